@@ -1,0 +1,1 @@
+"""Deterministic channel impulse responses: the passive closed form, the EDA and the exact solver."""

@@ -1,0 +1,61 @@
+"""The passive receiver: the share of a drifting Gaussian cloud that lies inside the sphere."""
+
+import numpy as np
+from scipy.special import erfcx, ive, ndtr
+
+from famc.arrays import Floats, lengths
+from famc.channel import Channel
+from famc.drift.base import Drift
+from famc.response import Response
+
+RELATIVE_ERROR = 1e-10
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+def passive_response(channel: Channel, drift: Drift, times: Floats) -> Response:
+    """The sensing probability at `times` (s) after the release."""
+    centre = drift.displacement(times) - [channel.distance, 0, 0]
+    probability, by_time, by_centre = sensing(channel, centre, times)
+    density = by_time + np.sum(by_centre * drift.velocity(times), axis=1)
+    return Response(times, probability, density, RELATIVE_ERROR * probability)
+
+
+def sensing(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
+    """The probability for a cloud at `centre` (m), and its partial derivatives by time (1/s) and centre (1/m)."""
+    spread = np.sqrt(2 * channel.diffusion * times)
+    radius, offset = channel.rx_radius / spread, lengths(centre) / spread
+    surviving = np.exp(-channel.degradation * times)
+    probability = surviving * _share_inside(radius, offset)
+
+    product = np.maximum(radius * offset, 1e-100)
+    surface = surviving * radius**2 * np.exp(-((radius - offset) ** 2) / 2) / np.sqrt(product)
+    bounded = np.minimum(product, 1e9)  # SciPy's ive gives NaN beyond, where it has reached its asymptote.
+    surface = surface * np.sqrt(bounded / product)
+    by_radius, by_offset = surface * ive(0.5, bounded), -surface * ive(1.5, bounded)
+    by_time = -(radius * by_radius + offset * by_offset) / (2 * times) - channel.degradation * probability
+    return probability, by_time, (by_offset * radius / product / spread**2)[:, None] * centre
+
+
+def _share_inside(radius: Floats, offset: Floats) -> Floats:
+    """P(|Z + offset| < radius) for a standard 3-D normal Z: a noncentral χ² distribution function."""
+    share = np.empty_like(radius)
+    small = radius * offset < 2
+    outside = ~small & (offset > radius)
+    inside = ~small & ~outside
+
+    # The erf form cancels here, and is 0/0 at zero offset, so integrate its positive radial density.
+    top = np.minimum(radius[small], 12)[:, None]
+    x, b = top * (_NODES + 1) / 2, offset[small, None]
+    twice = np.maximum(2 * x * b, 1e-100)
+    radial = x**2 * np.exp(-((x - b) ** 2) / 2) * -np.expm1(-twice) / twice
+    share[small] = np.sum(radial * top * _WEIGHTS, axis=1) / np.sqrt(2 * np.pi)
+
+    # The erf form with its Gaussian factor taken out, so that the tail keeps its digits.
+    a, b = radius[outside], offset[outside]
+    near, far = (erfcx(z / np.sqrt(2)) / 2 - 1 / (b * np.sqrt(2 * np.pi)) for z in (b - a, b + a))
+    share[outside] = np.exp(-((b - a) ** 2) / 2) * (near - np.exp(-2 * a * b) * far)
+
+    a, b = radius[inside], offset[inside]
+    rim = np.exp(-((a - b) ** 2) / 2) * np.expm1(-2 * a * b) / (b * np.sqrt(2 * np.pi))
+    share[inside] = ndtr(a - b) - ndtr(-a - b) + rim
+    return share

@@ -1,0 +1,1 @@
+"""Spatially uniform drift: velocity and exact displacement over time."""

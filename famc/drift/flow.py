@@ -1,0 +1,39 @@
+"""The paper's background flow."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.arrays import Floats
+from famc.drift.base import Drift
+from famc.errors import require_positive
+
+X_AXIS = np.array([1.0, 0.0, 0.0])
+
+
+@dataclass(frozen=True)
+class CosineFlow(Drift):
+    """A flow along x of `peak`·cos²(πt/`period`), in m/s and s. The defaults are the paper's."""
+
+    peak: float = 7.3986e-6
+    period: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive("the size of peak", abs(self.peak), or_zero=True)
+        require_positive("period", self.period)
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        return np.multiply.outer(self.peak * np.cos(np.pi / self.period * np.asarray(times)) ** 2, X_AXIS)
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        angle = 2 * np.pi / self.period * np.asarray(times)
+        return np.multiply.outer(self.peak * self.period / (4 * np.pi) * (angle + np.sin(angle)), X_AXIS)
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return np.full(len(times), math.pi * abs(self.peak) / self.period)
+
+    @property
+    def smooth_period(self) -> float:
+        return self.period if self.peak else math.inf

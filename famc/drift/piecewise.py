@@ -1,0 +1,74 @@
+"""Drift given by its values at a list of times."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.arrays import Floats, Ints, lengths
+from famc.drift.base import Drift
+from famc.errors import InputError, require_choice, require_count, require_positive
+
+
+class PiecewiseDrift(Drift):
+    """`velocities` (m/s, one x, y, z row each) from `starts` (s) on. The last one holds for ever.
+
+    With `interpolation="linear"`, the velocity runs straight from each row to the next.
+    """
+
+    def __init__(self, starts: ArrayLike, velocities: ArrayLike, *, interpolation: str = "hold") -> None:
+        require_choice("interpolation", interpolation, ("hold", "linear"))
+        self.starts = np.array(starts, dtype=float)
+        self.velocities = np.array(velocities, dtype=float)
+        if self.starts.ndim != 1 or not self.starts.size or self.velocities.shape != (len(self.starts), 3):
+            raise InputError("give one velocity [vx, vy, vz] for each start time")
+        if not (np.isfinite(self.starts).all() and np.isfinite(self.velocities).all()):
+            raise InputError("starts and velocities must be finite")
+        widths = np.diff(self.starts)[:, None]
+        if self.starts[0] != 0 or (widths <= 0).any():
+            raise InputError("starts must begin at 0 s and increase")
+        self._slopes = np.zeros_like(self.velocities)
+        if interpolation == "linear":
+            self._slopes[:-1] = np.diff(self.velocities, axis=0) / widths
+        moves = widths * (self.velocities[:-1] + self._slopes[:-1] * widths / 2)
+        self._reached = np.vstack([np.zeros(3), np.cumsum(moves, axis=0)])
+
+    def _locate(self, times: ArrayLike) -> tuple[Ints, Floats]:
+        moments = np.asarray(times, dtype=float)
+        piece = np.searchsorted(self.starts[1:], moments, side="right")
+        return piece, (moments - self.starts[piece])[..., None]
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        piece, elapsed = self._locate(times)
+        return self.velocities[piece] + self._slopes[piece] * elapsed
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        piece, elapsed = self._locate(times)
+        return self._reached[piece] + elapsed * (self.velocities[piece] + self._slopes[piece] * elapsed / 2)
+
+    def knots(self, duration: float) -> Floats:
+        return self.starts[1 : np.searchsorted(self.starts, duration)]
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return lengths(self._slopes[self._locate(times)[0]])
+
+
+def constant_drift(velocity: ArrayLike) -> PiecewiseDrift:
+    """A constant velocity [vx, vy, vz] (m/s)."""
+    return PiecewiseDrift([0.0], np.asarray(velocity, dtype=float)[None])
+
+
+def axial_drift(starts: ArrayLike, speeds: ArrayLike) -> PiecewiseDrift:
+    """Constant pieces along x: `speeds` (m/s) from `starts` (s) on."""
+    return PiecewiseDrift(starts, np.outer(np.asarray(speeds), [1.0, 0.0, 0.0]))
+
+
+def random_drift(duration: float, *, seed: int = 1, pieces: int = 4, max_speed: float = 1e-5) -> PiecewiseDrift:
+    """Equal pieces over `duration` (s), each component uniform from 0 to `max_speed` (m/s).
+
+    The defaults give the paper's drift, which needs NumPy's legacy generator and this order of draws.
+    """
+    require_positive("duration", duration)
+    require_positive("max_speed", max_speed, or_zero=True)
+    require_count("pieces", pieces)
+    require_count("seed", seed, 0)
+    velocities = np.random.RandomState(seed).rand(3, pieces).T * max_speed
+    return PiecewiseDrift(duration * np.arange(pieces) / pieces, velocities)

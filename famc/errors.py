@@ -1,0 +1,37 @@
+"""The exceptions and warnings that famc raises, and the argument checks that raise them."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+
+class FamcError(Exception):
+    """A fault whose message is written for the user."""
+
+
+class InputError(FamcError, ValueError):
+    """An argument, config or data file is wrong."""
+
+
+class AccuracyError(FamcError):
+    """A method cannot meet its stated accuracy."""
+
+
+class FamcWarning(UserWarning):
+    """A result is computed as asked, but may not mean what the user expects."""
+
+
+def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:
+    if not (isinstance(value, Real) and math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+        bound = "zero or more" if or_zero else "above zero"
+        raise InputError(f"{name} must be a finite number in SI units, {bound}; got {value!r}")
+
+
+def require_count(name: str, value: int, minimum: int = 1) -> None:
+    if not isinstance(value, Integral) or value < minimum:
+        raise InputError(f"{name} must be an integer of at least {minimum}; got {value!r}")
+
+
+def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")

@@ -1,0 +1,54 @@
+"""Numba compilation with a disk cache that is safe to share between jobs and machines."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+# Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
+FAST = {"contract", "reassoc", "arcp", "nsz"}
+
+
+@functools.cache
+def _cache_tag(folder: Path) -> str:
+    """Identify the source of a kernel's folder, and the processor.
+
+    Numba watches only the kernel's own file, so it would miss an edit to a callee. And nodes of
+    different types that fill one cache at once could overwrite each other's machine code.
+    """
+    digest = hashlib.sha256(f"{numba.config.CPU_NAME}{binding.get_host_cpu_features().flatten()}".encode())
+    for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function. It may call other kernels of its own folder only."""
+
+    def compile_function(function: Callable[..., Any]) -> Any:
+        function.__qualname__ += "_" + _cache_tag(Path(function.__code__.co_filename).parent)
+        options = {"nogil": True, "error_model": "numpy", "fastmath": FAST if fast else {"contract"}}
+        if inline:
+            return numba.njit(function, forceinline=True, **options)
+        try:
+            compiled = numba.njit(function, cache=True, **options)
+        except RuntimeError:  # No folder is writable.
+            return numba.njit(function, **options)
+        compiled._cache.save_overload = _ignoring_disk_faults(compiled._cache.save_overload)
+        return compiled
+
+    return compile_function
+
+
+def _ignoring_disk_faults(save: Callable[..., None]) -> Callable[..., None]:
+    def save_if_possible(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError:  # A full or read-only cache costs the next job a compilation, and nothing else.
+            return
+
+    return save_if_possible

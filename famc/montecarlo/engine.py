@@ -1,0 +1,87 @@
+"""Run blocks of particles on threads."""
+
+import hashlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.arrays import Floats, Ints, increasing_times
+from famc.channel import RECEIVERS, Channel
+from famc.drift.base import Drift
+from famc.errors import require_choice, require_count
+from famc.montecarlo.absorbing import count_absorbed
+from famc.montecarlo.counts import BLOCK, block_count, estimate
+from famc.montecarlo.passive import count_inside
+from famc.montecarlo.spans import span_tree
+from famc.response import Response
+
+DISPLACEMENT_ERROR = 1e-6  # of smooth drift cut into pieces, as a share of the radius or the gap
+_ROUND = 512  # blocks per thread between reports of progress
+
+
+def simulate_particles(
+    channel: Channel,
+    drift: Drift,
+    times: ArrayLike,
+    *,
+    receiver: str = "absorbing",
+    particles: int = 1_000_000,
+    seed: int = 1,
+    stream: str = "",
+    threads: int = 1,
+) -> Response:
+    """Estimate the response at `times` (s) from particles; its `error` is the standard error.
+
+    Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
+    """
+    moments = increasing_times(times)
+    require_count("particles", particles)
+    counts = count_particles(channel, drift, moments, receiver, particles, seed, stream, threads)
+    return estimate(moments, counts, particles)
+
+
+def count_particles(
+    channel: Channel,
+    drift: Drift,
+    times: Floats,
+    receiver: str,
+    particles: int,
+    seed: int,
+    stream: str,
+    threads: int,
+    blocks: range | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Ints:
+    """The number of particles absorbed by, or inside at, each time (s), over `blocks` of the whole run."""
+    require_choice("receiver", receiver, RECEIVERS)
+    require_count("seed", seed, 0)
+    require_count("threads", threads)
+    if times[-1] == 0:
+        return np.zeros(1, np.int64)
+    unit, radius = channel.diffusion_time, channel.rx_radius
+
+    def receiver_centre(moments: Floats) -> Floats:
+        return ([channel.distance, 0, 0] - drift.displacement(moments)) / radius
+
+    if receiver == "absorbing":
+        edges = drift.pieces(times[-1], DISPLACEMENT_ERROR * min(radius, channel.distance - radius))
+        count, geometry = count_absorbed, span_tree(edges / unit, receiver_centre(edges))
+    else:
+        count, geometry = count_inside, receiver_centre(times)
+    key = np.frombuffer(hashlib.sha256(repr((int(seed), stream, receiver)).encode()).digest()[:16], "<u8").copy()
+    scaled = times / unit
+
+    def run(block: int) -> Ints:
+        return count(geometry, scaled, channel.degradation * unit, key, block, min(BLOCK, particles - block * BLOCK))
+
+    todo = range(block_count(particles)) if blocks is None else blocks
+    total = np.zeros(len(times), np.int64)
+    with ThreadPoolExecutor(threads) as pool:
+        for start in range(0, len(todo), _ROUND * threads):
+            batch = todo[start : start + _ROUND * threads]
+            for counts in (pool.map if threads > 1 else map)(run, batch):
+                total += counts
+            progress(start + len(batch), len(todo))
+    return np.cumsum(total) if receiver == "absorbing" else total

@@ -1,0 +1,31 @@
+"""A binary tree over the drift's pieces, so that far particles cross many pieces in one jump.
+
+In the frame that moves with the drift, particles only diffuse, and the receiver moves. Over each span of
+the tree, the receiver stays inside a larger sphere that moves in a straight line.
+"""
+
+import numpy as np
+
+from famc.arrays import Floats, lengths
+
+# The columns of a span: its end time, the larger sphere's extra radius, and its centre at time 0 and velocity.
+END, MARGIN, ORIGIN, VELOCITY = 0, 1, 2, 5
+CONTACT = 1e-9  # A gap this small counts as none.
+
+
+def span_tree(edges: Floats, centres: Floats) -> Floats:
+    """Spans in heap order, from the receiver's `centres` at the pieces' `edges`. Row 1 is the root."""
+    leaves = 1 << (len(edges) - 2).bit_length()
+    padded = np.minimum(np.arange(leaves + 1), len(edges) - 1)
+    edges, centres = edges[padded], centres[padded]
+    tree = np.zeros((2 * leaves, 8))
+    for level in range(leaves.bit_length()):
+        count, stride = 1 << level, leaves >> level
+        times, ends = edges[::stride], centres[::stride]
+        velocity = np.diff(ends, axis=0) / np.maximum(np.diff(times), 1e-300)[:, None]
+        origin = ends[:-1] - velocity * times[:-1, None]
+        straight = origin[:, None] + velocity[:, None] * edges[:-1].reshape(count, stride, 1)
+        margin = lengths(centres[:-1].reshape(count, stride, 3) - straight).max(axis=1)
+        margin[(margin < CONTACT) | (stride == 1)] = 0
+        tree[count : 2 * count] = np.column_stack([times[1:], margin, origin, velocity])
+    return tree
