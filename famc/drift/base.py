@@ -37,6 +37,11 @@ class Drift(ABC):
         """The shortest period (s) of any smooth oscillation."""
         return math.inf
 
+    @property
+    def repeats_after(self) -> float | None:
+        """The period (s) of the whole drift: 0 if it is constant, None if it does not repeat."""
+        return None
+
     def __add__(self, other: "Drift") -> "Drift":
         return Sum((self, other))
 
@@ -89,6 +94,18 @@ class Sum(Drift):
     def smooth_period(self) -> float:
         return min(part.smooth_period for part in self.parts)
 
+    @property
+    def repeats_after(self) -> float | None:
+        periods = [part.repeats_after for part in self.parts]
+        if None in periods:
+            return None
+        varying = [period for period in periods if period] or [0.0]
+        for multiple in range(1, 65):
+            common = multiple * max(varying)
+            if not common or all(abs(math.remainder(common, period)) < 1e-9 * period for period in varying):
+                return common
+        return None
+
 
 @dataclass(frozen=True)
 class PeriodicDrift(Drift):
@@ -119,6 +136,10 @@ class PeriodicDrift(Drift):
     @property
     def smooth_period(self) -> float:
         return self.drift.smooth_period
+
+    @property
+    def repeats_after(self) -> float | None:
+        return self.period
 
 
 @dataclass(frozen=True)

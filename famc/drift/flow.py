@@ -37,3 +37,7 @@ class CosineFlow(Drift):
     @property
     def smooth_period(self) -> float:
         return self.period if self.peak else math.inf
+
+    @property
+    def repeats_after(self) -> float | None:
+        return self.period if self.peak else 0.0

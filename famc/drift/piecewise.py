@@ -50,6 +50,10 @@ class PiecewiseDrift(Drift):
     def acceleration_bound(self, times: Floats) -> Floats:
         return lengths(self._slopes[self._locate(times)[0]])
 
+    @property
+    def repeats_after(self) -> float | None:
+        return 0.0 if (self.velocities == self.velocities[0]).all() else None
+
 
 def constant_drift(velocity: ArrayLike) -> PiecewiseDrift:
     """A constant velocity [vx, vy, vz] (m/s)."""

@@ -9,6 +9,8 @@ from famc.arrays import Floats, lengths
 from famc.cir.cloud import Cloud
 from famc.jit import kernel
 
+_MOVING = [2, 0, 1]
+
 
 @dataclass(frozen=True)
 class Path:
@@ -25,12 +27,26 @@ class Path:
     clearance: float
 
     def centre(self, times: Floats) -> Floats:
-        centre = self.cloud.centre(times) @ self.frame.T
-        moving = [2, 0, 1][: self.rank]
-        excess = lengths(centre[:, moving]) / (1 + self.clearance * np.sqrt(2 * times))
+        centre, excess = self._free(times)
         if excess.max() > 1:
-            centre[:, moving] /= np.maximum(excess, 1)[:, None]
+            centre[:, _MOVING[: self.rank]] /= np.maximum(excess, 1)[:, None]
         return centre
+
+    def hold_times(self, times: Floats) -> Floats:
+        """When, between `times`, the cloud is stopped or let go. Its velocity jumps then."""
+        held = self._free(times)[1] > 1
+        changes = np.flatnonzero(held[:-1] != held[1:])
+        before, after = times[changes], times[changes + 1]
+        for _ in range(24 if changes.size else 0):
+            middle = (before + after) / 2
+            same = (self._free(middle)[1] > 1) == held[changes]
+            before, after = np.where(same, middle, before), np.where(same, after, middle)
+        return after
+
+    def _free(self, times: Floats) -> tuple[Floats, Floats]:
+        """The true centre, and its distance along the drift as a multiple of the holding distance."""
+        centre = self.cloud.centre(times) @ self.frame.T
+        return centre, lengths(centre[:, _MOVING[: self.rank]]) / (1 + self.clearance * np.sqrt(2 * times))
 
 
 def drift_frame(moves: Floats) -> tuple[Floats, int]:

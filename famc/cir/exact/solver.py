@@ -101,12 +101,13 @@ def pose(path: Path, survey: Floats, outputs: Floats, tolerance: float) -> Probl
     # Rounding up lets neighbouring problems share a basis.
     reach, speed = 1 + 2 ** (math.ceil(4 * math.log2(max(reach - 1, 0.5))) / 4), 2 ** (math.ceil(2 * math.log2(speed + 0.1)) / 2)
     digits = math.log(tolerance) / math.log(TOLERANCE)
-    size = 4 * math.ceil(digits * (3 + 2.2 * math.log(reach) + 1.5 * math.sqrt(speed * math.log(reach)) + 0.5 * wake_degree) / 4)
-    degree = max(2, round(digits * max(1 + 2 * math.sqrt(speed), 0.7 * wake_degree)))
+    size = 4 * math.ceil(digits * (3 + 2.2 * math.log(reach) + 1.5 * math.sqrt(speed * math.log(1 + reach)) + 0.5 * wake_degree) / 4)
+    degree = max(2, round(digits * max(2 + 2 * math.sqrt(speed), wake_degree)))
     guess = Resolution(1, max(size, 8), degree, 0 if path.rank == 1 else max(2, degree // 2))
     return Problem(path, Domain(reach, speed, path.cloud.decay), edges, outputs, guess)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # An unstable march is caught by its error estimate.
 def converge(problem: Problem, tolerance: float) -> tuple[Floats, float, Resolution]:
     """Refine each axis of the resolution alone until the changes add up to less than `tolerance`.
 
@@ -122,8 +123,8 @@ def converge(problem: Problem, tolerance: float) -> tuple[Floats, float, Resolut
                     raise _refusal(problem, tolerance / 0.9, error)
                 solved[resolution] = problem.solve(resolution)
         changes = {axis: solved[base.finer(axis)] - solved[base] for axis in axes}
-        # Halving the steps leaves at most a third of the change, at any order from two up.
-        sizes = {axis: float(np.abs(change[0]).max()) / (3 if axis == "splits" else 1) for axis, change in changes.items()}
+        # Halving the steps leaves a fifteenth of the change at fourth order. Half allows for much less.
+        sizes = {axis: float(np.abs(change[0]).max()) / (2 if axis == "splits" else 1) for axis, change in changes.items()}
         error = sum(sizes.values())
         if DEBUG: print("   ", len(problem.edges), problem.domain, base, {k: f"{v:.1e}" for k, v in sizes.items()})
         if error <= tolerance:

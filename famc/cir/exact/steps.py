@@ -6,10 +6,9 @@ from famc.arrays import Floats, lengths, merge_times, subdivide
 from famc.cir.cloud import standoff
 from famc.cir.exact.path import Path
 
-STABLE = 5.0  # The explicit drift term is stable while speed²·step stays below this.
+STABLE = 3.5  # The explicit drift term is stable while speed²·step stays below this.
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
 _QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))
-TUNE = dict(cloud=1.0, jump=1.0, smooth=1.0)
 
 
 def plan_steps(path: Path, survey: Floats, outputs: Floats, tolerance: float) -> Floats:
@@ -17,12 +16,11 @@ def plan_steps(path: Path, survey: Floats, outputs: Floats, tolerance: float) ->
     start, end = survey[0], survey[-1]
     knots = path.cloud.knots(end)
     knots = knots[knots > start]
-    jumps = _jump_sizes(path, knots)
-    strongest = np.sort(np.argsort(-jumps, kind="stable")[: _MAX_KNOTS if len(knots) <= _MAX_KNOTS else 0])
-    fixed = merge_times([start, end], knots[strongest], outputs[(outputs > start) & (outputs < end)])
+    kept = knots if len(knots) <= _MAX_KNOTS else knots[:0]
+    fixed = merge_times([start, end], kept, path.hold_times(survey[1:]), outputs[(outputs > start) & (outputs < end)])
 
     # Steps are spread evenly over a running count of how many each stretch of time deserves.
-    onsets, sizes = np.append(start, knots[strongest]), np.append(0.0, jumps[strongest])
+    onsets, sizes = np.append(start, kept), np.append(0.0, _jump_sizes(path, kept))
     graded = onsets[:, None] + np.diff(onsets, append=end)[:, None] * 4.0 ** -np.arange(1, 6)
     times = merge_times(survey, fixed, graded)
     centre, widths = path.centre(times), np.diff(times)
@@ -36,8 +34,11 @@ def plan_steps(path: Path, survey: Floats, outputs: Floats, tolerance: float) ->
     since = np.maximum(np.stack([times[:-1], times[1:]]) - onsets[latest], 0)
     settling = np.diff(np.log1p(since * (4 + 4 * sizes[latest] ** 2)), axis=0)[0] * np.minimum(sizes[latest], 1) ** 0.3
     cycles = widths * path.cloud.channel.diffusion_time / path.cloud.drift.smooth_period
-    accurate = stake * (2.0 * TUNE["cloud"] * pace * widths + 2.0 * TUNE["jump"] * settling + 10 * TUNE["smooth"] * cycles) * (2e-5 / tolerance) ** 0.2
-    counts = np.maximum(accurate, widths * (speed**2 / STABLE + 1 / middle))
+    accurate = stake * (2.5 * pace * widths + 2.5 * settling + 10 * cycles)
+    # Between two passes nothing is absorbed, but the wake must keep pace with the cloud that it cancels.
+    between = np.minimum(np.maximum.accumulate(stake), np.maximum.accumulate(stake[::-1])[::-1])
+    accurate = np.maximum(accurate, 4 * between * widths * speed / np.sqrt(2 * middle))
+    counts = np.maximum(accurate * (2e-5 / tolerance) ** 0.2, widths * (speed**2 / STABLE + 1 / middle))
 
     progress = np.append(0, np.cumsum(counts))
     marks = np.interp(fixed, times, progress)

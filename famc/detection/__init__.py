@@ -1,0 +1,1 @@
+"""Error rates of detectors that count molecules."""

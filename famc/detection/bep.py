@@ -1,0 +1,72 @@
+"""The bit error probability of the MAP detector with perfect decision feedback."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.arrays import Floats
+from famc.detection import binomial, gaussian
+from famc.detection.histories import average, log_sum
+from famc.errors import InputError
+from famc.link import Link
+from famc.slots.result import Slots, tap_weights
+
+
+@dataclass(frozen=True)
+class ErrorRates:
+    """Bit error probabilities. Those below 1e-308 survive in the `log10_` fields.
+
+    `exact` uses the binomial counts, `gaussian` the paper's Gaussian counts, and `isi_free` its limit without
+    interference. `exact_low` and `exact_high` are `exact` with every slot moved by its error, for the link
+    and against it. `sampling_error` is the relative error from sampling histories: 0 up to a memory of 10.
+    """
+
+    exact: float
+    gaussian: float
+    isi_free: float
+    exact_low: float
+    exact_high: float
+    log10_exact: float
+    log10_gaussian: float
+    sampling_error: float
+
+
+def require_possible(link: Link, slots: Slots) -> None:
+    p = slots.by_phase
+    if p.shape[1] != link.memory + 1:
+        raise InputError(f"a memory of {link.memory} needs {link.memory + 1} slot probabilities; got {p.shape[1]}")
+    if not ((p >= 0).all() and (p <= 1 + slots.error).all()):
+        raise InputError(f"slot probabilities must lie between 0 and 1; got {slots.probabilities}")
+
+
+def error_rates(link: Link, slots: Slots) -> ErrorRates:
+    """The error rates of `link` given its slot probabilities, averaged over histories and flow phases."""
+    require_possible(link, slots)
+    weights = tap_weights(len(slots.by_phase), link.memory + 1, link.phase_step)
+    taps = np.einsum("pks,sk->pk", weights, slots.by_phase)
+
+    def mean(log_errors: Callable[..., Floats], shift: Floats | float = 0) -> tuple[float, float]:
+        logs, errors = zip(
+            *(
+                average(lambda bits, p=p: log_errors(p, bits, link.molecules, link.prior_one), link.memory, link.prior_one)  # type: ignore[misc]
+                for p in np.clip(taps + shift, 0, 1)  # It leaves [0, 1] by the slots' error at most.
+            ),
+            strict=True,
+        )
+        return log_sum(np.array(logs)) - math.log(len(logs)), max(errors)
+
+    (exact, exact_error), (normal, normal_error) = mean(binomial.log_errors), mean(gaussian.log_errors)
+    favour = slots.error * np.append(1, -np.ones(link.memory))
+    bounds = [exact, mean(binomial.log_errors, favour)[0], mean(binomial.log_errors, -favour)[0]]
+    return ErrorRates(
+        exact=math.exp(exact),
+        gaussian=math.exp(normal),
+        isi_free=gaussian.isi_free_error(np.maximum(taps[:, 0], 0), link.molecules, link.prior_one),
+        exact_low=math.exp(min(bounds)) / (1 + exact_error),
+        exact_high=math.exp(max(bounds)) * (1 + exact_error),
+        log10_exact=exact / math.log(10),
+        log10_gaussian=normal / math.log(10),
+        sampling_error=max(exact_error, normal_error),
+    )

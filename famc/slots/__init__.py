@@ -1,0 +1,1 @@
+"""Slot probabilities: where the molecules of one release are counted."""

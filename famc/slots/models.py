@@ -1,0 +1,122 @@
+"""Slot probabilities of a link and a waveform, from any channel model."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from famc.arrays import Floats, merge_times
+from famc.cir.models import impulse_response
+from famc.drift.base import Advanced, Drift
+from famc.errors import AccuracyError, InputError, require_choice
+from famc.link import Link
+from famc.response import Response
+from famc.slots.result import Slots
+from famc.slots.tail import probability_past
+from famc.waveform.field import Waveform
+
+MODELS = ("eda", "exact", "monte_carlo")
+_EXTRA_SLOTS = 2  # solved past the memory, to estimate what lies beyond it
+_FIRST_PHASES, _MAX_PHASES = 8, 256
+
+
+def slot_probabilities(
+    link: Link,
+    waveform: Waveform,
+    *,
+    model: str = "exact",
+    tolerance: float | None = None,
+    particles: int = 1_000_000,
+    seed: int = 1,
+    stream: str = "",
+) -> Slots:
+    """The slot probabilities under the link's flow plus the waveform's field.
+
+    `model` is "exact" or "eda", as in `impulse_response`, or "monte_carlo", as in `simulate_particles`.
+    """
+    return solve_slots(link, waveform, np.empty(0), model, tolerance, particles, seed, stream)[0]
+
+
+def link_drift(link: Link, waveform: Waveform, phase: float = 0) -> Drift:
+    """The whole drift for a release at `phase`, a share of the flow's period."""
+    if not math.isclose(waveform.edges[-1], link.symbol_duration):
+        raise InputError(f"the waveform lasts {waveform.edges[-1]:g} s, but a symbol lasts {link.symbol_duration:g} s")
+    flow = Advanced(link.flow, phase * (link.flow.repeats_after or 0)) if phase else link.flow
+    return flow + waveform.drift(link.channel.field_mobility)
+
+
+def counting_times(link: Link, slots: int) -> Floats:
+    """When (s) each slot's count is complete."""
+    return link.symbol_duration * np.arange(slots) + (
+        link.symbol_duration if link.receiver == "absorbing" else link.sampling_time
+    )
+
+
+def solve_slots(
+    link: Link,
+    waveform: Waveform,
+    curve_times: Floats,
+    model: str,
+    tolerance: float | None,
+    particles: int,
+    seed: int,
+    stream: str,
+) -> tuple[Slots, Response]:
+    """The slots, and from the same solve the response at `curve_times` (s) to a release at phase zero."""
+    require_choice("model", model, MODELS)
+    count, absorbing = link.memory + 1, link.receiver == "absorbing"
+    ends = counting_times(link, count + _EXTRA_SLOTS)
+    times = merge_times(ends, curve_times)
+    at_ends, at_curve = (np.searchsorted(times, each) for each in (ends, curve_times))
+
+    @functools.cache
+    def respond(phase: float) -> Response:
+        drift = link_drift(link, waveform, phase)
+        if model != "monte_carlo":
+            return impulse_response(link.channel, drift, times, receiver=link.receiver, model=model, tolerance=tolerance)
+        from famc.montecarlo.engine import simulate_particles
+
+        return simulate_particles(
+            link.channel, drift, times, receiver=link.receiver, particles=particles, seed=seed, stream=f"{stream} {phase}"
+        )
+
+    def shares(phase: float) -> Floats:
+        counted = respond(phase).probability[at_ends]
+        return np.diff(counted, prepend=0) if absorbing else counted
+
+    def errors(phase: float) -> Floats:
+        if model == "monte_carlo":  # An empty slot is as uncertain as one that holds a particle.
+            return np.sqrt(np.maximum(shares(phase) * (1 - shares(phase)), 1 / particles) / particles)
+        error = respond(phase).error[at_ends]
+        return error + np.append(0, error[:-1]) if absorbing else error
+
+    phases, interpolation_error = _sample_phases(link.phase_step.denominator, shares, errors, model == "monte_carlo")
+    by_phase = np.array([shares(phase) for phase in phases])
+    error = np.max([errors(phase) for phase in phases], axis=0) + interpolation_error
+    tails = [probability_past(link, link_drift(link, waveform, phase), shares(phase), error[-1]) for phase in phases]
+    past, doubt = np.mean(tails, axis=0)
+    beyond = float(by_phase[:, count:].mean(axis=0).sum() + past)
+    slots = Slots(by_phase[:, :count], error[:count], beyond, float(doubt + error[count:].sum()))
+    whole = respond(0.0)
+    return slots, Response(curve_times, whole.probability[at_curve], whole.density[at_curve], whole.error[at_curve])
+
+
+def _sample_phases(
+    cycle: int, shares: Callable[[float], Floats], errors: Callable[[float], Floats], noisy: bool
+) -> tuple[list[float], Floats | float]:
+    """Every phase of the cycle, or fewer if they interpolate the rest to the model's own accuracy."""
+    count = _FIRST_PHASES
+    while count < cycle:
+        if count > _MAX_PHASES:
+            raise AccuracyError(
+                f"the slot probabilities vary too sharply with the flow's phase for {_MAX_PHASES} samples; "
+                "make symbol_duration a simpler fraction of the flow's period"
+            )
+        phases = [i / count for i in range(count)]
+        spectrum = np.abs(np.fft.rfft([shares(phase) for phase in phases], axis=0)) / count
+        highest = 2 * spectrum[-2:].max(axis=0)
+        if (highest <= np.maximum((4 if noisy else 1) * errors(0.0), 1e-8)).all():
+            return phases, highest
+        count *= 2
+    return [i / cycle for i in range(cycle)], 0.0

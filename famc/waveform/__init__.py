@@ -1,0 +1,1 @@
+"""Designs of the electric field under an energy budget."""
