@@ -72,7 +72,8 @@ def main(first: int = 0, count: int = 350, particles: int = 2_000_000) -> None:
     print("seed kind distance peclet absorbed seconds estimate error deviations")
     for seed in range(first, first + count):
         kind, channel, drift, times = draw(seed)
-        label = f"{seed} {kind} {channel.distance / channel.rx_radius:.3g} {channel.peclet(drift.peak_speed(times[-1])):.3g}"
+        peclet = channel.peclet(drift.peak_speed(times[-1]))
+        label = f"{seed} {kind} {channel.distance / channel.rx_radius:.3g} {peclet:.3g}"
         start = time.process_time()
         try:
             solved = famc.impulse_response(channel, drift, times)

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ def _cache_tag(folder: Path) -> str:
     Numba watches only the kernel's own file, so it would miss an edit to a callee. And nodes of
     different types that fill one cache at once could overwrite each other's machine code.
     """
-    digest = hashlib.sha256(f"{numba.config.CPU_NAME}{binding.get_host_cpu_features().flatten()}".encode())
+    digest = hashlib.sha256(f"{os.getenv('NUMBA_CPU_NAME')}{binding.get_host_cpu_features().flatten()}".encode())
     for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
@@ -31,11 +32,11 @@ def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..
 
     def compile_function(function: Callable[..., Any]) -> Any:
         function.__qualname__ += "_" + _cache_tag(Path(function.__code__.co_filename).parent)
-        options = {"nogil": True, "error_model": "numpy", "fastmath": FAST if fast else {"contract"}}
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": FAST if fast else {"contract"}}
         if inline:
             return numba.njit(function, forceinline=True, **options)
         try:
-            compiled = numba.njit(function, cache=True, **options)
+            compiled: Any = numba.njit(function, cache=True, **options)
         except RuntimeError:  # No folder is writable.
             return numba.njit(function, **options)
         compiled._cache.save_overload = _ignoring_disk_faults(compiled._cache.save_overload)

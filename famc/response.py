@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from famc.arrays import Floats
 
+MODEL_GAP = 0.02  # The EDA counts as wrong where it misses the absorbed share by this much of it.
+
 
 @dataclass(frozen=True)
 class Response:

@@ -48,13 +48,12 @@ def error_rates(link: Link, slots: Slots) -> ErrorRates:
     taps = np.einsum("pks,sk->pk", weights, slots.by_phase)
 
     def mean(log_errors: Callable[..., Floats], shift: Floats | float = 0) -> tuple[float, float]:
-        logs, errors = zip(
-            *(
-                average(lambda bits, p=p: log_errors(p, bits, link.molecules, link.prior_one), link.memory, link.prior_one)  # type: ignore[misc]
-                for p in np.clip(taps + shift, 0, 1)  # It leaves [0, 1] by the slots' error at most.
-            ),
-            strict=True,
-        )
+        def at_phase(p: Floats) -> tuple[float, float]:
+            prior = link.prior_one
+            return average(lambda bits: log_errors(p, bits, link.molecules, prior), link.memory, prior)
+
+        # The taps leave [0, 1] by the slots' error at most.
+        logs, errors = zip(*map(at_phase, np.clip(taps + shift, 0, 1)), strict=True)
         return log_sum(np.array(logs)) - math.log(len(logs)), max(errors)
 
     (exact, exact_error), (normal, normal_error) = mean(binomial.log_errors), mean(gaussian.log_errors)

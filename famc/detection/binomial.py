@@ -127,7 +127,10 @@ def map_threshold(taps: Floats, history: Floats, molecules: int, prior_one: floa
         while low <= count < high and 0 <= count - first0 < len(zero) and 0 <= count - first1 < len(one):
             if min(zero[count - first0], one[count - first1]) < _TRUSTED:
                 break
-            if math.log(one[count - first1] / zero[count - first0]) + shift1 - shift0 - (tilt1 - tilt0) * count + odds > 0:
+            if (
+                math.log(one[count - first1] / zero[count - first0]) + shift1 - shift0 - (tilt1 - tilt0) * count + odds
+                > 0
+            ):
                 high, count = count, count - 1
             else:
                 low = count = count + 1

@@ -15,7 +15,9 @@ from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY
 from famc.montecarlo.variates import LANES, fill_exponentials, fill_normals, seed_lanes
 
 # Rows of the work array: the particle, its next jump, and that jump's random numbers.
-X, Y, Z, TIME, NX, NY, NZ, GAP, RETREAT, UNTIL, NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, ROWS = range(0, 17 * LANES, LANES)
+X, Y, Z, TIME, NX, NY, NZ, GAP, RETREAT, UNTIL, NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, ROWS = range(
+    0, 17 * LANES, LANES
+)
 
 
 @kernel()
@@ -72,7 +74,11 @@ def _aim(tree: Floats, work: Floats, lane: int, span: Any) -> Any:
         span += span
         span += np.uint64(time >= tree[span, END])
     work[NX + lane], work[NY + lane], work[NZ + lane] = x, y, z
-    work[GAP + lane], work[RETREAT + lane], work[UNTIL + lane] = -1 - margin, -(x * vx + y * vy + z * vz), tree[span, END]
+    work[GAP + lane], work[RETREAT + lane], work[UNTIL + lane] = (
+        -1 - margin,
+        -(x * vx + y * vy + z * vz),
+        tree[span, END],
+    )
     return span
 
 

@@ -53,32 +53,50 @@ def counting_times(link: Link, slots: int) -> Floats:
     )
 
 
+def curve_times(link: Link, waveform: Waveform) -> Floats:
+    """Times (s) at which to draw a response over two symbols: dense after the release, and at a few jumps."""
+    shares = np.geomspace(1 / 400, 1, 200)
+    progress = np.log(shares) + 3 * shares
+    first = np.interp(np.linspace(progress[0], progress[-1], 56), progress, shares)
+    jumps = np.array(waveform.edges[1:] if len(waveform.fields) <= 3 else [])
+    period = link.symbol_duration
+    return merge_times(period * first, period * (1 + np.linspace(0, 1, 17)[1:] ** 2), jumps, period + jumps)
+
+
 def solve_slots(
     link: Link,
     waveform: Waveform,
-    curve_times: Floats,
+    curve: Floats,
     model: str,
-    tolerance: float | None,
-    particles: int,
-    seed: int,
-    stream: str,
+    tolerance: float | None = None,
+    particles: int = 1,
+    seed: int = 1,
+    stream: str = "",
 ) -> tuple[Slots, Response]:
-    """The slots, and from the same solve the response at `curve_times` (s) to a release at phase zero."""
+    """The slots, and from the same solve the response at the times `curve` (s) to a release at phase zero."""
     require_choice("model", model, MODELS)
     count, absorbing = link.memory + 1, link.receiver == "absorbing"
     ends = counting_times(link, count + _EXTRA_SLOTS)
-    times = merge_times(ends, curve_times)
-    at_ends, at_curve = (np.searchsorted(times, each) for each in (ends, curve_times))
+    times = merge_times(ends, curve)
+    at_ends, at_curve = (np.searchsorted(times, each) for each in (ends, curve))
 
     @functools.cache
     def respond(phase: float) -> Response:
         drift = link_drift(link, waveform, phase)
         if model != "monte_carlo":
-            return impulse_response(link.channel, drift, times, receiver=link.receiver, model=model, tolerance=tolerance)
+            return impulse_response(
+                link.channel, drift, times, receiver=link.receiver, model=model, tolerance=tolerance
+            )
         from famc.montecarlo.engine import simulate_particles
 
         return simulate_particles(
-            link.channel, drift, times, receiver=link.receiver, particles=particles, seed=seed, stream=f"{stream} {phase}"
+            link.channel,
+            drift,
+            times,
+            receiver=link.receiver,
+            particles=particles,
+            seed=seed,
+            stream=f"{stream} {phase}",
         )
 
     def shares(phase: float) -> Floats:
@@ -99,7 +117,7 @@ def solve_slots(
     beyond = float(by_phase[:, count:].mean(axis=0).sum() + past)
     slots = Slots(by_phase[:, :count], error[:count], beyond, float(doubt + error[count:].sum()))
     whole = respond(0.0)
-    return slots, Response(curve_times, whole.probability[at_curve], whole.density[at_curve], whole.error[at_curve])
+    return slots, Response(curve, whole.probability[at_curve], whole.density[at_curve], whole.error[at_curve])
 
 
 def _sample_phases(

@@ -52,5 +52,5 @@ def tap_weights(samples: int, slots: int, step: Fraction) -> Floats:
 
 def releases(slots: Slots, step: Fraction) -> Floats:
     """The slot probabilities of consecutive releases, over one cycle of the phase."""
-    weights = interpolation_weights(len(slots.by_phase), float(step) * np.arange(step.denominator))
+    weights = interpolation_weights(len(slots.by_phase), np.arange(step.denominator, dtype=np.float64) * float(step))
     return np.clip(weights @ slots.by_phase, 0, 1)  # Interpolation overshoots by no more than the stated error.

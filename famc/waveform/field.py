@@ -30,7 +30,9 @@ class Waveform:
     @property
     def energy(self) -> float:
         """The integral of E² over one period (V²·s/m²)."""
-        return sum(field**2 * (end - start) for field, (start, end) in zip(self.fields, pairwise(self.edges), strict=True))
+        return sum(
+            field**2 * (end - start) for field, (start, end) in zip(self.fields, pairwise(self.edges), strict=True)
+        )
 
     def drift(self, field_mobility: float) -> Drift:
         """The periodic drift of ions with this mobility, in m²/(V·s)."""

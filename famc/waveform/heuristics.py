@@ -45,7 +45,9 @@ def mrp_waveform(
     return within_budget([0, first_end, second_start, period], [first, 0, second], budget)
 
 
-def mrp_fields(ideal: float, harmful: float, first_width: float, second_width: float, budget: float) -> tuple[float, float]:
+def mrp_fields(
+    ideal: float, harmful: float, first_width: float, second_width: float, budget: float
+) -> tuple[float, float]:
     """Algorithm 1: the fields (V/m) of two phases of the given widths (s), from its q_S and the sign of its q_R."""
     affordable = math.sqrt(budget / first_width)
     if abs(ideal) >= affordable:

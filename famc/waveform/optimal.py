@@ -112,8 +112,13 @@ class Search:
         return within_budget(list(self.edges), list(fields), self.budget), converged
 
     def models(self, x: Floats, tolerance: float) -> list[Sensitivity]:
-        around, phases = Waveform(list(self.edges), list(x * self.scale)), min(self.link.phase_step.denominator, _SEARCH_PHASES)
-        return [slot_sensitivity(self.link, around, self.bound * self.scale, i / phases, tolerance) for i in range(phases)]
+        around, phases = (
+            Waveform(list(self.edges), list(x * self.scale)),
+            min(self.link.phase_step.denominator, _SEARCH_PHASES),
+        )
+        return [
+            slot_sensitivity(self.link, around, self.bound * self.scale, i / phases, tolerance) for i in range(phases)
+        ]
 
     def _starts(self, rival: Waveform) -> list[Floats]:
         """A push that brings the cloud over, followed by nothing, by more push, or by a pull; and two rivals."""
@@ -157,7 +162,9 @@ class Search:
                 break
         return best
 
-    def _descend(self, start: Floats, models: list[Sensitivity], cost: Cost, precision: float) -> tuple[float, Floats, bool]:
+    def _descend(
+        self, start: Floats, models: list[Sensitivity], cost: Cost, precision: float
+    ) -> tuple[float, Floats, bool]:
         def evaluate(x: Floats) -> tuple[float, Floats]:
             probabilities, pull_backs = zip(*(model(x * self.scale) for model in models), strict=True)
             value, by_slot = cost(np.array(probabilities))

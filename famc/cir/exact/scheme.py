@@ -50,7 +50,7 @@ class Scheme:
         return result
 
     def linearise(self, centre: Floats, direction: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The probabilities, and a map from weights on them to the gradient by each sample's shift along `direction`."""
+        """The probabilities, and a map from weights on them to the gradient by each sample's shift in `direction`."""
         tape = np.empty((len(self.widths), 4, len(self.modes), self.size))
         probability = self.solve(centre, tape)[0]
 

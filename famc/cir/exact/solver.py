@@ -21,7 +21,6 @@ TOLERANCE, TURNING_TOLERANCE = 2e-5, 1e-4
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
 MAX_WORK = 4e11  # multiply-adds in one solve: about a minute
 _MAX_OPERATOR = 2e7  # numbers in the advection matrices
-DEBUG = False
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,9 @@ class Resolution:
 
     def finer(self, axis: str) -> "Resolution":
         value = getattr(self, axis)
-        grown = {"splits": 2 * value, "size": 4 * math.ceil(1.25 * value / 4)}.get(axis, max(value + 2, round(1.3 * value)))
+        grown = {"splits": 2 * value, "size": 4 * math.ceil(1.25 * value / 4)}.get(
+            axis, max(value + 2, round(1.3 * value))
+        )
         return replace(self, **{axis: grown})
 
 
@@ -75,7 +76,7 @@ def exact_response(channel: Channel, drift: Drift, times: Floats, tolerance: flo
     near = np.flatnonzero(standoff(centre, survey) < clearance)
     neglected = strictest / 50  # by holding far clouds back, and by cutting the domain
     if not near.size:
-        return Response(times, *np.zeros((2, len(times))), np.full(len(times), neglected))
+        return Response(times, np.zeros(len(times)), np.zeros(len(times)), np.full(len(times), neglected))
 
     encounter = slice(max(near[0] - 1, 0), near[-1] + 2)
     path = Path(cloud, *drift_frame(np.diff(centre[encounter], axis=0)), clearance)
@@ -99,9 +100,14 @@ def pose(path: Path, survey: Floats, outputs: Floats, tolerance: float) -> Probl
     speed = float((np.minimum(held, free) / np.diff(edges)).max())
     reach, wake_degree = wake_reach(centre, edges, math.sqrt(2 * math.log(1 / tolerance)))
     # Rounding up lets neighbouring problems share a basis.
-    reach, speed = 1 + 2 ** (math.ceil(4 * math.log2(max(reach - 1, 0.5))) / 4), 2 ** (math.ceil(2 * math.log2(speed + 0.1)) / 2)
+    reach, speed = (
+        1 + 2 ** (math.ceil(4 * math.log2(max(reach - 1, 0.5))) / 4),
+        2 ** (math.ceil(2 * math.log2(speed + 0.1)) / 2),
+    )
     digits = math.log(tolerance) / math.log(TOLERANCE)
-    size = 4 * math.ceil(digits * (3 + 2.2 * math.log(reach) + 1.5 * math.sqrt(speed * math.log(1 + reach)) + 0.5 * wake_degree) / 4)
+    size = 4 * math.ceil(
+        digits * (3 + 2.2 * math.log(reach) + 1.5 * math.sqrt(speed * math.log(1 + reach)) + 0.5 * wake_degree) / 4
+    )
     degree = max(2, round(digits * max(2 + 2 * math.sqrt(speed), wake_degree)))
     guess = Resolution(1, max(size, 8), degree, 0 if path.rank == 1 else max(2, degree // 2))
     return Problem(path, Domain(reach, speed, path.cloud.decay), edges, outputs, guess)
@@ -124,9 +130,10 @@ def converge(problem: Problem, tolerance: float) -> tuple[Floats, float, Resolut
                 solved[resolution] = problem.solve(resolution)
         changes = {axis: solved[base.finer(axis)] - solved[base] for axis in axes}
         # Halving the steps leaves a fifteenth of the change at fourth order. Half allows for much less.
-        sizes = {axis: float(np.abs(change[0]).max()) / (2 if axis == "splits" else 1) for axis, change in changes.items()}
+        sizes = {
+            axis: float(np.abs(change[0]).max()) / (2 if axis == "splits" else 1) for axis, change in changes.items()
+        }
         error = sum(sizes.values())
-        if DEBUG: print("   ", len(problem.edges), problem.domain, base, {k: f"{v:.1e}" for k, v in sizes.items()})
         if error <= tolerance:
             return solved[base] + sum(changes.values()), error, base
         # An unstable march spoils every comparison, and only shorter steps mend it.

@@ -116,7 +116,9 @@ def _combine(first: Ints, stage: int, w: Floats, state: Floats, n: Floats, out: 
 
 
 @kernel(fast=True)
-def march(op: Operator, state: Floats, widths: Floats, velocity: Floats, samples: Floats, wanted: Ints, tape: Floats) -> Floats:
+def march(
+    op: Operator, state: Floats, widths: Floats, velocity: Floats, samples: Floats, wanted: Ints, tape: Floats
+) -> Floats:
     """Advance `state`. Return the degree-0 field's cumulative flux, and its flux, after each wanted step.
 
     `tape` receives every stage's field if it has a row for each step.

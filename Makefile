@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SNAKEMAKE := $(BIN)/snakemake --workflow-profile workflow/profiles/default
+# Further arguments for Snakemake, as in: make run ARGS="--configfile my.yaml"
+ARGS ?=
+
+.PHONY: run report test test-cluster lint bench reference lock
+
+run: .venv/ready
+	$(SNAKEMAKE) --cores all $(ARGS)
+
+report: .venv/ready
+	$(SNAKEMAKE) --cores all $(ARGS)
+	$(SNAKEMAKE) --report report.html $(ARGS)
+
+test: .venv/ready
+	$(BIN)/pytest --numprocesses auto
+
+test-cluster: .venv/ready
+	$(BIN)/pytest -m cluster
+
+lint: .venv/ready
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+bench: .venv/ready
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+reference: .venv/ready
+	$(BIN)/python -m famc.config.reference config
+
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--group dev --output-file requirements.lock pyproject.toml
+
+.venv/ready: requirements.lock pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirements requirements.lock --editable .
+	$(BIN)/famc compile
+	touch $@
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "famc needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check uv

@@ -1,0 +1,56 @@
+# yaml-language-server: $schema=schema.json
+# The paper, and the checks that go past it. config/README.md lists every key; omitted ones take the paper's values.
+output_dir: results
+seed: 1
+
+channel:
+  diffusion: 7.5e-6 cm^2/s
+  rx_radius: 10 um
+  distance: 30 um
+  field_mobility: 5.6717e-4 cm^2/V/s
+
+scenarios:
+  paper: # its seeded, slow drift
+    drift: {kind: random, seed: 1, pieces: 4, max_speed: 1e-3 cm/s}
+    duration: 2 s
+    particles: 1e6
+  pulse: # a short push like MHP's, on which the EDA fails
+    drift:
+      kind: piecewise
+      starts: [0 s, 0.1 s]
+      velocities: [[200 um/s, 0 um/s, 0 um/s], [0 um/s, 0 um/s, 0 um/s]]
+    duration: 1 s
+
+sweeps:
+  energy: # the paper's four panels against the budget
+    xi: {start: 0 V^2*s/cm^2, stop: 200 V^2*s/cm^2, step: 10 V^2*s/cm^2}
+    symbol_duration: 2 s
+    beta: [0.5, 0.8]
+    flow: {peak: 7.3986e-4 cm/s, period: 1 s}
+    molecules: {absorbing: 100, passive: 1000}
+    methods: [no_drift, constant, mrp, optimal]
+  duration: # and against the symbol duration
+    xi: 25 V^2*s/cm^2
+    symbol_duration: {start: 0.5 s, stop: 5 s, step: 0.5 s}
+    beta: [0.5, 0.8]
+    methods: [no_drift, constant, mrp, optimal]
+  particle_check: # particles decide between the two models
+    xi: [25 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
+    beta: 0.8
+    receivers: absorbing
+    methods: mrp
+    models: [eda, exact, monte_carlo]
+  molecules: # BEP against N, with random bits sent through three detectors
+    xi: 25 V^2*s/cm^2
+    beta: 0.8
+    molecules:
+      absorbing: {start: 10, stop: 70, step: 10}
+      passive: {start: 50, stop: 350, step: 50}
+    methods: [constant, mrp]
+    bitstream: {errors: 200, max_bits: 1e6}
+  overshoot: # a field strong enough to carry the cloud past the passive receiver
+    xi: {start: 0 V^2*s/cm^2, stop: 20000 V^2*s/cm^2, step: 1000 V^2*s/cm^2}
+    models: exact
+    methods: constant
+
+validity: {} # the map of the EDA's error

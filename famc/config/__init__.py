@@ -1,0 +1,1 @@
+"""From a user's YAML to validated settings in SI units."""

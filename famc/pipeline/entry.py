@@ -1,0 +1,40 @@
+"""What a Snakefile needs to run the workflow."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from famc.config.reader import read_configs
+from famc.config.resolve import load
+from famc.errors import FamcError
+
+PACKAGE = Path(__file__).absolute().parents[1]
+
+
+def workflow_folder() -> Path:
+    """A wheel holds it inside the package, and a checkout beside it."""
+    packaged = PACKAGE / "workflow"
+    return packaged if packaged.is_dir() else PACKAGE.parent / "workflow"
+
+
+def workflow_file() -> str:
+    """The path of famc's rules, for Snakemake's `include` or `module`."""
+    return str(workflow_folder() / "famc.smk")
+
+
+def workflow_config(path: str | Path, workflow: Any = None) -> dict[str, Any]:
+    """The config in the file at `path`, for the rules of `workflow_file`.
+
+    Given a Snakefile's `workflow`, any `--configfile` replaces `path`, and `--config` overrides its keys.
+    """
+    paths, overrides = [Path(path)], {}
+    if workflow is not None:
+        paths = [Path(each) for each in workflow.overwrite_configfiles or paths]
+        overrides = dict(workflow.config_settings.config)
+    try:
+        data, mistakes = read_configs(paths, overrides)
+        if mistakes:
+            load(paths, overrides)  # raises them, together with all the others
+    except FamcError as error:
+        sys.exit(f"famc: {error}")
+    return data

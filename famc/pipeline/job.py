@@ -1,0 +1,97 @@
+"""The frame around every stage's script: its arguments, log, progress and errors."""
+
+import contextlib
+import json
+import resource
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from famc.atomic import remove_partials
+from famc.errors import FamcError, FamcWarning
+from famc.pipeline.fingerprint import PACKAGE, SCRIPT, file_digest
+
+_PROGRESS_SECONDS = 10
+
+
+class Job:
+    """Arguments: THREADS LOG CODE SETTINGS INPUT... -- OUTPUT..., where LOG is output_dir/logs/RULE/NAME.log."""
+
+    def __init__(self, arguments: list[str]) -> None:
+        split = arguments.index("--")
+        self.threads = int(arguments[0])
+        self.log, self.code_file, self.settings_file, *self.inputs = map(Path, arguments[1:split])
+        self.outputs = list(map(Path, arguments[split + 1 :]))
+        self.output_dir, self.label = self.log.parents[2], f"{self.log.parent.name} {self.log.stem}"
+        self.settings: dict[str, Any] = json.loads(self.settings_file.read_bytes())
+        self.started = self._reported = time.monotonic()
+
+    def note(self, message: str) -> None:
+        """To the log, unless the disk refuses; the results' own writer reports that."""
+        with contextlib.suppress(OSError), self.log.open("a", encoding="utf-8") as file:
+            print(message, file=file)
+
+    def say(self, message: str) -> None:
+        """To the log and the terminal."""
+        self.note(message)
+        print(f"famc: {message}", file=sys.stderr, flush=True)
+
+    def progress(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if now - self._reported >= _PROGRESS_SECONDS and 0 < done < total:
+            self._reported = now
+            self.say(f"{self.label}: {done / total:.0%} done, about {(now - self.started) * (total / done - 1):.0f} s left")
+
+    def require_planned_code(self) -> None:
+        """Results are filed under the code that was planned, so they must not come from any other."""
+        for name, planned in json.loads(self.code_file.read_bytes()).items():
+            path = Path(sys.argv[0]) if name == SCRIPT else PACKAGE / name
+            if not path.exists() or file_digest(path) != planned:
+                raise FamcError(f"{path} was edited while the run was under way; run again")
+
+    def forget_other_plans(self) -> None:
+        """Going back to earlier settings or code must write their file afresh, and so count as a change."""
+        for current in (self.code_file, self.settings_file):
+            kind, dash, _ = current.name.partition("-")
+            for other in current.parent.glob(f"{kind}-*.json") if dash else ():
+                if other != current:
+                    other.unlink(missing_ok=True)
+
+
+class _WithoutPandas:
+    """PyArrow loads pandas if it can, which doubles a job's start-up. A stage that wants it has it by now."""
+
+    def find_spec(self, name: str, *_: Any) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("import pandas at the top of the stage's script", name=name)
+
+
+def run(stage: Callable[[Job], None]) -> None:
+    sys.meta_path.insert(0, _WithoutPandas())
+    warnings.simplefilter("ignore", FamcWarning)  # Stages word their own, once for a whole table.
+    job = Job(sys.argv[1:])
+    try:
+        job.require_planned_code()
+        job.forget_other_plans()
+        for output in job.outputs:
+            remove_partials(output)
+        stage(job)
+        job.require_planned_code()
+        job.forget_other_plans()
+    except (FamcError, OSError, MemoryError) as error:
+        cause = "out of memory; give the job more" if isinstance(error, MemoryError) else error
+        job.say(f"error in {job.label}: {cause}")
+        sys.exit(1)
+    except Exception:
+        job.note(traceback.format_exc())
+        raise
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    job.note(
+        f"finished: {time.monotonic() - job.started:.2f} s of work, "
+        f"{usage.ru_utime + usage.ru_stime:.2f} s of CPU with start-up, {megabytes:.0f} MB"
+    )

@@ -1,0 +1,1 @@
+"""Figures, one kind to a file, drawn from the result tables."""

@@ -1,0 +1,87 @@
+"""A sweep's performance as heat maps over two of its axes."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure, SubFigure
+
+from famc.arrays import Floats
+from famc.plots import style
+from famc.plots.grid import BEP_LABEL, BETA, GAP_LABEL, Axis, by_design, is_logarithmic, log_bep, slices
+from famc.plots.style import Units
+
+_ACROSS = 4
+Panel = tuple[str, str, pd.DataFrame]  # title, model and rows
+
+
+def cell_edges(centres: Floats, logarithmic: bool) -> Floats:
+    if logarithmic:
+        return np.exp(cell_edges(np.log(centres), False))
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    padded = np.concatenate([2 * centres[:1] - centres[1], centres, 2 * centres[-1:] - centres[-2]])
+    return (padded[:-1] + padded[1:]) / 2
+
+
+def heat_figure(summary: pd.DataFrame, x: Axis, y: Axis, others: list[Axis], units: Units) -> Figure:
+    """For each receiver and each measure, a band of maps on one colour scale."""
+    bands = [(str(receiver), _panels(rows, BETA not in (x, y), others, units)) for receiver, rows in summary.groupby("receiver")]
+    across = min(_ACROSS, max(len(panels) for _, panels in bands))
+    heights = [0.55 + 1.45 * math.ceil(len(panels) / across) for _, panels in bands for _ in range(2)]
+    figure = style.new_figure(min(style.PAGE, 1.5 + 2 * across), sum(heights))
+    places = iter(figure.subfigures(len(heights), 1, height_ratios=heights))
+    for receiver, panels in bands:
+        for measure in (GAP_LABEL, BEP_LABEL):
+            place = next(places)
+            place.suptitle(f"{receiver.capitalize()} receiver: {measure[0].lower()}{measure[1:]}")
+            _band(place, panels, measure == BEP_LABEL, x, y, across, units)
+    return figure
+
+
+def _panels(rows: pd.DataFrame, with_beta: bool, others: list[Axis], units: Units) -> list[Panel]:
+    panels = []
+    for method, _, designs in by_design(rows, with_beta=False):
+        models = [model for model in style.LINES if model in set(designs.model)]
+        for model in models if method == "mrp" else models[:1]:
+            name = f"{style.method_look(method)[0]}: {style.MODEL_NAMES[model].replace('Exact', 'exact').replace('Part', 'part')}"
+            sliced = slices(designs[designs.model == model], list(dict.fromkeys([*others, *[BETA] * with_beta])), units)
+            panels += [(f"{name}\n{title}".strip(), model, part) for title, part in sliced]
+    return panels
+
+
+def _band(place: SubFigure, panels: list[Panel], is_bep: bool, x: Axis, y: Axis, across: int, units: Units) -> None:
+    values = [log_bep(rows, model) if is_bep else rows.signal_to_isi for _, model, rows in panels]
+    # The truth sets the scale, which the EDA may overshoot by many decades.
+    scaling = pd.concat([each for each, (_, model, _) in zip(values, panels, strict=True) if model != "eda"] or values)
+    scale, everything = Normalize(*np.nan_to_num([scaling.min(), scaling.max()])), pd.concat(values)
+    grid = place.subplots(math.ceil(len(panels) / across), across, squeeze=False, sharex=True, sharey=True).ravel()
+    whole = pd.concat([rows for *_, rows in panels])
+    # A method that does not depend on an axis fills the whole of it.
+    xs, ys = (np.unique(np.nan_to_num(axis.values(whole.dropna(subset=axis.column), units))) for axis in (x, y))
+    xs, ys = (each if each.size else np.array([0.5]) for each in (xs, ys))
+    for i, (axes, (title, _, rows), value) in enumerate(zip(grid, panels, values, strict=False)):
+        cells = np.full((len(ys), len(xs)), np.nan)
+        for column, row, cell in zip(x.values(rows, units), y.values(rows, units), value, strict=True):
+            cells[_position(ys, row), _position(xs, column)] = cell
+        edges = cell_edges(xs, is_logarithmic(xs)), cell_edges(ys, is_logarithmic(ys))
+        mesh = axes.pcolormesh(*edges, cells, norm=scale, cmap=style.HEAT + "_r" * is_bep, rasterized=cells.size > 400)
+        axes.set_title(title, fontsize=7.5)
+        axes.set(xscale="log" if is_logarithmic(xs) else "linear", yscale="log" if is_logarithmic(ys) else "linear")
+        axes.grid(False)
+        if i % across == 0:
+            axes.set_ylabel(y.short_label(units))
+        if i + across >= len(panels):
+            axes.set_xlabel(x.short_label(units))
+            axes.tick_params(labelbottom=True)
+    for unused in grid[len(panels) :]:
+        unused.set_axis_off()
+    below, above = everything.min() < scaling.min(), everything.max() > scaling.max()
+    bar = place.colorbar(mesh, ax=list(grid), extend=["neither", "min", "max", "both"][below + 2 * above], pad=0.015)
+    if is_bep:
+        style.as_powers_of_ten(bar.ax.yaxis)
+
+
+def _position(centres: Floats, value: float) -> int | slice:
+    return slice(None) if math.isnan(value) else int(np.searchsorted(centres, value))

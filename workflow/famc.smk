@@ -1,0 +1,34 @@
+"""famc's workflow. A Snakefile includes it, or imports it as a module, with `config` set."""
+
+from famc.pipeline.closing import finish
+from famc.pipeline.plan import command, plan_workflow
+from famc.pipeline.targets import axis_units, figure, targets
+
+plan = plan_workflow(config, workflow)
+TARGETS = targets(plan)
+
+
+report: "report/workflow.rst"
+
+
+wildcard_constraints:
+    name=r"[^/]+",
+
+
+rule all:
+    input:
+        *TARGETS.values(),
+    default_target: True
+
+
+include: "rules/drift.smk"
+include: "rules/cir.smk"
+include: "rules/montecarlo.smk"
+include: "rules/mrp.smk"
+include: "rules/bep.smk"
+include: "rules/plots.smk"
+include: "rules/findings.smk"
+
+
+onsuccess:
+    finish(plan, TARGETS)

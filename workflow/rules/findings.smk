@@ -1,0 +1,36 @@
+rule findings:
+    input:
+        lambda w: plan.job("findings", "all", {"scenarios": list(plan.scenarios), "sweeps": list(plan.sweeps)}),
+        TARGETS["cir"],
+        TARGETS["montecarlo"],
+        expand(rules.summary_table.output[0], name=plan.sweeps),
+    output:
+        plan.path("findings.md"),
+        report(
+            plan.path("findings.html"),
+            caption="../report/findings.rst",
+            category="Findings",
+            labels={"page": "The paper's claims"},
+        ),
+    log:
+        plan.path("logs/findings/all.log"),
+    localrule: True
+    shell:
+        command("findings")
+
+
+rule resolved_config:
+    input:
+        lambda w: plan.job("resolved_config", "all", {"text": plan.resolved_config()}),
+    output:
+        report(
+            plan.path("config.resolved.yaml"),
+            caption="../report/config.rst",
+            category="Config",
+            labels={"file": "config.resolved.yaml"},
+        ),
+    log:
+        plan.path("logs/resolved_config/all.log"),
+    localrule: True
+    shell:
+        command("resolved_config")

@@ -1,0 +1,35 @@
+"""A scenario's impulse response under each deterministic model."""
+
+from famc.cir.models import impulse_response
+from famc.pipeline.building import build_release, stored_samples
+from famc.pipeline.job import Job, run
+from famc.response import MODEL_GAP
+from famc.tables import read_table, stack, write_table
+
+
+def main(job: Job) -> None:
+    settings = read_table(job.inputs[0])[1] | job.settings
+    release = build_release(settings, stored_samples(job.output_dir))
+    responses = {
+        (receiver, model): impulse_response(*release, receiver=receiver, model=model, tolerance=settings["tolerance"])
+        for receiver in settings["receivers"]
+        for model in (settings["models"] if receiver == "absorbing" else ["exact"])
+    }
+    blocks = [
+        {"receiver": receiver, "model": model, "time_s": each.times, "probability": each.probability}
+        | {"density_per_s": each.density, "error": each.error}
+        for (receiver, model), each in responses.items()
+    ]
+    write_table(job.outputs[0], stack(blocks), settings)
+
+    eda, exact = responses.get(("absorbing", "eda")), responses.get(("absorbing", "exact"))
+    start = f"warning: scenario {job.log.stem}: the EDA absorbs"
+    if eda and eda.probability[-1] > 1 + eda.error[-1]:
+        job.say(f"{start} {eda.probability[-1]:.3g} of the molecules, which is impossible. Use the exact model.")
+    elif eda and exact:
+        guess, truth = eda.probability[-1], exact.probability[-1]
+        if abs(guess - truth) > MODEL_GAP * truth + exact.error[-1] + eda.error[-1]:
+            job.say(f"{start} {guess:.3g} of the molecules, against the true {truth:.3g}. Use the exact model's rows.")
+
+
+run(main)

@@ -1,0 +1,11 @@
+"""Save the config, with every default spelled out, beside the results."""
+
+from famc.atomic import write_file
+from famc.pipeline.job import Job, run
+
+
+def main(job: Job) -> None:
+    write_file(job.outputs[0], job.settings["text"].encode())
+
+
+run(main)
