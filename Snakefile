@@ -8,3 +8,8 @@ config = famc.workflow_config(f"{workflow.basedir}/config/config.yaml", workflow
 
 
 include: "workflow/famc.smk"
+
+
+rule default:
+    input:
+        rules.all.input,

@@ -8,10 +8,10 @@ import sys
 import time
 
 import numpy as np
-from scipy.stats import binom, norm
 
 import famc
 from famc.arrays import Floats
+from famc.montecarlo.agreement import count_deviations
 
 KINDS = ("constant", "pieces", "returning", "periodic", "smooth", "turning", "looping")
 
@@ -62,10 +62,8 @@ def draw(seed: int, max_peclet: float = 100) -> tuple[str, famc.Channel, famc.Dr
 
 def deviation(solved: famc.Response, simulated: famc.Response, particles: int) -> float:
     """The particles' largest distance from the solver's error band, in standard deviations of their count."""
-    counts = np.round(simulated.probability * particles)
-    low, high = np.clip([solved.probability - solved.error, solved.probability + solved.error], 0, 1)
-    tail = np.minimum(binom.cdf(counts, particles, low), binom.sf(counts - 1, particles, high))
-    return float(norm.isf(min(tail.min(), 0.5)))
+    counts = np.round(simulated.probability * particles).astype(int)
+    return count_deviations(solved.probability, solved.error, counts, particles)
 
 
 def main(first: int = 0, count: int = 350, particles: int = 2_000_000) -> None:

@@ -50,7 +50,7 @@ sweeps:
     bitstream: {errors: 200, max_bits: 1e6}
   overshoot: # a field strong enough to carry the cloud past the passive receiver
     xi: {start: 0 V^2*s/cm^2, stop: 20000 V^2*s/cm^2, step: 1000 V^2*s/cm^2}
-    models: exact
+    receivers: passive
     methods: constant
 
 validity: {} # the map of the EDA's error

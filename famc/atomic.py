@@ -11,7 +11,7 @@ from famc.errors import FamcError
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def write_file(path: Path, data: bytes) -> None:
+def write_file(path: Path, data: bytes, setting: str = "output_dir") -> None:
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -24,7 +24,7 @@ def write_file(path: Path, data: bytes) -> None:
         with contextlib.suppress(OSError):
             partial.unlink()
         remedy = "free some space" if error.errno in _FULL else "make the folder writable"
-        raise FamcError(f"cannot write {path}: {error.strerror}; {remedy}, or choose another output_dir") from None
+        raise FamcError(f"cannot write {path}: {error.strerror}; {remedy}, or choose another {setting}") from None
 
 
 def remove_partials(path: Path) -> None:

@@ -54,7 +54,9 @@ def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
 
 
 def _typed(columns: Mapping[str, Any]) -> pa.Table:
-    arrays = {name: values if isinstance(values, pa.ChunkedArray) else pa.array(values) for name, values in columns.items()}
+    arrays = {
+        name: values if isinstance(values, pa.ChunkedArray) else pa.array(values) for name, values in columns.items()
+    }
     for name, array in arrays.items():
         if pa.types.is_null(array.type):
             arrays[name] = array.cast(_TYPES.get(name, pa.float64()))

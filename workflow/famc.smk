@@ -1,5 +1,4 @@
-"""famc's workflow. A Snakefile includes it, or imports it as a module, with `config` set."""
-
+# famc's workflow. A Snakefile includes it, or imports it as a module, with `config` set.
 from famc.pipeline.closing import finish
 from famc.pipeline.plan import command, plan_workflow
 from famc.pipeline.targets import axis_units, figure, targets
@@ -16,9 +15,9 @@ wildcard_constraints:
 
 
 rule all:
+    default_target: True
     input:
         *TARGETS.values(),
-    default_target: True
 
 
 include: "rules/drift.smk"

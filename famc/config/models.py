@@ -163,7 +163,7 @@ class Validity(Model):
 
 
 class Config(Model):
-    """The top level."""
+    """A config needs at least one scenario or sweep, or the validity map."""
 
     output_dir: Annotated[fields.Text, AfterValidator(_folder)] = "results"
     """Where everything goes, relative to where Snakemake runs."""

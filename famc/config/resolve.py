@@ -109,7 +109,7 @@ def _molecule_axes(sweep: Sweep) -> dict[str, Any]:
     return {receiver: getattr(sweep.molecules, receiver) if each else sweep.molecules for receiver in sweep.receivers}
 
 
-def row_count(sweep: Sweep) -> int:
+def _row_count(sweep: Sweep) -> int:
     rows = 0
     for receiver, molecules in _molecule_axes(sweep).items():
         designs, models = len(sweep.methods), 1
@@ -212,7 +212,7 @@ class _Resolver:
             )
         self.warn_of_weak_field(name, sweep, channel)
 
-        if (rows := self.rows + row_count(sweep)) > MAX_ROWS:
+        if (rows := self.rows + _row_count(sweep)) > MAX_ROWS:
             self.mistakes.append(
                 f"{name}: its grid brings the sweeps to {rows:,} points, counting every method, model and receiver, "
                 f"and the limit is {MAX_ROWS:,}; use fewer values of xi, symbol_duration, beta or molecules"

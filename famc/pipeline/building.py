@@ -27,7 +27,8 @@ def stored_samples(output_dir: Path) -> Samples:
 
 
 def build_link(settings: dict[str, Any], samples: Samples) -> Link:
-    return Link(**settings | {"channel": Channel(**settings["channel"]), "flow": build_drift(settings["flow"], samples)})
+    built: dict[str, Any] = {"channel": Channel(**settings["channel"]), "flow": build_drift(settings["flow"], samples)}
+    return Link(**settings | built)
 
 
 def build_release(settings: dict[str, Any], samples: Samples) -> tuple[Channel, Drift, Floats]:

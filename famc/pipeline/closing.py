@@ -14,11 +14,17 @@ def finish(plan: Plan, targets: dict[str, list[str]]) -> None:
 
     lines = [f"famc: the results are in {root.absolute()}"]
     main = {"findings.md": "the paper's claims, tested", "figures": "each as PDF and PNG"}
-    main |= {f"sweeps/{name}/summary.csv": "slot probabilities and BEP, also as Parquet" for name in list(plan.sweeps)[:8]}
+    main |= {
+        f"sweeps/{name}/summary.csv": "slot probabilities and BEP, also as Parquet" for name in list(plan.sweeps)[:8]
+    }
     main |= {"scenarios": "drift, impulse response and particle tables"}
     present = {str(root / name): text for name, text in main.items() if (root / name).exists()}
     lines += [f"  {path:<{max(map(len, present))}}  {text}" for path, text in present.items()]
-    found = {path for pattern in ("scenarios/*/*", "sweeps/*/*", "figures/*", "validity.parquet") for path in root.glob(pattern)}
+    found = {
+        path
+        for pattern in ("scenarios/*/*", "sweeps/*/*", "figures/*", "validity.parquet")
+        for path in root.glob(pattern)
+    }
     if others := sorted(path for path in found - wanted if not path.name.startswith(".")):
         lines.append(f"  Left from other configs, and not updated: {len(others)} files, such as {others[0]}")
     print("\n".join(lines), file=sys.stderr)

@@ -36,4 +36,6 @@ def request_seconds(stage: str, request: Request) -> float:
     if not absorbing or options["model"] == "eda":
         return phases * (0.001 * (link["memory"] + 3) if absorbing else 0.002)
     waveform = settings["waveform"]
-    return phases * (_solver_seconds(link, max(map(abs, waveform["fields"]))) if waveform else 5 * _solver_seconds(link, 0))
+    return phases * (
+        _solver_seconds(link, max(map(abs, waveform["fields"]))) if waveform else 5 * _solver_seconds(link, 0)
+    )

@@ -7,8 +7,7 @@ from typing import Any
 from famc.config.reader import read_configs
 from famc.config.resolve import load
 from famc.errors import FamcError
-
-PACKAGE = Path(__file__).absolute().parents[1]
+from famc.pipeline.fingerprint import PACKAGE
 
 
 def workflow_folder() -> Path:

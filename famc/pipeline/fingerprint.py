@@ -16,11 +16,11 @@ SCRIPT = "script"
 
 def digest(data: Any) -> str:
     """Of plain data, whatever the order of its keys."""
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:20]
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def file_digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:20]
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
 
 
 def sources(script: Path) -> dict[str, str]:
@@ -53,7 +53,9 @@ def _imports(node: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
         if any(alias.name == "famc" for alias in node.names):
             yield from (f"famc.{home}" for home in _HOMES)
     elif isinstance(node, ast.ImportFrom):
-        module = ".".join([*(package[: len(package) + 1 - node.level] if node.level else ()), *filter(None, [node.module])])
+        module = ".".join(
+            [*(package[: len(package) + 1 - node.level] if node.level else ()), *filter(None, [node.module])]
+        )
         for alias in node.names:
             yield f"{module}.{alias.name}"
             if module == "famc":

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import resource
 import sys
 import time
@@ -44,7 +45,9 @@ class Job:
         now = time.monotonic()
         if now - self._reported >= _PROGRESS_SECONDS and 0 < done < total:
             self._reported = now
-            self.say(f"{self.label}: {done / total:.0%} done, about {(now - self.started) * (total / done - 1):.0f} s left")
+            self.say(
+                f"{self.label}: {done / total:.0%} done, about {(now - self.started) * (total / done - 1):.0f} s left"
+            )
 
     def require_planned_code(self) -> None:
         """Results are filed under the code that was planned, so they must not come from any other."""
@@ -90,8 +93,14 @@ def run(stage: Callable[[Job], None]) -> None:
         job.note(traceback.format_exc())
         raise
     usage = resource.getrusage(resource.RUSAGE_SELF)
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     job.note(
         f"finished: {time.monotonic() - job.started:.2f} s of work, "
-        f"{usage.ru_utime + usage.ru_stime:.2f} s of CPU with start-up, {megabytes:.0f} MB"
+        f"{usage.ru_utime + usage.ru_stime:.2f} s of CPU with start-up{_peak_memory()}"
     )
+
+
+def _peak_memory() -> str:
+    """From Linux's own record, since `getrusage` counts the parent's memory too."""
+    status = Path("/proc/self/status")
+    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return f", {int(peak[1]) / 1e3:.0f} MB" if peak else ""

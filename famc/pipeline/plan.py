@@ -24,15 +24,17 @@ from famc.montecarlo.counts import block_count
 from famc.pipeline import points
 from famc.pipeline.building import samples_path
 from famc.pipeline.costs import scenario_particle_seconds
-from famc.pipeline.entry import PACKAGE, workflow_folder
-from famc.pipeline.fingerprint import digest, sources
+from famc.pipeline.entry import workflow_folder
+from famc.pipeline.fingerprint import PACKAGE, digest, sources
 from famc.pipeline.points import Point, Request
 from famc.pipeline.store import Store
 
 LOCAL_JOB_TIME, CLUSTER_JOB_TIME = 20.0, 300.0
 MAX_PARTS, MAX_THREADS = 500, 64
-_UPSTREAM = {"optimise": None, "solve": "optimise", "detect": "solve", "bitstream": "solve"}
-_ONE_THREAD = " ".join(f"{name}_NUM_THREADS=1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")) + " VECLIB_MAXIMUM_THREADS=1"
+STAGES = {"optimise": None, "solve": "optimise", "detect": "solve", "bitstream": "solve"}  # and what each reads
+_ONE_THREAD = (
+    " ".join(f"{name}_NUM_THREADS=1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")) + " VECLIB_MAXIMUM_THREADS=1"
+)
 
 
 def command(script: str) -> str:
@@ -56,7 +58,11 @@ def plan_workflow(config: dict[str, Any], workflow: Any) -> "Plan":
     os.environ["FAMC_PYTHON"], os.environ["FAMC_SCRIPTS"] = sys.executable, str(workflow_folder() / "scripts")
 
     def machine() -> tuple[float, int]:  # Snakemake picks its executor after it has read the Snakefile.
-        return (CLUSTER_JOB_TIME, 1) if workflow.non_local_exec else (LOCAL_JOB_TIME, workflow.resource_settings.cores or 1)
+        return (
+            (CLUSTER_JOB_TIME, 1)
+            if workflow.non_local_exec
+            else (LOCAL_JOB_TIME, workflow.resource_settings.cores or 1)
+        )
 
     plan = Plan(settings, machine)
     for name, table in settings.samples.items():
@@ -74,7 +80,9 @@ def _sources(script: str) -> dict[str, str]:
 class Plan:
     """`machine` gives the default job time (s), and the cores that jobs share."""
 
-    def __init__(self, settings: Settings, machine: Callable[[], tuple[float, int]] = lambda: (LOCAL_JOB_TIME, 1)) -> None:
+    def __init__(
+        self, settings: Settings, machine: Callable[[], tuple[float, int]] = lambda: (LOCAL_JOB_TIME, 1)
+    ) -> None:
         self.settings, self.config, self.machine = settings, settings.config, machine
         self.scenarios, self.sweeps = settings.scenarios, settings.sweeps
         self.output_dir = Path(os.path.normpath(Path(self.config.output_dir).expanduser()))
@@ -102,7 +110,9 @@ class Plan:
 
     def particle_threads(self, name: str) -> int:
         """As many as have a few seconds of work each."""
-        return min(math.ceil(scenario_particle_seconds(self.scenarios[name]) / self.particle_parts(name) / 2), MAX_THREADS)
+        return min(
+            math.ceil(scenario_particle_seconds(self.scenarios[name]) / self.particle_parts(name) / 2), MAX_THREADS
+        )
 
     def particle_parts(self, name: str) -> int:
         particles = self.scenarios[name]["particles"]
@@ -112,7 +122,7 @@ class Plan:
 
     @functools.cached_property
     def codes(self) -> dict[str, str]:
-        return {stage: digest(_sources(stage)) for stage in _UPSTREAM}
+        return {stage: digest(_sources(stage)) for stage in STAGES}
 
     def points(self, name: str) -> list[Point]:
         if name not in self._points:
@@ -122,14 +132,19 @@ class Plan:
 
     def requests(self, stage: str, name: str) -> Iterator[Request]:
         for point in self.points(name):
-            by_stage = {"optimise": point.solve.source, "solve": point.solve, "detect": point.detect, "bitstream": point.bits}
+            by_stage = {
+                "optimise": point.solve.source,
+                "solve": point.solve,
+                "detect": point.detect,
+                "bitstream": point.bits,
+            }
             if request := by_stage[stage]:
                 yield request
 
     def _store(self, stage: str) -> Store:
         if stage not in self._stores:
             job_time, cores = self.machine()
-            upstream = _UPSTREAM[stage]
+            upstream = STAGES[stage]
             self._stores[stage] = Store(
                 stage,
                 self.output_dir / ".work" / stage / self.codes[stage],
@@ -150,14 +165,22 @@ class Plan:
 
     def sweep_job(self, script: str, name: str, stages: list[str]) -> list[str]:
         """The inputs of a job that gathers a sweep's results from the batches of some `stages`."""
-        codes = {stage: code * (stage in stages and any(self.requests(stage, name))) for stage, code in self.codes.items()}
+        codes = {
+            stage: code * (stage in stages and any(self.requests(stage, name))) for stage, code in self.codes.items()
+        }
         sweep = self.sweeps[name]
-        settings = {"sweep": sweep, "seed": self.config.seed} if "solve" in stages else {"sweep": points.design_settings(sweep)}
+        settings = (
+            {"sweep": sweep, "seed": self.config.seed}
+            if "solve" in stages
+            else {"sweep": points.design_settings(sweep)}
+        )
         tables = [table for stage in stages for table in self._store(stage).tables(self.requests(stage, name))]
         return self.job(script, name, settings | {"name": name, "codes": codes}, *tables)
 
     def resolved_config(self) -> str:
-        return yaml.safe_dump(self.settings.as_typed(), sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+        return yaml.safe_dump(
+            self.settings.as_typed(), sort_keys=False, allow_unicode=True, default_flow_style=None, width=120
+        )
 
 
 def _provide_json(path: Path, data: Any) -> str:

@@ -95,7 +95,11 @@ def _link_settings(sweep: Settings, receiver: str, method: str, period: float) -
 
 def _heuristic(sweep: Settings, link: Link, method: str, budget: float, beta: float | None) -> Waveform:
     if method == "mrp":
-        timing = {} if beta is None else {"beta": beta, "peak_time": sweep["peak_time"], "second_phase": sweep["second_phase"]}
+        timing = (
+            {}
+            if beta is None
+            else {"beta": beta, "peak_time": sweep["peak_time"], "second_phase": sweep["second_phase"]}
+        )
         return mrp_waveform(link, budget, **timing)
     return constant_waveform(link, budget if method == "constant" else 0)
 
@@ -132,7 +136,9 @@ def points(sweep: Settings, seed: int, codes: Mapping[str, str], samples: Sample
 
 def describe(columns: dict[str, Any]) -> str:
     """A design or a point, for a message."""
-    words = [str(columns[key]) for key in ("receiver", "method", "model") if key in columns]
+    words = [str(columns[key]) for key in ("receiver", "method", "model") if columns.get(key)]
     words.append(f"xi = {columns['xi_v2_s_per_m2'] / 1e4:g} V^2*s/cm^2")
     words.append(f"symbol_duration = {columns['symbol_duration_s']:g} s")
-    return ", ".join(words + [f"{key} = {columns[key]:g}" for key in ("beta", "molecules") if columns.get(key) is not None])
+    return ", ".join(
+        words + [f"{key} = {columns[key]:g}" for key in ("beta", "molecules") if columns.get(key) is not None]
+    )

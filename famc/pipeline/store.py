@@ -19,7 +19,13 @@ MAX_BATCHES = 120
 
 class Store:
     def __init__(
-        self, stage: str, folder: Path, requests: Iterable[Request], upstream: "Store | None", job_time: float, cores: int
+        self,
+        stage: str,
+        folder: Path,
+        requests: Iterable[Request],
+        upstream: "Store | None",
+        job_time: float,
+        cores: int,
     ) -> None:
         self.folder = folder
         self.new: dict[str, dict[str, Any]] = {}
@@ -33,7 +39,9 @@ class Store:
             sources = [request.source for request in group if request.source]
             batch = {
                 "requests": {each.key: [each.settings, each.source and each.source.key] for each in group},
-                "needs": [path.relative_to(folder.parents[1]).as_posix() for path in upstream.tables(sources)] if upstream else [],
+                "needs": [path.relative_to(folder.parents[1]).as_posix() for path in upstream.tables(sources)]
+                if upstream
+                else [],
             }
             name = digest([list(batch["requests"]), batch["needs"]])
             self.new[name] = batch

@@ -47,7 +47,9 @@ def showcase(points: list[Point]) -> list[Point]:
     """The points whose responses are drawn: the most energy and molecules, and the middle symbol duration."""
     budget = max(point.design.columns["xi_v2_s_per_m2"] for point in points)
     periods = sorted({point.design.columns["symbol_duration_s"] for point in points})
-    molecules = {point.design.columns["receiver"]: point.molecules for point in sorted(points, key=lambda each: each.molecules)}
+    molecules = {
+        point.design.columns["receiver"]: point.molecules for point in sorted(points, key=lambda each: each.molecules)
+    }
     return [
         point
         for point in points
@@ -73,9 +75,9 @@ def sweep_warnings(points: list[Point], rows: list[Row], slots: int) -> Iterator
     if apart:
         row, truth = max(apart, key=lambda pair: abs(pair[0]["p1"] - pair[1]["p1"]))
         yield (
-            f"the EDA and the exact model differ by more than {MODEL_GAP:.0%} in p1 at {len(apart)} of {len(eda)} points. "
-            f"The widest gap is {row['p1']:.3g} against the true {truth['p1']:.3g}, at {describe(row)}. "
-            "Use the rows of the exact model."
+            f"the EDA and the exact model differ by more than {MODEL_GAP:.0%} in p1 at {len(apart)} of {len(eda)} "
+            f"points. The widest gap is {row['p1']:.3g} against the true {truth['p1']:.3g}, at "
+            f"{describe(row | {'model': None, 'molecules': None})}. Use the rows of the exact model."
         )
 
     def absorbed(row: Row) -> float:
@@ -86,7 +88,16 @@ def sweep_warnings(points: list[Point], rows: list[Row], slots: int) -> Iterator
         row = max(impossible, key=absorbed)
         yield (
             f"the EDA's probabilities are impossible at {len(impossible)} of {len(eda)} points: they add up to "
-            f"{absorbed(row):.3g} at {describe(row)}. Where one alone exceeds 1, the BEP is left empty. Use the exact model."
+            f"{absorbed(row):.3g} at {describe(row)}. Where one alone exceeds 1, the BEP is left empty. Use the exact "
+            "model."
+        )
+    truths = [row for row in rows if row["model"] == "exact" and row["receiver"] == "absorbing"]
+    if vague := [row for row in truths if row["bep_exact_high"] > max(10 * row["bep_exact_low"], 1e-300)]:
+        row = max(vague, key=lambda each: each["bep_exact_high"])
+        yield (
+            f"the solver's error leaves bep_exact uncertain by over a factor of 10 at {len(vague)} of {len(truths)} "
+            f"points, such as {row['bep_exact_low']:.0e} to {row['bep_exact_high']:.0e} at {describe(row)}. Lower "
+            "`tolerance` to narrow it."
         )
     if stalled := [row for row in rows if row["converged"] is False]:
         yield (

@@ -21,7 +21,12 @@ def targets(plan: Plan) -> dict[str, list[str]]:
         return [plan.path(f"scenarios/{name}/{table}.parquet") for name in plan.scenarios]
 
     def of_sweeps(*files: str, needing: str = "methods") -> list[str]:
-        return [plan.path(f"sweeps/{name}/{file}") for name, sweep in plan.sweeps.items() for file in files if sweep[needing]]
+        return [
+            plan.path(f"sweeps/{name}/{file}")
+            for name, sweep in plan.sweeps.items()
+            for file in files
+            if sweep[needing]
+        ]
 
     validity = bool(plan.settings.validity)
     stems = [f"{name}_{kind}" for name in plan.scenarios for kind in ("drift", "cir")] + ["eda_validity"] * validity
@@ -47,13 +52,23 @@ def axis_units(section: Scenario | Sweep) -> dict[str, Any]:
     else:
         budget = axis_ends(section.xi)[1]
         # A budget in V²·s/cm² goes with a field in V/cm.
-        length = next((each for each in ("m", "cm", "mm", "um") if budget.scale == units.unit_scale(f"V^2*s/{each}^2", units.BUDGET)), "m")
+        length = next(
+            (
+                each
+                for each in ("m", "cm", "mm", "um")
+                if budget.scale == units.unit_scale(f"V^2*s/{each}^2", units.BUDGET)
+            ),
+            "m",
+        )
         chosen = {
             "time": (axis_ends(section.symbol_duration)[1].unit, units.TIME),
             "budget": (budget.unit, units.BUDGET),
             "field": (section.max_field.unit if section.max_field else f"V/{length}", units.FIELD),
         }
-    return {kind: [units.typeset(unit), float(units.unit_scale(unit, dimension))] for kind, (unit, dimension) in chosen.items()}
+    return {
+        kind: [units.typeset(unit), float(units.unit_scale(unit, dimension))]
+        for kind, (unit, dimension) in chosen.items()
+    }
 
 
 def _speed_units(value: Any, key: str = "") -> Iterator[str]:

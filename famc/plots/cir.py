@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from famc.arrays import Floats
 from famc.plots import style
-from famc.plots.style import LINES, MODEL_NAMES, Units
+from famc.plots.style import LINES, MODEL_NAMES, Units, restyled
 
 _COLOURS = {"exact": style.BLUE, "eda": style.VERMILION, "monte_carlo": style.BLACK}
 _MARKERS = 50
@@ -32,7 +32,9 @@ def cir_figure(cir: pd.DataFrame, simulated: pd.DataFrame, particles: int, units
     return figure
 
 
-def _panel(top: Axes, bottom: Axes, cir: pd.DataFrame, counted: pd.DataFrame, particles: int, density: bool, units: Units) -> None:
+def _panel(
+    top: Axes, bottom: Axes, cir: pd.DataFrame, counted: pd.DataFrame, particles: int, density: bool, units: Units
+) -> None:
     def shares(rows: pd.DataFrame) -> Floats:
         return np.diff(rows.probability, prepend=0) if density else rows.probability.to_numpy()
 
@@ -41,16 +43,20 @@ def _panel(top: Axes, bottom: Axes, cir: pd.DataFrame, counted: pd.DataFrame, pa
     places = ends - widths / 2 * density  # A bin's count estimates the density at its middle.
     worst = 4.0
     for model, rows in cir.groupby("model"):
-        look = LINES[str(model)] | {"color": _COLOURS[str(model)]}
+        look = restyled(LINES[str(model)], color=_COLOURS[str(model)])
         curve = rows.density_per_s / units.convert("time", 1.0) if density else rows.probability
         top.plot(np.append(0, ends), np.append(0, curve), **look)
         expected = np.clip(shares(rows), 1 / particles, 1 - 1 / particles)
-        residual = (shares(rows) - shares(counted)) / np.sqrt(np.maximum(expected * (1 - expected), particles**-2.0) / particles)
-        bottom.plot(places, residual, **look | {"linewidth": 0.7})
+        residual = (shares(rows) - shares(counted)) / np.sqrt(
+            np.maximum(expected * (1 - expected), particles**-2.0) / particles
+        )
+        bottom.plot(places, residual, **restyled(look, linewidth=0.7))
         worst = max(worst, 1.2 * float(np.abs(residual).max()))
     shown = np.unique(np.round(np.linspace(0, 1, _MARKERS) ** 1.6 * (len(ends) - 1)).astype(int))
     estimate = shares(counted) / (widths if density else 1)
-    top.plot(places[shown], estimate[shown], **LINES["monte_carlo"] | {"color": _COLOURS["monte_carlo"], "markersize": 2.6})
+    top.plot(
+        places[shown], estimate[shown], **restyled(LINES["monte_carlo"], color=_COLOURS["monte_carlo"], markersize=2.6)
+    )
     top.set_ylim(bottom=0)
     bottom.axhspan(-2, 2, color="#e4e4e4", linewidth=0)
     if worst > 15:

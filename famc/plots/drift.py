@@ -1,5 +1,7 @@
 """A scenario's drift."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -13,11 +15,13 @@ def drift_figure(pieces: pd.DataFrame, units: Units) -> Figure:
     figure = new_figure(COLUMN, 2.3)
     axes = figure.subplots()
     edges = units.convert("time", np.append(pieces.start_s, pieces.end_s.iloc[-1]))
-    entries = {}
+    entries: dict[str, dict[str, Any]] = {}
     for axis, (colour, dashes) in _COMPONENTS.items():
         speeds = units.convert("speed", pieces[f"v{axis}_m_per_s"])
-        entries[rf"$\Phi_{axis}$"] = look = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
-        axes.plot(edges, np.append(speeds, speeds[-1]), drawstyle="steps-post", **look)
+        entries[rf"$\Phi_{axis}$"] = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
+        axes.plot(
+            edges, np.append(speeds, speeds[-1]), drawstyle="steps-post", color=colour, linestyle=dashes, linewidth=1.2
+        )
     axes.set(xlim=edges[[0, -1]], xlabel=units.label("time", "Time"), ylabel=units.label("speed", "Drift velocity"))
     axes.ticklabel_format(axis="y", scilimits=(-2, 5))
     add_legend(figure, entries)

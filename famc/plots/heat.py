@@ -13,6 +13,7 @@ from famc.plots.grid import BEP_LABEL, BETA, GAP_LABEL, Axis, by_design, is_loga
 from famc.plots.style import Units
 
 _ACROSS = 4
+_MODELS = {"exact": "exact (the truth)", "eda": "the paper's model", "monte_carlo": "particles"}
 Panel = tuple[str, str, pd.DataFrame]  # title, model and rows
 
 
@@ -27,11 +28,14 @@ def cell_edges(centres: Floats, logarithmic: bool) -> Floats:
 
 def heat_figure(summary: pd.DataFrame, x: Axis, y: Axis, others: list[Axis], units: Units) -> Figure:
     """For each receiver and each measure, a band of maps on one colour scale."""
-    bands = [(str(receiver), _panels(rows, BETA not in (x, y), others, units)) for receiver, rows in summary.groupby("receiver")]
+    bands = [
+        (str(receiver), _panels(rows, BETA not in (x, y), others, units))
+        for receiver, rows in summary.groupby("receiver")
+    ]
     across = min(_ACROSS, max(len(panels) for _, panels in bands))
     heights = [0.55 + 1.45 * math.ceil(len(panels) / across) for _, panels in bands for _ in range(2)]
     figure = style.new_figure(min(style.PAGE, 1.5 + 2 * across), sum(heights))
-    places = iter(figure.subfigures(len(heights), 1, height_ratios=heights))
+    places = iter(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0])
     for receiver, panels in bands:
         for measure in (GAP_LABEL, BEP_LABEL):
             place = next(places)
@@ -45,7 +49,7 @@ def _panels(rows: pd.DataFrame, with_beta: bool, others: list[Axis], units: Unit
     for method, _, designs in by_design(rows, with_beta=False):
         models = [model for model in style.LINES if model in set(designs.model)]
         for model in models if method == "mrp" else models[:1]:
-            name = f"{style.method_look(method)[0]}: {style.MODEL_NAMES[model].replace('Exact', 'exact').replace('Part', 'part')}"
+            name = f"{style.method_look(rows.receiver.iloc[0], method)[0]}: {_MODELS[model]}"
             sliced = slices(designs[designs.model == model], list(dict.fromkeys([*others, *[BETA] * with_beta])), units)
             panels += [(f"{name}\n{title}".strip(), model, part) for title, part in sliced]
     return panels
@@ -53,9 +57,11 @@ def _panels(rows: pd.DataFrame, with_beta: bool, others: list[Axis], units: Unit
 
 def _band(place: SubFigure, panels: list[Panel], is_bep: bool, x: Axis, y: Axis, across: int, units: Units) -> None:
     values = [log_bep(rows, model) if is_bep else rows.signal_to_isi for _, model, rows in panels]
-    # The truth sets the scale, which the EDA may overshoot by many decades.
-    scaling = pd.concat([each for each, (_, model, _) in zip(values, panels, strict=True) if model != "eda"] or values)
-    scale, everything = Normalize(*np.nan_to_num([scaling.min(), scaling.max()])), pd.concat(values)
+    everything = pd.concat(values)
+    truth = pd.concat([each for each, (_, model, _) in zip(values, panels, strict=True) if model != "eda"] or values)
+    # The EDA may be hundreds of decades too low, which would leave the truth no colours.
+    lowest = max(everything.min(), 2 * truth.min()) if is_bep else everything.min()
+    scale = Normalize(*np.nan_to_num([lowest, everything.max()]))
     grid = place.subplots(math.ceil(len(panels) / across), across, squeeze=False, sharex=True, sharey=True).ravel()
     whole = pd.concat([rows for *_, rows in panels])
     # A method that does not depend on an axis fills the whole of it.
@@ -77,8 +83,7 @@ def _band(place: SubFigure, panels: list[Panel], is_bep: bool, x: Axis, y: Axis,
             axes.tick_params(labelbottom=True)
     for unused in grid[len(panels) :]:
         unused.set_axis_off()
-    below, above = everything.min() < scaling.min(), everything.max() > scaling.max()
-    bar = place.colorbar(mesh, ax=list(grid), extend=["neither", "min", "max", "both"][below + 2 * above], pad=0.015)
+    bar = place.colorbar(mesh, ax=list(grid), extend="min" if everything.min() < lowest else "neither", pad=0.015)
     if is_bep:
         style.as_powers_of_ten(bar.ax.yaxis)
 

@@ -1,6 +1,7 @@
 """One look for every figure: IEEE column widths, the Okabe-Ito colours, a colour per method and a line per model."""
 
 import io
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from famc.arrays import Floats
 from famc.atomic import write_file
@@ -19,7 +20,6 @@ COLUMN, PAGE = 3.5, 7.16  # inches
 BLACK, GREY, BLUE, SKY, GREEN = "#000000", "#777777", "#0072B2", "#56B4E9", "#009E73"
 ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
 HEAT = "cividis"
-METHODS = ("no_drift", "constant", "mrp", "optimal")
 LINES: dict[str, dict[str, Any]] = {
     "exact": {"linestyle": "-", "linewidth": 1.3},
     "eda": {"linestyle": (0, (4, 2)), "linewidth": 0.9},
@@ -32,6 +32,7 @@ _METHODS = {
     "mrp": ("MRP", BLUE, "^"),
     "optimal": ("Optimal", VERMILION, "D"),
 }
+METHODS = tuple(_METHODS)
 _SMALLER_BETAS = ((GREEN, "v"), (PURPLE, "<"))
 
 mpl.rcdefaults()  # A user's own settings, such as LaTeX text, would change or break the figures.
@@ -76,41 +77,62 @@ class Units:
         return f"{quantity} ({self.name(kind)})"
 
     def text(self, kind: str, value: float) -> str:
-        return f"{self.convert(kind, value):.4g} {self.name(kind)}"
+        return f"{float(f'{self.convert(kind, value):.4g}'):.10g} {self.name(kind)}"
+
+
+def restyled(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return look | changes
 
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def method_look(method: str, beta: float = np.nan, betas: Sequence[float] = ()) -> tuple[str, str, str]:
+def method_look(receiver: str, method: str, beta: float = np.nan, betas: Sequence[float] = ()) -> tuple[str, str, str]:
     """The name, colour and marker of a method. Among up to three `betas`, the largest has MRP's own colour."""
     name, colour, marker = _METHODS[method]
-    if beta in betas and len(betas) > 1:
+    if method == "mrp":
+        name += " (MHP)" if receiver == "absorbing" else " (MSP)"
+    if beta in betas:
         colour, marker = [(colour, marker), *_SMALLER_BETAS][sorted(betas, reverse=True).index(beta)]
-    if method == "mrp" and len(betas) > 1:
-        name = f"MRP, β = {beta if beta in betas else max(betas):g}"
+        name += f", β = {beta:g}"
     return name, colour, marker
 
 
 def spread_out(values: Iterable[float], count: int) -> list[float]:
     """At most `count` of the values, from the lowest to the highest."""
     ordered = sorted(set(values))
-    return [ordered[i] for i in sorted(set(np.linspace(len(ordered) - 1, 0, min(count, len(ordered))).round().astype(int)))]
+    return [
+        ordered[i] for i in sorted(set(np.linspace(len(ordered) - 1, 0, min(count, len(ordered))).round().astype(int)))
+    ]
 
 
 def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
     """Above the panels, from each label's line properties."""
-    handles: list[Artist] = [Line2D([], [], **{"color": BLACK} | look) for look in entries.values()]
+    handles: list[Artist] = [Line2D([], [], **restyled({"color": BLACK}, **look)) for look in entries.values()]
     rows = int(np.ceil(sum(len(label) + 9 for label in entries) / (17 * figure.get_figwidth())))
-    figure.legend(handles, list(entries), loc="outside upper center", ncols=int(np.ceil(len(entries) / rows)), columnspacing=1.2)
+    figure.legend(
+        handles, list(entries), loc="outside upper center", ncols=int(np.ceil(len(entries) / rows)), columnspacing=1.2
+    )
 
 
 def as_powers_of_ten(axis: Any) -> None:
     """Label an axis that holds log10 of a value, which may be too small for a float."""
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=abs(high - low) > 2))
-    axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power + 0.0:.4g}}}$"))
+    low, high = sorted(axis.get_view_interval())
+    if high - low > 2.2:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+        axis.set_major_formatter(lambda power, _: f"$10^{{{round(power)}}}$")
+        return
+    base = math.floor(low)
+    steps = np.outer(10.0 ** np.arange(4), [1, 2, 5]).ravel()
+    if high - low < 0.9:
+        steps = np.array(MaxNLocator(4).tick_values(10 ** (low - base), 10 ** (high - base)))
+    labels = {}
+    for step in steps[steps > 0]:
+        digits, _, carry = f"{step:.3e}".partition("e")
+        labels[base + math.log10(step)] = f"${float(digits):g}{{\\times}}10^{{{base + int(carry)}}}$"
+    axis.set_major_locator(FixedLocator(list(labels)))
+    axis.set_major_formatter(lambda power, _: labels.get(power, ""))
 
 
 def save(figure: Figure, paths: Sequence[Path]) -> None:

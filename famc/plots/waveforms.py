@@ -11,8 +11,6 @@ from famc.plots import style
 from famc.plots.grid import BUDGET, MAX_CURVES, MOLECULES, PERIOD, by_design
 from famc.plots.style import LINES, Units
 
-_MRP_NAMES = {"absorbing": "MHP", "passive": "MSP"}
-
 
 def waveforms_figure(waveforms: pd.DataFrame, responses: pd.DataFrame, units: Units) -> Figure:
     """The MRP waveforms, or else the others, over two symbols."""
@@ -25,20 +23,25 @@ def waveforms_figure(waveforms: pd.DataFrame, responses: pd.DataFrame, units: Un
     methods: dict[str, dict[str, Any]] = {}
     for receiver, (top, middle, bottom) in zip(receivers, grid.T, strict=True):
         for method, beta, pieces in by_design(shown[shown.receiver == receiver]):
-            name, colour, _ = style.method_look(method, beta, betas)
+            name, colour, _ = style.method_look(receiver, method, beta, betas)
             methods.setdefault(name, {"color": colour})
             _draw_field(top, pieces, 2, colour, units)
             own = (responses.receiver == receiver) & (responses.method == method) & ~(abs(responses.beta - beta) > 0)
             for model, curve in responses[own].groupby("model"):
                 times, look = units.convert("time", curve.time_s), LINES[str(model)] | {"color": colour}
-                rate = curve.density_per_s / units.convert("time", 1.0) if receiver == "absorbing" else curve.probability
+                rate = (
+                    curve.density_per_s / units.convert("time", 1.0) if receiver == "absorbing" else curve.probability
+                )
                 middle.plot(np.append(0, times), np.append(0, rate), **look)
                 bottom.plot(times, curve.probability, **look)
-        name = f" ({_MRP_NAMES[receiver]})" * (set(shown.method) == {"mrp"})
-        top.set_title(f"{receiver.capitalize()} receiver{name}: {BUDGET.text(budget, units)}, {PERIOD.text(period, units)}")
+        top.set_title(f"{receiver.capitalize()} receiver: {BUDGET.text(budget, units)}, {PERIOD.text(period, units)}")
         top.set_ylabel(units.label("field", "Field"))
-        middle.set_ylabel(f"Hitting density (1/{units.name('time')})" if receiver == "absorbing" else "Sensing probability")
-        bottom.set(xlabel=units.label("time", "Time"), ylabel="Absorbed share", xlim=(0, units.convert("time", 2 * period)))
+        middle.set_ylabel(
+            f"Hitting density (1/{units.name('time')})" if receiver == "absorbing" else "Sensing probability"
+        )
+        bottom.set(
+            xlabel=units.label("time", "Time"), ylabel="Absorbed share", xlim=(0, units.convert("time", 2 * period))
+        )
         if receiver == "passive":
             peak = max(responses[responses.receiver == receiver].probability.max(), 1e-300)
             bottom.set(ylabel="The same, on a log scale", ylim=(1e-6 * peak, 2 * peak), yscale="log")
@@ -52,7 +55,9 @@ def waveforms_figure(waveforms: pd.DataFrame, responses: pd.DataFrame, units: Un
 def optimal_figure(waveforms: pd.DataFrame, units: Units) -> Figure:
     """A column for each of a few budgets or, if there is only one, symbol durations."""
     budgets, periods = waveforms[BUDGET.column], waveforms[PERIOD.column]
-    cases = [(budget, _middle(periods)) for budget in style.spread_out(budgets[budgets >= budgets.max() / 10], MAX_CURVES)]
+    cases = [
+        (budget, _middle(periods)) for budget in style.spread_out(budgets[budgets >= budgets.max() / 10], MAX_CURVES)
+    ]
     if len(cases) == 1:
         cases = [(budgets.max(), period) for period in style.spread_out(periods, MAX_CURVES)]
     waveforms, receivers = waveforms[waveforms.method.isin(["mrp", "optimal"])], sorted(set(waveforms.receiver))
@@ -63,7 +68,7 @@ def optimal_figure(waveforms: pd.DataFrame, units: Units) -> Figure:
         shown = _select(waveforms, budget, period)
         for axes, receiver in zip(grid[:, column], receivers, strict=True):
             for method, beta, pieces in by_design(shown[shown.receiver == receiver]):
-                name, colour, _ = style.method_look(method, beta, sorted(shown.beta.dropna().unique()))
+                name, colour, _ = style.method_look(receiver, method, beta, sorted(shown.beta.dropna().unique()))
                 entries.setdefault(name, {"color": colour})
                 _draw_field(axes, pieces, 1, colour, units)
             axes.set_title(f"{receiver.capitalize()}: {BUDGET.text(budget, units)}, {PERIOD.text(period, units)}")
@@ -83,11 +88,14 @@ def _select(waveforms: pd.DataFrame, budget: float, period: float) -> pd.DataFra
     """The designs at one budget and symbol duration, for a few β and the most molecules."""
     rows = waveforms[(waveforms[BUDGET.column] == budget) & (waveforms[PERIOD.column] == period)]
     most = rows.groupby("receiver")[MOLECULES.column].transform("max")
-    return rows[(rows.beta.isna() | rows.beta.isin(style.spread_out(rows.beta.dropna(), MAX_CURVES))) & ~(rows.molecules < most)]
+    return rows[
+        (rows.beta.isna() | rows.beta.isin(style.spread_out(rows.beta.dropna(), MAX_CURVES))) & ~(rows.molecules < most)
+    ]
 
 
 def _draw_field(axes: Axes, pieces: pd.DataFrame, symbols: int, colour: str, units: Units) -> None:
     period = pieces.end_s.iloc[-1]
     edges = np.append(np.add.outer(period * np.arange(symbols), pieces.start_s.to_numpy()), symbols * period)
     fields = np.tile(units.convert("field", pieces.field_v_per_m), symbols)
-    axes.stairs(fields, units.convert("time", edges), baseline=None, color=colour, linewidth=1.2)
+    width = max(2.2 - 0.6 * len(axes.patches), 1.0)  # so that a waveform shows under one that equals it
+    axes.stairs(fields, units.convert("time", edges), baseline=None, color=colour, linewidth=width)

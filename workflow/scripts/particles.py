@@ -22,7 +22,9 @@ def main(job: Job) -> None:
     tables = []
     for i, receiver in enumerate(receivers):
         source = (particles, settings["seed"], settings["stream"])
-        counts = count_particles(channel, drift, times, receiver, *source, job.threads, blocks, functools.partial(progress, i))
+        counts = count_particles(
+            channel, drift, times, receiver, *source, job.threads, blocks, functools.partial(progress, i)
+        )
         tables.append({"receiver": receiver, "time_s": times, "count": counts})
     write_table(job.outputs[0], stack(tables), settings)
 

@@ -20,7 +20,9 @@ def main(job: Job) -> None:
     write_table(job.outputs[0], columns, parameters)
     write_csv(job.outputs[1], columns)
     curves = (row for point in shown for row in response_rows(point, results[point.solve.key]))
-    write_table(job.outputs[2], from_rows(curves, [*grid[0].columns, "time_s", "probability", "density_per_s"]), parameters)
+    write_table(
+        job.outputs[2], from_rows(curves, [*grid[0].columns, "time_s", "probability", "density_per_s"]), parameters
+    )
     for warning in sweep_warnings(grid, rows, sweep["memory"] + 1):
         job.say(f"warning: sweep {job.settings['name']}: {warning}")
 

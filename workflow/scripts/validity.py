@@ -29,7 +29,10 @@ def main(job: Job) -> None:
         scale = max(exact.probability[-1], exact.error[-1])
         rows.append(
             {"peclet": peclet, "change_rate": rate, "absorbed_eda": eda.probability[-1]}
-            | {"absorbed_exact": exact.probability[-1], "eda_error": np.abs(eda.probability - exact.probability).max() / scale}
+            | {
+                "absorbed_exact": exact.probability[-1],
+                "eda_error": np.abs(eda.probability - exact.probability).max() / scale,
+            }
             | {"resolution": (eda.error[-1] + exact.error[-1]) / scale}
         )
         job.progress(len(rows), len(grid))

@@ -1,0 +1,1 @@
+"""The paper's claims, tested against a run's tables."""

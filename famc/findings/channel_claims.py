@@ -1,0 +1,97 @@
+"""The paper's claims about its channel models."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from famc.channel import Channel
+from famc.cir.passive import passive_response
+from famc.drift.flow import CosineFlow
+from famc.findings.run import PERIOD, XI, Finding, Outcome, Run, Scenario, place, power
+from famc.link import Link
+from famc.montecarlo.agreement import count_deviations
+from famc.response import MODEL_GAP
+from famc.waveform.heuristics import mrp_waveform
+
+MAX_DEVIATIONS = 5.0  # the largest of hundreds of bins, so well above the 2 that suits one
+
+
+def passive_is_exact(run: Run) -> Iterator[Finding]:
+    for scenario in run.scenarios:
+        if agreement := _against_particles(scenario, "passive"):
+            yield Finding(
+                "The passive closed form matches particles", f"scenario {scenario.name}", agreement, agreement
+            )
+
+
+def eda_tracks_particles(run: Run) -> Iterator[Finding]:
+    for scenario in run.scenarios:
+        eda, counted = _rows(scenario.cir, "absorbing", "eda"), scenario.simulated.query("receiver == 'absorbing'")
+        if eda.empty or counted.probability.iloc[-1] == 0:
+            continue
+        gaps, share = np.abs(eda.probability.to_numpy() - counted.probability.to_numpy()), counted.probability.iloc[-1]
+        holds = bool((gaps <= MODEL_GAP * share + 3 * counted.stderr.to_numpy()).all())
+        paper = (
+            f"absorbs {eda.probability.iloc[-1]:.4f} against the particles' {share:.4f}; at most "
+            f"{gaps.max() / share:.1%} off"
+        )
+        solver = _against_particles(scenario, "absorbing")
+        truth = Outcome(holds, f"the solver is {solver.evidence}" if solver else "the solver did not run")
+        yield Finding(
+            f"The EDA tracks particles (to {MODEL_GAP:.0%})", f"scenario {scenario.name}", Outcome(holds, paper), truth
+        )
+
+
+def eda_holds_on_mhp(run: Run) -> Iterator[Finding]:
+    for sweep in run.sweeps:
+        rows = sweep.summary.query("receiver == 'absorbing' and method == 'mrp'")
+        models = dict(list(rows.set_index([XI, PERIOD, "beta", "molecules"], drop=False).groupby("model")))
+        if not {"eda", "exact"} <= models.keys():
+            continue
+        gaps = (models["eda"].p1 - models["exact"].p1).abs()
+        holds = bool((gaps <= MODEL_GAP * models["exact"].p1 + models["exact"].p1_error).all())
+        worst = {model: table.loc[gaps.idxmax()] for model, table in models.items()}
+        paper = f"p1 = {worst['eda'].p1:.4f}, BEP {power(worst['eda'].log10_bep_gaussian)} at {place(worst['eda'])}"
+        truth = f"p1 = {worst['exact'].p1:.4f}, BEP {power(worst['exact'].log10_bep_exact)}"
+        if "monte_carlo" in worst:
+            truth += f"; particles give {worst['monte_carlo'].p1:.4f} ± {worst['monte_carlo'].p1_error:.4f}"
+        claim = f"The EDA is accurate on MHP's own waveform (to {MODEL_GAP:.0%} in p1)"
+        yield Finding(claim, f"sweep {sweep.name}", Outcome(holds, paper), Outcome(holds, truth))
+
+
+def units_as_stated(run: Run) -> Iterator[Finding]:
+    if any(sweep.has_paper_link for sweep in run.sweeps):
+        literal = _passive_gap(200, CosineFlow(peak=100 * CosineFlow().peak))
+        outcome = Outcome(
+            abs(literal / 0.11 - 1) < 0.05,
+            f"read in SI, the passive gap at ξ = 200 is {literal:.4f}; read in cm, it is "
+            f"{_passive_gap(2e6, CosineFlow()):.4f}",
+        )
+        yield Finding("Its stated units give its passive gap of 0.11", "the closed form", outcome, outcome)
+
+
+def _passive_gap(budget: float, flow: CosineFlow) -> float:
+    link, channel = Link(receiver="passive", flow=flow), Channel()
+    drift = flow + mrp_waveform(link, budget).drift(channel.field_mobility)
+    return float(
+        -np.diff(
+            passive_response(channel, drift, link.sampling_time + np.array([0, link.symbol_duration])).probability
+        )[0]
+    )
+
+
+def _rows(cir: pd.DataFrame, receiver: str, model: str) -> pd.DataFrame:
+    return cir[(cir.receiver == receiver) & (cir.model == model)]
+
+
+def _against_particles(scenario: Scenario, receiver: str) -> Outcome | None:
+    exact = _rows(scenario.cir, receiver, "exact")
+    if exact.empty:
+        return None
+    counts = scenario.simulated[scenario.simulated.receiver == receiver]["count"].to_numpy()
+    deviations = count_deviations(exact.probability.to_numpy(), exact.error.to_numpy(), counts, scenario.particles)
+    return Outcome(
+        deviations < MAX_DEVIATIONS,
+        f"within {deviations:.1f} standard errors of {scenario.particles:,} particles at every time",
+    )

@@ -1,0 +1,59 @@
+"""A page of headings, paragraphs and tables, as Markdown and as HTML."""
+
+import html
+import re
+from dataclasses import dataclass
+
+_STYLE = (
+    "body{font:15px/1.45 system-ui,sans-serif;max-width:80em;margin:1.5em auto;padding:0 "
+    "1em;color:#111;background:#fff}table{border-collapse:collapse;margin:1em 0}th,td{border-bottom:1px solid "
+    "#ccc;padding:.3em .7em;text-align:left;vertical-align:top}th{background:#f2f2f2}"
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    level: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+
+
+Block = Heading | Table | str
+
+
+def as_markdown(page: list[Block]) -> str:
+    def plain(text: str) -> str:
+        return re.sub(r"[\\|*`<\[]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+    def block(item: Block) -> str:
+        if isinstance(item, Table):
+            return "\n".join(
+                f"| {' | '.join(map(plain, row))} |" for row in [item.header, ["---"] * len(item.header), *item.rows]
+            )
+        return f"{'#' * item.level} {plain(item.text)}" if isinstance(item, Heading) else plain(item)
+
+    return "\n\n".join(map(block, page)) + "\n"
+
+
+def as_html(page: list[Block]) -> str:
+    def element(tag: str, text: str) -> str:
+        return f"<{tag}>{html.escape(text)}</{tag}>"
+
+    def block(item: Block) -> str:
+        if isinstance(item, Table):
+            rows = [("th", item.header), *(("td", row) for row in item.rows)]
+            return (
+                "<table>"
+                + "\n".join(f"<tr>{''.join(element(tag, cell) for cell in row)}</tr>" for tag, row in rows)
+                + "</table>"
+            )
+        return element(f"h{item.level}", item.text) if isinstance(item, Heading) else element("p", item)
+
+    body = "\n".join(map(block, page))
+    head = f'<meta charset="utf-8"><title>Findings</title><style>{_STYLE}</style>'
+    return f'<!doctype html>\n<html lang="en">{head}\n{body}\n</html>\n'
