@@ -3,6 +3,7 @@ BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake --workflow-profile workflow/profiles/default
 # Further arguments for Snakemake, as in: make run ARGS="--configfile my.yaml"
 ARGS ?=
+REPORT ?= results/report.html
 
 .PHONY: run report test test-cluster lint bench reference lock
 
@@ -11,7 +12,8 @@ run: .venv/ready
 
 report: .venv/ready
 	$(SNAKEMAKE) --cores all $(ARGS)
-	$(SNAKEMAKE) --report report.html $(ARGS)
+	$(SNAKEMAKE) --report $(REPORT) $(ARGS)
+	@echo "famc: the report is $(REPORT)"
 
 test: .venv/ready
 	$(BIN)/pytest --numprocesses auto

@@ -55,5 +55,5 @@ def as_html(page: list[Block]) -> str:
         return element(f"h{item.level}", item.text) if isinstance(item, Heading) else element("p", item)
 
     body = "\n".join(map(block, page))
-    head = f'<meta charset="utf-8"><title>Findings</title><style>{_STYLE}</style>'
+    head = f'<meta charset="utf-8"><title>famc</title><style>{_STYLE}</style>'
     return f'<!doctype html>\n<html lang="en">{head}\n{body}\n</html>\n'

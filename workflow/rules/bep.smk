@@ -40,7 +40,7 @@ rule summary_table:
             plan.path("sweeps/{name}/summary.csv"),
             caption="../report/summary.rst",
             category="Tables",
-            labels={"name": "{name}", "table": "summary"},
+            labels={"name": "{name}", "table": "summary (CSV)"},
         ),
         plan.path("sweeps/{name}/responses.parquet"),
     log:
@@ -70,7 +70,7 @@ rule bitstream_table:
             plan.path("sweeps/{name}/bitstream.csv"),
             caption="../report/bitstream.rst",
             category="Tables",
-            labels={"name": "{name}", "table": "bit stream"},
+            labels={"name": "{name}", "table": "bit stream (CSV)"},
         ),
     log:
         plan.path("logs/bitstream_table/{name}.log"),

@@ -12,6 +12,12 @@ rule findings:
             category="Findings",
             labels={"page": "The paper's claims"},
         ),
+        report(
+            plan.path("summaries.html"),
+            caption="../report/summaries.rst",
+            category="Tables",
+            labels={"name": "all sweeps", "table": "to read here"},
+        ),
     log:
         plan.path("logs/findings/all.log"),
     localrule: True
