@@ -16,7 +16,7 @@ report: .venv/ready
 	@echo "famc: the report is $(REPORT)"
 
 test: .venv/ready
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-cluster: .venv/ready
 	$(BIN)/pytest -m cluster
@@ -29,7 +29,7 @@ lint: .venv/ready
 
 bench: .venv/ready
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench
-	$(BIN)/python -m benchmarks.run $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(ARGS)
 
 reference: .venv/ready
 	$(BIN)/python -m famc.config.reference config

@@ -11,7 +11,9 @@ from famc.pipeline.job import Job, run
 def main(job: Job) -> None:
     tables = read_run(job.output_dir, job.settings["scenarios"], job.settings["sweeps"])
     page = findings_page(tables)
-    for path, text in zip(job.outputs, (as_markdown(page), as_html(page), as_html(summaries_page(tables))), strict=True):
+    for path, text in zip(
+        job.outputs, (as_markdown(page), as_html(page), as_html(summaries_page(tables))), strict=True
+    ):
         write_file(path, text.encode())
 
 

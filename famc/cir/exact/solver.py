@@ -129,7 +129,7 @@ def converge(problem: Problem, tolerance: float) -> tuple[Floats, float, Resolut
                     raise _refusal(problem, tolerance / 0.9, error)
                 solved[resolution] = problem.solve(resolution)
         changes = {axis: solved[base.finer(axis)] - solved[base] for axis in axes}
-        # Halving the steps leaves a fifteenth of the change at fourth order. Half allows for much less.
+        # Halving the steps leaves a seventh of the change at third order. Half allows for an order of 1.6.
         sizes = {
             axis: float(np.abs(change[0]).max()) / (2 if axis == "splits" else 1) for axis, change in changes.items()
         }

@@ -1,4 +1,4 @@
-"""Krogstad's fourth-order exponential Runge-Kutta march, and its discrete adjoint.
+"""Krogstad's four-stage exponential Runge-Kutta march, of order three on stiff problems, and its discrete adjoint.
 
 A step samples the cloud at five equally spaced times. Velocities and rates of change come from the
 quartic through them, so that each step's displacement is exact however rough the drift is.

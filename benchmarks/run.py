@@ -1,0 +1,30 @@
+"""Measure everything: python -m benchmarks.run [targets] [peers] [scaling] [vectors] [bias]"""
+
+import platform
+import sys
+from pathlib import Path
+
+from llvmlite import binding
+
+from benchmarks import accuracy, speed
+from benchmarks.timing import yardstick
+
+
+def main(chosen: list[str]) -> None:
+    y = yardstick()
+    parts = {
+        "targets": lambda: speed.targets(y),
+        "peers": lambda: accuracy.compare_with_peers(Path("results/benchmarks")),
+        "scaling": speed.scaling,
+        "vectors": speed.vector_widths,
+        "bias": accuracy.particle_bias,
+    }
+    if set(chosen) - set(parts):
+        sys.exit(__doc__)
+    print(f"{platform.machine()} {binding.get_host_cpu_name()}, Python {platform.python_version()}, Y = {y:.3f} s")
+    for name in chosen or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,28 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.project import WITHOUT_ROOT_POWERS, copy_source
+
+PROGRAM = """import famc
+found = famc.simulate_particles(famc.Channel(), famc.CosineFlow(), [0.2], receiver="passive", particles=9999)
+print(famc.__file__, found.probability)"""
+
+
+@pytest.mark.parametrize("read_only", [False, True])
+def test_jobs_that_start_at_once_on_a_cold_cache_all_succeed(tmp_path, read_only):
+    copy_source(tmp_path, compiled=False)
+    for folder in [tmp_path, *filter(os.path.isdir, tmp_path.rglob("*"))] * read_only:
+        folder.chmod(0o555)
+    environment = os.environ | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
+    command = [*WITHOUT_ROOT_POWERS, sys.executable, "-c", PROGRAM]
+    jobs = [
+        subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True) for _ in range(4)
+    ]
+    printed = {job.communicate()[0] for job in jobs}
+    assert [job.returncode for job in jobs] == [0] * 4
+    assert printed == {subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)}
+    assert str(tmp_path) in printed.pop()
+    assert bool(list(tmp_path.rglob("*.nbc"))) != read_only

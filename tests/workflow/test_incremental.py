@@ -1,0 +1,150 @@
+"""Never stale, never wasteful. Each test changes a copy of one finished project."""
+
+import os
+import shutil
+
+import pandas as pd
+import pytest
+
+from tests.project import Project, copy_source
+
+CONFIG = """
+scenarios:
+  measured: {drift: {kind: file, path: flow.csv}, duration: 1 s, bins: 5, particles: 1000}
+  seeded: {duration: 1 s, bins: 5, particles: 1000, receivers: passive}
+sweeps:
+  grid:
+    xi: [150 V^2*s/cm^2, 200 V^2*s/cm^2]
+    symbol_duration: [2 s]
+    beta: [0.5, 0.8]
+    molecules: 100
+    receivers: absorbing
+    models: exact
+    methods: mrp
+  best:
+    xi: [10 V^2*s/cm^2]
+    molecules: 500
+    receivers: passive
+    methods: optimal
+"""
+GRID_TABLES = {"waveform_table:grid", "summary_table:grid", "plot_sweep:grid", "findings", "resolved_config"}
+FIGURES = {"plot_scenario:measured", "plot_scenario:seeded", "plot_sweep:grid", "plot_sweep:best", "plot_optimal:best"}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("finished"), None).configure(CONFIG)
+    copy_source(project.folder)
+    (project.folder / "flow.csv").write_text("t [s],vx [um/s]\n" + "".join(f"{i / 40},{i % 7}\n" for i in range(41)))
+    project.run()
+    return Project(project.folder.rename(f"{project.folder}.kept"))
+
+
+@pytest.fixture
+def project(finished):
+    """At the path where it first ran, since the resolved config names the drift file in full."""
+    yield Project(shutil.copytree(finished.folder, finished.folder.with_suffix("")), None)
+    shutil.rmtree(finished.folder.with_suffix(""))
+
+
+def edit(project, old, new):
+    assert old in CONFIG
+    project.configure(CONFIG.replace(old, new))
+
+
+def comment(project, name):
+    with (project.folder / name).open("a") as file:
+        file.write("# an edit\n")
+
+
+def test_nothing_a_touch_or_a_comment_computes_nothing(project):
+    assert project.due() == (set(), {})
+    comment(project, "my.yaml")
+    for path in project.folder.rglob("*"):
+        if path.suffix in (".py", ".smk", ".csv", ".yaml", "") and project.results not in path.parents:
+            os.utime(path)
+    assert project.due() == (set(), {})
+
+
+def test_a_checkout_away_and_back_computes_nothing(project):
+    source = project.folder / "famc/channel.py"
+    original = source.read_bytes()
+    comment(project, "famc/channel.py")
+    assert project.due()[1]["solve"] == 5
+    source.write_bytes(original)
+    assert project.due() == (set(), {})
+
+
+def test_respelling_and_reordering_solve_nothing(project):
+    project.configure(CONFIG.replace("[2 s]", "[2000 ms]").replace("[0.5, 0.8]", "[0.8, .50]").replace("1000", "1e3"))
+    assert project.due() == ({"plot_sweep:grid", "resolved_config"}, {})  # The figure takes the new unit.
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "added"),
+    [("[150 V", "[130 V^2*s/cm^2, 150 V", 2), ("[2 s]", "[2 s, 3 s]", 4), ("[0.5,", "[0.6, 0.5,", 2)],
+)
+def test_an_added_value_solves_only_the_new_points(project, old, new, added):
+    edit(project, old, new)
+    assert project.due() == (GRID_TABLES, {"solve": added, "detect": added})
+
+
+def test_an_added_budget_optimises_only_the_new_point(project):
+    edit(project, "[10 V", "[5 V^2*s/cm^2, 10 V")
+    assert project.due()[1] == {"optimise": 1, "solve": 1, "detect": 1}
+
+
+def test_a_removed_value_leaves_the_summary_and_can_come_back(project, finished):
+    edit(project, "150 V^2*s/cm^2, ", "")
+    assert project.due() == (GRID_TABLES, {})
+    project.run("bep", "mrp")
+    assert set(pd.read_parquet(project.results / "sweeps/grid/summary.parquet").xi_v2_s_per_m2) == {2e6}
+    project.configure(CONFIG)
+    shutil.rmtree(project.folder / ".snakemake")  # The results folder alone must know what is stale.
+    assert project.due()[1] == {}
+    project.run("bep", "mrp")
+    assert project.tables() == finished.tables()
+
+
+def test_molecules_reuse_the_solves(project):
+    edit(project, "molecules: 100", "molecules: 50")
+    assert project.due() == (GRID_TABLES - {"waveform_table:grid"}, {"detect": 4})
+
+
+def test_molecules_rerun_an_optimum_that_depends_on_them(project):
+    edit(project, "molecules: 500", "molecules: 600")
+    assert project.due()[1] == {"optimise": 1, "solve": 1, "detect": 1}
+
+
+def test_an_edit_to_the_plots_redraws_figures_only(project):
+    comment(project, "famc/plots/style.py")
+    assert project.due() == (FIGURES, {})
+
+
+def test_an_edit_to_the_solver_spares_particles_and_drifts(project):
+    comment(project, "famc/cir/exact/radial.py")
+    jobs, points = project.due()
+    assert points == {"optimise": 1, "solve": 5, "detect": 5}
+    assert {"cir_table:measured", "summary_table:grid", "findings"} | FIGURES <= jobs
+    assert not [
+        job for job in jobs if job.startswith(("drift", "count_particles", "montecarlo", "waveform_table:grid"))
+    ]
+
+
+def test_an_edit_to_detection_spares_the_heuristics_solves(project):
+    comment(project, "famc/detection/gaussian.py")
+    jobs, points = project.due()
+    assert points == {"optimise": 1, "solve": 1, "detect": 5}
+    assert not [job for job in jobs if job.endswith((":measured", ":seeded"))]
+
+
+def test_an_edit_to_a_drift_file_reruns_that_scenario(project):
+    path = project.folder / "flow.csv"
+    path.write_text(path.read_text().replace("0.5,6", "0.5,7"))
+    stages = ("drift_table", "cir_table", "count_particles", "montecarlo_table", "plot_scenario")
+    assert project.due() == ({f"{stage}:measured" for stage in stages} | {"findings"}, {})
+
+
+def test_a_dry_run_says_why(project):
+    comment(project, "workflow/scripts/cir.py")
+    assert "Updated input files: results/.work/jobs/cir/seeded/code-" in project.run("--dry-run")

@@ -1,0 +1,157 @@
+import json
+import re
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import famc
+from famc.config.resolve import load
+from famc.tables import read_table
+from tests.project import ROOT, Project
+
+DATA = ROOT / "tests/data"
+SMALL = """
+scenarios:
+  one: {bins: 10, particles: 1e5}
+  twin: {bins: 10, particles: 1e5}
+sweeps:
+  grid:
+    xi: [25 V^2*s/cm^2, 200 V^2*s/cm^2]
+    beta: 0.8
+    molecules: {absorbing: [10, 20], passive: 100}
+    models: [eda, exact, monte_carlo]
+    methods: mrp
+    particles: 2e4
+    bitstream: {max_bits: 1e4}
+validity: {peclet: [0.01, 3], change_rate: [0.001, 1]}
+"""
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("runs") / "a folder's $name; µ").configure(SMALL)
+    project.printed = project.run()
+    return project
+
+
+def test_a_whole_run_writes_every_table_and_figure(small):
+    stems = ["eda_validity", "grid_performance", "grid_waveforms", "one_cir", "one_drift", "twin_cir", "twin_drift"]
+    assert sorted(path.name for path in small.results.glob("figures/*")) == [
+        f"{stem}.{kind}" for stem in stems for kind in ("pdf", "png")
+    ]
+    assert len(small.tables()) == 11
+    assert "findings.md" in small.printed.partition("the results are in")[2]
+    summary = pd.read_parquet(small.results / "sweeps/grid/summary.parquet")
+    assert pd.read_csv(small.results / "sweeps/grid/summary.csv").p1.tolist() == pytest.approx(summary.p1, rel=1e-14)
+    assert summary.beta.isna().equals(summary.receiver == "passive")
+    assert load([small.results / "config.resolved.yaml"]).sweeps == load([small.folder / "my.yaml"]).sweeps
+
+
+def test_tables_record_their_origin(small):
+    for _, metadata in small.tables().values():
+        assert (metadata[b"famc.format_version"], metadata[b"famc.version"].decode()) == (b"1", famc.__version__)
+        assert json.loads(metadata[b"famc.parameters"])
+
+
+def test_the_manual_lists_every_column(small):
+    manual = (ROOT / "docs/tables.md").read_text(encoding="utf-8")
+    columns = {name for values, _ in small.tables().values() for name in values}
+    assert not [name for name in columns if f"`{re.sub('^p[23]', 'p1', name)}`" not in manual]
+
+
+def test_the_models_disagreement_is_warned_of_once(small):
+    assert small.printed.count("differ by more than 2% in p1") == 1
+
+
+def test_scenarios_get_independent_particles(small):
+    one, twin = (pd.read_parquet(small.results / f"scenarios/{name}/monte_carlo.parquet") for name in ("one", "twin"))
+    assert (one.probability != twin.probability).mean() > 0.8
+
+
+def test_the_validity_map_tells_safe_from_unsafe(small):
+    errors = pd.read_parquet(small.results / "validity.parquet").set_index(["peclet", "change_rate"]).eda_error
+    assert errors[3, 1] > 0.1
+    assert errors.drop((3, 1)).max() < 0.002
+
+
+def test_cores_and_job_sizes_change_no_table(small, tmp_path):
+    split = Project(tmp_path).configure(SMALL + "particles_per_job: 5e4\njob_time: 40 ms\n")
+    split.run("drift", "cir", "montecarlo", "mrp", "bep", "bitstream", cores=1)
+    assert len(list(split.results.glob(".work/particles/one/*"))) == 2
+    assert len(list(split.results.glob(".work/solve/*/*.parquet"))) > len(
+        list(small.results.glob(".work/solve/*/*.parquet"))
+    )
+    assert split.tables() == small.tables()
+    assert not (split.results / "figures").exists()
+
+
+def test_the_report_holds_every_result(small):
+    printed = small.run("--report", "report.html")
+    for name in (
+        "findings.html",
+        "summaries.html",
+        "summary.csv",
+        "config.resolved.yaml",
+        "grid_performance.png",
+        "one_cir.png",
+    ):
+        assert f"Adding {name}" in printed
+    assert "data:image/png" in (small.folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_impossible_eda_alone_is_warned_of(tmp_path):
+    sweep = {
+        "xi": "2000 V^2*s/cm^2",
+        "peak_time": "20 ms",
+        "beta": 1,
+        "receivers": "absorbing",
+        "models": "eda",
+        "methods": "mrp",
+    }
+    project = Project(tmp_path).configure({"sweeps": {"a": sweep}})
+    assert project.run("bep", "--config", "output_dir=my results").count("probabilities are impossible") == 1
+    summary = pd.read_parquet(tmp_path / "my results/sweeps/a/summary.parquet")
+    assert summary.p1[0] > 1
+    assert summary.bep_exact.isna().all()
+    assert not project.results.exists()
+
+
+def test_the_reference_values(tmp_path):
+    project = Project(tmp_path).configure((DATA / "reference_config.yaml").read_text())
+    project.run("cir", "montecarlo", "mrp", "bep")
+    cases = pd.read_csv(DATA / "reference_values.csv")
+    assert len(cases) == 373
+    for name, group in cases.groupby("table"):
+        table = pd.read_parquet(project.results / f"{name}.parquet")
+        for _, case in group.iterrows():
+            rows = table
+            for key, value in case["receiver":"time_s"].dropna().items():
+                rows = (
+                    rows[rows[key] == value] if isinstance(value, str) else rows[abs(rows[key] - value) <= 1e-9 * value]
+                )
+            assert rows[case.column].tolist() == [pytest.approx(case.value, abs=case.tolerance, rel=0)], case
+
+
+@pytest.mark.parametrize(
+    ("example", "smaller"),
+    [
+        ("own_link", "sweeps={potassium: {xi: {count: 4}, symbol_duration: {stop: 1 s}}}"),
+        ("measured_flow", "sweeps={pumped_link: {xi: {step: 100 V^2*s/cm^2}}}"),
+        ("field_limit", "sweeps={bench: {xi: 25 V^2*s/cm^2}}"),
+    ],
+)
+def test_the_examples_run(tmp_path, example, smaller):
+    Project(tmp_path).run("--configfile", ROOT / f"config/examples/{example}.yaml", "--config", smaller)
+    [summary] = tmp_path.glob(f"results/{example}/sweeps/*/summary.parquet")
+    assert pd.read_parquet(summary).bep_exact.between(0, 0.5, inclusive="neither").all()
+    assert list(tmp_path.glob(f"results/{example}/figures/*_performance.pdf"))
+
+
+def test_format_1_still_opens(small):
+    assert load([DATA / "format_1/config.resolved.yaml"]).sweeps["grid"]["xi"] == [25e4, 2e6]
+    stored = sorted((DATA / "format_1").rglob("*.parquet"))
+    assert len(stored) == 8
+    for path in stored:
+        today = pq.read_schema(small.results / path.relative_to(DATA / "format_1"))
+        assert set(read_table(path)[0].schema) <= set(today)
