@@ -19,7 +19,8 @@ _STEPS = {1e-2: 200_000, 1e-3: 50_000, 1e-4: 20_000}  # s, and the particles to 
 
 def compare_with_peers(folder: Path) -> None:
     truth = famc.impulse_response(CHANNEL, SEEDED, TIMES, tolerance=1e-8).probability
-    figure, rows = style.new_figure(1.4 * style.COLUMN, 3.3), []
+    figure = style.new_figure(1.4 * style.COLUMN, 3.3)
+    rows: list[list[str]] = []
     axes = figure.subplots()
 
     def add(name: str, colour: str, marker: str, points: list[tuple[str, float, float, float]]) -> None:
@@ -29,9 +30,8 @@ def compare_with_peers(folder: Path) -> None:
             seconds, np.abs(errors), noise, color=colour, marker=marker, markersize=4, linewidth=1, label=name
         )
         for setting, cost, error, spread in points:
-            rows.append(
-                [name, setting, f"{cost:.3g}", f"{error:.1e}" + f" ± {spread:.0e}" * (spread > 0), f"{cost / own:,.3g}"]
-            )
+            ratio = f"{float(f'{cost / own:.2g}'):,g}"
+            rows.append([name, setting, f"{cost:.3g}", f"{error:.1e}" + f" ± {spread:.0e}" * (spread > 0), ratio])
 
     def particles(count: int, seed: int = 1) -> float:
         return famc.simulate_particles(CHANNEL, SEEDED, TIMES, particles=count, seed=seed).probability[-1] - truth[-1]
@@ -76,7 +76,6 @@ def compare_with_peers(folder: Path) -> None:
             setting = f"{step * 1e3:g} ms steps, 10⁶ particles scaled from {count:,}"
             points.append((setting, seconds * 1e6 / count, share - truth[-1], math.sqrt(share * (1 - share) / count)))
         add(name, colour, marker, points)
-        rows[-1][-1] = f"{points[-1][1] / own:,.0f}"
 
     header = ["Method", "Setting", "CPU (s)", "Error", "CPU over famc's 10⁶ particles"]
     print_table(f"The share absorbed under the seeded drift, which is {truth[-1]:.6f} at 2 s", header, rows)

@@ -1,4 +1,4 @@
-"""The paper's seeded scenario in two fixed-step simulators. Each returns the share absorbed by 2 s, and its time (s)."""
+"""The seeded scenario in two fixed-step simulators. Each returns the share absorbed by 2 s, and its time (s)."""
 
 import subprocess
 import sys
@@ -27,12 +27,12 @@ def numpy_loop(particles: int, step: float) -> tuple[float, float]:
 
 
 def smoldyn(particles: int, step: float) -> tuple[float, float]:
-    """In micrometres, without its start-up. One box is its quickest setting for one surface and no reactions."""
+    """In micrometres, and without its start-up. No finer grid of boxes beats its default one here."""
     drifts = [" ".join(map(str, velocity)) for velocity in SEEDED.velocities * 1e6]
     model = [
         *("dim 3", "random_seed 1", "species ion", f"difc ion {CHANNEL.diffusion * 1e12}", f"drift ion {drifts[0]}"),
         *(f"boundaries {axis} -1000 1000 t" for axis in range(3)),
-        *("boxsize 2000", "time_start 0", f"time_stop {TIMES[-1]}", f"time_step {step}"),
+        *("time_start 0", f"time_stop {TIMES[-1]}", f"time_step {step}"),
         *(
             "start_surface receiver",
             "action all both absorb",

@@ -34,7 +34,8 @@ _VECTORS = """import famc, re
 from famc.montecarlo import absorbing, passive, variates
 for receiver in ("absorbing", "passive"):
     famc.simulate_particles(famc.Channel(), famc.CosineFlow(), [1], receiver=receiver, particles=1)
-for kernel in (variates.fill_uniforms, variates.fill_exponentials, variates.fill_normals, absorbing._jump, passive._step):
+loops = [variates.fill_uniforms, variates.fill_exponentials, variates.fill_normals, absorbing._jump, passive._step]
+for kernel in loops:
     widths = re.findall(r"= f\\w+ [\\w ]*<(\\d+) x double>", "".join(kernel.inspect_llvm().values()))
     print(kernel.__name__, max(map(int, widths), default=1))"""
 

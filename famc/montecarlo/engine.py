@@ -1,7 +1,7 @@
 """Run blocks of particles on threads."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -18,7 +18,7 @@ from famc.montecarlo.spans import span_tree
 from famc.response import Response
 
 DISPLACEMENT_ERROR = 1e-6  # of smooth drift cut into pieces, as a share of the radius or the gap
-_ROUND = 512  # blocks per thread between reports of progress
+_ROUND = 128  # blocks per thread between reports of progress
 
 
 def simulate_particles(
@@ -73,15 +73,22 @@ def count_particles(
     key = np.frombuffer(hashlib.sha256(repr((int(seed), stream, receiver)).encode()).digest()[:16], "<u8").copy()
     scaled = times / unit
 
-    def run(block: int) -> Ints:
-        return count(geometry, scaled, channel.degradation * unit, key, block, min(BLOCK, particles - block * BLOCK))
+    def drain(queue: Iterator[int]) -> Ints:
+        """Threads take blocks from one queue, so none waits while another works."""
+        counts = np.zeros(len(times), np.int64)
+        for block in queue:
+            counts += count(
+                geometry, scaled, channel.degradation * unit, key, block, min(BLOCK, particles - block * BLOCK)
+            )
+        return counts
 
     todo = range(block_count(particles)) if blocks is None else blocks
     total = np.zeros(len(times), np.int64)
     with ThreadPoolExecutor(threads) as pool:
         for start in range(0, len(todo), _ROUND * threads):
             batch = todo[start : start + _ROUND * threads]
-            for counts in (pool.map if threads > 1 else map)(run, batch):
-                total += counts
+            queue = iter(batch)
+            helpers = [pool.submit(drain, queue) for _ in range(threads - 1)]
+            total += drain(queue) + sum(helper.result() for helper in helpers)
             progress(start + len(batch), len(todo))
     return np.cumsum(total) if receiver == "absorbing" else total
