@@ -1,4 +1,6 @@
 # famc's workflow. A Snakefile includes it, or imports it as a module, with `config` set.
+import re
+
 from famc.pipeline.closing import finish
 from famc.pipeline.plan import command, plan_workflow
 from famc.pipeline.targets import axis_units, figure, targets
@@ -11,7 +13,7 @@ report: "report/workflow.rst"
 
 
 wildcard_constraints:
-    name=r"[^/]+",
+    name="|".join(map(re.escape, [*plan.scenarios, *plan.sweeps])) or "none",
 
 
 rule all:

@@ -39,7 +39,7 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"{path}, line {mark.line + 1 if mark else 1}: {getattr(error, 'problem', None) or error}; "
-            "check the indentation (spaces, not tabs), brackets and quotes"
+            "check the indentation (plain spaces, not tabs or no-break spaces), brackets and quotes"
         ) from None
     data = converter.convert(root, ()) if root else {}
     if not isinstance(data, dict):

@@ -108,7 +108,7 @@ def find_columns(labels: list[str]) -> dict[str, Column]:
 def column_scale(role: str, column: Column, units_row: str, configured: str | None) -> Fraction:
     """The column's unit in SI. It may come from any of three places, which must agree."""
     dimension, key = (TIME, "time_unit") if role == "time" else (SPEED, "velocity_unit")
-    given = {"its label": column.unit, "the units row": bare_unit(units_row), key: configured}
+    given = {"its label": column.unit, "the units row": bare_unit(units_row).strip("-–"), key: configured}
     try:
         scales = {unit_scale(unit, dimension) for unit in given.values() if unit}
     except InputError as error:

@@ -9,6 +9,7 @@ from famc import InputError
 from famc.cli import main
 from famc.config.reference import generated_files
 from famc.config.resolve import load
+from famc.drift.spec import build_drift
 
 ROOT = Path(__file__).parents[2]
 SHIPPED = [
@@ -77,6 +78,15 @@ def test_a_section_overrides_single_channel_keys_and_may_derive_the_mobility(rea
     ]
     assert channel["distance"] == 5e-5
     assert channel["field_mobility"] == pytest.approx(-7.5e-10 / 0.025852, rel=1e-4)
+
+
+def test_drift_kinds_compose(read):
+    text = """scenarios: {a: {drift: {kind: sum, parts: [
+        {kind: field, starts: [0 s, 0.1 s], fields: [10 V/cm, 0 V/cm], period: 0.5 s},
+        {peak: 4 um/s, period: 0.25 s},
+        {kind: constant, velocity: [0 um/s, 3 um/s, 0 um/s]}]}}}"""
+    drift = build_drift(read(text).scenarios["a"]["drift"], None)
+    assert drift.displacement(1.0) == pytest.approx([2 * 0.1 * 1000 * 5.6717e-8 + 2e-6, 3e-6, 0])
 
 
 MISTAKES = {
