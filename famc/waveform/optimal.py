@@ -21,6 +21,7 @@ from famc.waveform.sensitivity import Sensitivity, slot_sensitivity
 PIECES = 32
 _SEARCH_PHASES = 6
 _MAX_HOPS = 12
+_MISLED = 0.03  # a relative gap between the two models' costs
 _SEARCH_TOLERANCE, _POLISH_TOLERANCE = 1e-3, 5e-5  # of the channel model
 
 
@@ -99,17 +100,22 @@ class Search:
         return max(map(abs, waveform.fields)) <= self.max_field and not (self.zero_mean and abs(mean) > 1e-12)
 
     def run(self, rivals: list[Waveform]) -> tuple[Waveform, bool]:
-        """Descend from unlike starts on a coarse model, then from the best on a fine one."""
+        """Explore on a coarse model, then polish the best on a fine one."""
         starts = [self._feasible(x) for x in self._starts(rivals[0])]
         coarse = self.models(starts[0], _SEARCH_TOLERANCE)
-        cost = self._cost(starts[0], coarse)
-        value, best, _ = min((self._descend(x, coarse, cost, 1e-4) for x in starts), key=lambda result: result[0])
-        if isinstance(cost, BepCost):
-            best = self._hop(value, best, coarse, cost)
+        value, best = self._explore(starts, coarse, self._cost(starts[0], coarse, _SEARCH_TOLERANCE))
         fine = self.models(best, _POLISH_TOLERANCE)
-        _, best, converged = self._descend(best, fine, self._cost(best, fine), 1e-7)
+        cost = self._cost(best, fine, _POLISH_TOLERANCE)
+        if abs(cost(self._slots(best, fine))[0] - value) > _MISLED * abs(value):
+            # A strong field has taken the search to where the coarse model no longer holds.
+            best = self._explore([best, *starts], fine, cost)[1]
+        _, best, converged = self._descend(best, fine, cost, 1e-7)
         fields = np.clip(best * self.scale, -self.max_field, self.max_field)
         return within_budget(list(self.edges), list(fields), self.budget), converged
+
+    def _explore(self, starts: list[Floats], models: list[Sensitivity], cost: Cost) -> tuple[float, Floats]:
+        value, best, _ = min((self._descend(x, models, cost, 1e-4) for x in starts), key=lambda result: result[0])
+        return self._hop(value, best, models, cost) if isinstance(cost, BepCost) else (value, best)
 
     def models(self, x: Floats, tolerance: float) -> list[Sensitivity]:
         around, phases = (
@@ -142,10 +148,11 @@ class Search:
     def _slots(self, x: Floats, models: list[Sensitivity]) -> Floats:
         return np.array([model(x * self.scale)[0] for model in models])
 
-    def _cost(self, x: Floats, models: list[Sensitivity]) -> Cost:
-        return BepCost(self.link, self._slots(x, models)) if self.objective == "bep" else signal_to_isi_cost
+    def _cost(self, x: Floats, models: list[Sensitivity], tolerance: float) -> Cost:
+        noise = tolerance / 10 if self.link.receiver == "absorbing" else 0
+        return BepCost(self.link, self._slots(x, models), noise) if self.objective == "bep" else signal_to_isi_cost
 
-    def _hop(self, value: float, best: Floats, models: list[Sensitivity], cost: BepCost) -> Floats:
+    def _hop(self, value: float, best: Floats, models: list[Sensitivity], cost: BepCost) -> tuple[float, Floats]:
         """Thresholds are whole counts, so each set of them has its own local optimum. Try the next ones."""
         tried = set()
         for _ in range(_MAX_HOPS):
@@ -160,7 +167,7 @@ class Search:
                     break
             else:
                 break
-        return best
+        return value, best
 
     def _descend(
         self, start: Floats, models: list[Sensitivity], cost: Cost, precision: float

@@ -25,7 +25,7 @@ def test_the_adjoint_matches_finite_differences(receiver, flow):
 
 def test_the_bep_gradient_matches_finite_differences():
     slots = np.array([[0.4, 0.03, 0.01]])
-    cost = BepCost(LINK, slots)
+    cost = BepCost(LINK, slots, 0.005)
     np.testing.assert_allclose(cost(slots)[1], central_differences(lambda each: cost(each)[0], slots, 1e-7), rtol=1e-5)
 
 
