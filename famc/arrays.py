@@ -9,9 +9,16 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 
+def as_floats(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold plain numbers in SI units, in rows of equal length") from None
+
+
 def increasing_times(times: ArrayLike) -> Floats:
     """Return observation times (s) as an array, or refuse them."""
-    array = np.atleast_1d(np.array(times, dtype=float))
+    array = np.atleast_1d(as_floats("times", times))
     if array.ndim != 1 or not array.size or not np.isfinite(array).all() or array[0] < 0 or (np.diff(array) <= 0).any():
         raise InputError("times must be a list of finite times in seconds, zero or later, in increasing order")
     return array

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from numbers import Integral, Real
+from numbers import Real
 
 
 class FamcError(Exception):
@@ -27,11 +27,18 @@ def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:
         raise InputError(f"{name} must be a finite number in SI units, {bound}; got {value!r}")
 
 
-def require_count(name: str, value: int, minimum: int = 1) -> None:
-    if not isinstance(value, Integral) or value < minimum:
-        raise InputError(f"{name} must be an integer of at least {minimum}; got {value!r}")
+def as_count(name: str, value: float, minimum: int = 1) -> int:
+    """A whole number, which may be written like 1e6."""
+    if not (isinstance(value, Real) and math.isfinite(value) and value == int(value) and value >= minimum):
+        raise InputError(f"{name} must be a whole number of at least {minimum}; got {value!r}")
+    return int(value)
+
+
+def require_kind(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a famc.{kind.__name__}; got {type(value).__name__}")
 
 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:
-    if value not in choices:
+    if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}")

@@ -6,7 +6,7 @@ from fractions import Fraction
 from famc.channel import RECEIVERS, Channel
 from famc.drift.base import Drift
 from famc.drift.flow import CosineFlow
-from famc.errors import InputError, require_choice, require_count, require_positive
+from famc.errors import InputError, as_count, require_choice, require_kind, require_positive
 
 MAX_MOLECULES = 10_000_000
 MAX_CYCLE = 4096
@@ -33,11 +33,13 @@ class Link:
     running_phase: bool = False
 
     def __post_init__(self) -> None:
+        require_kind("channel", self.channel, Channel)
+        require_kind("flow", self.flow, Drift)
         require_choice("receiver", self.receiver, RECEIVERS)
         require_positive("symbol_duration", self.symbol_duration)
         require_positive("sampling_time", self.sampling_time)
-        require_count("memory", self.memory, 0)
-        require_count("molecules", self.molecules)
+        object.__setattr__(self, "memory", as_count("memory", self.memory, 0))
+        object.__setattr__(self, "molecules", as_count("molecules", self.molecules))
         if self.molecules > MAX_MOLECULES:
             raise InputError(f"molecules must be at most {MAX_MOLECULES:,}; got {self.molecules}")
         if not 0 < self.prior_one < 1:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +13,6 @@ import pyarrow.parquet as pq
 from famc import __version__
 from famc.atomic import write_file
 from famc.errors import FamcError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]
@@ -61,11 +58,6 @@ def _typed(columns: Mapping[str, Any]) -> pa.Table:
         if pa.types.is_null(array.type):
             arrays[name] = array.cast(_TYPES.get(name, pa.float64()))
     return pa.table(arrays)
-
-
-def read_frame(path: Path) -> tuple["pd.DataFrame", dict[str, Any]]:
-    table, parameters = read_table(path)
-    return table.to_pandas(use_threads=False), parameters
 
 
 def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:

@@ -84,9 +84,11 @@ def parse_quantity(text: str, dimension: Dimension) -> Quantity:
     _require_short(text)
     plain = _plain(text)
     number = _NUMBER.match(plain)
-    if not number or plain[number.end() :].startswith(","):
+    if not number:
+        raise InputError(f"{text!r} is not a number with a unit; write it like '{dimension.example}'")
+    if plain[number.end() :].startswith(","):
         raise InputError(
-            f"{text!r} is not a number with a unit; write it like '{dimension.example}', with a decimal point"
+            f"{text!r} has a comma; use a decimal point, and put several values in [ ], each with its unit"
         )
     unit = plain[number.end() :].strip().removeprefix("*").strip()
     if not unit:
@@ -108,7 +110,7 @@ def parse_quantity(text: str, dimension: Dimension) -> Quantity:
 def unit_scale(unit: str, dimension: Dimension) -> Fraction:
     """The size of `unit` in SI units."""
     _require_short(unit)
-    hint = f"use one like '{dimension.example.split(' ', 1)[1]}'"
+    hint = f"use one like '{dimension.example.split(' ', 1)[1]}'" + " or '°C'" * (dimension == TEMPERATURE)
     try:
         scale, powers, rest = _product(
             re.sub(r"\bper\b|\.(?=[^\W\d])", lambda m: "*" if m[0] == "." else "/", _plain(unit)), 0

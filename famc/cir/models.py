@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from famc.arrays import increasing_times
 from famc.channel import RECEIVERS, Channel
 from famc.drift.base import Drift
-from famc.errors import require_choice
+from famc.errors import require_choice, require_kind
 from famc.response import Response
 
 
@@ -25,6 +25,8 @@ def impulse_response(
     `tolerance` bounds the exact solver's absolute error in probability. It defaults to 2e-5, or to 1e-4
     for drift that turns. Raises `AccuracyError` where a model cannot meet its accuracy.
     """
+    require_kind("channel", channel, Channel)
+    require_kind("drift", drift, Drift)
     require_choice("receiver", receiver, RECEIVERS)
     require_choice("model", model, ("exact", "eda"))
     moments = increasing_times(times)

@@ -36,7 +36,8 @@ def series_density(distance: float, velocities: Floats, times: Floats) -> Floats
     if (beyond & (exponent < 45)).any():
         raise AccuracyError(
             f"the series behind the EDA holds up to Pe = {MAX_PECLET:g}, and this drift averages Pe = "
-            f"{2 * half_peclet[exponent < 45].max():.4g}; leave `eda` out of `models` and use Monte Carlo"
+            f"{2 * half_peclet[exponent < 45].max():.4g}; leave `eda` out of `models`. The exact solver may reach "
+            "further, and Monte Carlo has no limit"
         )
     live = ~beyond & (exponent < 600)
     density, error = np.zeros((2, len(times)))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from famc.arrays import Floats
 from famc.config.fields import COUNT, Duration, FieldStrength, Model, Moment, Speed, SpeedUnit, Text, TimeUnit, typed
 from famc.drift.files import read_drift
 from famc.drift.piecewise import PiecewiseDrift, axial_drift
+from famc.drift.spec import STILL
 from famc.errors import InputError
 
 Spec = dict[str, Any]
@@ -35,6 +36,15 @@ class Context:
         digest = hashlib.sha256(table.tobytes()).hexdigest()[:24]
         self.samples[digest] = table
         return {"kind": "samples", "digest": digest, "interpolation": interpolation}
+
+
+class Still(Model):
+    """No drift at all. Write just `none` for short."""
+
+    kind: Literal["none"]
+
+    def spec(self, context: Context) -> Spec:
+        return STILL
 
 
 class Random(Model):
@@ -173,12 +183,21 @@ class Sum(Model):
         return {"kind": "sum", "parts": sorted((part.spec(context) for part in self.parts), key=repr)}
 
 
+def _spelled_out(value: Any) -> Any:
+    if not isinstance(value, dict | Model) and value != "none":
+        raise ValueError(
+            "give a drift such as {kind: constant, velocity: [5 um/s, 0 um/s, 0 um/s]}, or `none` for none"
+        )
+    return {"kind": "none"} if value == "none" else value
+
+
 def _kind(value: Any) -> str:
     return f"<{value.get('kind', 'flow') if isinstance(value, dict) else getattr(value, 'kind', 'flow')}>"
 
 
 AnyDrift = Annotated[
-    Annotated[Random, Tag("<random>")]
+    Annotated[Still, Tag("<none>")]
+    | Annotated[Random, Tag("<random>")]
     | Annotated[Constant, Tag("<constant>")]
     | Annotated[Piecewise, Tag("<piecewise>")]
     | Annotated[Flow, Tag("<flow>")]
@@ -187,4 +206,5 @@ AnyDrift = Annotated[
     | Annotated[Periodic, Tag("<periodic>")]
     | Annotated[Sum, Tag("<sum>")],
     Discriminator(_kind),
+    BeforeValidator(_spelled_out),
 ]

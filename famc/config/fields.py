@@ -82,7 +82,7 @@ def _number(value: Any) -> float:
 
 
 def _count(value: Any) -> int:
-    exact = units.parse_number(_scalar_text(value, "1000"))
+    exact = units.parse_number(_scalar_text(value, "10"))
     if exact.denominator != 1:
         raise ValueError(f"must be a whole number, but is {value}")
     return int(exact)

@@ -28,6 +28,19 @@ def _folder(path: str) -> str:
     return path
 
 
+def _switched(value: Any) -> Any:
+    """A section that is off unless asked for. A blank could mean either."""
+    if value is None:
+        raise ValueError("write {} to run it with the defaults, or false to leave it out")
+    return {"true": {}, "false": None}.get(str(value).lower(), value)
+
+
+def _not_a_number(path: Any) -> Any:
+    if isinstance(path, int | float):
+        raise ValueError(f"Snakemake has read the name as the number {path}; start it with ./")
+    return path
+
+
 Name = Annotated[str, BeforeValidator(str), AfterValidator(_name)]
 Particles = Annotated[int, Field(ge=1, le=10**12), COUNT]
 Tolerance = Annotated[float, Field(ge=1e-9, le=1e-2), NUMBER]
@@ -118,7 +131,7 @@ class Sweep(Model):
     ] = typed({"absorbing": 100, "passive": 1000})
     """N, per release. A grid axis, for both receivers or for each."""
     flow: AnyDrift = typed({"peak": "7.3986e-4 cm/s", "period": "1 s"})
-    """The background flow: any drift. Its kind is `flow` if omitted."""
+    """The background flow: any drift, or `none`. Its kind is `flow` if omitted."""
     running_phase: bool = False
     """Let a repeating flow run on across symbols, and average over its phase at release."""
     peak_time: fields.Duration = typed("0.1 s")
@@ -147,7 +160,7 @@ class Sweep(Model):
     """The exact solver's, as in a scenario."""
     particles: Particles = 1_000_000
     """For each point of the `monte_carlo` model."""
-    bitstream: Bitstream | None = None
+    bitstream: Annotated[Bitstream | None, BeforeValidator(_switched)] = typed(False)
     """Adds the bit-stream simulation."""
 
 
@@ -165,7 +178,7 @@ class Validity(Model):
 class Config(Model):
     """A config needs at least one scenario or sweep, or the validity map."""
 
-    output_dir: Annotated[fields.Text, AfterValidator(_folder)] = "results"
+    output_dir: Annotated[fields.Text, AfterValidator(_folder), BeforeValidator(_not_a_number)] = "results"
     """Where everything goes, relative to where Snakemake runs."""
     seed: Annotated[int, Field(ge=0, lt=2**63), COUNT] = 1
     """Of the particle and bit-stream simulations."""
@@ -175,7 +188,7 @@ class Config(Model):
     """By name."""
     sweeps: Annotated[dict[Name, Sweep], Field(max_length=MAX_SECTIONS), _EMPTY_IF_BLANK] = typed({})
     """By name."""
-    validity: Validity | None = None
+    validity: Annotated[Validity | None, BeforeValidator(_switched)] = typed(False)
     """Adds the map of the EDA's error."""
     job_time: fields.Duration | None = None
     """The rough length of a job of sweep points: 20 s if omitted, or 5 min on a cluster. It alters no result."""

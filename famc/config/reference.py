@@ -55,7 +55,12 @@ class _AsTyped(GenerateJsonSchema):
         return {"anyOf": [listed["items"], listed]} if "enum" in listed["items"] else listed
 
     def tagged_union_schema(self, schema: Any) -> Schema:
-        return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
+        short = [{"const": "none"}] * ("<none>" in schema["choices"])
+        return {"anyOf": super().tagged_union_schema(schema)["oneOf"] + short}
+
+    def nullable_schema(self, schema: Any) -> Schema:
+        forms = super().nullable_schema(schema)["anyOf"]
+        return {"anyOf": forms + [{"type": "boolean"}] * ("$ref" in forms[0])}  # A section can be switched off.
 
     def model_schema(self, schema: Any) -> Schema:
         return super().model_schema(schema) | {"type": ["object", "null"]}
@@ -110,7 +115,7 @@ def _section(heading: str, model: Schema, definitions: Schema) -> str:
         default = "required" if "default" not in field else "" if default in ("null", "{}") else f"`{default}`"
         if key != "kind":
             lines.append(f"| `{key}` | {_kind(field, definitions)} | {default} | {field['description']} |")
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines if len(lines) > 6 else lines[:3]) + "\n"
 
 
 def _kind(field: Schema, definitions: Schema) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from famc.arrays import Floats
 from famc.detection import binomial, gaussian
 from famc.detection.histories import average, log_sum
-from famc.errors import InputError
+from famc.errors import InputError, require_kind
 from famc.link import Link
 from famc.slots.result import Slots, tap_weights
 
@@ -34,6 +34,8 @@ class ErrorRates:
 
 
 def require_possible(link: Link, slots: Slots) -> None:
+    require_kind("link", link, Link)
+    require_kind("slots", slots, Slots)
     p = slots.by_phase
     if p.shape[1] != link.memory + 1:
         raise InputError(f"a memory of {link.memory} needs {link.memory + 1} slot probabilities; got {p.shape[1]}")

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 from famc.arrays import Floats, Ints
 from famc.detection.bep import require_possible
 from famc.detection.detectors import best_fixed_threshold, decide_with_feedback, threshold_cache
-from famc.errors import InputError, require_count
+from famc.errors import InputError, as_count
 from famc.link import Link
 from famc.slots.result import Slots, releases
 
@@ -37,9 +37,9 @@ def simulate_bits(
     The detectors are the MAP-DFE with "perfect_feedback", the same with "decision_feedback" from its own
     output, and the best "fixed_threshold". Each pair of `seed` and `stream` has independent random numbers.
     """
-    require_count("errors", errors)
-    require_count("max_bits", max_bits)
-    require_count("seed", seed, 0)
+    errors = as_count("errors", errors)
+    max_bits = as_count("max_bits", max_bits)
+    seed = as_count("seed", seed, 0)
     require_possible(link, slots)
     if link.receiver == "absorbing" and slots.by_phase.sum(axis=1).max() > 1 + slots.error.sum() + 1e-12:
         raise InputError("the slot probabilities of an absorbing receiver cannot add up to more than 1")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.arrays import Floats, lengths, merge_times, subdivide
-from famc.errors import InputError, require_positive
+from famc.errors import InputError, require_kind, require_positive
 
 MAX_PIECES = 5_000_000
 
@@ -43,6 +43,7 @@ class Drift(ABC):
         return None
 
     def __add__(self, other: "Drift") -> "Drift":
+        require_kind("other", other, Drift)
         return Sum((self, other))
 
     def outline(self, duration: float) -> Floats:
@@ -115,6 +116,7 @@ class PeriodicDrift(Drift):
     period: float
 
     def __post_init__(self) -> None:
+        require_kind("drift", self.drift, Drift)
         require_positive("period", self.period)
 
     def velocity(self, times: ArrayLike) -> Floats:

@@ -9,11 +9,11 @@ from famc.errors import InputError
 from famc.units import SPEED, TIME, unit_scale
 
 ROLES = ("time", "vx", "vy", "vz")
-_SPEED_WORD = "(?:v|u|vel|velocity|speed|drift|flow|driftvelocity|flowvelocity)"
+_SPEED_WORD = "(?:v|u|vel|velocity|speed|drift|flow|driftvelocity|flowvelocity|velocityfield)"
 _NAMES = {
     "time": re.compile("t|time|times|start|elapsed|elapsedtime|zeit|temps|tiempo|tempo"),
     **{
-        f"v{axis}": re.compile(f"{_SPEED_WORD}{axis}|{axis}{_SPEED_WORD}|{letter}")
+        f"v{axis}": re.compile(f"{_SPEED_WORD}{axis}(?:component)?|{axis}{_SPEED_WORD}|{letter}")
         for axis, letter in zip("xyz", "uvw", strict=True)
     },
     "speed": re.compile("vel|velocity|speed|drift|flow|driftvelocity|flowvelocity"),
@@ -42,7 +42,7 @@ def bare_unit(text: str) -> str:
 
 
 def _role(name: str) -> str | None:
-    return next((role for role, pattern in _NAMES.items() if pattern.fullmatch(re.sub(r"[\s_.:-]", "", name))), None)
+    return next((role for role, pattern in _NAMES.items() if pattern.fullmatch(re.sub(r"[\s_.,:-]", "", name))), None)
 
 
 def _read_label(label: str) -> tuple[str, str, str] | None:
@@ -71,6 +71,10 @@ def is_unit(text: str) -> bool:
             continue
         return True
     return False
+
+
+def component_count(labels: list[str]) -> int:
+    return sum(found[0].startswith("v") for found in map(_read_label, labels) if found)
 
 
 def names_a_drift(labels: list[str]) -> bool:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from famc.drift.columns import bare_unit, is_unit, names_a_drift
+from famc.drift.columns import bare_unit, component_count, is_unit, names_a_drift
 from famc.errors import InputError
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -35,10 +35,11 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _labels(line: str, separator: str) -> list[str]:
-    """In aligned text, a bracketed unit belongs to the word before it."""
+    """In aligned text, a bracketed unit belongs to the word before it, and wider gaps may set off longer labels."""
     if separator != " ":
         return _cells(line, separator)
-    return _cells(re.sub(r"(?<=\S)\s+(?=[\[(])", "", line), " ")
+    words, phrases = _cells(re.sub(r"(?<=\S)\s+(?=[\[(])", "", line), " "), re.split(r"\s{2,}", line.strip())
+    return max(words, phrases, key=component_count)
 
 
 def split_table(text: str) -> TextTable:

@@ -32,6 +32,8 @@ def read_drift(
     `interpolation` between rows is "hold" or "linear". The last row's velocity holds for ever.
     """
     require_choice("interpolation", interpolation, ("hold", "linear"))
+    if not all(isinstance(unit, str | None) for unit in (time_unit, velocity_unit)):
+        raise InputError('time_unit and velocity_unit must be text, such as "ms" and "um/s"')
     path = Path(path)
     data = read_bytes(path, MAX_MEGABYTES)
     text = None if data.startswith(b"PAR1") else decode(data, path)

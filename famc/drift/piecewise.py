@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.arrays import Floats, Ints, lengths
+from famc.arrays import Floats, Ints, as_floats, lengths
 from famc.drift.base import Drift
-from famc.errors import InputError, require_choice, require_count, require_positive
+from famc.errors import InputError, as_count, require_choice, require_positive
 
 
 class PiecewiseDrift(Drift):
@@ -16,8 +16,8 @@ class PiecewiseDrift(Drift):
 
     def __init__(self, starts: ArrayLike, velocities: ArrayLike, *, interpolation: str = "hold") -> None:
         require_choice("interpolation", interpolation, ("hold", "linear"))
-        self.starts = np.array(starts, dtype=float)
-        self.velocities = np.array(velocities, dtype=float)
+        self.starts = as_floats("starts", starts)
+        self.velocities = as_floats("velocities", velocities)
         if self.starts.ndim != 1 or not self.starts.size or self.velocities.shape != (len(self.starts), 3):
             raise InputError("give one velocity [vx, vy, vz] for each start time")
         if not (np.isfinite(self.starts).all() and np.isfinite(self.velocities).all()):
@@ -57,7 +57,9 @@ class PiecewiseDrift(Drift):
 
 def constant_drift(velocity: ArrayLike) -> PiecewiseDrift:
     """A constant velocity [vx, vy, vz] (m/s)."""
-    return PiecewiseDrift([0.0], np.asarray(velocity, dtype=float)[None])
+    if np.shape(velocity) != (3,):
+        raise InputError(f"velocity must be [vx, vy, vz] in m/s; got {velocity!r}")
+    return PiecewiseDrift([0.0], np.asarray(velocity)[None])
 
 
 def axial_drift(starts: ArrayLike, speeds: ArrayLike) -> PiecewiseDrift:
@@ -72,7 +74,7 @@ def random_drift(duration: float, *, seed: int = 1, pieces: int = 4, max_speed: 
     """
     require_positive("duration", duration)
     require_positive("max_speed", max_speed, or_zero=True)
-    require_count("pieces", pieces)
-    require_count("seed", seed, 0)
+    pieces = as_count("pieces", pieces)
+    seed = as_count("seed", seed, 0)
     velocities = np.random.RandomState(seed).rand(3, pieces).T * max_speed
     return PiecewiseDrift(duration * np.arange(pieces) / pieces, velocities)

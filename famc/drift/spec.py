@@ -9,7 +9,7 @@ from famc.drift.base import Drift, PeriodicDrift, Sum
 from famc.drift.flow import CosineFlow
 from famc.drift.piecewise import PiecewiseDrift, random_drift
 
-STILL = {"kind": "piecewise", "starts": [0.0], "velocities": [[0.0, 0.0, 0.0]]}
+STILL = {"kind": "piecewise", "starts": [0.0], "velocities": [[0.0, 0.0, 0.0]], "interpolation": "hold"}
 
 
 def build_drift(spec: dict[str, Any], samples: Callable[[str], Floats]) -> Drift:

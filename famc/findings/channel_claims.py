@@ -17,29 +17,37 @@ from famc.waveform.heuristics import mrp_waveform
 MAX_DEVIATIONS = 5.0  # the largest of hundreds of bins, so well above the 2 that suits one
 
 
-def passive_is_exact(run: Run) -> Iterator[Finding]:
+def exact_models_match_particles(run: Run) -> Iterator[Finding]:
     for scenario in run.scenarios:
-        if agreement := _against_particles(scenario, "passive"):
-            yield Finding(
-                "The passive closed form matches particles", f"scenario {scenario.name}", agreement, agreement
-            )
+        if found := _against_particles(scenario, "passive"):
+            yield Finding("The passive closed form matches particles", f"scenario {scenario.name}", found, found)
+    for scenario in run.scenarios:
+        if found := _against_particles(scenario, "absorbing"):
+            yield Finding("famc's own check: its solver matches particles", f"scenario {scenario.name}", None, found)
 
 
-def eda_tracks_particles(run: Run) -> Iterator[Finding]:
+def eda_tracks_the_truth(run: Run) -> Iterator[Finding]:
+    """The truth is the solver's, or failing that the particles'."""
     for scenario in run.scenarios:
-        eda, counted = _rows(scenario.cir, "absorbing", "eda"), scenario.simulated.query("receiver == 'absorbing'")
-        if eda.empty or counted.probability.iloc[-1] == 0:
-            continue
-        gaps, share = np.abs(eda.probability.to_numpy() - counted.probability.to_numpy()), counted.probability.iloc[-1]
-        holds = bool((gaps <= MODEL_GAP * share + 3 * counted.stderr.to_numpy()).all())
-        paper = (
-            f"absorbs {eda.probability.iloc[-1]:.4f} against the particles' {share:.4f}; at most "
-            f"{gaps.max() / share:.1%} off"
+        eda, truth, source = (
+            _rows(scenario.cir, "absorbing", "eda"),
+            _rows(scenario.cir, "absorbing", "exact"),
+            "the solver gives",
         )
-        solver = _against_particles(scenario, "absorbing")
-        truth = Outcome(holds, f"the solver is {solver.evidence}" if solver else "the solver did not run")
+        if truth.empty:
+            truth, source = (
+                scenario.simulated.query("receiver == 'absorbing'").eval("error = 3 * stderr"),
+                "particles give",
+            )
+        if eda.empty or truth.probability.iloc[-1] == 0:
+            continue
+        gaps, share = np.abs(eda.probability.to_numpy() - truth.probability.to_numpy()), truth.probability.iloc[-1]
+        least, most = ((gaps + sign * truth.error.to_numpy()).max() / share for sign in (-1, 1))
+        holds = 1 if most <= MODEL_GAP else 0 if least > MODEL_GAP else np.nan
+        paper = Outcome(holds, f"absorbs {eda.probability.iloc[-1]:.4f}; at worst {gaps.max() / share:.1%} off")
+        exact = Outcome(holds, f"{source} {share:.4f} ± {truth.error.iloc[-1]:.0e}")
         yield Finding(
-            f"The EDA tracks particles (to {MODEL_GAP:.0%})", f"scenario {scenario.name}", Outcome(holds, paper), truth
+            f"The EDA is accurate on this drift (to {MODEL_GAP:.0%})", f"scenario {scenario.name}", paper, exact
         )
 
 

@@ -102,7 +102,8 @@ def _later_is_better(column: str) -> Test:
         pair = [each.loc[gain.idxmin()] for each in (late, early)]
         spell = power if column == "log_bep" else "{:.4f}".format
         evidence = f"{spell(pair[0][column])} against {spell(pair[1][column])} at {place(pair[0].drop('beta'))}"
-        return Outcome((gain > 0).mean(), evidence)
+        noise = 0.02 if column == "log_bep" else 2 * late.signal_to_isi_error.max()
+        return Outcome((gain > 0).mean() if gain.abs().max() > noise else math.nan, evidence)
 
     return test
 

@@ -6,14 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from famc.findings.channel_claims import eda_holds_on_mhp, eda_tracks_particles, passive_is_exact, units_as_stated
+from famc.findings.channel_claims import (
+    eda_holds_on_mhp,
+    eda_tracks_the_truth,
+    exact_models_match_particles,
+    units_as_stated,
+)
 from famc.findings.design_claims import GRID, design_findings
 from famc.findings.render import Block, Heading, Table
 from famc.findings.run import MOSTLY, PER_CM2, PERIOD, XI, Run, Sweep, factor, power
 
 TARGET_LOG_BEP = -9
 _MAX_ROWS = 12  # of one sweep and receiver
-_TESTS = (passive_is_exact, eda_tracks_particles, eda_holds_on_mhp, units_as_stated, design_findings)
+_TESTS = (exact_models_match_particles, eda_tracks_the_truth, eda_holds_on_mhp, units_as_stated, design_findings)
 
 
 def findings_page(run: Run) -> list[Block]:
@@ -80,7 +85,7 @@ def findings_page(run: Run) -> list[Block]:
     ]
     for title, introduction, header, rows in sections:
         page += [Heading(2, title), introduction, Table(header, rows)] if rows else []
-    return page
+    return page if findings else [*page, "This run has the points for none of the claims."]
 
 
 def _few(count: int) -> list[int]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from famc.channel import Channel
 from famc.drift.flow import CosineFlow
-from famc.tables import read_frame
+from famc.frames import read_frame
 
 XI, PERIOD = "xi_v2_s_per_m2", "symbol_duration_s"
 MOSTLY = 0.8
@@ -58,13 +58,15 @@ class Run:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one model says of a claim: the share of the points tested at which it holds, and the figures."""
+    """What one model says of a claim: the share of the points tested at which it holds (NaN if unclear), and why."""
 
     share: float
     evidence: str
 
     @property
     def word(self) -> str:
+        if math.isnan(self.share):
+            return "Too close to call"
         return "Holds" if self.share == 1 else "Mostly holds" if self.share >= MOSTLY else "Does not hold"
 
 
@@ -110,6 +112,7 @@ def factor(log10: float) -> str:
 
 
 def place(row: Any) -> str:
-    return f"ξ = {row[XI] / PER_CM2:g}, T_b = {row[PERIOD]:g} s" + (
-        f", β = {row['beta']:g}" if row.get("beta", math.nan) >= 0 else ""
+    words = [f"ξ = {row[XI] / PER_CM2:g}", f"T_b = {row[PERIOD]:g} s"]
+    return ", ".join(
+        words + [f"{name} = {row[key]:g}" for key, name in (("beta", "β"), ("molecules", "N")) if row.get(key, -1) >= 0]
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from famc.arrays import Floats, Ints, increasing_times
 from famc.channel import RECEIVERS, Channel
 from famc.drift.base import Drift
-from famc.errors import require_choice, require_count
+from famc.errors import as_count, require_choice, require_kind
 from famc.montecarlo.absorbing import count_absorbed
 from famc.montecarlo.counts import BLOCK, block_count, estimate
 from famc.montecarlo.passive import count_inside
@@ -36,8 +36,10 @@ def simulate_particles(
 
     Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
     """
+    require_kind("channel", channel, Channel)
+    require_kind("drift", drift, Drift)
     moments = increasing_times(times)
-    require_count("particles", particles)
+    particles = as_count("particles", particles)
     counts = count_particles(channel, drift, moments, receiver, particles, seed, stream, threads)
     return estimate(moments, counts, particles)
 
@@ -56,8 +58,8 @@ def count_particles(
 ) -> Ints:
     """The number of particles absorbed by, or inside at, each time (s), over `blocks` of the whole run."""
     require_choice("receiver", receiver, RECEIVERS)
-    require_count("seed", seed, 0)
-    require_count("threads", threads)
+    seed = as_count("seed", seed, 0)
+    threads = as_count("threads", threads)
     if times[-1] == 0:
         return np.zeros(1, np.int64)
     unit, radius = channel.diffusion_time, channel.rx_radius

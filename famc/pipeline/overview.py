@@ -1,12 +1,16 @@
 """What a config will compute, and roughly how long that takes."""
 
+import math
 from collections.abc import Iterator
 
+from famc.channel import Channel
+from famc.config.drifts import Spec
 from famc.config.resolve import Settings
 from famc.drift.spec import build_drift
 from famc.pipeline.building import build_release
 from famc.pipeline.costs import START_UP, request_seconds, scenario_particle_seconds
 from famc.pipeline.plan import STAGES, Plan
+from famc.pipeline.points import Design
 from famc.waveform.field import Waveform
 
 MAX_PECLET, DISTANCES = 100, (1.05, 50)
@@ -24,24 +28,13 @@ def overview(settings: Settings) -> Iterator[str]:
         yield f"scenario {name}: {counts}, Péclet number up to {peclet:.3g}{_range_note(scenario, peclet)}"
 
     for name, sweep in plan.sweeps.items():
-        channel, points = sweep["channel"], plan.points(name)
+        channel, points = Channel(**sweep["channel"]), plan.points(name)
         flow = build_drift(sweep["flow"], samples).peak_speed(max(sweep["symbol_duration"]) * (sweep["memory"] + 1))
-        peclets = [
-            (
-                flow * (point.design.columns["method"] != "no_drift")
-                + abs(channel["field_mobility"]) * max(map(abs, waveform.fields))
-            )
-            * channel["rx_radius"]
-            / channel["diffusion"]
-            for point in points
-            if isinstance(waveform := point.design.waveform, Waveform)
-        ]
-        span = (
-            f"Péclet number from {min(peclets):.3g} to {max(peclets):.3g}"
-            if peclets
-            else "Péclet number set by the optimiser"
+        peclets = [channel.peclet(_peak_speed(point.design, flow, channel.field_mobility)) for point in points]
+        span = f"Péclet number from {min(peclets):.3g} to {max(peclets):.3g}" + " or more" * (
+            "optimal" in sweep["methods"]
         )
-        yield f"sweep {name}: {len(points):,} points, {span}{_range_note(sweep, max(peclets, default=0))}"
+        yield f"sweep {name}: {len(points):,} points, {span}{_range_note(sweep, max(peclets))}"
 
     if settings.validity:
         cells = len(settings.validity["peclet"]) * len(settings.validity["change_rate"])
@@ -54,7 +47,17 @@ def overview(settings: Settings) -> Iterator[str]:
     yield f"Run time from scratch: roughly {float(f'{seconds / size:.1g}'):g} {unit} on one core."
 
 
-def _range_note(section: dict, peclet: float) -> str:
+def _peak_speed(design: Design, flow: float, mobility: float) -> float:
+    """In m/s. An optimal field is not known yet, so it counts as the constant one."""
+    if isinstance(design.waveform, Waveform):
+        field = max(map(abs, design.waveform.fields))
+    else:
+        even = math.sqrt(design.waveform.settings["budget"] / design.link["symbol_duration"])
+        field = min(even, design.waveform.settings["options"]["max_field"] or even)
+    return flow * (design.columns["method"] != "no_drift") + abs(mobility) * field
+
+
+def _range_note(section: Spec, peclet: float) -> str:
     ratio = section["channel"]["distance"] / section["channel"]["rx_radius"]
     inside = peclet <= MAX_PECLET * (1 + 1e-9) and DISTANCES[0] - 1e-9 <= ratio <= DISTANCES[1] + 1e-9
     if inside or "absorbing" not in section["receivers"] or section["models"] == ["monte_carlo"]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import rel_entr
 
 from famc.arrays import Floats
 from famc.plots import style
@@ -28,7 +29,8 @@ def cir_figure(cir: pd.DataFrame, simulated: pd.DataFrame, particles: int, units
         bottom.set(xlabel=units.label("time", "Time"), xlim=(0, units.convert("time", counted.time_s.max())))
     grid[1, 0].set_ylabel("Model − particles\n(standard errors)")
     models = [model for model in LINES if model in {*cir.model, "monte_carlo"}]
-    style.add_legend(figure, {MODEL_NAMES[model]: LINES[model] | {"color": _COLOURS[model]} for model in models})
+    lines = {MODEL_NAMES[model]: restyled(LINES[model], color=_COLOURS[model]) for model in models}
+    style.add_legend(figure, lines | {"±2 standard errors": style.band(style.SHADE)})
     return figure
 
 
@@ -46,10 +48,7 @@ def _panel(
         look = restyled(LINES[str(model)], color=_COLOURS[str(model)])
         curve = rows.density_per_s / units.convert("time", 1.0) if density else rows.probability
         top.plot(np.append(0, ends), np.append(0, curve), **look)
-        expected = np.clip(shares(rows), 1 / particles, 1 - 1 / particles)
-        residual = (shares(rows) - shares(counted)) / np.sqrt(
-            np.maximum(expected * (1 - expected), particles**-2.0) / particles
-        )
+        residual = _deviations(shares(rows), shares(counted), particles)
         bottom.plot(places, residual, **restyled(look, linewidth=0.7))
         worst = max(worst, 1.2 * float(np.abs(residual).max()))
     shown = np.unique(np.round(np.linspace(0, 1, _MARKERS) ** 1.6 * (len(ends) - 1)).astype(int))
@@ -58,8 +57,22 @@ def _panel(
         places[shown], estimate[shown], **restyled(LINES["monte_carlo"], color=_COLOURS["monte_carlo"], markersize=2.6)
     )
     top.set_ylim(bottom=0)
-    bottom.axhspan(-2, 2, color="#e4e4e4", linewidth=0)
+    bottom.axhspan(-2, 2, color=style.SHADE, linewidth=0)
     if worst > 15:
-        bottom.set_yscale("symlog", linthresh=10)
-        bottom.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+        ticks = [10, 30, 100] if worst <= 100 else list(10 ** np.arange(1, np.ceil(np.log10(worst)) + 1))
+        worst = ticks[-1]
+        bottom.set_yscale("symlog", linthresh=10, linscale=0.7)
+        bottom.set_yticks(
+            ticks := [0, *ticks, *(-tick for tick in ticks)],
+            [f"{tick:g}".replace("-", "−") for tick in ticks],
+            fontsize=7,
+        )
     bottom.set_ylim(-worst, worst)
+
+
+def _deviations(model: Floats, counted: Floats, particles: int) -> Floats:
+    """The signed root of the binomial deviance: the gap in standard errors, but fair to small counts too."""
+    edge = 0.1 / particles
+    expected = np.clip(model, edge, 1 - edge)
+    deviance = 2 * particles * (rel_entr(counted, expected) + rel_entr(1 - counted, 1 - expected))
+    return np.sign(model - counted) * np.sqrt(np.maximum(deviance, 0))

@@ -54,6 +54,13 @@ def is_logarithmic(values: Any) -> bool:
     return bool(by_ratio.std() / by_ratio.mean() < by_difference.std() / by_difference.mean())
 
 
+def cell_edges(centres: Floats) -> Floats:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    padded = np.concatenate([2 * centres[:1] - centres[1], centres, 2 * centres[-1:] - centres[-2]])
+    return (padded[:-1] + padded[1:]) / 2
+
+
 def slices(rows: pd.DataFrame, axes: list[Axis], units: Units) -> list[tuple[str, pd.DataFrame]]:
     """The rows at a few values of each axis, with a title. A row on which an axis has no bearing is in every slice."""
     axes = [axis for axis in axes if rows[axis.column].nunique() > 1]
@@ -65,6 +72,11 @@ def slices(rows: pd.DataFrame, axes: list[Axis], units: Units) -> list[tuple[str
             kept = kept[kept[axis.column].isna() | (kept[axis.column] == value)]
         found.append((", ".join(axis.text(value, units) for axis, value in zip(axes, values, strict=True)), kept))
     return found
+
+
+def held(rows: pd.DataFrame, varying: list[Axis], units: Units) -> str:
+    """The values of the axes that do not vary."""
+    return ", ".join(axis.text(rows[axis.column].iloc[0], units) for axis in AXES if axis not in (*varying, BETA))
 
 
 def by_design(rows: pd.DataFrame, with_beta: bool = True) -> list[tuple[str, float, pd.DataFrame]]:

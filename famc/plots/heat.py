@@ -1,6 +1,7 @@
 """A sweep's performance as heat maps over two of its axes."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,21 +10,22 @@ from matplotlib.figure import Figure, SubFigure
 
 from famc.arrays import Floats
 from famc.plots import style
-from famc.plots.grid import BEP_LABEL, BETA, GAP_LABEL, Axis, by_design, is_logarithmic, log_bep, slices
+from famc.plots.grid import (
+    BEP_LABEL,
+    BETA,
+    GAP_LABEL,
+    Axis,
+    by_design,
+    cell_edges,
+    held,
+    log_bep,
+    slices,
+)
 from famc.plots.style import Units
 
 _ACROSS = 4
 _MODELS = {"exact": "exact (the truth)", "eda": "the paper's model", "monte_carlo": "particles"}
 Panel = tuple[str, str, pd.DataFrame]  # title, model and rows
-
-
-def cell_edges(centres: Floats, logarithmic: bool) -> Floats:
-    if logarithmic:
-        return np.exp(cell_edges(np.log(centres), False))
-    if len(centres) == 1:
-        return centres + np.array([-0.5, 0.5])
-    padded = np.concatenate([2 * centres[:1] - centres[1], centres, 2 * centres[-1:] - centres[-2]])
-    return (padded[:-1] + padded[1:]) / 2
 
 
 def heat_figure(summary: pd.DataFrame, x: Axis, y: Axis, others: list[Axis], units: Units) -> Figure:
@@ -39,8 +41,11 @@ def heat_figure(summary: pd.DataFrame, x: Axis, y: Axis, others: list[Axis], uni
     for receiver, panels in bands:
         for measure in (GAP_LABEL, BEP_LABEL):
             place = next(places)
-            place.suptitle(f"{receiver.capitalize()} receiver: {measure[0].lower()}{measure[1:]}")
-            _band(place, panels, measure == BEP_LABEL, x, y, across, units)
+            title = ", ".join(
+                filter(None, [f"{receiver.capitalize()} receiver", held(panels[0][2], [x, y, *others], units)])
+            )
+            place.suptitle(f"{title}: {measure[0].lower()}{measure[1:]}")
+            _band(place, panels, measure == BEP_LABEL, x, y, min(across, len(panels)), units)
     return figure
 
 
@@ -71,10 +76,10 @@ def _band(place: SubFigure, panels: list[Panel], is_bep: bool, x: Axis, y: Axis,
         cells = np.full((len(ys), len(xs)), np.nan)
         for column, row, cell in zip(x.values(rows, units), y.values(rows, units), value, strict=True):
             cells[_position(ys, row), _position(xs, column)] = cell
-        edges = cell_edges(xs, is_logarithmic(xs)), cell_edges(ys, is_logarithmic(ys))
+        edges = _lay_out(xs, axes.xaxis), _lay_out(ys, axes.yaxis)
         mesh = axes.pcolormesh(*edges, cells, norm=scale, cmap=style.HEAT + "_r" * is_bep, rasterized=cells.size > 400)
         axes.set_title(title, fontsize=7.5)
-        axes.set(xscale="log" if is_logarithmic(xs) else "linear", yscale="log" if is_logarithmic(ys) else "linear")
+        axes.tick_params(direction="out", length=2)
         axes.grid(False)
         if i % across == 0:
             axes.set_ylabel(y.short_label(units))
@@ -86,6 +91,15 @@ def _band(place: SubFigure, panels: list[Panel], is_bep: bool, x: Axis, y: Axis,
     bar = place.colorbar(mesh, ax=list(grid), extend="min" if everything.min() < lowest else "neither", pad=0.015)
     if is_bep:
         style.as_powers_of_ten(bar.ax.yaxis)
+
+
+def _lay_out(values: Floats, axis: Any) -> Floats:
+    """Edges of equal cells: on a true scale if the values are evenly spaced, and else with a label each."""
+    if len(values) > 1 and np.allclose(np.diff(values), values[1] - values[0], rtol=0.01, atol=0):
+        return cell_edges(values)
+    shown = np.array(style.spread_out(range(len(values)), 5), int)
+    axis.set_ticks(shown, [f"{float(f'{value:.3g}'):g}" if len(values) > 1 else "any" for value in values[shown]])
+    return cell_edges(np.arange(len(values), dtype=np.float64))
 
 
 def _position(centres: Floats, value: float) -> int | slice:

@@ -20,6 +20,7 @@ from famc.plots.grid import (
     MOLECULES,
     Axis,
     by_design,
+    held,
     is_logarithmic,
     log_bep,
     slices,
@@ -33,7 +34,7 @@ _DETECTORS = {
     "decision_feedback": ("Bits: own decisions", "s"),
     "fixed_threshold": ("Bits: fixed threshold", "P"),
 }
-_MARKED_POINTS = 8
+_MARKED_POINTS, _LOWEST_POWER = 8, -100
 
 
 def performance_figure(summary: pd.DataFrame, bits: pd.DataFrame | None, units: Units) -> Figure:
@@ -58,16 +59,16 @@ def performance_figure(summary: pd.DataFrame, bits: pd.DataFrame | None, units: 
     shape = (depth * len(measures), 2) if len(columns) == 2 else (depth, len(measures))
     grid = figure.subplots(*shape, squeeze=False)
     grid = grid.reshape(depth, len(measures), len(columns))
-    chart = _Chart(along, [] if along == BETA else sorted(summary.beta.dropna().unique()), units)
+    chart = _Chart(along, sorted(summary.beta.dropna().unique()), units)
     for column, (receiver, parts) in enumerate(columns):
         for block, (title, rows) in enumerate(parts):
-            fixed = [
-                axis.text(rows[axis.column].dropna().iloc[0], units) for axis in AXES if axis not in (*varying, BETA)
-            ]
             for axes, measure in zip(grid[block, :, column], measures, strict=True):
                 chart.draw(axes, rows, measure)
                 if measure == measures[0] or len(columns) == 1:
-                    axes.set_title(f"{receiver.capitalize()} receiver: " + ", ".join(filter(None, [title, *fixed])))
+                    axes.set_title(
+                        f"{receiver.capitalize()} receiver: "
+                        f"{', '.join(filter(None, [title, held(rows, varying, units)]))}"
+                    )
         for unused in grid[len(parts) :, :, column].ravel():
             unused.set_axis_off()
     style.add_legend(figure, chart.methods | chart.models)
@@ -93,24 +94,32 @@ class _Chart:
                 curves["eda"] = curves["exact"]
             if method == "optimal" and "exact" in curves:  # The paper has no such waveform.
                 curves.pop("eda", None)
-            look = {"color": colour, "marker": "none" if "bits" in curves or not self.along else marker}
+            level = self.along == BETA and design.beta.isna().all()
+            marked = self.along and "exact" in curves and "bits" not in curves and not level
+            look = {"color": colour, "marker": marker if marked else "none"}
             self.methods.setdefault(name, look)
-            names.append(name.replace(", ", "\n").replace(" field", "\nfield").replace("MRP (", "").replace(")", ""))
+            names.append(name.replace(" (", "\n(").replace(" field", "\nfield"))
             for model in filter(curves.__contains__, LINES):
                 self._model(axes, *curves[model], model, is_bep, look, place)
             if "bits" in curves and is_bep:
                 self._bits(axes, *curves["bits"], colour)
         axes.set_ylabel(measure)
         if is_bep:
-            axes.set_ylim(top=min(axes.get_ylim()[1], 0))
+            low, high = axes.get_ylim()
+            # Rates that no one can use would squeeze the rest against the top.
+            axes.set_ylim(max(low, _LOWEST_POWER) if axes.dataLim.y1 > _LOWEST_POWER / 2 else low, min(high, 0))
             style.as_powers_of_ten(axes.yaxis)
         if self.along is None:
             axes.set_xticks(range(len(names)), names)
             axes.set_xlim(-0.5, len(names) - 0.5)
             return
         axes.set_xlabel(self.along.label(self.units))
-        if is_logarithmic(rows[self.along.column].dropna()):
+        places = self.along.values(rows, self.units)
+        if is_logarithmic(places[places > 0]):
             axes.set_xscale("log")
+            if (places == 0).any():
+                axes.set_xscale("symlog", linthresh=places[places > 0].min(), linscale=0.5)
+                axes.set_xlim(left=0)
         elif self.along == MOLECULES:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 
@@ -118,7 +127,7 @@ class _Chart:
         if self.along is None:
             return np.full(len(curve), float(place)), curve
         if curve[self.along.column].isna().all():  # β has no bearing on it, so it is level.
-            curve = pd.concat([curve.assign(beta=0.0), curve.assign(beta=1.0)])
+            curve = pd.concat([curve.assign(beta=self.betas[0]), curve.assign(beta=self.betas[-1])])
         curve = curve.sort_values(self.along.column)
         return self.along.values(curve, self.units), curve
 
@@ -161,7 +170,7 @@ class _Chart:
                     alpha=0.25,
                     linewidth=0,
                 )
-                self.models["Within the solver's error"] = {"linewidth": 6, "alpha": 0.2}
+                self.models["Within the solver's error"] = style.band(style.SHADE)
         self.models.setdefault(_MODELS[model], line)
 
     def _bits(self, axes: Axes, x: Floats, counted: pd.DataFrame, colour: str) -> None:

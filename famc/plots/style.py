@@ -19,7 +19,7 @@ from famc.atomic import write_file
 COLUMN, PAGE = 3.5, 7.16  # inches
 BLACK, GREY, BLUE, SKY, GREEN = "#000000", "#777777", "#0072B2", "#56B4E9", "#009E73"
 ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
-HEAT = "cividis"
+SHADE, HEAT = "#e8e8e8", "cividis"
 LINES: dict[str, dict[str, Any]] = {
     "exact": {"linestyle": "-", "linewidth": 1.3},
     "eda": {"linestyle": (0, (4, 2)), "linewidth": 0.9},
@@ -92,11 +92,16 @@ def method_look(receiver: str, method: str, beta: float = np.nan, betas: Sequenc
     """The name, colour and marker of a method. Among up to three `betas`, the largest has MRP's own colour."""
     name, colour, marker = _METHODS[method]
     if method == "mrp":
-        name += " (MHP)" if receiver == "absorbing" else " (MSP)"
+        name = "MHP" if receiver == "absorbing" else "MSP"
     if beta in betas:
         colour, marker = [(colour, marker), *_SMALLER_BETAS][sorted(betas, reverse=True).index(beta)]
-        name += f", β = {beta:g}"
+        name += f" (β = {beta:g})"
     return name, colour, marker
+
+
+def band(colour: str) -> dict[str, Any]:
+    """A legend's look for a shaded area."""
+    return {"color": colour, "linewidth": 7, "solid_capstyle": "butt"}
 
 
 def spread_out(values: Iterable[float], count: int) -> list[float]:
@@ -108,7 +113,8 @@ def spread_out(values: Iterable[float], count: int) -> list[float]:
 
 
 def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
-    """Above the panels, from each label's line properties."""
+    """Above the panels, from each label's line properties. Labels that look alike share an entry."""
+    entries = {" or ".join(name for name, other in entries.items() if other == look): look for look in entries.values()}
     handles: list[Artist] = [Line2D([], [], **restyled({"color": BLACK}, **look)) for look in entries.values()]
     rows = int(np.ceil(sum(len(label) + 9 for label in entries) / (17 * figure.get_figwidth())))
     figure.legend(

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
 from famc.plots import style
-from famc.plots.heat import cell_edges
+from famc.plots.grid import cell_edges
 from famc.response import MODEL_GAP
 
 _LOWEST = 0.03  # per cent; the two models' own errors take over below this
@@ -19,7 +19,9 @@ def validity_figure(table: pd.DataFrame) -> Figure:
     figure = style.new_figure(style.COLUMN, 2.8)
     axes = figure.subplots()
     scale = LogNorm(_LOWEST, max(100, values.max()))
-    mesh = axes.pcolormesh(cell_edges(rates, True), cell_edges(peclets, True), values, norm=scale, cmap=style.HEAT)
+    mesh = axes.pcolormesh(
+        *(np.exp(cell_edges(np.log(each))) for each in (rates, peclets)), values, norm=scale, cmap=style.HEAT
+    )
     figure.colorbar(mesh, label="The EDA's error in the absorbed share (%)", extend="min", format="%g")
     axes.set(xscale="log", yscale="log")
     axes.set(xlabel=r"Rate of change, $(d-r)^2/(D\,T_\mathrm{flow})$", ylabel=r"Peak Péclet number, $v\,r/D$")

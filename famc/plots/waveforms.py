@@ -44,11 +44,11 @@ def waveforms_figure(waveforms: pd.DataFrame, responses: pd.DataFrame, units: Un
         )
         if receiver == "passive":
             peak = max(responses[responses.receiver == receiver].probability.max(), 1e-300)
-            bottom.set(ylabel="The same, on a log scale", ylim=(1e-6 * peak, 2 * peak), yscale="log")
+            bottom.set(ylabel="Sensing probability (log scale)", ylim=(1e-6 * peak, 2 * peak), yscale="log")
         for axes in (top, middle, bottom):
-            axes.axvspan(*units.convert("time", [period, 2 * period]), color="#f2f2f2", linewidth=0, zorder=0)
+            axes.axvspan(*units.convert("time", [period, 2 * period]), color=style.SHADE, linewidth=0, zorder=0)
     models = {style.MODEL_NAMES[model]: LINES[model] for model in LINES if model in set(responses.model)}
-    style.add_legend(figure, methods | models)
+    style.add_legend(figure, methods | models | {"Next symbol": style.band(style.SHADE)})
     return figure
 
 

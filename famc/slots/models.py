@@ -9,7 +9,7 @@ import numpy as np
 from famc.arrays import Floats, merge_times
 from famc.cir.models import impulse_response
 from famc.drift.base import Advanced, Drift
-from famc.errors import AccuracyError, InputError, require_choice
+from famc.errors import AccuracyError, InputError, as_count, require_choice, require_kind
 from famc.link import Link
 from famc.response import Response
 from famc.slots.result import Slots
@@ -35,7 +35,9 @@ def slot_probabilities(
 
     `model` is "exact" or "eda", as in `impulse_response`, or "monte_carlo", as in `simulate_particles`.
     """
-    return solve_slots(link, waveform, np.empty(0), model, tolerance, particles, seed, stream)[0]
+    require_kind("link", link, Link)
+    require_kind("waveform", waveform, Waveform)
+    return solve_slots(link, waveform, np.empty(0), model, tolerance, as_count("particles", particles), seed, stream)[0]
 
 
 def link_drift(link: Link, waveform: Waveform, phase: float = 0) -> Drift:

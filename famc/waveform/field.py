@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from numbers import Real
 
 from famc.drift.base import Drift, PeriodicDrift
 from famc.drift.piecewise import axial_drift
@@ -36,6 +37,8 @@ class Waveform:
 
     def drift(self, field_mobility: float) -> Drift:
         """The periodic drift of ions with this mobility, in m²/(V·s)."""
+        if not isinstance(field_mobility, Real):
+            raise InputError("field_mobility must be a number, such as channel.field_mobility")
         pieces = axial_drift(self.edges[:-1], [field_mobility * field for field in self.fields])
         return pieces if len(self.fields) == 1 else PeriodicDrift(pieces, self.edges[-1])
 

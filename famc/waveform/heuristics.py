@@ -2,7 +2,7 @@
 
 import math
 
-from famc.errors import InputError, require_choice, require_positive
+from famc.errors import InputError, require_choice, require_kind, require_positive
 from famc.link import Link
 from famc.waveform.field import Waveform, within_budget
 
@@ -12,6 +12,7 @@ SECOND_PHASES = ("opposing", "assisting")
 def constant_waveform(link: Link, budget: float) -> Waveform:
     """Spend `budget` (V²·s/m²) evenly, pushing toward the receiver: the paper's "Undesign"."""
     require_positive("budget", budget, or_zero=True)
+    require_kind("link", link, Link)
     field = math.copysign(math.sqrt(budget / link.symbol_duration), link.channel.field_mobility)
     return within_budget([0, link.symbol_duration], [field], budget)
 
@@ -25,6 +26,7 @@ def mrp_waveform(
     left on a drift that is "opposing" or "assisting" the first. MSP uses none of these three arguments.
     """
     require_positive("budget", budget, or_zero=True)
+    require_kind("link", link, Link)
     channel, period = link.channel, link.symbol_duration
     mobility = channel.field_mobility
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from famc.arrays import Floats, merge_times
 from famc.detection.bep import error_rates
-from famc.errors import require_choice, require_positive
+from famc.errors import require_choice, require_kind, require_positive
 from famc.link import Link
 from famc.slots.models import slot_probabilities
 from famc.slots.result import Slots
@@ -50,6 +50,7 @@ def optimal_waveform(
     `max_field` (V/m) bounds the field's size, and `zero_mean` forbids a DC part. The result is checked against
     the constant field and MRP waveforms with this `peak_time` (s). `tolerance` is that of the final solve.
     """
+    require_kind("link", link, Link)
     require_choice("objective", objective, OBJECTIVES)
     require_positive("budget", budget, or_zero=True)
     if max_field is not None:

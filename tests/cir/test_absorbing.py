@@ -6,6 +6,7 @@ from scipy.special import erfc
 
 import famc
 from benchmarks.solver_range import deviation, draw
+from famc.cir.cautions import absorbing_warnings
 from famc.cir.cloud import Cloud
 from famc.cir.exact import solver
 from famc.cir.exact.path import Path, drift_frame
@@ -114,6 +115,13 @@ def test_the_series_refuses_past_its_range():
 def test_the_solver_refuses_what_it_cannot_resolve():
     with pytest.raises(famc.AccuracyError, match="Monte Carlo"):
         famc.impulse_response(CHANNEL, famc.constant_drift([1e5 * UNIT_SPEED, 0, 0]), [0.01])
+
+
+def test_a_peak_inside_the_first_bin_is_warned_of():
+    rush = famc.constant_drift([1e-3, 0, 0])
+    coarse, fine = (famc.impulse_response(CHANNEL, rush, end * np.arange(1, 11)) for end in (0.05, 0.005))
+    assert "first bin" in next(absorbing_warnings(None, coarse))
+    assert not list(absorbing_warnings(None, fine))
 
 
 def test_the_eda_warns_of_an_impossible_result():

@@ -80,6 +80,19 @@ def test_a_section_overrides_single_channel_keys_and_may_derive_the_mobility(rea
     assert channel["field_mobility"] == pytest.approx(-7.5e-10 / 0.025852, rel=1e-4)
 
 
+def test_flows_and_optional_stages_switch_off(read):
+    text = "sweeps: {a: {flow: none, bitstream: true}}\nvalidity: false"
+    settings = read(text)
+    assert build_drift(settings.sweeps["a"]["flow"], None).peak_speed(1) == 0
+    assert (settings.sweeps["a"]["bitstream"]["errors"], settings.validity) == (100, None)
+    jsonschema.validate(yaml.safe_load(text), json.loads(generated_files()["schema.json"]))
+
+
+def test_a_folder_that_snakemake_took_for_a_number_is_refused(read):
+    with pytest.raises(InputError, match=r"output_dir: .*start it with \./"):
+        read("sweeps: {a: }", output_dir=1.10)
+
+
 def test_drift_kinds_compose(read):
     text = """scenarios: {a: {drift: {kind: sum, parts: [
         {kind: field, starts: [0 s, 0.1 s], fields: [10 V/cm, 0 V/cm], period: 0.5 s},
@@ -105,6 +118,9 @@ MISTAKES = {
     "sweeps: {a: {models: eda, bitstream: {}}}": "sweeps.a.bitstream: .*add `exact`",
     "sweeps: {a: {beta: {start: 0.5, stop: 1, step: 1e-30}}}": "sweeps.a: .*the limit is 500,000",
     "sweeps: {a: {beta: {start: 0.5, stop: 1, step: 0.3}}}": "sweeps.a.beta: stop is not a whole number of steps",
+    "sweeps: {a: {flow: }}": "sweeps.a.flow: .*`none`",
+    "sweeps: {a: {bitstream: }}": "sweeps.a.bitstream: write {}",
+    "sweeps: {a: {xi: '1, 2 V^2*s/cm^2'}}": "sweeps.a.xi: .*several values",
     "sweeps: {a: {}, A: {}}": "differs only in case",
     "sweeps:\n\ta: 1": "line 2",
     "a: &a [*a]": "may nest",

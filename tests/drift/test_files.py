@@ -16,6 +16,8 @@ SAME = {
     "title, comments, gaps": b"Run 7, pump B\n\n# calibrated\n" + CLEAN.replace("\n0.25", "\n,,\n\n# x\n0.25").encode(),
     "units row": b"t,vx,vy\ns,um/s,um/s\n" + CLEAN.partition("\n")[2].encode(),
     "units row with blanks": b"t,vx [um/s],vy\n[s],-,[um/s]\n" + CLEAN.partition("\n")[2].encode(),
+    "long labels": b"% Time (s)   Velocity field, x component (um/s)   Velocity field, y component (um/s)\n"
+    + CLEAN.partition("\n")[2].replace(",", "   ").encode(),
     "aligned text": b"% t (s)   u (m/s)   v (m/s)\n0   1.25E-5  -3e-6\n0.25  1.20075e-3  0\n1.5   0  4.25e-06\n",
 }
 REFUSED = {

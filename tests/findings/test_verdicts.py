@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from famc.findings.channel_claims import eda_holds_on_mhp, passive_is_exact
+from famc.findings.channel_claims import eda_holds_on_mhp, eda_tracks_the_truth, exact_models_match_particles
 from famc.findings.design_claims import design_findings
 from famc.findings.page import _energy_needed
 from famc.findings.render import Table, as_html, as_markdown
@@ -29,7 +29,15 @@ def test_the_edas_verdict_follows_the_table():
 def test_the_particles_verdict_follows_the_table():
     [scenario] = RUN.scenarios
     biased = replace(scenario, cir=scenario.cir.assign(probability=1.3 * scenario.cir.probability))
-    assert verdicts(passive_is_exact(Run([scenario, biased], []))) == ["Holds", "Does not hold"]
+    assert verdicts(exact_models_match_particles(Run([scenario, biased], []))) == ["Holds", "Does not hold"] * 2
+
+
+def test_few_particles_decide_nothing():
+    [scenario] = RUN.scenarios
+    noisy = replace(
+        scenario, cir=scenario.cir.query("model == 'eda'"), simulated=scenario.simulated.assign(stderr=0.02)
+    )
+    assert verdicts(eda_tracks_the_truth(Run([scenario, noisy], []))) == ["Holds", "Too close to call"]
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 """A scenario's impulse response under each deterministic model."""
 
+from famc.cir.cautions import absorbing_warnings
 from famc.cir.models import impulse_response
 from famc.pipeline.building import build_release, stored_samples
 from famc.pipeline.job import Job, run
-from famc.response import MODEL_GAP
 from famc.tables import read_table, stack, write_table
 
 
@@ -21,15 +21,8 @@ def main(job: Job) -> None:
         for (receiver, model), each in responses.items()
     ]
     write_table(job.outputs[0], stack(blocks), settings)
-
-    eda, exact = responses.get(("absorbing", "eda")), responses.get(("absorbing", "exact"))
-    start = f"warning: scenario {job.log.stem}: the EDA absorbs"
-    if eda and eda.probability[-1] > 1 + eda.error[-1]:
-        job.say(f"{start} {eda.probability[-1]:.3g} of the molecules, which is impossible. Use the exact model.")
-    elif eda and exact:
-        guess, truth = eda.probability[-1], exact.probability[-1]
-        if abs(guess - truth) > MODEL_GAP * truth + exact.error[-1] + eda.error[-1]:
-            job.say(f"{start} {guess:.3g} of the molecules, against the true {truth:.3g}. Use the exact model's rows.")
+    for warning in absorbing_warnings(responses.get(("absorbing", "eda")), responses.get(("absorbing", "exact"))):
+        job.say(f"warning: scenario {job.log.stem}: {warning}")
 
 
 run(main)

@@ -1,10 +1,10 @@
 """A scenario's drift, and its impulse response against particles."""
 
+from famc.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.cir import cir_figure
 from famc.plots.drift import drift_figure
 from famc.plots.style import Units, save
-from famc.tables import read_frame
 
 
 def main(job: Job) -> None:

@@ -1,10 +1,10 @@
 """A sweep's performance over its grid, and its waveforms over their responses."""
 
+from famc.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.performance import performance_figure
 from famc.plots.style import Units, save
 from famc.plots.waveforms import waveforms_figure
-from famc.tables import read_frame
 
 
 def main(job: Job) -> None:

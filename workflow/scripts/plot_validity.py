@@ -1,9 +1,9 @@
 """The map of the EDA's error."""
 
+from famc.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.style import save
 from famc.plots.validity import validity_figure
-from famc.tables import read_frame
 
 
 def main(job: Job) -> None:

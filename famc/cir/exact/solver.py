@@ -146,5 +146,6 @@ def _refusal(problem: Problem, tolerance: float, error: float) -> AccuracyError:
     return AccuracyError(
         f"the exact solver cannot reach a tolerance of {tolerance:.2g} within its work limit{reached}. Its range is "
         "Pe up to 100 along one direction, Pe up to 30 for turning drift, and distance/rx_radius from 1.05 to 50. "
-        "Raise `tolerance`, or use Monte Carlo"
+        "Raise `tolerance`, or use Monte Carlo: the `monte_carlo` model of a sweep, or the `montecarlo` target for a "
+        "scenario"
     )
