@@ -14,7 +14,7 @@ from benchmarks import peers
 from benchmarks.timing import CHANNEL, SEEDED, TIMES, median_seconds, print_table
 from famc.plots import style
 
-_STEPS = {1e-2: 200_000, 1e-3: 50_000, 1e-4: 20_000}  # s, and the particles to run at each
+_STEPS = {1e-2: 200_000, 1e-3: 50_000, 1e-4: 50_000}  # s, and the particles to run at each
 
 
 def compare_with_peers(folder: Path) -> None:
@@ -80,7 +80,7 @@ def compare_with_peers(folder: Path) -> None:
     header = ["Method", "Setting", "CPU (s)", "Error", "CPU over famc's 10⁶ particles"]
     print_table(f"The share absorbed under the seeded drift, which is {truth[-1]:.6f} at 2 s", header, rows)
     axes.set(xscale="log", yscale="log", xlabel="CPU time (s)", ylabel="Error in the absorbed share")
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower right", bbox_to_anchor=(0.85, 0))
     style.save(figure, [folder / f"error_against_time.{suffix}" for suffix in ("pdf", "png")])
 
 

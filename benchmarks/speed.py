@@ -95,7 +95,7 @@ def targets(y: float) -> None:
     }
     timed = {name: (median_seconds(function), target) for name, (function, target) in work.items()}
     # In turns, so that a change in the machine's load touches both alike.
-    gain = np.median([median_seconds(_particles(), 1) / median_seconds(_particles(threads=2), 1) for _ in range(11)])
+    gain = np.median([median_seconds(_particles(), 1) / median_seconds(_particles(threads=2), 1) for _ in range(31)])
     with tempfile.TemporaryDirectory() as folder:
         timed["The shipped run, 2 cores, wall"] = (_snakemake(folder)[0], 1000)
         memory = max(max(each, default=0) for each in _logged(folder).values())

@@ -43,24 +43,34 @@ def require_possible(link: Link, slots: Slots) -> None:
         raise InputError(f"slot probabilities must lie between 0 and 1; got {slots.probabilities}")
 
 
+def _taps(link: Link, slots: Slots) -> Floats:
+    """By the symbol's flow phase, the probability from each earlier release."""
+    return np.einsum("pks,sk->pk", tap_weights(len(slots.by_phase), link.memory + 1, link.phase_step), slots.by_phase)
+
+
+def _log_mean(link: Link, taps: Floats, log_errors: Callable[..., Floats]) -> tuple[float, float]:
+    """ln of the mean error over histories and phases, and its relative sampling error."""
+
+    def at_phase(p: Floats) -> tuple[float, float]:
+        return average(lambda bits: log_errors(p, bits, link.molecules, link.prior_one), link.memory, link.prior_one)
+
+    # The taps leave [0, 1] by the slots' error at most.
+    logs, errors = zip(*map(at_phase, np.clip(taps, 0, 1)), strict=True)
+    return log_sum(np.array(logs)) - math.log(len(logs)), max(errors)
+
+
+def log_exact_bep(link: Link, slots: Slots) -> float:
+    """ln of `error_rates(...).exact`, without the cost of the rest."""
+    return _log_mean(link, _taps(link, slots), binomial.log_errors)[0]
+
+
 def error_rates(link: Link, slots: Slots) -> ErrorRates:
     """The error rates of `link` given its slot probabilities, averaged over histories and flow phases."""
     require_possible(link, slots)
-    weights = tap_weights(len(slots.by_phase), link.memory + 1, link.phase_step)
-    taps = np.einsum("pks,sk->pk", weights, slots.by_phase)
-
-    def mean(log_errors: Callable[..., Floats], shift: Floats | float = 0) -> tuple[float, float]:
-        def at_phase(p: Floats) -> tuple[float, float]:
-            prior = link.prior_one
-            return average(lambda bits: log_errors(p, bits, link.molecules, prior), link.memory, prior)
-
-        # The taps leave [0, 1] by the slots' error at most.
-        logs, errors = zip(*map(at_phase, np.clip(taps + shift, 0, 1)), strict=True)
-        return log_sum(np.array(logs)) - math.log(len(logs)), max(errors)
-
-    (exact, exact_error), (normal, normal_error) = mean(binomial.log_errors), mean(gaussian.log_errors)
-    favour = slots.error * np.append(1, -np.ones(link.memory))
-    bounds = [exact, mean(binomial.log_errors, favour)[0], mean(binomial.log_errors, -favour)[0]]
+    taps, favour = _taps(link, slots), slots.error * np.append(1, -np.ones(link.memory))
+    exact, exact_error = _log_mean(link, taps, binomial.log_errors)
+    normal, normal_error = _log_mean(link, taps, gaussian.log_errors)
+    bounds = [exact, *(_log_mean(link, taps + shift, binomial.log_errors)[0] for shift in (favour, -favour))]
     return ErrorRates(
         exact=math.exp(exact),
         gaussian=math.exp(normal),

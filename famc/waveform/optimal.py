@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from famc.arrays import Floats, merge_times
-from famc.detection.bep import error_rates
+from famc.detection.bep import log_exact_bep
 from famc.errors import require_choice, require_kind, require_positive
 from famc.link import Link
 from famc.slots.models import slot_probabilities
@@ -60,8 +60,8 @@ def optimal_waveform(
         slots = slot_probabilities(link, waveform, tolerance=tolerance)
         if objective == "signal_to_isi":
             return -slots.signal_to_isi, Optimum(waveform, slots, slots.signal_to_isi, converged)
-        rates = error_rates(link, slots)
-        return rates.log10_exact, Optimum(waveform, slots, rates.exact, converged)
+        log_bep = log_exact_bep(link, slots)
+        return log_bep, Optimum(waveform, slots, math.exp(log_bep), converged)
 
     if budget == 0:
         return assess(constant_waveform(link, 0), True)[1]
@@ -193,7 +193,7 @@ class Search:
             options={"ftol": precision, "maxiter": 200},
         )
         best = self._feasible(result.x)
-        return evaluate(best)[0], best, bool(result.success)
+        return cost(self._slots(best, models))[0], best, bool(result.success)
 
 
 def _arrival_time(link: Link) -> float:
