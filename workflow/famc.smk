@@ -1,7 +1,7 @@
 # famc's workflow. A Snakefile includes it, or imports it as a module, with `config` set.
 import re
 
-from famc.pipeline.closing import finish
+from famc.pipeline.hooks import finish, start
 from famc.pipeline.plan import command, plan_workflow
 from famc.pipeline.targets import axis_units, figure, targets
 
@@ -29,6 +29,10 @@ include: "rules/mrp.smk"
 include: "rules/bep.smk"
 include: "rules/plots.smk"
 include: "rules/findings.smk"
+
+
+onstart:
+    start(workflow.non_local_exec)
 
 
 onsuccess:

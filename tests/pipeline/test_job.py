@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from famc import FamcError
+from famc.pipeline.hooks import start
 from famc.pipeline.job import Job
 from famc.pipeline.plan import command
 
@@ -28,6 +29,13 @@ def test_only_a_long_job_shows_progress(job, capsys, monkeypatch):
 def test_code_edited_during_a_run_stops_the_job(job):
     with pytest.raises(FamcError, match=r"channel\.py was edited"):
         job.require_planned_code()
+
+
+def test_a_python_that_cluster_jobs_cannot_start_is_refused(monkeypatch):
+    monkeypatch.setattr("sys.executable", "/my env/bin/python")
+    start(on_cluster=False)
+    with pytest.raises(SystemExit, match="without spaces"):
+        start(on_cluster=True)
 
 
 def test_a_job_keeps_blas_and_numba_to_one_thread(tmp_path):

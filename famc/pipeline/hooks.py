@@ -1,9 +1,18 @@
-"""Tidy up after a run, and say where its results are."""
+"""The two ends of a run: check that it can start; tidy up, and say where its results are."""
 
+import shlex
 import sys
 from pathlib import Path
 
 from famc.pipeline.plan import Plan
+
+
+def start(on_cluster: bool) -> None:
+    if on_cluster and shlex.quote(sys.executable) != sys.executable:
+        sys.exit(
+            f"famc: Snakemake does not quote the path of Python in cluster jobs, so {sys.executable!r} would fail "
+            "there; install famc under a path without spaces or special characters"
+        )
 
 
 def finish(plan: Plan, targets: dict[str, list[str]]) -> None:
