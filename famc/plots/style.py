@@ -17,7 +17,7 @@ from famc.arrays import Floats
 from famc.atomic import write_file
 
 COLUMN, PAGE = 3.5, 7.16  # inches
-BLACK, GREY, BLUE, SKY, GREEN = "#000000", "#777777", "#0072B2", "#56B4E9", "#009E73"
+BLACK, GREY, BLUE, GREEN = "#000000", "#777777", "#0072B2", "#009E73"
 ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
 SHADE, HEAT = "#e8e8e8", "cividis"
 LINES: dict[str, dict[str, Any]] = {
