@@ -45,7 +45,8 @@ def eda_tracks_the_truth(run: Run) -> Iterator[Finding]:
         least, most = ((gaps + sign * truth.error.to_numpy()).max() / share for sign in (-1, 1))
         holds = 1 if most <= MODEL_GAP else 0 if least > MODEL_GAP else np.nan
         paper = Outcome(holds, f"absorbs {eda.probability.iloc[-1]:.4f}; at worst {gaps.max() / share:.1%} off")
-        exact = Outcome(holds, f"{source} {share:.4f} ± {truth.error.iloc[-1]:.0e}")
+        margin = truth.error.iloc[-1]
+        exact = Outcome(holds, f"{source} {share:.4f}" + f" ± {margin:.4f}" * bool(margin >= 1e-4))
         yield Finding(
             f"The EDA is accurate on this drift (to {MODEL_GAP:.0%})", f"scenario {scenario.name}", paper, exact
         )
