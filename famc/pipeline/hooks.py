@@ -4,7 +4,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from famc.pipeline.plan import Plan
+from famc.pipeline.plan import STAGES, Plan
 
 
 def start(on_cluster: bool) -> None:
@@ -17,9 +17,10 @@ def start(on_cluster: bool) -> None:
 
 def finish(plan: Plan, targets: dict[str, list[str]]) -> None:
     root, wanted = plan.output_dir, {Path(path) for paths in targets.values() for path in paths}
-    for listing in root.glob(".work/*/*/*.json"):  # of batches that a dry run planned
-        if listing.name != "code.json" and not listing.with_suffix(".parquet").exists():
-            listing.unlink(missing_ok=True)
+    for stage in STAGES:
+        for listing in root.glob(f".work/{stage}/*/*.json"):  # of batches that a dry run planned
+            if listing.name != "code.json" and not listing.with_suffix(".parquet").exists():
+                listing.unlink(missing_ok=True)
 
     lines = [f"famc: the results are in {root.absolute()}"]
     main = {"findings.md": "the paper's claims, tested", "figures": "each as PDF and PNG"}
