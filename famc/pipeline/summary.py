@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import median_low
 
 from famc.pipeline.batch import slots_from_row
 from famc.pipeline.points import Point
@@ -45,7 +46,7 @@ def summary_row(point: Point, results: dict[str, Row]) -> Row:
 def showcase(points: list[Point]) -> list[Point]:
     """The points whose responses are drawn: the most energy and molecules, and the middle symbol duration."""
     budget = max(point.design.columns["xi_v2_s_per_m2"] for point in points)
-    periods = sorted({point.design.columns["symbol_duration_s"] for point in points})
+    period = median_low({point.design.columns["symbol_duration_s"] for point in points})
     molecules = {
         point.design.columns["receiver"]: point.molecules for point in sorted(points, key=lambda each: each.molecules)
     }
@@ -53,7 +54,7 @@ def showcase(points: list[Point]) -> list[Point]:
         point
         for point in points
         if point.design.columns["xi_v2_s_per_m2"] == budget
-        and point.design.columns["symbol_duration_s"] == periods[(len(periods) - 1) // 2]
+        and point.design.columns["symbol_duration_s"] == period
         and point.molecules == molecules[point.design.columns["receiver"]]
     ]
 

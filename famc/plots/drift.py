@@ -18,10 +18,9 @@ def drift_figure(pieces: pd.DataFrame, units: Units) -> Figure:
     entries: dict[str, dict[str, Any]] = {}
     for axis, (colour, dashes) in _COMPONENTS.items():
         speeds = units.convert("speed", pieces[f"v{axis}_m_per_s"])
-        entries[rf"$\Phi_{axis}$"] = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
-        axes.plot(
-            edges, np.append(speeds, speeds[-1]), drawstyle="steps-post", color=colour, linestyle=dashes, linewidth=1.2
-        )
+        label = rf"$\Phi_{axis}$"
+        entries[label] = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
+        axes.plot(edges, np.append(speeds, speeds[-1]), drawstyle="steps-post", **entries[label])
     axes.set(xlim=edges[[0, -1]], xlabel=units.label("time", "Time"), ylabel=units.label("speed", "Drift velocity"))
     axes.ticklabel_format(axis="y", scilimits=(-2, 5))
     add_legend(figure, entries)

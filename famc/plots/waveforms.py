@@ -1,5 +1,6 @@
 """A sweep's waveforms: over their responses, and the optimal ones beside MRP's."""
 
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from famc.plots.style import LINES, Units
 
 def waveforms_figure(waveforms: pd.DataFrame, responses: pd.DataFrame, units: Units) -> Figure:
     """The MRP waveforms, or else the others, over two symbols."""
-    budget, period = waveforms[BUDGET.column].max(), _middle(waveforms[PERIOD.column])
+    budget, period = waveforms[BUDGET.column].max(), median_low(set(waveforms[PERIOD.column]))
     shown = _select(waveforms, budget, period)
     shown = shown[shown.method == "mrp"] if "mrp" in set(shown.method) else shown
     betas, receivers = sorted(shown.beta.dropna().unique()), sorted(set(shown.receiver))
@@ -56,7 +57,8 @@ def optimal_figure(waveforms: pd.DataFrame, units: Units) -> Figure:
     """A column for each of a few budgets or, if there is only one, symbol durations."""
     budgets, periods = waveforms[BUDGET.column], waveforms[PERIOD.column]
     cases = [
-        (budget, _middle(periods)) for budget in style.spread_out(budgets[budgets >= budgets.max() / 10], MAX_CURVES)
+        (budget, median_low(set(periods)))
+        for budget in style.spread_out(budgets[budgets >= budgets.max() / 10], MAX_CURVES)
     ]
     if len(cases) == 1:
         cases = [(budgets.max(), period) for period in style.spread_out(periods, MAX_CURVES)]
@@ -77,11 +79,6 @@ def optimal_figure(waveforms: pd.DataFrame, units: Units) -> Figure:
         axes.set_ylabel(units.label("field", "Field"))
     style.add_legend(figure, entries)
     return figure
-
-
-def _middle(values: pd.Series) -> float:
-    ordered = sorted(set(values))
-    return float(ordered[(len(ordered) - 1) // 2])
 
 
 def _select(waveforms: pd.DataFrame, budget: float, period: float) -> pd.DataFrame:
