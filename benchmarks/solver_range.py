@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import famc
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 from famc.montecarlo.agreement import count_deviations
 
 KINDS = ("constant", "pieces", "returning", "periodic", "smooth", "turning", "looping")

@@ -151,7 +151,7 @@ def scaling() -> None:
 
     count = sum(map(len, jobs.values()))
     # An upper bound: every job is charged a whole process that loads the solver and solves once.
-    solve_once = "import famc, famc.tables; famc.impulse_response(famc.Channel(), famc.CosineFlow(), [1])"
+    solve_once = "import famc, famc.files.tables; famc.impulse_response(famc.Channel(), famc.CosineFlow(), [1])"
     start_up = median_seconds(lambda: subprocess.run([sys.executable, "-c", solve_once], check=True), 3)
     print(
         f"\n10,000 points plan in {planning:.1f} s and run as {count} jobs of up to "

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from famc import __version__
-from famc.errors import FamcError
+from famc.core.errors import FamcError
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -31,8 +31,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def check(path: Path) -> None:
-    from famc.config.resolve import load
     from famc.pipeline.overview import overview
+    from famc.study.resolve import load
 
     settings = load([path])
     for warning in settings.warnings:
@@ -41,9 +41,9 @@ def check(path: Path) -> None:
 
 
 def init(folder: Path) -> None:
-    from famc.atomic import write_file
-    from famc.config.reference import json_schema
+    from famc.files.atomic import write_file
     from famc.pipeline.entry import workflow_folder
+    from famc.study.reference import json_schema
 
     source = workflow_folder()
     copies = {"Snakefile": "template/project.smk", "config/config.yaml": "template/config.yaml"}

@@ -8,7 +8,7 @@ SLIPS = {
     "drift must": lambda: famc.impulse_response(CHANNEL, [1e-5, 0, 0], [1]),
     "channel must": lambda: famc.simulate_particles(DRIFT, CHANNEL, [1]),
     "times must": lambda: famc.impulse_response(CHANNEL, DRIFT, "1 s"),
-    "flow must": lambda: famc.Link(flow=None),
+    "flow must": lambda: famc.Link(flow=1e-5),
     "slots must": lambda: famc.error_rates(LINK, [0.3, 0.05, 0.02]),
     "waveform must": lambda: famc.slot_probabilities(LINK, DRIFT),
     "link must": lambda: famc.mrp_waveform(CHANNEL, 25e4),

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import famc
-from famc.config.resolve import load
+from famc.study.resolve import load
 from tests.project import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]

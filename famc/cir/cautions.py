@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from famc.response import MODEL_GAP, Response
+from famc.model.response import MODEL_GAP, Response
 
 
 def absorbing_warnings(eda: Response | None, exact: Response | None) -> Iterator[str]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.arrays import Floats, lengths, merge_times, subdivide
-from famc.channel import Channel
-from famc.drift.base import Drift, check_piece_count
+from famc.core.arrays import Floats, lengths, merge_times, subdivide
+from famc.model.channel import Channel
+from famc.model.drift import Drift, check_piece_count
 
 
 @dataclass(frozen=True)

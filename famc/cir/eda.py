@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from famc.arrays import Floats, lengths, merge_times
-from famc.channel import Channel
 from famc.cir.cloud import Cloud, standoff
 from famc.cir.series import series_density
-from famc.drift.base import Drift
-from famc.errors import AccuracyError, FamcWarning
-from famc.response import Response
+from famc.core.arrays import Floats, lengths, merge_times
+from famc.core.errors import AccuracyError, FamcWarning
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.response import Response
 
 TOLERANCE = 2e-6
 _CLEARANCE = 8.0

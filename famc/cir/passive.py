@@ -1,12 +1,17 @@
 """The passive receiver: the share of a drifting Gaussian cloud that lies inside the sphere."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import erfcx, ive, ndtr
 
-from famc.arrays import Floats, lengths
-from famc.channel import Channel
-from famc.drift.base import Drift
-from famc.response import Response
+from famc.cir.seam import Linearised, field_shifts
+from famc.core.arrays import Floats, lengths
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.receivers import Receiver
+from famc.model.response import Response
+from famc.model.waveform import Waveform
 
 RELATIVE_ERROR = 1e-10
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
@@ -18,6 +23,24 @@ def passive_response(channel: Channel, drift: Drift, times: Floats) -> Response:
     probability, by_time, by_centre = sensing(channel, centre, times)
     density = by_time + np.sum(by_centre * drift.velocity(times), axis=1)
     return Response(times, probability, density, RELATIVE_ERROR * probability)
+
+
+def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
+    return passive_response(channel, drift, times)
+
+
+def linearise(
+    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+) -> Linearised:
+    reference = (flow + around.drift(channel.mobility)).displacement(times)
+    shifts = field_shifts(channel, around, times)
+
+    def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        centre = reference + np.outer(shifts @ (fields - around.fields) - channel.distance, [1, 0, 0])
+        probability, _, by_centre = sensing(channel, centre, times)
+        return probability, lambda weights: (weights * by_centre[:, 0]) @ shifts
+
+    return sensed
 
 
 def sensing(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:

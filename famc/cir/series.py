@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from famc.arrays import Floats, lengths
-from famc.errors import AccuracyError
-from famc.jit import kernel
+from famc.core.arrays import Floats, lengths
+from famc.core.errors import AccuracyError
+from famc.core.jit import kernel
 
 MAX_PECLET = 100.0
 RELATIVE_ERROR = 1e-7

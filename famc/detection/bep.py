@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
+from famc.core.errors import InputError, require_kind
 from famc.detection import binomial, gaussian
 from famc.detection.histories import average, log_sum
-from famc.errors import InputError, require_kind
-from famc.link import Link
-from famc.slots.result import Slots, tap_weights
+from famc.detection.slots import Slots, tap_weights
+from famc.model.link import Link
 
 
 @dataclass(frozen=True)

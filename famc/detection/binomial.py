@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from famc.arrays import Floats, Ints
-from famc.jit import kernel
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 
 _CUT = 1e-20  # tilted probabilities below this are dropped
 _TRUSTED = 1e-9  # and those above this are used

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from famc.arrays import Floats, Ints
+from famc.core.arrays import Floats, Ints
+from famc.core.errors import InputError, as_count
 from famc.detection.bep import require_possible
 from famc.detection.detectors import best_fixed_threshold, decide_with_feedback, threshold_cache
-from famc.errors import InputError, as_count
-from famc.link import Link
-from famc.slots.result import Slots, releases
+from famc.detection.slots import Slots, releases
+from famc.model.link import Link
 
 DETECTORS = ("perfect_feedback", "decision_feedback", "fixed_threshold")
 CONFIDENCE = 0.95

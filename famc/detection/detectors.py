@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from famc.arrays import Floats, Ints
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 from famc.detection.binomial import map_threshold
-from famc.jit import kernel
 
 
 def threshold_cache(cycle: int, memory: int) -> Ints:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 
 
 @np.errstate(divide="ignore", invalid="ignore")

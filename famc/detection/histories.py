@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, logit
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 
 MAX_ENUMERATED = 10
 TARGET_ERROR = 0.01  # relative, at three standard errors

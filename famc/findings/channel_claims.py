@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from famc.channel import Channel
 from famc.cir.passive import passive_response
-from famc.drift.flow import CosineFlow
+from famc.design.heuristics import mrp_waveform
 from famc.findings.run import PERIOD, XI, Finding, Outcome, Run, Scenario, place, power
-from famc.link import Link
+from famc.model.channel import Channel
+from famc.model.flow import CosineFlow
+from famc.model.link import Link
+from famc.model.response import MODEL_GAP
 from famc.montecarlo.agreement import count_deviations
-from famc.response import MODEL_GAP
-from famc.waveform.heuristics import mrp_waveform
 
 MAX_DEVIATIONS = 5.0  # the largest of hundreds of bins, so well above the 2 that suits one
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from famc.channel import Channel
-from famc.drift.flow import CosineFlow
-from famc.frames import read_frame
+from famc.files.frames import read_frame
+from famc.model.channel import Channel
+from famc.model.flow import CosineFlow
 
 XI, PERIOD = "xi_v2_s_per_m2", "symbol_duration_s"
 MOSTLY = 0.8

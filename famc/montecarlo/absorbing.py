@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from famc.arrays import Floats, Ints
-from famc.jit import kernel
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY
 from famc.montecarlo.variates import LANES, fill_exponentials, fill_normals, seed_lanes
 

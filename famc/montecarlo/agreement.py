@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, ndtri
 
-from famc.arrays import Floats, Ints
+from famc.core.arrays import Floats, Ints
 
 
 def count_deviations(probability: Floats, error: Floats, counts: Ints, particles: int) -> float:

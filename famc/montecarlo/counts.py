@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from famc.arrays import Floats, Ints
-from famc.response import Response
+from famc.core.arrays import Floats, Ints
+from famc.model.response import Response
 
 # Each block has its own random numbers, so any division of the blocks among threads or jobs gives the same sums.
 BLOCK = 16_384

@@ -7,15 +7,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.arrays import Floats, Ints, increasing_times
-from famc.channel import RECEIVERS, Channel
-from famc.drift.base import Drift
-from famc.errors import as_count, require_choice, require_kind
+from famc.core.arrays import Floats, Ints, increasing_times
+from famc.core.errors import as_count
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.receivers import receiver_in
+from famc.model.release import drift_in
+from famc.model.response import Response
 from famc.montecarlo.absorbing import count_absorbed
 from famc.montecarlo.counts import BLOCK, block_count, estimate
 from famc.montecarlo.passive import count_inside
 from famc.montecarlo.spans import span_tree
-from famc.response import Response
 
 DISPLACEMENT_ERROR = 1e-6  # of smooth drift cut into pieces, as a share of the radius or the gap
 _ROUND = 128  # blocks per thread between reports of progress
@@ -23,7 +25,7 @@ _ROUND = 128  # blocks per thread between reports of progress
 
 def simulate_particles(
     channel: Channel,
-    drift: Drift,
+    drift: Drift | None,
     times: ArrayLike,
     *,
     receiver: str = "absorbing",
@@ -36,9 +38,8 @@ def simulate_particles(
 
     Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
     """
-    require_kind("channel", channel, Channel)
-    require_kind("drift", drift, Drift)
     moments = increasing_times(times)
+    drift = drift_in(channel, drift, moments[-1])
     particles = as_count("particles", particles)
     counts = count_particles(channel, drift, moments, receiver, particles, seed, stream, threads)
     return estimate(moments, counts, particles)
@@ -57,7 +58,7 @@ def count_particles(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Ints:
     """The number of particles absorbed by, or inside at, each time (s), over `blocks` of the whole run."""
-    require_choice("receiver", receiver, RECEIVERS)
+    counter = receiver_in(channel, receiver)
     seed = as_count("seed", seed, 0)
     threads = as_count("threads", threads)
     if times[-1] == 0:
@@ -67,7 +68,7 @@ def count_particles(
     def receiver_centre(moments: Floats) -> Floats:
         return ([channel.distance, 0, 0] - drift.displacement(moments)) / radius
 
-    if receiver == "absorbing":
+    if counter.binds:
         edges = drift.pieces(times[-1], DISPLACEMENT_ERROR * min(radius, channel.distance - radius))
         count, geometry = count_absorbed, span_tree(edges / unit, receiver_centre(edges))
     else:
@@ -93,4 +94,4 @@ def count_particles(
             helpers = [pool.submit(drain, queue) for _ in range(threads - 1)]
             total += drain(queue) + sum(helper.result() for helper in helpers)
             progress(start + len(batch), len(todo))
-    return np.cumsum(total) if receiver == "absorbing" else total
+    return np.cumsum(total) if counter.accumulates else total

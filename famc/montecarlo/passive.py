@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from famc.arrays import Floats, Ints
-from famc.jit import kernel
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 from famc.montecarlo.variates import LANES, fill_exponentials, fill_normals, seed_lanes
 
 BATCH = 2 * LANES

@@ -6,7 +6,7 @@ the tree, the receiver stays inside a larger sphere that moves in a straight lin
 
 import numpy as np
 
-from famc.arrays import Floats, lengths
+from famc.core.arrays import Floats, lengths
 
 # The columns of a span: its end time, the larger sphere's extra radius, and its centre at time 0 and velocity.
 END, MARGIN, ORIGIN, VELOCITY = 0, 1, 2, 5

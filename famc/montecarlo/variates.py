@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy import float64, uint64
 
-from famc.arrays import Floats
-from famc.jit import kernel
+from famc.core.arrays import Floats
+from famc.core.jit import kernel
 
 LANES = 256
 _ONE = uint64(0x3FF0000000000000)  # the bits of 1.0

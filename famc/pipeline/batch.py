@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from famc.errors import FamcError
+from famc.core.errors import FamcError
+from famc.detection.slots import Slots
+from famc.files.tables import Row, from_rows, read_table, write_table
 from famc.pipeline.job import Job
-from famc.slots.result import Slots
-from famc.tables import Row, from_rows, read_table, write_table
 
 _NAMED_FAILURES = 5
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from famc.arrays import Floats
-from famc.channel import Channel
-from famc.drift.base import Drift
-from famc.drift.spec import build_drift
-from famc.link import Link
+from famc.core.arrays import Floats
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.link import Link
+from famc.study.spec import build_drift
 
 Samples = Callable[[str], Floats]
 

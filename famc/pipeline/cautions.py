@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from famc.files.tables import Row
+from famc.model.response import MODEL_GAP
 from famc.pipeline.points import Point, describe
-from famc.response import MODEL_GAP
-from famc.tables import Row
 
 
 def sweep_warnings(points: list[Point], rows: list[Row], slots: int) -> Iterator[str]:

@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from famc.config.reader import read_configs
-from famc.config.resolve import load
-from famc.errors import FamcError
+from famc.core.errors import FamcError
 from famc.pipeline.fingerprint import PACKAGE
+from famc.study.reader import read_configs
+from famc.study.resolve import load
 
 
 def workflow_folder() -> Path:

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from famc.atomic import remove_partials
-from famc.errors import FamcError, FamcWarning
+from famc.core.errors import FamcError, FamcWarning
+from famc.files.atomic import remove_partials
 from famc.pipeline.fingerprint import PACKAGE, SCRIPT, file_digest
 
 _PROGRESS_SECONDS = 10

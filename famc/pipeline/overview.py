@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from famc.channel import Channel
-from famc.config.drifts import Spec
-from famc.config.resolve import Settings
-from famc.drift.spec import build_drift
+from famc.model.channel import Channel
+from famc.model.waveform import Waveform
 from famc.pipeline.building import build_release
 from famc.pipeline.costs import START_UP, request_seconds, scenario_particle_seconds
 from famc.pipeline.plan import STAGES, Plan
 from famc.pipeline.points import Design
-from famc.waveform.field import Waveform
+from famc.study.drifts import Spec
+from famc.study.resolve import Settings
+from famc.study.spec import build_drift
 
 MAX_PECLET, DISTANCES = 100, (1.05, 50)
 _SECTION_SECONDS = 6 * START_UP  # for a scenario's or a sweep's tables and figures

@@ -17,9 +17,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from famc.atomic import write_file
-from famc.config.resolve import Settings, load
-from famc.errors import FamcError
+from famc.core.errors import FamcError
+from famc.files.atomic import write_file
 from famc.montecarlo.counts import block_count
 from famc.pipeline import points
 from famc.pipeline.building import samples_path
@@ -28,6 +27,7 @@ from famc.pipeline.entry import workflow_folder
 from famc.pipeline.fingerprint import PACKAGE, digest, sources
 from famc.pipeline.points import Point, Request
 from famc.pipeline.store import Store
+from famc.study.resolve import Settings, load
 
 LOCAL_JOB_TIME, CLUSTER_JOB_TIME = 20.0, 300.0
 MAX_PARTS, MAX_THREADS = 500, 64

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from famc.drift.spec import STILL
-from famc.link import Link
+from famc.design.heuristics import constant_waveform, mrp_waveform
+from famc.model.link import Link
+from famc.model.waveform import Waveform
 from famc.pipeline.building import Samples, build_link
 from famc.pipeline.fingerprint import digest
-from famc.waveform.field import Waveform
-from famc.waveform.heuristics import constant_waveform, mrp_waveform
+from famc.study.spec import STILL
 
 METHODS = ("no_drift", "constant", "mrp", "optimal")
 DESIGN_COLUMNS = ("receiver", "method", "xi_v2_s_per_m2", "symbol_duration_s", "beta")

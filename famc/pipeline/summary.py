@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from statistics import median_low
 
+from famc.files.tables import Row
 from famc.pipeline.batch import slots_from_row
 from famc.pipeline.points import Point
-from famc.tables import Row
 
 _RATE_COLUMNS = {
     "gaussian": "bep_gaussian",

@@ -6,10 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from famc import units
-from famc.config.fields import axis_ends
-from famc.config.models import Scenario, Sweep
+from famc.core import dimensions
+from famc.files import units
 from famc.pipeline.plan import Plan
+from famc.study.fields import axis_ends
+from famc.study.models import Scenario, Sweep
 
 
 def figure(plan: Plan, stem: str) -> list[str]:
@@ -48,7 +49,10 @@ def axis_units(section: Scenario | Sweep) -> dict[str, Any]:
     """For each kind of quantity, the label and the SI size of the unit that the user typed."""
     if isinstance(section, Scenario):
         speed = Counter(_speed_units(section.drift)).most_common(1)
-        chosen = {"time": (section.duration.unit, units.TIME), "speed": (speed[0][0] if speed else "um/s", units.SPEED)}
+        chosen = {
+            "time": (section.duration.unit, dimensions.TIME),
+            "speed": (speed[0][0] if speed else "um/s", dimensions.SPEED),
+        }
     else:
         budget = axis_ends(section.xi)[1]
         # A budget in V²·s/cm² goes with a field in V/cm.
@@ -56,14 +60,14 @@ def axis_units(section: Scenario | Sweep) -> dict[str, Any]:
             (
                 each
                 for each in ("m", "cm", "mm", "um")
-                if budget.scale == units.unit_scale(f"V^2*s/{each}^2", units.BUDGET)
+                if budget.scale == units.unit_scale(f"V^2*s/{each}^2", dimensions.BUDGET)
             ),
             "m",
         )
         chosen = {
-            "time": (axis_ends(section.symbol_duration)[1].unit, units.TIME),
-            "budget": (budget.unit, units.BUDGET),
-            "field": (section.max_field.unit if section.max_field else f"V/{length}", units.FIELD),
+            "time": (axis_ends(section.symbol_duration)[1].unit, dimensions.TIME),
+            "budget": (budget.unit, dimensions.BUDGET),
+            "field": (section.max_field.unit if section.max_field else f"V/{length}", dimensions.FIELD),
         }
     return {
         kind: [units.typeset(unit), float(units.unit_scale(unit, dimension))]

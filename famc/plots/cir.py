@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import rel_entr
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.style import LINES, MODEL_NAMES, Units, restyled
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 from famc.plots.style import METHODS, Units, spread_out
 
 MAX_CURVES = 3  # values of an axis that may stand side by side

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.grid import (
     BEP_LABEL,

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.grid import (
     AXES,

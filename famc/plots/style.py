@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from famc.arrays import Floats
-from famc.atomic import write_file
+from famc.core.arrays import Floats
+from famc.files.atomic import write_file
 
 COLUMN, PAGE = 3.5, 7.16  # inches
 BLACK, GREY, BLUE, GREEN = "#000000", "#777777", "#0072B2", "#009E73"

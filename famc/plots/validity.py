@@ -6,9 +6,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
+from famc.model.response import MODEL_GAP
 from famc.plots import style
 from famc.plots.grid import cell_edges
-from famc.response import MODEL_GAP
 
 _LOWEST = 0.03  # per cent; the two models' own errors take over below this
 

@@ -1,17 +1,17 @@
 import pytest
 
-from famc.config.resolve import load
 from famc.pipeline.entry import workflow_folder
 from famc.pipeline.fingerprint import sources
 from famc.pipeline.plan import Plan
 from famc.pipeline.store import MAX_BATCHES
+from famc.study.resolve import load
 
 
 @pytest.mark.parametrize(
     ("code", "needed", "spared"),
     [
-        ("from famc.link import Link", "drift/base.py", "cir/series.py"),
-        ("from famc import units", "units.py", "link.py"),
+        ("from famc.model.link import Link", "drift/base.py", "cir/series.py"),
+        ("from famc.files import units", "units.py", "link.py"),
         ("from famc import Channel", "channel.py", "link.py"),
         ("import famc", "cir/exact/radial.py", "plots/style.py"),
         ("def later():\n    import famc.cir.models", "cir/exact/radial.py", "montecarlo/engine.py"),

@@ -6,8 +6,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import famc
-from famc.config.resolve import load
-from famc.tables import read_table
+from famc.files.tables import read_table
+from famc.study.resolve import load
 from tests.project import ROOT, Project
 
 DATA = ROOT / "tests/data"

@@ -1,10 +1,10 @@
 """Gather a sweep's simulated error rates."""
 
+from famc.files.tables import from_rows, write_csv, write_table
 from famc.pipeline.batch import read_results, report_failures
 from famc.pipeline.building import stored_samples
 from famc.pipeline.job import Job, run
 from famc.pipeline.points import DESIGN_COLUMNS, describe, points
-from famc.tables import from_rows, write_csv, write_table
 
 
 def main(job: Job) -> None:

@@ -3,10 +3,10 @@
 from typing import Any
 
 from famc.detection.bitstream import simulate_bits
+from famc.files.tables import Row
 from famc.pipeline.batch import run_batch, slots_from_row
 from famc.pipeline.building import build_link, stored_samples
 from famc.pipeline.job import Job, run
-from famc.tables import Row
 
 
 def main(job: Job) -> None:

@@ -2,9 +2,9 @@
 
 from famc.cir.cautions import absorbing_warnings
 from famc.cir.models import impulse_response
+from famc.files.tables import read_table, stack, write_table
 from famc.pipeline.building import build_release, stored_samples
 from famc.pipeline.job import Job, run
-from famc.tables import read_table, stack, write_table
 
 
 def main(job: Job) -> None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from famc.drift.spec import build_drift
+from famc.files.tables import write_table
 from famc.pipeline.building import stored_samples
 from famc.pipeline.job import Job, run
-from famc.tables import write_table
+from famc.study.spec import build_drift
 
 PATH_ERROR = 1e-6  # of smooth drift between the edges of its pieces, as a share of peak speed × duration
 

@@ -1,6 +1,6 @@
 """Test the paper's claims against this run's tables, and lay the summaries out for the report."""
 
-from famc.atomic import write_file
+from famc.files.atomic import write_file
 from famc.findings.page import findings_page
 from famc.findings.render import as_html, as_markdown
 from famc.findings.run import read_run

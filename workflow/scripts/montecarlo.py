@@ -1,8 +1,8 @@
 """Merge the parts of a scenario's particle counts."""
 
+from famc.files.tables import read_table, write_table
 from famc.montecarlo.counts import standard_error
 from famc.pipeline.job import Job, run
-from famc.tables import read_table, write_table
 
 
 def main(job: Job) -> None:

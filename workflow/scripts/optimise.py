@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from famc.design.optimal import optimal_waveform
+from famc.files.tables import Row
 from famc.pipeline.batch import run_batch
 from famc.pipeline.building import build_link, stored_samples
 from famc.pipeline.job import Job, run
-from famc.tables import Row
-from famc.waveform.optimal import optimal_waveform
 
 
 def main(job: Job) -> None:

@@ -2,11 +2,11 @@
 
 import functools
 
+from famc.files.tables import read_table, stack, write_table
 from famc.montecarlo.counts import block_count
 from famc.montecarlo.engine import count_particles
 from famc.pipeline.building import build_release, stored_samples
 from famc.pipeline.job import Job, run
-from famc.tables import read_table, stack, write_table
 
 
 def main(job: Job) -> None:

@@ -1,6 +1,6 @@
 """A sweep's optimal waveforms beside MRP's."""
 
-from famc.frames import read_frame
+from famc.files.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.style import Units, save
 from famc.plots.waveforms import optimal_figure

@@ -1,6 +1,6 @@
 """A scenario's drift, and its impulse response against particles."""
 
-from famc.frames import read_frame
+from famc.files.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.cir import cir_figure
 from famc.plots.drift import drift_figure

@@ -1,6 +1,6 @@
 """A sweep's performance over its grid, and its waveforms over their responses."""
 
-from famc.frames import read_frame
+from famc.files.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.performance import performance_figure
 from famc.plots.style import Units, save

@@ -1,6 +1,6 @@
 """The map of the EDA's error."""
 
-from famc.frames import read_frame
+from famc.files.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.style import save
 from famc.plots.validity import validity_figure

@@ -1,6 +1,6 @@
 """Save the config, with every default spelled out, beside the results."""
 
-from famc.atomic import write_file
+from famc.files.atomic import write_file
 from famc.pipeline.job import Job, run
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from famc.detection.arrivals import curve_times, solve_slots
+from famc.files.tables import Row
+from famc.model.waveform import Waveform
 from famc.pipeline.batch import run_batch, slots_to_row
 from famc.pipeline.building import build_link, stored_samples
 from famc.pipeline.job import Job, run
-from famc.slots.models import curve_times, solve_slots
-from famc.tables import Row
-from famc.waveform.field import Waveform
 
 
 def main(job: Job) -> None:

@@ -1,12 +1,12 @@
 """Gather a sweep's slot probabilities and error rates."""
 
+from famc.files.tables import from_rows, write_csv, write_table
 from famc.pipeline.batch import read_results, report_failures
 from famc.pipeline.building import stored_samples
 from famc.pipeline.cautions import sweep_warnings
 from famc.pipeline.job import Job, run
 from famc.pipeline.points import DESIGN_COLUMNS, describe, points
 from famc.pipeline.summary import response_rows, showcase, summary_row
-from famc.tables import from_rows, write_csv, write_table
 
 
 def main(job: Job) -> None:

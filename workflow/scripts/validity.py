@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 
-from famc.channel import Channel
 from famc.cir.models import impulse_response
-from famc.drift.flow import CosineFlow
-from famc.errors import AccuracyError
+from famc.core.errors import AccuracyError
+from famc.files.tables import from_rows, write_table
+from famc.model.channel import Channel
+from famc.model.flow import CosineFlow
 from famc.pipeline.job import Job, run
-from famc.tables import from_rows, write_table
 
 HORIZON = 4  # diffusion times, which is about one symbol of the paper's link
 

@@ -1,10 +1,10 @@
 """Every waveform of a sweep."""
 
+from famc.files.tables import from_rows, write_table
 from famc.pipeline.batch import read_results, report_failures
 from famc.pipeline.building import stored_samples
 from famc.pipeline.job import Job, run
 from famc.pipeline.points import DESIGN_COLUMNS, Request, describe, designs
-from famc.tables import from_rows, write_table
 
 
 def main(job: Job) -> None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.arrays import Floats, Ints
-from famc.jit import kernel
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 
 
 @dataclass(frozen=True)

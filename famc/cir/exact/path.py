@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.arrays import Floats, lengths
 from famc.cir.cloud import Cloud
-from famc.jit import kernel
+from famc.core.arrays import Floats, lengths
+from famc.core.jit import kernel
 
 _MOVING = [2, 0, 1]
 

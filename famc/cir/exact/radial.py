@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from famc.arrays import Floats
+from famc.core.arrays import Floats
 
 MAP_POWER = 0.25  # Nodes are polynomial in r^0.25: a log scale's boundary layer, but more room for a wake.
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from famc.arrays import Floats, subdivide
 from famc.cir.exact.harmonics import Harmonics, cloud_on_sphere, harmonics
 from famc.cir.exact.radial import Domain, radial_basis
 from famc.cir.exact.stepping import SLOPES, Operator, march, march_back
+from famc.core.arrays import Floats, subdivide
 
 _ROOT_AREA = math.sqrt(4 * math.pi)  # turns a degree-0 coefficient into an integral over the sphere
 _BOOLE = np.array([7, 32, 12, 32, 7]) / 90

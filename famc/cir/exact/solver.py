@@ -1,24 +1,28 @@
 """Choose the resolution, solve, and estimate the error."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from famc.arrays import Floats, lengths, subdivide
-from famc.channel import Channel
 from famc.cir.cloud import Cloud, standoff
+from famc.cir.coverage import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.cir.exact.harmonics import harmonics
 from famc.cir.exact.path import Path, drift_frame, wake_reach
 from famc.cir.exact.radial import Domain
 from famc.cir.exact.scheme import Scheme
-from famc.cir.exact.steps import plan_steps
-from famc.drift.base import Drift
-from famc.errors import AccuracyError, InputError
-from famc.response import Response
+from famc.cir.exact.steps import STABLE, plan_steps
+from famc.cir.seam import Linearised, field_shifts
+from famc.core.arrays import Floats, lengths, subdivide
+from famc.core.errors import AccuracyError, InputError
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.receivers import Receiver
+from famc.model.response import Response
+from famc.model.waveform import Waveform
 
 TOLERANCE, TURNING_TOLERANCE = 2e-5, 1e-4
-MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
 MAX_WORK = 4e11  # multiply-adds in one solve: about a minute
 _MAX_OPERATOR = 2e7  # numbers in the advection matrices
 
@@ -64,7 +68,7 @@ class Problem:
         return operator <= _MAX_OPERATOR and work <= MAX_WORK
 
 
-def exact_response(channel: Channel, drift: Drift, times: Floats, tolerance: float | None) -> Response:
+def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
     """The absorbing receiver's response at `times` (s), to an absolute `tolerance` in probability."""
     if tolerance is not None and not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
         raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
@@ -90,6 +94,36 @@ def exact_response(channel: Channel, drift: Drift, times: Floats, tolerance: flo
     if error > tolerance:
         raise _refusal(problem, tolerance, error)
     return Response(times, rising, np.maximum(density, 0) / channel.diffusion_time, np.full(len(times), error))
+
+
+def linearise(
+    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+) -> Linearised:
+    unit = channel.diffusion_time
+    drift = flow + around.drift(channel.mobility)
+    cloud, outputs = Cloud(channel, drift), times / unit
+    speeds = channel.peclet(channel.mobility) * limits
+    speeds += channel.peclet(flow.peak_speed(outputs[-1] * unit))
+    survey = cloud.survey(outputs[-1], 6)
+    survey = np.append(min(survey[0] / 2, (cloud.distance - 1) / (8 * speeds.max())), survey)
+    moves = np.vstack([np.diff(cloud.centre(survey), axis=0), [1, 0, 0]])
+    path = Path(cloud, *drift_frame(moves), clearance=math.inf)
+    problem = pose(path, survey, outputs, tolerance)
+
+    # The search may put its whole budget into any one piece, and the march must stay stable if it does.
+    widths = np.diff(problem.edges)
+    middles = (problem.edges[:-1] + widths / 2) * unit % around.edges[-1]
+    stiffness = widths * speeds[np.searchsorted(around.edges, middles, side="right") - 1] ** 2 / STABLE
+    problem = replace(problem, edges=subdivide(problem.edges, np.maximum(1, np.ceil(stiffness))))
+    scheme = problem.scheme(converge(problem, tolerance)[2])
+    reference, along = path.centre(scheme.sample_times), path.frame[:, 0]
+    shifts = field_shifts(channel, around, scheme.sample_times * unit) / channel.rx_radius
+
+    def absorbing(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        absorbed, pull_back = scheme.linearise(reference + np.outer(shifts @ (fields - around.fields), along), along)
+        return absorbed, lambda weights: pull_back(weights) @ shifts
+
+    return absorbing
 
 
 def pose(path: Path, survey: Floats, outputs: Floats, tolerance: float) -> Problem:

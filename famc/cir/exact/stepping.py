@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from famc.arrays import Floats, Ints
-from famc.jit import kernel
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 
 # The derivative at a unit step's start, middle and end.
 SLOPES = np.array([[-25, 48, -36, 16, -3], [1, -8, 0, 8, -1], [3, -16, 36, -48, 25]]) / 3

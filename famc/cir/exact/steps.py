@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from famc.arrays import Floats, lengths, merge_times, subdivide
 from famc.cir.cloud import standoff
 from famc.cir.exact.path import Path
+from famc.core.arrays import Floats, lengths, merge_times, subdivide
 
 STABLE = 3.5  # The explicit drift term is stable while speed²·step stays below this.
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.

@@ -1,0 +1,25 @@
+"""Where the exact solvers hold. Planning asks this, so it loads no compiled code."""
+
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.receivers import Receiver
+
+MAX_PECLET, DISTANCES = 100, (1.05, 50)
+MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
+
+
+def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+    """Why no exact solver can follow this drift for `duration` (s), if none can."""
+    return None
+
+
+def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+    """Why the exact solver, which will try, may give up."""
+    ratio, peclet = channel.distance / channel.rx_radius, channel.peclet(drift.peak_speed(duration))
+    inside = peclet <= MAX_PECLET * (1 + 1e-9) and DISTANCES[0] - 1e-9 <= ratio <= DISTANCES[1] + 1e-9
+    if inside or not receiver.binds:
+        return None
+    return (
+        f"this is outside the solver's range (Pe to {MAX_PECLET}, distance/rx_radius from {DISTANCES[0]} to "
+        f"{DISTANCES[1]}), so it may refuse. Particles have no such limit"
+    )

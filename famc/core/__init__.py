@@ -1,0 +1,1 @@
+"""Errors, arrays, dimensions and compilation: what every other package uses."""

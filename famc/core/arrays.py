@@ -1,0 +1,41 @@
+"""Array types and small array helpers."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from famc.core.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+def as_floats(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold plain numbers in SI units, in rows of equal length") from None
+
+
+def increasing_times(times: ArrayLike) -> Floats:
+    """Return observation times (s) as an array, or refuse them."""
+    array = np.atleast_1d(as_floats("times", times))
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all() or array[0] < 0 or (np.diff(array) <= 0).any():
+        raise InputError("times must be a list of finite times in seconds, zero or later, in increasing order")
+    return array
+
+
+def subdivide(edges: Floats, counts: ArrayLike) -> Floats:
+    """Cut each interval between `edges` into its count of equal parts."""
+    parts = np.broadcast_to(np.asarray(counts, dtype=np.int64), len(edges) - 1)
+    position = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    return np.append(np.repeat(edges[:-1], parts) + position * np.repeat(np.diff(edges) / parts, parts), edges[-1])
+
+
+def merge_times(*groups: ArrayLike) -> Floats:
+    """Sort times into one array, keeping the last of any that differ only by rounding."""
+    times = np.unique(np.concatenate([np.ravel(np.asarray(group, dtype=float)) for group in groups]))
+    return times[np.append(np.diff(times) > 1e-9 * times[1:], True)]
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))

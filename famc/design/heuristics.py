@@ -1,0 +1,72 @@
+"""The paper's waveforms: the constant field, and MHP and MSP on the MRP engine."""
+
+import math
+
+from famc.core.errors import InputError, require_choice, require_kind, require_positive
+from famc.model.link import Link
+from famc.model.waveform import Waveform, within_budget
+
+SECOND_PHASES = ("opposing", "assisting")
+
+
+def constant_waveform(link: Link, budget: float) -> Waveform:
+    """Spend `budget` (V²·s/m²) evenly, pushing toward the receiver: the paper's "Undesign"."""
+    require_positive("budget", budget, or_zero=True)
+    require_kind("link", link, Link)
+    field = math.copysign(math.sqrt(budget / link.symbol_duration), link.channel.mobility)
+    return within_budget([0, link.symbol_duration], [field], budget)
+
+
+def mrp_waveform(
+    link: Link, budget: float, *, beta: float = 0.8, peak_time: float = 0.1, second_phase: str = "opposing"
+) -> Waveform:
+    """The paper's two-phase waveform within `budget` (V²·s/m²): MHP if the receiver binds, else MSP.
+
+    MHP brings the cloud to the receiver's surface at `peak_time` (s). From `beta`·T_b on, it spends what is
+    left on a drift that is "opposing" or "assisting" the first. MSP uses none of these three arguments.
+    """
+    require_positive("budget", budget, or_zero=True)
+    require_kind("link", link, Link)
+    channel, period = link.channel, link.symbol_duration
+    mobility = channel.mobility
+
+    def flow_reach(time: float) -> float:
+        return float(link.flow.displacement(time)[0])
+
+    if link.counter.binds:
+        require_choice("second_phase", second_phase, SECOND_PHASES)
+        first_end, second_start = peak_time, _second_phase_start(period, beta, peak_time)
+        ideal = (channel.distance - channel.rx_radius - flow_reach(peak_time)) / (mobility * peak_time)
+        harmful = mobility if second_phase == "opposing" else -mobility
+    else:
+        first_end = second_start = link.sampling_time
+        ideal = (channel.distance - flow_reach(first_end)) / (mobility * first_end)
+        # The sign of the field that would centre the cloud on the receiver at the next sample.
+        harmful = (channel.distance - 2 * mobility * ideal * first_end - flow_reach(first_end + period)) / mobility
+    first, second = mrp_fields(ideal, harmful, first_end, period - second_start, budget)
+    return within_budget([0, first_end, second_start, period], [first, 0, second], budget)
+
+
+def mrp_fields(
+    ideal: float, harmful: float, first_width: float, second_width: float, budget: float
+) -> tuple[float, float]:
+    """Algorithm 1: the fields (V/m) of two phases of the given widths (s), from its q_S and the sign of its q_R."""
+    affordable = math.sqrt(budget / first_width)
+    if abs(ideal) >= affordable:
+        return math.copysign(affordable, ideal), 0.0
+    if second_width <= 0:
+        return ideal, 0.0
+    second = math.sqrt(max(budget - ideal**2 * first_width, 0) / second_width)
+    return ideal, -second if harmful >= 0 else second
+
+
+def _second_phase_start(period: float, beta: float, peak_time: float) -> float:
+    require_positive("peak_time", peak_time)
+    if not 0 <= beta <= 1:
+        raise InputError(f"beta must lie between 0 and 1; got {beta!r}")
+    if peak_time > period or beta * period < peak_time * (1 - 1e-12):
+        raise InputError(
+            f"the phases overlap: the second would start at beta × symbol_duration = {beta:g} × {period:g} s, before "
+            f"the first ends at peak_time = {peak_time:g} s; raise beta or symbol_duration, or lower peak_time"
+        )
+    return peak_time if beta * period < peak_time * (1 + 1e-12) else beta * period

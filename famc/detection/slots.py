@@ -1,0 +1,56 @@
+"""Slot probabilities, and how a running flow phase mixes them."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from famc.core.arrays import Floats
+
+_AVERAGED_PHASES = 32
+
+
+@dataclass(frozen=True)
+class Slots:
+    """The probability that a molecule is counted in its own slot, and in each of the next `memory`.
+
+    `by_phase` has a row for each of some equally spaced flow phases at release: one, unless the phase runs.
+    `error` is each slot's absolute error, or its standard error for particles. `beyond_memory` estimates
+    the sum over all later slots, to within `beyond_memory_error`.
+    """
+
+    by_phase: Floats
+    error: Floats
+    beyond_memory: float
+    beyond_memory_error: float
+
+    @property
+    def probabilities(self) -> Floats:
+        """p1, p2, ..., averaged over the phases."""
+        return self.by_phase.mean(axis=0)
+
+    @property
+    def signal_to_isi(self) -> float:
+        """p1 - p2, or p1 if there is no memory."""
+        return float(self.probabilities[0] - self.probabilities[1:2].sum())
+
+
+def interpolation_weights(samples: int, phases: Floats) -> Floats:
+    """Trigonometric interpolation from equally spaced samples to `phases` (in periods), on a last axis."""
+    offsets = phases[..., None] - np.arange(samples) / samples
+    weights = np.ones_like(offsets)
+    for harmonic in range(1, samples // 2 + 1):
+        weights += (1 if 2 * harmonic == samples else 2) * np.cos(2 * np.pi * harmonic * offsets)
+    return weights / samples
+
+
+def tap_weights(samples: int, slots: int, step: Fraction) -> Floats:
+    """Weights [symbol's phase, k, sample] that give the probability from the release k symbols earlier."""
+    count = min(step.denominator, _AVERAGED_PHASES)
+    return interpolation_weights(samples, np.arange(count)[:, None] / count - float(step) * np.arange(slots))
+
+
+def releases(slots: Slots, step: Fraction) -> Floats:
+    """The slot probabilities of consecutive releases, over one cycle of the phase."""
+    weights = interpolation_weights(len(slots.by_phase), np.arange(step.denominator, dtype=np.float64) * float(step))
+    return np.clip(weights @ slots.by_phase, 0, 1)  # Interpolation overshoots by no more than the stated error.

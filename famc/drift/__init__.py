@@ -1,1 +1,0 @@
-"""Spatially uniform drift: velocity and exact displacement over time."""

@@ -1,0 +1,1 @@
+"""Units, tables, instrument files and atomic writes."""

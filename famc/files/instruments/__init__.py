@@ -1,0 +1,1 @@
+"""Measured flows and fields, from the files that instruments and solvers write."""

@@ -1,0 +1,145 @@
+"""Quantities as people type them, converted to SI in exact arithmetic so that every spelling gives the same float."""
+
+import functools
+import re
+import unicodedata
+from fractions import Fraction
+
+from famc.core.dimensions import LENGTH, RATE, TEMPERATURE, TIME, Dimension, Powers
+from famc.core.errors import InputError
+
+MAX_LENGTH, MAX_NESTING, MAX_POWER = 100, 5, 9
+
+_SHORT = {"": 0, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "d": -1, "k": 3}
+_LONG = {"": 0, "pico": -12, "nano": -9, "micro": -6, "milli": -3, "centi": -2, "kilo": 3}
+_VOLT = (0, 0, 1, 0)
+_UNITS: dict[str, tuple[Fraction, Powers]] = {
+    prefix + name: (Fraction(10) ** exponent, powers)
+    for prefixes, names, powers in [
+        (_SHORT, "m", LENGTH.powers),
+        (_SHORT, "s sec", TIME.powers),
+        (_SHORT, "V", _VOLT),
+        (_SHORT, "Hz", RATE.powers),
+        (_LONG, "meter meters metre metres", LENGTH.powers),
+        (_LONG, "second seconds", TIME.powers),
+        (_LONG, "volt volts", _VOLT),
+        ({prefix: exponent - 3 for prefix, exponent in _SHORT.items()}, "L l", (3, 0, 0, 0)),
+        ({"": -6}, "micron microns", LENGTH.powers),
+        ({"": 0}, "K kelvin", TEMPERATURE.powers),
+        ({"": 0}, "Vs", (0, 1, 1, 0)),
+        ({"": 0}, "1", (0, 0, 0, 0)),
+    ]
+    for name in names.split()
+    for prefix, exponent in prefixes.items()
+}
+_UNITS |= dict.fromkeys(["min", "minute", "minutes"], (Fraction(60), TIME.powers))
+_UNITS |= dict.fromkeys(["h", "hr", "hour", "hours"], (Fraction(3600), TIME.powers))
+_CELSIUS = ("°C", "degC")
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3}(?!\d))?", re.ASCII)
+_FACTOR = re.compile(r"\s*([*/]?)\s*(\(|[^\W\d_]+|1(?!\d))")
+_POWER = re.compile(r"\s*\^\s*([+-]?\d+)|\s*\^\s*[({]([+-]?\d+)[)}]|(-?\d+)", re.ASCII)
+
+
+class Quantity(float):
+    """A value in SI units that remembers its `exact` value, and the `text`, `unit` and `scale` it was typed with."""
+
+    exact: Fraction
+    text: str
+    unit: str
+    scale: Fraction
+
+
+def _plain(text: str) -> str:
+    text = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda match: "^" + match[0], text)
+    text = unicodedata.normalize("NFKC", text).replace("**", "^")
+    return text.translate(str.maketrans("μ−·⋅×∕", "u-***/")).strip()
+
+
+def parse_number(text: str) -> Fraction:
+    """A decimal number such as 1e6 or 1_000_000."""
+    if len(text) > MAX_LENGTH or not _NUMBER.fullmatch(_plain(text)):
+        raise InputError(f"{text[:40]!r} is not a number; write it like 0.5, 1e6 or 1_000_000")
+    return Fraction(_plain(text).replace("_", ""))
+
+
+def parse_quantity(text: str, dimension: Dimension) -> Quantity:
+    _require_short(text)
+    plain = _plain(text)
+    number = _NUMBER.match(plain)
+    if not number:
+        raise InputError(f"{text!r} is not a number with a unit; write it like '{dimension.example}'")
+    if plain[number.end() :].startswith(","):
+        raise InputError(
+            f"{text!r} has a comma; use a decimal point, and put several values in [ ], each with its unit"
+        )
+    unit = plain[number.end() :].strip().removeprefix("*").strip()
+    if not unit:
+        raise InputError(f"{text} needs a unit, as in '{plain} {dimension.unit}'")
+    if unit in _CELSIUS and dimension == TEMPERATURE:
+        scale, exact = Fraction(1), parse_number(number[0]) + Fraction("273.15")
+    else:
+        unit = "1" + unit if unit.startswith("/") else unit
+        scale = unit_scale(unit, dimension)
+        exact = parse_number(number[0]) * scale
+    if exact and not 1e-40 < abs(exact) < 1e40:
+        raise InputError(f"{text!r} is far outside any physical range; check its exponent")
+    quantity = Quantity(exact)
+    quantity.exact, quantity.text, quantity.unit, quantity.scale = exact, text, unit, scale
+    return quantity
+
+
+@functools.lru_cache(maxsize=256)
+def unit_scale(unit: str, dimension: Dimension) -> Fraction:
+    """The size of `unit` in SI units."""
+    _require_short(unit)
+    hint = f"use one like '{dimension.unit}'" + " or '°C'" * (dimension == TEMPERATURE)
+    try:
+        scale, powers, rest = _product(
+            re.sub(r"\bper\b|\.(?=[^\W\d])", lambda m: "*" if m[0] == "." else "/", _plain(unit)), 0
+        )
+        if rest:
+            raise InputError(f"{rest!r} is out of place")
+    except InputError as error:
+        raise InputError(f"cannot read the unit {unit!r}: {error}; {hint}") from None
+    if powers != dimension.powers:
+        raise InputError(f"{unit!r} is not a unit of {dimension.name}; {hint}")
+    return scale
+
+
+def _require_short(text: str) -> None:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"{text[:20]!r}... has {len(text):,} characters; a quantity or unit may have {MAX_LENGTH}")
+
+
+def _product(text: str, depth: int) -> tuple[Fraction, Powers, str]:
+    """Read factors from left to right. Return their scale, their powers and the unread text."""
+    if depth > MAX_NESTING:
+        raise InputError(f"brackets may nest {MAX_NESTING} deep")
+    scale = Fraction(1)
+    powers: Powers = (0, 0, 0, 0)
+    while factor := _FACTOR.match(text):
+        text = text[factor.end() :]
+        if factor[2] == "(":
+            size, parts, text = _product(text, depth + 1)
+            if not text.startswith(")"):
+                raise InputError("a bracket is not closed")
+            text = text[1:]
+        elif factor[2] in _UNITS:
+            size, parts = _UNITS[factor[2]]
+        else:
+            raise InputError(f"{factor[2]!r} is unknown")
+        exponent = 1
+        if power := _POWER.match(text):
+            exponent, text = int(power[1] or power[2] or power[3]), text[power.end() :]
+        if abs(exponent) * max(1, *map(abs, parts)) > MAX_POWER:
+            raise InputError(f"powers may reach {MAX_POWER}")
+        exponent *= -1 if factor[1] == "/" else 1
+        scale, powers = scale * size**exponent, tuple(a + exponent * b for a, b in zip(powers, parts, strict=True))
+    return scale, powers, text.strip()
+
+
+def typeset(unit: str) -> str:
+    """A unit as it should look on an axis."""
+    text = re.sub(r"\s*\*\s*|(?<=[\w)])\s+(?=[\w(])", "·", re.sub(r"\bu(?=[msV])", "µ", _plain(unit)))
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    return re.sub(r"(?:\s*\^\s*[({]?|(?<=[a-zA-Z]))(-?\d+)}?", lambda match: match[1].translate(raised), text)

@@ -1,0 +1,177 @@
+"""The geometry and the medium."""
+
+import math
+from dataclasses import dataclass
+
+from famc.core.dimensions import DIFFUSIVITY, LENGTH, MOBILITY, RATE, SPEED, TEMPERATURE
+from famc.core.errors import InputError
+from famc.model.settings import Needs, check_settings, setting, settings_of
+
+CHARGE_OVER_BOLTZMANN = 1.602176634e-19 / 1.380649e-23  # K/V
+PAPERS_VALENCE, PAPERS_TEMPERATURE = 2, 300.0
+# The settings that are another way to give a value.
+ALTERNATIVES = {"field_mobility": ("valence", "temperature"), "binding_rate": ("receptors", "receptor_radius")}
+_SPHERE_ONLY = ("binding_rate", "unbinding_rate", "rx_conductivity_ratio", "no_slip")
+
+
+class _Implied(float):
+    """A value that the user did not give, and that may therefore be derived again in a copy of the channel."""
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Channel:
+    """A receiver at the origin and a transmitter at (-distance, 0, 0), in open water or in a tube along x.
+
+    The defaults are the paper's, and the config reference gives each argument's meaning. Units: `diffusion` m²/s;
+    radii and `distance` m; mobilities m²/(V·s); `degradation` and `unbinding_rate` 1/s; `binding_rate` m/s;
+    `temperature` K.
+    """
+
+    diffusion: float = setting(
+        7.5e-10, "Diffusion coefficient", "$D$", "The ions' diffusion coefficient, D.", DIFFUSIVITY,
+        above=0, usual=(1e-16, 1e-7),
+    )
+    rx_radius: float = setting(
+        10e-6, "Receiver radius", "$r$", "The receiver's radius, r. In a tube, half its length.", LENGTH,
+        above=0, usual=(1e-10, 0.1),
+    )
+    distance: float = setting(
+        30e-6, "Distance", "$d$", "From the transmitter to the receiver's centre, d.", LENGTH,
+        above=0, usual=(1e-9, 3),
+    )
+    field_mobility: float = setting(
+        _Implied(5.6717e-8), "Mobility", "$c_e$", "c_e, the drift speed per unit field; negative for anions.", MOBILITY,
+        nonzero=True, usual=(1e-14, 1e-5), needs=Needs.FIELD,
+    )
+    valence: int | None = setting(
+        None, "Valence", "$z$", "z. Give this or `temperature` to take c_e = zeD/kT; the other is then 2 or 300 K.",
+        kind=int, at_least=-10_000, at_most=10_000, nonzero=True, needs=Needs.FIELD,
+    )
+    temperature: float | None = setting(
+        None, "Temperature", "$T$", "T, for c_e = zeD/kT.", TEMPERATURE,
+        above=0, usual=(200, 700), needs=Needs.FIELD,
+    )
+    degradation: float = setting(
+        0.0, "Decay rate", "$k_d$", "The rate of first-order decay. Bound ions do not decay.", RATE,
+        at_least=0,
+    )
+    binding_rate: float | None = setting(
+        None, "Binding rate", "κ", "κ, the surface's rate of binding. With `none`, every touch binds.", SPEED,
+        above=0, unlimited=True, needs=Needs.SURFACE, extension=True,
+    )
+    receptors: int | None = setting(
+        None, "Receptors", "$n$", "n. Give this and `receptor_radius` to take κ = nsD/(πr²).",
+        kind=int, at_least=1, at_most=10**12, needs=Needs.SURFACE, extension=True,
+    )
+    receptor_radius: float | None = setting(
+        None, "Receptor radius", "$s$", "s, the radius of one receptor.", LENGTH,
+        above=0, needs=Needs.SURFACE, extension=True,
+    )
+    unbinding_rate: float | None = setting(
+        None, "Unbinding rate", r"$k_\mathrm{off}$", "The rate at which the `reversible` receiver lets ions go.", RATE,
+        at_least=0, needs=Needs.RELEASE,
+    )
+    rx_conductivity_ratio: float = setting(
+        1.0, "Conductivity ratio", "ρ", "The sphere's conductivity over the medium's: 0 for a cell, 1 for no bend.",
+        at_least=0, needs=Needs.SURFACE | Needs.FIELD, extension=True,
+    )
+    no_slip: bool = setting(
+        False, "No slip", "no slip", "The flow goes round the sphere, as Stokes flow.",
+        kind=bool, needs=Needs.SURFACE | Needs.FLOW, extension=True,
+    )
+    tx_radius: float = setting(
+        0.0, "Transmitter radius", "$a$", "The release fills a transparent ball; in a tube, a disc across it.", LENGTH,
+        at_least=0, extension=True,
+    )
+    tube_radius: float | None = setting(
+        None, "Tube radius", "$R$", "A reflecting tube along x, with Poiseuille flow of the stated mean.", LENGTH,
+        above=0, usual=(1e-9, 0.5), unlimited=True, extension=True,
+    )
+    electroosmotic_mobility: float = setting(
+        0.0, "Electro-osmotic mobility", r"$c_\mathrm{eo}$", "In a tube, adds to `field_mobility`.", MOBILITY,
+        usual=(1e-14, 1e-5), needs=Needs.FIELD,
+    )
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if self.valence or self.temperature:
+            per_volt = (self.valence or PAPERS_VALENCE) * CHARGE_OVER_BOLTZMANN
+            self._derive("field_mobility", per_volt * self.diffusion / (self.temperature or PAPERS_TEMPERATURE))
+        if self.receptors or self.receptor_radius:
+            self._derive("binding_rate", self._receptor_rate())
+        if self.distance <= self.rx_radius:
+            raise InputError(
+                f"the transmitter is inside the receiver: distance ({self.distance * 1e6:g} um) is measured from the "
+                f"receiver's centre, so make it larger than rx_radius ({self.rx_radius * 1e6:g} um)"
+            )
+        if self.tube_radius is None:
+            self._check_open_water()
+        else:
+            self._check_tube(self.tube_radius)
+
+    def _derive(self, name: str, value: float) -> None:
+        given = getattr(self, name)
+        if not (given is None or isinstance(given, _Implied) or given == value):
+            raise InputError(f"give {name}, or {' and '.join(ALTERNATIVES[name])}, but not both")
+        object.__setattr__(self, name, _Implied(value))
+
+    def _receptor_rate(self) -> float:
+        """Berg and Purcell's κ (m/s)."""
+        if not (self.receptors and self.receptor_radius):
+            raise InputError("receptors and receptor_radius go together; give both")
+        if self.receptors * self.receptor_radius**2 > 4 * self.rx_radius**2:
+            raise InputError("the receptors cover more than the whole sphere; lower receptors or receptor_radius")
+        return self.receptors * self.receptor_radius * self.diffusion / (math.pi * self.rx_radius**2)
+
+    def _check_open_water(self) -> None:
+        if self.electroosmotic_mobility:
+            raise InputError("electroosmotic_mobility needs a wall; give tube_radius, or leave it out")
+        if self.tx_radius >= self.distance - self.rx_radius:
+            raise InputError(
+                f"the transmitter's ball reaches the receiver; make tx_radius ({self.tx_radius * 1e6:g} um) smaller "
+                f"than distance - rx_radius ({(self.distance - self.rx_radius) * 1e6:g} um)"
+            )
+
+    def _check_tube(self, radius: float) -> None:
+        if given := [name for name in _SPHERE_ONLY if getattr(self, name) != settings_of(Channel)[name].default]:
+            raise InputError(
+                f"{' and '.join(given)} can only describe a sphere, and a tube's receiver fills its cross-section; "
+                "leave out that or tube_radius"
+            )
+        if self.tx_radius > radius:
+            raise InputError(
+                f"the release is wider than the tube; make tx_radius ({self.tx_radius * 1e6:g} um) at most "
+                f"tube_radius ({radius * 1e6:g} um)"
+            )
+        if self.mobility == 0:
+            raise InputError("electroosmotic_mobility cancels field_mobility, so no field moves the ions; change one")
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}={getattr(self, name)!r}"
+            for name, each in settings_of(Channel).items()
+            if name in ("diffusion", "rx_radius", "distance", "field_mobility") or getattr(self, name) != each.default
+        ]
+        return f"Channel({', '.join(shown)})"
+
+    @property
+    def mobility(self) -> float:
+        """The drift speed per unit field, in m²/(V·s), with a tube's electro-osmosis."""
+        return self.field_mobility + self.electroosmotic_mobility
+
+    @property
+    def extensions(self) -> list[str]:
+        """The settings that take this channel out of the paper's model."""
+        declared = settings_of(Channel).values()
+        return [each.name for each in declared if each.extension and getattr(self, each.name) != each.default]
+
+    @property
+    def diffusion_time(self) -> float:
+        """r²/D (s), the unit of time inside the solvers."""
+        return self.rx_radius**2 / self.diffusion
+
+    def peclet(self, speed: float) -> float:
+        """The Péclet number |v|·r/D of a speed in m/s."""
+        return abs(speed) * self.rx_radius / self.diffusion

@@ -1,0 +1,249 @@
+"""What every drift provides, and drifts made of other drifts."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.core.arrays import Floats, lengths, merge_times, subdivide
+from famc.core.errors import InputError, require_kind, require_positive
+
+MAX_PIECES = 5_000_000
+
+
+class Drift(ABC):
+    """A velocity Φ(t) for t ≥ 0: far from the sphere, or the mean over a tube. Drifts add with `+`."""
+
+    @abstractmethod
+    def velocity(self, times: ArrayLike) -> Floats:
+        """Velocity (m/s) at `times` (s), with x, y, z on a last axis. At a jump, the later value."""
+
+    @abstractmethod
+    def displacement(self, times: ArrayLike) -> Floats:
+        """The exact integral (m) of the velocity from 0 to `times` (s)."""
+
+    def knots(self, duration: float) -> Floats:
+        """The times (s) inside (0, duration) at which the velocity is not smooth."""
+        return np.empty(0)
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        """A bound (m/s²) on |dΦ/dt| over the stretch between knots that holds each time."""
+        return np.zeros(len(times))
+
+    @property
+    def smooth_period(self) -> float:
+        """The shortest period (s) of any smooth oscillation."""
+        return math.inf
+
+    @property
+    def repeats_after(self) -> float | None:
+        """The period (s) of the whole drift: 0 if it is constant, None if it does not repeat."""
+        return None
+
+    def __add__(self, other: "Drift") -> "Drift":
+        require_kind("other", other, Drift)
+        return Sum((self, other))
+
+    def transformed(self, change: Callable[["Drift"], "Drift"]) -> "Drift":
+        """This drift, with `change` applied to each of its elementary parts."""
+        return change(self)
+
+    @property
+    def flow_part(self) -> "Drift":
+        """What the liquid carries. A sphere or a wall bends it otherwise than the field's part."""
+        return self.transformed(lambda part: STILL if isinstance(part, FieldDrift) else part)
+
+    @property
+    def field_part(self) -> "Drift":
+        """What the electric field drives."""
+        return self.transformed(lambda part: part if isinstance(part, FieldDrift) else STILL)
+
+    def outline(self, duration: float) -> Floats:
+        """Times (s) from 0 to `duration`, between which the velocity is close to linear."""
+        edges = merge_times([0.0, duration], self.knots(duration))
+        check_piece_count(16 * duration / self.smooth_period)
+        return subdivide(edges, np.maximum(1, np.ceil(16 * np.diff(edges) / self.smooth_period)))
+
+    def peak_speed(self, duration: float) -> float:
+        """The highest speed (m/s) up to `duration` (s), as sampled on the outline."""
+        edges = self.outline(duration)
+        inset = 1e-6 * np.diff(edges)
+        return float(lengths(self.velocity(np.concatenate([edges[:-1] + inset, edges[1:] - inset]))).max())
+
+    def pieces(self, duration: float, tolerance: float) -> Floats:
+        """Edges (s) of constant pieces whose displacement stays within `tolerance` (m) of this drift's."""
+        edges = merge_times([0.0, duration], self.knots(duration))
+        bend = self.acceleration_bound((edges[:-1] + edges[1:]) / 2)
+        counts = np.maximum(1, np.ceil(np.diff(edges) * np.sqrt(bend / (8 * tolerance))))
+        check_piece_count(counts.sum())
+        return subdivide(edges, counts)
+
+
+def check_piece_count(count: float) -> None:
+    if count > MAX_PIECES:
+        raise InputError(
+            f"the drift needs {count:.3g} pieces, and the limit is {MAX_PIECES:,}; "
+            "shorten the duration or lengthen the period"
+        )
+
+
+@dataclass(frozen=True)
+class Still(Drift):
+    def velocity(self, times: ArrayLike) -> Floats:
+        return np.zeros((*np.shape(times), 3))
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        return self.velocity(times)
+
+    @property
+    def repeats_after(self) -> float | None:
+        return 0.0
+
+
+STILL = Still()
+
+
+@dataclass(frozen=True)
+class Scaled(Drift):
+    """A signal that is proportional to a velocity, and the `factor` that makes it one."""
+
+    signal: Drift
+    factor: float
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        return self.factor * self.signal.velocity(times)
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        return self.factor * self.signal.displacement(times)
+
+    def knots(self, duration: float) -> Floats:
+        return self.signal.knots(duration)
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return abs(self.factor) * self.signal.acceleration_bound(times)
+
+    @property
+    def smooth_period(self) -> float:
+        return self.signal.smooth_period
+
+    @property
+    def repeats_after(self) -> float | None:
+        return self.signal.repeats_after
+
+
+class FieldDrift(Scaled):
+    """A field (V/m), times a mobility in m²/(V·s). Every other drift is a flow."""
+
+
+class TubeFlow(Scaled):
+    """A flow rate (m³/s), times the inverse of a cross-section (1/m²)."""
+
+
+@dataclass(frozen=True)
+class Sum(Drift):
+    parts: tuple[Drift, ...]
+
+    def transformed(self, change: Callable[[Drift], Drift]) -> Drift:
+        return Sum(tuple(part.transformed(change) for part in self.parts))
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        return np.sum([part.velocity(times) for part in self.parts], axis=0)
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        return np.sum([part.displacement(times) for part in self.parts], axis=0)
+
+    def knots(self, duration: float) -> Floats:
+        return np.unique(np.concatenate([part.knots(duration) for part in self.parts]))
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return np.sum([part.acceleration_bound(times) for part in self.parts], axis=0)
+
+    @property
+    def smooth_period(self) -> float:
+        return min(part.smooth_period for part in self.parts)
+
+    @property
+    def repeats_after(self) -> float | None:
+        periods = [part.repeats_after for part in self.parts]
+        if None in periods:
+            return None
+        varying = [period for period in periods if period] or [0.0]
+        for multiple in range(1, 65):
+            common = multiple * max(varying)
+            if not common or all(abs(math.remainder(common, period)) < 1e-9 * period for period in varying):
+                return common
+        return None
+
+
+@dataclass(frozen=True)
+class PeriodicDrift(Drift):
+    """The first `period` seconds of `drift`, repeated for ever."""
+
+    drift: Drift
+    period: float
+
+    def __post_init__(self) -> None:
+        require_kind("drift", self.drift, Drift)
+        require_positive("period", self.period)
+
+    def transformed(self, change: Callable[[Drift], Drift]) -> Drift:
+        return replace(self, drift=self.drift.transformed(change))
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        return self.drift.velocity(np.mod(times, self.period))
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        cycles, rest = np.divmod(times, self.period)
+        return cycles[..., None] * self.drift.displacement(self.period) + self.drift.displacement(rest)
+
+    def knots(self, duration: float) -> Floats:
+        first = np.append(0.0, self.drift.knots(min(self.period, duration)))
+        check_piece_count(len(first) * duration / self.period)
+        knots = (self.period * np.arange(math.ceil(duration / self.period))[:, None] + first).ravel()
+        return knots[(knots > 0) & (knots < duration)]
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return self.drift.acceleration_bound(times % self.period)
+
+    @property
+    def smooth_period(self) -> float:
+        return self.drift.smooth_period
+
+    @property
+    def repeats_after(self) -> float | None:
+        return self.period
+
+
+@dataclass(frozen=True)
+class Advanced(Drift):
+    """`drift` as seen by molecules released `lead` seconds into it."""
+
+    drift: Drift
+    lead: float
+
+    def transformed(self, change: Callable[[Drift], Drift]) -> Drift:
+        return replace(self, drift=self.drift.transformed(change))
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        return self.drift.velocity(np.add(times, self.lead))
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        return self.drift.displacement(np.add(times, self.lead)) - self.drift.displacement(self.lead)
+
+    def knots(self, duration: float) -> Floats:
+        knots = self.drift.knots(duration + self.lead) - self.lead
+        return knots[(knots > 1e-12 * self.lead) & (knots < duration)]
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return self.drift.acceleration_bound(times + self.lead)
+
+    @property
+    def smooth_period(self) -> float:
+        return self.drift.smooth_period
+
+    @property
+    def repeats_after(self) -> float | None:
+        return self.drift.repeats_after

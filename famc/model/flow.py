@@ -1,0 +1,45 @@
+"""The paper's background flow."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.core.arrays import Floats
+from famc.core.dimensions import SPEED, TIME
+from famc.model.drift import Drift
+from famc.model.settings import Needs, check_settings, setting
+
+X_AXIS = np.array([1.0, 0.0, 0.0])
+
+
+@dataclass(frozen=True)
+class CosineFlow(Drift):
+    """A flow along x of `peak`·cos²(πt/`period`), in m/s and s. The defaults are the paper's."""
+
+    peak: float = setting(7.3986e-6, "Peak flow", r"$v_\mathrm{flow}$", "The highest speed.", SPEED, needs=Needs.FLOW)
+    period: float = setting(
+        1.0, "Flow period", r"$T_\mathrm{flow}$", "The time between peaks.", TIME, above=0, needs=Needs.FLOW
+    )
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        return np.multiply.outer(self.peak * np.cos(np.pi / self.period * np.asarray(times)) ** 2, X_AXIS)
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        angle = 2 * np.pi / self.period * np.asarray(times)
+        return np.multiply.outer(self.peak * self.period / (4 * np.pi) * (angle + np.sin(angle)), X_AXIS)
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return np.full(len(times), math.pi * abs(self.peak) / self.period)
+
+    @property
+    def smooth_period(self) -> float:
+        return self.period if self.peak else math.inf
+
+    @property
+    def repeats_after(self) -> float | None:
+        return self.period if self.peak else 0.0

@@ -1,0 +1,90 @@
+"""Drift given by its values at a list of times."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.core.arrays import Floats, Ints, as_floats, lengths
+from famc.core.errors import InputError, as_count, require_choice, require_positive
+from famc.model.drift import Drift
+
+
+class PiecewiseDrift(Drift):
+    """`velocities` (m/s, one x, y, z row each) from `starts` (s) on. The last one holds for ever.
+
+    With `interpolation="linear"`, the velocity runs straight from each row to the next.
+    """
+
+    def __init__(self, starts: ArrayLike, velocities: ArrayLike, *, interpolation: str = "hold") -> None:
+        require_choice("interpolation", interpolation, ("hold", "linear"))
+        self.interpolation = interpolation
+        self.starts = as_floats("starts", starts)
+        self.velocities = as_floats("velocities", velocities)
+        if self.starts.ndim != 1 or not self.starts.size or self.velocities.shape != (len(self.starts), 3):
+            raise InputError("give one velocity [vx, vy, vz] for each start time")
+        if not (np.isfinite(self.starts).all() and np.isfinite(self.velocities).all()):
+            raise InputError("starts and velocities must be finite")
+        widths = np.diff(self.starts)[:, None]
+        if self.starts[0] != 0 or (widths <= 0).any():
+            raise InputError("starts must begin at 0 s and increase")
+        self._slopes = np.zeros_like(self.velocities)
+        if interpolation == "linear":
+            self._slopes[:-1] = np.diff(self.velocities, axis=0) / widths
+        moves = widths * (self.velocities[:-1] + self._slopes[:-1] * widths / 2)
+        self._reached = np.vstack([np.zeros(3), np.cumsum(moves, axis=0)])
+
+    def __repr__(self) -> str:
+        if len(self.starts) <= 4:
+            rows = f"{self.starts.tolist()}, {self.velocities.tolist()}"
+            return f"PiecewiseDrift({rows}, interpolation={self.interpolation!r})"
+        return (
+            f"<PiecewiseDrift: {len(self.starts):,} rows up to {self.starts[-1]:g} s, at up to "
+            f"{lengths(self.velocities).max():.3g} m/s, {self.interpolation}>"
+        )
+
+    def _locate(self, times: ArrayLike) -> tuple[Ints, Floats]:
+        moments = np.asarray(times, dtype=float)
+        piece = np.searchsorted(self.starts[1:], moments, side="right")
+        return piece, (moments - self.starts[piece])[..., None]
+
+    def velocity(self, times: ArrayLike) -> Floats:
+        piece, elapsed = self._locate(times)
+        return self.velocities[piece] + self._slopes[piece] * elapsed
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        piece, elapsed = self._locate(times)
+        return self._reached[piece] + elapsed * (self.velocities[piece] + self._slopes[piece] * elapsed / 2)
+
+    def knots(self, duration: float) -> Floats:
+        return self.starts[1 : np.searchsorted(self.starts, duration)]
+
+    def acceleration_bound(self, times: Floats) -> Floats:
+        return lengths(self._slopes[self._locate(times)[0]])
+
+    @property
+    def repeats_after(self) -> float | None:
+        return 0.0 if (self.velocities == self.velocities[0]).all() else None
+
+
+def constant_drift(velocity: ArrayLike) -> PiecewiseDrift:
+    """A constant velocity [vx, vy, vz] (m/s)."""
+    if np.shape(velocity) != (3,):
+        raise InputError(f"velocity must be [vx, vy, vz] in m/s; got {velocity!r}")
+    return PiecewiseDrift([0.0], np.asarray(velocity)[None])
+
+
+def axial_drift(starts: ArrayLike, speeds: ArrayLike) -> PiecewiseDrift:
+    """Constant pieces along x: `speeds` (m/s) from `starts` (s) on."""
+    return PiecewiseDrift(starts, np.outer(np.asarray(speeds), [1.0, 0.0, 0.0]))
+
+
+def random_drift(duration: float, *, seed: int = 1, pieces: int = 4, max_speed: float = 1e-5) -> PiecewiseDrift:
+    """Equal pieces over `duration` (s), each component uniform from 0 to `max_speed` (m/s).
+
+    The defaults give the paper's drift, which needs NumPy's legacy generator and this order of draws.
+    """
+    require_positive("duration", duration)
+    require_positive("max_speed", max_speed, or_zero=True)
+    pieces = as_count("pieces", pieces)
+    seed = as_count("seed", seed, 0)
+    velocities = np.random.RandomState(seed).rand(3, pieces).T * max_speed
+    return PiecewiseDrift(duration * np.arange(pieces) / pieces, velocities)

@@ -1,0 +1,33 @@
+"""The drift that a release meets in a channel."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from famc.core.errors import InputError, require_kind
+from famc.model.channel import Channel
+from famc.model.drift import STILL, Drift, FieldDrift
+
+
+def drift_in(channel: Channel, drift: Drift | None, duration: float) -> Drift:
+    """A user's drift, checked up to `duration` (s), and with a tube's electro-osmosis added to its field."""
+    require_kind("channel", channel, Channel)
+    if drift is None:
+        return STILL
+    require_kind("drift", drift, Drift)
+    if channel.tube_radius is None:
+        return drift
+    if duration > 0 and not is_axial(drift, duration):
+        raise InputError("the drift has a sideways part, which has no meaning in a tube; make its vy and vz zero")
+
+    def with_wall(part: Drift) -> Drift:
+        ions_alone = isinstance(part, FieldDrift) and part.factor == channel.field_mobility
+        return replace(part, factor=channel.mobility) if ions_alone else part  # type: ignore[type-var]
+
+    return drift.transformed(with_wall)
+
+
+def is_axial(drift: Drift, duration: float) -> bool:
+    """Whether the drift stays along x up to `duration` (s)."""
+    edges = drift.outline(duration)
+    return not drift.velocity(np.append(edges[:-1], (edges[:-1] + edges[1:]) / 2))[:, 1:].any()

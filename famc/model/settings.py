@@ -1,0 +1,112 @@
+"""A physical setting is declared once, on its field. Its config key, axis, column and label follow from that."""
+
+import enum
+import functools
+import math
+import warnings
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any
+
+from famc.core.dimensions import Dimension
+from famc.core.errors import FamcWarning, InputError
+
+
+class Needs(enum.Flag):
+    """What a link must have for a setting to play a part in it."""
+
+    NOTHING = 0
+    SURFACE = enum.auto()  # a receiver that ions bind to
+    RELEASE = enum.auto()  # and that lets them go
+    SAMPLING = enum.auto()  # a receiver that counts at an instant
+    FIELD = enum.auto()
+    FLOW = enum.auto()
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One number of a study. The bounds are in SI units, and `symbol` is in Matplotlib's notation."""
+
+    title: str
+    symbol: str
+    meaning: str
+    dimension: Dimension | None = None
+    kind: type = float
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    nonzero: bool = False
+    usual: tuple[float, float] | None = None  # A size outside this range is more likely a slip of units.
+    unlimited: bool = False  # None is the limit of a large value, and stands as infinity in an axis or a column.
+    needs: Needs = Needs.NOTHING
+    detector: bool = False  # It changes the counts, and not where a molecule goes.
+    extension: bool = False  # Any value but the default leaves the paper's model.
+    name: str = ""
+    default: float | None = None
+
+    @property
+    def column(self) -> str:
+        return f"{self.name}_{self.dimension.suffix}" if self.dimension else self.name
+
+    @property
+    def bounds(self) -> str:
+        limits = {"above": self.above, "at least": self.at_least, "below": self.below, "at most": self.at_most}
+        words = [f"{word} {limit:,}" for word, limit in limits.items() if limit is not None]
+        return " and ".join([*words, "other than 0"] if self.nonzero else words)
+
+    def allows(self, value: float) -> bool:
+        return not (
+            (self.above is not None and value <= self.above)
+            or (self.at_least is not None and value < self.at_least)
+            or (self.below is not None and value >= self.below)
+            or (self.at_most is not None and value > self.at_most)
+            or (self.nonzero and value == 0)
+        )
+
+    def is_unusual(self, value: float) -> bool:
+        return self.usual is not None and 0 < abs(value) < math.inf and not self.usual[0] <= abs(value) <= self.usual[1]
+
+    def checked(self, value: Any) -> Any:
+        """`value` as this setting's kind, or a refusal."""
+        if self.kind is bool:
+            if not isinstance(value, str) and value in (True, False):
+                return bool(value)
+            raise InputError(f"{self.name} must be True or False; got {value!r}")
+        finite = isinstance(value, float | int | Real) and math.isfinite(value)
+        if not (finite and self.allows(value) and (self.kind is float or value == int(value))):
+            kind = "a whole number" if self.kind is int else "a finite number"
+            wanted = ", ".join(filter(None, [f"{kind} in SI units" if self.dimension else kind, self.bounds]))
+            raise InputError(f"{self.name} must be {wanted}; got {value!r}")
+        if self.usual and self.is_unusual(value):
+            warnings.warn(
+                f"{self.name} = {value:g} is implausible: famc takes SI units, in which {self.usual[0]:g} to "
+                f"{self.usual[1]:g} is usual. Check its unit",
+                FamcWarning,
+                stacklevel=5,
+            )
+        return int(value) if self.kind is int else value
+
+
+def setting(
+    default: Any, title: str, symbol: str, meaning: str, dimension: Dimension | None = None, **keys: Any
+) -> Any:
+    """A dataclass field that is a setting."""
+    return field(default=default, metadata={"setting": Setting(title, symbol, meaning, dimension, **keys)})
+
+
+@functools.cache
+def settings_of(owner: type) -> dict[str, Setting]:
+    return {
+        each.name: replace(each.metadata["setting"], name=each.name, default=each.default)
+        for each in fields(owner)
+        if "setting" in each.metadata
+    }
+
+
+def check_settings(owner: object) -> None:
+    """Refuse a frozen dataclass whose settings are out of bounds, and make its counts whole."""
+    for name, declared in settings_of(type(owner)).items():  # type: ignore[arg-type]
+        value = getattr(owner, name)
+        if value is not declared.default:
+            object.__setattr__(owner, name, declared.checked(value))

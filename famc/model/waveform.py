@@ -1,0 +1,58 @@
+"""A periodic field along x."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
+
+from famc.core.errors import InputError
+from famc.model.drift import Drift, FieldDrift, PeriodicDrift
+from famc.model.piecewise import axial_drift
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """`fields` (V/m) between `edges` (s), which run from 0 to the symbol duration."""
+
+    edges: Sequence[float]
+    fields: Sequence[float]
+
+    def __post_init__(self) -> None:
+        for name in ("edges", "fields"):
+            object.__setattr__(self, name, tuple(float(value) + 0.0 for value in getattr(self, name)))
+        if not self.fields or len(self.edges) != len(self.fields) + 1:
+            raise InputError("a waveform needs at least one field, and one more edge than fields")
+        if not all(map(math.isfinite, [*self.edges, *self.fields])):
+            raise InputError("a waveform's edges and fields must be finite")
+        if self.edges[0] != 0 or any(start >= end for start, end in pairwise(self.edges)):
+            raise InputError("a waveform's edges must begin at 0 s and increase")
+
+    @property
+    def energy(self) -> float:
+        """The integral of E² over one period (V²·s/m²)."""
+        return sum(
+            field**2 * (end - start) for field, (start, end) in zip(self.fields, pairwise(self.edges), strict=True)
+        )
+
+    def drift(self, field_mobility: float) -> Drift:
+        """The periodic drift of ions with this mobility, in m²/(V·s). A tube adds its electro-osmosis itself."""
+        if not isinstance(field_mobility, Real):
+            raise InputError("field_mobility must be a number, such as channel.field_mobility")
+        pieces = axial_drift(self.edges[:-1], self.fields)
+        return FieldDrift(pieces if len(self.fields) == 1 else PeriodicDrift(pieces, self.edges[-1]), field_mobility)
+
+
+def within_budget(edges: Sequence[float], fields: Sequence[float], budget: float) -> Waveform:
+    """Drop empty pieces, join equal ones, and take back any rounding that overspends the `budget`."""
+    starts: list[float] = []
+    kept: list[float] = []
+    for field, (start, end) in zip(fields, pairwise(edges), strict=True):
+        if end > start and kept[-1:] != [field]:
+            starts.append(start)
+            kept.append(field)
+    waveform = Waveform([*starts, edges[-1]], kept)
+    limit = budget * (1 - 1e-14)  # so that the energy stays within budget in any order of summation
+    if waveform.energy <= limit:
+        return waveform
+    return Waveform(waveform.edges, [field * math.sqrt(limit / waveform.energy) for field in kept])

@@ -1,1 +1,0 @@
-"""Slot probabilities: where the molecules of one release are counted."""

@@ -1,0 +1,153 @@
+"""Generate the config's reference page and JSON schema from its models: python -m famc.study.reference FOLDER"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic.json_schema import GenerateJsonSchema
+
+from famc.files import units
+from famc.files.instruments import reader as files
+from famc.model.drift import MAX_PIECES
+from famc.study import reader
+from famc.study.models import MAX_ROWS, MAX_SECTIONS, Config
+from famc.study.resolve import MAX_VALIDITY_POINTS
+
+Schema = dict[str, Any]
+_SECTIONS = {
+    "Config": "Top level",
+    "ChannelKeys": "channel",
+    "Scenario": "scenarios.NAME",
+    "Sweep": "sweeps.NAME",
+    "MoleculesByReceiver": "sweeps.NAME.molecules",
+    "Bitstream": "sweeps.NAME.bitstream",
+    "Validity": "validity",
+}
+_INTRODUCTION = """# Config reference
+
+`make reference` generates this page and `schema.json` from `famc/config/`. For completion in an editor, start a config
+with `# yaml-language-server: $schema=PATH/schema.json`. `famc check CONFIG` validates one, and [examples/](examples)
+has some to copy.
+
+- Every physical quantity carries its unit: `10 um`, `10µm`, `750 um^2/s`, `cm²/s`, `V^2 s/cm^2`, `27 °C`.
+- A count may be written `1000000`, `1e6` or `1_000_000`.
+- A **grid axis** is one value, a list, `{start, stop, step}`, or `{start, stop, count}` with an optional
+  `spacing: log`. `stop` is included. Order and repeats mean nothing.
+- Omitted keys take the paper's values.
+- `--configfile my.yaml` replaces the shipped config. `--config output_dir=DIR "sweeps={energy: {memory: 4}}"` overrides
+  single keys.
+"""
+
+
+class _AsTyped(GenerateJsonSchema):
+    """A schema for what users may type, which is looser than the values that it becomes."""
+
+    def int_schema(self, schema: Any) -> Schema:
+        return _or_text(super().int_schema(schema))
+
+    def float_schema(self, schema: Any) -> Schema:
+        return _or_text(super().float_schema(schema))
+
+    def list_schema(self, schema: Any) -> Schema:
+        listed = super().list_schema(schema)
+        return {"anyOf": [listed["items"], listed]} if "enum" in listed["items"] else listed
+
+    def tagged_union_schema(self, schema: Any) -> Schema:
+        short = [{"const": "none"}] * ("<none>" in schema["choices"])
+        return {"anyOf": super().tagged_union_schema(schema)["oneOf"] + short}
+
+    def nullable_schema(self, schema: Any) -> Schema:
+        forms = super().nullable_schema(schema)["anyOf"]
+        return {"anyOf": forms + [{"type": "boolean"}] * ("$ref" in forms[0])}  # A section can be switched off.
+
+    def model_schema(self, schema: Any) -> Schema:
+        return super().model_schema(schema) | {"type": ["object", "null"]}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def _or_text(number: Schema) -> Schema:
+    """YAML takes 1e6 for text."""
+    return number | {"type": [number["type"], "string"], "pattern": r"^[+-]?[\d._]+([eE][+-]?\d+)?$"}
+
+
+def json_schema() -> Schema:
+    return {"$schema": _AsTyped.schema_dialect, **Config.model_json_schema(schema_generator=_AsTyped)}
+
+
+def reference_page() -> str:
+    schema = json_schema()
+    definitions = schema["$defs"] | {"Config": schema}
+    parts = [
+        _INTRODUCTION,
+        *(_section(f"## {title}", definitions[name], definitions) for name, title in _SECTIONS.items()),
+    ]
+    parts.append("## Drift kinds\n\nA scenario's `drift` and a sweep's `flow` take any of these.\n")
+    for model in definitions.values():
+        if "kind" in model.get("properties", {}):
+            parts.append(_section(f"### kind: {model['properties']['kind']['const']}", model, definitions))
+    limits = {
+        "Points in all sweeps, counting every method, model and receiver": f"{MAX_ROWS:,}",
+        "Scenarios, and sweeps": f"{MAX_SECTIONS:,} of each",
+        "Points in the validity map": f"{MAX_VALIDITY_POINTS:,}",
+        "Constant pieces that a drift needs": f"{MAX_PIECES:,}",
+        "A config file": f"{reader.MAX_MEGABYTES} MB, {reader.MAX_VALUES:,} values, nested {reader.MAX_DEPTH} deep",
+        "A drift file": f"{files.MAX_MEGABYTES} MB, {files.MAX_ROWS:,} rows",
+        "A quantity or unit": f"{units.MAX_LENGTH} characters, brackets {units.MAX_NESTING} deep",
+        "A power in a unit": units.MAX_POWER,
+    }
+    parts.append(
+        "## Limits\n\nThe tables above bound each key, particles and memory among them.\n\n| What | At most |\n| --- "
+        "| --- |"
+    )
+    return "\n".join([*parts, *(f"| {what} | {limit} |" for what, limit in limits.items())]) + "\n"
+
+
+def _section(heading: str, model: Schema, definitions: Schema) -> str:
+    lines = [heading, "", model["description"], "", "| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |"]
+    for key, field in model["properties"].items():
+        default = yaml.safe_dump([field.get("default")], default_flow_style=True, width=999, sort_keys=False).strip()[
+            1:-1
+        ]
+        default = "required" if "default" not in field else "" if default in ("null", "{}") else f"`{default}`"
+        if key != "kind":
+            lines.append(f"| `{key}` | {_kind(field, definitions)} | {default} | {field['description']} |")
+    return "\n".join(lines if len(lines) > 6 else lines[:3]) + "\n"
+
+
+def _kind(field: Schema, definitions: Schema) -> str:
+    if "$ref" in field:
+        return _kind(definitions[field["$ref"].rpartition("/")[2]], definitions)
+    if "anyOf" in field:
+        first, last = field["anyOf"][0], field["anyOf"][-1]
+        if "enum" in first and "items" in last:
+            return f"any of {_kind(first, definitions)}"
+        if _kind(first, definitions) == "keys" and "Axis" in last.get("$ref", ""):
+            return f"{_kind(last, definitions)}, or keys"
+        return _kind(first, definitions)
+    if "enum" in field:
+        return ", ".join(f"`{choice}`" for choice in field["enum"])
+    if "items" in field:
+        return f"list of {_kind(field['items'], definitions)}"
+    if "properties" in field or field["type"] == "object":
+        return "drift" if "kind" in field.get("properties", {}) else "keys"
+    if isinstance(field["type"], list):
+        low, high = (field.get(key, field.get(f"exclusive{key.title()}")) for key in ("minimum", "maximum"))
+        above, below = ("above " * ("minimum" not in field), "below " * ("maximum" not in field))
+        return f"{field['type'][0]}, {above}{low:,} to {below}{high:,}"
+    return field.get("title") or {"boolean": "`true`, `false`", "string": "text"}[field["type"]]
+
+
+def generated_files() -> dict[str, str]:
+    return {
+        "README.md": reference_page(),
+        "schema.json": json.dumps(json_schema(), indent=1, ensure_ascii=False) + "\n",
+    }
+
+
+if __name__ == "__main__":
+    for name, text in generated_files().items():
+        Path(sys.argv[1], name).write_text(text, encoding="utf-8")
