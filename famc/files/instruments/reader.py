@@ -3,8 +3,10 @@
 import decimal
 import io
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -12,10 +14,29 @@ from famc.core.arrays import Floats
 from famc.core.errors import InputError, require_choice
 from famc.files.instruments.columns import ROLES, column_scale, find_columns
 from famc.files.instruments.delimited import TextTable, read_numbers, split_table
+from famc.files.instruments.options import FileOptions as FileOptions
 from famc.files.text import decode, read_bytes
 from famc.model.piecewise import PiecewiseDrift
 
 MAX_MEGABYTES, MAX_ROWS = 200, 2_000_000
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A `signal` in the SI unit of its `quantity`, and one line that says how it was read."""
+
+    signal: PiecewiseDrift
+    quantity: Literal["velocity", "flow_rate", "field"]
+    report: str
+    warnings: tuple[str, ...]
+
+
+def read_recording(path: str | Path, options: FileOptions, *, field: bool) -> Recording:
+    if field or options.columns or options.cross_section:
+        raise NotImplementedError
+    keys = ("time_unit", "velocity_unit", "interpolation", "release_time")
+    signal = read_drift(path, **{key: getattr(options, key) for key in keys})
+    return Recording(signal, "velocity", f"{path}: {len(signal.starts):,} rows", ())
 
 
 def read_drift(

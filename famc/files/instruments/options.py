@@ -1,0 +1,85 @@
+"""What a user may say about an instrument's file, and the roles that its columns can play."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+from famc.core.dimensions import FIELD, FLOW_RATE, SPEED, TIME, VOLTAGE, Dimension
+from famc.core.errors import InputError, require_choice, require_positive
+from famc.files.units import unit_scale
+
+
+@dataclass(frozen=True)
+class Role:
+    dimension: Dimension
+    unit_key: str
+
+
+ROLES = {
+    "time": Role(TIME, "time_unit"),
+    "vx": Role(SPEED, "velocity_unit"),
+    "vy": Role(SPEED, "velocity_unit"),
+    "vz": Role(SPEED, "velocity_unit"),
+    "flow_rate": Role(FLOW_RATE, "flow_rate_unit"),
+    "field": Role(FIELD, "field_unit"),
+    "voltage": Role(VOLTAGE, "voltage_unit"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """`cross_section` is in m², `electrode_gap` in m, and `release_time` in s on the file's clock.
+
+    `columns` maps a role to a label, a part of one, or a number from 1. `in_tube` lets a flow rate stay a flow rate.
+    """
+
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+    time_unit: str | None = None
+    velocity_unit: str | None = None
+    flow_rate_unit: str | None = None
+    voltage_unit: str | None = None
+    field_unit: str | None = None
+    cross_section: float | None = None
+    electrode_gap: float | None = None
+    interpolation: str = "hold"
+    release_time: float = 0.0
+    in_tube: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("interpolation", self.interpolation, ("hold", "linear"))
+        self._check_columns()
+        for role in ROLES.values():
+            self._check_unit(role)
+        for name in ("cross_section", "electrode_gap"):
+            if (size := getattr(self, name)) is not None:
+                if isinstance(size, bool):
+                    raise InputError(f"{name} must be a number in SI units; got {size!r}")
+                require_positive(name, size)
+        moment = self.release_time
+        if isinstance(moment, bool) or not (isinstance(moment, Real) and math.isfinite(moment)):
+            raise InputError(f"release_time must be a finite number of seconds, such as 1.5; got {moment!r}")
+
+    def _check_columns(self) -> None:
+        if not isinstance(self.columns, Mapping):
+            raise InputError(f"columns must map roles to columns, like {{'time': 1, 'vx': 2}}; got {self.columns!r}")
+        for role, wanted in self.columns.items():
+            require_choice("each key of columns", role, ROLES)
+            is_label = isinstance(wanted, str) and bool(wanted.strip())
+            is_number = isinstance(wanted, Integral) and not isinstance(wanted, bool) and wanted >= 1
+            if not (is_label or is_number):
+                raise InputError(f"columns.{role} must be a label, a part of one, or a number from 1; got {wanted!r}")
+
+    def _check_unit(self, role: Role) -> None:
+        unit = getattr(self, role.unit_key)
+        if not isinstance(unit, str | None):
+            raise InputError(f"{role.unit_key} must be text, such as {role.dimension.unit!r}; got {unit!r}")
+        if unit:
+            try:
+                unit_scale(unit, role.dimension)
+            except InputError as error:
+                raise InputError(f"{role.unit_key}: {error}") from None
+
+    def unit(self, role: str) -> str:
+        """The unit that the user gave for a role, if any."""
+        return getattr(self, ROLES[role].unit_key) or ""
