@@ -2,18 +2,41 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.detection import binomial
+from famc.detection.bep import log_exact_bep
 from famc.detection.histories import all_histories, log_sum, sample_histories
-from famc.detection.slots import tap_weights
+from famc.detection.slots import Slots, tap_weights
 from famc.model.link import Link
 
-OBJECTIVES = ("bep", "signal_to_isi")
-# Takes probabilities [phase, slot]. Returns a cost and its gradient.
-Cost = Callable[[Floats], tuple[float, Floats]]
+
+@dataclass(frozen=True)
+class Objective:
+    """`cost` is what the search lowers: ln of an error rate if it is `logarithmic`, or else minus the score."""
+
+    cost: Callable[[Link, Slots], float]
+    logarithmic: bool = True
+
+    def mean(self, costs: Floats) -> tuple[float, Floats]:
+        """The cost of the mean score, and its gradient by the `costs`."""
+        if not self.logarithmic:
+            return float(costs.mean()), np.full(len(costs), 1 / len(costs))
+        total = log_sum(costs)
+        return total - math.log(len(costs)), np.exp(costs - total) if math.isfinite(total) else np.zeros(len(costs))
+
+    def score(self, cost: float) -> float:
+        return math.exp(cost) if self.logarithmic else -cost
+
+
+OBJECTIVES = {
+    "bep": Objective(log_exact_bep),
+    "bep_exact": Objective(log_exact_bep),
+    "signal_to_isi": Objective(lambda _, slots: -slots.signal_to_isi, logarithmic=False),
+}
 _FLOOR = 1e-12  # The error rate has no gradient at an empty slot.
 _SEARCH_HISTORIES = 64
 
