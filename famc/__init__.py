@@ -23,7 +23,7 @@ _HOMES = {
     "montecarlo.engine": ["simulate_particles"],
     "pipeline.entry": ["workflow_config", "workflow_file"],
     "model.response": ["Response"],
-    "detection.arrivals": ["slot_probabilities"],
+    "detection.refine": ["slot_probabilities"],
     "detection.slots": ["Slots"],
     "model.waveform": ["Waveform"],
     "design.heuristics": ["constant_waveform", "mrp_waveform"],
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from famc.design.heuristics import mrp_waveform as mrp_waveform
     from famc.design.optimal import Optimum as Optimum
     from famc.design.optimal import optimal_waveform as optimal_waveform
-    from famc.detection.arrivals import slot_probabilities as slot_probabilities
+    from famc.detection.refine import slot_probabilities as slot_probabilities
     from famc.detection.bep import ErrorRates as ErrorRates
     from famc.detection.bep import error_rates as error_rates
     from famc.detection.bitstream import BitErrors as BitErrors

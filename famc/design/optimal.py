@@ -12,7 +12,7 @@ from famc.design.exploration import Explorer, Found
 from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
 from famc.design.methods import Design, Options
 from famc.design.objectives import OBJECTIVES
-from famc.detection.arrivals import slot_probabilities
+from famc.detection.refine import slot_probabilities
 from famc.detection.slots import Slots
 from famc.model.link import Link
 from famc.model.waveform import Waveform

@@ -2,68 +2,47 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from famc.cir.models import impulse_response
-from famc.core.arrays import Floats, merge_times
-from famc.core.errors import AccuracyError, as_count, require_choice, require_kind
-from famc.detection.slots import Slots
+from famc.core.arrays import Floats
+from famc.core.errors import AccuracyError, require_choice
 from famc.detection.tail import probability_past
 from famc.model.link import Link
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 MODELS = ("eda", "exact", "monte_carlo")
-_EXTRA_SLOTS = 2  # solved past the memory, to estimate what lies beyond it
+_SLOTS = 8
 _FIRST_PHASES, _MAX_PHASES = 8, 256
 
 
-def slot_probabilities(
+@dataclass(frozen=True)
+class Arrivals:
+    """Where one release is counted: `shares` [phase, slot], each slot's `error`, and the sum over later slots."""
+
+    model: str
+    tolerance: float | None
+    shares: Floats
+    error: Floats
+    later: float
+    later_error: float
+
+
+def solve_arrivals(
     link: Link,
     waveform: Waveform,
-    *,
     model: str = "exact",
     tolerance: float | None = None,
     particles: int = 1_000_000,
     seed: int = 1,
     stream: str = "",
-) -> Slots:
-    """The slot probabilities under the link's flow plus the waveform's field.
-
-    `model` is "exact" or "eda", as in `impulse_response`, or "monte_carlo", as in `simulate_particles`.
-    """
-    require_kind("link", link, Link)
-    require_kind("waveform", waveform, Waveform)
-    return solve_slots(link, waveform, np.empty(0), model, tolerance, as_count("particles", particles), seed, stream)[0]
-
-
-def curve_times(link: Link, waveform: Waveform) -> Floats:
-    """Times (s) at which to draw a response over two symbols: dense after the release, and at a few jumps."""
-    shares = np.geomspace(1 / 400, 1, 200)
-    progress = np.log(shares) + 3 * shares
-    first = np.interp(np.linspace(progress[0], progress[-1], 56), progress, shares)
-    jumps = np.array(waveform.edges[1:] if len(waveform.fields) <= 3 else [])
-    period = link.symbol_duration
-    return merge_times(period * first, period * (1 + np.linspace(0, 1, 17)[1:] ** 2), jumps, period + jumps)
-
-
-def solve_slots(
-    link: Link,
-    waveform: Waveform,
-    curve: Floats,
-    model: str,
-    tolerance: float | None = None,
-    particles: int = 1,
-    seed: int = 1,
-    stream: str = "",
-) -> tuple[Slots, Response]:
-    """The slots, and from the same solve the response at the times `curve` (s) to a release at phase zero."""
+) -> Arrivals:
+    """Solve the channel. The link's memory, molecules, prior and background play no part."""
     require_choice("model", model, MODELS)
-    count, absorbing = link.memory + 1, link.receiver == "absorbing"
-    ends = link.counting_times(count + _EXTRA_SLOTS)
-    times = merge_times(ends, curve)
-    at_ends, at_curve = (np.searchsorted(times, each) for each in (ends, curve))
+    times, absorbing = link.counting_times(_SLOTS), link.counter.accumulates
 
     @functools.cache
     def respond(phase: float) -> Response:
@@ -85,13 +64,13 @@ def solve_slots(
         )
 
     def shares(phase: float) -> Floats:
-        counted = respond(phase).probability[at_ends]
+        counted = respond(phase).probability
         return np.diff(counted, prepend=0) if absorbing else counted
 
     def errors(phase: float) -> Floats:
         if model == "monte_carlo":  # An empty slot is as uncertain as one that holds a particle.
             return np.sqrt(np.maximum(shares(phase) * (1 - shares(phase)), 1 / particles) / particles)
-        error = respond(phase).error[at_ends]
+        error = respond(phase).error
         return error + np.append(0, error[:-1]) if absorbing else error
 
     phases, interpolation_error = _sample_phases(link.phase_step.denominator, shares, errors, model == "monte_carlo")
@@ -99,10 +78,7 @@ def solve_slots(
     error = np.max([errors(phase) for phase in phases], axis=0) + interpolation_error
     tails = [probability_past(link, link.drift(waveform, phase), shares(phase), error[-1]) for phase in phases]
     past, doubt = np.mean(tails, axis=0)
-    beyond = float(by_phase[:, count:].mean(axis=0).sum() + past)
-    slots = Slots(by_phase[:, :count], error[:count], beyond, float(doubt + error[count:].sum()))
-    whole = respond(0.0)
-    return slots, Response(curve, whole.probability[at_curve], whole.density[at_curve], whole.error[at_curve])
+    return Arrivals(model, tolerance, by_phase, error, float(past), float(doubt))
 
 
 def _sample_phases(

@@ -31,6 +31,11 @@ class ErrorRates:
     log10_exact: float
     log10_gaussian: float
     sampling_error: float
+    bep: float = math.nan
+    log10_bep: float = math.nan
+    bep_low: float = math.nan
+    bep_high: float = math.nan
+    information_bits: float = math.nan
 
 
 def require_possible(link: Link, slots: Slots) -> None:
