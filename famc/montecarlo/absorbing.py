@@ -11,8 +11,8 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY
-from famc.montecarlo.variates import LANES, fill_exponentials, fill_normals, seed_lanes
+from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY, next_span
+from famc.montecarlo.variates import LANES, crossing_share, draw_in_ball, fill_exponentials, fill_normals, seed_lanes
 
 # Rows of the work array: the particle, its next jump, and that jump's random numbers.
 X, Y, Z, TIME, NX, NY, NZ, GAP, RETREAT, UNTIL, NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, ROWS = range(
@@ -21,8 +21,10 @@ X, Y, Z, TIME, NX, NY, NZ, GAP, RETREAT, UNTIL, NORMAL, _, _, CHI, EXPONENTIAL, 
 
 
 @kernel()
-def count_absorbed(tree: Floats, times: Floats, decay: float, key: Any, block: int, particles: int) -> Ints:
-    """How many of a block's particles are absorbed in the interval that ends at each time."""
+def count_absorbed(
+    tree: Floats, times: Floats, tx_radius: float, decay: float, key: Any, block: int, particles: int
+) -> Ints:
+    """How many of a block's particles are absorbed by each time."""
     counts = np.zeros(len(times), np.int64)
     state = seed_lanes(key, block)
     work = np.zeros(ROWS)
@@ -43,24 +45,23 @@ def count_absorbed(tree: Floats, times: Floats, decay: float, key: Any, block: i
                 if waiting and not (decay > 0 and spans[lane]):
                     waiting -= 1
                     work[X + lane] = work[Y + lane] = work[Z + lane] = work[TIME + lane] = 0
+                    if tx_radius > 0:
+                        work[X + lane], work[Y + lane], work[Z + lane] = draw_in_ball(state, lane, tx_radius)
                     span = _aim(tree, work, lane, np.uint64(1))
             spans[lane] = span
             moving += span > 0 or waiting > 0
         _jump(work)
-    return counts
+    return np.cumsum(counts)
 
 
 @kernel(inline=True)
 def _aim(tree: Floats, work: Floats, lane: int, span: Any) -> Any:
     """Choose the span and the plane for a particle's next jump. Return 0 if it is absorbed or out of time."""
-    one = np.uint64(1)
     time = work[TIME + lane]
     if time >= tree[1, END]:
         return np.uint64(0)
     while time >= tree[span, END]:
-        span += one
-        while not span & one:  # Climb to the longest span that starts here.
-            span >>= one
+        span = next_span(span)
     while True:
         vx, vy, vz = tree[span, VELOCITY], tree[span, VELOCITY + 1], tree[span, VELOCITY + 2]
         x = work[X + lane] - tree[span, ORIGIN] - vx * time
@@ -98,13 +99,7 @@ def _jump(work: Floats) -> None:
         free = math.sqrt(2 * left) * outward
         final_gap = gap + retreat * left + free
         crossed = gap * final_gap < left * work[EXPONENTIAL + lane]  # the Brownian bridge's test
-
-        # A bridge's crossing time τ has τ/(left - τ) inverse Gaussian (Michael, Schucany and Haas).
-        a, b = abs(final_gap) * gap, work[CHI + lane] ** 2 * left
-        root = a + b + math.sqrt(b * (b + 2 * a))
-        first = work[UNIFORM + lane] * (root + a) <= root
-        early = gap * gap * (1.0 if first else root)
-        crossing = left * early / (early + (root if first else a * a))
+        crossing = left * crossing_share(gap, final_gap, left, work[CHI + lane], work[UNIFORM + lane])
 
         elapsed = crossing if crossed else left
         spread = math.sqrt(2 * elapsed)

@@ -14,12 +14,9 @@ from famc.model.drift import Drift
 from famc.model.receivers import receiver_in
 from famc.model.release import drift_in
 from famc.model.response import Response
-from famc.montecarlo.absorbing import count_absorbed
 from famc.montecarlo.counts import BLOCK, block_count, estimate
-from famc.montecarlo.passive import count_inside
-from famc.montecarlo.spans import span_tree
+from famc.montecarlo.methods import block_counter
 
-DISPLACEMENT_ERROR = 1e-6  # of smooth drift cut into pieces, as a share of the radius or the gap
 _ROUND = 128  # blocks per thread between reports of progress
 
 
@@ -56,33 +53,26 @@ def count_particles(
     threads: int,
     blocks: range | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    *,
+    step: float = 1.0,
 ) -> Ints:
-    """The number of particles absorbed by, or inside at, each time (s), over `blocks` of the whole run."""
+    """The number of particles that the receiver holds at each time (s), over `blocks` of the whole run.
+
+    `step` scales the steps of the methods that have any, so that their bias can be measured.
+    """
     counter = receiver_in(channel, receiver)
     seed = as_count("seed", seed, 0)
     threads = as_count("threads", threads)
     if times[-1] == 0:
         return np.zeros(1, np.int64)
-    unit, radius = channel.diffusion_time, channel.rx_radius
-
-    def receiver_centre(moments: Floats) -> Floats:
-        return ([channel.distance, 0, 0] - drift.displacement(moments)) / radius
-
-    if counter.binds:
-        edges = drift.pieces(times[-1], DISPLACEMENT_ERROR * min(radius, channel.distance - radius))
-        count, geometry = count_absorbed, span_tree(edges / unit, receiver_centre(edges))
-    else:
-        count, geometry = count_inside, receiver_centre(times)
+    count = block_counter(channel, drift, times, counter, step)
     key = np.frombuffer(hashlib.sha256(repr((int(seed), stream, receiver)).encode()).digest()[:16], "<u8").copy()
-    scaled = times / unit
 
     def drain(queue: Iterator[int]) -> Ints:
         """Threads take blocks from one queue, so none waits while another works."""
         counts = np.zeros(len(times), np.int64)
         for block in queue:
-            counts += count(
-                geometry, scaled, channel.degradation * unit, key, block, min(BLOCK, particles - block * BLOCK)
-            )
+            counts += count(key, block, min(BLOCK, particles - block * BLOCK))
         return counts
 
     todo = range(block_count(particles)) if blocks is None else blocks
@@ -94,4 +84,4 @@ def count_particles(
             helpers = [pool.submit(drain, queue) for _ in range(threads - 1)]
             total += drain(queue) + sum(helper.result() for helper in helpers)
             progress(start + len(batch), len(todo))
-    return np.cumsum(total) if counter.accumulates else total
+    return total

@@ -7,20 +7,23 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.montecarlo.variates import LANES, fill_exponentials, fill_normals, seed_lanes
+from famc.montecarlo.variates import LANES, draw_in_ball, fill_exponentials, fill_normals, seed_lanes
 
 BATCH = 2 * LANES
 X, Y, Z, DX, DY, DZ, DEATH, ROWS = range(0, 8 * BATCH, BATCH)
 
 
 @kernel()
-def count_inside(centres: Floats, times: Floats, decay: float, key: Any, block: int, particles: int) -> Ints:
+def count_inside(
+    centres: Floats, times: Floats, tx_radius: float, decay: float, key: Any, block: int, particles: int
+) -> Ints:
     """How many of a block's particles are inside the receiver, which is at `centres`, at each time."""
     counts = np.zeros(len(times), np.int64)
     state = seed_lanes(key, block)
     work = np.zeros(ROWS + LANES)
     for first in range(0, particles, BATCH):
-        work[:DX] = 0
+        for i in range(BATCH):
+            work[X + i], work[Y + i], work[Z + i] = draw_in_ball(state, i % LANES, tx_radius)
         fill_exponentials(state, work[DEATH:])
         fill_exponentials(state, work[DEATH + LANES :])
         work[DEATH + particles - first :] = -1  # unused lanes of the last batch

@@ -4,9 +4,12 @@ In the frame that moves with the drift, particles only diffuse, and the receiver
 the tree, the receiver stays inside a larger sphere that moves in a straight line.
 """
 
+from typing import Any
+
 import numpy as np
 
-from famc.core.arrays import Floats, lengths
+from famc.core.arrays import Floats, Ints, lengths
+from famc.core.jit import kernel
 
 # The columns of a span: its end time, the larger sphere's extra radius, and its centre at time 0 and velocity.
 END, MARGIN, ORIGIN, VELOCITY = 0, 1, 2, 5
@@ -29,3 +32,25 @@ def span_tree(edges: Floats, centres: Floats) -> Floats:
         margin[(margin < CONTACT) | (stride == 1)] = 0
         tree[count : 2 * count] = np.column_stack([times[1:], margin, origin, velocity])
     return tree
+
+
+def span_edges(edges: int) -> tuple[Ints, Ints]:
+    """The numbers of each span's first and last edge, in the tree over so many edges. Row 0 is empty."""
+    leaves = 1 << (edges - 2).bit_length()
+    levels = [np.minimum(np.arange(0, leaves + 1, leaves >> level), edges - 1) for level in range(leaves.bit_length())]
+    return np.concatenate([[0], *(each[:-1] for each in levels)]), np.concatenate([[0], *(each[1:] for each in levels)])
+
+
+def path_lengths(points: Floats) -> Floats:
+    """The length of the path up to each point."""
+    return np.append(0, np.cumsum(lengths(np.diff(points, axis=0))))
+
+
+@kernel(inline=True)
+def next_span(span: Any) -> Any:
+    """The longest span that starts where this one ends."""
+    one = np.uint64(1)
+    span += one
+    while not span & one:
+        span >>= one
+    return span

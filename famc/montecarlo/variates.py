@@ -97,3 +97,46 @@ def fill_normals(state: Any, out: Floats) -> None:
         radius = math.sqrt(2 * out[lane])
         cosine, sine = on_circle(out[LANES + lane])
         out[lane], out[LANES + lane] = radius * cosine, radius * sine
+
+
+@kernel()
+def draw_exponential(state: Any, lane: int) -> float:
+    """One unit exponential, for events that are too rare to fill a row for."""
+    return negative_log(_next_uniforms(state, lane)[0])
+
+
+@kernel()
+def draw_normals(state: Any, lane: int) -> tuple[float, float]:
+    fine, coarse = _next_uniforms(state, lane)
+    radius = math.sqrt(2 * negative_log(fine))
+    cosine, sine = on_circle(coarse)
+    return radius * cosine, radius * sine
+
+
+@kernel()
+def draw_in_ball(state: Any, lane: int, radius: float) -> tuple[float, float, float]:
+    """A uniform point in a ball about the origin."""
+    while radius > 0:
+        u, v = _next_uniforms(state, lane)
+        x, y, z = 2 * u - 1, 2 * v - 1, 2 * _next_uniforms(state, lane)[0] - 1
+        if x * x + y * y + z * z <= 1:
+            return radius * x, radius * y, radius * z
+    return 0.0, 0.0, 0.0
+
+
+@kernel(inline=True)
+def crossing_share(gap: float, final_gap: float, duration: float, normal: float, uniform: float) -> float:
+    """The share of its duration after which a Brownian bridge that meets a level first does so.
+
+    The share s has s/(1 - s) inverse Gaussian, drawn as by Michael, Schucany and Haas.
+    """
+    a, b = abs(final_gap) * gap, normal * normal * duration
+    root = a + b + math.sqrt(b * (b + 2 * a))
+    first = uniform * (root + a) <= root
+    early = gap * gap * (1.0 if first else root)
+    return early / (early + (root if first else a * a))
+
+
+@kernel()
+def draw_crossing_share(state: Any, lane: int, gap: float, final_gap: float, duration: float) -> float:
+    return crossing_share(gap, final_gap, duration, draw_normals(state, lane)[0], _next_uniforms(state, lane)[0])
