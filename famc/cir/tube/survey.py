@@ -1,0 +1,79 @@
+"""Bounds on where the free cloud is, from which both solvers choose their domains."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from famc.cir.tube.problem import MIXING_RATE, Motion
+from famc.core.arrays import Floats, merge_times, subdivide
+
+# Where an ion will end, given where it is, is a martingale. Its variance is at most this times `Survey.exposure`.
+SHEAR_VARIANCE = 32
+
+
+def deviations(tolerance: float) -> float:
+    """The standard deviations beyond which a Gaussian's tail is bounded by a hundredth of `tolerance`."""
+    return math.sqrt(2 * math.log(100 / tolerance))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the flow and diffusion, without the field, have done by each of the `times`.
+
+    `carried` is the mean flow's displacement, and `travelled` the length of its path. An ion's place across the tube
+    at one moment decides its displacement until it has mixed: `exposure` is the square of that stretch of `carried`,
+    integrated over all moments. `head_start` bounds what the place of release adds.
+    """
+
+    times: Floats
+    carried: Floats
+    travelled: Floats
+    exposure: Floats
+    head_start: Floats
+
+    def at(self, times: Floats) -> "Survey":
+        """The rows of some of the surveyed times."""
+        rows = np.searchsorted(self.times, times)
+        return Survey(times, self.carried[rows], self.travelled[rows], self.exposure[rows], self.head_start[rows])
+
+    @property
+    def _margins(self) -> tuple[Floats, Floats]:
+        """Two pairs of a distance from `carried` and a standard deviation: by the fastest streamline, and by mixing."""
+        variances = 2 * self.times + np.outer([0, SHEAR_VARIANCE], self.exposure)
+        return np.array([self.travelled, self.head_start]), np.sqrt(variances)
+
+    def reach(self, deviations: float) -> Floats:
+        """How far from `carried` an ion may be, but for a chance of exp(-deviations²/2) on each side."""
+        sure, spread = self._margins
+        return (sure + deviations * spread).min(axis=0)
+
+    def chance_beyond(self, distance: Floats) -> Floats:
+        """A bound on the share that is more than `distance` from `carried`, on one side."""
+        sure, spread = self._margins
+        return np.exp(-((np.maximum(distance - sure, 0) / spread).max(axis=0) ** 2) / 2)
+
+
+def survey(flow: Motion, wanted: Floats) -> Survey:
+    """Survey the increasing, positive times `wanted`, and enough others to follow the flow."""
+    outline, start = flow.outline(wanted[-1]), wanted[0] / 16
+    if math.isinf(flow.smooth_period):
+        outline = subdivide(outline, np.where(flow.varies(outline), 8, 1))
+    edges = merge_times(outline, wanted, np.geomspace(start, wanted[-1], int(8 * math.log(wanted[-1] / start))))
+    widths, carried = np.diff(edges), flow.shift(edges)
+    moves = np.diff(carried)
+    before, after = flow.speed(edges[:-1] + 1e-6 * widths), flow.speed(edges[1:] - 1e-6 * widths)
+    path = np.where(before * after < 0, widths * np.maximum(np.abs(before), np.abs(after)), np.abs(moves))
+
+    # The exposure is a quadratic form in the moves, whose kernel fades exponentially with the time between two.
+    mixing = MIXING_RATE * widths
+    unmixed, middles = exprel(-mixing), edges[:-1] + widths / 2
+    weighted = moves * middles * exprel(-2 * MIXING_RATE * middles)
+    remembered = [0.0]
+    for fading, added in zip(np.exp(-mixing).tolist(), (weighted * unmixed).tolist(), strict=True):
+        remembered.append(remembered[-1] * fading + added)
+    with_itself = np.where(mixing < 1e-5, 1, 2 * (1 - unmixed) / mixing)
+    exposure = np.cumsum(moves * (weighted * with_itself + 2 * unmixed * remembered[:-1]))
+    head_start = 1.4 * np.abs(np.cumsum(moves * unmixed * np.exp(-MIXING_RATE * edges[:-1])))
+    return Survey(edges[1:], carried[1:], np.cumsum(path), np.abs(exposure), head_start)
