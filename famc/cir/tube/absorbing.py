@@ -1,0 +1,115 @@
+"""The absorbing plane."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from famc.cir.seam import Linearised
+from famc.cir.tube.coverage import MAX_WORK, TOLERANCE, checked_tolerance
+from famc.cir.tube.march import March
+from famc.cir.tube.plan import Leeway, Plan, plan
+from famc.cir.tube.problem import Problem, pose
+from famc.cir.tube.refine import Levels, Refined, out_of_reach, refine
+from famc.core.arrays import Floats
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.receivers import Receiver
+from famc.model.response import Response
+from famc.model.waveform import Waveform
+
+_NEGLECTED = 0.05  # of the tolerance, by cutting the domain
+_SURE_TOLERANCE, _SPARE_WORK = 1e-9, 2e9  # A tighter tolerance is tried, with this much work.
+
+
+def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
+    problem, tolerance = pose(channel, drift), checked_tolerance(tolerance or TOLERANCE)
+    outputs = times / problem.time
+    found = _converged(problem, plan(problem, outputs, tolerance, Leeway()), outputs, tolerance)
+    probability = np.cumsum(found.value[0])
+    # The truth rises from 0 to at most 1. Moving the result into that set cannot raise its largest error.
+    rising = np.clip(np.maximum.accumulate(probability), 0, 1)
+    error = np.full(len(times), found.error.max() + _NEGLECTED * tolerance)
+    return Response(times, rising, np.maximum(found.value[1], 0) / problem.time, error)
+
+
+def shares(
+    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
+) -> tuple[Floats, Floats]:
+    """The share that arrives between each of the `times` (s) and the one before, and its own error."""
+    problem = pose(channel, drift)
+    outputs, strictest = times / problem.time, float(tolerances.min())
+    layout = plan(problem, outputs, strictest, Leeway())
+    solve, levels = _solver(problem, layout, outputs), layout.coarsest
+
+    def attempt(targets: Floats, work: float) -> Refined | None:
+        return refine(
+            solve, lambda change: np.abs(change[0]), (1 - _NEGLECTED) * targets, lambda at: layout.work(at) <= work, levels
+        )
+
+    sure = np.maximum(tolerances, _SURE_TOLERANCE)
+    found = attempt(sure, MAX_WORK)
+    if found is None or not (found.error <= sure).all():
+        raise out_of_reach(float(sure.min()))
+    if (found.error > tolerances).any():
+        levels = found.levels
+        found = attempt(tolerances, _SPARE_WORK) or found
+    counted = np.clip(found.value[0], 0, 1)
+    error = np.maximum(found.error, np.abs(counted - found.value[0]))
+    return counted, error + _NEGLECTED * strictest + 1e-12 * counted
+
+
+def linearise(
+    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+) -> Linearised:
+    problem = pose(channel, flow + around.drift(channel.mobility))
+    outputs, per_field = times / problem.time, channel.mobility * problem.time / problem.length
+    piece_edges = np.array(around.edges) / problem.time
+    spare = abs(per_field) * np.maximum(limits - np.abs(around.fields), 0)
+    layout = plan(problem, outputs, tolerance, Leeway(spare.max(), spare @ np.diff(piece_edges)))
+    grid = layout.grid(_converged(problem, layout, outputs, tolerance).levels)
+    march, ends = March(problem, grid), np.searchsorted(grid.edges, outputs) - 1
+    pieces = np.searchsorted(piece_edges, (grid.edges[:-1] + march.widths / 2) % piece_edges[-1], side="right") - 1
+    begun = outputs > layout.first
+
+    def absorbed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        by_step, pull_back = march.linearise(per_field * (fields - around.fields)[pieces])
+
+        def gradient(weights: Floats) -> Floats:
+            later = np.cumsum(np.bincount(ends, weights * begun, len(by_step))[::-1])[::-1]
+            return per_field * np.bincount(pieces, pull_back(later), len(fields))
+
+        return np.cumsum(by_step)[ends] * begun, gradient
+
+    return absorbed
+
+
+def _converged(problem: Problem, layout: Plan, outputs: Floats, tolerance: float) -> Refined:
+    target = (1 - _NEGLECTED) * tolerance
+    found = refine(
+        _solver(problem, layout, outputs),
+        lambda change: np.abs(np.cumsum(change[0])),
+        target,
+        lambda levels: layout.work(levels) <= MAX_WORK,
+        layout.coarsest,
+    )
+    if found is None or not found.error.max() <= target:
+        raise out_of_reach(tolerance)
+    return found
+
+
+def _solver(problem: Problem, layout: Plan, outputs: Floats) -> Callable[[Levels], Floats]:
+    """Gives two rows: the share that arrives between each output and the one before, and the rate at each output."""
+    # The mesh is too coarse for the young cloud, which is still far away.
+    begun = outputs > layout.first
+
+    def solve(levels: Levels) -> Floats:
+        found = np.zeros((2, len(outputs)))
+        if begun.any():
+            grid = layout.grid(levels)
+            by_step, rate = March(problem, grid).arrivals()
+            ends = np.searchsorted(grid.edges, outputs[begun])
+            slots = np.searchsorted(ends, np.arange(len(by_step)), side="right")
+            found[:, begun] = np.bincount(slots, by_step, len(ends)), rate[ends - 1]
+        return found
+
+    return solve

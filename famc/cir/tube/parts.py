@@ -1,0 +1,151 @@
+"""Split the free cloud into parts that each have a single scale of length, and so a short Fourier series.
+
+Before they mix, a fast flow draws the ions out into a long, flat plug with sharp ends. Those that have not met the wall
+have a transform in closed form, in which each end is one term. Only the rest need radial modes, in a thin ring.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from famc.cir.tube.section import section
+from famc.cir.tube.survey import SHEAR_VARIANCE, Survey
+from famc.cir.tube.transforms import Complexes, Core, Ring, System
+from famc.core.arrays import Floats
+
+_WEAK_SHEAR = 2  # Up to this exposure per unit of time, the cloud has one scale.
+
+
+@dataclass(frozen=True)
+class Part(ABC):
+    """At the times `rows`, it lies between the lags `least` and `most`.
+
+    Its series is that of a density, or where it is a `ramp`, of a density's slope.
+    """
+
+    rows: np.ndarray
+    least: Floats
+    most: Floats
+    share: float
+    ramp: ClassVar[bool] = False
+
+    @property
+    def modes(self) -> int:
+        """A first guess of the radial modes, and 0 if it needs none."""
+        return 0
+
+    def system(self, wavenumbers: Floats, modes: int) -> System:
+        return Core(wavenumbers)
+
+    @abstractmethod
+    def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
+        """The transform of the lag, by time and wavenumber, and the same weighted by each ion's present s."""
+
+
+@dataclass(frozen=True)
+class Mixing(Part):
+    """The ions released from s = `low` to `high`, which stay outside `inner`."""
+
+    inner: float
+    low: float
+    high: float
+    first_modes: int
+
+    @property
+    def modes(self) -> int:
+        return self.first_modes
+
+    def system(self, wavenumbers: Floats, modes: int) -> System:
+        return Ring(section(modes, self.inner), self.low, self.high, wavenumbers)
+
+    def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
+        return self.share * readings[0, ..., 0], self.share * readings[1, ..., 0]
+
+
+@dataclass(frozen=True)
+class Plug(Part):
+    """The ions released from the axis to s = `rim`, which never meet the wall."""
+
+    rim: float
+
+    def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
+        y, w, slope = readings[0, ..., 0], readings[0, ..., 1], readings[1, ..., 0]
+        exponent = self.rim * w / y
+        small = np.abs(exponent) < 1e-4
+        safe = np.where(small, 1, exponent)
+        mean = np.where(small, 1 - exponent / 2 + exponent**2 / 6, -np.expm1(-safe) / safe)
+        moment = np.where(small, 1 / 2 - exponent / 3, (mean - np.exp(-safe)) / safe)
+        return self.share * mean / y, self.share * (slope * mean + self.rim * moment / y) / y**2
+
+
+@dataclass(frozen=True)
+class End(Part):
+    """One end of a plug, made of the ions released near s = `place`. `share` is the plug's per unit of s, signed."""
+
+    place: float
+    ramp: ClassVar[bool] = True
+
+    def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
+        y, w, slope = readings[0, ..., 0], readings[0, ..., 1], readings[1, ..., 1]
+        value = self.share * 1j * wavenumbers * np.exp(-self.place * w / y) / w
+        return value, value * (slope / w + self.place / y**2)
+
+
+def split(seen: Survey, rows: np.ndarray, disc: float, z: float) -> list[Part]:
+    """The parts at the times of `seen`, which must span no more than a factor of about 2."""
+    layer = z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
+    clear = math.sqrt(disc) + layer <= 1
+    if (seen.exposure < _WEAK_SHEAR * seen.times).all() or (layer >= 0.5 and not clear):
+        reach = seen.reach(z)
+        return [Mixing(rows, seen.carried - reach, seen.carried + reach, 1, 0, 0, disc, _modes(seen, 1))]
+    if clear:
+        return _plug(seen, rows, disc, 1, z)
+    rim, inner = (1 - layer) ** 2, (1 - 2 * layer) ** 2
+    share = 1 - rim / disc
+    ring = Mixing(rows, *_lags(seen, rim, disc, z), share, inner, rim, disc, _modes(seen, 1 - inner))
+    return [*_plug(seen, rows, rim, 1 - share, z), ring]
+
+
+def _plug(seen: Survey, rows: np.ndarray, rim: float, share: float, z: float) -> list[Part]:
+    carried = np.abs(seen.carried)
+    # An end's series also holds the tail by which the plug's density settles to its flat value.
+    settling = 4 * z**2 * seen.exposure / np.maximum(carried, 1e-150)
+    margins = [np.maximum(_wander(seen, place, z), settling) + z * np.sqrt(2 * seen.times) for place in (0, rim)]
+    apart = 2 * carried * rim > 2 * sum(margins)
+    parts: list[Part] = []
+    if not apart.all():
+        least, most = _lags(seen, 0, rim, z)
+        parts.append(Plug(rows[~apart], least[~apart], most[~apart], share, rim))
+    if apart.any():
+        for place, sign, margin in ((0, -1, margins[0]), (rim, 1, margins[1])):
+            lag = 2 * place * seen.carried
+            parts.append(End(rows[apart], (lag - margin)[apart], (lag + margin)[apart], sign * share / rim, place))
+    return parts
+
+
+def _wander(seen: Survey, start: float, z: float) -> Floats:
+    """How far the lag of an ion released at s = `start` may be from that of its streamline.
+
+    Without the wall, the lag is a quadratic form in a Gaussian path: these bound its linear and quadratic terms.
+    """
+    spread = np.sqrt(SHEAR_VARIANCE * seen.exposure)
+    return z * spread * (math.sqrt(start) + z * np.sqrt(seen.times))
+
+
+def _lags(seen: Survey, low: float, high: float, z: float) -> tuple[Floats, Floats]:
+    """The least and most lag of ions released from s = `low` to `high`."""
+    ends, wander = 2 * np.outer([low, high], seen.carried), _wander(seen, high, z)
+    diffused = z * np.sqrt(2 * seen.times)
+    return (
+        np.maximum(ends.min(axis=0) - wander, seen.carried - seen.travelled) - diffused,
+        np.minimum(ends.max(axis=0) + wander, seen.carried + seen.travelled) + diffused,
+    )
+
+
+def _modes(seen: Survey, width: float) -> int:
+    """Enough for the turns of phase across `width` in s, at the wavenumber at which diffusion has erased the rest."""
+    turns = np.minimum(np.sqrt(seen.exposure) / seen.times, 0.5 / np.sqrt(seen.times))
+    return round(4 + 4 * width * float(turns.max()))

@@ -1,0 +1,78 @@
+"""The passive receiver: the share of the free cloud that lies in a slab. The field only shifts the cloud."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from famc.cir.seam import Linearised, field_shifts
+from famc.cir.tube.coverage import TOLERANCE, checked_tolerance
+from famc.cir.tube.parts import split
+from famc.cir.tube.problem import Problem, pose
+from famc.cir.tube.series import Series
+from famc.cir.tube.survey import deviations, survey
+from famc.core.arrays import Floats
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.receivers import Receiver
+from famc.model.response import Response
+from famc.model.waveform import Waveform
+
+_NEGLECTED = 0.1  # of the tolerance, by cutting the parts' windows and ignoring far walls
+_MOST_TIMES = 256  # that share a series
+
+
+def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
+    problem = pose(channel, drift)
+    outputs = times / problem.time
+    cloud = FreeCloud(problem, outputs, checked_tolerance(tolerance or TOLERANCE))
+    probability, by_time, by_shift, error = cloud.sensed(problem.field.shift(outputs))
+    return Response(times, probability, (by_time + by_shift * problem.field.speed(outputs)) / problem.time, error)
+
+
+def linearise(
+    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+) -> Linearised:
+    problem = pose(channel, flow)
+    outputs = times / problem.time
+    cloud, shifts = FreeCloud(problem, outputs, tolerance), field_shifts(channel, around, times) / problem.length
+    standing = problem.field.shift(outputs)
+
+    def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        probability, _, by_shift, _ = cloud.sensed(standing + shifts @ fields)
+        return probability, lambda weights: (weights * by_shift) @ shifts
+
+    return sensed
+
+
+class FreeCloud:
+    """The cloud at the `times`, under the flow alone."""
+
+    def __init__(self, problem: Problem, times: Floats, tolerance: float) -> None:
+        self._problem, self._times, self._tolerance = problem, times, tolerance
+        self._seen, self._deviations = survey(problem.flow, times).at(times), deviations(tolerance)
+        self._series = []
+        end = len(times)
+        while end:
+            start = max(int(np.searchsorted(times, times[end - 1] / 2.001)), end - _MOST_TIMES)
+            rows = np.arange(start, end)
+            parts = split(self._seen.at(times[rows]), rows, problem.disc, self._deviations)
+            share = (1 - _NEGLECTED) * tolerance / len(parts)
+            self._series += [Series(problem, part, times, share) for part in parts]
+            end = start
+
+    def sensed(self, shift: Floats) -> Floats:
+        """Four rows: the probability under a `shift`, its derivatives by time and by the shift, and its error."""
+        problem = self._problem
+        away = np.abs(problem.distance - shift - self._seen.carried) - problem.half_length
+        surviving = np.exp(-problem.decay * self._times)
+        bound = self._seen.chance_beyond(away)
+        near = bound * surviving > self._tolerance / 100
+        found = np.zeros((4, len(shift)))
+        for series in self._series:
+            if near[series.rows].any():
+                found[:, series.rows] += series.within(problem.gap - shift[series.rows])
+        share, by_time, by_place, error = found * near
+        # The truth lies between 0 and the bound, so moving the result there cannot raise its error.
+        held = np.clip(share, 0, bound)
+        error = np.where(near, np.minimum(error + _NEGLECTED * self._tolerance, bound), bound)
+        return surviving * np.array([held, by_time - problem.decay * held, -by_place, error])

@@ -1,0 +1,161 @@
+"""The absorbing solver's mesh, steps and modes, from a survey of the free cloud."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.cir.tube.problem import Problem
+from famc.cir.tube.refine import Levels
+from famc.cir.tube.survey import SHEAR_VARIANCE, Survey, deviations, survey
+from famc.core.arrays import Floats, Ints, merge_times, subdivide
+
+MAX_CELLS, MAX_STEPS = 2500, 200_000
+_MAX_FACTORS = 2e7  # complex numbers in one banded factorisation
+_GROWTH = 0.6  # of a cell's width, per unit of distance from the plane or the release
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A mesh upstream of the plane, the edges of the steps, and a count of radial modes.
+
+    In each step, the drift's departure from its mean takes `sweeps` iterations to work in.
+    """
+
+    mesh: Floats
+    edges: Floats
+    sweeps: Ints
+    modes: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The coarsest grid, whose mesh has `cells` cells up to each of the `distances`. Nothing arrives before `first`."""
+
+    distances: Floats
+    cells: Floats
+    edges: Floats
+    sweeps: Ints
+    modes: int
+    first: float
+
+    @property
+    def coarsest(self) -> Levels:
+        """Of the steps, the mesh, and the modes if a flow stirs them."""
+        return (0, 0, 0) if self.modes > 1 else (0, 0)
+
+    def grid(self, levels: Levels) -> Grid:
+        splits, cells, modes = self._counts(levels)
+        mesh = np.interp(np.linspace(0, self.cells[-1], cells + 1), self.cells, self.distances)
+        return Grid(mesh, subdivide(self.edges, splits), np.repeat(self.sweeps, splits), modes)
+
+    def work(self, levels: Levels) -> float:
+        """Roughly the multiply-adds of one solve, and infinite if it would not fit in memory."""
+        splits, cells, modes = self._counts(levels)
+        band = 18 * modes**2 * cells
+        if cells > MAX_CELLS or band > _MAX_FACTORS or splits * len(self.sweeps) > MAX_STEPS:
+            return math.inf
+        return splits * float((1 + self.sweeps).sum()) * (8 * band + 1e3 * cells * modes + cells**2 + 1e5)
+
+    def _counts(self, levels: Levels) -> tuple[int, int, int]:
+        modes = self.modes
+        for _ in range(sum(levels[2:])):
+            modes = max(modes + 1, round(1.3 * modes))
+        return 2 ** levels[0], math.ceil(max(self.cells[-1], 4) * 1.4 ** levels[1]), modes
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How much stronger a search may make the field: a speed, and a displacement."""
+
+    speed: float = 0.0
+    shift: float = 0.0
+
+
+def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) -> Plan:
+    z, gap, end = deviations(tolerance), problem.gap, outputs[-1]
+    if problem.decay:  # Nothing that counts is left after this.
+        end = min(end, z**2 / 2 / problem.decay)
+    flow_peak = problem.flow.peak_speed(end)
+    fastest = 2 * flow_peak + problem.field.peak_speed(end) + leeway.speed
+    earliest = min(gap**2 / (8 * z**2), gap / (2 * fastest + 1e-300), end)
+    seen = survey(problem.flow, merge_times([earliest, end], problem.field.outline(end)[1:], outputs[outputs < end]))
+    pushed, reach = problem.field.shift(seen.times), seen.reach(z)
+    ahead = seen.carried + pushed - gap  # of the plane
+
+    near = np.flatnonzero(ahead + reach + np.minimum(leeway.shift, leeway.speed * seen.times) >= 0)
+    first = seen.times[max(near[0] - 1, 0)] if near.size else end
+    past = np.flatnonzero(ahead - reach - leeway.shift > 0)
+    last = min(past[0] if past.size else len(ahead), near[-1] + 1 if near.size else 0, len(ahead) - 1)
+
+    # Detail that is finer than the cloud's sharpest edge has faded by the time that it could be counted.
+    edge = np.sqrt(2 * seen.times + seen.exposure * np.minimum(10 * seen.times, 6))
+    edge = np.minimum.accumulate(edge[::-1])[::-1]
+    edge = np.maximum(edge, np.interp(first, seen.times, edge))
+    fineness = (math.log(max(tolerance, 1e-9)) / math.log(2e-5)) ** 1.3
+
+    behind = np.maximum.accumulate(reach - ahead)[: last + 1] + leeway.shift
+    extent = min(behind[-1], _return_range(seen, pushed, flow_peak, z) + leeway.shift)
+    extent = max(extent, gap + min(3 * edge[0], behind[-1] - gap), 1.05 * gap)
+    wall = min(edge[0], 2 / (fastest + 1e-300), gap)
+    distances = merge_times([0], np.geomspace(wall / 8, extent, 200), np.linspace(0, min(2 * gap, extent), 200))
+    widths = np.minimum.reduce(
+        [
+            wall + _GROWTH * distances,
+            0.7 * edge[0] + _GROWTH * np.abs(distances - gap),
+            1.4 * np.interp(distances, behind, edge[: last + 1]),
+        ]
+    )
+    cells = fineness * np.append(0, np.cumsum(np.diff(distances) * 2 / (widths[:-1] + widths[1:])))
+
+    edges = _steps(problem, outputs, seen.times, edge / fineness, (first, seen.times[last]), leeway)
+    unsteady = np.maximum(_unsteadiness(problem, edges) / 2, 1e-300)
+    sweeps = np.floor(math.log(max(tolerance, 1e-9)) / np.log(np.minimum(unsteady, 0.5))).astype(np.int64)
+    shear = float(np.max(np.sqrt(seen.exposure / np.minimum(seen.times, 0.1)) / edge))
+    modes = max(2, round(fineness * (3 + 2.5 * shear ** (2 / 3)))) if flow_peak else 1
+    return Plan(distances, cells, edges, sweeps, modes, first)
+
+
+def _return_range(seen: Survey, pushed: Floats, flow_peak: float, z: float) -> float:
+    """The farthest that any ion gains on the plane in any stretch of time, by Chernoff's bound."""
+    tilts = z / np.geomspace(np.sqrt(seen.times[0]), np.sqrt(seen.times[-1]) * (2 + flow_peak), 24)
+    mixed = 2 * seen.times + SHEAR_VARIANCE * np.maximum.accumulate(seen.exposure)
+    bounds = []
+    for lead, variance, offset in ((seen.travelled, 2 * seen.times, 0), (0, mixed, flow_peak / 5)):
+        for tilt in tilts:
+            gain = seen.carried + pushed + lead + tilt * variance / 2
+            bounds.append(offset + z**2 / tilt + np.max(gain - np.minimum(np.minimum.accumulate(gain), 0)))
+    return float(min(bounds))
+
+
+def _steps(
+    problem: Problem, outputs: Floats, times: Floats, detail: Floats, encounter: tuple[float, float], leeway: Leeway
+) -> Floats:
+    """Halve steps until each is short enough, so that most share their width, and so a factorisation, with others."""
+    end, (first, last) = outputs[-1], encounter
+    knots = merge_times([0], problem.flow.knots(end), problem.field.knots(end))
+    edges = merge_times(knots, outputs)
+    period = min(problem.flow.smooth_period, problem.field.smooth_period)
+    while len(edges) <= MAX_STEPS:
+        starts, widths = edges[:-1], np.diff(edges)
+        middles = starts + widths / 2
+        flow, field = problem.flow.speed(middles), problem.field.speed(middles)
+        speed = np.abs(flow + field) + np.abs(flow) / np.maximum(1, 3 * starts) + leeway.speed / 2
+        rate = np.maximum(speed / np.interp(starts, times, detail) / 1.2, problem.decay / 2)
+        # A jump in the drift shakes the boundary layer, which takes a few steps to settle before it is read.
+        settling = outputs[np.searchsorted(outputs, middles)] - knots[np.searchsorted(knots, middles) - 1]
+        longest = np.minimum(np.maximum(starts, first) * 1.01, np.minimum(settling / 1.99, period / 3.99))
+        long = (starts < last) & ((widths > longest) | (widths * rate > 1))
+        long |= _unsteadiness(problem, edges) > 0.6
+        if not long.any():
+            break
+        edges = subdivide(edges, 1 + long)
+    return edges
+
+
+def _unsteadiness(problem: Problem, edges: Floats) -> Floats:
+    """How far the drift strays from its mean in each step, over the speed of diffusion in that step."""
+    widths = np.diff(edges)
+    moments = edges[:-1, None] + widths[:, None] * np.linspace(1e-6, 1 - 1e-6, 5)
+    stray = 2 * np.ptp(problem.flow.speed(moments), axis=1) + np.ptp(problem.field.speed(moments), axis=1)
+    return stray / 2 * np.sqrt(widths)

@@ -1,0 +1,117 @@
+"""The Fourier series of one part of the cloud, refined to a tolerance."""
+
+import functools
+import math
+
+import numpy as np
+
+from famc.cir.tube.coverage import MAX_WORK
+from famc.cir.tube.parts import Part
+from famc.cir.tube.problem import Problem
+from famc.cir.tube.refine import Levels, out_of_reach, refine
+from famc.cir.tube.transforms import Complexes, Schedule
+from famc.core.arrays import Floats
+
+_FIRST_BATCH, _LARGEST_BATCH, _MAX_TERMS, _MAX_MODES = 32, 512, 100_000, 160
+
+
+class Series:
+    """Places are measured along the tube from the release, without the field's shift.
+
+    The series' period is a window that holds the whole part, so it is needed, and found, only for places inside.
+    """
+
+    def __init__(self, problem: Problem, part: Part, times: Floats, tolerance: float) -> None:
+        self.rows, self._part, self._times, self._flow = part.rows, part, times[part.rows], problem.flow
+        self._slab, self._tolerance = 2 * problem.half_length, tolerance
+        self._window = float((part.most - part.least).max())
+        self._carried, self._speed = problem.flow.shift(self._times), problem.flow.speed(self._times)
+        self._schedule = functools.cache(functools.partial(Schedule, problem.flow, self._times))
+
+    def within(self, near: Floats) -> Floats:
+        """Four rows: the share in the slab from `near` on, its derivatives by time and by `near`, and its error."""
+        start = near - (2 * self._carried - self._part.most)
+        places = np.array([start, start + self._slab])
+        inside = ((places > 0) & (places < self._window)).any(axis=0)
+        across = (places[0] <= 0) & (places[1] >= self._window)
+        found = np.zeros((4, len(near)))
+        if not self._part.ramp:
+            found[0, across] = self._part.share
+        else:
+            inside |= across
+            # Behind a ramp the density is flat, at the plug's share over its length.
+            beyond = places[0] >= self._window
+            height = self._part.share / (2 * self._carried[beyond])
+            found[:2, beyond] = self._slab * height, -self._slab * height * (self._speed / self._carried)[beyond]
+        if inside.any():
+            terms, error = self._terms
+            for row in np.flatnonzero(inside):
+                found[:3, row] = self._up_to(terms[:, row], places[1, row]) - self._up_to(terms[:, row], places[0, row])
+            found[3, inside] = error[inside]
+        return found
+
+    def _up_to(self, terms: Complexes, place: float) -> Floats:
+        """The share up to `place` in the window, and its derivatives by time and by place."""
+        window, held = self._window, min(max(place, 0), self._window)
+        rates = 2j * np.pi / window * np.arange(1, terms.shape[1])
+        waves, level, terms = np.exp(-rates * held), terms[:, 0].real / window, 2 / window * terms[:, 1:]
+        rising = (1 - waves) / rates
+        once = level * held + (terms @ rising).real
+        if not self._part.ramp:
+            return np.append(once, level[0] + (terms[0] @ waves).real if place == held else 0)
+        twice = level * held**2 / 2 + (terms @ ((held - rising) / rates)).real
+        return np.append(twice + once * (place - held), once[0])
+
+    @functools.cached_property
+    def _terms(self) -> tuple[Complexes, Floats]:
+        """The terms and their rates of change, by time and wavenumber; and each time's error, wherever the slab is."""
+        # A slab that is short beside the cloud holds few ions, which should still have a few digits.
+        allowed = self._tolerance * min(1, 100 * self._slab / self._window)
+        batches: list[Complexes] = []
+        sizes, error = np.empty((len(self._times), 0)), np.zeros(len(self._times))
+        levels: Levels = (0, 0) if self._part.modes else (0,)
+        while (count := sizes.shape[1]) < _MAX_TERMS:
+            numbers = count + np.arange(min(max(_FIRST_BATCH, count // 2), _LARGEST_BATCH))
+            # The constant term is a limit, for a ramp.
+            wavenumbers = 2 * np.pi / self._window * np.maximum(numbers, 1e-7)
+            terms, batch_error, levels = self._batch(wavenumbers, (allowed - error) / 3, levels)
+            batches.append(terms)
+            error += batch_error
+            sizes = np.hstack([sizes, np.abs(terms[0]) * self._weights(wavenumbers)])
+            omitted = 3 * sizes[:, -(sizes.shape[1] // 4) :].sum(axis=1)
+            if (error + omitted <= allowed).all():
+                return np.concatenate(batches, axis=2), error + omitted
+        raise out_of_reach(self._tolerance)
+
+    def _weights(self, wavenumbers: Floats) -> Floats:
+        """The most that a unit change in each term can move the slab's share."""
+        if self._part.ramp:
+            return np.minimum(4 / wavenumbers / self._window, 1) * min(self._slab, self._window)
+        return 2 / self._window * np.minimum(2 / wavenumbers, self._slab)
+
+    def _batch(self, wavenumbers: Floats, allowed: Floats, levels: Levels) -> tuple[Complexes, Floats, Levels]:
+        k, part = wavenumbers, self._part
+        framing = np.exp(1j * k * part.most[:, None] - k**2 * self._times[:, None])
+
+        def modes_at(levels: Levels) -> int:
+            return math.ceil((part.modes + 1) * 1.3 ** levels[1]) if part.modes else 2
+
+        @functools.cache
+        def strang(splits: int, modes: int) -> Complexes:
+            value, by_s = part.transform(k, self._schedule(splits, modes).follow(part.system(k, modes)))
+            return framing * np.array([value, 2j * k * self._speed[:, None] * (value - by_s) - k**2 * value])
+
+        def richardson(levels: Levels) -> Complexes:
+            splits, modes = 2 ** levels[0], modes_at(levels)
+            return (4 * strang(2 * splits, modes) - strang(splits, modes)) / 3
+
+        def affordable(levels: Levels) -> bool:
+            modes = modes_at(levels)
+            steps = self._schedule(2 * 2 ** levels[0], modes).steps
+            return levels[0] < 12 and modes <= _MAX_MODES and steps * (len(k) * modes * (modes + 20) + 2e4) < MAX_WORK
+
+        weights = self._weights(k)
+        found = refine(richardson, lambda change: np.abs(change[0]) @ weights, allowed, affordable, levels)
+        if found is None or not (found.error <= allowed).all():
+            raise out_of_reach(self._tolerance)
+        return found.value, found.error, found.levels

@@ -1,0 +1,185 @@
+"""The Fourier transform of the lag: how far the flow leaves an ion behind one that stays on the axis.
+
+At a wavenumber k, ions diffuse across the tube while the flow turns their phase at a rate that grows with s. Strang's
+splitting alternates the two, each of which is exact.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from famc.cir.tube.problem import Motion
+from famc.cir.tube.section import Section, gauss_rule
+from famc.core.arrays import Floats, Ints, merge_times, subdivide
+
+Complexes = np.ndarray
+_STEPS, _LONGEST_STEP = 24, 0.02  # to the last time; and in R²/D, to follow the mixing
+
+
+class System(Protocol):
+    """Linear equations for each wavenumber. States have the axes (component, wavenumber, column)."""
+
+    start: Complexes
+
+    def advance(self, state: Complexes, width: float, move: float, count: int) -> Complexes:
+        """Take `count` steps, in each of which the mean flow covers `move`."""
+
+    def read(self, state: Complexes) -> Complexes:
+        """Two linear functions of the state, on the first axis."""
+
+
+class Ring:
+    """Ions released from s = `low` to `high`, in a section's modes. Reads the transform, and the same weighted by s."""
+
+    def __init__(self, section: Section, low: float, high: float, wavenumbers: Floats) -> None:
+        self._section = section
+        self._turning = -2j * np.outer(section.streamlines, wavenumbers)[..., None]
+        self.start = section.release(low, high)[:, None, None] * np.ones_like(self._turning)
+        basis = section.to_streamlines
+        self._readers = np.array([np.eye(len(basis))[0], basis[:, 0] * section.streamlines @ basis])
+
+    def advance(self, state: Complexes, width: float, move: float, count: int) -> Complexes:
+        entering = self._section.to_streamlines * np.exp(-width / 2 * self._section.rates)
+        turn = np.exp(move * self._turning)
+        state = turn * _mix(entering, state)
+        if count > 1:
+            diffusing = entering @ entering.T
+            for _ in range(count - 1):
+                state = _mix(diffusing, state)
+                state *= turn
+        return _mix(entering.T, state)
+
+    def read(self, state: Complexes) -> Complexes:
+        return _mix(self._readers, state)
+
+
+class Core:
+    """Ions that never meet the wall. From a start at s, their transform is exp(-s·w/y)/y (Cameron and Martin).
+
+    y and w are the two columns of the first component. Their rates are 2ik·speed times those of the second.
+    """
+
+    def __init__(self, wavenumbers: Floats) -> None:
+        self._turning = 2j * wavenumbers[:, None]
+        self.start = np.eye(2)[:, None] * np.ones_like(self._turning)
+
+    def advance(self, state: Complexes, width: float, move: float, count: int) -> Complexes:
+        state, turn = state.copy(), np.repeat(move * self._turning, 2, axis=1)
+        for step in range(count):
+            state[1] += (4 if step else 2) * width * state[0]
+            state[0] += turn * state[1]
+        state[1] += 2 * width * state[0]
+        return state
+
+    def read(self, state: Complexes) -> Complexes:
+        return state
+
+
+def _mix(matrix: Floats, state: Complexes) -> Complexes:
+    pairs = np.ascontiguousarray(state).reshape(len(state), -1).view(float)
+    return (matrix @ pairs).view(complex).reshape(len(matrix), *state.shape[1:])
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Stretches of steady flow, each cut into `counts` steps. There is a reading after the first `stops` of them."""
+
+    widths: Floats
+    moves: Floats
+    counts: Ints
+    stops: Ints
+
+
+def _pieces(flow: Motion, times: Floats, last: float, splits: int) -> Pieces:
+    edges = merge_times([0], flow.knots(times[-1]), times)
+    longest = min(flow.smooth_period / 3.99, last / 7.99)
+    edges = subdivide(edges, np.where(flow.varies(edges), np.ceil(np.diff(edges) / longest), 1))
+    varies, widths = flow.varies(edges), np.diff(edges)
+    counts = np.ceil(0.999 * widths / (1 + varies) / min(last / _STEPS, _LONGEST_STEP)).astype(np.int64)
+    counts[~varies] *= splits
+    parts = np.where(varies, splits, 1)
+    edges, varies, counts = subdivide(edges, parts), np.repeat(varies, parts), np.repeat(counts, parts)
+
+    # Two steady halves with a changing flow's mean and first moment are a fourth-order Magnus step.
+    nodes, weights = gauss_rule(3)
+    reached, widths = flow.shift(edges), np.diff(edges)
+    bulge = flow.shift(edges[:-1, None] + widths[:, None] * nodes) @ weights - (reached[:-1] + reached[1:]) / 2
+    halves = subdivide(edges, 1 + varies)
+    reached = subdivide(reached, 1 + varies)
+    reached[np.cumsum(1 + varies)[varies] - 1] += 2 * bulge[varies]
+    return Pieces(np.diff(halves), np.diff(reached), np.repeat(counts, 1 + varies), np.searchsorted(halves, times))
+
+
+class Schedule:
+    """How to reach the `times`, with each of the coarsest steps cut into `splits`.
+
+    After many periods of a flow, the map of one period is found, and raised to powers.
+    """
+
+    def __init__(self, flow: Motion, times: Floats, splits: int, size: int) -> None:
+        self._cycles = None
+        if flow.period and times[-1] > size * flow.period:
+            self._cycles = np.ceil(times / flow.period - 1e-9).astype(np.int64) - 1
+            phases = np.minimum(np.round(times / flow.period - self._cycles, 12), 1) * flow.period
+            stops = merge_times(phases, [flow.period])
+            self._phases = np.searchsorted(stops, phases)
+            self._pieces = _pieces(flow, stops, times[-1], splits)
+        else:
+            self._pieces = _pieces(flow, times, times[-1], splits)
+        self._columns = 1 if self._cycles is None else size
+        self._size = size
+
+    @property
+    def steps(self) -> float:
+        """The work, in steps of one column."""
+        counts = self._pieces.counts + 8.0  # A piece's exponentials cost several steps.
+        return float(np.minimum(counts * self._columns, self._size * (4 + 2 * np.log2(counts))).sum())
+
+    def follow(self, system: System) -> Complexes:
+        """The readings, with the axes (reading, time, wavenumber, column)."""
+        if self._cycles is None:
+            return np.stack(self._march(system, system.start)[0], axis=1)
+        readers, period = self._march(system, _identity(system))
+        squares, state, readings = [_by_wavenumber(period)], _by_wavenumber(system.start), []
+        for periods, phase in zip(np.diff(self._cycles, prepend=0).tolist(), self._phases, strict=True):
+            for bit in range(periods.bit_length()):
+                if bit == len(squares):
+                    squares.append(squares[-1] @ squares[-1])
+                if periods >> bit & 1:
+                    state = squares[bit] @ state
+            readings.append(_by_wavenumber(_by_wavenumber(readers[phase]) @ state))
+        return np.stack(readings, axis=1)
+
+    def _march(self, system: System, state: Complexes) -> tuple[list[Complexes], Complexes]:
+        pieces = self._pieces
+        scaled = np.round([np.log(pieces.widths), pieces.moves / (np.abs(pieces.moves).max() + 1e-300)], 12)
+        kinds = list(zip(*scaled.tolist(), pieces.counts.tolist(), strict=True))
+        uses, stops = Counter(kinds), Counter(pieces.stops.tolist())
+        maps: dict[tuple[float, ...], Complexes] = {}
+        readings = []
+        for done, (kind, width, move) in enumerate(zip(kinds, pieces.widths, pieces.moves, strict=True), 1):
+            count = kind[-1]
+            if kind not in maps and (count - 2) * uses[kind] * state.shape[2] > 8 * self._size * math.log2(2 * count):
+                step = system.advance(_identity(system), width / count, move / count, 1)
+                maps[kind] = np.linalg.matrix_power(_by_wavenumber(step), count)
+            if kind in maps:
+                state = _by_wavenumber(maps[kind] @ _by_wavenumber(state))
+            else:
+                state = system.advance(state, width / count, move / count, count)
+            uses[kind] -= 1
+            if not uses[kind]:
+                maps.pop(kind, None)
+            readings += [system.read(state) for _ in range(stops[done])]
+        return readings, state
+
+
+def _identity(system: System) -> Complexes:
+    return np.eye(len(system.start))[:, None] * np.ones((system.start.shape[1], 1), dtype=complex)
+
+
+def _by_wavenumber(state: Complexes) -> Complexes:
+    """A stack of matrices from a state, or back."""
+    return np.ascontiguousarray(state.swapaxes(0, 1))
