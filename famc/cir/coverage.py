@@ -1,5 +1,6 @@
 """Where the exact solvers hold. Planning asks this, so it loads no compiled code."""
 
+from famc.cir.tube import coverage as tube
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
@@ -10,11 +11,15 @@ MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
 
 def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why no exact solver can follow this drift for `duration` (s), if none can."""
+    if channel.tube_radius is not None:
+        return tube.refusal(channel, drift, duration, receiver)
     return None
 
 
 def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why the exact solver, which will try, may give up."""
+    if channel.tube_radius is not None:
+        return tube.doubt(channel, drift, duration, receiver)
     ratio, peclet = channel.distance / channel.rx_radius, channel.peclet(drift.peak_speed(duration))
     inside = peclet <= MAX_PECLET * (1 + 1e-9) and DISTANCES[0] - 1e-9 <= ratio <= DISTANCES[1] + 1e-9
     if inside or not receiver.binds:

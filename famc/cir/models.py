@@ -1,5 +1,7 @@
 """One call for every deterministic channel model."""
 
+from importlib import import_module
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -56,7 +58,7 @@ def impulse_response(
 def exact_solver(channel: Channel, receiver: Receiver) -> Solver:
     """Each solver loads its own libraries, which a job that does not use it should not wait for."""
     if channel.tube_radius is not None:
-        raise AccuracyError("no exact solver covers a tube; use particles")
+        return import_module("famc.cir.tube.absorbing" if receiver.binds else "famc.cir.tube.passive")
     if channel.tx_radius or (receiver.binds and channel.extensions):
         raise AccuracyError(f"no exact solver covers {' or '.join(channel.extensions)}; use particles")
     if not receiver.binds:

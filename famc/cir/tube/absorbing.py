@@ -43,7 +43,11 @@ def shares(
 
     def attempt(targets: Floats, work: float) -> Refined | None:
         return refine(
-            solve, lambda change: np.abs(change[0]), (1 - _NEGLECTED) * targets, lambda at: layout.work(at) <= work, levels
+            solve,
+            lambda change: np.abs(change[0]),
+            (1 - _NEGLECTED) * targets,
+            lambda at: layout.work(at) <= work,
+            levels,
         )
 
     sure = np.maximum(tolerances, _SURE_TOLERANCE)

@@ -52,7 +52,9 @@ class March:
         self._mass_band = self._band(counting, alike)
         losses = self._band(splines.stiffness * inside, alike)
         losses += self._band(self._mass, np.diag(modes.rates + problem.decay))
-        self._bands = np.array([losses, -self._band(self._transport, self._profile), -self._band(self._transport, alike)])
+        self._bands = np.array(
+            [losses, -self._band(self._transport, self._profile), -self._band(self._transport, alike)]
+        )
 
         self.widths, self._sweeps = np.diff(grid.edges), grid.sweeps
         moments = grid.edges[:-1, None] + self.widths[:, None] * np.minimum(_NODES, 1 - 1e-6)
