@@ -1,5 +1,6 @@
 """Choose the kernel for a channel and a receiver, and put the problem into its units."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,6 +15,8 @@ from famc.montecarlo.absorbing import count_absorbed
 from famc.montecarlo.binding import WOBBLE, Sphere, bent_spans, count_bound
 from famc.montecarlo.passive import count_inside
 from famc.montecarlo.spans import span_tree
+from famc.montecarlo.tube import count_in_tube
+from famc.montecarlo.tube_spans import MIXED, Tube, tube_spans, watched_edges
 
 DISPLACEMENT_ERROR = 1e-6  # of smooth drift cut into pieces for exact jumps, as a share of the radius or the gap
 
@@ -23,7 +26,11 @@ BlockCounter = Callable[[Any, int, int], Ints]
 
 def block_counter(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
     if channel.tube_radius is not None:
-        raise NotImplementedError
+        return _in_tube(channel, channel.tube_radius, drift, times, receiver, step)
+    return _in_open_water(channel, drift, times, receiver, step)
+
+
+def _in_open_water(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
     unit, radius = channel.diffusion_time, channel.rx_radius
     tx_radius, decay = channel.tx_radius / radius, channel.degradation * unit
 
@@ -57,3 +64,39 @@ def _bends(channel: Channel, drift: Drift, duration: float) -> bool:
     if channel.rx_conductivity_ratio != 1 and drift.field_part.peak_speed(duration) > 0:
         return True
     return channel.no_slip and drift.flow_part.peak_speed(duration) > 0
+
+
+def _in_tube(
+    channel: Channel, radius: float, drift: Drift, times: Floats, receiver: Receiver, step: float
+) -> BlockCounter:
+    unit, duration = radius**2 / channel.diffusion, times[-1]
+    tube = Tube(
+        distance=channel.distance / radius,
+        half_length=channel.rx_radius / radius,
+        tx_radius=channel.tx_radius / radius,
+        decay=channel.degradation * unit,
+        absorbs=receiver.binds,
+    )
+    # The field only shifts the cloud, so a passive receiver needs it at the result times alone.
+    varying = drift if tube.absorbs else drift.flow_part
+    tolerance = 5e-5 * step**2 * _cloud_width(channel, radius, drift, duration)
+    edges = merge_times(varying.pieces(duration, tolerance), times, [min(MIXED * unit, duration)])
+    flow_speed = drift.flow_part.peak_speed(duration)
+    if tube.absorbs and flow_speed > 0:
+        peak = (2 * flow_speed + drift.field_part.peak_speed(duration)) * unit / radius
+        edges = watched_edges(tube, edges / unit, peak) * unit
+    field, flow = (part.displacement(edges)[:, 0] / radius for part in (drift.field_part, drift.flow_part))
+    # Times that differ only by rounding share an edge.
+    results, result_of = np.unique(np.searchsorted(edges, times * (1 - 1e-12)), return_inverse=True)
+    tree = tube_spans(tube, edges / unit, field, flow, results, step)
+    count = partial(count_in_tube, tree, edges[results] / unit, tube)
+    return lambda key, block, particles: count(key, block, particles)[result_of]
+
+
+def _cloud_width(channel: Channel, radius: float, drift: Drift, duration: float) -> float:
+    """Roughly how long (m) the cloud in a tube is when it can first arrive, or has mixed if that is sooner."""
+    gap, peak = channel.distance - channel.rx_radius, drift.peak_speed(duration)
+    age = min(duration, min(gap, radius) ** 2 / channel.diffusion, gap / peak if peak else math.inf)
+    carried = np.abs(drift.flow_part.displacement(drift.outline(age))).max()
+    sheared = min(1, (channel.tx_radius**2 + 2 * channel.diffusion * age) / radius**2)
+    return float(math.sqrt(2 * channel.diffusion * age) + 0.3 * sheared * carried)

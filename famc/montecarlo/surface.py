@@ -8,11 +8,9 @@ Each term of first order in the step is corrected, so the bias falls about as th
 
 import math
 
-import numpy as np
-
 from famc.core.arrays import Floats
 from famc.core.jit import kernel
-from famc.montecarlo.variates import LANES
+from famc.montecarlo.variates import LANES, nearest_whole
 
 # Rows of the work array, of which a vector takes three. The particle: its place, its time, the local time that it has
 # left before it binds, and the share of a full step that it may take.
@@ -78,7 +76,7 @@ def choose_durations(work: Floats, shortest: float, growth: float) -> None:
         still = shortest + growth * (radius - 1) * (radius - 1)
         rate = q * (haste[0] + q * (haste[1] + q * q * haste[2]))
         time, until, ramp = work[TIME + lane], work[UNTIL + lane], work[RAMP + lane]
-        steps = max(np.ceil((until - time) * (1 + rate * still) / (ramp * still)), 1.0)
+        steps = max(nearest_whole(0.5 + (until - time) * (1 + rate * still) / (ramp * still)), 1.0)
         duration = (until - time) / steps
         work[DURATION + lane], work[RAMP + lane] = duration, min(2 * ramp, 1.0)
         work[TIME + lane] = time + duration if steps > 1 else until

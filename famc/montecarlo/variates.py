@@ -74,6 +74,12 @@ def on_circle(turn: float) -> tuple[float, float]:
     return cosine * cosine - sine * sine, 2 * sine * cosine
 
 
+@kernel(inline=True)
+def nearest_whole(x: float) -> float:
+    """Rounding by addition, which the oldest processors can vectorise too."""
+    return (x + 1.5 * 2.0**52) - 1.5 * 2.0**52
+
+
 @kernel()
 def fill_uniforms(state: Any, out: Floats) -> None:
     """One row of fine uniforms, then one of coarse ones."""

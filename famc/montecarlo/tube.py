@@ -1,0 +1,211 @@
+"""Particles in a tube. A block walks the tree of spans together, and only those near the receiver go down it.
+
+Across the tube, a particle flies a Gaussian step and bounces off the wall like a billiard ball. That keeps an even
+spread exactly even, so no error in the mean speed builds up over a long run.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
+from famc.montecarlo.dispersion import head_start
+from famc.montecarlo.tube_spans import (
+    ARRIVING,
+    DURATION,
+    EARLY,
+    HIGH,
+    LATE,
+    LEAP_SHIFT,
+    LEAPS,
+    LEAVING,
+    LOW,
+    NOISE,
+    RESULT,
+    SHIFT,
+    START,
+    STEPS,
+    Tube,
+)
+from famc.montecarlo.variates import (
+    LANES,
+    draw_crossing_share,
+    fill_exponentials,
+    fill_normals,
+    nearest_whole,
+    on_circle,
+    seed_lanes,
+)
+
+# Rows of the work array: a particle's x, ρ² and time of decay; the step in which it met the plane, with its gaps before
+# and after; its advance on the mean flow; and random numbers.
+X, SQUARE, DEATH, MET, GAP, FINAL_GAP, ADVANCE, EXPONENTIAL, UNIFORM, NORMAL, _, ROWS = range(0, 12 * LANES, LANES)
+_TAKEN = 1e100  # the x of an absorbed particle
+
+
+@kernel()
+def count_in_tube(tree: Floats, times: Floats, tube: Tube, key: Any, block: int, particles: int) -> Ints:
+    """How many of a block's particles are absorbed by, or inside the receiver at, each time."""
+    counts = np.zeros(len(times), np.int64)
+    state, work = seed_lanes(key, block), np.zeros(ROWS)
+    cloud = np.empty((3, particles))  # the first three rows of the work array, for every particle
+    for first in range(0, particles, LANES):
+        fill_exponentials(state, work[EXPONENTIAL:])
+        for lane in range(LANES):
+            work[X + lane], work[SQUARE + lane] = -tube.distance, tube.tx_radius**2 * work[UNIFORM + lane]
+            work[DEATH + lane] = work[EXPONENTIAL + lane] / tube.decay
+        _store(work, cloud, first, min(LANES, particles - first))
+
+    # The particles that have come down to each depth of the tree are the first so many of the cloud.
+    active = np.full(64, particles)
+    span, depth = np.uint64(1), 0
+    while depth >= 0:
+        row, leaf = tree[span], 2 * span >= len(tree)
+        count = near = active[depth] if row[DURATION] > 0 else 0
+        if row[STEPS] or row[LEAPS]:
+            if tube.absorbs:
+                count = _gather(cloud, count, -np.inf, -tube.half_length)
+            near = _gather(cloud, count, row[LOW], row[HIGH])
+        for first in range(near, count, LANES):
+            size = min(LANES, count - first)
+            _load(work, cloud, first, size)
+            _cross(work, state, row)
+            _store(work, cloud, first, size)
+            if row[RESULT] >= 0 and not tube.absorbs:
+                counts[int(row[RESULT])] += _count_inside(work, size, tube.half_length, row[START] + row[DURATION])
+        if near and not leaf:
+            span, depth = span + span, depth + 1
+            active[depth] = near
+            continue
+        for first in range(0, near, LANES):
+            size = min(LANES, near - first)
+            _load(work, cloud, first, size)
+            arrivals = _cross_watched(work, size, state, row, tube)
+            counts[np.searchsorted(times, row[START] + row[DURATION] / 2)] += arrivals
+            _store(work, cloud, first, size)
+        while span & np.uint64(1):  # Climb out of the spans that end here.
+            span, depth = span >> np.uint64(1), depth - 1
+        span += np.uint64(1)
+    return np.cumsum(counts) if tube.absorbs else counts
+
+
+@kernel()
+def _gather(cloud: Floats, count: int, low: float, high: float) -> int:
+    """Of the first `count` particles, bring those with x from `low` to `high` to the front, and count them."""
+    front, back = 0, count - 1
+    while low < high:
+        while front <= back and low <= cloud[0, front] < high:
+            front += 1
+        while front <= back and not low <= cloud[0, back] < high:
+            back -= 1
+        if front > back:
+            break
+        for row in range(3):
+            cloud[row, front], cloud[row, back] = cloud[row, back], cloud[row, front]
+    return front
+
+
+@kernel()
+def _load(work: Floats, cloud: Floats, first: int, size: int) -> None:
+    for row in range(3):
+        source, target = cloud[row, first:], work[row * LANES :]
+        for lane in range(size):
+            target[lane] = source[lane]
+
+
+@kernel()
+def _store(work: Floats, cloud: Floats, first: int, size: int) -> None:
+    for row in range(3):
+        source, target = work[row * LANES :], cloud[row, first:]
+        for lane in range(size):
+            target[lane] = source[lane]
+
+
+@kernel()
+def _count_inside(work: Floats, size: int, half_length: float, time: float) -> int:
+    inside = 0
+    for lane in range(size):
+        inside += (abs(work[X + lane]) < half_length) & (work[DEATH + lane] > time)
+    return inside
+
+
+@kernel()
+def _cross(work: Floats, state: Any, row: Floats) -> None:
+    """Cross a span without looking for the receiver."""
+    fill_normals(state, work[NORMAL:])
+    if row[LEAPS]:
+        fill_exponentials(state, work[EXPONENTIAL:])
+        _leap(work, row[LEAP_SHIFT], row[LEAVING], row[ARRIVING], row[NOISE], row[NOISE + 1], row[NOISE + 2])
+        return
+    work[ADVANCE : ADVANCE + LANES] = 0
+    for _ in range(int(row[STEPS])):
+        fill_exponentials(state, work[EXPONENTIAL:])
+        _bounce(work, row[DURATION] / row[STEPS], row[EARLY], row[LATE])
+    shift, spread = row[SHIFT], math.sqrt(2 * row[DURATION])
+    for lane in range(LANES):
+        work[X + lane] += shift + work[ADVANCE + lane] + spread * work[NORMAL + lane]
+
+
+@kernel()
+def _cross_watched(work: Floats, size: int, state: Any, row: Floats, tube: Tube) -> int:
+    """Cross a span of constant drift, and count the particles that meet the plane before they decay."""
+    duration, plane = row[DURATION] / row[STEPS], -tube.half_length
+    for step in range(int(row[STEPS])):
+        work[ADVANCE : ADVANCE + LANES] = row[SHIFT] / row[STEPS]
+        fill_exponentials(state, work[EXPONENTIAL:])
+        _bounce(work, duration, row[EARLY], row[LATE])
+        if step % 2:  # Normals come in pairs of rows.
+            for lane in range(LANES):
+                work[NORMAL + lane] = work[NORMAL + LANES + lane]
+        else:
+            fill_normals(state, work[NORMAL:])
+        fill_exponentials(state, work[EXPONENTIAL:])
+        _approach(work, duration, plane, float(step))
+    arrivals = 0
+    for lane in range(size):
+        if work[X + lane] >= plane:
+            share = draw_crossing_share(state, lane, work[GAP + lane], work[FINAL_GAP + lane], duration)
+            arrivals += row[START] + (work[MET + lane] + share) * duration < work[DEATH + lane]
+    return arrivals
+
+
+@kernel()
+def _bounce(work: Floats, duration: float, early: float, late: float) -> None:
+    """One step across the tube. Every chord of a billiard's path passes the axis at the same distance."""
+    for lane in range(LANES):
+        square = work[SQUARE + lane]
+        cosine, sine = on_circle(work[UNIFORM + lane])
+        closest = square * sine * sine
+        chord = 2 * math.sqrt(max(1 - closest, 1e-30))
+        along = math.sqrt(square) * cosine + math.sqrt(4 * duration * work[EXPONENTIAL + lane])
+        along -= chord * nearest_whole(along / chord)
+        final = closest + along * along
+        work[SQUARE + lane] = final
+        work[ADVANCE + lane] += early * (1 - 2 * square) + late * (1 - 2 * final)
+
+
+@kernel()
+def _approach(work: Floats, duration: float, plane: float, step: float) -> None:
+    """One step along the tube, with the Brownian bridge's test for the plane."""
+    spread = math.sqrt(2 * duration)
+    for lane in range(LANES):
+        x = work[X + lane] + work[ADVANCE + lane] + spread * work[NORMAL + lane]
+        gap, final_gap = plane - work[X + lane], plane - x
+        met = gap * final_gap < duration * work[EXPONENTIAL + lane]
+        work[X + lane] = _TAKEN if met else x
+        free = gap > 0
+        work[MET + lane] += (step - work[MET + lane]) if free else 0.0
+        work[GAP + lane] += (gap - work[GAP + lane]) if free else 0.0
+        work[FINAL_GAP + lane] += (final_gap - work[FINAL_GAP + lane]) if free else 0.0
+
+
+@kernel()
+def _leap(work: Floats, shift: float, leaving: float, arriving: float, b: float, c: float, d: float) -> None:
+    """Cross a span that outlasts the mixing."""
+    for lane in range(LANES):
+        z, square = work[NORMAL + lane], work[UNIFORM + lane]
+        ends = leaving * head_start(work[SQUARE + lane]) + arriving * head_start(square)
+        work[X + lane] += shift + ends + b * z + c * (z * z - 1) + d * z * z * z
+        work[SQUARE + lane] = square

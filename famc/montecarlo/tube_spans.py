@@ -1,0 +1,131 @@
+"""The tree of spans for a tube: how a particle crosses each span, and from where it may do so unwatched.
+
+Lengths are in tube radii, and times in R²/D.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints, merge_times, subdivide
+from famc.montecarlo import spans
+from famc.montecarlo.dispersion import SLOWEST_RATE, cubic_of_normal, independent_part, recent_mean, shear_of
+
+# The columns of a span. A particle between LOW and HIGH is too near the receiver to cross it unwatched. RESULT numbers
+# the result time at its end, or is -1. SHIFT is the mean displacement.
+START, DURATION, LOW, HIGH, RESULT, SHIFT = range(6)
+# It takes STEPS short steps, in which EARLY and LATE weigh the flow at the two ends. With 0, its halves must be taken.
+STEPS, EARLY, LATE = range(6, 9)
+# Or it LEAPS: by LEAP_SHIFT, the head starts at its two ends, and the multiples from NOISE on of z, z² - 1 and z³.
+LEAPS, LEAP_SHIFT, LEAVING, ARRIVING, NOISE, COLUMNS = *range(9, 14), 16
+_REACH = 5.5  # standard deviations
+MIXED = 0.6  # After this long, a particle's place across the tube is forgotten, to e⁻⁹.
+_WINDOWS = 16  # so many independent advances are close enough to the law with their first four cumulants
+
+
+class Tube(NamedTuple):
+    """The receiver runs from -`half_length` to `half_length`. One that `absorbs` is the plane at its near end."""
+
+    distance: float
+    half_length: float
+    tx_radius: float
+    decay: float
+    absorbs: bool
+
+
+def watched_edges(tube: Tube, edges: Floats, peak_speed: float) -> Floats:
+    """Add edges for the plane: steps must shrink towards the first arrivals, and a watch must end soon after a visit."""
+    gap, duration = tube.distance - tube.half_length, edges[-1]
+    first = min(gap**2 / 30, duration, gap / peak_speed)
+    edges = merge_times(edges, first * 2 ** (np.arange(math.floor(2 * math.log2(duration / first))) / 2))
+    return subdivide(edges, np.ceil(np.diff(edges) / max(0.25, duration / 2**15)))
+
+
+def tube_spans(tube: Tube, edges: Floats, field: Floats, flow: Floats, results: Ints, step: float) -> Floats:
+    """From the field's and the flow's displacements at the `edges`, and the edges that are result times."""
+    first, last = spans.span_edges(len(edges))
+    tree = np.zeros((len(first), COLUMNS))
+    result_at = np.full(len(edges), -1)
+    result_at[results] = np.arange(len(results))
+    tree[:, START], tree[:, DURATION] = edges[first], edges[last] - edges[first]
+    tree[:, RESULT] = np.where(last > first, result_at[last], -1)
+    tree[:, SHIFT] = (field + flow)[last] - (field + flow)[first]
+
+    tree[:, LOW], tree[:, HIGH] = _near_zone(tube, edges, field, flow, first, last)
+    if not tube.absorbs:
+        unobserved = np.searchsorted(results, first, "right") >= np.searchsorted(results, last)
+        tree[unobserved, LOW] = tree[unobserved, HIGH] = np.inf
+    _plan_short_steps(tree, edges, flow, first, last, step)
+    if edges[-1] > MIXED and flow.any():
+        _plan_leaps(tree, tube, edges, flow, first, last, step)
+    return tree
+
+
+def _span_extremes(values: Floats, pick: np.ufunc) -> Floats:
+    """The largest or the smallest, in each span, of a value for each piece."""
+    levels = [np.pad(values, (0, (1 << (len(values) - 1).bit_length()) - len(values)), "edge")]
+    while len(levels[0]) > 1:
+        levels.insert(0, pick(levels[0][::2], levels[0][1::2]))
+    return np.concatenate([levels[0], *levels])
+
+
+def _near_zone(
+    tube: Tube, edges: Floats, field: Floats, flow: Floats, first: Ints, last: Ints
+) -> tuple[Floats, Floats]:
+    """The places from which a particle could meet the receiver during each span."""
+    centre, duration = field + flow, edges[last] - edges[first]
+    ahead = _span_extremes(np.maximum(centre[:-1], centre[1:]), np.maximum) - centre[first]
+    behind = _span_extremes(np.minimum(centre[:-1], centre[1:]), np.minimum) - centre[first]
+    path = spans.path_lengths(flow[:, None])
+    peak = _span_extremes(np.abs(np.diff(flow) / np.diff(edges)), np.maximum)
+    # Shear moves a particle no further than the mean flow does, and in the long run spreads as Taylor found.
+    sheared = np.minimum(path[last] - path[first], peak * (0.25 + _REACH * np.sqrt(duration / 24)))
+    spread = sheared + _REACH * np.sqrt(2 * duration)
+    return -tube.half_length - ahead - spread, tube.half_length - behind + spread
+
+
+def _plan_short_steps(tree: Floats, edges: Floats, flow: Floats, first: Ints, last: Ints, step: float) -> None:
+    """Steps that add up the flow by the trapezoidal rule, which must resolve the mixing, the age and the flow."""
+    durations, duration, age = np.diff(edges), tree[:, DURATION], edges[last]
+    flows, carried = np.diff(flow) / durations, flow[last] - flow[first]
+    peak = max(np.abs(flows).max(), 1e-30)
+    # Diffusion along the tube blurs the errors of a slow flow.
+    longest = np.clip(age / 48, min(0.02 / peak, 0.005), 0.005) * math.sqrt(1 + 4 / peak)
+    longest = np.where(age > 1, np.maximum(longest, max(0.02 / peak, 1e-3 / peak**2)), longest)
+    # No step carries further than a small part of the displacement that mixing remembers.
+    memory = recent_mean(durations, flows) / SLOWEST_RATE
+    squares = np.cumsum(durations * (memory[:-1] ** 2 + memory[:-1] * memory[1:] + memory[1:] ** 2) / 3)
+    furthest = 0.07 * np.sqrt(np.append(0, squares / edges[1:])[last] + 1 / 8)
+    margin = spans.span_tree(edges, np.outer(flow, [1, 0, 0]))[:, spans.MARGIN]
+    steps = np.maximum(np.ceil(np.maximum(duration / longest, (np.abs(carried) + 2 * margin) / furthest) / step), 1)
+
+    single = last - first <= 1
+    tree[:, STEPS] = np.where(single | (steps == 1), steps, 0)
+    area = np.append(0, np.cumsum(durations * (flow[:-1] + flow[1:]) / 2))
+    mean_carried = (area[last] - area[first]) / np.where(single, 1, duration) - flow[first]
+    tree[:, EARLY] = np.where(single, carried / (2 * steps), mean_carried)
+    tree[:, LATE] = carried / steps - tree[:, EARLY]
+
+
+def _plan_leaps(tree: Floats, tube: Tube, edges: Floats, flow: Floats, first: Ints, last: Ints, step: float) -> None:
+    """Replace short steps where a span outlasts the mixing, and the cloud is nearly Gaussian by its end."""
+    durations = np.diff(edges)
+    shear = shear_of(durations, np.diff(flow) / durations, tube.tx_radius)
+    variance = shear.cumulants[:, 1]
+    nearby = np.interp(edges[1:] + 0.5, edges, variance) - np.interp(edges[:-1] - 0.5, edges, variance)
+    squares = np.append(0, np.cumsum(np.abs(np.diff(variance) * nearby) / (durations + 1)))
+    gaussian = (variance + 2 * edges) ** 2 * step >= _WINDOWS * squares
+    mixed = (tree[:, DURATION] >= MIXED) & ((first == 0) | (tree[:, START] >= MIXED))
+    path = spans.path_lengths(flow[:, None])
+    rows = np.flatnonzero(mixed & (gaussian[last] | (path[last] == path[first])) & (tree[:, STEPS] != 1))
+
+    leaving, cumulants = independent_part(shear, first[rows], last[rows])
+    spread = np.maximum(cumulants[:, 1] + 2 * tree[rows, DURATION], 1e-30)
+    skewness, kurtosis = cumulants[:, 2] / spread**1.5, cumulants[:, 3] / spread**2
+    mild = (spread > 1e-30) & (np.abs(skewness) < 0.4) & (np.abs(kurtosis) < 0.4)
+    rows = rows[mild]
+    tree[rows, LEAPS] = 1
+    tree[rows, LEAP_SHIFT] = tree[rows, SHIFT] + cumulants[mild, 0]
+    tree[rows, LEAVING], tree[rows, ARRIVING] = leaving[mild], shear.before[last[rows]]
+    tree[rows, NOISE:] = np.sqrt(spread[mild, None]) * cubic_of_normal(skewness[mild], kurtosis[mild])
