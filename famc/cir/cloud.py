@@ -11,14 +11,16 @@ from famc.model.drift import Drift, check_piece_count
 
 @dataclass(frozen=True)
 class Cloud:
-    """The Gaussian that the molecules would form if there were no receiver."""
+    """The cloud that the molecules would form if there were no receiver, from a `ball` at a `distance`."""
 
     channel: Channel
     drift: Drift
+    distance: float
+    ball: float
 
-    @property
-    def distance(self) -> float:
-        return self.channel.distance / self.channel.rx_radius
+    @classmethod
+    def of(cls, channel: Channel, drift: Drift) -> "Cloud":
+        return cls(channel, drift, channel.distance / channel.rx_radius, channel.tx_radius / channel.rx_radius)
 
     @property
     def decay(self) -> float:
@@ -32,12 +34,15 @@ class Cloud:
     def knots(self, end: float) -> Floats:
         return self.drift.knots(end * self.channel.diffusion_time) / self.channel.diffusion_time
 
+    def outline(self, end: float) -> Floats:
+        return self.drift.outline(end * self.channel.diffusion_time) / self.channel.diffusion_time
+
     def survey(self, end: float, clearance: float) -> Floats:
         """Times up to `end`, dense enough that no pass within `clearance` standard deviations is missed.
 
         Nothing is absorbed before the first of them.
         """
-        outline = self.drift.outline(end * self.channel.diffusion_time) / self.channel.diffusion_time
+        outline = self.outline(end)
         speed = (lengths(np.diff(self.centre(outline), axis=0)) / np.diff(outline)).max()
         gap = self.distance - 1
         first = min(gap**2 / 400, gap / (8 * speed + 1e-300), end / 2)

@@ -22,7 +22,7 @@ _TO_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(_NODES, len(_NODES
 
 def eda_response(channel: Channel, drift: Drift, times: Floats) -> Response:
     """The series at each of `times` (s) under the mean drift up to then, and its integral."""
-    cloud = Cloud(channel, drift)
+    cloud = Cloud.of(channel, drift)
 
     def density(moments: Floats) -> Floats:
         mean_velocity = drift.displacement(moments * channel.diffusion_time) / (channel.rx_radius * moments[:, None])

@@ -5,9 +5,9 @@ from importlib import import_module
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.cir.coverage import refusal
-from famc.cir.seam import Solver
-from famc.core.arrays import increasing_times
+from famc.cir.coverage import MIN_TOLERANCE, refusal
+from famc.cir.seam import SlotSolver, Solver
+from famc.core.arrays import Floats, increasing_times
 from famc.core.errors import AccuracyError, InputError, require_choice
 from famc.model.channel import Channel
 from famc.model.drift import Drift
@@ -55,12 +55,30 @@ def impulse_response(
     return Response(moments, *(np.append(at_release, each) for each in (found.probability, found.density, found.error)))
 
 
+def counted_shares(
+    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
+) -> tuple[Floats, Floats]:
+    """The slot probabilities that end at positive, increasing `times` (s), and the absolute error of each.
+
+    Each slot has its own tolerance. One of `MIN_TOLERANCE` or more is met, or `AccuracyError` is raised. A tighter
+    one is pursued within a work limit, and the error says what was reached.
+    """
+    drift = drift_in(channel, drift, times[-1])
+    if cause := refusal(channel, drift, times[-1], receiver):
+        raise AccuracyError(cause)
+    solver = exact_solver(channel, receiver)
+    if isinstance(solver, SlotSolver):
+        return solver.shares(channel, drift, times, receiver, tolerances)
+    tolerance = max(float(tolerances.min()) / (2 if receiver.accumulates else 1), MIN_TOLERANCE)
+    found = solver.respond(channel, drift, times, receiver, tolerance)
+    errors = found.error + np.append(0, found.error[:-1]) if receiver.accumulates else found.error
+    return receiver.slot_shares(found.probability), errors
+
+
 def exact_solver(channel: Channel, receiver: Receiver) -> Solver:
     """Each solver loads its own libraries, which a job that does not use it should not wait for."""
     if channel.tube_radius is not None:
         return import_module("famc.cir.tube.absorbing" if receiver.binds else "famc.cir.tube.passive")
-    if channel.tx_radius or (receiver.binds and channel.extensions):
-        raise AccuracyError(f"no exact solver covers {' or '.join(channel.extensions)}; use particles")
     if not receiver.binds:
         from famc.cir import passive
 

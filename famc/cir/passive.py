@@ -1,5 +1,6 @@
 """The passive receiver: the share of a drifting Gaussian cloud that lies inside the sphere."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,8 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 RELATIVE_ERROR = 1e-10
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+_gauss = functools.cache(np.polynomial.legendre.leggauss)
+_NODES, _WEIGHTS = _gauss(40)
 
 
 def passive_response(channel: Channel, drift: Drift, times: Floats) -> Response:
@@ -47,16 +49,46 @@ def sensing(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Fl
     """The probability for a cloud at `centre` (m), and its partial derivatives by time (1/s) and centre (1/m)."""
     spread = np.sqrt(2 * channel.diffusion * times)
     radius, offset = channel.rx_radius / spread, lengths(centre) / spread
-    surviving = np.exp(-channel.degradation * times)
-    probability = surviving * _share_inside(radius, offset)
+    found = _from_ball(radius, offset, channel.tx_radius / spread) if channel.tx_radius else _from_point(radius, offset)
+    probability, by_scale, by_offset = found * np.exp(-channel.degradation * times)
+    by_time = -by_scale / (2 * times) - channel.degradation * probability
+    return probability, by_time, (by_offset / spread**2)[:, None] * centre
 
+
+def _from_point(radius: Floats, offset: Floats) -> Floats:
+    """Rows: the share inside, its derivative by the logarithm of all lengths, and that by the offset over the offset."""
     product = np.maximum(radius * offset, 1e-100)
-    surface = surviving * radius**2 * np.exp(-((radius - offset) ** 2) / 2) / np.sqrt(product)
+    surface = radius**2 * np.exp(-((radius - offset) ** 2) / 2) / np.sqrt(product)
     bounded = np.minimum(product, 1e9)  # SciPy's ive gives NaN beyond, where it has reached its asymptote.
     surface = surface * np.sqrt(bounded / product)
     by_radius, by_offset = surface * ive(0.5, bounded), -surface * ive(1.5, bounded)
-    by_time = -(radius * by_radius + offset * by_offset) / (2 * times) - channel.degradation * probability
-    return probability, by_time, (by_offset * radius / product / spread**2)[:, None] * centre
+    return np.array([_share_inside(radius, offset), radius * by_radius + offset * by_offset, by_offset * radius / product])
+
+
+def _from_ball(radius: Floats, offset: Floats, ball: Floats) -> Floats:
+    """The same for a release that fills a ball. The overlap of two balls is a mixture of spheres around a point.
+
+    Their radii run from `low` over `span`, each weighted by the area of the circle in which the two surfaces meet.
+    """
+    low, span = np.abs(radius - ball), 2 * np.minimum(radius, ball)
+    high, volume = low + span, 4 * ball**3 / 3
+    # The share rises where the spheres reach the cloud's centre, and more steeply if they fall short of it.
+    scale, middle = 1 / np.maximum(offset - high, 1), np.clip(offset - low, 0, span)
+    sharp = span > 2 * scale
+    edges = np.clip(middle[:, None] + scale[:, None] * [-45, -9, 0, 9], 0, span[:, None])
+    found = np.zeros((3, len(radius)))
+    for rows, cuts, count in ((sharp, edges[sharp], 24), (~sharp, np.outer(span[~sharp], [0, 1]), 12)):
+        nodes, weights = _gauss(count)
+        halves, (least, most, width) = np.diff(cuts)[..., None] / 2, (each[rows, None, None] for each in (low, high, span))
+        past = cuts[:, :-1, None] + halves * (nodes + 1)
+        sphere = np.maximum(least + past, 1e-100)
+        area = (width - past) * (most + sphere) * past * (sphere + least) / (4 * sphere**2)
+        each = _from_point(sphere.ravel(), np.repeat(offset[rows], (cuts.shape[1] - 1) * count))
+        found[:, rows] = np.sum(each.reshape(3, *sphere.shape) * halves * weights * area, axis=(2, 3))
+    # The larger spheres hold the whole cloud, and their weights add up to a lens.
+    past = np.where(sharp, edges[:, -1], span)
+    found[0] += (span - past) ** 2 * (past**2 + 2 * past * (low + high) + 2 * low * span) / (12 * (low + past))
+    return found / volume
 
 
 def _share_inside(radius: Floats, offset: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What every exact solver provides. A solver is a module with these functions, chosen in `models.exact_solver`."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -36,6 +36,16 @@ class Solver(Protocol):
 
         The resolution is fixed, so that the result is smooth, and meets `tolerance` at `around`.
         """
+
+
+@runtime_checkable
+class SlotSolver(Protocol):
+    """A solver that can give each slot an error of its own size."""
+
+    def shares(
+        self, channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
+    ) -> tuple[Floats, Floats]:
+        """See `models.counted_shares`."""
 
 
 def field_shifts(channel: Channel, waveform: Waveform, times: Floats) -> Floats:

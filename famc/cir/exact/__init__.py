@@ -1,6 +1,5 @@
-"""The absorbing sphere under time-varying drift. Lengths are in radii, and times in r²/D.
+"""The binding sphere under time-varying drift. Lengths are in radii, and times in r²/D.
 
-The concentration is the free Gaussian minus a scattered field, which starts at zero and equals the
-Gaussian on the sphere. That field is expanded in spherical harmonics and radial eigenfunctions of
-diffusion, and marched by an exponential Runge-Kutta method.
+The concentration is expanded in spherical harmonics and radial spectral elements, and marched by extrapolated Euler
+steps. Far or fast clouds at the paper's sphere march only their difference from the free Gaussian.
 """

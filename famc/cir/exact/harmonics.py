@@ -6,46 +6,56 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.cir.exact.lanes import LANES
+from famc.core.arrays import Floats, Ints, lengths
 from famc.core.jit import kernel
 
 
 @dataclass(frozen=True)
 class Harmonics:
-    """Harmonics Y_lm, sorted by degree l. An order m < 0 means sin(|m|φ).
+    """Harmonics Y_lm, sorted by order m and then by degree l, and padded to whole vectors with unused columns.
 
-    Each row (upper, lower, axis) of `pairs` has the `strength` <Y_upper, n_axis Y_lower>, where n is the
-    unit normal and the upper degree is the lower plus one.
+    The orders run 0, 1, -1, 2, ..., and m < 0 means sin(|m|φ). With n the unit normal, the couplings are
+    <Y, n_axis Y'> (`outward`) and <∇_axis Y, Y'> (`sideways`), in the terms that `Advection` describes.
     """
 
     degree: Ints
-    order: Ints
-    first: Ints  # the index at which each degree starts, and then the count
-    pairs: Ints
-    strength: Floats
+    starts: Ints  # the columns at which each |m| starts, for its cosines and its sines; -1 if it has none
+    first: Ints
+    shift: Ints
+    axis: Ints
+    outward: Floats
+    sideways: Floats
 
     def __len__(self) -> int:
         return len(self.degree)
+
+    def about(self, points: Floats, by_degree: Floats) -> Floats:
+        """Each harmonic in the direction of each point, times that point's factor for its degree."""
+        return _about(self.starts, len(self), points, by_degree)
 
 
 @functools.lru_cache(maxsize=32)
 def harmonics(max_degree: int, max_order: int, mirrored: bool) -> Harmonics:
     """The harmonics up to a degree and order; if `mirrored`, only those that are even in y."""
-    modes = [
-        (degree, order)
-        for degree in range(max_degree + 1)
-        for order in range(0 if mirrored else -min(degree, max_order), min(degree, max_order) + 1)
-    ]
+    orders = sorted(range(0 if mirrored else -max_order, max_order + 1), key=lambda order: (abs(order), -order))
+    modes = [(degree, order) for order in orders for degree in range(abs(order), max_degree + 1)]
     index = {mode: i for i, mode in enumerate(modes)}
-    pairs, strength = [], []
+    terms: dict[tuple[int, int, int], Floats] = {}
     for (degree, order), lower in index.items():
         for target, axis, value in _raised(degree, order):
-            if (degree + 1, target) in index:
-                pairs.append((index[degree + 1, target], lower, axis))
-                strength.append(value / math.sqrt((2 * degree + 1) * (2 * degree + 3)))
-    degrees, orders = np.array(modes).T.copy()
-    first = np.searchsorted(degrees, np.arange(max_degree + 2))
-    return Harmonics(degrees, orders, first, np.array(pairs), np.array(strength))
+            if (upper := index.get((degree + 1, target))) is not None:
+                strength = value / math.sqrt((2 * degree + 1) * (2 * degree + 3))
+                for to, source, factor in ((upper, lower, degree + 2), (lower, upper, -degree)):
+                    lanes = terms.setdefault((to // LANES, source - to, axis), np.zeros((2, LANES)))
+                    lanes[:, to % LANES] = strength, strength * factor
+    degrees = np.array([degree for degree, _ in modes] + [0] * (-len(modes) % LANES))
+    starts = np.array([[index.get((m, order), -1) for order in (m, -m)] for m in range(max_order + 1)])
+    starts[0, 1] = -1
+    group, shift, axes = np.array(sorted(terms)).T.copy()
+    outward, sideways = np.stack([terms[key] for key in sorted(terms)], axis=1)
+    first = np.searchsorted(group, np.arange(len(degrees) // LANES + 1))
+    return Harmonics(degrees, starts, first, shift, axes, outward, sideways)
 
 
 def _raised(degree: int, order: int) -> list[tuple[int, int, float]]:
@@ -63,40 +73,45 @@ def _raised(degree: int, order: int) -> list[tuple[int, int, float]]:
 
 def cloud_on_sphere(modes: Harmonics, centre: Floats, times: Floats, decay: float) -> Floats:
     """The free Gaussian's coefficients on the sphere, one row per time."""
-    return _cloud_on_sphere(modes.order, modes.first, centre, times, decay)
+    return modes.about(centre, _cloud_by_degree(int(modes.degree.max()), lengths(centre), times, decay))
 
 
 @kernel(fast=True)
-def _cloud_on_sphere(order: Ints, first: Ints, centre: Floats, times: Floats, decay: float) -> Floats:
-    top = len(first) - 2
-    top_order = order.max()
-    growth = np.ones((top_order + 1, top + 1))
-    for m in range(top_order + 1):
+def _about(starts: Ints, columns: int, points: Floats, by_degree: Floats) -> Floats:
+    top = by_degree.shape[1] - 1
+    growth, shrink = np.ones((len(starts), top + 1)), np.ones((len(starts), top + 1))
+    for m in range(len(starts)):
         growth[m, m] = math.sqrt((2 * m + 1) / (2 * m) * (2 if m == 1 else 1)) if m else 1 / math.sqrt(4 * math.pi)
         for degree in range(m + 1, top + 1):
             growth[m, degree] = math.sqrt((4 * degree**2 - 1) / (degree**2 - m**2))
-    shrink = 1 / growth
+            shrink[m, degree] = 1 / growth[m, degree]
 
-    values = np.zeros((len(times), len(order)))
-    bessel = np.empty(top + 1)
-    for i, time in enumerate(times):
-        offset = max(math.sqrt(centre[i, 0] ** 2 + centre[i, 1] ** 2 + centre[i, 2] ** 2), 1e-100)
-        height = math.exp(-((offset - 1) ** 2) / (4 * time) - decay * time) / (time * math.sqrt(4 * math.pi * time))
-        if height < 1e-100:  # Subnormal numbers would slow the march.
-            continue
-        _scaled_bessel(offset / (2 * time), bessel)
-        sectoral = complex(height)
-        for m in range(top_order + 1):
-            sectoral *= growth[m, m] * (complex(centre[i, 0], centre[i, 1]) / offset if m else 1 + 0j)
+    values = np.zeros((len(points), columns))
+    for i in range(len(points)):
+        offset = max(math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2), 1e-100)
+        sectoral, cosine = 1 + 0j, points[i, 2] / offset
+        for m in range(len(starts)):
+            sectoral *= growth[m, m] * (complex(points[i, 0] / offset, points[i, 1] / offset) if m else 1 + 0j)
             legendre, before = 1.0, 0.0
             for degree in range(m, top + 1):
                 if degree > m:
-                    stepped = growth[m, degree] * (centre[i, 2] / offset * legendre - shrink[m, degree - 1] * before)
-                    before, legendre = legendre, stepped
-                zonal = first[degree] - order[first[degree]]
-                values[i, zonal + m] = bessel[degree] * legendre * sectoral.real
-                if m and zonal > first[degree]:
-                    values[i, zonal - m] = bessel[degree] * legendre * sectoral.imag
+                    before, legendre = legendre, growth[m, degree] * (cosine * legendre - shrink[m, degree - 1] * before)
+                values[i, starts[m, 0] + degree - m] = by_degree[i, degree] * legendre * sectoral.real
+                if starts[m, 1] >= 0:
+                    values[i, starts[m, 1] + degree - m] = by_degree[i, degree] * legendre * sectoral.imag
+    return values
+
+
+@kernel(fast=True)
+def _cloud_by_degree(top: int, offsets: Floats, times: Floats, decay: float) -> Floats:
+    values = np.zeros((len(times), top + 1))
+    for i, time in enumerate(times):
+        offset = max(offsets[i], 1e-100)
+        height = math.exp(-((offset - 1) ** 2) / (4 * time) - decay * time) / (time * math.sqrt(4 * math.pi * time))
+        if height > 1e-100:  # Subnormal numbers would slow the march.
+            _scaled_bessel(offset / (2 * time), values[i])
+            for degree in range(top + 1):
+                values[i, degree] *= height
     return values
 
 

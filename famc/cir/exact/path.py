@@ -1,95 +1,89 @@
-"""The cloud's path as the solver follows it: in the drift's own frame, and without needless excursions."""
+"""The drift as the solver follows it: in its own frame, and without needless excursions."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from famc.cir.cloud import Cloud
+from famc.cir.exact.sphere import Sphere
 from famc.core.arrays import Floats, lengths
-from famc.core.jit import kernel
+from famc.model.drift import Drift
 
 _MOVING = [2, 0, 1]
+_PROBES = np.array([1, 1.3, 2, math.inf])  # radii at which to look for the fastest bent drift
 
 
 @dataclass(frozen=True)
 class Path:
     """The rows of `frame` are the solver's x, y and z. The drift spans `rank` of them: z, then x, then y.
 
-    A cloud more than `clearance` standard deviations away does not touch the receiver, so where it goes
-    meanwhile cannot matter. It is held at that distance until it is due back, which bounds the wake
-    that the solver must carry.
+    With a finite `clearance`, the solver marches the scattered field: the concentration less the free cloud. A cloud
+    more than `clearance` standard deviations away does not touch the receiver, so where it goes meanwhile cannot
+    matter. It is held at that distance until it is due back, which bounds the wake that the solver must carry.
     """
 
     cloud: Cloud
+    sphere: Sphere
     frame: Floats
     rank: int
-    clearance: float
+    clearance: float = math.inf
+
+    @property
+    def scatters(self) -> bool:
+        return self.clearance < math.inf
 
     def centre(self, times: Floats) -> Floats:
-        centre, excess = self._free(times)
-        if excess.max() > 1:
-            centre[:, _MOVING[: self.rank]] /= np.maximum(excess, 1)[:, None]
+        centre = self.cloud.centre(times) @ self.frame.T
+        if self.scatters:
+            centre[:, _MOVING[: self.rank]] /= np.maximum(self._excess(centre, times), 1)[:, None]
         return centre
+
+    def travel(self, times: Floats) -> Floats:
+        """Three columns for the field's displacement and three for the flow's, each up to a constant."""
+        if not self.sphere.bends:
+            return np.hstack([self.centre(times), np.zeros((len(times), 3))])
+        channel = self.cloud.channel
+        moved = [part.displacement(times * channel.diffusion_time) @ self.frame.T for part in self._parts]
+        return np.hstack(moved) / channel.rx_radius
+
+    def fastest(self, moves: Floats) -> Floats:
+        """The largest displacement anywhere, for each row of differences of `travel`."""
+        if not self.sphere.bends:
+            return lengths(moves[:, :3])
+        factors = self.sphere.profiles(_PROBES).reshape(-1, 2)
+        return np.asarray(lengths(factors @ moves.reshape(-1, 2, 3)).max(axis=1))
 
     def hold_times(self, times: Floats) -> Floats:
         """When, between `times`, the cloud is stopped or let go. Its velocity jumps then."""
-        held = self._free(times)[1] > 1
+        if not self.scatters:
+            return np.empty(0)
+        held = self._held(times)
         changes = np.flatnonzero(held[:-1] != held[1:])
         before, after = times[changes], times[changes + 1]
         for _ in range(24 if changes.size else 0):
             middle = (before + after) / 2
-            same = (self._free(middle)[1] > 1) == held[changes]
+            same = self._held(middle) == held[changes]
             before, after = np.where(same, middle, before), np.where(same, after, middle)
         return after
 
-    def _free(self, times: Floats) -> tuple[Floats, Floats]:
-        """The true centre, and its distance along the drift as a multiple of the holding distance."""
-        centre = self.cloud.centre(times) @ self.frame.T
-        return centre, lengths(centre[:, _MOVING[: self.rank]]) / (1 + self.clearance * np.sqrt(2 * times))
+    @cached_property
+    def _parts(self) -> tuple[Drift, Drift]:
+        return self.cloud.drift.field_part, self.cloud.drift.flow_part
+
+    def _held(self, times: Floats) -> Floats:
+        return self._excess(self.cloud.centre(times) @ self.frame.T, times) > 1  # type: ignore[return-value]
+
+    def _excess(self, centre: Floats, times: Floats) -> Floats:
+        """The free centre's distance along the drift, as a multiple of the holding distance."""
+        return lengths(centre[:, _MOVING[: self.rank]]) / (1 + self.clearance * np.sqrt(2 * times))
 
 
 def drift_frame(moves: Floats) -> tuple[Floats, int]:
     """Axes that put z along the main direction of `moves`, and the number of directions that they span."""
+    if not moves[:, 1:].any():
+        return np.eye(3)[[1, 2, 0]], 1
     _, sizes, axes = np.linalg.svd(np.vstack([moves, np.zeros((3, 3))]), full_matrices=False)
     # Sideways moves this small are rounding error.
     return axes[[1, 2, 0]], max(1, int(np.sum(sizes > 1e-10 * max(sizes[0], 1))))
-
-
-def wake_reach(centre: Floats, times: Floats, deviations: float) -> tuple[float, float]:
-    """How far a molecule can get between two visits to the sphere, and the degree that its wake then needs."""
-    travelled = np.append(0, np.cumsum(lengths(np.diff(centre, axis=0)) / np.sqrt(2 * times[1:])))
-    progress = travelled + np.log(times)
-    picks = np.searchsorted(progress, np.linspace(progress[0], progress[-1], int(min(200, 24 + travelled[-1]))))
-    picks = np.unique(np.minimum(picks, len(times) - 1))
-    chords = np.column_stack([np.interp(times, times[picks], each) for each in centre[picks].T])
-    slack = float(lengths(centre - chords).max())
-    reach, degree = _bridge_reach(centre[picks], times[picks], deviations, slack)
-    return 1 + reach + slack, degree
-
-
-@kernel(fast=True)
-def _bridge_reach(centre: Floats, times: Floats, deviations: float, slack: float) -> tuple[float, float]:
-    """Search the Brownian bridges from the sphere back to it, allowing less stray to the less likely ones."""
-    count = len(times)
-    strides = np.zeros(count + 1)
-    for i in range(1, count):
-        strides[i] = math.sqrt(np.sum((centre[i] - centre[i - 1]) ** 2)) / 2
-    reach = degree = 0.0
-    for leave in range(count):
-        for back in range(leave + 1, count):
-            span = times[back] - times[leave]
-            shift = centre[back] - centre[leave]
-            gap = math.sqrt(np.sum(shift**2)) - 2 - 2 * slack - strides[leave + 1] - strides[back]
-            spare = deviations**2 - max(gap, 0) ** 2 / (2 * span) - math.log(1 + span)
-            if spare <= 0:
-                continue
-            reach = max(reach, math.sqrt(spare * span / 2))
-            for middle in range(leave + 1, back):
-                share = (times[middle] - times[leave]) / span
-                bulge = 0.0
-                for axis in range(3):
-                    bulge += (centre[middle, axis] - centre[leave, axis] - share * shift[axis]) ** 2
-                reach = max(reach, math.sqrt(bulge) + math.sqrt(2 * spare * span * share * (1 - share)))
-                degree = max(degree, math.sqrt(bulge * spare / span) / 2)
-    return reach, degree

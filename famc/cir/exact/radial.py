@@ -1,9 +1,4 @@
-"""The radial Galerkin basis, in which diffusion is diagonal.
-
-For each degree, a field is a row of `size` numbers: amplitudes of eigenfunctions that vanish on the
-sphere, then its value on the sphere. The equations are tested against the same eigenfunctions, and then
-against a harmonic function that is one on the sphere, which yields the flux to twice the order.
-"""
+"""Spectral elements in log r, with Gauss-Lobatto nodes, so that the mass matrix is diagonal."""
 
 import functools
 from dataclasses import dataclass
@@ -13,82 +8,58 @@ from numpy.polynomial import legendre
 
 from famc.core.arrays import Floats
 
-MAP_POWER = 0.25  # Nodes are polynomial in r^0.25: a log scale's boundary layer, but more room for a wake.
-
 
 @dataclass(frozen=True)
-class Domain:
-    """The field is kept out to `reach`. A sponge beyond that removes what drifts in at up to `speed`."""
+class Mesh:
+    """The elements' `edges` in r. Beyond `reach`, a sponge removes what drifts in at up to `speed`."""
 
+    edges: tuple[float, ...]
     reach: float
     speed: float
-    decay: float
 
 
-@dataclass(frozen=True)
-class RadialBasis:
-    """Arrays by degree. The last place of a row is the sphere's value on input, and its flux on output."""
+class Elements:
+    """Integrals over r, by node. The first node is on the sphere, and each element has `degree` more."""
 
-    rates: Floats  # of diffusive decay
-    by_value: Floats  # forcing per unit of the value on the sphere
-    by_change: Floats  # and per unit of its rate of change
-    advection: Floats  # from the degrees below and above, side by side, to this one
-    stored: Floats  # degree 0: the part of the cumulative flux that the field itself holds
+    def __init__(self, mesh: Mesh, degree: int) -> None:
+        self.degree, self.log_edges = degree, np.log(mesh.edges)
+        nodes, weights, derivative, _ = _lobatto(degree)
+        halves = np.diff(self.log_edges)[:, None] / 2
+        radii = np.exp(self.log_edges[:-1, None] + halves * (nodes + 1))
+        self.radii = np.append(radii[:, :-1], radii[-1, -1])
+        self.lengths = self._assemble(weights * halves * radii)
+        self.mass = self.lengths * self.radii**2
+        self.slopes = np.ascontiguousarray(derivative.T * weights)
+        self.stiffness = (self.slopes * (radii / halves)[:, None, :]) @ derivative
+        self.diagonal = self._assemble(np.diagonal(self.stiffness, axis1=1, axis2=2))
+        thickness = mesh.edges[-1] - mesh.reach
+        self.sponge = 30 * mesh.speed / thickness * (np.maximum(self.radii - mesh.reach, 0) / thickness) ** 3
 
+    def _assemble(self, by_element: Floats) -> Floats:
+        by_node = np.append(by_element[:, :-1], 0.0)
+        by_node[self.degree :: self.degree] += by_element[:, -1]
+        return by_node
 
-@functools.lru_cache(maxsize=8)
-def radial_basis(domain: Domain, max_degree: int, size: int) -> RadialBasis:
-    values, slopes, x, weights = _polynomials(size)
-    outer = 1 + 1.6 * (domain.reach - 1)
-    stretch = (outer**MAP_POWER - 1) / 2
-    r = (1 + stretch * (x + 1)) ** (1 / MAP_POWER)
-    dr_dx = stretch / MAP_POWER * r ** (1 - MAP_POWER)
-    slopes, volume = slopes / dr_dx[:, None], weights * dr_dx * r**2
-
-    def integral(left: Floats, factor: Floats | float, right: Floats) -> Floats:
-        return left.T @ ((volume * factor)[:, None] * right)
-
-    thickness = outer - domain.reach
-    sponge = 30 * domain.speed / thickness * (np.maximum(r - domain.reach, 0) / thickness) ** 3
-    degree = np.arange(max_degree + 1.0)[:, None, None]
-    mass = integral(values, 1, values)
-    stiffness = integral(slopes, 1, slopes) + integral(values, sponge + domain.decay, values)
-    stiffness = stiffness + degree * (degree + 1) * integral(values, r**-2, values)
-
-    # The function that carries the sphere's value dies away within the boundary layer, so that the
-    # explicit stages have no far field to cancel. Inverting the screened operator, and not the mass
-    # matrix, keeps the slow modes accurate.
-    screening = (1 + domain.speed / 2) ** 2
-    screened = stiffness + screening * mass
-    whiten = np.linalg.inv(np.linalg.cholesky(screened[:, :-1, :-1]))
-    inverse_rates, vectors = np.linalg.eigh(whiten @ mass[:-1, :-1] @ whiten.mT)
-    vectors = whiten.mT @ vectors / np.sqrt(inverse_rates)[:, None, :]
-    rates = np.pad(1 / inverse_rates - screening, ((0, 0), (0, 1)))
-
-    trial, test = np.zeros((2, max_degree + 1, size, size))
-    for basis, operator, scale in ((trial, screened, inverse_rates), (test, stiffness, 1 / rates[:, :-1])):
-        basis[:, :-1, :-1], basis[:, -1, -1] = vectors, 1
-        basis[:, :-1, -1:] = -vectors @ (scale[:, :, None] * (vectors.mT @ operator[:, :-1, -1:]))
-
-    overlap = test.mT @ mass @ trial
-    by_change = -overlap[:, :, -1]
-    by_change[:, -1] = 0
-    by_value = -screening * by_change
-    by_value[0, -1] = -test[0, :, -1] @ stiffness[0] @ test[0, :, -1]
-
-    derivative, curvature = integral(values, 1, slopes), integral(values, 1 / r, values)
-    advection = np.zeros((max_degree + 1, 2 * size, size))
-    advection[1:, :size] = -(test[1:].mT @ (derivative - degree[:-1] * curvature) @ trial[:-1]).mT
-    advection[:-1, size:] = -(test[:-1].mT @ (derivative + (degree[1:] + 1) * curvature) @ trial[1:]).mT
-    return RadialBasis(rates, by_value, by_change, advection, overlap[0, -1].copy())
+    def values(self, radii: Floats) -> Floats:
+        """Each node's polynomial at `radii`, one column per radius."""
+        logs = np.log(radii)
+        element = np.searchsorted(self.log_edges[1:-1], logs)
+        position = 2 * (logs - self.log_edges[element]) / np.diff(self.log_edges)[element] - 1
+        chebyshev = np.cos(np.arccos(np.clip(position, -1, 1))[:, None] * np.arange(self.degree + 1))
+        values = np.zeros((len(self.radii), len(radii)))
+        rows = self.degree * element[:, None] + np.arange(self.degree + 1)
+        values[rows, np.arange(len(radii))[:, None]] = chebyshev @ _lobatto(self.degree)[3]
+        return values
 
 
-@functools.lru_cache(maxsize=32)
-def _polynomials(size: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Values and slopes at Gauss nodes of polynomials that vanish at x = 1, and all but the last at x = -1."""
-    x, weights = legendre.leggauss(size + size // 2 + 12)
-    series = np.zeros((size + 1, size))
-    series[:, :-1] = np.eye(size + 1, size - 1) - np.eye(size + 1, size - 1, -2)
-    series[:2, -1] = 0.5, -0.5
-    vandermonde = legendre.legvander(x, size)
-    return vandermonde @ series, vandermonde[:, :-1] @ legendre.legder(series), x, weights
+@functools.cache
+def _lobatto(degree: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Nodes, weights, the differentiation matrix, and the map from values to Chebyshev coefficients."""
+    n = np.arange(1, degree - 1)
+    inner = np.linalg.eigvalsh(np.diag(np.sqrt(n * (n + 2) / ((2 * n + 1) * (2 * n + 3))), -1))
+    nodes = np.concatenate([[-1], inner, [1]])
+    heights = legendre.legvander(nodes, degree)[:, -1]
+    derivative = heights[:, None] / heights / (nodes[:, None] - nodes + np.eye(degree + 1))
+    derivative -= np.diag(derivative.sum(axis=1))
+    chebyshev = np.cos(np.arccos(nodes)[:, None] * np.arange(degree + 1))
+    return nodes, 2 / (degree * (degree + 1) * heights**2), derivative, np.linalg.inv(chebyshev)

@@ -1,99 +1,159 @@
-"""One solve at a fixed resolution, and its gradient."""
+"""Solves at one fixed resolution: forward from a release, or backward from the count."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.exact.harmonics import Harmonics, cloud_on_sphere, harmonics
-from famc.cir.exact.radial import Domain, radial_basis
-from famc.cir.exact.stepping import SLOPES, Operator, march, march_back
-from famc.core.arrays import Floats, subdivide
+from famc.cir.exact.basis import ROOT_AREA, Basis
+from famc.cir.exact.harmonics import cloud_on_sphere, harmonics
+from famc.cir.exact.path import Path
+from famc.cir.exact.stepping import extrapolation, march, march_back
+from famc.core.arrays import Floats
 
-_ROOT_AREA = math.sqrt(4 * math.pi)  # turns a degree-0 coefficient into an integral over the sphere
-_BOOLE = np.array([7, 32, 12, 32, 7]) / 90
-_CHUNK_VALUES = 2_000_000  # of the cloud's coefficients, held at once
+_CHUNK_VALUES = 4_000_000  # of the free cloud's coefficients, or of the taped fields, held at once
+_NO_CLOUD, _NO_TAPE = np.empty((0, 0)), np.empty((0, 0, 0))
 
 
+@dataclass(frozen=True)
+class Counts:
+    """By output: the share bound, its rate of change, and its change since the output before."""
+
+    bound: Floats
+    rate: Floats
+    gain: Floats
+
+
+@dataclass(frozen=True)
 class Scheme:
-    """A basis and time steps. Its methods take the cloud's centre at `sample_times`, in the solver's frame."""
+    """Steps between `edges`, of an `order`. The march ends early once the ions left are `negligible`."""
 
-    def __init__(self, domain: Domain, modes: Harmonics, size: int, edges: Floats, outputs: Floats) -> None:
-        basis = radial_basis(domain, int(modes.degree[-1]), size)
-        self.operator = Operator(modes.first, modes.pairs, modes.strength, **vars(basis))
-        self.modes, self.size, self.decay = modes, size, domain.decay
-        self.widths, self.sample_times = np.diff(edges), subdivide(edges, 4)
-        # Nothing is absorbed outside the steps. Edge 0 stands for all earlier times.
-        self.output_edges = np.minimum(np.searchsorted(edges, outputs * (1 - 2e-9)), len(self.widths))
-        self.marched = outputs <= edges[-1] * (1 + 2e-9)
-        self.wanted = np.bincount(self.output_edges, minlength=len(edges))[1:]
+    path: Path
+    basis: Basis
+    edges: Floats
+    order: int
+    negligible: float
 
-    def solve(self, centre: Floats, tape: Floats | None = None) -> Floats:
-        """The probability and the density at the outputs, as two rows."""
-        steps, shape = len(self.widths), (len(self.modes), self.size)
-        chunk = steps if tape is not None else max(1, _CHUNK_VALUES // (4 * len(self.modes)))
-        tape = np.empty((1, 4, *shape)) if tape is None else tape
-        state, velocity = np.zeros(shape), self._velocity(centre)
-        flux = np.zeros((2, steps + 1))
-        for start in range(0, steps, chunk):
-            part, rows = slice(start, start + chunk), slice(4 * start, 4 * (start + chunk) + 1)
-            samples = cloud_on_sphere(self.modes, centre[rows], self.sample_times[rows], self.decay)
-            flux[:, 1:][:, part] = march(
-                self.operator, state, self.widths[part], velocity[part], samples, self.wanted[part], tape
-            )
-        lowest = cloud_on_sphere(harmonics(1, 1, False), centre, self.sample_times, self.decay)
-        incident = (_facing(lowest, centre) - lowest[:, 0]) / (2 * self.sample_times)  # the free cloud's own flux
-        flux[0, 1:] += np.cumsum(self.widths * (_by_step(incident) @ _BOOLE))
-        flux[1, 1:] += incident[4::4]
-        result = _ROOT_AREA * flux[:, self.output_edges]
-        result[1] *= self.marched
-        return result
+    def substeps(self, steps: slice) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The times at which some steps sample the drift, and a map from values then to each substep's change."""
+        _, shares, starts, ends = extrapolation(self.order)
+        edges = self.edges[steps.start : steps.stop + 1]
+        times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * shares, edges[-1])
+        first = len(shares) * np.arange(len(edges) - 1)[:, None]
+        return times, lambda values: values[(first + ends).ravel()] - values[(first + starts).ravel()]
 
-    def linearise(self, centre: Floats, direction: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The probabilities, and a map from weights on them to the gradient by each sample's shift in `direction`."""
-        tape = np.empty((len(self.widths), 4, len(self.modes), self.size))
-        probability = self.solve(centre, tape)[0]
+    def moves(self) -> Floats:
+        """The drift's displacements in every substep."""
+        times, changes = self.substeps(slice(0, len(self.edges)))
+        return changes(self.path.travel(times))
+
+    def solve(self, state: Floats, outputs: Floats, max_steps: float) -> Counts | None:
+        """March from `state`. Returns None if the ions have not left within `max_steps`, or by the last edge."""
+        results, gone = [], False
+        for steps in self._chunks(len(self.basis.modes) + 30, 512):
+            if steps.start > max_steps:
+                return None
+            times, changes = self.substeps(steps)
+            travel = self.path.travel(times)
+            if self.path.scatters:
+                results.append(self._scatter(steps, state, times, travel[:, :3], changes(travel)))
+            else:
+                results.append(self._march(steps, state, changes(travel), _NO_CLOUD, _NO_TAPE))
+            if gone := len(results[-1]) < steps.stop - steps.start:
+                break
+        if not np.abs(state).max() < 1e20:  # unstable
+            return Counts(*np.full((3, len(outputs)), math.inf))
+        if not (gone or self.path.scatters or self.edges[-1] >= outputs[-1] * (1 - 2e-9)):
+            return None
+        return self._counts(np.concatenate(results), outputs)
+
+    def chances(self, legs: list[slice], moves: Floats) -> Floats:
+        """After marching back over each leg in turn, the count's derivative by the state, which is the release.
+
+        Where ions are never released, each leg after the first counts only the ions that it adds.
+        """
+        dual, found, seed = np.zeros(self.basis.shape), [], ROOT_AREA
+        releases = self.basis.diffusion.release > 0
+        for steps in legs:
+            seeds = np.full(steps.stop - steps.start, 0.0 if releases else seed)
+            seeds[-1] = seed
+            self._march_back(steps, dual, moves[self._rows(steps)], seeds, _NO_TAPE)
+            found.append(dual.copy())
+            seed = 0.0
+        return np.array(found)
+
+    def linearise(self, state: Floats, outputs: Floats, moves: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The shares bound under `moves`, and a map from weights on them to the gradient by the field's moves in x."""
+        state, results, taken = state.copy(), [], []
+        for steps in self._chunks(state.size, len(self.edges)):
+            rows = self._rows(steps)
+            start, tape = state.copy(), np.empty((len(moves[rows]), *state.shape))
+            results.append(self._march(steps, state, moves[rows], _NO_CLOUD, tape))
+            taken.append((slice(steps.start, steps.start + len(results[-1])), start))
+            if taken[-1][0] != steps:
+                break
 
         def pull_back(weights: Floats) -> Floats:
-            seeds = _ROOT_AREA * np.bincount(self.output_edges, weights, len(self.widths) + 1)[1:]
-            by_velocity, by_sample = march_back(self.operator, self.widths, self._velocity(centre), tape, seeds)
-            by_incident = _from_steps(np.outer(np.cumsum(seeds[::-1])[::-1] * self.widths, _BOOLE))
-            lowest, shifted = self._samples_and_shifts(harmonics(1, 1, False), centre, direction)
-            gradient = _facing(shifted, centre) + _facing(lowest, direction) - shifted[:, 0]
-            gradient *= by_incident / (2 * self.sample_times)
-            gradient += np.sum(by_sample * self._samples_and_shifts(self.modes, centre, direction)[1], axis=1)
-            return gradient + _from_steps(by_velocity @ direction @ SLOPES / self.widths[:, None])
+            seeds = ROOT_AREA * np.bincount(self._output_edges(outputs), weights, len(self.edges))[1:]
+            if not self.basis.diffusion.release:
+                seeds = np.cumsum(seeds[::-1])[::-1].copy()
+            dual, gradient = np.zeros(state.shape), np.zeros(len(moves))
+            for steps, start in reversed(taken):
+                rows, fields = self._rows(steps), tape
+                if steps != taken[-1][0]:  # Only the last tape is kept.
+                    fields = np.empty((len(moves[rows]), *state.shape))
+                    self._march(steps, start.copy(), moves[rows], _NO_CLOUD, fields)
+                gradient[rows] = self._march_back(steps, dual, moves[rows], seeds[steps], fields)
+            return gradient
 
-        return probability, pull_back
+        return self._counts(np.concatenate(results), outputs).bound, pull_back
 
-    def _velocity(self, centre: Floats) -> Floats:
-        """At each step's start, middle and end."""
-        return np.ascontiguousarray((_by_step(centre) @ SLOPES.T).mT / self.widths[:, None, None])
+    def _chunks(self, values: int, most: int) -> Iterator[slice]:
+        """Runs of steps, each of whose substeps holds this many `values`."""
+        size, count = min(most, max(1, _CHUNK_VALUES // (values * self._rows(slice(0, 1)).stop))), len(self.edges) - 1
+        return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
-    def _samples_and_shifts(self, modes: Harmonics, centre: Floats, direction: Floats) -> tuple[Floats, Floats]:
-        """The cloud's coefficients g, and their derivatives (n - centre)·direction·g/2t."""
-        top_order = int(modes.order.max())
-        wider = harmonics(int(modes.degree[-1]) + 1, top_order + (top_order > 0), bool(modes.order.min() == 0))
-        kept = (wider.degree <= modes.degree[-1]) & (np.abs(wider.order) <= top_order)
-        normal = np.zeros((len(wider), len(wider)))
-        np.add.at(normal, (wider.pairs[:, 0], wider.pairs[:, 1]), wider.strength * direction[wider.pairs[:, 2]])
-        samples = cloud_on_sphere(wider, centre, self.sample_times, self.decay)
-        shifted = samples @ (normal + normal.T)[:, kept] - (centre @ direction)[:, None] * samples[:, kept]
-        return samples[:, kept], shifted / (2 * self.sample_times[:, None])
+    def _rows(self, steps: slice) -> slice:
+        substeps = self.order * (self.order + 1) // 2
+        return slice(substeps * steps.start, substeps * steps.stop)
 
+    def _march(self, steps: slice, state: Floats, moves: Floats, cloud: Floats, tape: Floats) -> Floats:
+        weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
+        negligible = self.negligible / ROOT_AREA
+        return ROOT_AREA * march(self.basis.diffusion, self.basis.advection, weights, widths, moves, cloud, negligible, state, tape)
 
-def _facing(lowest: Floats, vectors: Floats) -> Floats:
-    """The degree-0 coefficient of a field times n·vector, from its four lowest harmonics (1, y, z, x)."""
-    return np.sum(lowest[:, [3, 1, 2]] * vectors, axis=1) / math.sqrt(3)
+    def _march_back(self, steps: slice, dual: Floats, moves: Floats, seeds: Floats, tape: Floats) -> Floats:
+        weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
+        operators, along = (self.basis.diffusion, self.basis.advection_back), self.path.frame[:, 0].copy()
+        return march_back(*operators, weights, widths, moves, seeds, dual, tape, along)
 
+    def _scatter(self, steps: slice, state: Floats, times: Floats, centre: Floats, moves: Floats) -> Floats:
+        """March the scattered field, and add the free cloud's own flux into the sphere."""
+        weights, shares, _, ends = extrapolation(self.order)
+        widths = np.diff(self.edges[steps.start : steps.stop + 1])[:, None]
+        ended, decay = (len(shares) * np.arange(len(widths))[:, None] + ends).ravel(), self.path.sphere.decay
+        result = self._march(steps, state, moves, cloud_on_sphere(self.basis.modes, centre, times, decay)[ended], _NO_TAPE)
 
-def _by_step(samples: Floats) -> Floats:
-    """A view with one row per step, and its five samples on the last axis."""
-    return np.lib.stride_tricks.sliding_window_view(samples, 5, axis=0)[::4]
+        counts = np.arange(1, self.order + 1)
+        parts = (widths / np.repeat(counts, counts)).ravel()
+        lowest, ages = cloud_on_sphere(harmonics(1, 1, False), centre, times, decay)[ended], 2 * times[ended]
+        pull = centre[ended] / ages[:, None] - moves[:, :3] / parts[:, None]
+        flux = np.sum(lowest[:, [2, 3, 1]] * pull, axis=1) / math.sqrt(3) - lowest[:, 0] / ages
+        flux = ROOT_AREA * flux.reshape(len(widths), -1)[: len(result)]
+        result[:, 0] += widths[: len(result), 0] * (flux @ np.repeat(weights / counts, counts))
+        result[:, 1] += flux[:, np.cumsum(counts) - 1] @ weights
+        return result
 
+    def _output_edges(self, outputs: Floats) -> Floats:
+        """Edge 0 stands for all earlier times, and the last for all later ones."""
+        return np.minimum(np.searchsorted(self.edges, outputs * (1 - 2e-9)), len(self.edges) - 1)
 
-def _from_steps(by_step: Floats) -> Floats:
-    """The transpose of `_by_step`."""
-    samples = np.append(by_step[:, :4].ravel(), 0.0)
-    samples[4::4] += by_step[:, 4]
-    return samples
+    def _counts(self, result: Floats, outputs: Floats) -> Counts:
+        at, by_edge = self._output_edges(outputs), np.zeros((len(self.edges), 2))
+        by_edge[1 : len(result) + 1] = result
+        rate = by_edge[at, 1] * (outputs <= self.edges[-1] * (1 + 2e-9))
+        if self.basis.diffusion.release:
+            return Counts(by_edge[at, 0], rate, np.diff(by_edge[at, 0], prepend=0))
+        gain = np.bincount(np.searchsorted(at, np.arange(len(by_edge))), by_edge[:, 0], len(at))[: len(at)]
+        return Counts(np.cumsum(gain), rate, gain)

@@ -1,0 +1,144 @@
+"""What stays fixed while the resolution is refined: the frame, the mesh and the coarsest steps."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.cir.cloud import Cloud, standoff
+from famc.cir.exact.basis import Basis, basis
+from famc.cir.exact.extent import find_trips, fit_mesh
+from famc.cir.exact.lanes import LANES
+from famc.cir.exact.path import Path, drift_frame
+from famc.cir.exact.radial import Mesh
+from famc.cir.exact.scheme import Counts, Scheme
+from famc.cir.exact.sphere import Sphere
+from famc.cir.exact.steps import plan_steps
+from famc.core.arrays import Floats, lengths, merge_times, subdivide
+
+NEGLECTED = 0.02  # of a tolerance, for cutting the domain, holding far clouds back and stopping early
+_MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
+_MAX_VALUES = 4e7  # in the factors of one step
+
+
+@dataclass(frozen=True)
+class Resolution:
+    time: int  # the order of the steps
+    radial: int  # the degree of the elements
+    degree: int
+    order: int
+    splits: int = 1  # steps per planned step
+
+    def finer(self, axis: str) -> "Resolution":
+        value = getattr(self, axis)
+        if axis == "time" and value >= _MAX_ORDER:
+            return replace(self, splits=2 * self.splits)
+        grown = value + 1 if axis == "time" else max(value + 2, round(1.25 * value))
+        if axis == "degree" and not self.order:
+            grown = _filling_lanes(grown)
+        return replace(self, **{axis: grown})
+
+    def steadier(self) -> "Resolution":
+        return replace(self, splits=2 * self.splits, radial=self.radial + 2)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`busy_steps` must be taken before the ions can have left."""
+
+    path: Path
+    mesh: Mesh
+    edges: Floats
+    outputs: Floats
+    negligible: float
+    busy_steps: int
+    first_guess: Resolution
+
+    def basis(self, resolution: Resolution) -> Basis:
+        order = min(resolution.order, resolution.degree)
+        return basis(self.path.sphere, self.mesh, resolution.radial, resolution.degree, order, self.path.rank < 3)
+
+    def scheme(self, resolution: Resolution) -> Scheme:
+        edges = subdivide(self.edges, resolution.splits) if resolution.splits > 1 else self.edges
+        return Scheme(self.path, self.basis(resolution), edges, resolution.time, self.negligible)
+
+    def start(self, resolution: Resolution, cloud: Cloud) -> Floats:
+        """The field at the release of `cloud`."""
+        if self.path.scatters:
+            return np.zeros(self.basis(resolution).shape)
+        return self.basis(resolution).release(-cloud.distance * self.path.frame[:, 0], cloud.ball)
+
+    def solve(self, resolution: Resolution, cloud: Cloud, max_work: float) -> Counts | None:
+        max_steps = max_work / self.work(resolution) * self.busy_steps * resolution.splits
+        return self.scheme(resolution).solve(self.start(resolution, cloud), self.outputs, max_steps)
+
+    def work(self, resolution: Resolution) -> float:
+        """Roughly the multiply-adds of the busy steps; infinite if they would not fit in memory."""
+        order, rank = min(resolution.order, resolution.degree), self.path.rank
+        columns = (resolution.degree + 1 - order / 2) * (1 + order * (rank - 1))
+        values = columns * resolution.radial * (len(self.mesh.edges) - 1)
+        if values * resolution.radial * resolution.time > _MAX_VALUES:
+            return math.inf
+        substeps = resolution.time * (resolution.time + 1) / 2 * resolution.splits * self.busy_steps
+        return substeps * (values * (3 * resolution.radial + 20 * rank) + 2000)
+
+
+def pose_whole(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats, *, stops: ArrayLike = (), steered: float = 0.0) -> Problem:
+    """March the whole concentration. Allow for other fields along x, and for the speed `steered`, if it is given."""
+    end, gap = outputs[-1], cloud.distance - cloud.ball - 1
+    outline = cloud.outline(end)
+    first = min(max(gap, cloud.ball / 4) ** 2 / 400, end / 2, outline[1] / 2)
+    survey = merge_times(outline, first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)))
+    moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(survey), axis=0).reshape(-1, 3)
+    path = Path(cloud, sphere, *drift_frame(np.vstack([moves, [1, 0, 0]]) if steered else moves))
+    onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])
+    return _pose(path, survey, outputs, tolerances, merge_times(outputs, stops), onset, steered)
+
+
+def pose_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+    """March the scattered field, while the cloud is near. Returns None if it never is."""
+    clearance = math.sqrt(2 * math.log(2 / (NEGLECTED * tolerances.min())))
+    survey = cloud.survey(outputs[-1], clearance)
+    centre = cloud.centre(survey)
+    near = np.flatnonzero(standoff(centre, survey) < clearance)
+    if not near.size:
+        return None
+    encounter = slice(max(near[0] - 1, 0), near[-1] + 2)
+    path = Path(cloud, sphere, *drift_frame(np.diff(centre[encounter], axis=0)), clearance)
+    return _pose(path, survey[encounter], outputs, tolerances, outputs, 0.0, 0.0)
+
+
+def _pose(path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float) -> Problem:
+    # A tolerance below this is for a share that is itself tiny, and asks for reach more than for digits.
+    tolerance, cloud = max(float(tolerances.min()), min(float(tolerances.max()), 1e-7)), path.cloud
+    steps = plan_steps(path, survey, stops, onset, tolerance)
+    strictest = np.minimum.accumulate(tolerances[::-1])[::-1]
+    folds = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, survey), len(outputs) - 1)])
+    trips = find_trips(path, survey, folds, cloud.ball)
+
+    speed = max(steps.speed, steered)
+    if path.scatters:  # A held cloud may move faster than the drift, but only while it is far.
+        speed = min(speed, float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max()))
+    earliest = max(outputs[0], (cloud.distance - cloud.ball - 1) ** 2 / 30)
+    skin = min(TUNE[0], TUNE[1] / (speed + 1e-300), 5 * math.sqrt(earliest), 6 / math.sqrt(path.sphere.decay + 1e-300))
+    mesh = fit_mesh(trips, 1.5 if path.scatters else cloud.distance + cloud.ball + 0.5, speed, skin)
+
+    digits = math.log(tolerance) / math.log(2e-5)
+    wake = np.minimum(trips.detail * trips.bulge, np.sqrt(11 * digits * speed * trips.bulge)).max(initial=0)
+    degree = max(2, round(max(digits * (1 + 2 * math.sqrt(speed)), TUNE[2 + path.scatters] * wake)))
+    guess = Resolution(min(steps.order, _MAX_ORDER), max(4, round(TUNE[4] * digits)), _filling_lanes(degree), 0)
+    if path.rank > 1:
+        guess = replace(guess, degree=degree, order=max(2, degree // 2))
+    last = trips.arrival.max(initial=0)
+    if path.sphere.release:
+        last += 3 / path.sphere.release
+    busy = len(steps.edges) if path.scatters else int(np.searchsorted(steps.edges, last)) + 1
+    return Problem(path, mesh, steps.edges, outputs, -1.0 if path.scatters else NEGLECTED * float(tolerances.min()) / 10, busy, guess)
+
+
+TUNE = [2.0, 6.0, 0.7, 0.4, 6.0]
+
+
+def _filling_lanes(degree: int) -> int:
+    return degree - (degree + 1) % -LANES

@@ -1,0 +1,54 @@
+"""Refine the resolution until the tolerance is met, and estimate the error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.cir.exact.problem import NEGLECTED, Problem, Resolution
+from famc.core.arrays import Floats
+
+MAX_WORK = 4e11  # in one solve: about a minute
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The first row of `values` has these `errors`. They are infinite if not even the first guess was affordable."""
+
+    values: Floats
+    errors: Floats
+    base: Resolution
+
+
+@np.errstate(over="ignore", invalid="ignore")  # An unstable march is caught by its error estimate.
+def converge(
+    problem: Problem, solve: Callable[[Resolution], Floats | None], tolerances: Floats, max_work: float = MAX_WORK
+) -> Estimate:
+    """Refine each axis of the resolution alone, until the changes add up to less than the `tolerances`.
+
+    The result is the base solve plus all those changes. Past `max_work` a solve, it is the best one so far.
+    """
+    solved: dict[Resolution, Floats] = {}
+    base, allowed = problem.first_guess, (1 - NEGLECTED) * tolerances
+    best = Estimate(np.zeros((2, len(tolerances))), np.full(len(tolerances), np.inf), base)
+    while True:
+        axes = ["time", "radial", "degree"] + (["order"] if 0 < base.order < base.degree else [])
+        needed = [each for each in (base, *map(base.finer, axes)) if each not in solved]
+        if any(problem.work(each) > max_work for each in needed):
+            return best
+        for resolution in needed:
+            if (found := solve(resolution)) is None:
+                return best
+            solved[resolution] = found
+        changes = np.array([solved[base.finer(axis)] - solved[base] for axis in axes])
+        sizes = np.abs(changes[:, 0])
+        errors = sizes.sum(axis=0)
+        if not errors.max() < 1:  # An unstable march spoils every comparison.
+            base = base.steadier()
+            continue
+        best = Estimate(solved[base] + changes.sum(axis=0), errors + NEGLECTED * tolerances, base)
+        if not (failed := errors > allowed).any():
+            return best
+        for axis, size in zip(axes, sizes, strict=True):
+            if (size > allowed / len(axes))[failed].any():
+                base = base.finer(axis)

@@ -1,0 +1,41 @@
+"""The sphere's surface, and how it bends the drift. Lengths are in radii, and times in r²/D."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.core.arrays import Floats
+from famc.model.channel import Channel
+from famc.model.receivers import Receiver
+
+
+@dataclass(frozen=True)
+class Sphere:
+    binding: float  # infinite if every touch binds
+    release: float
+    decay: float
+    contrast: float  # K = (ρ - 1)/(ρ + 2), for a conductivity ratio ρ
+    no_slip: bool
+
+    @classmethod
+    def of(cls, channel: Channel, receiver: Receiver) -> "Sphere":
+        ratio, unit = channel.rx_conductivity_ratio, channel.diffusion_time
+        binding = math.inf if channel.binding_rate is None else channel.peclet(channel.binding_rate)
+        release = (channel.unbinding_rate or 0.0) * unit if receiver.releases else 0.0
+        return cls(binding, release, channel.degradation * unit, (ratio - 1) / (ratio + 2), channel.no_slip)
+
+    @property
+    def bends(self) -> bool:
+        return self.no_slip or self.contrast != 0
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether every ion that is not yet bound is still a part of the free cloud."""
+        return self.binding == math.inf and not self.bends
+
+    def profiles(self, radii: Floats) -> Floats:
+        """A row per radius: the outward drift of the field and the flow, then the sideways, relative to far away."""
+        cubed, near = radii**-3, 1 / radii if self.no_slip else np.zeros(len(radii))
+        field = self.contrast * cubed
+        return np.stack([1 + 2 * field, 1 - 1.5 * near + near**3 / 2, 1 - field, 1 - 0.75 * near - near**3 / 4], axis=1)
