@@ -62,7 +62,9 @@ def _from_point(radius: Floats, offset: Floats) -> Floats:
     bounded = np.minimum(product, 1e9)  # SciPy's ive gives NaN beyond, where it has reached its asymptote.
     surface = surface * np.sqrt(bounded / product)
     by_radius, by_offset = surface * ive(0.5, bounded), -surface * ive(1.5, bounded)
-    return np.array([_share_inside(radius, offset), radius * by_radius + offset * by_offset, by_offset * radius / product])
+    return np.array(
+        [_share_inside(radius, offset), radius * by_radius + offset * by_offset, by_offset * radius / product]
+    )
 
 
 def _from_ball(radius: Floats, offset: Floats, ball: Floats) -> Floats:
@@ -79,7 +81,10 @@ def _from_ball(radius: Floats, offset: Floats, ball: Floats) -> Floats:
     found = np.zeros((3, len(radius)))
     for rows, cuts, count in ((sharp, edges[sharp], 24), (~sharp, np.outer(span[~sharp], [0, 1]), 12)):
         nodes, weights = _gauss(count)
-        halves, (least, most, width) = np.diff(cuts)[..., None] / 2, (each[rows, None, None] for each in (low, high, span))
+        halves, (least, most, width) = (
+            np.diff(cuts)[..., None] / 2,
+            (each[rows, None, None] for each in (low, high, span)),
+        )
         past = cuts[:, :-1, None] + halves * (nodes + 1)
         sphere = np.maximum(least + past, 1e-100)
         area = (width - past) * (most + sphere) * past * (sphere + least) / (4 * sphere**2)

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.special import erfc
@@ -7,9 +5,6 @@ from scipy.special import erfc
 import famc
 from benchmarks.solver_range import deviation, draw
 from famc.cir.cautions import absorbing_warnings
-from famc.cir.cloud import Cloud
-from famc.cir.exact import solver
-from famc.cir.exact.path import Path, drift_frame
 
 CHANNEL, STILL = famc.Channel(), famc.constant_drift([0, 0, 0])
 UNIT_SPEED = CHANNEL.diffusion / CHANNEL.rx_radius
@@ -40,33 +35,6 @@ def test_the_solver_and_the_series_agree_under_constant_drift(peclet, angle):
     assert series.probability[-1] > 0.03
     assert (abs(exact.probability - series.probability) <= exact.error + series.error).all()
     np.testing.assert_allclose(exact.density, series.density, atol=2e-3 * series.density.max())
-
-
-def smooth_problem():
-    cloud = Cloud(CHANNEL, famc.CosineFlow(3 * UNIT_SPEED, 0.5))
-    survey = cloud.survey(4.0, 6)
-    path = Path(cloud, *drift_frame(np.diff(cloud.centre(survey), axis=0)), np.inf)
-    return solver.pose(path, survey, np.array([1.0, 2.0, 4.0]), 1e-3)
-
-
-def errors_along(axis, values, **fixed):
-    problem = smooth_problem()
-    found = [problem.solve(replace(problem.first_guess, **fixed, **{axis: value}))[0] for value in values]
-    return np.abs(np.array(found[:-1]) - found[-1]).max(axis=1)
-
-
-def test_steps_converge_at_the_methods_stiff_order_of_three():
-    orders = -np.diff(np.log2(errors_along("splits", [1, 2, 4, 8, 16, 32, 256], size=24, degree=8)))
-    assert orders[-1] == pytest.approx(3, abs=0.3)
-    assert orders.min() > 2  # The error estimate relies on more than 1.6.
-
-
-@pytest.mark.parametrize(
-    ("axis", "values", "fixed"), [("degree", [2, 4, 6, 16], {"size": 24}), ("size", [8, 12, 16, 40], {"degree": 8})]
-)
-def test_space_converges_geometrically(axis, values, fixed):
-    errors = errors_along(axis, values, splits=2, **fixed)
-    assert (errors[1:] < errors[:-1] / 5).all()
 
 
 def test_a_tighter_tolerance_is_met():

@@ -121,7 +121,7 @@ def _trips(
                     reach = max(reach, math.sqrt(squared) + math.sqrt(2 * spare * span * max(share * (1 - share), 0)))
                 trips[found, 0], trips[found, 1] = span if released else 0.0, bulge + radius + slack[back]
                 trips[found, 2] = reach + max(radius, 1) + slack[back]
-                trips[found, 3] = math.sqrt(spare / (2 * span)) if bulge > 0 else 0.0
+                trips[found, 3] = math.sqrt((folds[back] if released else spare) / (2 * span)) if bulge > 0 else 0.0
                 found += 1
     return trips[:found]
 

@@ -95,7 +95,10 @@ def _about(starts: Ints, columns: int, points: Floats, by_degree: Floats) -> Flo
             legendre, before = 1.0, 0.0
             for degree in range(m, top + 1):
                 if degree > m:
-                    before, legendre = legendre, growth[m, degree] * (cosine * legendre - shrink[m, degree - 1] * before)
+                    before, legendre = (
+                        legendre,
+                        growth[m, degree] * (cosine * legendre - shrink[m, degree - 1] * before),
+                    )
                 values[i, starts[m, 0] + degree - m] = by_degree[i, degree] * legendre * sectoral.real
                 if starts[m, 1] >= 0:
                     values[i, starts[m, 1] + degree - m] = by_degree[i, degree] * legendre * sectoral.imag

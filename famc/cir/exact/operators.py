@@ -116,7 +116,9 @@ def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Float
             for term in range(first[column // LANES], first[column // LANES + 1]):
                 by_field, by_flow = moves[sample, op.axis[term]], moves[sample, 3 + op.axis[term]]
                 value = load(field, row, column + op.shift[term])
-                outward += load(op.outward, term, 0) * (profiles[row, 0] * by_field + profiles[row, 1] * by_flow) * value
+                outward += (
+                    load(op.outward, term, 0) * (profiles[row, 0] * by_field + profiles[row, 1] * by_flow) * value
+                )
                 kept += load(op.sideways, term, 0) * (profiles[row, 2] * by_field + profiles[row, 3] * by_flow) * value
             store(flux, row, column, outward)
             store(out, row, column, kept)

@@ -52,6 +52,7 @@ class Problem:
     edges: Floats
     outputs: Floats
     negligible: float
+    arrives: bool
     busy_steps: int
     first_guess: Resolution
 
@@ -84,7 +85,9 @@ class Problem:
         return substeps * (values * (3 * resolution.radial + 20 * rank) + 2000)
 
 
-def pose_whole(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats, *, stops: ArrayLike = (), steered: float = 0.0) -> Problem:
+def pose_whole(
+    cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats, *, stops: ArrayLike = (), steered: float = 0.0
+) -> Problem:
     """March the whole concentration. Allow for other fields along x, and for the speed `steered`, if it is given."""
     end, gap = outputs[-1], cloud.distance - cloud.ball - 1
     outline = cloud.outline(end)
@@ -109,7 +112,9 @@ def pose_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Fl
     return _pose(path, survey[encounter], outputs, tolerances, outputs, 0.0, 0.0)
 
 
-def _pose(path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float) -> Problem:
+def _pose(
+    path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
+) -> Problem:
     # A tolerance below this is for a share that is itself tiny, and asks for reach more than for digits.
     tolerance, cloud = max(float(tolerances.min()), min(float(tolerances.max()), 1e-7)), path.cloud
     steps = plan_steps(path, survey, stops, onset, tolerance)
@@ -134,7 +139,16 @@ def _pose(path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops
     if path.sphere.release:
         last += 3 / path.sphere.release
     busy = len(steps.edges) if path.scatters else int(np.searchsorted(steps.edges, last)) + 1
-    return Problem(path, mesh, steps.edges, outputs, -1.0 if path.scatters else NEGLECTED * float(tolerances.min()) / 10, busy, guess)
+    return Problem(
+        path,
+        mesh,
+        steps.edges,
+        outputs,
+        -1.0 if path.scatters else NEGLECTED * float(tolerances.min()) / 10,
+        bool(trips.arrival.any()),
+        busy,
+        guess,
+    )
 
 
 TUNE = [2.0, 6.0, 0.7, 0.4, 6.0]

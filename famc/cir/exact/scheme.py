@@ -121,7 +121,9 @@ class Scheme:
     def _march(self, steps: slice, state: Floats, moves: Floats, cloud: Floats, tape: Floats) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
         negligible = self.negligible / ROOT_AREA
-        return ROOT_AREA * march(self.basis.diffusion, self.basis.advection, weights, widths, moves, cloud, negligible, state, tape)
+        return ROOT_AREA * march(
+            self.basis.diffusion, self.basis.advection, weights, widths, moves, cloud, negligible, state, tape
+        )
 
     def _march_back(self, steps: slice, dual: Floats, moves: Floats, seeds: Floats, tape: Floats) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
@@ -133,7 +135,9 @@ class Scheme:
         weights, shares, _, ends = extrapolation(self.order)
         widths = np.diff(self.edges[steps.start : steps.stop + 1])[:, None]
         ended, decay = (len(shares) * np.arange(len(widths))[:, None] + ends).ravel(), self.path.sphere.decay
-        result = self._march(steps, state, moves, cloud_on_sphere(self.basis.modes, centre, times, decay)[ended], _NO_TAPE)
+        result = self._march(
+            steps, state, moves, cloud_on_sphere(self.basis.modes, centre, times, decay)[ended], _NO_TAPE
+        )
 
         counts = np.arange(1, self.order + 1)
         parts = (widths / np.repeat(counts, counts)).ravel()

@@ -30,7 +30,9 @@ def pose_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats)
     if period and abs(math.remainder(spacing * cloud.channel.diffusion_time / period, 1)) > 1e-12:
         return None
     near, far = (_BANDS_PER_DOUBLING * math.log2(cloud.distance - 1 + side * cloud.ball) for side in (-1, 1))
-    near, far = (2 ** (math.floor(each + 0.37) / _BANDS_PER_DOUBLING - 0.37 / _BANDS_PER_DOUBLING) for each in (near, far + 1))
+    near, far = (
+        2 ** (math.floor(each + 0.37) / _BANDS_PER_DOUBLING - 0.37 / _BANDS_PER_DOUBLING) for each in (near, far + 1)
+    )
     band = replace(cloud, distance=1 + (near + far) / 2, ball=(far - near) / 2)
     problem = pose_whole(band, sphere, outputs, tolerances, stops=spacing * np.arange(1, len(outputs)))
     # Only a forward march can stop once the ions have left.
@@ -41,11 +43,21 @@ def pose_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats)
 def band_shares(problem: Problem, resolution: Resolution, cloud: Cloud) -> Floats:
     """The gains, or the shares bound if the sphere releases, for a `cloud` in the problem's band."""
     scheme, outputs = problem.scheme(resolution), problem.outputs
-    marks = np.searchsorted(scheme.edges, np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs) + 1)) * (1 - 2e-9))
+    marks = np.searchsorted(
+        scheme.edges, np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs) + 1)) * (1 - 2e-9)
+    )
     periods = [slice(*pair) for pair in pairwise(marks[1:].tolist())]
     legs = [slice(0, int(marks[0])), *periods[:-1]] if problem.path.sphere.release else periods
     moves = scheme.moves()
-    key = (problem.path.sphere, problem.mesh, problem.path.rank, resolution, marks.tobytes(), scheme.edges.tobytes(), moves.tobytes())
+    key = (
+        problem.path.sphere,
+        problem.mesh,
+        problem.path.rank,
+        resolution,
+        marks.tobytes(),
+        scheme.edges.tobytes(),
+        moves.tobytes(),
+    )
     chances = _solves.pop(key, None)
     _solves[key] = chances = scheme.chances(legs, moves) if chances is None else chances
     while sum(each.size + 6000 for each in _solves.values()) > _KEPT_VALUES or len(_solves) > 64:

@@ -22,7 +22,7 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 TOLERANCE, TURNING_TOLERANCE = 2e-5, 1e-4
-_CHEAP = 1e8  # work below which the scattered field is not worth posing
+_CHEAP = 2e7  # work below which the scattered field is not worth posing
 _EFFORT = 1e10  # work in one solve toward a tolerance below MIN_TOLERANCE
 _TRUSTED = 1e-3  # `linearise` takes the first guess for this tolerance
 
@@ -52,7 +52,9 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
     return Response(times, possible, (rate if sphere.release else np.maximum(rate, 0)) / channel.diffusion_time, errors)
 
 
-def shares(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats) -> tuple[Floats, Floats]:
+def shares(
+    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
+) -> tuple[Floats, Floats]:
     cloud, sphere, outputs = Cloud.of(channel, drift), Sphere.of(channel, receiver), times / channel.diffusion_time
     promised = tolerances >= MIN_TOLERANCE
     values, errors = _shares(cloud, sphere, outputs, receiver, tolerances, MAX_WORK if promised.all() else _EFFORT)
@@ -85,7 +87,7 @@ def linearise(
         return None if counts is None else counts.bound[None]
 
     resolution = problem.first_guess
-    if tolerance < _TRUSTED or problem.work(resolution) > _CHEAP:
+    if tolerance < _TRUSTED or problem.work(resolution) > 10 * _CHEAP:
         found = converge(problem, solve, tolerances)
         _require_met(found.errors, tolerances)
         resolution = found.base
@@ -106,10 +108,12 @@ def _cheapest(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats)
     """None if the cloud never comes near."""
     whole = pose_whole(cloud, sphere, outputs, tolerances)
     work = whole.work(whole.first_guess)
+    if not whole.arrives:
+        return None
     if work < _CHEAP or cloud.ball or not sphere.is_papers:
         return whole
     scattered = pose_scattered(cloud, sphere, outputs, tolerances)
-    return scattered if scattered is None or scattered.work(scattered.first_guess) < work else whole
+    return scattered if scattered is None or scattered.work(scattered.first_guess) < 2 * work else whole
 
 
 def _shares(

@@ -45,7 +45,12 @@ def march(
     """
     nodes, (rows, columns) = diffusion.stiffness.shape[1], state.shape
     factors, scratch = np.empty((len(weights), rows * nodes * columns // LANES, LANES)), np.empty((nodes**2, LANES))
-    field, other, flux, ended = np.zeros(state.shape), np.zeros(state.shape), np.zeros(state.shape), np.zeros(state.shape)
+    field, other, flux, ended = (
+        np.zeros(state.shape),
+        np.zeros(state.shape),
+        np.zeros(state.shape),
+        np.zeros(state.shape),
+    )
     result, factored_for, sample = np.zeros((len(widths), 2)), 0.0, 0
     for step, width in enumerate(widths):
         fresh = abs(width - factored_for) > 1e-11 * width

@@ -84,7 +84,9 @@ def _bisect_rough_steps(path: Path, edges: Floats, knots: Floats, tolerance: flo
     allowed = 10 * tolerance * np.sqrt(2 * knots) * np.exp(np.minimum(away**2 / 4, 10))
     for _ in range(30):
         widths = np.diff(edges)
-        quartics = np.lib.stride_tricks.sliding_window_view(path.travel(subdivide(edges, 4)), 5, axis=0)[::4] @ _QUARTIC.T
+        quartics = (
+            np.lib.stride_tricks.sliding_window_view(path.travel(subdivide(edges, 4)), 5, axis=0)[::4] @ _QUARTIC.T
+        )
         step = np.clip(np.searchsorted(edges, knots) - 1, 0, len(widths) - 1)
         position = ((knots - edges[step]) / widths[step])[:, None]
         fitted = np.zeros_like(true)
