@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from famc.cir.seam import Linearised
-from famc.cir.tube.coverage import MAX_WORK, TOLERANCE, checked_tolerance
+from famc.cir.tube.coverage import MAX_WORK, MIN_TOLERANCE, checked_tolerance
 from famc.cir.tube.march import March
 from famc.cir.tube.plan import Leeway, Plan, plan
 from famc.cir.tube.problem import Problem, pose
@@ -18,11 +18,11 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 _NEGLECTED = 0.05  # of the tolerance, by cutting the domain
-_SURE_TOLERANCE, _SPARE_WORK = 1e-9, 2e9  # A tighter tolerance is tried, with this much work.
+_SPARE_WORK = 1e9  # in one solve, for tolerances below the least that is promised
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
-    problem, tolerance = pose(channel, drift), checked_tolerance(tolerance or TOLERANCE)
+    problem, tolerance = pose(channel, drift), checked_tolerance(tolerance)
     outputs = times / problem.time
     found = _converged(problem, plan(problem, outputs, tolerance, Leeway()), outputs, tolerance)
     probability = np.cumsum(found.value[0])
@@ -50,7 +50,7 @@ def shares(
             levels,
         )
 
-    sure = np.maximum(tolerances, _SURE_TOLERANCE)
+    sure = np.maximum(tolerances, MIN_TOLERANCE)
     found = attempt(sure, MAX_WORK)
     if found is None or not (found.error <= sure).all():
         raise out_of_reach(float(sure.min()))

@@ -1,6 +1,7 @@
 """March the concentration upstream of an absorbing plane, by Radau IIA steps, and march its adjoint back."""
 
 import functools
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.polynomial import legendre
 from scipy.linalg.lapack import zgbtrf, zgbtrs
 
 from famc.cir.tube.plan import Grid
-from famc.cir.tube.problem import Problem
+from famc.cir.tube.problem import Problem, step_kinds
 from famc.cir.tube.section import section
 from famc.cir.tube.splines import DEGREE, Splines
 from famc.core.arrays import Floats
@@ -46,15 +47,14 @@ class March:
         inside = np.arange(splines.size) > 0
         self._mass, self._transport, self._profile = splines.mass * inside, splines.transport * inside, modes.profile
 
-        alike, self._half_band = np.eye(grid.modes), (DEGREE + 1) * grid.modes - 1
         counting = self._mass.copy()
         counting[0, 0] = 1
-        self._mass_band = self._band(counting, alike)
-        losses = self._band(splines.stiffness * inside, alike)
-        losses += self._band(self._mass, np.diag(modes.rates + problem.decay))
-        self._bands = np.array(
-            [losses, -self._band(self._transport, self._profile), -self._band(self._transport, alike)]
-        )
+        alike, losses = np.eye(grid.modes), np.diag(modes.rates + problem.decay)
+        axial = np.array([counting, splines.stiffness * inside, -self._transport, -self._transport, self._mass])
+        bands = _bands(axial, np.array([alike, alike, self._profile, alike, losses]))
+        bands[1] += bands[4]
+        # The columns multiply a pole, a step's width, and the displacements by the flow and the field.
+        self._bands, self._half_band = bands[:4].T, (DEGREE + 1) * grid.modes - 1
 
         self.widths, self._sweeps = np.diff(grid.edges), grid.sweeps
         moments = grid.edges[:-1, None] + self.widths[:, None] * np.minimum(_NODES, 1 - 1e-6)
@@ -110,28 +110,32 @@ class March:
 
     def _factoriser(self, speeds: Floats, *, keep: bool) -> Callable[[int], Factors]:
         """Each step's factors. Steps that differ only by rounding share them."""
-        traits = np.column_stack([np.log(self.widths), speeds / (np.abs(speeds).max() + 1e-300)])
-        _, examples, kinds, uses = np.unique(
-            np.round(traits, 10) + 0.0, axis=0, return_index=True, return_inverse=True, return_counts=True
-        )
+        kinds = step_kinds(self.widths, *speeds.T)
+        uses, examples = Counter(kinds), {kind: step for step, kind in enumerate(kinds)}
 
         def factorise(step: int) -> Factors:
-            operator = np.tensordot(self.widths[step] * np.append(1, speeds[step]), self._bands, axes=1)
-            matrices = (pole * self._mass_band + operator for pole in _POLES)
-            return [zgbtrf(each.T, self._half_band, self._half_band, overwrite_ab=True)[:2] for each in matrices]
+            weights = np.empty((len(_POLES), 4), dtype=complex)
+            weights[:, 0], weights[:, 1:] = _POLES, self.widths[step] * np.append(1, speeds[step])
+            # Real and imaginary parts side by side are a complex array.
+            matrices = ((self._bands @ pair).view(complex) for pair in weights.view(float).reshape(-1, 4, 2))
+            half = self._half_band
+            return [zgbtrf(each.reshape(-1, 3 * half + 1).T, half, half, overwrite_ab=True)[:2] for each in matrices]
 
-        room = max(1, int(_MAX_KEPT / (len(_POLES) * self._mass_band.size)))
+        room = max(1, int(_MAX_KEPT / (len(_POLES) * len(self._bands))))
         kept = functools.lru_cache(maxsize=room)(factorise)
         return lambda step: kept(examples[kinds[step]]) if keep or uses[kinds[step]] > 1 else factorise(step)
 
-    def _band(self, axial: Floats, radial: Floats) -> Floats:
-        """The Kronecker product in LAPACK's band storage, transposed, with room for pivoting."""
-        size, modes = len(axial), len(radial)
-        columns, offsets = np.arange(size)[:, None], np.arange(-DEGREE, DEGREE + 1)
-        diagonals = np.pad(axial, ((DEGREE, DEGREE), (0, 0)))[columns + offsets + DEGREE, columns]
-        band = np.zeros((size, modes, 3 * self._half_band + 1))
-        for mode in range(modes):
-            top = 2 * self._half_band - DEGREE * modes - mode
-            blocks = (diagonals[:, :, None] * radial[:, mode]).reshape(size, -1)
-            band[:, mode, top : top + blocks.shape[1]] = blocks
-        return band.reshape(size * modes, -1)
+
+def _bands(axial: Floats, radial: Floats) -> Floats:
+    """The Kronecker product of each pair of matrices, flattened in LAPACK's band storage, with room for pivoting."""
+    (count, size, _), modes = axial.shape, radial.shape[1]
+    half = (DEGREE + 1) * modes - 1
+    columns = np.arange(size)[:, None]
+    rows = columns + np.arange(-DEGREE, DEGREE + 1)
+    diagonals = axial[:, rows % size, columns] * ((rows >= 0) & (rows < size))
+    bands = np.zeros((count, size, modes, 3 * half + 1))
+    for mode in range(modes):
+        blocks = (diagonals.reshape(count, -1, 1) @ radial[:, None, :, mode]).reshape(count, size, -1)
+        top = 2 * half - DEGREE * modes - mode
+        bands[:, :, mode, top : top + blocks.shape[2]] = blocks
+    return bands.reshape(count, -1)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from famc.cir.seam import Linearised, field_shifts
-from famc.cir.tube.coverage import TOLERANCE, checked_tolerance
+from famc.cir.tube.coverage import checked_tolerance
 from famc.cir.tube.parts import split
 from famc.cir.tube.problem import Problem, pose
 from famc.cir.tube.series import Series
@@ -24,7 +24,7 @@ _MOST_TIMES = 256  # that share a series
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
     problem = pose(channel, drift)
     outputs = times / problem.time
-    cloud = FreeCloud(problem, outputs, checked_tolerance(tolerance or TOLERANCE))
+    cloud = FreeCloud(problem, outputs, checked_tolerance(tolerance))
     probability, by_time, by_shift, error = cloud.sensed(problem.field.shift(outputs))
     return Response(times, probability, (by_time + by_shift * problem.field.speed(outputs)) / problem.time, error)
 

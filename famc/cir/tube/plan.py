@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.tube.problem import Problem
+from famc.cir.tube.coverage import MAX_WORK, MIN_TOLERANCE, TOLERANCE
+from famc.cir.tube.problem import Problem, step_kinds
 from famc.cir.tube.refine import Levels
+from famc.cir.tube.splines import DEGREE
 from famc.cir.tube.survey import SHEAR_VARIANCE, Survey, deviations, survey
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
 MAX_CELLS, MAX_STEPS = 2500, 200_000
 _MAX_FACTORS = 2e7  # complex numbers in one banded factorisation
-_GROWTH = 0.6  # of a cell's width, per unit of distance from the plane or the release
+_GROWTH = 0.8  # of a cell's width, per unit of distance from the plane or the release
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,17 @@ class Grid:
 
 @dataclass(frozen=True)
 class Plan:
-    """The coarsest grid, whose mesh has `cells` cells up to each of the `distances`. Nothing arrives before `first`."""
+    """The coarsest grid. Its mesh has `cells` cells up to each of the `distances`, and `ahead` up to the release.
+
+    Nothing arrives before `first`.
+    """
 
     distances: Floats
     cells: Floats
+    ahead: float
     edges: Floats
     sweeps: Ints
+    factorisations: int
     modes: int
     first: float
 
@@ -46,7 +53,11 @@ class Plan:
 
     def grid(self, levels: Levels) -> Grid:
         splits, cells, modes = self._counts(levels)
-        mesh = np.interp(np.linspace(0, self.cells[-1], cells + 1), self.cells, self.distances)
+        # A repeated knot lets the splines kink at the release, which doubles their order of accuracy there.
+        ahead = min(max(round(cells * self.ahead / self.cells[-1]), 1), cells - 1)
+        counts = [ahead, DEGREE - 1, cells - ahead]
+        places = subdivide(np.array([0, self.ahead, self.ahead, self.cells[-1]]), counts)
+        mesh = np.interp(places, self.cells, self.distances)
         return Grid(mesh, subdivide(self.edges, splits), np.repeat(self.sweeps, splits), modes)
 
     def work(self, levels: Levels) -> float:
@@ -55,7 +66,8 @@ class Plan:
         band = 18 * modes**2 * cells
         if cells > MAX_CELLS or band > _MAX_FACTORS or splits * len(self.sweeps) > MAX_STEPS:
             return math.inf
-        return splits * float((1 + self.sweeps).sum()) * (8 * band + 1e3 * cells * modes + cells**2 + 1e5)
+        solving = float((1 + self.sweeps).sum()) * (8 * band + 1e3 * cells * modes + cells**2 + 1e5)
+        return splits * (solving + self.factorisations * band * (40 + 4 * modes))
 
     def _counts(self, levels: Levels) -> tuple[int, int, int]:
         modes = self.modes
@@ -89,31 +101,50 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
     last = min(past[0] if past.size else len(ahead), near[-1] + 1 if near.size else 0, len(ahead) - 1)
 
     # Detail that is finer than the cloud's sharpest edge has faded by the time that it could be counted.
-    edge = np.sqrt(2 * seen.times + seen.exposure * np.minimum(10 * seen.times, 6))
+    edge = np.sqrt(2 * seen.times + seen.exposure * np.minimum(0.1 * seen.times + 8 * seen.times**3, 9))
     edge = np.minimum.accumulate(edge[::-1])[::-1]
     edge = np.maximum(edge, np.interp(first, seen.times, edge))
-    fineness = (math.log(max(tolerance, 1e-9)) / math.log(2e-5)) ** 1.3
+    fineness = (math.log(max(tolerance, MIN_TOLERANCE)) / math.log(TOLERANCE)) ** 1.3
 
     behind = np.maximum.accumulate(reach - ahead)[: last + 1] + leeway.shift
     extent = min(behind[-1], _return_range(seen, pushed, flow_peak, z) + leeway.shift)
     extent = max(extent, gap + min(3 * edge[0], behind[-1] - gap), 1.05 * gap)
-    wall = min(edge[0], 2 / (fastest + 1e-300), gap)
-    distances = merge_times([0], np.geomspace(wall / 8, extent, 200), np.linspace(0, min(2 * gap, extent), 200))
-    widths = np.minimum.reduce(
-        [
-            wall + _GROWTH * distances,
-            0.7 * edge[0] + _GROWTH * np.abs(distances - gap),
-            1.4 * np.interp(distances, behind, edge[: last + 1]),
-        ]
-    )
-    cells = fineness * np.append(0, np.cumsum(np.diff(distances) * 2 / (widths[:-1] + widths[1:])))
+    distances, cells = _mesh(gap, extent, behind, edge[: last + 1], fastest)
+    cells *= fineness
 
     edges = _steps(problem, outputs, seen.times, edge / fineness, (first, seen.times[last]), leeway)
-    unsteady = np.maximum(_unsteadiness(problem, edges) / 2, 1e-300)
-    sweeps = np.floor(math.log(max(tolerance, 1e-9)) / np.log(np.minimum(unsteady, 0.5))).astype(np.int64)
-    shear = float(np.max(np.sqrt(seen.exposure / np.minimum(seen.times, 0.1)) / edge))
-    modes = max(2, round(fineness * (3 + 2.5 * shear ** (2 / 3)))) if flow_peak else 1
-    return Plan(distances, cells, edges, sweeps, modes, first)
+    unsteady = np.maximum(_unsteadiness(problem, edges) / 6, 1e-300)
+    sweeps = np.floor(math.log(max(tolerance, MIN_TOLERANCE)) / np.log(np.minimum(unsteady, 0.5))).astype(np.int64)
+    spread = 2 * np.maximum(seen.times, first) + seen.exposure * np.minimum(10 * seen.times, 6)
+    shear = math.sqrt(np.max((seen.exposure / np.minimum(seen.times, 0.1) / spread)[: last + 1]))
+    modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.disc) * shear ** (2 / 3)))) if flow_peak else 1
+    middles = (edges[:-1] + edges[1:]) / 2
+    kinds = max(step_kinds(np.diff(edges), problem.flow.speed(middles), problem.field.speed(middles))) + 1
+    return Plan(distances, cells, float(np.interp(gap, distances, cells)), edges, sweeps, kinds, modes, first)
+
+
+def is_affordable(problem: Problem, end: float) -> bool:
+    """Whether the work limit leaves room to refine every axis twice, at the default tolerance."""
+    layout = plan(problem, np.array([end]), TOLERANCE, Leeway())
+    return all(layout.work(tuple(2 * row)) <= MAX_WORK for row in np.eye(len(layout.coarsest), dtype=int))
+
+
+def _mesh(gap: float, extent: float, behind: Floats, edge: Floats, fastest: float) -> tuple[Floats, Floats]:
+    """Distances, and the cells up to each. The cloud is as sharp as `edge` when it can have come to `behind`."""
+    # Both ends have boundary layers. An unresolved one would send ripples through the whole mesh.
+    layer = 1 / (fastest + 1e-300)
+    inward = np.geomspace(min(layer, edge[0]) / 8, extent / 2, 60)
+    distances = np.unique(np.concatenate([inward, extent - inward, np.linspace(0, gap, 30), [extent]]))
+    travel = (1 + gap / edge[0] / 10) ** 0.15  # Errors of phase add up on the way.
+    widths = np.minimum.reduce(
+        [
+            min(2 * layer, edge[0]) + _GROWTH * distances,
+            edge[0] + _GROWTH * np.abs(distances - gap),
+            6 * layer + _GROWTH * (extent - distances),
+            0.8 / travel * np.interp(distances, behind, edge),
+        ]
+    )
+    return distances, np.append(0, np.cumsum(np.diff(distances) * 2 / (widths[:-1] + widths[1:])))
 
 
 def _return_range(seen: Survey, pushed: Floats, flow_peak: float, z: float) -> float:
@@ -122,9 +153,9 @@ def _return_range(seen: Survey, pushed: Floats, flow_peak: float, z: float) -> f
     mixed = 2 * seen.times + SHEAR_VARIANCE * np.maximum.accumulate(seen.exposure)
     bounds = []
     for lead, variance, offset in ((seen.travelled, 2 * seen.times, 0), (0, mixed, flow_peak / 5)):
-        for tilt in tilts:
-            gain = seen.carried + pushed + lead + tilt * variance / 2
-            bounds.append(offset + z**2 / tilt + np.max(gain - np.minimum(np.minimum.accumulate(gain), 0)))
+        gain = seen.carried + pushed + lead + np.outer(tilts, variance / 2)
+        climb = gain - np.minimum(np.minimum.accumulate(gain, axis=1), 0)
+        bounds.append(offset + np.min(z**2 / tilts + climb.max(axis=1)))
     return float(min(bounds))
 
 
@@ -155,7 +186,9 @@ def _steps(
 
 def _unsteadiness(problem: Problem, edges: Floats) -> Floats:
     """How far the drift strays from its mean in each step, over the speed of diffusion in that step."""
-    widths = np.diff(edges)
+    widths, stray = np.diff(edges), np.zeros(len(edges) - 1)
     moments = edges[:-1, None] + widths[:, None] * np.linspace(1e-6, 1 - 1e-6, 5)
-    stray = 2 * np.ptp(problem.flow.speed(moments), axis=1) + np.ptp(problem.field.speed(moments), axis=1)
+    for motion, most in ((problem.flow, 2), (problem.field, 1)):
+        if motion.varies(edges).any():
+            stray += most * np.ptp(motion.speed(moments), axis=1)
     return stray / 2 * np.sqrt(widths)

@@ -9,7 +9,7 @@ DEGREE = 5
 
 
 class Splines:
-    """The B-splines on `mesh`, the distances upstream of the plane. Only the first is not 0 on the plane.
+    """The B-splines on `mesh`, distances upstream of the plane that may repeat. Only the first is not 0 on the plane.
 
     `mass`, `stiffness` and `transport` hold the integrals of φᵢφⱼ, φᵢ'φⱼ' and -φᵢ'φⱼ.
     """
@@ -18,7 +18,8 @@ class Splines:
         self.mesh, self.size = mesh, len(mesh) + DEGREE - 1
         self._knots = np.pad(mesh, DEGREE, mode="edge")
         nodes, weights = gauss_rule(DEGREE + 1)
-        cells, widths = np.arange(len(mesh) - 1)[:, None], np.diff(mesh)[:, None]
+        cells = np.flatnonzero(np.diff(mesh))[:, None]
+        widths = np.diff(mesh)[cells]
         values, slopes = self._in_cells(cells, mesh[cells] + widths * nodes)
         members = cells + np.arange(DEGREE + 1)
         places = (members[:, :, None] * self.size + members[:, None, :]).ravel()
@@ -31,7 +32,7 @@ class Splines:
         self.transport = -integrals(slopes, values)
 
     def at(self, distance: float) -> Floats:
-        cell = int(np.searchsorted(self.mesh, distance)) - 1
+        cell = int(np.searchsorted(self.mesh, distance * (1 - 1e-9))) - 1
         values = np.zeros(self.size)
         values[cell : cell + DEGREE + 1] = self._in_cells(np.array(cell), np.array(distance))[0]
         return values

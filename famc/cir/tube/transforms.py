@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from famc.cir.tube.problem import Motion
+from famc.cir.tube.problem import Motion, step_kinds
 from famc.cir.tube.section import Section, gauss_rule
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
@@ -155,10 +155,9 @@ class Schedule:
 
     def _march(self, system: System, state: Complexes) -> tuple[list[Complexes], Complexes]:
         pieces = self._pieces
-        scaled = np.round([np.log(pieces.widths), pieces.moves / (np.abs(pieces.moves).max() + 1e-300)], 12)
-        kinds = list(zip(*scaled.tolist(), pieces.counts.tolist(), strict=True))
+        kinds = list(zip(step_kinds(pieces.widths, pieces.moves), pieces.counts.tolist(), strict=True))
         uses, stops = Counter(kinds), Counter(pieces.stops.tolist())
-        maps: dict[tuple[float, ...], Complexes] = {}
+        maps: dict[tuple[int, int], Complexes] = {}
         readings = []
         for done, (kind, width, move) in enumerate(zip(kinds, pieces.widths, pieces.moves, strict=True), 1):
             count = kind[-1]
