@@ -82,7 +82,8 @@ def deviation(link: Draw, exact: famc.Response, particles: int, seed: int) -> fl
     found = famc.simulate_particles(
         link.channel, link.drift, link.times, receiver=link.receiver, particles=particles, seed=seed
     )
-    return float(np.abs(count_deviations(found.probability, exact, particles)).max())
+    counts = np.round(found.probability * particles).astype(np.int64)
+    return count_deviations(exact.probability, exact.error, counts, particles)
 
 
 def main(first: int = 0, count: int = 100, particles: int = 100_000) -> None:

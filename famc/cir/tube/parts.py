@@ -16,7 +16,7 @@ from famc.cir.tube.survey import SHEAR_VARIANCE, Survey
 from famc.cir.tube.transforms import Complexes, Core, Ring, System
 from famc.core.arrays import Floats
 
-_WEAK_SHEAR = 2  # Up to this exposure per unit of time, the cloud has one scale.
+_WEAK_SHEAR = 5  # Up to about this ratio of the flow's displacement to diffusion's, the cloud has one scale.
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def split(seen: Survey, rows: np.ndarray, disc: float, z: float) -> list[Part]:
     """The parts at the times of `seen`, which must span no more than a factor of about 2."""
     layer = z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
     clear = math.sqrt(disc) + layer <= 1
-    if (seen.exposure < _WEAK_SHEAR * seen.times).all() or (layer >= 0.5 and not clear):
+    if (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all() or (layer >= 0.5 and not clear):
         reach = seen.reach(z)
         return [Mixing(rows, seen.carried - reach, seen.carried + reach, 1, 0, 0, disc, _modes(seen, 1))]
     if clear:
@@ -148,4 +148,4 @@ def _lags(seen: Survey, low: float, high: float, z: float) -> tuple[Floats, Floa
 def _modes(seen: Survey, width: float) -> int:
     """Enough for the turns of phase across `width` in s, at the wavenumber at which diffusion has erased the rest."""
     turns = np.minimum(np.sqrt(seen.exposure) / seen.times, 0.5 / np.sqrt(seen.times))
-    return round(4 + 4 * width * float(turns.max()))
+    return round(5 + 1.5 * width * float(turns.max()))
