@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,68 +16,110 @@ from famc.design.sensitivity import Landscape
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
-
-@dataclass(frozen=True)
-class Stage:
-    pieces: int
-    tolerance: float  # of the channel model
-    precision: float  # of the cost, relative
-
-
-SURVEY, REFINE, POLISH = Stage(8, 1e-3, 1e-3), Stage(32, 1e-3, 1e-5), Stage(32, 5e-5, 1e-5)
+SURVEY_PIECES, PIECES = 8, 32
+_LOOSEST, _TIGHTEST = 1e-3, 1e-7  # tolerances of the channel model
+_ROUGH, _FINE = 0.02, 0.002  # the share of the cost by which a model's errors may move it
 _MAX_MODELS, _MAX_HOPS = 8, 12
+Move = Callable[[Landscape, Region, Descent], Descent]
 
 
 @dataclass(frozen=True)
 class Found:
+    """A waveform's amplitudes, and the `leeway`: the error in the slots that would move its cost by its own size."""
+
     pieces: Pieces
     descent: Descent
+    leeway: float = math.inf
 
     @property
     def waveform(self) -> Waveform:
         return self.pieces.waveform(self.descent.x)
 
 
-class Explorer:
-    def __init__(self, links: Sequence[Link], options: Options) -> None:
-        self.links, self.options, self.objective = links, options, OBJECTIVES[options.objective]
+def survey(links: Sequence[Link], options: Options) -> Found:
+    """The best of the basins that the starts lie in, roughly. Its cost is the smooth one."""
+    pieces = Pieces(links, options, SURVEY_PIECES)
+    found = []
+    for family in pieces.starts():
+        start = family[0]
+        if len(family) > 1:
+            start = min(family, key=lambda x: _landscape(pieces, x, _LOOSEST)[0].smooth(x)[0])
+        found.append(_climb(Found(pieces, Descent(start, math.inf, None, False)), _ROUGH, _slide(1e-3)))
+    return min(found, key=lambda each: each.descent.value)
 
-    def survey(self) -> Found:
-        """The best of the basins that the starts lie in, roughly."""
-        pieces = Pieces(self.links, self.options, SURVEY.pieces)
-        found = []
-        for family in pieces.starts():
-            start = min(family, key=lambda x: self._landscape(pieces, x, SURVEY)[0](x)[0])
-            found.append(self._climb(pieces, Descent(start, math.inf, None, False), SURVEY, hop=False))
-        return Found(pieces, min(found, key=lambda each: each.value))
 
-    def polish(self, rough: Found) -> Found:
-        pieces = Pieces(self.links, self.options, POLISH.pieces)
-        best = _embedded(rough.descent, pieces.embedding(rough.pieces))
-        best = self._climb(pieces, best, REFINE, hop=True)
-        return Found(pieces, self._climb(pieces, best, POLISH, hop=False))
+def polish(rough: Found) -> Found:
+    """The optimum in the basin of `rough`."""
+    pieces = Pieces(rough.pieces.links, rough.pieces.options, PIECES)
+    found = Found(pieces, _embedded(rough.descent, pieces.embedding(rough.pieces)), rough.leeway)
+    found = _climb(found, _ROUGH, _slide(1e-4), _hop)
+    return _climb(found, _FINE, _settle)
 
-    def _landscape(self, pieces: Pieces, x: Floats, stage: Stage) -> tuple[Landscape, Floats]:
-        """A model about `x`, and the amplitudes up to which it is trusted."""
-        trusted = np.full(len(x), 2.0)
-        if self.links[0].counter.binds:
-            size = np.pad(np.abs(x) / pieces.uniform, 1)
-            trusted = pieces.uniform * (1.4 * np.max([size[:-2], size[1:-1], size[2:]], axis=0) + 1)
-        bound = np.minimum(np.minimum(trusted, 1), pieces.region.bound)
-        return Landscape(pieces, self.objective, x, bound, stage.tolerance), trusted
 
-    def _climb(self, pieces: Pieces, best: Descent, stage: Stage, *, hop: bool) -> Descent:
-        """Descend, on a new model whenever the edge of the last one's trust is reached."""
-        for _ in range(_MAX_MODELS):
-            landscape, trusted = self._landscape(pieces, best.x, stage)
-            region = replace(pieces.region, bound=np.minimum(pieces.region.bound, trusted))
-            precision = stage.precision * max(abs(landscape(best.x)[0]), 1e-3)
-            best = descend(landscape, region, best.x, best.curvature, precision)
-            if hop:
-                best = _hop(landscape, region, best, precision)
-            if (np.abs(best.x) < 0.98 * trusted).all():
-                return best
-        return replace(best, converged=False)
+def _landscape(pieces: Pieces, x: Floats, tolerance: float) -> tuple[Landscape, Floats]:
+    """A model about `x`, and the amplitudes up to which it is trusted."""
+    trusted = np.full(len(x), 2.0)
+    if pieces.links[0].counter.binds:
+        size = np.pad(np.abs(x) / pieces.uniform, 1)
+        trusted = pieces.uniform * (1.4 * np.max([size[:-2], size[1:-1], size[2:]], axis=0) + 1)
+    bound = np.minimum(np.minimum(trusted, 1), pieces.region.bound)
+    return Landscape(pieces, OBJECTIVES[pieces.options.objective], x, bound, tolerance), trusted
+
+
+def _climb(found: Found, share: float, *moves: Move) -> Found:
+    """Make the `moves` in turn, on a new model whenever one ends where the last is no longer trusted."""
+    pieces, best, leeway, pending = found.pieces, found.descent, found.leeway, list(moves)
+
+    def tolerance() -> float:
+        return min(max(share * leeway, _TIGHTEST), _LOOSEST * share / _ROUGH)
+
+    for _ in range(_MAX_MODELS):
+        used = tolerance()
+        landscape, trusted = _landscape(pieces, best.x, used)
+        region = replace(pieces.region, bound=np.minimum(pieces.region.bound, trusted))
+        while True:
+            best = pending[0](landscape, region, best)
+            if not math.isfinite(best.value):
+                return Found(pieces, best, leeway)
+            leeway = max(abs(best.value), 1) / max(landscape.sensitivity(best.x), 1e-300)
+            if (np.abs(best.x) > 0.98 * trusted).any() or tolerance() < used / 3:
+                break
+            pending.pop(0)
+            if not pending:
+                return Found(pieces, best, leeway)
+    return Found(pieces, replace(best, converged=False), leeway)
+
+
+def _precision(share: float, value: float) -> float:
+    return share * max(abs(value), 1e-6)
+
+
+def _slide(share: float) -> Move:
+    def move(landscape: Landscape, region: Region, best: Descent) -> Descent:
+        precision = _precision(share, landscape.smooth(best.x)[0])
+        return descend(landscape.smooth, region, best.x, best.curvature, precision)
+
+    return move
+
+
+def _settle(landscape: Landscape, region: Region, best: Descent) -> Descent:
+    return descend(landscape.exact, region, best.x, best.curvature, _precision(1e-5, best.value))
+
+
+def _hop(landscape: Landscape, region: Region, best: Descent) -> Descent:
+    """Thresholds are whole counts, so each set of them has its own local optimum. Try the next ones."""
+    precision = _precision(1e-4, best.value)
+    best = descend(landscape.exact, region, best.x, best.curvature, precision)
+    for _ in range(_MAX_HOPS):
+        for thresholds in list(landscape.neighbours(best.x)):
+            fixed = functools.partial(landscape.exact, thresholds=thresholds)
+            other = descend(fixed, region, best.x, best.curvature, precision, to_beat=best.value)
+            if landscape.exact(other.x)[0] < best.value - 2 * precision:
+                best = descend(landscape.exact, region, other.x, other.curvature, precision)
+                break
+        else:
+            break
+    return best
 
 
 def _embedded(coarse: Descent, embedding: Floats) -> Descent:
@@ -86,17 +128,3 @@ def _embedded(coarse: Descent, embedding: Floats) -> Descent:
         rest = np.eye(len(embedding)) - embedding @ embedding.T
         curvature = embedding @ curvature @ embedding.T + np.median(np.linalg.eigvalsh(curvature)) * rest
     return replace(coarse, x=embedding @ coarse.x, curvature=curvature)
-
-
-def _hop(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:
-    """Thresholds are whole counts, so each set of them has its own local optimum. Try the next ones."""
-    for _ in range(_MAX_HOPS):
-        for thresholds in list(landscape.neighbours(best.x)):
-            fixed = functools.partial(landscape, thresholds=thresholds)
-            other = descend(fixed, region, best.x, best.curvature, precision, to_beat=best.value)
-            if landscape(other.x)[0] < best.value - 5 * precision:
-                best = descend(landscape, region, other.x, other.curvature, precision)
-                break
-        else:
-            break
-    return best

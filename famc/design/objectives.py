@@ -1,93 +1,111 @@
-"""What the optimiser minimises, as functions of the slot probabilities by flow phase."""
+"""What the optimiser minimises. A cost is ln of an error rate, or minus the signal-to-ISI difference."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
-from famc.detection import binomial
+from famc.design._shim import SmoothBep
+from famc.design.envelope import log_envelope
 from famc.detection.bep import log_exact_bep
-from famc.detection.histories import all_histories, log_sum, sample_histories
-from famc.detection.slots import Slots, tap_weights
+from famc.detection.slots import Slots
 from famc.model.link import Link
+from famc.model.waveform import Waveform
+
+log_bep = log_exact_bep
+
+
+class Sloped(NamedTuple):
+    """A cost, and its derivatives by the solved slots [phase, slot] and, through the tail, by the fields."""
+
+    value: float
+    by_slot: Floats
+    by_field: Floats
+
+
+def _log_mean(logs: Floats) -> tuple[float, Floats]:
+    """ln of the mean of exp(`logs`), and its gradient."""
+    total = float(np.logaddexp.reduce(logs))
+    shares = np.exp(logs - total) if math.isfinite(total) else np.zeros(len(logs))
+    return total - math.log(len(logs)), shares
+
+
+class ErrorRateModel:
+    def __init__(self, link: Link, rate: SmoothBep) -> None:
+        self._link, self._rate = link, rate
+
+    def exact(self, slots: Floats, fields: Floats, thresholds: Ints | None) -> Sloped:
+        return Sloped(*self._rate(slots, fields, thresholds))
+
+    def smooth(self, slots: Floats, fields: Floats) -> Sloped:
+        taps, late, counts, pull_back = self._rate.spread(slots, fields)
+        bounds = [log_envelope(self._link, *at_phase, counts) for at_phase in zip(taps, late, strict=True)]
+        logs, by_tap, by_late = map(np.array, zip(*bounds, strict=True))
+        value, shares = _log_mean(logs)
+        return Sloped(value, *pull_back(shares[:, None] * by_tap, shares[:, None] * by_late))
+
+    def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
+        return self._rate.neighbours(slots, fields)
 
 
 @dataclass(frozen=True)
-class Objective:
-    """`cost` is what the search lowers: ln of an error rate if it is `logarithmic`, or else minus the score."""
+class ErrorRate:
+    """Of the `whole` link, or of one that ends after its memory and has no background."""
 
-    cost: Callable[[Link, Slots], float]
-    logarithmic: bool = True
+    whole: bool
+
+    def cost(self, link: Link, slots: Slots) -> float:
+        return log_bep(link, slots) if self.whole else log_exact_bep(link, slots)
+
+    def score(self, cost: float) -> float:
+        return math.exp(cost)
 
     def mean(self, costs: Floats) -> tuple[float, Floats]:
         """The cost of the mean score, and its gradient by the `costs`."""
-        if not self.logarithmic:
-            return float(costs.mean()), np.full(len(costs), 1 / len(costs))
-        total = log_sum(costs)
-        return total - math.log(len(costs)), np.exp(costs - total) if math.isfinite(total) else np.zeros(len(costs))
+        return _log_mean(costs)
+
+    def slots_needed(self, link: Link) -> int:
+        return SmoothBep.slots_needed(link, self.whole)
+
+    def model(self, link: Link, around: Waveform, typical: Floats, noise: float) -> ErrorRateModel:
+        rate = SmoothBep(link, np.array(around.edges), np.array(around.fields), typical, noise, whole=self.whole)
+        return ErrorRateModel(link, rate)
+
+
+class SignalToIsi:
+    """p1 - p2. It is linear in the slots, and so serves as its own model."""
+
+    def cost(self, link: Link, slots: Slots) -> float:
+        return -slots.signal_to_isi
 
     def score(self, cost: float) -> float:
-        return math.exp(cost) if self.logarithmic else -cost
+        return -cost
+
+    def mean(self, costs: Floats) -> tuple[float, Floats]:
+        return float(costs.mean()), np.full(len(costs), 1 / len(costs))
+
+    def slots_needed(self, link: Link) -> int:
+        return min(link.memory + 1, 2)
+
+    def model(self, link: Link, around: Waveform, typical: Floats, noise: float) -> "SignalToIsi":
+        return self
+
+    def smooth(self, slots: Floats, fields: Floats) -> Sloped:
+        by_slot = np.broadcast_to(np.array([-1, 1])[: slots.shape[1]] / len(slots), slots.shape)
+        return Sloped(float(np.sum(by_slot * slots)), by_slot, np.zeros(len(fields)))
+
+    def exact(self, slots: Floats, fields: Floats, thresholds: Ints | None) -> Sloped:
+        return self.smooth(slots, fields)
+
+    def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
+        return []
 
 
-OBJECTIVES = {
-    "bep": Objective(log_exact_bep),
-    "bep_exact": Objective(log_exact_bep),
-    "signal_to_isi": Objective(lambda _, slots: -slots.signal_to_isi, logarithmic=False),
+Objective = ErrorRate | SignalToIsi
+OBJECTIVES: dict[str, Objective] = {
+    "bep": ErrorRate(whole=True),
+    "bep_exact": ErrorRate(whole=False),
+    "signal_to_isi": SignalToIsi(),
 }
-_FLOOR = 1e-12  # The error rate has no gradient at an empty slot.
-_SEARCH_HISTORIES = 64
-
-
-def signal_to_isi_cost(by_phase: Floats) -> tuple[float, Floats]:
-    gradient = np.zeros_like(by_phase)
-    gradient[:, :1], gradient[:, 1:2] = -1 / len(by_phase), 1 / len(by_phase)
-    return float(np.sum(gradient * by_phase)), gradient
-
-
-class BepCost:
-    """ln of the exact BEP. A long memory uses one fixed sample of histories, drawn for `typical` probabilities.
-
-    No slot counts as emptier than the model's `noise`, or the search would chase the model's errors.
-    """
-
-    def __init__(self, link: Link, typical: Floats, noise: float) -> None:
-        self.noise = max(noise, _FLOOR)
-        self.weights = tap_weights(len(typical), link.memory + 1, link.phase_step)
-        detector = (link.molecules, link.prior_one)
-        if 1 << link.memory <= _SEARCH_HISTORIES:
-            bits, self.log_weights = all_histories(link.memory, link.prior_one)
-        else:
-            mean = np.clip(typical.mean(axis=0), self.noise, 1)
-            bits, self.log_weights = sample_histories(
-                lambda rows: binomial.log_errors(mean, rows, *detector), link.memory, link.prior_one, _SEARCH_HISTORIES
-            )
-        self.histories, self.settings = bits, (bits, *detector)
-
-    def _taps(self, by_phase: Floats) -> tuple[Floats, Floats]:
-        """The probabilities by phase and age, held smoothly inside (0, 1), and the slope of that holding."""
-        raw = np.einsum("pks,sk->pk", self.weights, by_phase)
-        side, margin = np.where(raw < 0.5, 1, -1), np.minimum(raw, 1 - raw)
-        held = np.hypot(margin, self.noise)
-        return (side < 0) + side * held, margin / held
-
-    def thresholds(self, by_phase: Floats) -> Ints:
-        """The MAP thresholds, by phase and history."""
-        return np.array([binomial.map_thresholds(row, *self.settings) for row in self._taps(by_phase)[0]])
-
-    def neighbours(self, by_phase: Floats) -> list[Ints]:
-        """Thresholds one count away from the MAP ones: all of them, or those under some latest bits."""
-        current, latest = self.thresholds(by_phase), self.histories[:, :2]
-        groups = [self.histories.any(axis=1), latest[:, :1].any(axis=1), latest.all(axis=1)]
-        distinct = np.unique(groups, axis=0)
-        return [np.maximum(current + shift * group, 1) for group in distinct if group.any() for shift in (-1, 1)]
-
-    def __call__(self, by_phase: Floats, thresholds: Ints | None = None) -> tuple[float, Floats]:
-        """At the given thresholds, or else at the MAP ones, which drop out of the gradient."""
-        taps, slopes = self._taps(by_phase)
-        rows = list(zip(taps, self.thresholds(by_phase) if thresholds is None else thresholds, strict=True))
-        total = log_sum(np.ravel([binomial.log_errors_at(p, *self.settings, at) + self.log_weights for p, at in rows]))
-        by_tap = np.array([binomial.error_gradient(p, *self.settings, at, self.log_weights - total) for p, at in rows])
-        return total - math.log(len(taps)), np.einsum("pks,pk->sk", self.weights, by_tap * slopes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from famc.core.errors import AccuracyError, InputError, require_choice, require_kind, require_positive
 from famc.design import scales, timing
-from famc.design.exploration import Explorer, Found
+from famc.design.exploration import Found, polish, survey
 from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
 from famc.design.methods import Design, Options
 from famc.design.objectives import OBJECTIVES
@@ -68,15 +68,13 @@ def optimise(
     require_choice("objective", options.objective, OBJECTIVES)
     if len({(link.counter, link.symbol_duration) for link in links}) > 1:
         raise InputError("links that share one waveform must have the same receiver and symbol_duration")
-    if not OBJECTIVES[options.objective].logarithmic:  # p1 - p2 needs two slots, however long the memory is.
-        links = [replace(link, memory=min(link.memory, 1)) for link in links]
     if options.xi == 0:
         waveform = constant_waveform(links[0], 0)
         return Design(waveform, _best_time(links, waveform, options) if choose_time else None, converged=True)
 
-    rough = _survey_times(links, options) if choose_time else Explorer(links, options).survey()
+    rough = _survey_times(links, options) if choose_time else survey(links, options)
     links = rough.pieces.links
-    found = Explorer(links, options).polish(rough)
+    found = polish(rough)
     waveform = _best_of(links, options, found, _rivals(links, options, peak_times))
     return Design(waveform, links[0].sampling_time if choose_time else None, converged=found.descent.converged)
 
@@ -98,7 +96,7 @@ def _survey_times(links: Sequence[Link], options: Options) -> Found:
     found: dict[float, Found] = {}
 
     def cost(time: float) -> float:
-        found[time] = Explorer(_timed(links, time), options).survey()
+        found[time] = survey(_timed(links, time), options)
         return found[time].descent.value
 
     trials = timing.Trials(cost)
@@ -134,14 +132,11 @@ def _rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float]
     budget, period = options.xi, links[0].symbol_duration
     rivals = []
     for link in links:
-        own = [
-            min(scales.push_time(link, budget, scales.gap(link)), period),
-            min(scales.diffusion_peak(link), period / 2),
-        ]
-        rivals.append(constant_waveform(link, budget))
+        spent = min(scales.push_time(link, budget, scales.gap(link)), period)
+        rivals += [constant_waveform(link, budget), mrp_waveform(link, budget, beta=1, peak_time=spent)]
         rivals += [
             mrp_waveform(link, budget, beta=beta, peak_time=peak_time, second_phase=second_phase)
-            for peak_time in [*peak_times, *own]
+            for peak_time in [*peak_times, min(scales.diffusion_peak(link), period / 2)]
             for beta in (0.5, 0.8, 1)
             for second_phase in SECOND_PHASES
             if beta * period >= peak_time

@@ -17,7 +17,8 @@ class Pieces:
     """Constant pieces with amplitudes x = field·√(width/budget), in which the budget is the unit ball."""
 
     def __init__(self, links: Sequence[Link], options: Options, count: int) -> None:
-        self.links, self.budget, self.max_field = links, options.xi, options.max_field or math.inf
+        self.links, self.options = links, options
+        self.budget, self.max_field = options.xi, options.max_field or math.inf
         self.edges = _edges(links, options.xi, count)
         self.widths = np.diff(self.edges)
         self.scale = np.sqrt(options.xi / self.widths)
@@ -50,15 +51,16 @@ class Pieces:
         impulses = np.linspace(min(reaches), max(reaches), 1 if min(reaches) == max(reaches) else 7)
         toward = math.copysign(1, links[0].channel.mobility)
         families = [[self._start(impulse, sign * toward) for impulse in impulses] for sign in (1, -1)]
-        families[0].append(self.region.nearby(toward * self.uniform))
+        if not links[0].counter.accumulates:
+            families[0].append(self.region.nearby(toward * self.uniform))
         return families
 
     def _push_end(self) -> float:
         link = self.links[0]
         if not link.counter.accumulates:
             return link.sampling_time
-        ideal = 2 * scales.push_time(link, self.budget, link.channel.distance)
-        return min(ideal, 4 * scales.diffusion_peak(link), link.symbol_duration / 2)
+        ideal = scales.push_time(link, self.budget, link.channel.distance) / 2
+        return min(ideal, 2 * scales.diffusion_peak(link), link.symbol_duration / 2)
 
     def _start(self, impulse: float, later: float) -> Floats:
         """A push of this ∫E dt (V·s/m) if the budget allows, and what is left spent afterwards with the sign `later`."""

@@ -11,7 +11,7 @@ from famc.core.arrays import Floats, merge_times
 from famc.core.errors import AccuracyError, InputError
 from famc.design import scales
 from famc.design.objectives import OBJECTIVES
-from famc.detection.arrivals import slot_probabilities
+from famc.detection.refine import slot_probabilities
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
