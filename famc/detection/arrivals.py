@@ -1,34 +1,69 @@
-"""Slot probabilities of a link and a waveform, from any channel model."""
+"""Where one release is counted, in its own slot and in every later one, from any channel model."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from famc.cir.late import has_finite_tail, known_total
 from famc.cir.models import impulse_response
 from famc.core.arrays import Floats
-from famc.core.errors import AccuracyError, require_choice
-from famc.detection.tail import probability_past
+from famc.core.errors import AccuracyError, as_count, require_choice
+from famc.detection.ladder import SINGLES, Ladder
+from famc.detection.tail import Estimate, Law
+from famc.model.drift import Drift
 from famc.model.link import Link
-from famc.model.response import Response
+from famc.model.release import drift_in
 from famc.model.waveform import Waveform
 
 MODELS = ("eda", "exact", "monte_carlo")
-_SLOTS = 8
+TAIL_TOLERANCE = 4e-5  # of the fitted law, over all the slots that it gives
+FIRST_SLOTS = 6
+_MAX_SLOTS = {"exact": 2000, "eda": 400, "monte_carlo": 400}  # under a drift that keeps changing
 _FIRST_PHASES, _MAX_PHASES = 8, 256
 
 
 @dataclass(frozen=True)
-class Arrivals:
-    """Where one release is counted: `shares` [phase, slot], each slot's `error`, and the sum over later slots."""
+class Request:
+    """How to solve. The first `singles` slots get a bin each.
+
+    `slot_tolerances`, for the first slots, and `tail_tolerance` ask the exact model for more than `tolerance` can.
+    """
 
     model: str
     tolerance: float | None
+    particles: int
+    seed: int
+    stream: str
+    singles: int = SINGLES
+    slot_tolerances: Floats | None = None
+    tail_tolerance: float | None = None
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The probability `shares` [flow phase at release, bin] in the bins of `ladder.bin_edges`, and how it was solved.
+
+    Bins past the last hold nothing, unless the sum is not `finite`. `error` is each bin's absolute error. Since
+    neighbours' errors cancel, no sum over a run of bins is out by more than `sum_error`.
+    """
+
     shares: Floats
     error: Floats
-    later: float
-    later_error: float
+    sum_error: float
+    finite: bool
+    model: str
+    tolerance: float | None
+    particles: int
+    seed: int
+    stream: str
+
+
+@dataclass(frozen=True)
+class _Release(Estimate):
+    sum_error: float
 
 
 def solve_arrivals(
@@ -40,62 +75,125 @@ def solve_arrivals(
     seed: int = 1,
     stream: str = "",
 ) -> Arrivals:
-    """Solve the channel. The link's memory, molecules, prior and background play no part."""
-    require_choice("model", model, MODELS)
-    times, absorbing = link.counting_times(_SLOTS), link.counter.accumulates
+    """Solve as many slots as it takes for a law to give the rest.
 
-    @functools.cache
-    def respond(phase: float) -> Response:
-        drift = link.drift(waveform, phase)
-        if model != "monte_carlo":
-            return impulse_response(
-                link.channel, drift, times, receiver=link.receiver, model=model, tolerance=tolerance
-            )
+    The link's memory, molecules, prior and background play no part.
+    """
+    require_choice("model", model, MODELS)
+    return solve(link, waveform, Request(model, tolerance, as_count("particles", particles), seed, stream))
+
+
+def solve(link: Link, waveform: Waveform, request: Request) -> Arrivals:
+    finite = has_finite_tail(link.channel, drift_in(link.channel, link.drift(waveform), 0), link.counter)
+    follow = functools.cache(lambda phase: _follow(link, waveform, phase, request, finite))
+    phases, interpolation_error = _sample_phases(link.phase_step.denominator, follow, request)
+    releases = [follow(phase) for phase in phases]
+    shares = np.array([each.shares for each in releases])
+    error = np.max([each.error for each in releases], axis=0) + interpolation_error
+    kept = 1 + np.flatnonzero(shares.max(axis=0) + error).max(initial=0) if finite else request.singles
+    sum_error = max(each.sum_error for each in releases) + float(np.sum(interpolation_error))
+    settings = request.model, request.tolerance, request.particles, request.seed, request.stream
+    return Arrivals(shares[:, :kept], error[:kept], sum_error, finite, *settings)
+
+
+def _follow(link: Link, waveform: Waveform, phase: float, request: Request, finite: bool) -> _Release:
+    """Solve ever more slots of one release, until the law that is fitted to them is good enough."""
+    channel, counter, noisy = link.channel, link.counter, request.model == "monte_carlo"
+    drift = drift_in(channel, link.drift(waveform, phase), 0)
+    law = Law(link, waveform, drift, request.singles)
+    edges = law.ladder.edges
+    # A solve's cost grows with the drift's changes, and not with time as such.
+    unbounded = drift.repeats_after == 0 or not (counter.binds or noisy)
+    limit = edges[-1 if finite else request.singles] if unbounded else max(_MAX_SLOTS[request.model], request.singles)
+    horizon = max(FIRST_SLOTS, 0 if request.slot_tolerances is None else len(request.slot_tolerances))
+    if not (counter.binds or noisy) and channel.tube_radius is None:  # a closed form
+        horizon = limit
+    elif not law.smooth:
+        horizon = max(horizon, 2 * FIRST_SLOTS)
+
+    solved = _measure(link, drift, law.ladder, horizon, request, phase)
+    if len(solved.shares) == len(edges) - 1:
+        return solved
+    while True:
+        later = law.extend(solved, noisy)
+        wanted = slice(None if finite else max(request.singles - len(solved.shares), 0))
+        doubt = later.error[wanted].sum() if finite else later.error[wanted].max(initial=0)
+        target = request.tail_tolerance or max(2 * (request.tolerance or TAIL_TOLERANCE / 2), 2e-6)
+        if noisy:
+            target = max(target, 0.5 / math.sqrt(request.particles))
+        if doubt <= target * max(1, later.shares[wanted].sum() if finite else 1) or horizon >= limit:
+            break
+        horizon = min(horizon * (4 if unbounded or doubt > 100 * target else 2), limit)
+        try:
+            solved = _measure(link, drift, law.ladder, horizon, request, phase)
+        except AccuracyError:  # The last fit stands, with its error.
+            break
+    return _join(link, drift, solved, later, request.model)
+
+
+def _measure(link: Link, drift: Drift, ladder: Ladder, horizon: float, request: Request, phase: float) -> _Release:
+    """The bins that start before slot `horizon`, from the channel model."""
+    channel, counter, bins = link.channel, link.counter, int(np.searchsorted(ladder.edges, horizon))
+    if counter.accumulates:
+        times = link.symbol_duration * ladder.edges[1 : bins + 1]
+    else:
+        times = link.symbol_duration * ladder.slots[ladder.slots < ladder.edges[bins]] + link.sampling_time
+    if request.model == "monte_carlo":
         from famc.montecarlo.engine import simulate_particles
 
-        return simulate_particles(
-            link.channel,
-            drift,
-            times,
-            receiver=link.receiver,
-            particles=particles,
-            seed=seed,
-            stream=f"{stream} {phase}",
+        particles, stream = request.particles, f"{request.stream} {phase}"
+        found = simulate_particles(
+            channel, drift, times, receiver=link.receiver, particles=particles, seed=request.seed, stream=stream
         )
-
-    def shares(phase: float) -> Floats:
-        counted = respond(phase).probability
-        return np.diff(counted, prepend=0) if absorbing else counted
-
-    def errors(phase: float) -> Floats:
-        if model == "monte_carlo":  # An empty slot is as uncertain as one that holds a particle.
-            return np.sqrt(np.maximum(shares(phase) * (1 - shares(phase)), 1 / particles) / particles)
-        error = respond(phase).error
-        return error + np.append(0, error[:-1]) if absorbing else error
-
-    phases, interpolation_error = _sample_phases(link.phase_step.denominator, shares, errors, model == "monte_carlo")
-    by_phase = np.array([shares(phase) for phase in phases])
-    error = np.max([errors(phase) for phase in phases], axis=0) + interpolation_error
-    tails = [probability_past(link, link.drift(waveform, phase), shares(phase), error[-1]) for phase in phases]
-    past, doubt = np.mean(tails, axis=0)
-    return Arrivals(model, tolerance, by_phase, error, float(past), float(doubt))
+        shares = counter.slot_shares(found.probability)
+        # An empty slot is as uncertain as one that holds a particle.
+        error = np.sqrt(np.maximum(shares * (1 - shares), 1 / particles) / particles)
+        sum_error = 0.5 / math.sqrt(particles) if counter.accumulates else math.inf
+    else:
+        found = impulse_response(
+            channel, drift, times, receiver=link.receiver, model=request.model, tolerance=request.tolerance
+        )
+        shares, error, sum_error = counter.slot_shares(found.probability), found.error, math.inf
+        if counter.accumulates:
+            error, sum_error = error + np.append(0, error[:-1]), 2 * float(error.max())
+    if not counter.accumulates:
+        shares, error = ladder.sums(shares), ladder.sums(error) + ladder.summing_error(shares)
+    return _Release(shares, error, min(sum_error, float(error.sum())))
 
 
-def _sample_phases(
-    cycle: int, shares: Callable[[float], Floats], errors: Callable[[float], Floats], noisy: bool
-) -> tuple[list[float], Floats | float]:
+def _join(link: Link, drift: Drift, solved: _Release, later: Estimate, model: str) -> _Release:
+    """The solved bins and the law's, with the law held to what is known of the total."""
+    if not later.shares.size:
+        return solved
+    # The law is scaled to the last of the solved slots, so it shares their relative error.
+    last = slice(len(solved.shares) // 3, None)
+    inherited = min(solved.sum_error, solved.error[last].sum()) / max(solved.shares[last].sum(), 1e-300)
+    shares, error = later.shares, later.error + min(inherited, 1) * later.shares
+    doubt, total, room = float(error.sum()), float(shares.sum()), max(1 - float(solved.shares.sum()), 0)
+    if link.counter.accumulates and model != "eda":
+        certain = known_total(link.channel, drift, link.counter) == 1
+        if total > 0 and (certain or total > room):
+            shares, error = shares * room / total, error + shares * abs(room / total - 1)
+        doubt = 0.0 if certain and total > 0 else min(room if certain else doubt, room)
+        error = np.minimum(error, room + solved.sum_error)
+    return _Release(np.append(solved.shares, shares), np.append(solved.error, error), solved.sum_error + doubt)
+
+
+def _sample_phases(cycle: int, follow: Callable[[float], _Release], request: Request) -> tuple[list[float], Floats | float]:
     """Every phase of the cycle, or fewer if they interpolate the rest to the model's own accuracy."""
     count = _FIRST_PHASES
     while count < cycle:
-        if count > _MAX_PHASES:
+        phases = [i / count for i in range(count)]
+        spectrum = np.abs(np.fft.rfft([follow(phase).shares for phase in phases], axis=0)) / count
+        highest = 2 * spectrum[-2:].max(axis=0)
+        error = np.max([follow(phase).error for phase in phases], axis=0)
+        settled = highest <= np.maximum((4 if request.model == "monte_carlo" else 1) * error, 1e-8)
+        if settled[: request.singles].all() or (count == _MAX_PHASES and settled[:FIRST_SLOTS // 2].all()):
+            return phases, highest
+        if count == _MAX_PHASES < cycle / 2:
             raise AccuracyError(
                 f"the slot probabilities vary too sharply with the flow's phase for {_MAX_PHASES} samples; "
                 "make symbol_duration a simpler fraction of the flow's period"
             )
-        phases = [i / count for i in range(count)]
-        spectrum = np.abs(np.fft.rfft([shares(phase) for phase in phases], axis=0)) / count
-        highest = 2 * spectrum[-2:].max(axis=0)
-        if (highest <= np.maximum((4 if noisy else 1) * errors(0.0), 1e-8)).all():
-            return phases, highest
         count *= 2
     return [i / cycle for i in range(cycle)], 0.0

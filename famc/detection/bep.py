@@ -1,26 +1,39 @@
 """The bit error probability of the MAP detector with perfect decision feedback."""
 
+import functools
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from famc.core.arrays import Floats
-from famc.core.errors import InputError, require_kind
-from famc.detection import binomial, gaussian
-from famc.detection.histories import average, log_sum
-from famc.detection.slots import Slots, tap_weights
+from famc.core.errors import FamcWarning, InputError, require_kind
+from famc.detection import gaussian
+from famc.detection.counts import map_errors, papers_counts, tail_of, whole_counts, whole_taps
+from famc.detection.histories import LogErrors, average
+from famc.detection.slots import Slots, Tail, taps_by_phase
+from famc.detection.transforms import Count
 from famc.model.link import Link
+
+_LN10 = math.log(10)
+_LEAST_HISTORIES = 256  # of a sample for the whole link
 
 
 @dataclass(frozen=True)
 class ErrorRates:
     """Bit error probabilities. Those below 1e-308 survive in the `log10_` fields.
 
-    `exact` uses the binomial counts, `gaussian` the paper's Gaussian counts, and `isi_free` its limit without
-    interference. `exact_low` and `exact_high` are `exact` with every slot moved by its error, for the link
-    and against it. `sampling_error` is the relative error from sampling histories: 0 up to a memory of 10.
+    `bep` is the link's: every earlier symbol and the background are in the count. `bep_low` and `bep_high` cover the
+    errors of the slots, the tail and the sum. `information_bits` is the mutual information of a bit and its count,
+    given the known bits. These are NaN where the tail has no finite sum.
+
+    The others are for the paper's channel, which ends with the memory and has no background. `exact` uses binomial
+    counts, `gaussian` Gaussian ones, and `isi_free` their limit without interference. `exact_low` and `exact_high`
+    are `exact` with every slot moved by its error, for the link and against it. `sampling_error` is the relative
+    error of `exact` and `gaussian` from sampling histories: 0 up to a memory of 10.
     """
 
     exact: float
@@ -38,6 +51,23 @@ class ErrorRates:
     information_bits: float = math.nan
 
 
+class _Mean(NamedTuple):
+    """Over histories and phases: ln of the error rate, of its sure part, and of the equivocation in nats."""
+
+    log_error: float
+    log_sure: float
+    log_equivocation: float
+    sampling_error: float
+
+    @property
+    def low(self) -> float:
+        return math.exp(self.log_sure) / (1 + self.sampling_error)
+
+    @property
+    def high(self) -> float:
+        return math.exp(self.log_error) * (1 + self.sampling_error)
+
+
 def require_possible(link: Link, slots: Slots) -> None:
     require_kind("link", link, Link)
     require_kind("slots", slots, Slots)
@@ -48,41 +78,105 @@ def require_possible(link: Link, slots: Slots) -> None:
         raise InputError(f"slot probabilities must lie between 0 and 1; got {slots.probabilities}")
 
 
-def _taps(link: Link, slots: Slots) -> Floats:
-    """By the symbol's flow phase, the probability from each earlier release."""
-    return np.einsum("pks,sk->pk", tap_weights(len(slots.by_phase), link.memory + 1, link.phase_step), slots.by_phase)
+def tail_fault(link: Link, slots: Slots) -> str | None:
+    """Why the whole link has no error rate, if it has none."""
+    if slots.beyond_memory == math.inf:
+        if link.counter.releases:
+            cause, remedy = "the receiver never lets its ions go", "give unbinding_rate a value above 0"
+        else:
+            cause, remedy = "nothing takes the ions away from the receiver", "add a net drift or degradation"
+        return f"the interference from earlier symbols grows without bound, since {cause}; {remedy}"
+    if not (slots.beyond_memory >= 0 and 0 <= slots.beyond_memory_error < math.inf):
+        return "beyond_memory and its error must be numbers of at least 0"
+    tail = tail_of(link, slots)
+    if (tail.by_phase > tail.widths + tail.error).any():
+        return "a slot past the memory has a probability above 1; use the exact model"
+    return None
 
 
-def _log_mean(link: Link, taps: Floats, log_errors: Callable[..., Floats]) -> tuple[float, float]:
-    """ln of the mean error over histories and phases, and its relative sampling error."""
+def _over_phases(link: Link, by_phase: Iterable[LogErrors], least: int = 1024) -> tuple[Floats, float]:
+    logs, errors = zip(*(average(each, link.memory, link.prior_one, least) for each in by_phase), strict=True)
+    return functools.reduce(np.logaddexp, logs) - math.log(len(logs)), max(errors)
 
-    def at_phase(p: Floats) -> tuple[float, float]:
-        return average(lambda bits: log_errors(p, bits, link.molecules, link.prior_one), link.memory, link.prior_one)
 
-    # The taps leave [0, 1] by the slots' error at most.
-    logs, errors = zip(*map(at_phase, np.clip(taps, 0, 1)), strict=True)
-    return log_sum(np.array(logs)) - math.log(len(logs)), max(errors)
+@np.errstate(divide="ignore")
+def _log_errors(count: Count, histories: Floats) -> Floats:
+    found = map_errors(count, histories)
+    return np.array([found.log_error, found.log_error + np.log1p(-found.doubt), np.log(found.equivocation)])
+
+
+def _mean(link: Link, counts: list[Count], least: int = 1024) -> _Mean:
+    logs, error = _over_phases(link, (functools.partial(_log_errors, count) for count in counts), least)
+    return _Mean(*logs.tolist(), error)  # type: ignore[call-arg]
+
+
+def _favour(error: Floats) -> Floats:
+    """The slots' errors, signed to help the link."""
+    signed = -error
+    signed[0] = error[0]
+    return signed
+
+
+def _whole(link: Link, slots: Slots, tail: Tail, shifts: tuple[int, ...]) -> list[_Mean]:
+    """The whole link's rates, with every slot moved by each of `shifts` times its error, in the link's favour."""
+    taps, favour = whole_taps(link, slots, tail), _favour(np.append(slots.error, tail.error))
+    return [_mean(link, whole_counts(link, taps + shift * favour, tail.widths), _LEAST_HISTORIES) for shift in shifts]
+
+
+def log_bep(link: Link, slots: Slots) -> float:
+    """ln of `error_rates(...).bep`, without the cost of the rest."""
+    return math.nan if tail_fault(link, slots) else _whole(link, slots, tail_of(link, slots), (0,))[0].log_error
 
 
 def log_exact_bep(link: Link, slots: Slots) -> float:
     """ln of `error_rates(...).exact`, without the cost of the rest."""
-    return _log_mean(link, _taps(link, slots), binomial.log_errors)[0]
+    return _mean(link, papers_counts(link, taps_by_phase(slots.by_phase, link.phase_step))).log_error
+
+
+def log_bep_shifted(link: Link, slots: Slots, shift: int) -> float:
+    """`log_bep` with the slots moved by their errors: for the link if `shift` is 1, and against it if -1."""
+    return _whole(link, slots, tail_of(link, slots), (shift,))[0].log_error
 
 
 def error_rates(link: Link, slots: Slots) -> ErrorRates:
     """The error rates of `link` given its slot probabilities, averaged over histories and flow phases."""
     require_possible(link, slots)
-    taps, favour = _taps(link, slots), slots.error * np.append(1, -np.ones(link.memory))
-    exact, exact_error = _log_mean(link, taps, binomial.log_errors)
-    normal, normal_error = _log_mean(link, taps, gaussian.log_errors)
-    bounds = [exact, *(_log_mean(link, taps + shift, binomial.log_errors)[0] for shift in (favour, -favour))]
+    taps, favour = taps_by_phase(slots.by_phase, link.phase_step), _favour(slots.error)
+    exact, *moved = (_mean(link, papers_counts(link, taps + shift * favour)) for shift in (0, 1, -1))
+    bounds, held = [each.log_error for each in (exact, *moved)], np.clip(taps, 0, 1)
+    approximations = (functools.partial(gaussian.log_errors, row, link.molecules, link.prior_one) for row in held)
+    (normal,), normal_error = _over_phases(link, approximations)
     return ErrorRates(
-        exact=math.exp(exact),
+        exact=math.exp(exact.log_error),
         gaussian=math.exp(normal),
         isi_free=gaussian.isi_free_error(np.maximum(taps[:, 0], 0), link.molecules, link.prior_one),
-        exact_low=math.exp(min(bounds)) / (1 + exact_error),
-        exact_high=math.exp(max(bounds)) * (1 + exact_error),
-        log10_exact=exact / math.log(10),
-        log10_gaussian=normal / math.log(10),
-        sampling_error=max(exact_error, normal_error),
+        exact_low=math.exp(min(bounds)) / (1 + exact.sampling_error),
+        exact_high=math.exp(max(bounds)) * (1 + exact.sampling_error),
+        log10_exact=exact.log_error / _LN10,
+        log10_gaussian=float(normal) / _LN10,
+        sampling_error=max(exact.sampling_error, normal_error),
+        **_whole_rates(link, slots),
     )
+
+
+def _whole_rates(link: Link, slots: Slots) -> dict[str, float]:
+    if fault := tail_fault(link, slots):
+        warnings.warn(f"bep and information_bits have no value: {fault}", FamcWarning, stacklevel=3)
+        return {}
+    tail = tail_of(link, slots)
+    means = _whole(link, slots, tail, (0, 1, -1))
+    if slots.tail is None and slots.beyond_memory:
+        # How the sum is spread is a guess, so the bounds take in the finest and the coarsest spread too.
+        for width, shift in ((2.0**40, 1), (math.ceil(slots.beyond_memory + slots.beyond_memory_error), -1)):
+            lump = np.full((len(slots.by_phase), 1), float(slots.beyond_memory))
+            means += _whole(link, slots, Tail(lump, np.array([slots.beyond_memory_error]), np.array([width * 1.0])), (shift,))
+    one, zero = link.prior_one, 1 - link.prior_one
+    entropy = -one * math.log(one) - zero * math.log(zero)
+    return {
+        "bep": math.exp(means[0].log_error),
+        "log10_bep": means[0].log_error / _LN10,
+        "bep_low": min(each.low for each in means),
+        "bep_high": max(each.high for each in means),
+        # Rounding, or a sample of histories, may take the equivocation just past the entropy.
+        "information_bits": max(entropy - math.exp(means[0].log_equivocation), 0) / math.log(2),
+    }

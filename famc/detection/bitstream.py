@@ -43,7 +43,7 @@ def simulate_bits(
     require_possible(link, slots)
     if link.receiver == "absorbing" and slots.by_phase.sum(axis=1).max() > 1 + slots.error.sum() + 1e-12:
         raise InputError("the slot probabilities of an absorbing receiver cannot add up to more than 1")
-    memory, by_release = link.memory, releases(slots, link.phase_step)
+    memory, by_release = link.memory, releases(slots.by_phase, link.phase_step)
     taps = np.column_stack([np.roll(by_release[:, k], k) for k in range(memory + 1)])
     fixed = best_fixed_threshold(taps[:: max(1, len(taps) // 64)], link.molecules, link.prior_one)
     cache = threshold_cache(len(taps), memory)

@@ -9,8 +9,8 @@ from famc.core.arrays import Floats
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def log_errors(taps: Floats, histories: Floats, molecules: int, prior_one: float) -> Floats:
-    """ln of the error probability at the best threshold, for each row of `histories`."""
+def log_errors(taps: Floats, molecules: int, prior_one: float, histories: Floats) -> Floats:
+    """ln of the error probability at the best threshold, in one row with a column for each of `histories`."""
     spreads = molecules * taps * (1 - taps)
     signal, extra = molecules * taps[0], spreads[0]
     zero = histories @ spreads[1:]  # the variance under a zero
@@ -22,7 +22,7 @@ def log_errors(taps: Floats, histories: Floats, molecules: int, prior_one: float
     miss = log_ndtr((np.where(zero > 0, margin * np.sqrt(zero), 0) - signal) / np.sqrt(one))
     error = np.logaddexp(math.log1p(-prior_one) + false_alarm, math.log(prior_one) + miss)
     # Where the densities do not cross, the best threshold is infinite.
-    return np.fmin(error, math.log(min(prior_one, 1 - prior_one)))
+    return np.fmin(error, math.log(min(prior_one, 1 - prior_one)))[None]
 
 
 def isi_free_error(signal_probability: Floats, molecules: int, prior_one: float) -> float:

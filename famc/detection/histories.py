@@ -11,7 +11,8 @@ from famc.core.arrays import Floats
 
 MAX_ENUMERATED = 10
 TARGET_ERROR = 0.01  # relative, at three standard errors
-_REPLICATES = 16
+_REPLICATES, _MAX_SAMPLED = 16, 16384
+# Takes histories. Returns rows of logarithms, with a column for each history: the error rate, then anything else.
 LogErrors = Callable[[Floats], Floats]
 
 
@@ -27,40 +28,60 @@ def all_histories(memory: int, prior_one: float) -> tuple[Floats, Floats]:
 
 
 def _log_probability(bits: Floats, chance: Floats | float) -> Floats:
-    return np.log(np.where(bits > 0, chance, 1 - chance)).sum(axis=1)
+    chances = np.broadcast_to(chance, bits.shape[1])
+    return bits @ logit(chances) + np.log1p(-chances).sum()
 
 
-def sample_histories(log_errors: LogErrors, memory: int, prior_one: float, count: int) -> tuple[Floats, Floats]:
-    """`count` histories in equal replicates, and log-weights that make their weighted errors an unbiased mean.
+@functools.lru_cache(maxsize=4)
+def _uniforms(count: int, memory: int) -> Floats:
+    """Latin hypercubes, one for each replicate."""
+    rng, each = np.random.default_rng(0), count // _REPLICATES
+    strata = rng.permuted(np.broadcast_to(np.arange(each)[:, None], (_REPLICATES, each, memory)), axis=1)
+    return ((strata + rng.random(strata.shape)) / each).reshape(count, memory)
 
-    The log of the error is close to linear in the bits, so each bit is drawn with the odds that its own
-    slope gives it. That leaves the weighted errors nearly equal.
+
+def _chances(log_errors: LogErrors, memory: int, prior_one: float) -> Floats:
+    """How often to draw each bit as a one.
+
+    The log of the error is close to linear in the bits, so each bit gets the odds that its own slope gives it.
+    That leaves the weighted errors nearly equal.
     """
     chance = np.ones(memory)
     for _ in range(2):
         typical = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0)
-        flipped = np.abs(typical - np.eye(memory))
-        slopes = (log_errors(flipped) - log_errors(typical[None])) * (1 - 2 * typical)
+        logs = log_errors(np.abs(typical - np.eye(memory + 1, memory, -1)))[0]
+        slopes = (logs[1:] - logs[0]) * (1 - 2 * typical)
         chance = np.clip(expit(logit(prior_one) + np.nan_to_num(slopes)), min(prior_one, 0.02), max(prior_one, 0.98))
-    rng, each = np.random.default_rng(0), count // _REPLICATES
-    strata = rng.permuted(np.broadcast_to(np.arange(each)[:, None], (_REPLICATES, each, memory)), axis=1)
-    bits = ((strata + rng.random(strata.shape)) / each < chance).reshape(count, memory).astype(float)
+    return chance
+
+
+def _draw(chance: Floats, prior_one: float, count: int) -> tuple[Floats, Floats]:
+    bits = (_uniforms(count, len(chance)) < chance).astype(float)
     return bits, _log_probability(bits, prior_one) - _log_probability(bits, chance) - math.log(count)
 
 
-def average(log_errors: LogErrors, memory: int, prior_one: float) -> tuple[float, float]:
-    """ln of the mean error over histories, and its relative error at three standard errors."""
+def sample_histories(log_errors: LogErrors, memory: int, prior_one: float, count: int) -> tuple[Floats, Floats]:
+    """`count` histories in equal replicates, and log-weights that make their weighted errors an unbiased mean."""
+    return _draw(_chances(log_errors, memory, prior_one), prior_one, count)
+
+
+def average(log_errors: LogErrors, memory: int, prior_one: float, least: int = 1024) -> tuple[Floats, float]:
+    """ln of each row's mean over histories, and the first's relative error at three standard errors.
+
+    A sample has at `least` that many histories.
+    """
     if memory <= MAX_ENUMERATED:
         bits, log_weights = all_histories(memory, prior_one)
-        return log_sum(log_errors(bits) + log_weights), 0.0
-    for count in (1024, 4096, 16384):
-        bits, log_weights = sample_histories(log_errors, memory, prior_one, count)
+        return np.logaddexp.reduce(log_errors(bits) + log_weights, axis=1), 0.0
+    chance, count = _chances(log_errors, memory, prior_one), least
+    while True:
+        bits, log_weights = _draw(chance, prior_one, count)
         terms = log_errors(bits) + log_weights
-        mean = log_sum(terms)
-        if mean == -np.inf:
-            return mean, 0.0
-        shares = np.exp(terms - mean).reshape(_REPLICATES, -1).sum(axis=1)
+        means = np.logaddexp.reduce(terms, axis=1)
+        if means[0] == -np.inf:
+            return means, 0.0
+        shares = np.exp(terms[0] - means[0]).reshape(_REPLICATES, -1).sum(axis=1)
         error = 3 * float(shares.std(ddof=1)) * math.sqrt(_REPLICATES)
-        if error <= TARGET_ERROR:
-            break
-    return mean, error
+        if error <= TARGET_ERROR or count >= _MAX_SAMPLED:
+            return means, error
+        count *= 4

@@ -17,6 +17,7 @@ from famc.detection.transforms import (
     MAX_TILT,
     Complexes,
     Count,
+    band,
     cumulants,
     damping,
     highest,
@@ -30,7 +31,6 @@ from famc.detection.transforms import (
 )
 
 NO_CUT = 1 << 62
-_MAX_HARMONICS, _MAX_TABLE = 1 << 16, 1 << 22
 
 
 class Overlap(NamedTuple):
@@ -169,15 +169,6 @@ def _poles(tilt: float, bit: int, period: int, size: int) -> Complexes:
         real, imaginary = 2 * fade * math.sin(half) ** 2 - math.expm1(-abs(tilt)), fade * math.sin(2 * half)
         poles[f] = (1 if 2 * f == period else 2) * complex(real, (1 - 2 * bit) * imaginary) / (real**2 + imaginary**2)
     return poles
-
-
-@kernel()
-def band(count: Count, present: Floats, tilt: float, period: int) -> int:
-    """How many harmonics of `period`, as a power of 2, carry the tilted count; or 0 if they are too many."""
-    harmonics = min(period // 2, 32)
-    while 2 * harmonics < period and total(damping(count, tilt, 2 * math.pi * harmonics / period), present) > -1.2 * DEPTH:
-        harmonics *= 2
-    return harmonics if harmonics <= min(_MAX_HARMONICS, _MAX_TABLE // (count.taps + 1)) else 0
 
 
 @kernel()

@@ -1,10 +1,13 @@
 """Cut a solved channel at the detector's memory."""
 
+import math
+
 import numpy as np
 
-from famc.core.errors import as_count, require_kind
+from famc.core.errors import require_kind
 from famc.detection.arrivals import Arrivals, solve_arrivals
-from famc.detection.slots import Slots
+from famc.detection.ladder import SINGLES, bin_edges
+from famc.detection.slots import Slots, Tail
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
@@ -25,15 +28,21 @@ def slot_probabilities(
     """
     require_kind("link", link, Link)
     require_kind("waveform", waveform, Waveform)
-    arrivals = solve_arrivals(link, waveform, model, tolerance, as_count("particles", particles), seed, stream)
+    arrivals = solve_arrivals(link, waveform, model, tolerance, particles, seed, stream)
     return slots_for(link, waveform, arrivals)
 
 
 def slots_for(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
     """The slots that a detector with the link's memory sees."""
-    count = link.memory + 1
-    missing = max(count - len(arrivals.error), 0)
-    shares = np.pad(arrivals.shares, ((0, 0), (0, missing)))
-    error = np.pad(arrivals.error, (0, missing), constant_values=arrivals.later + arrivals.later_error)
-    beyond = float(shares[:, count:].mean(axis=0).sum() + arrivals.later)
-    return Slots(shares[:, :count], error[:count], beyond, float(arrivals.later_error + error[count:].sum()))
+    return _cut(arrivals, link.memory + 1, SINGLES)
+
+
+def _cut(arrivals: Arrivals, count: int, singles: int) -> Slots:
+    shares, error = arrivals.shares, arrivals.error
+    if (missing := count - len(error)) > 0:
+        shares, error = np.pad(shares, ((0, 0), (0, missing))), np.pad(error, (0, missing))
+    if not arrivals.finite:
+        return Slots(shares[:, :count], error[:count], math.inf, 0.0)
+    tail = Tail(shares[:, count:], error[count:], np.diff(bin_edges(singles)[count : len(error) + 1]))
+    beyond, doubt = float(tail.by_phase.sum()) / len(shares), min(float(tail.error.sum()), arrivals.sum_error)
+    return Slots(shares[:, :count], error[:count], beyond, doubt, tail)

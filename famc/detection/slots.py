@@ -1,6 +1,6 @@
 """Slot probabilities, and how a running flow phase mixes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
@@ -11,18 +11,29 @@ _AVERAGED_PHASES = 32
 
 
 @dataclass(frozen=True)
+class Tail:
+    """The slots past the memory, in runs of `widths` slots: each run's probability `by_phase`, and its `error`."""
+
+    by_phase: Floats
+    error: Floats
+    widths: Floats
+
+
+@dataclass(frozen=True)
 class Slots:
     """The probability that a molecule is counted in its own slot, and in each of the next `memory`.
 
     `by_phase` has a row for each of some equally spaced flow phases at release: one, unless the phase runs.
-    `error` is each slot's absolute error, or its standard error for particles. `beyond_memory` estimates
-    the sum over all later slots, to within `beyond_memory_error`.
+    `error` is each slot's absolute error, or its standard error for particles. `beyond_memory` is the sum over all
+    later slots, to within `beyond_memory_error`, and infinite if they have no finite sum. `tail` says how that sum is
+    spread. Without it, the sum is taken to fall off as diffusion's does, with the age to the power -3/2.
     """
 
     by_phase: Floats
     error: Floats
     beyond_memory: float
     beyond_memory_error: float
+    tail: Tail | None = field(default=None, repr=False)
 
     @property
     def probabilities(self) -> Floats:
@@ -37,11 +48,8 @@ class Slots:
 
 def interpolation_weights(samples: int, phases: Floats) -> Floats:
     """Trigonometric interpolation from equally spaced samples to `phases` (in periods), on a last axis."""
-    offsets = phases[..., None] - np.arange(samples) / samples
-    weights = np.ones_like(offsets)
-    for harmonic in range(1, samples // 2 + 1):
-        weights += (1 if 2 * harmonic == samples else 2) * np.cos(2 * np.pi * harmonic * offsets)
-    return weights / samples
+    turns = np.exp(2j * np.pi * phases[..., None] * np.arange(samples // 2 + 1))
+    return np.fft.irfft(turns.conj(), samples)
 
 
 def tap_weights(samples: int, slots: int, step: Fraction) -> Floats:
@@ -50,7 +58,14 @@ def tap_weights(samples: int, slots: int, step: Fraction) -> Floats:
     return interpolation_weights(samples, np.arange(count)[:, None] / count - float(step) * np.arange(slots))
 
 
-def releases(slots: Slots, step: Fraction) -> Floats:
+def taps_by_phase(by_phase: Floats, step: Fraction) -> Floats:
+    """By the symbol's flow phase, the probability from each earlier release."""
+    if len(by_phase) == step.denominator == 1:
+        return by_phase
+    return np.einsum("pks,sk->pk", tap_weights(*by_phase.shape, step), by_phase)
+
+
+def releases(by_phase: Floats, step: Fraction) -> Floats:
     """The slot probabilities of consecutive releases, over one cycle of the phase."""
-    weights = interpolation_weights(len(slots.by_phase), np.arange(step.denominator, dtype=np.float64) * float(step))
-    return np.clip(weights @ slots.by_phase, 0, 1)  # Interpolation overshoots by no more than the stated error.
+    weights = interpolation_weights(len(by_phase), np.arange(step.denominator, dtype=np.float64) * float(step))
+    return np.clip(weights @ by_phase, 0, 1)  # Interpolation overshoots by no more than the stated error.

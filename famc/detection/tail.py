@@ -1,35 +1,174 @@
-"""An estimate of the probability that lies past the slots that were solved."""
+"""The slots past those that were solved, from the geometry's late law fitted to the last of them."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.passive import passive_response
-from famc.core.arrays import Floats
-from famc.model.drift import Drift
+from famc.cir.late import flow_sensitivity, holding_time, late_law
+from famc.core.arrays import Floats, lengths
+from famc.detection.ladder import Ladder, ladder
+from famc.model.drift import Drift, Sum
 from famc.model.link import Link
+from famc.model.waveform import Waveform
 
-_WITHIN_SLOT = (np.arange(8) + 0.5) / 8
+CEILING = 3.0  # An unfitted law is taken to fall short by no more than this factor.
+_RESOLVED = 3.0  # times its error, for a slot to be fitted
+_MAX_TERMS = 5
 
 
-def probability_past(link: Link, drift: Drift, solved: Floats, error: float) -> tuple[float, float]:
-    """The sum over every slot after those `solved` (at least two, each to `error`), and its uncertainty.
+@dataclass(frozen=True)
+class Estimate:
+    """The probability in each of some bins, and its absolute error."""
 
-    The passive sum is direct. An absorbing sphere takes molecules at a rate that settles to a multiple of
-    the free cloud's concentration there; the last two solved slots give that multiple and its trend.
-    """
-    channel, known = link.channel, len(solved)
-    slots = np.unique(np.round(np.append(known - 2 + np.arange(40), (known + 38) * 1.1 ** np.arange(200))))
-    within = _WITHIN_SLOT * link.symbol_duration if link.receiver == "absorbing" else np.array([link.sampling_time])
-    times = slots[:, None] * link.symbol_duration + within
-    free = passive_response(channel, drift, times.ravel()).probability.reshape(times.shape).mean(axis=1)
-    later = float(np.trapezoid(free[2:], slots[2:]) + free[2] / 2)
-    if link.receiver == "passive":
-        return later, 0.01 * later
+    shares: Floats
+    error: Floats
 
-    room = max(1 - float(solved.sum()), 0)
-    if solved[-2:].min() > 10 * error and free[:2].min() > 0:
-        before, last = solved[-2:] / free[:2]
-        doubt = 2 * known * abs(last - before) + last * (0.02 + error / solved[-1])
-    else:  # Too little to calibrate on: take the steady capture rate, with no confidence.
-        peclet = channel.peclet(drift.peak_speed(link.symbol_duration))
-        last = doubt = 3 * link.symbol_duration / channel.diffusion_time * (1 + peclet / 4)
-    return min(last * later, room), min(doubt * later, room)
+
+def slot_times(link: Link, waveform: Waveform, slots: Floats) -> tuple[Floats, Floats]:
+    """Times (s) [slot, node] at which to take the late law, and weights that make it a slot's probability."""
+    period = link.symbol_duration
+    if not link.counter.accumulates:
+        return period * slots[:, None] + link.sampling_time, np.ones(1)
+    # The cloud turns at the waveform's edges, which is where it comes nearest.
+    nodes = np.union1d(period * np.arange(5) / 4, waveform.edges[: -1 : math.ceil(len(waveform.fields) / 4)])
+    weights = np.convolve(np.diff(nodes), [0.5, 0.5])
+    return period * slots[:, None] + np.maximum(nodes, period / 1000), weights
+
+
+class Law:
+    """One release's late law, on a ladder of bins."""
+
+    def __init__(self, link: Link, waveform: Waveform, drift: Drift, singles: int) -> None:
+        self.link, self.waveform, self.drift = link, waveform, drift
+        period = link.flow.repeats_after
+        # The share of its period by which a repeating flow moves on from one slot to the next.
+        self.beat = abs(math.remainder(link.symbol_duration / period, 1)) if period else 0.0
+        self.smooth = period is not None and self.beat < 1e-12
+        self.ladder: Ladder = ladder(self.smooth, singles)
+
+    @functools.cached_property
+    def values(self) -> Floats:
+        """At the ladder's slots."""
+        times, weights = slot_times(self.link, self.waveform, self.ladder.slots)
+        return late_law(self.link.channel, self.drift, times.ravel(), self.link.counter).reshape(times.shape) @ weights
+
+    @functools.cached_property
+    def shares(self) -> Floats:
+        return self.ladder.sums(self.values)
+
+    def extend(self, solved: Estimate, noisy: bool) -> Estimate:
+        """The bins after those `solved`. If they are `noisy`, their errors are independent standard errors."""
+        known, edges = len(solved.shares), self.ladder.edges
+        if known == len(self.shares):
+            return Estimate(np.empty(0), np.empty(0))
+        resolved = np.flatnonzero(solved.shares > _RESOLVED * solved.error)
+        end = known if noisy else 1 + resolved.max(initial=-1)
+        start = int(np.searchsorted(edges, edges[end] / 3 if edges[end] < 12 else edges[end] / 2))
+        window = slice(max(start, 1), end)
+        fits = [*self._series(solved, window, noisy), *self._geometric(solved, window, noisy)]
+        best = min(fits, key=lambda fit: fit.error.sum(), default=None) or self._unfitted(solved, end)
+        unseen = self._unseen(edges[window.start], edges[end])[known:]
+        return Estimate(best.shares, best.error + unseen * np.maximum(best.shares, self.shares[known:]))
+
+    def _series(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
+        """The law times polynomials in 1/t. Each is judged by how far it lies from the one before."""
+        known, edges, law = len(solved.shares), self.ladder.edges, self.shares[window]
+        holding = holding_time(self.link.channel, self.link.counter) / self.link.symbol_duration
+        if len(law) < 3 or law.min() < 1e-280 or edges[window.start] < holding < math.inf:
+            return
+        age = self.ladder.slots + 0.5
+        powers = (edges[window.stop] / age) ** np.arange(_MAX_TERMS)[:, None]
+        swings = self._swings(powers, edges[window.start], edges[window.stop], len(law))
+        terms = np.vstack([swings, powers]) * self.values
+        basis, observed = self.ladder.sums(terms), solved.shares[window]
+        scale = np.sqrt(law) if noisy else law + 1e3 * solved.error[window] * law.sum() / observed.sum()
+        before, gap_before = None, 0.0
+        for size in range(len(swings) + 1, min(len(basis), len(law)) + 1):
+            inverse = np.linalg.pinv((basis[:size, window] / scale).T) / scale
+            factors = inverse @ observed
+            shares = factors @ basis[:size, known:]
+            if before is not None:
+                # Two orders may agree by chance, so the gap is not trusted to shrink more than tenfold.
+                gap = np.abs(shares - before)
+                error, gap_before = np.maximum(gap, gap_before / 10), gap
+                if noisy:
+                    noise = np.linalg.norm(basis[:size, known:].sum(axis=1) @ inverse * solved.error[window])
+                    error = np.maximum(error, noise * self.shares[known:] / max(self.shares[known:].sum(), 1e-300))
+                else:
+                    misfit = np.abs(factors @ basis[:size, window] - observed).sum() / observed.sum()
+                    error = error + misfit * np.abs(shares) + self.ladder.summing_error(factors @ terms[:size])[known:]
+                if (noisy or size > len(swings) + 2) and shares.min() >= 0:
+                    yield Estimate(shares, error)
+            before = shares
+
+    def _swings(self, powers: Floats, first: float, last: float, points: int) -> Floats:
+        """Terms for the part of the response that follows the flow's phase, as many as the fit can tell apart."""
+        rows = []
+        for harmonic, power in ((1, 0), (1, 1), (2, 0), (3, 0), (2, 1), (4, 0)):
+            beat = abs(math.remainder(harmonic * self.beat, 1))
+            if (last - first) * beat >= 1 and harmonic * self.beat < 0.5 + 1 / 3 and len(rows) + 8 <= points + 2:
+                angles = 2 * np.pi * (beat * self.ladder.slots % 1)
+                rows += [np.cos(angles) * powers[power], np.sin(angles) * powers[power]]
+        return np.reshape(rows, (-1, powers.shape[1]))
+
+    def _geometric(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
+        """A steady decline: a surface may hold ions, or the still liquid beside it, long after the cloud has gone."""
+        known, edges, observed = len(solved.shares), self.ladder.edges, solved.shares[window]
+        if len(observed) < 3 or observed.min() <= 0:
+            return
+        widths, middles = np.diff(edges)[window], (edges[:-1] + edges[1:] - 1)[window] / 2
+        levels, half, fits = np.log(observed / widths), (len(observed) + 1) // 2, []
+        for part in (slice(-half, None), slice(half)):
+            ages, centred = middles[part] - middles[part].mean(), levels[part] - levels[part].mean()
+            rate = -(ages @ centred) / (ages @ ages)
+            if rate <= 0:
+                return
+            left = np.exp(levels[part].mean() - rate * (edges[known:] - middles[part].mean())) / -math.expm1(-rate)
+            fits.append(-np.diff(left))
+        noise = (solved.error[window] / observed).max() if noisy else 0.0
+        yield Estimate(fits[0], 2 * np.abs(fits[0] - fits[1]) + noise * fits[0] + self.shares[known:])
+
+    def _unfitted(self, solved: Estimate, end: int) -> Estimate:
+        """With too little to fit, the law as it stands, and no confidence. Bins up to `end` are resolved."""
+        known, edges = len(solved.shares), self.ladder.edges
+        ratio = solved.shares[end - 1] / self.shares[end - 1] if end > 1 and self.shares[end - 1] > 1e-280 else 1.0
+        shares, error = min(ratio, 1) * self.shares[known:], CEILING * self.shares[known:]
+        if end == known:  # The response is still going on, whatever the law says.
+            holding = holding_time(self.link.channel, self.link.counter) / self.link.symbol_duration
+            span = max(holding, 1) if 0 < holding < math.inf else edges[known]
+            held = -np.diff(np.exp((edges[known] - edges[known:]) / span)) * span
+            held *= solved.shares[-1] / (edges[known] - edges[known - 1])
+            return Estimate(np.maximum(shares, held) if holding else shares, error + CEILING * held)
+        return Estimate(shares, error)
+
+    def _unseen(self, first: float, last: float) -> Floats:
+        """By bin, the relative error from states of the flow that the slots from `first` to `last` did not meet."""
+        link, edges = self.link, self.ladder.edges
+        change, novelty = 0.0, np.ones(len(edges) - 1)
+        if self.smooth:
+            return 0 * novelty
+        if period := link.flow.repeats_after:
+            if (last - first) * self.beat < 1:
+                change = _range(link.flow, link.flow.outline(period))
+                novelty = np.minimum(2 * np.pi * self.beat * edges[1:], 1)
+        else:
+            times = link.symbol_duration * np.arange(first, first + 1 + 20 * last, 0.37)[:4096]
+            times = np.append(times, link.symbol_duration * self.ladder.slots[self.ladder.slots >= first])
+            change = sum(_range(part, times) for part in _parts(link.flow) if not self._repeats_each_slot(part))
+        return flow_sensitivity(link.channel, change) * novelty
+
+    def _repeats_each_slot(self, flow: Drift) -> bool:
+        period = flow.repeats_after
+        return period is not None and (not period or abs(math.remainder(self.link.symbol_duration / period, 1)) < 1e-12)
+
+
+def _parts(flow: Drift) -> list[Drift]:
+    return [each for part in flow.parts for each in _parts(part)] if isinstance(flow, Sum) else [flow]
+
+
+def _range(flow: Drift, times: Floats) -> float:
+    """How much the velocity (m/s) varies over `times` (s)."""
+    return float(lengths(np.ptp(flow.velocity(times), axis=0)))

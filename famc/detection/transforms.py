@@ -19,6 +19,7 @@ from famc.core.jit import kernel
 Complexes = NDArray[np.complex128]
 MAX_TILT = 680.0
 DEPTH = 33.0  # A window, or a band of frequencies, leaves out less than exp(-DEPTH).
+_MAX_HARMONICS, _MAX_TABLE = 1 << 16, 1 << 22
 
 
 class Count(NamedTuple):
@@ -140,6 +141,15 @@ def damping(count: Count, tilt: float, angle: float) -> Floats:
         loss = math.expm1(count.molecules / 2 * math.log1p(-min(4 * hit * miss * turn, 1.0)))
         rows[min(j, count.taps)] += count.copies[j] * math.log1p(min(chance, 1.0) * loss)
     return rows
+
+
+@kernel()
+def band(count: Count, present: Floats, tilt: float, period: int) -> int:
+    """How many harmonics of `period`, as a power of 2, carry the tilted count; or 0 if they are too many."""
+    harmonics = min(period // 2, 32)
+    while 2 * harmonics < period and total(damping(count, tilt, 2 * math.pi * harmonics / period), present) > -1.2 * DEPTH:
+        harmonics *= 2
+    return harmonics if harmonics <= min(_MAX_HARMONICS, _MAX_TABLE // (count.taps + 1)) else 0
 
 
 @kernel(fast=True)
