@@ -179,7 +179,9 @@ def _join(link: Link, drift: Drift, solved: _Release, later: Estimate, model: st
     return _Release(np.append(solved.shares, shares), np.append(solved.error, error), solved.sum_error + doubt)
 
 
-def _sample_phases(cycle: int, follow: Callable[[float], _Release], request: Request) -> tuple[list[float], Floats | float]:
+def _sample_phases(
+    cycle: int, follow: Callable[[float], _Release], request: Request
+) -> tuple[list[float], Floats | float]:
     """Every phase of the cycle, or fewer if they interpolate the rest to the model's own accuracy."""
     count = _FIRST_PHASES
     while count < cycle:
@@ -188,7 +190,7 @@ def _sample_phases(cycle: int, follow: Callable[[float], _Release], request: Req
         highest = 2 * spectrum[-2:].max(axis=0)
         error = np.max([follow(phase).error for phase in phases], axis=0)
         settled = highest <= np.maximum((4 if request.model == "monte_carlo" else 1) * error, 1e-8)
-        if settled[: request.singles].all() or (count == _MAX_PHASES and settled[:FIRST_SLOTS // 2].all()):
+        if settled[: request.singles].all() or (count == _MAX_PHASES and settled[: FIRST_SLOTS // 2].all()):
             return phases, highest
         if count == _MAX_PHASES < cycle / 2:
             raise AccuracyError(

@@ -14,7 +14,7 @@ from famc.core.errors import FamcWarning, InputError, require_kind
 from famc.detection import gaussian
 from famc.detection.counts import map_errors, papers_counts, tail_of, whole_counts, whole_taps
 from famc.detection.histories import LogErrors, average
-from famc.detection.slots import Slots, Tail, taps_by_phase
+from famc.detection.slots import Slots, Tail, endless_tail, taps_by_phase
 from famc.detection.transforms import Count
 from famc.model.link import Link
 
@@ -81,11 +81,7 @@ def require_possible(link: Link, slots: Slots) -> None:
 def tail_fault(link: Link, slots: Slots) -> str | None:
     """Why the whole link has no error rate, if it has none."""
     if slots.beyond_memory == math.inf:
-        if link.counter.releases:
-            cause, remedy = "the receiver never lets its ions go", "give unbinding_rate a value above 0"
-        else:
-            cause, remedy = "nothing takes the ions away from the receiver", "add a net drift or degradation"
-        return f"the interference from earlier symbols grows without bound, since {cause}; {remedy}"
+        return endless_tail(link.counter)
     if not (slots.beyond_memory >= 0 and 0 <= slots.beyond_memory_error < math.inf):
         return "beyond_memory and its error must be numbers of at least 0"
     tail = tail_of(link, slots)
@@ -169,7 +165,9 @@ def _whole_rates(link: Link, slots: Slots) -> dict[str, float]:
         # How the sum is spread is a guess, so the bounds take in the finest and the coarsest spread too.
         for width, shift in ((2.0**40, 1), (math.ceil(slots.beyond_memory + slots.beyond_memory_error), -1)):
             lump = np.full((len(slots.by_phase), 1), float(slots.beyond_memory))
-            means += _whole(link, slots, Tail(lump, np.array([slots.beyond_memory_error]), np.array([width * 1.0])), (shift,))
+            means += _whole(
+                link, slots, Tail(lump, np.array([slots.beyond_memory_error]), np.array([width * 1.0])), (shift,)
+            )
     one, zero = link.prior_one, 1 - link.prior_one
     entropy = -one * math.log(one) - zero * math.log(zero)
     return {

@@ -81,7 +81,7 @@ def _trace(count: Count, present: Floats, limit: int) -> Curve | None:
         while side * edge < side * end:
             # Rates that underflow need only their logarithm, which a few points give.
             leap = 0.04 * abs(edge - mean) if logs.max() < _UNDERFLOW else 0.0
-            target = side * min(side * edge + max(np.ptp(counts) / 4, leap, 1), side * end)
+            target = side * min(side * edge + max(leap, 1), side * end)
             if (found := _window(count, present, target, tilt)) is None:
                 return None
             tilt, (counts, logs) = found

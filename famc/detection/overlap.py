@@ -79,7 +79,9 @@ def _crossing(count: Count, zero: Floats, one: Floats, threshold: int) -> tuple[
             high = target
         if min(abs(step), high - low) < 0.1 + 0.5 * math.sqrt(min(total(upper[2], zero), total(lower[2], one), target)):
             break
-        target = (low + high) / 2 if high < np.inf and not 0.3 < low < target + step < high and low > 0.3 else target + step
+        target = (
+            (low + high) / 2 if high < np.inf and not 0.3 < low < target + step < high and low > 0.3 else target + step
+        )
     return up, down
 
 
@@ -172,7 +174,9 @@ def _poles(tilt: float, bit: int, period: int, size: int) -> Complexes:
 
 
 @kernel()
-def _solve_group(count: Count, zeros: Floats, ones: Floats, thresholds: Ints, pilot: int, tilted: bool, found: Overlap) -> None:
+def _solve_group(
+    count: Count, zeros: Floats, ones: Floats, thresholds: Ints, pilot: int, tilted: bool, found: Overlap
+) -> None:
     """Fill `found` for the history `pilot`, and for each later one that its tilts and window suit."""
     zero, one = zeros[pilot], ones[pilot]
     up, down = _crossing(count, zero, one, thresholds[pilot]) if tilted else (0.0, 0.0)
@@ -240,7 +244,13 @@ def _solve(count: Count, zeros: Floats, ones: Floats, thresholds: Ints, tilted: 
 
 
 def overlap(
-    count: Count, histories: Floats, *, thresholds: Ints | None = None, tilted: bool = True, cuts: int = 2, slopes: bool = False
+    count: Count,
+    histories: Floats,
+    *,
+    thresholds: Ints | None = None,
+    tilted: bool = True,
+    cuts: int = 2,
+    slopes: bool = False,
 ) -> Overlap:
     """For each row of `histories`, which holds the known bits, the latest first.
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from famc.core.arrays import Floats
+from famc.model.receivers import Receiver
 
 _AVERAGED_PHASES = 32
 
@@ -44,6 +45,15 @@ class Slots:
     def signal_to_isi(self) -> float:
         """p1 - p2, or p1 if there is no memory."""
         return float(self.probabilities[0] - self.probabilities[1:2].sum())
+
+
+def endless_tail(receiver: Receiver) -> str:
+    """Why the slots have no finite sum, and what would give them one."""
+    if receiver.releases:
+        cause, remedy = "the receiver never lets its ions go", "give unbinding_rate a value above 0"
+    else:
+        cause, remedy = "nothing takes the ions away from the receiver", "add a net drift or degradation"
+    return f"the interference from earlier symbols grows without bound, since {cause}; {remedy}"
 
 
 def interpolation_weights(samples: int, phases: Floats) -> Floats:

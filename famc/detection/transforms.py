@@ -147,7 +147,9 @@ def damping(count: Count, tilt: float, angle: float) -> Floats:
 def band(count: Count, present: Floats, tilt: float, period: int) -> int:
     """How many harmonics of `period`, as a power of 2, carry the tilted count; or 0 if they are too many."""
     harmonics = min(period // 2, 32)
-    while 2 * harmonics < period and total(damping(count, tilt, 2 * math.pi * harmonics / period), present) > -1.2 * DEPTH:
+    while (
+        2 * harmonics < period and total(damping(count, tilt, 2 * math.pi * harmonics / period), present) > -1.2 * DEPTH
+    ):
         harmonics *= 2
     return harmonics if harmonics <= min(_MAX_HARMONICS, _MAX_TABLE // (count.taps + 1)) else 0
 

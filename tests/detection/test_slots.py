@@ -36,7 +36,9 @@ def test_a_running_phase_gives_each_release_its_own_flow(period):
         alone = famc.slot_probabilities(
             replace(link, flow=Advanced(link.flow, release * period), running_phase=False), waveform
         )
-        assert (abs(releases(slots.by_phase, link.phase_step)[release] - alone.probabilities) <= slots.error + alone.error).all()
+        assert (
+            abs(releases(slots.by_phase, link.phase_step)[release] - alone.probabilities) <= slots.error + alone.error
+        ).all()
     assert np.ptp(slots.by_phase[:, 0]) > 0.02
 
 
