@@ -24,6 +24,8 @@ _UNITS: dict[str, tuple[Fraction, Powers]] = {
         (_LONG, "second seconds", TIME.powers),
         (_LONG, "volt volts", _VOLT),
         ({prefix: exponent - 3 for prefix, exponent in _SHORT.items()}, "L l", (3, 0, 0, 0)),
+        ({prefix: exponent - 3 for prefix, exponent in _LONG.items()}, "liter liters litre litres", (3, 0, 0, 0)),
+        ({"": -6}, "cc", (3, 0, 0, 0)),
         ({"": -6}, "micron microns", LENGTH.powers),
         ({"": 0}, "K kelvin", TEMPERATURE.powers),
         ({"": 0}, "Vs", (0, 1, 1, 0)),
@@ -92,18 +94,31 @@ def parse_quantity(text: str, dimension: Dimension) -> Quantity:
 def unit_scale(unit: str, dimension: Dimension) -> Fraction:
     """The size of `unit` in SI units."""
     _require_short(unit)
-    hint = f"use one like '{dimension.unit}'" + " or '°C'" * (dimension == TEMPERATURE)
+    hint = f"use one like '{dimension.unit}'" + (" or '°C'" if dimension == TEMPERATURE else "")
     try:
-        scale, powers, rest = _product(
-            re.sub(r"\bper\b|\.(?=[^\W\d])", lambda m: "*" if m[0] == "." else "/", _plain(unit)), 0
-        )
-        if rest:
-            raise InputError(f"{rest!r} is out of place")
+        scale, powers = _parse_unit(unit)
     except InputError as error:
         raise InputError(f"cannot read the unit {unit!r}: {error}; {hint}") from None
     if powers != dimension.powers:
         raise InputError(f"{unit!r} is not a unit of {dimension.name}; {hint}")
     return scale
+
+
+def unit_powers(unit: str) -> Powers | None:
+    """The dimension of `unit`, or None if it is no unit."""
+    try:
+        _require_short(unit)
+        return _parse_unit(unit)[1] if unit else None
+    except InputError:
+        return None
+
+
+def _parse_unit(unit: str) -> tuple[Fraction, Powers]:
+    text = re.sub(r"\bper\b|\.(?=[^\W\d])", lambda match: "*" if match[0] == "." else "/", _plain(unit))
+    scale, powers, rest = _product(text, 0)
+    if rest:
+        raise InputError(f"{rest!r} is out of place")
+    return scale, powers
 
 
 def _require_short(text: str) -> None:
@@ -126,6 +141,8 @@ def _product(text: str, depth: int) -> tuple[Fraction, Powers, str]:
             text = text[1:]
         elif factor[2] in _UNITS:
             size, parts = _UNITS[factor[2]]
+        elif factor[2].lower() == "mv":
+            raise InputError(f"{factor[2]!r} could be millivolts or megavolts, so write mV or convert to kV")
         else:
             raise InputError(f"{factor[2]!r} is unknown")
         exponent = 1
@@ -140,6 +157,6 @@ def _product(text: str, depth: int) -> tuple[Fraction, Powers, str]:
 
 def typeset(unit: str) -> str:
     """A unit as it should look on an axis."""
-    text = re.sub(r"\s*\*\s*|(?<=[\w)])\s+(?=[\w(])", "·", re.sub(r"\bu(?=[msV])", "µ", _plain(unit)))
+    text = re.sub(r"\s*\*\s*|(?<=[\w)])\s+(?=[\w(])", "·", re.sub(r"\bu(?=[msVlL])", "µ", _plain(unit)))
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
     return re.sub(r"(?:\s*\^\s*[({]?|(?<=[a-zA-Z]))(-?\d+)}?", lambda match: match[1].translate(raised), text)

@@ -1,127 +1,230 @@
-"""Recognise the time and velocity columns of a drift file, and their units, from their labels."""
+"""Choose the columns to read.
 
+A column is read if `columns` names it, or if it alone has the best known name for a role. All else is refused, with
+the `columns` lines to choose from.
+"""
+
+import json
 import re
-import unicodedata
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Sequence
 
-from famc.core.dimensions import SPEED, TIME
 from famc.core.errors import InputError
-from famc.files.units import unit_scale
+from famc.files.instruments.labels import fold
+from famc.files.instruments.names import Column, Fit
+from famc.files.instruments.options import QUANTITIES, ROLES, FileOptions
 
-ROLES = ("time", "vx", "vy", "vz")
-_SPEED_WORD = "(?:v|u|vel|velocity|speed|drift|flow|driftvelocity|flowvelocity|velocityfield)"
-_NAMES = {
-    "time": re.compile("t|time|times|start|elapsed|elapsedtime|zeit|temps|tiempo|tempo"),
-    **{
-        f"v{axis}": re.compile(f"{_SPEED_WORD}{axis}(?:component)?|{axis}{_SPEED_WORD}|{letter}")
-        for axis, letter in zip("xyz", "uvw", strict=True)
-    },
-    "speed": re.compile("vel|velocity|speed|drift|flow|driftvelocity|flowvelocity"),
+Choice = dict[str, Column]
+_SIDEWAYS = {"vy": "v", "vz": "w"}
+_NEEDS = {
+    "vx": "a velocity, for kind: file",
+    "flow_rate": "a flow rate, for kind: file with cross_section and no velocity_unit",
+    "field": "a field, for kind: field (in Python, field_mobility) with no electrode_gap",
+    "voltage": "a voltage, for kind: field (in Python, field_mobility) with electrode_gap",
 }
-_BRACKETED = re.compile(r"(.*?)\s*[\[({](.*)[\])}]")
 
 
-@dataclass(frozen=True)
-class Column:
-    index: int
-    label: str
-    name: str
-    unit: str
+class _Doubt(Exception):
+    """The labels do not settle a role."""
 
 
-def _fold(text: str) -> str:
-    # No unit of time or speed differs from another by case alone.
-    return unicodedata.normalize("NFKC", text.replace("⁻", "^-")).lower().strip(" \t\"'")
-
-
-def bare_unit(text: str) -> str:
-    """A unit without the brackets around it."""
-    text = _fold(text)
-    match = _BRACKETED.fullmatch(text)
-    return match[2].strip() if match and not match[1] else text
-
-
-def _role(name: str) -> str | None:
-    return next((role for role, pattern in _NAMES.items() if pattern.fullmatch(re.sub(r"[\s_.,:-]", "", name))), None)
-
-
-def _read_label(label: str) -> tuple[str, str, str] | None:
-    """(role, name, unit) from forms such as `vx`, `Vx [um/s]`, `vx / um/s`, `vx in um/s` and `vx_um_per_s`."""
-    text = _fold(label)
-    if len(text) > 100:
-        return None
-    if role := _role(text):
-        return role, text, ""
-    if (match := _BRACKETED.fullmatch(text)) and (role := _role(match[1])):
-        return role, match[1], match[2].strip()
-    for cut in reversed(list(re.finditer(r"\s+in\s+|\s*[/,]\s*|[\s_]+", text))):
-        if role := _role(text[: cut.start()]):
-            unit = bare_unit(text[cut.end() :])
-            unit = re.sub(r"_per_|_(?=(?:s|sec|min|h)$)", "/", unit)
-            if is_unit(unit):  # Otherwise it is another column, such as vx_error.
-                return role, text[: cut.start()], unit
-    return None
-
-
-def is_unit(text: str) -> bool:
-    for dimension in (TIME, SPEED):
-        try:
-            unit_scale(text, dimension)
-        except InputError:
-            continue
-        return True
-    return False
-
-
-def component_count(labels: list[str]) -> int:
-    return sum(found[0].startswith("v") for found in map(_read_label, labels) if found)
-
-
-def names_a_drift(labels: list[str]) -> bool:
-    roles = {found[0] for found in map(_read_label, labels) if found}
-    return "time" in roles and len(roles) > 1
-
-
-def find_columns(labels: list[str]) -> dict[str, Column]:
-    """The column for each role that is present."""
-    found = [(index, *parts) for index, label in enumerate(labels) if (parts := _read_label(label))]
-    components = [name for _, role, name, _ in found if role.startswith("v")]
-    if components == ["v"]:  # Alone it means velocity, and beside u or w the y component.
-        found = [(index, "vx" if name == "v" else role, name, unit) for index, role, name, unit in found]
-    columns: dict[str, Column] = {}
-    for index, role, name, unit in found:
-        if role == "speed" and components:
-            continue
-        role = "vx" if role == "speed" else role
-        if role in columns:
-            raise InputError(
-                f"columns {columns[role].label!r} and {labels[index]!r} both give {role}; remove or rename one"
-            )
-        columns[role] = Column(index, labels[index].strip(), name, unit)
-    for index, label in enumerate(labels):
-        # A component that went unrecognised would be taken as zero.
-        near = re.match(rf"{_SPEED_WORD}[\s_]?([xyz])(?![a-z])", _fold(label))
-        if near and f"v{near[1]}" not in columns:
-            raise InputError(f"column {index + 1} is labelled {label!r}; label it like 'v{near[1]} [um/s]'")
-    if "time" not in columns or "vx" not in columns:
-        missing = "vx" if "time" in columns else "time"
-        raise InputError(f"no column gives {missing}; label the columns like 'time [s]', 'vx [um/s]', 'vy [um/s]'")
-    return columns
-
-
-def column_scale(role: str, column: Column, units_row: str, configured: str | None) -> Fraction:
-    """The column's unit in SI. It may come from any of three places, which must agree."""
-    dimension, key = (TIME, "time_unit") if role == "time" else (SPEED, "velocity_unit")
-    given = {"its label": column.unit, "the units row": bare_unit(units_row).strip("-–"), key: configured}
+def choose_columns(columns: Sequence[Column], options: FileOptions, *, field: bool) -> Choice:
+    """The column of the time, and those of one quantity."""
+    chosen: Choice = {}
+    main = _main_role(columns, options, field)
     try:
-        scales = {unit_scale(unit, dimension) for unit in given.values() if unit}
-    except InputError as error:
-        raise InputError(f"column {column.label!r}: {error}") from None
-    if not scales:
-        example = dimension.example.split()[1]
-        raise InputError(f"column {column.label!r} has no unit; label it '{column.label} [{example}]', or set {key}")
-    if len(scales) > 1:
-        sources = " but ".join(f"{unit!r} in {place}" for place, unit in given.items() if unit)
-        raise InputError(f"column {column.label!r} has the unit {sources}; remove the wrong one")
-    return scales.pop()
+        for role, wanted in options.columns.items():
+            column = _find(columns, role, wanted)
+            if other := next((each for each in chosen if chosen[each] == column), None):
+                raise _Doubt(f"columns gives {column.label!r} as both {other} and {role}")
+            chosen[role] = column
+        free = [column for column in columns if column not in chosen.values()]
+        if "time" not in chosen:
+            chosen["time"] = _best(free, "time")
+        free = [column for column in free if column != chosen["time"]]
+        if main not in chosen:
+            chosen[main] = _best(free, main)
+            if main == "vx":
+                _add_sideways([column for column in free if column != chosen["vx"]], chosen)
+    except _Doubt as doubt:
+        given = {role: column for role, column in chosen.items() if role in options.columns and column.may_be(role)}
+        raise InputError(f"{doubt}; {_remedy(columns, given, main)}") from None
+    return {role: chosen[role] for role in ROLES if role in chosen}
+
+
+def unused_columns(columns: Sequence[Column], chosen: Choice) -> list[Column]:
+    """The columns that look like the quantity that is read, or like a velocity beside a flow rate, and are not read."""
+    free = [column for column in columns if column not in chosen.values()]
+    if "field" in chosen or "voltage" in chosen:
+        return [each for each in free if each.has_unit_of("field") or each.fit("voltage") > Fit.RESEMBLES]
+    return [
+        each
+        for each in free
+        if any(map(each.fit, QUANTITIES["velocity"])) or ("flow_rate" in chosen and each.has_unit_of("flow_rate"))
+    ]
+
+
+def _main_role(columns: Sequence[Column], options: FileOptions, field: bool) -> str:
+    """The role that the keys ask for. Failing that, the one that the file shows most clearly."""
+    if quantity := options.quantity(field=field):
+        return QUANTITIES[quantity][0]
+
+    def clarity(role: str) -> tuple[bool, bool]:
+        fitting = [each for each in columns if each.fit(role) and not each.is_derived]
+        named = [each for each in fitting if each.fit(role) > Fit.RESEMBLES]
+        return any(each.units or each.axis for each in named), bool(named) or any(each.units for each in fitting)
+
+    return max(("field", "voltage") if field else ("vx", "flow_rate"), key=clarity)
+
+
+def _find(columns: Sequence[Column], role: str, wanted: str | int) -> Column:
+    """The column that the user means: by its number, its label, its name, or a part of its label."""
+    text = fold(str(wanted))
+    same = [column for column in columns if fold(column.label) == text]
+    if number := re.fullmatch(r"(column )?([0-9]{1,9})", text):
+        index = int(number[2]) - 1
+        rivals = [each for each in same if isinstance(wanted, str) and each.index != index and each.may_be(role)]
+        if rivals and 0 <= index < len(columns) and columns[index].may_be(role):
+            raise _Doubt(
+                f"columns.{role} is {wanted}, which is the label of column {rivals[0].index + 1} and the number of "
+                f"the column labelled {columns[index].label!r}"
+            )
+        if not rivals:
+            if not 0 <= index < len(columns):
+                raise _Doubt(f"columns.{role} is {wanted}, but the columns are numbered from 1 to {len(columns)}")
+            return columns[index]
+    found = (
+        [column for column in same if column.label == wanted]
+        or same
+        or [column for column in columns if column.name == wanted]
+        or [column for column in columns if fold(column.name) == text]
+        or [column for column in columns if text in fold(column.label)]
+    )
+    if len(found) != 1:
+        cause = f"fits {listed(found)}" if found else "is in no label"
+        raise _Doubt(f"columns.{role} is {wanted!r}, which {cause}")
+    return found[0]
+
+
+def _best(columns: Sequence[Column], role: str) -> Column:
+    named = [column for column in columns if column.fit(role) > Fit.RESEMBLES]
+    if not named:
+        raise _Doubt(_absence(columns, role))
+    sure = [column for column in named if not _is_vague(column, columns)]
+    rank = {each: (each.fit(role), bool(each.axis) or each.letter == "u") for each in sure or named}
+    best = [column for column in rank if rank[column] == max(rank.values())]
+    if len(best) > 1:
+        raise _Doubt(f"columns {listed(best)} {'both' if len(best) == 2 else 'all'} give {role}")
+    if not sure or not (best[0].units or best[0].axis or best[0].letter or role == "time"):
+        # A name such as V or speed, with no unit to bear it out, must have no rival.
+        rivals = [
+            each
+            for each in columns
+            if each != best[0] and each.fit(role) and not each.is_derived and (each.units or not (sure or each.axis))
+        ]
+        if rivals:
+            raise _Doubt(f"{best[0].label!r} has no unit, and {rivals[0].label!r} could give {role} too")
+    return best[0]
+
+
+def _is_vague(column: Column, columns: Sequence[Column]) -> bool:
+    """A letter or `start` without a unit, unless it is t, or the u of u and v."""
+    if column.units or column.name == "t":
+        return False
+    if column.letter == "u":
+        return not any(each.letter == "v" and _alike(each, column) for each in columns)
+    return bool(column.letter) or column.words == "start"
+
+
+def _alike(one: Column, other: Column) -> bool:
+    """Whether two letters are written as parts of one vector."""
+    if one.units or other.units:
+        return one.has_unit_of("vx") and other.has_unit_of("vx")
+    return one.name.isupper() == other.name.isupper()
+
+
+def _add_sideways(columns: Sequence[Column], chosen: Choice) -> None:
+    """Add vy and vz. One that went unrecognised would be taken as zero, so any doubt is refused."""
+    along = chosen["vx"]
+    for role, letter in _SIDEWAYS.items():
+        if role in chosen:
+            continue
+        letters = [each for each in columns if each.letter == letter and each.may_be(role)]
+        doubtful = [each for each in columns if each.fit(role) and not each.is_derived]
+        if any(each.fit(role) > Fit.RESEMBLES for each in doubtful):
+            if not along.axis and along.letter != "u":
+                raise _Doubt(f"beside {doubtful[0].label!r}, {along.label!r} could be vx or the magnitude")
+            chosen[role] = _best(columns, role)
+        elif len(letters) == 1 and _completes(letters[0], chosen):
+            chosen[role] = letters[0]
+        elif doubtful := doubtful + [each for each in letters if each.units or along.letter or not along.units]:
+            raise _Doubt(f"{doubtful[0].label!r} could be {role}, or something else")
+
+
+def _completes(column: Column, chosen: Choice) -> bool:
+    """Whether v or w continues u. Without a unit, w could be a width unless v stands between them."""
+    in_order = column.letter == "v" or bool(column.units) or "vy" in chosen
+    return chosen["vx"].letter == "u" and _alike(column, chosen["vx"]) and in_order
+
+
+def _absence(columns: Sequence[Column], role: str) -> str:
+    cause = f"no column is named as {role}"
+    if all(column.label == f"column {column.index + 1}" for column in columns):
+        return "no header names the columns"
+    for column in columns:
+        if role != "time" and not any(each.fit(role) for each in columns):
+            for other, need in _NEEDS.items():
+                if column.has_unit_of(other) and column.named(other):
+                    return f"{cause}, and {column.label!r} is {need}"
+        if column.named(role) and not column.letter:
+            unit, dimension = column.units[0][1], ROLES[role].dimension
+            return f"{cause}: in column {column.label!r}, {unit!r} is not a unit of {dimension.name} that famc knows"
+    return cause
+
+
+def _remedy(columns: Sequence[Column], given: Choice, main: str) -> str:
+    """The `columns` lines that the labels support. A role that they say nothing of is left for the user to fill."""
+    free = [column for column in columns if column not in given.values()]
+
+    def candidates(role: str) -> list[Column]:
+        if role in given:
+            return [given[role]]
+        fitting = [column for column in free if column.fit(role) and not column.is_derived]
+        if any(each.axis for each in fitting) and role == "vx":
+            fitting = [each for each in fitting if each.axis]
+        if any(each.units or not each.letter for each in fitting):
+            fitting = [each for each in fitting if each.units or not each.letter]
+        return sorted(fitting, key=lambda each: (not each.units, -each.fit(role)))
+
+    times, signals = candidates("time")[:3], candidates(main)
+    lines = []
+    for place, signal in enumerate(signals[:3] or [None]):
+        line = {main: signal}
+        for role in _SIDEWAYS if main == "vx" else ():
+            if sideways := candidates(role):  # Probes list their components in the same order.
+                line[role] = sideways[place] if len(sideways) == len(signals) else sideways[0]
+        lines += [columns_line({"time": time} | line, columns) for time in times or [None]]
+    advice = f"say which to read, with {' or '.join(lines[:4])}"
+    if main == "vx" and not candidates("vy"):
+        advice += ", and add vy and vz if the file has them"
+    return advice
+
+
+def columns_line(chosen: dict[str, Column | None] | Choice, columns: Sequence[Column]) -> str:
+    """A choice as the user would write it in a config."""
+
+    def spelled(column: Column | None) -> str:
+        if column is None:
+            return "<its number>"
+        is_unique = sum(fold(each.label) == fold(column.label) for each in columns) == 1
+        if is_unique and re.search(r"[^\d\s]", column.label) and column.label.isprintable():
+            return json.dumps(column.label, ensure_ascii=False)
+        return f"column {column.index + 1}"
+
+    return "columns: {" + ", ".join(f"{role}: {spelled(column)}" for role, column in chosen.items()) + "}"
+
+
+def listed(columns: Sequence[Column]) -> str:
+    labels = [repr(column.label[:200]) for column in columns[:6]]
+    if len(columns) > 6:
+        labels.append(f"{len(columns) - 6} more")
+    return " and ".join([", ".join(labels[:-1]), labels[-1]]) if len(labels) > 1 else labels[0]

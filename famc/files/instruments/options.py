@@ -25,6 +25,13 @@ ROLES = {
     "field": Role(FIELD, "field_unit"),
     "voltage": Role(VOLTAGE, "voltage_unit"),
 }
+QUANTITIES = {
+    "velocity": ("vx", "vy", "vz"),
+    "flow rate": ("flow_rate",),
+    "field": ("field",),
+    "voltage": ("voltage",),
+}
+_DIVISORS = {"flow rate": "cross_section", "voltage": "electrode_gap"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,3 +90,20 @@ class FileOptions:
     def unit(self, role: str) -> str:
         """The unit that the user gave for a role, if any."""
         return getattr(self, ROLES[role].unit_key) or ""
+
+    def quantity(self, *, field: bool) -> str | None:
+        """Which of the `QUANTITIES` the keys ask for, if any. None of them may go unused."""
+        asked = {}
+        for quantity, roles in QUANTITIES.items():
+            keys = [f"columns.{role}" for role in roles if role in self.columns]
+            keys += [key for key in (ROLES[roles[0]].unit_key, _DIVISORS.get(quantity)) if key and getattr(self, key)]
+            if keys:
+                asked[quantity] = f"{keys[0]} is for a {quantity}"
+        if len(asked) > 1:
+            raise InputError(f"{', but '.join(asked.values())}; a file gives one of these, so keep the keys of one")
+        for quantity, cause in asked.items():
+            if field and quantity in ("velocity", "flow rate"):
+                raise InputError(f"{cause}, but a field is to be read; use kind: file (in Python, no field_mobility)")
+            if not field and quantity in ("field", "voltage"):
+                raise InputError(f"{cause}; use kind: field (in Python, give the ions' field_mobility)")
+        return next(iter(asked), None)

@@ -1,24 +1,35 @@
-"""Read a measured drift from CSV, TSV, aligned text or Parquet."""
+"""Read a measured flow or field: first the file's table, then the columns to use, then their values."""
 
-import decimal
-import io
 import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Real
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from famc.core.arrays import Floats
-from famc.core.errors import InputError, require_choice
-from famc.files.instruments.columns import ROLES, column_scale, find_columns
-from famc.files.instruments.delimited import TextTable, read_numbers, split_table
+from famc.core.errors import FamcWarning, InputError
+from famc.files.instruments.clocks import is_clock, read_clock
+from famc.files.instruments.columns import Choice, choose_columns, columns_line, listed, unused_columns
+from famc.files.instruments.layouts import read_table
+from famc.files.instruments.names import Column, describe
+from famc.files.instruments.numbers import read_numbers, to_si
+from famc.files.instruments.options import ROLES
 from famc.files.instruments.options import FileOptions as FileOptions
-from famc.files.text import decode, read_bytes
+from famc.files.instruments.table import MAX_MEGABYTES as MAX_MEGABYTES
+from famc.files.instruments.table import MAX_ROWS as MAX_ROWS
+from famc.files.instruments.table import Table
+from famc.files.units import unit_scale
+from famc.model.drift import Drift, FieldDrift
 from famc.model.piecewise import PiecewiseDrift
 
-MAX_MEGABYTES, MAX_ROWS = 200, 2_000_000
+_CLOCK = "clock times"
+_AXES = {"vy": 1, "vz": 2}
 
 
 @dataclass(frozen=True)
@@ -31,14 +42,6 @@ class Recording:
     warnings: tuple[str, ...]
 
 
-def read_recording(path: str | Path, options: FileOptions, *, field: bool) -> Recording:
-    if field or options.columns or options.cross_section:
-        raise NotImplementedError
-    keys = ("time_unit", "velocity_unit", "interpolation", "release_time")
-    signal = read_drift(path, **{key: getattr(options, key) for key in keys})
-    return Recording(signal, "velocity", f"{path}: {len(signal.starts):,} rows", ())
-
-
 def read_drift(
     path: str | Path,
     *,
@@ -46,106 +49,182 @@ def read_drift(
     velocity_unit: str | None = None,
     interpolation: str = "hold",
     release_time: float = 0.0,
-) -> PiecewiseDrift:
+    columns: Mapping[str, str | int] | None = None,
+    flow_rate_unit: str | None = None,
+    cross_section: float | None = None,
+    field_unit: str | None = None,
+    voltage_unit: str | None = None,
+    electrode_gap: float | None = None,
+    field_mobility: float | None = None,
+) -> Drift:
     """The drift in a file, from `release_time` (s, on the file's clock) on.
 
-    Units come from the column labels, a units row, or `time_unit` and `velocity_unit` (such as "um/s").
-    `interpolation` between rows is "hold" or "linear". The last row's velocity holds for ever.
+    `columns` maps any of time, vx, vy, vz, flow_rate, field and voltage to a label, a part of one, or a number from 1.
+    Units come from the file, or from `time_unit` and its like (such as "um/s"). `interpolation` between rows is
+    "hold" or "linear". The last row holds for ever.
+
+    Velocities, or a flow rate over `cross_section` (m²), give a `PiecewiseDrift`. A field, or a voltage over
+    `electrode_gap` (m), gives the drift of ions whose `field_mobility` is in m²/(V·s).
     """
-    require_choice("interpolation", interpolation, ("hold", "linear"))
-    if not all(isinstance(unit, str | None) for unit in (time_unit, velocity_unit)):
-        raise InputError('time_unit and velocity_unit must be text, such as "ms" and "um/s"')
-    path = Path(path)
-    data = read_bytes(path, MAX_MEGABYTES)
-    text = None if data.startswith(b"PAR1") else decode(data, path)
-    try:
-        if text is not None:
-            _require_few_rows(text.count("\n") - 1000)
-        table = _parquet_table(data) if text is None else split_table(text)
-        times, velocities = _samples(table, time_unit, velocity_unit, release_time)
-    except InputError as error:
-        raise InputError(f"{path}, {str(error).replace('line', 'row', 1) if text is None else error}") from None
-
-    first = int(np.searchsorted(times, release_time, side="right")) - 1
-    if interpolation == "linear":
-        velocities[first] = [np.interp(release_time, times, each) for each in velocities.T]
-    return PiecewiseDrift(
-        np.append(0, times[first + 1 :] - release_time), velocities[first:], interpolation=interpolation
+    options = FileOptions(
+        columns={} if columns is None else columns,
+        time_unit=time_unit,
+        velocity_unit=velocity_unit,
+        flow_rate_unit=flow_rate_unit,
+        voltage_unit=voltage_unit,
+        field_unit=field_unit,
+        cross_section=cross_section,
+        electrode_gap=electrode_gap,
+        interpolation=interpolation,
+        release_time=release_time,
     )
-
-
-def _require_few_rows(count: int) -> None:
-    if count > MAX_ROWS:
-        raise InputError(f"line {MAX_ROWS + 1}: a drift file may have {MAX_ROWS:,} rows; thin it out")
-
-
-def _parquet_table(data: bytes) -> TextTable:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        file = pq.ParquetFile(io.BytesIO(data))
-        _require_few_rows(file.metadata.num_rows)
-        labels = [column.label for column in _columns(file.schema_arrow.names, 0).values()]
-        names = [name for name in file.schema_arrow.names if name.strip() in labels]
-        columns = [
-            column.cast(pa.string()).fill_null("") if pa.types.is_floating(column.type) else column
-            for column in file.read(names).columns
-        ]
-        rows = [
-            ["" if cell is None else str(cell) for cell in row]
-            for row in zip(*(each.to_pylist() for each in columns), strict=True)
-        ]
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"line 1: the Parquet file is damaged ({error}); write it again") from None
-    if not rows:
-        raise InputError("line 1: the table is empty; add at least one row")
-    return TextTable(0, names, [""] * len(names), list(range(1, len(rows) + 1)), rows, ",")
-
-
-def _columns(labels: list[str], line: int) -> dict:
-    try:
-        return find_columns(labels)
-    except InputError as error:
-        raise InputError(f"line {line}: {error}") from None
-
-
-def _samples(
-    table: TextTable, time_unit: str | None, velocity_unit: str | None, release: float
-) -> tuple[Floats, Floats]:
-    columns = _columns(table.labels, table.header_line)
-    try:
-        scales = [
-            column_scale(role, column, table.units[column.index], time_unit if role == "time" else velocity_unit)
-            for role, column in columns.items()
-        ]
-    except InputError as error:
-        raise InputError(f"line {table.header_line}: {error}") from None
-    values = np.zeros((len(table.rows), len(ROLES)))
-    for role, scale, cells in zip(
-        columns, scales, read_numbers(table, [each.index for each in columns.values()]), strict=True
+    if field_mobility is not None and (
+        isinstance(field_mobility, bool) or not (isinstance(field_mobility, Real) and math.isfinite(field_mobility))
     ):
-        values[:, ROLES.index(role)] = _to_si(cells, scale)
+        raise InputError(f"field_mobility must be a finite number in m²/(V·s); got {field_mobility!r}")
+    recording = read_recording(path, options, field=field_mobility is not None)
+    for message in recording.warnings:
+        warnings.warn(message, FamcWarning, stacklevel=2)
+    return recording.signal if field_mobility is None else FieldDrift(recording.signal, float(field_mobility))
 
-    times = values[:, 0]
-    if (huge := np.flatnonzero((np.abs(values) > 1e30).any(axis=1))).size:
-        raise InputError(f"line {table.lines[huge[0]]}: a value is far outside any physical range; check its exponent")
+
+def read_recording(path: str | Path, options: FileOptions, *, field: bool) -> Recording:
+    """A field or voltage if `field` is set, and otherwise velocities or a flow rate."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the path of a file; got {type(path).__name__}")
+    options.quantity(field=field)
+    table = read_table(Path(path))
+    columns = [describe(index, heading) for index, heading in enumerate(table.headings)]
+    try:
+        chosen, units = _choose(table, columns, options, field)
+        times, values = _samples(table, chosen, units, options)
+    except InputError as error:
+        raise InputError(f"{path}, {error}. {_seen(columns)}") from None
+
+    notes = list(table.warnings)
+    if unused := unused_columns(columns, chosen):
+        notes.append(f"{listed(unused)} could be the signal too, but the reading is {columns_line(chosen, columns)}")
+    quantity: Literal["velocity", "flow_rate", "field"] = "field" if field else "velocity"
+    if "flow_rate" in chosen and options.cross_section is None:
+        quantity = "flow_rate"
+    report = f"{path}: {_report(chosen, units, options, times, values)}"
+    return Recording(_from_release(times, values, options), quantity, report, tuple(f"{path}: {x}" for x in notes))
+
+
+def _seen(columns: Sequence[Column]) -> str:
+    shown = ", ".join(f"{column.index + 1} {column.label[:200]!r}" for column in columns[:50])
+    return f"The columns are {shown}" + (f", and {len(columns) - 50:,} more" if len(columns) > 50 else "")
+
+
+def _choose(
+    table: Table, columns: Sequence[Column], options: FileOptions, field: bool
+) -> tuple[Choice, dict[str, str]]:
+    """The column of each role, and its unit."""
+    try:
+        chosen = choose_columns(columns, options, field=field)
+        try:
+            return chosen, _units(table, chosen, options)
+        except InputError as error:
+            raise InputError(f"{error}. This reading is {columns_line(chosen, columns)}") from None
+    except InputError as error:
+        if not table.header_line:
+            raise
+        raise InputError(f"{table.place} {table.header_line}: {error}") from None
+
+
+def _units(table: Table, chosen: Choice, options: FileOptions) -> dict[str, str]:
+    has_clock = any(map(is_clock, table.cells(chosen["time"].index)[:1]))
+    units = {
+        role: _CLOCK if role == "time" and has_clock else _unit(role, column, options.unit(role))
+        for role, column in chosen.items()
+    }
+    if "flow_rate" in chosen and options.cross_section is None and not options.in_tube:
+        raise InputError(f"{chosen['flow_rate'].label!r} is a flow rate; set cross_section to the channel's area")
+    if "voltage" in chosen and options.electrode_gap is None:
+        raise InputError(f"{chosen['voltage'].label!r} is a voltage; set electrode_gap to the electrodes' distance")
+    return units
+
+
+def _unit(role: str, column: Column, configured: str) -> str:
+    """A column's unit. It may be stated in several places, which must agree."""
+    dimension, key = ROLES[role].dimension, ROLES[role].unit_key
+    # Labels in lower case throughout, such as voltage_mv, leave it to the key to say that mv is mV.
+    stated = {place: unit for place, unit in column.units if unit != configured.replace("mV", "mv")}
+    if configured:
+        stated[key] = configured
+    if not stated:
+        raise InputError(f"column {column.label!r} has no unit; if it is the {dimension.name}, set {key} to its unit")
+    try:
+        scales = {unit_scale(unit, dimension) for unit in stated.values()}
+    except InputError as error:
+        raise InputError(f"column {column.label!r}: {error}") from None
+    if len(scales) > 1:
+        sources = " but ".join(f"{unit!r} in {place}" for place, unit in stated.items())
+        raise InputError(f"column {column.label!r} has the unit {sources}; remove the wrong one")
+    return next(iter(stated.values()))
+
+
+def _scale(role: str, unit: str, options: FileOptions) -> Fraction:
+    """What a cell's 1 becomes in the signal."""
+    divisor = {"flow_rate": options.cross_section, "voltage": options.electrode_gap}.get(role)
+    return unit_scale(unit, ROLES[role].dimension) / Fraction(repr(float(divisor or 1)))
+
+
+def _samples(table: Table, chosen: Choice, units: dict[str, str], options: FileOptions) -> tuple[Floats, Floats]:
+    """The time (s) of each row, and its signal along x, y and z."""
+    if len({len(table.cells(column.index)) for column in chosen.values()}) > 1:
+        raise InputError(f"{listed(list(chosen.values()))} differ in length; name others under columns")
+    cells = read_numbers(table, [column.index for role, column in chosen.items() if units[role] != _CLOCK])
+    read = {
+        role: read_clock(table, column.index)
+        if units[role] == _CLOCK
+        else to_si(cells[column.index], _scale(role, units[role], options))
+        for role, column in chosen.items()
+    }
+    times = np.array(read.pop("time"))
+    values = np.zeros((len(times), 3))
+    for role, numbers in read.items():
+        values[:, _AXES.get(role, 0)] = numbers
+
+    if (huge := np.flatnonzero((np.abs(values) > 1e30).any(axis=1) | (np.abs(times) > 1e30))).size:
+        raise InputError(f"{table.where(huge[0])}: a value is far outside any physical range; check its exponent")
     if (back := np.flatnonzero(np.diff(times) <= 0)).size:
         row = back[0] + 1
         raise InputError(
-            f"line {table.lines[row]}: the time {times[row]:g} s is not after the {times[row - 1]:g} s before it; "
+            f"{table.where(row)}: the time {times[row]:g} s is not after the {times[row - 1]:g} s before it; "
             "times must increase"
         )
-    if not times[0] <= release < math.inf:
+    if options.release_time < times[0]:
         raise InputError(
-            f"line {table.lines[0]}: the first time is {times[0]:g} s, so the drift at the release ({release:g} s) is "
-            f"unknown; add an earlier row, or set release_time to {float(times[0])!r} s"
+            f"{table.where(0)}: the first time is {times[0]:g} s, so the drift at the release "
+            f"({float(options.release_time):g} s) is unknown; add an earlier row, or set release_time to "
+            f"{float(times[0])!r} s"
         )
-    return times, values[:, 1:]
+    return times, values
 
 
-def _to_si(cells: list[str], scale: Fraction) -> list[float]:
-    """In decimal arithmetic, so that the unit that a file happens to use leaves no trace in the last digit."""
-    with decimal.localcontext(prec=40):
-        factor = decimal.Decimal(scale.numerator) / scale.denominator
-        return [float(decimal.Decimal(cell) * factor) + 0.0 for cell in cells]
+def _from_release(times: Floats, values: Floats, options: FileOptions) -> PiecewiseDrift:
+    release = float(options.release_time)
+    first = int(np.searchsorted(times, release, side="right")) - 1
+    kept = values[first:].copy()
+    if options.interpolation == "linear":
+        kept[0] = [np.interp(release, times, each) for each in values.T]
+    return PiecewiseDrift(np.append(0, times[first + 1 :] - release), kept, interpolation=options.interpolation)
+
+
+def _report(chosen: Choice, units: dict[str, str], options: FileOptions, times: Floats, values: Floats) -> str:
+    parts = [f"{len(times):,} rows" if len(times) > 1 else "1 row"]
+    for role, column in chosen.items():
+        if role == "time":
+            span = f"{times[0]:.10g} to {times[-1]:.10g} s"
+        else:
+            signal = values[:, _AXES.get(role, 0)]
+            low, high = np.array([signal.min(), signal.max()])
+            scale = float(_scale(role, units[role], options))
+            span = f"{low / scale:g} to {high / scale:g} {units[role]}"
+            if role == "voltage":
+                span += f", or {low / 100:g} to {high / 100:g} V/cm"
+            elif role == "flow_rate" and options.cross_section is not None:
+                span += f", or {low * 1e6:g} to {high * 1e6:g} um/s"
+        parts.append(f"{role} is column {column.index + 1}, {column.label!r}, in {units[role]} ({span})")
+    return "; ".join(parts)

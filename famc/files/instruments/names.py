@@ -1,0 +1,137 @@
+"""How well a column's name and unit fit each role."""
+
+import enum
+import functools
+import re
+from dataclasses import dataclass
+
+from famc.files.instruments.labels import dimension_of, fold, plain_unit, split_label
+from famc.files.instruments.options import ROLES
+from famc.files.instruments.table import Heading
+
+
+class Fit(enum.IntEnum):
+    NONE = 0
+    RESEMBLES = 1  # Never read unless `columns` names it, and never passed over in silence.
+    WORDY = 2  # A known name with harmless words, such as "mean velocity".
+    PLAIN = 3
+
+
+_SPEED = "(?:v|u|vel|velocity|speed|drift|flow|driftvelocity|flowvelocity|velocityfield)"
+_FIELD = "(?:e|e?field|electricfield|(?:electric)?fieldstrength)"
+_ALONG = {axis: f"{_SPEED}{axis}(?:component)?|{axis}{_SPEED}" for axis in "xyz"}
+_PLAIN = {
+    "time": "t|time|times|start|elapsed|elapsedtime|zeit|temps|tiempo|tempo",
+    "vx": f"{_ALONG['x']}|{_SPEED}",
+    "vy": _ALONG["y"],
+    "vz": _ALONG["z"],
+    "flow_rate": "q|flow|(?:volume|volumetric)?flowrate|volumeflow",
+    "field": f"{_FIELD}(?:x(?:component)?)?|x{_FIELD}",
+    "voltage": "u|v|voltage|volts?|potential|spannung",
+}
+_ALSO = {
+    "time": "timestamp|datetime|clock|clocktime|flowtime|seconds?|xaxis",
+    "flow_rate": r"flowunit#\d+(?:[^#]*#\d+)?(?:\D*\d+)?",
+    "voltage": r"(?:ch|channel|c)\d|channel[a-h]",
+}
+_WITH_UNIT = {"time": "x", "voltage": r"\d|ampl|amplitude|value"}
+_HARMLESS = re.compile(
+    r"\b(?:mean|avg|average|averaged|measured|read|relative|rel|lineari[sz]ed|fluid|liquid|axial|applied|inlet|"
+    r"(?:point|probe|sensor)(?: ?\d+)?)\b"
+)
+_DERIVED = re.compile(
+    r"\b(?:err|error|std|stdev|sd|sigma|dev|deviation|var|variance|uncertainty|rms|min|max|q1|q3|med|mag|magnitude|"
+    r"norm|abs|target|set|setpoint|step|delta|dt|interval|end)\b"
+)
+_HINTS = {
+    "time": r"time|zeit",
+    "vx": r"veloc|speed|geschwind|vitesse|\b(?:vel|drift|[uvw])\b|\b(?:v|u|vel)[xyz\d]\b",
+    "flow_rate": r"flow",
+    "field": r"field|\be[xyz]\b",
+    "voltage": r"volt|potential",
+}
+_LOCATION = re.compile(r", (?:point: .*|[\w ]*probe \d+)$")  # COMSOL
+_COMPONENT = re.compile(r"avg\((.+) \(([012])\)\)|(.+):([012])")  # ParaView
+
+
+@dataclass(frozen=True)
+class Column:
+    """`words` is the name in lower case, and `units` holds each unit that the file states, with its place."""
+
+    index: int
+    label: str
+    name: str
+    words: str
+    units: tuple[tuple[str, str], ...]
+
+    @property
+    def letter(self) -> str:
+        """The name, if it is one letter, which may stand for many things."""
+        return self.words if len(self.words) == 1 else ""
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether it holds an error, a magnitude, a set point or the like."""
+        return bool(_DERIVED.search(self.words))
+
+    @property
+    def axis(self) -> str:
+        """The axis that the name mentions, if any."""
+        found = re.search(rf"\b(?:{_SPEED}|e)?([xyz])(?:{_SPEED}|\d+)?\b", self.words)
+        return found[1] if found else ""
+
+    def has_unit_of(self, role: str) -> bool:
+        return any(dimension_of(unit) == ROLES[role].dimension for _, unit in self.units)
+
+    def may_be(self, role: str) -> bool:
+        """Whether no unit speaks against it."""
+        return not self.units or self.has_unit_of(role)
+
+    def named(self, role: str) -> Fit:
+        """The fit of the name alone."""
+        if re.fullmatch(_PLAIN[role], self.words.replace(" ", "")):
+            return Fit.PLAIN
+        core = _HARMLESS.sub("", self.words).replace(" ", "")
+        patterns = [_PLAIN[role], _ALSO.get(role), _WITH_UNIT.get(role) if self.has_unit_of(role) else None]
+        if not self.is_derived and any(re.fullmatch(pattern, core) for pattern in patterns if pattern):
+            return Fit.WORDY
+        return Fit.NONE
+
+    def fit(self, role: str) -> Fit:
+        if not self.may_be(role):
+            return Fit.NONE
+        if named := self.named(role):
+            return named
+        is_velocity = role in ("vx", "vy", "vz")
+        if is_velocity and role[1] != (self.axis or "x"):
+            return Fit.NONE
+        if self.units or re.search(_HINTS["vx" if is_velocity else role], self.words):
+            return Fit.RESEMBLES
+        return Fit.NONE
+
+
+@functools.lru_cache(maxsize=1024)
+def describe(index: int, heading: Heading) -> Column:
+    name, unit = split_label(heading.label)
+    if re.fullmatch("seconds?|volts?", fold(name)) and not unit:
+        unit = fold(name)
+    if not unit and (component := _COMPONENT.fullmatch(name)):
+        name = f"{component[1] or component[3]} {'xyz'[int(component[2] or component[4])]}"
+    if re.fullmatch("[xyz][ _.-][uv]", fold(heading.label)):  # The v of x_v is no volt.
+        name, unit = heading.label, ""
+    name = heading.meaning or name
+    words = " ".join(re.sub(r"[\s_.,:()\[\]{}-]", " ", _LOCATION.sub("", fold(name))).split())
+    places = {"its label": unit, "the file's units": plain_unit(heading.unit[:200])}
+    return Column(index, heading.label, name, words, tuple((place, unit) for place, unit in places.items() if unit))
+
+
+def named_roles(labels: list[str]) -> dict[int, str]:
+    """The first role that each label names, for telling a header from a title."""
+    roles = {}
+    for index, label in enumerate(labels):
+        column = describe(0, Heading(label))
+        for role in ROLES:
+            if column.fit(role) > Fit.RESEMBLES or (column.named(role) and not column.letter):
+                roles[index] = role
+                break
+    return roles

@@ -1,0 +1,78 @@
+"""Read the numbers of a table, whichever decimal mark and grouping they have."""
+
+import decimal
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+
+from famc.core.errors import InputError
+from famc.files.instruments.table import Table
+
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u00a0\u202f’])\d{3}(?:\1\d{3})*([.,]\d+)?", re.ASCII)
+
+
+def _trimmed(cell: str) -> str:
+    return cell.strip(" \t'\u00a0\u202f").replace("−", "-")
+
+
+def is_number(cell: str) -> bool:
+    cell = _trimmed(cell)
+    return not cell.endswith(",") and bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def stated_number(cell: str, what: str) -> decimal.Decimal:
+    """A number in an instrument's header, where digits are never grouped."""
+    if not _NUMBER.fullmatch(cell.strip()):
+        raise InputError(f"{what} is {cell[:40]!r}, which is not a number; export the file again")
+    return decimal.Decimal(cell.strip().replace(",", "."))
+
+
+def read_numbers(table: Table, indices: list[int]) -> dict[int, list[str]]:
+    """The cells of some columns, each respelled with a decimal point and no grouping."""
+    columns = {index: list(map(_trimmed, table.cells(index))) for index in indices}
+    mark = table.decimal_mark or _decimal_mark(table, columns)
+    other = "." if mark == "," else ","
+    for index, column in columns.items():
+        for row, cell in enumerate(column):
+            if other in cell or not _NUMBER.fullmatch(cell):
+                if not cell:
+                    raise InputError(f"{table.where(row, index)}: the cell is empty; fill it in, or remove the row")
+                grouped = None if table.decimal_mark else _GROUPED.fullmatch(cell)
+                if not grouped or grouped[1] == mark or (grouped[2] or mark)[0] != mark:
+                    raise InputError(
+                        f"{table.where(row, index)}: {cell[:40]!r} is not a number like 1{mark}5; "
+                        "correct it, or remove the row"
+                    )
+                column[row] = cell.replace(grouped[1], "")
+        if mark == ",":
+            column[:] = [cell.replace(",", ".") for cell in column]
+    return columns
+
+
+def _decimal_mark(table: Table, columns: dict[int, list[str]]) -> str:
+    """The first cell that can be read in only one way decides for the whole table."""
+    doubtful = ""
+    for row, cells in enumerate(zip(*columns.values(), strict=True)):
+        for index, cell in zip(columns, cells, strict=True):
+            marks = re.findall("[.,]", cell)
+            grouped = _GROUPED.fullmatch(cell)
+            if len(marks) == 1 and grouped and not grouped[2]:
+                if not doubtful and (marks == [","] or table.point_may_group):
+                    doubtful = f"{table.where(row, index)}: {cell!r}"
+            elif grouped and grouped[2]:
+                return grouped[2][0]
+            elif len(marks) == 1 and _NUMBER.fullmatch(cell):
+                return marks[0]
+    if doubtful:
+        raise InputError(
+            f"{doubtful} could hold a decimal mark or a thousands separator; write it with another number of decimals"
+        )
+    return "."
+
+
+def to_si(cells: Iterable[str], scale: Fraction) -> list[float]:
+    """In decimal arithmetic, so that the unit that a file happens to use leaves no trace in the last digit."""
+    with decimal.localcontext(prec=40):
+        factor = decimal.Decimal(scale.numerator) / scale.denominator
+        return [float(decimal.Decimal(cell) * factor) + 0.0 for cell in cells]
