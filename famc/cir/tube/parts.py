@@ -97,12 +97,11 @@ class End(Part):
 def split(seen: Survey, rows: np.ndarray, disc: float, z: float) -> list[Part]:
     """The parts at the times of `seen`, which must span no more than a factor of about 2."""
     layer = z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
-    clear = math.sqrt(disc) + layer <= 1
-    if (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all() or (layer >= 0.5 and not clear):
+    if math.sqrt(disc) + layer <= 1:
+        return _plug(seen, rows, disc, 1, z)
+    if layer >= 0.5 or (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all():
         reach = seen.reach(z)
         return [Mixing(rows, seen.carried - reach, seen.carried + reach, 1, 0, 0, disc, _modes(seen, 1))]
-    if clear:
-        return _plug(seen, rows, disc, 1, z)
     rim, inner = (1 - layer) ** 2, (1 - 2 * layer) ** 2
     share = 1 - rim / disc
     ring = Mixing(rows, *_lags(seen, rim, disc, z), share, inner, rim, disc, _modes(seen, 1 - inner))
@@ -147,5 +146,5 @@ def _lags(seen: Survey, low: float, high: float, z: float) -> tuple[Floats, Floa
 
 def _modes(seen: Survey, width: float) -> int:
     """Enough for the turns of phase across `width` in s, at the wavenumber at which diffusion has erased the rest."""
-    turns = np.minimum(np.sqrt(seen.exposure) / seen.times, 0.5 / np.sqrt(seen.times))
+    turns = np.minimum(2 * np.sqrt(seen.exposure) / seen.times, 0.5 / np.sqrt(seen.times))
     return round(5 + 1.5 * width * float(turns.max()))

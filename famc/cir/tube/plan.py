@@ -54,26 +54,27 @@ class Plan:
     def grid(self, levels: Levels) -> Grid:
         splits, cells, modes = self._counts(levels)
         # A repeated knot lets the splines kink at the release, which doubles their order of accuracy there.
-        ahead = min(max(round(cells * self.ahead / self.cells[-1]), 1), cells - 1)
-        counts = [ahead, DEGREE - 1, cells - ahead]
-        places = subdivide(np.array([0, self.ahead, self.ahead, self.cells[-1]]), counts)
+        places = subdivide(np.array([0, self.ahead, self.ahead, self.cells[-1]]), cells)
         mesh = np.interp(places, self.cells, self.distances)
         return Grid(mesh, subdivide(self.edges, splits), np.repeat(self.sweeps, splits), modes)
 
     def work(self, levels: Levels) -> float:
         """Roughly the multiply-adds of one solve, and infinite if it would not fit in memory."""
-        splits, cells, modes = self._counts(levels)
+        splits, by_stretch, modes = self._counts(levels)
+        cells = sum(by_stretch)
         band = 18 * modes**2 * cells
         if cells > MAX_CELLS or band > _MAX_FACTORS or splits * len(self.sweeps) > MAX_STEPS:
             return math.inf
         solving = float((1 + self.sweeps).sum()) * (8 * band + 1e3 * cells * modes + cells**2 + 1e5)
         return splits * (solving + self.factorisations * band * (40 + 4 * modes))
 
-    def _counts(self, levels: Levels) -> tuple[int, int, int]:
+    def _counts(self, levels: Levels) -> tuple[int, list[int], int]:
+        """Steps per coarsest step; cells before, at and behind the release; and modes."""
         modes = self.modes
         for _ in range(sum(levels[2:])):
-            modes = max(modes + 1, round(1.3 * modes))
-        return 2 ** levels[0], math.ceil(max(self.cells[-1], 4) * 1.4 ** levels[1]), modes
+            modes = max(modes + 2, round(1.3 * modes))
+        ahead, behind = (math.ceil(max(n, 3) * 1.45 ** levels[1]) for n in (self.ahead, self.cells[-1] - self.ahead))
+        return 2 ** levels[0], [ahead, DEGREE - 1, behind], modes
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ def _mesh(gap: float, extent: float, behind: Floats, edge: Floats, fastest: floa
         [
             min(2 * layer, edge[0]) + _GROWTH * distances,
             edge[0] + _GROWTH * np.abs(distances - gap),
-            6 * layer + _GROWTH * (extent - distances),
+            3 * layer + _GROWTH * (extent - distances),
             0.8 / travel * np.interp(distances, behind, edge),
         ]
     )

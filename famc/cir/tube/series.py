@@ -73,7 +73,7 @@ class Series:
         while (count := sizes.shape[1]) < _MAX_TERMS:
             numbers = count + np.arange(min(max(_FIRST_BATCH, count // 2), _LARGEST_BATCH))
             # The constant term is a limit, for a ramp.
-            wavenumbers = 2 * np.pi / self._window * np.maximum(numbers, 1e-7)
+            wavenumbers = 2 * np.pi / self._window * np.maximum(numbers, 1e-7 if self._part.ramp else 1e-30)
             terms, batch_error, levels = self._batch(wavenumbers, (allowed - error) / 3, levels)
             batches.append(terms)
             error += batch_error

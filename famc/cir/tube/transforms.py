@@ -36,14 +36,15 @@ class Ring:
 
     def __init__(self, section: Section, low: float, high: float, wavenumbers: Floats) -> None:
         self._section = section
-        self._turning = -2j * np.outer(section.streamlines, wavenumbers)[..., None]
-        self.start = section.release(low, high)[:, None, None] * np.ones_like(self._turning)
+        self._turning = -2j * np.outer(section.streamlines, [wavenumbers[0], np.diff(wavenumbers).mean()])
+        self.start = section.release(low, high)[:, None, None] * np.ones((len(wavenumbers), 1), dtype=complex)
         basis = section.to_streamlines
         self._readers = np.array([np.eye(len(basis))[0], basis[:, 0] * section.streamlines @ basis])
 
     def advance(self, state: Complexes, width: float, move: float, count: int) -> Complexes:
         entering = self._section.to_streamlines * np.exp(-width / 2 * self._section.rates)
-        turn = np.exp(move * self._turning)
+        # The wavenumbers are evenly spaced, so products can stand in for most exponentials.
+        turn = np.repeat(np.exp(move * self._turning), [1, state.shape[1] - 1], axis=1).cumprod(axis=1)[..., None]
         state = turn * _mix(entering, state)
         if count > 1:
             diffusing = entering @ entering.T
@@ -135,7 +136,7 @@ class Schedule:
     @property
     def steps(self) -> float:
         """The work, in steps of one column."""
-        counts = self._pieces.counts + 8.0  # A piece's exponentials cost several steps.
+        counts = self._pieces.counts + 3.0
         return float(np.minimum(counts * self._columns, self._size * (4 + 2 * np.log2(counts))).sum())
 
     def follow(self, system: System) -> Complexes:
