@@ -99,10 +99,10 @@ def split(seen: Survey, rows: np.ndarray, disc: float, z: float) -> list[Part]:
     layer = z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
     if math.sqrt(disc) + layer <= 1:
         return _plug(seen, rows, disc, 1, z)
-    if layer >= 0.5 or (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all():
+    if layer >= 0.85 or (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all():
         reach = seen.reach(z)
         return [Mixing(rows, seen.carried - reach, seen.carried + reach, 1, 0, 0, disc, _modes(seen, 1))]
-    rim, inner = (1 - layer) ** 2, (1 - 2 * layer) ** 2
+    rim, inner = (1 - layer) ** 2, max(1 - 2 * layer, 0) ** 2
     share = 1 - rim / disc
     ring = Mixing(rows, *_lags(seen, rim, disc, z), share, inner, rim, disc, _modes(seen, 1 - inner))
     return [*_plug(seen, rows, rim, 1 - share, z), ring]
@@ -147,4 +147,4 @@ def _lags(seen: Survey, low: float, high: float, z: float) -> tuple[Floats, Floa
 def _modes(seen: Survey, width: float) -> int:
     """Enough for the turns of phase across `width` in s, at the wavenumber at which diffusion has erased the rest."""
     turns = np.minimum(2 * np.sqrt(seen.exposure) / seen.times, 0.5 / np.sqrt(seen.times))
-    return round(5 + 1.5 * width * float(turns.max()))
+    return round(5 + 2.2 * width * float(turns.max()))
