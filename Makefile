@@ -32,7 +32,7 @@ bench: .venv/ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(ARGS)
 
 reference: .venv/ready
-	$(BIN)/python -m famc.study.reference config
+	$(BIN)/python -m famc.study.config.reference config
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -52,5 +52,32 @@ sweeps:
     xi: {start: 0 V^2*s/cm^2, stop: 20000 V^2*s/cm^2, step: 1000 V^2*s/cm^2}
     receivers: passive
     methods: constant
+  distance: # how far each waveform reaches
+    channel: {distance: {start: 15 um, stop: 120 um, count: 10, spacing: log}}
+    xi: 100 V^2*s/cm^2
+    beta: 0.8
+    peak_time: auto
+    sampling_time: auto
+    models: exact
+    methods: [no_drift, constant, mrp]
+  rate: # the highest bit rate at a BEP of 1e-6
+    xi: [25 V^2*s/cm^2, 50 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
+    symbol_duration: [0.125 s, 0.5 s, 4 s]
+    beta: 0.8
+    receivers: absorbing
+    models: exact
+    methods: [constant, mrp, optimal]
+    find: {smallest: symbol_duration, bep: 1e-6}
+  cell: # the paper's sphere beside a cell, which binds slowly, and bends the field and the flow
+    channel:
+      binding_rate: [none, 150 um/s]
+      rx_conductivity_ratio: [1, 0]
+      no_slip: [false, true]
+    together: [[binding_rate, rx_conductivity_ratio, no_slip]]
+    xi: [25 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
+    beta: 0.5
+    receivers: absorbing
+    models: exact
+    methods: [constant, mrp, optimal]
 
 validity: {} # the map of the EDA's error

@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; the submodules are not.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Names load on first use, so that a workflow stage imports, and depends on, only what it needs.
 _HOMES = {
@@ -18,9 +18,11 @@ _HOMES = {
     "files.instruments.reader": ["read_drift"],
     "model.flow": ["CosineFlow"],
     "model.piecewise": ["PiecewiseDrift", "constant_drift", "random_drift"],
+    "design.limits": ["Limit", "find_limit"],
     "core.errors": ["AccuracyError", "FamcError", "FamcWarning", "InputError"],
     "model.link": ["Link"],
     "montecarlo.engine": ["simulate_particles"],
+    "notebook": ["Results", "run"],
     "pipeline.entry": ["workflow_config", "workflow_file"],
     "model.response": ["Response"],
     "detection.refine": ["slot_probabilities"],
@@ -39,13 +41,15 @@ if TYPE_CHECKING:
     from famc.core.errors import InputError as InputError
     from famc.design.heuristics import constant_waveform as constant_waveform
     from famc.design.heuristics import mrp_waveform as mrp_waveform
+    from famc.design.limits import Limit as Limit
+    from famc.design.limits import find_limit as find_limit
     from famc.design.optimal import Optimum as Optimum
     from famc.design.optimal import optimal_waveform as optimal_waveform
-    from famc.detection.refine import slot_probabilities as slot_probabilities
     from famc.detection.bep import ErrorRates as ErrorRates
     from famc.detection.bep import error_rates as error_rates
     from famc.detection.bitstream import BitErrors as BitErrors
     from famc.detection.bitstream import simulate_bits as simulate_bits
+    from famc.detection.refine import slot_probabilities as slot_probabilities
     from famc.detection.slots import Slots as Slots
     from famc.files.instruments.reader import read_drift as read_drift
     from famc.model.channel import Channel as Channel
@@ -59,6 +63,8 @@ if TYPE_CHECKING:
     from famc.model.response import Response as Response
     from famc.model.waveform import Waveform as Waveform
     from famc.montecarlo.engine import simulate_particles as simulate_particles
+    from famc.notebook import Results as Results
+    from famc.notebook import run as run
     from famc.pipeline.entry import workflow_config as workflow_config
     from famc.pipeline.entry import workflow_file as workflow_file
 

@@ -1,27 +1,48 @@
-"""The `famc` command."""
+"""The `famc` command. Each subcommand imports what it needs, so that the others start quickly."""
 
 import argparse
 import json
+import os
 import sys
 from pathlib import Path
 
 from famc import __version__
 from famc.core.errors import FamcError
 
+DEFAULT_CONFIG = Path("config/config.yaml")
+_WARNINGS_SHOWN = 20
+# With these Snakemake runs no job, and its own output is the answer.
+_QUERIES = ("-n", "--dry-run", "--dryrun", "--report", "--unlock", "--list", "--summary", "--dag", "--rulegraph")
+
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="famc", description="Field-assisted molecular communication.")
     parser.add_argument("--version", action="version", version=f"famc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("check", help="validate a config, and estimate its run").add_argument("config", type=Path)
+    running = commands.add_parser(
+        "run", help="run this folder's workflow", epilog="Other arguments go to Snakemake.", allow_abbrev=False
+    )
+    running.add_argument("--configfile", "--configfiles", nargs="+", type=Path, default=[], metavar="FILE")
+    running.add_argument("--config", "-C", nargs="+", default=[], metavar="KEY=VALUE")
+    commands.add_parser("check", help="validate a config, and describe its run").add_argument("config", type=Path)
     commands.add_parser("init", help="start a project in a folder").add_argument("folder", type=Path)
+    cleaning = commands.add_parser("clean", help="remove stored work that none of the configs needs")
+    cleaning.add_argument("configs", nargs="+", type=Path, metavar="config")
+    cleaning.add_argument("--output-dir", help="in place of the configs' own")
+    cleaning.add_argument("--dry-run", "-n", action="store_true", help="only say how much would go")
     commands.add_parser("compile", help="compile the numerical kernels now, and not in the first run")
-    options = parser.parse_args(arguments)
+    options, others = parser.parse_known_args(arguments)
+    if others and options.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
     try:
-        if options.command == "check":
+        if options.command == "run":
+            run(options.configfile, options.config, others)
+        elif options.command == "check":
             check(options.config)
         elif options.command == "init":
             init(options.folder)
+        elif options.command == "clean":
+            clean(options.configs, options.output_dir, options.dry_run)
         else:
             from famc.precompile import compile_kernels
 
@@ -30,20 +51,73 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"famc: {error}")
 
 
-def check(path: Path) -> None:
-    from famc.pipeline.overview import overview
+def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
+    from famc.pipeline.headlines import headlines, whereabouts
+    from famc.pipeline.runner import Progress, frozen_config, own_snakefile, run_snakemake
+    from famc.study.config.reader import parse_overrides, read_configs
     from famc.study.resolve import load
 
-    settings = load([path])
-    for warning in settings.warnings:
+    if not paths and not DEFAULT_CONFIG.exists():
+        raise FamcError(f"there is no {DEFAULT_CONFIG} here; give --configfile, or start a project with famc init")
+    overrides = parse_overrides(settings)
+    study = load(paths or [DEFAULT_CONFIG], overrides)
+    config = frozen_config(study, read_configs(paths or [DEFAULT_CONFIG], overrides)[0])
+    # Snakemake's options that take several words would swallow a target that came after them.
+    arguments = [*others, "--configfile", str(config)]
+    if not any(each.startswith(("--cores", "-c", "--profile", "--jobs", "-j")) for each in others):
+        arguments += ["--cores", "all"]
+    if not Path("Snakefile").exists() and not any(each.startswith(("--snakefile", "-s")) for each in others):
+        arguments += ["--snakefile", str(own_snakefile())]
+    if any(each.startswith(_QUERIES) for each in others):
+        os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
+
+    outcome = run_snakemake(arguments, study.output_dir / "logs/snakemake.log", Progress(sys.stderr))
+    said = [*outcome.notes, *(f"warning: {each}" for each in outcome.warnings)]
+    if len(said) > _WARNINGS_SHOWN:
+        said[_WARNINGS_SHOWN:] = [
+            f"... and {len(said) - _WARNINGS_SHOWN} more, in {study.output_dir}/logs/snakemake.log"
+        ]
+    for line in said:
+        print(f"famc: {line}", file=sys.stderr)
+    if outcome.errors:
+        raise FamcError("\n".join(outcome.errors))
+    print(*headlines(study), *whereabouts(study), sep="\n")
+
+
+def check(path: Path) -> None:
+    from famc.pipeline.check import describe_run
+    from famc.study.resolve import load
+
+    study = load([path])
+    print(f"{path} is valid.", *describe_run(study), sep="\n", flush=True)
+    for warning in study.warnings:
         print(f"famc: warning: {warning}", file=sys.stderr)
-    print(f"{path} is valid.", *overview(settings), sep="\n")
+
+
+def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
+    from famc.pipeline.clean import remove, unneeded
+    from famc.pipeline.plan import Plan
+    from famc.study.resolve import load
+
+    by_folder: dict[Path, list[Plan]] = {}
+    for path in paths:
+        plan = Plan(load([path], {"output_dir": output_dir} if output_dir else {}))
+        by_folder.setdefault(plan.work.resolve(), []).append(plan)
+    for plans in by_folder.values():
+        work = plans[0].work
+        for plan in plans:  # One folder may be spelled in several ways.
+            plan.work = work
+        files = unneeded(plans)
+        size = sum(path.stat().st_size for path in files) / 1e6
+        if not dry_run:
+            remove(files, work)
+        print(f"{'Would remove' if dry_run else 'Removed'} {len(files):,} files ({size:.1f} MB) from {work}.")
 
 
 def init(folder: Path) -> None:
     from famc.files.atomic import write_file
-    from famc.pipeline.entry import workflow_folder
-    from famc.study.reference import json_schema
+    from famc.pipeline.fingerprint import workflow_folder
+    from famc.study.config.reference import json_schema
 
     source = workflow_folder()
     copies = {"Snakefile": "template/project.smk", "config/config.yaml": "template/config.yaml"}
@@ -54,4 +128,4 @@ def init(folder: Path) -> None:
         raise FamcError(f"{', '.join(taken)} would be overwritten, so nothing was written; choose another folder")
     for path, content in files.items():
         write_file(path, content, setting="folder")
-    print(f"Wrote a project to {folder}. Edit config/config.yaml there, then run: snakemake --cores all")
+    print(f"Wrote a project to {folder}. Edit config/config.yaml there, then run: famc run")

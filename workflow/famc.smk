@@ -1,19 +1,14 @@
 # famc's workflow. A Snakefile includes it, or imports it as a module, with `config` set.
-import re
-
-from famc.pipeline.hooks import finish, start
-from famc.pipeline.plan import command, plan_workflow
-from famc.pipeline.targets import axis_units, figure, targets
+from famc.pipeline.session import command, plan_workflow
+from famc.pipeline.tables import drift_order
+from famc.pipeline.targets import any_of, figure, targets
 
 plan = plan_workflow(config, workflow)
 TARGETS = targets(plan)
+SCENARIO, SWEEP = any_of(plan.scenarios), any_of(plan.sweeps)
 
 
 report: "report/workflow.rst"
-
-
-wildcard_constraints:
-    name="|".join(map(re.escape, [*plan.scenarios, *plan.sweeps])) or "none",
 
 
 rule all:
@@ -29,11 +24,3 @@ include: "rules/mrp.smk"
 include: "rules/bep.smk"
 include: "rules/plots.smk"
 include: "rules/findings.smk"
-
-
-onstart:
-    start(workflow.non_local_exec)
-
-
-onsuccess:
-    finish(plan, TARGETS)

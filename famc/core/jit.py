@@ -1,5 +1,6 @@
 """Numba compilation with a disk cache that is safe to share between jobs and machines."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -31,6 +32,9 @@ def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..
     """Compile a function. It may call other kernels of its own folder only."""
 
     def compile_function(function: Callable[..., Any]) -> Any:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            function.py_func = function  # type: ignore[attr-defined]
+            return function
         function.__qualname__ += "_" + _cache_tag(Path(function.__code__.co_filename).parent)
         options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": FAST if fast else {"contract"}}
         if inline:
@@ -39,17 +43,22 @@ def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..
             compiled: Any = numba.njit(function, cache=True, **options)
         except RuntimeError:  # No folder is writable.
             return numba.njit(function, **options)
-        compiled._cache.save_overload = _ignoring_disk_faults(compiled._cache.save_overload)
+        _survive_a_full_cache(compiled)
         return compiled
 
     return compile_function
 
 
-def _ignoring_disk_faults(save: Callable[..., None]) -> Callable[..., None]:
-    def save_if_possible(*arguments: Any) -> None:
-        try:
-            save(*arguments)
-        except OSError:  # A full or read-only cache costs the next job a compilation, and nothing else.
-            return
+def _survive_a_full_cache(compiled: Any) -> None:
+    """A full or read-only cache should cost the next job a compilation, and nothing else.
 
-    return save_if_possible
+    Numba has no public means to that end. If its private one is gone, the kernel works as Numba made it.
+    """
+    with contextlib.suppress(AttributeError):
+        save = compiled._cache.save_overload
+
+        def save_if_possible(*arguments: Any) -> None:
+            with contextlib.suppress(OSError):
+                save(*arguments)
+
+        compiled._cache.save_overload = save_if_possible

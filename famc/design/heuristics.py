@@ -35,7 +35,7 @@ def mrp_waveform(
 
     if link.counter.binds:
         require_choice("second_phase", second_phase, SECOND_PHASES)
-        first_end, second_start = peak_time, _second_phase_start(period, beta, peak_time)
+        first_end, second_start = peak_time, second_phase_start(period, beta, peak_time)
         ideal = (channel.distance - channel.rx_radius - flow_reach(peak_time)) / (mobility * peak_time)
         harmful = mobility if second_phase == "opposing" else -mobility
     else:
@@ -60,7 +60,7 @@ def mrp_fields(
     return ideal, -second if harmful >= 0 else second
 
 
-def _second_phase_start(period: float, beta: float, peak_time: float) -> float:
+def second_phase_start(period: float, beta: float, peak_time: float) -> float:
     require_positive("peak_time", peak_time)
     if not 0 <= beta <= 1:
         raise InputError(f"beta must lie between 0 and 1; got {beta!r}")

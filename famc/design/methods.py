@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from famc.core.dimensions import BUDGET, FIELD, TIME
-from famc.design.heuristics import constant_waveform, mrp_waveform
+from famc.design.heuristics import constant_waveform, mrp_waveform, second_phase_start
 from famc.model.link import Link
 from famc.model.receivers import Receiver
 from famc.model.settings import Needs, check_settings, setting
@@ -56,6 +56,9 @@ class Method(Protocol):
     def traits(self) -> Needs:
         """Whether its links have a field, and a flow."""
 
+    def check(self, link: Link, options: Options) -> None:
+        """Refuse a point at which it has no waveform, without making one."""
+
     def reads(self, receiver: Receiver) -> frozenset[str] | None:
         """The options and settings that its waveform depends on. None means the budget and the whole link."""
 
@@ -66,6 +69,7 @@ class BuiltIn:
     make: Callable[[Link, Options], Waveform] | None
     reads: Callable[[Receiver], frozenset[str] | None]
     traits: Needs = Needs.FIELD | Needs.FLOW
+    check: Callable[[Link, Options], None] = lambda link, options: None
 
 
 MOBILITY = frozenset({"field_mobility", "electroosmotic_mobility"})
@@ -88,9 +92,14 @@ def _mrp(link: Link, options: Options) -> Waveform:
     )
 
 
+def _check_phases(link: Link, options: Options) -> None:
+    if link.counter.binds:
+        second_phase_start(link.symbol_duration, options.beta, options.peak_time)
+
+
 METHODS = {
     "no_drift": BuiltIn("No drift", _no_field, lambda _: frozenset({"symbol_duration"}), Needs.NOTHING),
     "constant": BuiltIn("Constant field", _constant, lambda _: EVEN),
-    "mrp": BuiltIn("MRP", _mrp, lambda receiver: _MHP if receiver.binds else _MSP),
+    "mrp": BuiltIn("MRP", _mrp, lambda receiver: _MHP if receiver.binds else _MSP, check=_check_phases),
     "optimal": BuiltIn("Optimal", None, lambda _: None),
 }

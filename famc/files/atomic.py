@@ -4,27 +4,37 @@ import contextlib
 import errno
 import os
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from famc.core.errors import FamcError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def write_file(path: Path, data: bytes, setting: str = "output_dir") -> None:
+@contextlib.contextmanager
+def replacing(path: Path, setting: str = "output_dir") -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is complete. A user changes `setting` to write elsewhere."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())  # A network disk may report that it is full only now.
         partial.replace(path)
     except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
         remedy = "free some space" if error.errno in _FULL else "make the folder writable"
         raise FamcError(f"cannot write {path}: {error.strerror}; {remedy}, or choose another {setting}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_file(path: Path, data: bytes, setting: str = "output_dir") -> None:
+    with replacing(path, setting) as file:
+        file.write(data)
 
 
 def remove_partials(path: Path) -> None:

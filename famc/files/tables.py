@@ -1,7 +1,8 @@
 """Parquet tables that record their format version, the famc version and their parameters."""
 
+import contextlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,62 +13,73 @@ import pyarrow.parquet as pq
 
 from famc import __version__
 from famc.core.errors import FamcError
-from famc.files.atomic import write_file
+from famc.files.atomic import replacing
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]
-# A column that is empty in some table still needs its type. Any other such column holds floats.
-_TYPES = {"molecules": pa.int64(), "converged": pa.bool_(), "failure": pa.string()}
+Columns = Mapping[str, Any]  # each an array or a list
+_TYPES: dict[type, Any] = {
+    float: pa.float64(),
+    int: pa.int64(),
+    bool: pa.bool_(),
+    str: pa.string(),
+    np.uint64: pa.uint64(),
+}
 
 
-def from_rows(rows: Iterable[Row], first: Iterable[str] = ()) -> dict[str, list[Any]]:
-    """Columns, led by `first`, with nulls where a row lacks one."""
-    rows = list(rows)
-    names = dict.fromkeys([*first, *(name for keys in dict.fromkeys(map(tuple, rows)) for name in keys)])
+def from_rows(rows: Sequence[Row], names: Iterable[str]) -> Columns:
+    """With nulls where a row lacks a column."""
     return {name: [row.get(name) for row in rows] for name in names}
 
 
-def stack(blocks: list[dict[str, Any]]) -> dict[str, Any]:
-    """Columns from blocks of rows, in each of which a value is an array or the same for every row."""
-    filled = [dict(zip(block, np.broadcast_arrays(*block.values()), strict=True)) for block in blocks]
-    return {name: np.concatenate([block[name] for block in filled]) for name in filled[0]}
+def block(shared: Row, arrays: Columns, names: Iterable[str]) -> Columns:
+    """Rows that have some values in common."""
+    count = len(next(iter(arrays.values())))
+    return {name: np.asarray(arrays[name]) if name in arrays else [shared.get(name)] * count for name in names}
 
 
-def write_table(path: Path, columns: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
+def write_table(
+    path: Path,
+    types: Mapping[str, type],
+    blocks: Iterable[Columns],
+    parameters: Mapping[str, Any],
+    csv: Path | None = None,
+) -> None:
+    """Write one block of rows at a time, each as a row group, and perhaps the same as CSV."""
     metadata = {
         "famc.format_version": str(FORMAT_VERSION),
         "famc.version": __version__,
         "famc.parameters": json.dumps(parameters, sort_keys=True),
     }
-    buffer = pa.BufferOutputStream()
-    pq.write_table(_typed(columns).replace_schema_metadata(metadata), buffer)
-    write_file(path, buffer.getvalue().to_pybytes())
+    schema = pa.schema([(name, _TYPES[kind]) for name, kind in types.items()], metadata)
+    with contextlib.ExitStack() as stack:
+        writers = [stack.enter_context(pq.ParquetWriter(stack.enter_context(replacing(path)), schema))]
+        if csv:
+            writers.append(stack.enter_context(pyarrow.csv.CSVWriter(stack.enter_context(replacing(csv)), schema)))
+        for columns in blocks:
+            table = pa.table({name: columns[name] for name in types}, schema)
+            for writer in writers if len(table) else ():
+                writer.write_table(table)
 
 
-def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
-    buffer = pa.BufferOutputStream()
-    pyarrow.csv.write_csv(_typed(columns), buffer)
-    write_file(path, buffer.getvalue().to_pybytes())
-
-
-def _typed(columns: Mapping[str, Any]) -> pa.Table:
-    arrays = {
-        name: values if isinstance(values, pa.ChunkedArray) else pa.array(values) for name, values in columns.items()
-    }
-    for name, array in arrays.items():
-        if pa.types.is_null(array.type):
-            arrays[name] = array.cast(_TYPES.get(name, pa.float64()))
-    return pa.table(arrays)
-
-
-def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:
-    """A table and its parameters."""
+@contextlib.contextmanager
+def open_table(path: Path) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
+    """A table to read from, and its parameters."""
     try:
         with path.open("rb") as file:
-            table = pq.ParquetFile(file).read(use_threads=False)
+            table = pq.ParquetFile(file)
+            metadata = table.schema_arrow.metadata or {}
+            if not 1 <= int(metadata.get(b"famc.format_version", 0)) <= FORMAT_VERSION:
+                raise FamcError(
+                    f"{path} was not written by this or an earlier famc; upgrade famc, or delete it and run again"
+                )
+            yield table, json.loads(metadata[b"famc.parameters"])
     except (pa.ArrowException, OSError) as error:
         raise FamcError(f"cannot read {path} ({error}); delete it and run again") from None
-    metadata = table.schema.metadata or {}
-    if not 1 <= int(metadata.get(b"famc.format_version", 0)) <= FORMAT_VERSION:
-        raise FamcError(f"{path} was not written by this or an earlier famc; upgrade famc, or delete it and run again")
-    return table, json.loads(metadata[b"famc.parameters"])
+
+
+def read_table(path: Path, columns: Sequence[str] | None = None) -> tuple[pa.Table, dict[str, Any]]:
+    """A table, or those of some `columns` that it has, and its parameters."""
+    with open_table(path) as (table, parameters):
+        present = None if columns is None else [name for name in columns if name in table.schema_arrow.names]
+        return table.read(present, use_threads=False), parameters

@@ -10,7 +10,10 @@ from famc.model.settings import Needs, check_settings, setting, settings_of
 CHARGE_OVER_BOLTZMANN = 1.602176634e-19 / 1.380649e-23  # K/V
 PAPERS_VALENCE, PAPERS_TEMPERATURE = 2, 300.0
 # The settings that are another way to give a value.
-ALTERNATIVES = {"field_mobility": ("valence", "temperature"), "binding_rate": ("receptors", "receptor_radius")}
+ALTERNATIVES: dict[str, tuple[str, ...]] = {
+    "field_mobility": ("valence", "temperature"),
+    "binding_rate": ("receptors", "receptor_radius"),
+}
 _SPHERE_ONLY = ("binding_rate", "unbinding_rate", "rx_conductivity_ratio", "no_slip")
 
 

@@ -1,5 +1,7 @@
 """Drift given by its values at a list of times."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,17 +10,22 @@ from famc.core.errors import InputError, as_count, require_choice, require_posit
 from famc.model.drift import Drift
 
 
+@dataclass(init=False, repr=False, eq=False)
 class PiecewiseDrift(Drift):
     """`velocities` (m/s, one x, y, z row each) from `starts` (s) on. The last one holds for ever.
 
     With `interpolation="linear"`, the velocity runs straight from each row to the next.
     """
 
+    starts: Floats
+    velocities: Floats
+    interpolation: str
+
     def __init__(self, starts: ArrayLike, velocities: ArrayLike, *, interpolation: str = "hold") -> None:
         require_choice("interpolation", interpolation, ("hold", "linear"))
         self.interpolation = interpolation
         self.starts = as_floats("starts", starts)
-        self.velocities = as_floats("velocities", velocities)
+        self.velocities = as_floats("velocities", velocities) + 0.0
         if self.starts.ndim != 1 or not self.starts.size or self.velocities.shape != (len(self.starts), 3):
             raise InputError("give one velocity [vx, vy, vz] for each start time")
         if not (np.isfinite(self.starts).all() and np.isfinite(self.velocities).all()):

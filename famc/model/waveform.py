@@ -5,13 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
+from typing import TYPE_CHECKING
 
-from famc.core.errors import InputError
+from famc.core.errors import InputError, require_positive
 from famc.model.drift import Drift, FieldDrift, PeriodicDrift
 from famc.model.piecewise import axial_drift
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True)
+SALINE_CONDUCTIVITY = 1.5  # S/m
+WATER_HEAT_CAPACITY = 4.18e6  # J/(m³·K)
+
+
+@dataclass(frozen=True, repr=False)
 class Waveform:
     """`fields` (V/m) between `edges` (s), which run from 0 to the symbol duration."""
 
@@ -33,6 +40,25 @@ class Waveform:
         """The integral of E² over one period (V²·s/m²)."""
         return sum(
             field**2 * (end - start) for field, (start, end) in zip(self.fields, pairwise(self.edges), strict=True)
+        )
+
+    def heating(self, conductivity: float = SALINE_CONDUCTIVITY) -> float:
+        """The Joule heat of one period, as the warming (K) of uncooled water of this conductivity (S/m)."""
+        require_positive("conductivity", conductivity, or_zero=True)
+        return conductivity * self.energy / WATER_HEAT_CAPACITY
+
+    def to_frame(self) -> "pd.DataFrame":
+        """With the columns of a sweep's `waveforms` table."""
+        import pandas as pd
+
+        return pd.DataFrame({"start_s": self.edges[:-1], "end_s": self.edges[1:], "field_v_per_m": self.fields})
+
+    def __repr__(self) -> str:
+        if len(self.fields) <= 4:
+            return f"Waveform(edges={self.edges}, fields={self.fields})"
+        return (
+            f"<Waveform: {len(self.fields):,} pieces over {self.edges[-1]:g} s, from {min(self.fields):.4g} to "
+            f"{max(self.fields):.4g} V/m, spending {self.energy:.4g} V²·s/m²>"
         )
 
     def drift(self, field_mobility: float) -> Drift:

@@ -1,1 +1,8 @@
-"""What joins the numerical packages to Snakemake: planning, job set-up, and the tables of a sweep."""
+"""What joins a study to Snakemake.
+
+A study becomes tasks: one stage's work over a grid (`tasks`). Each point of a task has a key. The points that no
+finished batch holds are cut into new batches (`store`), and one job computes each batch (`batch`). Jobs on the
+planning machine then gather the results by key into the user's tables (`gather`).
+
+A batch is named after its content, and its job reads nothing but that content, so no later edit can change it.
+"""

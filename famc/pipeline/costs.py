@@ -1,41 +1,84 @@
 """Rough CPU times (s) on a desktop core. They size the jobs, and alter no result."""
 
-import math
 from typing import Any
 
-from famc.pipeline.points import Request
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.model.channel import Channel
+from famc.model.receivers import RECEIVERS
+from famc.pipeline.task import Task
+from famc.study.axes import AXES, CHANNEL, arguments
+from famc.study.sweep import Recipe
 
 START_UP = 1.0
-_ABSORBING_PARTICLE = 3e-7
+_PHASES = 8  # that a running phase solves
+_SEARCH_STEPS = {"optimal": 50, "auto": 10, "find": 6}  # each as long as a solve
 
 
-def scenario_particle_seconds(scenario: dict[str, Any]) -> float:
-    each = {"absorbing": _ABSORBING_PARTICLE, "passive": 5e-9 * scenario["bins"]}
-    return scenario["particles"] * sum(each[receiver] for receiver in scenario["receivers"])
+def seconds(task: Task[Any], rows: Ints) -> Floats:
+    """For each of some rows of a task's grid."""
+    return np.broadcast_to(_seconds(task, _Sample(task, rows)), len(rows))
 
 
-def _solver_seconds(link: dict[str, Any], field: float) -> float:
-    channel = link["channel"]
-    peclet = abs(channel["field_mobility"]) * field * channel["rx_radius"] / channel["diffusion"]
-    return 0.004 * (link["memory"] + 3) * (1 + (peclet / 6) ** 2)
+class _Sample:
+    """Settings at the rows in question, and one channel that stands for them all."""
+
+    def __init__(self, task: Task[Any], rows: Ints) -> None:
+        self.grid, self.rows = task.grid, rows
+        widest = task.source.grid if task.source and task.spans else task.grid
+        self.first = next(widest.points(np.zeros(1, int)))
+        if isinstance(task.order, Recipe):
+            self.first |= next(iter(task.order.across))
+        self.channel = Channel(**arguments(CHANNEL, self.first))
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self.grid.names and len(self.grid.group_of(name)) > 1:
+            return self.grid.column(name, self.rows)
+        return self.first.get(name, AXES[name].default)
 
 
-def request_seconds(stage: str, request: Request) -> float:
-    settings = request.settings
-    link, options = settings["link"], settings.get("options", {})
-    phases, absorbing = 8 if link["running_phase"] else 1, link["receiver"] == "absorbing"
-    if stage == "optimise":
-        field = math.sqrt(settings["budget"] / link["symbol_duration"])
-        return phases * (80 * _solver_seconds(link, field) if absorbing else 0.1)
-    if stage == "detect":
-        return phases * 2e-4 * (3 + 2 ** min(link["memory"], 11))
-    if stage == "bitstream":
-        return 0.01 + 1e-7 * options["max_bits"] * (link["memory"] + 1)
-    if options["model"] == "monte_carlo":
-        return phases * 3 * _ABSORBING_PARTICLE * options["particles"]
-    if not absorbing or options["model"] == "eda":
-        return phases * (0.001 * (link["memory"] + 3) if absorbing else 0.002)
-    waveform = settings["waveform"]
-    return phases * (
-        _solver_seconds(link, max(map(abs, waveform["fields"]))) if waveform else 5 * _solver_seconds(link, 0)
-    )
+def _seconds(task: Task[Any], at: _Sample) -> Any:
+    order = task.order
+    match task.stage:
+        case "cir":
+            return 0.2
+        case "validity":
+            return 0.02
+        case "particles":
+            return (
+                _particle_seconds(at.channel, order.receiver, order.release.bins) * order.model.particles / order.parts
+            )
+        case "waveform":
+            return 1e-4
+        case "optimise":
+            steps = _SEARCH_STEPS["optimal"] if order.designer.make is None else 1
+            steps *= _SEARCH_STEPS["auto"] if order.auto else 1
+            return (0.002 + _solve_seconds(order, at)) * steps * order.across.size
+        case "solve" if order.model.name == "monte_carlo":
+            each = 3 * _particle_seconds(at.channel, order.recipe.receiver, 30)
+            return each * order.model.particles * _phases(order.recipe)
+        case "solve":
+            return _solve_seconds(order.recipe, at) * (3 if order.curve else 1)
+        case "detect":
+            return 2e-4 * (6 + 2 ** np.minimum(at["memory"], 11)) * _phases(order)
+        case "bitstream":
+            return 0.01 + 2e-7 * order.bitstream.max_bits * (at["memory"] + 1)
+    return _SEARCH_STEPS["find"] * sum(_seconds(each, at) for each in task.chain[1:])
+
+
+def _particle_seconds(channel: Channel, receiver: str, bins: int) -> float:
+    if channel.tube_radius or (RECEIVERS[receiver].binds and channel.extensions):
+        return 2e-6 + 5e-9 * bins
+    return 1.5e-7 if RECEIVERS[receiver].binds else 5e-9 * bins
+
+
+def _phases(recipe: Recipe) -> int:
+    return _PHASES if recipe.running_phase else 1
+
+
+def _solve_seconds(recipe: Recipe, at: _Sample) -> Any:
+    if not (RECEIVERS[recipe.receiver].binds or at.channel.tube_radius):
+        return 0.002 * _phases(recipe)
+    peclet = abs(at.channel.mobility) * np.sqrt(at["xi"] / at["symbol_duration"]) * at["rx_radius"] / at["diffusion"]
+    return (0.06 if at.channel.extensions else 0.02) * (1 + np.minimum(peclet / 3, 30)) * _phases(recipe)

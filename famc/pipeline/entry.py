@@ -5,15 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from famc.core.errors import FamcError
-from famc.pipeline.fingerprint import PACKAGE
-from famc.study.reader import read_configs
+from famc.pipeline.fingerprint import workflow_folder
+from famc.study.config.reader import from_command_line, read_configs
 from famc.study.resolve import load
-
-
-def workflow_folder() -> Path:
-    """A wheel holds it inside the package, and a checkout beside it."""
-    packaged = PACKAGE / "workflow"
-    return packaged if packaged.is_dir() else PACKAGE.parent / "workflow"
 
 
 def workflow_file() -> str:
@@ -29,7 +23,7 @@ def workflow_config(path: str | Path, workflow: Any = None) -> dict[str, Any]:
     paths, overrides = [Path(path)], {}
     if workflow is not None:
         paths = [Path(each) for each in workflow.overwrite_configfiles or paths]
-        overrides = dict(workflow.config_settings.config)
+        overrides = from_command_line(dict(workflow.config_settings.config))
     try:
         data, mistakes = read_configs(paths, overrides)
         if mistakes:

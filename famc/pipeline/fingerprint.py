@@ -6,7 +6,6 @@ import hashlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from famc import _HOMES
 
@@ -14,9 +13,33 @@ PACKAGE = Path(__file__).absolute().parents[1]
 SCRIPT = "script"
 
 
-def digest(data: Any) -> str:
-    """Of plain data, whatever the order of its keys."""
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
+def workflow_folder() -> Path:
+    """A wheel holds it inside the package, and a checkout beside it."""
+    packaged = PACKAGE / "workflow"
+    return packaged if packaged.is_dir() else PACKAGE.parent / "workflow"
+
+
+@functools.cache
+def code_files(script: str) -> bytes:
+    """`sources` of one of the workflow's scripts, as JSON."""
+    return json.dumps(sources(workflow_folder() / "scripts" / f"{script}.py"), sort_keys=True).encode()
+
+
+def code_digest(script: str) -> str:
+    return hashlib.sha256(code_files(script)).hexdigest()[:16]
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    """Of the libraries that can change a number."""
+    from importlib.metadata import version
+
+    return {name: version(name) for name in ("numpy", "scipy", "numba", "llvmlite", "gmpy2")}
+
+
+@functools.cache
+def _planned_digest(path: Path) -> str:
+    return file_digest(path)
 
 
 def file_digest(path: Path) -> str:
@@ -31,7 +54,9 @@ def sources(script: Path) -> dict[str, str]:
         fresh = _imported_files(waiting.pop()) - found
         found |= fresh
         waiting += fresh
-    return {SCRIPT: file_digest(script)} | {path.relative_to(PACKAGE).as_posix(): file_digest(path) for path in found}
+    return {SCRIPT: file_digest(script)} | {
+        path.relative_to(PACKAGE).as_posix(): _planned_digest(path) for path in found
+    }
 
 
 @functools.cache

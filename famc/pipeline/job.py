@@ -1,9 +1,10 @@
 """The frame around every stage's script: its arguments, log, progress and errors."""
 
 import contextlib
+import functools
 import json
+import os
 import re
-import resource
 import sys
 import time
 import traceback
@@ -14,6 +15,7 @@ from typing import Any
 
 from famc.core.errors import FamcError, FamcWarning
 from famc.files.atomic import remove_partials
+from famc.pipeline.codec import Shelf
 from famc.pipeline.fingerprint import PACKAGE, SCRIPT, file_digest
 
 _PROGRESS_SECONDS = 10
@@ -28,8 +30,18 @@ class Job:
         self.log, self.code_file, self.settings_file, *self.inputs = map(Path, arguments[1:split])
         self.outputs = list(map(Path, arguments[split + 1 :]))
         self.output_dir, self.label = self.log.parents[2], f"{self.log.parent.name} {self.log.stem}"
-        self.settings: dict[str, Any] = json.loads(self.settings_file.read_bytes())
+        self.shelf = Shelf(self.output_dir / ".work" / "shelf")
         self.started = self._reported = time.monotonic()
+        self._points = 0, 1
+
+    @functools.cached_property
+    def settings(self) -> Any:
+        """The object that the plan gave this job."""
+        return self.shelf.load(self.settings_file.read_bytes())
+
+    @property
+    def batches(self) -> list[Path]:
+        return [path for path in self.inputs if path.is_relative_to(self.output_dir / ".work")]
 
     def note(self, message: str) -> None:
         """To the log, unless the disk refuses; the results' own writer reports that."""
@@ -41,8 +53,17 @@ class Job:
         self.note(message)
         print(f"famc: {message}", file=sys.stderr, flush=True)
 
+    def warn(self, subject: str, warning: str) -> None:
+        self.say(f"warning: {subject}: {warning}")
+
     def progress(self, done: int, total: int) -> None:
-        now = time.monotonic()
+        """In points."""
+        self._points = done, total
+        self.progress_within(0, 1)
+
+    def progress_within(self, step: int, steps: int) -> None:
+        """In steps of the point that is under way."""
+        now, done, total = time.monotonic(), self._points[0] + step / steps, self._points[1]
         if now - self._reported >= _PROGRESS_SECONDS and 0 < done < total:
             self._reported = now
             self.say(
@@ -66,15 +87,23 @@ class Job:
 
 
 class _WithoutPandas:
-    """PyArrow loads pandas if it can, which doubles a job's start-up. A stage that wants it has it by now."""
-
     def find_spec(self, name: str, *_: Any) -> None:
         if name == "pandas":
-            raise ModuleNotFoundError("import pandas at the top of the stage's script", name=name)
+            raise ModuleNotFoundError(name)
+
+
+def _spare_pandas() -> None:
+    """PyArrow looks for pandas once, and loading it doubles a job's start-up. A stage that wants it has it by now."""
+    if "pyarrow" in sys.modules and "pandas" not in sys.modules:
+        sys.meta_path.insert(0, finder := _WithoutPandas())
+        try:
+            sys.modules["pyarrow"].array([0])
+        finally:
+            sys.meta_path.remove(finder)
 
 
 def run(stage: Callable[[Job], None]) -> None:
-    sys.meta_path.insert(0, _WithoutPandas())
+    _spare_pandas()
     warnings.simplefilter("ignore", FamcWarning)  # Stages word their own, once for a whole table.
     job = Job(sys.argv[1:])
     try:
@@ -92,15 +121,16 @@ def run(stage: Callable[[Job], None]) -> None:
     except Exception:
         job.note(traceback.format_exc())
         raise
-    usage = resource.getrusage(resource.RUSAGE_SELF)
     job.note(
         f"finished: {time.monotonic() - job.started:.2f} s of work, "
-        f"{usage.ru_utime + usage.ru_stime:.2f} s of CPU with start-up{_peak_memory()}"
+        f"{time.process_time():.2f} s of CPU with start-up{_peak_memory()}"
     )
+    sys.stdout.flush()
+    os._exit(0)  # Unloading the numerical libraries would take a fifth of a short job's time.
 
 
 def _peak_memory() -> str:
-    """From Linux's own record, since `getrusage` counts the parent's memory too."""
+    """From Linux's own record, which does not count the parent's memory."""
     status = Path("/proc/self/status")
     peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
     return f", {int(peak[1]) / 1e3:.0f} MB" if peak else ""

@@ -1,65 +1,144 @@
-"""Plan the batches of one stage of the sweeps, so that each result is computed once.
+"""Cut one stage's tasks into batches, so that each result is computed once.
 
-A batch is NAME.json, which lists its requests, and NAME.parquet, which holds their results. Only requests
-that no finished batch answers go into new batches.
+A batch is NAME.json, which lists its work, and NAME.parquet, which holds its results by key. Only `famc clean`
+removes a listing, so Snakemake can always make a batch again, and with it the batches that it needs.
 """
 
-import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from famc.pipeline.costs import START_UP, request_seconds
-from famc.pipeline.fingerprint import digest
-from famc.pipeline.points import Request
+import numpy as np
 
-MAX_BATCHES = 120
+from famc.core.arrays import Floats, Ints
+from famc.pipeline import costs
+from famc.pipeline.batch import Listing, as_runs, read_keys
+from famc.pipeline.codec import Shelf, digest, provide
+from famc.pipeline.fingerprint import code_digest, code_files
+from famc.pipeline.task import KeyIndex, Keys, Task
+
+MAX_BATCHES = 120  # of a stage, or of one part of the particles
+_NO_KEYS = np.empty((0, 2), np.uint64)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """How long (s) a job should be, and the cores that jobs share."""
+
+    job_time: float
+    cores: int
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some rows of a task, with their keys and the time (s) that each will take."""
+
+    task: Task[Any]
+    rows: Ints
+    keys: Keys
+    seconds: Floats
 
 
 class Store:
+    """The batches that hold, or will hold, the results of `tasks`. `store_of` gives an earlier stage's."""
+
     def __init__(
-        self,
-        stage: str,
-        folder: Path,
-        requests: Iterable[Request],
-        upstream: "Store | None",
-        job_time: float,
-        cores: int,
+        self, work: Path, stage: str, tasks: Sequence[Task[Any]], store_of: Callable[[str], "Store"], machine: Machine
     ) -> None:
-        self.folder = folder
-        self.new: dict[str, dict[str, Any]] = {}
-        self._homes: dict[str, str] = {}
-        for table in sorted(folder.glob("*.parquet")):
-            if (listing := table.with_suffix(".json")).exists():
-                self._homes |= dict.fromkeys(json.loads(listing.read_bytes())["requests"], table.stem)
+        self.work, self.stage, self.folder = work, stage, work / stage / code_digest(stage)
+        self.libraries: dict[Path, Mapping[str, str]] = {}  # the versions that made each finished batch
+        self.new: dict[Path, tuple[list[Piece], list[Path]]] = {}  # each with the tables that it needs
+        batches: dict[Path, Keys] = {}
+        for table in sorted(self.folder.glob("*.parquet")):
+            if None not in lineage(work, table):
+                batches[table], self.libraries[table] = read_keys(table)
 
-        missing = list({request.key: request for request in requests if request.key not in self._homes}.values())
-        for group in _divide(missing, [request_seconds(stage, request) for request in missing], job_time, cores):
-            sources = [request.source for request in group if request.source]
-            batch = {
-                "requests": {each.key: [each.settings, each.source and each.source.key] for each in group},
-                "needs": [path.relative_to(folder.parents[1]).as_posix() for path in upstream.tables(sources)]
-                if upstream
-                else [],
-            }
-            name = digest([list(batch["requests"]), batch["needs"]])
-            self.new[name] = batch
-            self._homes |= dict.fromkeys(batch["requests"], name)
+        missing = _missing(tasks, np.concatenate([_NO_KEYS, *batches.values()]))
+        for part in sorted({_part(each) for each in missing}):
+            for pieces in _divide([each for each in missing if _part(each) == part], machine):
+                sources = [(each.task.source.stage, each) for each in pieces if each.task.source]
+                needs = sorted({path for name, each in sources for path in store_of(name).sources_of(each)})
+                keys = np.concatenate([each.keys for each in pieces])
+                table = self.folder / f"{digest((keys, [path.stem for path in needs]))}.parquet"
+                batches[table], self.new[table] = keys, (pieces, needs)
 
-    def tables(self, requests: Iterable[Request]) -> list[Path]:
-        """The tables that hold, or will hold, these results."""
-        return [self.folder / f"{name}.parquet" for name in sorted({self._homes[each.key] for each in requests})]
+        self._tables, self._ends = list(batches), np.cumsum([len(each) for each in batches.values()])
+        self._index = KeyIndex(np.concatenate([_NO_KEYS, *batches.values()]))
+
+    def tables(self, task: Task[Any]) -> list[Path]:
+        return self._homes(task.keys(task.grid, np.arange(task.grid.size)))
+
+    def sources_of(self, piece: Piece) -> list[Path]:
+        return self._homes(piece.task.source_keys(piece.rows))
+
+    def _homes(self, keys: Keys) -> list[Path]:
+        places = self._index.find(keys)
+        assert (places >= 0).all(), "a task was left out of the plan"
+        return [self._tables[i] for i in np.flatnonzero(np.bincount(np.searchsorted(self._ends, places, "right")))]
+
+    def publish(self, shelf: Shelf) -> None:
+        """Write the listings of the new batches."""
+        filed = {task: shelf.put(task) for task in {each.task for pieces, _ in self.new.values() for each in pieces}}
+        for table, (pieces, needs) in self.new.items():
+            listing = Listing(
+                tuple((filed[each.task], as_runs(each.rows)) for each in pieces),
+                tuple(path.relative_to(self.work).as_posix() for path in needs),
+                float(sum(each.seconds.sum() for each in pieces)),
+            )
+            provide(self.folder / "code.json", code_files(self.stage))
+            provide(table.with_suffix(".json"), shelf.dump(listing))
 
 
-def _divide(requests: list[Request], seconds: list[float], job_time: float, cores: int) -> list[list[Request]]:
+def read_listing(work: Path, table: Path) -> Listing:
+    return Shelf(work / "shelf").load(table.with_suffix(".json").read_bytes())
+
+
+def lineage(work: Path, table: Path) -> set[Path | None]:
+    """A batch's table and all that it is made from. None stands for any whose listing is gone, or unreadable."""
+    found: set[Path | None] = set()
+    waiting = {table}
+    while waiting:
+        found.add(each := waiting.pop())
+        try:
+            waiting |= {work / need for need in read_listing(work, each).needs} - found
+        except (OSError, ValueError, AttributeError):
+            found.add(None)
+    return found
+
+
+def _part(piece: Piece) -> int:
+    """The parts of a scenario's particles exist to be separate jobs."""
+    return getattr(piece.task.order, "part", 0)
+
+
+def _missing(tasks: Sequence[Task[Any]], finished: Keys) -> list[Piece]:
+    """The rows that no finished batch answers, and no earlier row either."""
+    keys = [finished, *(each.keys(each.grid, np.arange(each.grid.size)) for each in tasks)]
+    is_first = np.zeros(sum(map(len, keys)), bool)
+    is_first[KeyIndex(np.concatenate(keys)).firsts] = True
+    rows = map(np.flatnonzero, np.split(is_first, np.cumsum([len(each) for each in keys]))[1:])
+    return [
+        Piece(task, new, own[new], costs.seconds(task, new))
+        for task, own, new in zip(tasks, keys[1:], rows, strict=False)
+        if new.size
+    ]
+
+
+def _divide(pieces: list[Piece], machine: Machine) -> Iterator[list[Piece]]:
     """Runs of about equal cost: as many as keep the cores busy, unless starting them would cost too much."""
-    total = sum(seconds)
-    count = math.ceil(total / job_time)
-    count = min(max(count, min(cores * math.ceil(count / cores), int(total / (4 * START_UP)))), MAX_BATCHES)
-    groups: list[list[Request]] = [[] for _ in range(count)]
+    total = float(sum(each.seconds.sum() for each in pieces))
+    count = math.ceil(total / machine.job_time)
+    busy = min(machine.cores * math.ceil(count / machine.cores), int(total / (4 * costs.START_UP)))
+    count = min(max(count, busy), MAX_BATCHES)
+    batches: list[list[Piece]] = [[] for _ in range(count)]
     spent = 0.0
-    for request, cost in zip(requests, seconds, strict=True):
-        groups[int((spent + cost / 2) / total * count)].append(request)
-        spent += cost
-    return [group for group in groups if group]
+    for each in pieces:
+        batch = ((spent + np.cumsum(each.seconds) - each.seconds / 2) / total * count).astype(int)
+        numbers, starts = np.unique(batch, return_index=True)
+        for number, start, stop in zip(numbers, starts, [*starts[1:], None], strict=True):
+            own = slice(start, stop)
+            batches[number].append(Piece(each.task, each.rows[own], each.keys[own], each.seconds[own]))
+        spent += each.seconds.sum()
+    return filter(None, batches)

@@ -1,1 +1,1 @@
-"""From a user's YAML to validated settings in SI units."""
+"""A study: its scenarios and sweeps as typed grids of points, and the config that describes it."""

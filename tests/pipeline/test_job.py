@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
+from famc.pipeline.hooks import start
 
 from famc import FamcError
-from famc.pipeline.hooks import start
 from famc.pipeline.job import Job
 from famc.pipeline.plan import command
 

@@ -4,12 +4,12 @@ from pathlib import Path
 import jsonschema
 import pytest
 import yaml
+from famc.study.spec import build_drift
 
 from famc import InputError
 from famc.cli import main
-from famc.study.reference import generated_files
+from famc.study.config.reference import generated_files
 from famc.study.resolve import load
-from famc.study.spec import build_drift
 
 ROOT = Path(__file__).parents[2]
 SHIPPED = [

@@ -1,3 +1,8 @@
+def reported_table(kind, label):
+    path = plan.path(f"sweeps/{{name}}/{kind}.csv")
+    return report(path, caption=f"../report/{kind}.rst", category="Tables", labels={"table": f"{{name}}: {label}"})
+
+
 rule bep:
     input:
         TARGETS["bep"],
@@ -6,6 +11,11 @@ rule bep:
 rule bitstream:
     input:
         TARGETS["bitstream"],
+
+
+rule limits:
+    input:
+        TARGETS["limits"],
 
 
 rule solve_batch:
@@ -27,27 +37,25 @@ rule detect_batch:
         plan.path(".work/detect/{code}/{batch}.parquet"),
     log:
         plan.path("logs/detect_batch/{code}.{batch}.log"),
+    priority: 1
     shell:
         command("detect")
 
 
 rule summary_table:
     input:
-        lambda w: plan.sweep_job("summary", w.name, ["optimise", "solve", "detect"]),
+        lambda w: plan.table_job("summary_table", w.name, "summary", "responses"),
     output:
         plan.path("sweeps/{name}/summary.parquet"),
-        report(
-            plan.path("sweeps/{name}/summary.csv"),
-            caption="../report/summary.rst",
-            category="Tables",
-            labels={"name": "{name}", "table": "summary (CSV)"},
-        ),
+        reported_table("summary", "summary (CSV)"),
         plan.path("sweeps/{name}/responses.parquet"),
     log:
         plan.path("logs/summary_table/{name}.log"),
+    wildcard_constraints:
+        name=SWEEP,
     localrule: True
     shell:
-        command("summary")
+        command("summary_table")
 
 
 rule bitstream_batch:
@@ -63,17 +71,41 @@ rule bitstream_batch:
 
 rule bitstream_table:
     input:
-        lambda w: plan.sweep_job("bit_errors", w.name, ["optimise", "solve", "bitstream"]),
+        lambda w: plan.table_job("bitstream_table", w.name, "bitstream"),
     output:
         plan.path("sweeps/{name}/bitstream.parquet"),
-        report(
-            plan.path("sweeps/{name}/bitstream.csv"),
-            caption="../report/bitstream.rst",
-            category="Tables",
-            labels={"name": "{name}", "table": "bit stream (CSV)"},
-        ),
+        reported_table("bitstream", "bit stream (CSV)"),
     log:
         plan.path("logs/bitstream_table/{name}.log"),
+    wildcard_constraints:
+        name=SWEEP,
     localrule: True
     shell:
-        command("bit_errors")
+        command("bitstream_table")
+
+
+rule find_batch:
+    input:
+        lambda w: plan.batch_job("find", w.code, w.batch),
+    output:
+        plan.path(".work/find/{code}/{batch}.parquet"),
+    log:
+        plan.path("logs/find_batch/{code}.{batch}.log"),
+    priority: 1
+    shell:
+        command("find")
+
+
+rule limits_table:
+    input:
+        lambda w: plan.table_job("limits_table", w.name, "limits"),
+    output:
+        plan.path("sweeps/{name}/limits.parquet"),
+        reported_table("limits", "limits (CSV)"),
+    log:
+        plan.path("logs/limits_table/{name}.log"),
+    wildcard_constraints:
+        name=SWEEP,
+    localrule: True
+    shell:
+        command("limits_table")

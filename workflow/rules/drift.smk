@@ -5,11 +5,13 @@ rule drift:
 
 rule drift_table:
     input:
-        lambda w: plan.scenario_job("drift", w.name, "drift duration"),
+        lambda w: plan.job("drift_table", w.name, drift_order(plan.scenarios[w.name])),
     output:
         plan.path("scenarios/{name}/drift.parquet"),
     log:
         plan.path("logs/drift_table/{name}.log"),
+    wildcard_constraints:
+        name=SCENARIO,
     localrule: True
     shell:
-        command("drift")
+        command("drift_table")

@@ -27,7 +27,7 @@ rule findings:
 
 rule resolved_config:
     input:
-        lambda w: plan.job("resolved_config", "all", {"text": plan.resolved_config()}),
+        lambda w: plan.job("resolved_config", "all", plan.study.as_yaml()),
     output:
         report(
             plan.path("config.resolved.yaml"),

@@ -5,25 +5,26 @@ rule montecarlo:
 
 rule count_particles:
     input:
-        lambda w: plan.particle_job(w.name, int(w.part)),
-        rules.drift_table.output,
+        lambda w: plan.batch_job("particles", w.code, w.batch),
     output:
-        plan.path(".work/particles/{name}/{part}.parquet"),
+        plan.path(".work/particles/{code}/{batch}.parquet"),
     log:
-        plan.path("logs/count_particles/{name}.{part}.log"),
-    threads: lambda wildcards: plan.particle_threads(wildcards.name)
+        plan.path("logs/count_particles/{code}.{batch}.log"),
+    threads: lambda wildcards: plan.threads("particles", wildcards.code, wildcards.batch)
     shell:
         command("particles")
 
 
 rule montecarlo_table:
     input:
-        lambda w: plan.job("montecarlo", w.name, {"parts": plan.particle_parts(w.name)}),
-        lambda w: expand(rules.count_particles.output, name=w.name, part=range(plan.particle_parts(w.name))),
+        lambda w: plan.table_job("montecarlo_table", w.name, "monte_carlo"),
+        rules.drift_table.output,
     output:
         plan.path("scenarios/{name}/monte_carlo.parquet"),
     log:
         plan.path("logs/montecarlo_table/{name}.log"),
+    wildcard_constraints:
+        name=SCENARIO,
     localrule: True
     shell:
-        command("montecarlo")
+        command("montecarlo_table")

@@ -1,21 +1,30 @@
 """A batch of bit-stream simulations."""
 
-from typing import Any
+from dataclasses import asdict
 
 from famc.detection.bitstream import simulate_bits
+from famc.detection.refine import slots_for
 from famc.files.tables import Row
-from famc.pipeline.batch import run_batch, slots_from_row
-from famc.pipeline.building import build_link, stored_samples
-from famc.pipeline.job import Job, run
+from famc.pipeline.batch import run_batch
+from famc.pipeline.codec import digest
+from famc.pipeline.job import run
+from famc.pipeline.orders import Send
+from famc.pipeline.solving import Solved
+from famc.pipeline.summary import chosen_times
+from famc.pipeline.task import Task
+from famc.study.axes import Values
 
 
-def main(job: Job) -> None:
-    def send(settings: dict[str, Any], solved: Row) -> Row:
-        link = build_link(settings["link"], stored_samples(job.output_dir))
-        counted = simulate_bits(link, slots_from_row(solved), **settings["options"])
-        return {"detectors": [{"detector": name, **vars(errors)} for name, errors in counted.items()]}
+def send(task: Task[Send], values: Values, solved: Solved) -> list[Row]:
+    link, waveform = task.order.recipe.link(values, solved.design.sampling_time), solved.design.waveform
+    slots = slots_for(link, waveform, solved.arrivals)
+    counted = simulate_bits(link, slots, **asdict(task.order.bitstream), stream=digest((link, waveform)))
+    return [
+        chosen_times(solved.design)
+        | {"detector": name, "bits": each.bits, "errors": each.errors, "upper_bound": each.errors == 0}
+        | {"ber": each.rate, "ber_low": each.low, "ber_high": each.high}
+        for name, each in counted.items()
+    ]
 
-    run_batch(job, send)
 
-
-run(main)
+run(lambda job: run_batch(job, send))

@@ -1,28 +1,19 @@
-"""A scenario's impulse response under each deterministic model."""
+"""A batch of scenarios' impulse responses, under the deterministic models."""
 
-from famc.cir.cautions import absorbing_warnings
 from famc.cir.models import impulse_response
-from famc.files.tables import read_table, stack, write_table
-from famc.pipeline.building import build_release, stored_samples
-from famc.pipeline.job import Job, run
+from famc.model.response import Response
+from famc.pipeline.batch import run_batch
+from famc.pipeline.job import run
+from famc.pipeline.orders import Respond
+from famc.pipeline.task import Task
+from famc.study.axes import Values
 
 
-def main(job: Job) -> None:
-    settings = read_table(job.inputs[0])[1] | job.settings
-    release = build_release(settings, stored_samples(job.output_dir))
-    responses = {
-        (receiver, model): impulse_response(*release, receiver=receiver, model=model, tolerance=settings["tolerance"])
-        for receiver in settings["receivers"]
-        for model in (settings["models"] if receiver == "absorbing" else ["exact"])
-    }
-    blocks = [
-        {"receiver": receiver, "model": model, "time_s": each.times, "probability": each.probability}
-        | {"density_per_s": each.density, "error": each.error}
-        for (receiver, model), each in responses.items()
-    ]
-    write_table(job.outputs[0], stack(blocks), settings)
-    for warning in absorbing_warnings(responses.get(("absorbing", "eda")), responses.get(("absorbing", "exact"))):
-        job.say(f"warning: scenario {job.log.stem}: {warning}")
+def respond(task: Task[Respond], values: Values, _: None) -> Response:
+    order, model = task.order, task.order.model
+    return impulse_response(
+        *order.release.at(values), receiver=order.receiver, model=model.name, tolerance=model.tolerance
+    )
 
 
-run(main)
+run(lambda job: run_batch(job, respond))

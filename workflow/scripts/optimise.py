@@ -1,21 +1,7 @@
-"""A batch of optimal waveforms."""
+"""A batch of designs that take a search: optimal waveforms, and times that are `auto`."""
 
-from typing import Any
-
-from famc.design.optimal import optimal_waveform
-from famc.files.tables import Row
+from famc.design.search import search
 from famc.pipeline.batch import run_batch
-from famc.pipeline.building import build_link, stored_samples
-from famc.pipeline.job import Job, run
+from famc.pipeline.job import run
 
-
-def main(job: Job) -> None:
-    def optimise(settings: dict[str, Any], _: Row) -> Row:
-        link = build_link(settings["link"], stored_samples(job.output_dir))
-        best = optimal_waveform(link, settings["budget"], **settings["options"])
-        return {"edges": best.waveform.edges, "fields": best.waveform.fields, "converged": best.converged}
-
-    run_batch(job, optimise)
-
-
-run(main)
+run(lambda job: run_batch(job, lambda task, values, _: search(*task.order.search_at(values))))

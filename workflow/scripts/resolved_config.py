@@ -1,11 +1,6 @@
 """Save the config, with every default spelled out, beside the results."""
 
 from famc.files.atomic import write_file
-from famc.pipeline.job import Job, run
+from famc.pipeline.job import run
 
-
-def main(job: Job) -> None:
-    write_file(job.outputs[0], job.settings["text"].encode())
-
-
-run(main)
+run(lambda job: write_file(job.outputs[0], job.settings.encode()))

@@ -1,4 +1,4 @@
-"""Generate the config's reference page and JSON schema from its models: python -m famc.study.reference FOLDER"""
+"""Generate the config's reference page and JSON schema from its keys: python -m famc.study.config.reference FOLDER"""
 
 import json
 import sys
@@ -9,33 +9,42 @@ import yaml
 from pydantic.json_schema import GenerateJsonSchema
 
 from famc.files import units
-from famc.files.instruments import reader as files
 from famc.model.drift import MAX_PIECES
-from famc.study import reader
-from famc.study.models import MAX_ROWS, MAX_SECTIONS, Config
-from famc.study.resolve import MAX_VALIDITY_POINTS
+from famc.study.axes import AXES
+from famc.study.config import reader
+from famc.study.config.drifts import FieldFileKeys
+from famc.study.config.models import MAX_SECTIONS, Config
+from famc.study.config.scenarios import MAX_ROWS, MAX_VALIDITY_POINTS
+from famc.study.config.sections import MAX_POINTS
 
 Schema = dict[str, Any]
 _SECTIONS = {
-    "Config": "Top level",
-    "ChannelKeys": "channel",
-    "Scenario": "scenarios.NAME",
-    "Sweep": "sweeps.NAME",
-    "MoleculesByReceiver": "sweeps.NAME.molecules",
-    "Bitstream": "sweeps.NAME.bitstream",
-    "Validity": "validity",
+    "Config": "## Top level",
+    "ChannelKeys": "## channel",
+    "ScenarioKeys": "## scenarios.NAME",
+    "SweepKeys": "## sweeps.NAME",
+    "MoleculesByReceiver": "### molecules",
+    "FindKeys": "### find",
+    "BitstreamKeys": "### bitstream",
+    "PlotKeys": "### plots",
+    "Typed": "### waveforms.NAME, as typed",
+    "Shaped": "### waveforms.NAME, as a shape",
+    "Function": "### waveforms.NAME, from a function",
+    "Measured": "### waveforms.NAME, from a file",
+    "ValidityKeys": "## validity",
 }
 _INTRODUCTION = """# Config reference
 
-`make reference` generates this page and `schema.json` from `famc/config/`. For completion in an editor, start a config
+`make reference` generates this page and `schema.json` from the code. For completion in an editor, start a config
 with `# yaml-language-server: $schema=PATH/schema.json`. `famc check CONFIG` validates one, and [examples/](examples)
 has some to copy.
 
 - Every physical quantity carries its unit: `10 um`, `10µm`, `750 um^2/s`, `cm²/s`, `V^2 s/cm^2`, `27 °C`.
 - A count may be written `1000000`, `1e6` or `1_000_000`.
 - A **grid axis** is one value, a list, `{start, stop, step}`, or `{start, stop, count}` with an optional
-  `spacing: log`. `stop` is included. Order and repeats mean nothing.
-- Omitted keys take the paper's values.
+  `spacing: log`. `stop` is included. Order and repeats mean nothing, unless `together` pairs it with another.
+- An axis is named by its key, or `flow_peak` and `flow_period`. Its column is that name and its SI unit.
+- Omitted keys take the paper's values. `famc check` lists those that matter. Choices take any letter case.
 - `--configfile my.yaml` replaces the shipped config. `--config output_dir=DIR "sweeps={energy: {memory: 4}}"` overrides
   single keys.
 """
@@ -52,15 +61,17 @@ class _AsTyped(GenerateJsonSchema):
 
     def list_schema(self, schema: Any) -> Schema:
         listed = super().list_schema(schema)
-        return {"anyOf": [listed["items"], listed]} if "enum" in listed["items"] else listed
+        is_words = listed["items"].get("type") == "string" and "examples" not in listed["items"]
+        return {"anyOf": [listed["items"], listed]} if is_words else listed
 
     def tagged_union_schema(self, schema: Any) -> Schema:
-        short = [{"const": "none"}] * ("<none>" in schema["choices"])
+        short = [{"const": "none"}] if "<none>" in schema["choices"] else []
         return {"anyOf": super().tagged_union_schema(schema)["oneOf"] + short}
 
     def nullable_schema(self, schema: Any) -> Schema:
         forms = super().nullable_schema(schema)["anyOf"]
-        return {"anyOf": forms + [{"type": "boolean"}] * ("$ref" in forms[0])}  # A section can be switched off.
+        is_section = forms[0].get("$ref", "").endswith("Keys")
+        return {"anyOf": [*forms, {"type": "boolean"}] if is_section else forms}  # A section can be switched off.
 
     def model_schema(self, schema: Any) -> Schema:
         return super().model_schema(schema) | {"type": ["object", "null"]}
@@ -83,19 +94,20 @@ def reference_page() -> str:
     definitions = schema["$defs"] | {"Config": schema}
     parts = [
         _INTRODUCTION,
-        *(_section(f"## {title}", definitions[name], definitions) for name, title in _SECTIONS.items()),
+        *(_section(title, definitions[name], definitions) for name, title in _SECTIONS.items()),
     ]
     parts.append("## Drift kinds\n\nA scenario's `drift` and a sweep's `flow` take any of these.\n")
     for model in definitions.values():
-        if "kind" in model.get("properties", {}):
+        if _is_drift(model):
             parts.append(_section(f"### kind: {model['properties']['kind']['const']}", model, definitions))
+    parts.append(_section("### columns", definitions["Columns"], definitions))
     limits = {
-        "Points in all sweeps, counting every method, model and receiver": f"{MAX_ROWS:,}",
+        "Points in all sweeps, counting every method, model and receiver": f"{MAX_POINTS:,}",
+        "Points times bins of a scenario": f"{MAX_ROWS:,}",
         "Scenarios, and sweeps": f"{MAX_SECTIONS:,} of each",
         "Points in the validity map": f"{MAX_VALIDITY_POINTS:,}",
         "Constant pieces that a drift needs": f"{MAX_PIECES:,}",
         "A config file": f"{reader.MAX_MEGABYTES} MB, {reader.MAX_VALUES:,} values, nested {reader.MAX_DEPTH} deep",
-        "A drift file": f"{files.MAX_MEGABYTES} MB, {files.MAX_ROWS:,} rows",
         "A quantity or unit": f"{units.MAX_LENGTH} characters, brackets {units.MAX_NESTING} deep",
         "A power in a unit": units.MAX_POWER,
     }
@@ -106,14 +118,19 @@ def reference_page() -> str:
     return "\n".join([*parts, *(f"| {what} | {limit} |" for what, limit in limits.items())]) + "\n"
 
 
+def _is_drift(model: Schema) -> bool:
+    return "const" in model.get("properties", {}).get("kind", {})
+
+
 def _section(heading: str, model: Schema, definitions: Schema) -> str:
     lines = [heading, "", model["description"], "", "| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |"]
-    for key, field in model["properties"].items():
+    # The keys that say what a thing is come before those that say how its file is read.
+    for key, field in sorted(model["properties"].items(), key=lambda pair: pair[0] in FieldFileKeys.model_fields):
         default = yaml.safe_dump([field.get("default")], default_flow_style=True, width=999, sort_keys=False).strip()[
             1:-1
         ]
-        default = "required" if "default" not in field else "" if default in ("null", "{}") else f"`{default}`"
-        if key != "kind":
+        default = "required" if "default" not in field else "" if default in ("null", "{}", "[]") else f"`{default}`"
+        if "const" not in field:
             lines.append(f"| `{key}` | {_kind(field, definitions)} | {default} | {field['description']} |")
     return "\n".join(lines if len(lines) > 6 else lines[:3]) + "\n"
 
@@ -121,24 +138,27 @@ def _section(heading: str, model: Schema, definitions: Schema) -> str:
 def _kind(field: Schema, definitions: Schema) -> str:
     if "$ref" in field:
         return _kind(definitions[field["$ref"].rpartition("/")[2]], definitions)
-    if "anyOf" in field:
+    if "anyOf" in field and "title" not in field:
         first, last = field["anyOf"][0], field["anyOf"][-1]
-        if "enum" in first and "items" in last:
-            return f"any of {_kind(first, definitions)}"
+        if last.get("items") == first and first.get("type") == "string":
+            return f"any of {_kind(first, definitions)}".replace("any of an axis's name", "axes' names")
         if _kind(first, definitions) == "keys" and "Axis" in last.get("$ref", ""):
             return f"{_kind(last, definitions)}, or keys"
         return _kind(first, definitions)
     if "enum" in field:
-        return ", ".join(f"`{choice}`" for choice in field["enum"])
+        choices = [f"`{choice}`" for choice in field["enum"] if choice not in AXES]
+        return ", ".join(choices if len(choices) == len(field["enum"]) else [*choices, "an axis's name"])
     if "items" in field:
         return f"list of {_kind(field['items'], definitions)}"
+    if "title" in field and "properties" not in field:
+        return field["title"]
     if "properties" in field or field["type"] == "object":
-        return "drift" if "kind" in field.get("properties", {}) else "keys"
+        return "drift" if _is_drift(field) else "keys"
     if isinstance(field["type"], list):
-        low, high = (field.get(key, field.get(f"exclusive{key.title()}")) for key in ("minimum", "maximum"))
-        above, below = ("above " * ("minimum" not in field), "below " * ("maximum" not in field))
-        return f"{field['type'][0]}, {above}{low:,} to {below}{high:,}"
-    return field.get("title") or {"boolean": "`true`, `false`", "string": "text"}[field["type"]]
+        words = {"exclusiveMinimum": "above", "minimum": "at least", "exclusiveMaximum": "below", "maximum": "at most"}
+        limits = " and ".join(f"{word} {field[key]:,}" for key, word in words.items() if key in field)
+        return f"{field['type'][0]}, {limits}"
+    return {"boolean": "`true`, `false`", "string": "text"}[field["type"]]
 
 
 def generated_files() -> dict[str, str]:

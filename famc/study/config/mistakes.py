@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from famc.study.fields import UnknownKey
-from famc.study.models import Config
+from famc.study.config.fields import UnknownKey
+from famc.study.config.models import Config
+from famc.study.config.review import KeyPath
 
-KeyPath = tuple[str, ...]
 _BOUNDS = {
     "greater_than": "above",
     "greater_than_equal": "at least",
@@ -79,7 +79,7 @@ def _closest(word: str, known: Iterable[str]) -> str | None:
     return next(iter(difflib.get_close_matches(word[:70].lower(), list(known), 1)), None)
 
 
-def _suggest(word: Any, known: Iterable[str], noun: str) -> str:
+def suggest(word: Any, known: Iterable[str], noun: str) -> str:
     meant = _closest(str(word), known)
     return f"did you mean '{meant}'?" if meant else f"the {noun} here are {', '.join(known)}"
 
@@ -87,16 +87,17 @@ def _suggest(word: Any, known: Iterable[str], noun: str) -> str:
 def _explain(detail: ErrorDetails) -> str:
     kind, value, context = detail["type"], detail["input"], detail.get("ctx", {})
     if isinstance(value, UnknownKey):
+        message = f"unknown key; {suggest(detail['loc'][-1], value.known, 'keys')}"
         lacks_kind = "<flow>" in detail["loc"] and not _closest(str(detail["loc"][-1]), value.known)
-        return f"unknown key; {_suggest(detail['loc'][-1], value.known, 'keys')}" + lacks_kind * " (is `kind` missing?)"
+        return f"{message} (is `kind` missing?)" if lacks_kind else message
     if kind == "value_error":
         return str(context["error"])
     if kind == "literal_error":
-        choices = re.findall("[a-z_]{3,}", context["expected"])
-        return f"{str(value)[:40]!r} is not a choice; {_suggest(value, choices, 'choices')}"
+        choices = re.findall(r"'(\w+)'", context["expected"])
+        return f"{str(value)[:40]!r} is not a choice; {suggest(value, choices, 'choices')}"
     if kind == "union_tag_invalid":
         word = context["tag"][1:-1][:40]
-        return f"unknown kind {word!r}; {_suggest(word, re.findall('[a-z]+', context['expected_tags']), 'kinds')}"
+        return f"unknown kind {word!r}; {suggest(word, re.findall('[a-z]+', context['expected_tags']), 'kinds')}"
     if kind in _BOUNDS:
         limit = next(iter(context.values()))
         return f"must be {_BOUNDS[kind]} {limit:,}, but is {str(value)[:40]}"

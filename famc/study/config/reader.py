@@ -1,17 +1,21 @@
 """Read YAML strictly: every scalar stays text, and a repeated key is a mistake."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from famc.core.errors import InputError
-from famc.files.text import decode, read_bytes
+from famc.files.text import decode_config, read_bytes
 
 MAX_MEGABYTES, MAX_DEPTH, MAX_VALUES = 2, 30, 500_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
+_TEXT_KEYS = ("output_dir", "path", "function", "columns")
+# A no-break space where YAML needs a plain one: in an indentation, or beside a mark of its syntax.
+_LAYOUT_SPACE = re.compile(r"(?m)(?:^|(?<=[-:,\[{]))[ \u00a0\u202f]+|[ \u00a0\u202f]+(?=[:,\]}#]|$)")
 
 
 def read_configs(paths: Sequence[Path], overrides: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -25,10 +29,44 @@ def read_configs(paths: Sequence[Path], overrides: dict[str, Any]) -> tuple[dict
     return merge(data, overrides), mistakes
 
 
+def parse_overrides(settings: Sequence[str]) -> dict[str, Any]:
+    """The keys of `--config KEY=VALUE ...`, as Snakemake would pass them on."""
+    overrides: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--config takes KEY=VALUE, and {setting!r} is not one; put any target first")
+        try:
+            value = yaml.load(text, yaml.BaseLoader) if text.lstrip().startswith(("{", "[")) else text
+        except yaml.YAMLError:
+            raise InputError(f"--config {key}: {text!r} is not valid YAML; check its brackets and quotes") from None
+        overrides = merge(overrides, {key: from_command_line(value)})
+    return overrides
+
+
+def as_plain(value: Any) -> Any:
+    """A config from Python, in the types that YAML has."""
+    if isinstance(value, Mapping):
+        return {str(key): as_plain(each) for key, each in value.items()}
+    if hasattr(value, "tolist"):  # of NumPy
+        return as_plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [as_plain(each) for each in value]
+    return value if value is None or type(value) in (bool, int, float) else str(value)
+
+
+def from_command_line(value: Any) -> Any:
+    """Snakemake passes every value of `--config` on as text, YAML's words for nothing too."""
+    if isinstance(value, dict):
+        return {key: from_command_line(each) for key, each in value.items()}
+    return None if value in ("", "~", "null", "Null", "NULL") else value
+
+
 def _read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """The file's keys, with paths of drift files made absolute, and the mistakes that did not stop the reading."""
-    text = decode(read_bytes(path, MAX_MEGABYTES), path)
-    converter = _Converter(path)
+    """The file's keys, with paths of other files made absolute, and the mistakes that did not stop the reading."""
+    text, guessed = decode_config(read_bytes(path, MAX_MEGABYTES), path)
+    text = _LAYOUT_SPACE.sub(lambda spaces: " " * len(spaces[0]), text)
+    converter = _Converter(path, guessed)
     try:
         depth = 0
         for event in yaml.parse(text, _LOADER):  # before composing, which recurses
@@ -39,7 +77,7 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"{path}, line {mark.line + 1 if mark else 1}: {getattr(error, 'problem', None) or error}; "
-            "check the indentation (plain spaces, not tabs or no-break spaces), brackets and quotes"
+            "check the indentation (plain spaces, not tabs), brackets and quotes"
         ) from None
     data = converter.convert(root, ()) if root else {}
     if not isinstance(data, dict):
@@ -50,13 +88,21 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 class _Converter:
-    def __init__(self, path: Path) -> None:
-        self.path, self.values = path, 0
+    def __init__(self, path: Path, guessed: bool) -> None:
+        self.path, self.guessed, self.values = path, guessed, 0
         self.mistakes: list[str] = []
 
     def require_shallow(self, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise InputError(f"{self.path}: lists and keys may nest {MAX_DEPTH} deep; flatten them")
+
+    def require_legible(self, node: yaml.ScalarNode, where: tuple[str, ...], is_key: bool) -> None:
+        """Under a guessed encoding, a wrong unit is refused later, but a wrong name or path would pass."""
+        if self.guessed and not node.value.isascii() and (is_key or any(key in _TEXT_KEYS for key in where[-2:])):
+            self.mistakes.append(
+                f"{'.'.join(where)}: line {node.start_mark.line + 1} of {self.path.name} has characters beyond ASCII, "
+                "and the file is not valid UTF-8, so they cannot be told for sure; save it as UTF-8"
+            )
 
     def convert(self, node: yaml.Node, where: tuple[str, ...]) -> Any:
         self.values += 1
@@ -64,6 +110,7 @@ class _Converter:
         if self.values > MAX_VALUES:
             raise InputError(f"{self.path}: a config may hold {MAX_VALUES:,} values; move long drifts into a file")
         if isinstance(node, yaml.ScalarNode):
+            self.require_legible(node, where, is_key=False)
             return None if node.tag == _NULL else node.value
         if isinstance(node, yaml.SequenceNode):
             return [self.convert(item, (*where, str(i))) for i, item in enumerate(node.value)]
@@ -71,6 +118,8 @@ class _Converter:
         own: dict[str, Any] = {}
         for key, value in node.value:
             name = key.value.strip() if isinstance(key, yaml.ScalarNode) else "?"
+            if isinstance(key, yaml.ScalarNode):
+                self.require_legible(key, (*where, name), is_key=True)
             converted = self.convert(value, (*where, name))
             bases = converted if isinstance(converted, list) else [converted]
             if key.tag == _MERGE and all(isinstance(base, dict) for base in bases):
@@ -83,8 +132,9 @@ class _Converter:
                 )
             else:
                 own[name] = converted
-        if isinstance(own.get("path"), str):
-            own["path"] = str(self.path.absolute().parent / Path(own["path"]).expanduser())
+        for key in ("path", "function"):
+            if isinstance(own.get(key), str):
+                own[key] = str(self.path.absolute().parent / Path(own[key]).expanduser())
         return inherited | own
 
 

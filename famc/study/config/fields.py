@@ -24,8 +24,11 @@ from famc.core import dimensions
 from famc.core.dimensions import Dimension
 from famc.files import units
 from famc.files.units import Quantity
+from famc.model.settings import Setting
+from famc.study.axes import spell
 
 T = TypeVar("T")
+_WORDS = {"none": math.inf, "auto": math.nan}  # as a quantity holds them
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,10 @@ class UnknownKey:
     known: tuple[str, ...]
 
 
-class Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True, use_attribute_docstrings=True)
+class Keys(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, validate_default=True, use_attribute_docstrings=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -52,6 +57,15 @@ def typed(default: Any) -> Any:
     return Field(default=default)
 
 
+def folded(value: Any) -> Any:
+    """A choice, in whatever letter case it was typed."""
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, Quantity) and math.isnan(value)
+
+
 def _scalar_text(value: Any, example: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         found = {dict: "keys", list: "a list", type(None): "nothing"}.get(type(value), repr(value))
@@ -59,20 +73,23 @@ def _scalar_text(value: Any, example: str) -> str:
     return value.text if isinstance(value, Quantity) else str(value)
 
 
-def _quantity(dimension: Dimension, sign: str = "any") -> Any:
+def _quantity(dimension: Dimension, *words: str, limits: Setting | None = None, **bounds: Any) -> Any:
+    """The annotations of a number with a unit, or one of some `words` in its place."""
+    limits = limits or Setting("", "", "", **bounds)
+
     def read(value: Any) -> Quantity:
-        quantity = units.parse_quantity(_scalar_text(value, f"'{dimension.example}'"), dimension)
-        allowed = {
-            "any": True,
-            "above zero": quantity > 0,
-            "zero or more": quantity >= 0,
-            "other than zero": quantity != 0,
-        }
-        if not allowed[sign]:
-            raise ValueError(f"must be {sign}, but is {quantity.text}")
+        text = _scalar_text(value, f"'{dimension.example}'")
+        if folded(text) in words:
+            word = Quantity(_WORDS[folded(text)])
+            word.text, word.unit = folded(text), ""
+            return word
+        quantity = units.parse_quantity(text, dimension)
+        if not limits.allows(quantity):
+            raise ValueError(f"must be {limits.bounds}, but is {quantity.text}")
         return quantity
 
-    schema = {"type": "string", "title": dimension.name, "examples": [dimension.example]}
+    title = " or ".join([dimension.name, *(f"`{word}`" for word in words)])
+    schema = {"type": "string", "title": title, "examples": [dimension.example]}
     return PlainValidator(read), PlainSerializer(lambda quantity: quantity.text), WithJsonSchema(schema)
 
 
@@ -92,7 +109,7 @@ def _count(value: Any) -> int:
 
 def _text(value: Any) -> str:
     text = _scalar_text(value, "a name")
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or not " ".join(text.split("\u00a0")).replace("\u202f", " ").isprintable():
         raise ValueError(f"must be printable text on one line, but is {text!r}")
     return text
 
@@ -105,37 +122,41 @@ def _unit(dimension: Dimension) -> Any:
     return AfterValidator(check)
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Length = Annotated[Quantity, *_quantity(dimensions.LENGTH, "above zero")]
-Duration = Annotated[Quantity, *_quantity(dimensions.TIME, "above zero")]
+Length = Annotated[Quantity, *_quantity(dimensions.LENGTH, above=0)]
+Area = Annotated[Quantity, *_quantity(dimensions.AREA, above=0)]
+Duration = Annotated[Quantity, *_quantity(dimensions.TIME, above=0)]
+DurationOrAuto = Annotated[Quantity, *_quantity(dimensions.TIME, "auto", above=0)]
 Moment = Annotated[Quantity, *_quantity(dimensions.TIME)]
 Speed = Annotated[Quantity, *_quantity(dimensions.SPEED)]
-Rate = Annotated[Quantity, *_quantity(dimensions.RATE, "zero or more")]
-Diffusivity = Annotated[Quantity, *_quantity(dimensions.DIFFUSIVITY, "above zero")]
-Mobility = Annotated[Quantity, *_quantity(dimensions.MOBILITY, "other than zero")]
+TopSpeed = Annotated[Quantity, *_quantity(dimensions.SPEED, at_least=0)]
+FlowRate = Annotated[Quantity, *_quantity(dimensions.FLOW_RATE)]
 FieldStrength = Annotated[Quantity, *_quantity(dimensions.FIELD)]
-FieldLimit = Annotated[Quantity, *_quantity(dimensions.FIELD, "above zero")]
-Budget = Annotated[Quantity, *_quantity(dimensions.BUDGET, "zero or more")]
-Temperature = Annotated[Quantity, *_quantity(dimensions.TEMPERATURE, "above zero")]
 Text = Annotated[str, BeforeValidator(_text)]
 TimeUnit = Annotated[Text, _unit(dimensions.TIME)]
 SpeedUnit = Annotated[Text, _unit(dimensions.SPEED)]
+FlowRateUnit = Annotated[Text, _unit(dimensions.FLOW_RATE)]
+FieldUnit = Annotated[Text, _unit(dimensions.FIELD)]
+VoltageUnit = Annotated[Text, _unit(dimensions.VOLTAGE)]
 # These follow a field's bounds, so that the bounds reach the JSON schema.
 NUMBER, COUNT = BeforeValidator(_number), BeforeValidator(_count)
-# One choice or several. Their order and repeats mean nothing.
-Choices = Annotated[
-    list[T], Field(min_length=1), BeforeValidator(_listed), AfterValidator(lambda each: sorted(set(each)))
+Choice = Annotated[T, BeforeValidator(folded)]
+# One value or several. Their order and repeats mean nothing.
+Several = Annotated[
+    list[T], Field(min_length=1), BeforeValidator(listed), AfterValidator(lambda each: sorted(set(each)))
 ]
 
 
 def _exact(value: Any) -> Fraction:
+    if not math.isfinite(value):
+        raise ValueError("a range needs numbers; give a list instead")
     return value.exact if isinstance(value, Quantity) else Fraction(repr(value))
 
 
-class Range(Model, Generic[T]):
+class Range(Keys, Generic[T]):
     """Evenly spaced values of a grid axis."""
 
     start: T
@@ -146,7 +167,7 @@ class Range(Model, Generic[T]):
     """The spacing. Give this or `count`."""
     count: Annotated[int, Field(ge=1, le=10**9), COUNT] | None = None
     """The number of values."""
-    spacing: Literal["linear", "log"] = "linear"
+    spacing: Choice[Literal["linear", "log"]] = "linear"
     """`log` needs `count`."""
 
     @model_validator(mode="after")
@@ -158,6 +179,8 @@ class Range(Model, Generic[T]):
             raise ValueError("stop must not be below start, and must equal it if count is 1")
         if self.spacing == "log" and (self.count is None or start <= 0):
             raise ValueError("log spacing needs a count, and a start above zero")
+        if getattr(self.step, "unit", "").endswith("C"):
+            raise ValueError("a step is a difference of temperatures; give it in K")
         if self.step is not None and _exact(self.step) <= 0:
             raise ValueError("step must be above zero")
         if self.step is not None and abs((stop - start) / _exact(self.step) - self.size() + 1) > 1e-6:
@@ -169,11 +192,13 @@ class Range(Model, Generic[T]):
 
     def values(self) -> list[float]:
         start, stop, last = _exact(self.start), _exact(self.stop), self.size() - 1
+        if last == 0:
+            return [float(start)]
         if self.spacing == "log":  # Rounded, so that a value keeps its spelling when the range around it changes.
-            inner = [float(f"{start * math.pow(stop / start, i / last):.12g}") for i in range(1, last)]
-        else:
-            inner = [float(start + (stop - start) * i / last) for i in range(1, last)]
-        return [float(start), *inner, float(stop)]
+            first, ratio = float(start), float(stop / start)
+            return [first, *(float(f"{first * ratio ** (i / last):.12g}") for i in range(1, last)), float(stop)]
+        low, high = start.numerator * stop.denominator, stop.numerator * start.denominator
+        return [(low * (last - i) + high * i) / (start.denominator * stop.denominator * last) for i in range(last + 1)]
 
 
 def _axis_form(value: Any) -> str:
@@ -193,15 +218,32 @@ Axis = TypeAliasType(
 )
 
 
+def axis_type(setting: Setting, *words: str) -> Any:
+    """The type of a setting's grid axis."""
+    value: Any = bool
+    if setting.dimension:
+        words = (*words, "none") if setting.unlimited else words
+        value = Annotated[Quantity, *_quantity(setting.dimension, *words, limits=setting)]
+    elif setting.kind is not bool:
+        bounds = Field(gt=setting.above, ge=setting.at_least, lt=setting.below, le=setting.at_most)
+        value = Annotated[setting.kind, bounds, COUNT if setting.kind is int else NUMBER]
+    return Axis[value]
+
+
+def axis_key(setting: Setting, *words: str, default: Any = None) -> tuple[Any, Any]:
+    """The type and the field of a setting's config key. `default` is as typed, if it is not the setting's own."""
+    axis = axis_type(setting, *words)
+    if setting.default is None:
+        return axis | None, Field(None, description=setting.meaning)
+    own = spell(setting.name, setting.default, {}) if setting.dimension else setting.default
+    return axis, Field(own if default is None else default, description=setting.meaning)
+
+
 def axis_size(axis: Any) -> int:
     """The number of values, without making them."""
-    return axis.size() if isinstance(axis, Range) else len(set(_listed(axis)))
+    return axis.size() if isinstance(axis, Range) else len(listed(axis))
 
 
-def axis_ends(axis: Any) -> tuple[Any, Any]:
-    return (axis.start, axis.stop) if isinstance(axis, Range) else (min(_listed(axis)), max(_listed(axis)))
-
-
-def axis_values(axis: Any) -> list[float]:
-    """Sorted, and each once."""
-    return sorted({float(value) for value in (axis.values() if isinstance(axis, Range) else _listed(axis))})
+def typed_values(axis: Any) -> list[Any]:
+    """The values that the user spelled out."""
+    return [axis.start, axis.stop] if isinstance(axis, Range) else list(listed(axis))

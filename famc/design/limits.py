@@ -1,0 +1,77 @@
+"""The smallest or largest value of a setting at which a link meets a target error rate."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+from scipy.optimize import brentq
+
+from famc.core.arrays import as_floats
+from famc.core.errors import InputError
+
+PRECISION = 0.004  # of the answer, relative
+_DEEPEST = -300.0  # in decades
+_MAX_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The outermost `value` that meets the target, and the `bep` there.
+
+    `status` is "found", "all" if every value given meets the target, or "none" if none does; `value` and `bep` are
+    then None. `failing` counts the values given that lie inside the answer, and yet miss the target.
+    """
+
+    value: float | None
+    bep: float | None
+    status: str
+    failing: int
+
+
+def find_limit(
+    bep_at: Callable[[float], float], values: Sequence[float], *, bep: float, largest: bool = False, whole: bool = False
+) -> Limit:
+    """The smallest value, or the `largest`, at which `bep_at(value)` is at most `bep`.
+
+    The outermost of `values` that meets the target, and its neighbour, bracket a search to 0.5%, or to the exact
+    count if the setting is `whole`. The answer itself meets the target. A BEP of NaN does not.
+    """
+    if not (isinstance(bep, Real) and 0 < bep < 1):
+        raise InputError(f"bep must lie strictly between 0 and 1; got {bep!r}")
+    given = as_floats("values", values)
+    if given.ndim != 1 or not given.size or not all(map(math.isfinite, given)):
+        raise InputError("values must be a list of finite numbers")
+    rate = functools.cache(lambda value: bep_at(round(value) if whole else value))
+    outer_first = sorted({float(round(each) if whole else each) for each in given}, reverse=largest)
+    meets = [rate(value) <= bep for value in outer_first]
+    if not any(meets):
+        return Limit(None, None, "none", 0)
+    first = meets.index(True)
+    value = outer_first[first] if first == 0 else _refine(rate, bep, outer_first[first - 1], outer_first[first], whole)
+    return Limit(
+        round(value) if whole else value, rate(value), "all" if all(meets) else "found", meets[first:].count(False)
+    )
+
+
+def _refine(rate: Callable[[float], float], target: float, bad: float, good: float, whole: bool) -> float:
+    """Close the bracket by Brent's method on the BEP's logarithm, and return its good end."""
+
+    def excess(value: float) -> float:
+        nonlocal bad, good
+        value = float(round(value)) if whole else value
+        bep = rate(value)
+        if min(bad, good) < value < max(bad, good):
+            bad, good = (bad, value) if bep <= target else (value, good)
+        decades = 0.0 if math.isnan(bep) else math.log10(bep) if bep > 0 else _DEEPEST
+        gap = max(decades, _DEEPEST) - math.log10(target)
+        return min(gap, -1e-12) if bep <= target else max(gap, 1e-12)
+
+    precision = {"xtol": 1.0} if whole else {"xtol": 1e-12 * abs(good - bad), "rtol": PRECISION}
+    brentq(excess, bad, good, maxiter=_MAX_STEPS, disp=False, **precision)
+    for _ in range(_MAX_STEPS):
+        if abs(good - bad) <= (1 if whole else 1.2 * PRECISION * abs(good)):
+            break
+        excess((good + bad) / 2)
+    return good

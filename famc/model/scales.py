@@ -1,0 +1,48 @@
+"""A link's own scales, against which its other values can be judged."""
+
+import math
+
+import numpy as np
+
+from famc.core.arrays import lengths, merge_times
+from famc.model.channel import CHARGE_OVER_BOLTZMANN, PAPERS_TEMPERATURE, Channel
+from famc.model.drift import Drift
+
+_FADED = 0.03  # of the peak
+_ROUND_FIGURES = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
+
+
+def diffusion_peak_time(channel: Channel) -> float:
+    """When (s) diffusion alone brings ions to the receiver most quickly."""
+    return (channel.distance - channel.rx_radius) ** 2 / (6 * channel.diffusion)
+
+
+def implied_valence(channel: Channel) -> float:
+    """The charge that the mobility and the diffusion imply together, by the Einstein relation."""
+    temperature = channel.temperature or PAPERS_TEMPERATURE
+    return channel.field_mobility * temperature / (CHARGE_OVER_BOLTZMANN * channel.diffusion)
+
+
+def response_duration(channel: Channel, drift: Drift) -> float:
+    """A round time (s) by which the free cloud has come closest to the receiver, and has faded there."""
+    slowest = 30 * channel.distance**2 / channel.diffusion
+    times = np.geomspace(1e-12 * slowest, slowest, 20_000)
+    if drift.repeats_after is None:
+        times = merge_times(times, drift.knots(min(slowest, 1e3 * diffusion_peak_time(channel)))[:100_000])
+    centre = drift.displacement(times) - [channel.distance, 0, 0]
+    variance, spreads = 2 * channel.diffusion * times, 3
+    if channel.tube_radius:  # Shear stretches the cloud, until diffusion across the tube limits that.
+        carried = drift.flow_part.displacement(times)[:, 0]
+        mixed = np.minimum(channel.tube_radius**2 / (24 * channel.diffusion * times), 1 / 3)
+        variance, spreads = variance + mixed * carried**2, 1
+    gap = np.maximum(lengths(centre) - channel.rx_radius, 0)
+    # A fast cloud crosses the receiver between two samples.
+    gap[1:][np.sum(centre[1:] * centre[:-1], axis=1) < 0] = 0
+    log_share = -(gap**2) / (2 * variance) - spreads / 2 * np.log(variance + channel.rx_radius**2)
+    log_share -= channel.degradation * times
+    peak = int(np.argmax(log_share))
+    faded = np.flatnonzero(log_share[peak:] < log_share[peak] + math.log(_FADED))
+    end = float(np.clip(1.2 * times[peak + faded[0]] if faded.size else math.inf, 0, 20 * times[peak]))
+    end = max(end, 1.5 * times[peak])
+    decade = math.floor(math.log10(end))
+    return float(f"{_ROUND_FIGURES[np.searchsorted(_ROUND_FIGURES, end / 10**decade)]}e{decade}")

@@ -1,0 +1,68 @@
+"""Run a study from Python, and open its results."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from famc.core.errors import FamcError, FamcWarning, InputError, as_count
+from famc.files.frames import read_frame
+
+
+class Results:
+    """The output folder of a run, by this or any earlier release."""
+
+    def __init__(self, folder: str | Path = "results") -> None:
+        if not isinstance(folder, str | Path):
+            raise InputError(f"folder must be the path of an output_dir; got {type(folder).__name__}")
+        self.folder = Path(folder).expanduser().absolute()
+        if not self.tables:
+            raise InputError(f"{self.folder} holds no famc tables; give the output_dir of a run")
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes."""
+        patterns = ("scenarios/*/*.parquet", "sweeps/*/*.parquet", "validity.parquet")
+        paths = sorted(path for pattern in patterns for path in self.folder.glob(pattern))
+        return [path.relative_to(self.folder).with_suffix("").as_posix() for path in paths]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table such as "sweeps/NAME/summary", in SI units. Its `attrs["parameters"]` are its resolved settings."""
+        if (stem := str(name).removesuffix(".parquet")) not in self.tables:
+            raise InputError(f"there is no table {name!r} in {self.folder}; its tables are {', '.join(self.tables)}")
+        frame, parameters = read_frame(self.folder / f"{stem}.parquet")
+        frame.attrs["parameters"] = parameters
+        return frame
+
+    def __repr__(self) -> str:
+        sections = dict.fromkeys(name.rpartition("/")[0] or name for name in self.tables)
+        return f"<Results in {self.folder}: {', '.join(sections)}>"
+
+
+def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
+    """Run the workflow for a config file, or a dict with the same keys, and open its results.
+
+    Paths in a dict, and `output_dir` in either, are relative to the working directory. Only what has changed is
+    computed. The run's warnings are raised as `FamcWarning`, and its failure as `FamcError`.
+    """
+    from famc.pipeline.runner import Progress, frozen_config, own_snakefile, run_snakemake
+    from famc.study.config.reader import as_plain, read_configs
+    from famc.study.resolve import load
+
+    if not isinstance(config, str | Path | Mapping):
+        raise InputError(f"config must be the path of a YAML file, or a dict; got {type(config).__name__}")
+    cores = as_count("cores", cores)
+    paths = [] if isinstance(config, Mapping) else [Path(config)]
+    keys = {} if paths else as_plain(config)
+    study = load(paths, keys)
+    frozen = frozen_config(study, read_configs(paths, keys)[0])
+    arguments = ["--snakefile", str(own_snakefile()), "--cores", str(cores), "--configfile", str(frozen)]
+    outcome = run_snakemake(arguments, study.output_dir / "logs/snakemake.log", Progress(sys.stdout))
+    for warning in outcome.warnings:
+        warnings.warn(warning, FamcWarning, stacklevel=2)
+    if outcome.errors:
+        raise FamcError("\n".join(outcome.errors))
+    return Results(study.output_dir)

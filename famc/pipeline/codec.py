@@ -1,0 +1,120 @@
+"""famc's frozen dataclasses as JSON, for the edge of a job. Large or shared parts are filed once, by digest."""
+
+import dataclasses
+import functools
+import hashlib
+import importlib
+import io
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from famc.core.errors import FamcError
+from famc.files.atomic import write_file
+
+_INLINE_NUMBERS = 256
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:20]
+
+
+def _encode(value: Any, file_array: Callable[[np.ndarray], str] | None) -> Any:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.ndarray):
+        if file_array and value.size > _INLINE_NUMBERS:
+            return {"filed array": file_array(np.ascontiguousarray(value))}
+        return {"array": value.ravel().tolist(), "shape": value.shape, "type": value.dtype.str}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, tuple | list):
+        items = [_encode(each, file_array) for each in value]
+        return items if isinstance(value, tuple) else {"list": items}
+    if isinstance(value, Mapping):
+        return {"mapping": {key: _encode(each, file_array) for key, each in value.items()}}
+    fields = {each.name: _encode(getattr(value, each.name), file_array) for each in dataclasses.fields(value)}
+    return {"class": f"{type(value).__module__}:{type(value).__name__}", "fields": fields}
+
+
+def _decode(data: Any, filed: Callable[[str], bytes] | None) -> Any:
+    match data:
+        case list():
+            return tuple(_decode(each, filed) for each in data)
+        case {"list": items}:
+            return [_decode(each, filed) for each in items]
+        case {"mapping": items}:
+            return {key: _decode(each, filed) for key, each in items.items()}
+        case {"array": numbers}:
+            return np.array(numbers, data["type"]).reshape(data["shape"])
+        case {"filed array": name} if filed:
+            return np.load(io.BytesIO(filed(name)))
+        case {"class": name, "fields": fields}:
+            return _class(name)(**{key: _decode(each, filed) for key, each in fields.items()})
+    return data
+
+
+@functools.cache
+def _class(name: str) -> Any:
+    module, _, own = name.partition(":")
+    found = getattr(importlib.import_module(module), own, None) if module.startswith("famc.") else None
+    if not dataclasses.is_dataclass(found):
+        raise FamcError(f"the plan names {name!r}, which this famc does not have; run again")
+    return found
+
+
+def _array_bytes(array: np.ndarray) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def to_text(value: Any) -> str:
+    return json.dumps(_encode(value, None), separators=(",", ":"))
+
+
+def from_text(text: str) -> Any:
+    return _decode(json.loads(text), None)
+
+
+def digest(value: Any) -> str:
+    return _hash(json.dumps(_encode(value, lambda array: _hash(_array_bytes(array)))).encode())
+
+
+def provide(path: Path, content: bytes) -> Path:
+    """Write a file that is named after its content, unless it is there. Its age then tells Snakemake what changed."""
+    if not os.path.exists(path):  # noqa: PTH110  Unlike Path.exists, this does not raise in an unreadable folder.
+        write_file(path, content)
+    return path
+
+
+@dataclasses.dataclass(frozen=True)
+class Shelf:
+    """The folder of a plan's parts, each in a file that is named after its digest."""
+
+    folder: Path
+
+    def put(self, value: Any) -> str:
+        return self._file(self.dump(value))
+
+    def get(self, name: str) -> Any:
+        return self.load(self._filed(name))
+
+    def dump(self, value: Any) -> bytes:
+        return json.dumps(_encode(value, lambda array: self._file(_array_bytes(array)))).encode()
+
+    def load(self, text: bytes) -> Any:
+        return _decode(json.loads(text), self._filed)
+
+    def _file(self, content: bytes) -> str:
+        return provide(self.folder / _hash(content), content).name
+
+    def _filed(self, name: str) -> bytes:
+        content = (self.folder / name).read_bytes()
+        if _hash(content) != name:
+            raise FamcError(f"{self.folder / name} has changed since it was planned; delete it and run again")
+        return content

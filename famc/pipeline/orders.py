@@ -1,0 +1,81 @@
+"""What each stage is told to do at a point, beyond a sweep's `Recipe`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.core.errors import FamcError
+from famc.pipeline.codec import digest
+from famc.study.axes import Values
+from famc.study.grid import Grid
+from famc.study.scenario import Release
+from famc.study.sweep import Bitstream, Model, Recipe
+
+
+@dataclass(frozen=True)
+class Tabulate:
+    """A drift at each point of the grid, which differ in the `axes`."""
+
+    release: Release
+    grid: Grid
+    axes: tuple[str, ...]
+    parameters: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Respond:
+    release: Release
+    receiver: str
+    model: Model
+
+
+@dataclass(frozen=True)
+class Count:
+    """One `part` of the `parts` into which the blocks of particles are dealt."""
+
+    release: Release
+    receiver: str
+    model: Model
+    stream: str
+    part: int
+    parts: int
+
+    def subject(self, values: Values) -> str:
+        """A digest of what is simulated at a point, which all the parts share."""
+        return digest((self.release.at(values), self.receiver, self.model, self.stream, self.parts))
+
+    def merge(self, values: Values, parts: list["Counted"]) -> Ints:
+        subject = self.subject(values)
+        if [(each.subject, each.part) for each in parts] != [(subject, part) for part in range(self.parts)]:
+            raise FamcError(
+                "the parts of the particles do not all belong to what was planned; run again with --forceall"
+            )
+        return np.sum([each.counts for each in parts], axis=0)
+
+
+@dataclass(frozen=True)
+class Counted:
+    """One part's `counts` at `times` (s), and the `subject` that its job simulated."""
+
+    subject: str
+    part: int
+    times: Floats
+    counts: Ints
+
+
+@dataclass(frozen=True)
+class Solve:
+    """For the arrivals in every slot, or else for the `curve` of the response over two symbols."""
+
+    recipe: Recipe
+    model: Model
+    curve: bool = False
+
+
+@dataclass(frozen=True)
+class Send:
+    recipe: Recipe
+    bitstream: Bitstream

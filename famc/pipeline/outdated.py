@@ -1,0 +1,78 @@
+"""Results in the output folder that the config no longer gives."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from famc.core.errors import FamcError
+from famc.files.tables import open_table
+from famc.pipeline.plan import Plan
+from famc.pipeline.targets import targets
+from famc.study.resolve import Study
+
+_OPTIONAL_TABLES = ("bitstream", "limits")
+_OPTIONAL_FIGURES = r"(optimal|limits|(?:performance|limits|cir)_\d+)\.(pdf|png)"
+
+
+def set_aside(plan: Plan) -> list[str]:
+    """Move what famc wrote for one of the config's sections, and no longer gives. Returns the paths that moved."""
+    wanted, moved = {Path(path) for paths in targets(plan).values() for path in paths}, []
+    for path in sorted(set(_written_by_famc(plan)) - wanted):
+        relative = path.relative_to(plan.output_dir)
+        place = plan.output_dir / "outdated" / relative
+        numbered = (place.with_stem(f"{place.stem}.{number}") for number in itertools.count(2))
+        try:
+            place.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(next(each for each in itertools.chain([place], numbered) if not each.exists()))
+        except OSError as error:
+            raise FamcError(f"cannot move the outdated {path}: {error.strerror}; move it yourself") from None
+        moved.append(relative.as_posix())
+    return moved
+
+
+def _written_by_famc(plan: Plan) -> Iterator[Path]:
+    """A file counts only if its content, or a log, shows that it is famc's."""
+    root = plan.output_dir
+    for name, stem in itertools.product(plan.sweeps, _OPTIONAL_TABLES):
+        table, csv = (root / "sweeps" / name / f"{stem}.{suffix}" for suffix in ("parquet", "csv"))
+        yield from filter(_is_famc_table, [table, table.with_suffix(".partial.parquet")])
+        if _starts(csv).startswith(b'"receiver","method","xi_v2_s_per_m2"'):
+            yield csv
+    figures = list(root.glob("figures/*"))
+    for name in (*plan.scenarios, *plan.sweeps):
+        for path in figures:
+            if match := re.fullmatch(f"{re.escape(name)}_{_OPTIONAL_FIGURES}", path.name):
+                kind, _, page = match[1].partition("_")
+                log = (
+                    root / "logs" / f"plot_{kind}_page/{name}.{page}.log"
+                    if page
+                    else root / f"logs/plot_{kind}/{name}.log"
+                )
+                if log.exists() and b"Matplotlib" in _starts(path, 10**8):
+                    yield path
+
+
+def _starts(path: Path, size: int = 100) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def _is_famc_table(path: Path) -> bool:
+    try:
+        with open_table(path):
+            return True
+    except FamcError:
+        return False
+
+
+def other_names(study: Study) -> list[str]:
+    """Sections that have results here, but are not in the config. Another config may own them."""
+    root, names = study.output_dir, []
+    for kind, own in (("scenarios", study.scenarios), ("sweeps", study.sweeps)):
+        names += [f"{kind}/{path.name}" for path in sorted(root.glob(f"{kind}/*/")) if path.name not in own]
+    if not study.validity and (root / "validity.parquet").exists():
+        names.append("validity")
+    return names

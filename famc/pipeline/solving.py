@@ -1,0 +1,33 @@
+"""The solve stage at one point: where the molecules of one release are counted."""
+
+import functools
+from dataclasses import dataclass, replace
+
+from famc.design.methods import Design
+from famc.detection.arrivals import Arrivals, solve_arrivals
+from famc.model.link import Link
+from famc.model.waveform import Waveform
+from famc.pipeline.codec import digest
+from famc.pipeline.orders import Solve
+from famc.study.axes import LINK, Values
+from famc.study.sweep import DETECTOR, Model
+
+
+@dataclass(frozen=True)
+class Solved:
+    design: Design
+    model: Model
+    arrivals: Arrivals
+
+
+def solve(order: Solve, values: Values, design: Design) -> Solved:
+    link = order.recipe.link(values, design.sampling_time)
+    link = replace(link, **{name: LINK[name].default for name in DETECTOR})  # type: ignore[arg-type]
+    return Solved(design, order.model, _arrivals(link, design.waveform, order.model))
+
+
+@functools.lru_cache(maxsize=16)  # Neighbouring points often have the same waveform.
+def _arrivals(link: Link, waveform: Waveform, model: Model) -> Arrivals:
+    # Random numbers follow what is simulated, and not the sweep's name, the job or the code.
+    stream = digest((link, waveform)) if model.name == "monte_carlo" else ""
+    return solve_arrivals(link, waveform, model.name, model.tolerance, model.particles, model.seed, stream)

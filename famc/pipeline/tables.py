@@ -1,0 +1,165 @@
+"""Each table that a study gives, and the tasks behind its rows. This only names work, and computes nothing."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from famc.montecarlo.counts import block_count
+from famc.pipeline.fingerprint import code_digest
+from famc.pipeline.gather import Rows, Table
+from famc.pipeline.orders import Count, Respond, Send, Solve, Tabulate
+from famc.pipeline.task import Task
+from famc.study.axes import KEY_AXES, OPTIONS
+from famc.study.grid import Grid, Group
+from famc.study.scenario import Scenario, ValidityMap
+from famc.study.sweep import DETECTOR, Model, Recipe, Series, Sweep, grid_for
+
+MAX_PARTS = 500
+_SHOWN_BETAS = 3
+
+
+def _task(stage: str, order: Any, grid: Grid, source: Task[Any] | None = None, spans: str | None = None) -> Task[Any]:
+    """A stage's script has its name."""
+    return Task(stage, code_digest(stage), order, grid, source, spans)
+
+
+def _pick(parameters: Mapping[str, Any], *unwanted: str) -> dict[str, Any]:
+    """So that a table is not written again for a setting that it does not depend on."""
+    return {key: value for key, value in parameters.items() if key not in unwanted}
+
+
+# Scenarios
+
+
+def drift_order(scenario: Scenario) -> Tabulate:
+    parameters = {key: scenario.parameters[key] for key in ("drift", "duration")}
+    grid = scenario.grid.distinct_in(scenario.drift_axes)
+    return Tabulate(replace(scenario.release, bins=1), grid, scenario.drift_axes, parameters)
+
+
+def cir_table(scenario: Scenario) -> Table:
+    models = {"eda": Model("eda"), "exact": Model("exact", tolerance=scenario.tolerance)}
+    rows = []
+    for each in scenario.receivers:
+        orders = [Respond(scenario.release, each.receiver, models[name]) for name in each.models]
+        tasks = {order.model.name: _task("cir", order, grid_for(each.grid, order.model)) for order in orders}
+        rows.append(Rows({"receiver": each.receiver}, each.grid, tasks))
+    parameters = _pick(scenario.parameters, "particles", "seed", "stream")
+    return Table(f"scenario {scenario.name}", ("receiver", *scenario.axes, "model"), tuple(rows), parameters)
+
+
+def particle_table(scenario: Scenario, seed: int, per_job: int) -> Table:
+    """Its tasks are the parts of the particles, in the place of models."""
+    model = Model("monte_carlo", particles=scenario.particles, seed=seed)
+    parts = min(-(-scenario.particles // per_job), block_count(scenario.particles), MAX_PARTS)
+    rows = []
+    for each in scenario.receivers:
+        orders = [Count(scenario.release, each.receiver, model, scenario.name, part, parts) for part in range(parts)]
+        tasks = {str(order.part): _task("particles", order, each.grid) for order in orders}
+        rows.append(Rows({"receiver": each.receiver}, each.grid, tasks))
+    parameters = _pick(scenario.parameters, "models", "tolerance")
+    return Table(f"scenario {scenario.name}", ("receiver", *scenario.axes), tuple(rows), parameters)
+
+
+def validity_table(validity: ValidityMap) -> Table:
+    rows = Rows({}, validity.grid, {"": _task("validity", None, validity.grid)})
+    return Table("the validity map", (), (rows,), validity.parameters)
+
+
+# Sweeps
+
+
+def _design(series: Series) -> Task[Recipe]:
+    stage = "optimise" if series.recipe.is_searched else "waveform"
+    return _task(stage, series.recipe, series.grid.only(series.design_names))
+
+
+def _scored_grid(series: Series, model: Model) -> Grid:
+    """A baseline has a row at every budget, but one result."""
+    return grid_for(series.grid, model).without({"xi"} - series.design_names)
+
+
+def _solve(series: Series, model: Model, *, curve: bool = False) -> Task[Solve]:
+    design, grid = _design(series), _scored_grid(series, model)
+    names = {*design.grid.names, *(name for name in grid.names if name not in DETECTOR and name not in OPTIONS)}
+    return _task("solve", Solve(series.recipe, model, curve), grid.only(names), design)
+
+
+def _detect(series: Series, model: Model) -> Task[Recipe]:
+    return _task("detect", series.recipe, _scored_grid(series, model), _solve(series, model))
+
+
+def _rows(series: Series, tasks: Mapping[str, Task[Any]], grid: Grid | None = None) -> Rows:
+    return Rows({"receiver": series.recipe.receiver, "method": series.recipe.method}, grid or series.grid, tasks)
+
+
+def _table(sweep: Sweep, rows: Iterable[Rows]) -> Table:
+    key = ("receiver", "method", *KEY_AXES, *sweep.axes, "model", "molecules")
+    return Table(f"sweep {sweep.name}", key, tuple(rows), sweep.parameters)
+
+
+def waveform_table(sweep: Sweep) -> Table:
+    rows, shown = [], set()
+    for series in sweep.series:
+        names = series.waveform_names
+        own = _rows(series, {"": _design(series)}, series.grid.only({"xi", *series.design_names}).distinct_in(names))
+        rows.append(replace(own, hidden=tuple(name for name in own.grid.names if name not in names)))
+        shown |= {*names, *series.recipe.auto}
+    key = ("receiver", "method", *KEY_AXES, *(name for name in sweep.axes if name in shown), "molecules")
+    unused = [name for name in DETECTOR if name not in shown]
+    parameters = _pick(sweep.parameters, *unused, "models", "particles", "bitstream", "find", "seed")
+    return Table(f"sweep {sweep.name}", key, tuple(rows), parameters)
+
+
+def summary_table(sweep: Sweep) -> Table:
+    return _table(
+        sweep, (_rows(each, {model.name: _detect(each, model) for model in each.models}) for each in sweep.series)
+    )
+
+
+def response_table(sweep: Sweep) -> Table:
+    rows = []
+    for series in sweep.series:
+        shown = Series(series.recipe, _showcase(series.grid), series.models)
+        models = [model for model in series.models if model.name != "monte_carlo" and grid_for(shown.grid, model).size]
+        rows.append(_rows(shown, {model.name: _solve(shown, model, curve=True) for model in models}))
+    return _table(sweep, rows)
+
+
+def _showcase(grid: Grid) -> Grid:
+    """The points whose responses are drawn: the most energy and molecules, a few β, and the middle of other axes."""
+    groups = []
+    for group in grid.groups:
+        picks = np.array([(len(group) - 1) // 2])
+        if group.names == ("beta",):
+            picks = np.unique(np.linspace(0, len(group) - 1, _SHOWN_BETAS).round().astype(int))
+        elif {"xi", "molecules"} & set(group.names):
+            picks = np.array([len(group) - 1])
+        groups.append(Group(group.names, group.values[picks]))
+    return Grid(tuple(groups))
+
+
+def bitstream_table(sweep: Sweep) -> Table:
+    assert sweep.bitstream
+    rows = []
+    for series in sweep.series:
+        [model] = [each for each in series.models if each.name == "exact"]
+        order, grid = Send(series.recipe, sweep.bitstream), _scored_grid(series, model)
+        rows.append(_rows(series, {model.name: _task("bitstream", order, grid, _solve(series, model))}))
+    return _table(sweep, rows)
+
+
+def limit_table(sweep: Sweep) -> Table:
+    assert sweep.question
+    axis, rows = sweep.question.axis, []
+    for series in sweep.series:
+        tasks = {}
+        for model in series.models:
+            detect = _detect(series, model)
+            # Where the EDA covers only part of the axis, it has no answer.
+            if axis not in detect.grid.names or len(detect.grid.values(axis)) == len(series.grid.values(axis)):
+                tasks[model.name] = _task("find", sweep.question, detect.grid.without([axis]), detect, axis)
+        rows.append(_rows(series, tasks, series.grid.without([axis])))
+    return _table(sweep, rows)

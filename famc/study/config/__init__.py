@@ -1,0 +1,1 @@
+"""What a user may type, and how a mistake in it is worded."""

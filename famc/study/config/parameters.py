@@ -1,0 +1,116 @@
+"""A section's resolved settings as plain data in SI units, for its tables' metadata. An axis is a list."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from famc.model.channel import Channel
+from famc.model.drift import Drift, FieldDrift, PeriodicDrift, Scaled, Sum
+from famc.model.flow import CosineFlow
+from famc.model.piecewise import PiecewiseDrift, constant_drift
+from famc.study.axes import CHANNEL, FLOW, KEY_AXES, LINK, OPTIONS, arguments, typed_value
+from famc.study.config.models import ScenarioKeys, SweepKeys
+from famc.study.config.sections import Draft
+from famc.study.drifts import Seeded
+from famc.study.functions import UserFunction
+from famc.study.grid import Grid
+from famc.study.scenario import Release
+from famc.study.sweep import OwnWaveform
+
+Plain = dict[str, Any]
+_INLINE_ROWS = 32
+
+
+def _values(draft: Draft, grid: Grid, name: str) -> Any:
+    if name not in grid.names:
+        return None
+    values = [None if value == math.inf else typed_value(name, value) for value in grid.values(name).tolist()]
+    return values if name in (*draft.axes, *KEY_AXES, "molecules") else values[0]
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
+
+
+def of_channel(draft: Draft, grid: Grid) -> Plain:
+    """A derived value stands here too, unless it varies."""
+    channels = [Channel(**arguments(CHANNEL, values)) for values in grid.only(CHANNEL).extremes()]
+    constant = {name: each.pop() for name in CHANNEL if len(each := {getattr(one, name) for one in channels}) == 1}
+    return constant | {name: _values(draft, grid, name) for name in draft.axes if name in CHANNEL}
+
+
+def of_drift(drift: Drift, duration: float | None) -> Plain:
+    match drift:
+        case Seeded():
+            return {
+                "kind": "random",
+                "seed": drift.seed,
+                "pieces": drift.count,
+                "max_speed": drift.max_speed,
+                "duration": drift.duration or duration,
+            }
+        case CosineFlow():
+            return {"kind": "flow", **asdict(drift)}
+        case PeriodicDrift():
+            return {"kind": "periodic", "drift": of_drift(drift.drift, duration), "period": drift.period}
+        case Sum():
+            return {"kind": "sum", "parts": [of_drift(part, duration) for part in drift.parts]}
+        case Scaled():
+            kind = "field" if isinstance(drift, FieldDrift) else "flow_rate"
+            return {"kind": kind, "signal": of_drift(drift.signal, duration)}
+        case PiecewiseDrift() if len(drift.starts) > _INLINE_ROWS:
+            table = np.column_stack([drift.starts, drift.velocities])
+            return {"kind": "samples", "digest": _digest(table.tobytes()), "interpolation": drift.interpolation}
+        case PiecewiseDrift():
+            rows = {"starts": drift.starts.tolist(), "velocities": drift.velocities.tolist()}
+            return {"kind": "piecewise", **rows, "interpolation": drift.interpolation}
+    return of_drift(constant_drift([0, 0, 0]), duration)
+
+
+def _of_waveform(waveform: OwnWaveform) -> Plain:
+    if isinstance(waveform, UserFunction):
+        return {"function": waveform.name, "digest": _digest(repr((waveform.source, waveform.neighbours)).encode())}
+    arrays = {key: value for key, value in vars(waveform).items() if isinstance(value, np.ndarray)}
+    table = np.column_stack(list(arrays.values()))
+    if len(table) > _INLINE_ROWS:
+        return {"digest": _digest(table.tobytes())}
+    return {key: value.tolist() for key, value in arrays.items()}
+
+
+def of_scenario(draft: Draft, grid: Grid, release: Release, keys: ScenarioKeys, seed: int) -> Plain:
+    return {
+        "channel": of_channel(draft, grid),
+        "drift": of_drift(release.drift, release.duration),
+        "duration": release.duration or "auto",
+        "seed": seed,
+        "stream": draft.where[-1],
+    } | keys.model_dump(include={"together", "bins", "particles", "receivers", "models", "tolerance"})
+
+
+def of_sweep(
+    draft: Draft,
+    grids: Mapping[str, Any],
+    flow: Drift | None,
+    own: Mapping[str, OwnWaveform],
+    auto: list[str],
+    keys: SweepKeys,
+    seed: int,
+) -> Plain:
+    grid = grids[keys.receivers[0]]
+    papers_flow = {"kind": "flow"} | {name.removeprefix("flow_"): _values(draft, grid, name) for name in FLOW}
+    return (
+        keys.model_dump(exclude={*OPTIONS, *LINK, "channel", "flow", "waveforms", "plots"})
+        | {name: "auto" if name in auto else _values(draft, grid, name) for name in OPTIONS | LINK}
+        | {
+            "channel": of_channel(draft, grid),
+            "flow": papers_flow if flow is None else of_drift(flow, None),
+            "molecules": {receiver: _values(draft, each, "molecules") for receiver, each in grids.items()},
+            "methods": sorted(keys.chosen_methods),
+            "waveforms": {name: _of_waveform(each) for name, each in own.items()},
+            "seed": seed,
+        }
+    )

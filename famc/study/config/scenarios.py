@@ -1,0 +1,116 @@
+"""From the keys of a scenario, or of the validity map, to what is studied."""
+
+import numpy as np
+
+from famc.cir.coverage import refusal
+from famc.core.errors import InputError
+from famc.model.drift import STILL, FieldDrift
+from famc.model.receivers import RECEIVERS, Receiver
+from famc.model.release import drift_in
+from famc.model.settings import Needs
+from famc.study.axes import CHANNEL, Values
+from famc.study.config import cautions, parameters
+from famc.study.config.fields import Range, axis_size, is_auto, typed_values
+from famc.study.config.models import Config, ScenarioKeys, ValidityKeys
+from famc.study.config.review import Review
+from famc.study.config.sections import Draft, playing, speed_unit
+from famc.study.drifts import elements, settings_in
+from famc.study.grid import Grid, Group
+from famc.study.scenario import Curves, Release, Scenario, ValidityMap
+from famc.study.sweep import models_for, papers_part
+
+MAX_ROWS, MAX_VALIDITY_POINTS = 10_000_000, 2500
+
+
+def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review) -> Scenario | None:
+    draft = Draft(review, ("scenarios", name))
+    draft.add_channel(config.channel, keys.channel)
+    duration = None if is_auto(keys.duration) else float(keys.duration)
+    grid, drift = draft.grid(keys.together), draft.drift("drift", keys.drift, duration)
+    if grid is None or not draft.check_channel(grid) or drift is None:
+        return None
+    if grid.size * keys.bins > MAX_ROWS:
+        review.refuse(draft.where, f"{grid.size:,} points of {keys.bins:,} bins are over {MAX_ROWS:,}; use fewer")
+        return None
+    release = Release(drift, duration, keys.bins)
+
+    def check_drift(values: Values) -> None:
+        channel, definite, times = release.at(values)
+        drift_in(channel, definite, times[-1]).outline(times[-1])
+
+    if not draft.check(draft.key("drift"), grid, check_drift, "duration"):
+        return None
+    traits = Needs.NOTHING
+    for part in elements(drift):
+        traits |= Needs.FIELD if isinstance(part, FieldDrift) else Needs.NOTHING if part == STILL else Needs.FLOW
+    grids = {each: grid.only(playing(grid.names, traits | RECEIVERS[each].traits)) for each in keys.receivers}
+    used = {name for own in grids.values() for name in own.names}
+    axes = tuple(name for name in draft.axes if name in used)
+    drift_needs = settings_in(drift, grid.names) if duration else used
+    scenario = Scenario(
+        name=name,
+        grid=grid.only(used),
+        axes=axes,
+        units=draft.units | {"time": keys.duration.unit or "s", "speed": speed_unit(keys.drift)},
+        inherited=cautions.inherited(draft, used, keys, ["drift", "duration"]),
+        files=tuple(draft.files),
+        parameters=parameters.of_scenario(draft, grid, release, keys, config.seed),
+        release=release,
+        drift_axes=tuple(name for name in axes if name in drift_needs),
+        receivers=tuple(
+            Curves(each, _models(draft, keys, release, RECEIVERS[each], own), own) for each, own in grids.items()
+        ),
+        particles=keys.particles,
+        tolerance=keys.tolerance,
+    )
+    cautions.warn_of_values(draft, scenario, used)
+    return scenario
+
+
+def _models(draft: Draft, keys: ScenarioKeys, release: Release, receiver: Receiver, grid: Grid) -> tuple[str, ...]:
+    def check_solver(values: Values) -> None:
+        channel, drift, times = release.at(values)
+        if cause := refusal(channel, drift, times[-1], receiver):
+            raise InputError(f"{cause}. For particles alone, write `models: monte_carlo`")
+
+    if not draft.check(draft.key("receivers"), grid, lambda values: receiver.require_suits(release.at(values)[0])):
+        return ()
+    models = models_for(receiver, keys.models, grid)
+    if "exact" in models:
+        draft.check(draft.key("models"), grid, check_solver)
+    cautions.warn_of_missing_eda(draft, keys, receiver, grid, models)
+    return tuple(model for model in models if model != "monte_carlo")
+
+
+def build_validity(keys: ValidityKeys, config: Config, review: Review) -> ValidityMap | None:
+    draft = Draft(review, ("validity",))
+    draft.add_channel(config.channel, keys.channel)
+    grid = draft.grid([])
+    if grid is None or not draft.check_channel(grid):
+        return None
+    grid = grid.only(playing(grid.names, Needs.SURFACE | Needs.FLOW))
+    if grid.size > 1 or not papers_part(grid).size:
+        unfit = [name for name in grid.names if len(grid.values(name)) > 1 or not papers_part(grid.only([name])).size]
+        review.refuse(
+            draft.key("channel"),
+            f"the map is for one channel within the paper's model; give {unfit[0]} one such value here, "
+            f"such as {'none' if CHANNEL[unfit[0]].default is None else 'its default'}",
+        )
+        return None
+    if axis_size(keys.peclet) * axis_size(keys.change_rate) > MAX_VALIDITY_POINTS:
+        review.refuse(draft.where, f"the map may have {MAX_VALIDITY_POINTS} points; use fewer values")
+        return None
+    own = {
+        name: np.unique(axis.values() if isinstance(axis, Range) else typed_values(axis)).astype(float)
+        for name, axis in (("peclet", keys.peclet), ("change_rate", keys.change_rate))
+    }
+    return ValidityMap(
+        name="map",
+        grid=Grid((*grid.groups, *(Group.of({name: values}) for name, values in own.items()))),
+        axes=tuple(own),
+        units={},
+        inherited={},
+        files=(),
+        parameters={"channel": parameters.of_channel(draft, grid)}
+        | {name: each.tolist() for name, each in own.items()},
+    )

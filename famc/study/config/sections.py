@@ -1,0 +1,194 @@
+"""The steps that turn any section's keys into a grid, a drift, and the units that the user typed."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from famc.core.errors import InputError
+from famc.model.channel import ALTERNATIVES, Channel
+from famc.model.drift import Drift
+from famc.model.settings import Needs
+from famc.study.axes import AXES, CHANNEL, Values, arguments, describe
+from famc.study.config.drifts import AnyDrift, Context
+from famc.study.config.fields import Range, axis_size, is_auto, typed_values
+from famc.study.config.models import ChannelKeys
+from famc.study.config.review import KeyPath, Review
+from famc.study.grid import Grid, Group
+
+MAX_POINTS = 2_000_000
+
+
+def channel_keys(*levels: ChannelKeys) -> dict[str, Any]:
+    """The channel's keys after overriding, with each value given in one way only."""
+    keys, sidelined = dict(ChannelKeys()), dict(ALTERNATIVES)
+    for level in levels:
+        given = {key: getattr(level, key) for key in level.model_fields_set}
+        for value, sources in ALTERNATIVES.items():
+            derives, direct = any(given.get(key) is not None for key in sources), given.get(value) is not None
+            if derives and direct:
+                raise InputError(f"give {value}, or {' and '.join(sources)}, but not both")
+            if derives or direct:
+                sidelined[value] = (value,) if derives else sources
+        # A blank valence or temperature leaves the one above it in force. Any other blank unsets its key.
+        keys |= {
+            key: axis for key, axis in given.items() if axis is not None or key not in ALTERNATIVES["field_mobility"]
+        }
+    unused = {key for each in sidelined.values() for key in each}
+    return {key: axis for key, axis in keys.items() if key not in unused and not is_unset(axis)}
+
+
+def is_unset(axis: Any) -> bool:
+    return axis is None or axis == math.inf
+
+
+def playing(names: Sequence[str], traits: Needs) -> list[str]:
+    """Those of the settings that play a part in a link with these traits."""
+    return [name for name in names if AXES[name].needs in traits]
+
+
+@dataclass
+class Draft:
+    """A section on its way from keys to a grid. `given` has each setting's axis as typed, and `keys` its key."""
+
+    review: Review
+    where: KeyPath
+    given: dict[str, Any] = field(default_factory=dict)
+    keys: dict[str, KeyPath] = field(default_factory=dict)
+    omitted: set[str] = field(default_factory=set)
+    files: list[str] = field(default_factory=list)
+
+    def key(self, *names: str) -> KeyPath:
+        return (*self.where, *names)
+
+    def add(self, name: str, axis: Any, key: KeyPath, *, omitted: bool) -> None:
+        self.given[name], self.keys[name] = axis, key
+        if omitted:
+            self.omitted.add(name)
+
+    def add_channel(self, top: ChannelKeys, own: ChannelKeys) -> None:
+        self.keys["channel"] = self.key("channel") if own.model_fields_set else ("channel",)
+        merged = self.review.attempt(self.keys["channel"], lambda: channel_keys(top, own))
+        for name, axis in (merged or channel_keys()).items():
+            level = self.key("channel") if name in own.model_fields_set else ("channel",)
+            self.add(name, axis, (*level, name), omitted=name not in top.model_fields_set | own.model_fields_set)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The settings that were given as a list or a range."""
+        return tuple(name for name in AXES if isinstance(self.given.get(name), list | Range))
+
+    @property
+    def units(self) -> dict[str, str]:
+        typed = {
+            name: [each.unit for each in sorted(typed_values(axis)) if getattr(each, "unit", "")]
+            for name, axis in self.given.items()
+        }
+        return {name: "K" if each[-1].endswith("C") else each[-1] for name, each in typed.items() if each}
+
+    def grid(self, together: list[list[str]], **replaced: Any) -> Grid | None:
+        """Of the settings given, with some `replaced`."""
+        given = self.given | replaced
+        columns = {name: self._values(name, given[name]) for name in AXES if name in given}
+        if not all(map(len, columns.values())):
+            return None
+        partners = self.review.attempt(self.key("together"), lambda: _partners(columns, together))
+        if partners is None:
+            return None
+        return Grid(tuple(Group.of({name: columns[name] for name in names}) for names in partners))
+
+    def _values(self, name: str, axis: Any) -> np.ndarray:
+        def expand() -> np.ndarray:
+            if axis_size(axis) > MAX_POINTS:
+                raise InputError(f"it has {axis_size(axis):,} values, and the limit is {MAX_POINTS:,}; use fewer")
+            if any(map(is_auto, typed_values(axis))):
+                raise InputError("`auto` cannot stand among other values; give it alone")
+            values = np.array(axis.values() if isinstance(axis, Range) else typed_values(axis), float)
+            values = np.round(values) if AXES[name].kind is int else values
+            if AXES[name].nonzero and not values.all():
+                raise InputError("must be other than 0, since a field does not move neutral molecules")
+            return values
+
+        values = self.review.attempt(self.keys[name], expand)
+        return np.empty(0) if values is None else values
+
+    def check(self, where: KeyPath, grid: Grid, test: Callable[[Values], object], *needs: str) -> bool:
+        """Whether `test` passes at the grid's extremes. If not, name a point at which it fails.
+
+        It is not tried if one of the section's keys that it `needs` is wrong.
+        """
+
+        def try_all() -> bool:
+            for values in grid.extremes():
+                try:
+                    test(values)
+                except InputError as error:
+                    varied = {name: value for name, value in values.items() if len(grid.group_of(name)) > 1}
+                    raise InputError(f"{error} (at {describe(varied, self.units)})" if varied else error) from None
+            return True
+
+        return bool(self.review.attempt(where, try_all, [where, *map(self.key, needs)]))
+
+    def check_channel(self, grid: Grid) -> bool:
+        levels = [("channel",), self.key("channel")]
+        return not self.review.is_broken(*levels) and self.check(
+            self.keys["channel"], grid.only(CHANNEL), lambda values: Channel(**arguments(CHANNEL, values))
+        )
+
+    def context(self) -> Context:
+        return Context(in_tube="tube_radius" in self.given)
+
+    def note_files(self, where: KeyPath, context: Context) -> None:
+        for recording in context.recordings:
+            self.files.append(recording.report)
+            for warning in recording.warnings:
+                self.review.warn(where, warning)
+
+    def drift(self, key: str, keys: AnyDrift, horizon: float | None) -> Drift | None:
+        """`horizon` (s) is how long it is followed, if that is known."""
+        where, context = self.key(key), self.context()
+        drift = self.review.attempt(where, lambda: keys.build(context), [where])
+        self.note_files(where, context)
+        for path, end in context.file_ends.items():
+            if horizon is None or end < horizon * (1 - 1e-9):
+                self.review.warn(
+                    where,
+                    f"{path} ends at {end:g} s, and its last value is held from then on; to repeat it instead, wrap "
+                    "it in {kind: periodic}",
+                )
+        return drift
+
+
+def _partners(columns: Mapping[str, np.ndarray], together: list[list[str]]) -> list[tuple[str, ...]]:
+    """The names in each of a grid's groups."""
+    paired = [name for names in together for name in names]
+    if twice := [name for name, count in Counter(paired).items() if count > 1]:
+        raise InputError(f"{twice[0]} is named twice; put all the axes that go with it in one list")
+    if absent := [name for name in paired if name not in columns]:
+        raise InputError(f"{absent[0]} has no values here; give it a list of them, or leave it out")
+    for names in together:
+        if len({len(columns[name]) for name in names}) > 1:
+            counts = " but ".join(f"{name} has {len(columns[name])}" for name in names)
+            raise InputError(f"paired axes need the same number of values, and {counts}; make them equally long")
+    group_of = {name: tuple(each for each in columns if each in names) for names in together for name in names}
+    return list(dict.fromkeys(group_of.get(name, (name,)) for name in columns))
+
+
+def speed_unit(drift: AnyDrift) -> str:
+    """The one that the user typed most often."""
+    return next(iter(dict(Counter(_speed_units(drift)).most_common(1))), "um/s")
+
+
+def _speed_units(value: Any, key: str = "") -> Iterator[str]:
+    if isinstance(value, BaseModel):
+        for name, part in value:
+            yield from _speed_units(part, name)
+    elif isinstance(value, list):
+        for part in value:
+            yield from _speed_units(part, key)
+    elif value and key in ("max_speed", "velocity", "velocities", "peak", "velocity_unit"):
+        yield getattr(value, "unit", value)

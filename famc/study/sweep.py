@@ -1,0 +1,178 @@
+"""A sweep: for each receiver and method, a recipe and the grid of points to which it applies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from famc.design.methods import METHODS, Design, Method, Options
+from famc.design.users import ShapedWaveform, TypedWaveform
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.flow import CosineFlow
+from famc.model.link import Link
+from famc.model.receivers import RECEIVERS, Receiver
+from famc.study.axes import CHANNEL, FLOW, LINK, OPTIONS, Values, arguments, with_sources
+from famc.study.drifts import fitted, settings_in
+from famc.study.functions import UserFunction
+from famc.study.grid import Grid
+from famc.study.section import Section
+
+OwnWaveform = TypedWaveform | ShapedWaveform | UserFunction
+DETECTOR = frozenset(name for name, each in LINK.items() if each.detector)
+# The detector's settings that each objective of `optimal` ignores.
+_IGNORED = {"bep": (), "bep_exact": ("background",), "signal_to_isi": ("background", "molecules", "prior_one")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """All that makes a design, but for the numbers of its point.
+
+    `flow` is None for the paper's, whose numbers are the point's. `auto` names the times that a search chooses, and
+    `across` holds the axes that one optimal waveform must serve.
+    """
+
+    receiver: str
+    method: str
+    own: OwnWaveform | None = None
+    flow: Drift | None = None
+    running_phase: bool = False
+    options: Options = field(default_factory=Options)
+    auto: tuple[str, ...] = ()
+    across: Grid = field(default_factory=lambda: Grid(()))
+
+    @property
+    def designer(self) -> Method:
+        return self.own or METHODS[self.method]
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether its design takes a search, and not a formula."""
+        return self.designer.make is None or bool(self.auto)
+
+    def link(self, values: Values, sampling_time: float | None = None) -> Link:
+        """`sampling_time` (s) is the one that a search chose. Until then the symbol's end stands for it."""
+        channel, keys = Channel(**arguments(CHANNEL, values)), arguments(LINK, values)
+        keys.setdefault("sampling_time", sampling_time or values["symbol_duration"])
+        flow = CosineFlow(*(values[name] for name in FLOW)) if self.flow is None else fitted(self.flow, channel)
+        return Link(channel=channel, receiver=self.receiver, flow=flow, running_phase=self.running_phase, **keys)
+
+    def options_at(self, values: Values) -> Options:
+        return replace(self.options, **arguments(OPTIONS, values))
+
+    def design(self, values: Values) -> Design:
+        """Of a recipe that is not searched."""
+        assert self.designer.make
+        return Design(self.designer.make(self.link(values), self.options_at(values)))
+
+    def search_at(self, values: Values) -> tuple[Method, list[Link], Options, tuple[str, ...]]:
+        """The arguments of `search`, with every link that the design must serve."""
+        return (
+            self.designer,
+            [self.link({**values, **each}) for each in self.across],
+            self.options_at(values),
+            self.auto,
+        )
+
+
+@dataclass(frozen=True)
+class Model:
+    """A channel model, with those of its options that matter to it."""
+
+    name: str
+    tolerance: float | None = None
+    particles: int = 1
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Bitstream:
+    errors: int
+    max_bits: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Question:
+    """The smallest, or the `largest`, value of `axis` at which the BEP is at most `bep`."""
+
+    axis: str
+    largest: bool
+    bep: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a user has chosen of the performance figure. None leaves the choice to famc."""
+
+    x: str | None = None
+    y: str | None = None
+    kind: str | None = None
+    bep_floor: float | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows of one receiver and method. `grid` has only the settings that play a part in them."""
+
+    recipe: Recipe
+    grid: Grid
+    models: tuple[Model, ...]
+
+    @property
+    def design_names(self) -> set[str]:
+        """The settings that a job needs to make the design: always the whole channel, so that the link is valid."""
+        recipe, names = self.recipe, set(self.grid.names) - set(self.recipe.across.names)
+        reads = recipe.designer.reads(RECEIVERS[recipe.receiver])
+        if reads is not None and "xi" not in reads:
+            names -= {"xi"}
+        if recipe.auto:
+            return names
+        return names - (DETECTOR if reads is not None else set(_IGNORED[recipe.options.objective]))
+
+    @property
+    def waveform_names(self) -> set[str]:
+        """The settings that tell its waveforms apart. The budget always does, if the method has one."""
+        recipe, present = self.recipe, self.grid.names
+        reads = recipe.designer.reads(RECEIVERS[recipe.receiver])
+        if reads is None or recipe.auto:
+            return self.design_names | ({"xi"} & set(present))
+        names = with_sources(reads | {"xi"}, present)
+        if "flow" in reads:
+            names |= set(FLOW) if recipe.flow is None else settings_in(recipe.flow, present)
+        return names & set(present)
+
+
+def papers_part(grid: Grid) -> Grid:
+    """The points whose channel is within the paper's model. There may be none."""
+    for name in grid.names:
+        if name in CHANNEL and CHANNEL[name].extension:
+            default = CHANNEL[name].default
+            grid = grid.where(name, float("inf") if default is None else default)
+    return grid
+
+
+def grid_for(grid: Grid, model: Model) -> Grid:
+    """The points that a model covers."""
+    return papers_part(grid) if model.name == "eda" else grid
+
+
+def models_for(receiver: Receiver, asked: Sequence[str], grid: Grid) -> list[str]:
+    """Those of the models asked for that give a receiver any rows."""
+    if receiver.binds:
+        has_eda = receiver.accumulates and papers_part(grid).size > 0
+        return [model for model in asked if model != "eda" or has_eda]
+    if "tube_radius" not in grid.names:  # The closed form is exact, and the paper's too.
+        return ["exact"]
+    return sorted({"exact" if model == "eda" else model for model in asked})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep(Section):
+    series: tuple[Series, ...]
+    bitstream: Bitstream | None
+    question: Question | None
+    layout: Layout
+
+    @property
+    def points(self) -> int:
+        """The rows of its summary."""
+        return sum(grid_for(each.grid, model).size for each in self.series for model in each.models)

@@ -1,0 +1,30 @@
+"""Gather the answers to a sweep's design question."""
+
+from famc.files.tables import Row
+from famc.pipeline.gather import Entry, Table, write_rows
+from famc.pipeline.job import Job, run
+
+COLUMNS = {"status": str, "failing_values": int} | dict.fromkeys(
+    ["target_bep", "bep", "bep_low", "bep_high", "bit_rate_per_s"], float
+)
+
+
+def main(job: Job) -> None:
+    table: Table = job.settings[0]
+    uneven: list[str] = []
+
+    def row(entry: Entry) -> list[Row]:
+        if entry.result["failing_values"] and entry.columns["model"] != "eda":
+            uneven.append(entry.place)
+        return [entry.result]
+
+    write_rows(job, table, COLUMNS, row, job.outputs)
+    if uneven:
+        job.warn(
+            table.subject,
+            f"the BEP is not monotonic: some values inside the limit miss the target in {len(uneven)} rows, such "
+            f"as {uneven[0]}. The column `failing_values` counts them.",
+        )
+
+
+run(main)

@@ -1,0 +1,33 @@
+"""Gather a sweep's slot probabilities and error rates, and the responses to draw."""
+
+from collections.abc import Iterator
+
+from famc.files.tables import Row
+from famc.pipeline.gather import Entry, write_rows
+from famc.pipeline.job import Job, run
+from famc.pipeline.summary import Cautions, chosen_times, column_types
+
+CURVE = dict.fromkeys(["time_s", "probability", "density_per_s"], float)
+
+
+def samples(entry: Entry) -> Iterator[Row]:
+    design, response = entry.result
+    for sample in zip(response.times, response.probability, response.density, strict=True):
+        yield chosen_times(design) | dict(zip(CURVE, sample, strict=True))
+
+
+def main(job: Job) -> None:
+    (summary, responses), cautions = job.settings, Cautions()
+
+    def row(entry: Entry) -> list[Row]:
+        cautions.see(entry)
+        return [entry.result]
+
+    memory = int(max(rows.grid.values("memory")[-1] for rows in summary.rows))
+    write_rows(job, summary, column_types(memory), row, job.outputs[:2])
+    write_rows(job, responses, CURVE, samples, job.outputs[2:])
+    for warning in cautions.warnings():
+        job.warn(summary.subject, warning)
+
+
+run(main)
