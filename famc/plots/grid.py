@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from famc.core.arrays import Floats
-from famc.plots.style import METHODS, Units, spread_out
+from famc.plots.style import Units, spread_out
 
 MAX_CURVES = 3  # values of an axis that may stand side by side
 GAP_LABEL, BEP_LABEL = "Signal-to-ISI difference, $p_1 - p_2$", "Bit error probability"
@@ -82,8 +82,8 @@ def held(rows: pd.DataFrame, varying: list[Axis], units: Units) -> str:
 def by_design(rows: pd.DataFrame, with_beta: bool = True) -> list[tuple[str, float, pd.DataFrame]]:
     """The rows of each method and β, in a fixed order."""
     betas = rows.beta if with_beta else rows.beta * np.nan
-    groups = rows.groupby([rows.method.map(METHODS.index), betas], dropna=False)
-    return [(METHODS[int(method)], beta, group) for (method, beta), group in groups]
+    groups = rows.groupby([rows.method, betas], dropna=False)
+    return [(str(method), beta, group) for (method, beta), group in groups]
 
 
 def log_bep(rows: pd.DataFrame, model: str) -> pd.Series:

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from famc.core.arrays import Floats
+from famc.core.dimensions import BUDGET, FIELD, SPEED, TIME
 from famc.files.atomic import write_file
+from famc.files.units import typeset, unit_scale
 
 COLUMN, PAGE = 3.5, 7.16  # inches
 BLACK, GREY, BLUE, GREEN = "#000000", "#777777", "#0072B2", "#009E73"
@@ -25,7 +27,7 @@ LINES: dict[str, dict[str, Any]] = {
     "eda": {"linestyle": (0, (4, 2)), "linewidth": 0.9},
     "monte_carlo": {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"},
 }
-MODEL_NAMES = {"exact": "Exact (the truth)", "eda": "EDA (the paper)", "monte_carlo": "Particles"}
+MODEL_NAMES = {"exact": "Exact", "eda": "EDA (the paper)", "monte_carlo": "Particles"}
 _METHODS = {
     "no_drift": ("No drift", GREY, "x"),
     "constant": ("Constant field", ORANGE, "s"),
@@ -64,8 +66,12 @@ mpl.rcParams |= {
 class Units:
     """The user's units: for each kind of quantity, its label and its size in SI units."""
 
-    def __init__(self, units: dict[str, Sequence[Any]]) -> None:
-        self.units = units
+    def __init__(self, units: Mapping[str, str]) -> None:
+        kinds = {"time": ("time", TIME), "budget": ("xi", BUDGET), "speed": ("speed", SPEED), "field": ("field", FIELD)}
+        self.units = {}
+        for kind, (name, dimension) in kinds.items():
+            unit = units.get(name, dimension.unit)
+            self.units[kind] = typeset(unit), float(unit_scale(unit, dimension))
 
     def convert(self, kind: str, values: Any) -> Floats:
         return np.asarray(values, dtype=float) / self.units[kind][1]
@@ -90,7 +96,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def method_look(receiver: str, method: str, beta: float = np.nan, betas: Sequence[float] = ()) -> tuple[str, str, str]:
     """The name, colour and marker of a method. Among up to three `betas`, the largest has MRP's own colour."""
-    name, colour, marker = _METHODS[method]
+    name, colour, marker = _METHODS.get(method, (method, BLACK, "o"))
     if method == "mrp":
         name = "MHP" if receiver == "absorbing" else "MSP"
     if beta in betas:

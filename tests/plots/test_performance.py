@@ -8,7 +8,7 @@ from matplotlib.collections import QuadMesh
 from famc.plots.performance import performance_figure
 from famc.plots.style import Units, save
 
-UNITS = Units({"time": ["ms", 1e-3], "budget": ["V²·s/cm²", 1e4]})
+UNITS = Units({"time": "ms"})
 
 
 def summary(xi=1, periods=1, betas=1, molecules=1):
