@@ -16,6 +16,9 @@ from famc.montecarlo.surface import (
     EXPONENTIAL,
     FIELD,
     FLOW,
+    FIRST,
+    LAST,
+    SAG,
     MOVE,
     NORMAL,
     PATIENCE,
@@ -31,6 +34,7 @@ from famc.montecarlo.surface import (
     dot,
     plus,
     read,
+    reflect,
     scaled,
     slide,
     slide_half,
@@ -38,7 +42,8 @@ from famc.montecarlo.surface import (
 )
 from famc.montecarlo.variates import (
     LANES,
-    draw_crossing_share,
+    crossing_share,
+    draw_uniform,
     draw_exponential,
     draw_in_ball,
     draw_normals,
@@ -48,8 +53,9 @@ from famc.montecarlo.variates import (
 )
 
 # The columns of a span: its end, the squared radius beyond which its mean drift will do, and the rows from UNIFORM on.
-END, CLEAR, DRIFT, COLUMNS = 0, 1, 2, 14
+END, CLEAR, DRIFT, COLUMNS = 0, 1, 2, 13
 WOBBLE = 2e-5  # A displacement this close to a straight line counts as straight.
+TUNE = [30, 0.04, 15, 40, 20, 0.7]
 _FIRST_RAMP = 1 / 16  # The splitting is least accurate for a particle that starts on the surface.
 
 
@@ -61,7 +67,7 @@ class Sphere(NamedTuple):
     resistance: float
     unbinding: float
     decay: float
-    step: float
+    growth: float
 
 
 def bent_spans(edges: Floats, field: Floats, flow: Floats, contrast: float, no_slip: bool, step: float) -> Floats:
@@ -74,7 +80,7 @@ def bent_spans(edges: Floats, field: Floats, flow: Floats, contrast: float, no_s
     uniform = by_field + by_flow - sliding_field - sliding_flow
     crossing, bent_field, bent_flow = lengths(uniform), lengths(sliding_field), lengths(sliding_flow)
     speed = crossing + bent_field + bent_flow
-    haste = np.column_stack([4 * speed, 4 * speed + 8 * bent_flow, 20 * bent_field]) / step
+    shortest = step / (TUNE[0] + TUNE[2] * crossing + TUNE[3] * bent_field + TUNE[4] * bent_flow)
 
     # The mean drift misplaces a particle by the margin. It must be out of reach, and where the bend hardly varies.
     margin = field_tree[:, spans.MARGIN] + flow_tree[:, spans.MARGIN]
@@ -88,7 +94,7 @@ def bent_spans(edges: Floats, field: Floats, flow: Floats, contrast: float, no_s
         ]
     )
     clear[margin <= WOBBLE * step**2] = 0
-    return np.column_stack([edges[last], clear**2, uniform, sliding_field, sliding_flow, haste])
+    return np.column_stack([edges[last], clear**2, uniform, sliding_field, sliding_flow, shortest, TUNE[5] * speed])
 
 
 @kernel()
@@ -131,10 +137,11 @@ def count_bound(tree: Floats, times: Floats, sphere: Sphere, key: Any, block: in
             fill_normals(state, work[NORMAL + 2 * LANES :])
         spare = not spare
         fill_exponentials(state, work[EXPONENTIAL:])
-        choose_durations(work, 0.03 * sphere.step, 0.04 * sphere.step)
+        choose_durations(work, sphere.growth)
         if slides:
             slide_half(work)
         diffuse(work)
+        reflect(work)
         if slides:
             slide_half(work)
 
@@ -171,11 +178,13 @@ def _enter_span(tree: Floats, work: Floats, lane: int, span: Any, end: float) ->
 def _bind(work: Floats, lane: int, state: Any, sphere: Sphere, times: Floats, changes: Ints) -> None:
     """Find when and where in its last step a particle bound, count it, and move on to the time of its release."""
     start, move, h = read(work, START + lane), read(work, MOVE + lane), work[DURATION + lane]
-    end, field = plus(start, 1.0, move), read(work, FIELD + lane)
-    radius = math.sqrt(dot(start, start))
-    normal = scaled(1 / radius, start)
+    normal, field = scaled(1 / work[FIRST + lane], start), read(work, FIELD + lane)
     level = 1 - work[DEPTH + lane] * (1 + work[PATIENCE + lane] / work[CONTACT + lane])
-    share = draw_crossing_share(state, lane, max(radius - level, 0.0), math.sqrt(dot(end, end)) - level, h)
+    chi, x = draw_normals(state, lane)
+    uniform, share = draw_uniform(state, lane), 0.0
+    for _ in range(2):  # The sag at the time of binding brings that time forward.
+        met = level + work[SAG + lane] * share * (1 - share)
+        share = crossing_share(max(work[FIRST + lane] - met, 0.0), work[LAST + lane] - met, h, chi, uniform)
     elapsed = h * share * (1 - 3 * dot(field, normal) * h * (1 - share))  # The sliding field warps the bridge's clock.
     bound_at = work[TIME + lane] - h + elapsed
     changes[np.searchsorted(times, max(bound_at, 1e-300))] += 1
@@ -185,8 +194,8 @@ def _bind(work: Floats, lane: int, state: Any, sphere: Sphere, times: Floats, ch
     work[TIME + lane] = bound_at + draw_exponential(state, lane) / sphere.unbinding
     changes[np.searchsorted(times, work[TIME + lane])] -= 1
 
-    x, y = draw_normals(state, lane)
-    shift = plus(scaled(share, move), math.sqrt(2 * h * share * (1 - share)), (x, y, draw_normals(state, lane)[0]))
+    y, z = draw_normals(state, lane)
+    shift = plus(scaled(share, move), math.sqrt(2 * h * share * (1 - share)), (x, y, z))
     place = plus(shift, 1 - dot(shift, normal), normal)
     place = slide(scaled(1 / math.sqrt(dot(place, place)), place), field, read(work, FLOW + lane), elapsed - 0.5 * h)
     write(work, PLACE + lane, scaled(1 / math.sqrt(dot(place, place)), place))

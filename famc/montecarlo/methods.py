@@ -12,7 +12,7 @@ from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 from famc.montecarlo.absorbing import count_absorbed
-from famc.montecarlo.binding import WOBBLE, Sphere, bent_spans, count_bound
+from famc.montecarlo.binding import TUNE, WOBBLE, Sphere, bent_spans, count_bound
 from famc.montecarlo.passive import count_inside
 from famc.montecarlo.spans import span_tree
 from famc.montecarlo.tube import count_in_tube
@@ -53,7 +53,7 @@ def _in_open_water(channel: Channel, drift: Drift, times: Floats, receiver: Rece
         resistance=channel.diffusion / (channel.binding_rate * radius) if channel.binding_rate else 0.0,
         unbinding=(channel.unbinding_rate or 0.0) * unit if receiver.releases else 0.0,
         decay=decay,
-        step=float(step),
+        growth=TUNE[1] * step,
     )
     tree = bent_spans(edges / unit, field, flow, contrast, channel.no_slip, step)
     return partial(count_bound, tree, times / unit, sphere)
@@ -81,11 +81,11 @@ def _in_tube(
     varying = drift if tube.absorbs else drift.flow_part
     tolerance = 5e-5 * step**2 * _cloud_width(channel, radius, drift, duration)
     edges = merge_times(varying.pieces(duration, tolerance), times, [min(MIXED * unit, duration)])
-    flow_speed = drift.flow_part.peak_speed(duration)
-    if tube.absorbs and flow_speed > 0:
-        peak = (2 * flow_speed + drift.field_part.peak_speed(duration)) * unit / radius
-        edges = watched_edges(tube, edges / unit, peak) * unit
-    field, flow = (part.displacement(edges)[:, 0] / radius for part in (drift.field_part, drift.flow_part))
+    parts = drift.field_part, drift.flow_part
+    peak_field, peak_flow = (part.peak_speed(duration) * unit / radius for part in parts)
+    if tube.absorbs and peak_flow > 0:
+        edges = watched_edges(tube, edges / unit, peak_flow, peak_field) * unit
+    field, flow = (part.displacement(edges)[:, 0] / radius for part in parts)
     # Times that differ only by rounding share an edge.
     results, result_of = np.unique(np.searchsorted(edges, times * (1 - 1e-12)), return_inverse=True)
     tree = tube_spans(tube, edges / unit, field, flow, results, step)

@@ -15,12 +15,13 @@ from famc.montecarlo.variates import LANES, nearest_whole
 # Rows of the work array, of which a vector takes three. The particle: its place, its time, the local time that it has
 # left before it binds, and the share of a full step that it may take.
 PLACE, TIME, PATIENCE, RAMP = (row * LANES for row in (0, 3, 4, 5))
-# Its span: the end, the uniform drift, the far velocities of the sliding field and flow, and the steps per unit time
-# that the drift needs, as coefficients of 1/r, 1/r² and 1/r⁴.
-UNTIL, UNIFORM, FIELD, FLOW, HASTE = (row * LANES for row in (6, 7, 10, 13, 16))
+# Its span: the end, the uniform drift, the far velocities of the sliding field and flow, and what limits the steps.
+UNTIL, UNIFORM, FIELD, FLOW, SHORTEST, HASTE = (row * LANES for row in (6, 7, 10, 13, 16, 17))
 # Its last step: the start and the free move of the diffusion, the duration, the depth and the local time.
-START, MOVE, DURATION, DEPTH, CONTACT = (row * LANES for row in (19, 22, 25, 26, 27))
-NORMAL, EXPONENTIAL, ROWS = (row * LANES for row in (28, 32, 34))
+START, MOVE, DURATION, DEPTH, CONTACT = (row * LANES for row in (18, 21, 24, 25, 26))
+# What one loop hands to the next, and random numbers.
+MIDDLE, FIRST, LAST, SAG, SQUEEZE, TURN, PER_TRAVEL = (row * LANES for row in (27, 27, 28, 29, 30, 31, 32))
+NORMAL, EXPONENTIAL, ROWS = (row * LANES for row in (33, 37, 39))
 
 Vector = tuple[float, float, float]
 
@@ -67,16 +68,14 @@ def slide(place: Vector, field: Vector, flow: Vector, duration: float) -> Vector
 
 
 @kernel()
-def choose_durations(work: Floats, shortest: float, growth: float) -> None:
-    """Cut the rest of each span into equal steps, which without drift are `shortest` + `growth`·gap² at most."""
+def choose_durations(work: Floats, growth: float) -> None:
+    """Cut the rest of each span into equal steps, which grow as the gap's square, or as the gap where drift rules."""
     for lane in range(LANES):
         place = read(work, PLACE + lane)
-        radius = math.sqrt(dot(place, place))
-        q, haste = 1 / radius, read(work, HASTE + lane)
-        still = shortest + growth * (radius - 1) * (radius - 1)
-        rate = q * (haste[0] + q * (haste[1] + q * q * haste[2]))
+        gap = abs(math.sqrt(dot(place, place)) - 1)
+        longest = work[SHORTEST + lane] + growth * gap * gap / (1 + work[HASTE + lane] * gap)
         time, until, ramp = work[TIME + lane], work[UNTIL + lane], work[RAMP + lane]
-        steps = max(nearest_whole(0.5 + (until - time) * (1 + rate * still) / (ramp * still)), 1.0)
+        steps = max(nearest_whole(0.5 + (until - time) / (ramp * longest)), 1.0)
         duration = (until - time) / steps
         work[DURATION + lane], work[RAMP + lane] = duration, min(2 * ramp, 1.0)
         work[TIME + lane] = time + duration if steps > 1 else until
@@ -84,38 +83,63 @@ def choose_durations(work: Floats, shortest: float, growth: float) -> None:
 
 @kernel()
 def slide_half(work: Floats) -> None:
+    """As `slide`, in two loops, because a processor overlaps the rounds of a short loop better."""
     for lane in range(LANES):
-        field, flow = read(work, FIELD + lane), read(work, FLOW + lane)
-        write(work, PLACE + lane, slide(read(work, PLACE + lane), field, flow, 0.5 * work[DURATION + lane]))
+        place = read(work, PLACE + lane)
+        velocity = _sliding_velocity(place, read(work, FIELD + lane), read(work, FLOW + lane))
+        write(work, MIDDLE + lane, plus(place, 0.25 * work[DURATION + lane], velocity))
+    for lane in range(LANES):
+        velocity = _sliding_velocity(read(work, MIDDLE + lane), read(work, FIELD + lane), read(work, FLOW + lane))
+        write(work, PLACE + lane, plus(read(work, PLACE + lane), 0.5 * work[DURATION + lane], velocity))
 
 
 @kernel()
 def diffuse(work: Floats) -> None:
-    """Diffuse under the uniform drift, reflect, and spend the local time."""
+    """Diffuse freely under the uniform drift, and find how deep the path went into the sphere."""
     for lane in range(LANES):
         start, h = read(work, PLACE + lane), work[DURATION + lane]
-        uniform, field = read(work, UNIFORM + lane), read(work, FIELD + lane)
-        move = plus(scaled(h, uniform), math.sqrt(2 * h), read(work, NORMAL + lane))
+        move = plus(scaled(h, read(work, UNIFORM + lane)), math.sqrt(2 * h), read(work, NORMAL + lane))
         end = plus(start, 1.0, move)
-        first, last = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
-
-        # The radius of a bridge is itself a bridge. It goes `travel` down and up, and `turn` of that is down.
-        travel = math.sqrt((last - first) * (last - first) + 4 * h * work[EXPONENTIAL + lane])
-        per_travel, q = 1 / travel, 1 / first
-        turn = 0.5 + 0.5 * (first - last) * per_travel
-        # A drift that turns against the surface makes the radius sag below that bridge.
-        outward, squeeze = dot(uniform, start) * q, dot(field, start) * q
-        bend = dot(uniform, plus(uniform, 1.5, field)) - outward * (outward - 1.5 * squeeze)
-        sag = 0.5 * q * bend * h * h * turn * (1 - turn) / (1 + 1.3 * h * per_travel * per_travel)
-        depth = max(0.5 * (travel - first - last) + 1 + sag, 0.0)
-
-        # A push weakens the radius's own drift, 2/r, from then on, and the sliding field stretches it.
-        pushed_at = turn - 0.5 * depth * per_travel
-        contact = depth * (1 + h * depth * per_travel) * (1 + 3 * squeeze * h * (pushed_at - 0.5))
-        radius = last + depth / (1 + 2 * h * (1 - turn))
-        heading = plus(scaled(last + depth * pushed_at, end), depth * (1 - pushed_at) * last * q, start)
-        write(work, PLACE + lane, scaled(radius / math.sqrt(dot(heading, heading)), heading))
         write(work, START + lane, start)
         write(work, MOVE + lane, move)
-        work[DEPTH + lane], work[CONTACT + lane] = depth, contact
+        write(work, PLACE + lane, end)
+        work[FIRST + lane], work[LAST + lane] = math.sqrt(dot(start, start)), math.sqrt(dot(end, end))
+
+    # Without drift, the radius of a bridge is itself a bridge. Drift widens the angle between the ends, so it sags.
+    for lane in range(LANES):
+        start, h, first = read(work, START + lane), work[DURATION + lane], work[FIRST + lane]
+        uniform, field = read(work, UNIFORM + lane), read(work, FIELD + lane)
+        aim = plus(start, h, uniform)
+        q, per_aim = 1 / first, 1 / math.sqrt(dot(aim, aim))
+        cosine = dot(aim, start) * q * per_aim
+        outward, squeeze = dot(uniform, start) * q, dot(field, start) * q
+        by_sliding = 0.75 * (dot(uniform, field) + squeeze * (outward + 4)) * (h * q) * (h * q)
+        work[SAG + lane] = first * work[LAST + lane] * (1 - cosine) + 2 * h * (first * cosine * per_aim - 1) + by_sliding
+        work[SQUEEZE + lane] = squeeze
+
+    # The radius goes `travel` down and up, and the share `turn` of that is down.
+    for lane in range(LANES):
+        h, first, last = work[DURATION + lane], work[FIRST + lane], work[LAST + lane]
+        square = (last - first) * (last - first) + 4 * h * work[EXPONENTIAL + lane]
+        travel, per_square = math.sqrt(square), 1 / square
+        turn = 0.5 + 0.5 * (first - last) * travel * per_square
+        sag = work[SAG + lane] * turn * (1 - turn) * square / (square + 1.3 * h)
+        work[DEPTH + lane] = max(0.5 * (travel - first - last) + 1 + sag, 0.0)
+        work[TURN + lane], work[PER_TRAVEL + lane] = turn, travel * per_square
+
+
+@kernel()
+def reflect(work: Floats) -> None:
+    """Push each particle out by its depth, along the normal of the moment, and spend the local time."""
+    for lane in range(LANES):
+        h, first, last = work[DURATION + lane], work[FIRST + lane], work[LAST + lane]
+        depth, turn, per_travel = work[DEPTH + lane], work[TURN + lane], work[PER_TRAVEL + lane]
+        # A push weakens the radius's own drift, 2/r, from then on, and the sliding field stretches it.
+        pushed_at = turn - 0.5 * depth * per_travel
+        contact = depth * (1 + h * depth * per_travel) * (1 + 3 * work[SQUEEZE + lane] * h * (pushed_at - 0.5))
+        lasting = 1 + 2 * h * (1 - turn)
+        heading = scaled((last + depth * pushed_at) * first, read(work, PLACE + lane))
+        heading = plus(heading, depth * (1 - pushed_at) * last, read(work, START + lane))
+        write(work, PLACE + lane, scaled((last * lasting + depth) / (lasting * math.sqrt(dot(heading, heading))), heading))
+        work[CONTACT + lane] = contact
         work[PATIENCE + lane] -= contact

@@ -31,7 +31,9 @@ from famc.montecarlo.tube_spans import (
 )
 from famc.montecarlo.variates import (
     LANES,
-    draw_crossing_share,
+    crossing_share,
+    draw_normals,
+    draw_uniform,
     fill_exponentials,
     fill_normals,
     nearest_whole,
@@ -166,7 +168,8 @@ def _cross_watched(work: Floats, size: int, state: Any, row: Floats, tube: Tube)
     arrivals = 0
     for lane in range(size):
         if work[X + lane] >= plane:
-            share = draw_crossing_share(state, lane, work[GAP + lane], work[FINAL_GAP + lane], duration)
+            chi, uniform = draw_normals(state, lane)[0], draw_uniform(state, lane)
+            share = crossing_share(work[GAP + lane], work[FINAL_GAP + lane], duration, chi, uniform)
             arrivals += row[START] + (work[MET + lane] + share) * duration < work[DEATH + lane]
     return arrivals
 

@@ -34,12 +34,17 @@ class Tube(NamedTuple):
     absorbs: bool
 
 
-def watched_edges(tube: Tube, edges: Floats, peak_speed: float) -> Floats:
+def watched_edges(tube: Tube, edges: Floats, peak_flow: float, peak_field: float) -> Floats:
     """Add edges for the plane: steps must shrink towards the first arrivals, and a watch must end soon after a visit."""
     gap, duration = tube.distance - tube.half_length, edges[-1]
-    first = min(gap**2 / 30, duration, gap / peak_speed)
+    first = min(gap**2 / 30, duration, gap / (2 * peak_flow + peak_field))
     edges = merge_times(edges, first * 2 ** (np.arange(math.floor(2 * math.log2(duration / first))) / 2))
-    return subdivide(edges, np.ceil(np.diff(edges) / max(0.25, duration / 2**15)))
+    return subdivide(edges, np.ceil(np.diff(edges) / max(0.25, 8 * _late_step(peak_flow), duration / 2**14)))
+
+
+def _late_step(flow: float) -> float:
+    """A step that will do in a mixed cloud, however coarse beside the mixing, because the shear is so slight."""
+    return max(0.02 / flow, 1e-3 / flow**2)
 
 
 def tube_spans(tube: Tube, edges: Floats, field: Floats, flow: Floats, results: Ints, step: float) -> Floats:
@@ -92,7 +97,7 @@ def _plan_short_steps(tree: Floats, edges: Floats, flow: Floats, first: Ints, la
     peak = max(np.abs(flows).max(), 1e-30)
     # Diffusion along the tube blurs the errors of a slow flow.
     longest = np.clip(age / 48, min(0.02 / peak, 0.005), 0.005) * math.sqrt(1 + 4 / peak)
-    longest = np.where(age > 1, np.maximum(longest, max(0.02 / peak, 1e-3 / peak**2)), longest)
+    longest = np.where(age > 1, np.maximum(longest, _late_step(peak)), longest)
     # No step carries further than a small part of the displacement that mixing remembers.
     memory = recent_mean(durations, flows) / SLOWEST_RATE
     squares = np.cumsum(durations * (memory[:-1] ** 2 + memory[:-1] * memory[1:] + memory[1:] ** 2) / 3)

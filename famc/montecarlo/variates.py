@@ -106,8 +106,13 @@ def fill_normals(state: Any, out: Floats) -> None:
 
 
 @kernel()
+def draw_uniform(state: Any, lane: int) -> float:
+    """The `draw` functions serve events that are too rare to fill a row for."""
+    return _next_uniforms(state, lane)[0]
+
+
+@kernel()
 def draw_exponential(state: Any, lane: int) -> float:
-    """One unit exponential, for events that are too rare to fill a row for."""
     return negative_log(_next_uniforms(state, lane)[0])
 
 
@@ -141,8 +146,3 @@ def crossing_share(gap: float, final_gap: float, duration: float, normal: float,
     first = uniform * (root + a) <= root
     early = gap * gap * (1.0 if first else root)
     return early / (early + (root if first else a * a))
-
-
-@kernel()
-def draw_crossing_share(state: Any, lane: int, gap: float, final_gap: float, duration: float) -> float:
-    return crossing_share(gap, final_gap, duration, draw_normals(state, lane)[0], _next_uniforms(state, lane)[0])
