@@ -11,13 +11,14 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY, next_span
-from famc.montecarlo.variates import LANES, crossing_share, draw_in_ball, fill_exponentials, fill_normals, seed_lanes
+from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY, count_before, next_span
+from famc.montecarlo.variates import LANES, crossing_share, draw_exponential, draw_in_ball, fill_exponentials, fill_normals, seed_lanes
 
-# Rows of the work array: the particle, its next jump, and that jump's random numbers.
-X, Y, Z, TIME, NX, NY, NZ, GAP, RETREAT, UNTIL, NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, ROWS = range(
-    0, 17 * LANES, LANES
-)
+# Rows of the work array: the particle; its span, with the centre and velocity of the span's sphere; its offset from that
+# centre; what one loop hands to the next; and random numbers.
+X, Y, Z, TIME, UNTIL, RADIUS, CX, CY, CZ, VX, VY, VZ = range(0, 12 * LANES, LANES)
+NX, NY, NZ, SLACK, GAP, RETREAT, OUTWARD, FINAL_GAP, CROSSING = range(12 * LANES, 21 * LANES, LANES)
+NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, ROWS = range(21 * LANES, 28 * LANES, LANES)
 
 
 @kernel()
@@ -29,82 +30,106 @@ def count_absorbed(
     state = seed_lanes(key, block)
     work = np.zeros(ROWS)
     spans = np.zeros(LANES, np.uint64)  # 0 marks an empty lane
-    waiting, moving = particles, 1
-    while moving:
+    due = np.zeros(LANES, np.uint64)
+    waiting, moving = particles, 0
+    while True:
+        # Listing the lanes first spares the processor a branch that it cannot predict.
+        listed = np.uint64(0)
+        for lane in range(LANES):
+            due[listed] = lane
+            listed += np.uint64(not work[SLACK + lane] > 0)
+        for entry in range(listed):
+            lane = np.int64(due[entry] % np.uint64(LANES))
+            span = spans[lane]
+            if span:
+                span = _enter_span(tree, work, lane, span)
+                arrival = work[TIME + lane]
+                moving -= span == 0
+                if not span and arrival < times[-1] and (decay == 0 or decay * arrival < draw_exponential(state, lane)):
+                    counts[count_before(times, arrival)] += 1
+            if not span and waiting:
+                waiting, moving = waiting - 1, moving + 1
+                work[X + lane] = work[Y + lane] = work[Z + lane] = work[TIME + lane] = 0
+                if tx_radius > 0:
+                    work[X + lane], work[Y + lane], work[Z + lane] = draw_in_ball(state, lane, tx_radius)
+                span = _enter_span(tree, work, lane, np.uint64(1))
+                if not span:  # It starts in contact.
+                    counts[count_before(times, 1e-300)] += 1
+                    moving -= 1
+            spans[lane] = span
+        if not (moving or waiting):
+            return np.cumsum(counts)
         fill_normals(state, work[NORMAL:])
         fill_normals(state, work[NORMAL + 2 * LANES :])
         fill_exponentials(state, work[EXPONENTIAL:])
-        moving = 0
-        for lane in range(LANES):
-            span = _aim(tree, work, lane, spans[lane]) if spans[lane] else spans[lane]
-            if not span:
-                arrival = work[TIME + lane]
-                if spans[lane] and arrival < times[-1] and decay * arrival <= work[EXPONENTIAL + lane]:
-                    counts[np.searchsorted(times, arrival)] += 1
-                # The lane idles for a round if that test used its random number.
-                if waiting and not (decay > 0 and spans[lane]):
-                    waiting -= 1
-                    work[X + lane] = work[Y + lane] = work[Z + lane] = work[TIME + lane] = 0
-                    if tx_radius > 0:
-                        work[X + lane], work[Y + lane], work[Z + lane] = draw_in_ball(state, lane, tx_radius)
-                    span = _aim(tree, work, lane, np.uint64(1))
-            spans[lane] = span
-            moving += span > 0 or waiting > 0
         _jump(work)
-    return np.cumsum(counts)
 
 
 @kernel(inline=True)
-def _aim(tree: Floats, work: Floats, lane: int, span: Any) -> Any:
-    """Choose the span and the plane for a particle's next jump. Return 0 if it is absorbed or out of time."""
+def _enter_span(tree: Floats, work: Floats, lane: int, span: Any) -> Any:
+    """Give a particle the longest span whose sphere is clear of it. Return 0 if it is absorbed or out of time."""
     time = work[TIME + lane]
+    work[UNTIL + lane] = time  # An empty lane stays due.
     if time >= tree[1, END]:
         return np.uint64(0)
     while time >= tree[span, END]:
         span = next_span(span)
     while True:
-        vx, vy, vz = tree[span, VELOCITY], tree[span, VELOCITY + 1], tree[span, VELOCITY + 2]
-        x = work[X + lane] - tree[span, ORIGIN] - vx * time
-        y = work[Y + lane] - tree[span, ORIGIN + 1] - vy * time
-        z = work[Z + lane] - tree[span, ORIGIN + 2] - vz * time
-        square, margin = x * x + y * y + z * z, tree[span, MARGIN]
-        if square > (1 + CONTACT + 2 * margin) ** 2:
+        x = work[X + lane] - tree[span, ORIGIN] - tree[span, VELOCITY] * time
+        y = work[Y + lane] - tree[span, ORIGIN + 1] - tree[span, VELOCITY + 1] * time
+        z = work[Z + lane] - tree[span, ORIGIN + 2] - tree[span, VELOCITY + 2] * time
+        margin = tree[span, MARGIN]
+        if x * x + y * y + z * z > (1 + CONTACT + 2 * margin) ** 2:
             break
         if margin == 0:
             return np.uint64(0)
         span += span
         span += np.uint64(time >= tree[span, END])
     work[NX + lane], work[NY + lane], work[NZ + lane] = x, y, z
-    work[GAP + lane], work[RETREAT + lane], work[UNTIL + lane] = (
-        -1 - margin,
-        -(x * vx + y * vy + z * vz),
-        tree[span, END],
-    )
+    work[UNTIL + lane], work[RADIUS + lane] = tree[span, END], 1 + margin
+    for axis in range(3):
+        work[CX + axis * LANES + lane] = tree[span, ORIGIN + axis]
+        work[VX + axis * LANES + lane] = tree[span, VELOCITY + axis]
     return span
 
 
 @kernel()
 def _jump(work: Floats) -> None:
-    """Move every lane to its plane or to the end of its span. Free of branches, so that it vectorises."""
+    """Move every lane to its plane or to the end of its span.
+
+    The loops have no branches, so that they vectorise, and are short, so that a processor overlaps their rounds.
+    """
     for lane in range(LANES):
         nx, ny, nz = work[NX + lane], work[NY + lane], work[NZ + lane]
         distance = math.sqrt(nx * nx + ny * ny + nz * nz)
         inverse = 1 / distance
         nx, ny, nz = nx * inverse, ny * inverse, nz * inverse
-        gap, retreat = work[GAP + lane] + distance, work[RETREAT + lane] * inverse
-        time, until = work[TIME + lane], work[UNTIL + lane]
-        left = until - time
-        gx, gy, gz = work[NORMAL + lane], work[NORMAL + LANES + lane], work[NORMAL + 2 * LANES + lane]
-        outward = gx * nx + gy * ny + gz * nz
-        free = math.sqrt(2 * left) * outward
-        final_gap = gap + retreat * left + free
-        crossed = gap * final_gap < left * work[EXPONENTIAL + lane]  # the Brownian bridge's test
-        crossing = left * crossing_share(gap, final_gap, left, work[CHI + lane], work[UNIFORM + lane])
+        gap, left = distance - work[RADIUS + lane], work[UNTIL + lane] - work[TIME + lane]
+        retreat = -(nx * work[VX + lane] + ny * work[VY + lane] + nz * work[VZ + lane])
+        outward = nx * work[NORMAL + lane] + ny * work[NORMAL + LANES + lane] + nz * work[NORMAL + 2 * LANES + lane]
+        work[NX + lane], work[NY + lane], work[NZ + lane] = nx, ny, nz
+        work[GAP + lane], work[RETREAT + lane], work[OUTWARD + lane] = gap, retreat, outward
+        work[FINAL_GAP + lane] = gap + retreat * left + math.sqrt(2 * left) * outward
 
-        elapsed = crossing if crossed else left
-        spread = math.sqrt(2 * elapsed)
-        along = (-gap - retreat * crossing if crossed else free) - spread * outward
-        work[X + lane] += spread * gx + along * nx
-        work[Y + lane] += spread * gy + along * ny
-        work[Z + lane] += spread * gz + along * nz
-        work[TIME + lane] = time + crossing if crossed else until
+    for lane in range(LANES):
+        gap, final_gap, left = work[GAP + lane], work[FINAL_GAP + lane], work[UNTIL + lane] - work[TIME + lane]
+        work[CROSSING + lane] = left * crossing_share(gap, final_gap, left, work[CHI + lane], work[UNIFORM + lane])
+
+    for lane in range(LANES):
+        gap, time, until = work[GAP + lane], work[TIME + lane], work[UNTIL + lane]
+        crossing, left = work[CROSSING + lane], until - time
+        crossed = gap * work[FINAL_GAP + lane] < left * work[EXPONENTIAL + lane]  # the Brownian bridge's test
+        spread = math.sqrt(2 * (crossing if crossed else left))
+        to_plane = -gap - work[RETREAT + lane] * crossing - spread * work[OUTWARD + lane]
+        along = to_plane if crossed else 0.0
+        time = time + crossing if crossed else until
+        square = 0.0
+        for axis in range(0, 3 * LANES, LANES):
+            place = work[X + axis + lane] + spread * work[NORMAL + axis + lane] + along * work[NX + axis + lane]
+            offset = place - work[CX + axis + lane] - work[VX + axis + lane] * time
+            work[X + axis + lane], work[NX + axis + lane] = place, offset
+            square += offset * offset
+        work[TIME + lane] = time
+        # A lane is due for a new span unless it has both room and time left.
+        room = square - (2 * work[RADIUS + lane] - 1 + CONTACT) ** 2
+        work[SLACK + lane] = room if time < until else 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from famc.core.arrays import Floats, Ints, lengths
 from famc.core.jit import kernel
 from famc.montecarlo import spans
-from famc.montecarlo.spans import next_span
+from famc.montecarlo.spans import count_before, next_span
 from famc.montecarlo.surface import (
     CONTACT,
     DEPTH,
@@ -187,12 +187,12 @@ def _bind(work: Floats, lane: int, state: Any, sphere: Sphere, times: Floats, ch
         share = crossing_share(max(work[FIRST + lane] - met, 0.0), work[LAST + lane] - met, h, chi, uniform)
     elapsed = h * share * (1 - 3 * dot(field, normal) * h * (1 - share))  # The sliding field warps the bridge's clock.
     bound_at = work[TIME + lane] - h + elapsed
-    changes[np.searchsorted(times, max(bound_at, 1e-300))] += 1
+    changes[count_before(times, max(bound_at, 1e-300))] += 1
     if sphere.unbinding == 0:
         work[TIME + lane] = times[-1]
         return
     work[TIME + lane] = bound_at + draw_exponential(state, lane) / sphere.unbinding
-    changes[np.searchsorted(times, work[TIME + lane])] -= 1
+    changes[count_before(times, work[TIME + lane])] -= 1
 
     y, z = draw_normals(state, lane)
     shift = plus(scaled(share, move), math.sqrt(2 * h * share * (1 - share)), (x, y, z))

@@ -54,3 +54,14 @@ def next_span(span: Any) -> Any:
     while not span & one:
         span >>= one
     return span
+
+
+@kernel(inline=True)
+def count_before(times: Floats, moment: float) -> Any:
+    """How many of the increasing `times` are before `moment`: a bisection with no branch to mispredict."""
+    low, size = np.uint64(0), np.uint64(len(times))
+    while size > 1:
+        half = size >> np.uint64(1)
+        low += half * np.uint64(times[low + half] < moment)
+        size -= half
+    return np.int64(low) + np.int64(times[low] < moment)
