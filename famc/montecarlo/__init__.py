@@ -1,1 +1,1 @@
-"""Particles without time-step bias. Kernels measure lengths in radii, and times in r²/D."""
+"""Particles. Kernels measure lengths in radii, of the sphere or else of the tube, and times in radius²/D."""

@@ -12,7 +12,15 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY, count_before, next_span
-from famc.montecarlo.variates import LANES, crossing_share, draw_exponential, draw_in_ball, fill_exponentials, fill_normals, seed_lanes
+from famc.montecarlo.variates import (
+    LANES,
+    crossing_share,
+    draw_exponential,
+    draw_in_ball,
+    fill_exponentials,
+    fill_normals,
+    seed_lanes,
+)
 
 # Rows of the work array: the particle; its span, with the centre and velocity of the span's sphere; its offset from that
 # centre; what one loop hands to the next; and random numbers.

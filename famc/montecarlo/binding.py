@@ -15,16 +15,16 @@ from famc.montecarlo.surface import (
     DURATION,
     EXPONENTIAL,
     FIELD,
-    FLOW,
     FIRST,
+    FLOW,
     LAST,
-    SAG,
     MOVE,
     NORMAL,
     PATIENCE,
     PLACE,
     RAMP,
     ROWS,
+    SAG,
     START,
     TIME,
     UNIFORM,
@@ -43,10 +43,10 @@ from famc.montecarlo.surface import (
 from famc.montecarlo.variates import (
     LANES,
     crossing_share,
-    draw_uniform,
     draw_exponential,
     draw_in_ball,
     draw_normals,
+    draw_uniform,
     fill_exponentials,
     fill_normals,
     seed_lanes,
@@ -55,7 +55,7 @@ from famc.montecarlo.variates import (
 # The columns of a span: its end, the squared radius beyond which its mean drift will do, and the rows from UNIFORM on.
 END, CLEAR, DRIFT, COLUMNS = 0, 1, 2, 13
 WOBBLE = 2e-5  # A displacement this close to a straight line counts as straight.
-TUNE = [30, 0.04, 15, 40, 20, 0.7]
+_GROWTH = 0.04  # of a step with the squared gap, which leaves the sphere 3.5 standard deviations away
 _FIRST_RAMP = 1 / 16  # The splitting is least accurate for a particle that starts on the surface.
 
 
@@ -67,7 +67,7 @@ class Sphere(NamedTuple):
     resistance: float
     unbinding: float
     decay: float
-    growth: float
+    step: float
 
 
 def bent_spans(edges: Floats, field: Floats, flow: Floats, contrast: float, no_slip: bool, step: float) -> Floats:
@@ -80,7 +80,9 @@ def bent_spans(edges: Floats, field: Floats, flow: Floats, contrast: float, no_s
     uniform = by_field + by_flow - sliding_field - sliding_flow
     crossing, bent_field, bent_flow = lengths(uniform), lengths(sliding_field), lengths(sliding_flow)
     speed = crossing + bent_field + bent_flow
-    shortest = step / (TUNE[0] + TUNE[2] * crossing + TUNE[3] * bent_field + TUNE[4] * bent_flow)
+    # The weights are fitted, so that each kind of drift leaves about the same bias.
+    shortest = step / (30 + 35 * crossing + 75 * bent_field + 10 * bent_flow)
+    haste = 0.7 * crossing + 1.8 * bent_field + 0.5 * bent_flow
 
     # The mean drift misplaces a particle by the margin. It must be out of reach, and where the bend hardly varies.
     margin = field_tree[:, spans.MARGIN] + flow_tree[:, spans.MARGIN]
@@ -94,7 +96,7 @@ def bent_spans(edges: Floats, field: Floats, flow: Floats, contrast: float, no_s
         ]
     )
     clear[margin <= WOBBLE * step**2] = 0
-    return np.column_stack([edges[last], clear**2, uniform, sliding_field, sliding_flow, shortest, TUNE[5] * speed])
+    return np.column_stack([edges[last], clear**2, uniform, sliding_field, sliding_flow, shortest, haste])
 
 
 @kernel()
@@ -137,7 +139,7 @@ def count_bound(tree: Floats, times: Floats, sphere: Sphere, key: Any, block: in
             fill_normals(state, work[NORMAL + 2 * LANES :])
         spare = not spare
         fill_exponentials(state, work[EXPONENTIAL:])
-        choose_durations(work, sphere.growth)
+        choose_durations(work, _GROWTH * sphere.step)
         if slides:
             slide_half(work)
         diffuse(work)

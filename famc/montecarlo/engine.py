@@ -33,6 +33,7 @@ def simulate_particles(
 ) -> Response:
     """Estimate the response at `times` (s) from particles; its `error` is the standard error.
 
+    The paper's sphere and the passive one have no bias. A real sphere and a tube take steps, with a bias under 2e-4.
     Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
     """
     moments = increasing_times(times)

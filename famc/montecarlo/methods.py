@@ -12,7 +12,7 @@ from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 from famc.montecarlo.absorbing import count_absorbed
-from famc.montecarlo.binding import TUNE, WOBBLE, Sphere, bent_spans, count_bound
+from famc.montecarlo.binding import WOBBLE, Sphere, bent_spans, count_bound
 from famc.montecarlo.passive import count_inside
 from famc.montecarlo.spans import span_tree
 from famc.montecarlo.tube import count_in_tube
@@ -53,7 +53,7 @@ def _in_open_water(channel: Channel, drift: Drift, times: Floats, receiver: Rece
         resistance=channel.diffusion / (channel.binding_rate * radius) if channel.binding_rate else 0.0,
         unbinding=(channel.unbinding_rate or 0.0) * unit if receiver.releases else 0.0,
         decay=decay,
-        growth=TUNE[1] * step,
+        step=float(step),
     )
     tree = bent_spans(edges / unit, field, flow, contrast, channel.no_slip, step)
     return partial(count_bound, tree, times / unit, sphere)

@@ -17,11 +17,10 @@ from famc.montecarlo.variates import LANES, nearest_whole
 PLACE, TIME, PATIENCE, RAMP = (row * LANES for row in (0, 3, 4, 5))
 # Its span: the end, the uniform drift, the far velocities of the sliding field and flow, and what limits the steps.
 UNTIL, UNIFORM, FIELD, FLOW, SHORTEST, HASTE = (row * LANES for row in (6, 7, 10, 13, 16, 17))
-# Its last step: the start and the free move of the diffusion, the duration, the depth and the local time.
-START, MOVE, DURATION, DEPTH, CONTACT = (row * LANES for row in (18, 21, 24, 25, 26))
+# Its last step: the start, free move, and first and last radius of the diffusion; and how the path met the sphere.
+START, MOVE, DURATION, FIRST, LAST, SAG, DEPTH, CONTACT = (row * LANES for row in (18, 21, 24, 25, 26, 27, 28, 29))
 # What one loop hands to the next, and random numbers.
-MIDDLE, FIRST, LAST, SAG, SQUEEZE, TURN, PER_TRAVEL = (row * LANES for row in (27, 27, 28, 29, 30, 31, 32))
-NORMAL, EXPONENTIAL, ROWS = (row * LANES for row in (33, 37, 39))
+MIDDLE, SQUEEZE, TURN, PER_TRAVEL, NORMAL, EXPONENTIAL, ROWS = (row * LANES for row in (30, 33, 34, 35, 36, 40, 42))
 
 Vector = tuple[float, float, float]
 
@@ -112,10 +111,8 @@ def diffuse(work: Floats) -> None:
         aim = plus(start, h, uniform)
         q, per_aim = 1 / first, 1 / math.sqrt(dot(aim, aim))
         cosine = dot(aim, start) * q * per_aim
-        outward, squeeze = dot(uniform, start) * q, dot(field, start) * q
-        by_sliding = 0.75 * (dot(uniform, field) + squeeze * (outward + 4)) * (h * q) * (h * q)
-        work[SAG + lane] = first * work[LAST + lane] * (1 - cosine) + 2 * h * (first * cosine * per_aim - 1) + by_sliding
-        work[SQUEEZE + lane] = squeeze
+        work[SAG + lane] = first * work[LAST + lane] * (1 - cosine) + 2 * h * (first * cosine * per_aim - 1)
+        work[SQUEEZE + lane] = dot(field, start) * q
 
     # The radius goes `travel` down and up, and the share `turn` of that is down.
     for lane in range(LANES):
@@ -140,6 +137,8 @@ def reflect(work: Floats) -> None:
         lasting = 1 + 2 * h * (1 - turn)
         heading = scaled((last + depth * pushed_at) * first, read(work, PLACE + lane))
         heading = plus(heading, depth * (1 - pushed_at) * last, read(work, START + lane))
-        write(work, PLACE + lane, scaled((last * lasting + depth) / (lasting * math.sqrt(dot(heading, heading))), heading))
+        write(
+            work, PLACE + lane, scaled((last * lasting + depth) / (lasting * math.sqrt(dot(heading, heading))), heading)
+        )
         work[CONTACT + lane] = contact
         work[PATIENCE + lane] -= contact
