@@ -5,7 +5,7 @@ from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 
-MAX_PECLET, DISTANCES = 100, (1.05, 50)
+MAX_PECLET, MAX_REAL_PECLET, DISTANCES = 100, 30, (1.05, 50)
 RANGE = "Pe up to 100 along one direction, Pe up to 30 for turning drift, and distance/rx_radius from 1.05 to 50"
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
 

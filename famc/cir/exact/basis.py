@@ -26,8 +26,7 @@ class Basis:
         self.diffusion = Diffusion(mass, radial.stiffness, loss, angular, eigenvalues, *surface)
         profiles = np.zeros((len(mass), 4))
         profiles[1:] = sphere.profiles(radii) * np.repeat([radii**2, radii * radial.lengths], 2, axis=0).T
-        couplings = modes.first, modes.shift, modes.axis, modes.outward, modes.sideways
-        self.advection = Advection(mass, radial.slopes, profiles, *couplings)
+        self.advection = Advection(mass, radial.slopes, profiles, modes.terms, modes.outward, modes.sideways)
         self.advection_back = self.advection._replace(slopes=radial.slopes.T.copy())
         self.shape = len(mass), len(modes)
 

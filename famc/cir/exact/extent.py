@@ -28,13 +28,13 @@ class Trips:
     detail: Floats
 
 
-def find_trips(path: Path, times: Floats, folds: Floats, source: float) -> Trips:
-    """Unless the path scatters, `times` begin with the release, which lies within `source` of the cloud's centre."""
+def find_trips(path: Path, times: Floats, folds: Floats) -> Trips:
+    """Unless the path scatters, `times` begin with the release."""
     centre = path.centre(times)
     corners, slack = _corners(centre, times)
     # A sphere that reflects or bends delays some ions, so they may leave it when the free cloud is long gone.
     found = _trips(
-        centre[corners], times[corners], folds[corners], slack, source, path.scatters, path.sphere.is_papers,
+        centre[corners], times[corners], folds[corners], slack, path.cloud.ball, path.scatters, path.sphere.is_papers,
         3.0 if path.sphere.no_slip else 0.0,
     )  # fmt: skip
     return Trips(*found.T)
@@ -119,9 +119,17 @@ def _trips(
                         squared += (centre[middle, axis] - origin[axis] - share * shift[axis]) ** 2
                     bulge = max(bulge, math.sqrt(squared))
                     reach = max(reach, math.sqrt(squared) + math.sqrt(2 * spare * span * max(share * (1 - share), 0)))
-                trips[found, 0], trips[found, 1] = span if released else 0.0, bulge + radius + slack[back]
-                trips[found, 2] = reach + max(radius, 1) + slack[back]
-                trips[found, 3] = math.sqrt((folds[back] if released else spare) / (2 * span)) if bulge > 0 else 0.0
+                # Of a wide release, only the near side takes part in a short trip.
+                unused, sharp = 0.0, spare
+                if released:
+                    moved = math.sqrt(np.sum((shift - centre[0]) ** 2))
+                    far = _length(centre[0]) + source
+                    unused = min(max(far - 1 - moved - slack[back] - math.sqrt(folds[back] * span / 2), 0), 2 * source)
+                    # Harmonics are not local, so a cloud that passes to one side is no smoother for it.
+                    sharp = max(spare, folds[back] - max(far - unused - 1 - moved - slack[back], 0) ** 2 / (2 * span))
+                trips[found, 0], trips[found, 1] = span if released else 0.0, bulge + radius + slack[back] - unused
+                trips[found, 2] = reach + max(radius, 1) + slack[back] - unused
+                trips[found, 3] = math.sqrt(sharp / (2 * span)) if bulge > 0 else 0.0
                 found += 1
     return trips[:found]
 

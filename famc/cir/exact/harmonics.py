@@ -21,9 +21,7 @@ class Harmonics:
 
     degree: Ints
     starts: Ints  # the columns at which each |m| starts, for its cosines and its sines; -1 if it has none
-    first: Ints
-    shift: Ints
-    axis: Ints
+    terms: Ints
     outward: Floats
     sideways: Floats
 
@@ -47,15 +45,13 @@ def harmonics(max_degree: int, max_order: int, mirrored: bool) -> Harmonics:
             if (upper := index.get((degree + 1, target))) is not None:
                 strength = value / math.sqrt((2 * degree + 1) * (2 * degree + 3))
                 for to, source, factor in ((upper, lower, degree + 2), (lower, upper, -degree)):
-                    lanes = terms.setdefault((to // LANES, source - to, axis), np.zeros((2, LANES)))
+                    lanes = terms.setdefault((to - to % LANES, source - to % LANES, axis), np.zeros((2, LANES)))
                     lanes[:, to % LANES] = strength, strength * factor
     degrees = np.array([degree for degree, _ in modes] + [0] * (-len(modes) % LANES))
     starts = np.array([[index.get((m, order), -1) for order in (m, -m)] for m in range(max_order + 1)])
     starts[0, 1] = -1
-    group, shift, axes = np.array(sorted(terms)).T.copy()
     outward, sideways = np.stack([terms[key] for key in sorted(terms)], axis=1)
-    first = np.searchsorted(group, np.arange(len(degrees) // LANES + 1))
-    return Harmonics(degrees, starts, first, shift, axes, outward, sideways)
+    return Harmonics(degrees, starts, np.array(sorted(terms)), outward, sideways)
 
 
 def _raised(degree: int, order: int) -> list[tuple[int, int, float]]:

@@ -68,6 +68,16 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """array.flat[index], without the test for a negative index."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]]))
+
+    return (array.dtype(array, types.intp), build) if array.layout == "C" else None
+
+
+@intrinsic
 def spread(_: Any, number: Any) -> Any:
     """The same number in every lane."""
     return _LANES(types.float64), lambda context, builder, signature, arguments: _widened(builder, arguments[0])

@@ -6,9 +6,11 @@ the outer wall, where the field is zero. Each vector lane serves one harmonic.
 
 from typing import NamedTuple
 
-from famc.cir.exact.lanes import LANES, load, spread, store, total
+from famc.cir.exact.lanes import LANES, item, load, spread, store, total
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
+
+USUAL_NODES = 7  # of an element. The kernels have a second, unrolled copy for this count.
 
 
 class Diffusion(NamedTuple):
@@ -25,14 +27,12 @@ class Diffusion(NamedTuple):
 
 
 class Advection(NamedTuple):
-    """The terms from `first[g]` on couple the g-th lanes to those `shift` columns away, for drift along `axis`."""
+    """Each of the `terms` is (column, source, axis): drift along the axis feeds the lanes at column from those at source."""
 
     mass: Floats
     slopes: Floats  # the weak derivative within an element
     profiles: Floats  # by row: the outward drift of the field and of the flow, and then their sideways drifts
-    first: Ints
-    shift: Ints
-    axis: Ints
+    terms: Ints
     outward: Floats
     sideways: Floats
 
@@ -43,9 +43,15 @@ def factorise(op: Diffusion, width: float, factor: Floats, scratch: Floats) -> N
 
     Each row has a place per node of its element: its multipliers, and last its inverse pivot.
     """
-    stiffness, rows = op.stiffness, len(op.mass)
-    nodes = stiffness.shape[1]
-    top = nodes - 1
+    if op.stiffness.shape[1] == USUAL_NODES:
+        _factorise(op, USUAL_NODES, width, factor, scratch)
+    else:
+        _factorise(op, op.stiffness.shape[1], width, factor, scratch)
+
+
+@kernel(fast=True, inline=True)
+def _factorise(op: Diffusion, nodes: int, width: float, factor: Floats, scratch: Floats) -> None:
+    stiffness, rows, top = op.stiffness, len(op.mass), nodes - 1
     for column in range(0, op.eigenvalues.shape[1], LANES):
         block, eigenvalues = column // LANES * rows, load(op.eigenvalues, 0, column) * width
         pivot, inverse = spread(0.0), spread(0.0)
@@ -54,13 +60,13 @@ def factorise(op: Diffusion, width: float, factor: Floats, scratch: Floats) -> N
             for a in range(top, -1, -1):
                 row = base + a
                 if a < top:
-                    pivot = eigenvalues * op.angular[row] + (op.mass[row] + width * op.loss[row])
+                    pivot = eigenvalues * item(op.angular, row) + (item(op.mass, row) + width * item(op.loss, row))
                     for c in range(top, a, -1):
                         pivot -= load(factor, (block + base + c) * nodes + a, 0) * load(scratch, c * nodes + a, 0)
                     inverse = 1.0 / pivot
                 store(factor, (block + row) * nodes + top, 0, inverse)
                 for b in range(a):
-                    entry = spread(width * stiffness[element, a, b])
+                    entry = spread(width * item(stiffness, (element * nodes + a) * nodes + b))
                     for c in range(top, a, -1):
                         entry -= load(factor, (block + base + c) * nodes + a, 0) * load(scratch, c * nodes + b, 0)
                     store(scratch, a * nodes + b, 0, entry)
@@ -76,17 +82,25 @@ def factorise(op: Diffusion, width: float, factor: Floats, scratch: Floats) -> N
         store(factor, (block + 1) * nodes + top, 0, pivot)
 
 
-@kernel(fast=True, inline=True)
+@kernel(fast=True)
 def diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: int, transposed: int) -> None:
     """Solve in place. If `cloud` has rows, the true concentration on the surface is the field plus its `sample`."""
+    if nodes == USUAL_NODES:
+        _diffuse(factor, USUAL_NODES, field, cloud, sample, transposed)
+    else:
+        _diffuse(factor, nodes, field, cloud, sample, transposed)
+
+
+@kernel(fast=True, inline=True)
+def _diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: int, transposed: int) -> None:
     rows, top = len(field), nodes - 1
     for column in range(0, field.shape[1], LANES):
         block = column // LANES * rows
         for base in range(rows - nodes, 0, -top):
             for a in range(top - 1, -1, -1):
                 value = load(field, base + a, column)
-                for row in range(base + top, base + a, -1):
-                    value -= load(factor, (block + row) * nodes + a, 0) * load(field, row, column)
+                for c in range(top, a, -1):
+                    value -= load(factor, (block + base + c) * nodes + a, 0) * load(field, base + c, column)
                 store(field, base + a, column, value)
 
         free = load(cloud, sample, column) if len(cloud) else spread(0.0)
@@ -108,21 +122,17 @@ def diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: in
 @kernel(fast=True, inline=True)
 def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Floats, out: Floats) -> None:
     """The mass times `field`, after the displacements by the field and by the flow in row `sample` of `moves`."""
-    profiles, first = op.profiles, op.first
-    for column in range(0, field.shape[1], LANES):
-        store(out, 0, column, load(field, 0, column))
+    profiles = op.profiles
+    _weigh(op.mass, field, out, flux)
+    for term in range(len(op.terms)):
+        column, source, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
+        outward, sideways = load(op.outward, term, 0), load(op.sideways, term, 0)
+        by_field, by_flow = moves[sample, axis], moves[sample, 3 + axis]
         for row in range(1, len(field) - 1):
-            outward, kept = spread(0.0), load(field, row, column) * op.mass[row]
-            for term in range(first[column // LANES], first[column // LANES + 1]):
-                by_field, by_flow = moves[sample, op.axis[term]], moves[sample, 3 + op.axis[term]]
-                value = load(field, row, column + op.shift[term])
-                outward += (
-                    load(op.outward, term, 0) * (profiles[row, 0] * by_field + profiles[row, 1] * by_flow) * value
-                )
-                kept += load(op.sideways, term, 0) * (profiles[row, 2] * by_field + profiles[row, 3] * by_flow) * value
-            store(flux, row, column, outward)
-            store(out, row, column, kept)
-        _differentiate(op.slopes, flux, column, out)
+            value, (out_move, side_move) = load(field, row, source), _moves(profiles, row, by_field, by_flow)
+            store(flux, row, column, load(flux, row, column) + outward * value * out_move)
+            store(out, row, column, load(out, row, column) + sideways * value * side_move)
+    _differentiate(op.slopes, flux, out)
 
 
 @kernel(fast=True, inline=True)
@@ -131,37 +141,59 @@ def advect_back(
 ) -> float:
     """The transpose of `advect`, given transposed `slopes`. Returns dual·out's derivative by the field's move `along`.
 
-    That derivative needs the `field` that `advect` took.
+    That derivative needs the `field` that `advect` took, and is zero if that is empty.
     """
-    profiles, first, gradient = op.profiles, op.first, spread(0.0)
-    for column in range(0, dual.shape[1], LANES):
-        for row in range(len(dual)):
-            store(slope, row, column, spread(0.0))
-        _differentiate(op.slopes, dual, column, slope)
-    for column in range(0, dual.shape[1], LANES):
-        store(out, 0, column, load(dual, 0, column))
+    profiles, gradient = op.profiles, spread(0.0)
+    _weigh(op.mass, dual, out, slope)
+    _differentiate(op.slopes, dual, slope)
+    for term in range(len(op.terms)):
+        column, source, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
+        outward, by_move = load(op.outward, term, 0), spread(0.0)
+        sideways = outward + outward - load(op.sideways, term, 0)
+        by_field, by_flow = moves[sample, axis], moves[sample, 3 + axis]
         for row in range(1, len(dual) - 1):
-            kept, by_move = load(dual, row, column) * op.mass[row], spread(0.0)
-            for term in range(first[column // LANES], first[column // LANES + 1]):
-                axis, source, coupling = op.axis[term], column + op.shift[term], load(op.outward, term, 0)
-                outward = coupling * load(slope, row, source)
-                sideways = (coupling + coupling - load(op.sideways, term, 0)) * load(dual, row, source)
-                by_field = outward * profiles[row, 0] + sideways * profiles[row, 2]
-                kept += (outward * profiles[row, 1] + sideways * profiles[row, 3]) * moves[sample, 3 + axis]
-                kept += by_field * moves[sample, axis]
-                by_move += by_field * along[axis]
-            store(out, row, column, kept)
-            gradient += by_move * load(field, row, column)
+            out_part, side_part = outward * load(slope, row, source), sideways * load(dual, row, source)
+            out_move, side_move = _moves(profiles, row, by_field, by_flow)
+            store(out, row, column, load(out, row, column) + out_part * out_move + side_part * side_move)
+            if len(field):
+                per_move = out_part * item(profiles, 4 * row) + side_part * item(profiles, 4 * row + 2)
+                by_move += per_move * load(field, row, column)
+        gradient += by_move * along[axis]
     return float(total(gradient))
 
 
 @kernel(fast=True, inline=True)
-def _differentiate(slopes: Floats, field: Floats, column: int, out: Floats) -> None:
+def _weigh(mass: Floats, field: Floats, out: Floats, cleared: Floats) -> None:
+    for column in range(0, field.shape[1], LANES):
+        for row in range(len(field)):
+            store(out, row, column, load(field, row, column) * item(mass, row))
+            store(cleared, row, column, spread(0.0))
+
+
+@kernel(fast=True, inline=True)
+def _moves(profiles: Floats, row: int, by_field: float, by_flow: float) -> tuple[float, float]:
+    """The outward and the sideways factor in one row."""
+    return (
+        item(profiles, 4 * row) * by_field + item(profiles, 4 * row + 1) * by_flow,
+        item(profiles, 4 * row + 2) * by_field + item(profiles, 4 * row + 3) * by_flow,
+    )
+
+
+@kernel(fast=True)
+def _differentiate(slopes: Floats, field: Floats, out: Floats) -> None:
     """Add `slopes` times each element of `field` to `out`."""
-    nodes = len(slopes)
+    if len(slopes) == USUAL_NODES:
+        _multiply(slopes, USUAL_NODES, field, out)
+    else:
+        _multiply(slopes, len(slopes), field, out)
+
+
+@kernel(fast=True, inline=True)
+def _multiply(slopes: Floats, nodes: int, field: Floats, out: Floats) -> None:
     for base in range(1, len(field) - 1, nodes - 1):
-        for a in range(nodes):
-            value = load(out, base + a, column)
-            for b in range(nodes):
-                value += load(field, base + b, column) * slopes[a, b]
-            store(out, base + a, column, value)
+        for column in range(0, field.shape[1], LANES):
+            for a in range(nodes):
+                value = load(out, base + a, column)
+                for b in range(nodes):
+                    value += load(field, base + b, column) * item(slopes, a * nodes + b)
+                store(out, base + a, column, value)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from famc.cir.cloud import Cloud, standoff
 from famc.cir.exact.basis import Basis, basis
-from famc.cir.exact.extent import find_trips, fit_mesh
+from famc.cir.exact.extent import Trips, find_trips, fit_mesh
 from famc.cir.exact.lanes import LANES
 from famc.cir.exact.path import Path, drift_frame
 from famc.cir.exact.radial import Mesh
@@ -18,29 +18,22 @@ from famc.cir.exact.steps import plan_steps
 from famc.core.arrays import Floats, lengths, merge_times, subdivide
 
 NEGLECTED = 0.02  # of a tolerance, for cutting the domain, holding far clouds back and stopping early
-_MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
 _MAX_VALUES = 4e7  # in the factors of one step
 
 
 @dataclass(frozen=True)
 class Resolution:
-    time: int  # the order of the steps
+    splits: int  # steps per planned step
     radial: int  # the degree of the elements
-    degree: int
+    degree: int  # of the harmonics
     order: int
-    splits: int = 1  # steps per planned step
 
     def finer(self, axis: str) -> "Resolution":
         value = getattr(self, axis)
-        if axis == "time" and value >= _MAX_ORDER:
-            return replace(self, splits=2 * self.splits)
-        grown = value + 1 if axis == "time" else max(value + 2, round(1.25 * value))
+        grown = 2 * value if axis == "splits" else max(value + 2, round(1.25 * value))
         if axis == "degree" and not self.order:
             grown = _filling_lanes(grown)
         return replace(self, **{axis: grown})
-
-    def steadier(self) -> "Resolution":
-        return replace(self, splits=2 * self.splits, radial=self.radial + 2)
 
 
 @dataclass(frozen=True)
@@ -50,6 +43,7 @@ class Problem:
     path: Path
     mesh: Mesh
     edges: Floats
+    step_order: int
     outputs: Floats
     negligible: float
     arrives: bool
@@ -62,7 +56,7 @@ class Problem:
 
     def scheme(self, resolution: Resolution) -> Scheme:
         edges = subdivide(self.edges, resolution.splits) if resolution.splits > 1 else self.edges
-        return Scheme(self.path, self.basis(resolution), edges, resolution.time, self.negligible)
+        return Scheme(self.path, self.basis(resolution), edges, self.step_order, self.negligible)
 
     def start(self, resolution: Resolution, cloud: Cloud) -> Floats:
         """The field at the release of `cloud`."""
@@ -79,9 +73,9 @@ class Problem:
         order, rank = min(resolution.order, resolution.degree), self.path.rank
         columns = (resolution.degree + 1 - order / 2) * (1 + order * (rank - 1))
         values = columns * resolution.radial * (len(self.mesh.edges) - 1)
-        if values * resolution.radial * resolution.time > _MAX_VALUES:
+        if values * resolution.radial * self.step_order > _MAX_VALUES:
             return math.inf
-        substeps = resolution.time * (resolution.time + 1) / 2 * resolution.splits * self.busy_steps
+        substeps = self.step_order * (self.step_order + 1) / 2 * resolution.splits * self.busy_steps
         return substeps * (values * (3 * resolution.radial + 20 * rank) + 2000)
 
 
@@ -115,43 +109,52 @@ def pose_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Fl
 def _pose(
     path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
 ) -> Problem:
-    # A tolerance below this is for a share that is itself tiny, and asks for reach more than for digits.
-    tolerance, cloud = max(float(tolerances.min()), min(float(tolerances.max()), 1e-7)), path.cloud
+    # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
+    tolerance = max(float(tolerances.min()), min(float(tolerances.max()), 1e-6))
     steps = plan_steps(path, survey, stops, onset, tolerance)
     strictest = np.minimum.accumulate(tolerances[::-1])[::-1]
     folds = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, survey), len(outputs) - 1)])
-    trips = find_trips(path, survey, folds, cloud.ball)
-
-    speed = max(steps.speed, steered)
+    trips, cloud, speed = find_trips(path, survey, folds), path.cloud, steps.speed
     if path.scatters:  # A held cloud may move faster than the drift, but only while it is far.
         speed = min(speed, float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max()))
-    earliest = max(outputs[0], (cloud.distance - cloud.ball - 1) ** 2 / 30)
-    skin = min(TUNE[0], TUNE[1] / (speed + 1e-300), 5 * math.sqrt(earliest), 6 / math.sqrt(path.sphere.decay + 1e-300))
-    mesh = fit_mesh(trips, 1.5 if path.scatters else cloud.distance + cloud.ball + 0.5, speed, skin)
+    fastest = max(speed, steered)
+    nearest = 1.5 if path.scatters else cloud.distance + cloud.ball + 0.5
+    mesh = fit_mesh(trips, nearest, fastest, _skin(path, fastest, outputs[0]))
 
-    digits = math.log(tolerance) / math.log(2e-5)
-    wake = np.minimum(trips.detail * trips.bulge, np.sqrt(11 * digits * speed * trips.bulge)).max(initial=0)
-    degree = max(2, round(max(digits * (1 + 2 * math.sqrt(speed)), TUNE[2 + path.scatters] * wake)))
-    guess = Resolution(min(steps.order, _MAX_ORDER), max(4, round(TUNE[4] * digits)), _filling_lanes(degree), 0)
-    if path.rank > 1:
-        guess = replace(guess, degree=degree, order=max(2, degree // 2))
-    last = trips.arrival.max(initial=0)
-    if path.sphere.release:
-        last += 3 / path.sphere.release
-    busy = len(steps.edges) if path.scatters else int(np.searchsorted(steps.edges, last)) + 1
+    last = trips.arrival.max(initial=0) + (3 / path.sphere.release if path.sphere.release else 0)
     return Problem(
         path,
         mesh,
         steps.edges,
+        steps.order,
         outputs,
-        -1.0 if path.scatters else NEGLECTED * float(tolerances.min()) / 10,
-        bool(trips.arrival.any()),
-        busy,
-        guess,
+        negligible=-1.0 if path.scatters else NEGLECTED * float(tolerances.min()) / 10,
+        arrives=bool(trips.arrival.any()),
+        busy_steps=len(steps.edges) if path.scatters else int(np.searchsorted(steps.edges, last)) + 1,
+        first_guess=_first_guess(path, survey, trips, speed, tolerance),
     )
 
 
-TUNE = [2.0, 6.0, 0.7, 0.4, 6.0]
+def _skin(path: Path, speed: float, first_output: float) -> float:
+    """The first element's thickness: a few of the thinnest boundary layer's, of drift, early diffusion or decay."""
+    gap = path.cloud.distance - path.cloud.ball - 1
+    diffused = math.sqrt(max(first_output, gap**2 / 30))
+    skin = 1 / max(1 / 1.2, speed / 6, 1 / (2 * diffused), math.sqrt(path.sphere.decay) / 6)
+    # A release within the first element is read off a polynomial that also holds the boundary layer.
+    return skin if path.scatters or gap > skin else 0.6 * skin
+
+
+def _first_guess(path: Path, survey: Floats, trips: Trips, speed: float, tolerance: float) -> Resolution:
+    """The harmonics must resolve the boundary layer on the sphere, and the trips' width as seen from its centre."""
+    digits = math.log(tolerance) / math.log(2e-5)
+    wake = np.minimum(trips.detail * trips.bulge, np.sqrt(11 * digits * speed * trips.bulge)).max(initial=0)
+    degree = max(2, round(max(digits * (1 + 2 * math.sqrt(speed)), (0.5 if path.scatters else 0.7) * wake)))
+    radial = min(max(4, round(6 * digits)), 12)
+    if path.rank == 1:
+        return Resolution(1, radial, _filling_lanes(degree), 0)
+    moves = np.diff(path.travel(survey), axis=0).reshape(-1, 3)
+    sideways = float(lengths(moves[:, :2]).sum() / (lengths(moves).sum() + 1e-300))
+    return Resolution(1, radial, degree, max(2, round(degree * min(2 * sideways, 0.5))))
 
 
 def _filling_lanes(degree: int) -> int:

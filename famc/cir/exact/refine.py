@@ -32,7 +32,7 @@ def converge(
     base, allowed = problem.first_guess, (1 - NEGLECTED) * tolerances
     best = Estimate(np.zeros((2, len(tolerances))), np.full(len(tolerances), np.inf), base)
     while True:
-        axes = ["time", "radial", "degree"] + (["order"] if 0 < base.order < base.degree else [])
+        axes = ["splits", "radial", "degree"] + (["order"] if 0 < base.order < base.degree else [])
         needed = [each for each in (base, *map(base.finer, axes)) if each not in solved]
         if any(problem.work(each) > max_work for each in needed):
             return best
@@ -41,10 +41,11 @@ def converge(
                 return best
             solved[resolution] = found
         changes = np.array([solved[base.finer(axis)] - solved[base] for axis in axes])
-        sizes = np.abs(changes[:, 0])
+        sizes = np.abs(changes[:, 0]) * np.array([[_left_over(base, axis)] for axis in axes])
+        sizes = _with_neighbours(sizes, np.abs(solved[base][0]) + sizes.sum(axis=0))
         errors = sizes.sum(axis=0)
         if not errors.max() < 1:  # An unstable march spoils every comparison.
-            base = base.steadier()
+            base = base.finer("splits").finer("radial")
             continue
         best = Estimate(solved[base] + changes.sum(axis=0), errors + NEGLECTED * tolerances, base)
         if not (failed := errors > allowed).any():
@@ -52,3 +53,19 @@ def converge(
         for axis, size in zip(axes, sizes, strict=True):
             if (size > allowed / len(axes))[failed].any():
                 base = base.finer(axis)
+
+
+def _left_over(base: Resolution, axis: str) -> float:
+    """A generous share of the change along an axis, for the error that remains after it."""
+    if axis == "degree":
+        return ((base.degree + 1) / (base.finer(axis).degree + 1)) ** 2
+    return 0.5 if axis == "splits" else 1.0
+
+
+def _with_neighbours(sizes: Floats, scale: Floats) -> Floats:
+    """A change may pass through zero where the error does not. So each takes on some of its neighbours', to scale."""
+    ratio = (scale[1:] + 1e-150) / (scale[:-1] + 1e-150)
+    widened = sizes.copy()
+    widened[:, 1:] = np.maximum(sizes[:, 1:], sizes[:, :-1] * np.minimum(ratio, 1) / 2)
+    widened[:, :-1] = np.maximum(widened[:, :-1], sizes[:, 1:] * np.minimum(1 / ratio, 1) / 2)
+    return widened

@@ -54,6 +54,7 @@ def band_shares(problem: Problem, resolution: Resolution, cloud: Cloud) -> Float
         problem.mesh,
         problem.path.rank,
         resolution,
+        problem.step_order,
         marks.tobytes(),
         scheme.edges.tobytes(),
         moves.tobytes(),
@@ -63,6 +64,11 @@ def band_shares(problem: Problem, resolution: Resolution, cloud: Cloud) -> Float
     while sum(each.size + 6000 for each in _solves.values()) > _KEPT_VALUES or len(_solves) > 64:
         _solves.popitem(last=False)
     return np.einsum("kij,ij->k", chances, problem.start(resolution, cloud))
+
+
+def forget() -> None:
+    """Drop the cached solves, as a benchmark of a first point must."""
+    _solves.clear()
 
 
 def _spacing(outputs: Floats) -> float:

@@ -100,7 +100,7 @@ def march_back(
     nodes, (rows, columns) = diffusion.stiffness.shape[1], dual.shape
     factors, scratch = np.empty((len(weights), rows * nodes * columns // LANES, LANES)), np.empty((nodes**2, LANES))
     field, other, slope, begun = np.zeros(dual.shape), np.zeros(dual.shape), np.zeros(dual.shape), np.zeros(dual.shape)
-    gradient, factored_for, sample, no_cloud = np.zeros(len(moves)), 0.0, len(moves), np.zeros((0, 0))
+    gradient, factored_for, sample, nothing = np.zeros(len(moves)), 0.0, len(moves), np.zeros((0, 0))
     for step in range(len(widths) - 1, -1, -1):
         width = widths[step]
         fresh = abs(width - factored_for) > 1e-11 * width
@@ -116,8 +116,8 @@ def march_back(
             _blend(field, 0.0, dual, weights[n])
             for _ in range(n + 1):
                 sample -= 1
-                diffuse(factor, nodes, field, no_cloud, 0, 1)
-                taken = tape[sample] if len(tape) else dual
+                diffuse(factor, nodes, field, nothing, 0, 1)
+                taken = tape[sample] if len(tape) else nothing
                 gradient[sample] = advect_back(advection, moves, sample, field, slope, other, taken, along)
                 field, other = other, field
             _blend(begun, 1.0 if n < len(weights) - 1 else 0.0, field, 1.0)

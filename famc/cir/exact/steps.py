@@ -10,6 +10,7 @@ from famc.core.arrays import Floats, lengths, merge_times, subdivide
 
 STABLE = 4.0  # The explicit drift is stable while speed²·step stays below this.
 MAX_STEPS = 2_000_000
+_MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
 _QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))
 
@@ -49,11 +50,11 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, toleranc
     since = np.maximum(np.stack([times[:-1], times[1:]]) - jumps[latest], 0)
     settling = np.diff(np.log1p(since * (4 + 4 * sizes[latest] ** 2)), axis=0)[0] * np.minimum(sizes[latest], 1) ** 0.3
     cycles = widths * path.cloud.channel.diffusion_time / path.cloud.drift.smooth_period
-    accurate = stake * (TUNE[0] * pace * widths + TUNE[1] * settling + TUNE[2] * cycles)
+    accurate = stake * (1.6 * pace * widths + 0.8 * settling + 2.5 * cycles)
     if path.scatters:
         # Between two passes nothing is absorbed, but the wake must keep pace with the cloud that it cancels.
         between = np.minimum(np.maximum.accumulate(stake), np.maximum.accumulate(stake[::-1])[::-1])
-        accurate = np.maximum(TUNE[3] * accurate, 2 * between * widths * speed / np.sqrt(2 * age))
+        accurate = np.maximum(accurate, 2 * between * widths * speed / np.sqrt(2 * age))
     accurate *= (2e-5 / tolerance) ** 0.1
     counts = np.maximum(accurate, widths * (speed**2 / STABLE + 1 / age) + np.minimum(cycles, widths * speed * 1e3))
 
@@ -65,10 +66,7 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, toleranc
     if len(knots) > _MAX_KNOTS:
         edges = _bisect_rough_steps(path, edges, knots[knots < edges[-1]], tolerance)
     order = 4 + round(np.log10(2e-5 / tolerance) / 2 - (accurate.sum() < 0.3 * len(edges)))
-    return Steps(edges, max(order, 3), float(speed.max()))
-
-
-TUNE = [1.0, 1.0, 4.0, 1.0]
+    return Steps(edges, min(max(order, 3), _MAX_ORDER), float(speed.max()))
 
 
 def _jump_sizes(path: Path, knots: Floats) -> Floats:
