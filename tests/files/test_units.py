@@ -22,6 +22,13 @@ from famc.files import units
         ),
         (dimensions.MOBILITY, 5e-8, ["5e-4 cm^2/V/s", "5e-4 cm^2/(V s)", "5e-4 cm2/Vs"]),
         (dimensions.RATE, 2, ["2 1/s", "2/s", "2 s^-1", "2 Hz", "120 /min"]),
+        (
+            dimensions.FLOW_RATE,
+            1e-10,
+            ["6 µL/min", "6 ul/min", "0.36 mL/h", "0.36 cc/hr", "100 nL/s", "0.1 mm³/s", "6 microlitres per minute"],
+        ),
+        (dimensions.AREA, 1e-6, ["1 mm^2", "1 mm²", "1 mm2", "1e6 µm^2", "0.01 cm**2"]),
+        (dimensions.VOLTAGE, 0.25, ["250 mV", "0.25 V", "250_000 µV", "2.5e-4 kV", "250 millivolts"]),
         (dimensions.TEMPERATURE, 300, ["300 K", "26.85 °C"]),
     ],
 )
@@ -50,3 +57,9 @@ def test_bad_quantities_say_why(text, message):
 
 def test_typesetting():
     assert [units.typeset(each) for each in ("V^2 s/cm^2", "um/s", "m s^-1")] == ["V²·s/cm²", "µm/s", "m·s⁻¹"]
+
+
+@pytest.mark.parametrize("text", ["1 MV", "1 mv", "1 Mv"])
+def test_letter_case_never_turns_megavolts_into_millivolts(text):
+    with pytest.raises(InputError, match="millivolts or megavolts"):
+        units.parse_quantity(text, dimensions.VOLTAGE)

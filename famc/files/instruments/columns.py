@@ -4,17 +4,15 @@ A column is read if `columns` names it, or if it alone has the best known name f
 the `columns` lines to choose from.
 """
 
-import json
 import re
 from collections.abc import Sequence
 
 from famc.core.errors import InputError
 from famc.files.instruments.labels import fold
-from famc.files.instruments.names import Column, Fit
+from famc.files.instruments.names import SIDEWAYS, Choice, Column, Fit
 from famc.files.instruments.options import QUANTITIES, ROLES, FileOptions
+from famc.files.instruments.remedies import listed, remedy
 
-Choice = dict[str, Column]
-_SIDEWAYS = {"vy": "v", "vz": "w"}
 _NEEDS = {
     "vx": "a velocity, for kind: file",
     "flow_rate": "a flow rate, for kind: file with cross_section and no velocity_unit",
@@ -47,7 +45,7 @@ def choose_columns(columns: Sequence[Column], options: FileOptions, *, field: bo
                 _add_sideways([column for column in free if column != chosen["vx"]], chosen)
     except _Doubt as doubt:
         given = {role: column for role, column in chosen.items() if role in options.columns and column.may_be(role)}
-        raise InputError(f"{doubt}; {_remedy(columns, given, main)}") from None
+        raise InputError(f"{doubt}; {remedy(columns, given, main)}") from None
     return {role: chosen[role] for role in ROLES if role in chosen}
 
 
@@ -114,16 +112,20 @@ def _best(columns: Sequence[Column], role: str) -> Column:
     best = [column for column in rank if rank[column] == max(rank.values())]
     if len(best) > 1:
         raise _Doubt(f"columns {listed(best)} {'both' if len(best) == 2 else 'all'} give {role}")
-    if not sure or not (best[0].units or best[0].axis or best[0].letter or role == "time"):
-        # A name such as V or speed, with no unit to bear it out, must have no rival.
-        rivals = [
-            each
-            for each in columns
-            if each != best[0] and each.fit(role) and not each.is_derived and (each.units or not (sure or each.axis))
-        ]
-        if rivals:
-            raise _Doubt(f"{best[0].label!r} has no unit, and {rivals[0].label!r} could give {role} too")
+    if rival := next((each for each in columns if _rivals(each, best[0], role, is_sure=bool(sure))), None):
+        raise _Doubt(f"{best[0].label!r} has no unit, and {rival.label!r} could give {role} too")
     return best[0]
+
+
+def _rivals(other: Column, best: Column, role: str, *, is_sure: bool) -> bool:
+    """A name such as V or speed, with no unit to bear it out, must be the only one that could be meant."""
+    if other == best or best.units or best.axis or not other.fit(role) or other.is_derived:
+        return False
+    if not is_sure:
+        return bool(other.units) or not (other.axis or other.letter == "w")
+    if role == "time":
+        return other.fit(role) > best.fit(role)
+    return not best.letter and bool(other.units or other.letter)
 
 
 def _is_vague(column: Column, columns: Sequence[Column]) -> bool:
@@ -131,21 +133,14 @@ def _is_vague(column: Column, columns: Sequence[Column]) -> bool:
     if column.units or column.name == "t":
         return False
     if column.letter == "u":
-        return not any(each.letter == "v" and _alike(each, column) for each in columns)
+        return not any(each.letter == "v" and each.pairs_with(column) for each in columns)
     return bool(column.letter) or column.words == "start"
-
-
-def _alike(one: Column, other: Column) -> bool:
-    """Whether two letters are written as parts of one vector."""
-    if one.units or other.units:
-        return one.has_unit_of("vx") and other.has_unit_of("vx")
-    return one.name.isupper() == other.name.isupper()
 
 
 def _add_sideways(columns: Sequence[Column], chosen: Choice) -> None:
     """Add vy and vz. One that went unrecognised would be taken as zero, so any doubt is refused."""
     along = chosen["vx"]
-    for role, letter in _SIDEWAYS.items():
+    for role, letter in SIDEWAYS.items():
         if role in chosen:
             continue
         letters = [each for each in columns if each.letter == letter and each.may_be(role)]
@@ -154,16 +149,10 @@ def _add_sideways(columns: Sequence[Column], chosen: Choice) -> None:
             if not along.axis and along.letter != "u":
                 raise _Doubt(f"beside {doubtful[0].label!r}, {along.label!r} could be vx or the magnitude")
             chosen[role] = _best(columns, role)
-        elif len(letters) == 1 and _completes(letters[0], chosen):
+        elif len(letters) == 1 and letters[0].continues(chosen):
             chosen[role] = letters[0]
         elif doubtful := doubtful + [each for each in letters if each.units or along.letter or not along.units]:
             raise _Doubt(f"{doubtful[0].label!r} could be {role}, or something else")
-
-
-def _completes(column: Column, chosen: Choice) -> bool:
-    """Whether v or w continues u. Without a unit, w could be a width unless v stands between them."""
-    in_order = column.letter == "v" or bool(column.units) or "vy" in chosen
-    return chosen["vx"].letter == "u" and _alike(column, chosen["vx"]) and in_order
 
 
 def _absence(columns: Sequence[Column], role: str) -> str:
@@ -179,52 +168,3 @@ def _absence(columns: Sequence[Column], role: str) -> str:
             unit, dimension = column.units[0][1], ROLES[role].dimension
             return f"{cause}: in column {column.label!r}, {unit!r} is not a unit of {dimension.name} that famc knows"
     return cause
-
-
-def _remedy(columns: Sequence[Column], given: Choice, main: str) -> str:
-    """The `columns` lines that the labels support. A role that they say nothing of is left for the user to fill."""
-    free = [column for column in columns if column not in given.values()]
-
-    def candidates(role: str) -> list[Column]:
-        if role in given:
-            return [given[role]]
-        fitting = [column for column in free if column.fit(role) and not column.is_derived]
-        if any(each.axis for each in fitting) and role == "vx":
-            fitting = [each for each in fitting if each.axis]
-        if any(each.units or not each.letter for each in fitting):
-            fitting = [each for each in fitting if each.units or not each.letter]
-        return sorted(fitting, key=lambda each: (not each.units, -each.fit(role)))
-
-    times, signals = candidates("time")[:3], candidates(main)
-    lines = []
-    for place, signal in enumerate(signals[:3] or [None]):
-        line = {main: signal}
-        for role in _SIDEWAYS if main == "vx" else ():
-            if sideways := candidates(role):  # Probes list their components in the same order.
-                line[role] = sideways[place] if len(sideways) == len(signals) else sideways[0]
-        lines += [columns_line({"time": time} | line, columns) for time in times or [None]]
-    advice = f"say which to read, with {' or '.join(lines[:4])}"
-    if main == "vx" and not candidates("vy"):
-        advice += ", and add vy and vz if the file has them"
-    return advice
-
-
-def columns_line(chosen: dict[str, Column | None] | Choice, columns: Sequence[Column]) -> str:
-    """A choice as the user would write it in a config."""
-
-    def spelled(column: Column | None) -> str:
-        if column is None:
-            return "<its number>"
-        is_unique = sum(fold(each.label) == fold(column.label) for each in columns) == 1
-        if is_unique and re.search(r"[^\d\s]", column.label) and column.label.isprintable():
-            return json.dumps(column.label, ensure_ascii=False)
-        return f"column {column.index + 1}"
-
-    return "columns: {" + ", ".join(f"{role}: {spelled(column)}" for role, column in chosen.items()) + "}"
-
-
-def listed(columns: Sequence[Column]) -> str:
-    labels = [repr(column.label[:200]) for column in columns[:6]]
-    if len(columns) > 6:
-        labels.append(f"{len(columns) - 6} more")
-    return " and ".join([", ".join(labels[:-1]), labels[-1]]) if len(labels) > 1 else labels[0]

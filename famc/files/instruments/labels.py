@@ -9,7 +9,7 @@ from famc.files.units import unit_powers
 
 _DIMENSIONS = {each.powers: each for each in (TIME, SPEED, FLOW_RATE, FIELD, VOLTAGE)}
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)")
-_CUTS = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+")
+_CUTS = re.compile(r"\s+in\s+|\s*[/,]\s*|(?<![\s_]per)[\s_]+")
 # Units that famc does not convert. Knowing them keeps a key such as velocity_unit from overruling the label.
 _FOREIGN = re.compile(
     r".*(/|\bper\b).*|[mk]?bar|[hkm]?pa|psi|torr|mmhg|°.*|deg.*|[munμp]?a|amperes?|amps?|%|rpm|[mk]ph|fps|knots?|kn|"
@@ -56,6 +56,8 @@ def split_label(label: str) -> tuple[str, str]:
         for group, unit in groups:
             if accepts(group, unit):
                 return f"{text[: group.start()].strip()}{text[group.end() :]}", unit
+    if re.search("/|^(?:second|volt)s?$", text, re.I) and dimension_of(plain_unit(text)):
+        return text, plain_unit(text)
     endings = [(text[: cut.start()], plain_unit(text[cut.end() :])) for cut in _CUTS.finditer(text) if cut.start()]
     for name, unit in endings:
         if dimension_of(unit):

@@ -17,6 +17,7 @@ class Fit(enum.IntEnum):
     PLAIN = 3
 
 
+SIDEWAYS = {"vy": "v", "vz": "w"}  # and their letters beside u
 _SPEED = "(?:v|u|vel|velocity|speed|drift|flow|driftvelocity|flowvelocity|velocityfield)"
 _FIELD = "(?:e|e?field|electricfield|(?:electric)?fieldstrength)"
 _ALONG = {axis: f"{_SPEED}{axis}(?:component)?|{axis}{_SPEED}" for axis in "xyz"}
@@ -87,6 +88,17 @@ class Column:
         """Whether no unit speaks against it."""
         return not self.units or self.has_unit_of(role)
 
+    def pairs_with(self, other: "Column") -> bool:
+        """Whether two letters are written as parts of one velocity."""
+        if self.units or other.units:
+            return self.has_unit_of("vx") and other.has_unit_of("vx")
+        return self.name.isupper() == other.name.isupper()
+
+    def continues(self, chosen: "Choice") -> bool:
+        """Whether this v or w belongs to a chosen u. Without a unit, w could be a width unless there is a v."""
+        in_order = self.letter == "v" or bool(self.units) or "vy" in chosen
+        return chosen["vx"].letter == "u" and self.pairs_with(chosen["vx"]) and in_order
+
     def named(self, role: str) -> Fit:
         """The fit of the name alone."""
         if re.fullmatch(_PLAIN[role], self.words.replace(" ", "")):
@@ -110,11 +122,12 @@ class Column:
         return Fit.NONE
 
 
+Choice = dict[str, Column]  # by role
+
+
 @functools.lru_cache(maxsize=1024)
 def describe(index: int, heading: Heading) -> Column:
     name, unit = split_label(heading.label)
-    if re.fullmatch("seconds?|volts?", fold(name)) and not unit:
-        unit = fold(name)
     if not unit and (component := _COMPONENT.fullmatch(name)):
         name = f"{component[1] or component[3]} {'xyz'[int(component[2] or component[4])]}"
     if re.fullmatch("[xyz][ _.-][uv]", fold(heading.label)):  # The v of x_v is no volt.

@@ -15,12 +15,13 @@ import numpy as np
 from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning, InputError
 from famc.files.instruments.clocks import is_clock, read_clock
-from famc.files.instruments.columns import Choice, choose_columns, columns_line, listed, unused_columns
+from famc.files.instruments.columns import choose_columns, unused_columns
 from famc.files.instruments.layouts import read_table
-from famc.files.instruments.names import Column, describe
+from famc.files.instruments.names import Choice, Column, describe
 from famc.files.instruments.numbers import read_numbers, to_si
 from famc.files.instruments.options import ROLES
 from famc.files.instruments.options import FileOptions as FileOptions
+from famc.files.instruments.remedies import columns_line, listed
 from famc.files.instruments.table import MAX_MEGABYTES as MAX_MEGABYTES
 from famc.files.instruments.table import MAX_ROWS as MAX_ROWS
 from famc.files.instruments.table import Table

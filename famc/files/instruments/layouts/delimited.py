@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from famc.core.errors import InputError
 from famc.files.instruments.clocks import DATE
-from famc.files.instruments.layouts.grid import HEAD, MARKER, Grid, Record, count_values, rows_among, shape_of
+from famc.files.instruments.layouts.grid import Grid
+from famc.files.instruments.layouts.records import HEAD, MARKER, Record, count_values, rows_among, shape_of
 from famc.files.instruments.table import Table
 
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -53,12 +54,18 @@ def _dialect(lines: list[str]) -> tuple[str, Grid]:
     separator = max(splitting, key=lambda each: sum(map(_digits_in_values, rows[each])))
     grid = _grid(lines, separator)
     if not grid.is_named and separator in "\t," and rows[" "]:
-        has_decimal_commas = separator == "," and all(set(shape_of(row.cells)) == {"n"} for row in rows[" "][-30:])
         aligned = _grid(lines, " ")
-        is_unused = not any(separator in record.text.strip("#% \t") for record in grid.above[-2:])
-        if (has_decimal_commas and len(rows[" "]) >= len(rows[","])) or (aligned.is_named and is_unused):
+        is_in_header = any(separator in record.text.strip("#% \t") for record in aligned.above[-2:])
+        if aligned.is_named and not is_in_header:
+            return " ", aligned
+        if separator == "," and len(rows[" "]) >= len(rows[","]) and _has_decimal_commas(rows[" "][-len(rows[","]) :]):
             return " ", aligned
     return separator, grid
+
+
+def _has_decimal_commas(rows: list[Record]) -> bool:
+    """Whether every comma in these aligned rows lies within a number."""
+    return all(shape_of([cell]) == "n" for row in rows for cell in row.cells if "," in cell)
 
 
 def _digits_in_values(row: Record) -> int:
@@ -67,7 +74,7 @@ def _digits_in_values(row: Record) -> int:
 
 def _grid(lines: list[str], separator: str) -> Grid:
     head = list(itertools.islice(records_of(lines, separator), HEAD))
-    return Grid(head, _aligned_labels, aligned=True) if separator == " " else Grid(head, _separated_labels)
+    return Grid(head, _aligned_labels, aligned=True) if separator == " " else Grid(head)
 
 
 def records_of(lines: list[str], separator: str) -> Iterator[Record]:
@@ -92,7 +99,7 @@ def records_of(lines: list[str], separator: str) -> Iterator[Record]:
 def _cells(text: str, separator: str) -> list[str]:
     """The cells of one line. If a quote is left open, the last one ends in a line break."""
     if separator == " ":
-        return [word.strip('"') for word in _WORD.findall(text)]
+        return [word.strip('"') or word for word in _WORD.findall(text)]
     if '"' not in text:
         return text.split(separator)
     try:
@@ -111,30 +118,20 @@ def _run_on(lines: list[str], index: int, separator: str) -> tuple[list[str], in
         return None
 
 
-def _separated_labels(record: Record, shape: str) -> list[list[str]]:
-    if record.comment is None:
-        return [record.cells]
-    if not record.comment[0].strip():  # The marker labels a column of row numbers, or stands before the first label.
-        return [record.comment[1:] if len(shape_of(record.comment)) > len(shape) > 0 else record.cells]
-    return [record.comment]
-
-
 def _aligned_labels(record: Record, shape: str) -> list[list[str]]:
     """The ways to cut a line into labels that may hold spaces: at wide gaps, after units, or at every space."""
     marker = MARKER.match(record.text)
     text = record.text[marker.end() if marker else 0 :].strip()
     words = _cells(re.sub(r'(?<=[^\s"])\s+(?=[\[(])', "", text), " ")
-    if '"' in text:
-        return [words]
-    phrases = re.split(r"\s{2,}|\t", text)
+    phrases = [phrase.strip('"') for phrase in re.split(r"\s{2,}|\t", text)]
     ended = [
         label.strip()
         for phrase in phrases
         for label in _LABEL_END.sub(lambda end: end[0] + "\n", phrase).split("\n")
         if label.strip()
     ]
-    cuts = [phrases, ended]
-    if not _PROSE.intersection(word.lower() for word in words):
+    cuts = [words, phrases] if '"' in text else [phrases, ended]
+    if not any(word.lower() in _PROSE or word.endswith((",", ";", ":")) for word in words):
         dated = re.sub(r"(?i)\b(date|datum|day)\n", r"\1 ", "\n".join(words)).split("\n")
         cuts += [words, dated]
     fitting = [labels for labels in cuts if len(labels) == len(shape)][:1]

@@ -46,7 +46,8 @@ def read_labview(lines: list[str]) -> Table | None:
     if not segments:
         raise InputError("line 1: no line of labels starts with X_Value; save the file from LabVIEW again")
     first = segments[0]
-    rows, notes = {}, []
+    rows: dict[int, list[str]] = {}
+    notes = []
     for segment in segments:
         if segment.headings != first.headings:
             raise InputError(f"line {segment.line}: the channels or units change; keep one segment in the file")

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from famc.core.errors import InputError
-from famc.files.instruments.layouts.grid import HEAD, MARKER, Grid, Record
+from famc.files.instruments.layouts.grid import Grid
+from famc.files.instruments.layouts.records import HEAD, MARKER, Record
 from famc.files.instruments.table import Table, require_few_rows, require_small
 
 _UNSAVED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
