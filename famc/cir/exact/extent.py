@@ -35,7 +35,7 @@ def find_trips(path: Path, times: Floats, folds: Floats) -> Trips:
     # A sphere that reflects or bends delays some ions, so they may leave it when the free cloud is long gone.
     found = _trips(
         centre[corners], times[corners], folds[corners], slack, path.cloud.ball, path.scatters, path.sphere.is_papers,
-        3.0 if path.sphere.no_slip else 0.0,
+        path.sphere.lag,
     )  # fmt: skip
     return Trips(*found.T)
 

@@ -51,7 +51,8 @@ def harmonics(max_degree: int, max_order: int, mirrored: bool) -> Harmonics:
     starts = np.array([[index.get((m, order), -1) for order in (m, -m)] for m in range(max_order + 1)])
     starts[0, 1] = -1
     outward, sideways = np.stack([terms[key] for key in sorted(terms)], axis=1)
-    return Harmonics(degrees, starts, np.array(sorted(terms)), outward, sideways)
+    rows = np.array([(column, source, 0, axis, 3 + axis) for column, source, axis in sorted(terms)])
+    return Harmonics(degrees, starts, rows, outward, sideways)
 
 
 def _raised(degree: int, order: int) -> list[tuple[int, int, float]]:

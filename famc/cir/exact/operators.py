@@ -27,11 +27,14 @@ class Diffusion(NamedTuple):
 
 
 class Advection(NamedTuple):
-    """Each of the `terms` is (column, source, axis): drift along the axis feeds the lanes at column from those at source."""
+    """Each of the `terms` feeds some lanes from others, in proportion to a profile and to two columns of the moves.
+
+    Its row is: the first column fed, the first of the source, the profile, and the field's and the flow's column.
+    """
 
     mass: Floats
     slopes: Floats  # the weak derivative within an element
-    profiles: Floats  # by row: the outward drift of the field and of the flow, and then their sideways drifts
+    profiles: Floats  # by profile and row: the field's and the flow's outward factors, and then their sideways ones
     terms: Ints
     outward: Floats
     sideways: Floats
@@ -122,14 +125,14 @@ def _diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: i
 @kernel(fast=True, inline=True)
 def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Floats, out: Floats) -> None:
     """The mass times `field`, after the displacements by the field and by the flow in row `sample` of `moves`."""
-    profiles = op.profiles
-    _weigh(op.mass, field, out, flux)
+    profiles, growth = op.profiles, moves[sample, 7] if moves.shape[1] > 7 else 1.0  # see `tilt`
+    _weigh(op.mass, growth, field, out, flux)
     for term in range(len(op.terms)):
-        column, source, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
+        column, source, first = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2] * len(field)
         outward, sideways = load(op.outward, term, 0), load(op.sideways, term, 0)
-        by_field, by_flow = moves[sample, axis], moves[sample, 3 + axis]
+        by_field, by_flow = moves[sample, op.terms[term, 3]], moves[sample, op.terms[term, 4]]
         for row in range(1, len(field) - 1):
-            value, (out_move, side_move) = load(field, row, source), _moves(profiles, row, by_field, by_flow)
+            value, (out_move, side_move) = load(field, row, source), _moves(profiles, first + row, by_field, by_flow)
             store(flux, row, column, load(flux, row, column) + outward * value * out_move)
             store(out, row, column, load(out, row, column) + sideways * value * side_move)
     _differentiate(op.slopes, flux, out)
@@ -139,15 +142,15 @@ def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Float
 def advect_back(
     op: Advection, moves: Floats, sample: int, dual: Floats, slope: Floats, out: Floats, field: Floats, along: Floats
 ) -> float:
-    """The transpose of `advect`, given transposed `slopes`. Returns dual·out's derivative by the field's move `along`.
+    """The transpose of `advect` without a tilt, given transposed `slopes`.
 
-    That derivative needs the `field` that `advect` took, and is zero if that is empty.
+    Returns the derivative of dual·out by the field's move `along` a direction. That needs the `field` that `advect` took, and is zero if that is empty.
     """
     profiles, gradient = op.profiles, spread(0.0)
-    _weigh(op.mass, dual, out, slope)
+    _weigh(op.mass, 1.0, dual, out, slope)
     _differentiate(op.slopes, dual, slope)
     for term in range(len(op.terms)):
-        column, source, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2]
+        column, source, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 3]
         outward, by_move = load(op.outward, term, 0), spread(0.0)
         sideways = outward + outward - load(op.sideways, term, 0)
         by_field, by_flow = moves[sample, axis], moves[sample, 3 + axis]
@@ -163,10 +166,10 @@ def advect_back(
 
 
 @kernel(fast=True, inline=True)
-def _weigh(mass: Floats, field: Floats, out: Floats, cleared: Floats) -> None:
+def _weigh(mass: Floats, growth: float, field: Floats, out: Floats, cleared: Floats) -> None:
     for column in range(0, field.shape[1], LANES):
         for row in range(len(field)):
-            store(out, row, column, load(field, row, column) * item(mass, row))
+            store(out, row, column, load(field, row, column) * (item(mass, row) * growth if row else 1.0))
             store(cleared, row, column, spread(0.0))
 
 

@@ -22,6 +22,8 @@ class Path:
     With a finite `clearance`, the solver marches the scattered field: the concentration less the free cloud. A cloud
     more than `clearance` standard deviations away does not touch the receiver, so where it goes meanwhile cannot
     matter. It is held at that distance until it is due back, which bounds the wake that the solver must carry.
+
+    With a `tilt`, it marches the concentration over exp(tilt·x), whose cloud drifts slower by twice the tilt.
     """
 
     cloud: Cloud
@@ -29,6 +31,7 @@ class Path:
     frame: Floats
     rank: int
     clearance: float = math.inf
+    tilt: float = 0.0
 
     @property
     def scatters(self) -> bool:
@@ -36,6 +39,7 @@ class Path:
 
     def centre(self, times: Floats) -> Floats:
         centre = self.cloud.centre(times) @ self.frame.T
+        centre[:, 2] -= 2 * self.tilt * times
         if self.scatters:
             centre[:, _MOVING[: self.rank]] /= np.maximum(self._excess(centre, times), 1)[:, None]
         return centre
@@ -43,17 +47,21 @@ class Path:
     def travel(self, times: Floats) -> Floats:
         """Three columns for the field's displacement and three for the flow's, each up to a constant."""
         if not self.sphere.bends:
-            return np.hstack([self.centre(times), np.zeros((len(times), 3))])
+            moved = np.zeros((len(times), 6))
+            moved[:, :3] = self.centre(times)
+            moved[:, 2] += 2 * self.tilt * times
+            return moved
         channel = self.cloud.channel
-        moved = [part.displacement(times * channel.diffusion_time) @ self.frame.T for part in self._parts]
-        return np.hstack(moved) / channel.rx_radius
+        parts = [part.displacement(times * channel.diffusion_time) @ self.frame.T for part in self._parts]
+        return np.hstack(parts) / channel.rx_radius
 
-    def fastest(self, moves: Floats) -> Floats:
-        """The largest displacement anywhere, for each row of differences of `travel`."""
-        if not self.sphere.bends:
-            return lengths(moves[:, :3])
-        factors = self.sphere.profiles(_PROBES).reshape(-1, 2)
-        return np.asarray(lengths(factors @ moves.reshape(-1, 2, 3)).max(axis=1))
+    def fastest(self, velocities: Floats) -> Floats:
+        """The highest speed anywhere, for each row of rates of `travel`."""
+        if self.sphere.bends:
+            bent = self.sphere.profiles(_PROBES).reshape(-1, 2) @ velocities.reshape(-1, 2, 3)
+        else:
+            bent = velocities[:, None, :3]
+        return np.maximum(lengths(bent - [0, 0, 2 * self.tilt]).max(axis=1), 2 * abs(self.tilt))
 
     def hold_times(self, times: Floats) -> Floats:
         """When, between `times`, the cloud is stopped or let go. Its velocity jumps then."""

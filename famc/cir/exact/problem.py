@@ -18,6 +18,8 @@ from famc.cir.exact.steps import plan_steps
 from famc.core.arrays import Floats, lengths, merge_times, subdivide
 
 NEGLECTED = 0.02  # of a tolerance, for cutting the domain, holding far clouds back and stopping early
+_CHEAP = 2e7  # work below which the scattered field is not worth posing
+_TILTED = 2e-5  # the tolerance for which a tilted problem is first resolved
 _MAX_VALUES = 4e7  # in the factors of one step
 
 
@@ -52,7 +54,9 @@ class Problem:
 
     def basis(self, resolution: Resolution) -> Basis:
         order = min(resolution.order, resolution.degree)
-        return basis(self.path.sphere, self.mesh, resolution.radial, resolution.degree, order, self.path.rank < 3)
+        return basis(
+            self.path.sphere, self.mesh, resolution.radial, resolution.degree, order, self.path.rank < 3, self.path.tilt
+        )
 
     def scheme(self, resolution: Resolution) -> Scheme:
         edges = subdivide(self.edges, resolution.splits) if resolution.splits > 1 else self.edges
@@ -79,8 +83,27 @@ class Problem:
         return substeps * (values * (3 * resolution.radial + 20 * rank) + 2000)
 
 
+def pose(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+    """The cheaper of the two forms, or None if the cloud never comes near."""
+    whole = pose_whole(cloud, sphere, outputs, tolerances)
+    work = whole.work(whole.first_guess)
+    if not whole.arrives:
+        return None
+    if work < _CHEAP or cloud.ball or not sphere.is_papers:
+        return whole
+    scattered = _pose_scattered(cloud, sphere, outputs, tolerances)
+    return scattered if scattered is None or scattered.work(scattered.first_guess) < 2 * work else whole
+
+
 def pose_whole(
-    cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats, *, stops: ArrayLike = (), steered: float = 0.0
+    cloud: Cloud,
+    sphere: Sphere,
+    outputs: Floats,
+    tolerances: Floats,
+    *,
+    stops: ArrayLike = (),
+    steered: float = 0.0,
+    tilt: float = 0.0,
 ) -> Problem:
     """March the whole concentration. Allow for other fields along x, and for the speed `steered`, if it is given."""
     end, gap = outputs[-1], cloud.distance - cloud.ball - 1
@@ -88,12 +111,12 @@ def pose_whole(
     first = min(max(gap, cloud.ball / 4) ** 2 / 400, end / 2, outline[1] / 2)
     survey = merge_times(outline, first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)))
     moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(survey), axis=0).reshape(-1, 3)
-    path = Path(cloud, sphere, *drift_frame(np.vstack([moves, [1, 0, 0]]) if steered else moves))
+    path = Path(cloud, sphere, *drift_frame(np.vstack([moves, [1, 0, 0]]) if steered else moves), tilt=tilt)
     onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])
     return _pose(path, survey, outputs, tolerances, merge_times(outputs, stops), onset, steered)
 
 
-def pose_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+def _pose_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
     """March the scattered field, while the cloud is near. Returns None if it never is."""
     clearance = math.sqrt(2 * math.log(2 / (NEGLECTED * tolerances.min())))
     survey = cloud.survey(outputs[-1], clearance)
@@ -110,10 +133,15 @@ def _pose(
     path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
 ) -> Problem:
     # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
-    tolerance = max(float(tolerances.min()), min(float(tolerances.max()), 1e-6))
+    tolerance = _TILTED if path.tilt else max(float(tolerances.min()), min(float(tolerances.max()), 1e-6))
     steps = plan_steps(path, survey, stops, onset, tolerance)
     strictest = np.minimum.accumulate(tolerances[::-1])[::-1]
     folds = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, survey), len(outputs) - 1)])
+    if path.tilt:  # The field is of order one, times a known factor.
+        log_factor = abs(path.tilt) * (1 + path.cloud.ball) - path.tilt * (
+            path.centre(survey)[:, 2] + path.tilt * survey
+        )
+        folds = np.maximum.accumulate(np.maximum(folds + 2 * log_factor, 2 * math.log(5 / _TILTED)))
     trips, cloud, speed = find_trips(path, survey, folds), path.cloud, steps.speed
     if path.scatters:  # A held cloud may move faster than the drift, but only while it is far.
         speed = min(speed, float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max()))
@@ -128,9 +156,9 @@ def _pose(
         steps.edges,
         steps.order,
         outputs,
-        negligible=-1.0 if path.scatters else NEGLECTED * float(tolerances.min()) / 10,
+        negligible=-1.0 if path.scatters or path.tilt else NEGLECTED * float(tolerances.min()) / 10,
         arrives=bool(trips.arrival.any()),
-        busy_steps=len(steps.edges) if path.scatters else int(np.searchsorted(steps.edges, last)) + 1,
+        busy_steps=len(steps.edges) if path.scatters or path.tilt else int(np.searchsorted(steps.edges, last)) + 1,
         first_guess=_first_guess(path, survey, trips, speed, tolerance),
     )
 

@@ -9,7 +9,8 @@ import numpy as np
 from famc.cir.exact.basis import ROOT_AREA, Basis
 from famc.cir.exact.harmonics import cloud_on_sphere, harmonics
 from famc.cir.exact.path import Path
-from famc.cir.exact.stepping import extrapolation, march, march_back
+from famc.cir.exact.stepping import UNSTABLE, extrapolation, march, march_back
+from famc.cir.exact.tilt import tilted_moves
 from famc.core.arrays import Floats
 
 _CHUNK_VALUES = 4_000_000  # of the free cloud's coefficients, or of the taped fields, held at once
@@ -56,13 +57,14 @@ class Scheme:
                 return None
             times, changes = self.substeps(steps)
             travel = self.path.travel(times)
+            moves = tilted_moves(changes(travel), changes(times), self.path.tilt) if self.path.tilt else changes(travel)
             if self.path.scatters:
-                results.append(self._scatter(steps, state, times, travel[:, :3], changes(travel)))
+                results.append(self._scatter(steps, state, times, travel[:, :3], moves))
             else:
-                results.append(self._march(steps, state, changes(travel), _NO_CLOUD, _NO_TAPE))
+                results.append(self._march(steps, state, moves, _NO_CLOUD, _NO_TAPE))
             if gone := len(results[-1]) < steps.stop - steps.start:
                 break
-        if not np.abs(state).max() < 1e20:  # unstable
+        if not np.abs(state).max() < UNSTABLE:
             return Counts(*np.full((3, len(outputs)), math.inf))
         if not (gone or self.path.scatters or self.edges[-1] >= outputs[-1] * (1 - 2e-9)):
             return None
@@ -120,10 +122,8 @@ class Scheme:
 
     def _march(self, steps: slice, state: Floats, moves: Floats, cloud: Floats, tape: Floats) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
-        negligible = self.negligible / ROOT_AREA
-        return ROOT_AREA * march(
-            self.basis.diffusion, self.basis.advection, weights, widths, moves, cloud, negligible, state, tape
-        )
+        operators, negligible = (self.basis.diffusion, self.basis.advection), self.negligible / ROOT_AREA
+        return march(*operators, self.basis.counter, weights, widths, moves, cloud, negligible, state, tape)
 
     def _march_back(self, steps: slice, dual: Floats, moves: Floats, seeds: Floats, tape: Floats) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])

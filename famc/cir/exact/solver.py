@@ -7,9 +7,9 @@ import numpy as np
 
 from famc.cir.cloud import Cloud
 from famc.cir.coverage import MAX_TOLERANCE, MIN_TOLERANCE, RANGE
-from famc.cir.exact.problem import NEGLECTED, Problem, Resolution, pose_scattered, pose_whole
+from famc.cir.exact.problem import NEGLECTED, Resolution, pose, pose_whole
 from famc.cir.exact.refine import MAX_WORK, converge
-from famc.cir.exact.sharing import band_shares, pose_band
+from famc.cir.exact.slots import plain_shares, sharpened
 from famc.cir.exact.sphere import Sphere
 from famc.cir.exact.steps import STABLE
 from famc.cir.seam import Linearised, field_shifts
@@ -22,9 +22,7 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 TOLERANCE, TURNING_TOLERANCE = 2e-5, 1e-4
-_CHEAP = 2e7  # work below which the scattered field is not worth posing
-_EFFORT = 1e10  # work in one solve toward a tolerance below MIN_TOLERANCE
-_TRUSTED = 1e-3  # `linearise` takes the first guess for this tolerance
+_TRUSTED, _TRUSTED_WORK = 1e-3, 2e8  # `linearise` takes a small first guess for this tolerance unchecked
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
@@ -32,10 +30,10 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
         raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
     cloud, sphere, outputs = Cloud.of(channel, drift), Sphere.of(channel, receiver), times / channel.diffusion_time
     tolerances = np.full(len(times), tolerance or TOLERANCE)
-    problem = _cheapest(cloud, sphere, outputs, tolerances)
+    problem = pose(cloud, sphere, outputs, tolerances)
     if problem and problem.path.rank > 1 and tolerance is None:
         tolerances[:] = TURNING_TOLERANCE
-        problem = _cheapest(cloud, sphere, outputs, tolerances)
+        problem = pose(cloud, sphere, outputs, tolerances)
     if problem is None:
         return Response(times, np.zeros(len(times)), np.zeros(len(times)), NEGLECTED * tolerances)
 
@@ -56,12 +54,16 @@ def shares(
     channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
     cloud, sphere, outputs = Cloud.of(channel, drift), Sphere.of(channel, receiver), times / channel.diffusion_time
-    promised = tolerances >= MIN_TOLERANCE
-    values, errors = _shares(cloud, sphere, outputs, receiver, tolerances, MAX_WORK if promised.all() else _EFFORT)
-    if not promised.all() and not (errors <= np.where(promised, tolerances, TOLERANCE)).all():
-        relaxed = np.where(promised, tolerances, TOLERANCE)
-        values, errors = _shares(cloud, sphere, outputs, receiver, relaxed, MAX_WORK)
-    _require_met(errors, np.where(promised, tolerances, TOLERANCE))
+    promised = np.where(tolerances < MIN_TOLERANCE, TOLERANCE, tolerances)
+    # The tightest tolerances are for tiny slots, which have cheaper means than the finest plain solve.
+    loosest = min(float(promised.max()), TOLERANCE)
+    values, errors = plain_shares(cloud, sphere, outputs, receiver, np.maximum(promised, loosest))
+    _require_met(errors, np.maximum(promised, loosest))
+    values, errors = sharpened(cloud, sphere, outputs, receiver, tolerances, values, errors)
+    if (errors > promised).any():
+        found, doubts = plain_shares(cloud, sphere, outputs, receiver, promised)
+        values, errors = np.where(doubts < errors, found, values), np.minimum(doubts, errors)
+    _require_met(errors, promised)
     return values, errors
 
 
@@ -87,7 +89,7 @@ def linearise(
         return None if counts is None else counts.bound[None]
 
     resolution = problem.first_guess
-    if tolerance < _TRUSTED or problem.work(resolution) > 10 * _CHEAP:
+    if tolerance < _TRUSTED or problem.work(resolution) > _TRUSTED_WORK:
         found = converge(problem, solve, tolerances)
         _require_met(found.errors, tolerances)
         resolution = found.base
@@ -102,38 +104,6 @@ def linearise(
         return probability, lambda weights: pull_back(weights) @ shifts
 
     return bound
-
-
-def _cheapest(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
-    """None if the cloud never comes near."""
-    whole = pose_whole(cloud, sphere, outputs, tolerances)
-    work = whole.work(whole.first_guess)
-    if not whole.arrives:
-        return None
-    if work < _CHEAP or cloud.ball or not sphere.is_papers:
-        return whole
-    scattered = pose_scattered(cloud, sphere, outputs, tolerances)
-    return scattered if scattered is None or scattered.work(scattered.first_guess) < 2 * work else whole
-
-
-def _shares(
-    cloud: Cloud, sphere: Sphere, outputs: Floats, receiver: Receiver, tolerances: Floats, max_work: float
-) -> tuple[Floats, Floats]:
-    band = pose_band(cloud, sphere, outputs, tolerances)
-    problem = band or _cheapest(cloud, sphere, outputs, tolerances)
-    if problem is None:
-        return np.zeros(len(outputs)), NEGLECTED * tolerances
-
-    def solve(resolution: Resolution) -> Floats | None:
-        if band:
-            found = band_shares(band, resolution, cloud)
-            return (found if receiver.accumulates or sphere.release else np.cumsum(found))[None]
-        counts = problem.solve(resolution, cloud, 2 * max_work)
-        return None if counts is None else (counts.gain if receiver.accumulates else counts.bound)[None]
-
-    found = converge(problem, solve, tolerances, max_work)
-    possible = np.clip(found.values[0], 0, 1)
-    return possible, np.maximum(found.errors, np.abs(possible - found.values[0]))
 
 
 def _require_met(errors: Floats, tolerances: Floats) -> None:

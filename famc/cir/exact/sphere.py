@@ -34,6 +34,11 @@ class Sphere:
         """Whether every ion that is not yet bound is still a part of the free cloud."""
         return self.binding == math.inf and not self.bends
 
+    @property
+    def lag(self) -> float:
+        """Over a distance s, the bend moves an ion from the free cloud's path by less than lag·ln(1 + s)."""
+        return 3.0 if self.no_slip else 1.5 * abs(self.contrast)
+
     def profiles(self, radii: Floats) -> Floats:
         """A row per radius: the outward drift of the field and the flow, then the sideways, relative to far away."""
         cubed, near = radii**-3, 1 / radii if self.no_slip else np.zeros(len(radii))

@@ -14,6 +14,8 @@ from famc.cir.exact.operators import Advection, Diffusion, advect, advect_back, 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 
+UNSTABLE = 1e100
+
 
 @functools.cache
 def extrapolation(order: int) -> tuple[Floats, Floats, Ints, Ints]:
@@ -29,6 +31,7 @@ def extrapolation(order: int) -> tuple[Floats, Floats, Ints, Ints]:
 def march(
     diffusion: Diffusion,
     advection: Advection,
+    counter: Floats,
     weights: Floats,
     widths: Floats,
     moves: Floats,
@@ -39,7 +42,7 @@ def march(
 ) -> Floats:
     """Advance `state`, until the ions that can still count are `negligible`. Returns two columns, a row per step taken.
 
-    They are the bound ions' first harmonic, and its rate of change. Ions that are never released are removed after
+    They are the bound ions' harmonics times `counter`, and that sum's rate of change. Ions that are never released are removed after
     each step, so that small late gains keep their digits. `moves`, and `cloud` and `tape` unless they are empty,
     have a row for each substep. `tape` receives the fields.
     """
@@ -63,20 +66,20 @@ def march(
             for _ in range(n + 1):
                 if len(tape):
                     _blend(tape[sample], 0.0, field, 1.0)
-                before = field[0, 0]
+                before = _count(counter, field)
                 advect(advection, moves, sample, field, flux, other)
                 diffuse(factor, nodes, other, cloud, sample, 0)
                 field, other, sample = other, field, sample + 1
             _blend(ended, 1.0 if n else 0.0, field, weights[n])
-            result[step, 1] += weights[n] * (field[0, 0] - before) * (n + 1) / width
+            result[step, 1] += weights[n] * (_count(counter, field) - before) * (n + 1) / width
         _blend(state, 0.0, ended, 1.0)
-        result[step, 0], left = state[0, 0], 0.0
+        result[step, 0], left = _count(counter, state), 0.0
         if diffusion.release == 0:
             for column in range(columns):
                 state[0, column] = 0
         for row in range(rows):
             left += diffusion.mass[row] * abs(state[row, 0])
-        if left < negligible or not left < 1e30:
+        if left < negligible or not left < UNSTABLE:
             return result[: step + 1]
     return result
 
@@ -123,6 +126,14 @@ def march_back(
             _blend(begun, 1.0 if n < len(weights) - 1 else 0.0, field, 1.0)
         _blend(dual, 0.0, begun, 1.0)
     return gradient
+
+
+@kernel(fast=True, inline=True)
+def _count(counter: Floats, field: Floats) -> float:
+    count = 0.0
+    for column in range(len(counter)):
+        count += counter[column] * field[0, column]
+    return count
 
 
 @kernel(fast=True, inline=True)

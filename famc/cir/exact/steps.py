@@ -37,7 +37,7 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, toleranc
     graded = jumps[:, None] + np.diff(jumps, append=end)[:, None] * 4.0 ** -np.arange(1, 6)
     times = merge_times(survey, fixed, graded)
     travel, widths = path.travel(times), np.diff(times)
-    speed, age = path.fastest(np.diff(travel, axis=0)) / widths, times[:-1] + widths / 2 + onset
+    speed, age = path.fastest(np.diff(travel, axis=0) / widths[:, None]), times[:-1] + widths / 2 + onset
     away = np.zeros(len(widths))
     if path.scatters:
         away = standoff(travel[:, :3], times)
@@ -72,7 +72,7 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, toleranc
 def _jump_sizes(path: Path, knots: Floats) -> Floats:
     """In the speeds of the field and of the flow, which do not cancel near a sphere that bends them."""
     travel = path.travel((knots[:, None] * [1 - 1e-6, 1, 1 + 1e-6]).ravel()).reshape(-1, 3, 6)
-    return path.fastest(np.diff(travel, 2, axis=1)[:, 0]) / (1e-6 * knots)
+    return path.fastest(np.diff(travel, 2, axis=1)[:, 0] / (1e-6 * knots[:, None]))
 
 
 def _bisect_rough_steps(path: Path, edges: Floats, knots: Floats, tolerance: float) -> Floats:

@@ -1,0 +1,88 @@
+"""Slot probabilities, each to its own tolerance, however small the slot."""
+
+import numpy as np
+
+from famc.cir.cloud import Cloud
+from famc.cir.exact.problem import NEGLECTED, Problem, Resolution, pose, pose_whole
+from famc.cir.exact.refine import MAX_WORK, converge
+from famc.cir.exact.sharing import band_shares, pose_band
+from famc.cir.exact.sphere import Sphere
+from famc.core.arrays import Floats
+from famc.model.receivers import Receiver
+from famc.model.release import is_axial
+
+_EFFORT = 1e9  # work in one solve toward a tolerance that is not promised
+_MAX_TILT = 6.0  # The count then cancels by e^12.
+_LOOSE = 1e-2
+
+
+def plain_shares(
+    cloud: Cloud, sphere: Sphere, outputs: Floats, receiver: Receiver, tolerances: Floats
+) -> tuple[Floats, Floats]:
+    """The shares and their errors."""
+    band = pose_band(cloud, sphere, outputs, tolerances)
+    if band is None:
+        return _forward(pose(cloud, sphere, outputs, tolerances), cloud, receiver, tolerances, MAX_WORK)
+
+    def solve(resolution: Resolution) -> Floats:
+        found = band_shares(band, resolution, cloud)
+        return (found if receiver.accumulates or sphere.release else np.cumsum(found))[None]
+
+    found = converge(band, solve, tolerances)
+    return _possible(found.values[0], found.errors)
+
+
+def sharpened(
+    cloud: Cloud,
+    sphere: Sphere,
+    outputs: Floats,
+    receiver: Receiver,
+    tolerances: Floats,
+    values: Floats,
+    errors: Floats,
+) -> tuple[Floats, Floats]:
+    """Solve again for the slots whose `errors` exceed their `tolerances`, and keep whichever result is the surer."""
+    for tilted in (True, False):
+        unmet = np.flatnonzero(errors > tolerances)
+        if not unmet.size:
+            break
+        count = unmet[-1] + 1
+        wanted, times = np.where(errors > tolerances, tolerances, _LOOSE)[:count], outputs[:count]
+        if not tilted:
+            problem = pose(cloud, sphere, times, wanted)
+        elif tilt := _useful_tilt(cloud, times[-1]):
+            problem = pose_whole(cloud, sphere, times, wanted, tilt=tilt)
+        else:
+            continue
+        found, doubts = _forward(problem, cloud, receiver, wanted, _EFFORT)
+        surer = unmet[doubts[unmet] < errors[unmet]]
+        values[surer], errors[surer] = found[surer], doubts[surer]
+    return values, errors
+
+
+def _useful_tilt(cloud: Cloud, end: float) -> float:
+    """Half the mean drift, if that is along x and carries the cloud well past the sphere by the `end`; else 0."""
+    passed = float(cloud.centre(np.array([end]))[0, 0])
+    limit = min(_MAX_TILT, 150 / (cloud.distance + cloud.ball))  # The release must not overflow.
+    tilt = float(np.clip((passed + cloud.distance) / (2 * end), -limit, limit))
+    return tilt if tilt * passed > 6 and is_axial(cloud.drift, end * cloud.channel.diffusion_time) else 0.0
+
+
+def _forward(
+    problem: Problem | None, cloud: Cloud, receiver: Receiver, tolerances: Floats, max_work: float
+) -> tuple[Floats, Floats]:
+    if problem is None:
+        return np.zeros(len(tolerances)), NEGLECTED * tolerances
+
+    def solve(resolution: Resolution) -> Floats | None:
+        counts = problem.solve(resolution, cloud, 2 * max_work)
+        return None if counts is None else (counts.gain if receiver.accumulates else counts.bound)[None]
+
+    found = converge(problem, solve, tolerances, max_work)
+    return _possible(found.values[0], found.errors)
+
+
+def _possible(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Moving a share into [0, 1] cannot raise its error, but shows that the error was at least that move."""
+    possible = np.clip(values, 0, 1)
+    return possible, np.maximum(errors, np.abs(possible - values))
