@@ -53,8 +53,9 @@ class March:
         axial = np.array([counting, splines.stiffness * inside, -self._transport, -self._transport, self._mass])
         bands = _bands(axial, np.array([alike, alike, self._profile, alike, losses]))
         bands[1] += bands[4]
-        # The columns multiply a pole, a step's width, and the displacements by the flow and the field.
-        self._bands, self._half_band = bands[:4].T, (DEGREE + 1) * grid.modes - 1
+        # The operator's rows multiply a step's width, and the displacements by the flow and by the field.
+        self._mass_band, self._operator_bands = bands[0].astype(complex), bands[1:4]
+        self._half_band = (DEGREE + 1) * grid.modes - 1
 
         self.widths, self._sweeps = np.diff(grid.edges), grid.sweeps
         moments = grid.edges[:-1, None] + self.widths[:, None] * np.minimum(_NODES, 1 - 1e-6)
@@ -114,14 +115,15 @@ class March:
         uses, examples = Counter(kinds), {kind: step for step, kind in enumerate(kinds)}
 
         def factorise(step: int) -> Factors:
-            weights = np.empty((len(_POLES), 4), dtype=complex)
-            weights[:, 0], weights[:, 1:] = _POLES, self.widths[step] * np.append(1, speeds[step])
-            # Real and imaginary parts side by side are a complex array.
-            matrices = ((self._bands @ pair).view(complex) for pair in weights.view(float).reshape(-1, 4, 2))
-            half = self._half_band
-            return [zgbtrf(each.reshape(-1, 3 * half + 1).T, half, half, overwrite_ab=True)[:2] for each in matrices]
+            operator, half = self.widths[step] * np.append(1, speeds[step]) @ self._operator_bands, self._half_band
+            factors = []
+            for pole in _POLES:
+                matrix = pole * self._mass_band
+                matrix.real += operator
+                factors.append(zgbtrf(matrix.reshape(-1, 3 * half + 1).T, half, half, overwrite_ab=True)[:2])
+            return factors
 
-        room = max(1, int(_MAX_KEPT / (len(_POLES) * len(self._bands))))
+        room = max(1, int(_MAX_KEPT / (len(_POLES) * len(self._mass_band))))
         kept = functools.lru_cache(maxsize=room)(factorise)
         return lambda step: kept(examples[kinds[step]]) if keep or uses[kinds[step]] > 1 else factorise(step)
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from famc.cir.seam import Linearised, field_shifts
-from famc.cir.tube.coverage import checked_tolerance
+from famc.cir.tube.coverage import MIN_TOLERANCE, checked_tolerance
+from famc.cir.tube.faint import faint_share
 from famc.cir.tube.parts import split
 from famc.cir.tube.problem import Problem, pose
 from famc.cir.tube.series import Series
@@ -18,15 +19,37 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 _NEGLECTED = 0.1  # of the tolerance, by cutting the parts' windows and ignoring far walls
+_CHEAP = 1e-5  # Below this tolerance, tilting finds a faint share faster than a longer series does.
+_MOST_FAINT = 32  # shares that one call finds by tilting
 _MOST_TIMES = 256  # that share a series
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
     problem = pose(channel, drift)
     outputs = times / problem.time
-    cloud = FreeCloud(problem, outputs, checked_tolerance(tolerance))
+    cloud = FreeCloud(problem, outputs, np.full(len(times), checked_tolerance(tolerance)))
     probability, by_time, by_shift, error = cloud.sensed(problem.field.shift(outputs))
     return Response(times, probability, (by_time + by_shift * problem.field.speed(outputs)) / problem.time, error)
+
+
+def shares(
+    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
+) -> tuple[Floats, Floats]:
+    """The probability at each of the `times` (s), and its own error."""
+    problem = pose(channel, drift)
+    outputs = times / problem.time
+    cloud = FreeCloud(problem, outputs, np.maximum(tolerances, _CHEAP))
+    shift, surviving = problem.field.shift(outputs), np.exp(-problem.decay * outputs)
+    probability, _, _, error = cloud.sensed(shift)
+    for row in np.flatnonzero((error > tolerances) & (probability < 10 * _CHEAP))[:_MOST_FAINT]:
+        seen, near = cloud.seen.at(outputs[row : row + 1]), problem.gap - shift[row]
+        found = surviving[row] * np.array(faint_share(problem, seen, near, tolerances[row] / surviving[row]))
+        if found[1] < error[row]:
+            probability[row], error[row] = found
+    promised = np.maximum(tolerances, MIN_TOLERANCE)
+    if (short := error > promised).any():
+        probability[short], _, _, error[short] = FreeCloud(problem, outputs[short], promised[short]).sensed(shift[short])
+    return probability, error
 
 
 def linearise(
@@ -34,8 +57,8 @@ def linearise(
 ) -> Linearised:
     problem = pose(channel, flow)
     outputs = times / problem.time
-    cloud, shifts = FreeCloud(problem, outputs, tolerance), field_shifts(channel, around, times) / problem.length
-    standing = problem.field.shift(outputs)
+    cloud = FreeCloud(problem, outputs, np.full(len(times), tolerance))
+    standing, shifts = problem.field.shift(outputs), field_shifts(channel, around, times) / problem.length
 
     def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         probability, _, by_shift, _ = cloud.sensed(standing + shifts @ fields)
@@ -47,15 +70,16 @@ def linearise(
 class FreeCloud:
     """The cloud at the `times`, under the flow alone."""
 
-    def __init__(self, problem: Problem, times: Floats, tolerance: float) -> None:
-        self._problem, self._times, self._tolerance = problem, times, tolerance
-        self._seen, self._deviations = survey(problem.flow, times).at(times), deviations(tolerance)
+    def __init__(self, problem: Problem, times: Floats, tolerances: Floats) -> None:
+        self._problem, self._times, self._tolerances = problem, times, tolerances.copy()
+        self.seen = survey(problem.flow, times).at(times)
         self._series = []
         end = len(times)
         while end:
             start = max(int(np.searchsorted(times, times[end - 1] / 2.001)), end - _MOST_TIMES)
             rows = np.arange(start, end)
-            parts = split(self._seen.at(times[rows]), rows, problem.disc, self._deviations)
+            self._tolerances[rows] = tolerance = float(tolerances[rows].min())
+            parts = split(self.seen.at(times[rows]), rows, problem.disc, deviations(tolerance))
             share = (1 - _NEGLECTED) * tolerance / len(parts)
             self._series += [Series(problem, part, times, share) for part in parts]
             end = start
@@ -63,10 +87,10 @@ class FreeCloud:
     def sensed(self, shift: Floats) -> Floats:
         """Four rows: the probability under a `shift`, its derivatives by time and by the shift, and its error."""
         problem = self._problem
-        away = np.abs(problem.distance - shift - self._seen.carried) - problem.half_length
+        away = np.abs(problem.distance - shift - self.seen.carried) - problem.half_length
         surviving = np.exp(-problem.decay * self._times)
-        bound = self._seen.chance_beyond(away)
-        near = bound * surviving > self._tolerance / 100
+        bound = self.seen.chance_beyond(away)
+        near = bound * surviving > self._tolerances / 100
         found = np.zeros((4, len(shift)))
         for series in self._series:
             if near[series.rows].any():
@@ -74,5 +98,5 @@ class FreeCloud:
         share, by_time, by_place, error = found * near
         # The truth lies between 0 and the bound, so moving the result there cannot raise its error.
         held = np.clip(share, 0, bound)
-        error = np.where(near, np.minimum(error + _NEGLECTED * self._tolerance, bound), bound)
+        error = np.where(near, np.minimum(error + _NEGLECTED * self._tolerances, bound), bound)
         return surviving * np.array([held, by_time - problem.decay * held, -by_place, error])

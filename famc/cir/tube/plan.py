@@ -14,7 +14,7 @@ from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
 MAX_CELLS, MAX_STEPS = 2500, 200_000
 _MAX_FACTORS = 2e7  # complex numbers in one banded factorisation
-_GROWTH = 0.8  # of a cell's width, per unit of distance from the plane or the release
+_GROWTH = 1.0  # of a cell's width, per unit of distance from the plane or the release
 
 
 @dataclass(frozen=True)

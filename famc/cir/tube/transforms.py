@@ -35,16 +35,14 @@ class Ring:
     """Ions released from s = `low` to `high`, in a section's modes. Reads the transform, and the same weighted by s."""
 
     def __init__(self, section: Section, low: float, high: float, wavenumbers: Floats) -> None:
-        self._section = section
-        self._turning = -2j * np.outer(section.streamlines, [wavenumbers[0], np.diff(wavenumbers).mean()])
+        self._section, self._wavenumbers = section, wavenumbers
         self.start = section.release(low, high)[:, None, None] * np.ones((len(wavenumbers), 1), dtype=complex)
         basis = section.to_streamlines
         self._readers = np.array([np.eye(len(basis))[0], basis[:, 0] * section.streamlines @ basis])
 
     def advance(self, state: Complexes, width: float, move: float, count: int) -> Complexes:
         entering = self._section.to_streamlines * np.exp(-width / 2 * self._section.rates)
-        # The wavenumbers are evenly spaced, so products can stand in for most exponentials.
-        turn = np.repeat(np.exp(move * self._turning), [1, state.shape[1] - 1], axis=1).cumprod(axis=1)[..., None]
+        turn = self._turn(move)[..., None]
         state = turn * _mix(entering, state)
         if count > 1:
             diffusing = entering @ entering.T
@@ -55,6 +53,22 @@ class Ring:
 
     def read(self, state: Complexes) -> Complexes:
         return _mix(self._readers, state)
+
+    def _turn(self, move: float) -> Complexes:
+        """The wavenumbers are evenly spaced, so products can stand in for most exponentials."""
+        k = self._wavenumbers
+        factors = np.exp(-2j * move * self._section.streamlines[:, None] * [k[0], (k[-1] - k[0]) / (len(k) - 1)])
+        return np.repeat(factors, [1, len(k) - 1], axis=1).cumprod(axis=1)
+
+
+class Tilted(Ring):
+    """Reads the mean of exp(tilt × an ion's lead on the mean flow), for any complex tilts."""
+
+    def __init__(self, section: Section, disc: float, tilts: Complexes) -> None:
+        super().__init__(section, 0, disc, tilts)
+
+    def _turn(self, move: float) -> Complexes:
+        return np.exp(move * np.outer(1 - 2 * self._section.streamlines, self._wavenumbers))
 
 
 class Core:
