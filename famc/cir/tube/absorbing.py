@@ -1,5 +1,6 @@
 """The absorbing plane."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,7 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 _NEGLECTED = 0.05  # of the tolerance, by cutting the domain
-_SPARE_WORK = 1e9  # in one solve, for tolerances below the least that is promised
+_SPARE_WORK = 6e8  # in one solve, for tolerances below the least that is promised
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
@@ -106,6 +107,7 @@ def _solver(problem: Problem, layout: Plan, outputs: Floats) -> Callable[[Levels
     # The mesh is too coarse for the young cloud, which is still far away.
     begun = outputs > layout.first
 
+    @functools.cache
     def solve(levels: Levels) -> Floats:
         found = np.zeros((2, len(outputs)))
         if begun.any():

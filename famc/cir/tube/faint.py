@@ -17,7 +17,7 @@ from famc.cir.tube.survey import Survey, deviations
 from famc.cir.tube.transforms import Complexes, Schedule, Tilted
 
 _MAX_WORK, _MAX_MODES = 1e9, 80
-_SPLITS, _MODES, _TERMS = 4, 14, 16  # at the coarsest
+_SPLITS, _MODES, _TERMS = 2, 24, 16  # at the coarsest
 
 
 @np.errstate(all="ignore")  # A tilt that overflows is passed over.
@@ -41,8 +41,10 @@ def faint_share(problem: Problem, seen: Survey, near: float, tolerance: float) -
     # Each real tilt gives Chernoff's bound, and the least is the saddle point.
     least = 1 / float(seen.reach(2)[0])
     tilts = np.geomspace(least, max(away / time, 8 * least), 64)
-    bounds = np.log(weighted(tilts + 0j, 2 * _SPLITS, 2 * _MODES).real)
-    best = max(int(np.argmin(np.append((np.diff(bounds) < 0) & (bounds[:-1] > math.log(tolerance / 100)), False))), 1)
+    bounds = np.log(weighted(tilts + 0j, 2 * _SPLITS, _MODES + 8).real)
+    saddle = int(np.argmin(np.append(np.diff(bounds) < 0, False)))
+    # The strongest tilts are not resolved, and a weaker one costs only a digit or two.
+    best = max(int(np.argmax(bounds <= max(bounds[saddle] + 4, math.log(10 * tolerance)))), 1)
     around = slice(min(best - 1, len(tilts) - 3), best + 2)
     variance = 2 * np.diff(np.diff(bounds[around]) / np.diff(tilts[around]))[0] / np.ptp(tilts[around])
     if not 0 < variance < math.inf:
@@ -51,9 +53,9 @@ def faint_share(problem: Problem, seen: Survey, near: float, tolerance: float) -
     coarsest_window = 10 * spread + 12 / tilt
 
     def sizes(levels: Levels) -> tuple[int, int, float, int]:
-        terms = max(_TERMS, coarsest_window / spread) * 1.5 ** (levels[2] + levels[3])
-        window = coarsest_window * 1.5 ** levels[2]
-        return _SPLITS * 2 ** levels[0], round(_MODES * 1.4 ** levels[1]), window, round(terms)
+        terms = max(_TERMS, coarsest_window / spread) * 2 ** levels[2]
+        window = coarsest_window * 1.4 ** levels[2]
+        return _SPLITS * 2 ** levels[0], round(_MODES * 1.3 ** levels[1]), window, round(terms)
 
     def invert(levels: Levels) -> np.ndarray:
         splits, modes, window, count = sizes(levels)
@@ -67,8 +69,8 @@ def faint_share(problem: Problem, seen: Survey, near: float, tolerance: float) -
         work = schedule(2 * splits, modes).steps * (count * modes * (modes + 20) + 2e4)
         return levels[0] < 8 and modes <= _MAX_MODES and work <= _MAX_WORK
 
-    found = refine(invert, np.abs, max(tolerance / 2, 1e-4 * math.exp(bounds[best])) / 2, affordable, (0, 0, 0, 0))
+    found = refine(invert, np.abs, max(tolerance / 2, 1e-4 * math.exp(bounds[saddle])) / 2, affordable, (0, 0, 0))
     # Changes that are not yet small beside the bound say nothing of the error.
-    if found is None or not found.error[0] < max(tolerance, 1e-2 * math.exp(bounds[best])):
+    if found is None or not found.error[0] < max(tolerance, 1e-2 * math.exp(bounds[saddle])):
         return 0.0, math.inf
     return max(float(found.value[0]), 0), 2 * float(found.error[0]) + 1e-9 * math.exp(bounds[best])

@@ -48,7 +48,9 @@ def shares(
             probability[row], error[row] = found
     promised = np.maximum(tolerances, MIN_TOLERANCE)
     if (short := error > promised).any():
-        probability[short], _, _, error[short] = FreeCloud(problem, outputs[short], promised[short]).sensed(shift[short])
+        probability[short], _, _, error[short] = FreeCloud(problem, outputs[short], promised[short]).sensed(
+            shift[short]
+        )
     return probability, error
 
 

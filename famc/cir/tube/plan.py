@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.tube.coverage import MAX_WORK, MIN_TOLERANCE, TOLERANCE
+from famc.cir.tube.coverage import MAX_WORK, TOLERANCE
 from famc.cir.tube.problem import Problem, step_kinds
 from famc.cir.tube.refine import Levels
 from famc.cir.tube.splines import DEGREE
@@ -105,7 +105,9 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
     edge = np.sqrt(2 * seen.times + seen.exposure * np.minimum(0.1 * seen.times + 8 * seen.times**3, 9))
     edge = np.minimum.accumulate(edge[::-1])[::-1]
     edge = np.maximum(edge, np.interp(first, seen.times, edge))
-    fineness = (math.log(max(tolerance, MIN_TOLERANCE)) / math.log(TOLERANCE)) ** 1.3
+    # A very tight tolerance is usually a faint slot's, which needs few digits. Refinement finds out.
+    digits = math.log(max(tolerance, 1e-6))
+    fineness = digits / math.log(TOLERANCE)
 
     behind = np.maximum.accumulate(reach - ahead)[: last + 1] + leeway.shift
     extent = min(behind[-1], _return_range(seen, pushed, flow_peak, z) + leeway.shift)
@@ -115,7 +117,7 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
 
     edges = _steps(problem, outputs, seen.times, edge / fineness, (first, seen.times[last]), leeway)
     unsteady = np.maximum(_unsteadiness(problem, edges) / 6, 1e-300)
-    sweeps = np.floor(math.log(max(tolerance, MIN_TOLERANCE)) / np.log(np.minimum(unsteady, 0.5))).astype(np.int64)
+    sweeps = np.floor(digits / np.log(np.minimum(unsteady, 0.5))).astype(np.int64)
     spread = 2 * np.maximum(seen.times, first) + seen.exposure * np.minimum(10 * seen.times, 6)
     shear = math.sqrt(np.max((seen.exposure / np.minimum(seen.times, 0.1) / spread)[: last + 1]))
     modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.disc) * shear ** (2 / 3)))) if flow_peak else 1
