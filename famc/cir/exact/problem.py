@@ -134,7 +134,6 @@ def _pose(
 ) -> Problem:
     # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
     tolerance = _TILTED if path.tilt else max(float(tolerances.min()), min(float(tolerances.max()), 1e-6))
-    steps = plan_steps(path, survey, stops, onset, tolerance)
     strictest = np.minimum.accumulate(tolerances[::-1])[::-1]
     folds = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, survey), len(outputs) - 1)])
     if path.tilt:  # The field is of order one, times a known factor.
@@ -142,23 +141,25 @@ def _pose(
             path.centre(survey)[:, 2] + path.tilt * survey
         )
         folds = np.maximum.accumulate(np.maximum(folds + 2 * log_factor, 2 * math.log(5 / _TILTED)))
-    trips, cloud, speed = find_trips(path, survey, folds), path.cloud, steps.speed
+    trips, cloud, to_the_end = find_trips(path, survey, folds), path.cloud, path.scatters or path.tilt != 0
+    last = float(trips.arrival.max(initial=0)) + (3 / path.sphere.release if path.sphere.release else 0)
+    busy = float(survey[-1]) if to_the_end else last
+    steps = plan_steps(path, survey, stops, onset, busy, tolerance)
+    speed = steps.speed
     if path.scatters:  # A held cloud may move faster than the drift, but only while it is far.
         speed = min(speed, float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max()))
     fastest = max(speed, steered)
     nearest = 1.5 if path.scatters else cloud.distance + cloud.ball + 0.5
     mesh = fit_mesh(trips, nearest, fastest, _skin(path, fastest, outputs[0]))
-
-    last = trips.arrival.max(initial=0) + (3 / path.sphere.release if path.sphere.release else 0)
     return Problem(
         path,
         mesh,
         steps.edges,
         steps.order,
         outputs,
-        negligible=-1.0 if path.scatters or path.tilt else NEGLECTED * float(tolerances.min()) / 10,
+        negligible=-1.0 if to_the_end else NEGLECTED * float(tolerances.min()) / 10,
         arrives=bool(trips.arrival.any()),
-        busy_steps=len(steps.edges) if path.scatters or path.tilt else int(np.searchsorted(steps.edges, last)) + 1,
+        busy_steps=int(np.searchsorted(steps.edges, busy)) + 1,
         first_guess=_first_guess(path, survey, trips, speed, tolerance),
     )
 

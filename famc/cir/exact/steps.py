@@ -9,7 +9,7 @@ from famc.cir.exact.path import Path
 from famc.core.arrays import Floats, lengths, merge_times, subdivide
 
 STABLE = 4.0  # The explicit drift is stable while speed²·step stays below this.
-MAX_STEPS = 2_000_000
+_MAX_STEPS = 2_000_000
 _MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
 _QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))
@@ -24,8 +24,8 @@ class Steps:
     speed: float
 
 
-def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, tolerance: float) -> Steps:
-    """Steps over `survey`, with an edge at each of the `stops` inside it. Arrivals begin at about `onset`."""
+def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, busy: float, tolerance: float) -> Steps:
+    """Steps over `survey`, with an edge at each of the `stops` inside it. Arrivals last from `onset` to `busy`."""
     start, end = survey[0], survey[-1]
     knots = path.cloud.knots(end)
     knots = knots[knots > start]
@@ -60,8 +60,9 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, toleranc
 
     progress = np.append(0, np.cumsum(counts))
     marks = np.interp(fixed, times, progress)
-    if marks[-1] > MAX_STEPS:
-        marks = np.append(marks[marks < MAX_STEPS], MAX_STEPS)
+    most = min(_MAX_STEPS, 100_000 + 20 * float(np.interp(busy, times, progress)))
+    if marks[-1] > most:
+        marks = np.append(marks[marks < most], most)
     edges = np.interp(subdivide(marks, np.maximum(1, np.ceil(np.diff(marks) - 0.1))), progress, times)
     if len(knots) > _MAX_KNOTS:
         edges = _bisect_rough_steps(path, edges, knots[knots < edges[-1]], tolerance)
