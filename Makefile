@@ -1,18 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SNAKEMAKE := $(BIN)/snakemake --workflow-profile workflow/profiles/default
 # Further arguments for Snakemake, as in: make run ARGS="--configfile my.yaml"
 ARGS ?=
 REPORT ?= results/report.html
 
-.PHONY: run report test test-cluster lint bench reference lock
+.PHONY: run report test test-cluster test-browser lint bench reference lock
 
 run: .venv/ready
-	$(SNAKEMAKE) --cores all $(ARGS)
+	@$(BIN)/famc run $(ARGS)
 
-report: .venv/ready
-	$(SNAKEMAKE) --cores all $(ARGS)
-	$(SNAKEMAKE) --report $(REPORT) $(ARGS)
+report: run
+	@$(BIN)/famc run --report $(REPORT) --quiet all $(ARGS)
 	@echo "famc: the report is $(REPORT)"
 
 test: .venv/ready
@@ -20,6 +18,9 @@ test: .venv/ready
 
 test-cluster: .venv/ready
 	$(BIN)/pytest -m cluster
+
+test-browser: .venv/ready
+	$(BIN)/pytest -m browser
 
 lint: .venv/ready
 	$(BIN)/ruff check

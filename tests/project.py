@@ -1,6 +1,5 @@
 """Run the workflow as a user does, in a folder of its own."""
 
-import json
 import os
 import re
 import shutil
@@ -12,10 +11,12 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import yaml
 
+from famc.pipeline.codec import Shelf
+
 ROOT = Path(__file__).parents[1]
 # Root ignores permissions unless it gives up these capabilities.
 WITHOUT_ROOT_POWERS = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] * (os.geteuid() == 0)
-TARGETS = {"default", "all", "drift", "cir", "montecarlo", "mrp", "bep", "bitstream", "plots", "total"}
+TARGETS = {"default", "all", "drift", "cir", "montecarlo", "mrp", "bep", "bitstream", "limits", "plots", "total"}
 
 
 def copy_source(folder, compiled=True):
@@ -42,24 +43,33 @@ class Project:
     def run(self, *arguments, cores=2, succeeds=True, environment=(), prefix=()):
         """What Snakemake prints."""
         command = [*prefix, self.python, "-m", "snakemake", *arguments, "--cores", str(cores), "--nocolor"]
-        command += ["--snakefile", self.snakefile] * bool(self.snakefile)
-        command += ["--configfile", "my.yaml"] * (self.folder / "my.yaml").exists()
+        if self.snakefile:
+            command += ["--snakefile", self.snakefile]
+        if (self.folder / "my.yaml").exists():
+            command += ["--configfile", "my.yaml"]
+        return self.call(command, succeeds, environment)
+
+    def famc(self, *arguments, succeeds=True):
+        """What the famc command prints."""
+        return self.call([self.python, "-m", "famc", *arguments], succeeds, {"PYTHONPATH": str(ROOT)})
+
+    def call(self, command, succeeds, environment):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "start_new_session": True}
         done = subprocess.run(command, cwd=self.folder, env=os.environ | dict(environment), timeout=500, **options)
         assert (done.returncode == 0) == succeeds, done.stdout
         return done.stdout
 
     def due(self, *arguments):
-        """The jobs that a run would start, as RULE or RULE:NAME, and how many points each stage would compute."""
+        """The jobs that a run would start, as RULE, RULE:NAME or figures:NAME, and each stage's points."""
         printed = self.run("--dry-run", *arguments)
         jobs, points = set(), {}
         for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)+)", printed, re.MULTILINE):
             name = re.search(r"wildcards: name=([^,\n]+)", body)
-            if rule.endswith("_batch"):
-                listing = (self.folder / re.search(r"output: (.*)", body)[1]).with_suffix(".json")
-                stage = rule.removesuffix("_batch")
-                points[stage] = points.get(stage, 0) + len(json.loads(listing.read_bytes())["requests"])
+            if batch := re.search(r"output: (.*\.work/.*)", body):
+                for stage, count in points_in((self.folder / batch[1]).with_suffix(".json")):
+                    points[stage] = points.get(stage, 0) + count
             elif rule not in TARGETS:
+                rule = "figures" if rule.startswith("plot_") else rule
                 jobs.add(f"{rule}:{name[1]}" if name else rule)
         return jobs, points
 
@@ -68,3 +78,11 @@ class Project:
         paths = [path for path in self.results.rglob("*.parquet") if ".work" not in path.parts]
         tables = {str(path.relative_to(self.results)): pq.read_table(path) for path in paths}
         return {name: (table.to_pydict(), table.schema.metadata) for name, table in tables.items()}
+
+
+def points_in(listing):
+    """The stage and the count of points of each task in a batch. Responses to draw are left out."""
+    shelf = Shelf(listing.parents[2] / "shelf")
+    for name, runs in shelf.load(listing.read_bytes()).pieces:
+        if not getattr((task := shelf.get(name)).order, "curve", False):
+            yield task.stage, int((runs[:, 1] - runs[:, 0]).sum())

@@ -8,6 +8,7 @@ sweeps:
     xi: [25 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
     symbol_duration: 2 s
     beta: 0.8
+    peak_time: auto
     receivers: absorbing
     models: exact
     methods: [mrp, optimal] # MRP ignores the two limits, and stands here for comparison.

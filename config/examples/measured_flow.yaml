@@ -10,7 +10,7 @@ scenarios:
       kind: periodic # The file holds one stroke, so repeat it.
       period: 0.8 s
       drift: {kind: file, path: pump_stroke.csv, interpolation: linear}
-    duration: 2.4 s
+    duration: auto
 
 sweeps:
   pumped_link:
@@ -19,6 +19,8 @@ sweeps:
     xi: {start: 0 V^2*s/cm^2, stop: 100 V^2*s/cm^2, step: 25 V^2*s/cm^2}
     symbol_duration: 1 s
     beta: 0.8
+    peak_time: auto
+    sampling_time: auto
     memory: 4
     models: exact
     methods: [constant, mrp]

@@ -12,13 +12,13 @@ channel: # potassium ions at body temperature
 
 sweeps:
   potassium:
-    # Two axes of four or more values each give heat maps.
     xi: {start: 10 V^2*s/cm^2, stop: 1000 V^2*s/cm^2, count: 9, spacing: log}
     symbol_duration: {start: 250 ms, stop: 2000 ms, step: 250 ms}
     beta: 0.8
-    peak_time: 60 ms
+    peak_time: auto # chosen for the lowest BEP at each point
     flow: {kind: constant, velocity: [20 um/s, 0 um/s, 0 um/s]}
     molecules: 200
     receivers: absorbing
     models: exact
     methods: [constant, mrp]
+    plots: {kind: heat_map}

@@ -34,12 +34,16 @@ class Rows:
 
 @dataclass(frozen=True)
 class Table:
-    """A gathering job's settings. `key` names the columns that tell its rows apart: labels, and settings."""
+    """A gathering job's settings. `key` names the columns that tell its rows apart: labels, and settings.
+
+    A table that only `illustrates` others does without a point that failed.
+    """
 
     subject: str
     key: tuple[str, ...]
     rows: tuple[Rows, ...]
     parameters: Mapping[str, Any]
+    illustrates: bool = False
 
     @property
     def key_types(self) -> dict[str, type]:
@@ -131,9 +135,11 @@ def write_blocks(
                 job.note("\n".join(lines))
             yield from blocks_of([each for each in some if not isinstance(each.result, Failure)])
 
-    path, *csv = [partial] if any(map(results.any_failed, table.tasks)) else outputs
+    path, *csv = [partial] if not table.illustrates and any(map(results.any_failed, table.tasks)) else outputs
     write_table(path, table.key_types | dict(types), blocks(), table.parameters, *csv)
-    if failed:
+    if failed and table.illustrates:
+        job.warn(table.subject, f"{path.name} lacks {counted(failed, 'point')}, such as {failures[0]}")
+    elif failed:
         more = [f"... and {failed - len(failures)} more, listed in {job.log}"] if failed > len(failures) else []
         kept = f"The other points are in {partial}, and a rerun will not compute them again."
         raise FamcError("\n  ".join([f"{counted(failed, 'point')} failed:", *failures, *more, kept]))

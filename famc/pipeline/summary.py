@@ -90,7 +90,7 @@ class Cautions:
         if count["endless"]:
             yield (
                 f"interference has no finite sum at {count['endless']} of {others} points, such as "
-                f"{worst['endless']}, since nothing clears the tube. `bep` is left empty there; add a net drift or "
+                f"{worst['endless']}, since nothing clears the tube. `bep` and any bit stream are left out there; add a net drift or "
                 "a degradation."
             )
         if count["vague"]:

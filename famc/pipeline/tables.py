@@ -125,7 +125,7 @@ def response_table(sweep: Sweep) -> Table:
         shown = Series(series.recipe, _showcase(series.grid), series.models)
         models = [model for model in series.models if model.name != "monte_carlo" and grid_for(shown.grid, model).size]
         rows.append(_rows(shown, {model.name: _solve(shown, model, curve=True) for model in models}))
-    return _table(sweep, rows)
+    return replace(_table(sweep, rows), illustrates=True)
 
 
 def _showcase(grid: Grid) -> Grid:

@@ -11,6 +11,7 @@ import yaml
 
 from famc.core.errors import FamcWarning, InputError
 from famc.core.spelling import counted
+from famc.study.axes import CHANNEL
 from famc.study.config.mistakes import validate
 from famc.study.config.models import ChannelKeys, Config
 from famc.study.config.reader import read_configs
@@ -48,9 +49,10 @@ class Study:
 
         def spelled(*levels: ChannelKeys) -> dict[str, Any]:
             keys = channel_keys(*levels)
-            return ChannelKeys.model_construct(**keys).model_dump(mode="json", include=set(keys), exclude_none=True)
+            unset = dict.fromkeys(key for key in channel_keys(config.channel) if CHANNEL[key].default is None)
+            return unset | ChannelKeys.model_construct(**keys).model_dump(mode="json", include=set(keys))
 
-        del data["channel"]  # Each section has its whole channel.
+        data["channel"] = spelled(config.channel)
         for name, scenario in config.scenarios.items():
             data["scenarios"][name]["channel"] = spelled(config.channel, scenario.channel)
         for name, sweep in config.sweeps.items():

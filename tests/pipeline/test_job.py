@@ -4,16 +4,17 @@ import subprocess
 import sys
 
 import pytest
-from famc.pipeline.hooks import start
 
 from famc import FamcError
 from famc.pipeline.job import Job
-from famc.pipeline.plan import command
+from famc.pipeline.plan import Plan
+from famc.pipeline.session import command, start
+from famc.study.resolve import load
 
 
 @pytest.fixture
 def job(tmp_path):
-    (tmp_path / "code.json").write_text(json.dumps({"channel.py": "an older digest"}))
+    (tmp_path / "code.json").write_text(json.dumps({"model/channel.py": "an older digest"}))
     (tmp_path / "settings.json").write_text("{}")
     return Job(["1", *(str(tmp_path / name) for name in ("logs/stage/a.log", "code.json", "settings.json")), "--"])
 
@@ -31,11 +32,12 @@ def test_code_edited_during_a_run_stops_the_job(job):
         job.require_planned_code()
 
 
-def test_a_python_that_cluster_jobs_cannot_start_is_refused(monkeypatch):
+def test_a_python_that_cluster_jobs_cannot_start_is_refused(monkeypatch, tmp_path):
+    plan = Plan(load([], {"output_dir": str(tmp_path), "scenarios": {"a": {}}}))
     monkeypatch.setattr("sys.executable", "/my env/bin/python")
-    start(on_cluster=False)
+    start(plan, on_cluster=False)
     with pytest.raises(SystemExit, match="without spaces"):
-        start(on_cluster=True)
+        start(plan, on_cluster=True)
 
 
 def test_a_job_keeps_blas_and_numba_to_one_thread(tmp_path):

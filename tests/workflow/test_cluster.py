@@ -16,9 +16,10 @@ from tests.project import ROOT, Project
 
 CONFIG = """
 scenarios:
-  a: {bins: 10, particles: 1e5}
+  a: {bins: 10, particles: 1e5, receivers: passive}
+particles_per_job: 5e4
 sweeps:
-  a: {xi: [25 V^2*s/cm^2, 200 V^2*s/cm^2], models: exact}
+  a: {xi: [25 V^2*s/cm^2, 200 V^2*s/cm^2], models: exact, receivers: absorbing}
 """
 SLURM_CONF = """
 ClusterName=famc
@@ -79,6 +80,10 @@ def slurm():
         # Snakemake's job-step plugin drops SLURM_CONF before it calls srun.
         (home / "srun").write_text(f'#!/bin/sh\nSLURM_CONF={conf} exec {shutil.which("srun", path=path)} "$@"\n')
         (home / "srun").chmod(0o755)
+        # A user edits the config while each job waits.
+        edit = "grep -q distance my.yaml || echo 'channel: {distance: 15 um}' >> my.yaml"
+        (home / "sbatch").write_text(f'#!/bin/sh\n{edit}\nexec {shutil.which("sbatch", path=path)} "$@"\n')
+        (home / "sbatch").chmod(0o755)
         environment = os.environ | {"SLURM_CONF": str(conf), "PATH": f"{home}:{path}"}
         log = stack.enter_context((home / "daemons.log").open("w"))
 
@@ -100,7 +105,7 @@ def slurm():
 
 
 @pytest.mark.cluster
-def test_a_cluster_run_gives_the_tables_of_a_local_one(slurm, tmp_path):
+def test_a_cluster_run_gives_the_tables_of_a_local_one_though_its_config_is_edited(slurm, tmp_path):
     local, cluster = (Project(tmp_path / name).configure(CONFIG) for name in ("local", "on the cluster"))
     stages = ("cir", "montecarlo", "mrp", "bep")
     local.run(*stages)
@@ -116,7 +121,8 @@ def test_a_cluster_run_gives_the_tables_of_a_local_one(slurm, tmp_path):
     cluster.run(*stages, "--profile", ROOT / "workflow/profiles/slurm", *polling, cores=4, environment=slurm)
     jobs = subprocess.check_output(["squeue", "-h", "--states=all", "--format=%T %C %m %l"], env=slurm, text=True)
     assert sorted(jobs.splitlines()) == [
-        f"COMPLETED {each}" for each in ("1 1000M 15:00", "1 1000M 1:00:00", "1 1000M 30:00", "4 800M 30:00")
+        f"COMPLETED {each}" for each in ("1 1000M 10:00", "1 1000M 1:00:00", "1 1000M 30:00", "1 1000M 30:00", *["4 800M 30:00"] * 2)
     ]
+    assert "15 um" in (cluster.folder / "my.yaml").read_text()
     assert cluster.tables() == local.tables()
     assert len(local.tables()) == 6

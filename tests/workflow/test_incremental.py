@@ -26,9 +26,18 @@ sweeps:
     molecules: 500
     receivers: passive
     methods: optimal
+  own:
+    xi: 10 V^2*s/cm^2
+    receivers: passive
+    waveforms: {mine: {function: designs.py:even}}
+    methods: [constant, mine]
 """
-GRID_TABLES = {"waveform_table:grid", "summary_table:grid", "plot_sweep:grid", "findings", "resolved_config"}
-FIGURES = {"plot_scenario:measured", "plot_scenario:seeded", "plot_sweep:grid", "plot_sweep:best", "plot_optimal:best"}
+DESIGNS = """import famc, pandas
+def even(link, budget):
+    return famc.constant_waveform(link, budget / 4)
+"""
+GRID_TABLES = {"waveform_table:grid", "summary_table:grid", "figures:grid", "findings", "resolved_config"}
+FIGURES = {f"figures:{name}" for name in ("measured", "seeded", "grid", "best", "own")}
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +45,7 @@ def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("finished"), None).configure(CONFIG)
     copy_source(project.folder)
     (project.folder / "flow.csv").write_text("t [s],vx [um/s]\n" + "".join(f"{i / 40},{i % 7}\n" for i in range(41)))
+    (project.folder / "designs.py").write_text(DESIGNS)
     project.run()
     return Project(project.folder.rename(f"{project.folder}.kept"))
 
@@ -67,26 +77,26 @@ def test_nothing_a_touch_or_a_comment_computes_nothing(project):
 
 
 def test_a_checkout_away_and_back_computes_nothing(project):
-    source = project.folder / "famc/channel.py"
+    source = project.folder / "famc/model/channel.py"
     original = source.read_bytes()
-    comment(project, "famc/channel.py")
-    assert project.due()[1]["solve"] == 5
+    comment(project, "famc/model/channel.py")
+    assert project.due()[1]["solve"] == 7
     source.write_bytes(original)
     assert project.due() == (set(), {})
 
 
 def test_respelling_and_reordering_solve_nothing(project):
     project.configure(CONFIG.replace("[2 s]", "[2000 ms]").replace("[0.5, 0.8]", "[0.8, .50]").replace("1000", "1e3"))
-    assert project.due() == ({"plot_sweep:grid", "resolved_config"}, {})  # The figure takes the new unit.
+    assert project.due() == ({"figures:grid", "findings", "resolved_config"}, {})  # The figure takes the new unit.
 
 
 @pytest.mark.parametrize(
     ("old", "new", "added"),
-    [("[150 V", "[130 V^2*s/cm^2, 150 V", 2), ("[2 s]", "[2 s, 3 s]", 4), ("[0.5,", "[0.6, 0.5,", 2)],
+    [("[150 V", "[130 V^2*s/cm^2, 150 V", 2), ("methods: mrp", "methods: mrp\n    channel: {distance: [30 um, 40 um]}", 4)],
 )
 def test_an_added_value_solves_only_the_new_points(project, old, new, added):
     edit(project, old, new)
-    assert project.due() == (GRID_TABLES, {"solve": added, "detect": added})
+    assert project.due() == (GRID_TABLES, {"waveform": added, "solve": added, "detect": added})
 
 
 def test_an_added_budget_optimises_only_the_new_point(project):
@@ -122,29 +132,75 @@ def test_an_edit_to_the_plots_redraws_figures_only(project):
 
 
 def test_an_edit_to_the_solver_spares_particles_and_drifts(project):
-    comment(project, "famc/cir/exact/radial.py")
+    comment(project, "famc/cir/exact/solver.py")
     jobs, points = project.due()
-    assert points == {"optimise": 1, "solve": 5, "detect": 5}
+    assert points == {"cir": 4, "optimise": 1, "solve": 7, "detect": 7}
     assert {"cir_table:measured", "summary_table:grid", "findings"} | FIGURES <= jobs
     assert not [
-        job for job in jobs if job.startswith(("drift", "count_particles", "montecarlo", "waveform_table:grid"))
+        job for job in jobs if job.startswith(("drift", "montecarlo", "waveform_table:grid"))
     ]
 
 
 def test_an_edit_to_detection_spares_the_heuristics_solves(project):
     comment(project, "famc/detection/gaussian.py")
     jobs, points = project.due()
-    assert points == {"optimise": 1, "solve": 1, "detect": 5}
+    assert points == {"optimise": 1, "solve": 1, "detect": 7}
     assert not [job for job in jobs if job.endswith((":measured", ":seeded"))]
 
 
 def test_an_edit_to_a_drift_file_reruns_that_scenario(project):
     path = project.folder / "flow.csv"
     path.write_text(path.read_text().replace("0.5,6", "0.5,7"))
-    stages = ("drift_table", "cir_table", "count_particles", "montecarlo_table", "plot_scenario")
-    assert project.due() == ({f"{stage}:measured" for stage in stages} | {"findings"}, {})
+    stages = ("drift_table", "cir_table", "montecarlo_table", "figures")
+    assert project.due() == ({f"{stage}:measured" for stage in stages} | {"findings"}, {"cir": 3, "particles": 2})
 
 
 def test_a_dry_run_says_why(project):
-    comment(project, "workflow/scripts/cir.py")
-    assert "Updated input files: results/.work/jobs/cir/seeded/code-" in project.run("--dry-run")
+    comment(project, "workflow/scripts/cir_table.py")
+    assert "Updated input files: results/.work/jobs/cir_table/seeded/code-" in project.run("--dry-run")
+
+
+def test_an_edit_to_a_users_function_reruns_its_points_and_no_others(project):
+    (project.folder / "designs.py").write_text(DESIGNS.replace("/ 4", "* 4"))
+    jobs, points = project.due()
+    assert points == {"waveform": 1, "solve": 1, "detect": 1}
+    assert {job.partition(":")[2] for job in jobs} == {"own", ""}
+    printed = project.run("mrp", succeeds=False)
+    assert "the function designs.py:even overspends its budget" in printed
+    assert "Traceback" not in printed
+
+
+def test_a_value_added_to_a_scenarios_axis_computes_only_the_new_point(project):
+    edit(project, "seeded: {", "seeded: {channel: {distance: [30 um, 40 um]}, ")
+    assert project.due()[1] == {"cir": 1, "particles": 1}
+
+
+def test_the_layout_of_a_figure_recomputes_nothing(project):
+    edit(project, "methods: mrp", "methods: mrp\n    plots: {y: bep, bep_floor: 1e-9}")
+    assert project.due() == ({"figures:grid", "resolved_config"}, {})
+
+
+def test_a_new_library_is_reported_and_reruns_nothing(project):
+    (project.folder / "newer/scipy-99.dist-info").mkdir(parents=True)
+    (project.folder / "newer/scipy-99.dist-info/METADATA").write_text("Name: scipy\nVersion: 99")
+    printed = project.run("--dry-run", environment={"PYTHONPATH": str(project.folder / "newer")})
+    assert printed.count("and 99 is installed") == 1
+    assert "Nothing to be done" in printed
+
+
+def test_clean_keeps_just_what_the_config_needs(project, finished):
+    def stored():
+        return {path.relative_to(project.results) for path in project.results.rglob("*") if path.is_file()}
+
+    (project.results / "notes.txt").write_text("mine")
+    project.call([project.python, "-m", "famc", "clean", "my.yaml"], True, {})
+    before = stored()
+    edit(project, "molecules: 500", "molecules: 600")
+    project.due()
+    project.configure(CONFIG)
+    assert stored() > before
+    project.call([project.python, "-m", "famc", "clean", "my.yaml"], True, {})
+    assert not [path for path in stored() - before if path.parts[1] not in ("jobs", "shelf")]
+    assert project.due() == (set(), {})
+    assert project.due("--forceall")[1]["detect"] == 7
+    assert project.tables() == finished.tables()

@@ -1,5 +1,6 @@
 """A batch of bit-stream simulations."""
 
+import math
 from dataclasses import asdict
 
 from famc.detection.bitstream import simulate_bits
@@ -18,6 +19,8 @@ from famc.study.axes import Values
 def send(task: Task[Send], values: Values, solved: Solved) -> list[Row]:
     link, waveform = task.order.recipe.link(values, solved.design.sampling_time), solved.design.waveform
     slots = slots_for(link, waveform, solved.arrivals)
+    if slots.beyond_memory == math.inf:  # Such a stream never settles, and the summary warns of it.
+        return []
     counted = simulate_bits(link, slots, **asdict(task.order.bitstream), stream=digest((link, waveform)))
     return [
         chosen_times(solved.design)

@@ -70,7 +70,7 @@ class _AsTyped(GenerateJsonSchema):
 
     def nullable_schema(self, schema: Any) -> Schema:
         forms = super().nullable_schema(schema)["anyOf"]
-        is_section = forms[0].get("$ref", "").endswith("Keys")
+        is_section = "$ref" in forms[0] and "Axis" not in forms[0]["$ref"]
         return {"anyOf": [*forms, {"type": "boolean"}] if is_section else forms}  # A section can be switched off.
 
     def model_schema(self, schema: Any) -> Schema:

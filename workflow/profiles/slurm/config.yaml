@@ -2,7 +2,7 @@
 executor: slurm
 jobs: 100
 cores: 64 # the most that one job may ask for
-local-cores: 2 # for the short rules that gather tables on the login node
+local-cores: 2 # for the short rules that gather tables and draw figures, on the login node
 scheduler: greedy
 latency-wait: 60
 keep-going: true
@@ -15,13 +15,14 @@ default-resources:
   mem_mb: 1000 * attempt
   runtime: 10 * attempt # minutes
 
-# docs/cluster.md has the measurements behind these.
+# docs/running.md has the measurements behind these.
 set-resources:
-  cir_table: {mem_mb: 1000 * attempt, runtime: 15 * attempt}
-  validity_table: {mem_mb: 800 * attempt, runtime: 30 * attempt}
+  cir_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
+  validity_batch: {mem_mb: 800 * attempt, runtime: 30 * attempt}
   count_particles: {mem_mb: 800 * attempt, runtime: 30 * attempt}
   optimise_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
   solve_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
+  find_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
   detect_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
   bitstream_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
 

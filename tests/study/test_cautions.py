@@ -1,0 +1,70 @@
+import pytest
+
+import famc
+from famc.cli import main
+
+SLOW = "channel: {diffusion: 50 um^2/s%s}\nsweeps: {a: {symbol_duration: 10 s%s}}"
+
+
+def warned_keys(study):
+    return {warning.partition(":")[0] for warning in study.warnings}
+
+
+def test_the_papers_values_are_warned_of_on_another_link(read):
+    study = read(SLOW % ("", ""))
+    keys = ("sampling_time", "peak_time", "flow", "channel.field_mobility")
+    assert warned_keys(study) == {f"sweeps.a.{key}" for key in keys}
+    assert any("valence of 29" in each for each in study.warnings)
+    assert any("sampling_time" in each and "`auto`" in each for each in study.warnings)
+
+
+def test_following_the_remedies_ends_the_warnings(read):
+    assert read(SLOW % (", valence: -8", ", sampling_time: auto, peak_time: auto, flow: none")).warnings == ()
+
+
+def test_a_value_that_plays_no_part_is_not_called_inherited(read):
+    study = read(SLOW % ("", ", methods: no_drift, receivers: absorbing"))
+    assert study.warnings == ()
+    assert set(study.sweeps["a"].inherited) == {"xi", "rx_radius", "distance", "memory", "prior_one", "molecules"}
+
+
+def test_a_scenario_on_another_link_is_warned_of_its_drift_and_duration(read):
+    assert warned_keys(read("scenarios: {a: {channel: {diffusion: 5 um^2/s}}}")) == {
+        "scenarios.a.drift",
+        "scenarios.a.duration",
+    }
+
+
+def test_an_axis_without_effect_is_warned_of(read):
+    assert warned_keys(read("sweeps: {a: {receivers: passive, peak_time: [1 s, 2 s], max_field: 1 V/cm}}")) == {
+        "sweeps.a.peak_time",
+        "sweeps.a.max_field",
+    }
+
+
+def test_an_implausible_value_is_warned_of(read):
+    assert (
+        "channel.diffusion: 7.5e-6 m^2/s is physically implausible"
+        in read("channel: {diffusion: 7.5e-6 m^2/s}\nscenarios: {a: }").warnings[0]
+    )
+    with pytest.warns(famc.FamcWarning, match="distance = 40 is implausible: famc takes SI units"):
+        famc.Channel(distance=40)
+
+
+def test_check_lists_points_inherited_values_and_scales(tmp_path, capsys):
+    (tmp_path / "my.yaml").write_text("sweeps: {a: {xi: [0 V^2*s/cm^2, 200 V^2*s/cm^2], receivers: absorbing}}")
+    main(["check", str(tmp_path / "my.yaml")])
+    printed = capsys.readouterr().out
+    for text in (
+        "16 points",
+        "v·r/D = 0 to 2.67",
+        "peak_time = 0.1 s",
+        "implied valence = 1.95",
+        "0.0889 s",
+        "0.72 K",
+        "Run time",
+    ):
+        assert text in printed
+    assert "sampling_time" not in printed
+    with pytest.raises(SystemExit, match="cannot read"):
+        main(["check", str(tmp_path / "gone.yaml")])

@@ -1,0 +1,38 @@
+"""The shipped examples run, on smaller grids."""
+
+import pandas as pd
+import pytest
+
+from famc.study.config.reader import merge, read_configs
+from famc.study.resolve import load
+from tests.project import ROOT, Project
+
+EXAMPLES = sorted(ROOT.glob("config/examples/*.yaml"))
+SMALLER = {
+    "potassium": {"xi": {"count": 4}, "symbol_duration": {"stop": "1 s"}},
+    "pumped_link": {"xi": "100 V^2*s/cm^2"},
+    "bench": {"xi": "25 V^2*s/cm^2"},
+    "capillary": {"xi": "50 V^2*s/cm^2"},
+    "literal": {"xi": "200 V^2*s/m^2"},
+}
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_only_the_papers_literal_units_are_warned_of(path):
+    assert len(load([path]).warnings) == (path.stem == "literal_si")
+
+
+def test_they_run(tmp_path):
+    config = {"scenarios": {}, "sweeps": {}}
+    for path in EXAMPLES:
+        own = read_configs([path], {})[0]
+        for kind, sections in config.items():
+            for name, keys in own.get(kind, {}).items():
+                smaller = {"particles": 1000} if kind == "scenarios" else SMALLER.get(name, {})
+                sections[name] = merge(merge({"channel": own.get("channel", {})}, keys), smaller)
+    project = Project(tmp_path).configure(config)
+    project.run()
+    for name in config["sweeps"]:
+        summary = pd.read_parquet(project.results / f"sweeps/{name}/summary.parquet")
+        assert summary.log10_bep.le(-0.3).all()
+        assert name == "literal" or summary.bep.min() < 0.01

@@ -1,0 +1,69 @@
+"""A program, a config and a results folder of 1.0.0 keep working."""
+
+import dataclasses
+import inspect
+import json
+import subprocess
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import famc
+from famc.study.config.reference import json_schema
+from tests.project import ROOT, Project
+
+RELEASE = ROOT / "tests/data/release_1_0_0"
+INTERFACE = json.loads((RELEASE / "interface.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", INTERFACE["api"])
+def test_a_public_name_keeps_its_arguments_and_members(name):
+    released, today = INTERFACE["api"][name], getattr(famc, name)
+    fields = [each.name for each in dataclasses.fields(today)] if dataclasses.is_dataclass(today) else []
+    assert set(released["members"]) <= {*dir(today), *fields}
+    if released["arguments"]:
+        arguments = inspect.signature(today).parameters
+        for place, (argument, kind, *default) in enumerate(released["arguments"]):
+            assert kind == "KEYWORD_ONLY" or list(arguments)[place] == argument
+            assert not default or [repr(arguments[argument].default)] == default
+        added = arguments.keys() - {each[0] for each in released["arguments"]}
+        assert all(arguments[each].default is not inspect.Parameter.empty for each in added)
+
+
+def test_every_config_key_remains():
+    schema = json_schema()
+    today = {name.removesuffix("Keys"): each for name, each in (schema["$defs"] | {"Config": schema}).items()}
+    for section, keys in INTERFACE["config"].items():
+        assert set(keys) <= today[section.removesuffix("Keys")]["properties"].keys()
+
+
+@pytest.fixture
+def project(tmp_path):
+    subprocess.run(["tar", "-xf", RELEASE / "project.tar.xz"], cwd=tmp_path, check=True)
+    return Project(tmp_path)
+
+
+def test_its_results_open(project):
+    results = famc.Results(project.results)
+    assert len(results.table("sweeps/grid/summary")) == 38
+    assert results.plot("grid", x="xi").axes[0].lines
+
+
+def test_a_rerun_over_its_results_gives_the_same_rows_and_numbers(project):
+    paths = [path for path in project.results.rglob("*.parquet") if ".work" not in path.parts]
+    before = {path: (pd.read_parquet(path), pq.read_schema(path)) for path in paths}
+    assert len(before) == 11
+    project.run()
+    assert set(INTERFACE["rules"]) <= set(project.run("--list-rules").split())
+    for path, (old, schema) in before.items():
+        new, today = pd.read_parquet(path), pq.read_schema(path)
+        assert list(today)[: len(schema)] == list(schema)
+        assert today.metadata[b"famc.version"].decode() == famc.__version__
+        if path.stem in ("summary", "cir", "drift", "validity") or path.parts[-2:] == ("grid", "waveforms.parquet"):
+            numbers = old.select_dtypes("number").columns
+            rates = [name for name in numbers if name.startswith("log10_")]
+            plain = [name for name in numbers if not any(word in name for word in ("bep", "error", "beyond", "density", "resolution"))]
+            pd.testing.assert_frame_equal(new[plain], old[plain], rtol=1e-7, atol=4e-5 * (path.stem != "drift"))
+            pd.testing.assert_frame_equal(new[rates], old[rates], rtol=0, atol=0.01)
+            pd.testing.assert_frame_equal(new[old.columns].drop(columns=numbers), old.drop(columns=numbers))

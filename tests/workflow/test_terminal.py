@@ -1,0 +1,89 @@
+"""What a person sees of a run, and what is left in its folder."""
+
+import io
+import json
+import re
+import warnings
+
+import pytest
+
+import famc
+from famc.cli import main
+from famc.pipeline.runner import Progress
+from tests.project import ROOT, Project
+
+CONFIG = """
+channel: {diffusion: 50 um^2/s, valence: -8}
+sweeps:
+  slow:
+    xi: 25 V^2*s/cm^2
+    symbol_duration: 10 s
+    receivers: passive
+    methods: [mrp, optimal]
+    bitstream: {max_bits: 100}
+  other: {xi: 25 V^2*s/cm^2, symbol_duration: 10 s, receivers: passive, methods: constant, flow: none, sampling_time: 2 s}
+"""
+
+
+def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
+    project = Project(tmp_path).configure(CONFIG)
+    printed = project.famc("run", "--configfile", "my.yaml")
+    assert len(printed.splitlines()) < 30
+    for text in ("sampling_time: it is omitted", "no better than a guess", "slow, passive: mrp 5.0e-1", "results are in"):
+        assert printed.count(text) == 1
+    assert "rule solve_batch" in (project.results / "logs/snakemake.log").read_text()
+
+    mine = [project.results / name for name in ("sweeps/slow/limits.csv", "figures/slow_limits.png", "sweeps/slow/a.txt")]
+    for path in mine:
+        path.write_text("my own")
+    changed = CONFIG.partition("    methods:")[0] + "    methods: mrp\n    sampling_time: auto\n    flow: none\n"
+    (tmp_path / "my.yaml").write_text(changed, encoding="utf-16")  # which Snakemake itself cannot open
+    printed = project.famc("run", "--configfile", "my.yaml")
+    moved = {path.name for path in (project.results / "outdated").rglob("*.*")}
+    assert moved == {"bitstream.csv", "bitstream.parquet", "slow_optimal.pdf", "slow_optimal.png"}
+    assert all(name in printed for name in [*moved, "left as they were: sweeps/other"])
+    assert all(path.exists() for path in [*mine, project.results / "sweeps/other/summary.parquet"])
+    [row] = famc.Results(project.results).table("sweeps/slow/summary").itertuples()
+    assert row.bep < 1e-7
+    assert 1 < row.sampling_time_s < 10
+
+
+@pytest.mark.parametrize(("text", "message"), [(None, "cannot read"), ("sweeps: {a: [", "my.yaml, line")])
+def test_a_missing_or_broken_config_gets_a_plain_message(tmp_path, text, message):
+    if text:
+        (tmp_path / "my.yaml").write_text(text)
+    with pytest.raises(SystemExit, match=message):
+        main(["run", "--configfile", str(tmp_path / "my.yaml")])
+
+
+def test_a_failure_shows_its_cause(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("def wrong(link, budget):\n    raise ValueError('no such field')")
+    sweep = {"xi": "1 V^2*s/cm^2", "receivers": "passive", "methods": "w", "waveforms": {"w": {"function": "mine.py:wrong"}}}
+    with pytest.raises(famc.FamcError, match=r"(?s)mine.py:wrong raised ValueError on line 2: no such field.*snakemake\.log"):
+        famc.run({"sweeps": {"a": sweep}}, cores=2)
+
+
+def test_a_terminal_gets_one_bar_and_a_file_a_few_lines():
+    plain, terminal = io.StringIO(), io.StringIO()
+    terminal.isatty = lambda: True
+    for stream in (plain, terminal):
+        progress = Progress(stream)
+        for done in range(201):
+            progress(done, 200)
+        progress.close()
+    assert (plain.getvalue().count("\n"), terminal.getvalue().count("\n")) == (10, 1)
+    assert terminal.getvalue().endswith("##] 200 of 200 jobs\n")
+
+
+def test_the_example_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = json.loads((ROOT / "docs/example.ipynb").read_text(encoding="utf-8"))["cells"]
+    names = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", famc.FamcWarning)
+        for cell in cells:
+            if cell["cell_type"] == "code":
+                exec("".join(cell["source"]), names)
+    assert names["summary"].bep.between(0, 0.5, inclusive="neither").all()
+    assert not [name for name, each in names.items() if re.search(" at 0x|array\\(", repr(each)) and name[0] != "_"]
