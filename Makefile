@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 # Further arguments for Snakemake, as in: make run ARGS="--configfile my.yaml"
 ARGS ?=
 REPORT ?= results/report.html
@@ -20,6 +21,7 @@ test-cluster: .venv/ready
 	$(BIN)/pytest -m cluster
 
 test-browser: .venv/ready
+	$(INSTALL) --group browser
 	$(BIN)/pytest -m browser
 
 lint: .venv/ready
@@ -29,7 +31,7 @@ lint: .venv/ready
 	$(BIN)/snakefmt --check Snakefile workflow
 
 bench: .venv/ready
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --group bench
+	$(INSTALL) --group bench
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.run $(ARGS)
 
 reference: .venv/ready
@@ -39,12 +41,16 @@ lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--group dev --output-file requirements.lock pyproject.toml
 
+# Snakemake needs immutables, which has no wheel past Python 3.13. Later ones get that wheel, and use its pure Python.
 .venv/ready: requirements.lock pyproject.toml | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirements requirements.lock --editable .
-	$(BIN)/famc compile
-	touch $@
+	@echo "famc: installing into .venv, and compiling the kernels. This takes a minute or two, once."
+	@grep -v '^immutables=' requirements.lock | $(INSTALL) --compile-bytecode --no-deps --requirements - --editable .
+	@$(INSTALL) --no-deps $$(grep '^immutables=' requirements.lock) \
+		--python-version $$($(BIN)/python -c 'import sys; print("%d.%d" % min(sys.version_info[:2], (3, 13)))')
+	@$(BIN)/famc compile
+	@touch $@
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "famc needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check uv
