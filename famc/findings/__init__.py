@@ -1,1 +1,1 @@
-"""The paper's claims, tested against a run's tables."""
+"""A run's results in words: the user's own link, and the paper's claims tested against the tables."""

@@ -1,106 +1,100 @@
-"""The paper's claims about its channel models."""
+"""The paper's claims about its channel models, and famc's check of its own."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from famc.cir.passive import passive_response
-from famc.design.heuristics import mrp_waveform
-from famc.findings.run import PERIOD, XI, Finding, Outcome, Run, Scenario, place, power
-from famc.model.channel import Channel
-from famc.model.flow import CosineFlow
-from famc.model.link import Link
-from famc.model.response import MODEL_GAP
+from famc.core.spelling import counted
+from famc.findings.design_claims import is_papers_method
+from famc.findings.measures import Reading, paired
+from famc.findings.run import Scenario, Section, Sweep
+from famc.findings.verdicts import Finding, Outcome, counted_cases
+from famc.model.receivers import ABSORBING, RECEIVERS
 from famc.montecarlo.agreement import count_deviations
 
-MAX_DEVIATIONS = 5.0  # the largest of hundreds of bins, so well above the 2 that suits one
+PAPERS_PARTICLES = 10**6
+_STANDARD_ERRORS = 5
+_FEWEST_COUNTED = 100  # Agreement with fewer particles says little.
+_FALSE_ALARM = 1e-3  # the most, over all the times of a scenario
+
+CLOSED_FORM = "The passive closed form tracks particles"
+EDA_ON_A_DRIFT = "The EDA tracks 10⁶ particles under any time-varying drift"
+EDA_ON_MHP = "The EDA is as accurate on MHP's own waveform"
 
 
-def exact_models_match_particles(run: Run) -> Iterator[Finding]:
-    for scenario in run.scenarios:
-        if found := _against_particles(scenario, "passive"):
-            yield Finding("The passive closed form matches particles", f"scenario {scenario.name}", found, found)
-    for scenario in run.scenarios:
-        if found := _against_particles(scenario, "absorbing"):
-            yield Finding("famc's own check: its solver matches particles", f"scenario {scenario.name}", None, found)
+def scenario_findings(scenario: Scenario) -> Iterator[Finding]:
+    for (name, model), rows in scenario.responses.items():
+        receiver = RECEIVERS[name]
+        rows = rows[scenario.in_papers_model(rows, receiver)]
+        if model == "eda" and not scenario.is_steady:  # Under a steady drift the EDA is no approximation.
+            yield from _finding(EDA_ON_A_DRIFT, scenario, _eda_on_a_drift(scenario, name, rows))
+        elif not receiver.binds:
+            yield from _finding(CLOSED_FORM, scenario, against_particles(scenario, name, rows))
 
 
-def eda_tracks_the_truth(run: Run) -> Iterator[Finding]:
-    """The truth is the solver's, or failing that the particles'."""
-    for scenario in run.scenarios:
-        eda, truth, source = (
-            _rows(scenario.cir, "absorbing", "eda"),
-            _rows(scenario.cir, "absorbing", "exact"),
-            "the solver gives",
-        )
-        if truth.empty:
-            truth, source = (
-                scenario.simulated.query("receiver == 'absorbing'").eval("error = 3 * stderr"),
-                "particles give",
-            )
-        if eda.empty or truth.probability.iloc[-1] == 0:
-            continue
-        gaps, share = np.abs(eda.probability.to_numpy() - truth.probability.to_numpy()), truth.probability.iloc[-1]
-        least, most = ((gaps + sign * truth.error.to_numpy()).max() / share for sign in (-1, 1))
-        holds = 1 if most <= MODEL_GAP else 0 if least > MODEL_GAP else np.nan
-        paper = Outcome(holds, f"absorbs {eda.probability.iloc[-1]:.4f}; at worst {gaps.max() / share:.1%} off")
-        margin = truth.error.iloc[-1]
-        exact = Outcome(holds, f"{source} {share:.4f}" + f" ± {margin:.4f}" * bool(margin >= 1e-4))
-        yield Finding(
-            f"The EDA is accurate on this drift (to {MODEL_GAP:.0%})", f"scenario {scenario.name}", paper, exact
-        )
+def sweep_findings(sweep: Sweep) -> Iterator[Finding]:
+    model = Reading.WHOLE_LINK.model(sweep, ABSORBING) or ""
+    eda, reference = (sweep.summary.get((ABSORBING.name, "mrp", each)) for each in ("eda", model))
+    if eda is None or reference is None or not is_papers_method(sweep, ABSORBING, "mrp"):
+        return
+    eda = eda[sweep.in_papers_model(eda, ABSORBING) & (eda.xi > 0)]
+    sides = [rows[sweep.axes(rows)].assign(value=rows.p1, error=rows.p1_error) for rows in (eda, reference)]
+    # Rows that differ in the detector alone are one case.
+    pairs = paired(sweep, *sides).drop_duplicates(["value", "value_other"])
+    pairs = pairs.assign(gap=(pairs.value - pairs.value_other).abs(), share=pairs.value_other)
+    yield from _finding(EDA_ON_MHP, sweep, _eda_outcome(sweep, pairs, model, "p1"))
 
 
-def eda_holds_on_mhp(run: Run) -> Iterator[Finding]:
-    for sweep in run.sweeps:
-        rows = sweep.summary.query("receiver == 'absorbing' and method == 'mrp'")
-        models = dict(list(rows.set_index([XI, PERIOD, "beta", "molecules"], drop=False).groupby("model")))
-        if not {"eda", "exact"} <= models.keys():
-            continue
-        gaps = (models["eda"].p1 - models["exact"].p1).abs()
-        holds = bool((gaps <= MODEL_GAP * models["exact"].p1 + models["exact"].p1_error).all())
-        worst = {model: table.loc[gaps.idxmax()] for model, table in models.items()}
-        paper = f"p1 = {worst['eda'].p1:.4f}, BEP {power(worst['eda'].log10_bep_gaussian)} at {place(worst['eda'])}"
-        truth = f"p1 = {worst['exact'].p1:.4f}, BEP {power(worst['exact'].log10_bep_exact)}"
-        if "monte_carlo" in worst:
-            truth += f"; particles give {worst['monte_carlo'].p1:.4f} ± {worst['monte_carlo'].p1_error:.4f}"
-        claim = f"The EDA is accurate on MHP's own waveform (to {MODEL_GAP:.0%} in p1)"
-        yield Finding(claim, f"sweep {sweep.name}", Outcome(holds, paper), Outcome(holds, truth))
+def _finding(claim: str, section: Section, outcome: Outcome | None) -> Iterator[Finding]:
+    if outcome:
+        yield Finding(claim, section.title, {Reading.WHOLE_LINK: outcome})
 
 
-def units_as_stated(run: Run) -> Iterator[Finding]:
-    if any(sweep.has_paper_link for sweep in run.sweeps):
-        literal = _passive_gap(200, CosineFlow(peak=100 * CosineFlow().peak))
-        outcome = Outcome(
-            abs(literal / 0.11 - 1) < 0.05,
-            f"read in SI, the passive gap at ξ = 200 is {literal:.4f}; read in cm, it is "
-            f"{_passive_gap(2e6, CosineFlow()):.4f}",
-        )
-        yield Finding("Its stated units give its passive gap of 0.11", "the closed form", outcome, outcome)
+def _eda_on_a_drift(scenario: Scenario, receiver: str, eda: pd.DataFrame) -> Outcome | None:
+    """Each point of the scenario is one case, judged at its worst time."""
+    model = "exact" if (receiver, "exact") in scenario.responses else "monte_carlo"
+    reference = scenario.responses[receiver, model] if model == "exact" else scenario.counts[receiver,]
+    axes = scenario.axes(eda)
+    pairs = eda.merge(reference, on=[*axes, "time_s"], suffixes=("", "_other")).assign(point=0)
+    pairs = pairs.rename(columns={"probability": "value", "probability_other": "value_other"})
+    pairs = pairs.assign(gap=(pairs.value - pairs.value_other).abs())
+    points = pairs.groupby([*axes, "point"])
+    worst = pairs.assign(share=points.value_other.transform("max")).loc[points.gap.idxmax()]
+    return _eda_outcome(scenario, worst, model, "an absorbed share of")
 
 
-def _passive_gap(budget: float, flow: CosineFlow) -> float:
-    link, channel = Link(receiver="passive", flow=flow), Channel()
-    drift = flow + mrp_waveform(link, budget).drift(channel.field_mobility)
-    return float(
-        -np.diff(
-            passive_response(channel, drift, link.sampling_time + np.array([0, link.symbol_duration])).probability
-        )[0]
-    )
+def _noise(share: pd.Series, particles: int) -> pd.Series:
+    """The largest difference that so many particles cannot detect. It does not vanish where none is counted."""
+    return _STANDARD_ERRORS * np.sqrt(((share * (1 - share)).clip(lower=0) + 9 / particles) / particles)
 
 
-def _rows(cir: pd.DataFrame, receiver: str, model: str) -> pd.DataFrame:
-    return cir[(cir.receiver == receiver) & (cir.model == model)]
+def _eda_outcome(section: Section, pairs: pd.DataFrame, model: str, noun: str) -> Outcome | None:
+    """By the paper's own test: whether its million particles could tell the EDA's `value` from the other."""
+    allowed = _noise(pairs.share, PAPERS_PARTICLES)
+    if model == "exact":
+        doubt, source = pairs.error + pairs.error_other, "the solver gives"
+    else:
+        doubt, source = (_noise(pairs.share, section.parameters["particles"]) - allowed).clip(lower=0), "particles give"
+    holds = (pairs.gap + doubt <= allowed) & (pairs.share * PAPERS_PARTICLES >= _FEWEST_COUNTED)
+
+    def tell(pair: pd.Series) -> str:
+        return f"it gives {noun} {pair.value:.4g} where {source} {pair.value_other:.4g}{section.at(pair)}"
+
+    return counted_cases(pairs, holds, pairs.gap - doubt > allowed, pairs.gap, tell)
 
 
-def _against_particles(scenario: Scenario, receiver: str) -> Outcome | None:
-    exact = _rows(scenario.cir, receiver, "exact")
-    if exact.empty:
+def against_particles(scenario: Scenario, receiver: str, exact: pd.DataFrame) -> Outcome | None:
+    """Whether some rows of the exact model lie within the particles' noise."""
+    rows = exact.merge(scenario.counts[receiver,].drop(columns="probability"), on=[*scenario.axes(exact), "time_s"])
+    if rows.empty:
         return None
-    counts = scenario.simulated[scenario.simulated.receiver == receiver]["count"].to_numpy()
-    deviations = count_deviations(exact.probability.to_numpy(), exact.error.to_numpy(), counts, scenario.particles)
-    return Outcome(
-        deviations < MAX_DEVIATIONS,
-        f"within {deviations:.1f} standard errors of {scenario.particles:,} particles at every time",
-    )
+    particles, counts = scenario.parameters["particles"], rows["count"].to_numpy()
+    deviations = count_deviations(rows.probability.to_numpy(), rows.error.to_numpy(), counts, particles)
+    size = f"{deviations:.1f} standard errors from {counted(particles, 'particle')}, over {counted(len(rows), 'value')}"
+    if deviations > math.sqrt(2 * math.log(len(rows) / _FALSE_ALARM)):
+        return Outcome(f"up to {size}", fails=1)
+    if counts.max() < _FEWEST_COUNTED:
+        return Outcome(f"too few particles were counted: at most {counts.max()} of {particles:,}", unclear=1)
+    return Outcome(f"at most {size}", holds=1)

@@ -1,194 +1,265 @@
-"""The paper's claims about waveforms and error rates. Each is tested on every sweep that has the points for it."""
+"""The paper's claims about waveforms and error rates, each tested on the rows that lie within the paper's model."""
 
-import math
+import functools
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from famc.findings.run import PER_CM2, PERIOD, XI, Finding, Outcome, Run, Sweep, factor, place, power
+from famc.findings.measures import BEP, GAP, MEASURE, P1, Quantity, Reading, best_over, contest, measure, paired, steps
+from famc.findings.run import Sweep
+from famc.findings.verdicts import Finding, Outcome, counted_cases
+from famc.findings.words import factor, span
+from famc.model.receivers import ABSORBING, PASSIVE, Receiver
+from famc.study.axes import FLOW
 
-Test = Callable[[pd.DataFrame, Sweep], Outcome | None]
-GRID = [XI, PERIOD, "molecules"]
-NEAR_OPTIMAL = 10  # times the optimum's BEP
-_MIN_CURVE = 4  # points
-
-
-def design_findings(run: Run) -> Iterator[Finding]:
-    for claim, receiver, test in _CLAIMS:
-        for sweep in run.sweeps:
-            outcomes = []
-            for exactly in (False, True):
-                rows = sweep.view(exactly)
-                rows = rows[rows.receiver == receiver] if receiver else rows
-                outcomes.append(None if rows.empty else test(rows, sweep))
-            if any(outcomes):
-                yield Finding(claim, f"sweep {sweep.name}", *outcomes)
+_PER_CM2 = 1e4  # V²·s/m² in a V²·s/cm²
+_PAPERS_LINK = ("diffusion", "rx_radius", "distance", "field_mobility", "sampling_time", "peak_time", *FLOW)
+_TUNING = ("beta", "peak_time")  # MHP is judged at its best of these.
+_SLOPE = Quantity("slope", -1, "{:.3g}".format)
+_FEWEST_TO_CORRELATE = 10
 
 
-def _curves(rows: pd.DataFrame, method: str, along: str) -> list[pd.DataFrame]:
-    others = [column for column in (*GRID, "beta") if column != along]
-    groups = rows[rows.method == method].groupby(others, dropna=False)
-    return [curve.sort_values(along) for _, curve in groups if len(curve) >= _MIN_CURVE]
+@dataclass(frozen=True)
+class Trial:
+    """One `quantity` of a sweep under one `reading`, and the `receiver` that the claim is about."""
+
+    sweep: Sweep
+    receiver: Receiver
+    quantity: Quantity
+    reading: Reading
+
+    def rows(self, method: str, receiver: Receiver | None = None) -> pd.DataFrame:
+        """The measures that lie within the paper's model. There may be none."""
+        sweep, receiver = self.sweep, receiver or self.receiver
+        model = self.reading.model(sweep, receiver) or ""
+        rows = sweep.summary.get((receiver.name, method, model))
+        if rows is None or not is_papers_method(sweep, receiver, method):
+            return pd.DataFrame(columns=["xi", "symbol_duration", "beta", "molecules", *MEASURE], dtype=float)
+        return measure(sweep, rows[sweep.in_papers_model(rows, receiver)], model, self.quantity, self.reading)
+
+    def with_field(self, method: str, receiver: Receiver | None = None) -> pd.DataFrame:
+        rows = self.rows(method, receiver)
+        return rows[rows.xi > 0]
+
+    def best_mrp(self, receiver: Receiver | None = None) -> pd.DataFrame:
+        return best_over(self.sweep, self.with_field("mrp", receiver), _TUNING, self.quantity)
+
+    def on_papers_link(self, xi: float) -> pd.DataFrame:
+        """MRP with the paper's own numbers, at a budget in V²·s/cm²."""
+        sweep, rows = self.sweep, self.rows("mrp")
+        # A mobility that is not recorded is derived from an axis.
+        is_known = sweep.parameters["flow"]["kind"] == "flow" and "field_mobility" in sweep.parameters["channel"]
+        return rows[
+            sweep.at_defaults(rows, self.receiver, _PAPERS_LINK) & np.isclose(rows.xi, xi * _PER_CM2) & is_known
+        ]
+
+    def judge(self, pairs: pd.DataFrame, tell: Callable[[pd.Series], str]) -> Outcome | None:
+        """The claim that the first of each pair is the better."""
+        if pairs.empty:
+            return None
+        harm = self.quantity.sign * (pairs.value_other - pairs.value)
+        return counted_cases(pairs, *contest(pairs, self.quantity), harm, tell)
+
+    def against(self, pair: pd.Series) -> str:
+        return f"{self.quantity.spell(pair.value)} against {self.quantity.spell(pair.value_other)}"
 
 
-def _rises_concavely(rows: pd.DataFrame, _: Sweep) -> Outcome | None:
-    curves = _curves(rows, "constant", XI)
-    if not curves:
+def is_papers_method(sweep: Sweep, receiver: Receiver, method: str) -> bool:
+    return not (method == "mrp" and receiver.binds and sweep.parameters["second_phase"] != "opposing")
+
+
+def _improves(method: str, along: str, trial: Trial) -> Outcome | None:
+    sweep, spell = trial.sweep, trial.quantity.spell
+
+    def tell(step: pd.Series) -> str:
+        start, end = (sweep.spelled(along, step[column]) for column in (f"{along}_other", along))
+        change = f"it goes from {spell(step.value_other)} to {spell(step.value)} as {along} goes from {start} to {end}"
+        return change + sweep.at(step, without=[along])
+
+    found = steps(sweep, trial.rows(method), along)
+    return trial.judge(found[found.xi > 0], tell)
+
+
+def _is_concave(trial: Trial) -> Outcome | None:
+    sweep, rises = trial.sweep, steps(trial.sweep, trial.rows("constant"), "xi")
+    if rises.empty:
         return None
-    rising = concave = True
-    for curve in curves:
-        widths, noise = np.diff(curve[XI]), 2 * curve.p1_error.max()
-        slopes = np.diff(curve.p1) / widths
-        rising &= bool((slopes * widths > -noise).all())
-        concave &= bool((np.diff(slopes) < 2 * noise / widths.min()).all())
-    shape = f"{'rises' if rising else 'does not always rise'}, and is {'concave' if concave else 'not concave'} in ξ"
-    return Outcome(
-        rising and concave, f"under a constant field it {shape}: from {curve.p1.iloc[0]:.3f} to {curve.p1.iloc[-1]:.3f}"
+    width = (np.sqrt(rises.xi) - np.sqrt(rises.xi_other)) / np.sqrt(rises.symbol_duration * _PER_CM2)  # V/cm
+    slopes = rises[sweep.axes(rises)].assign(
+        value=(rises.value - rises.value_other) / width,
+        low=(rises.low - rises.high_other) / width,
+        high=(rises.high - rises.low_other) / width,
+        guess=rises.guess & rises.guess_other,
     )
 
+    def tell(bend: pd.Series) -> str:
+        change = f"its slope goes from {bend.value_other:.3g} to {bend.value:.3g} per V/cm"
+        return f"{change} across xi = {sweep.spelled('xi', bend.xi_other)}{sweep.at(bend, without=['xi'])}"
 
-def _is_bell_shaped(rows: pd.DataFrame, sweep: Sweep) -> Outcome | None:
-    channel = sweep.settings["channel"]
-    for curve in _curves(rows, "constant", XI):
-        shift = abs(channel["field_mobility"]) * np.sqrt(curve[XI] / curve[PERIOD]) * sweep.settings["sampling_time"]
-        if shift.min() < 0.5 * channel["distance"] and shift.max() > 1.5 * channel["distance"]:
-            top = curve.loc[curve.p1.idxmax()]
-            evidence = f"p1 peaks at {top.p1:.3f} at ξ = {top[XI] / PER_CM2:g}, and ends at {curve.p1.iloc[-1]:.3f}"
-            return Outcome(bool(top.p1 > max(curve.p1.iloc[[0, -1]])), evidence)
-    return None
+    return Trial(sweep, trial.receiver, _SLOPE, trial.reading).judge(steps(sweep, slopes, "xi"), tell)
 
 
-def _improves_along(along: str, name: str) -> Test:
-    def test(rows: pd.DataFrame, _: Sweep) -> Outcome | None:
-        curves = [curve for curve in _curves(rows, "mrp", along) if curve[XI].max() > 0]
-        if not curves:
-            return None
-        steps = sum(len(curve) - 1 for curve in curves)
-        gap = sum((np.diff(curve.signal_to_isi) > -2 * curve.signal_to_isi_error.max()).sum() for curve in curves)
-        bep = sum((np.diff(curve.log_bep) < 0.005).sum() for curve in curves)
-        last = curves[-1]
-        return Outcome(
-            min(gap, bep) / steps,
-            f"of {steps} steps in {name}, the gap does not fall in {gap}, and the BEP does not rise in {bep}; "
-            f"BEP from {power(last.log_bep.iloc[0])} to {power(last.log_bep.iloc[-1])}",
-        )
-
-    return test
-
-
-def _gap_reaches(stated: float) -> Test:
-    def test(rows: pd.DataFrame, sweep: Sweep) -> Outcome | None:
-        found = rows[(rows.method == "mrp") & np.isclose(rows[XI], 200 * PER_CM2) & np.isclose(rows[PERIOD], 2)]
-        if found.empty or not sweep.has_paper_link:
-            return None
-        gap = found.signal_to_isi.max()
-        return Outcome(bool(abs(gap / stated - 1) < 0.05), f"{gap:.3f}")
-
-    return test
-
-
-def _later_is_better(column: str) -> Test:
-    def test(rows: pd.DataFrame, _: Sweep) -> Outcome | None:
-        richest = rows[(rows.method == "mrp") & (rows[XI] == rows[XI].max())]
-        early, late = (richest[richest.beta == beta].set_index(GRID, drop=False) for beta in (0.5, 0.8))
-        if early.empty or late.empty:
-            return None
-        gain = (late[column] - early[column]).dropna() * (-1 if column == "log_bep" else 1)
-        if (gain == 0).all():
-            return Outcome(
-                False, f"no difference at ξ = {rows[XI].max() / PER_CM2:g}: the first phase takes the whole budget"
-            )
-        pair = [each.loc[gain.idxmin()] for each in (late, early)]
-        spell = power if column == "log_bep" else "{:.4f}".format
-        evidence = f"{spell(pair[0][column])} against {spell(pair[1][column])} at {place(pair[0].drop('beta'))}"
-        noise = 0.02 if column == "log_bep" else 2 * late.signal_to_isi_error.max()
-        return Outcome((gain > 0).mean() if gain.abs().max() > noise else math.nan, evidence)
-
-    return test
-
-
-def _best_by(rows: pd.DataFrame, methods: list[str], column: str = "log_bep") -> pd.Series:
-    chosen = rows[rows.method.isin(methods) & (rows[XI] > 0)].groupby(GRID)[column]
-    return chosen.min() if column == "log_bep" else chosen.max()
-
-
-def _beats_baselines(rows: pd.DataFrame, _: Sweep) -> Outcome | None:
-    lead = (_best_by(rows, ["no_drift", "constant"]) - _best_by(rows, ["mrp"])).dropna()
-    if lead.empty or "constant" not in set(rows.method):
+def _is_bell_shaped(trial: Trial) -> Outcome | None:
+    """A curve that only rises, or only falls, may be one side of a bell."""
+    found = steps(trial.sweep, trial.rows("constant"), "xi")
+    if found.empty:
         return None
-    return Outcome(
-        (lead > 0).mean(),
-        f"lower BEP at {(lead > 0).sum()} of {len(lead)} points, by factors of {factor(lead.min())} to "
-        f"{factor(lead.max())}",
-    )
+    rises, falls = contest(found, P1)
+    turns = pd.DataFrame({"rise": found.xi.where(rises), "fall": found.xi.where(falls)}).groupby(found.curve)
+    first, last, curves = turns.min(), turns.max(), found.groupby("curve").value
+    tops = found.loc[curves.idxmax()].set_index("curve").assign(end=curves.last())
+    holds, fails = last.rise < first.fall, last.rise > first.fall
+
+    def tell(top: pd.Series) -> str:
+        return f"p1 ends at {top.end:.3g}, after a peak of {top.value:.3g}{trial.sweep.at(top)}"
+
+    return counted_cases(tops[holds | fails], holds[holds | fails], fails[holds | fails], tops.end[holds | fails], tell)
 
 
-def _is_near_optimal(rows: pd.DataFrame, sweep: Sweep) -> Outcome | None:
-    settings = sweep.settings
-    # An optimum is one on the exact model, and a limit that MRP ignores would make the contest unfair.
+def _reaches(stated: float, last_digit: float, trial: Trial) -> Outcome | None:
+    """To the digits that the paper gives."""
+    rows = trial.on_papers_link(xi=200)
+    rows = rows[trial.sweep.at_defaults(rows, trial.receiver, ["symbol_duration", "beta"])]
+    least, most = stated - last_digit / 2, stated + last_digit / 2
+    holds, fails = (rows.low >= least) & (rows.high <= most), (rows.high < least) | (rows.low > most)
+    return counted_cases(rows, holds, fails, (rows.value - stated).abs(), lambda row: f"it is {row.value:.3f}")
+
+
+def _late_and_early(trial: Trial, rows: pd.DataFrame) -> pd.DataFrame:
+    late, early = (rows[np.isclose(rows.beta, beta)].drop(columns="beta") for beta in (0.8, 0.5))
+    return paired(trial.sweep, late, early)
+
+
+def _later_is_better(trial: Trial) -> Outcome | None:
+    """Where the first phase takes the whole budget, the two waveforms are one."""
+    pairs = _late_and_early(trial, trial.with_field("mrp"))
+    return trial.judge(pairs[pairs.value != pairs.value_other], lambda pair: trial.against(pair) + trial.sweep.at(pair))
+
+
+def _later_is_better_at_25(trial: Trial) -> Outcome | None:
+    """The paper reports a difference at this very point, so that none refutes it."""
+    pairs = _late_and_early(trial, trial.on_papers_link(xi=25))
+    if pairs.empty:
+        return None
+    better, worse = contest(pairs, BEP)
+    same = (pairs.value == pairs.value_other) & ~pairs.guess
+
+    def tell(pair: pd.Series) -> str:
+        cause = ": the first phase takes the whole budget" if pair.value == pair.value_other else ""
+        return trial.against(pair) + trial.sweep.at(pair, without=["xi"]) + cause
+
+    return counted_cases(pairs, better, worse | same, pairs.value - pairs.value_other, tell)
+
+
+def _beats_baselines(trial: Trial) -> Outcome | None:
+    mrp, constant, still = trial.best_mrp(), trial.rows("constant"), trial.rows("no_drift")
+    if mrp.empty or constant.empty:
+        return None
+    if not still.empty:
+        both = paired(trial.sweep, constant, still)
+        lowest = {name: np.minimum(both[name], both[f"{name}_other"]) for name in MEASURE}
+        constant = both[trial.sweep.axes(both)].assign(**lowest)
+    return trial.judge(paired(trial.sweep, mrp, constant), lambda pair: trial.against(pair) + trial.sweep.at(pair))
+
+
+def _absorbing_is_better(trial: Trial) -> Outcome | None:
+    """A BEP is compared at the paper's numbers of molecules."""
+    sides = []
+    for receiver in (ABSORBING, PASSIVE):
+        rows = trial.best_mrp(receiver)
+        rows = rows[rows.molecules == receiver.molecules] if trial.quantity is BEP else rows
+        if rows.empty:
+            return None
+        sides.append(rows.drop(columns="molecules", errors="ignore"))
+    return trial.judge(paired(trial.sweep, *sides), lambda pair: trial.against(pair) + trial.sweep.at(pair))
+
+
+def _distance_from_optimum(trial: Trial) -> Outcome | None:
+    """Only from an optimum that was made for this reading, and under no limit that MRP ignores."""
+    sweep, mrp, optimal = trial.sweep, trial.best_mrp(), trial.rows("optimal")
+    keys = sweep.parameters
     if (
-        (rows.model != "exact").any()
-        or settings["objective"] != "bep"
-        or settings["max_field"]
-        or settings["zero_mean"]
+        mrp.empty
+        or optimal.empty
+        or keys["objective"] != trial.reading.value
+        or keys["zero_mean"]
+        or keys["optimal_across"]
     ):
         return None
-    excess = (_best_by(rows, ["mrp"]) - _best_by(rows, ["optimal"])).dropna()
-    if excess.empty or not rows.log_bep.equals(rows.log10_bep_exact):
+    pairs = paired(sweep, mrp, optimal[sweep.at_defaults(optimal, trial.receiver, ["max_field"])])
+    pairs = pairs[~(pairs.guess & pairs.guess_other) & np.isfinite(pairs.value - pairs.value_other)]
+    if pairs.empty:
         return None
-    near, worst = excess < math.log10(NEAR_OPTIMAL), dict(zip(GRID, excess.idxmax(), strict=True))
+    excess = pairs.value - pairs.value_other
+    worst = pairs.loc[excess.idxmax()]
     return Outcome(
-        near.mean(),
-        f"true at {near.sum()} of {len(near)} points; the worst is {factor(excess.max())} times, at {place(worst)}",
+        f"its BEP is {span(excess, factor)} times the optimum's; at worst, {trial.against(worst)}{sweep.at(worst)}"
     )
 
 
-def _absorbing_is_better(column: str) -> Test:
-    def test(rows: pd.DataFrame, _: Sweep) -> Outcome | None:
-        if set(rows.receiver) != {"absorbing", "passive"} or rows.groupby("receiver").molecules.nunique().max() > 1:
-            return None
-        absorbing, passive = (
-            _best_by(each, ["mrp"], column).droplevel("molecules") for _, each in rows.groupby("receiver")
-        )
-        wins = ((passive - absorbing) * (1 if column == "log_bep" else -1)).dropna() > 0
-        if wins.empty:
-            return None
-        spell, last = power if column == "log_bep" else "{:.3f}".format, wins.index[-1]
-        sent = " and ".join(f"{count:,}" for count in rows.groupby("receiver").molecules.first())
-        return Outcome(
-            wins.mean(),
-            f"true at {wins.sum()} of {len(wins)} points; {spell(absorbing[last])} against {spell(passive[last])} at "
-            f"{place(dict(zip(GRID, last, strict=False)))}" + f", with N = {sent}" * (column == "log_bep"),
-        )
-
-    return test
-
-
-def _p1_decides(rows: pd.DataFrame, _: Sweep) -> Outcome | None:
-    rows = rows[rows.method != "optimal"].drop_duplicates(["p1", "log_bep"]).query("log_bep > -1e9")
-    if len(rows) < 10 or rows.molecules.nunique() > 1 or rows.p1.nunique() < 2 or rows.log_bep.nunique() < 2:
+def _share_explained(trial: Trial) -> Outcome | None:
+    """Among designs that one detector reads."""
+    sweep, designs = trial.sweep, []
+    if any(map(sweep.varies, ("molecules", "memory", "prior_one"))):
         return None
-    explained = rows.p1.corr(rows.log_bep) ** 2
-    return Outcome(bool(explained > 0.8), f"{explained:.0%} over {len(rows)} designs")
+    for method in ("no_drift", "constant", "mrp"):
+        beps, shares = trial.rows(method), Trial(sweep, trial.receiver, P1, trial.reading).rows(method)
+        if not beps.empty:
+            designs.append(paired(sweep, beps[~beps.guess & np.isfinite(beps.value)], shares)[["value", "value_other"]])
+    found = pd.concat(designs).drop_duplicates() if designs else pd.DataFrame()
+    if len(found) < _FEWEST_TO_CORRELATE or found.nunique().min() < 2:
+        return None
+    explained = found.value.corr(found.value_other) ** 2
+    return Outcome(f"p1 explains {explained:.0%} of the variance of log BEP over {len(found):,} designs")
 
 
-_CLAIMS: list[tuple[str, str | None, Test]] = [
-    ("A stronger field raises the absorbing receiver's p1, toward saturation", "absorbing", _rises_concavely),
-    ("The passive receiver's p1 is bell-shaped in the field", "passive", _is_bell_shaped),
-    ("p1 decides the absorbing receiver's BEP (over 80% of the variance of its logarithm)", "absorbing", _p1_decides),
-    ("More energy always improves MHP", "absorbing", _improves_along(XI, "ξ")),
-    ("More energy always improves MSP", "passive", _improves_along(XI, "ξ")),
-    ("A longer symbol improves MHP", "absorbing", _improves_along(PERIOD, "T_b")),
-    ("A longer symbol improves MSP", "passive", _improves_along(PERIOD, "T_b")),
-    ("MHP's signal-to-ISI gap nears 0.8 by ξ = 200 (to 5%)", "absorbing", _gap_reaches(0.8)),
-    ("MSP's signal-to-ISI gap reaches 0.11 at ξ = 200 (to 5%)", "passive", _gap_reaches(0.11)),
-    ("β = 0.8 gives a wider gap than β = 0.5", "absorbing", _later_is_better("signal_to_isi")),
-    ("β = 0.8 gives a lower BEP than β = 0.5", "absorbing", _later_is_better("log_bep")),
-    ("MHP beats the baselines", "absorbing", _beats_baselines),
-    ("MSP beats the baselines", "passive", _beats_baselines),
-    (f"MHP is near-optimal (within {NEAR_OPTIMAL} times the best BEP)", "absorbing", _is_near_optimal),
-    (f"MSP is near-optimal (within {NEAR_OPTIMAL} times the best BEP)", "passive", _is_near_optimal),
-    ("The absorbing receiver has the wider gap", None, _absorbing_is_better("signal_to_isi")),
-    ("The absorbing receiver has the lower BEP", None, _absorbing_is_better("log_bep")),
+@dataclass(frozen=True)
+class Claim:
+    """Its `test` follows a trend or a figure that needs `fixed_times`, or else holds for `auto` ones too."""
+
+    text: str
+    receiver: Receiver
+    quantity: Quantity
+    test: Callable[[Trial], Outcome | None]
+    fixed_times: bool = True
+
+
+_with_field = functools.partial(_improves, "constant", "xi")
+_with_energy = functools.partial(_improves, "mrp", "xi")
+_with_duration = functools.partial(_improves, "mrp", "symbol_duration")
+CLAIMS = [
+    Claim("A stronger field raises the absorbing receiver's p1", ABSORBING, P1, _with_field),
+    Claim("The absorbing receiver's p1 is concave in the field", ABSORBING, P1, _is_concave),
+    Claim("The passive receiver's p1 is bell-shaped in the field", PASSIVE, P1, _is_bell_shaped),
+    Claim("More energy always widens MHP's gap", ABSORBING, GAP, _with_energy),
+    Claim("More energy always lowers MHP's BEP", ABSORBING, BEP, _with_energy),
+    Claim("More energy widens MSP's gap", PASSIVE, GAP, _with_energy),
+    Claim("A longer symbol widens MHP's gap", ABSORBING, GAP, _with_duration),
+    Claim("A longer symbol lowers MHP's BEP", ABSORBING, BEP, _with_duration),
+    Claim("A longer symbol widens MSP's gap", PASSIVE, GAP, _with_duration),
+    Claim("A longer symbol lowers MSP's BEP", PASSIVE, BEP, _with_duration),
+    Claim("MHP's gap nears 0.8 at ξ = 200", ABSORBING, GAP, functools.partial(_reaches, 0.8, 0.1)),
+    Claim("MSP's gap is about 0.11 at ξ = 200", PASSIVE, GAP, functools.partial(_reaches, 0.11, 0.01)),
+    Claim("With energy to spare, β = 0.8 gives a wider gap than β = 0.5", ABSORBING, GAP, _later_is_better),
+    Claim("With energy to spare, β = 0.8 gives a lower BEP than β = 0.5", ABSORBING, BEP, _later_is_better),
+    Claim("At ξ = 25, β = 0.8 gives a lower BEP than β = 0.5", ABSORBING, BEP, _later_is_better_at_25),
+    Claim("MHP has a lower BEP than the baselines", ABSORBING, BEP, _beats_baselines, fixed_times=False),
+    Claim("MSP has a lower BEP than the baselines", PASSIVE, BEP, _beats_baselines, fixed_times=False),
+    Claim("MHP has a wider gap than MSP", ABSORBING, GAP, _absorbing_is_better),
+    Claim("MHP with N = 100 has a lower BEP than MSP with N = 1,000", ABSORBING, BEP, _absorbing_is_better),
+    Claim("MHP is near-optimal", ABSORBING, BEP, _distance_from_optimum, fixed_times=False),
+    Claim("MSP is near-optimal", PASSIVE, BEP, _distance_from_optimum, fixed_times=False),
+    Claim("p1 is the primary determinant of the absorbing receiver's BEP", ABSORBING, BEP, _share_explained),
 ]
+
+
+def design_findings(sweep: Sweep) -> Iterator[Finding]:
+    for claim in CLAIMS:
+        if claim.fixed_times and sweep.auto:
+            continue
+        readings = [each for each in Reading if claim.quantity is BEP or each is not Reading.PAPERS_CHANNEL]
+        outcomes = {each: claim.test(Trial(sweep, claim.receiver, claim.quantity, each)) for each in readings}
+        if found := {reading: outcome for reading, outcome in outcomes.items() if outcome}:
+            yield Finding(claim.text, sweep.title, found)

@@ -1,4 +1,4 @@
-"""A page of headings, paragraphs and tables, as Markdown and as HTML."""
+"""A page of headings, paragraphs, lists and tables, as Markdown and as HTML."""
 
 import html
 import re
@@ -22,19 +22,31 @@ class Table:
     header: list[str]
     rows: list[list[str]]
 
+    def without_blanks(self) -> "Table":
+        """Without the columns that no row fills."""
+        kept = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
+        return Table([self.header[i] for i in kept], [[row[i] for i in kept] for row in self.rows])
 
-Block = Heading | Table | str
+
+@dataclass(frozen=True)
+class Bullets:
+    items: list[str]
+
+
+Block = Heading | Table | Bullets | str
 
 
 def as_markdown(page: list[Block]) -> str:
     def plain(text: str) -> str:
-        return re.sub(r"[\\|*`<\[]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+        return re.sub(r"[\\|*`<\[&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.splitlines()))
 
     def block(item: Block) -> str:
         if isinstance(item, Table):
             return "\n".join(
                 f"| {' | '.join(map(plain, row))} |" for row in [item.header, ["---"] * len(item.header), *item.rows]
             )
+        if isinstance(item, Bullets):
+            return "\n".join(f"- {plain(each)}" for each in item.items)
         return f"{'#' * item.level} {plain(item.text)}" if isinstance(item, Heading) else plain(item)
 
     return "\n\n".join(map(block, page)) + "\n"
@@ -52,6 +64,8 @@ def as_html(page: list[Block]) -> str:
                 + "\n".join(f"<tr>{''.join(element(tag, cell) for cell in row)}</tr>" for tag, row in rows)
                 + "</table>"
             )
+        if isinstance(item, Bullets):
+            return f"<ul>{''.join(element('li', each) for each in item.items)}</ul>"
         return element(f"h{item.level}", item.text) if isinstance(item, Heading) else element("p", item)
 
     body = "\n".join(map(block, page))

@@ -1,118 +1,170 @@
-"""A run's tables, and the form that a finding takes."""
+"""A run's tables. In their frames an axis's column has the setting's name, and is left out where it plays no part."""
 
+import functools
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from famc.files.frames import read_frame
-from famc.model.channel import Channel
-from famc.model.flow import CosineFlow
+from famc.findings.preface import Preface
+from famc.findings.words import typeset
+from famc.model.receivers import RECEIVERS, Receiver
+from famc.model.settings import Needs
+from famc.study.axes import AXES, CHANNEL, describe, spell
 
-XI, PERIOD = "xi_v2_s_per_m2", "symbol_duration_s"
-MOSTLY = 0.8
-PER_CM2 = 1e4  # V²·s/m² in a V²·s/cm²
+LABELS = ("receiver", "method", "model")
+_BEYOND_THE_PAPER = (*(name for name, each in CHANNEL.items() if each.extension), "degradation", "background")
+_SUMMARY = [
+    *("p1", "p1_error", "p2", "signal_to_isi", "signal_to_isi_error", "converged", "log10_bep_gaussian"),
+    *("log10_bep", "bep_low", "bep_high", "log10_bep_exact", "bep_exact_low", "bep_exact_high"),
+]
+_VELOCITY = ["vx_m_per_s", "vy_m_per_s", "vz_m_per_s"]
 
 
-@dataclass(frozen=True)
-class Scenario:
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """`parameters` are those that its tables record."""
+
     name: str
-    cir: pd.DataFrame
-    simulated: pd.DataFrame
-    particles: int
-
-
-@dataclass(frozen=True)
-class Sweep:
-    name: str
-    summary: pd.DataFrame
-    settings: dict[str, Any]
-
-    def view(self, exactly: bool) -> pd.DataFrame:
-        """The truth's rows or the paper's, with log10 of the BEP that each would quote as `log_bep`."""
-        rows = self.summary
-        rows = rows[(rows.receiver == "passive") | (rows.model == ("exact" if exactly else "eda"))]
-        return rows.assign(log_bep=rows.log10_bep_exact if exactly else rows.log10_bep_gaussian).dropna(
-            subset="log_bep"
-        )
+    parameters: Mapping[str, Any]
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def has_paper_link(self) -> bool:
-        flow, paper = (
-            self.settings["flow"],
-            asdict(Channel()) | asdict(CosineFlow()) | {"peak_time": 0.1, "sampling_time": 0.1},
-        )
-        own = self.settings | self.settings["channel"] | flow
-        return flow["kind"] == "flow" and all(
-            math.isclose(own[key], value, rel_tol=1e-3) for key, value in paper.items()
-        )
+    def title(self) -> str:
+        return f"{type(self).__name__.lower()} {self.name}"
+
+    @functools.cached_property
+    def auto(self) -> list[str]:
+        """The times that a search chose. Their columns are results, and not axes."""
+        return [name for name in AXES if self.parameters.get(name) == "auto"]
+
+    def axes(self, rows: pd.DataFrame) -> list[str]:
+        return [name for name in AXES if name in rows and name not in self.auto]
+
+    def stated(self, name: str) -> Any:
+        """A setting's one value or its list, with None for `none`, and NaN if it is not recorded."""
+        flow = {f"flow_{key}": value for key, value in self.parameters.get("flow", {}).items()}
+        return {**self.parameters, **self.parameters["channel"], **flow}.get(name, math.nan)
+
+    def varies(self, name: str) -> bool:
+        stated = self.stated(name)
+        lists = stated.values() if isinstance(stated, dict) else [stated]
+        return any(isinstance(each, list) and len(each) > 1 for each in lists)
+
+    def setting(self, rows: pd.DataFrame, name: str) -> pd.Series:
+        """Its value in each row, with infinity for `none`, and NaN where it has no one value."""
+        if name in rows:
+            return rows[name]
+        stated = self.stated(name)
+        value = math.inf if stated is None else stated if isinstance(stated, int | float) else math.nan
+        return pd.Series(float(value), rows.index)
+
+    def at_defaults(self, rows: pd.DataFrame, receiver: Receiver, names: Iterable[str]) -> pd.Series:
+        """Which rows have the paper's value of each of these settings, where it plays a part."""
+        found = pd.Series(True, rows.index)
+        for name in names:
+            if AXES[name].needs in receiver.traits | Needs.FIELD | Needs.FLOW:
+                values, default = self.setting(rows, name), AXES[name].default
+                found &= values.isna() | np.isclose(values, math.inf if default is None else default, 1e-4, 0)
+        return found
+
+    def in_papers_model(self, rows: pd.DataFrame, receiver: Receiver) -> pd.Series:
+        """Which rows have nothing that the paper leaves out. Their numbers need not be the paper's."""
+        if receiver.releases or self.parameters.get("running_phase"):
+            return pd.Series(False, rows.index)
+        return self.at_defaults(rows, receiver, _BEYOND_THE_PAPER)
+
+    def spelled(self, name: str, value: float) -> str:
+        return typeset(spell(name, value, self.units))
+
+    def place(self, row: pd.Series, without: Collection[str] = ()) -> str:
+        """A row's values of the axes that vary, and the times that were chosen for it."""
+        present = [name for name in AXES if name not in without and pd.notna(row.get(name))]
+        values = {name: row[name] for name in present if self.varies(name)}
+        values |= {name: float(f"{row[name]:.3g}") for name in present if name in self.auto}
+        return typeset(describe(values, self.units))
+
+    def at(self, row: pd.Series, without: Collection[str] = ()) -> str:
+        """`place`, to end a sentence."""
+        place = self.place(row, without)
+        return f", at {place}" if place else ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Section):
+    """`responses` are by receiver and model, and `counts` by receiver. The drift `is_steady` if it never changes."""
+
+    responses: Mapping[tuple[str, ...], pd.DataFrame]
+    counts: Mapping[tuple[str, ...], pd.DataFrame]
+    is_steady: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep(Section):
+    """`summary` and `limits` are by receiver, method and model."""
+
+    summary: Mapping[tuple[str, ...], pd.DataFrame]
+    limits: Mapping[tuple[str, ...], pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def receivers(self) -> list[Receiver]:
+        return [RECEIVERS[name] for name in dict.fromkeys(key[0] for key in self.summary)]
+
+    def methods(self, receiver: Receiver) -> list[str]:
+        return list(dict.fromkeys(method for name, method, _ in self.summary if name == receiver.name))
+
+    def best_model(self, receiver: Receiver) -> str | None:
+        """The most trustworthy of those that give it rows."""
+        present = {model for name, _, model in self.summary if name == receiver.name}
+        return next((model for model in ("exact", "monte_carlo", "eda") if model in present), None)
 
 
 @dataclass(frozen=True)
 class Run:
+    preface: Preface
     scenarios: list[Scenario]
     sweeps: list[Sweep]
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What one model says of a claim: the share of the points tested at which it holds (NaN if unclear), and why."""
-
-    share: float
-    evidence: str
-
-    @property
-    def word(self) -> str:
-        if math.isnan(self.share):
-            return "Too close to call"
-        return "Holds" if self.share == 1 else "Mostly holds" if self.share >= MOSTLY else "Does not hold"
-
-
-@dataclass(frozen=True)
-class Finding:
-    claim: str
-    tested_on: str
-    paper: Outcome | None
-    exact: Outcome | None
-
-    @property
-    def verdict(self) -> str:
-        if self.paper and not self.exact:
-            return f"{self.paper.word} in the paper's model; not checked exactly"
-        if self.paper and self.exact and self.exact.share < MOSTLY <= self.paper.share:
-            return f"{self.paper.word} only in the paper's model"
-        return self.exact.word if self.exact else "Not tested"
-
-
-def read_run(output_dir: Path, scenarios: list[str], sweeps: list[str]) -> Run:
-    def scenario(name: str) -> Scenario:
-        (cir, _), (simulated, settings) = (
-            read_frame(output_dir / "scenarios" / name / f"{table}.parquet") for table in ("cir", "monte_carlo")
-        )
-        return Scenario(name, cir, simulated, settings["particles"])
-
+def read_run(output_dir: Path, preface: Preface) -> Run:
     return Run(
-        list(map(scenario, scenarios)),
-        [Sweep(name, *read_frame(output_dir / "sweeps" / name / "summary.parquet")) for name in sweeps],
+        preface,
+        [_read_scenario(output_dir / "scenarios" / name, units) for name, units in preface.scenarios.items()],
+        [_read_sweep(output_dir / "sweeps" / name, units) for name, units in preface.sweeps.items()],
     )
 
 
-def power(log10: float) -> str:
-    """A number such as 2.5e-14, from its logarithm."""
-    if not math.isfinite(log10):
-        return "0"
-    mantissa, _, carry = f"{10 ** (log10 % 1):.1e}".partition("e")
-    return f"{mantissa}e{math.floor(log10) + int(carry)}"
-
-
-def factor(log10: float) -> str:
-    return f"{10**log10:.3g}" if abs(log10) < 2.99 else power(log10)
-
-
-def place(row: Any) -> str:
-    words = [f"ξ = {row[XI] / PER_CM2:g}", f"T_b = {row[PERIOD]:g} s"]
-    return ", ".join(
-        words + [f"{name} = {row[key]:g}" for key, name in (("beta", "β"), ("molecules", "N")) if row.get(key, -1) >= 0]
+def _read_scenario(folder: Path, units: Mapping[str, str]) -> Scenario:
+    responses, _ = _read(folder / "cir.parquet", ["time_s", "probability", "error"])
+    counts, parameters = _read(folder / "monte_carlo.parquet", ["time_s", "probability", "count"])
+    drift, _ = read_frame(folder / "drift.parquet", ["start_s", *_VELOCITY])
+    is_steady = not drift[_VELOCITY].diff()[drift.start_s > 0].to_numpy().any()
+    return Scenario(
+        name=folder.name, parameters=parameters, units=units, responses=responses, counts=counts, is_steady=is_steady
     )
+
+
+def _read_sweep(folder: Path, units: Mapping[str, str]) -> Sweep:
+    summary, parameters = _read(folder / "summary.parquet", _SUMMARY)
+    limits = _read(folder / "limits.parquet", ["status", "failing_values"])[0] if parameters.get("find") else {}
+    return Sweep(name=folder.name, parameters=parameters, units=units, summary=summary, limits=limits)
+
+
+def _read(path: Path, results: list[str]) -> tuple[dict[tuple[str, ...], pd.DataFrame], dict[str, Any]]:
+    rows, parameters = read_frame(path, [*LABELS, *(each.column for each in AXES.values()), *results])
+    return split(rows.rename(columns={each.column: name for name, each in AXES.items()})), parameters
+
+
+def split(rows: pd.DataFrame) -> dict[tuple[str, ...], pd.DataFrame]:
+    """A table's rows by their labels, in the table's order."""
+    labels, axes = [name for name in LABELS if name in rows], [name for name in AXES if name in rows]
+    parts = {}
+    for key, part in rows.astype(dict.fromkeys(axes, float)).groupby(labels, sort=False):
+        idle = [name for name in axes if part[name].isna().all()]
+        parts[tuple(map(str, key))] = part.drop(columns=[*labels, *idle])
+    return parts

@@ -1,28 +1,53 @@
 """The sweeps' summaries as a page to read in a browser."""
 
-import math
+import functools
+from collections.abc import Callable
 
+import pandas as pd
+
+from famc.core.spelling import power
 from famc.findings.render import Block, Heading, Table
-from famc.findings.run import PER_CM2, PERIOD, XI, Run, power
+from famc.findings.run import LABELS, Run, Sweep
+from famc.findings.words import a_few
+from famc.study.axes import AXES
 
-_MAX_ROWS = 1000
+_MAX_ROWS = 1000  # of a sweep
+_NUMBER = "{:.5g}".format
+_RESULTS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "log10_bep": ("bep", power),
+    "log10_bep_exact": ("bep_exact", power),
+    "log10_bep_gaussian": ("bep_gaussian", power),
+    "p1": ("p1", _NUMBER),
+    "p2": ("p2", _NUMBER),
+    "signal_to_isi": ("signal_to_isi", _NUMBER),
+}
+_INTRODUCTION = (
+    "bep is the error rate of the whole link. bep_exact is that of the paper's channel, which ends after “memory” "
+    "symbols, and bep_gaussian is its Gaussian approximation. A setting is blank where it plays no part. The CSV "
+    "files have every row and column, in SI units."
+)
 
 
 def summaries_page(run: Run) -> list[Block]:
-    page: list[Block] = [Heading(1, "Sweep summaries"), "The CSV files have every row and column, in SI units."]
+    page: list[Block] = [Heading(1, "Sweep summaries"), _INTRODUCTION if run.sweeps else "This run has no sweep."]
     for sweep in run.sweeps:
-        rows = sweep.summary.head(_MAX_ROWS)
-        columns = {"Receiver": rows.receiver, "Method": rows.method, "Model": rows.model}
-        numbers = {"ξ (V²·s/cm²)": rows[XI] / PER_CM2, "T_b (s)": rows[PERIOD], "β": rows.beta, "N": rows.molecules}
-        numbers |= {name: rows[name] for name in ("p1", "p2", "p3") if name in rows} | {"p1 − p2": rows.signal_to_isi}
-        columns |= {
-            name: ["" if math.isnan(value) else f"{value:.5g}" for value in each] for name, each in numbers.items()
-        }
-        for name, logs in (("Gaussian BEP", rows.log10_bep_gaussian), ("Exact BEP", rows.log10_bep_exact)):
-            columns[name] = ["" if math.isnan(value) else power(value) for value in logs]
-        shown = f" (the first {_MAX_ROWS:,} of {len(sweep.summary):,} rows)" * (len(rows) < len(sweep.summary))
-        page += [
-            Heading(2, sweep.name + shown),
-            Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)]),
-        ]
+        table, total = _table(sweep), sum(map(len, sweep.summary.values()))
+        shown = f" ({len(table.rows):,} of its {total:,} rows)" if len(table.rows) < total else ""
+        page += [Heading(2, sweep.name + shown), table]
     return page
+
+
+def _table(sweep: Sweep) -> Table:
+    """A large one is thinned, so that every receiver, method and model has rows."""
+    is_small = sum(map(len, sweep.summary.values())) <= _MAX_ROWS
+    count = _MAX_ROWS if is_small else max(_MAX_ROWS // len(sweep.summary), 1)
+    parts = [a_few(rows, count).assign(**dict(zip(LABELS, key, strict=True))) for key, rows in sweep.summary.items()]
+    rows = pd.concat(parts).sort_index()
+    columns = {name: (name, str) for name in LABELS}
+    axes = {name: (name, functools.partial(sweep.spelled, name)) for name in AXES if name in rows}
+    texts = {
+        title: ["" if pd.isna(value) else spell(value) for value in rows[column]]
+        for column, (title, spell) in {**columns, **axes, **_RESULTS}.items()
+        if column in rows
+    }
+    return Table(list(texts), [list(row) for row in zip(*texts.values(), strict=True)])

@@ -1,22 +1,32 @@
+from famc.findings.preface import Preface
+
+
+def preface(study):
+    units = ({name: each.units for name, each in kind.items()} for kind in (study.scenarios, study.sweeps))
+    return Preface(tuple(study.overviews()), study.warnings, *units)
+
+
 rule findings:
     input:
-        lambda w: plan.job("findings", "all", {"scenarios": list(plan.scenarios), "sweeps": list(plan.sweeps)}),
+        lambda w: plan.job("findings", "all", preface(plan.study)),
+        TARGETS["drift"],
         TARGETS["cir"],
         TARGETS["montecarlo"],
         expand(rules.summary_table.output[0], name=plan.sweeps),
+        TARGETS["limits"],
     output:
         plan.path("findings.md"),
         report(
             plan.path("findings.html"),
             caption="../report/findings.rst",
             category="Findings",
-            labels={"page": "The paper's claims"},
+            labels={"page": "Your link, and the paper's claims"},
         ),
         report(
             plan.path("summaries.html"),
             caption="../report/summaries.rst",
             category="Tables",
-            labels={"name": "all sweeps", "table": "to read here"},
+            labels={"table": "all sweeps, to read here"},
         ),
     log:
         plan.path("logs/findings/all.log"),

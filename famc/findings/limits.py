@@ -1,0 +1,101 @@
+"""The answers to a sweep's design question."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from famc.core.spelling import counted
+from famc.findings.measures import paired
+from famc.findings.own_link import idle_axes
+from famc.findings.render import Block, Bullets, Table
+from famc.findings.run import Sweep
+from famc.findings.words import MODEL_NOTES, a_few, field_name, method_label
+from famc.model.receivers import Receiver
+from famc.study.axes import AXES
+
+_SHOWN = 6  # answers of one receiver and method
+
+
+@dataclass(frozen=True)
+class _Question:
+    sweep: Sweep
+    axis: str
+    largest: bool
+
+    @property
+    def is_bit_rate(self) -> bool:
+        return self.axis == "symbol_duration" and not self.largest
+
+    def answers(self, receiver: Receiver, method: str) -> pd.DataFrame | None:
+        """An `answer` that `is_bound` lies at the end of the range, so the limit may lie beyond it."""
+        sweep, axis = self.sweep, self.axis
+        key = (receiver.name, method, sweep.best_model(receiver) or "")
+        if key not in sweep.limits:
+            return None
+        rows, searched = sweep.limits[key], sweep.setting(sweep.summary[key], axis)
+        answer = rows[axis] if axis in rows else pd.Series(float("nan"), rows.index)
+        rows = rows.drop(columns=[axis, *idle_axes(method)], errors="ignore")
+        rows = rows.assign(answer=answer, is_bound=answer == (searched.max() if self.largest else searched.min()))
+        return rows.drop_duplicates(sweep.axes(rows))
+
+    def text(self, row: pd.Series) -> str:
+        if pd.isna(row.answer):
+            return "none in the range" if row.status == "none" else "any: it plays no part"
+        text = self.sweep.spelled(self.axis, row.answer if AXES[self.axis].kind is int else float(f"{row.answer:.3g}"))
+        if row.is_bound:
+            text += " or more" if self.largest else " or less"
+        if row.failing_values:
+            text += f"; but the target is missed at {counted(int(row.failing_values), 'value')} inside it"
+        return text
+
+
+def limits(sweep: Sweep) -> Iterator[Block]:
+    if not (find := sweep.parameters.get("find")):
+        return
+    question = _Question(sweep, find["smallest"] or find["largest"], largest=bool(find["largest"]))
+    lines, gains, total = [], [], 0
+    for receiver in sweep.receivers:
+        name, constant = (
+            receiver.name + MODEL_NOTES[sweep.best_model(receiver) or ""],
+            question.answers(receiver, "constant"),
+        )
+        for method in sweep.methods(receiver):
+            if (rows := question.answers(receiver, method)) is None:
+                continue
+            total += len(rows)
+            for _, row in a_few(rows, _SHOWN).iterrows():
+                rate = _bit_rate(row) if question.is_bit_rate else ""
+                lines.append([name, method_label(method, receiver), sweep.place(row), question.text(row), rate])
+            if question.is_bit_rate and constant is not None and method != "constant" and not idle_axes(method):
+                opening = f"With the {name} receiver: " if sweep.receivers[1:] or name != receiver.name else ""
+                gains += [opening + each for each in _gains(sweep, rows, constant, field_name(method, receiver))]
+    if not lines:
+        return
+    word, more = (
+        "largest" if question.largest else "smallest",
+        f" (limits.csv has all {total:,})" if total > len(lines) else "",
+    )
+    yield f"The {word} {question.axis} for a BEP of {find['bep']:g}{more}:"
+    yield Table(["Receiver", "Method", "Where", "Limit", "Bit rate"], lines).without_blanks()
+    if gains:
+        yield Bullets(gains)
+
+
+def _bit_rate(row: pd.Series) -> str:
+    if pd.isna(row.answer):
+        return ""
+    return f"{1 / row.answer:.3g} bit/s" + (" or more" if row.is_bound else "")
+
+
+def _gains(sweep: Sweep, rows: pd.DataFrame, constant: pd.DataFrame, name: str) -> Iterator[str]:
+    """At the first and last points where both have a limit, and a field. A waveform typed in full has no budget."""
+    if "xi" not in rows:
+        return
+    pairs = paired(sweep, rows, constant).dropna(subset=["answer", "answer_other"])
+    for _, pair in a_few(pairs[(pairs.xi > 0) & ~(pairs.is_bound & pairs.is_bound_other)], 2).iterrows():
+        bound = "at least " if pair.is_bound else "at most " if pair.is_bound_other else ""
+        others = sweep.place(pair, without=["xi", *sweep.auto])
+        where = ", ".join(filter(None, [f"xi = {sweep.spelled('xi', pair.xi)}", others]))
+        ratio = pair.answer_other / pair.answer
+        yield f"At {where}, {name} carries {bound}{ratio:.3g} times the bits of a constant field."
