@@ -22,8 +22,8 @@ from famc.montecarlo.variates import (
     seed_lanes,
 )
 
-# Rows of the work array: the particle; its span, with the centre and velocity of the span's sphere; its offset from that
-# centre; what one loop hands to the next; and random numbers.
+# Rows of the work array: the particle; its span's end, and that sphere's radius, centre and velocity; the particle's
+# offset from the centre; what one loop hands to the next; and random numbers.
 X, Y, Z, TIME, UNTIL, RADIUS, CX, CY, CZ, VX, VY, VZ = range(0, 12 * LANES, LANES)
 NX, NY, NZ, SLACK, GAP, RETREAT, OUTWARD, FINAL_GAP, CROSSING = range(12 * LANES, 21 * LANES, LANES)
 NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, ROWS = range(21 * LANES, 28 * LANES, LANES)
@@ -38,7 +38,7 @@ def count_absorbed(
     state = seed_lanes(key, block)
     work = np.zeros(ROWS)
     spans = np.zeros(LANES, np.uint64)  # 0 marks an empty lane
-    due = np.zeros(LANES, np.uint64)
+    due = np.zeros(LANES, np.int64)
     waiting, moving = particles, 0
     while True:
         # Listing the lanes first spares the processor a branch that it cannot predict.
@@ -47,7 +47,7 @@ def count_absorbed(
             due[listed] = lane
             listed += np.uint64(not work[SLACK + lane] > 0)
         for entry in range(listed):
-            lane = np.int64(due[entry] % np.uint64(LANES))
+            lane = int(due[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
             span = spans[lane]
             if span:
                 span = _enter_span(tree, work, lane, span)

@@ -81,8 +81,8 @@ def bent_spans(edges: Floats, field: Floats, flow: Floats, contrast: float, no_s
     crossing, bent_field, bent_flow = lengths(uniform), lengths(sliding_field), lengths(sliding_flow)
     speed = crossing + bent_field + bent_flow
     # The weights are fitted, so that each kind of drift leaves about the same bias.
-    shortest = step / (30 + 35 * crossing + 75 * bent_field + 10 * bent_flow)
-    haste = 0.7 * crossing + 1.8 * bent_field + 0.5 * bent_flow
+    shortest = step / (30 + 35 * crossing + 35 * bent_field + 40 * np.sqrt(bent_field) + 10 * bent_flow)
+    haste = 0.9 * (crossing + bent_field + np.sqrt(bent_field)) + 0.5 * bent_flow
 
     # The mean drift misplaces a particle by the margin. It must be out of reach, and where the bend hardly varies.
     margin = field_tree[:, spans.MARGIN] + flow_tree[:, spans.MARGIN]

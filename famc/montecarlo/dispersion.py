@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import expm
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
@@ -43,6 +42,8 @@ def recent_mean(durations: Floats, flows: Floats) -> Floats:
 
 def shear_of(durations: Floats, flows: Floats, tx_radius: float) -> Shear:
     """For a flow of constant pieces, and a release that fills a disc."""
+    from scipy.linalg import expm  # slow to import, and only long runs need it
+
     scale = np.sqrt(2 * np.arange(_MODES) + 1)
     nodes, weights = legendre.leggauss(_MODES + 1)  # 2ρ² - 1
     values = legendre.legvander(nodes, _MODES - 1) * scale

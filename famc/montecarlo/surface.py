@@ -133,7 +133,8 @@ def reflect(work: Floats) -> None:
         depth, turn, per_travel = work[DEPTH + lane], work[TURN + lane], work[PER_TRAVEL + lane]
         # A push weakens the radius's own drift, 2/r, from then on, and the sliding field stretches it.
         pushed_at = turn - 0.5 * depth * per_travel
-        contact = depth * (1 + h * depth * per_travel) * (1 + 3 * work[SQUEEZE + lane] * h * (pushed_at - 0.5))
+        curved = h * depth * per_travel * (1 + min(3.5 * h, 0.4))  # The last factor is fitted to the exact mean.
+        contact = depth * (1 + curved) * (1 + 3 * work[SQUEEZE + lane] * h * (pushed_at - 0.5))
         lasting = 1 + 2 * h * (1 - turn)
         heading = scaled((last + depth * pushed_at) * first, read(work, PLACE + lane))
         heading = plus(heading, depth * (1 - pushed_at) * last, read(work, START + lane))

@@ -35,7 +35,7 @@ class Tube(NamedTuple):
 
 
 def watched_edges(tube: Tube, edges: Floats, peak_flow: float, peak_field: float) -> Floats:
-    """Add edges for the plane: steps must shrink towards the first arrivals, and a watch must end soon after a visit."""
+    """Add edges for the plane: steps must shrink towards the first arrivals, and a watch must not outlast a visit."""
     gap, duration = tube.distance - tube.half_length, edges[-1]
     first = min(gap**2 / 30, duration, gap / (2 * peak_flow + peak_field))
     edges = merge_times(edges, first * 2 ** (np.arange(math.floor(2 * math.log2(duration / first))) / 2))
