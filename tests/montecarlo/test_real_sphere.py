@@ -106,7 +106,9 @@ def test_the_passive_sphere_is_transparent_to_a_ball_of_release():
     nodes, weights = np.polynomial.legendre.leggauss(24)
     radii, cosines = 4e-6 * (1 + nodes)[:, None, None], nodes[:, None]
     offset = 30e-6 - DRIFT.displacement(TIMES)[:, 0]
-    inside = ncx2.cdf(R**2 / (2 * D * TIMES), 3, (offset**2 + radii**2 + 2 * offset * radii * cosines) / (2 * D * TIMES))
+    inside = ncx2.cdf(
+        R**2 / (2 * D * TIMES), 3, (offset**2 + radii**2 + 2 * offset * radii * cosines) / (2 * D * TIMES)
+    )
     expected = np.einsum("i,j,ijk", 3 / 8 * weights * (1 + nodes) ** 2, weights / 2, inside)
     assert_matches(expected, famc.Channel(**CELL), DRIFT, particles=2_000_000, receiver="passive")
 

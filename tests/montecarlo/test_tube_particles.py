@@ -29,7 +29,7 @@ def field(*speeds, starts=(0,)):
 
 def assert_matches(expected, channel, drift, times, receiver, particles=200_000):
     found = famc.simulate_particles(channel, drift, times, receiver=receiver, particles=particles).probability
-    assert (np.abs(found - expected) < 4 * np.sqrt(np.multiply(expected, np.subtract(1, expected)) / particles)).all()
+    assert (np.abs(found - expected) <= 4 * np.sqrt(np.multiply(expected, np.subtract(1, expected)) / particles)).all()
 
 
 @pytest.mark.parametrize("decay", [0, 0.5])
