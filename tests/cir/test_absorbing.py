@@ -62,7 +62,7 @@ def test_only_dimensionless_numbers_matter(scale):
     [*((seed, 20) for seed in range(1000, 1021)), *((seed, 100) for seed in (95, 155, 310, 324))],
 )
 def test_random_links_agree_with_particles(seed, max_peclet):
-    _, channel, drift, times = draw(seed, max_peclet)
+    _, channel, drift, times, _ = draw(seed, max_peclet)
     solved = famc.impulse_response(channel, drift, times)
     assert (
         deviation(solved, famc.simulate_particles(channel, drift, times, particles=300_000, seed=seed), 300_000) < 4.2

@@ -86,52 +86,55 @@ def _trips(
 ) -> Floats:
     """Trips leave at a corner. They end where a later side comes closest, or as long after that as is likely."""
     count, found = len(times), 0
-    trips, shift = np.empty((count * count, 4)), np.empty(3)
+    trips, shift, zero = np.empty((count * count, 4)), np.empty(3), np.zeros(3)
     for leave in range(count - 1):
         released = leave == 0 and not scatters
-        origin = np.zeros(3) if released else centre[leave]
-        radius = source if released else 1.0
-        absent = 0.0
+        origin, radius = (zero, source) if released else (centre[leave], 1.0)
+        absent = 0.0  # the folds spent on being at the sphere at all
         if prompt and not released:
-            side = leave + 1
-            position = _closest(centre, np.zeros(3), side)
-            for axis in range(3):
-                shift[axis] = centre[leave, axis] + position * (centre[side, axis] - centre[leave, axis])
-            absent = max(_length(shift) - 1 - source - slack[side], 0) ** 2 / (2 * times[side])
+            nearest = _offset(centre, zero, leave + 1, _closest(centre, zero, leave + 1), shift)
+            absent = max(nearest - 1 - source - slack[leave + 1], 0) ** 2 / (2 * times[leave + 1])
         for back in range(leave + 1, count):
             width, loose = times[back] - times[back - 1], radius + 1 + 2 * slack[back]
-            for axis in range(3):
-                shift[axis] = centre[back, axis] - centre[back - 1, axis]
-            speed, closest = _length(shift) / width + 1e-100, _closest(centre, origin, back)
-            for position in (closest, min(1.0, closest + (folds[back] / speed + loose) / (speed * width))):
+            side, closest = _offset(centre, centre[back - 1], back, 1.0, shift) + 1e-100, _closest(centre, origin, back)
+            for position in (closest, min(1.0, closest + (folds[back] * width / side + loose) / side)):
                 span = times[back - 1] + position * width - times[leave]
-                for axis in range(3):
-                    shift[axis] = (1 - position) * centre[back - 1, axis] + position * centre[back, axis] - origin[axis]
-                gap = _length(shift) - loose
-                gap = max(gap - lag * math.log(1 + max(gap, 0)), 0)
+                gap = max(_offset(centre, origin, back, position, shift) - loose, 0)
+                gap = max(gap - lag * math.log(1 + gap), 0)
                 spare = folds[back] - absent - gap**2 / (2 * span) - math.log(1 + span) if span > 0 else 0.0
                 if spare <= 0:
                     continue
-                bulge, reach = 0.0, math.sqrt(spare * span / 2)
-                for middle in range(leave, back):
-                    share, squared = (times[middle] - times[leave]) / span, 0.0
-                    for axis in range(3):
-                        squared += (centre[middle, axis] - origin[axis] - share * shift[axis]) ** 2
-                    bulge = max(bulge, math.sqrt(squared))
-                    reach = max(reach, math.sqrt(squared) + math.sqrt(2 * spare * span * max(share * (1 - share), 0)))
-                # Of a wide release, only the near side takes part in a short trip.
-                unused, sharp = 0.0, spare
+                bulge, reach = _stray(centre[leave:back], times[leave:back], origin, shift, span, spare, radius)
+                margin = slack[back]
                 if released:
-                    moved = math.sqrt(np.sum((shift - centre[0]) ** 2))
-                    far = _length(centre[0]) + source
-                    unused = min(max(far - 1 - moved - slack[back] - math.sqrt(folds[back] * span / 2), 0), 2 * source)
+                    far = _offset(centre, zero, 1, 0.0, shift) + source
+                    moved = _offset(centre, centre[0], back, position, shift) + slack[back]
+                    # Of a wide release, only the near side takes part in a short trip.
+                    unused = min(max(far - 1 - moved - math.sqrt(folds[back] * span / 2), 0), 2 * source)
                     # Harmonics are not local, so a cloud that passes to one side is no smoother for it.
-                    sharp = max(spare, folds[back] - max(far - unused - 1 - moved - slack[back], 0) ** 2 / (2 * span))
-                trips[found, 0], trips[found, 1] = span if released else 0.0, bulge + radius + slack[back] - unused
-                trips[found, 2] = reach + max(radius, 1) + slack[back] - unused
-                trips[found, 3] = math.sqrt(sharp / (2 * span)) if bulge > 0 else 0.0
+                    spare = max(spare, folds[back] - max(far - unused - 1 - moved, 0) ** 2 / (2 * span))
+                    margin -= unused
+                trips[found, 0] = span if released else 0.0
+                trips[found, 1], trips[found, 2] = bulge + radius + margin, reach + margin
+                trips[found, 3] = math.sqrt(spare / (2 * span)) if bulge > 0 else 0.0
                 found += 1
     return trips[:found]
+
+
+@kernel(fast=True, inline=True)
+def _stray(
+    centre: Floats, times: Floats, origin: Floats, shift: Floats, span: float, spare: float, radius: float
+) -> tuple[float, float]:
+    """How far a bridge's mean path bulges, and how far it may get, if it starts within `radius` of `origin`."""
+    bulge, reach = 0.0, math.sqrt(spare * span / 2) + max(radius, 1)
+    for i in range(len(times)):
+        share, squared = min((times[i] - times[0]) / span, 1), 0.0
+        for axis in range(3):
+            squared += (centre[i, axis] - origin[axis] - share * shift[axis]) ** 2
+        bulge = max(bulge, math.sqrt(squared))
+        stray = math.sqrt(2 * spare * span * share * (1 - share))
+        reach = max(reach, math.sqrt(squared) + stray + radius * (1 - share) + share)
+    return bulge, reach
 
 
 @kernel(fast=True, inline=True)
@@ -145,5 +148,8 @@ def _closest(centre: Floats, point: Floats, side: int) -> float:
 
 
 @kernel(fast=True, inline=True)
-def _length(vector: Floats) -> float:
-    return math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
+def _offset(centre: Floats, point: Floats, side: int, position: float, out: Floats) -> float:
+    """Set `out` to the vector from `point` to a `position` along a side, and return its length."""
+    for axis in range(3):
+        out[axis] = (1 - position) * centre[side - 1, axis] + position * centre[side, axis] - point[axis]
+    return math.sqrt(out[0] ** 2 + out[1] ** 2 + out[2] ** 2)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.cir.cloud import Cloud, standoff
+from famc.cir.coverage import MIN_TOLERANCE
 from famc.cir.exact.basis import Basis, basis
 from famc.cir.exact.extent import Trips, find_trips, fit_mesh
 from famc.cir.exact.lanes import LANES
@@ -133,7 +134,7 @@ def _pose(
     path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
 ) -> Problem:
     # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
-    tolerance = _TILTED if path.tilt else max(float(tolerances.min()), min(float(tolerances.max()), 1e-6))
+    tolerance = _TILTED if path.tilt else max(float(tolerances.min()), min(float(tolerances.max()), 1e-6), MIN_TOLERANCE)
     strictest = np.minimum.accumulate(tolerances[::-1])[::-1]
     folds = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, survey), len(outputs) - 1)])
     if path.tilt:  # The field is of order one, times a known factor.

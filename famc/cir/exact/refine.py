@@ -8,6 +8,7 @@ import numpy as np
 from famc.cir.exact.problem import NEGLECTED, Problem, Resolution
 from famc.core.arrays import Floats
 
+_ROUNDING = 1e-12
 MAX_WORK = 4e11  # in one solve: about a minute
 
 
@@ -29,7 +30,7 @@ def converge(
     The result is the base solve plus all those changes. Past `max_work` a solve, it is the best one so far.
     """
     solved: dict[Resolution, Floats] = {}
-    base, allowed = problem.first_guess, (1 - NEGLECTED) * tolerances
+    base, allowed = problem.first_guess, (0.999 - NEGLECTED) * tolerances
     best = Estimate(np.zeros((2, len(tolerances))), np.full(len(tolerances), np.inf), base)
     while True:
         axes = ["splits", "radial", "degree"] + (["order"] if 0 < base.order < base.degree else [])
@@ -47,7 +48,7 @@ def converge(
         if not errors.max() < 1:  # An unstable march spoils every comparison.
             base = base.finer("splits").finer("radial")
             continue
-        best = Estimate(solved[base] + changes.sum(axis=0), errors + NEGLECTED * tolerances, base)
+        best = Estimate(solved[base] + changes.sum(axis=0), errors + NEGLECTED * tolerances + _ROUNDING * np.abs(solved[base][0]), base)
         if not (failed := errors > allowed).any():
             return best
         for axis, size in zip(axes, sizes, strict=True):
@@ -56,10 +57,11 @@ def converge(
 
 
 def _left_over(base: Resolution, axis: str) -> float:
-    """A generous share of the change along an axis, for the error that remains after it."""
-    if axis == "degree":
-        return ((base.degree + 1) / (base.finer(axis).degree + 1)) ** 2
-    return 0.5 if axis == "splits" else 1.0
+    """A generous share of the change along an axis, for the error that remains after it.
+
+    Halving long steps gains as little as a factor of two. Harmonics converge faster than geometrically.
+    """
+    return ((base.degree + 1) / (base.finer(axis).degree + 1)) ** 2 if axis == "degree" else 1.0
 
 
 def _with_neighbours(sizes: Floats, scale: Floats) -> Floats:

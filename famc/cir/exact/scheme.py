@@ -13,7 +13,7 @@ from famc.cir.exact.stepping import UNSTABLE, extrapolation, march, march_back
 from famc.cir.exact.tilt import tilted_moves
 from famc.core.arrays import Floats
 
-_CHUNK_VALUES = 4_000_000  # of the free cloud's coefficients, or of the taped fields, held at once
+_CHUNK_VALUES = 8_000_000  # of the free cloud's coefficients, or of the taped fields, held at once
 _NO_CLOUD, _NO_TAPE = np.empty((0, 0)), np.empty((0, 0, 0))
 
 

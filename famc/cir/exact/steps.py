@@ -50,13 +50,13 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, busy: fl
     since = np.maximum(np.stack([times[:-1], times[1:]]) - jumps[latest], 0)
     settling = np.diff(np.log1p(since * (4 + 4 * sizes[latest] ** 2)), axis=0)[0] * np.minimum(sizes[latest], 1) ** 0.3
     cycles = widths * path.cloud.channel.diffusion_time / path.cloud.drift.smooth_period
-    accurate = stake * (1.6 * pace * widths + 0.8 * settling + 2.5 * cycles)
+    accurate = stake * (2 * pace * widths + settling + 3 * cycles)
     if path.scatters:
         # Between two passes nothing is absorbed, but the wake must keep pace with the cloud that it cancels.
         between = np.minimum(np.maximum.accumulate(stake), np.maximum.accumulate(stake[::-1])[::-1])
         accurate = np.maximum(accurate, 2 * between * widths * speed / np.sqrt(2 * age))
     accurate *= (2e-5 / tolerance) ** 0.1
-    counts = np.maximum(accurate, widths * (speed**2 / STABLE + 1 / age) + np.minimum(cycles, widths * speed * 1e3))
+    counts = np.maximum(accurate, widths * (speed**2 / STABLE + 1.6 / age) + np.minimum(cycles, widths * speed * 1e3))
 
     progress = np.append(0, np.cumsum(counts))
     marks = np.interp(fixed, times, progress)
