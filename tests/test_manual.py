@@ -34,7 +34,7 @@ def test_the_tutorials_config_is_valid(tmp_path):
     assert (list(settings.scenarios), list(settings.sweeps), settings.warnings) == (
         ["steady", "measured"],
         ["design"],
-        [],
+        (),
     )
 
 

@@ -53,9 +53,12 @@ def write_table(
     }
     schema = pa.schema([(name, _TYPES[kind]) for name, kind in types.items()], metadata)
     with contextlib.ExitStack() as stack:
-        writers = [stack.enter_context(pq.ParquetWriter(stack.enter_context(replacing(path)), schema))]
-        if csv:
-            writers.append(stack.enter_context(pyarrow.csv.CSVWriter(stack.enter_context(replacing(csv)), schema)))
+        formats = {csv: pyarrow.csv.CSVWriter, path: pq.ParquetWriter}
+        writers = [
+            stack.enter_context(writer(stack.enter_context(replacing(place)), schema))
+            for place, writer in formats.items()
+            if place
+        ]
         for columns in blocks:
             table = pa.table({name: columns[name] for name in types}, schema)
             for writer in writers if len(table) else ():

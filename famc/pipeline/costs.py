@@ -7,6 +7,8 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 from famc.model.channel import Channel
 from famc.model.receivers import RECEIVERS
+from famc.model.scales import diffusion_peak_time
+from famc.montecarlo.counts import particle_seconds
 from famc.pipeline.task import Task
 from famc.study.axes import AXES, CHANNEL, arguments
 from famc.study.sweep import Recipe
@@ -46,9 +48,9 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
         case "validity":
             return 0.02
         case "particles":
-            return (
-                _particle_seconds(at.channel, order.receiver, order.release.bins) * order.model.particles / order.parts
-            )
+            duration = order.release.duration or 20 * diffusion_peak_time(at.channel)
+            each = particle_seconds(at.channel, order.receiver, duration, order.release.bins)
+            return each * order.model.particles / order.parts
         case "waveform":
             return 1e-4
         case "optimise":
@@ -56,7 +58,7 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
             steps *= _SEARCH_STEPS["auto"] if order.auto else 1
             return (0.002 + _solve_seconds(order, at)) * steps * order.across.size
         case "solve" if order.model.name == "monte_carlo":
-            each = 3 * _particle_seconds(at.channel, order.recipe.receiver, 30)
+            each = particle_seconds(at.channel, order.recipe.receiver, 100 * at.first["symbol_duration"], 100)
             return each * order.model.particles * _phases(order.recipe)
         case "solve":
             return _solve_seconds(order.recipe, at) * (3 if order.curve else 1)
@@ -65,12 +67,6 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
         case "bitstream":
             return 0.01 + 2e-7 * order.bitstream.max_bits * (at["memory"] + 1)
     return _SEARCH_STEPS["find"] * sum(_seconds(each, at) for each in task.chain[1:])
-
-
-def _particle_seconds(channel: Channel, receiver: str, bins: int) -> float:
-    if channel.tube_radius or (RECEIVERS[receiver].binds and channel.extensions):
-        return 2e-6 + 5e-9 * bins
-    return 1.5e-7 if RECEIVERS[receiver].binds else 5e-9 * bins
 
 
 def _phases(recipe: Recipe) -> int:

@@ -121,7 +121,8 @@ def test_a_cluster_run_gives_the_tables_of_a_local_one_though_its_config_is_edit
     cluster.run(*stages, "--profile", ROOT / "workflow/profiles/slurm", *polling, cores=4, environment=slurm)
     jobs = subprocess.check_output(["squeue", "-h", "--states=all", "--format=%T %C %m %l"], env=slurm, text=True)
     assert sorted(jobs.splitlines()) == [
-        f"COMPLETED {each}" for each in ("1 1000M 10:00", "1 1000M 1:00:00", "1 1000M 30:00", "1 1000M 30:00", *["4 800M 30:00"] * 2)
+        f"COMPLETED {each}"
+        for each in ("1 1000M 10:00", "1 1000M 1:00:00", "1 1000M 30:00", "1 1000M 30:00", *["4 800M 30:00"] * 2)
     ]
     assert "15 um" in (cluster.folder / "my.yaml").read_text()
     assert cluster.tables() == local.tables()

@@ -92,7 +92,10 @@ def test_respelling_and_reordering_solve_nothing(project):
 
 @pytest.mark.parametrize(
     ("old", "new", "added"),
-    [("[150 V", "[130 V^2*s/cm^2, 150 V", 2), ("methods: mrp", "methods: mrp\n    channel: {distance: [30 um, 40 um]}", 4)],
+    [
+        ("[150 V", "[130 V^2*s/cm^2, 150 V", 2),
+        ("methods: mrp", "methods: mrp\n    channel: {distance: [30 um, 40 um]}", 4),
+    ],
 )
 def test_an_added_value_solves_only_the_new_points(project, old, new, added):
     edit(project, old, new)
@@ -136,9 +139,7 @@ def test_an_edit_to_the_solver_spares_particles_and_drifts(project):
     jobs, points = project.due()
     assert points == {"cir": 4, "optimise": 1, "solve": 7, "detect": 7}
     assert {"cir_table:measured", "summary_table:grid", "findings"} | FIGURES <= jobs
-    assert not [
-        job for job in jobs if job.startswith(("drift", "montecarlo", "waveform_table:grid"))
-    ]
+    assert not [job for job in jobs if job.startswith(("drift", "montecarlo", "waveform_table:grid"))]
 
 
 def test_an_edit_to_detection_spares_the_heuristics_solves(project):

@@ -42,7 +42,10 @@ def test_init_gives_a_project_that_runs(installed, tmp_path):
     subprocess.run([installed / "famc", "init", "my project"], cwd=tmp_path, check=True)
     project = Project(tmp_path / "my project", None, installed / "python")
     # The passive receiver spares this test the solver's compilation.
-    only_passive = ["scenarios={steady: {receivers: passive}}", "sweeps={energy: {receivers: passive, sampling_time: 0.1 s}}"]
+    only_passive = [
+        "scenarios={steady: {receivers: passive}}",
+        "sweeps={energy: {receivers: passive, sampling_time: 0.1 s}}",
+    ]
     printed = project.call([installed / "famc", "run", "--config", *only_passive], True, {"PYTHONPATH": ""})
     assert len(printed.splitlines()) < 30
     summary = pd.read_parquet(project.results / "sweeps/energy/summary.parquet")

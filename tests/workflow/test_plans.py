@@ -44,11 +44,15 @@ def test_a_waiting_job_ignores_a_new_config_and_stops_at_new_source(tmp_path):
     scenario = {"receivers": "passive", "bins": 1, "duration": "0.1 s", "particles": 4e4, "drift": "none"}
     project = Project(tmp_path, None).configure({"scenarios": {"a": scenario}, "particles_per_job": 2e4})
     copy_source(tmp_path)
-    first, second = re.findall(r"rule count_particles:(?:\n .*)*?wildcards: (.*)", project.run("montecarlo", "--dry-run"))
+    first, second = re.findall(
+        r"rule count_particles:(?:\n .*)*?wildcards: (.*)", project.run("montecarlo", "--dry-run")
+    )
 
     def as_on_a_cluster(wildcards, succeeds=True):
         job = f"count_particles:{wildcards.replace(' ', '')}"
-        return project.run("--mode", "remote", "--allowed-rules", "count_particles", "--target-jobs", job, succeeds=succeeds)
+        return project.run(
+            "--mode", "remote", "--allowed-rules", "count_particles", "--target-jobs", job, succeeds=succeeds
+        )
 
     planned = (tmp_path / "my.yaml").read_text()
     project.configure(planned + "channel: {distance: 15 um}\n")

@@ -63,7 +63,11 @@ def test_a_rerun_over_its_results_gives_the_same_rows_and_numbers(project):
         if path.stem in ("summary", "cir", "drift", "validity") or path.parts[-2:] == ("grid", "waveforms.parquet"):
             numbers = old.select_dtypes("number").columns
             rates = [name for name in numbers if name.startswith("log10_")]
-            plain = [name for name in numbers if not any(word in name for word in ("bep", "error", "beyond", "density", "resolution"))]
+            plain = [
+                name
+                for name in numbers
+                if not any(word in name for word in ("bep", "error", "beyond", "density", "resolution"))
+            ]
             pd.testing.assert_frame_equal(new[plain], old[plain], rtol=1e-7, atol=4e-5 * (path.stem != "drift"))
             pd.testing.assert_frame_equal(new[rates], old[rates], rtol=0, atol=0.01)
             pd.testing.assert_frame_equal(new[old.columns].drop(columns=numbers), old.drop(columns=numbers))

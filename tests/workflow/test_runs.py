@@ -37,7 +37,16 @@ def small(tmp_path_factory):
 
 
 def test_a_whole_run_writes_every_table_and_figure(small):
-    stems = ["eda_validity", "grid_limits", "grid_performance", "grid_waveforms", "one_cir", "one_drift", "twin_cir", "twin_drift"]
+    stems = [
+        "eda_validity",
+        "grid_limits",
+        "grid_performance",
+        "grid_waveforms",
+        "one_cir",
+        "one_drift",
+        "twin_cir",
+        "twin_drift",
+    ]
     assert sorted(path.name for path in small.results.glob("figures/*") if not path.stem[-1].isdigit()) == [
         f"{stem}.{kind}" for stem in stems for kind in ("pdf", "png")
     ]

@@ -29,11 +29,18 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     project = Project(tmp_path).configure(CONFIG)
     printed = project.famc("run", "--configfile", "my.yaml")
     assert len(printed.splitlines()) < 30
-    for text in ("sampling_time: it is omitted", "no better than a guess", "slow, passive: mrp 5.0e-1", "results are in"):
+    for text in (
+        "sampling_time: it is omitted",
+        "no better than a guess",
+        "slow, passive: mrp 5.0e-1",
+        "results are in",
+    ):
         assert printed.count(text) == 1
     assert "rule solve_batch" in (project.results / "logs/snakemake.log").read_text()
 
-    mine = [project.results / name for name in ("sweeps/slow/limits.csv", "figures/slow_limits.png", "sweeps/slow/a.txt")]
+    mine = [
+        project.results / name for name in ("sweeps/slow/limits.csv", "figures/slow_limits.png", "sweeps/slow/a.txt")
+    ]
     for path in mine:
         path.write_text("my own")
     changed = CONFIG.partition("    methods:")[0] + "    methods: mrp\n    sampling_time: auto\n    flow: none\n"
@@ -59,8 +66,15 @@ def test_a_missing_or_broken_config_gets_a_plain_message(tmp_path, text, message
 def test_a_failure_shows_its_cause(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text("def wrong(link, budget):\n    raise ValueError('no such field')")
-    sweep = {"xi": "1 V^2*s/cm^2", "receivers": "passive", "methods": "w", "waveforms": {"w": {"function": "mine.py:wrong"}}}
-    with pytest.raises(famc.FamcError, match=r"(?s)mine.py:wrong raised ValueError on line 2: no such field.*snakemake\.log"):
+    sweep = {
+        "xi": "1 V^2*s/cm^2",
+        "receivers": "passive",
+        "methods": "w",
+        "waveforms": {"w": {"function": "mine.py:wrong"}},
+    }
+    with pytest.raises(
+        famc.FamcError, match=r"(?s)mine.py:wrong raised ValueError on line 2: no such field.*snakemake\.log"
+    ):
         famc.run({"sweeps": {"a": sweep}}, cores=2)
 
 

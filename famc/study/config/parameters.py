@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from famc.model.channel import Channel
-from famc.model.drift import Drift, FieldDrift, PeriodicDrift, Scaled, Sum
+from famc.model.drift import STILL, Drift, FieldDrift, PeriodicDrift, Scaled, Sum
 from famc.model.flow import CosineFlow
 from famc.model.piecewise import PiecewiseDrift, constant_drift
 from famc.study.axes import CHANNEL, FLOW, KEY_AXES, LINK, OPTIONS, arguments, typed_value
@@ -68,6 +68,7 @@ def of_drift(drift: Drift, duration: float | None) -> Plain:
         case PiecewiseDrift():
             rows = {"starts": drift.starts.tolist(), "velocities": drift.velocities.tolist()}
             return {"kind": "piecewise", **rows, "interpolation": drift.interpolation}
+    assert drift == STILL
     return of_drift(constant_drift([0, 0, 0]), duration)
 
 
