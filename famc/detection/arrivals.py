@@ -7,20 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from famc.cir.coverage import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.cir.late import has_finite_tail, known_total
-from famc.cir.models import impulse_response
+from famc.cir.models import counted_shares, impulse_response
 from famc.core.arrays import Floats
-from famc.core.errors import AccuracyError, as_count, require_choice
+from famc.core.errors import AccuracyError, InputError, as_count, require_choice
 from famc.detection.ladder import SINGLES, Ladder
 from famc.detection.tail import Estimate, Law
 from famc.model.drift import Drift
 from famc.model.link import Link
-from famc.model.release import drift_in
+from famc.model.release import drift_in, is_axial
 from famc.model.waveform import Waveform
 
 MODELS = ("eda", "exact", "monte_carlo")
 TAIL_TOLERANCE = 4e-5  # of the fitted law, over all the slots that it gives
 FIRST_SLOTS = 6
+_TOLERANCE, _SIDEWAYS_TOLERANCE = 2e-5, 1e-4  # of a slot
 _MAX_SLOTS = {"exact": 2000, "eda": 400, "monte_carlo": 400}  # under a drift that keeps changing
 _FIRST_PHASES, _MAX_PHASES = 8, 256
 
@@ -29,7 +31,8 @@ _FIRST_PHASES, _MAX_PHASES = 8, 256
 class Request:
     """How to solve. The first `singles` slots get a bin each.
 
-    `slot_tolerances`, for the first slots, and `tail_tolerance` ask the exact model for more than `tolerance` can.
+    `slot_tolerances` and `tail_tolerance` ask the exact model for more than the default. The last of the
+    `slot_tolerances` serves all later slots.
     """
 
     model: str
@@ -80,6 +83,8 @@ def solve_arrivals(
     The link's memory, molecules, prior and background play no part.
     """
     require_choice("model", model, MODELS)
+    if model == "exact" and tolerance is not None and not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
+        raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
     return solve(link, waveform, Request(model, tolerance, as_count("particles", particles), seed, stream))
 
 
@@ -90,10 +95,22 @@ def solve(link: Link, waveform: Waveform, request: Request) -> Arrivals:
     releases = [follow(phase) for phase in phases]
     shares = np.array([each.shares for each in releases])
     error = np.max([each.error for each in releases], axis=0) + interpolation_error
-    kept = 1 + np.flatnonzero(shares.max(axis=0) + error).max(initial=0) if finite else request.singles
     sum_error = max(each.sum_error for each in releases) + float(np.sum(interpolation_error))
+    if finite and shares[:, -1].any():
+        rest = _past_the_ladder(shares)
+        shares[:, -1] += rest
+        error[-1], sum_error = error[-1] + rest.max() / 10, sum_error + float(rest.max()) / 10
+    kept = 1 + np.flatnonzero(shares.max(axis=0) + error).max(initial=0) if finite else request.singles
     settings = request.model, request.tolerance, request.particles, request.seed, request.stream
     return Arrivals(shares[:, :kept], error[:kept], sum_error, finite, *settings)
+
+
+def _past_the_ladder(shares: Floats) -> Floats:
+    """The last bins double in width, so a power law falls by one ratio from each to the next."""
+    ratio = shares[:, -1].sum() / shares[:, -2].sum()
+    if not ratio < 1:
+        raise AccuracyError("the response has not begun to fade after 1e12 symbols; lengthen symbol_duration")
+    return shares[:, -1] * ratio / (1 - ratio)
 
 
 def _follow(link: Link, waveform: Waveform, phase: float, request: Request, finite: bool) -> _Release:
@@ -105,11 +122,9 @@ def _follow(link: Link, waveform: Waveform, phase: float, request: Request, fini
     # A solve's cost grows with the drift's changes, and not with time as such.
     unbounded = drift.repeats_after == 0 or not (counter.binds or noisy)
     limit = edges[-1 if finite else request.singles] if unbounded else max(_MAX_SLOTS[request.model], request.singles)
-    horizon = max(FIRST_SLOTS, 0 if request.slot_tolerances is None else len(request.slot_tolerances))
+    horizon: float = FIRST_SLOTS if law.smooth else 2 * FIRST_SLOTS
     if not (counter.binds or noisy) and channel.tube_radius is None:  # a closed form
         horizon = limit
-    elif not law.smooth:
-        horizon = max(horizon, 2 * FIRST_SLOTS)
 
     solved = _measure(link, drift, law.ladder, horizon, request, phase)
     if len(solved.shares) == len(edges) - 1:
@@ -134,10 +149,8 @@ def _follow(link: Link, waveform: Waveform, phase: float, request: Request, fini
 def _measure(link: Link, drift: Drift, ladder: Ladder, horizon: float, request: Request, phase: float) -> _Release:
     """The bins that start before slot `horizon`, from the channel model."""
     channel, counter, bins = link.channel, link.counter, int(np.searchsorted(ladder.edges, horizon))
-    if counter.accumulates:
-        times = link.symbol_duration * ladder.edges[1 : bins + 1]
-    else:
-        times = link.symbol_duration * ladder.slots[ladder.slots < ladder.edges[bins]] + link.sampling_time
+    slots = ladder.edges[1 : bins + 1] - 1 if counter.accumulates else ladder.slots[ladder.slots < ladder.edges[bins]]
+    times, sum_error = link.symbol_duration * slots + link.counting_times(1), math.inf
     if request.model == "monte_carlo":
         from famc.montecarlo.engine import simulate_particles
 
@@ -148,12 +161,19 @@ def _measure(link: Link, drift: Drift, ladder: Ladder, horizon: float, request: 
         shares = counter.slot_shares(found.probability)
         # An empty slot is as uncertain as one that holds a particle.
         error = np.sqrt(np.maximum(shares * (1 - shares), 1 / particles) / particles)
-        sum_error = 0.5 / math.sqrt(particles) if counter.accumulates else math.inf
+        if counter.accumulates:
+            sum_error = 0.5 / math.sqrt(particles)
+    elif request.model == "exact" and (counter.binds or request.slot_tolerances is not None):
+        default = _TOLERANCE if is_axial(drift, times[-1]) else _SIDEWAYS_TOLERANCE
+        tolerances = np.full(len(slots), request.tolerance or default)
+        if request.slot_tolerances is not None:
+            tolerances = np.minimum(tolerances, request.slot_tolerances.take(slots.astype(int), mode="clip"))
+        shares, error = counted_shares(channel, drift, times, counter, tolerances)
     else:
         found = impulse_response(
             channel, drift, times, receiver=link.receiver, model=request.model, tolerance=request.tolerance
         )
-        shares, error, sum_error = counter.slot_shares(found.probability), found.error, math.inf
+        shares, error = counter.slot_shares(found.probability), found.error
         if counter.accumulates:
             error, sum_error = error + np.append(0, error[:-1]), 2 * float(error.max())
     if not counter.accumulates:
@@ -183,13 +203,13 @@ def _sample_phases(
     cycle: int, follow: Callable[[float], _Release], request: Request
 ) -> tuple[list[float], Floats | float]:
     """Every phase of the cycle, or fewer if they interpolate the rest to the model's own accuracy."""
-    count = _FIRST_PHASES
+    count, floor = _FIRST_PHASES, min(1e-8, request.tail_tolerance or 1)
     while count < cycle:
         phases = [i / count for i in range(count)]
         spectrum = np.abs(np.fft.rfft([follow(phase).shares for phase in phases], axis=0)) / count
         highest = 2 * spectrum[-2:].max(axis=0)
         error = np.max([follow(phase).error for phase in phases], axis=0)
-        settled = highest <= np.maximum((4 if request.model == "monte_carlo" else 1) * error, 1e-8)
+        settled = highest <= np.maximum((4 if request.model == "monte_carlo" else 1) * error, floor)
         if settled[: request.singles].all() or (count == _MAX_PHASES and settled[: FIRST_SLOTS // 2].all()):
             return phases, highest
         if count == _MAX_PHASES < cycle / 2:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError, as_count
-from famc.detection.bep import require_possible
-from famc.detection.detectors import best_fixed_threshold, decide_with_feedback, threshold_cache
-from famc.detection.slots import Slots, releases
+from famc.detection.bep import require_possible, tail_fault
+from famc.detection.counts import tail_of, whole_counts, whole_taps
+from famc.detection.detectors import FeedbackDetector, best_fixed_threshold
+from famc.detection.slots import Slots, taps_in_turn
+from famc.detection.source import Source
 from famc.model.link import Link
 
 DETECTORS = ("perfect_feedback", "decision_feedback", "fixed_threshold")
@@ -34,6 +35,7 @@ def simulate_bits(
 ) -> dict[str, BitErrors]:
     """Send bits until every detector has made `errors` errors, or `max_bits` are sent.
 
+    The counts hold every earlier symbol and the background, as those of `ErrorRates.bep` do.
     The detectors are the MAP-DFE with "perfect_feedback", the same with "decision_feedback" from its own
     output, and the best "fixed_threshold". Each pair of `seed` and `stream` has independent random numbers.
     """
@@ -41,48 +43,30 @@ def simulate_bits(
     max_bits = as_count("max_bits", max_bits)
     seed = as_count("seed", seed, 0)
     require_possible(link, slots)
-    if link.receiver == "absorbing" and slots.by_phase.sum(axis=1).max() > 1 + slots.error.sum() + 1e-12:
+    if fault := tail_fault(link, slots):
+        raise InputError(f"no bit stream can be sent: {fault}")
+    tail, memory = tail_of(link, slots), link.memory
+    most = 1 + slots.error.sum() + slots.beyond_memory_error + 1e-12
+    if link.counter.accumulates and (slots.by_phase.sum(axis=1) + tail.by_phase.sum(axis=1)).max() > most:
         raise InputError("the slot probabilities of an absorbing receiver cannot add up to more than 1")
-    memory, by_release = link.memory, releases(slots.by_phase, link.phase_step)
-    taps = np.column_stack([np.roll(by_release[:, k], k) for k in range(memory + 1)])
-    fixed = best_fixed_threshold(taps[:: max(1, len(taps) // 64)], link.molecules, link.prior_one)
-    cache = threshold_cache(len(taps), memory)
-    source = _Source(link, by_release, np.random.default_rng([seed, *hashlib.sha256(stream.encode()).digest()]))
+    by_phase = whole_counts(link, whole_taps(link, slots, tail, taps_in_turn), tail.widths)
+    detector, fixed = FeedbackDetector(by_phase), best_fixed_threshold(by_phase[:: max(1, len(by_phase) // 64)])
+    source = Source(link, slots, tail, np.random.default_rng([seed, *hashlib.sha256(stream.encode()).digest()]))
 
-    sent_before = decided_before = source.send(memory)[0]  # fills the channel, and is not scored
+    unscored = source.send(len(source.pending))[0]  # fills the channel
+    sent_before = decided_before = unscored[len(unscored) - memory :]
     bits, totals, squares = 0, np.zeros(len(DETECTORS), int), np.zeros(len(DETECTORS))
     while bits < max_bits and totals.min() < errors:
         size = min(max(bits, 16 * _BURST), 1 << 18, max_bits - bits)
         sent, counts = source.send(size)
         true, own = np.append(sent_before, sent), np.append(decided_before, sent)
-        settings = (taps, memory + bits, link.molecules, link.prior_one, cache)
-        perfect = decide_with_feedback(counts, true, False, *settings)
-        wrong = np.array([perfect, decide_with_feedback(counts, own, True, *settings), counts >= fixed]) != sent
+        offset = len(unscored) + bits
+        decided = detector.decide(counts, true, False, offset), detector.decide(counts, own, True, offset)
+        wrong = np.array([*decided, counts >= fixed]) != sent
         bursts = np.add.reduceat(wrong, np.arange(0, size, _BURST), axis=1, dtype=int)
         bits, totals, squares = bits + size, totals + bursts.sum(axis=1), squares + (bursts**2).sum(axis=1)
         sent_before, decided_before = true[size:], own[size:]
     return {name: _interval(bits, int(totals[i]), float(squares[i])) for i, name in enumerate(DETECTORS)}
-
-
-class _Source:
-    """Random bits and their counts, with the molecules still on their way carried from call to call."""
-
-    def __init__(self, link: Link, by_release: Floats, rng: np.random.Generator) -> None:
-        self.link, self.by_release, self.rng = link, by_release, rng
-        self.sent, self.pending = 0, np.zeros(link.memory, np.int64)
-
-    def send(self, size: int) -> tuple[Floats, Ints]:
-        bits = self.rng.random(size) < self.link.prior_one
-        ones, counts = np.flatnonzero(bits), np.append(self.pending, np.zeros(size, np.int64))
-        phases = (self.sent + ones) % len(self.by_release)
-        free, unspent = np.full(len(ones), self.link.molecules), np.ones(len(self.by_release))
-        for k, p in enumerate(self.by_release.T):
-            arrived = self.rng.binomial(free, (p / np.maximum(unspent, np.maximum(p, 1e-300)))[phases])
-            counts[ones + k] += arrived
-            if self.link.receiver == "absorbing":  # A molecule is absorbed once, so the slots are multinomial.
-                free, unspent = free - arrived, unspent - p
-        self.sent, self.pending = self.sent + size, counts[size:]
-        return bits.astype(float), counts[:size]
 
 
 def _interval(bits: int, errors: int, squares: float) -> BitErrors:

@@ -1,6 +1,8 @@
 """What adds to a slot's count, and the MAP detector's errors on it."""
 
 import math
+from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 
@@ -44,10 +46,10 @@ def tail_of(link: Link, slots: Slots) -> Tail:
     return Tail(by_phase, tail.error * (slots.beyond_memory_error / doubt if doubt else 0.0), tail.widths)
 
 
-def whole_taps(link: Link, slots: Slots, tail: Tail) -> Floats:
+def whole_taps(link: Link, slots: Slots, tail: Tail, mix: Callable[[Floats, Fraction], Floats] = taps_by_phase) -> Floats:
     """By the symbol's phase: the probability from each known release, and then from each run of the `tail`."""
     singles = np.count_nonzero(tail.widths == 1)
-    taps = taps_by_phase(np.hstack([slots.by_phase, tail.by_phase[:, :singles]]), link.phase_step)
+    taps = mix(np.hstack([slots.by_phase, tail.by_phase[:, :singles]]), link.phase_step)
     # A run of slots meets all the flow's phases.
     runs = tail.by_phase[:, singles:].sum(axis=0) / len(tail.by_phase)
     return np.hstack([taps, np.repeat(runs[None], len(taps), axis=0)])

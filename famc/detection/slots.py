@@ -72,10 +72,21 @@ def taps_by_phase(by_phase: Floats, step: Fraction) -> Floats:
     """By the symbol's flow phase, the probability from each earlier release."""
     if len(by_phase) == step.denominator == 1:
         return by_phase
-    return np.einsum("pks,sk->pk", tap_weights(*by_phase.shape, step), by_phase)
+    samples, slots = by_phase.shape
+    return np.einsum("pks,sk->pk", tap_weights(samples, slots, step), by_phase)
+
+
+def taps_in_turn(by_phase: Floats, step: Fraction) -> Floats:
+    """The same for consecutive symbols, over one whole cycle of the phase."""
+    return np.column_stack([np.roll(column, k) for k, column in enumerate(releases(by_phase, step).T)])
+
+
+def release_weights(samples: int, step: Fraction) -> Floats:
+    """Weights [release, sample] for consecutive releases, over one cycle of the phase."""
+    return interpolation_weights(samples, np.arange(step.denominator, dtype=np.float64) * float(step))
 
 
 def releases(by_phase: Floats, step: Fraction) -> Floats:
     """The slot probabilities of consecutive releases, over one cycle of the phase."""
-    weights = interpolation_weights(len(by_phase), np.arange(step.denominator, dtype=np.float64) * float(step))
-    return np.clip(weights @ by_phase, 0, 1)  # Interpolation overshoots by no more than the stated error.
+    # Interpolation overshoots by no more than the stated error.
+    return np.clip(release_weights(len(by_phase), step) @ by_phase, 0, 1)

@@ -6,9 +6,9 @@ Its tail is rougher than that of `arrivals`, in return for a fixed form that bea
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from famc.cir.late import has_finite_tail, holding_time, late_law
 from famc.cir.seam import field_shifts
@@ -21,6 +21,7 @@ from famc.detection.overlap import overlap
 from famc.detection.slots import endless_tail, tap_weights
 from famc.detection.tail import slot_times
 from famc.detection.transforms import Count
+from famc.model.drift import FieldDrift, Still
 from famc.model.link import Link
 from famc.model.release import drift_in
 from famc.model.waveform import Waveform
@@ -30,6 +31,13 @@ _FLOOR = 1e-12  # The error rate has no gradient at an empty slot.
 _NUDGE = 1e-5  # of the distance
 # Takes weights on some results. Returns the gradients by the solved slots and by the fields.
 PullBack = Callable[..., tuple[Floats, Floats]]
+
+
+class _Nudge(Still):
+    """Sets the cloud 1 m further along x from the start."""
+
+    def displacement(self, times: ArrayLike) -> Floats:
+        return self.velocity(times) + np.array([1.0, 0.0, 0.0])
 
 
 class _SmoothTail:
@@ -45,7 +53,7 @@ class _SmoothTail:
         self.slots = np.where(self.widths == 1, edges[:-1], np.append(0, np.floor(ages)))[_SOLVED - 2 :]
         self.times, self.weights = slot_times(link, around, self.slots)
         self.shifts = field_shifts(link.channel, around, self.times.ravel())
-        self.nudged = replace(link.channel, distance=link.channel.distance * (1 + _NUDGE))
+        self.nudge = FieldDrift(_Nudge(), _NUDGE * link.channel.distance)
         self.holding = holding_time(link.channel, link.counter) / link.symbol_duration
 
     def __call__(self, solved: Floats, fields: Floats) -> tuple[Floats, PullBack]:
@@ -70,9 +78,8 @@ class _SmoothTail:
             on_ratios = np.array([-on_bend, on_bend + on_law.sum()])
             on_rate = -(on_holding @ steps) if rate > slowest else 0.0
             on_solved = (on_ratios + np.array([on_rate, on_holding.sum() - on_rate])) / solved[-2:]
-            # To push the cloud on is to bring the transmitter nearer.
-            farther = late_law(self.nudged, drift, times, link.counter).reshape(nodes.shape)
-            slopes = (nodes - farther) * self.weights / (_NUDGE * link.channel.distance)
+            nudged = late_law(link.channel, drift + self.nudge, times, link.counter).reshape(nodes.shape)
+            slopes = (nudged - nodes) * self.weights / self.nudge.factor
             on_values = np.append(-on_ratios * law[:2] / fitted**2, on_law / law[2:])
             return np.append(np.zeros(_SOLVED - 2), on_solved), (on_values[:, None] * slopes).ravel() @ self.shifts
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import famc
-from famc.detection.bitstream import _Source
+from famc.detection.counts import tail_of
+from famc.detection.source import Source
 
 SLOTS = famc.Slots(np.array([[0.3, 0.12, 0.06]]), np.zeros(3), 0, 0)
 
@@ -21,7 +22,7 @@ SLOTS = famc.Slots(np.array([[0.3, 0.12, 0.06]]), np.zeros(3), 0, 0)
 def test_perfect_feedback_matches_the_exact_bep(options):
     link = famc.Link(**options)
     slots = famc.slot_probabilities(link, famc.mrp_waveform(link, 25e4))
-    truth = famc.error_rates(link, slots).exact
+    truth = famc.error_rates(link, slots).bep
     runs = [famc.simulate_bits(link, slots, errors=300, seed=seed)["perfect_feedback"] for seed in range(20)]
     assert all(run.errors >= 300 and run.bits < 10**6 for run in runs)
     assert sum(run.low <= truth <= run.high for run in runs) >= 16  # as 95% intervals do 997 times in 1000
@@ -53,6 +54,6 @@ def test_no_errors_is_an_upper_bound():
 @pytest.mark.parametrize(("receiver", "covariance"), [("absorbing", -100 * 0.3 * 0.12), ("passive", 0)])
 def test_only_absorbed_counts_are_multinomial(receiver, covariance):
     link = famc.Link(receiver=receiver, prior_one=0.2)
-    bits, counts = _Source(link, SLOTS.by_phase, np.random.default_rng(1)).send(400_000)
+    bits, counts = Source(link, SLOTS, tail_of(link, SLOTS), np.random.default_rng(1)).send(400_000)
     lone = np.flatnonzero((np.lib.stride_tricks.sliding_window_view(bits, 4) == [0, 0, 1, 0]).all(axis=1)) + 2
     assert np.cov(counts[lone], counts[lone + 1])[0, 1] == pytest.approx(covariance, abs=0.25)
