@@ -12,7 +12,7 @@ from famc.cir.late import has_finite_tail, known_total
 from famc.cir.models import counted_shares, impulse_response
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError, InputError, as_count, require_choice
-from famc.detection.ladder import SINGLES, Ladder
+from famc.detection.ladder import SINGLES
 from famc.detection.tail import Estimate, Law
 from famc.model.drift import Drift
 from famc.model.link import Link
@@ -126,7 +126,7 @@ def _follow(link: Link, waveform: Waveform, phase: float, request: Request, fini
     if not (counter.binds or noisy) and channel.tube_radius is None:  # a closed form
         horizon = limit
 
-    solved = _measure(link, drift, law.ladder, horizon, request, phase)
+    solved = _measure(law, horizon, request, phase)
     if len(solved.shares) == len(edges) - 1:
         return solved
     while True:
@@ -140,14 +140,15 @@ def _follow(link: Link, waveform: Waveform, phase: float, request: Request, fini
             break
         horizon = min(horizon * (4 if unbounded or doubt > 100 * target else 2), limit)
         try:
-            solved = _measure(link, drift, law.ladder, horizon, request, phase)
+            solved = _measure(law, horizon, request, phase)
         except AccuracyError:  # The last fit stands, with its error.
             break
     return _join(link, drift, solved, later, request.model)
 
 
-def _measure(link: Link, drift: Drift, ladder: Ladder, horizon: float, request: Request, phase: float) -> _Release:
+def _measure(law: Law, horizon: float, request: Request, phase: float) -> _Release:
     """The bins that start before slot `horizon`, from the channel model."""
+    link, drift, ladder = law.link, law.drift, law.ladder
     channel, counter, bins = link.channel, link.counter, int(np.searchsorted(ladder.edges, horizon))
     slots = ladder.edges[1 : bins + 1] - 1 if counter.accumulates else ladder.slots[ladder.slots < ladder.edges[bins]]
     times, sum_error = link.symbol_duration * slots + link.counting_times(1), math.inf
@@ -164,11 +165,11 @@ def _measure(link: Link, drift: Drift, ladder: Ladder, horizon: float, request: 
         if counter.accumulates:
             sum_error = 0.5 / math.sqrt(particles)
     elif request.model == "exact" and (counter.binds or request.slot_tolerances is not None):
-        default = _TOLERANCE if is_axial(drift, times[-1]) else _SIDEWAYS_TOLERANCE
-        tolerances = np.full(len(slots), request.tolerance or default)
-        if request.slot_tolerances is not None:
-            tolerances = np.minimum(tolerances, request.slot_tolerances.take(slots.astype(int), mode="clip"))
-        shares, error = counted_shares(channel, drift, times, counter, tolerances)
+        plain = request.tolerance or (_TOLERANCE if is_axial(drift, times[-1]) else _SIDEWAYS_TOLERANCE)
+        try:
+            shares, error = counted_shares(channel, drift, times, counter, _tolerances(law, slots, plain, request))
+        except AccuracyError:  # At the edge of a solver's range, the tail must do with less.
+            shares, error = counted_shares(channel, drift, times, counter, np.full(len(slots), plain))
     else:
         found = impulse_response(
             channel, drift, times, receiver=link.receiver, model=request.model, tolerance=request.tolerance
@@ -179,6 +180,17 @@ def _measure(link: Link, drift: Drift, ladder: Ladder, horizon: float, request: 
     if not counter.accumulates:
         shares, error = ladder.sums(shares), ladder.sums(error) + ladder.summing_error(shares)
     return _Release(shares, error, min(sum_error, float(error.sum())))
+
+
+def _tolerances(law: Law, slots: Floats, plain: float, request: Request) -> Floats:
+    """The errors of the later `slots` add up in the tail, so they share twice the `plain` tolerance of one."""
+    size, tolerances = len(slots), np.full(len(slots), plain)
+    weights = np.ones(size) if law.link.counter.accumulates else np.abs(law.ladder.weights[0, :size])
+    expected = (law.shares[:size] if law.link.counter.accumulates else weights * law.values[:size])[3:] + 1e-300
+    tolerances[3:] *= np.minimum(1 / len(expected) + expected / expected.sum(), 1) / weights[3:]
+    if request.slot_tolerances is None:
+        return tolerances
+    return np.minimum(tolerances, request.slot_tolerances.take(slots.astype(int), mode="clip"))
 
 
 def _join(link: Link, drift: Drift, solved: _Release, later: Estimate, model: str) -> _Release:
