@@ -20,7 +20,7 @@ from famc.model.release import drift_in, is_axial
 from famc.model.waveform import Waveform
 
 MODELS = ("eda", "exact", "monte_carlo")
-TAIL_TOLERANCE = 4e-5  # of the fitted law, over all the slots that it gives
+TAIL_TOLERANCE = 5e-5  # of the fitted law, over all the slots that it gives
 FIRST_SLOTS = 6
 _TOLERANCE, _SIDEWAYS_TOLERANCE = 2e-5, 1e-4  # of a slot
 _MAX_SLOTS = {"exact": 2000, "eda": 400, "monte_carlo": 400}  # under a drift that keeps changing

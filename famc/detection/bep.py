@@ -22,7 +22,7 @@ _LN10 = math.log(10)
 _LEAST_HISTORIES = 256  # of a sample for the whole link
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ErrorRates:
     """Bit error probabilities. Those below 1e-308 survive in the `log10_` fields.
 
@@ -49,6 +49,17 @@ class ErrorRates:
     bep_low: float = math.nan
     bep_high: float = math.nan
     information_bits: float = math.nan
+
+    def __repr__(self) -> str:
+        return (
+            f"<ErrorRates: bep={_shown(self.bep, self.log10_bep)} ({self.bep_low:.3g} to {self.bep_high:.3g}), "
+            f"information_bits={self.information_bits:.4g}; on the paper's channel, "
+            f"exact={_shown(self.exact, self.log10_exact)}, gaussian={_shown(self.gaussian, self.log10_gaussian)}>"
+        )
+
+
+def _shown(rate: float, log10: float) -> str:
+    return f"10^{log10:.1f}" if -math.inf < log10 < -300 else f"{rate:.3g}"
 
 
 class _Mean(NamedTuple):

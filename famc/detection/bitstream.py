@@ -19,7 +19,7 @@ CONFIDENCE = 0.95
 _BURST = 256  # bits; errors further apart than this count as independent
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BitErrors:
     """One detector's error `rate`, with a 95% interval. With no errors, the rate is the upper limit."""
 
@@ -28,6 +28,14 @@ class BitErrors:
     rate: float
     low: float
     high: float
+
+    def __repr__(self) -> str:
+        rate = (
+            f"rate={self.rate:.3g} ({self.low:.3g} to {self.high:.3g})"
+            if self.errors
+            else f"rate below {self.high:.3g}"
+        )
+        return f"<BitErrors: {self.errors:,} in {self.bits:,} bits, {rate}>"
 
 
 def simulate_bits(

@@ -46,7 +46,9 @@ def tail_of(link: Link, slots: Slots) -> Tail:
     return Tail(by_phase, tail.error * (slots.beyond_memory_error / doubt if doubt else 0.0), tail.widths)
 
 
-def whole_taps(link: Link, slots: Slots, tail: Tail, mix: Callable[[Floats, Fraction], Floats] = taps_by_phase) -> Floats:
+def whole_taps(
+    link: Link, slots: Slots, tail: Tail, mix: Callable[[Floats, Fraction], Floats] = taps_by_phase
+) -> Floats:
     """By the symbol's phase: the probability from each known release, and then from each run of the `tail`."""
     singles = np.count_nonzero(tail.widths == 1)
     taps = mix(np.hstack([slots.by_phase, tail.by_phase[:, :singles]]), link.phase_step)

@@ -92,8 +92,8 @@ def _spread(link: Link, slots: Slots) -> float:
 def _tightened(link: Link, slots: Slots, request: Request, allowance: float) -> Request:
     """Tolerances under which each slot moves ln `bep` by its share of the `allowance`."""
     values, errors = np.append(slots.by_phase.min(axis=0), slots.beyond_memory), _errors(slots)
-    # A slot that is lost in its error is approached in steps, in case it is not much smaller.
-    tolerances = allowance / _slopes(link, slots, np.maximum(values - errors, errors / 1000))
+    # A slot that is lost in its error may be far smaller than it seems, and then takes another round.
+    tolerances = allowance / _slopes(link, slots, np.max([values - errors, values / 4, 1e-6 * errors], axis=0))
     ages = np.arange(len(tolerances) + 2 * FIRST_SLOTS)
     shared = tolerances.take(ages, mode="clip") * np.minimum(1, 2 / np.maximum(ages, 1))
     floor = math.exp(_LEAST_LOG_BEP) / link.molecules / 100

@@ -1,12 +1,16 @@
 """Slot probabilities, and how a running flow phase mixes them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from famc.core.arrays import Floats
 from famc.model.receivers import Receiver
+
+if TYPE_CHECKING:
+    import pandas
 
 _AVERAGED_PHASES = 32
 
@@ -20,7 +24,7 @@ class Tail:
     widths: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Slots:
     """The probability that a molecule is counted in its own slot, and in each of the next `memory`.
 
@@ -34,7 +38,7 @@ class Slots:
     error: Floats
     beyond_memory: float
     beyond_memory_error: float
-    tail: Tail | None = field(default=None, repr=False)
+    tail: Tail | None = None
 
     @property
     def probabilities(self) -> Floats:
@@ -45,6 +49,22 @@ class Slots:
     def signal_to_isi(self) -> float:
         """p1 - p2, or p1 if there is no memory."""
         return float(self.probabilities[0] - self.probabilities[1:2].sum())
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each `slot`, numbered from 1, with its `probability` averaged over the phases, and its `error`."""
+        import pandas
+
+        slots = np.arange(1, len(self.error) + 1)
+        return pandas.DataFrame({"slot": slots, "probability": self.probabilities, "error": self.error})
+
+    def __repr__(self) -> str:
+        shown = [f"p{k}={p:.4g}" for k, p in enumerate(self.probabilities[:5], 1)]
+        if len(self.error) > len(shown):
+            shown.append(f"... to p{len(self.error)}")
+        shown.append(f"beyond_memory={self.beyond_memory:.4g} ± {self.beyond_memory_error:.1e}")
+        if len(self.by_phase) > 1:
+            shown.append(f"over {len(self.by_phase)} phases")
+        return f"<Slots: {', '.join(shown)}>"
 
 
 def endless_tail(receiver: Receiver) -> str:

@@ -67,9 +67,11 @@ class Law:
         resolved = np.flatnonzero(solved.shares > _RESOLVED * solved.error)
         end = known if noisy else 1 + resolved.max(initial=-1)
         start = int(np.searchsorted(edges, edges[end] / 3 if edges[end] < 12 else edges[end] / 2))
-        window = slice(max(start, 1), end)
+        window = slice(max(start if end < 12 else min(start, end - 6), 1), end)
         fits = [*self._series(solved, window, noisy), *self._geometric(solved, window, noisy)]
-        best = min(fits, key=lambda fit: fit.error.sum(), default=None) or self._unfitted(solved, end)
+        # A fit that is unsure of its own size says nothing of its error.
+        usable = [fit for fit in fits if fit.error.sum() < fit.shares.sum() / 2]
+        best = min(usable, key=lambda fit: fit.error.sum(), default=None) or self._unfitted(solved, end)
         unseen = self._unseen(edges[window.start], edges[end])[known:]
         return Estimate(best.shares, best.error + unseen * np.maximum(best.shares, self.shares[known:]))
 
@@ -86,7 +88,7 @@ class Law:
         basis, observed = self.ladder.sums(terms), solved.shares[window]
         scale = np.sqrt(law) if noisy else law + 1e3 * solved.error[window] * law.sum() / observed.sum()
         before, gap_before = None, 0.0
-        for size in range(len(swings) + 1, min(len(basis), len(law)) + 1):
+        for size in range(len(swings) + 1, min(len(basis), len(law) if self.smooth else len(law) - 1) + 1):
             inverse = np.linalg.pinv((basis[:size, window] / scale).T) / scale
             factors = inverse @ observed
             shares = factors @ basis[:size, known:]
@@ -100,6 +102,8 @@ class Law:
                 else:
                     misfit = np.abs(factors @ basis[:size, window] - observed).sum() / observed.sum()
                     error = error + misfit * np.abs(shares) + self.ladder.summing_error(factors @ terms[:size])[known:]
+                    # The gap passes through zero at some slot, where the error need not.
+                    error += np.abs(shares) * error.sum() / max(np.abs(shares).sum(), 1e-300)
                 if (noisy or size > len(swings) + 2) and shares.min() >= 0:
                     yield Estimate(shares, error)
             before = shares
