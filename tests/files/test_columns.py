@@ -42,6 +42,7 @@ def remedies(error):
         ("time [s],x velocity [m/s],y velocity mean [m/s]", {}, [2, 3, 0], None),
         ("time [s],vx [m/s],y velocity std [m/s]", {}, [2, 0, 0], "std"),
         ("time [s],speed [rpm],inlet velocity [m/s]", {}, [3, 0, 0], None),
+        ("t [s],V,u [m/s],v [m/s]", {}, [3, 4, 0], "'V'"),
         ("t,speed,w,v,u", UNITS, [5, 4, 3], "'speed'"),
         ("t [s],p [mbar],vx [m/s]\n# time in s, velocity in m/s, pressure in mbar", {}, [3, 0, 0], None),
         ("t [s],vx [m/s],vy [m/s]", {"columns": {"vx": "vy"}}, [3, 0, 0], "'vx [m/s]'"),
@@ -87,6 +88,12 @@ def test_two_readings_are_refused_with_the_labels(tmp_path, header, keys, messag
     assert all(repr(label) in str(refusal.value) for label in header.partition("\n")[0].split(","))
 
 
+@pytest.mark.parametrize("marker", ["", "# "])
+def test_a_comment_does_not_replace_a_header_of_unknown_names(tmp_path, marker):
+    with pytest.raises(famc.InputError, match="leave one header"):
+        read(tmp_path, numbered(f"{marker}t,p,sensor\n# time in s, velocity in m/s, pressure in mbar"))
+
+
 def test_each_offered_line_works(tmp_path):
     text = numbered('time [s],inlet "A" [m/s],outlet [m/s],target [m/s]')
     with pytest.raises(famc.InputError) as refusal:
@@ -107,6 +114,11 @@ def test_no_row_is_added_or_dropped_in_silence(tmp_path, text, starts, warning):
     recording = read(tmp_path, text, **UNITS)
     assert recording.signal.starts.tolist() == starts
     assert [warning in each for each in recording.warnings] == ([True] if warning else [])
+
+
+def test_a_marked_row_that_does_not_align_is_named(tmp_path):
+    recording = read(tmp_path, "step t vx\na 0 5\n#2 pump 1 5\nc 2 5\n", **UNITS)
+    assert "line 3 looks like a row" in recording.warnings[0]
 
 
 def test_words_in_aligned_rows_do_not_shift_the_labels(tmp_path):
@@ -198,7 +210,8 @@ def files(draw):
             csv.writer(line := io.StringIO(), delimiter=separator, lineterminator="\n").writerow(row)
             lines.append(line.getvalue()[:-1])
         else:
-            lines.append(separator.join(cell.replace("\n", " ") or "-" for cell in row))
+            cells = [re.sub(r"^([#%].*) ", r"\1", cell).replace("\n", " ") or "-" for cell in row]
+            lines.append(separator.join(cells))
     lines[0] = draw(st.sampled_from(["", "", "# ", "% "])) + lines[0]
     for comment in draw(st.lists(st.sampled_from(COMMENTS), max_size=2)):
         lines.insert(draw(st.integers(1, len(lines))), comment)

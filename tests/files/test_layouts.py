@@ -119,6 +119,7 @@ FLOWS = {
         {},
     ),
     "Excel": (workbook(notes=[["Pump 2"]], data=[["Run 3"], [], *SHEET]), {}),
+    "Excel with text": (workbook(data=[SHEET[0], ["0", "20"], ["0,5", "-45"], ["1", "70"]]), {}),
     "Excel with clock times": (workbook(data=[["Time", "vx [m/s]"], *zip(STAMPS, SPEEDS, strict=True)]), {}),
     "Excel that misstates its size": (
         repacked(workbook(data=SHEET), "xl/worksheets/sheet2.xml", lambda xml: xml.replace(b"A1:B4", b"A1:B2")),
@@ -163,6 +164,9 @@ REFUSED = {
     "hours or minutes": ("time,vx [um/s]\n10:15,1\n10:16,2\n", {}, "not a clock time"),
     "day or month": ("time,vx [um/s]\n01/02/2025 23:59:59,1\n02/02/2025 00:00:00,2\n", {}, "order of day"),
     "a first row that is broken": ("0,x\n1,2\n2,3\n", SI | {"columns": {"time": 1, "vx": 2}}, "line 1.*not a number"),
+    "a first time that is broken": ("ca. 0,1.5\n1,2\n", SI | {"columns": {"time": 1, "vx": 2}}, "line 1.*not a number"),
+    "a marked row that is broken": ("step,t,vx\na,0,1\n#2,1,(3)\nc,2,1\n", SI, "line 3.*not a number"),
+    "totals": ("step,t,vx\na,0,1\nb,1,1\nc,2,1\nTotal,3,3\n", SI, "line 5.*totals"),
     "two sheets": (workbook(a=SHEET, b=SHEET), {}, "'a', 'b'.*by itself"),
     "formulas never computed": (workbook(a=[*SHEET, ["=A4+1", "=B4"]]), {}, "row 5.*'=A4\\+1' is not a number"),
     "text that may be a decimal": (workbook(a=[*SHEET, [2, "1,500"]]), {}, "row 5.*not a number"),

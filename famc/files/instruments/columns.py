@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from famc.core.errors import InputError
 from famc.files.instruments.labels import fold
-from famc.files.instruments.names import SIDEWAYS, Choice, Column, Fit
+from famc.files.instruments.names import SIDEWAYS, Choice, Column, Fit, sideways_letters
 from famc.files.instruments.options import QUANTITIES, ROLES, FileOptions
 from famc.files.instruments.remedies import listed, remedy
 
@@ -140,10 +140,10 @@ def _is_vague(column: Column, columns: Sequence[Column]) -> bool:
 def _add_sideways(columns: Sequence[Column], chosen: Choice) -> None:
     """Add vy and vz. One that went unrecognised would be taken as zero, so any doubt is refused."""
     along = chosen["vx"]
-    for role, letter in SIDEWAYS.items():
+    for role in SIDEWAYS:
         if role in chosen:
             continue
-        letters = [each for each in columns if each.letter == letter and each.may_be(role)]
+        letters = sideways_letters(columns, role, chosen)
         doubtful = [each for each in columns if each.fit(role) and not each.is_derived]
         if any(each.fit(role) > Fit.RESEMBLES for each in doubtful):
             if not along.axis and along.letter != "u":

@@ -3,6 +3,7 @@
 import enum
 import functools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from famc.files.instruments.labels import dimension_of, fold, plain_unit, split_label
@@ -13,8 +14,9 @@ from famc.files.instruments.table import Heading
 class Fit(enum.IntEnum):
     NONE = 0
     RESEMBLES = 1  # Never read unless `columns` names it, and never passed over in silence.
-    WORDY = 2  # A known name with harmless words, such as "mean velocity".
-    PLAIN = 3
+    INSTRUMENT = 2  # What some instrument calls it, such as "timestamp" or "CH1".
+    WORDY = 3  # A known name with harmless words, such as "mean velocity".
+    PLAIN = 4
 
 
 SIDEWAYS = {"vy": "v", "vz": "w"}  # and their letters beside u
@@ -104,10 +106,12 @@ class Column:
         if re.fullmatch(_PLAIN[role], self.words.replace(" ", "")):
             return Fit.PLAIN
         core = _HARMLESS.sub("", self.words).replace(" ", "")
-        patterns = [_PLAIN[role], _ALSO.get(role), _WITH_UNIT.get(role) if self.has_unit_of(role) else None]
-        if not self.is_derived and any(re.fullmatch(pattern, core) for pattern in patterns if pattern):
+        if self.is_derived:
+            return Fit.NONE
+        if re.fullmatch(_PLAIN[role], core):
             return Fit.WORDY
-        return Fit.NONE
+        patterns = [_ALSO.get(role), _WITH_UNIT.get(role) if self.has_unit_of(role) else None]
+        return Fit.INSTRUMENT if any(re.fullmatch(each, core) for each in patterns if each) else Fit.NONE
 
     def fit(self, role: str) -> Fit:
         if not self.may_be(role):
@@ -123,6 +127,12 @@ class Column:
 
 
 Choice = dict[str, Column]  # by role
+
+
+def sideways_letters(columns: Sequence[Column], role: str, chosen: Choice) -> list[Column]:
+    """The columns named v, for vy, or w, for vz. Those that continue the chosen u displace the others."""
+    found = [each for each in columns if each.letter == SIDEWAYS[role] and each.may_be(role) and each != chosen["vx"]]
+    return [each for each in found if each.continues(chosen)] or found
 
 
 @functools.lru_cache(maxsize=1024)

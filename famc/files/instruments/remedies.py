@@ -4,8 +4,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 
-from famc.files.instruments.labels import fold
-from famc.files.instruments.names import SIDEWAYS, Choice, Column
+from famc.files.instruments.names import SIDEWAYS, Choice, Column, sideways_letters
 
 
 def remedy(columns: Sequence[Column], given: Choice, main: str) -> str:
@@ -33,14 +32,14 @@ def _candidates(free: Sequence[Column], given: Choice, role: str) -> list[Column
         if any(each.letter == "u" for each in found):
             found = [each for each in found if each.letter not in SIDEWAYS.values()]
     found = [each for each in found if each.units or each.name in ("t", "u") or not each.letter] or found
-    return sorted(found, key=lambda each: (not each.units, -each.fit(role)))
+    return sorted(found, key=lambda each: (not each.units, -each.fit(role), each.name == "V"))
 
 
 def _with_sideways(free: Sequence[Column], given: Choice, along: Column, place: int) -> list[Choice]:
     """The reading with the vy and vz that are certain, and the one with those that are merely possible."""
     certain, possible = {"vx": along}, {"vx": along}
-    for role, letter in SIDEWAYS.items():
-        letters = [each for each in free if each.letter == letter and each.may_be(role) and each != along]
+    for role in SIDEWAYS:
+        letters = sideways_letters(free, role, certain)
         if found := _candidates(free, given, role):
             # Probes list their components in the same order.
             certain[role] = possible[role] = found[min(place, len(found) - 1)]
@@ -57,7 +56,7 @@ def columns_line(chosen: Mapping[str, Column | None], columns: Sequence[Column])
     def spelled(column: Column | None) -> str:
         if column is None:
             return "<its number>"
-        is_unique = sum(fold(each.label) == fold(column.label) for each in columns) == 1
+        is_unique = sum(each.label == column.label for each in columns) == 1
         if is_unique and re.search(r"[^\d\s]", column.label) and column.label.isprintable():
             return json.dumps(column.label, ensure_ascii=False)
         return f"column {column.index + 1}"

@@ -121,7 +121,7 @@ def _run_on(lines: list[str], index: int, separator: str) -> tuple[list[str], in
 def _aligned_labels(record: Record, shape: str) -> list[list[str]]:
     """The ways to cut a line into labels that may hold spaces: at wide gaps, after units, or at every space."""
     marker = MARKER.match(record.text)
-    text = record.text[marker.end() if marker else 0 :].strip()
+    text = record.text[marker.end() if marker else 0 :].replace("\u00a0", " ").strip()
     words = _cells(re.sub(r'(?<=[^\s"])\s+(?=[\[(])', "", text), " ")
     phrases = [phrase.strip('"') for phrase in re.split(r"\s{2,}|\t", text)]
     ended = [
@@ -133,7 +133,7 @@ def _aligned_labels(record: Record, shape: str) -> list[list[str]]:
     cuts = [words, phrases] if '"' in text else [phrases, ended]
     if not any(word.lower() in _PROSE or word.endswith((",", ";", ":")) for word in words):
         dated = re.sub(r"(?i)\b(date|datum|day)\n", r"\1 ", "\n".join(words)).split("\n")
-        cuts += [words, dated]
+        cuts += [words, dated] if "c" in shape else [words]
     fitting = [labels for labels in cuts if len(labels) == len(shape)][:1]
     if not fitting:
         return [max(cuts, key=len)]

@@ -1,5 +1,6 @@
 """Make a table of the records of a text file or a worksheet: one header, perhaps a row of units, and the rows."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
@@ -7,6 +8,7 @@ from famc.core.errors import InputError
 from famc.files.instruments.layouts.header import Header, choose_header, is_units
 from famc.files.instruments.layouts.records import Record, count_values, rows_among, shape_of
 from famc.files.instruments.names import named_roles
+from famc.files.instruments.numbers import is_number
 from famc.files.instruments.table import Heading, Table, by_column
 
 
@@ -95,28 +97,39 @@ class Grid:
 
     def _is_comment(self, record: Record) -> bool:
         """A cell of text may start with #, but no number does."""
-        return record.comment is not None and (self.shape[:1] in "nc" or not self._looks_like_a_row(record))
-
-    def _is_broken_row(self, record: Record) -> bool:
-        """Whether it is as wide as a row, and starts like one."""
-        is_as_wide = record.comment is None and len(record.cells) >= len(self.shape) > 0
-        return is_as_wide and self._at_values(record)[0] in "nc"
+        if record.comment is None:
+            return False
+        if self.shape[:1] in "nc" or (self._aligned and len(record.comment) < len(record.cells)):
+            return True
+        is_as_wide = len(record.cells) >= len(self.shape) and not self._aligned
+        return not (self._looks_like_a_row(record) or (is_as_wide and count_values(self._at_values(record))))
 
     def _first_row(self, head: list[Record]) -> int:
         """A setting above the header may look like a row, so only bare numbers end the search for a header."""
-        is_named, first_alike = False, len(head)
+        is_named, first = False, len(head)
         for position, record in enumerate(head):
             is_alike = self._looks_like_a_row(record) and not self._is_comment(record)
-            if is_named and is_alike:
-                return position
             shape = shape_of(record.cells)
-            if shape.count("n") > 1 and set(shape) <= set("n-") and record.comment is None:
-                return position if is_named else min(position, first_alike)
-            if any(each.is_named for each in self._headers([record])):
-                is_named = True
-            elif (is_alike and self._at_values(record)[0] != "t") or self._is_broken_row(record):
-                first_alike = min(position, first_alike)
-        return len(head) if is_named else first_alike
+            are_numbers = shape.count("n") > 1 and set(shape) <= set("n-") and record.comment is None
+            if is_named and (is_alike or are_numbers):
+                return position
+            if are_numbers or (is_alike and self._at_values(record)[0] != "t"):
+                first = min(position, first)
+            if are_numbers:
+                break
+            is_named = is_named or any(each.is_named for each in self._headers([record]))
+        if is_named:
+            return len(head)
+        while first and self._is_broken_row(head[first - 1]):
+            first -= 1
+        return first
+
+    def _is_broken_row(self, record: Record) -> bool:
+        """Whether it is as wide as a row, and starts like one or holds a number that would be no label."""
+        if record.comment is not None or not len(record.cells) >= len(self.shape) > 0:
+            return False
+        has_measurement = any(is_number(cell) and not cell.strip().isdigit() for cell in record.cells)
+        return has_measurement or self._at_values(record)[0] in "nc"
 
     def _headless_width(self) -> int:
         if not self._below:
@@ -142,11 +155,13 @@ class Grid:
                 if record.comment is None or len(cells) == len(labels):
                     units = cells
             elif self._is_comment(record):
-                if self._looks_like_a_row(record):
+                if self._looks_like_a_row(record) or (self.shape and shape_of(record.cells).endswith(self.shape[1:])):
                     skipped.append(record)
             elif rows or "".join(record.cells).strip("-=+|: \t"):  # and not a rule under the header
                 self._require_width(record, labels)
                 rows.append(record)
+        if rows and re.fullmatch("totals?|sum|summe|gesamt", rows[-1].cells[0].strip(" :").lower()):
+            raise InputError(f"{self._place} {rows[-1].line}: a row of totals is no measurement; remove it")
         return units, rows, skipped
 
     def _require_width(self, record: Record, labels: list[str]) -> None:

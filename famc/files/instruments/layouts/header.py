@@ -52,7 +52,8 @@ def choose_header(above: list[Header], shape: str, place: str) -> tuple[Header |
     if len(above) > 1 and above[-2].names_time and all(map(_is_unit, above[-1].labels)):
         above = above[:-1]  # The units `second,Volt` would pass for names.
     named = [each for each in above if each.fits and each.is_named]
-    plain = [each for each in above if not each.is_comment and each.stands_over(shape) and not is_units(each.labels)]
+    labelling = [each for each in above if each.stands_over(shape) and not is_units(each.labels)]
+    plain = [each for each in labelling if not each.is_comment]
     if not named:
         return _unnamed(above, plain, shape), []
     best = [each for each in named if not each.is_comment]
@@ -62,11 +63,12 @@ def choose_header(above: list[Header], shape: str, place: str) -> tuple[Header |
             f"the comment in {place} {named[-1].line} is read as the header, and {place} {title.line} as a title"
             for title in plain[-1:]
         ]
-        return _agreed(named, place), notes
+        unnamed = [each for each in labelling if not each.is_named and _resembles_labels(each)]
+        return _agreed(named, unnamed, place), notes
     rivals = [each for each in best if each.line == best[-1].line]
     if not best[-1].unit_count:  # It could be a title above a header that is a comment.
         rivals += [each for each in named if each.line > best[-1].line]
-    return _agreed(rivals, place), []
+    return _agreed(rivals, [], place), []
 
 
 def _unnamed(above: list[Header], plain: list[Header], shape: str) -> Header | None:
@@ -83,9 +85,10 @@ def _unnamed(above: list[Header], plain: list[Header], shape: str) -> Header | N
     return others[-1] if others else None
 
 
-def _agreed(rivals: list[Header], place: str) -> Header:
+def _agreed(rivals: list[Header], others: list[Header], place: str) -> Header:
+    """The last of the `rivals` with the most units, if none of them or of the `others` contradicts it."""
     best = max(reversed(rivals), key=lambda each: each.unit_count)
-    for other in rivals:
+    for other in rivals + others:
         if not _agrees(other, best):
             raise InputError(
                 f"{place} {other.line}: the labels could be {other.labels}, or those of {place} {best.line}, "
@@ -95,20 +98,24 @@ def _agreed(rivals: list[Header], place: str) -> Header:
 
 
 def _agrees(one: Header, other: Header) -> bool:
-    """Whether each role that `one` names stands in the same column of `other`, in no other unit."""
-    other_roles = named_roles(other.labels)
-    return all(
-        other_roles.get(index) == role and len({split_label(each.labels[index])[1] for each in (one, other)} - {""}) < 2
-        for index, role in named_roles(one.labels).items()
-    )
+    """Whether each column that either header names could play that role in both, and has one unit."""
+    for index, role in [*named_roles(one.labels).items(), *named_roles(other.labels).items()]:
+        labels = ["".join(each.labels[index : index + 1]) for each in (one, other)]
+        if labels[0] == labels[1]:
+            continue
+        if len({split_label(label)[1] for label in labels} - {""}) > 1:
+            return False
+        if not all(describe(0, Heading(label)).fit(role) for label in labels):
+            return False
+    return True
 
 
 def _resembles_labels(header: Header) -> bool:
     """Labels have units, or are single words. A title that speaks of time or velocity does neither."""
     columns = [describe(0, Heading(label)) for label in header.labels]
     fitting = [each for each in columns if any(map(each.fit, ROLES))]
-    words = [each for each in fitting if " " not in each.words]
-    return any(each.units for each in fitting) or (len(words) > 1 and any(each.fit("time") for each in words))
+    has_time = any(each.name == "t" or (each.words == "time" and len(fitting) > 1) for each in fitting)
+    return has_time or any(each.units for each in fitting)
 
 
 def is_units(cells: list[str]) -> bool:

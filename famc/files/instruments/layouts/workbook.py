@@ -11,6 +11,7 @@ from typing import Any
 from famc.core.errors import InputError
 from famc.files.instruments.layouts.grid import Grid
 from famc.files.instruments.layouts.records import HEAD, MARKER, Record
+from famc.files.instruments.numbers import is_number
 from famc.files.instruments.table import Table, require_few_rows, require_small
 
 _UNSAVED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
@@ -33,7 +34,9 @@ def read_workbook(data: bytes) -> Table | None:
     if len(names) != 1:
         cause = f"the sheets {names} each hold a table" if names else "no visible sheet holds rows of numbers"
         raise InputError(f"{cause}; save the sheet to be read by itself")
-    return grids[names[0]].table(sheets[names[0]], decimal_mark=".")
+    records = sheets[names[0]]
+    has_points = any("." in cell and is_number(cell) for record in records for cell in record.cells)
+    return grids[names[0]].table(records, decimal_mark="." if has_points else "")
 
 
 def _sheets(data: bytes) -> dict[str, list[Record]]:
