@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
-from famc.design._shim import SmoothBep
 from famc.design.envelope import log_envelope
-from famc.detection.bep import log_exact_bep
+from famc.detection.bep import log_bep, log_exact_bep
 from famc.detection.slots import Slots
+from famc.detection.smooth import SmoothBep
 from famc.model.link import Link
 from famc.model.waveform import Waveform
-
-log_bep = log_exact_bep
 
 
 class Sloped(NamedTuple):
@@ -70,7 +68,7 @@ class ErrorRate:
         return SmoothBep.slots_needed(link, self.whole)
 
     def model(self, link: Link, around: Waveform, typical: Floats, noise: float) -> ErrorRateModel:
-        rate = SmoothBep(link, np.array(around.edges), np.array(around.fields), typical, noise, whole=self.whole)
+        rate = SmoothBep(link, around.edges, np.array(around.fields), typical, noise, whole=self.whole)
         return ErrorRateModel(link, rate)
 
 

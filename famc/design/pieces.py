@@ -63,7 +63,7 @@ class Pieces:
         return min(ideal, 2 * scales.diffusion_peak(link), link.symbol_duration / 2)
 
     def _start(self, impulse: float, later: float) -> Floats:
-        """A push of this ∫E dt (V·s/m) if the budget allows, and what is left spent afterwards with the sign `later`."""
+        """A push of this ∫E dt (V·s/m) if the budget allows, and then the rest of it with the sign `later`."""
         counter, end = self.links[0].counter, self._push_end()
         middles = self.edges[:-1] + self.widths / 2
         after = middles > max(end, middles[0])
