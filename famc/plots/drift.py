@@ -1,27 +1,46 @@
-"""A scenario's drift."""
+"""A drift's three components."""
 
-from typing import Any
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from famc.plots.style import BLUE, COLUMN, GREEN, VERMILION, Units, add_legend, new_figure
+from famc.core.arrays import Floats
+from famc.plots import style
+from famc.plots.labels import Units
+from famc.plots.rows import read_rows
+from famc.plots.sheet import Heading, finish
+from famc.plots.style import Look
+from famc.study.pages import spread_out
 
-_COMPONENTS = {"x": (BLUE, "-"), "y": (VERMILION, "--"), "z": (GREEN, "-.")}
+_COMPONENTS = {"x": (style.BLUE, "-"), "y": (style.VERMILION, "--"), "z": (style.GREEN, "-.")}
+_POINTS = 4
 
 
-def drift_figure(pieces: pd.DataFrame, units: Units) -> Figure:
-    figure = new_figure(COLUMN, 2.3)
-    axes = figure.subplots()
-    edges = units.convert("time", np.append(pieces.start_s, pieces.end_s.iloc[-1]))
-    entries: dict[str, dict[str, Any]] = {}
-    for axis, (colour, dashes) in _COMPONENTS.items():
-        speeds = units.convert("speed", pieces[f"v{axis}_m_per_s"])
-        label = rf"$\Phi_{axis}$"
-        entries[label] = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
-        axes.plot(edges, np.append(speeds, speeds[-1]), drawstyle="steps-post", **entries[label])
-    axes.set(xlim=edges[[0, -1]], xlabel=units.label("time", "Time"), ylabel=units.label("speed", "Drift velocity"))
-    axes.ticklabel_format(axis="y", scilimits=(-2, 5))
-    add_legend(figure, entries)
+@style.styled
+def drift_figure(table: Path, units: Units) -> Figure:
+    """A scenario's: one panel, or one for each of a few points if the drift depends on the channel."""
+    rows = read_rows(table)
+    points = rows.take(rows["start_s"] == 0).points()
+    shown = [points[i] for i in spread_out(len(points), _POINTS)]
+    figure, headings = style.new_figure(style.COLUMN, 0.6 + 1.7 * len(shown)), []
+    for point, axes in zip(shown, figure.subplots(len(shown), squeeze=False)[:, 0], strict=True):
+        pieces = rows.at(point)
+        velocities = np.column_stack([pieces[f"v{axis}_m_per_s"] for axis in _COMPONENTS])
+        times = np.column_stack([pieces["start_s"], pieces["end_s"]]).ravel()
+        headings.append(Heading(axes, "", point, draw_drift(axes, times, np.repeat(velocities, 2, axis=0), units)))
+    notes = [f"{len(shown)} of {len(points):,} points are shown"] if len(shown) < len(points) else []
+    finish(figure, headings, units, 1, notes)
     return figure
+
+
+def draw_drift(axes: Axes, times: Floats, velocities: Floats, units: Units) -> dict[str, Look]:
+    """In SI units, with x, y and z on a last axis. Returns the legend's entries."""
+    times, entries = units.convert("time", times), {}
+    for (axis, (colour, dashes)), speeds in zip(_COMPONENTS.items(), velocities.T, strict=True):
+        entries[rf"$\Phi_{axis}$"] = look = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
+        axes.plot(times, units.convert("speed", speeds), **look)
+    axes.set(xlim=times[[0, -1]], xlabel=units.label("time", "Time"), ylabel=units.label("speed", "Drift velocity"))
+    axes.ticklabel_format(axis="y", scilimits=(-2, 5))
+    return entries

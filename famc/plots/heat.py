@@ -1,106 +1,107 @@
-"""A sweep's performance as heat maps over two of its axes."""
+"""A page of a sweep's performance, as heat maps over two of its axes."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
+import matplotlib as mpl
 import numpy as np
-import pandas as pd
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import FuncNorm, Normalize
+from matplotlib.figure import Figure
 
 from famc.core.arrays import Floats
 from famc.plots import style
-from famc.plots.grid import (
-    BEP_LABEL,
-    BETA,
-    GAP_LABEL,
-    Axis,
-    by_design,
-    cell_edges,
-    held,
-    log_bep,
-    slices,
-)
-from famc.plots.style import Units
+from famc.plots.labels import Units, method_name
+from famc.plots.measures import Measure, rate_range
+from famc.plots.rows import Rows
+from famc.plots.scales import Scale, as_powers_of_ten
+from famc.plots.sheet import CHARACTERS_PER_INCH, Heading, finish, page_notes
+from famc.study.pages import Page, Panel
 
-_ACROSS = 4
-_MODELS = {"exact": "exact (the truth)", "eda": "the paper's model", "monte_carlo": "particles"}
-Panel = tuple[str, str, pd.DataFrame]  # title, model and rows
+_MODELS = {"exact": "", "eda": " (paper's model)", "monte_carlo": " (particles)"}
+_POWERS = (-1, -2, -4, -6, -9, -15, -30, -60, -100, -300, -1000, -3000)
+_BELOW, _MISSING = "#fffbe0", "#bbbbbb"
 
 
-def heat_figure(summary: pd.DataFrame, x: Axis, y: Axis, others: list[Axis], units: Units) -> Figure:
-    """For each receiver and each measure, a band of maps on one colour scale."""
-    bands = [
-        (str(receiver), _panels(rows, BETA not in (x, y), others, units))
-        for receiver, rows in summary.groupby("receiver")
-    ]
-    across = min(_ACROSS, max(len(panels) for _, panels in bands))
-    heights = [0.55 + 1.45 * math.ceil(len(panels) / across) for _, panels in bands for _ in range(2)]
-    figure = style.new_figure(min(style.PAGE, 1.5 + 2 * across), sum(heights))
-    places = iter(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0])
-    for receiver, panels in bands:
-        for measure in (GAP_LABEL, BEP_LABEL):
-            place = next(places)
-            title = ", ".join(
-                filter(None, [f"{receiver.capitalize()} receiver", held(panels[0][2], [x, y, *others], units)])
-            )
-            place.suptitle(f"{title}: {measure[0].lower()}{measure[1:]}")
-            _band(place, panels, measure == BEP_LABEL, x, y, min(across, len(panels)), units)
+def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Units) -> Figure:
+    """A line of maps for each row of panels and each measure. A receiver's maps of one measure share their colours."""
+    across, down = max(map(len, page.rows)), len(page.rows) * len(measures)
+    wide = min(style.PAGE, 1.3 + 2.2 * across)
+    figure = style.new_figure(wide, 0.5 + 2.05 * down)
+    places = figure.add_gridspec(down, across + 1, width_ratios=[*[1] * across, 0.045 * across**0.5])
+    room, headings, notes = CHARACTERS_PER_INCH * ((wide - 1.3) / across - 0.1), [], page_notes(page)
+    own = [[rows.of(panel) for panel in row] for row in page.rows]
+    for k, measure in enumerate(measures):
+        cells = [[_cells(*pair, measure) for pair in zip(*both, strict=True)] for both in zip(page.rows, own, strict=True)]
+        every = list(zip(page.panels, (each for row in cells for each in row), strict=True))
+        for i, row in enumerate(page.rows):
+            alike = [(panel, each) for panel, each in every if panel.receiver == row[0].receiver]
+            line, colours = i * len(measures) + k, _colours(alike, measure, page.bep_floor)
+            for j, panel in enumerate(row):
+                axes = figure.add_subplot(places[line, j])
+                _draw(axes, panel, cells[i][j], colours, units, room, is_first=j == 0)
+                if k == 0:
+                    headings.append(_heading(axes, panel, own[i][j]))
+            is_cut = any((each < colours.norm.vmin).any() for _, each in alike)
+            _colour_bar(figure, figure.add_subplot(places[line, across]), colours, measure, is_cut)
+        if any(np.isnan(each).any() for _, each in every):
+            notes.append(f"Where a cell is grey, the table has no {measure.name}")
+    finish(figure, headings, units, across, notes)
     return figure
 
 
-def _panels(rows: pd.DataFrame, with_beta: bool, others: list[Axis], units: Units) -> list[Panel]:
-    panels = []
-    for method, _, designs in by_design(rows, with_beta=False):
-        models = [model for model in style.LINES if model in set(designs.model)]
-        for model in models if method == "mrp" else models[:1]:
-            name = f"{style.method_look(rows.receiver.iloc[0], method)[0]}: {_MODELS[model]}"
-            sliced = slices(designs[designs.model == model], list(dict.fromkeys([*others, *[BETA] * with_beta])), units)
-            panels += [(f"{name}\n{title}".strip(), model, part) for title, part in sliced]
-    return panels
+def _cells(panel: Panel, rows: Rows, measure: Measure) -> Floats:
+    assert panel.x and panel.y and panel.model
+    cells = np.full((len(panel.y), len(panel.x)), np.nan)
+    filled, rows = rows.placed(panel.y, panel.x)
+    cells.flat[filled] = np.maximum(measure.values(rows, panel.model), -1e9)
+    return cells
 
 
-def _band(place: SubFigure, panels: list[Panel], is_bep: bool, x: Axis, y: Axis, across: int, units: Units) -> None:
-    values = [log_bep(rows, model) if is_bep else rows.signal_to_isi for _, model, rows in panels]
-    everything = pd.concat(values)
-    truth = pd.concat([each for each, (_, model, _) in zip(values, panels, strict=True) if model != "eda"] or values)
-    # The EDA may be hundreds of decades too low, which would leave the truth no colours.
-    lowest = max(everything.min(), 2 * truth.min()) if is_bep else everything.min()
-    scale = Normalize(*np.nan_to_num([lowest, everything.max()]))
-    grid = place.subplots(math.ceil(len(panels) / across), across, squeeze=False, sharex=True, sharey=True).ravel()
-    whole = pd.concat([rows for *_, rows in panels])
-    # A method that does not depend on an axis fills the whole of it.
-    xs, ys = (np.unique(np.nan_to_num(axis.values(whole.dropna(subset=axis.column), units))) for axis in (x, y))
-    xs, ys = (each if each.size else np.array([0.5]) for each in (xs, ys))
-    for i, (axes, (title, _, rows), value) in enumerate(zip(grid, panels, values, strict=False)):
-        cells = np.full((len(ys), len(xs)), np.nan)
-        for column, row, cell in zip(x.values(rows, units), y.values(rows, units), value, strict=True):
-            cells[_position(ys, row), _position(xs, column)] = cell
-        edges = _lay_out(xs, axes.xaxis), _lay_out(ys, axes.yaxis)
-        mesh = axes.pcolormesh(*edges, cells, norm=scale, cmap=style.HEAT + "_r" * is_bep, rasterized=cells.size > 400)
-        axes.set_title(title, fontsize=7.5)
-        axes.tick_params(direction="out", length=2)
-        axes.grid(False)
-        if i % across == 0:
-            axes.set_ylabel(y.short_label(units))
-        if i + across >= len(panels):
-            axes.set_xlabel(x.short_label(units))
-            axes.tick_params(labelbottom=True)
-    for unused in grid[len(panels) :]:
-        unused.set_axis_off()
-    bar = place.colorbar(mesh, ax=list(grid), extend="min" if everything.min() < lowest else "neither", pad=0.015)
-    if is_bep:
-        style.as_powers_of_ten(bar.ax.yaxis)
+def _colours(maps: Sequence[tuple[Panel, Floats]], measure: Measure, floor: float | None) -> ScalarMappable:
+    everything = np.concatenate([cells.ravel() for _, cells in maps])
+    everything = everything[everything > -1e9]
+    if not measure.is_rate:
+        low, high = (everything.min(), everything.max()) if everything.size else (0, 1)
+        shades = mpl.colormaps[style.HEAT].with_extremes(bad=_MISSING)
+        return ScalarMappable(Normalize(low, high if high > low else low + 0.01), shades)
+    solved = np.concatenate([[], *(cells[cells > -1e9] for panel, cells in maps if panel.model != "eda")])
+    low, high = rate_range(solved, everything, floor)
+    # The first few decades matter most, so each of them gets more of the colours than a later one.
+    norm = FuncNorm((lambda power: -np.log1p(np.abs(power)), lambda x: -np.expm1(-x)), min(low, high - 0.01), high)
+    return ScalarMappable(norm, mpl.colormaps[f"{style.HEAT}_r"].with_extremes(bad=_MISSING, under=_BELOW))
 
 
-def _lay_out(values: Floats, axis: Any) -> Floats:
-    """Edges of equal cells: on a true scale if the values are evenly spaced, and else with a label each."""
-    if len(values) > 1 and np.allclose(np.diff(values), values[1] - values[0], rtol=0.01, atol=0):
-        return cell_edges(values)
-    shown = np.array(style.spread_out(range(len(values)), 5), int)
-    axis.set_ticks(shown, [f"{float(f'{value:.3g}'):g}" if len(values) > 1 else "any" for value in values[shown]])
-    return cell_edges(np.arange(len(values), dtype=np.float64))
+def _draw(
+    axes: Axes, panel: Panel, cells: Floats, colours: ScalarMappable, units: Units, room: float, is_first: bool
+) -> None:
+    """Cells are equal, and each tick names the value of its own cell."""
+    assert panel.x and panel.y
+    x, y = Scale(panel.x, units), Scale(panel.y, units)
+    edges = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
+    axes.pcolormesh(*edges, cells, norm=colours.norm, cmap=colours.cmap, rasterized=cells.size > 400)
+    x.tick_cells(axes.xaxis, room)
+    y.tick_cells(axes.yaxis, 35)
+    axes.set(xlabel=x.label(short=True), ylabel=y.label(short=True) if is_first else "")
+    axes.tick_params(direction="out", length=2, labelleft=is_first, labelsize=7.5)
+    axes.grid(False)
 
 
-def _position(centres: Floats, value: float) -> int | slice:
-    return slice(None) if math.isnan(value) else int(np.searchsorted(centres, value))
+def _heading(axes: Axes, panel: Panel, rows: Rows) -> Heading:
+    assert panel.x and panel.y and panel.model
+    held = {name: value for name, value in rows.held.items() if name not in (*panel.x.names, *panel.y.names)}
+    method = method_name(panel.receiver, panel.methods[0])
+    return Heading(axes, f"{panel.receiver.capitalize()} receiver\n{method}{_MODELS[panel.model]}", held)
+
+
+def _colour_bar(figure: Figure, axes: Axes, colours: ScalarMappable, measure: Measure, is_cut: bool) -> None:
+    bar = figure.colorbar(colours, cax=axes, extend="min" if is_cut else "neither")
+    bar.set_label(measure.label, fontsize=7.5)
+    axes.tick_params(direction="out", length=2, labelsize=7.5)
+    if measure.is_rate:
+        low, high = sorted(axes.get_ylim())
+        powers = [each for each in _POWERS if low <= each <= high]
+        if high - low < 7:
+            powers = list(range(math.ceil(low), math.floor(high) + 1))
+        as_powers_of_ten(axes.yaxis, powers if len(powers) > 1 else None)

@@ -1,45 +1,38 @@
 """One look for every figure: IEEE column widths, the Okabe-Ito colours, a colour per method and a line per model."""
 
+import functools
 import io
-import math
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from famc.core.arrays import Floats
-from famc.core.dimensions import BUDGET, FIELD, SPEED, TIME
+from famc.design.methods import METHODS
 from famc.files.atomic import write_file
-from famc.files.units import typeset, unit_scale
+
+P, T = ParamSpec("P"), TypeVar("T")
+Look = dict[str, Any]  # a line's properties
 
 COLUMN, PAGE = 3.5, 7.16  # inches
 BLACK, GREY, BLUE, GREEN = "#000000", "#777777", "#0072B2", "#009E73"
-ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
-SHADE, HEAT = "#e8e8e8", "cividis"
-LINES: dict[str, dict[str, Any]] = {
+ORANGE, VERMILION, PURPLE, SKY = "#E69F00", "#D55E00", "#CC79A7", "#56B4E9"
+SHADE, HEAT = "#e8e8e8", "viridis"
+LINES: dict[str, Look] = {
     "exact": {"linestyle": "-", "linewidth": 1.3},
     "eda": {"linestyle": (0, (4, 2)), "linewidth": 0.9},
     "monte_carlo": {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"},
 }
 MODEL_NAMES = {"exact": "Exact", "eda": "EDA (the paper)", "monte_carlo": "Particles"}
-_METHODS = {
-    "no_drift": ("No drift", GREY, "x"),
-    "constant": ("Constant field", ORANGE, "s"),
-    "mrp": ("MRP", BLUE, "^"),
-    "optimal": ("Optimal", VERMILION, "D"),
-}
-METHODS = tuple(_METHODS)
-_SMALLER_BETAS = ((GREEN, "v"), (PURPLE, "<"))
+_BUILT_IN = {"no_drift": (GREY, "x"), "constant": (ORANGE, "s"), "mrp": (BLUE, "^"), "optimal": (VERMILION, "D")}
+_SPARE = list(zip([GREEN, PURPLE, SKY, BLACK, "#882255", "#999933", "#332288", "#8c510a"], "o<>Php*X", strict=True))
 
-mpl.rcdefaults()  # A user's own settings, such as LaTeX text, would change or break the figures.
-mpl.rcParams |= {
-    "font.family": "STIXGeneral",
+# A user's own settings, such as LaTeX text, would change or break the figures.
+_SETTINGS: Any = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"} | {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
     "font.size": 8.5,
     "axes.titlesize": 8.5,
@@ -51,7 +44,6 @@ mpl.rcParams |= {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.limits": (-4, 5),
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
     "grid.linewidth": 0.3,
     "grid.color": "#dddddd",
@@ -59,98 +51,73 @@ mpl.rcParams |= {
     "lines.markeredgewidth": 0.7,
     "xtick.direction": "in",
     "ytick.direction": "in",
+    "savefig.dpi": 200,
     "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts.
+    "ps.fonttype": 42,
 }
 
 
-class Units:
-    """The user's units: for each kind of quantity, its label and its size in SI units."""
+def styled(function: Callable[P, T]) -> Callable[P, T]:
+    """Run it under famc's settings of Matplotlib, and then restore the user's."""
 
-    def __init__(self, units: Mapping[str, str]) -> None:
-        kinds = {"time": ("time", TIME), "budget": ("xi", BUDGET), "speed": ("speed", SPEED), "field": ("field", FIELD)}
-        self.units = {}
-        for kind, (name, dimension) in kinds.items():
-            unit = units.get(name, dimension.unit)
-            self.units[kind] = typeset(unit), float(unit_scale(unit, dimension))
+    @functools.wraps(function)
+    def wrapped(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with mpl.rc_context(_SETTINGS):
+            return function(*arguments, **keywords)
 
-    def convert(self, kind: str, values: Any) -> Floats:
-        return np.asarray(values, dtype=float) / self.units[kind][1]
-
-    def name(self, kind: str) -> str:
-        return str(self.units[kind][0]).replace("$", r"\$")
-
-    def label(self, kind: str, quantity: str) -> str:
-        return f"{quantity} ({self.name(kind)})"
-
-    def text(self, kind: str, value: float) -> str:
-        return f"{float(f'{self.convert(kind, value):.4g}'):.10g} {self.name(kind)}"
+    return wrapped
 
 
-def restyled(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
-    return look | changes
+class StyledFigure(Figure):
+    """Keeps its look when drawn later, since ticks and fonts are settled only then. Jupyter shows it without pyplot."""
+
+    draw = styled(Figure.draw)  # type: ignore[assignment]
+    savefig = styled(Figure.savefig)  # type: ignore[assignment]
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=130)
+        return buffer.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    """In inches. Call it, and draw, within a `styled` function."""
+    return StyledFigure(figsize=(width, height), layout="constrained")
 
 
-def method_look(receiver: str, method: str, beta: float = np.nan, betas: Sequence[float] = ()) -> tuple[str, str, str]:
-    """The name, colour and marker of a method. Among up to three `betas`, the largest has MRP's own colour."""
-    name, colour, marker = _METHODS.get(method, (method, BLACK, "o"))
-    if method == "mrp":
-        name = "MHP" if receiver == "absorbing" else "MSP"
-    if beta in betas:
-        colour, marker = [(colour, marker), *_SMALLER_BETAS][sorted(betas, reverse=True).index(beta)]
-        name += f" (β = {beta:g})"
-    return name, colour, marker
+class Palette:
+    """A colour and a marker for each method, and for further variants of one, the same in every panel."""
+
+    def __init__(self, methods: Iterable[str]) -> None:
+        self._spare: Iterator[tuple[str, str]] = itertools.cycle(_SPARE)
+        self._given = {(method, 0): pair for method, pair in _BUILT_IN.items()}
+        for method in methods:
+            self.look(method)
+
+    def look(self, method: str, variant: int = 0) -> Look:
+        if (method, variant) not in self._given:
+            self._given[method, variant] = next(self._spare)
+        return dict(zip(("color", "marker"), self._given[method, variant], strict=True))
 
 
-def band(colour: str) -> dict[str, Any]:
+def method_order(method: str) -> tuple[int, str]:
+    return list(METHODS).index(method) if method in METHODS else len(METHODS), method
+
+
+def graded(count: int) -> list[Any]:
+    """Colours for the values of an axis, in their order."""
+    return [tuple(each) for each in mpl.colormaps["plasma"](np.linspace(0, 0.8, count))]
+
+
+def band(colour: str) -> Look:
     """A legend's look for a shaded area."""
     return {"color": colour, "linewidth": 7, "solid_capstyle": "butt"}
-
-
-def spread_out(values: Iterable[float], count: int) -> list[float]:
-    """At most `count` of the values, from the lowest to the highest."""
-    ordered = sorted(set(values))
-    return [
-        ordered[i] for i in sorted(set(np.linspace(len(ordered) - 1, 0, min(count, len(ordered))).round().astype(int)))
-    ]
-
-
-def add_legend(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
-    """Above the panels, from each label's line properties. Labels that look alike share an entry."""
-    entries = {" or ".join(name for name, other in entries.items() if other == look): look for look in entries.values()}
-    handles: list[Artist] = [Line2D([], [], **restyled({"color": BLACK}, **look)) for look in entries.values()]
-    rows = int(np.ceil(sum(len(label) + 9 for label in entries) / (17 * figure.get_figwidth())))
-    figure.legend(
-        handles, list(entries), loc="outside upper center", ncols=int(np.ceil(len(entries) / rows)), columnspacing=1.2
-    )
-
-
-def as_powers_of_ten(axis: Any) -> None:
-    """Label an axis that holds log10 of a value, which may be too small for a float."""
-    low, high = sorted(axis.get_view_interval())
-    if high - low > 2.2:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-        axis.set_major_formatter(lambda power, _: f"$10^{{{round(power)}}}$")
-        return
-    base = math.floor(low)
-    steps = np.outer(10.0 ** np.arange(4), [1, 2, 5]).ravel()
-    if high - low < 0.9:
-        steps = np.array(MaxNLocator(4).tick_values(10 ** (low - base), 10 ** (high - base)))
-    labels = {}
-    for step in steps[steps > 0]:
-        digits, _, carry = f"{step:.3e}".partition("e")
-        labels[base + math.log10(step)] = f"${float(digits):g}{{\\times}}10^{{{base + int(carry)}}}$"
-    axis.set_major_locator(FixedLocator(list(labels)))
-    axis.set_major_formatter(lambda power, _: labels.get(power, ""))
 
 
 def save(figure: Figure, paths: Sequence[Path]) -> None:
     for path in paths:
         buffer = io.BytesIO()
         undated = {"CreationDate": None} if path.suffix == ".pdf" else None
-        figure.savefig(buffer, format=path.suffix[1:], dpi=200, metadata=undated)
-        figure.set_layout_engine("none")  # The layout stands, and finding it is the slow part.
+        figure.savefig(buffer, format=path.suffix[1:], metadata=undated)
+        figure.set_layout_engine(None)  # The layout stands, and finding it is the slow part.
         write_file(path, buffer.getvalue())

@@ -1,98 +1,206 @@
 """A sweep's waveforms: over their responses, and the optimal ones beside MRP's."""
 
-from statistics import median_low
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from famc.design.methods import METHODS
+from famc.model.receivers import RECEIVERS
 from famc.plots import style
-from famc.plots.grid import BUDGET, MAX_CURVES, MOLECULES, PERIOD, by_design
-from famc.plots.style import LINES, Units
+from famc.plots.labels import Units, method_name, receiver_name
+from famc.plots.rows import Mask, Rows, read_rows
+from famc.plots.sheet import Heading, finish
+from famc.plots.style import LINES, Look, Palette
+from famc.study.axes import AXES, Values
+from famc.study.pages import MAX_METHODS, spread_out
+
+_FEW = 3
+_SAMPLED: Look = {"linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 
 
-def waveforms_figure(waveforms: pd.DataFrame, responses: pd.DataFrame, units: Units) -> Figure:
-    """The MRP waveforms, or else the others, over two symbols."""
-    budget, period = waveforms[BUDGET.column].max(), median_low(set(waveforms[PERIOD.column]))
-    shown = _select(waveforms, budget, period)
-    shown = shown[shown.method == "mrp"] if "mrp" in set(shown.method) else shown
-    betas, receivers = sorted(shown.beta.dropna().unique()), sorted(set(shown.receiver))
-    figure = style.new_figure(style.PAGE if len(receivers) > 1 else 1.25 * style.COLUMN, 5)
-    grid = figure.subplots(3, len(receivers), sharex=True, squeeze=False, height_ratios=[1, 1.3, 1.3])
-    methods: dict[str, dict[str, Any]] = {}
-    for receiver, (top, middle, bottom) in zip(receivers, grid.T, strict=True):
-        for method, beta, pieces in by_design(shown[shown.receiver == receiver]):
-            name, colour, _ = style.method_look(receiver, method, beta, betas)
-            methods.setdefault(name, {"color": colour})
-            _draw_field(top, pieces, 2, colour, units)
-            own = (responses.receiver == receiver) & (responses.method == method) & ~(abs(responses.beta - beta) > 0)
-            for model, curve in responses[own].groupby("model"):
-                times, look = units.convert("time", curve.time_s), LINES[str(model)] | {"color": colour}
-                rate = (
-                    curve.density_per_s / units.convert("time", 1.0) if receiver == "absorbing" else curve.probability
-                )
-                middle.plot(np.append(0, times), np.append(0, rate), **look)
-                bottom.plot(times, curve.probability, **look)
-        top.set_title(f"{receiver.capitalize()} receiver: {BUDGET.text(budget, units)}, {PERIOD.text(period, units)}")
-        top.set_ylabel(units.label("field", "Field"))
-        middle.set_ylabel(
-            f"Hitting density (1/{units.name('time')})" if receiver == "absorbing" else "Sensing probability"
-        )
-        bottom.set(
-            xlabel=units.label("time", "Time"), ylabel="Absorbed share", xlim=(0, units.convert("time", 2 * period))
-        )
-        if receiver == "passive":
-            peak = max(responses[responses.receiver == receiver].probability.max(), 1e-300)
-            bottom.set(ylabel="Sensing probability (log scale)", ylim=(1e-6 * peak, 2 * peak), yscale="log")
-        for axes in (top, middle, bottom):
-            axes.axvspan(*units.convert("time", [period, 2 * period]), color=style.SHADE, linewidth=0, zorder=0)
-    models = {style.MODEL_NAMES[model]: LINES[model] for model in LINES if model in set(responses.model)}
-    style.add_legend(figure, methods | models | {"Next symbol": style.band(style.SHADE)})
+@dataclass(frozen=True)
+class _Design:
+    receiver: str
+    method: str
+    point: Values
+
+    def among(self, rows: Rows) -> Mask:
+        return rows.matches(self.point) & (rows["receiver"] == self.receiver) & (rows["method"] == self.method)
+
+
+@style.styled
+def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
+    """MRP's waveforms and the user's own, or else the others, over two symbols. A column for each receiver."""
+    curves = read_rows(responses)
+    keys = curves if len(curves) else _designs(waveforms)  # Particles alone give no responses.
+    methods = [each for each in keys.names("method") if each == "mrp" or each not in METHODS] or keys.names("method")
+    columns = []
+    for receiver in keys.names("receiver"):
+        rows = keys.having("receiver", receiver)
+        rows = rows if len(curves) else _narrowed(rows)
+        columns.append([design for method in methods[:MAX_METHODS] for design in _variants(rows, method)])
+    pieces, palette = _pieces(waveforms, columns), Palette(methods)
+    ratios = [1, 1.3, 1.3] if len(curves) else [1]
+    figure = style.new_figure(style.PAGE if len(columns) > 1 else 1.25 * style.COLUMN, 5.4 if len(curves) else 2.8)
+    grid = figure.subplots(len(ratios), len(columns), sharex="col", squeeze=False, height_ratios=ratios)
+    headings = []
+    for designs, stack in zip(columns, grid.T, strict=True):
+        heading, looks = _heading(stack[0], designs, palette, units)
+        period = max(_draw_field(stack[0], pieces.take(each.among(pieces)), 2, look, units) for each, look in looks)
+        if len(curves):
+            heading.keys |= _draw_responses(stack[1], stack[2], curves, looks, units)
+        stack[0].set_ylabel(units.label("field", "Field"))
+        stack[-1].set(xlabel=units.label("time", "Time"), xlim=(0, 2 * period))
+        for axes in stack:
+            axes.axvspan(period, 2 * period, color=style.SHADE, linewidth=0, zorder=0)
+        heading.keys["Next symbol"] = style.band(style.SHADE)
+        headings.append(heading)
+    left_out = len(methods) - MAX_METHODS
+    finish(figure, headings, units, len(columns), [f"{left_out} more methods are left out"] if left_out > 0 else [])
     return figure
 
 
-def optimal_figure(waveforms: pd.DataFrame, units: Units) -> Figure:
-    """A column for each of a few budgets or, if there is only one, symbol durations."""
-    budgets, periods = waveforms[BUDGET.column], waveforms[PERIOD.column]
-    cases = [
-        (budget, median_low(set(periods)))
-        for budget in style.spread_out(budgets[budgets >= budgets.max() / 10], MAX_CURVES)
-    ]
-    if len(cases) == 1:
-        cases = [(budgets.max(), period) for period in style.spread_out(periods, MAX_CURVES)]
-    waveforms, receivers = waveforms[waveforms.method.isin(["mrp", "optimal"])], sorted(set(waveforms.receiver))
-    figure = style.new_figure(style.PAGE if len(cases) > 1 else style.COLUMN, 0.6 + 1.9 * len(receivers))
-    grid = figure.subplots(len(receivers), len(cases), squeeze=False, sharey="row")
-    entries: dict[str, dict[str, Any]] = {}
-    for column, (budget, period) in enumerate(cases):
-        shown = _select(waveforms, budget, period)
-        for axes, receiver in zip(grid[:, column], receivers, strict=True):
-            for method, beta, pieces in by_design(shown[shown.receiver == receiver]):
-                name, colour, _ = style.method_look(receiver, method, beta, sorted(shown.beta.dropna().unique()))
-                entries.setdefault(name, {"color": colour})
-                _draw_field(axes, pieces, 1, colour, units)
-            axes.set_title(f"{receiver.capitalize()}: {BUDGET.text(budget, units)}, {PERIOD.text(period, units)}")
-        grid[-1, column].set_xlabel(units.label("time", "Time"))
-    for axes in grid[:, 0]:
-        axes.set_ylabel(units.label("field", "Field"))
-    style.add_legend(figure, entries)
+@style.styled
+def optimal_figure(waveforms: Path, units: Units) -> Figure:
+    """A column for each of a few values of the first axis. A line for each receiver, or else for a second axis."""
+    keys = _designs(waveforms)
+    lines = [keys.having("receiver", receiver) for receiver in keys.names("receiver")]
+    if len(lines) == 1 and len(varying := _varying(lines[0])) > 1:
+        lines = _cases(lines[0], varying[1])
+    cells = [[_beside_optimal(case) for case in _cases(rows, next(iter(_varying(rows)), None))] for rows in lines]
+    pieces, palette = _pieces(waveforms, [cell for line in cells for cell in line]), Palette([])
+    across = max(map(len, cells))
+    figure = style.new_figure(style.PAGE if across > 1 else style.COLUMN, 0.7 + 2.0 * len(cells))
+    grid, headings = figure.subplots(len(cells), across, squeeze=False, sharey="row"), []
+    for line, places in zip(cells, grid, strict=True):
+        for designs, axes in zip(line, places, strict=False):
+            heading, looks = _heading(axes, designs, palette, units)
+            for design, look in looks:
+                _draw_field(axes, pieces.take(design.among(pieces)), 1, look, units)
+            axes.set_xlabel(units.label("time", "Time"))
+            headings.append(heading)
+        places[0].set_ylabel(units.label("field", "Field"))
+        for unused in places[len(line) :]:
+            unused.set_axis_off()
+    total = len(keys.having("method", "optimal"))
+    notes = [f"{len(headings)} of {total:,} optimal waveforms are shown"] if len(headings) < total else []
+    finish(figure, headings, units, across, notes)
     return figure
 
 
-def _select(waveforms: pd.DataFrame, budget: float, period: float) -> pd.DataFrame:
-    """The designs at one budget and symbol duration, for a few β and the most molecules."""
-    rows = waveforms[(waveforms[BUDGET.column] == budget) & (waveforms[PERIOD.column] == period)]
-    most = rows.groupby("receiver")[MOLECULES.column].transform("max")
-    return rows[
-        (rows.beta.isna() | rows.beta.isin(style.spread_out(rows.beta.dropna(), MAX_CURVES))) & ~(rows.molecules < most)
-    ]
+# Choosing designs
 
 
-def _draw_field(axes: Axes, pieces: pd.DataFrame, symbols: int, colour: str, units: Units) -> None:
-    period = pieces.end_s.iloc[-1]
-    edges = np.append(np.add.outer(period * np.arange(symbols), pieces.start_s.to_numpy()), symbols * period)
-    fields = np.tile(units.convert("field", pieces.field_v_per_m), symbols)
-    width = max(2.2 - 0.6 * len(axes.patches), 1.0)  # so that a waveform shows under one that equals it
-    axes.stairs(fields, units.convert("time", edges), baseline=None, color=colour, linewidth=width)
+def _designs(waveforms: Path) -> Rows:
+    """A row for each waveform."""
+    return read_rows(waveforms, ["start_s"], lambda rows: rows["start_s"] == 0)
+
+
+def _pieces(waveforms: Path, lists: Sequence[Sequence[_Design]]) -> Rows:
+    return read_rows(waveforms, keep=lambda rows: np.any([one.among(rows) for each in lists for one in each], axis=0))
+
+
+def _varying(keys: Rows) -> list[str]:
+    optimal = keys.having("method", "optimal")
+    return [name for name in optimal.axes if len(optimal.values(name)) > 1]
+
+
+def _cases(keys: Rows, name: str | None) -> list[Rows]:
+    """At a few values of an axis. Budgets far below the largest would leave nothing to see on a shared scale."""
+    if name is None:
+        return [keys]
+    values = keys.having("method", "optimal").values(name)
+    if name == "xi" and len(values) > _FEW:
+        values = values[values >= min(values[-1] / 10, values[-_FEW])]
+    return [keys.at({name: values[i]}) for i in spread_out(len(values), _FEW)]
+
+
+def _narrowed(keys: Rows, spared: Collection[str] = ("beta",)) -> Rows:
+    """At the most energy and molecules, and the middle of every other axis."""
+    for name in keys.axes:
+        if name not in spared and len(values := keys.values(name)):
+            keys = keys.at({name: values[-1 if name in ("xi", "molecules") else (len(values) - 1) // 2]})
+    return keys
+
+
+def _variants(keys: Rows, method: str) -> Iterator[_Design]:
+    points = keys.having("method", method).points()
+    for i in spread_out(len(points), _FEW):
+        yield _Design(keys["receiver"][0], method, points[i])
+
+
+def _beside_optimal(keys: Rows) -> list[_Design]:
+    [optimal] = _variants(_narrowed(keys.having("method", "optimal"), ()), "optimal")
+    return [*_variants(_narrowed(keys.having("method", "mrp").at(optimal.point)), "mrp"), optimal]
+
+
+# Drawing
+
+
+def _heading(
+    axes: Axes, designs: Sequence[_Design], palette: Palette, units: Units
+) -> tuple[Heading, list[tuple[_Design, Look]]]:
+    """The title has the values that the designs share, and the legend the others."""
+    values = {name: {each.point[name] for each in designs if name in each.point} for name in AXES}
+    held = {name: min(each) for name, each in values.items() if len(each) == 1}
+    heading, looks = Heading(axes, receiver_name(designs[0].receiver), held), []
+    for i, design in enumerate(designs):
+        later = sum(other.method == design.method for other in designs[i + 1 :])
+        own = ", ".join(units.phrases({name: value for name, value in design.point.items() if name not in held}))
+        name, look = method_name(design.receiver, design.method), {"color": palette.look(design.method, later)["color"]}
+        heading.curves[f"{name} ({own})" if own else name] = look
+        looks.append((design, look))
+    return heading, looks
+
+
+def _draw_field(axes: Axes, pieces: Rows, symbols: int, look: Look, units: Units) -> float:
+    """Returns the symbol duration, as shown."""
+    period = float(units.convert("time", pieces["end_s"][-1]))
+    starts = np.add.outer(period * np.arange(symbols), units.convert("time", pieces["start_s"]))
+    fields = np.tile(units.convert("field", pieces["field_v_per_m"]), symbols)
+    width = max(2.0 - 0.5 * len(axes.lines), 1.0)  # so that a waveform shows under one that equals it
+    edges = np.append(starts, symbols * period)
+    axes.plot(edges, np.append(fields, fields[-1]), drawstyle="steps-post", linewidth=width, **look)
+    return period
+
+
+def _draw_responses(
+    upper: Axes, lower: Axes, responses: Rows, looks: Sequence[tuple[_Design, Look]], units: Units
+) -> dict[str, Look]:
+    """Returns what the legend must explain."""
+    receiver, keys, peak = RECEIVERS[looks[0][0].receiver], {}, 1e-290
+    instants: dict[tuple[float, float], list[Look]] = {}
+    for design, look in looks:
+        own = responses.take(design.among(responses))
+        for model in filter(own.names("model").__contains__, LINES):
+            rows, keys[style.MODEL_NAMES[model]] = own.having("model", model), LINES[model]
+            times, share = units.convert("time", rows["time_s"]), rows["probability"]
+            rate = rows["density_per_s"] / units.convert("time", 1.0) if receiver.accumulates else share
+            upper.plot(times, rate, **LINES[model] | look)
+            lower.plot(times, share, **LINES[model] | look)
+            peak = max(peak, share.max())
+        if not receiver.accumulates:
+            instants.setdefault((_sampling_time(own), design.point["symbol_duration"]), []).append(look)
+    if list(keys) == [style.MODEL_NAMES["exact"]]:
+        keys.clear()
+    if receiver.accumulates:
+        upper.set_ylabel(f"Hitting density (1/{units.unit('time')})")
+        lower.set_ylabel(receiver.quantity)
+        return keys
+    upper.set_ylabel(receiver.quantity)
+    lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(1e-6 * peak, 2 * peak))
+    for (instant, period), (look, *others) in instants.items():
+        for time in units.convert("time", [instant, instant + period]):
+            for axes in (upper, lower):
+                axes.axvline(time, **_SAMPLED | ({"color": style.BLACK} if others or len(instants) == 1 else look))
+    return keys | {"Sampling instant": _SAMPLED}
+
+
+def _sampling_time(rows: Rows) -> float:
+    """It has a column if it is an axis, or was chosen for each design."""
+    column = AXES["sampling_time"].column
+    return float(rows[column][0] if column in rows.columns else rows.parameters["sampling_time"])

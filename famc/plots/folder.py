@@ -1,0 +1,213 @@
+"""Any figure of a section, from the output folder alone."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from matplotlib.figure import Figure
+
+from famc.core.dimensions import BUDGET, SPEED, TIME, Dimension
+from famc.core.errors import InputError, require_choice
+from famc.files.tables import open_table
+from famc.files.units import parse_quantity, unit_scale
+from famc.plots.cir import cir_figure
+from famc.plots.drift import drift_figure
+from famc.plots.labels import Units
+from famc.plots.limits import limits_figure
+from famc.plots.measures import MEASURES
+from famc.plots.performance import performance_figure
+from famc.plots.rows import Rows, read_rows
+from famc.plots.waveforms import optimal_figure, waveforms_figure
+from famc.study.axes import AXES
+from famc.study.grid import Grid, Group
+from famc.study.pages import Family, Page, limits_pages, performance_pages, response_pages
+from famc.study.sweep import Layout
+
+# The first of a kind is its default. Each has the tables that it needs, and the choices that apply to it.
+_FIGURES = {
+    "sweeps": {
+        "performance": (["summary"], ["x", "y", "kind", "bep_floor", "methods", "at", "page"]),
+        "limits": (["limits", "summary"], ["x", "methods", "at", "page"]),
+        "waveforms": (["waveforms", "responses"], []),
+        "optimal": (["waveforms"], []),
+    },
+    "scenarios": {"cir": (["cir", "monte_carlo"], ["at", "page"]), "drift": (["drift"], [])},
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The arguments of `Results.plot`, unchecked."""
+
+    layout: Layout
+    figure: str | None
+    methods: Sequence[str] | None
+    at: Mapping[str, float] | None
+    page: int | None
+
+
+def section_figure(root: Path, name: str, choices: Choices) -> Figure:
+    folder, figure = _find(root, name, choices.figure)
+    (needed, allowed), config = _FIGURES[folder.parent.name][figure], _config(root, folder)
+    for key, value in (vars(choices.layout) | vars(choices)).items():
+        if value is not None and key not in ("layout", "figure", *allowed):
+            raise InputError(f"{key} does not apply to the {figure} figure, which takes {', '.join(allowed) or 'none'}")
+    tables, units = [folder / f"{each}.parquet" for each in needed], _units(config)
+    if figure == "drift":
+        return drift_figure(tables[0], units)
+    if figure == "waveforms":
+        return waveforms_figure(tables[0], tables[1], units)
+    if figure == "optimal":
+        return optimal_figure(tables[0], units)
+    keys, at = _chosen(read_rows(tables[-1], ()), choices)
+    families, with_paper = _families(keys), "eda" in keys.parameters.get("models", ())
+    if figure == "cir":
+        return cir_figure(_page(response_pages(families), choices.page, at), tables[0], tables[1], units)
+    if figure == "limits":
+        searched = keys.parameters["find"]["largest"] or keys.parameters["find"]["smallest"]
+        if searched in at:
+            raise InputError(f"{searched} is the answer in this figure, so `at` cannot fix it")
+        _check(choices.layout, [replace(each, grid=each.grid.without([searched])) for each in families], [])
+        pages = limits_pages(families, searched, choices.layout.x, with_paper)
+        return limits_figure(_page(pages, choices.page, at), tables[0], units)
+    with open_table(tables[0]) as (table, _):
+        _check(choices.layout, families, [each for each in MEASURES if each in (*table.schema_arrow.names, "bep")])
+    pages = performance_pages(families, _with_config(choices.layout, config), with_paper)
+    bits = folder / "bitstream.parquet"
+    has_bits = bits.exists() and keys.parameters.get("bitstream")
+    return performance_figure(_page(pages, choices.page, at), tables[0], bits if has_bits else None, units)
+
+
+def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
+    """A section's folder, and a figure that its tables can give."""
+    folders = sorted({path.parent for kind in _FIGURES for path in root.glob(f"{kind}/*/*.parquet")})
+    named = [each for each in folders if name in (each.name, f"{each.parent.name}/{each.name}")]
+    if not named:
+        known = ", ".join(dict.fromkeys(each.name for each in folders)) or "none"
+        raise InputError(f"there is no sweep or scenario {name!r} in {root}; it has {known}")
+    if len(named) > 1:
+        raise InputError(f"a sweep and a scenario share this name; write 'sweeps/{name}' or 'scenarios/{name}'")
+    folder, figures = named[0], _FIGURES[named[0].parent.name]
+    possible = [key for key, (needs, _) in figures.items() if all((folder / f"{one}.parquet").exists() for one in needs)]
+    if "optimal" in possible:
+        with open_table(folder / "waveforms.parquet") as (_, parameters):
+            if "optimal" not in parameters["methods"]:
+                possible.remove("optimal")
+    if not possible:
+        raise InputError(f"{folder} lacks the tables for any figure; finish its run")
+    if figure is not None:
+        require_choice(f"for {name}, figure", figure, possible)
+    return folder, figure or possible[0]
+
+
+def _chosen(keys: Rows, choices: Choices) -> tuple[Rows, dict[str, float]]:
+    """The rows of the chosen methods and values, and those values as the table has them."""
+    if choices.methods is not None:
+        methods = list(choices.methods) if isinstance(choices.methods, list | tuple) else [choices.methods]
+        for method in methods or [None]:
+            require_choice("each of methods", method, keys.names("method"))
+        keys = keys.take(np.isin(keys["method"], methods))
+    if not isinstance(choices.at, Mapping | None):
+        raise InputError("at must give axes their values in SI units, as in at={'distance': 30e-6}")
+    at = {}
+    for name, value in (choices.at or {}).items():
+        require_choice("each key of at", name, keys.axes)
+        values, wanted = keys.values(name), math.inf if value is None else value
+        near = values[np.isclose(values, wanted, rtol=1e-3, atol=0)] if isinstance(wanted, Real) else values[:0]
+        if not near.size:
+            listed = ", ".join(f"{each:.4g}" for each in values[:30]) + (", ..." if len(values) > 30 else "")
+            raise InputError(f"{name} has no value {value!r} here; in SI units it has {listed}")
+        at[name] = float(near[np.abs(near - wanted).argmin()] if len(near) > 1 else near[0])
+        keys = keys.at(at)
+    return keys, at
+
+
+def _families(keys: Rows) -> list[Family]:
+    """As the plan had them. A scenario has one for each receiver."""
+    pairs, families = keys.parameters.get("together") or [], []
+    for receiver in keys.names("receiver"):
+        own = keys.having("receiver", receiver)
+        for method in own.names("method") if "method" in own.columns else [""]:
+            rows = own.having("method", method) if method else own
+            axes = rows.axes
+            partners = {name: tuple(each for each in axes if each in names) for names in pairs for name in names}
+            groups = dict.fromkeys(partners.get(name, (name,)) for name in axes)
+            grid = Grid(tuple(Group.of({name: rows[AXES[name].column] for name in names}) for names in groups))
+            families.append(Family(receiver, method, grid, tuple(rows.names("model")) if method else ()))
+    return families
+
+
+def _check(layout: Layout, families: list[Family], measures: list[str]) -> None:
+    groups = [group for each in families for group in each.grid.groups if len(group) > 1]
+    axes = [name for name in AXES if any(name in group.names for group in groups)]
+    if layout.x is not None and not axes:
+        raise InputError("no axis varies here, so leave out x")
+    for key, choices in (("x", axes), ("y", [*measures, *axes]), ("kind", ["curves", "heat_map"])):
+        if getattr(layout, key) is not None:
+            require_choice(key, getattr(layout, key), choices)
+    if layout.bep_floor is not None and not (isinstance(layout.bep_floor, Real) and 0 < layout.bep_floor < 1):
+        raise InputError(f"bep_floor must lie strictly between 0 and 1; got {layout.bep_floor!r}")
+    if any(layout.x in group.names and layout.y in group.names for group in groups):
+        raise InputError(f"x and y must be axes that vary apart; choose among {', '.join(axes)}")
+    if layout.kind == "curves" and layout.y in AXES:
+        raise InputError(f"an axis as y gives a heat map; for curves, y must be one of {', '.join(measures)}")
+    if (layout.kind == "heat_map" or layout.y in AXES) and any(set(axes) <= set(each.names) for each in groups or [Group((), np.empty(0))]):
+        raise InputError("a heat map needs two axes that vary apart, and there are not two; choose curves")
+
+
+def _page(pages: list[Page], number: int | None, at: Mapping[str, float]) -> Page:
+    if number is not None and not (isinstance(number, Real) and number in range(1, len(pages) + 1)):
+        raise InputError(f"page must be one of {', '.join(str(each.number) for each in pages)}; got {number!r}")
+    page = pages[int(number or 1) - 1]
+    return replace(page, rows=tuple(tuple(replace(one, at={**one.at, **at}) for one in row) for row in page.rows))
+
+
+# What the last run's config adds
+
+
+def _config(root: Path, folder: Path) -> dict[str, Any]:
+    """The section's keys. There are none if another config ran last."""
+    try:
+        keys = yaml.safe_load((root / "config.resolved.yaml").read_bytes())[folder.parent.name][folder.name]
+    except (OSError, yaml.YAMLError, LookupError, TypeError):
+        return {}
+    return keys if isinstance(keys, dict) else {}
+
+
+def _with_config(layout: Layout, config: Mapping[str, Any]) -> Layout:
+    """The sweep's `plots` key holds where the caller has chosen nothing."""
+    saved = Layout(**{key: value for key, value in (config.get("plots") or {}).items() if key in vars(layout)})
+    chosen = layout if layout.x or layout.y or layout.kind else saved
+    return replace(chosen, bep_floor=layout.bep_floor or saved.bep_floor)
+
+
+def _units(config: Mapping[str, Any]) -> Units:
+    flow = config.get("flow") if isinstance(config.get("flow"), dict) else {}
+    keys = {**config, **config.get("channel", {}), **{f"flow_{key}": value for key, value in flow.items()}}
+    sources = {name: (keys.get(name), each.dimension) for name, each in AXES.items() if each.dimension}
+    sources["time"] = keys.get("symbol_duration") or keys.get("duration"), TIME
+    sources["speed"] = keys.get("drift"), SPEED
+    typed = {name: max(found)[1] for name, source in sources.items() if (found := list(_quantities(*source)))}
+    typed.pop("temperature", None)  # °C is no multiple of K.
+    if "xi" in typed:
+        lengths = {unit_scale(f"V^2*s/{each}^2", BUDGET): each for each in ("m", "cm", "mm", "um")}
+        typed["field"] = typed.get("max_field") or f"V/{lengths.get(unit_scale(typed['xi'], BUDGET), 'm')}"
+    return Units(typed)
+
+
+def _quantities(value: Any, dimension: Dimension) -> Iterator[tuple[float, str]]:
+    """The size and unit of each quantity of this dimension, at any depth."""
+    if isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _quantities(part, dimension)
+    elif isinstance(value, str):
+        try:
+            quantity = parse_quantity(value, dimension)
+        except InputError:
+            return
+        yield abs(quantity), quantity.unit

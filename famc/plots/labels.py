@@ -1,0 +1,112 @@
+"""Settings, values and methods as a figure words them, in the user's units."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.core.arrays import Floats
+from famc.core.dimensions import FIELD, SPEED, TIME, Dimension
+from famc.design.methods import METHODS
+from famc.files.units import typeset, unit_scale
+from famc.model.receivers import RECEIVERS
+from famc.model.settings import Needs
+from famc.study.axes import AXES, Values
+from famc.study.pages import is_papers
+
+_QUANTITIES = {"time": TIME, "speed": SPEED, "field": FIELD}
+
+
+@dataclass(frozen=True)
+class Units:
+    """`typed` has the user's unit by setting, and for "time", "speed" and "field". Others take the customary one."""
+
+    typed: Mapping[str, str] = field(default_factory=dict)
+
+    def _unit(self, name: str) -> tuple[str, Dimension] | None:
+        dimension = _QUANTITIES.get(name) or AXES[name].dimension
+        return None if dimension is None else (self.typed.get(name) or dimension.unit, dimension)
+
+    def convert(self, name: str, values: ArrayLike) -> Floats:
+        """From SI units."""
+        unit = self._unit(name)
+        return np.asarray(values, dtype=float) / (float(unit_scale(*unit)) if unit else 1)
+
+    def unit(self, name: str) -> str:
+        unit = self._unit(name)
+        return typeset(unit[0]) if unit else ""
+
+    def label(self, name: str, title: str | None = None) -> str:
+        """For an axis of a figure. The `title` is by default the setting's own, with its symbol."""
+        title = title or f"{AXES[name].title}, {AXES[name].symbol}"
+        return f"{title} ({self.unit(name)})" if self.unit(name) else title
+
+    def phrase(self, name: str, value: float) -> str:
+        symbol = AXES[name].symbol
+        if AXES[name].kind is bool:
+            return symbol if value else symbol.removeprefix("no ")
+        if value == math.inf:
+            return f"{symbol} = ∞"
+        return f"{symbol} = {number(float(self.convert(name, value)))} {self.unit(name)}".strip()
+
+    def phrases(self, values: Values) -> list[str]:
+        surface = {name: value for name, value in values.items() if AXES[name].needs == Needs.SURFACE}
+        surface = {name: value for name, value in surface.items() if AXES[name].extension}
+        if len(surface) > 1 and is_papers(surface):
+            return ["the paper's sphere", *self.phrases({k: v for k, v in values.items() if k not in surface})]
+        return [self.phrase(name, values[name]) for name in AXES if name in values]
+
+
+def number(value: float, digits: int = 4) -> str:
+    if value == math.inf:
+        return "∞"
+    rounded = value if float(value).is_integer() else float(f"{value:.{digits}g}")
+    if rounded == 0 or 1e-4 <= abs(rounded) < 1e6:
+        return f"{rounded:.12g}".replace("-", "−")
+    mantissa, _, power = f"{rounded:.{digits - 1}e}".partition("e")
+    factor = "" if float(mantissa) == 1 else f"{float(mantissa):.12g}{{\\times}}"
+    return f"${factor}10^{{{int(power)}}}$"
+
+
+def numbers(values: Iterable[float]) -> list[str]:
+    """With as few digits as tell them apart."""
+    given = list(values)
+    tries = ([number(value, digits) for value in given] for digits in range(3, 13))
+    return next((texts for texts in tries if len(set(texts)) == len(given)), [number(value) for value in given])
+
+
+def method_name(receiver: str, method: str) -> str:
+    if method == "mrp":
+        return RECEIVERS[receiver].mrp_name
+    if method in METHODS:
+        return METHODS[method].title
+    return "\n".join(textwrap.wrap(method, 24)).replace("$", r"\$")
+
+
+def receiver_name(receiver: str) -> str:
+    return f"{receiver.capitalize()} receiver"
+
+
+def sentence(text: str) -> str:
+    """With a capital, unless it starts with a symbol."""
+    return text[0].upper() + text[1:] if re.match("[a-z]{2}", text) else text
+
+
+def width(text: str) -> int:
+    """Roughly, in characters as printed."""
+    return max(map(len, re.sub(r"\\[a-z]+|[$_^{}]", "", text).split("\n")))
+
+
+def filled(parts: Iterable[str], room: float, joint: str = ", ") -> str:
+    """Join the parts in lines of up to `room` characters, and break none of them."""
+    lines: list[str] = []
+    for part in filter(None, parts):
+        if lines and width(lines[-1] + joint + part) <= room:
+            lines[-1] += joint + part
+        else:
+            lines.append(part)
+    return f"{joint.strip()}\n".join(lines)

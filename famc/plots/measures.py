@@ -1,0 +1,80 @@
+"""The columns of a summary that a figure can show."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.core.arrays import Floats
+from famc.plots.rows import Rows
+
+_LOWEST_POWER = -30
+
+
+@dataclass(frozen=True)
+class Measure:
+    """An error rate is drawn from its logarithm, which does not underflow."""
+
+    name: str
+    label: str
+    is_rate: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        if self.is_rate:
+            return [f"log10_{self.name}", f"{self.name}_low", f"{self.name}_high", "log10_bep_gaussian"]
+        return [self.name, f"{self.name}_error"]
+
+    def values(self, rows: Rows, model: str) -> Floats:
+        """The paper pairs its EDA with Gaussian counts."""
+        return rows["log10_bep_gaussian" if self.is_rate and model == "eda" else self.columns[0]]
+
+    def bounds(self, rows: Rows, model: str) -> tuple[Floats, Floats]:
+        """They close on the value where the table has none."""
+        values = self.values(rows, model)
+        if model == "eda":
+            return values, values
+        if not self.is_rate:
+            error = np.nan_to_num(rows[f"{self.name}_error"])
+            return values - error, values + error
+        with np.errstate(divide="ignore"):
+            low, high = (np.log10(rows[f"{self.name}_{end}"]) for end in ("low", "high"))
+        return np.where(values > -300, np.fmin(low, values), values), np.fmax(high, values)
+
+
+MEASURES = {
+    each.name: each
+    for each in [
+        Measure("bep", "Bit error probability", is_rate=True),
+        Measure("bep_exact", "BEP, ISI cut off at the memory", is_rate=True),
+        Measure("bep_gaussian", "BEP, Gaussian approximation", is_rate=True),
+        Measure("signal_to_isi", "Signal-to-ISI difference, $p_1 - p_2$"),
+        Measure("p1", "Own-slot probability, $p_1$"),
+        Measure("information_bits", "Information (bit/symbol)"),
+        Measure("information_bits_per_s", "Information rate (bit/s)"),
+    ]
+}
+
+
+def columns_for(names: tuple[str, ...]) -> list[str]:
+    return [column for name in (*names, "bep_exact") for column in MEASURES[name].columns]
+
+
+def measure_in(rows: Rows, name: str) -> Measure:
+    """Tables of famc 1.0 have no `bep`."""
+    return MEASURES["bep_exact" if name == "bep" and "log10_bep" not in rows.columns else name]
+
+
+def rate_range(solved: Floats, others: Floats, floor: float | None) -> tuple[float, float]:
+    """The powers of ten that a scale spans. `others`, which may be hundreds of decades too low, widen it only so far.
+
+    Without a `floor`, it stops where no link could be told from a perfect one, unless that would leave little to see.
+    """
+    solved, everything = (each[np.isfinite(each)] for each in (solved, np.concatenate([solved, others])))
+    solved = solved if solved.size else everything
+    if not solved.size:
+        return _LOWEST_POWER if floor is None else math.log10(floor), 0
+    top = float(everything.max())
+    if floor is not None:
+        return math.log10(floor), top if top > math.log10(floor) else min(math.log10(floor) + 3, 0)
+    return max(everything.min(), 2 * solved.min() - 2, min(_LOWEST_POWER, 2 * solved.max())), top

@@ -1,0 +1,121 @@
+"""Where values stand along the edges of a panel, and their ticks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
+
+from famc.core.arrays import Floats
+from famc.plots.labels import Units, filled, number, numbers, sentence, width
+from famc.study.axes import AXES
+from famc.study.grid import Grid, Group
+from famc.study.pages import is_categorical
+
+
+@dataclass(frozen=True)
+class Scale:
+    """An axis of the grid, or several paired ones, along an edge."""
+
+    group: Group
+    units: Units
+
+    @property
+    def _lead(self) -> str:
+        return self.group.names[0]
+
+    @property
+    def _values(self) -> Floats:
+        return self.units.convert(self._lead, self.group.values[:, 0])
+
+    @property
+    def is_cases(self) -> bool:
+        """Whether its values are separate cases, with nothing between them."""
+        return is_categorical(self.group) and (len(self.group.names) > 1 or AXES[self._lead].kind is bool)
+
+    @property
+    def places(self) -> Floats:
+        return np.arange(len(self.group), dtype=float) if is_categorical(self.group) else self._values
+
+    def label(self, short: bool = False) -> str:
+        if self.is_cases:
+            return ""
+        label = self.units.label(self._lead, AXES[self._lead].symbol if short else None)
+        partners = ", ".join(AXES[name].symbol for name in self.group.names[1:])
+        return f"{label}, with {partners}" if partners else label
+
+    def lay_out(self, axes: Axes, room: float) -> None:
+        """As the x of curves, with `room` for so many characters."""
+        axes.set_xlabel(self.label())
+        values = self._values
+        if is_categorical(self.group):
+            self.tick_cells(axes.xaxis, room)
+            axes.set_xlim(-0.5, len(values) - 0.5)
+        elif values[0] >= 0 and is_logarithmic(values[values > 0]):
+            if values[0] == 0:
+                axes.set_xscale("symlog", linthresh=values[1], linscale=0.5)
+                axes.set_xlim(left=0)
+            else:
+                axes.set_xscale("log")
+                tick_logarithmic(axes.xaxis, values)
+        elif AXES[self._lead].kind is int:
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+    def tick_cells(self, axis: Axis, room: float) -> None:
+        """For values that stand at 0, 1, 2 and so on: name each, or as many as there is room for."""
+        if self.is_cases:
+            each = max(room / len(self.group) - 2, 12)
+            texts = [sentence(filled(self.units.phrases(point), each)) for point in Grid((self.group,))]
+        else:
+            texts = numbers(self._values.tolist())
+        needs = max(map(width, texts)) + 1.5 if axis.axis_name == "x" else 5  # type: ignore[attr-defined]
+        least = math.ceil(len(texts) * needs / room)
+        # A stride that reaches the last value reads best.
+        stride = next((each for each in range(least, 2 * least) if (len(texts) - 1) % each == 0), least)
+        axis.set_ticks(range(0, len(texts), stride), texts[::stride])
+
+
+def is_logarithmic(values: Floats) -> bool:
+    """Whether distinct increasing values have a constant ratio, or span decades and are more even by ratio."""
+    if len(values) < 3 or values[0] <= 0:
+        return False
+    by_ratio, by_difference = (steps.std() / steps.mean() for steps in (np.diff(np.log(values)), np.diff(values)))
+    return bool(by_ratio < by_difference * (1 if values[-1] >= 20 * values[0] else 0.3))
+
+
+def tick_logarithmic(axis: Axis, values: Sequence[float] | Floats) -> None:
+    """Plain numbers, where Matplotlib would give few ticks or crowd them. Powers of ten do for many decades."""
+    low, high = 0.999 * min(values), 1.001 * max(values)
+    if high > 3000 * low:
+        return
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    choices = [np.outer(decades, steps).ravel() for steps in ([1], [1, 2, 5], [1, 2, 3, 5, 7])]
+    choices.append(np.array(MaxNLocator(5).tick_values(low, high)))
+    inside = [each[(low <= each) & (each <= high)] for each in choices]
+    ticks = next((each for each in inside if len(each) >= 3), inside[-1])
+    axis.set_major_locator(FixedLocator(ticks.tolist()))
+    axis.set_major_formatter(lambda value, _: number(value))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def as_powers_of_ten(axis: Axis, powers: Sequence[float] | None = None) -> None:
+    """Label an axis that holds log10 of a value, which may be too small for a float. A wide one ticks `powers`."""
+    low, high = sorted(axis.get_view_interval())
+    if high - low > 2.2:
+        axis.set_major_locator(FixedLocator(powers) if powers else MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+        axis.set_major_formatter(lambda power, _: f"$10^{{{round(power)}}}$")
+        return
+    base = math.floor(low)
+    steps = np.outer(10.0 ** np.arange(4), [1, 2, 5]).ravel()
+    if high - low < 0.9:
+        steps = np.array(MaxNLocator(4).tick_values(10 ** (low - base), 10 ** (high - base)))
+    labels = {}
+    for step in steps[steps > 0]:
+        digits, _, carry = f"{step:.5e}".partition("e")
+        text = f"${float(digits):g}{{\\times}}10^{{{base + int(carry)}}}$"
+        labels[base + math.log10(step)] = number(step * 10.0**base, 6) if base >= -3 else text
+    axis.set_major_locator(FixedLocator(list(labels)))
+    axis.set_major_formatter(lambda power, _: labels.get(power, ""))

@@ -1,0 +1,86 @@
+"""What surrounds a figure's panels: titles, legends, and the note at its foot."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from famc.plots.labels import Units, filled, sentence, width
+from famc.plots.style import BLACK, Look
+from famc.study.axes import AXES, Values
+from famc.study.pages import Page
+
+CHARACTERS_PER_INCH = 18.5
+_LEGEND_LINE = 10.5  # points
+
+
+@dataclass
+class Heading:
+    """What stands above a panel: its `name`, the values `held` in it, and the legend of its `curves` and other `keys`."""
+
+    axes: Axes
+    name: str
+    held: Values
+    curves: dict[str, Look] = field(default_factory=dict)
+    keys: dict[str, Look] = field(default_factory=dict)
+
+
+def finish(figure: Figure, headings: Sequence[Heading], units: Units, across: int, notes: Iterable[str] = ()) -> None:
+    """What all panels have in common is said once. So a legend never names what a panel of its own does not show."""
+    first, room = headings[0], CHARACTERS_PER_INCH * figure.get_figwidth()
+    held = {name: value for name, value in first.held.items() if all(each.held.get(name) == value for each in headings)}
+    shared = dict(first.curves) if all(each.curves == first.curves for each in headings) else {}
+    shared |= {name: look for name, look in first.keys.items() if all(name in each.keys for each in headings)}
+    if shared:
+        _legend(figure, shared, room, loc="outside upper center")
+    own_room, lines = room / across - 9, [0]
+    for each in headings:
+        if own := {name: look for name, look in (each.curves | each.keys).items() if name not in shared}:
+            lines.append(_legend(each.axes, own, own_room + 4, loc="lower center", bbox_to_anchor=(0.5, 1)))
+    for each in headings:
+        phrases = units.phrases({name: value for name, value in each.held.items() if name not in held})
+        title = sentence(filled([each.name, *phrases], own_room))
+        each.axes.set_title(title, y=1, pad=5 + _LEGEND_LINE * max(lines))
+    add_note(figure, [filled(units.phrases(held), room), *notes])
+
+
+def add_note(figure: Figure, sentences: Iterable[str]) -> None:
+    parts = [f"{sentence(each)}." for each in sentences if each]
+    if parts:
+        figure.supxlabel(filled(parts, 1.05 * CHARACTERS_PER_INCH * figure.get_figwidth(), "  "), fontsize=8)
+
+
+def page_notes(page: Page) -> list[str]:
+    """Which page this is, and what no page shows."""
+    notes = [f"Page {page.number} of {page.count}"] if page.count > 1 else []
+    for name, (count, total) in page.shown.items():
+        things = f"values of {AXES[name].symbol}" if name in AXES else name
+        notes.append(f"{total - count:,} of the {total:,} {things} {'is' if total - count == 1 else 'are'} left out")
+    return notes
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Look]) -> None:
+    _legend(figure, entries, CHARACTERS_PER_INCH * figure.get_figwidth(), loc="outside upper center")
+
+
+def _legend(owner: Figure | Axes, entries: Mapping[str, Look], room: float, **place: object) -> int:
+    """In as few lines as fit `room` characters. Returns their number."""
+    names = list(entries)
+
+    def columns(depth: int) -> list[list[str]]:
+        count = math.ceil(len(names) / depth)
+        size, longer = divmod(len(names), count)  # as Matplotlib fills them
+        starts = [i * size + min(i, longer) for i in range(count + 1)]
+        return [names[starts[i] : starts[i + 1]] for i in range(count)]
+
+    tries = [columns(depth) for depth in range(1, len(names) + 1)]
+    chosen = next((each for each in tries if sum(max(map(width, part)) + 7 for part in each) <= room), tries[-1])
+    handles = [Line2D([], [], **{"color": BLACK, **look}) for look in entries.values()]  # type: ignore[arg-type]
+    spacing = {"columnspacing": 1.1, "labelspacing": 0.25, "handletextpad": 0.5, "borderaxespad": 0.1, "borderpad": 0.2}
+    legend = owner.legend(handles, ["-"] * len(names), ncols=len(chosen), **spacing, **place)  # type: ignore[call-overload]
+    for text, name in zip(legend.get_texts(), names, strict=True):  # Matplotlib may drop a label that starts with "_".
+        text.set_text(name)
+    return max(sum(name.count("\n") + 1 for name in part) for part in chosen)

@@ -1,0 +1,268 @@
+"""How a section's figures are split into panels and pages. It needs no results, so the plan can name every file."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from famc.study.axes import AXES, Values
+from famc.study.grid import Grid, Group
+from famc.study.sweep import Layout
+
+MAX_PAGES, MAX_METHODS = 6, 10
+_CURVES, _VARIANTS = 6, 3  # that one axis may add to a panel: if it has one method, and for each of several
+_CURVE_POINTS, _MAP_CELLS, _RESPONSES = 2000, 300, 5
+Shown = dict[str, tuple[int, int]]  # by axis, or "methods": how many values are drawn, and of how many
+
+
+@dataclass(frozen=True)
+class Family:
+    """A table's rows for one receiver and method, over the settings that play a part in them."""
+
+    receiver: str
+    method: str
+    grid: Grid
+    models: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One receiver's rows `at` some values. Each value of `overlay` has its own curves. A heat map has a `model`.
+
+    Without `x`, the methods stand side by side. `y` is a heat map's second axis, or the axis that `find` searched.
+    """
+
+    receiver: str
+    methods: tuple[str, ...]
+    at: Values
+    x: Group | None = None
+    y: Group | None = None
+    overlay: Group | None = None
+    model: str | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    """Each panel is drawn once for each of the `measures`."""
+
+    rows: tuple[tuple[Panel, ...], ...]
+    shown: Mapping[str, tuple[int, int]]
+    number: int
+    count: int
+    measures: tuple[str, ...] = ()
+    bep_floor: float | None = None
+
+    @property
+    def panels(self) -> list[Panel]:
+        return [panel for row in self.rows for panel in row]
+
+
+def performance_pages(families: Sequence[Family], layout: Layout, with_paper: bool) -> list[Page]:
+    """`with_paper` says whether dashes are taken by the paper's model. A choice that does not apply is passed over."""
+    axes = _ranked(families)
+    y = _pick(axes, layout.y)
+    x = _pick(axes, layout.x) or next((each for each in _along(axes) if not _overlap(each, y)), None)
+    rest = [each for each in axes if not _overlap(each, x)]
+    if y is None or _overlap(x, y):
+        is_map = layout.kind == "heat_map" or (layout.kind is None and any(len(each) > _CURVES for each in rest))
+        y = max(rest, key=len) if is_map and rest else None
+    elif x is None and len(axes) > 1:
+        x = next(each for each in axes if not _overlap(each, y))
+    measures: tuple[str, ...] = ("signal_to_isi", "bep")
+    if layout.y and layout.y not in AXES:
+        measures = (layout.y,)
+    elif x and not y and all(AXES[name].detector for name in x.names):
+        measures = ("bep",)
+    if x and y:
+        pages = _map_pages(families, x, y, 4 // len(measures))
+    else:
+        pages = _curve_pages(families, x, with_paper, 4 - len(measures))
+    return [replace(page, measures=measures, bep_floor=layout.bep_floor) for page in pages]
+
+
+def limits_pages(families: Sequence[Family], searched: str, x: str | None, with_paper: bool) -> list[Page]:
+    ranges = {each.receiver: each.grid.group_of(searched) for each in families if searched in each.grid.names}
+    families = [replace(each, grid=each.grid.without([searched])) for each in families]
+    axes = _ranked(families)
+
+    def with_range(panel: Panel) -> Panel:
+        return replace(panel, y=ranges.get(panel.receiver) or next(iter(ranges.values())))
+
+    pages = _curve_pages(families, _pick(axes, x) or next(iter(_along(axes)), None), with_paper, 3)
+    return [replace(page, rows=tuple(tuple(map(with_range, row)) for row in page.rows)) for page in pages]
+
+
+def response_pages(families: Sequence[Family]) -> list[Page]:
+    """Of a scenario: its longest axis is overlaid, and the others make rows."""
+    shown: Shown = {}
+    axes = sorted(_varying(families).groups, key=len, reverse=True)
+    overlay = _papers_first(_thinned(axes[0], _RESPONSES, shown)) if axes else None
+    slices = _fitted(Grid(tuple(axes[1:])), lambda grid: grid.size <= 2 * MAX_PAGES, shown)
+    rows = [tuple(Panel(each.receiver, (), at, overlay=overlay) for each in families) for at in slices]
+    return _paged(rows, 2, shown)
+
+
+def is_categorical(group: Group) -> bool:
+    """Whether its first setting cannot place its values on a scale."""
+    has_switch = any(AXES[name].kind is bool for name in group.names)
+    return has_switch or bool(np.isinf(group.values).any()) or len(np.unique(group.values[:, 0])) < len(group)
+
+
+def is_papers(values: Values) -> bool:
+    """Whether these settings all extend the paper's model, and all have the value that does not."""
+    defaults = {name: math.inf if AXES[name].default is None else AXES[name].default for name in values}
+    return all(AXES[name].extension and value == defaults[name] for name, value in values.items())
+
+
+def spread_out(size: int, count: int) -> list[int]:
+    """At most `count` indices below `size`: evenly spread from end to end, or else the middle one."""
+    if count == 1:
+        return [(size - 1) // 2]
+    return sorted(set(np.linspace(0, size - 1, min(count, size)).round().astype(int).tolist()))
+
+
+# Choosing axes
+
+
+def _varying(families: Iterable[Family]) -> Grid:
+    """The axes of any of these families. Paired axes come from a family that depends on most of them."""
+    groups: list[Group] = []
+    candidates = [group for each in families for group in each.grid.groups if len(group) > 1]
+    for group in sorted(candidates, key=lambda each: (-len(each.names), -len(each))):
+        groups += Grid((group,)).without(Grid(tuple(groups)).names).groups
+    order = list(AXES)
+    return Grid(tuple(sorted((each for each in groups if len(each) > 1), key=lambda each: order.index(each.names[0]))))
+
+
+def _ranked(families: Sequence[Family]) -> list[Group]:
+    """The best choice for x first."""
+    groups = []
+    for group in _varying(families).groups:
+        distinct = [name for name, column in group.columns.items() if len(np.unique(column)) == len(group)]
+        groups.append(_led_by(group, distinct[0]) if distinct else group)
+    return sorted(groups, key=lambda each: (is_categorical(each) and len(each) <= _VARIANTS, -len(each)))
+
+
+def _along(axes: list[Group]) -> list[Group]:
+    """A few values of β read better as methods of their own."""
+    return [each for each in axes if each.names != ("beta",) or len(each) > _VARIANTS]
+
+
+def _pick(axes: Iterable[Group], name: str | None) -> Group | None:
+    return next((_led_by(each, name) for each in axes if name and name in each.names), None)
+
+
+def _led_by(group: Group, name: str) -> Group:
+    return Group.of({name: group.columns[name]} | group.columns)
+
+
+def _overlap(one: Group | None, other: Group | None) -> bool:
+    return one is not None and other is not None and bool(set(one.names) & set(other.names))
+
+
+def _as_seen_by(family: Family, group: Group) -> Group:
+    """Each receiver has its own numbers of molecules."""
+    if "molecules" not in group.names:
+        return group
+    own = family.grid.group_of("molecules")
+    return _pick([own], group.names[0]) or own
+
+
+def _overlay(families: Sequence[Family], rest: Grid, with_paper: bool) -> Group | None:
+    """An axis whose values can share a panel: told apart by colour if one method depends on it, and else by dashes."""
+    for group in rest.groups:
+        users = sum(bool(set(group.names) & set(each.grid.names)) for each in families)
+        if users == 1 and len(group) <= (_CURVES if len(families) == 1 else _VARIANTS):
+            return _papers_first(group)
+        if not with_paper and len(group) <= _VARIANTS and users * len(group) <= _CURVES + 2:
+            return _papers_first(group)
+    return None
+
+
+def _papers_first(group: Group) -> Group:
+    return Group(group.names, group.values[np.argsort([not is_papers(each) for each in Grid((group,))], kind="stable")])
+
+
+# Filling pages
+
+
+def _by_receiver(families: Sequence[Family], shown: Shown) -> list[list[Family]]:
+    methods = list(dict.fromkeys(each.method for each in families))
+    if len(methods) > MAX_METHODS:
+        shown["methods"] = MAX_METHODS, len(methods)
+    kept = [each for each in families if each.method in methods[:MAX_METHODS]]
+    return [[each for each in kept if each.receiver == name] for name in dict.fromkeys(each.receiver for each in kept)]
+
+
+def _curve_pages(families: Sequence[Family], x: Group | None, with_paper: bool, depth: int) -> list[Page]:
+    shown: Shown = {}
+    receivers, rows = _by_receiver(families, shown), []
+    room = 3 * (MAX_PAGES * depth // len(receivers))
+    for own in receivers:
+        along = _thinned(_as_seen_by(_widest(own), x), _CURVE_POINTS, shown) if x else None
+        rest = _varying(own).without(along.names if along else ())
+        overlay = _overlay(own, rest, with_paper)
+        slices = _fitted(rest.without(overlay.names if overlay else ()), lambda grid: grid.size <= room, shown)
+        methods = tuple(each.method for each in own)
+        rows += _split([Panel(own[0].receiver, methods, at, along, overlay=overlay) for at in slices], 3)
+    if all(len(row) == 1 for row in rows):
+        rows = [tuple(panel for (panel,) in rows)]
+    return _paged(rows, depth, shown)
+
+
+def _map_pages(families: Sequence[Family], x: Group, y: Group, depth: int) -> list[Page]:
+    shown: Shown = {}
+    receivers, rows = _by_receiver(families, shown), []
+    for own in receivers:
+        rows += _split(_maps(own, x, y, 4 * (MAX_PAGES * depth // len(receivers)), shown), 4)
+    return _paged(rows, depth, shown)
+
+
+def _maps(families: Sequence[Family], x: Group, y: Group, room: int, shown: Shown) -> list[Panel]:
+    """One receiver's: each method by its best model, and the paper's method by every model."""
+    x, y = (_thinned(_as_seen_by(_widest(families), each), _MAP_CELLS, shown) for each in (x, y))
+    maps = []
+    for family in families:
+        models = [model for model in ("exact", "monte_carlo", "eda") if model in family.models]
+        maps += [(family, model) for model in (models if family.method == "mrp" else models[:1])]
+    rest = _varying(families).without([*x.names, *y.names])
+    rest = _fitted(rest, lambda grid: sum(grid.only(each.grid.names).size for each, _ in maps) <= room, shown)
+    return [
+        Panel(family.receiver, (family.method,), at, x, y, model=model)
+        for family, model in maps
+        for at in rest.only(family.grid.names)
+    ]
+
+
+def _widest(families: Sequence[Family]) -> Family:
+    return max(families, key=lambda each: len(each.grid.names))
+
+
+def _thinned(group: Group, count: int, shown: Shown) -> Group:
+    if len(group) > count:
+        shown[group.names[0]] = min(shown.get(group.names[0], (count, len(group))), (count, len(group)))
+    return Group(group.names, group.values[spread_out(len(group), count)])
+
+
+def _fitted(grid: Grid, fits: Callable[[Grid], bool], shown: Shown) -> Grid:
+    """Takes values from the longest axis until the grid fits."""
+    counts = [min(len(group), 100) for group in grid.groups]
+
+    def thinned(record: Shown) -> Grid:
+        return Grid(tuple(_thinned(group, count, record) for group, count in zip(grid.groups, counts, strict=True)))
+
+    while max(counts, default=1) > 1 and not fits(thinned({})):
+        counts[counts.index(max(counts))] -= 1
+    return thinned(shown)
+
+
+def _split(panels: Sequence[Panel], most: int) -> list[tuple[Panel, ...]]:
+    """Into as few rows as can be, of lengths as equal as can be."""
+    parts = np.array_split(np.arange(len(panels)), math.ceil(len(panels) / most))
+    return [tuple(panels[i] for i in part) for part in parts]
+
+
+def _paged(rows: Sequence[tuple[Panel, ...]], depth: int, shown: Shown) -> list[Page]:
+    starts = range(0, len(rows), depth)
+    return [Page(tuple(rows[start : start + depth]), shown, start // depth + 1, len(starts)) for start in starts]
