@@ -24,6 +24,7 @@ _HOMES = {
     "montecarlo.engine": ["simulate_particles"],
     "notebook": ["Results", "run"],
     "pipeline.entry": ["workflow_config", "workflow_file"],
+    "plots.objects": ["plot"],
     "model.response": ["Response"],
     "detection.refine": ["slot_probabilities"],
     "detection.slots": ["Slots"],
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from famc.notebook import run as run
     from famc.pipeline.entry import workflow_config as workflow_config
     from famc.pipeline.entry import workflow_file as workflow_file
+    from famc.plots.objects import plot as plot
 
 
 def __getattr__(name: str) -> Any:

@@ -2,14 +2,17 @@
 
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from famc.core.errors import FamcError, FamcWarning, InputError, as_count
 from famc.files.frames import read_frame
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Results:
@@ -36,6 +39,29 @@ class Results:
         frame, parameters = read_frame(self.folder / f"{stem}.parquet")
         frame.attrs["parameters"] = parameters
         return frame
+
+    def plot(
+        self,
+        name: str,
+        x: str | None = None,
+        y: str | None = None,
+        kind: str | None = None,
+        bep_floor: float | None = None,
+        *,
+        figure: str | None = None,
+        methods: Sequence[str] | None = None,
+        at: Mapping[str, float] | None = None,
+        page: int | None = None,
+    ) -> "Figure":
+        """A sweep's performance, or a scenario's response. The first four choices are those of a sweep's `plots` key.
+
+        `figure` picks another: "limits", "waveforms" or "optimal" of a sweep, or a scenario's "drift". `methods`
+        keeps some methods, `at` fixes some axes at values in SI units, and `page` counts from 1.
+        """
+        from famc.plots.folder import Choices, section_figure
+        from famc.study.sweep import Layout
+
+        return section_figure(self.folder, name, Choices(Layout(x, y, kind, bep_floor), figure, methods, at, page))
 
     def __repr__(self) -> str:
         sections = dict.fromkeys(name.rpartition("/")[0] or name for name in self.tables)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from famc.pipeline.plan import Plan
+from famc.study.pages import Family, Page, limits_pages, performance_pages, response_pages
 
 
 def any_of(names: Iterable[str]) -> str:
@@ -40,9 +41,30 @@ def targets(plan: Plan) -> dict[str, list[str]]:
 
 
 def figure_stems(plan: Plan) -> list[str]:
-    stems = [f"{name}_{kind}" for name in plan.scenarios for kind in ("drift", "cir")]
+    def paged(kind: str, name: str) -> list[str]:
+        numbers = [page.number for page in figure_pages(plan, kind, name)]
+        return [f"{name}_{kind}" if number == 1 else f"{name}_{kind}_{number}" for number in numbers]
+
+    stems = [stem for name in plan.scenarios for stem in (f"{name}_drift", *paged("cir", name))]
     for name, sweep in plan.sweeps.items():
-        stems += [f"{name}_performance", f"{name}_waveforms"]
+        stems += [*paged("performance", name), f"{name}_waveforms"]
         if any(each.recipe.method == "optimal" for each in sweep.series):
             stems.append(f"{name}_optimal")
+        if sweep.question:
+            stems += paged("limits", name)
     return [*stems, "eda_validity"] if plan.study.validity else stems
+
+
+def figure_pages(plan: Plan, kind: str, name: str) -> list[Page]:
+    """Of a scenario's "cir", or of a sweep's "performance" or "limits"."""
+    if kind == "cir":
+        return response_pages([Family(each.receiver, "", each.grid, ()) for each in plan.scenarios[name].receivers])
+    sweep = plan.sweeps[name]
+    families = [
+        Family(each.recipe.receiver, each.recipe.method, each.grid, tuple(model.name for model in each.models))
+        for each in sweep.series
+    ]
+    with_paper = "eda" in sweep.parameters["models"]
+    if kind == "limits" and sweep.question:
+        return limits_pages(families, sweep.question.axis, None, with_paper)
+    return performance_pages(families, sweep.layout, with_paper)

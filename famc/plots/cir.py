@@ -61,7 +61,11 @@ def cir_figure(page: Page, cir: Path, particles: Path, units: Units) -> Figure:
     """A column for each receiver's share, and one more for the hitting density of a receiver that absorbs."""
     solved, counted = read_panels(cir, page.panels), read_panels(particles, page.panels)
     lines = [
-        [(panel, each) for panel in row for each in ((True, False) if RECEIVERS[panel.receiver].accumulates else [False])]
+        [
+            (panel, each)
+            for panel in row
+            for each in ((True, False) if RECEIVERS[panel.receiver].accumulates else [False])
+        ]
         for row in page.rows
     ]
     ratios, across = [2.3, 1] if len(solved) else [2.3], len(lines[0])

@@ -143,11 +143,6 @@ class Chart:
                 heading.curves.setdefault(sentence(", ".join(self.units.phrases(curve.at))), look)
         return heading
 
-    @property
-    def is_dashed(self) -> bool:
-        """Whether its dashes tell the values of an axis apart, and so not the models."""
-        return len(self._users) > 1
-
 
 def charts_on(page: Page, rows: Rows, units: Units, each: int) -> tuple[Figure, list[tuple[Chart, list[Axes]]]]:
     """A figure with `each` axes for every panel: one above the other, or side by side if there is one panel."""

@@ -93,7 +93,9 @@ def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
     if len(named) > 1:
         raise InputError(f"a sweep and a scenario share this name; write 'sweeps/{name}' or 'scenarios/{name}'")
     folder, figures = named[0], _FIGURES[named[0].parent.name]
-    possible = [key for key, (needs, _) in figures.items() if all((folder / f"{one}.parquet").exists() for one in needs)]
+    possible = [
+        key for key, (needs, _) in figures.items() if all((folder / f"{one}.parquet").exists() for one in needs)
+    ]
     if "optimal" in possible:
         with open_table(folder / "waveforms.parquet") as (_, parameters):
             if "optimal" not in parameters["methods"]:
@@ -156,7 +158,8 @@ def _check(layout: Layout, families: list[Family], measures: list[str]) -> None:
         raise InputError(f"x and y must be axes that vary apart; choose among {', '.join(axes)}")
     if layout.kind == "curves" and layout.y in AXES:
         raise InputError(f"an axis as y gives a heat map; for curves, y must be one of {', '.join(measures)}")
-    if (layout.kind == "heat_map" or layout.y in AXES) and any(set(axes) <= set(each.names) for each in groups or [Group((), np.empty(0))]):
+    has_two = bool(groups) and not any(set(axes) <= set(each.names) for each in groups)
+    if (layout.kind == "heat_map" or layout.y in AXES) and not has_two:
         raise InputError("a heat map needs two axes that vary apart, and there are not two; choose curves")
 
 

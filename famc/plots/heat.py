@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.labels import Units, method_name
-from famc.plots.measures import Measure, rate_range
+from famc.plots.measures import Measure
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, as_powers_of_ten
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading, finish, page_notes
@@ -33,7 +33,9 @@ def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Unit
     room, headings, notes = CHARACTERS_PER_INCH * ((wide - 1.3) / across - 0.1), [], page_notes(page)
     own = [[rows.of(panel) for panel in row] for row in page.rows]
     for k, measure in enumerate(measures):
-        cells = [[_cells(*pair, measure) for pair in zip(*both, strict=True)] for both in zip(page.rows, own, strict=True)]
+        cells = [
+            [_cells(*pair, measure) for pair in zip(*both, strict=True)] for both in zip(page.rows, own, strict=True)
+        ]
         every = list(zip(page.panels, (each for row in cells for each in row), strict=True))
         for i, row in enumerate(page.rows):
             alike = [(panel, each) for panel, each in every if panel.receiver == row[0].receiver]
@@ -55,19 +57,17 @@ def _cells(panel: Panel, rows: Rows, measure: Measure) -> Floats:
     assert panel.x and panel.y and panel.model
     cells = np.full((len(panel.y), len(panel.x)), np.nan)
     filled, rows = rows.placed(panel.y, panel.x)
-    cells.flat[filled] = np.maximum(measure.values(rows, panel.model), -1e9)
+    cells.flat[filled] = measure.values(rows, panel.model)
     return cells
 
 
 def _colours(maps: Sequence[tuple[Panel, Floats]], measure: Measure, floor: float | None) -> ScalarMappable:
     everything = np.concatenate([cells.ravel() for _, cells in maps])
-    everything = everything[everything > -1e9]
+    solved = np.concatenate([[], *(cells.ravel() for panel, cells in maps if panel.model != "eda")])
+    low, high = measure.span(solved, everything, floor)
     if not measure.is_rate:
-        low, high = (everything.min(), everything.max()) if everything.size else (0, 1)
         shades = mpl.colormaps[style.HEAT].with_extremes(bad=_MISSING)
         return ScalarMappable(Normalize(low, high if high > low else low + 0.01), shades)
-    solved = np.concatenate([[], *(cells[cells > -1e9] for panel, cells in maps if panel.model != "eda")])
-    low, high = rate_range(solved, everything, floor)
     # The first few decades matter most, so each of them gets more of the colours than a later one.
     norm = FuncNorm((lambda power: -np.log1p(np.abs(power)), lambda x: -np.expm1(-x)), min(low, high - 0.01), high)
     return ScalarMappable(norm, mpl.colormaps[f"{style.HEAT}_r"].with_extremes(bad=_MISSING, under=_BELOW))
@@ -80,6 +80,7 @@ def _draw(
     assert panel.x and panel.y
     x, y = Scale(panel.x, units), Scale(panel.y, units)
     edges = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
+    cells = np.maximum(cells, -1e9)  # Matplotlib would take the logarithm of 0 for a missing value.
     axes.pcolormesh(*edges, cells, norm=colours.norm, cmap=colours.cmap, rasterized=cells.size > 400)
     x.tick_cells(axes.xaxis, room)
     y.tick_cells(axes.yaxis, 35)

@@ -54,7 +54,7 @@ class Units:
         return f"{symbol} = {number(float(self.convert(name, value)))} {self.unit(name)}".strip()
 
     def phrases(self, values: Values) -> list[str]:
-        surface = {name: value for name, value in values.items() if AXES[name].needs == Needs.SURFACE}
+        surface = {name: value for name, value in values.items() if Needs.SURFACE in AXES[name].needs}
         surface = {name: value for name, value in surface.items() if AXES[name].extension}
         if len(surface) > 1 and is_papers(surface):
             return ["the paper's sphere", *self.phrases({k: v for k, v in values.items() if k not in surface})]

@@ -19,8 +19,8 @@ from famc.plots.style import LINES, Look
 from famc.study.axes import AXES
 from famc.study.pages import Page
 
-_ALONE: Look = {"linestyle": "none", "markersize": 5.5, "markeredgewidth": 0.9, "markerfacecolor": "none"}
-_MARGIN = 0.11  # of the searched range, on either side
+_ALONE: Look = {"linestyle": "none", "markersize": 6, "markeredgewidth": 0.3}
+_MARGIN = 0.17  # of the searched range, on either side
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,15 @@ def _draw(axes: Axes, chart: Chart, answer: _Answer) -> dict[str, Look]:
     """Only a limit that was found is part of a line. Returns what the legend must explain."""
     assert chart.panel.y
     ends = answer.shown(chart.panel.y.values[[0, -1], 0])
-    outer, models = ends[-1] if answer.largest else ends[0], [each for each in LINES if each in chart.rows.names("model")]
+    outer, models = (
+        ends[-1] if answer.largest else ends[0],
+        [each for each in LINES if each in chart.rows.names("model")],
+    )
     keys = {style.MODEL_NAMES[model]: chart.key(model) for model in models if models != ["exact"]}
     _frame(axes, answer, *sorted(ends))
     marks = {
-        "Meets it at the end of the range": _ALONE | {"marker": "^" if answer.points_up else "v"},
-        "No value tried meets it": _ALONE | {"marker": "x", "markersize": 4.5},
+        "Limit beyond the range": _ALONE | {"marker": "$⇑$" if answer.points_up else "$⇓$"},
+        "No value tried meets the target": _ALONE | {"marker": "$⊘$"},
     }
     for curve in chart.curves:
         for model in models:
@@ -84,9 +87,11 @@ def _draw(axes: Axes, chart: Chart, answer: _Answer) -> dict[str, Look]:
             y, colour = answer.shown(rows[AXES[answer.axis].column]), {"color": curve.look["color"]}
             failed = rows["status"] == "none"
             beyond = ~failed & ((rows["status"] == "all") | (y == outer))
-            axes.plot(x, np.where(failed | beyond, np.nan, y), **chart.look(curve, model, len(x)) | _marked(chart, model))
+            axes.plot(
+                x, np.where(failed | beyond, np.nan, y), **chart.look(curve, model, len(x)) | _marked(chart, model)
+            )
             # These have no value, so they stand outside the range, each curve's at its own height.
-            depth = 0.015 + 0.06 * (curve.index + 0.5) / len(chart.curves)
+            depth = 0.005 + 0.12 * (curve.index + 0.5) / len(chart.curves)
             heights = (1 - depth, depth) if answer.points_up else (depth, 1 - depth)
             for (name, look), chosen, height in zip(marks.items(), (beyond, failed), heights, strict=True):
                 if chosen.any():
@@ -94,7 +99,7 @@ def _draw(axes: Axes, chart: Chart, answer: _Answer) -> dict[str, Look]:
                     place = x[chosen], np.full(chosen.sum(), height)
                     axes.plot(*place, transform=axes.get_xaxis_transform(), **look | colour | faint)
             if (uneven := (rows["failing_values"] > 0) & ~failed).any():
-                keys["Some values within the limit miss it"] = ring = _ALONE | {"marker": "o", "markersize": 10}
+                keys["Some values within the limit miss it"] = ring = LINES["monte_carlo"] | {"markersize": 10}
                 axes.plot(x[uneven], y[uneven], **ring | colour)
             if chart.is_joined:  # so that x spans the grid, whatever was found
                 axes.update_datalim([(each, outer) for each in x[[0, -1]]] if len(x) else [], updatey=False)

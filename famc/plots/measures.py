@@ -41,6 +41,23 @@ class Measure:
             low, high = (np.log10(rows[f"{self.name}_{end}"]) for end in ("low", "high"))
         return np.where(values > -300, np.fmin(low, values), values), np.fmax(high, values)
 
+    def span(self, solved: Floats, others: Floats, floor: float | None) -> tuple[float, float]:
+        """Of a scale. `others` are bounds and the paper's model, whose rates may be hundreds of decades too low.
+
+        Without a `floor`, a rate's scale stops where a link is as good as perfect, unless little would be left to see.
+        """
+        solved, everything = (each[np.isfinite(each)] for each in (solved, np.concatenate([solved, others])))
+        if not everything.size:
+            everything = np.array([_LOWEST_POWER, 0] if self.is_rate else [0, 1])
+        low, high = float(everything.min()), float(everything.max())
+        if not self.is_rate:
+            return low, high
+        if floor is not None:
+            low = math.log10(floor)
+            return low, high if high > low else min(low + 3, 0)
+        solved = solved if solved.size else everything
+        return max(low, 2 * solved.min() - 2, min(_LOWEST_POWER, 2 * solved.max())), high
+
 
 MEASURES = {
     each.name: each
@@ -63,18 +80,3 @@ def columns_for(names: tuple[str, ...]) -> list[str]:
 def measure_in(rows: Rows, name: str) -> Measure:
     """Tables of famc 1.0 have no `bep`."""
     return MEASURES["bep_exact" if name == "bep" and "log10_bep" not in rows.columns else name]
-
-
-def rate_range(solved: Floats, others: Floats, floor: float | None) -> tuple[float, float]:
-    """The powers of ten that a scale spans. `others`, which may be hundreds of decades too low, widen it only so far.
-
-    Without a `floor`, it stops where no link could be told from a perfect one, unless that would leave little to see.
-    """
-    solved, everything = (each[np.isfinite(each)] for each in (solved, np.concatenate([solved, others])))
-    solved = solved if solved.size else everything
-    if not solved.size:
-        return _LOWEST_POWER if floor is None else math.log10(floor), 0
-    top = float(everything.max())
-    if floor is not None:
-        return math.log10(floor), top if top > math.log10(floor) else min(math.log10(floor) + 3, 0)
-    return max(everything.min(), 2 * solved.min() - 2, min(_LOWEST_POWER, 2 * solved.max())), top

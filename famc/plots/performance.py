@@ -15,7 +15,7 @@ from famc.plots import style
 from famc.plots.curves import Chart, Curve, charts_on
 from famc.plots.heat import heat_figure
 from famc.plots.labels import Units
-from famc.plots.measures import Measure, columns_for, measure_in, rate_range
+from famc.plots.measures import Measure, columns_for, measure_in
 from famc.plots.rows import Mask, Rows, read_panels
 from famc.plots.scales import as_powers_of_ten
 from famc.plots.sheet import finish, page_notes
@@ -129,15 +129,11 @@ def _detectors(chart: Chart, curve: Curve, bits: Rows) -> Iterator[_Trace]:
 def _limits(traces: list[_Trace], measure: Measure, page: Page) -> tuple[float, float]:
     solved = np.concatenate([[], *(each.y for each in traces if each.name != _MODELS["eda"])])
     others = np.concatenate([solved, *(end for each in traces for end in each.bounds)])
-    if measure.is_rate:
-        low, high = rate_range(solved, others, page.bep_floor)
-    else:
-        low, high = (others[np.isfinite(others)].min(), np.nanmax(others)) if np.isfinite(others).any() else (0, 1)
+    low, high = measure.span(solved, others, page.bep_floor)
     margin = _MARGIN * max(high - low, 0.02 * abs(high)) or 0.05
     if not measure.is_rate:
         return low - margin, high + margin
-    is_cut = page.bep_floor is not None or bool((others < low).any() and low < high - 2)
-    return low if is_cut and (page.bep_floor or low <= solved.min(initial=0)) else low - margin, min(high + margin, 0)
+    return low - margin if page.bep_floor is None else low, min(high + margin, 0)
 
 
 def _draw(axes: Axes, trace: _Trace) -> dict[str, Look]:

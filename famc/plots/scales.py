@@ -61,6 +61,9 @@ class Scale:
             else:
                 axes.set_xscale("log")
                 tick_logarithmic(axes.xaxis, values)
+                if len(values) <= 6 and all(float(f"{each:.3g}") == round(each, 12) for each in values):
+                    axes.set_xticks(values, numbers(values.tolist()))
+                    axes.set_xticks([], minor=True)
         elif AXES[self._lead].kind is int:
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 

@@ -1,26 +1,31 @@
 """Where the EDA is safe."""
 
+from pathlib import Path
+
 import numpy as np
-import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
+from famc.core.arrays import Floats
 from famc.model.response import MODEL_GAP
 from famc.plots import style
-from famc.plots.grid import cell_edges
+from famc.plots.rows import read_rows
 
 _LOWEST = 0.03  # per cent; the two models' own errors take over below this
 
 
-def validity_figure(table: pd.DataFrame) -> Figure:
-    percent = 100 * table.pivot(index="peclet", columns="change_rate", values="eda_error")
-    rates, peclets, values = percent.columns.to_numpy(), percent.index.to_numpy(), np.maximum(percent.to_numpy(), 1e-9)
+@style.styled
+def validity_figure(table: Path) -> Figure:
+    rows = read_rows(table)
+    (rates, across), (peclets, up) = (np.unique(rows[each], return_inverse=True) for each in ("change_rate", "peclet"))
+    values = np.full((len(peclets), len(rates)), np.nan)
+    values[up, across] = np.maximum(100 * rows["eda_error"], 1e-9)
     figure = style.new_figure(style.COLUMN, 2.8)
     axes = figure.subplots()
     scale = LogNorm(_LOWEST, max(100, values.max()))
     mesh = axes.pcolormesh(
-        *(np.exp(cell_edges(np.log(each))) for each in (rates, peclets)), values, norm=scale, cmap=style.HEAT
+        *(np.exp(_cell_edges(np.log(each))) for each in (rates, peclets)), values, norm=scale, cmap=style.HEAT
     )
     figure.colorbar(mesh, label="The EDA's error in the absorbed share (%)", extend="min", format="%g")
     axes.set(xscale="log", yscale="log")
@@ -34,3 +39,10 @@ def validity_figure(table: pd.DataFrame) -> Figure:
         axes.clabel(line, fmt=lambda _: f"{limit:g}%")
     axes.set_title(f"The EDA is safe where its error is under {limit:g}%")
     return figure
+
+
+def _cell_edges(centres: Floats) -> Floats:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    padded = np.concatenate([2 * centres[:1] - centres[1], centres, 2 * centres[-1:] - centres[-2]])
+    return (padded[:-1] + padded[1:]) / 2

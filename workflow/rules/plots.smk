@@ -1,8 +1,26 @@
+from famc.pipeline.targets import figure_pages
+
+LATER_PAGE = "[2-9]"
+CAPTIONS = {"limits": "limits_figure"}  # The table has the plain name.
+
+
 def reported_figure(stem, kind, category):
-    """A figure's PDF and PNG. The report shows the PNG."""
+    """A figure's PDF and PNG. The report shows the PNG, under a label of its own."""
     pdf, png = figure(plan, stem)
-    labels = {"name": "{name}" if "{name}" in stem else "EDA", "figure": kind}
-    return [pdf, report(png, caption=f"../report/{kind}.rst", category=category, labels=labels)]
+    label = f"{{name}}: {kind}" if "{name}" in stem else "The EDA's error"
+    labels = {"figure": f"{label}, page {{page}}" if "{page}" in stem else label}
+    return [pdf, report(png, caption=f"../report/{CAPTIONS.get(kind, kind)}.rst", category=category, labels=labels)]
+
+
+def page_job(script, kind, w):
+    """A page is planned in full, so it is drawn again only if its own panels or units change."""
+    number, section = int(w.get("page", 1)), (plan.scenarios if kind == "cir" else plan.sweeps)[w.name]
+    settings = figure_pages(plan, kind, w.name)[number - 1], section.units
+    return plan.job(script, w.name if number == 1 else f"{w.name}/{number}", settings)
+
+
+def bitstream_of(w):
+    return expand(rules.bitstream_table.output[0], name=w.name) if plan.sweeps[w.name].bitstream else []
 
 
 rule plots:
@@ -12,13 +30,13 @@ rule plots:
 
 rule plot_scenario:
     input:
-        lambda w: plan.job("plot_scenario", w.name, plan.scenarios[w.name].units),
-        rules.drift_table.output,
+        lambda w: page_job("plot_scenario", "cir", w),
         rules.cir_table.output,
         rules.montecarlo_table.output,
+        rules.drift_table.output,
     output:
-        reported_figure("{name}_drift", "drift", "Scenarios"),
         reported_figure("{name}_cir", "cir", "Scenarios"),
+        reported_figure("{name}_drift", "drift", "Scenarios"),
     log:
         plan.path("logs/plot_scenario/{name}.log"),
     wildcard_constraints:
@@ -28,16 +46,30 @@ rule plot_scenario:
         command("plot_scenario")
 
 
+rule plot_cir_page:
+    input:
+        lambda w: page_job("plot_scenario", "cir", w),
+        rules.cir_table.output,
+        rules.montecarlo_table.output,
+    output:
+        reported_figure("{name}_cir_{page}", "cir", "Scenarios"),
+    log:
+        plan.path("logs/plot_cir_page/{name}.{page}.log"),
+    wildcard_constraints:
+        name=SCENARIO,
+        page=LATER_PAGE,
+    localrule: True
+    shell:
+        command("plot_scenario")
+
+
 rule plot_sweep:
     input:
-        lambda w: plan.job("plot_sweep", w.name, plan.sweeps[w.name].units),
-        rules.waveform_table.output,
+        lambda w: page_job("plot_sweep", "performance", w),
         rules.summary_table.output[0],
-        rules.summary_table.output[2],
-        lambda w: expand(rules.bitstream_table.output[0], name=w.name) if plan.sweeps[w.name].bitstream else [],
+        bitstream_of,
     output:
         reported_figure("{name}_performance", "performance", "Sweeps"),
-        reported_figure("{name}_waveforms", "waveforms", "Sweeps"),
     log:
         plan.path("logs/plot_sweep/{name}.log"),
     wildcard_constraints:
@@ -45,6 +77,70 @@ rule plot_sweep:
     localrule: True
     shell:
         command("plot_sweep")
+
+
+rule plot_performance_page:
+    input:
+        lambda w: page_job("plot_sweep", "performance", w),
+        rules.summary_table.output[0],
+        bitstream_of,
+    output:
+        reported_figure("{name}_performance_{page}", "performance", "Sweeps"),
+    log:
+        plan.path("logs/plot_performance_page/{name}.{page}.log"),
+    wildcard_constraints:
+        name=SWEEP,
+        page=LATER_PAGE,
+    localrule: True
+    shell:
+        command("plot_sweep")
+
+
+rule plot_limits:
+    input:
+        lambda w: page_job("plot_limits", "limits", w),
+        rules.limits_table.output[0],
+    output:
+        reported_figure("{name}_limits", "limits", "Sweeps"),
+    log:
+        plan.path("logs/plot_limits/{name}.log"),
+    wildcard_constraints:
+        name=SWEEP,
+    localrule: True
+    shell:
+        command("plot_limits")
+
+
+rule plot_limits_page:
+    input:
+        lambda w: page_job("plot_limits", "limits", w),
+        rules.limits_table.output[0],
+    output:
+        reported_figure("{name}_limits_{page}", "limits", "Sweeps"),
+    log:
+        plan.path("logs/plot_limits_page/{name}.{page}.log"),
+    wildcard_constraints:
+        name=SWEEP,
+        page=LATER_PAGE,
+    localrule: True
+    shell:
+        command("plot_limits")
+
+
+rule plot_waveforms:
+    input:
+        lambda w: plan.job("plot_waveforms", w.name, plan.sweeps[w.name].units),
+        rules.waveform_table.output,
+        rules.summary_table.output[2],
+    output:
+        reported_figure("{name}_waveforms", "waveforms", "Sweeps"),
+    log:
+        plan.path("logs/plot_waveforms/{name}.log"),
+    wildcard_constraints:
+        name=SWEEP,
+    localrule: True
+    shell:
+        command("plot_waveforms")
 
 
 rule plot_optimal:

@@ -1,17 +1,17 @@
-"""A scenario's drift, and its impulse response against particles."""
+"""A page of a scenario's impulse response against particles and, with the first page, its drift."""
 
-from famc.files.frames import read_frame
 from famc.pipeline.job import Job, run
 from famc.plots.cir import cir_figure
 from famc.plots.drift import drift_figure
-from famc.plots.style import Units, save
+from famc.plots.labels import Units
+from famc.plots.style import save
 
 
 def main(job: Job) -> None:
-    (drift, _), (cir, _), (particles, settings) = map(read_frame, job.inputs)
-    units = Units(job.settings)
-    save(drift_figure(drift, units), job.outputs[:2])
-    save(cir_figure(cir, particles, settings["particles"], units), job.outputs[2:])
+    (page, units), (cir, particles, *drift) = job.settings, job.inputs
+    save(cir_figure(page, cir, particles, Units(units)), job.outputs[:2])
+    if drift:
+        save(drift_figure(drift[0], Units(units)), job.outputs[2:])
 
 
 run(main)
