@@ -1,5 +1,6 @@
 """Rough CPU times (s) on a desktop core. They size the jobs, and alter no result."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ from famc.core.arrays import Floats, Ints
 from famc.model.channel import Channel
 from famc.model.receivers import RECEIVERS
 from famc.model.scales import diffusion_peak_time
-from famc.montecarlo.counts import particle_seconds
 from famc.pipeline.task import Task
 from famc.study.axes import AXES, CHANNEL, arguments
 from famc.study.sweep import Recipe
@@ -49,7 +49,7 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
             return 0.02
         case "particles":
             duration = order.release.duration or 20 * diffusion_peak_time(at.channel)
-            each = particle_seconds(at.channel, order.receiver, duration, order.release.bins)
+            each = _particle_seconds(at.channel, order.receiver, duration, order.release.bins)
             return each * order.model.particles / order.parts
         case "waveform":
             return 1e-4
@@ -58,7 +58,7 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
             steps *= _SEARCH_STEPS["auto"] if order.auto else 1
             return (0.002 + _solve_seconds(order, at)) * steps * order.across.size
         case "solve" if order.model.name == "monte_carlo":
-            each = particle_seconds(at.channel, order.recipe.receiver, 100 * at.first["symbol_duration"], 100)
+            each = _particle_seconds(at.channel, order.recipe.receiver, 100 * at.first["symbol_duration"], 100)
             return each * order.model.particles * _phases(order.recipe)
         case "solve":
             return _solve_seconds(order.recipe, at) * (3 if order.curve else 1)
@@ -67,6 +67,26 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
         case "bitstream":
             return 0.01 + 2e-7 * order.bitstream.max_bits * (at["memory"] + 1)
     return _SEARCH_STEPS["find"] * sum(_seconds(each, at) for each in task.chain[1:])
+
+
+def _particle_seconds(channel: Channel, receiver: str, duration: float, bins: int) -> float:
+    """Of one particle, over `duration` (s) with `bins` result times, under a moderate drift."""
+    counter = RECEIVERS[receiver]
+    if channel.tube_radius is not None:
+        mixing_times = duration * channel.diffusion / channel.tube_radius**2
+        # Short steps run until the cloud is nearly Gaussian, and after that for about a mixing time at each result.
+        steps = 200 + 2 * bins + 250 * min(mixing_times, 16 + (0 if counter.binds else bins))
+        return 5e-9 * steps
+    if not counter.binds:
+        return 1e-8 * (1 + bins)
+    spread = math.log2(2 + duration / channel.diffusion_time)  # Steps lengthen as a particle wanders off.
+    if channel.binding_rate is None and channel.rx_conductivity_ratio == 1 and not channel.no_slip:
+        return 5e-8 * spread
+    releases = 0.0
+    if counter.releases and channel.binding_rate and channel.unbinding_rate:
+        rebindings = channel.binding_rate * channel.rx_radius / channel.diffusion
+        releases = min(channel.unbinding_rate * duration, 1 + rebindings)
+    return 2e-7 * (spread**2 + releases)
 
 
 def _phases(recipe: Recipe) -> int:

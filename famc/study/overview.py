@@ -64,7 +64,7 @@ def _given(section: Scenario | Sweep) -> dict[str, str]:
         texts = {each.recipe.receiver: _axis_text(section, each.grid, "molecules") for each in section.series}
         if len(set(texts.values())) > 1:
             given["molecules"] = ", ".join(f"{text} ({receiver})" for receiver, text in texts.items())
-    return given
+    return given | dict(section.choices)
 
 
 def _axis_text(section: Section, grid: Grid, name: str) -> str:

@@ -13,7 +13,8 @@ class Section:
 
     `grid` holds all its scalar settings, and `axes` names those that get a column. `units` has the unit that the
     user typed, by setting, and for "time", "speed" and "field". `inherited` has the text of each omitted key that
-    affects the result, and `files` says how each instrument file was read. Its tables record `parameters`.
+    affects the result, and `choices` that of the given keys which are no settings of the grid. `files` says how each
+    instrument file was read. Its tables record `parameters`.
     """
 
     name: str
@@ -21,5 +22,6 @@ class Section:
     axes: tuple[str, ...]
     units: Mapping[str, str]
     inherited: Mapping[str, str]
+    choices: Mapping[str, str]
     files: tuple[str, ...]
     parameters: Mapping[str, Any]

@@ -1,7 +1,9 @@
 """Warn of values that are valid but probably not meant: implausible ones, and the paper's on another link."""
 
 import math
+import textwrap
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import yaml
 
@@ -20,6 +22,8 @@ from famc.study.sweep import Sweep, papers_part
 
 NEGLIGIBLE_SHIFT = 0.06  # of the distance; the paper's budget, read in SI units, gives 0.04
 FAR = 5  # times what the value is on the paper's link, when each is measured by its link's own scale
+_MAX_TEXT = 160
+_UNREMARKABLE = [("kind", "flow"), ("columns", {}), ("release_time", "0 s"), ("interpolation", "hold")]
 _TIMES = {
     "sampling_time": "auto",
     "peak_time": "auto",
@@ -38,13 +42,26 @@ def inherited(draft: Draft, used: Collection[str], keys: Keys, others: list[str]
         texts = {"xi": _text("xi", draft.given["xi"])} | texts
     if "molecules" in texts:
         texts["molecules"] = ", ".join(f"{getattr(keys.molecules, each)} ({each})" for each in keys.receivers)  # type: ignore[attr-defined]
-    for key in others:
-        if key not in keys.model_fields_set:
-            dumped = keys.model_dump(mode="json", include={key}, exclude_none=True)[key]
-            if key == "flow":
-                del dumped["kind"]
-            texts[key] = yaml.safe_dump([dumped], default_flow_style=True, sort_keys=False, width=999).strip()[1:-1]
-    return texts
+    return texts | {key: _as_typed(keys, key) for key in others if key not in keys.model_fields_set}
+
+
+def choices(keys: Keys, names: list[str]) -> dict[str, str]:
+    """The text of those of some keys that were given."""
+    return {key: _as_typed(keys, key) for key in names if key in keys.model_fields_set}
+
+
+def _as_typed(keys: Keys, key: str) -> str:
+    dumped = keys.model_dump(mode="json", include={key}, exclude_none=True)[key]
+    text = yaml.safe_dump([_tidy(dumped)], default_flow_style=True, sort_keys=False, allow_unicode=True, width=10**9)
+    return textwrap.shorten(text.strip()[1:-1], _MAX_TEXT, placeholder=" ...")
+
+
+def _tidy(data: Any) -> Any:
+    """Without the keys of a drift that say nothing."""
+    if not isinstance(data, dict):
+        return [_tidy(each) for each in data] if isinstance(data, list) else data
+    kept = {key: _tidy(each) for key, each in data.items() if (key, each) not in _UNREMARKABLE}
+    return "none" if kept == {"kind": "none"} else dict(sorted(kept.items(), key=lambda pair: pair[0] != "kind"))
 
 
 def _text(name: str, axis: object) -> str:

@@ -53,6 +53,7 @@ def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review
         axes=axes,
         units=draft.units | {"time": keys.duration.unit or "s", "speed": speed_unit(keys.drift)},
         inherited=cautions.inherited(draft, used, keys, ["drift", "duration"]),
+        choices=cautions.choices(keys, ["drift", "duration", "together"]),
         files=tuple(draft.files),
         parameters=parameters.of_scenario(draft, grid, release, keys, config.seed),
         release=release,
@@ -110,6 +111,7 @@ def build_validity(keys: ValidityKeys, config: Config, review: Review) -> Validi
         axes=tuple(own),
         units={},
         inherited={},
+        choices={},
         files=(),
         parameters={"channel": parameters.of_channel(draft, grid)}
         | {name: each.tolist() for name, each in own.items()},

@@ -24,6 +24,7 @@ from famc.study.config.sections import Draft, is_unset, playing
 from famc.study.grid import Grid
 from famc.study.sweep import Bitstream, Layout, Model, OwnWaveform, Question, Recipe, Series, Sweep, models_for
 
+_CHOICES = ("running_phase", "second_phase", "objective", "zero_mean", "optimal_across", "together")
 _SHARED_BY_ONE_WAVEFORM = ("xi", "symbol_duration", "beta", "peak_time", "max_field")
 
 
@@ -53,13 +54,14 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
     axes = [name for name in draft.axes if name in used] + [name for each in series for name in each.recipe.auto]
     question = _question(draft, keys, whole, used)
     _check_features(draft, keys, series, used)
-    units = draft.units
+    units, own_flow = draft.units, [] if flow is None else ["flow"]
     sweep = Sweep(
         name=name,
         grid=whole.only(used),
         axes=tuple(name for name in AXES if name in axes and name not in (*KEY_AXES, "molecules")),
         units=units | {"time": units["symbol_duration"], "field": units.get("max_field") or _field_unit(units["xi"])},
         inherited=cautions.inherited(draft, used, keys, ["flow"] if used & set(FLOW) else []),
+        choices=cautions.choices(keys, [*(each for each in auto if each in axes), *own_flow, *_CHOICES]),
         files=tuple(draft.files),
         parameters=parameters.of_sweep(draft, grids, flow, own, auto, keys, config.seed),
         series=tuple(series),
