@@ -72,7 +72,7 @@ def linearise(
     spare = abs(per_field) * np.maximum(limits - np.abs(around.fields), 0)
     layout = plan(problem, outputs, tolerance, Leeway(spare.max(), spare @ np.diff(piece_edges)))
     grid = layout.grid(_converged(problem, layout, outputs, tolerance).levels)
-    march, ends = March(problem, grid), np.searchsorted(grid.edges, outputs) - 1
+    march, ends = March(problem, grid), np.searchsorted(grid.edges[:-1], outputs) - 1
     pieces = np.searchsorted(piece_edges, (grid.edges[:-1] + march.widths / 2) % piece_edges[-1], side="right") - 1
     begun = outputs > layout.first
 
@@ -80,8 +80,8 @@ def linearise(
         by_step, pull_back = march.linearise(per_field * (fields - around.fields)[pieces])
 
         def gradient(weights: Floats) -> Floats:
-            later = np.cumsum(np.bincount(ends, weights * begun, len(by_step))[::-1])[::-1]
-            return per_field * np.bincount(pieces, pull_back(later), len(fields))
+            later = np.cumsum(np.bincount(ends, weights * begun, len(by_step))[::-1], dtype=float)[::-1]
+            return per_field * np.bincount(pieces, pull_back(later), len(fields)).astype(float)
 
         return np.cumsum(by_step)[ends] * begun, gradient
 
@@ -105,7 +105,7 @@ def _converged(problem: Problem, layout: Plan, outputs: Floats, tolerance: float
 def _solver(problem: Problem, layout: Plan, outputs: Floats) -> Callable[[Levels], Floats]:
     """Gives two rows: the share that arrives between each output and the one before, and the rate at each output."""
     # The mesh is too coarse for the young cloud, which is still far away.
-    begun = outputs > layout.first
+    begun = (outputs > layout.first) & (outputs <= layout.edges[-1])
 
     @functools.cache
     def solve(levels: Levels) -> Floats:

@@ -34,7 +34,7 @@ class Grid:
 class Plan:
     """The coarsest grid. Its mesh has `cells` cells up to each of the `distances`, and `ahead` up to the release.
 
-    Nothing arrives before `first`.
+    Nothing arrives before `first`, or after the last step.
     """
 
     distances: Floats
@@ -96,10 +96,13 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
     pushed, reach = problem.field.shift(seen.times), seen.reach(z)
     ahead = seen.carried + pushed - gap  # of the plane
 
-    near = np.flatnonzero(ahead + reach + np.minimum(leeway.shift, leeway.speed * seen.times) >= 0)
-    first = seen.times[max(near[0] - 1, 0)] if near.size else end
-    past = np.flatnonzero(ahead - reach - leeway.shift > 0)
-    last = min(past[0] if past.size else len(ahead), near[-1] + 1 if near.size else 0, len(ahead) - 1)
+    room = np.minimum(leeway.shift, leeway.speed * seen.times)
+    before, last = _encounter(ahead, reach + room)
+    first = seen.times[before]
+    # Steps go on well past the encounter, since a faint slot is worth having even where it is not promised.
+    gone = _encounter(ahead, seen.reach(1.5 * z))[1]
+    if gone < len(ahead) - 1 and not leeway.speed:
+        outputs = outputs[: np.searchsorted(outputs, seen.times[gone]) + 1]
 
     # Detail that is finer than the cloud's sharpest edge has faded by the time that it could be counted.
     edge = np.sqrt(2 * seen.times + seen.exposure * np.minimum(0.1 * seen.times + 8 * seen.times**3, 9))
@@ -130,6 +133,14 @@ def is_affordable(problem: Problem, end: float) -> bool:
     """Whether the work limit leaves room to refine every axis twice, at the default tolerance."""
     layout = plan(problem, np.array([end]), TOLERANCE, Leeway())
     return all(layout.work(tuple(2 * row)) <= MAX_WORK for row in np.eye(len(layout.coarsest), dtype=int))
+
+
+def _encounter(ahead: Floats, reach: Floats) -> tuple[int, int]:
+    """The rows before the cloud first reaches the plane, and after it has passed it or has left for good."""
+    near, past = np.flatnonzero(ahead + reach >= 0), np.flatnonzero(ahead - reach > 0)
+    if not near.size:
+        return len(ahead) - 1, 0
+    return max(near[0] - 1, 0), past.min(initial=min(near[-1] + 1, len(ahead) - 1))
 
 
 def _mesh(gap: float, extent: float, behind: Floats, edge: Floats, fastest: float) -> tuple[Floats, Floats]:
