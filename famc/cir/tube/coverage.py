@@ -12,6 +12,7 @@ MAX_WORK = 4e10  # multiply-adds in one solve
 ABSORBING_PECLET, PASSIVE_PECLET = (100, 1000), (1e7, 1e8)
 MAX_ADVECTION = 1e5  # the absorbing solver's tested range of speed × gap / D
 MAX_PIECES = 5000  # of the drift, in the tested range
+_MOST_SURVEYED, _MOST_MARCHED = 1_000_000, 50_000  # pieces, for the passive solver
 
 
 def checked_tolerance(tolerance: float | None) -> float:
@@ -31,7 +32,14 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
             f"the flow's Péclet number (mean speed × tube_radius / diffusion) is {peclet:.3g}, and the exact solver "
             f"of a tube's {receiver.name} receiver stops at {limit:g}. Use particles"
         )
-    if receiver.binds and (cause := _untested(problem, end, receiver)):
+    if not receiver.binds:
+        surveyed, marched = len(drift.outline(duration)), _marched(problem, end)
+        if surveyed > _MOST_SURVEYED or marched > _MOST_MARCHED:
+            return (
+                f"the drift has {surveyed:,} pieces, which is too many for the tube's exact solver. Shorten the "
+                "duration, give a measured flow in fewer rows, or use particles"
+            )
+    elif cause := _untested(problem, end, receiver):
         from famc.cir.tube.plan import is_affordable
 
         if not is_affordable(problem, end):
@@ -56,8 +64,13 @@ def _untested(problem: Problem, end: float, receiver: Receiver) -> str | None:
         if advection > MAX_ADVECTION * (1 + 1e-9):
             return f"speed × (distance - rx_radius) / diffusion is {advection:.3g}, above {MAX_ADVECTION:g}"
         pieces = len(problem.flow.outline(end)) + len(problem.field.outline(end))
-    else:  # The field only shifts the cloud, and one period of the flow stands for all.
-        pieces = len(problem.flow.outline(min(end, problem.flow.period or end)))
+    else:
+        pieces = _marched(problem, end)
     if pieces > MAX_PIECES:
         return f"the drift has {pieces:,} pieces, more than {MAX_PIECES:,}"
     return None
+
+
+def _marched(problem: Problem, end: float) -> int:
+    """The pieces that the passive solver steps through: the field only shifts the cloud, and one period is enough."""
+    return len(problem.flow.outline(min(end, problem.flow.period or end)))

@@ -98,7 +98,10 @@ class FreeCloud:
             if near[series.rows].any():
                 found[:, series.rows] += series.within(problem.gap - shift[series.rows])
         share, by_time, by_place, error = found * near
+        # Diffusion spreads any share of the ions so thinly that a short slab holds only this much of it.
+        thinning = np.minimum(1, problem.half_length / np.sqrt(np.pi * self._times))
+        bound *= thinning
         # The truth lies between 0 and the bound, so moving the result there cannot raise its error.
         held = np.clip(share, 0, bound)
-        error = np.where(near, np.minimum(error + _NEGLECTED * self._tolerances, bound), bound)
+        error = np.where(near, np.minimum(error + _NEGLECTED * self._tolerances * thinning, bound), bound)
         return surviving * np.array([held, by_time - problem.decay * held, -by_place, error])
