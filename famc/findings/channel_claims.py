@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from famc.core.spelling import counted
-from famc.findings.design_claims import is_papers_method
 from famc.findings.measures import Reading, paired
 from famc.findings.run import Scenario, Section, Sweep
+from famc.findings.trial import is_papers_method
 from famc.findings.verdicts import Finding, Outcome, counted_cases
 from famc.model.receivers import ABSORBING, RECEIVERS
 from famc.montecarlo.agreement import count_deviations
@@ -21,7 +21,7 @@ _FALSE_ALARM = 1e-3  # the most, over all the times of a scenario
 
 CLOSED_FORM = "The passive closed form tracks particles"
 EDA_ON_A_DRIFT = "The EDA tracks 10⁶ particles under any time-varying drift"
-EDA_ON_MHP = "The EDA is as accurate on MHP's own waveform"
+EDA_ON_MHP = "The EDA tracks 10⁶ particles under MHP's own waveform"
 
 
 def scenario_findings(scenario: Scenario) -> Iterator[Finding]:
@@ -44,7 +44,7 @@ def sweep_findings(sweep: Sweep) -> Iterator[Finding]:
     # Rows that differ in the detector alone are one case.
     pairs = paired(sweep, *sides).drop_duplicates(["value", "value_other"])
     pairs = pairs.assign(gap=(pairs.value - pairs.value_other).abs(), share=pairs.value_other)
-    yield from _finding(EDA_ON_MHP, sweep, _eda_outcome(sweep, pairs, model, "p1"))
+    yield from _finding(EDA_ON_MHP, sweep, _eda_outcome(sweep, pairs, model, "p1 ="))
 
 
 def _finding(claim: str, section: Section, outcome: Outcome | None) -> Iterator[Finding]:

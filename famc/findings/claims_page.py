@@ -18,6 +18,8 @@ _KEY = (
     "paper's method is its effective drift approximation (EDA), with Gaussian counts.",
     "A case is one point, or one step along an axis. It counts for or against a claim only beyond the error bounds, "
     "and only with a signal. “Fails in part (3 of 40)” means that 3 cases refute the claim, and others bear it out.",
+    "The paper tests its EDA against 10⁶ particles. So the EDA fails here where it is off by five standard errors of "
+    "that many, which is at most 0.0025 in probability.",
     "The gap is p1 − p2. MHP is taken at its best β. famc reads the paper's ξ in V²·s/cm², and its flow in cm/s.",
 )
 

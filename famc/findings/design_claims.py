@@ -2,72 +2,30 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from famc.findings.measures import BEP, GAP, MEASURE, P1, Quantity, Reading, best_over, contest, measure, paired, steps
+from famc.findings.measures import (
+    BEP,
+    GAP,
+    MEASURE,
+    P1,
+    Quantity,
+    Reading,
+    contest,
+    paired,
+    steps,
+)
 from famc.findings.run import Sweep
+from famc.findings.trial import NO_ROWS, PER_CM2, Trial
 from famc.findings.verdicts import Finding, Outcome, counted_cases
 from famc.findings.words import factor, span
 from famc.model.receivers import ABSORBING, PASSIVE, Receiver
-from famc.study.axes import FLOW
 
-_PER_CM2 = 1e4  # V²·s/m² in a V²·s/cm²
-_PAPERS_LINK = ("diffusion", "rx_radius", "distance", "field_mobility", "sampling_time", "peak_time", *FLOW)
-_TUNING = ("beta", "peak_time")  # MHP is judged at its best of these.
 _SLOPE = Quantity("slope", -1, "{:.3g}".format)
 _FEWEST_TO_CORRELATE = 10
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One `quantity` of a sweep under one `reading`, and the `receiver` that the claim is about."""
-
-    sweep: Sweep
-    receiver: Receiver
-    quantity: Quantity
-    reading: Reading
-
-    def rows(self, method: str, receiver: Receiver | None = None) -> pd.DataFrame:
-        """The measures that lie within the paper's model. There may be none."""
-        sweep, receiver = self.sweep, receiver or self.receiver
-        model = self.reading.model(sweep, receiver) or ""
-        rows = sweep.summary.get((receiver.name, method, model))
-        if rows is None or not is_papers_method(sweep, receiver, method):
-            return pd.DataFrame(columns=["xi", "symbol_duration", "beta", "molecules", *MEASURE], dtype=float)
-        return measure(sweep, rows[sweep.in_papers_model(rows, receiver)], model, self.quantity, self.reading)
-
-    def with_field(self, method: str, receiver: Receiver | None = None) -> pd.DataFrame:
-        rows = self.rows(method, receiver)
-        return rows[rows.xi > 0]
-
-    def best_mrp(self, receiver: Receiver | None = None) -> pd.DataFrame:
-        return best_over(self.sweep, self.with_field("mrp", receiver), _TUNING, self.quantity)
-
-    def on_papers_link(self, xi: float) -> pd.DataFrame:
-        """MRP with the paper's own numbers, at a budget in V²·s/cm²."""
-        sweep, rows = self.sweep, self.rows("mrp")
-        # A mobility that is not recorded is derived from an axis.
-        is_known = sweep.parameters["flow"]["kind"] == "flow" and "field_mobility" in sweep.parameters["channel"]
-        return rows[
-            sweep.at_defaults(rows, self.receiver, _PAPERS_LINK) & np.isclose(rows.xi, xi * _PER_CM2) & is_known
-        ]
-
-    def judge(self, pairs: pd.DataFrame, tell: Callable[[pd.Series], str]) -> Outcome | None:
-        """The claim that the first of each pair is the better."""
-        if pairs.empty:
-            return None
-        harm = self.quantity.sign * (pairs.value_other - pairs.value)
-        return counted_cases(pairs, *contest(pairs, self.quantity), harm, tell)
-
-    def against(self, pair: pd.Series) -> str:
-        return f"{self.quantity.spell(pair.value)} against {self.quantity.spell(pair.value_other)}"
-
-
-def is_papers_method(sweep: Sweep, receiver: Receiver, method: str) -> bool:
-    return not (method == "mrp" and receiver.binds and sweep.parameters["second_phase"] != "opposing")
 
 
 def _improves(method: str, along: str, trial: Trial) -> Outcome | None:
@@ -78,15 +36,15 @@ def _improves(method: str, along: str, trial: Trial) -> Outcome | None:
         change = f"it goes from {spell(step.value_other)} to {spell(step.value)} as {along} goes from {start} to {end}"
         return change + sweep.at(step, without=[along])
 
-    found = steps(sweep, trial.rows(method), along)
+    found = trial.steps(method, along)
     return trial.judge(found[found.xi > 0], tell)
 
 
 def _is_concave(trial: Trial) -> Outcome | None:
-    sweep, rises = trial.sweep, steps(trial.sweep, trial.rows("constant"), "xi")
+    sweep, rises = trial.sweep, trial.steps("constant", "xi")
     if rises.empty:
         return None
-    width = (np.sqrt(rises.xi) - np.sqrt(rises.xi_other)) / np.sqrt(rises.symbol_duration * _PER_CM2)  # V/cm
+    width = (np.sqrt(rises.xi) - np.sqrt(rises.xi_other)) / np.sqrt(rises.symbol_duration * PER_CM2)  # V/cm
     slopes = rises[sweep.axes(rises)].assign(
         value=(rises.value - rises.value_other) / width,
         low=(rises.low - rises.high_other) / width,
@@ -98,12 +56,12 @@ def _is_concave(trial: Trial) -> Outcome | None:
         change = f"its slope goes from {bend.value_other:.3g} to {bend.value:.3g} per V/cm"
         return f"{change} across xi = {sweep.spelled('xi', bend.xi_other)}{sweep.at(bend, without=['xi'])}"
 
-    return Trial(sweep, trial.receiver, _SLOPE, trial.reading).judge(steps(sweep, slopes, "xi"), tell)
+    return replace(trial, quantity=_SLOPE).judge(steps(sweep, slopes, "xi"), tell)
 
 
 def _is_bell_shaped(trial: Trial) -> Outcome | None:
     """A curve that only rises, or only falls, may be one side of a bell."""
-    found = steps(trial.sweep, trial.rows("constant"), "xi")
+    found = trial.steps("constant", "xi")
     if found.empty:
         return None
     rises, falls = contest(found, P1)
@@ -129,12 +87,14 @@ def _reaches(stated: float, last_digit: float, trial: Trial) -> Outcome | None:
 
 def _late_and_early(trial: Trial, rows: pd.DataFrame) -> pd.DataFrame:
     late, early = (rows[np.isclose(rows.beta, beta)].drop(columns="beta") for beta in (0.8, 0.5))
-    return paired(trial.sweep, late, early)
+    return NO_ROWS if late.empty or early.empty else paired(trial.sweep, late, early)
 
 
 def _later_is_better(trial: Trial) -> Outcome | None:
     """Where the first phase takes the whole budget, the two waveforms are one."""
-    pairs = _late_and_early(trial, trial.with_field("mrp"))
+    pairs = _late_and_early(trial, trial.mrp_with_field())
+    if pairs.empty:
+        return None
     return trial.judge(pairs[pairs.value != pairs.value_other], lambda pair: trial.against(pair) + trial.sweep.at(pair))
 
 
@@ -144,7 +104,7 @@ def _later_is_better_at_25(trial: Trial) -> Outcome | None:
     if pairs.empty:
         return None
     better, worse = contest(pairs, BEP)
-    same = (pairs.value == pairs.value_other) & ~pairs.guess
+    same = (pairs.value == pairs.value_other) & ~pairs.guess & np.isfinite(pairs.low)
 
     def tell(pair: pd.Series) -> str:
         cause = ": the first phase takes the whole budget" if pair.value == pair.value_other else ""
@@ -168,7 +128,7 @@ def _absorbing_is_better(trial: Trial) -> Outcome | None:
     """A BEP is compared at the paper's numbers of molecules."""
     sides = []
     for receiver in (ABSORBING, PASSIVE):
-        rows = trial.best_mrp(receiver)
+        rows = replace(trial, receiver=receiver).best_mrp()
         rows = rows[rows.molecules == receiver.molecules] if trial.quantity is BEP else rows
         if rows.empty:
             return None
@@ -205,7 +165,7 @@ def _share_explained(trial: Trial) -> Outcome | None:
     if any(map(sweep.varies, ("molecules", "memory", "prior_one"))):
         return None
     for method in ("no_drift", "constant", "mrp"):
-        beps, shares = trial.rows(method), Trial(sweep, trial.receiver, P1, trial.reading).rows(method)
+        beps, shares = trial.rows(method), replace(trial, quantity=P1).rows(method)
         if not beps.empty:
             designs.append(paired(sweep, beps[~beps.guess & np.isfinite(beps.value)], shares)[["value", "value_other"]])
     found = pd.concat(designs).drop_duplicates() if designs else pd.DataFrame()
@@ -217,8 +177,6 @@ def _share_explained(trial: Trial) -> Outcome | None:
 
 @dataclass(frozen=True)
 class Claim:
-    """Its `test` follows a trend or a figure that needs `fixed_times`, or else holds for `auto` ones too."""
-
     text: str
     receiver: Receiver
     quantity: Quantity
@@ -257,9 +215,7 @@ CLAIMS = [
 
 def design_findings(sweep: Sweep) -> Iterator[Finding]:
     for claim in CLAIMS:
-        if claim.fixed_times and sweep.auto:
-            continue
         readings = [each for each in Reading if claim.quantity is BEP or each is not Reading.PAPERS_CHANNEL]
-        outcomes = {each: claim.test(Trial(sweep, claim.receiver, claim.quantity, each)) for each in readings}
-        if found := {reading: outcome for reading, outcome in outcomes.items() if outcome}:
-            yield Finding(claim.text, sweep.title, found)
+        trials = (Trial(sweep, each, claim.receiver, claim.quantity, claim.fixed_times) for each in readings)
+        if outcomes := {trial.reading: outcome for trial in trials if (outcome := claim.test(trial))}:
+            yield Finding(claim.text, sweep.title, outcomes)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from famc.core.spelling import counted
@@ -36,7 +37,7 @@ class _Question:
         rows, searched = sweep.limits[key], sweep.setting(sweep.summary[key], axis)
         answer = rows[axis] if axis in rows else pd.Series(float("nan"), rows.index)
         rows = rows.drop(columns=[axis, *idle_axes(method)], errors="ignore")
-        rows = rows.assign(answer=answer, is_bound=answer == (searched.max() if self.largest else searched.min()))
+        rows = rows.assign(answer=answer, is_bound=answer == (np.max(searched) if self.largest else np.min(searched)))
         return rows.drop_duplicates(sweep.axes(rows))
 
     def text(self, row: pd.Series) -> str:

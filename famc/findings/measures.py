@@ -12,14 +12,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from famc.core.arrays import Floats
 from famc.core.spelling import power
 from famc.findings.run import Sweep
 from famc.model.receivers import Receiver
 from famc.study.axes import AXES
 
 MEASURE = ["value", "low", "high", "guess"]
+TUNING = ["beta", "peak_time"]  # MHP is judged at its best of these.
 _STANDARD_ERRORS = 3  # Particles' errors are standard ones, and the other models' are bounds.
+_FEWEST_COUNTED = 10
 _ROUNDING = 1e-9
+_DEEPEST = -1e9  # stands for the logarithm of 0
 _GUESSING = 0.98  # of the BEP of a guess
 
 
@@ -51,37 +55,56 @@ GAP = Quantity("signal_to_isi", 1, "{:.4g}".format)
 BEP = Quantity("log10_bep", -1, power)
 
 
-@np.errstate(divide="ignore")
 def measure(
     sweep: Sweep, rows: pd.DataFrame, model: str, quantity: Quantity, reading: Reading = Reading.WHOLE_LINK
 ) -> pd.DataFrame:
     """Of those `rows` of a `model` that have a value. A BEP is given as its logarithm."""
-    prior, log_bep = sweep.setting(rows, "prior_one"), rows[f"log10_{reading.value}"]
-    guess, axes = log_bep > np.log10(_GUESSING * np.minimum(prior, 1 - prior)), sweep.axes(rows)
-    if quantity is BEP:
-        # The Gaussian BEP has no bounds of its own, so it takes the relative ones of the same slots.
-        bounded = "bep" if reading is Reading.WHOLE_LINK else "bep_exact"
-        value, centre = log_bep, rows[f"log10_{bounded}"].clip(lower=-1e300)
-        below = centre - np.log10(rows[f"{bounded}_low"])
-        above = np.log10(rows[f"{bounded}_high"].clip(lower=sys.float_info.min)) - centre
-    else:
-        value, below = rows[quantity.column], rows[f"{quantity.column}_error"]
-        above = below
-        if quantity is GAP:  # Without a memory, the table has no second slot.
-            value = value.where(sweep.setting(rows, "memory") > 0)
-    scale, rounding = _STANDARD_ERRORS if model == "monte_carlo" else 1, _ROUNDING * value.abs().clip(upper=1)
-    low, high = value - scale * below.clip(lower=0) - rounding, value + scale * above.clip(lower=0) + rounding
-    found = rows[axes].assign(value=value, low=low, high=high, guess=guess).dropna(subset="value")
-    if quantity is BEP or sweep.auto:
+    value, below, above = _log_bep(rows, reading) if quantity is BEP else _share(sweep, rows, quantity)
+    if model == "monte_carlo":  # A standard error means nothing where hardly any particles were counted, or missed.
+        p1 = rows.p1.to_numpy()
+        is_sound = np.minimum(p1, 1 - p1) * sweep.parameters["particles"] >= _FEWEST_COUNTED
+        below, above = (np.where(is_sound, _STANDARD_ERRORS * each, np.inf) for each in (below, above))
+    held, prior = np.maximum(value, _DEEPEST), sweep.setting(rows, "prior_one")
+    rounding, axes = _ROUNDING * np.abs(held), sweep.axes(rows)
+    columns = {
+        **{name: rows[name].to_numpy() for name in axes},
+        "value": value,
+        "low": held - below - rounding,
+        "high": held + above + rounding,
+        "guess": rows[f"log10_{reading.value}"].to_numpy() > np.log10(_GUESSING * np.minimum(prior, 1 - prior)),
+    }
+    found = pd.DataFrame(columns, rows.index)[~np.isnan(value)]
+    if quantity is BEP or sweep.has_chosen_times(rows):
         return found
     # The detector changes no slot, so its settings would only count one case many times.
     kept = [name for name in axes if not AXES[name].detector]
-    return found.sort_values("guess", kind="stable").drop_duplicates(kept)[[*kept, *MEASURE]].sort_index()
+    if any(sweep.varies(name) for name in axes if name not in kept):
+        found = found.sort_values("guess", kind="stable").drop_duplicates(kept).sort_index()
+    return found[[*kept, *MEASURE]]
+
+
+@np.errstate(divide="ignore")
+def _log_bep(rows: pd.DataFrame, reading: Reading) -> tuple[Floats, Floats, Floats]:
+    """And its bounds' distances. The Gaussian BEP has no bounds, so it takes those of the same slots' exact one."""
+    bounded = "bep" if reading is Reading.WHOLE_LINK else "bep_exact"
+    centre = np.maximum(rows[f"log10_{bounded}"].to_numpy(), _DEEPEST)
+    low, high = rows[f"{bounded}_low"].to_numpy(), np.maximum(rows[f"{bounded}_high"].to_numpy(), sys.float_info.min)
+    below, above = np.maximum([centre - np.log10(low), np.log10(high) - centre], 0)
+    return rows[f"log10_{reading.value}"].to_numpy(), below, above
+
+
+def _share(sweep: Sweep, rows: pd.DataFrame, quantity: Quantity) -> tuple[Floats, Floats, Floats]:
+    value, error = rows[quantity.column].to_numpy(), rows[f"{quantity.column}_error"].to_numpy()
+    if quantity is GAP:  # Without a memory, the table has no second slot.
+        value = np.where(sweep.setting(rows, "memory") > 0, value, np.nan)
+    return value, error, error
 
 
 def best_over(sweep: Sweep, rows: pd.DataFrame, names: Collection[str], quantity: Quantity) -> pd.DataFrame:
     """The best value over some axes, at each point of the others."""
     keys = [name for name in sweep.axes(rows) if name not in names]
+    if not any(name in rows and sweep.varies(name) for name in names):
+        return rows
     return rows.sort_values("value", ascending=quantity.sign < 0, kind="stable").drop_duplicates(keys).sort_index()
 
 

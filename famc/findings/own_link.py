@@ -87,7 +87,7 @@ def _lowest(sweep: Sweep, receiver: Receiver, method: str) -> list[str]:
     if rates.guess.all():
         return [*labels, power(best.value), "", "; ".join(["no better than a guess at any point", *notes])]
     if not best.high - best.low < _VAGUE:
-        notes.append(f"its bounds are {power(best.low)} and {power(min(best.high, 0))}")
+        notes.append(f"it may lie anywhere between {power(best.low)} and {power(min(best.high, 0))}")
     if rows.converged.eq(False)[index]:
         notes.append("the search did not converge")
     return [*labels, power(best.value), sweep.place(row, without=idle_axes(method)), "; ".join(notes)]

@@ -2,8 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from famc.study.overview import Overview
+
+if TYPE_CHECKING:
+    from famc.study.resolve import Study
 
 
 @dataclass(frozen=True)
@@ -14,3 +18,9 @@ class Preface:
     warnings: tuple[str, ...]
     scenarios: Mapping[str, Mapping[str, str]]
     sweeps: Mapping[str, Mapping[str, str]]
+
+    @classmethod
+    def of(cls, study: "Study") -> "Preface":
+        scenarios = {name: each.units for name, each in study.scenarios.items()}
+        sweeps = {name: each.units for name, each in study.sweeps.items()}
+        return cls(tuple(study.overviews()), study.warnings, scenarios, sweeps)

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from famc.core.arrays import Floats
 from famc.files.frames import read_frame
 from famc.findings.preface import Preface
 from famc.findings.words import typeset
@@ -43,6 +45,9 @@ class Section:
         """The times that a search chose. Their columns are results, and not axes."""
         return [name for name in AXES if self.parameters.get(name) == "auto"]
 
+    def has_chosen_times(self, rows: pd.DataFrame) -> bool:
+        return any(name in rows for name in self.auto)
+
     def axes(self, rows: pd.DataFrame) -> list[str]:
         return [name for name in AXES if name in rows and name not in self.auto]
 
@@ -56,27 +61,26 @@ class Section:
         lists = stated.values() if isinstance(stated, dict) else [stated]
         return any(isinstance(each, list) and len(each) > 1 for each in lists)
 
-    def setting(self, rows: pd.DataFrame, name: str) -> pd.Series:
-        """Its value in each row, with infinity for `none`, and NaN where it has no one value."""
+    def setting(self, rows: pd.DataFrame, name: str) -> Floats | float:
+        """Its value in each row, or in all, with infinity for `none`. It is NaN where it plays no part."""
         if name in rows:
-            return rows[name]
+            return rows[name].to_numpy()
         stated = self.stated(name)
-        value = math.inf if stated is None else stated if isinstance(stated, int | float) else math.nan
-        return pd.Series(float(value), rows.index)
+        return math.inf if stated is None else stated if isinstance(stated, int | float) else math.nan
 
-    def at_defaults(self, rows: pd.DataFrame, receiver: Receiver, names: Iterable[str]) -> pd.Series:
+    def at_defaults(self, rows: pd.DataFrame, receiver: Receiver, names: Iterable[str]) -> NDArray[np.bool_]:
         """Which rows have the paper's value of each of these settings, where it plays a part."""
-        found = pd.Series(True, rows.index)
+        found = np.ones(len(rows), bool)
         for name in names:
             if AXES[name].needs in receiver.traits | Needs.FIELD | Needs.FLOW:
                 values, default = self.setting(rows, name), AXES[name].default
-                found &= values.isna() | np.isclose(values, math.inf if default is None else default, 1e-4, 0)
+                found &= np.isnan(values) | np.isclose(values, math.inf if default is None else default, 1e-4, 0)
         return found
 
-    def in_papers_model(self, rows: pd.DataFrame, receiver: Receiver) -> pd.Series:
+    def in_papers_model(self, rows: pd.DataFrame, receiver: Receiver) -> NDArray[np.bool_]:
         """Which rows have nothing that the paper leaves out. Their numbers need not be the paper's."""
         if receiver.releases or self.parameters.get("running_phase"):
-            return pd.Series(False, rows.index)
+            return np.zeros(len(rows), bool)
         return self.at_defaults(rows, receiver, _BEYOND_THE_PAPER)
 
     def spelled(self, name: str, value: float) -> str:

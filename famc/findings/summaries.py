@@ -13,7 +13,8 @@ from famc.study.axes import AXES
 
 _MAX_ROWS = 1000  # of a sweep
 _NUMBER = "{:.5g}".format
-_RESULTS: dict[str, tuple[str, Callable[[float], str]]] = {
+_Columns = dict[str, tuple[str, Callable[[float], str]]]  # each one's title and spelling
+_RESULTS: _Columns = {
     "log10_bep": ("bep", power),
     "log10_bep_exact": ("bep_exact", power),
     "log10_bep_gaussian": ("bep_gaussian", power),
@@ -43,11 +44,11 @@ def _table(sweep: Sweep) -> Table:
     count = _MAX_ROWS if is_small else max(_MAX_ROWS // len(sweep.summary), 1)
     parts = [a_few(rows, count).assign(**dict(zip(LABELS, key, strict=True))) for key, rows in sweep.summary.items()]
     rows = pd.concat(parts).sort_index()
-    columns = {name: (name, str) for name in LABELS}
-    axes = {name: (name, functools.partial(sweep.spelled, name)) for name in AXES if name in rows}
+    columns: _Columns = {name: (name, str) for name in LABELS}
+    columns |= {name: (name, functools.partial(sweep.spelled, name)) for name in AXES if name in rows}
     texts = {
         title: ["" if pd.isna(value) else spell(value) for value in rows[column]]
-        for column, (title, spell) in {**columns, **axes, **_RESULTS}.items()
+        for column, (title, spell) in (columns | _RESULTS).items()
         if column in rows
     }
     return Table(list(texts), [list(row) for row in zip(*texts.values(), strict=True)])

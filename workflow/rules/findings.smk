@@ -1,14 +1,9 @@
 from famc.findings.preface import Preface
 
 
-def preface(study):
-    units = ({name: each.units for name, each in kind.items()} for kind in (study.scenarios, study.sweeps))
-    return Preface(tuple(study.overviews()), study.warnings, *units)
-
-
 rule findings:
     input:
-        lambda w: plan.job("findings", "all", preface(plan.study)),
+        lambda w: plan.job("findings", "all", Preface.of(plan.study)),
         TARGETS["drift"],
         TARGETS["cir"],
         TARGETS["montecarlo"],

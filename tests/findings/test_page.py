@@ -1,0 +1,178 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from famc.findings.render import Bullets, Table, as_html, as_markdown
+from famc.findings.summaries import summaries_page
+from tests.findings.invented import budgets, lead
+from tests.project import ROOT
+
+RATE = {
+    "xi": budgets(25, 200),
+    "symbol_duration": ["0.25 s", "4 s"],
+    "beta": 0.8,
+    "receivers": "absorbing",
+    "methods": ["constant", "optimal"],
+    "find": {"smallest": "symbol_duration", "bep": 1e-6},
+}
+CELL = {
+    "channel": {"binding_rate": ["none", "150 um/s"], "no_slip": [False, True]},
+    "together": [["binding_rate", "no_slip"]],
+    "xi": budgets(200),
+    "receivers": "absorbing",
+    "methods": ["no_drift", "constant", "mrp", "optimal"],
+}
+
+
+def test_the_page_opens_with_the_users_link(invent):
+    text = invent.sweep({"xi": budgets(25, 200), "channel": {"diffusion": "50 um^2/s"}, "methods": "constant"}).text
+    own = text.partition("## The paper's claims")[0]
+    assert "| diffusion | 50 um²/s | Given |" in own
+    assert "| distance | 30 um | Inherited from the paper |" in own
+    assert "| implied valence | 29.3 | Scale |" in own
+    assert "| Joule heat" in own
+    assert "- Warning: " in own
+    assert "| absorbing | constant | 1.0e-6 | xi = 200 V²·s/cm² |" in own
+
+
+def test_what_most_sweeps_share_is_said_once(invent):
+    far = {"xi": budgets(25), "channel": {"distance": "40 um"}}
+    text = invent.sweeps({"one": {"xi": budgets(25)}, "two": {"xi": budgets(25)}, "far": far}).text
+    assert text.count("rx_radius") == 1
+    assert "| distance | 30 um | Inherited from the paper | sweep far |" in text
+    assert "- Given: distance = 40 um" in text.partition("### Sweep far")[2]
+
+
+def test_each_claim_stands_once_with_those_that_fail_first(invent):
+    text = invent.sweeps({name: {"xi": budgets(25, 200)} for name in ("one", "two")}).text
+    claims, _, evidence = text.partition("## The evidence")
+    assert (claims.count("MHP's gap nears 0.8"), evidence.count("MHP's gap nears 0.8")) == (1, 2)
+    assert claims.rindex("| Fails") < claims.index("### Claims that hold") < claims.index("| Holds")
+    assert "truth" not in text
+
+
+def test_a_missing_bep_is_explained(invent):
+    keys = {"xi": budgets(0, 25), "channel": {"tube_radius": "20 um"}, "receivers": "passive"}
+    rates = {"log10_bep": lambda rows: np.where(rows.eval("xi > 0 and method != 'no_drift'"), -4, np.nan)}
+    text = invent.sweep(keys, **rates).text
+    assert "| no_drift | none |  | no BEP at 2 points of 2, where interference has no finite sum |" in text
+    assert "| constant | 1.0e-4 | xi = 25 V²·s/cm² | no BEP at 1 point of 2," in text
+
+
+def test_an_optimum_that_stalled_says_so(invent):
+    keys = {"xi": budgets(25), "methods": ["mrp", "optimal"], "receivers": "passive"}
+    assert invent.sweep(keys, converged=[None, False]).text.count("did not converge") == 1
+
+
+def test_a_users_method_keeps_its_name_and_needs_no_budget(invent):
+    waveforms = {"nan": {"starts": ["0 s"], "fields": ["3 V/cm"]}, "1e3_": {"fractions": [0], "shape": [1]}}
+    run = invent.sweep({"xi": budgets(25, 200), "waveforms": waveforms, "methods": list(waveforms)})
+    assert "| absorbing | nan | 1.0e-6 |  |" in run.text
+    assert r"| absorbing | 1e3\_ | 1.0e-12 | xi = 200 V²·s/cm² |" in run.text
+
+
+@pytest.mark.parametrize(
+    ("constant", "optimal", "words"),
+    [(3, 1, "3"), (3, 0.25, "at least 12"), (0.25, 0.5, "at most 0.5"), (0.25, 0.25, None), (np.nan, 1, None)],
+)
+def test_a_limit_on_the_symbol_gives_the_gain_in_bits(invent, constant, optimal, words):
+    limits = {"symbol_duration": lambda rows: np.where(rows.method == "optimal", optimal, constant)}
+    text = invent.sweep(RATE, limits).text
+    assert ("times the bits" in text) == bool(words)
+    assert not words or f"At xi = 200 V²·s/cm², the optimal field carries {words} times the bits of a constant" in text
+
+
+def test_a_limit_says_what_kind_it_is(invent):
+    keys = RATE | {"symbol_duration": "2 s", "channel": {"distance": ["20 um", "90 um"]}}
+    limits = {
+        "distance": [np.nan, 43.21e-6, 90e-6, 90e-6],
+        "status": ["none", "found", "found", "all"],
+        "failing_values": [0, 0, 1, 0],
+    }
+    text = invent.sweep(keys | {"models": "exact", "find": {"largest": "distance", "bep": 1e-6}}, limits).text
+    assert "The largest distance for a BEP of 1e-06:" in text
+    for answer in (
+        "none in the range |",
+        "43.2 um |",
+        "90 um or more |",
+        "90 um or more; but the target is missed at 1",
+    ):
+        assert f"V²·s/cm² | {answer}" in text
+    assert "bit/s" not in text
+
+
+def test_an_axis_that_plays_no_part_has_no_limit(invent):
+    keys = {"xi": budgets(25, 200), "receivers": "passive", "methods": ["no_drift", "constant"]}
+    keys |= {"find": {"smallest": "xi", "bep": 1e-6}}
+    text = invent.sweep(keys, {"xi": [np.nan, 5e5], "status": ["all", "found"]}).text
+    assert "| no_drift | any: it plays no part |" in text
+    assert "| constant | 50 V²·s/cm² |" in text
+
+
+def test_the_gain_that_survives_on_a_cell(invent):
+    def log_bep(rows):
+        on_the_cell = rows.method.map({"no_drift": -1, "constant": -3, "mrp": -2, "optimal": -5})
+        return np.where(rows.binding_rate < 1, on_the_cell, -1 - 4 * lead(rows))
+
+    text = invent.sweep(CELL, log10_bep=log_bep).text
+    assert "The real sphere has binding_rate = 150 um/s, no_slip = true." in text
+    assert "- The optimal field keeps 25% of its gain, over the 1 point where it has one.\n" in text
+    assert "| optimal | 1.0e8 (1.0e-5 to 1.0e-13) | 100 (1.0e-3 to 1.0e-5) | 25% |" in text
+    assert "MHP keeps 0% of its gain" in text
+    assert "worse than the constant field at 1 of 1." in text
+
+
+@pytest.mark.parametrize("results", [{"log10_bep": -5.0}, {"bep_low": 1e-30}])
+def test_no_share_is_taken_of_a_gain_that_is_not_clear(invent, results):
+    text = invent.sweep(CELL, **results).text
+    assert "MHP has no gain on the paper's sphere that stands clear" in text
+    assert "Survives" not in text
+
+
+def test_survival_needs_both_spheres(invent):
+    keys = CELL | {"channel": {"binding_rate": ["50 um/s", "150 um/s"], "no_slip": [False, True]}}
+    assert "survives" not in invent.sweep(keys).text
+
+
+def test_a_scenario_of_particles_alone_has_a_page(invent):
+    run = invent.scenario({"models": "eda", "receivers": "absorbing", "channel": {"no_slip": True}})
+    assert "### Scenario mine" in run.text
+    assert "This run has the points for none of them." in run.text
+    assert "This run has no sweep." in summaries_page(run.run)
+
+
+def test_the_summaries_show_every_axis_and_bep_first(invent):
+    table = summaries_page(invent.sweep(CELL | {"models": "exact", "beta": 0.8}).run)[-1]
+    rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
+    assert table.header[table.header.index("molecules") + 1 :][:2] == ["bep", "bep_exact"]
+    assert {(row["binding_rate"], row["no_slip"], row["beta"]) for row in rows[:4]} == {
+        ("none", "", ""),
+        ("150 um/s", "", ""),
+        ("none", "false", ""),
+        ("150 um/s", "true", ""),
+    }
+
+
+def test_a_large_summary_is_thinned_and_keeps_every_method(invent):
+    xi = {"start": budgets(1)[0], "stop": budgets(200)[0], "count": 2000}
+    heading, table = summaries_page(invent.sweep({"xi": xi, "receivers": "passive"}).run)[-2:]
+    assert heading.text == "mine (999 of its 6,000 rows)"
+    assert {row[1] for row in table.rows} == {"no_drift", "constant", "mrp"}
+
+
+def test_text_stays_text():
+    page = [Table(["a"], [["<b>|_x_"]]), Bullets(["&amp;\n# $x$"])]
+    assert "<td>&lt;b&gt;|_x_</td>" in as_html(page)
+    assert "<li>&amp;amp;" in as_html(page)
+    assert as_markdown(page).endswith("| \\<b>\\|\\_x\\_ |\n\n- \\&amp; # \\$x\\$\n")
+
+
+def test_the_job_loads_nothing_slow_and_its_plan_no_pandas():
+    code = (
+        "import sys, famc.findings.preface; assert 'pandas' not in sys.modules; "
+        "import famc.findings.page, famc.findings.summaries; "
+        "assert not {'numba', 'scipy.optimize', 'scipy.stats', 'matplotlib', 'pydantic'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
