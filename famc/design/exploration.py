@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from famc.core.arrays import Floats
-from famc.design.descent import Descent, Region, descend
+from famc.design.descent import Descent, Function, Region, descend
 from famc.design.methods import Options
 from famc.design.objectives import OBJECTIVES
 from famc.design.pieces import Pieces
@@ -19,7 +19,9 @@ from famc.model.waveform import Waveform
 SURVEY_PIECES, PIECES = 8, 32
 _LOOSEST, _TIGHTEST = 1e-3, 1e-7  # tolerances of the channel model
 _ROUGH, _FINE = 0.02, 0.002  # the share of the cost by which a model's errors may move it
+_CONTENDING = 0.9  # A basin whose cost, which is negative, stays above this share of the best gets no finer model.
 _MAX_MODELS, _MAX_HOPS = 8, 12
+_UNFELT = 0.01  # in ln BEP
 Move = Callable[[Landscape, Region, Descent], Descent]
 
 
@@ -39,12 +41,13 @@ class Found:
 def survey(links: Sequence[Link], options: Options) -> Found:
     """The best of the basins that the starts lie in, roughly. Its cost is the smooth one."""
     pieces = Pieces(links, options, SURVEY_PIECES)
-    found = []
+    found: list[Found] = []
     for family in pieces.starts():
         start = family[0]
         if len(family) > 1:
             start = min(family, key=lambda x: _landscape(pieces, x, _LOOSEST)[0].smooth(x)[0])
-        found.append(_climb(Found(pieces, Descent(start, math.inf, None, False)), _ROUGH, _slide(1e-3)))
+        hopeless = _CONTENDING * min([each.descent.value for each in found], default=math.inf)
+        found.append(_climb(Found(pieces, Descent(start, math.inf, None, False)), _ROUGH, [_slide(1e-3)], hopeless))
     return min(found, key=lambda each: each.descent.value)
 
 
@@ -52,8 +55,8 @@ def polish(rough: Found) -> Found:
     """The optimum in the basin of `rough`."""
     pieces = Pieces(rough.pieces.links, rough.pieces.options, PIECES)
     found = Found(pieces, _embedded(rough.descent, pieces.embedding(rough.pieces)), rough.leeway)
-    found = _climb(found, _ROUGH, _slide(1e-4), _hop)
-    return _climb(found, _FINE, _settle)
+    found = _climb(found, _ROUGH, [_slide(1e-4), _hop])
+    return _climb(found, _FINE, [_settle])
 
 
 def _landscape(pieces: Pieces, x: Floats, tolerance: float) -> tuple[Landscape, Floats]:
@@ -66,7 +69,7 @@ def _landscape(pieces: Pieces, x: Floats, tolerance: float) -> tuple[Landscape, 
     return Landscape(pieces, OBJECTIVES[pieces.options.objective], x, bound, tolerance), trusted
 
 
-def _climb(found: Found, share: float, *moves: Move) -> Found:
+def _climb(found: Found, share: float, moves: list[Move], hopeless: float = math.inf) -> Found:
     """Make the `moves` in turn, on a new model whenever one ends where the last is no longer trusted."""
     pieces, best, leeway, pending = found.pieces, found.descent, found.leeway, list(moves)
 
@@ -82,7 +85,7 @@ def _climb(found: Found, share: float, *moves: Move) -> Found:
             if not math.isfinite(best.value):
                 return Found(pieces, best, leeway)
             leeway = max(abs(best.value), 1) / max(landscape.sensitivity(best.x), 1e-300)
-            if (np.abs(best.x) > 0.98 * trusted).any() or tolerance() < used / 3:
+            if (np.abs(best.x) > 0.98 * trusted).any() or (tolerance() < used / 3 and best.value < hopeless):
                 break
             pending.pop(0)
             if not pending:
@@ -111,8 +114,7 @@ def _hop(landscape: Landscape, region: Region, best: Descent) -> Descent:
     precision = _precision(1e-4, best.value)
     best = descend(landscape.exact, region, best.x, best.curvature, precision)
     for _ in range(_MAX_HOPS):
-        for thresholds in list(landscape.neighbours(best.x)):
-            fixed = functools.partial(landscape.exact, thresholds=thresholds)
+        for fixed in _distinct_neighbours(landscape, best):
             other = descend(fixed, region, best.x, best.curvature, precision, to_beat=best.value)
             if landscape.exact(other.x)[0] < best.value - 2 * precision:
                 best = descend(landscape.exact, region, other.x, other.curvature, precision)
@@ -120,6 +122,14 @@ def _hop(landscape: Landscape, region: Region, best: Descent) -> Descent:
         else:
             break
     return best
+
+
+def _distinct_neighbours(landscape: Landscape, best: Descent) -> list[Function]:
+    """The cost under each of the next thresholds, lowest first. Those that hardly differ count once."""
+    costs = [functools.partial(landscape.exact, thresholds=each) for each in landscape.neighbours(best.x)]
+    values = np.array([cost(best.x)[0] for cost in costs])
+    order = np.argsort(values, kind="stable")
+    return [costs[i] for i in order[np.diff(values[order], prepend=best.value) > _UNFELT]]
 
 
 def _embedded(coarse: Descent, embedding: Floats) -> Descent:

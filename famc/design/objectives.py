@@ -1,18 +1,26 @@
 """What the optimiser minimises. A cost is ln of an error rate, or minus the signal-to-ISI difference."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from famc.cir.late import has_finite_tail
 from famc.core.arrays import Floats, Ints
+from famc.core.errors import InputError
 from famc.design.envelope import log_envelope
 from famc.detection.bep import log_bep, log_exact_bep
-from famc.detection.slots import Slots
+from famc.detection.refine import slot_probabilities
+from famc.detection.slots import Slots, endless_tail
 from famc.detection.smooth import SmoothBep
 from famc.model.link import Link
+from famc.model.release import drift_in
 from famc.model.waveform import Waveform
+
+COARSE_TOLERANCE = 1e-3  # of a solve that only compares waveforms
+_SEARCH_PHASES = 6
 
 
 class Sloped(NamedTuple):
@@ -21,6 +29,16 @@ class Sloped(NamedTuple):
     value: float
     by_slot: Floats
     by_field: Floats
+
+
+def search_phases(link: Link) -> list[float]:
+    """The flow's phases at which a search follows a release."""
+    count = min(link.phase_step.denominator, _SEARCH_PHASES)
+    return [i / count for i in range(count)]
+
+
+def has_bep(link: Link, waveform: Waveform) -> bool:
+    return has_finite_tail(link.channel, drift_in(link.channel, link.drift(waveform), 0), link.counter)
 
 
 def _log_mean(logs: Floats) -> tuple[float, Floats]:
@@ -57,6 +75,17 @@ class ErrorRate:
     def cost(self, link: Link, slots: Slots) -> float:
         return log_bep(link, slots) if self.whole else log_exact_bep(link, slots)
 
+    def floor(self, link: Link, slots: Slots) -> float:
+        """The least that the cost can be, whatever follows these `slots`: more noise never helps a MAP detector."""
+        return log_exact_bep(link, slots)
+
+    def require_defined(self, link: Link, waveform: Waveform) -> None:
+        if self.whole and not has_bep(link, waveform):
+            raise InputError(
+                f"the {link.receiver} receiver has no bep to minimise: {endless_tail(link.counter)}. Or set "
+                "`objective: bep_exact`, which counts only `memory` earlier symbols"
+            )
+
     def score(self, cost: float) -> float:
         return math.exp(cost)
 
@@ -68,6 +97,7 @@ class ErrorRate:
         return SmoothBep.slots_needed(link, self.whole)
 
     def model(self, link: Link, around: Waveform, typical: Floats, noise: float) -> ErrorRateModel:
+        self.require_defined(link, around)
         rate = SmoothBep(link, around.edges, np.array(around.fields), typical, noise, whole=self.whole)
         return ErrorRateModel(link, rate)
 
@@ -77,6 +107,11 @@ class SignalToIsi:
 
     def cost(self, link: Link, slots: Slots) -> float:
         return -slots.signal_to_isi
+
+    floor = cost
+
+    def require_defined(self, link: Link, waveform: Waveform) -> None:
+        """It always is."""
 
     def score(self, cost: float) -> float:
         return -cost
@@ -107,3 +142,13 @@ OBJECTIVES: dict[str, Objective] = {
     "bep_exact": ErrorRate(whole=False),
     "signal_to_isi": SignalToIsi(),
 }
+
+
+def assess(
+    objective: Objective, links: Sequence[Link], waveform: Waveform, tolerance: float | None
+) -> tuple[float, Slots]:
+    """The cost of the mean score by fresh solves, and the first link's slots."""
+    for link in links:
+        objective.require_defined(link, waveform)
+    slots = [slot_probabilities(link, waveform, tolerance=tolerance) for link in links]
+    return objective.mean(np.array(list(map(objective.cost, links, slots))))[0], slots[0]

@@ -1,23 +1,20 @@
 """The best free-form waveform on the exact model."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from famc.core.errors import AccuracyError, InputError, require_choice, require_kind, require_positive
-from famc.design import scales, timing
+from famc.core.errors import InputError, require_choice, require_kind, require_positive
+from famc.design import timing
 from famc.design.exploration import Found, polish, survey
-from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
+from famc.design.heuristics import constant_waveform
 from famc.design.methods import Design, Options
-from famc.design.objectives import OBJECTIVES
-from famc.detection.refine import slot_probabilities
+from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
+from famc.design.rivals import best_of, rivals
 from famc.detection.slots import Slots
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
-_CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
+_TIME_RATIO, _TIME_REFINEMENTS = 2.5, 6  # of the sampling times that each get a survey
 
 
 @dataclass(frozen=True)
@@ -28,6 +25,10 @@ class Optimum:
     slots: Slots
     score: float
     converged: bool
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return f"<Optimum: score {self.score:.4g}, {state}, p1 = {self.slots.probabilities[0]:.4g}; {self.waveform!r}>"
 
 
 def optimal_waveform(
@@ -57,7 +58,7 @@ def optimal_waveform(
     links = [link, *across]
     options = Options(xi=budget, objective=objective, max_field=max_field, zero_mean=zero_mean, tolerance=tolerance)
     design = optimise(links, options, peak_times=[peak_time])
-    cost, slots = _assess(links, design.waveform, options)
+    cost, slots = assess(OBJECTIVES[objective], links, design.waveform, tolerance)
     return Optimum(design.waveform, slots, OBJECTIVES[objective].score(cost), bool(design.converged))
 
 
@@ -75,7 +76,7 @@ def optimise(
     rough = _survey_times(links, options) if choose_time else survey(links, options)
     links = rough.pieces.links
     found = polish(rough)
-    waveform = _best_of(links, options, found, _rivals(links, options, peak_times))
+    waveform = best_of(links, options, found.waveform, found.descent.value, rivals(links, options, peak_times))
     return Design(waveform, links[0].sampling_time if choose_time else None, converged=found.descent.converged)
 
 
@@ -84,11 +85,12 @@ def _timed(links: Sequence[Link], time: float) -> list[Link]:
 
 
 def _best_time(links: Sequence[Link], waveform: Waveform, options: Options) -> float:
-    coarse = replace(options, tolerance=timing.COARSE_TOLERANCE)
-    trials = timing.Trials(lambda time: _assess(_timed(links, time), waveform, coarse)[0])
+    """Without a budget, the sampling time is all that there is to choose."""
+    objective = OBJECTIVES[options.objective]
+    trials = timing.Trials(lambda time: assess(objective, _timed(links, time), waveform, COARSE_TOLERANCE)[0])
     for link in links:
-        trials.add(timing.promising_times(link, waveform, timing.COARSE_TOLERANCE).ravel())
-    return trials.refine(10)
+        trials.add(timing.promising_times(link, waveform, COARSE_TOLERANCE).ravel())
+    return trials.refine(2 * _TIME_REFINEMENTS)
 
 
 def _survey_times(links: Sequence[Link], options: Options) -> Found:
@@ -100,51 +102,5 @@ def _survey_times(links: Sequence[Link], options: Options) -> Found:
         return found[time].descent.value
 
     trials = timing.Trials(cost)
-    trials.add(timing.sampling_grid(links, options.xi, 2.5))
-    return found[trials.refine(6)]
-
-
-def _assess(links: Sequence[Link], waveform: Waveform, options: Options) -> tuple[float, Slots]:
-    """The mean cost by a fresh solve, and the first link's slots."""
-    objective = OBJECTIVES[options.objective]
-    slots = [slot_probabilities(link, waveform, tolerance=options.tolerance) for link in links]
-    return objective.mean(np.array(list(map(objective.cost, links, slots))))[0], slots[0]
-
-
-def _best_of(links: Sequence[Link], options: Options, found: Found, rivals: list[Waveform]) -> Waveform:
-    """Only a rival that a coarse solve puts near the optimum gets a fine one."""
-    coarse = replace(options, tolerance=max(options.tolerance or 0, timing.COARSE_TOLERANCE))
-    near = found.descent.value + _CLEAR_LEAD * abs(found.descent.value) + 2 * timing.COARSE_TOLERANCE
-    contenders = [found.waveform]
-    for rival in rivals:
-        try:
-            if _assess(links, rival, coarse)[0] < near:
-                contenders.append(rival)
-        except AccuracyError:  # A waveform without a score is no rival.
-            continue
-    if len(contenders) == 1:
-        return contenders[0]
-    return min(contenders, key=lambda each: _assess(links, each, options)[0])
-
-
-def _rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float]) -> list[Waveform]:
-    """The constant field and the MRP waveforms that meet the limits."""
-    budget, period = options.xi, links[0].symbol_duration
-    rivals = []
-    for link in links:
-        spent = min(scales.push_time(link, budget, scales.gap(link)), period)
-        rivals += [constant_waveform(link, budget), mrp_waveform(link, budget, beta=1, peak_time=spent)]
-        rivals += [
-            mrp_waveform(link, budget, beta=beta, peak_time=peak_time, second_phase=second_phase)
-            for peak_time in [*peak_times, min(scales.diffusion_peak(link), period / 2)]
-            for beta in (0.5, 0.8, 1)
-            for second_phase in SECOND_PHASES
-            if beta * period >= peak_time
-        ]
-
-    def allowed(waveform: Waveform) -> bool:
-        mean = np.diff(waveform.edges) @ waveform.fields / math.sqrt(budget * period)
-        within = max(map(abs, waveform.fields)) <= (options.max_field or math.inf)
-        return within and not (options.zero_mean and abs(mean) > 1e-12)
-
-    return list(filter(allowed, dict.fromkeys(rivals)))
+    trials.add(timing.sampling_grid(links, options.xi, _TIME_RATIO))
+    return found[trials.refine(_TIME_REFINEMENTS)]

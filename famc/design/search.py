@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from famc.design import timing
 from famc.design.methods import Design, Method, Options
+from famc.design.objectives import COARSE_TOLERANCE
 from famc.design.optimal import optimise
 from famc.model.link import Link
 from famc.model.waveform import Waveform
@@ -19,7 +20,7 @@ def search(method: Method, links: Sequence[Link], options: Options, auto: Collec
     if method.make is None:
         return optimise(links, options, choose_time="sampling_time" in auto)
     (link,) = links
-    make, tolerance = method.make, max(options.tolerance or 0, timing.COARSE_TOLERANCE)
+    make, tolerance = method.make, max(options.tolerance or 0, COARSE_TOLERANCE)
     sampling_time = peak_time = None
     if "sampling_time" in auto:
         link = replace(link, sampling_time=link.symbol_duration)

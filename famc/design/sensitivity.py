@@ -8,12 +8,11 @@ import numpy as np
 from famc.cir.models import exact_solver
 from famc.cir.seam import Linearised
 from famc.core.arrays import Floats, Ints
-from famc.design.objectives import Objective, Sloped
+from famc.design.objectives import Objective, Sloped, search_phases
 from famc.design.pieces import Pieces
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
-_SEARCH_PHASES = 6
 Thresholds = Sequence[Ints | None]  # for each link; None stands for the MAP ones
 PullBack = Callable[[Floats], Floats]
 
@@ -39,8 +38,8 @@ class LinkModel:
     """One link's slots by flow phase, and the cost of them."""
 
     def __init__(self, link: Link, objective: Objective, around: Waveform, limits: Floats, tolerance: float) -> None:
-        phases, slots = min(link.phase_step.denominator, _SEARCH_PHASES), objective.slots_needed(link)
-        self._solvers = [slot_sensitivity(link, around, limits, slots, i / phases, tolerance) for i in range(phases)]
+        slots = objective.slots_needed(link)
+        self._solvers = [slot_sensitivity(link, around, limits, slots, at, tolerance) for at in search_phases(link)]
         self._solve(np.array(around.fields))
         # No slot counts as emptier than the model's noise, or the search would chase the model's errors.
         closed_form = not link.counter.binds and link.channel.tube_radius is None

@@ -10,12 +10,10 @@ from famc.cir.models import impulse_response
 from famc.core.arrays import Floats, merge_times
 from famc.core.errors import AccuracyError, InputError
 from famc.design import scales
-from famc.design.objectives import OBJECTIVES
-from famc.detection.refine import slot_probabilities
+from famc.design.objectives import OBJECTIVES, assess, has_bep
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
-COARSE_TOLERANCE = 1e-3
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _RESOLUTION = 0.004  # in ln(time)
 _PEAK_GRID, _PEAK_SOLVES = 7, 15
@@ -72,7 +70,8 @@ def _next_step(before: float, after: float, rise_before: float, rise_after: floa
 
 
 def log_bep(link: Link, waveform: Waveform, tolerance: float) -> float:
-    return OBJECTIVES["bep"].cost(link, slot_probabilities(link, waveform, tolerance=tolerance))
+    """ln of `bep`. A link whose tail has no finite sum has only `bep_exact` to go by."""
+    return assess(OBJECTIVES["bep" if has_bep(link, waveform) else "bep_exact"], [link], waveform, tolerance)[0]
 
 
 def sampling_grid(links: Iterable[Link], budget: float, ratio: float) -> Floats:

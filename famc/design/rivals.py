@@ -1,0 +1,81 @@
+"""The simple waveforms that an optimum must beat."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from famc.cir.models import impulse_response
+from famc.core.errors import AccuracyError
+from famc.design import scales
+from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
+from famc.design.methods import Options
+from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, search_phases
+from famc.detection.slots import Slots
+from famc.model.link import Link
+from famc.model.waveform import Waveform
+
+_CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
+
+
+def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float]) -> list[Waveform]:
+    """The constant field and MRP waveforms, where they meet the limits. MHP also peaks at each link's own times."""
+    budget, period = options.xi, links[0].symbol_duration
+    found = []
+    for link in links:
+        spent = min(scales.push_time(link, budget, scales.gap(link)), period)
+        found += [constant_waveform(link, budget), mrp_waveform(link, budget, beta=1, peak_time=spent)]
+        found += [
+            mrp_waveform(link, budget, beta=beta, peak_time=peak_time, second_phase=second_phase)
+            for peak_time in [*peak_times, min(scales.diffusion_peak(link), period / 2)]
+            for beta in (0.5, 0.8, 1)
+            for second_phase in SECOND_PHASES
+            if beta * period >= peak_time
+        ]
+
+    def allowed(waveform: Waveform) -> bool:
+        mean = np.diff(waveform.edges) @ waveform.fields / math.sqrt(budget * period)
+        within = max(map(abs, waveform.fields)) <= (options.max_field or math.inf)
+        return within and not (options.zero_mean and abs(mean) > 1e-12)
+
+    return list(filter(allowed, dict.fromkeys(found)))
+
+
+def best_of(links: Sequence[Link], options: Options, found: Waveform, cost: float, others: list[Waveform]) -> Waveform:
+    """`found`, whose `cost` is known roughly, unless one of the `others` is better. Only close ones are solved well."""
+    objective, coarse = OBJECTIVES[options.objective], max(options.tolerance or 0, COARSE_TOLERANCE)
+    near = cost + _CLEAR_LEAD * abs(cost) + 4 * COARSE_TOLERANCE
+
+    def at_best(waveform: Waveform) -> float:
+        floors = [objective.floor(*_first_two_slots(link, waveform)) for link in links]
+        return objective.mean(np.array(floors))[0]
+
+    def roughly(waveform: Waveform) -> float:
+        return assess(objective, links, waveform, coarse)[0]
+
+    def finely(waveform: Waveform) -> float:
+        return assess(objective, links, waveform, options.tolerance)[0]
+
+    for screen in (at_best, roughly):
+        others = [each for each in others if _unless_refused(screen, each) < near]
+    return min([found, *others], key=lambda each: _unless_refused(finely, each)) if others else found
+
+
+def _unless_refused(cost: Callable[[Waveform], float], waveform: Waveform) -> float:
+    """A waveform that the solver cannot follow has no score, and so is no rival."""
+    try:
+        return cost(waveform)
+    except AccuracyError:
+        return math.inf
+
+
+def _first_two_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
+    """The link cut short after one earlier symbol, with the solver's errors in its favour."""
+    link = replace(link, memory=min(link.memory, 1))
+    times, rows = link.counting_times(link.memory + 1), []
+    for phase in search_phases(link):
+        drift = link.drift(waveform, phase)
+        found = impulse_response(link.channel, drift, times, receiver=link.receiver, tolerance=COARSE_TOLERANCE)
+        rows.append(link.counter.slot_shares(found.probability) + found.error * [1, -2][: len(times)])
+    return link, Slots(np.clip(rows, 0, 1), np.zeros(len(times)), 0, 0)
