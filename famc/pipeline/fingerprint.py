@@ -1,9 +1,9 @@
 """The source files that a script depends on, found from its imports, and a digest of each."""
 
-import ast
 import functools
 import hashlib
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +11,8 @@ from famc import _HOMES
 
 PACKAGE = Path(__file__).absolute().parents[1]
 SCRIPT = "script"
+_IMPORT = re.compile(r"(?m)^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)")
+_FOR_TYPE_CHECKERS = re.compile(r"(?m)^if TYPE_CHECKING:\n(?: {4}.*\n)+")
 
 
 def workflow_folder() -> Path:
@@ -38,8 +40,8 @@ def library_versions() -> dict[str, str]:
 
 
 @functools.cache
-def _planned_digest(path: Path) -> str:
-    return file_digest(path)
+def _planned(path: Path) -> tuple[str, str]:
+    return path.relative_to(PACKAGE).as_posix(), file_digest(path)
 
 
 def file_digest(path: Path) -> str:
@@ -54,38 +56,39 @@ def sources(script: Path) -> dict[str, str]:
         fresh = _imported_files(waiting.pop()) - found
         found |= fresh
         waiting += fresh
-    return {SCRIPT: file_digest(script)} | {
-        path.relative_to(PACKAGE).as_posix(): _planned_digest(path) for path in found
-    }
+    return {SCRIPT: file_digest(script)} | dict(map(_planned, found))
 
 
 @functools.cache
 def _imported_files(path: Path) -> set[Path]:
     package = ("famc", *path.relative_to(PACKAGE).parts[:-1]) if path.is_relative_to(PACKAGE) else ()
-    files = set()
-    for module in _imports(ast.parse(path.read_bytes(), path), package):
-        top, *parts = module.split(".")
-        for depth in range(len(parts) + 1 if top == "famc" else 0):
-            place = PACKAGE.joinpath(*parts[:depth])
-            files |= {place / "__init__.py", *([place.with_suffix(".py")] if depth else [])}
-    return set(filter(Path.is_file, files))
+    return {file for module in _imports(path.read_text(encoding="utf-8"), package) for file in _files_of(module)}
 
 
-def _imports(node: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
-    """Dotted names that may be modules, including those that famc's public names load on first use."""
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-        if any(alias.name == "famc" for alias in node.names):
-            yield from (f"famc.{home}" for home in _HOMES)
-    elif isinstance(node, ast.ImportFrom):
-        module = ".".join(
-            [*(package[: len(package) + 1 - node.level] if node.level else ()), *filter(None, [node.module])]
-        )
-        for alias in node.names:
-            yield f"{module}.{alias.name}"
-            if module == "famc":
-                yield from (f"famc.{home}" for home, names in _HOMES.items() if alias.name in (*names, "*"))
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")):
-        for child in ast.iter_child_nodes(node):
-            if not isinstance(child, ast.expr):
-                yield from _imports(child, package)
+@functools.cache
+def _files_of(module: str) -> list[Path]:
+    """Those that importing it would run."""
+    parent, _, name = module.rpartition(".")
+    if module.partition(".")[0] != "famc":
+        return []
+    place = PACKAGE.joinpath(*module.split(".")[1:])
+    own = [place / "__init__.py", place.with_name(f"{name}.py")] if parent else [place / "__init__.py"]
+    return [*_files_of(parent), *filter(Path.is_file, own)]
+
+
+def _imports(source: str, package: tuple[str, ...]) -> Iterator[str]:
+    """Dotted names that may be modules, including those that famc's public names load on first use.
+
+    Parsing every module whole would take a tenth of a small run.
+    """
+    for origin, listed in _IMPORT.findall(_FOR_TYPE_CHECKERS.sub("", source)):
+        names = [words[0] for each in re.sub("#.*|[()]", "", listed).split(",") if (words := each.split())]
+        if not origin:
+            yield from names
+            yield from (f"famc.{home}" for home in _HOMES if "famc" in names)
+            continue
+        level = len(origin) - len(origin.lstrip("."))
+        module = ".".join([*(package[: len(package) + 1 - level] if level else ()), *filter(None, [origin[level:]])])
+        yield from (f"{module}.{name}" for name in names)
+        if module == "famc":
+            yield from (f"famc.{home}" for home, own in _HOMES.items() if {*own, "*"} & set(names))

@@ -90,8 +90,8 @@ class Cautions:
         if count["endless"]:
             yield (
                 f"interference has no finite sum at {count['endless']} of {others} points, such as "
-                f"{worst['endless']}, since nothing clears the tube. `bep` and any bit stream are left out there; add a net drift or "
-                "a degradation."
+                f"{worst['endless']}, since nothing clears the tube. `bep` and any bit stream are left out there; "
+                "add a net drift or a degradation."
             )
         if count["vague"]:
             yield (

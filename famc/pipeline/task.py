@@ -82,10 +82,17 @@ class KeyIndex:
     """Finds where a key first stands in a list of them."""
 
     def __init__(self, keys: Keys) -> None:
-        order = np.lexsort((keys[:, 1], keys[:, 0]))
-        distinct = np.append(True, np.diff(keys[order], axis=0).any(axis=1))[: len(order)]
-        self.firsts = order[distinct]
-        self._words = np.vstack([keys[self.firsts], np.full((2, 2), np.iinfo(np.uint64).max, np.uint64)]).T.copy()
+        order = np.argsort(keys[:, 0])
+        first, second = keys[order, 0], keys[order, 1]
+        if ((first[1:] == first[:-1]) & (second[1:] != second[:-1])).any():  # so rare that only it pays for this
+            order = np.lexsort((keys[:, 1], keys[:, 0]))
+            first, second = keys[order, 0], keys[order, 1]
+        starts = np.flatnonzero(np.append(True, (first[1:] != first[:-1]) | (second[1:] != second[:-1]))[: len(keys)])
+        self.firsts = np.minimum.reduceat(order, starts)
+        # Two rows of padding keep every search inside.
+        self._words = np.full((2, len(starts) + 2), np.iinfo(np.uint64).max, np.uint64)
+        self._words[0, :-2], self._words[1, :-2] = first[starts], second[starts]
+        self._places = np.append(self.firsts, [-1, -1])
 
     def find(self, keys: Keys) -> Ints:
         """-1 for a key that is absent."""
@@ -94,7 +101,7 @@ class KeyIndex:
         at[order] = np.searchsorted(self._words[0], keys[order, 0])
         at += self._words[1, at] != keys[:, 1]  # Two keys may share their first word.
         found = (self._words[0, at] == keys[:, 0]) & (self._words[1, at] == keys[:, 1])
-        return np.where(found, np.append(self.firsts, [-1, -1])[at], -1)
+        return np.where(found, self._places[at], -1)
 
 
 @functools.cache

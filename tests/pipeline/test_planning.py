@@ -1,3 +1,5 @@
+import ast
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -29,6 +31,14 @@ def test_dependencies_follow_imports(tmp_path, code, needed, spared):
     found = sources(tmp_path / "stage.py")
     assert needed in found
     assert spared not in found
+
+
+def test_no_import_of_any_module_is_missed():
+    for path in [*(ROOT / "famc").rglob("*.py"), *(ROOT / "workflow/scripts").glob("*.py")]:
+        nodes = ast.walk(ast.parse(path.read_bytes().partition(b"if TYPE_CHECKING:\n    from")[0]))
+        modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module[:5] == "famc."]
+        found = {name.removesuffix(".py").removesuffix("/__init__") for name in sources(path)}
+        assert {module[5:].replace(".", "/") for module in modules} <= found, path
 
 
 def test_particles_share_no_code_with_the_cir_models():

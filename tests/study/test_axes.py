@@ -40,8 +40,8 @@ def test_together_pairs_in_the_order_written(read):
 
 def test_a_setting_is_absent_where_it_plays_no_part(read):
     sweep = read(
-        """sweeps: {a: {methods: [no_drift, mrp, optimal], max_field: 9 V/cm, receivers: [absorbing, passive, reversible],
-        channel: {binding_rate: 9 um/s, unbinding_rate: 1 1/s}}}"""
+        """sweeps: {a: {methods: [no_drift, mrp, optimal], max_field: 9 V/cm,
+        receivers: [absorbing, passive, reversible], channel: {binding_rate: 9 um/s, unbinding_rate: 1 1/s}}}"""
     ).sweeps["a"]
     asked = {"beta", "sampling_time", "max_field", "flow_peak", "binding_rate", "unbinding_rate", "field_mobility"}
 
@@ -54,8 +54,8 @@ def test_a_setting_is_absent_where_it_plays_no_part(read):
 
 
 def test_derived_values_follow_their_axes(read):
-    text = """scenarios: {a: {channel: {valence: [-1, 2], tube_radius: [1 mm, 2 mm], electroosmotic_mobility: 1e-8 m^2/V/s},
-        models: monte_carlo, drift: {kind: sum, parts: [
+    text = """scenarios: {a: {channel: {valence: [-1, 2], tube_radius: [1 mm, 2 mm],
+        electroosmotic_mobility: 1e-8 m^2/V/s}, models: monte_carlo, drift: {kind: sum, parts: [
         {kind: constant, flow_rate: 3 uL/s}, {kind: field, starts: [0 s], fields: [1 V/cm]}]}}}"""
     scenario = read(text).scenarios["a"]
     assert scenario.grid.size == 4
@@ -67,7 +67,8 @@ def test_derived_values_follow_their_axes(read):
 
 def test_the_eda_keeps_the_points_on_the_papers_link_and_the_run_says_so_once(read):
     study = read(
-        "sweeps: {a: {channel: {binding_rate: [none, 9 um/s]}, xi: 9 V^2*s/cm^2, methods: constant}, b: {channel: {no_slip: true}}}"
+        "sweeps: {a: {channel: {binding_rate: [none, 9 um/s]}, xi: 9 V^2*s/cm^2, methods: constant}, "
+        "b: {channel: {no_slip: true}}}"
     )
     assert study.sweeps["a"].points == 4  # two exact, one EDA, one passive
     assert len([each for each in study.warnings if "EDA" in each]) == 1

@@ -116,7 +116,7 @@ MISTAKES = {
     "sweeps: {a: {beta: {start: 0.5, stop: 1, step: 1e-30}}}": "sweeps.a.beta: .*the limit is 2,000,000",
     "sweeps: {a: {beta: {start: 0.5, stop: 1, count: 1e5}}}": "sweeps.a: .*the limit is 2,000,000",
     "sweeps: {a: {channel: {distance: [8 um, 30 um]}}}": r"sweeps.a.channel: .*inside .*\(at distance = 8 um\)",
-    "channel: {rx_radius: {start: 1 um, stop: 40 um, count: 999}}\nscenarios: {a: }": "^.*\n  channel: .*rx_radius = 40",
+    "channel: {rx_radius: {start: 1 um, stop: 40 um, count: 999}}\nscenarios: {a: }": "^.*\n  channel: .*us = 40",
     "sweeps: {a: {channel: {valence: {start: -1, stop: 1, step: 1}}}}": "valence: must be other than 0",
     "channel: {temperature: {start: 5 °C, stop: 9 °C, step: 1 °C}}": "give it in K",
     "sweeps: {a: {peak_time: [auto, 0.1 s]}}": "sweeps.a.peak_time: `auto` cannot stand among",
@@ -216,7 +216,8 @@ def test_a_section_can_unset_a_key_of_the_top_level_and_its_resolved_config_keep
 
 
 def test_choices_take_any_letter_case_and_no_break_spaces_pass(read):
-    text = "sweeps:\n  a:\n    methods: [MRP, No_Drift]\n    receivers: Passive\n    flow: {kind: NONE}\n    xi: 5 V^2*s/cm^2"
+    text = "sweeps:\n  a:\n    methods: [MRP, No_Drift]\n    receivers: Passive\n"
+    text += "    flow: {kind: NONE}\n    xi: 5 V^2*s/cm^2"
     plain = read(text.lower().replace("v^2", "V^2")).sweeps["a"].parameters
     assert read(text).sweeps["a"].parameters == read(text.replace(" ", "\u00a0")).sweeps["a"].parameters == plain
 

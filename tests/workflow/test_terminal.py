@@ -21,7 +21,7 @@ sweeps:
     receivers: passive
     methods: [mrp, optimal]
     bitstream: {max_bits: 100}
-  other: {xi: 25 V^2*s/cm^2, symbol_duration: 10 s, receivers: passive, methods: constant, flow: none, sampling_time: 2 s}
+  other: {xi: 25 V^2*s/cm^2, symbol_duration: 10 s, receivers: passive, methods: no_drift, sampling_time: 2 s}
 """
 
 
