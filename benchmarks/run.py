@@ -1,4 +1,4 @@
-"""Measure everything: python -m benchmarks.run [targets] [peers] [scaling] [vectors] [bias]"""
+"""Measure everything: python -m benchmarks.run [targets] [peers] [scaling] [grid] [vectors] [bias]"""
 
 import platform
 import sys
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, speed
+from benchmarks import accuracy, runs, speed
 from benchmarks.timing import yardstick
 
 
@@ -16,6 +16,7 @@ def main(chosen: list[str]) -> None:
         "targets": lambda: speed.targets(y),
         "peers": lambda: accuracy.compare_with_peers(Path("results/benchmarks")),
         "scaling": speed.scaling,
+        "grid": runs.large_grid,
         "vectors": speed.vector_widths,
         "bias": accuracy.particle_bias,
     }

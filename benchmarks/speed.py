@@ -1,163 +1,160 @@
-"""Times against their targets, and how they grow with the size of the work."""
+"""Times against their floors and goals, and how they grow with the size of the work."""
 
 import functools
 import os
-import re
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 import famc
+from benchmarks import runs
 from benchmarks.timing import CHANNEL, SEEDED, TIMES, median_seconds, print_table
-from famc.cir.exact.radial import radial_basis
-from famc.cir.series import series_density
+from famc.cir.exact import basis, sharing
 
-ROOT, LINK = Path(__file__).parents[1], famc.Link()
-_GRID = """sweeps:
-  grid:
-    xi: {{start: 8 V^2*s/cm^2, stop: 400 V^2*s/cm^2, count: 50}}
-    symbol_duration: {{start: 0.5 s, stop: 5 s, count: {periods}}}
-    beta: {{start: 0.45, stop: 0.9, count: 10}}
-    receivers: absorbing
-    models: exact
-    methods: mrp
-"""
+Work = Callable[[], object]
+LINK, CELL = famc.Link(), famc.Channel(binding_rate=150e-6, rx_conductivity_ratio=0, no_slip=True)
+CAPILLARY = famc.Link(
+    channel=famc.Channel(distance=120e-6, tube_radius=50e-6, tx_radius=50e-6, electroosmotic_mobility=3e-8),
+    flow=famc.constant_drift([60e-6, 0, 0]),
+    symbol_duration=1,
+    molecules=20,
+)
+PULSE = famc.PiecewiseDrift([0, 0.1], [[200e-6, 0, 0], [0, 0, 0]])
 _MEMORY = """import famc, re
 famc.simulate_particles(famc.Channel(), famc.random_drift(2), [2], particles={particles})
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
 _VECTORS = """import famc, re
-from famc.montecarlo import absorbing, passive, variates
-for receiver in ("absorbing", "passive"):
-    famc.simulate_particles(famc.Channel(), famc.CosineFlow(), [1], receiver=receiver, particles=1)
+from famc.montecarlo import absorbing, passive, surface, tube, variates
+for channel in (famc.Channel(), famc.Channel(binding_rate=1e-4), famc.Channel(tube_radius=1e-5)):
+    for receiver in ("absorbing", "passive"):
+        famc.simulate_particles(channel, famc.CosineFlow(), [1], receiver=receiver, particles=1)
 loops = [variates.fill_uniforms, variates.fill_exponentials, variates.fill_normals, absorbing._jump, passive._step]
-for kernel in loops:
+loops += [surface.choose_durations, surface.slide_half, surface.diffuse, surface.reflect]
+for kernel in [*loops, tube._bounce, tube._approach, tube._leap]:
     widths = re.findall(r"= f\\w+ [\\w ]*<(\\d+) x double>", "".join(kernel.inspect_llvm().values()))
-    print(kernel.__name__, max(map(int, widths), default=1))"""
+    name = kernel.__module__.rpartition(".")[2] + "." + kernel.__name__
+    print(name, max(map(int, widths), default=1))"""
 
 
 def _particles(
-    count: int = 10**6, drift: famc.Drift = SEEDED, receiver: str = "absorbing", threads: int = 1
-) -> Callable[[], object]:
-    return lambda: famc.simulate_particles(CHANNEL, drift, TIMES, particles=count, receiver=receiver, threads=threads)
+    count: int = 10**6,
+    channel: famc.Channel = CHANNEL,
+    drift: famc.Drift = SEEDED,
+    end: float = 2,
+    receiver: str = "absorbing",
+    threads: int = 1,
+) -> Work:
+    options = {"particles": count, "receiver": receiver, "threads": threads}
+    return functools.partial(famc.simulate_particles, channel, drift, TIMES * end / 2, **options)  # type: ignore[arg-type]
 
 
-def _afresh(solve: Callable[[], object]) -> Callable[[], object]:
-    """Without the basis that the previous repeat left in memory."""
-    return lambda: (radial_basis.cache_clear(), solve())  # type: ignore[func-returns-value]
+def _cell_particles(count: int = 10**6, threads: int = 1) -> Work:
+    return _particles(count, CELL, PULSE, 1, threads=threads)
 
 
-def _solve(drift: famc.Drift, times: np.ndarray) -> Callable[[], object]:
-    return _afresh(lambda: famc.impulse_response(CHANNEL, drift, times))
+def _tube_particles(count: int = 10**6, threads: int = 1) -> Work:
+    drift = CAPILLARY.drift(famc.mrp_waveform(CAPILLARY, 2e6, peak_time=0.5))
+    return _particles(count, CAPILLARY.channel, drift, 3, threads=threads)
 
 
-def _mhp(slots: int) -> Callable[[], object]:
-    return _solve(LINK.flow + famc.mrp_waveform(LINK, 2e6).drift(CHANNEL.field_mobility), 2.0 * np.arange(1, slots + 1))
+def _afresh(work: Work) -> Work:
+    """Without the bases and the solves that the previous repeat left in memory."""
+
+    def cold() -> object:
+        basis.basis.cache_clear()
+        sharing.forget()
+        return work()
+
+    return cold
 
 
-def _series(count: int) -> Callable[[], object]:
-    return functools.partial(series_density, 3.0, np.tile([0.6, 0.7, -0.4], (count, 1)), np.linspace(0.015, 15, count))
+def _point(link: famc.Link = LINK, peak_time: float = 0.1) -> Work:
+    waveform = famc.mrp_waveform(link, 2e6, peak_time=peak_time)
+    return _afresh(lambda: famc.error_rates(link, famc.slot_probabilities(link, waveform)))
 
 
-def _snakemake(folder: str, *arguments: str) -> tuple[float, float]:
-    """Wall and CPU time (s)."""
-    command = [sys.executable, "-m", "snakemake", *arguments, "--cores", "2", "--snakefile", str(ROOT / "Snakefile")]
-    start, before = time.perf_counter(), sum(os.times()[2:4])
-    subprocess.run(
-        [*command, "--workflow-profile", ROOT / "workflow/profiles/default"],
-        cwd=folder,
-        check=True,
-        capture_output=True,
-    )
-    return time.perf_counter() - start, sum(os.times()[2:4]) - before
-
-
-def _logged(folder: str) -> dict[str, list[float]]:
-    """Each rule's peak memory (MB) by job."""
-    found: dict[str, list[float]] = {}
-    for log in sorted(Path(folder).glob("results/logs/*/*.log")):
-        found.setdefault(log.parent.name, []).extend(map(float, re.findall(r"(\d+) MB", log.read_text())))
-    return found
+def _optimum(budget: float, link: famc.Link = LINK) -> Work:
+    return _afresh(lambda: famc.optimal_waveform(link, budget * 1e4))
 
 
 def targets(y: float) -> None:
-    work = {
-        "10⁶ particles, absorbing, seeded drift": (_particles(), 2),
-        "10⁶ particles, passive, 200 times": (_particles(receiver="passive"), 20),
-        "Series density at 1,000 times, Pe = 1": (_series(1000), 0.03),
-        "Exact three-slot solve of MHP at ξ = 200": (_mhp(3), 0.3),
-        "Exact solve of the seeded 3-D drift, 200 times": (_solve(SEEDED, TIMES), 10),
-        "One optimal waveform (BEP), absorbing, ξ = 200": (_afresh(lambda: famc.optimal_waveform(LINK, 2e6)), 25),
-    }
-    timed = {name: (median_seconds(function), target) for name, (function, target) in work.items()}
-    # In turns, so that a change in the machine's load touches both alike.
-    gain = np.median([median_seconds(_particles(), 1) / median_seconds(_particles(threads=2), 1) for _ in range(31)])
-    with tempfile.TemporaryDirectory() as folder:
-        timed["The shipped run, 2 cores, wall"] = (_snakemake(folder)[0], 1000)
-        memory = max(max(each, default=0) for each in _logged(folder).values())
-    rows = [
-        [
-            name,
-            f"{seconds:.3g} s",
-            f"{seconds / y:.3g} Y",
-            f"{target:,} Y",
-            "met" if seconds <= target * y else "MISSED",
-        ]
-        for name, (seconds, target) in timed.items()
+    work = [
+        ("10⁶ particles, the paper's sphere", _particles(), 1, 0.4),
+        ("One point, MHP at ξ = 200: slots, whole tail and `bep`", _point(), 0.3, 0.1),
+        ("The same at memory 200", _point(replace(LINK, memory=200)), 4, 1),
+        ("One optimal waveform, ξ = 200", _optimum(200), 12, 4),
+        ("The same at ξ = 800", _optimum(800), 25, 10),
+        ("The same at ξ = 2000", _optimum(2000), 60, 10),
+        ("One point on a cell", _point(replace(LINK, channel=CELL)), 0.8, 0.2),
+        ("10⁶ particles on that cell, a pulse, 1 s", _cell_particles(), 20, 4),
+        ("One point in a capillary", _point(CAPILLARY, 0.5), 1, 0.2),
+        ("10⁶ particles in it, 3 s", _tube_particles(), 40, 8),
     ]
-    rows.insert(1, ["The same on 2 threads", "", f"{gain:.2f} times", "1.8 times", "met" if gain >= 1.8 else "MISSED"])
-    print_table("Targets", ["Work", "Time", "Measured", "Target", ""], rows)
-    print(f"\nThe shipped run's largest job took {memory:.0f} MB.")
+    timed = [(name, median_seconds(each, 3 if floor > 10 else 9), floor, goal) for name, each, floor, goal in work]
+    one_point = float(np.median([runs.run(runs.ONE_POINT).wall for _ in range(3)]))
+    shipped, small, large = runs.run(None), *(runs.run(runs.grid(points), "--dry-run") for points in (10**5, 10**6))
+    timed += [
+        ("A whole run of a one-point sweep, 2 cores, wall", one_point, 60, 35),
+        ("The shipped run, 2 cores, wall", shipped.wall, 600, 300),
+        (f"Planning 10⁵ points ({small.megabytes:.0f} MB)", small.wall, 60, 30),
+        (f"Planning 10⁶ points ({large.megabytes:.0f} MB)", large.wall, 600, 100),
+    ]
+    rows = []
+    for name, seconds, floor, goal in timed:
+        verdict = "goal met" if seconds <= goal * y else "floor met" if seconds <= floor * y else "MISSED"
+        rows.append([name, f"{seconds:.3g} s", f"{seconds / y:.3g} Y", f"{floor:g} Y", f"{goal:g} Y", verdict])
+    print_table("Targets", ["Work", "Time", "Measured", "Floor", "Goal", ""], rows)
+    print(f"\nThe shipped run's largest job took {max(map(max, shipped.jobs.values())):.0f} MB.")
 
 
 def scaling() -> None:
     def rough(pieces: int) -> famc.Drift:
         return famc.random_drift(2, pieces=pieces, max_speed=5e-5)
 
-    sizes: dict[str, tuple[Callable[[int], Callable[[], object]], int]] = {
-        "Absorbing particles": (_particles, 10**6),
-        "Passive particles": (functools.partial(_particles, receiver="passive"), 10**5),
+    def response(channel: famc.Channel, drift: famc.Drift, count: int = 200) -> Work:
+        return _afresh(lambda: famc.impulse_response(channel, drift, 2 * np.arange(1, count + 1) / count))
+
+    def distances(count: int) -> Work:
+        links = [replace(LINK, channel=replace(CELL, distance=each)) for each in np.linspace(20e-6, 60e-6, count)]
+        return _afresh(lambda: [famc.slot_probabilities(each, famc.constant_waveform(each, 25e4)) for each in links])
+
+    sizes: dict[str, tuple[Callable[[int], Work], int]] = {
+        "Particles, the paper's sphere": (_particles, 10**6),
+        "Particles, passive": (functools.partial(_particles, receiver="passive"), 10**5),
+        "Particles on a cell": (_cell_particles, 10**5),
+        "Particles in a capillary": (_tube_particles, 10**5),
         "Drift pieces, for 10⁶ particles": (lambda pieces: _particles(drift=rough(pieces)), 100),
-        "Drift pieces, for the exact solver in 3-D": (lambda pieces: _solve(rough(pieces), TIMES), 100),
-        "Times of the series": (_series, 1000),
-        "Slots of MHP": (_mhp, 3),
-        "Slots of an optimal waveform": (
-            lambda slots: lambda: famc.optimal_waveform(famc.Link(memory=slots - 1), 2e6),
-            3,
-        ),
+        "Drift pieces, for the solver in 3-D": (lambda pieces: response(CHANNEL, rough(pieces)), 100),
+        "Times of a response on a cell": (functools.partial(response, CELL, PULSE), 200),
+        "Times of a response in a capillary": (functools.partial(response, CAPILLARY.channel, PULSE), 200),
+        "Distances on a cell, under one waveform": (distances, 10),
+        "Memory, of one point": (lambda memory: _point(replace(LINK, memory=memory)), 20),
+        "Memory, of an optimal waveform": (lambda memory: _optimum(200, replace(LINK, memory=memory)), 3),
+        "Molecules, of one point": (lambda count: _point(replace(LINK, molecules=count)), 10**5),
     }
     timed = {
         name: (size, *(median_seconds(work(size * times), 3) for times in (1, 10)))
         for name, (work, size) in sizes.items()
     }
-    seconds = []
-    for periods in (2, 20):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "grid.yaml").write_text(_GRID.format(periods=periods))
-            planning = _snakemake(folder, "--dry-run", "--configfile", "grid.yaml")[0]
-            wall, cpu = _snakemake(folder, "--configfile", "grid.yaml")
-            jobs = _logged(folder)
-            seconds.append(wall)
-    timed["Grid points, whole run on 2 cores"] = (1000, *seconds)
+    timed["Grid points, whole run on 2 cores"] = (
+        1000,
+        *(runs.run(runs.grid(points)).wall for points in (1000, 10_000)),
+    )
     rows = [
         [name, f"{size:,}", f"{small:.3g} s", f"{large:.3g} s", f"{large / small:.1f}"]
         for name, (size, small, large) in timed.items()
     ]
     print_table("Ten times the size", ["What grows", "From", "Time", "At ten times", "Ratio"], rows)
 
-    count = sum(map(len, jobs.values()))
-    # An upper bound: every job is charged a whole process that loads the solver and solves once.
-    solve_once = "import famc, famc.files.tables; famc.impulse_response(famc.Channel(), famc.CosineFlow(), [1])"
-    start_up = median_seconds(lambda: subprocess.run([sys.executable, "-c", solve_once], check=True), 3)
-    print(
-        f"\n10,000 points plan in {planning:.1f} s and run as {count} jobs of up to "
-        f"{max(map(max, jobs.values())):.0f} MB. Planning and starting them takes "
-        f"{(planning + count * start_up) / cpu:.0%} of {cpu:.0f} s of CPU."
-    )
+    gains = [  # In turns, so that a change in the machine's load touches both alike.
+        np.median([median_seconds(work(count), 1) / median_seconds(work(count, threads=2), 1) for _ in range(5)])
+        for work, count in ((_particles, 4 * 10**6), (_cell_particles, 2**19), (_tube_particles, 2**19))
+    ]
+    print("\nTwo threads run particles {:.2f}, {:.2f} and {:.2f} times as fast: paper, cell, capillary.".format(*gains))
     peaks = [
         int(subprocess.check_output([sys.executable, "-c", _MEMORY.format(particles=count)])) / 1e3
         for count in (10**6, 10**8)

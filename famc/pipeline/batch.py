@@ -1,6 +1,7 @@
 """Compute one batch, and read results back from batches."""
 
 import functools
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,15 +53,21 @@ def run_batch(job: Job, compute: Callable[[Task[Any], Values, Any], object]) -> 
     listing: Listing = job.settings
     results, total = Results(job.batches), sum(int(np.diff(runs).sum()) for _, runs in listing.pieces)
 
+    spent = 0.0
+
     def outcome(task: Task[Any], values: Values, sources: list[Any]) -> object:
+        nonlocal spent
         if failed := [each for each in sources if isinstance(each, Failure)]:
             return failed[0]
+        started = time.process_time()
         try:
             return compute(task, values, sources if task.spans else next(iter(sources), None))
         except FamcError as error:
             return Failure(str(error))
         except (ArithmeticError, ValueError) as error:
             return Failure(f"a fault in famc, {error!r}; please report it with the config")
+        finally:
+            spent += time.process_time() - started
 
     def blocks() -> Iterator[Columns]:
         job.progress(done := 0, total)
@@ -76,7 +83,7 @@ def run_batch(job: Job, compute: Callable[[Task[Any], Values, Any], object]) -> 
                 yield _as_columns(task.keys(task.grid, rows), found)
 
     write_table(job.outputs[0], _COLUMNS, blocks(), {"libraries": library_versions()})
-    job.note(f"computed {total} points")
+    job.note(f"computed {total} points in {spent:.2f} s of CPU")
 
 
 def _as_columns(keys: Keys, found: list[object]) -> Columns:

@@ -1,0 +1,80 @@
+"""Whole runs of the workflow, each in a fresh folder on 2 cores."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.timing import print_table
+
+ROOT = Path(__file__).parents[1]
+ONE_POINT = "sweeps: {one: {xi: 200 V^2*s/cm^2, beta: 0.8, receivers: absorbing, models: exact, methods: mrp}}"
+_GRID = """sweeps:
+  grid:
+    xi: {{start: 8 V^2*s/cm^2, stop: 400 V^2*s/cm^2, count: 50}}
+    symbol_duration: {{start: 0.5 s, stop: 5 s, count: {periods}}}
+    beta: {{start: 0.45, stop: 0.9, count: 10}}
+    receivers: absorbing
+    models: exact
+    methods: mrp
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    """Times in s. `numerics` is the CPU time that jobs spent at their points, and `jobs` has each job's MB by rule."""
+
+    wall: float
+    cpu: float
+    megabytes: float
+    numerics: float
+    jobs: dict[str, list[float]]
+
+
+def grid(points: int) -> str:
+    """Of MHP, in which every point has a waveform to make."""
+    return _GRID.format(periods=points // 500)
+
+
+def run(config: str | None, *arguments: str) -> Run:
+    """Of the shipped config, if there is no other."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            *arguments,
+            "--cores",
+            "2",
+            "--snakefile",
+            str(ROOT / "Snakefile"),
+        ]
+        if config:
+            Path(folder, "my.yaml").write_text(config)
+            command += ["--configfile", "my.yaml"]
+        start = time.perf_counter()
+        process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - start
+        if status:
+            sys.exit(f"this run failed: {config or 'the shipped config'}")
+        jobs: dict[str, list[float]] = {}
+        numerics = 0.0
+        for log in sorted(Path(folder).glob("results/logs/*/*.log")):
+            jobs.setdefault(log.parent.name, []).extend(map(float, re.findall(r"(\d+) MB", log.read_text())))
+            numerics += sum(map(float, re.findall(r"points in ([\d.]+) s", log.read_text())))
+    return Run(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3, numerics, jobs)
+
+
+def large_grid(points: int = 100_000) -> None:
+    done = run(grid(points))
+    rows = [[f"`{rule}`", str(len(sizes)), f"{max(sizes):.0f} MB"] for rule, sizes in done.jobs.items()]
+    print_table("A large grid", ["Rule", "Jobs", "Peak memory"], rows)
+    print(
+        f"\n{points:,} points take {done.wall:.0f} s on 2 cores. Of their {done.cpu:.0f} s of CPU, "
+        f"{1 - done.numerics / done.cpu:.1%} is spent outside the numerics."
+    )
