@@ -2,7 +2,7 @@
 
 Each seed gives a link to the paper's sphere and one to a real sphere. Both are compared with N particles. The paper's
 under constant drift is also compared with the series, and any other quick draw with a solve at a twentieth of the
-tolerance.
+tolerance. Draws outside the solver's stated range are left out.
 """
 
 import functools
@@ -121,14 +121,14 @@ def check(link: Draw, particles: int, seed: int) -> str:
 
 
 def main(first: int = 0, count: int = 350, particles: int = 200_000) -> None:
-    print("seed sphere kind distance peclet doubted bound seconds estimate error deviations")
+    print("seed sphere kind distance peclet bound seconds estimate error deviations")
     for seed in range(first, first + count):
         for sphere, link in (("paper", draw(seed)), ("real", draw_real(seed))):
             kind, channel, drift, times, receiver = link
             peclet = channel.peclet(drift.peak_speed(times[-1]))
-            doubted = doubt(channel, drift, times[-1], RECEIVERS[receiver]) is not None
-            label = f"{seed} {sphere} {kind} {channel.distance / channel.rx_radius:.3g} {peclet:.3g} {doubted}"
-            print(label, check(link, particles, seed), flush=True)
+            inside = doubt(channel, drift, times[-1], RECEIVERS[receiver]) is None
+            label = f"{seed} {sphere} {kind} {channel.distance / channel.rx_radius:.3g} {peclet:.3g}"
+            print(label, check(link, particles, seed) if inside else "outside", flush=True)
 
 
 if __name__ == "__main__":

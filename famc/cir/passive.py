@@ -56,7 +56,7 @@ def sensing(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Fl
 
 
 def _from_point(radius: Floats, offset: Floats) -> Floats:
-    """Rows: the share inside, its derivative by the logarithm of all lengths, and that by the offset over the offset."""
+    """Rows: the share inside; its derivative by the logarithm of all lengths; and that by the offset, per offset."""
     product = np.maximum(radius * offset, 1e-100)
     surface = radius**2 * np.exp(-((radius - offset) ** 2) / 2) / np.sqrt(product)
     bounded = np.minimum(product, 1e9)  # SciPy's ive gives NaN beyond, where it has reached its asymptote.

@@ -46,7 +46,9 @@ def test_density_is_the_rate_of_change_under_degradation():
 
 
 @pytest.mark.parametrize("ball", [1e-9, 4e-6, 10e-6, 19e-6])
-@pytest.mark.parametrize(("time", "offset"), [(1e-4, 0), (1e-4, 12e-6), (3e-3, 8e-6), (3e-3, 40e-6), (0.1, 30e-6), (9, 1e-3)])
+@pytest.mark.parametrize(
+    ("time", "offset"), [(1e-4, 0), (1e-4, 12e-6), (3e-3, 8e-6), (3e-3, 40e-6), (0.1, 30e-6), (9, 1e-3)]
+)
 def test_a_ball_is_the_mean_of_its_points(ball, time, offset):
     nodes, weights = np.polynomial.legendre.leggauss(300)
     radii, variance = ball * (nodes[:, None] + 1) / 2, 2 * CHANNEL.diffusion * time
@@ -54,7 +56,7 @@ def test_a_ball_is_the_mean_of_its_points(ball, time, offset):
     inside = ncx2.cdf(CHANNEL.rx_radius**2 / variance, 3, squared / variance)
     expected = 3 / 4 * (weights * (radii[:, 0] / ball) ** 2) @ inside @ weights
     drift = famc.constant_drift([(CHANNEL.distance + offset) / time, 0, 0])
-    assert sensed(drift, time, famc.Channel(tx_radius=ball)).probability[0] == pytest.approx(expected, rel=1e-8, abs=0)
+    assert sensed(drift, time, famc.Channel(tx_radius=ball)).probability[0] == pytest.approx(expected, rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize("time", [0.002, 0.2])

@@ -8,7 +8,8 @@ import famc
 from benchmarks.solver_range import deviation, draw_real
 from famc.cir.cloud import Cloud
 from famc.cir.coverage import doubt, refusal
-from famc.cir.exact.problem import Resolution, pose_whole
+from famc.cir.exact.posing import pose_whole
+from famc.cir.exact.problem import Resolution
 from famc.cir.exact.sphere import Sphere
 from famc.cir.models import counted_shares
 from famc.model.drift import FieldDrift
@@ -47,7 +48,9 @@ def assert_within_error(found, expected, slack=0.0):
 @pytest.mark.parametrize("binding", [0.01, 2, 1e4])
 def test_finite_binding_follows_collins_and_kimball(distance, binding):
     channel, ages = famc.Channel(distance=distance * 1e-5, binding_rate=binding * UNIT_SPEED), AGES * distance**2 / 9
-    assert_within_error(famc.impulse_response(channel, None, ages * UNIT_TIME), collins_kimball(distance, binding, ages))
+    assert_within_error(
+        famc.impulse_response(channel, None, ages * UNIT_TIME), collins_kimball(distance, binding, ages)
+    )
 
 
 @pytest.mark.parametrize("ball", [0.3, 1.98])
@@ -94,7 +97,9 @@ def test_reversible_binding_follows_its_laplace_transform(binding, release, deca
 )
 def test_a_pulse_matches_independent_values(settings, expected):
     receiver = "reversible" if "unbinding_rate" in settings else "absorbing"
-    assert_within_error(famc.impulse_response(famc.Channel(**settings), PULSE, TIMES, receiver=receiver), expected, 1e-6)
+    assert_within_error(
+        famc.impulse_response(famc.Channel(**settings), PULSE, TIMES, receiver=receiver), expected, 1e-6
+    )
 
 
 @pytest.mark.parametrize(

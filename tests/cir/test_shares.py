@@ -7,7 +7,8 @@ from scipy.special import erfc
 import famc
 from famc.cir.cloud import Cloud
 from famc.cir.exact import scheme, sharing
-from famc.cir.exact.problem import Resolution, pose_whole
+from famc.cir.exact.posing import pose_whole
+from famc.cir.exact.problem import Resolution
 from famc.cir.exact.sphere import Sphere
 from famc.cir.models import counted_shares
 from famc.cir.series import series_density

@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic  # Callers leave out the first argument.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
@@ -48,7 +49,7 @@ def _widened(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)([0] * LANES))
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column : column + LANES], unchecked. A column out of range runs on into the neighbouring row."""
 
@@ -58,7 +59,7 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     return (_LANES(array, types.intp, types.intp), build) if _is_table(array) else None
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[3], _address(context, builder, array, *arguments[:3]), align=8)
@@ -67,7 +68,7 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     return (types.none(array, types.intp, types.intp, _LANES), build) if _is_table(array) else None
 
 
-@intrinsic
+@_intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
     """array.flat[index], without the test for a negative index."""
 
@@ -77,13 +78,13 @@ def item(_: Any, array: Any, index: Any) -> Any:
     return (array.dtype(array, types.intp), build) if array.layout == "C" else None
 
 
-@intrinsic
+@_intrinsic
 def spread(_: Any, number: Any) -> Any:
     """The same number in every lane."""
     return _LANES(types.float64), lambda context, builder, signature, arguments: _widened(builder, arguments[0])
 
 
-@intrinsic
+@_intrinsic
 def total(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = ir.DoubleType()(0)
@@ -97,7 +98,7 @@ def total(_: Any, lanes: Any) -> Any:
 def _define(instruction: str, *functions: Callable[..., Any]) -> None:
     """Arithmetic between lanes, or between lanes and a number."""
 
-    @intrinsic
+    @_intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(*(_widened(builder, each) for each in arguments), flags=["contract"])

@@ -144,7 +144,8 @@ def advect_back(
 ) -> float:
     """The transpose of `advect` without a tilt, given transposed `slopes`.
 
-    Returns the derivative of dual·out by the field's move `along` a direction. That needs the `field` that `advect` took, and is zero if that is empty.
+    Returns the derivative of dual·out by the field's move `along` a direction. That needs the `field` that `advect`
+    took, and is zero if that is empty.
     """
     profiles, gradient = op.profiles, spread(0.0)
     _weigh(op.mass, 1.0, dual, out, slope)

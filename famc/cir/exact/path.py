@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from famc.cir.cloud import Cloud
 from famc.cir.exact.sphere import Sphere
@@ -80,8 +81,8 @@ class Path:
     def _parts(self) -> tuple[Drift, Drift]:
         return self.cloud.drift.field_part, self.cloud.drift.flow_part
 
-    def _held(self, times: Floats) -> Floats:
-        return self._excess(self.cloud.centre(times) @ self.frame.T, times) > 1  # type: ignore[return-value]
+    def _held(self, times: Floats) -> NDArray[np.bool_]:
+        return self._excess(self.cloud.centre(times) @ self.frame.T, times) > 1
 
     def _excess(self, centre: Floats, times: Floats) -> Floats:
         """The free centre's distance along the drift, as a multiple of the holding distance."""

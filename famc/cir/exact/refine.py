@@ -8,7 +8,7 @@ import numpy as np
 from famc.cir.exact.problem import NEGLECTED, Problem, Resolution
 from famc.core.arrays import Floats
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # relative; at most a thousandth of any promised tolerance
 MAX_WORK = 4e11  # in one solve: about a minute
 
 
@@ -48,7 +48,8 @@ def converge(
         if not errors.max() < 1:  # An unstable march spoils every comparison.
             base = base.finer("splits").finer("radial")
             continue
-        best = Estimate(solved[base] + changes.sum(axis=0), errors + NEGLECTED * tolerances + _ROUNDING * np.abs(solved[base][0]), base)
+        values = solved[base] + changes.sum(axis=0)
+        best = Estimate(values, errors + NEGLECTED * tolerances + _ROUNDING * np.abs(values[0]), base)
         if not (failed := errors > allowed).any():
             return best
         for axis, size in zip(axes, sizes, strict=True):

@@ -11,7 +11,7 @@ from famc.cir.exact.harmonics import cloud_on_sphere, harmonics
 from famc.cir.exact.path import Path
 from famc.cir.exact.stepping import UNSTABLE, extrapolation, march, march_back
 from famc.cir.exact.tilt import tilted_moves
-from famc.core.arrays import Floats
+from famc.core.arrays import Floats, Ints
 
 _CHUNK_VALUES = 8_000_000  # of the free cloud's coefficients, or of the taped fields, held at once
 _NO_CLOUD, _NO_TAPE = np.empty((0, 0)), np.empty((0, 0, 0))
@@ -149,7 +149,7 @@ class Scheme:
         result[:, 1] += flux[:, np.cumsum(counts) - 1] @ weights
         return result
 
-    def _output_edges(self, outputs: Floats) -> Floats:
+    def _output_edges(self, outputs: Floats) -> Ints:
         """Edge 0 stands for all earlier times, and the last for all later ones."""
         return np.minimum(np.searchsorted(self.edges, outputs * (1 - 2e-9)), len(self.edges) - 1)
 
@@ -159,5 +159,7 @@ class Scheme:
         rate = by_edge[at, 1] * (outputs <= self.edges[-1] * (1 + 2e-9))
         if self.basis.diffusion.release:
             return Counts(by_edge[at, 0], rate, np.diff(by_edge[at, 0], prepend=0))
-        gain = np.bincount(np.searchsorted(at, np.arange(len(by_edge))), by_edge[:, 0], len(at))[: len(at)]
+        gain = np.bincount(np.searchsorted(at, np.arange(len(by_edge))), by_edge[:, 0], len(at))[: len(at)].astype(
+            float
+        )
         return Counts(np.cumsum(gain), rate, gain)

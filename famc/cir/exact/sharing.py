@@ -1,75 +1,91 @@
 """One backward solve for all the slots of a periodic drift, and for all transmitters within a band of distances.
 
-The band, and not the transmitter, fixes every resolution. So a result is the same whether or not its solves were cached.
+The band, and not the transmitter, fixes every resolution. So a result is the same whether or not it was cached.
 """
 
+import functools
 import math
-from collections import OrderedDict
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.exact.problem import Problem, Resolution, pose_whole
+from famc.cir.exact.posing import pose_whole
+from famc.cir.exact.problem import Problem, Resolution
+from famc.cir.exact.scheme import Scheme
 from famc.cir.exact.sphere import Sphere
 from famc.core.arrays import Floats
 
-_BANDS_PER_DOUBLING = 2  # of the gap between the transmitter and the sphere
+_BAND = math.sqrt(2)  # the ratio of a band's largest gap, between transmitter and sphere, to its smallest
+_EDGE = 0.88  # of one band. No round distance then lies on an edge.
 _MAX_WORK = 3e8  # Beyond this, a band's finer mesh would cost a lone point too much.
-_KEPT_VALUES = 4_000_000
-_solves: OrderedDict[tuple[object, ...], Floats] = OrderedDict()
 
 
-def pose_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
-    """The problem for the cloud's band, if the drift repeats between the outputs and sharing pays."""
+@dataclass(frozen=True)
+class _Solve:
+    """Two with the same `content` give the same result."""
+
+    content: tuple[object, ...]
+    scheme: Scheme = field(compare=False)
+    legs: list[slice] = field(compare=False)
+    moves: Floats = field(compare=False)
+
+
+class Band:
+    """A `problem` whose cloud fills a band of distances."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._moves: dict[int, Floats] = {}
+
+    def shares(self, resolution: Resolution, cloud: Cloud) -> Floats:
+        """The gains, or the shares bound if the sphere releases, for a `cloud` within the band."""
+        problem, scheme = self.problem, self.problem.scheme(resolution)
+        sphere, outputs = problem.path.sphere, problem.outputs
+        ends = np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs) + 1))
+        first, *marks = np.searchsorted(scheme.edges, ends * (1 - 2e-9)).tolist()
+        periods = [slice(*pair) for pair in pairwise(marks)]
+        legs = [slice(0, first), *periods[:-1]] if sphere.release else periods
+        if resolution.splits not in self._moves:
+            self._moves[resolution.splits] = scheme.moves()
+        moves = self._moves[resolution.splits]
+        space = sphere, problem.mesh, problem.path.rank, resolution
+        time = scheme.order, first, *marks, scheme.edges.tobytes(), moves.tobytes()
+        chances = _chances(_Solve((*space, *time), scheme, legs, moves))
+        return np.asarray(np.einsum("kij,ij->k", chances, problem.start(resolution, cloud)))
+
+
+def pose_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Band | None:
+    """The cloud's band, if the drift repeats between the outputs and sharing pays."""
     spacing, period = _spacing(outputs), cloud.drift.repeats_after
     aligned = outputs[0] <= spacing if sphere.release else math.isclose(outputs[0], spacing, rel_tol=1e-12)
     if period is None or not aligned or np.abs(np.diff(outputs) - spacing).max(initial=0) > 1e-12 * outputs[-1]:
         return None
-    if period and abs(math.remainder(spacing * cloud.channel.diffusion_time / period, 1)) > 1e-12:
+    if period and not _is_whole(spacing * cloud.channel.diffusion_time / period):
         return None
-    near, far = (_BANDS_PER_DOUBLING * math.log2(cloud.distance - 1 + side * cloud.ball) for side in (-1, 1))
-    near, far = (
-        2 ** (math.floor(each + 0.37) / _BANDS_PER_DOUBLING - 0.37 / _BANDS_PER_DOUBLING) for each in (near, far + 1)
-    )
-    band = replace(cloud, distance=1 + (near + far) / 2, ball=(far - near) / 2)
-    problem = pose_whole(band, sphere, outputs, tolerances, stops=spacing * np.arange(1, len(outputs)))
+    lowest, highest = (math.log((cloud.distance - 1 + side * cloud.ball) / _EDGE, _BAND) for side in (-1, 1))
+    near, far = _EDGE * _BAND ** math.floor(lowest), _EDGE * _BAND ** (math.floor(highest) + 1)
+    filled = replace(cloud, distance=1 + (near + far) / 2, ball=(far - near) / 2)
+    problem = pose_whole(filled, sphere, outputs, tolerances, stops=spacing * np.arange(1, len(outputs)))
     # Only a forward march can stop once the ions have left.
     pays = problem.work(problem.first_guess) < _MAX_WORK and len(problem.edges) < 2 * problem.busy_steps
-    return problem if pays else None
-
-
-def band_shares(problem: Problem, resolution: Resolution, cloud: Cloud) -> Floats:
-    """The gains, or the shares bound if the sphere releases, for a `cloud` in the problem's band."""
-    scheme, outputs = problem.scheme(resolution), problem.outputs
-    marks = np.searchsorted(
-        scheme.edges, np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs) + 1)) * (1 - 2e-9)
-    )
-    periods = [slice(*pair) for pair in pairwise(marks[1:].tolist())]
-    legs = [slice(0, int(marks[0])), *periods[:-1]] if problem.path.sphere.release else periods
-    moves = scheme.moves()
-    key = (
-        problem.path.sphere,
-        problem.mesh,
-        problem.path.rank,
-        resolution,
-        problem.step_order,
-        marks.tobytes(),
-        scheme.edges.tobytes(),
-        moves.tobytes(),
-    )
-    chances = _solves.pop(key, None)
-    _solves[key] = chances = scheme.chances(legs, moves) if chances is None else chances
-    while sum(each.size + 6000 for each in _solves.values()) > _KEPT_VALUES or len(_solves) > 64:
-        _solves.popitem(last=False)
-    return np.einsum("kij,ij->k", chances, problem.start(resolution, cloud))
+    return Band(problem) if pays else None
 
 
 def forget() -> None:
     """Drop the cached solves, as a benchmark of a first point must."""
-    _solves.clear()
+    _chances.cache_clear()
+
+
+@functools.lru_cache(maxsize=24)
+def _chances(solve: _Solve) -> Floats:
+    return solve.scheme.chances(solve.legs, solve.moves)
 
 
 def _spacing(outputs: Floats) -> float:
     return float(outputs[1] - outputs[0] if len(outputs) > 1 else outputs[0])
+
+
+def _is_whole(periods: float) -> bool:
+    return math.isclose(periods, round(periods), rel_tol=1e-12)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.exact.problem import NEGLECTED, Problem, Resolution, pose, pose_whole
+from famc.cir.exact.posing import pose, pose_whole
+from famc.cir.exact.problem import NEGLECTED, Problem, Resolution
 from famc.cir.exact.refine import MAX_WORK, converge
-from famc.cir.exact.sharing import band_shares, pose_band
+from famc.cir.exact.sharing import pose_band
 from famc.cir.exact.sphere import Sphere
 from famc.core.arrays import Floats
 from famc.model.receivers import Receiver
@@ -25,10 +26,10 @@ def plain_shares(
         return _forward(pose(cloud, sphere, outputs, tolerances), cloud, receiver, tolerances, MAX_WORK)
 
     def solve(resolution: Resolution) -> Floats:
-        found = band_shares(band, resolution, cloud)
+        found = band.shares(resolution, cloud)
         return (found if receiver.accumulates or sphere.release else np.cumsum(found))[None]
 
-    found = converge(band, solve, tolerances)
+    found = converge(band.problem, solve, tolerances)
     return _possible(found.values[0], found.errors)
 
 

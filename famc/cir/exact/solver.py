@@ -7,7 +7,8 @@ import numpy as np
 
 from famc.cir.cloud import Cloud
 from famc.cir.coverage import MAX_TOLERANCE, MIN_TOLERANCE, RANGE
-from famc.cir.exact.problem import NEGLECTED, Resolution, pose, pose_whole
+from famc.cir.exact.posing import pose, pose_whole
+from famc.cir.exact.problem import NEGLECTED, Resolution
 from famc.cir.exact.refine import MAX_WORK, converge
 from famc.cir.exact.slots import plain_shares, sharpened
 from famc.cir.exact.sphere import Sphere

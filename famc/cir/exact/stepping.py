@@ -19,12 +19,13 @@ UNSTABLE = 1e100
 
 @functools.cache
 def extrapolation(order: int) -> tuple[Floats, Floats, Ints, Ints]:
-    """Each sequence's weight, the shares of a step at which substeps start, and each substep's start and end in those."""
+    """Each sequence's weight; the shares of a step where substeps start; and each one's start and end among those."""
     counts = range(1, order + 1)
     weights = [math.prod(n / (n - other) for other in counts if other != n) for n in counts]
     starts, ends = np.array([(j / n, (j + 1) / n) for n in counts for j in range(n)]).T
     shares = np.unique(starts)
-    return np.array(weights), shares, np.searchsorted(shares, starts), np.searchsorted(shares, ends)
+    first, last = np.searchsorted(shares, np.array([starts, ends]))
+    return np.array(weights), shares, first, last
 
 
 @kernel(fast=True)
@@ -42,9 +43,9 @@ def march(
 ) -> Floats:
     """Advance `state`, until the ions that can still count are `negligible`. Returns two columns, a row per step taken.
 
-    They are the bound ions' harmonics times `counter`, and that sum's rate of change. Ions that are never released are removed after
-    each step, so that small late gains keep their digits. `moves`, and `cloud` and `tape` unless they are empty,
-    have a row for each substep. `tape` receives the fields.
+    They are the bound ions' harmonics times `counter`, and that sum's rate of change. Ions that are never released are
+    removed after each step, so that small late gains keep their digits. `moves` has a row for each substep, and so do
+    `cloud` and `tape` unless they are empty. `tape` receives the fields.
     """
     nodes, (rows, columns) = diffusion.stiffness.shape[1], state.shape
     factors, scratch = np.empty((len(weights), rows * nodes * columns // LANES, LANES)), np.empty((nodes**2, LANES))

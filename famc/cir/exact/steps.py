@@ -56,7 +56,7 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, busy: fl
         between = np.minimum(np.maximum.accumulate(stake), np.maximum.accumulate(stake[::-1])[::-1])
         accurate = np.maximum(accurate, 2 * between * widths * speed / np.sqrt(2 * age))
     accurate *= (2e-5 / tolerance) ** 0.1
-    counts = np.maximum(accurate, widths * (speed**2 / STABLE + 1.6 / age) + np.minimum(cycles, widths * speed * 1e3))
+    counts = np.maximum(accurate, widths * (speed**2 / STABLE + 1.6 / age) + cycles)
 
     progress = np.append(0, np.cumsum(counts))
     marks = np.interp(fixed, times, progress)

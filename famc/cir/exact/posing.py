@@ -1,0 +1,130 @@
+"""Choose a problem's form, frame, mesh and steps, and guess its resolution."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from famc.cir.cloud import Cloud, standoff
+from famc.cir.coverage import MIN_TOLERANCE
+from famc.cir.exact.extent import Trips, find_trips, fit_mesh
+from famc.cir.exact.path import Path, drift_frame
+from famc.cir.exact.problem import NEGLECTED, Problem, Resolution, filling_lanes
+from famc.cir.exact.sphere import Sphere
+from famc.cir.exact.steps import plan_steps
+from famc.core.arrays import Floats, lengths, merge_times
+
+_CHEAP = 2e7  # work below which the scattered field is not worth posing
+_TILTED = 2e-5  # the tolerance of a tilted field, which is of order one however small the concentration is
+
+
+def pose(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+    """The cheaper of the two forms, or None if the cloud never comes near."""
+    whole = pose_whole(cloud, sphere, outputs, tolerances)
+    work = whole.work(whole.first_guess)
+    if not whole.arrives:
+        return None
+    if work < _CHEAP or cloud.ball or not sphere.is_papers:
+        return whole
+    scattered = _pose_scattered(cloud, sphere, outputs, tolerances)
+    return scattered if scattered is None or scattered.work(scattered.first_guess) < 2 * work else whole
+
+
+def pose_whole(
+    cloud: Cloud,
+    sphere: Sphere,
+    outputs: Floats,
+    tolerances: Floats,
+    *,
+    stops: ArrayLike = (),
+    steered: float = 0.0,
+    tilt: float = 0.0,
+) -> Problem:
+    """March the whole concentration, with steps that also end at the `stops`.
+
+    If `steered` is given, allow for other fields along x, up to that speed.
+    """
+    end, gap = outputs[-1], cloud.distance - cloud.ball - 1
+    outline = cloud.outline(end)
+    first = min(max(gap, cloud.ball / 4) ** 2 / 400, end / 2, outline[1] / 2)
+    survey = merge_times(outline, first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)))
+    moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(survey), axis=0).reshape(-1, 3)
+    path = Path(cloud, sphere, *drift_frame(np.vstack([moves, [1, 0, 0]]) if steered else moves), tilt=tilt)
+    onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])
+    return _pose(path, survey, outputs, tolerances, merge_times(outputs, stops), onset, steered)
+
+
+def _pose_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+    """March the scattered field, while the cloud is near. Returns None if it never is."""
+    clearance = math.sqrt(2 * math.log(2 / (NEGLECTED * tolerances.min())))
+    survey = cloud.survey(outputs[-1], clearance)
+    centre = cloud.centre(survey)
+    near = np.flatnonzero(standoff(centre, survey) < clearance)
+    if not near.size:
+        return None
+    encounter = slice(max(near[0] - 1, 0), near[-1] + 2)
+    path = Path(cloud, sphere, *drift_frame(np.diff(centre[encounter], axis=0)), clearance)
+    return _pose(path, survey[encounter], outputs, tolerances, outputs, 0.0, 0.0)
+
+
+def _pose(
+    path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
+) -> Problem:
+    # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
+    tolerance = max(float(tolerances.min()), min(float(tolerances.max()), 1e-6), MIN_TOLERANCE)
+    tolerance = _TILTED if path.tilt else tolerance
+    trips, cloud = find_trips(path, survey, _folds(path, survey, outputs, tolerances)), path.cloud
+    to_the_end = path.scatters or path.tilt != 0  # Neither field tells how many ions are left.
+    last = float(trips.arrival.max(initial=0)) + (3 / path.sphere.release if path.sphere.release else 0)
+    busy = float(survey[-1]) if to_the_end else last
+    steps = plan_steps(path, survey, stops, onset, busy, tolerance)
+    speed = steps.speed
+    if path.scatters:  # A held cloud may move faster than the drift, but only while it is far.
+        speed = min(speed, float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max()))
+    fastest = max(speed, steered)
+    nearest = 1.5 if path.scatters else cloud.distance + cloud.ball + 0.5
+    mesh = fit_mesh(trips, nearest, fastest, _skin(path, fastest, outputs[0]))
+    return Problem(
+        path,
+        mesh,
+        steps.edges,
+        steps.order,
+        outputs,
+        negligible=-1.0 if to_the_end else NEGLECTED * float(tolerances.min()) / 10,
+        arrives=bool(trips.arrival.any()),
+        busy_steps=int(np.searchsorted(steps.edges, busy)) + 1,
+        first_guess=_first_guess(path, survey, trips, speed, tolerance),
+    )
+
+
+def _folds(path: Path, times: Floats, outputs: Floats, tolerances: Floats) -> Floats:
+    """The budget of a trip that ends at each of the `times`."""
+    strictest = np.minimum.accumulate(tolerances[::-1])[::-1]
+    folds = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, times), len(outputs) - 1)])
+    if not path.tilt:
+        return folds
+    tilt = path.tilt
+    log_factor = abs(tilt) * (1 + path.cloud.ball) - tilt * (path.centre(times)[:, 2] + tilt * times)
+    return np.maximum.accumulate(np.maximum(folds + 2 * log_factor, 2 * math.log(5 / _TILTED)))
+
+
+def _skin(path: Path, speed: float, first_output: float) -> float:
+    """The first element's thickness: a few of the thinnest boundary layer's, of drift, early diffusion or decay."""
+    gap = path.cloud.distance - path.cloud.ball - 1
+    diffused = math.sqrt(max(first_output, gap**2 / 30))
+    skin = 1 / max(1 / 1.2, speed / 6, 1 / (2 * diffused), math.sqrt(path.sphere.decay) / 6)
+    # A release within the first element is read off a polynomial that also holds the boundary layer.
+    return skin if path.scatters or gap > skin else 0.6 * skin
+
+
+def _first_guess(path: Path, survey: Floats, trips: Trips, speed: float, tolerance: float) -> Resolution:
+    """The harmonics must resolve the boundary layer on the sphere, and the trips' width as seen from its centre."""
+    digits = math.log(tolerance) / math.log(2e-5)
+    wake = np.minimum(trips.detail * trips.bulge, np.sqrt(11 * digits * speed * trips.bulge)).max(initial=0)
+    degree = max(2, round(max(digits * (1 + 2 * math.sqrt(speed)), (0.5 if path.scatters else 0.7) * wake)))
+    radial = min(max(4, round(6 * digits)), 12)
+    if path.rank == 1:
+        return Resolution(1, radial, filling_lanes(degree), 0)
+    moves = np.diff(path.travel(survey), axis=0).reshape(-1, 3)
+    sideways = float(lengths(moves[:, :2]).sum() / (lengths(moves).sum() + 1e-300))
+    return Resolution(1, radial, degree, max(2, round(degree * min(2 * sideways, 0.5))))
