@@ -12,6 +12,7 @@ from famc.cir.exact.posing import pose_whole
 from famc.cir.exact.problem import Resolution
 from famc.cir.exact.sphere import Sphere
 from famc.cir.models import counted_shares
+from famc.core.arrays import subdivide
 from famc.model.drift import FieldDrift
 from famc.model.piecewise import axial_drift
 from famc.model.receivers import ABSORBING, PASSIVE, REVERSIBLE
@@ -174,20 +175,32 @@ def test_random_real_spheres_agree_with_particles(seed):
     assert deviation(solved, simulated, 30_000) < 4.2
 
 
-def errors_along(axis, values, order=4, **fixed):
-    channel = replace(CELL, unbinding_rate=2)
-    cloud = Cloud.of(channel, famc.CosineFlow(3 * UNIT_SPEED, 0.5))
-    problem = pose_whole(cloud, Sphere.of(channel, REVERSIBLE), np.array([1.0, 2, 4]), np.full(3, 1e-3))
-    problem = replace(problem, step_order=order)
-    found = [problem.solve(Resolution(order=0, **fixed, **{axis: value}), cloud, 1e12).bound for value in values]
+CLOUD = Cloud.of(replace(CELL, unbinding_rate=2), famc.CosineFlow(3 * UNIT_SPEED, 0.5))
+
+
+def smooth_problem():
+    return pose_whole(CLOUD, Sphere.of(CLOUD.channel, REVERSIBLE), np.array([1.0, 2, 4]), np.full(3, 1e-3))
+
+
+def errors_along(axis, values, **fixed):
+    resolutions = [Resolution(order=0, **fixed, **{axis: value}) for value in values]
+    found = [smooth_problem().solve(each, CLOUD, 1e12).bound for each in resolutions]
     return np.abs(np.array(found[:-1]) - found[-1]).max(axis=1)
 
 
 @pytest.mark.parametrize("order", [3, 4])
 def test_steps_converge_at_their_order(order):
-    orders = -np.diff(np.log2(errors_along("splits", [1, 2, 4, 8, 16, 64], order, radial=6, degree=7)))
-    assert orders[-1] == pytest.approx(order, abs=0.5)
-    assert orders.min() > 1  # what the error estimate relies on
+    problem = replace(smooth_problem(), step_order=order)
+    coarse, fine, truth = (
+        replace(problem, edges=subdivide(problem.edges, parts)).solve(Resolution(1, 6, 7, 0), CLOUD, 1e12).bound
+        for parts in (8, 16, 64)
+    )
+    assert np.log2(abs(coarse - truth).max() / abs(fine - truth).max()) == pytest.approx(order, abs=0.5)
+
+
+def test_a_finer_march_leaves_less_than_the_error_estimate_allows():
+    errors = errors_along("splits", [1, 2, 4, 32], radial=6, degree=7)
+    assert (errors[1:] < errors[:-1] / 3).all()
 
 
 @pytest.mark.parametrize(

@@ -84,3 +84,19 @@ def test_neighbouring_transmitters_share_solves_without_changing_a_bit(monkeypat
     monkeypatch.setattr(scheme, "march_back", None)
     assert (slots(distance=30e-6, tx_radius=1e-6) == alone).all()
     assert neighbour[0, 0] < alone[0, 0] - 1e-3
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_each_slot_of_a_random_link_lies_within_its_error(seed):
+    rng = np.random.default_rng(seed)
+    distance, symbol, speed, budget = np.exp(rng.uniform(*np.log([[15e-6, 0.4, 1e-6, 5e4], [60e-6, 3, 2e-5, 400e4]])))
+    link = famc.Link(
+        channel=replace(CELL if seed % 3 else PAPER, distance=distance, unbinding_rate=2),
+        receiver="reversible" if seed % 3 == 2 else "absorbing",
+        symbol_duration=symbol,
+        flow=famc.constant_drift([speed, 0, 0]),
+    )
+    drift, times = link.drift(famc.mrp_waveform(link, budget, beta=rng.uniform(0.4, 0.9))), link.counting_times(4)
+    shares, errors = counted_shares(link.channel, drift, times, link.counter, USUAL)
+    finer = famc.impulse_response(link.channel, drift, times, receiver=link.receiver, tolerance=5e-7)
+    assert (abs(shares - link.counter.slot_shares(finer.probability)) <= errors).all()

@@ -11,6 +11,7 @@ from famc.cir.exact.lanes import LANES
 from famc.cir.exact.path import Path
 from famc.cir.exact.radial import Mesh
 from famc.cir.exact.scheme import Counts, Scheme
+from famc.cir.exact.steps import MAX_ORDER
 from famc.core.arrays import Floats, subdivide
 
 NEGLECTED = 0.02  # of a tolerance, for cutting the domain, holding far clouds back and stopping early
@@ -54,7 +55,7 @@ class Problem:
 
     def scheme(self, resolution: Resolution) -> Scheme:
         edges = subdivide(self.edges, resolution.splits) if resolution.splits > 1 else self.edges
-        return Scheme(self.path, self.basis(resolution), edges, self.step_order, self.negligible)
+        return Scheme(self.path, self.basis(resolution), edges, self._order(resolution), self.negligible)
 
     def start(self, resolution: Resolution, cloud: Cloud) -> Floats:
         """The field at the release of `cloud`."""
@@ -71,10 +72,14 @@ class Problem:
         order, rank = min(resolution.order, resolution.degree), self.path.rank
         columns = (resolution.degree + 1 - order / 2) * (1 + order * (rank - 1))
         values = columns * resolution.radial * (len(self.mesh.edges) - 1)
-        if values * resolution.radial * self.step_order > _MAX_VALUES:
+        if values * resolution.radial * self._order(resolution) > _MAX_VALUES:
             return math.inf
-        substeps = self.step_order * (self.step_order + 1) / 2 * resolution.splits * self.busy_steps
+        substeps = math.comb(self._order(resolution) + 1, 2) * resolution.splits * self.busy_steps
         return substeps * (values * (3 * resolution.radial + 20 * rank) + 2000)
+
+    def _order(self, resolution: Resolution) -> int:
+        """It rises as the steps are halved. Either alone can leave the error of long steps as it was."""
+        return min(self.step_order + round(math.log2(resolution.splits)), MAX_ORDER)
 
 
 def filling_lanes(degree: int) -> int:

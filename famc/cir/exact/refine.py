@@ -58,11 +58,10 @@ def converge(
 
 
 def _left_over(base: Resolution, axis: str) -> float:
-    """A generous share of the change along an axis, for the error that remains after it.
-
-    Halving long steps gains as little as a factor of two. Harmonics converge faster than geometrically.
-    """
-    return ((base.degree + 1) / (base.finer(axis).degree + 1)) ** 2 if axis == "degree" else 1.0
+    """A generous share of the change along an axis, for the error that remains after it."""
+    if axis == "degree":  # Harmonics converge faster than geometrically.
+        return ((base.degree + 1) / (base.finer(axis).degree + 1)) ** 2
+    return 0.5 if axis == "splits" else 1.0
 
 
 def _with_neighbours(sizes: Floats, scale: Floats) -> Floats:

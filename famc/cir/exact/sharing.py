@@ -42,15 +42,16 @@ class Band:
     def shares(self, resolution: Resolution, cloud: Cloud) -> Floats:
         """The gains, or the shares bound if the sphere releases, for a `cloud` within the band."""
         problem, scheme = self.problem, self.problem.scheme(resolution)
-        sphere, outputs = problem.path.sphere, problem.outputs
-        ends = np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs) + 1))
+        outputs = problem.outputs
+        ends = np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs)))
         first, *marks = np.searchsorted(scheme.edges, ends * (1 - 2e-9)).tolist()
         periods = [slice(*pair) for pair in pairwise(marks)]
-        legs = [slice(0, first), *periods[:-1]] if sphere.release else periods
+        # The second leg starts from as sharp a change as the first, and takes the first period's steps too.
+        legs = [slice(0, first), *periods]
         if resolution.splits not in self._moves:
             self._moves[resolution.splits] = scheme.moves()
         moves = self._moves[resolution.splits]
-        space = sphere, problem.mesh, problem.path.rank, resolution
+        space = problem.path.sphere, problem.mesh, problem.path.rank, resolution
         time = scheme.order, first, *marks, scheme.edges.tobytes(), moves.tobytes()
         chances = _chances(_Solve((*space, *time), scheme, legs, moves))
         return np.asarray(np.einsum("kij,ij->k", chances, problem.start(resolution, cloud)))

@@ -10,7 +10,7 @@ from famc.core.arrays import Floats, lengths, merge_times, subdivide
 
 STABLE = 4.0  # The explicit drift is stable while speed²·step stays below this.
 _MAX_STEPS = 2_000_000
-_MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
+MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
 _QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))
 
@@ -50,7 +50,7 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, busy: fl
     since = np.maximum(np.stack([times[:-1], times[1:]]) - jumps[latest], 0)
     settling = np.diff(np.log1p(since * (4 + 4 * sizes[latest] ** 2)), axis=0)[0] * np.minimum(sizes[latest], 1) ** 0.3
     cycles = widths * path.cloud.channel.diffusion_time / path.cloud.drift.smooth_period
-    accurate = stake * (2 * pace * widths + settling + 3 * cycles)
+    accurate = stake * (1.8 * pace * widths + 0.9 * settling + 3 * cycles)
     if path.scatters:
         # Between two passes nothing is absorbed, but the wake must keep pace with the cloud that it cancels.
         between = np.minimum(np.maximum.accumulate(stake), np.maximum.accumulate(stake[::-1])[::-1])
@@ -67,7 +67,7 @@ def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, busy: fl
     if len(knots) > _MAX_KNOTS:
         edges = _bisect_rough_steps(path, edges, knots[knots < edges[-1]], tolerance)
     order = 4 + round(np.log10(2e-5 / tolerance) / 2 - (accurate.sum() < 0.3 * len(edges)))
-    return Steps(edges, min(max(order, 3), _MAX_ORDER), float(speed.max()))
+    return Steps(edges, min(max(order, 3), MAX_ORDER), float(speed.max()))
 
 
 def _jump_sizes(path: Path, knots: Floats) -> Floats:
