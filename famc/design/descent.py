@@ -31,6 +31,15 @@ class Region:
         for _ in range(20 if len(self.level) else 1):
             x = np.clip(x, -self.bound, self.bound)
             x = x - self.level @ x @ self.level
+        return self.back_inside(x)
+
+    def back_inside(self, x: Floats) -> Floats:
+        """For a point that has only left the ball. Amplitudes at their bound stay there if the others can pay."""
+        free = np.abs(x) < self.bound * (1 - 1e-9)
+        excess, level, shrink = x @ x - 1, self.level * free, x * free
+        shrink -= (level @ shrink / np.maximum(np.sum(level**2, axis=1), 1e-300)) @ level
+        if 0 < excess < shrink @ shrink:
+            x = x - (1 - math.sqrt(1 - excess / (shrink @ shrink))) * shrink
         return x / max(1, float(np.linalg.norm(x)), float(np.abs(x / self.bound).max()))
 
     def step(self, x: Floats, gradient: Floats, curvature: Floats) -> tuple[Floats, float]:
@@ -78,9 +87,8 @@ def descend(
     precision: float,
     *,
     to_beat: float = math.inf,
-    stop: Callable[[Floats], bool] = lambda _: False,
 ) -> Descent:
-    """Step until the predicted gain is below `precision`, or too small `to_beat` a value, or `stop` says so."""
+    """Step until the predicted gain is below `precision`, or too small `to_beat` a value."""
     value, slope = function(x)
     gradient = slope()
     steepness = float(np.linalg.norm(gradient))
@@ -97,8 +105,7 @@ def descend(
             return Descent(x, value, curvature, gain < precision)
         step *= min(1, _LONGEST_STEP / float(np.linalg.norm(step)))
         for _ in range(_MAX_RETREATS):
-            trial = x + step
-            trial /= max(1, float(np.linalg.norm(trial)))
+            trial = region.back_inside(x + step)
             reached, slope = function(trial)
             expected = float(gradient @ step)
             if reached < value + 1e-3 * expected:
@@ -112,8 +119,6 @@ def descend(
         moved, previous, gradient = trial - x, gradient, slope()
         curvature = _updated(curvature, moved, gradient - previous + multiplier * moved)
         x, value = trial, reached
-        if stop(x):
-            break
     return Descent(x, value, curvature, False)
 
 

@@ -10,19 +10,34 @@ import numpy as np
 from famc.core.arrays import Floats
 from famc.design.descent import Descent, Function, Region, descend
 from famc.design.methods import Options
-from famc.design.objectives import OBJECTIVES
 from famc.design.pieces import Pieces
 from famc.design.sensitivity import Landscape
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
 SURVEY_PIECES, PIECES = 8, 32
-_LOOSEST, _TIGHTEST = 1e-3, 1e-7  # tolerances of the channel model
-_ROUGH, _FINE = 0.02, 0.002  # the share of the cost by which a model's errors may move it
 _CONTENDING = 0.9  # A basin whose cost, which is negative, stays above this share of the best gets no finer model.
 _MAX_MODELS, _MAX_HOPS = 8, 12
 _UNFELT = 0.01  # in ln BEP
-Move = Callable[[Landscape, Region, Descent], Descent]
+Move = Callable[[Landscape, Region, Descent, float], Descent]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The model's errors may move the cost by a `share` of it, at a tolerance between `tightest` and `loosest`."""
+
+    share: float
+    tightest: float
+    loosest: float
+    precision: float  # of a descent, as a share of the cost
+
+    def tolerance(self, leeway: float) -> float:
+        return min(max(self.share * leeway, self.tightest), self.loosest)
+
+
+_SURVEY = Stage(0.05, 2e-4, 1e-3, 1e-3)
+_REFINE = Stage(0.02, 1e-4, 1e-3, 1e-4)
+_POLISH = Stage(0.002, 1e-5, 1e-4, 2e-5)
 
 
 @dataclass(frozen=True)
@@ -38,16 +53,35 @@ class Found:
         return self.pieces.waveform(self.descent.x)
 
 
+class _Models:
+    """Makes landscapes, and keeps those that can serve again."""
+
+    def __init__(self, pieces: Pieces) -> None:
+        self._pieces, self._made = pieces, dict[tuple[bytes, float], Landscape]()
+
+    def about(self, x: Floats, tolerance: float) -> tuple[Landscape, Floats]:
+        """A landscape, and the amplitudes up to which it is trusted."""
+        pieces = self._pieces
+        if pieces.links[0].counter.binds:  # A march that is ready for the whole budget in any piece is far too slow.
+            size = np.pad(np.abs(x) / pieces.uniform, 1)
+            trusted = pieces.uniform * (1.4 * np.max([size[:-2], size[1:-1], size[2:]], axis=0) + 1)
+            key = x.tobytes(), tolerance
+        else:  # The field only shifts the cloud, so one model holds everywhere.
+            trusted, key = np.full(len(x), math.inf), (b"", tolerance)
+        if key not in self._made:
+            self._made[key] = Landscape(pieces, x, np.minimum(np.minimum(trusted, 1), pieces.region.bound), tolerance)
+        return self._made[key], trusted
+
+
 def survey(links: Sequence[Link], options: Options) -> Found:
     """The best of the basins that the starts lie in, roughly. Its cost is the smooth one."""
     pieces = Pieces(links, options, SURVEY_PIECES)
     found: list[Found] = []
+    models = _Models(pieces)
     for family in pieces.starts():
-        start = family[0]
-        if len(family) > 1:
-            start = min(family, key=lambda x: _landscape(pieces, x, _LOOSEST)[0].smooth(x)[0])
+        start = min(family, key=lambda x: models.about(x, _SURVEY.loosest)[0].smooth(x)[0])
         hopeless = _CONTENDING * min([each.descent.value for each in found], default=math.inf)
-        found.append(_climb(Found(pieces, Descent(start, math.inf, None, False)), _ROUGH, [_slide(1e-3)], hopeless))
+        found.append(_climb(Found(pieces, Descent(start, 0, None, False)), models, _SURVEY, [_slide], hopeless))
     return min(found, key=lambda each: each.descent.value)
 
 
@@ -55,37 +89,25 @@ def polish(rough: Found) -> Found:
     """The optimum in the basin of `rough`."""
     pieces = Pieces(rough.pieces.links, rough.pieces.options, PIECES)
     found = Found(pieces, _embedded(rough.descent, pieces.embedding(rough.pieces)), rough.leeway)
-    found = _climb(found, _ROUGH, [_slide(1e-4), _hop])
-    return _climb(found, _FINE, [_settle])
+    models = _Models(pieces)
+    return _climb(_climb(found, models, _REFINE, [_slide, _hop]), models, _POLISH, [_settle])
 
 
-def _landscape(pieces: Pieces, x: Floats, tolerance: float) -> tuple[Landscape, Floats]:
-    """A model about `x`, and the amplitudes up to which it is trusted."""
-    trusted = np.full(len(x), 2.0)
-    if pieces.links[0].counter.binds:
-        size = np.pad(np.abs(x) / pieces.uniform, 1)
-        trusted = pieces.uniform * (1.4 * np.max([size[:-2], size[1:-1], size[2:]], axis=0) + 1)
-    bound = np.minimum(np.minimum(trusted, 1), pieces.region.bound)
-    return Landscape(pieces, OBJECTIVES[pieces.options.objective], x, bound, tolerance), trusted
-
-
-def _climb(found: Found, share: float, moves: list[Move], hopeless: float = math.inf) -> Found:
-    """Make the `moves` in turn, on a new model whenever one ends where the last is no longer trusted."""
+def _climb(found: Found, models: _Models, stage: Stage, moves: list[Move], hopeless: float = math.inf) -> Found:
+    """Make the `moves` in turn. Make one again, on a new model, if it ends where the last is no longer trusted."""
     pieces, best, leeway, pending = found.pieces, found.descent, found.leeway, list(moves)
-
-    def tolerance() -> float:
-        return min(max(share * leeway, _TIGHTEST), _LOOSEST * share / _ROUGH)
-
     for _ in range(_MAX_MODELS):
-        used = tolerance()
-        landscape, trusted = _landscape(pieces, best.x, used)
+        tolerance = stage.tolerance(leeway)
+        landscape, trusted = models.about(best.x, tolerance)
         region = replace(pieces.region, bound=np.minimum(pieces.region.bound, trusted))
+        precision = max(stage.precision * abs(landscape.smooth(best.x)[0]), landscape.objective.resolution)
         while True:
-            best = pending[0](landscape, region, best)
+            best = pending[0](landscape, region, best, precision)
             if not math.isfinite(best.value):
                 return Found(pieces, best, leeway)
             leeway = max(abs(best.value), 1) / max(landscape.sensitivity(best.x), 1e-300)
-            if (np.abs(best.x) > 0.98 * trusted).any() or (tolerance() < used / 3 and best.value < hopeless):
+            too_coarse = stage.tolerance(leeway) < tolerance / 3 and best.value < hopeless
+            if too_coarse or (np.abs(best.x) > 0.98 * trusted).any():
                 break
             pending.pop(0)
             if not pending:
@@ -93,31 +115,22 @@ def _climb(found: Found, share: float, moves: list[Move], hopeless: float = math
     return Found(pieces, replace(best, converged=False), leeway)
 
 
-def _precision(share: float, value: float) -> float:
-    return share * max(abs(value), 1e-6)
+def _slide(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:
+    return descend(landscape.smooth, region, best.x, best.curvature, precision)
 
 
-def _slide(share: float) -> Move:
-    def move(landscape: Landscape, region: Region, best: Descent) -> Descent:
-        precision = _precision(share, landscape.smooth(best.x)[0])
-        return descend(landscape.smooth, region, best.x, best.curvature, precision)
-
-    return move
+def _settle(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:
+    return descend(landscape.exact, region, best.x, best.curvature, precision)
 
 
-def _settle(landscape: Landscape, region: Region, best: Descent) -> Descent:
-    return descend(landscape.exact, region, best.x, best.curvature, _precision(1e-5, best.value))
-
-
-def _hop(landscape: Landscape, region: Region, best: Descent) -> Descent:
+def _hop(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:
     """Thresholds are whole counts, so each set of them has its own local optimum. Try the next ones."""
-    precision = _precision(1e-4, best.value)
-    best = descend(landscape.exact, region, best.x, best.curvature, precision)
+    best = _settle(landscape, region, best, precision)
     for _ in range(_MAX_HOPS):
         for fixed in _distinct_neighbours(landscape, best):
             other = descend(fixed, region, best.x, best.curvature, precision, to_beat=best.value)
             if landscape.exact(other.x)[0] < best.value - 2 * precision:
-                best = descend(landscape.exact, region, other.x, other.curvature, precision)
+                best = _settle(landscape, region, other, precision)
                 break
         else:
             break

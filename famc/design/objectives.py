@@ -71,6 +71,7 @@ class ErrorRate:
     """Of the `whole` link, or of one that ends after its memory and has no background."""
 
     whole: bool
+    resolution = 3e-4  # the least gain in cost that is worth a step
 
     def cost(self, link: Link, slots: Slots) -> float:
         return log_bep(link, slots) if self.whole else log_exact_bep(link, slots)
@@ -104,6 +105,8 @@ class ErrorRate:
 
 class SignalToIsi:
     """p1 - p2. It is linear in the slots, and so serves as its own model."""
+
+    resolution = 1e-8
 
     def cost(self, link: Link, slots: Slots) -> float:
         return -slots.signal_to_isi

@@ -8,7 +8,7 @@ import numpy as np
 from famc.cir.models import exact_solver
 from famc.cir.seam import Linearised
 from famc.core.arrays import Floats, Ints
-from famc.design.objectives import Objective, Sloped, search_phases
+from famc.design.objectives import OBJECTIVES, Objective, Sloped, search_phases
 from famc.design.pieces import Pieces
 from famc.model.link import Link
 from famc.model.waveform import Waveform
@@ -43,7 +43,7 @@ class LinkModel:
         self._solve(np.array(around.fields))
         # No slot counts as emptier than the model's noise, or the search would chase the model's errors.
         closed_form = not link.counter.binds and link.channel.tube_radius is None
-        self.cost = objective.model(link, around, self._slots, 0 if closed_form else tolerance / 20)
+        self.cost = objective.model(link, around, self._slots, 0 if closed_form else tolerance / 100)
 
     def _solve(self, fields: Floats) -> None:
         slots, self._pull_backs = zip(*(solver(fields) for solver in self._solvers), strict=True)
@@ -63,10 +63,12 @@ class LinkModel:
 class Landscape:
     """The mean cost over the links, on models that meet `tolerance` at `around` and hold within ±`bound`."""
 
-    def __init__(self, pieces: Pieces, objective: Objective, around: Floats, bound: Floats, tolerance: float) -> None:
-        self.scale, self.objective = pieces.scale, objective
+    def __init__(self, pieces: Pieces, around: Floats, bound: Floats, tolerance: float) -> None:
+        self.scale, self.objective = pieces.scale, OBJECTIVES[pieces.options.objective]
         waveform = Waveform(list(pieces.edges), list(around * self.scale))
-        self.models = [LinkModel(link, objective, waveform, bound * self.scale, tolerance) for link in pieces.links]
+        self.models = [
+            LinkModel(link, self.objective, waveform, bound * self.scale, tolerance) for link in pieces.links
+        ]
 
     def smooth(self, x: Floats) -> tuple[float, Callable[[], Floats]]:
         """Without the ripple of the thresholds."""
