@@ -4,6 +4,9 @@ import functools
 import importlib.util
 import math
 import os
+import statistics
+import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,7 +15,7 @@ from scipy.special import erfc
 
 import famc
 from benchmarks import peers
-from benchmarks.timing import CHANNEL, SEEDED, TIMES, median_seconds, print_table
+from benchmarks.timing import CHANNEL, SEEDED, TIMES, print_table
 from famc.core.arrays import Floats
 from famc.model.drift import FieldDrift
 from famc.model.piecewise import axial_drift
@@ -24,6 +27,12 @@ _THREADS = os.cpu_count() or 1
 _TARGET = 1e-3  # the error at which the methods' costs are compared
 
 Peer = Callable[[famc.Channel, famc.PiecewiseDrift, Floats, int, float], tuple[Floats, float]]
+
+
+def _cpu_seconds(work: Callable[[], object], repeats: int = 7) -> float:
+    """A warm median, on the clock that times the peers."""
+    work()
+    return statistics.median(timeit.repeat(work, timer=time.process_time, repeat=repeats, number=1))
 
 
 def compare_with_peers(folder: Path) -> None:
@@ -69,13 +78,13 @@ def _race(
     costs: dict[str, float] = {}
     for tolerance in (_TARGET, 1e-5):
         solve = functools.partial(famc.impulse_response, channel, drift, times, tolerance=tolerance)
-        seconds = median_seconds(solve)
+        seconds = _cpu_seconds(solve)
         costs.setdefault("famc exact solver", seconds)
         add("famc exact solver", f"tolerance {tolerance:.0e}", seconds, solve().probability)
     # So many particles have the target for their root mean square error, with the largest bias that famc allows.
     for particles in (math.ceil(variance / (_TARGET**2 - 2e-4**2)), 10 * count):
         run = functools.partial(famc.simulate_particles, channel, drift, times, particles=particles)
-        seconds, noise = median_seconds(run, 1), f" ± {math.sqrt(variance / particles):.0e}"
+        seconds, noise = _cpu_seconds(run, 1), f" ± {math.sqrt(variance / particles):.0e}"
         costs.setdefault("famc particles", seconds)
         add("famc particles", f"{particles:,} particles", seconds, run().probability, noise)
 
@@ -117,14 +126,14 @@ def _papers_sphere(folder: Path, has_smoldyn: bool) -> None:
     def particles(count: int, seed: int = 1) -> float:
         return famc.simulate_particles(CHANNEL, SEEDED, TIMES, particles=count, seed=seed).probability[-1] - truth[-1]
 
-    own = median_seconds(lambda: particles(10**6))
+    own = _cpu_seconds(lambda: particles(10**6))
     points = []
     for count in (10**4, 10**5, 10**6, 10**7):
         error = math.sqrt(np.mean([particles(count, seed) ** 2 for seed in range(10)]))
         points.append(
             (
                 f"{count:,} particles, RMS of 10 seeds",
-                median_seconds(functools.partial(particles, count), 3),
+                _cpu_seconds(functools.partial(particles, count), 3),
                 error,
                 0.0,
             )
@@ -137,7 +146,7 @@ def _papers_sphere(folder: Path, has_smoldyn: bool) -> None:
         points.append(
             (
                 f"tolerance {tolerance:.0e}, worst time",
-                median_seconds(solve),
+                _cpu_seconds(solve),
                 np.abs(solve().probability - truth).max(),
                 0.0,
             )

@@ -80,7 +80,9 @@ def _in_tube(
     # The field only shifts the cloud, so a passive receiver needs it at the result times alone.
     varying = drift if tube.absorbs else drift.flow_part
     tolerance = 5e-5 * step**2 * _cloud_width(channel, radius, drift, duration)
-    edges = merge_times(varying.pieces(duration, tolerance), times, [min(MIXED * unit, duration)])
+    edges = merge_times(
+        varying.pieces(duration, tolerance), times, np.minimum([MIXED / 2 * unit, MIXED * unit], duration)
+    )
     parts = drift.field_part, drift.flow_part
     peak_field, peak_flow = (part.peak_speed(duration) * unit / radius for part in parts)
     if tube.absorbs and peak_flow > 0:

@@ -61,7 +61,8 @@ def tube_spans(tube: Tube, edges: Floats, field: Floats, flow: Floats, results: 
     if not tube.absorbs:
         unobserved = np.searchsorted(results, first, "right") >= np.searchsorted(results, last)
         tree[unobserved, LOW] = tree[unobserved, HIGH] = np.inf
-    _plan_short_steps(tree, edges, flow, first, last, step)
+    # The plane also feels what the flow does within a step, so its steps are shorter.
+    _plan_short_steps(tree, edges, flow, first, last, 0.75 * step if tube.absorbs else step)
     if edges[-1] > MIXED and flow.any():
         _plan_leaps(tree, tube, edges, flow, first, last, step)
     return tree
@@ -111,6 +112,9 @@ def _plan_short_steps(tree: Floats, edges: Floats, flow: Floats, first: Ints, la
     mean_carried = (area[last] - area[first]) / np.where(single, 1, duration) - flow[first]
     tree[:, EARLY] = np.where(single, carried / (2 * steps), mean_carried)
     tree[:, LATE] = carried / steps - tree[:, EARLY]
+    # In a mixed cloud, the rule overstates Taylor's variance by 32 times the squared step. Take that back.
+    mixed = tree[:, START] >= MIXED / 2
+    tree[mixed, EARLY : LATE + 1] *= 1 - np.minimum(16 * (duration / steps)[mixed, None] ** 2, 0.1)
 
 
 def _plan_leaps(tree: Floats, tube: Tube, edges: Floats, flow: Floats, first: Ints, last: Ints, step: float) -> None:
