@@ -107,6 +107,7 @@ def _race(
         print(f"That is {float(f'{seconds / own:.2g}'):,g} times the measured {own:.3g} s of {method}.")
 
 
+@style.styled
 def _papers_sphere(folder: Path, has_smoldyn: bool) -> None:
     truth = famc.impulse_response(CHANNEL, SEEDED, TIMES, tolerance=1e-8).probability
     figure = style.new_figure(1.4 * style.COLUMN, 3.3)
