@@ -78,9 +78,9 @@ def _pose(
     last = float(trips.arrival.max(initial=0)) + (3 / path.sphere.release if path.sphere.release else 0)
     busy = float(survey[-1]) if to_the_end else last
     steps = plan_steps(path, survey, stops, onset, busy, tolerance)
-    speed = steps.speed
-    if path.scatters:  # A held cloud may move faster than the drift, but only while it is far.
-        speed = min(speed, float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max()))
+    far_speed = float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max())
+    # A held cloud may move faster than the drift, but only while it is far.
+    speed = min(steps.speed, far_speed) if path.scatters else steps.speed
     fastest = max(speed, steered)
     nearest = 1.5 if path.scatters else cloud.distance + cloud.ball + 0.5
     mesh = fit_mesh(trips, nearest, fastest, _skin(path, fastest, outputs[0]))
@@ -93,7 +93,7 @@ def _pose(
         negligible=-1.0 if to_the_end else NEGLECTED * float(tolerances.min()) / 10,
         arrives=bool(trips.arrival.any()),
         busy_steps=int(np.searchsorted(steps.edges, busy)) + 1,
-        first_guess=_first_guess(path, survey, trips, speed, tolerance),
+        first_guess=_first_guess(path, survey, trips, speed, far_speed, tolerance),
     )
 
 
@@ -117,10 +117,12 @@ def _skin(path: Path, speed: float, first_output: float) -> float:
     return skin if path.scatters or gap > skin else 0.6 * skin
 
 
-def _first_guess(path: Path, survey: Floats, trips: Trips, speed: float, tolerance: float) -> Resolution:
+def _first_guess(
+    path: Path, survey: Floats, trips: Trips, speed: float, far_speed: float, tolerance: float
+) -> Resolution:
     """The harmonics must resolve the boundary layer on the sphere, and the trips' width as seen from its centre."""
     digits = math.log(tolerance) / math.log(2e-5)
-    wake = np.minimum(trips.detail * trips.bulge, np.sqrt(11 * digits * speed * trips.bulge)).max(initial=0)
+    wake = np.minimum(trips.detail * trips.bulge, np.sqrt(11 * digits * far_speed * trips.bulge)).max(initial=0)
     degree = max(2, round(max(digits * (1 + 2 * math.sqrt(speed)), (0.5 if path.scatters else 0.7) * wake)))
     radial = min(max(4, round(6 * digits)), 12)
     if path.rank == 1:
