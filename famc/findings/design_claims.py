@@ -183,6 +183,12 @@ class Claim:
     test: Callable[[Trial], Outcome | None]
     fixed_times: bool = True
 
+    def finding(self, sweep: Sweep) -> Finding | None:
+        readings = [each for each in Reading if self.quantity is BEP or each is not Reading.PAPERS_CHANNEL]
+        trials = (Trial(sweep, each, self.receiver, self.quantity, self.fixed_times) for each in readings)
+        outcomes = {trial.reading: outcome for trial in trials if (outcome := self.test(trial))}
+        return Finding(self.text, sweep.title, outcomes) if outcomes else None
+
 
 _with_field = functools.partial(_improves, "constant", "xi")
 _with_energy = functools.partial(_improves, "mrp", "xi")
@@ -214,8 +220,4 @@ CLAIMS = [
 
 
 def design_findings(sweep: Sweep) -> Iterator[Finding]:
-    for claim in CLAIMS:
-        readings = [each for each in Reading if claim.quantity is BEP or each is not Reading.PAPERS_CHANNEL]
-        trials = (Trial(sweep, each, claim.receiver, claim.quantity, claim.fixed_times) for each in readings)
-        if outcomes := {trial.reading: outcome for trial in trials if (outcome := claim.test(trial))}:
-            yield Finding(claim.text, sweep.title, outcomes)
+    return filter(None, (claim.finding(sweep) for claim in CLAIMS))

@@ -24,11 +24,9 @@ class Value(NamedTuple):
 
 
 def values_by_section(run: Run) -> dict[str, list[Value]]:
-    auto = {sweep.title: sweep.auto for sweep in run.sweeps}
     found = {}
     for each in run.preface.overviews:
-        given = each.given | dict.fromkeys(auto.get(title(each), ()), "auto")
-        sources = {_GIVEN: given, _INHERITED: each.inherited, _SCALE: each.scales}
+        sources = {_GIVEN: each.given, _INHERITED: each.inherited, _SCALE: each.scales}
         found[title(each)] = [
             Value(source, label, typeset(text)) for source, texts in sources.items() for label, text in texts.items()
         ]

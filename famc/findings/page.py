@@ -23,10 +23,10 @@ def findings_of(run: Run) -> list[Finding]:
 
 def findings_page(run: Run) -> list[Block]:
     findings = findings_of(run)
-    return [Heading(1, "Findings"), *_your_link(run), *claims_page.claims(findings), *claims_page.evidence(findings)]
+    return [Heading(1, "Findings"), *your_link(run), *claims_page.claims(findings), *claims_page.evidence(findings)]
 
 
-def _your_link(run: Run) -> Iterator[Block]:
+def your_link(run: Run) -> Iterator[Block]:
     yield Heading(2, "Your link")
     if run.preface.warnings:
         yield Bullets([f"Warning: {warning}" for warning in run.preface.warnings])

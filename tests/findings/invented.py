@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from famc.files.tables import write_table
+from famc.findings.channel_claims import CLOSED_FORM, EDA_ON_A_DRIFT, EDA_ON_MHP, scenario_findings, sweep_findings
+from famc.findings.design_claims import CLAIMS
 from famc.findings.measures import Reading
-from famc.findings.page import findings_of, findings_page
+from famc.findings.page import findings_of, findings_page, your_link
 from famc.findings.preface import Preface
 from famc.findings.render import as_markdown
 from famc.findings.run import read_run
@@ -15,6 +17,7 @@ from famc.pipeline.summary import column_types
 from famc.study.axes import AXES
 from famc.study.resolve import load
 
+_ALL_CLAIMS = [CLOSED_FORM, EDA_ON_A_DRIFT, EDA_ON_MHP, *(each.text for each in CLAIMS)]
 PER_CM2 = 1e4
 LEAD = {"no_drift": 0, "constant": 1, "mrp": 2}  # decades of BEP; any other method has 3
 
@@ -104,8 +107,11 @@ class Invented:
 
     def _read(self, study):
         self.run = read_run(self.folder, Preface.of(study))
-        self.findings = findings_of(self.run)
         return self
+
+    @property
+    def opening(self):
+        return as_markdown(list(your_link(self.run)))
 
     @property
     def text(self):
@@ -113,8 +119,12 @@ class Invented:
 
     def outcome(self, words, reading=Reading.WHOLE_LINK):
         """Of the one claim that has these words, or None if it is not tested."""
-        found = [each for each in self.findings if words in each.claim]
-        assert len({each.claim for each in found}) <= 1
+        claims = [each for each in CLAIMS if words in each.text]
+        found = [claim.finding(sweep) for claim in claims for sweep in self.run.sweeps]
+        found += [each for scenario in self.run.scenarios for each in scenario_findings(scenario)]
+        found += [each for sweep in self.run.sweeps if not claims for each in sweep_findings(sweep)]
+        found = [each for each in found if each and words in each.claim]
+        assert sum(words in text for text in _ALL_CLAIMS) == 1
         return overall(found, reading)
 
     def verdict(self, words, reading=Reading.WHOLE_LINK):
@@ -124,4 +134,8 @@ class Invented:
     @property
     def judged(self):
         """The claims that have a verdict, by any reading."""
-        return {each.claim for each in self.findings if any(one.holds or one.fails for one in each.outcomes.values())}
+        return {
+            each.claim
+            for each in findings_of(self.run)
+            if any(one.holds or one.fails for one in each.outcomes.values())
+        }

@@ -39,7 +39,7 @@ def test_the_page_opens_with_the_users_link(invent):
 
 def test_what_most_sweeps_share_is_said_once(invent):
     far = {"xi": budgets(25), "channel": {"distance": "40 um"}}
-    text = invent.sweeps({"one": {"xi": budgets(25)}, "two": {"xi": budgets(25)}, "far": far}).text
+    text = invent.sweeps({"one": {"xi": budgets(25)}, "two": {"xi": budgets(25)}, "far": far}).opening
     assert text.count("rx_radius") == 1
     assert "| distance | 30 um | Inherited from the paper | sweep far |" in text
     assert "- Given: distance = 40 um" in text.partition("### Sweep far")[2]
@@ -56,21 +56,21 @@ def test_each_claim_stands_once_with_those_that_fail_first(invent):
 def test_a_missing_bep_is_explained(invent):
     keys = {"xi": budgets(0, 25), "channel": {"tube_radius": "20 um"}, "receivers": "passive"}
     rates = {"log10_bep": lambda rows: np.where(rows.eval("xi > 0 and method != 'no_drift'"), -4, np.nan)}
-    text = invent.sweep(keys, **rates).text
+    text = invent.sweep(keys, **rates).opening
     assert "| no_drift | none |  | no BEP at 2 points of 2, where interference has no finite sum |" in text
     assert "| constant | 1.0e-4 | xi = 25 V²·s/cm² | no BEP at 1 point of 2," in text
 
 
 def test_an_optimum_that_stalled_says_so(invent):
     keys = {"xi": budgets(25), "methods": ["mrp", "optimal"], "receivers": "passive"}
-    assert invent.sweep(keys, converged=[None, False]).text.count("did not converge") == 1
+    assert invent.sweep(keys, converged=[None, False]).opening.count("did not converge") == 1
 
 
 def test_a_users_method_keeps_its_name_and_needs_no_budget(invent):
     waveforms = {"nan": {"starts": ["0 s"], "fields": ["3 V/cm"]}, "1e3_": {"fractions": [0], "shape": [1]}}
     run = invent.sweep({"xi": budgets(25, 200), "waveforms": waveforms, "methods": list(waveforms)})
-    assert "| absorbing | nan | 1.0e-6 |  |" in run.text
-    assert r"| absorbing | 1e3\_ | 1.0e-12 | xi = 200 V²·s/cm² |" in run.text
+    assert "| absorbing | nan | 1.0e-6 |  |" in run.opening
+    assert r"| absorbing | 1e3\_ | 1.0e-12 | xi = 200 V²·s/cm² |" in run.opening
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_users_method_keeps_its_name_and_needs_no_budget(invent):
 )
 def test_a_limit_on_the_symbol_gives_the_gain_in_bits(invent, constant, optimal, words):
     limits = {"symbol_duration": lambda rows: np.where(rows.method == "optimal", optimal, constant)}
-    text = invent.sweep(RATE, limits).text
+    text = invent.sweep(RATE, limits).opening
     assert ("times the bits" in text) == bool(words)
     assert not words or f"At xi = 200 V²·s/cm², the optimal field carries {words} times the bits of a constant" in text
 
@@ -91,7 +91,7 @@ def test_a_limit_says_what_kind_it_is(invent):
         "status": ["none", "found", "found", "all"],
         "failing_values": [0, 0, 1, 0],
     }
-    text = invent.sweep(keys | {"models": "exact", "find": {"largest": "distance", "bep": 1e-6}}, limits).text
+    text = invent.sweep(keys | {"models": "exact", "find": {"largest": "distance", "bep": 1e-6}}, limits).opening
     assert "The largest distance for a BEP of 1e-06:" in text
     for answer in (
         "none in the range |",
@@ -106,7 +106,7 @@ def test_a_limit_says_what_kind_it_is(invent):
 def test_an_axis_that_plays_no_part_has_no_limit(invent):
     keys = {"xi": budgets(25, 200), "receivers": "passive", "methods": ["no_drift", "constant"]}
     keys |= {"find": {"smallest": "xi", "bep": 1e-6}}
-    text = invent.sweep(keys, {"xi": [np.nan, 5e5], "status": ["all", "found"]}).text
+    text = invent.sweep(keys, {"xi": [np.nan, 5e5], "status": ["all", "found"]}).opening
     assert "| no_drift | any: it plays no part |" in text
     assert "| constant | 50 V²·s/cm² |" in text
 
@@ -116,7 +116,7 @@ def test_the_gain_that_survives_on_a_cell(invent):
         on_the_cell = rows.method.map({"no_drift": -1, "constant": -3, "mrp": -2, "optimal": -5})
         return np.where(rows.binding_rate < 1, on_the_cell, -1 - 4 * lead(rows))
 
-    text = invent.sweep(CELL, log10_bep=log_bep).text
+    text = invent.sweep(CELL, log10_bep=log_bep).opening
     assert "The real sphere has binding_rate = 150 um/s, no_slip = true." in text
     assert "- The optimal field keeps 25% of its gain, over the 1 point where it has one.\n" in text
     assert "| optimal | 1.0e8 (1.0e-5 to 1.0e-13) | 100 (1.0e-3 to 1.0e-5) | 25% |" in text
@@ -126,18 +126,18 @@ def test_the_gain_that_survives_on_a_cell(invent):
 
 @pytest.mark.parametrize("results", [{"log10_bep": -5.0}, {"bep_low": 1e-30}])
 def test_no_share_is_taken_of_a_gain_that_is_not_clear(invent, results):
-    text = invent.sweep(CELL, **results).text
+    text = invent.sweep(CELL, **results).opening
     assert "MHP has no gain on the paper's sphere that stands clear" in text
     assert "Survives" not in text
 
 
 def test_survival_needs_both_spheres(invent):
     keys = CELL | {"channel": {"binding_rate": ["50 um/s", "150 um/s"], "no_slip": [False, True]}}
-    assert "survives" not in invent.sweep(keys).text
+    assert "survives" not in invent.sweep(keys).opening
 
 
 def test_a_scenario_of_particles_alone_has_a_page(invent):
-    run = invent.scenario({"models": "eda", "receivers": "absorbing", "channel": {"no_slip": True}})
+    run = invent.scenario({"models": "monte_carlo", "receivers": "absorbing"})
     assert "### Scenario mine" in run.text
     assert "This run has the points for none of them." in run.text
     assert "This run has no sweep." in summaries_page(run.run)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from famc.findings.measures import Reading
+from famc.findings.page import findings_of
 from tests.findings.invented import PER_CM2, budgets, lead
 
 GRID = {"xi": budgets(0, 25, 100, 200), "symbol_duration": ["1 s", "2 s"], "beta": [0.5, 0.8]}
@@ -94,7 +95,7 @@ def test_a_claim_whose_threshold_the_paper_does_not_give_has_only_its_figure(inv
 
 @pytest.mark.parametrize("limit", [{"max_field": "10 V/cm"}, {"zero_mean": True}, {"objective": "signal_to_isi"}])
 def test_an_optimum_under_other_rules_is_no_yardstick(invent, limit):
-    assert invent.sweep(ABSORBING | {"methods": ["mrp", "optimal"]} | limit).outcome("near-optimal") is None
+    assert invent.sweep(ABSORBING | {"methods": ["mrp", "optimal"]} | limit).outcome("MHP is near") is None
 
 
 # No verdict without evidence
@@ -111,13 +112,13 @@ def test_guessing_gives_no_verdict(invent, prior):
     rates |= dict.fromkeys(["bep_low", "bep_high", "bep_exact_low", "bep_exact_high"], lambda rows: 10**rows.log10_bep)
     run = invent.sweep(GRID | {"prior_one": prior, "models": "exact", "channel": {"distance": "1 mm"}}, **rates)
     assert not run.judged
-    assert "no better than a guess at any point" in run.text
+    assert "no better than a guess at any point" in run.opening
 
 
 def test_a_difference_within_the_bounds_gives_no_verdict(invent):
     run = invent.sweep(ABSORBING | {"models": "exact"}, p1_error=0.3, bep_low=1e-30, bep_high=1e-2)
     assert [run.verdict(each) for each in (BEATS, "raises", "nears 0.8")] == ["No verdict"] * 3
-    assert "it may lie anywhere between 1.0e-30 and 1.0e-2" in run.text
+    assert "it may lie anywhere between 1.0e-30 and 1.0e-2" in run.opening
 
 
 @pytest.mark.parametrize(("base", "verdict"), [(-10, "Holds (2 of 2)"), (-400, "No verdict")])
@@ -137,13 +138,13 @@ def test_a_sweep_with_too_few_counted_particles_gives_no_verdict(invent, share):
 def test_a_scenario_with_no_counted_particles_gives_no_verdict(invent, share):
     run = invent.scenario({}, share=share)
     assert not run.judged
-    assert run.text.count("| Cannot tell | too few particles were counted") == 2
+    assert run.opening.count("| Cannot tell | too few particles were counted") == 2
 
 
 def test_no_particles_where_many_are_due_is_evidence(invent):
     run = invent.scenario({}, simulated=0.0)
     assert run.verdict("closed form") == "Fails"
-    assert "| absorbing | No |" in run.text
+    assert "| absorbing | No |" in run.opening
 
 
 def test_a_gap_needs_a_second_slot(invent):
@@ -207,9 +208,9 @@ def test_the_eda_on_mhp(invent, model):
     ids=str,
 )
 def test_the_paper_is_not_judged_on_what_it_leaves_out(invent, keys):
-    run = invent.sweep(GRID | {"receivers": "absorbing"} | keys)
-    assert not run.findings
-    assert "| Lowest BEP |" in run.text
+    run = invent.sweep(ABSORBING | keys)
+    assert not findings_of(run.run)
+    assert "| Lowest BEP |" in run.opening
 
 
 def test_only_the_papers_part_of_a_sweep_is_judged(invent):
@@ -244,13 +245,13 @@ def test_auto_times_are_no_axes(invent):
     keys = {"xi": budgets(25, 200), "receivers": "passive", "sampling_time": "auto"}
     run = invent.sweep(keys, sampling_time=lambda rows: 0.1 + rows.index / 100)
     assert run.verdict("MSP has a lower") == "Holds (2 of 2)"
-    assert "| mrp (MSP) | 1.0e-9 | xi = 200 V²·s/cm², sampling_time = 0.15 s |" in run.text
+    assert "| mrp (MSP) | 1.0e-9 | xi = 200 V²·s/cm², sampling_time = 0.15 s |" in run.opening
 
 
 def test_the_eda_alone_gives_no_verdict_on_the_whole_link(invent):
     run = invent.sweep(ABSORBING | {"models": "eda"})
     assert (run.verdict(BEATS), run.verdict(BEATS, Reading.PAPERS_METHOD)) == (None, "Holds (2 of 2)")
-    assert "| absorbing (by the EDA, unchecked) | constant |" in run.text
+    assert "| absorbing (by the EDA, unchecked) | constant |" in run.opening
 
 
 def test_particles_alone_give_verdicts_at_three_standard_errors(invent):
