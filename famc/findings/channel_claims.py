@@ -13,6 +13,7 @@ from famc.findings.trial import is_papers_method
 from famc.findings.verdicts import Finding, Outcome, counted_cases
 from famc.model.receivers import ABSORBING, RECEIVERS
 from famc.montecarlo.agreement import count_deviations
+from famc.study.sweep import DETECTOR
 
 PAPERS_PARTICLES = 10**6
 _STANDARD_ERRORS = 5
@@ -43,6 +44,8 @@ def sweep_findings(sweep: Sweep) -> Iterator[Finding]:
     sides = [rows[sweep.axes(rows)].assign(value=rows.p1, error=rows.p1_error) for rows in (eda, reference)]
     # Rows that differ in the detector alone are one case.
     pairs = paired(sweep, *sides).drop_duplicates(["value", "value_other"])
+    if not sweep.has_chosen_times(eda):
+        pairs = pairs.drop(columns=list(DETECTOR), errors="ignore")
     pairs = pairs.assign(gap=(pairs.value - pairs.value_other).abs(), share=pairs.value_other)
     yield from _finding(EDA_ON_MHP, sweep, _eda_outcome(sweep, pairs, model, "p1 ="))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from famc.findings.measures import Reading
 from famc.findings.render import Block, Bullets, Heading, Table
 from famc.findings.verdicts import Finding, Outcome, Verdict, overall
+from famc.findings.words import section_names
 
 _FAILING = (Verdict.FAILS, Verdict.FAILS_IN_PART)
 _OTHERS = {Reading.PAPERS_CHANNEL: "On bep_exact", Reading.PAPERS_METHOD: "By the paper's method"}
@@ -15,12 +16,15 @@ _SOURCE = (
 )
 _KEY = (
     "The verdict is on the whole link. bep_exact is the paper's channel, which ends after “memory” symbols. The "
-    "paper's method is its effective drift approximation (EDA), with Gaussian counts.",
-    "A case is one point, or one step along an axis. It counts for or against a claim only beyond the error bounds, "
-    "and only with a signal. “Fails in part (3 of 40)” means that 3 cases refute the claim, and others bear it out.",
+    "paper's method is its effective drift approximation (EDA) with Gaussian counts; it leaves out the absorbing "
+    "receiver in a sweep without the model eda.",
+    "A case is one point, or one step along an axis. It counts only beyond the error bounds, and only with a signal. "
+    "“Fails in part (3 of 40)” means that 3 cases refute the claim and others bear it out, and “Holds (38 of 40)” "
+    "that 2 cannot tell.",
     "The paper tests its EDA against 10⁶ particles. So the EDA fails here where it is off by five standard errors of "
     "that many, which is at most 0.0025 in probability.",
-    "The gap is p1 − p2. MHP is taken at its best β. famc reads the paper's ξ in V²·s/cm², and its flow in cm/s.",
+    "The gap is p1 − p2. Beside other methods, MHP is taken at its best β. famc reads the paper's ξ in V²·s/cm², and "
+    "its flow in cm/s.",
 )
 
 
@@ -40,7 +44,9 @@ def claims(findings: list[Finding]) -> Iterator[Block]:
         own, others = outcomes[Reading.WHOLE_LINK], [_tally(outcomes[each]) for each in _OTHERS]
         verdict = own.verdict if own else Verdict.NONE
         group = "Fail" if verdict in _FAILING else "Hold" if verdict is Verdict.HOLDS else "Have no verdict"
-        groups[group].append([claim, _tally(own), *others, _evidence(outcomes)])
+        groups[group].append(
+            [claim, _tally(own), *others, _evidence(outcomes) + _where_it_holds(by_claim[claim], verdict)]
+        )
     yield from _changes(totals)
     for title, rows in groups.items():
         if rows:
@@ -61,6 +67,12 @@ def _tally(outcome: Outcome | None) -> str:
 def _evidence(outcomes: dict[Reading, Outcome | None]) -> str:
     reading, outcome = next((reading, outcome) for reading, outcome in outcomes.items() if outcome)
     return outcome.evidence if reading is Reading.WHOLE_LINK else f"{_OTHERS[reading]} only. {outcome.evidence}"
+
+
+def _where_it_holds(findings: list[Finding], verdict: Verdict) -> str:
+    outcomes = {each.section: each.outcomes.get(Reading.WHOLE_LINK) for each in findings}
+    sections = [section for section, outcome in outcomes.items() if outcome and outcome.verdict is Verdict.HOLDS]
+    return f". It holds in {section_names(sections)}" if sections and verdict is Verdict.FAILS_IN_PART else ""
 
 
 def _changes(totals: dict[str, dict[Reading, Outcome | None]]) -> Iterator[Block]:
@@ -93,9 +105,17 @@ def evidence(findings: list[Finding]) -> Iterator[Block]:
 
 def _row(finding: Finding) -> list[str]:
     own = finding.outcomes.get(Reading.WHOLE_LINK)
+
+    def adds_something(reading: Reading, other: Outcome) -> bool:
+        if own is None or own.verdict is not other.verdict:
+            return True
+        # One figure that fails is best read beside the one that the paper would have got.
+        is_figure = own.fails == own.cases == 1
+        return is_figure and reading is Reading.PAPERS_METHOD and own.evidence != other.evidence
+
     others = [
         f"{title}: {other.tally.lower()}; {other.evidence}."
         for reading, title in _OTHERS.items()
-        if (other := finding.outcomes.get(reading)) and not (own and own.verdict is other.verdict)
+        if (other := finding.outcomes.get(reading)) and adds_something(reading, other)
     ]
     return [finding.claim, own.tally if own else "Not checked", own.evidence if own else "", " ".join(others)]

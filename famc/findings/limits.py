@@ -15,7 +15,7 @@ from famc.findings.words import MODEL_NOTES, a_few, field_name, method_label
 from famc.model.receivers import Receiver
 from famc.study.axes import AXES
 
-_SHOWN = 6  # answers of one receiver and method
+_SHOWN, _SPOKEN = 6, 4  # answers of one receiver and method: in the table, and in a sentence
 
 
 @dataclass(frozen=True)
@@ -90,13 +90,17 @@ def _bit_rate(row: pd.Series) -> str:
 
 
 def _gains(sweep: Sweep, rows: pd.DataFrame, constant: pd.DataFrame, name: str) -> Iterator[str]:
-    """At the first and last points where both have a limit, and a field. A waveform typed in full has no budget."""
+    """One sentence, if at some point both have a limit and a field. A waveform typed in full has no budget."""
     if "xi" not in rows:
         return
     pairs = paired(sweep, rows, constant).dropna(subset=["answer", "answer_other"])
-    for _, pair in a_few(pairs[(pairs.xi > 0) & ~(pairs.is_bound & pairs.is_bound_other)], 2).iterrows():
+    clauses = []
+    for _, pair in a_few(pairs[(pairs.xi > 0) & ~(pairs.is_bound & pairs.is_bound_other)], _SPOKEN).iterrows():
         bound = "at least " if pair.is_bound else "at most " if pair.is_bound_other else ""
         others = sweep.place(pair, without=["xi", *sweep.auto])
         where = ", ".join(filter(None, [f"xi = {sweep.spelled('xi', pair.xi)}", others]))
-        ratio = pair.answer_other / pair.answer
-        yield f"At {where}, {name} carries {bound}{ratio:.3g} times the bits of a constant field."
+        clauses.append((where, f"{bound}{pair.answer_other / pair.answer:.3g} times"))
+    if clauses:
+        (where, ratio), *rest = clauses
+        first = f"At {where}, {name} carries {ratio} the bits of a constant field"
+        yield "; ".join([first, *(f"at {where}, {ratio}" for where, ratio in rest)]) + "."

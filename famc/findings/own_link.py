@@ -8,7 +8,7 @@ from famc.design.methods import METHODS
 from famc.findings.measures import BEP, measure
 from famc.findings.render import Block, Bullets, Table
 from famc.findings.run import Run, Sweep
-from famc.findings.words import MODEL_NOTES, listed, method_label, typeset
+from famc.findings.words import MODEL_NOTES, method_label, section_names, typeset
 from famc.model.receivers import Receiver
 from famc.model.settings import Needs
 from famc.study.overview import Overview
@@ -46,15 +46,8 @@ def common_values(sections: dict[str, list[Value]]) -> dict[Value, list[str]]:
 
 
 def common_table(common: dict[Value, list[str]]) -> Table:
-    rows = [[value.label, value.text, value.source, _names(lacking)] for value, lacking in common.items()]
+    rows = [[value.label, value.text, value.source, section_names(lacking)] for value, lacking in common.items()]
     return Table(["Setting", "Value", "Source", "Except in"], rows).without_blanks()
-
-
-def _names(titles: list[str]) -> str:
-    by_kind: dict[str, list[str]] = {}
-    for kind, name in (each.split(" ", 1) for each in titles):
-        by_kind.setdefault(kind, []).append(name)
-    return "; ".join(f"{kind}{'s' if names[1:] else ''} {listed(names)}" for kind, names in by_kind.items())
 
 
 def other_values(overview: Overview, values: list[Value]) -> Bullets:

@@ -11,6 +11,7 @@ from famc.findings.render import Block, Bullets, Heading, Table
 from famc.findings.run import Run, Scenario
 from famc.findings.verdicts import Finding, Verdict
 
+_CONTENTS = "First your link and its results, then the paper's claims as this run tests them, and last the evidence."
 _AGREEMENT = {Verdict.HOLDS: "Yes", Verdict.FAILS: "No", Verdict.NONE: "Cannot tell"}
 
 
@@ -23,7 +24,13 @@ def findings_of(run: Run) -> list[Finding]:
 
 def findings_page(run: Run) -> list[Block]:
     findings = findings_of(run)
-    return [Heading(1, "Findings"), *your_link(run), *claims_page.claims(findings), *claims_page.evidence(findings)]
+    return [
+        Heading(1, "Findings"),
+        _CONTENTS,
+        *your_link(run),
+        *claims_page.claims(findings),
+        *claims_page.evidence(findings),
+    ]
 
 
 def your_link(run: Run) -> Iterator[Block]:
@@ -31,8 +38,10 @@ def your_link(run: Run) -> Iterator[Block]:
     if run.preface.warnings:
         yield Bullets([f"Warning: {warning}" for warning in run.preface.warnings])
     values = own_link.values_by_section(run)
-    if common := own_link.common_values(values):
-        yield "A key that the config omits takes the paper's value. config.resolved.yaml has every key."
+    main = [each.title for each in run.sweeps] or list(values)
+    if common := own_link.common_values({title: values[title] for title in main}):
+        scope = "" if len(values) == 1 else f"These are the values of the {'sweeps' if run.sweeps else 'scenarios'}. "
+        yield f"{scope}A key that the config omits takes the paper's value; config.resolved.yaml has every key."
         yield own_link.common_table(common)
     if run.sweeps:
         yield "A BEP here is that of the whole link, bep, with every earlier symbol and any background in the count."
@@ -40,7 +49,8 @@ def your_link(run: Run) -> Iterator[Block]:
 
     def opening(title: str) -> Iterator[Block]:
         yield Heading(3, title[0].upper() + title[1:])
-        yield own_link.other_values(overviews[title], [each for each in values[title] if each not in common])
+        unsaid = [each for each in values[title] if not (title in main and each in common)]
+        yield own_link.other_values(overviews[title], unsaid)
 
     for sweep in run.sweeps:
         yield from (*opening(sweep.title), *own_link.lowest_rates(sweep), *limits(sweep), *surviving_gains(sweep))

@@ -8,7 +8,9 @@ _STYLE = (
     "body{font:15px/1.45 system-ui,sans-serif;max-width:80em;margin:1.5em auto;padding:0 "
     "1em;color:#111;background:#fff}table{border-collapse:collapse;margin:1em 0}th,td{border-bottom:1px solid "
     "#ccc;padding:.3em .7em;text-align:left;vertical-align:top}th{background:#f2f2f2}"
+    "h2{margin-top:2em;border-bottom:2px solid #999}h3{margin:1.8em 0 .4em}.short{white-space:nowrap}"
 )
+_SHORT = 26  # characters of a cell that is kept on one line, so that no number breaks at its exponent
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ def as_markdown(page: list[Block]) -> str:
 
 def as_html(page: list[Block]) -> str:
     def element(tag: str, text: str) -> str:
-        return f"<{tag}>{html.escape(text)}</{tag}>"
+        is_short = tag == "td" and len(text) <= _SHORT
+        return f"<{tag}{' class=short' if is_short else ''}>{html.escape(text)}</{tag}>"
 
     def block(item: Block) -> str:
         if isinstance(item, Table):

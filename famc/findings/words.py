@@ -33,6 +33,14 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def section_names(titles: list[str]) -> str:
+    """Titles such as "sweep energy", with each kind named once."""
+    by_kind: dict[str, list[str]] = {}
+    for kind, name in (each.split(" ", 1) for each in titles):
+        by_kind.setdefault(kind, []).append(name)
+    return ", and ".join(f"{kind}{'s' if names[1:] else ''} {listed(names)}" for kind, names in by_kind.items())
+
+
 def method_label(method: str, receiver: Receiver) -> str:
     return f"mrp ({receiver.mrp_name})" if method == "mrp" else method
 

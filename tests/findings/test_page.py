@@ -53,6 +53,13 @@ def test_each_claim_stands_once_with_those_that_fail_first(invent):
     assert "truth" not in text
 
 
+def test_a_claim_that_fails_in_one_sweep_names_those_where_it_holds(invent):
+    keys = {"receivers": "passive", "methods": ["constant", "mrp"]}
+    sweeps = {name: keys | {"xi": budgets(xi)} for name, xi in (("a", 25), ("b", 50), ("c", 100))}
+    text = invent.sweeps(sweeps, log10_bep=lambda rows: -6 + lead(rows) * np.where(rows.xi > 7e5, 1, -1)).text
+    assert "| In sweep c: 1.0e-4 against 1.0e-5. It holds in sweeps a and b |" in text
+
+
 def test_a_missing_bep_is_explained(invent):
     keys = {"xi": budgets(0, 25), "channel": {"tube_radius": "20 um"}, "receivers": "passive"}
     rates = {"log10_bep": lambda rows: np.where(rows.eval("xi > 0 and method != 'no_drift'"), -4, np.nan)}
@@ -81,7 +88,7 @@ def test_a_limit_on_the_symbol_gives_the_gain_in_bits(invent, constant, optimal,
     limits = {"symbol_duration": lambda rows: np.where(rows.method == "optimal", optimal, constant)}
     text = invent.sweep(RATE, limits).opening
     assert ("times the bits" in text) == bool(words)
-    assert not words or f"At xi = 200 V²·s/cm², the optimal field carries {words} times the bits of a constant" in text
+    assert not words or f"At xi = 25 V²·s/cm², the optimal field carries {words} times the bits of a constant" in text
 
 
 def test_a_limit_says_what_kind_it_is(invent):
@@ -164,7 +171,7 @@ def test_a_large_summary_is_thinned_and_keeps_every_method(invent):
 
 def test_text_stays_text():
     page = [Table(["a"], [["<b>|_x_"]]), Bullets(["&amp;\n# $x$"])]
-    assert "<td>&lt;b&gt;|_x_</td>" in as_html(page)
+    assert ">&lt;b&gt;|_x_</td>" in as_html(page)
     assert "<li>&amp;amp;" in as_html(page)
     assert as_markdown(page).endswith("| \\<b>\\|\\_x\\_ |\n\n- \\&amp; # \\$x\\$\n")
 
