@@ -49,7 +49,7 @@ class _View:
                 continue
             rows = solved.having("model", model)
             curve = rows["density_per_s"] / self.units.convert("time", 1.0) if self.density else rows["probability"]
-            self.axes.plot(ends, curve, **look)
+            self.axes.plot(np.append(0, ends), np.append(0, curve), **look)
             if self.residuals:
                 gaps = _deviations(self.shares(rows), self.shares(counted), counted.parameters["particles"])
                 self.residuals.plot(places, gaps, **look | {"linewidth": 0.7})
@@ -96,8 +96,9 @@ def _draw_panel(view: _View, panel: Panel, solved: Rows, counted: Rows) -> Headi
     view.axes.set_ylabel(density_label if view.density else RECEIVERS[panel.receiver].quantity)
     view.axes.set_ylim(bottom=0)
     durations = units.convert("time", [counted.at(point)["time_s"].max() for point in points])
-    if durations.max() > 10 * durations.min():
-        view.axes.set(xscale="log", xlim=(units.convert("time", counted["time_s"].min()) / 2, durations.max()))
+    if durations.max() > 4 * durations.min():
+        view.axes.set_xscale("log", nonpositive="mask")
+        view.axes.set_xlim(float(units.convert("time", counted["time_s"].min())) / 2, durations.max())
     else:
         view.axes.set_xlim(0, durations.max())
     (view.residuals or view.axes).set_xlabel(units.label("time", "Time"))

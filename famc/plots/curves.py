@@ -1,7 +1,6 @@
 """A panel of curves: one for each method, and for each value of an overlaid axis that the method depends on."""
 
 import functools
-import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 
 from famc.core.arrays import Floats
 from famc.plots import style
-from famc.plots.labels import Units, method_name, receiver_name, sentence, width
+from famc.plots.labels import Units, filled, method_name, receiver_name, sentence, width
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading
@@ -23,7 +22,7 @@ from famc.study.pages import Page, Panel
 _DASHES: list[Look] = [
     {"linestyle": "-"},
     {"linestyle": (0, (1, 1)), "markerfacecolor": "white"},
-    {"linestyle": (0, (5, 1, 1, 1)), "markerfacecolor": style.SHADE},
+    {"linestyle": (0, (5, 1, 1, 1)), "fillstyle": "left", "markerfacecoloralt": "white"},
 ]
 _MARKED_POINTS = 8
 
@@ -110,6 +109,8 @@ class Chart:
             return self.key(model) | {"color": curve.look["color"]}
         if not self.is_joined:
             return curve.look | {"linestyle": "none", "markersize": 4.5, **({} if self.scale else {"marker": "o"})}
+        if self.scale and not set(self.scale.group.names) & set(self.rows.having("method", curve.method).axes):
+            return LINES[model] | curve.look | {"marker": "none"}  # It is one result, and not one at each value.
         # Staggered markers show a curve that lies under another.
         stride = max(count // _MARKED_POINTS, 3 if count > 10 else 1)
         return LINES[model] | curve.look | {"markersize": 4, "markevery": (curve.index % stride, stride)}
@@ -119,7 +120,7 @@ class Chart:
             self.scale.lay_out(axes, self.room)
             return
         names, room = [each.name.replace(" (", "\n(") for each in self.curves], self.room / len(self.curves) - 1
-        names = [textwrap.fill(name, 9, break_long_words=False) if "\n" not in name else name for name in names]
+        names = [name if "\n" in name else filled(name.split(" "), room, " ") for name in names]
         if max(map(width, names)) <= room:
             axes.set_xticks(range(len(names)), names)
         else:
@@ -150,12 +151,21 @@ def charts_on(page: Page, rows: Rows, units: Units, each: int) -> tuple[Figure, 
     if len(page.panels) == 1:
         across, down = each, 1
     wide = style.PAGE if across > 1 else style.COLUMN
-    figure = style.new_figure(wide, min(0.9 + (2.15 if down > 1 else 2.35) * down, 9.0))
+    figure = style.new_figure(wide, min(0.9 + (2.0 if down > 1 else 2.35) * down, 9.0))
     cells, palette = figure.add_gridspec(down, across), Palette(name for one in page.panels for name in one.methods)
     found = []
     for i, row in enumerate(page.rows):
         for j, panel in enumerate(row):
             places = [cells[0, k] if down == 1 and each > 1 else cells[i * each + k, j] for k in range(each)]
-            chart = Chart(panel, rows.of(panel), palette, units, CHARACTERS_PER_INCH * (wide / across - 0.6))
-            found.append((chart, [figure.add_subplot(place) for place in places]))
+            chart = Chart(panel, rows.of(panel), palette, units, CHARACTERS_PER_INCH * ((wide - 0.4) / across - 0.2))
+            stack = [figure.add_subplot(place) for place in places]
+            for axes in stack:
+                # A receiver's panels share their scales, which need naming only once.
+                if j and panel.receiver == row[0].receiver:
+                    axes.tick_params(labelleft=False)
+                    axes.yaxis.label.set_visible(False)
+                if down > 1 and axes is not stack[-1]:
+                    axes.tick_params(labelbottom=False)
+                    axes.xaxis.label.set_visible(False)
+            found.append((chart, stack))
     return figure, found

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.labels import Units
-from famc.plots.rows import read_rows
+from famc.plots.rows import Rows, read_rows
+from famc.plots.scales import tick_plainly
 from famc.plots.sheet import Heading, finish
 from famc.plots.style import Look
 from famc.study.pages import spread_out
@@ -23,6 +24,9 @@ def drift_figure(table: Path, units: Units) -> Figure:
     """A scenario's: one panel, or one for each of a few points if the drift depends on the channel."""
     rows = read_rows(table)
     points = rows.take(rows["start_s"] == 0).points()
+    longest = rows.at(rows.take(rows["end_s"] == rows["end_s"].max()).points()[0])
+    if _is_part_of(rows, longest):  # Only the duration differs.
+        rows, points = longest, [{}]
     shown = [points[i] for i in spread_out(len(points), _POINTS)]
     figure, headings = style.new_figure(style.COLUMN, 0.6 + 1.7 * len(shown)), []
     for point, axes in zip(shown, figure.subplots(len(shown), squeeze=False)[:, 0], strict=True):
@@ -35,6 +39,15 @@ def drift_figure(table: Path, units: Units) -> Figure:
     return figure
 
 
+def _is_part_of(pieces: Rows, whole: Rows) -> bool:
+    """Whether every piece ends on the path of the `whole` drift."""
+    for column in ("dx_m", "dy_m", "dz_m"):
+        path = np.interp(pieces["end_s"], np.append(0, whole["end_s"]), np.append(0, whole[column]))
+        if np.abs(path - pieces[column]).max() > 1e-4 * np.abs(whole[column]).max():
+            return False
+    return True
+
+
 def draw_drift(axes: Axes, times: Floats, velocities: Floats, units: Units) -> dict[str, Look]:
     """In SI units, with x, y and z on a last axis. Returns the legend's entries."""
     times, entries = units.convert("time", times), {}
@@ -42,5 +55,5 @@ def draw_drift(axes: Axes, times: Floats, velocities: Floats, units: Units) -> d
         entries[rf"$\Phi_{axis}$"] = look = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
         axes.plot(times, units.convert("speed", speeds), **look)
     axes.set(xlim=times[[0, -1]], xlabel=units.label("time", "Time"), ylabel=units.label("speed", "Drift velocity"))
-    axes.ticklabel_format(axis="y", scilimits=(-2, 5))
+    tick_plainly(axes.yaxis)
     return entries

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from famc.core.arrays import Floats
 from famc.plots import style
-from famc.plots.labels import Units, method_name
+from famc.plots.labels import Units, method_name, receiver_name
 from famc.plots.measures import Measure
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, as_powers_of_ten
@@ -31,6 +31,9 @@ def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Unit
     figure = style.new_figure(wide, 0.5 + 2.05 * down)
     places = figure.add_gridspec(down, across + 1, width_ratios=[*[1] * across, 0.045 * across**0.5])
     room, headings, notes = CHARACTERS_PER_INCH * ((wide - 1.3) / across - 0.1), [], page_notes(page)
+    receivers = rows.names("receiver")
+    if len(receivers) == 1:
+        notes.insert(0, receiver_name(receivers[0]))
     own = [[rows.of(panel) for panel in row] for row in page.rows]
     for k, measure in enumerate(measures):
         cells = [
@@ -44,7 +47,7 @@ def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Unit
                 axes = figure.add_subplot(places[line, j])
                 _draw(axes, panel, cells[i][j], colours, units, room, is_first=j == 0)
                 if k == 0:
-                    headings.append(_heading(axes, panel, own[i][j]))
+                    headings.append(_heading(axes, panel, own[i][j], is_alone=len(receivers) == 1))
             is_cut = any((each < colours.norm.vmin).any() for _, each in alike)
             _colour_bar(figure, figure.add_subplot(places[line, across]), colours, measure, is_cut)
         if any(np.isnan(each).any() for _, each in every):
@@ -89,11 +92,11 @@ def _draw(
     axes.grid(False)
 
 
-def _heading(axes: Axes, panel: Panel, rows: Rows) -> Heading:
+def _heading(axes: Axes, panel: Panel, rows: Rows, is_alone: bool) -> Heading:
     assert panel.x and panel.y and panel.model
     held = {name: value for name, value in rows.held.items() if name not in (*panel.x.names, *panel.y.names)}
-    method = method_name(panel.receiver, panel.methods[0])
-    return Heading(axes, f"{panel.receiver.capitalize()} receiver\n{method}{_MODELS[panel.model]}", held)
+    method = method_name(panel.receiver, panel.methods[0]) + _MODELS[panel.model]
+    return Heading(axes, method if is_alone else f"{receiver_name(panel.receiver)}\n{method}", held)
 
 
 def _colour_bar(figure: Figure, axes: Axes, colours: ScalarMappable, measure: Measure, is_cut: bool) -> None:

@@ -51,7 +51,8 @@ class Units:
             return symbol if value else symbol.removeprefix("no ")
         if value == math.inf:
             return f"{symbol} = ∞"
-        return f"{symbol} = {number(float(self.convert(name, value)))} {self.unit(name)}".strip()
+        unit = re.sub(r"^1/(\w+)$", r"\1$^{-1}$", self.unit(name))
+        return f"{symbol} = {number(float(self.convert(name, value)))} {unit}".strip()
 
     def phrases(self, values: Values) -> list[str]:
         surface = {name: value for name, value in values.items() if Needs.SURFACE in AXES[name].needs}

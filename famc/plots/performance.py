@@ -17,7 +17,7 @@ from famc.plots.heat import heat_figure
 from famc.plots.labels import Units
 from famc.plots.measures import Measure, columns_for, measure_in
 from famc.plots.rows import Mask, Rows, read_panels
-from famc.plots.scales import as_powers_of_ten
+from famc.plots.scales import as_powers_of_ten, tick_plainly
 from famc.plots.sheet import finish, page_notes
 from famc.plots.style import LINES, Look
 from famc.study.axes import CHANNEL
@@ -66,6 +66,8 @@ def performance_figure(page: Page, summary: Path, bitstream: Path | None, units:
                 heading.keys |= _draw(axes[k], trace)
             if measure.is_rate:
                 as_powers_of_ten(axes[k].yaxis)
+            else:
+                tick_plainly(axes[k].yaxis)
             chart.lay_out(axes[k])
         if any(np.isnan(trace.y).any() for own in traces for trace in own if trace.name != _MODELS["eda"]):
             notes.append(f"Where a point is missing, the table has no {measure.name}")
@@ -130,7 +132,8 @@ def _limits(traces: list[_Trace], measure: Measure, page: Page) -> tuple[float, 
     solved = np.concatenate([[], *(each.y for each in traces if each.name != _MODELS["eda"])])
     others = np.concatenate([solved, *(end for each in traces for end in each.bounds)])
     low, high = measure.span(solved, others, page.bep_floor)
-    margin = _MARGIN * max(high - low, 0.02 * abs(high)) or 0.05
+    # A scale for one value must not blow up its last digits.
+    margin = max(_MARGIN * (high - low), (0.1 if measure.is_rate else 0.05 * abs(high)) - (high - low) / 2) or 0.05
     if not measure.is_rate:
         return low - margin, high + margin
     return low - margin if page.bep_floor is None else low, min(high + margin, 0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from famc.core.arrays import Floats
 from famc.plots.labels import Units, filled, number, numbers, sentence, width
@@ -66,6 +66,8 @@ class Scale:
                     axes.set_xticks([], minor=True)
         elif AXES[self._lead].kind is int:
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        else:
+            tick_plainly(axes.xaxis)
 
     def tick_cells(self, axis: Axis, room: float) -> None:
         """For values that stand at 0, 1, 2 and so on: name each, or as many as there is room for."""
@@ -104,6 +106,12 @@ def tick_logarithmic(axis: Axis, values: Sequence[float] | Floats) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def tick_plainly(axis: Axis) -> None:
+    """Very small or large values get a typeset power of ten. Typesetting every tick would be slow."""
+    if not 1e-3 <= np.abs(axis.get_view_interval()).max() < 1e5:
+        axis.set_major_formatter(ScalarFormatter(useMathText=True))
+
+
 def as_powers_of_ten(axis: Axis, powers: Sequence[float] | None = None) -> None:
     """Label an axis that holds log10 of a value, which may be too small for a float. A wide one ticks `powers`."""
     low, high = sorted(axis.get_view_interval())
@@ -114,7 +122,7 @@ def as_powers_of_ten(axis: Axis, powers: Sequence[float] | None = None) -> None:
     base = math.floor(low)
     steps = np.outer(10.0 ** np.arange(4), [1, 2, 5]).ravel()
     if high - low < 0.9:
-        steps = np.array(MaxNLocator(4).tick_values(10 ** (low - base), 10 ** (high - base)))
+        steps = np.array(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(10 ** (low - base), 10 ** (high - base)))
     labels = {}
     for step in steps[steps > 0]:
         digits, _, carry = f"{step:.5e}".partition("e")

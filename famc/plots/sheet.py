@@ -19,7 +19,7 @@ _LEGEND_LINE = 10.5  # points
 
 @dataclass
 class Heading:
-    """What stands above a panel: its `name`, the values `held` in it, and the legend of its `curves` and other `keys`."""
+    """Above a panel stand its `name`, the values `held` in it, and the legend of its `curves` and other `keys`."""
 
     axes: Axes
     name: str
@@ -40,15 +40,16 @@ def finish(figure: Figure, headings: Sequence[Heading], units: Units, across: in
     for each in headings:
         if own := {name: look for name, look in (each.curves | each.keys).items() if name not in shared}:
             lines.append(_legend(each.axes, own, own_room + 4, loc="lower center", bbox_to_anchor=(0.5, 1)))
+    is_one_name = all(each.name == first.name and len(each.held) > len(held) for each in headings)
     for each in headings:
         phrases = units.phrases({name: value for name, value in each.held.items() if name not in held})
-        title = sentence(filled([each.name, *phrases], own_room))
-        each.axes.set_title(title, y=1, pad=5 + _LEGEND_LINE * max(lines))
-    add_note(figure, [filled(units.phrases(held), room), *notes])
+        title = filled(phrases if is_one_name else [each.name, *phrases], own_room)
+        each.axes.set_title(sentence(title) if is_one_name else title, y=1, pad=5 + _LEGEND_LINE * max(lines))
+    add_note(figure, [filled([first.name if is_one_name else "", *units.phrases(held)], room), *notes])
 
 
 def add_note(figure: Figure, sentences: Iterable[str]) -> None:
-    parts = [f"{sentence(each)}." for each in sentences if each]
+    parts = [f"{each}." for each in sentences if each]
     if parts:
         figure.supxlabel(filled(parts, 1.05 * CHARACTERS_PER_INCH * figure.get_figwidth(), "  "), fontsize=8)
 

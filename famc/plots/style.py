@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from famc.design.methods import METHODS
@@ -114,10 +115,16 @@ def band(colour: str) -> Look:
     return {"color": colour, "linewidth": 7, "solid_capstyle": "butt"}
 
 
+@styled
 def save(figure: Figure, paths: Sequence[Path]) -> None:
+    """In each path's format. The layout is found once, and then stands."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(_SETTINGS["savefig.dpi"])
+        FigureCanvasAgg(figure)  # so that the PNG finds its text already measured
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     for path in paths:
         buffer = io.BytesIO()
-        undated = {"CreationDate": None} if path.suffix == ".pdf" else None
-        figure.savefig(buffer, format=path.suffix[1:], metadata=undated)
-        figure.set_layout_engine(None)  # The layout stands, and finding it is the slow part.
+        options: Any = {"metadata": {"CreationDate": None}} if path.suffix == ".pdf" else {}
+        figure.savefig(buffer, format=path.suffix[1:], **options)
         write_file(path, buffer.getvalue())

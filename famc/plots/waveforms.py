@@ -50,6 +50,8 @@ def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
     headings = []
     for designs, stack in zip(columns, grid.T, strict=True):
         heading, looks = _heading(stack[0], designs, palette, units)
+        shaping = pieces.having("receiver", designs[0].receiver).axes
+        heading.held = {name: each for name, each in heading.held.items() if name in shaping or not AXES[name].detector}
         period = max(_draw_field(stack[0], pieces.take(each.among(pieces)), 2, look, units) for each, look in looks)
         if len(curves):
             heading.keys |= _draw_responses(stack[1], stack[2], curves, looks, units)
@@ -173,6 +175,7 @@ def _draw_responses(
 ) -> dict[str, Look]:
     """Returns what the legend must explain."""
     receiver, keys, peak = RECEIVERS[looks[0][0].receiver], {}, 1e-290
+    last = 1.0
     instants: dict[tuple[float, float], list[Look]] = {}
     for design, look in looks:
         own = responses.take(design.among(responses))
@@ -182,7 +185,7 @@ def _draw_responses(
             rate = rows["density_per_s"] / units.convert("time", 1.0) if receiver.accumulates else share
             upper.plot(times, rate, **LINES[model] | look)
             lower.plot(times, share, **LINES[model] | look)
-            peak = max(peak, share.max())
+            peak, last = max(peak, share.max()), min(last, share[share.argmax() :].min())
         if not receiver.accumulates:
             instants.setdefault((_sampling_time(own), design.point["symbol_duration"]), []).append(look)
     if list(keys) == [style.MODEL_NAMES["exact"]]:
@@ -192,7 +195,7 @@ def _draw_responses(
         lower.set_ylabel(receiver.quantity)
         return keys
     upper.set_ylabel(receiver.quantity)
-    lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(1e-6 * peak, 2 * peak))
+    lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(max(1e-6 * peak, last / 10), 2 * peak))
     for (instant, period), (look, *others) in instants.items():
         for time in units.convert("time", [instant, instant + period]):
             for axes in (upper, lower):

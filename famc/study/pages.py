@@ -1,5 +1,6 @@
 """How a section's figures are split into panels and pages. It needs no results, so the plan can name every file."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from famc.study.grid import Grid, Group
 from famc.study.sweep import Layout
 
 MAX_PAGES, MAX_METHODS = 6, 10
+_ACROSS = 4
 _CURVES, _VARIANTS = 6, 3  # that one axis may add to a panel: if it has one method, and for each of several
 _CURVE_POINTS, _MAP_CELLS, _RESPONSES = 2000, 300, 5
 Shown = dict[str, tuple[int, int]]  # by axis, or "methods": how many values are drawn, and of how many
@@ -198,24 +200,32 @@ def _by_receiver(families: Sequence[Family], shown: Shown) -> list[list[Family]]
 def _curve_pages(families: Sequence[Family], x: Group | None, with_paper: bool, depth: int) -> list[Page]:
     shown: Shown = {}
     receivers, rows = _by_receiver(families, shown), []
-    room = 3 * (MAX_PAGES * depth // len(receivers))
+    room = MAX_PAGES * depth // len(receivers)
     for own in receivers:
         along = _thinned(_as_seen_by(_widest(own), x), _CURVE_POINTS, shown) if x else None
         rest = _varying(own).without(along.names if along else ())
         overlay = _overlay(own, rest, with_paper)
-        slices = _fitted(rest.without(overlay.names if overlay else ()), lambda grid: grid.size <= room, shown)
-        methods = tuple(each.method for each in own)
-        rows += _split([Panel(own[0].receiver, methods, at, along, overlay=overlay) for at in slices], 3)
+        rest = Grid(tuple(sorted(rest.without(overlay.names if overlay else ()).groups, key=len)))
+        slices = _fitted(rest, lambda grid: grid.size // (run := _run(grid)) * math.ceil(run / _ACROSS) <= room, shown)
+        methods, run = tuple(each.method for each in own), _run(slices)
+        panels = [Panel(own[0].receiver, methods, at, along, overlay=overlay) for at in slices]
+        rows += [row for start in range(0, len(panels), run) for row in _split(panels[start : start + run])]
     if all(len(row) == 1 for row in rows):
         rows = [tuple(panel for (panel,) in rows)]
     return _paged(rows, depth, shown)
+
+
+def _run(slices: Grid) -> int:
+    """How many panels come before a new row must start, so that rows and columns follow the axes."""
+    sizes = np.cumprod([len(group) for group in reversed(slices.groups)], dtype=float).tolist() or [1]
+    return int(max(size for size in sizes if size <= max(_ACROSS, sizes[0])))
 
 
 def _map_pages(families: Sequence[Family], x: Group, y: Group, depth: int) -> list[Page]:
     shown: Shown = {}
     receivers, rows = _by_receiver(families, shown), []
     for own in receivers:
-        rows += _split(_maps(own, x, y, 4 * (MAX_PAGES * depth // len(receivers)), shown), 4)
+        rows += _split(_maps(own, x, y, _ACROSS * (MAX_PAGES * depth // len(receivers)), shown))
     return _paged(rows, depth, shown)
 
 
@@ -228,11 +238,11 @@ def _maps(families: Sequence[Family], x: Group, y: Group, room: int, shown: Show
         maps += [(family, model) for model in (models if family.method == "mrp" else models[:1])]
     rest = _varying(families).without([*x.names, *y.names])
     rest = _fitted(rest, lambda grid: sum(grid.only(each.grid.names).size for each, _ in maps) <= room, shown)
-    return [
-        Panel(family.receiver, (family.method,), at, x, y, model=model)
-        for family, model in maps
-        for at in rest.only(family.grid.names)
-    ]
+    panels = {}  # A map on which an axis has no bearing stands once.
+    for point, (family, model) in itertools.product(rest, maps):
+        at = {name: value for name, value in point.items() if name in family.grid.names}
+        panels[family.method, model, *at.values()] = Panel(family.receiver, (family.method,), at, x, y, model=model)
+    return list(panels.values())
 
 
 def _widest(families: Sequence[Family]) -> Family:
@@ -257,9 +267,9 @@ def _fitted(grid: Grid, fits: Callable[[Grid], bool], shown: Shown) -> Grid:
     return thinned(shown)
 
 
-def _split(panels: Sequence[Panel], most: int) -> list[tuple[Panel, ...]]:
+def _split(panels: Sequence[Panel]) -> list[tuple[Panel, ...]]:
     """Into as few rows as can be, of lengths as equal as can be."""
-    parts = np.array_split(np.arange(len(panels)), math.ceil(len(panels) / most))
+    parts = np.array_split(np.arange(len(panels)), math.ceil(len(panels) / _ACROSS))
     return [tuple(panels[i] for i in part) for part in parts]
 
 

@@ -1,0 +1,204 @@
+import numpy as np
+import pytest
+from matplotlib.collections import QuadMesh
+
+import famc
+from famc.pipeline.targets import figure_pages, figure_stems
+from famc.plots.labels import Units
+from famc.plots.performance import performance_figure
+
+CELL = {
+    "channel": {"binding_rate": ["none", "150 um/s"], "rx_conductivity_ratio": [1, 0], "no_slip": [False, True]},
+    "together": [["binding_rate", "rx_conductivity_ratio", "no_slip"]],
+}
+KICK = {"starts": ["0 s", "0.1 s"], "fields": ["30 V/cm", "0 V/cm"]}
+
+
+def budgets(*values):
+    return [f"{value} V^2*s/cm^2" for value in values]
+
+
+def distances(count, spacing="linear"):
+    return {"distance": {"start": "15 um", "stop": "120 um", "count": count, "spacing": spacing}}
+
+
+def legend(owner):
+    legends = getattr(owner, "legends", None) or filter(None, [getattr(owner, "legend_", None)])
+    return [text.get_text() for each in legends for text in each.get_texts()]
+
+
+def maps(figure):
+    return [
+        each for axes in figure.axes if axes.get_xlabel() for each in axes.collections if isinstance(each, QuadMesh)
+    ]
+
+
+def ticks(axis):
+    return [each.get_text() for each in axis.get_ticklabels()]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "label", "scale"),
+    [
+        ({"beta": [0.5, 0.8]}, "", "linear"),
+        ({"xi": budgets(0, 10, 20), "beta": [0.5, 0.6, 0.8]}, "Energy budget, ξ (V²·s/cm²)", "linear"),
+        ({"xi": budgets(0, 1, 10, 100)}, "Energy budget, ξ (V²·s/cm²)", "symlog"),
+        ({"symbol_duration": ["500 ms", "1000 ms"]}, "Symbol duration, $T_b$ (ms)", "linear"),
+        ({"channel": distances(5, "log"), "xi": budgets(1, 2)}, "Distance, $d$ (µm)", "log"),
+        ({"channel": distances(5), "peak_time": "auto"}, "Distance, $d$ (µm)", "linear"),
+        ({"molecules": [10, 20, 30]}, "Molecules per release, $N$", "linear"),
+    ],
+    ids=str,
+)
+def test_x_is_the_longest_axis_in_its_unit_and_on_its_scale(made_up, sweep, label, scale):
+    figure = made_up(**sweep)[1].plot("s")
+    assert {(axes.get_xlabel(), axes.get_xscale()) for axes in figure.axes} == {(label, scale)}
+
+
+def test_values_stand_where_they_belong(made_up):
+    _, results = made_up(xi=budgets(1, 2, 3), channel={"distance": ["0.02 mm", "0.04 mm"]})
+    curves = results.plot("s", x="distance", y="signal_to_isi").axes[0].lines
+    expected = [[[0.02, budget / 100 + 0.002], [0.04, budget / 100 + 0.004]] for budget in (1, 2, 3)]
+    np.testing.assert_allclose([each.get_xydata() for each in curves], expected)
+    figure = results.plot("s", x="xi", y="distance")
+    np.testing.assert_allclose(maps(figure)[0].get_array(), np.add.outer([0.002, 0.004], [0.01, 0.02, 0.03]))
+    assert (ticks(figure.axes[0].xaxis), ticks(figure.axes[0].yaxis)) == (["1", "2", "3"], ["0.02", "0.04"])
+    [curve] = results.plot("s", y="signal_to_isi", at={"distance": 40e-6}).axes[0].lines
+    np.testing.assert_allclose(curve.get_ydata(), [0.014, 0.024, 0.034])
+
+
+def test_solid_lines_are_bep_and_dashed_ones_the_papers_gaussian_rate(made_up):
+    _, results = made_up(xi=budgets(1, 2), models=["eda", "exact"], receivers=["absorbing", "passive"])
+    for axes in results.plot("s", y="bep").axes:
+        assert {line.get_linestyle(): list(line.get_ydata()) for line in axes.lines} == {"-": [-2, -3], "--": [-4, -5]}
+
+
+def test_a_tube_has_no_papers_model(made_up):
+    sweep = {"xi": budgets(1, 2), "models": ["eda", "exact"], "receivers": "passive"}
+    assert len(made_up(**sweep, channel={"tube_radius": "50 um"})[1].plot("s", y="bep").axes[0].lines) == 1
+
+
+def test_a_row_without_the_axis_is_level_and_in_every_slice(made_up):
+    sweep = {"xi": budgets(1, 2, 3), "beta": [0.5, 0.6, 0.7, 0.8], "waveforms": {"_kick": KICK}}
+    figure = made_up(**sweep, methods=["mrp", "_kick"])[1].plot("s", x="xi", y="bep")
+    assert [axes.lines[1].get_xydata().tolist() for axes in figure.axes] == [[[1, -1], [2, -1], [3, -1]]] * 4
+    assert legend(figure) == ["MHP", "_kick"]
+
+
+def test_a_legend_names_only_what_its_panel_shows(made_up):
+    sweep = {"xi": budgets(1, 2), "beta": [0.5, 0.8], "methods": ["constant", "mrp"]}
+    figure = made_up(**sweep, receivers=["absorbing", "passive"])[1].plot("s", y="bep")
+    assert [legend(each) for each in (figure, *figure.axes)] == [
+        [],
+        ["Constant field", "MHP (β = 0.5)", "MHP (β = 0.8)"],
+        ["Constant field", "MSP"],
+    ]
+
+
+def test_paired_cases_read_as_cases(made_up):
+    names = ["The paper's sphere", "κ = 150 µm/s, ρ = 0, no slip"]
+    _, results = made_up(
+        lambda key, _: {"log10_bep": -3 if key["no_slip"] else -9},
+        **CELL,
+        xi=budgets(1, 2),
+        methods=["constant", "mrp"],
+    )
+    figure = results.plot("s", y="bep")
+    assert legend(figure) == ["Constant field", "MHP", *names]
+    assert [(each.get_linestyle() == "-", each.get_ydata()[0]) for each in figure.axes[0].lines[:2]] == [
+        (True, -9),
+        (False, -3),
+    ]
+    [axes] = results.plot("s", x="no_slip", y="bep", at={"xi": 1e4}, methods=["mrp"]).axes
+    assert [each.replace("\n", " ") for each in ticks(axes.xaxis)] == names
+    assert list(axes.lines[0].get_ydata()) == [-9, -3]
+
+
+def test_no_limit_is_the_last_value_of_its_axis(made_up):
+    _, results = made_up(max_field=["10 V/cm", "none", "20 V/cm"], methods=["mrp", "optimal"])
+    assert ticks(results.plot("s", y="bep").axes[0].xaxis) == ["10", "20", "∞"]
+
+
+def test_a_rate_below_the_axis_is_marked(made_up):
+    _, results = made_up(
+        lambda _, values: {"log10_bep": -np.inf} if values["xi"] == 4e5 else {}, xi=budgets(1, 10, 20, 30, 40)
+    )
+    figure = results.plot("s", y="bep", bep_floor=1e-15)
+    assert figure.axes[0].get_ylim()[0] == -15
+    assert list(figure.axes[0].lines[1].get_xdata()) == [20, 30, 40]
+    assert "Below the axis" in legend(figure)
+
+
+def test_wide_bounds_are_a_band_and_a_missing_rate_is_noted(made_up):
+    def change(_, values):
+        return {"bep_low": 1e-9, "bep_high": 0.1} if values["xi"] < 3e4 else {"log10_bep": None}
+
+    figure = made_up(change, xi=budgets(1, 2, 3))[1].plot("s", y="bep")
+    heights = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == (-9, -1)
+    assert "no bep" in figure.get_supxlabel()
+
+
+@pytest.mark.parametrize("sweep", [{}, {"xi": budgets(1, 2)}, {"xi": budgets(*range(7)), "channel": distances(7)}])
+@pytest.mark.parametrize("power", [None, -np.inf, -5000.0])
+def test_odd_rates_can_be_drawn(made_up, sweep, power):
+    rates = {"log10_bep": power, "bep_low": 0 if power else None, "bep_high": 0 if power else None}
+    figure = made_up(lambda *_: rates, **sweep)[1].plot("s", y="bep")
+    figure.draw_without_rendering()
+    assert ("no bep" in figure.get_supxlabel()) == (power is None)
+
+
+@pytest.mark.parametrize(("model", "name"), [("eda", "The paper's model"), ("monte_carlo", "Particles")])
+def test_a_lone_model_is_named(made_up, model, name):
+    assert legend(made_up(xi=budgets(1, 2), models=model)[1].plot("s", y="bep")) == ["MHP", name]
+
+
+def test_colours_tell_a_poor_link_from_a_fair_one_beside_a_perfect_one(made_up):
+    figure = made_up(xi=budgets(*range(0, 140, 20)), channel=distances(7))[1].plot("s", y="bep")
+    [mesh] = maps(figure)
+    poor, fair = mesh.norm(np.log10([5e-2, 1e-4]))
+    assert poor - fair > 0.2
+    assert mesh.to_rgba(-121.0) != mesh.to_rgba(mesh.norm.vmin)
+
+
+def test_the_plan_names_each_page_and_a_notebook_finds_the_same(made_up, tmp_path):
+    sweep = {"xi": budgets(*range(6)), "channel": distances(5), "symbol_duration": ["1 s", "2 s"], "memory": [1, 2]}
+    plan, results = made_up(**sweep, models=["eda", "exact"], methods=["constant", "mrp"])
+    pages = figure_pages(plan, "performance", "s")
+    assert figure_stems(plan) == ["s_performance", *(f"s_performance_{i}" for i in (2, 3, 4)), "s_waveforms"]
+    assert len({tuple(panel.at.values()) for page in pages for panel in page.panels}) == 20
+    planned = performance_figure(pages[3], tmp_path / "sweeps/s/summary.parquet", None, Units(plan.sweeps["s"].units))
+    assert [each.get_title() for each in planned.axes] == [each.get_title() for each in results.plot("s", page=4).axes]
+    assert (planned.get_size_inches() <= [7.16, 9]).all()
+    assert "Page 4 of 4" in planned.get_supxlabel()
+
+
+def test_what_no_page_shows_is_said(made_up):
+    plan, results = made_up(xi=budgets(1, 2), channel=distances(70), plots={"x": "xi", "kind": "curves"})
+    assert sum(len(page.panels) for page in figure_pages(plan, "performance", "s")) == 48
+    assert "22 of the 70 values of $d$ are left out" in results.plot("s", page=6).get_supxlabel()
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({"name": "t"}, "it has s"),
+        ({"x": "beta"}, "x must be one of xi;"),
+        ({"x": ["xi"]}, "x must be one of xi;"),
+        ({"y": "ber"}, "y must be one of bep, bep_exact, .*, xi;"),
+        ({"kind": "bars"}, "curves, heat_map"),
+        ({"kind": "heat_map"}, "two axes"),
+        ({"x": "xi", "y": "xi"}, "vary apart"),
+        ({"bep_floor": 0}, "between 0 and 1"),
+        ({"figure": "limits"}, "performance, waveforms;"),
+        ({"figure": "waveforms", "x": "xi"}, "x does not apply"),
+        ({"methods": ["mhp"]}, "one of mrp"),
+        ({"at": {"xi": 1}}, r"1e\+04, 2e\+04"),
+        ({"at": {"distance": 1}}, "one of xi, "),
+        ({"page": 2}, "one of 1;"),
+    ],
+    ids=str,
+)
+def test_a_bad_choice_is_told_the_good_ones(made_up, choices, message):
+    with pytest.raises(famc.InputError, match=message):
+        made_up(xi=budgets(1, 2))[1].plot(**{"name": "s"} | choices)
