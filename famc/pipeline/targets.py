@@ -64,7 +64,6 @@ def figure_pages(plan: Plan, kind: str, name: str) -> list[Page]:
         Family(each.recipe.receiver, each.recipe.method, each.grid, tuple(model.name for model in each.models))
         for each in sweep.series
     ]
-    with_paper = "eda" in sweep.parameters["models"]
     if kind == "limits" and sweep.question:
-        return limits_pages(families, sweep.question.axis, None, with_paper)
-    return performance_pages(families, sweep.layout, with_paper)
+        return limits_pages(families, sweep.question.axis, None, sweep.parameters["models"])
+    return performance_pages(families, sweep.layout, sweep.parameters["models"])

@@ -45,14 +45,14 @@ class _View:
             if model == "monte_carlo":
                 shown = np.unique(np.round(np.linspace(0, 1, markers) ** 1.6 * (len(ends) - 1)).astype(int))
                 estimate = self.shares(counted) / (widths if self.density else 1)
-                self.axes.plot(places[shown], estimate[shown], **look | {"markersize": 2.6})
+                style.line(self.axes, places[shown], estimate[shown], look, markersize=2.6)
                 continue
             rows = solved.having("model", model)
             curve = rows["density_per_s"] / self.units.convert("time", 1.0) if self.density else rows["probability"]
-            self.axes.plot(np.append(0, ends), np.append(0, curve), **look)
+            style.line(self.axes, np.append(0, ends), np.append(0, curve), look)
             if self.residuals:
                 gaps = _deviations(self.shares(rows), self.shares(counted), counted.parameters["particles"])
-                self.residuals.plot(places, gaps, **look | {"linewidth": 0.7})
+                style.line(self.residuals, places, gaps, look, linewidth=0.7)
         return keys
 
 

@@ -112,7 +112,7 @@ class Chart:
         if self.scale and not set(self.scale.group.names) & set(self.rows.having("method", curve.method).axes):
             return LINES[model] | curve.look | {"marker": "none"}  # It is one result, and not one at each value.
         # Staggered markers show a curve that lies under another.
-        stride = max(count // _MARKED_POINTS, 3 if count > 10 else 1)
+        stride = max(count // _MARKED_POINTS, min(count // 4, 3), 1)
         return LINES[model] | curve.look | {"markersize": 4, "markevery": (curve.index % stride, stride)}
 
     def lay_out(self, axes: Axes) -> None:
@@ -151,7 +151,7 @@ def charts_on(page: Page, rows: Rows, units: Units, each: int) -> tuple[Figure, 
     if len(page.panels) == 1:
         across, down = each, 1
     wide = style.PAGE if across > 1 else style.COLUMN
-    figure = style.new_figure(wide, min(0.9 + (2.0 if down > 1 else 2.35) * down, 9.0))
+    figure = style.new_figure(wide, 0.7 + (2.0 if down > 1 else 2.35) * down)
     cells, palette = figure.add_gridspec(down, across), Palette(name for one in page.panels for name in one.methods)
     found = []
     for i, row in enumerate(page.rows):

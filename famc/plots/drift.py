@@ -53,7 +53,7 @@ def draw_drift(axes: Axes, times: Floats, velocities: Floats, units: Units) -> d
     times, entries = units.convert("time", times), {}
     for (axis, (colour, dashes)), speeds in zip(_COMPONENTS.items(), velocities.T, strict=True):
         entries[rf"$\Phi_{axis}$"] = look = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
-        axes.plot(times, units.convert("speed", speeds), **look)
+        style.line(axes, times, units.convert("speed", speeds), look)
     axes.set(xlim=times[[0, -1]], xlabel=units.label("time", "Time"), ylabel=units.label("speed", "Drift velocity"))
     tick_plainly(axes.yaxis)
     return entries

@@ -65,7 +65,7 @@ def section_figure(root: Path, name: str, choices: Choices) -> Figure:
     if figure == "optimal":
         return optimal_figure(tables[0], units)
     keys, at = _chosen(read_rows(tables[-1], ()), choices)
-    families, with_paper = _families(keys), "eda" in keys.parameters.get("models", ())
+    families, models = _families(keys), keys.parameters.get("models", ())
     if figure == "cir":
         return cir_figure(_page(response_pages(families), choices.page, at), tables[0], tables[1], units)
     if figure == "limits":
@@ -73,11 +73,11 @@ def section_figure(root: Path, name: str, choices: Choices) -> Figure:
         if searched in at:
             raise InputError(f"{searched} is the answer in this figure, so `at` cannot fix it")
         _check(choices.layout, [replace(each, grid=each.grid.without([searched])) for each in families], [])
-        pages = limits_pages(families, searched, choices.layout.x, with_paper)
+        pages = limits_pages(families, searched, choices.layout.x, models)
         return limits_figure(_page(pages, choices.page, at), tables[0], units)
     with open_table(tables[0]) as (table, _):
         _check(choices.layout, families, [each for each in MEASURES if each in (*table.schema_arrow.names, "bep")])
-    pages = performance_pages(families, _with_config(choices.layout, config), with_paper)
+    pages = performance_pages(families, _with_config(choices.layout, config), models)
     bits = folder / "bitstream.parquet"
     has_bits = bits.exists() and keys.parameters.get("bitstream")
     return performance_figure(_page(pages, choices.page, at), tables[0], bits if has_bits else None, units)
@@ -110,7 +110,7 @@ def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
 def _chosen(keys: Rows, choices: Choices) -> tuple[Rows, dict[str, float]]:
     """The rows of the chosen methods and values, and those values as the table has them."""
     if choices.methods is not None:
-        methods = list(choices.methods) if isinstance(choices.methods, list | tuple) else [choices.methods]
+        methods: list[Any] = list(choices.methods) if isinstance(choices.methods, list | tuple) else [choices.methods]
         for method in methods or [None]:
             require_choice("each of methods", method, keys.names("method"))
         keys = keys.take(np.isin(keys["method"], methods))
@@ -190,7 +190,7 @@ def _with_config(layout: Layout, config: Mapping[str, Any]) -> Layout:
 
 
 def _units(config: Mapping[str, Any]) -> Units:
-    flow = config.get("flow") if isinstance(config.get("flow"), dict) else {}
+    flow = config["flow"] if isinstance(config.get("flow"), dict) else {}
     keys = {**config, **config.get("channel", {}), **{f"flow_{key}": value for key, value in flow.items()}}
     sources = {name: (keys.get(name), each.dimension) for name, each in AXES.items() if each.dimension}
     sources["time"] = keys.get("symbol_duration") or keys.get("duration"), TIME

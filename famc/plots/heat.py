@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import matplotlib as mpl
 import numpy as np
@@ -31,9 +32,6 @@ def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Unit
     figure = style.new_figure(wide, 0.5 + 2.05 * down)
     places = figure.add_gridspec(down, across + 1, width_ratios=[*[1] * across, 0.045 * across**0.5])
     room, headings, notes = CHARACTERS_PER_INCH * ((wide - 1.3) / across - 0.1), [], page_notes(page)
-    receivers = rows.names("receiver")
-    if len(receivers) == 1:
-        notes.insert(0, receiver_name(receivers[0]))
     own = [[rows.of(panel) for panel in row] for row in page.rows]
     for k, measure in enumerate(measures):
         cells = [
@@ -47,8 +45,8 @@ def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Unit
                 axes = figure.add_subplot(places[line, j])
                 _draw(axes, panel, cells[i][j], colours, units, room, is_first=j == 0)
                 if k == 0:
-                    headings.append(_heading(axes, panel, own[i][j], is_alone=len(receivers) == 1))
-            is_cut = any((each < colours.norm.vmin).any() for _, each in alike)
+                    headings.append(_heading(axes, panel, own[i][j]))
+            is_cut = any((each < colours.get_clim()[0]).any() for _, each in alike)
             _colour_bar(figure, figure.add_subplot(places[line, across]), colours, measure, is_cut)
         if any(np.isnan(each).any() for _, each in every):
             notes.append(f"Where a cell is grey, the table has no {measure.name}")
@@ -84,7 +82,7 @@ def _draw(
     x, y = Scale(panel.x, units), Scale(panel.y, units)
     edges = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
     cells = np.maximum(cells, -1e9)  # Matplotlib would take the logarithm of 0 for a missing value.
-    axes.pcolormesh(*edges, cells, norm=colours.norm, cmap=colours.cmap, rasterized=cells.size > 400)
+    axes.pcolormesh(*edges, cells, norm=cast(Normalize, colours.norm), cmap=colours.cmap, rasterized=cells.size > 400)
     x.tick_cells(axes.xaxis, room)
     y.tick_cells(axes.yaxis, 35)
     axes.set(xlabel=x.label(short=True), ylabel=y.label(short=True) if is_first else "")
@@ -92,11 +90,13 @@ def _draw(
     axes.grid(False)
 
 
-def _heading(axes: Axes, panel: Panel, rows: Rows, is_alone: bool) -> Heading:
+def _heading(axes: Axes, panel: Panel, rows: Rows) -> Heading:
     assert panel.x and panel.y and panel.model
-    held = {name: value for name, value in rows.held.items() if name not in (*panel.x.names, *panel.y.names)}
+    held = {
+        name: value for name, value in {**rows.held, **panel.at}.items() if name not in (*panel.x.names, *panel.y.names)
+    }
     method = method_name(panel.receiver, panel.methods[0]) + _MODELS[panel.model]
-    return Heading(axes, method if is_alone else f"{receiver_name(panel.receiver)}\n{method}", held)
+    return Heading(axes, receiver_name(panel.receiver), held, detail=method)
 
 
 def _colour_bar(figure: Figure, axes: Axes, colours: ScalarMappable, measure: Measure, is_cut: bool) -> None:

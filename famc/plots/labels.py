@@ -2,7 +2,6 @@
 
 import math
 import re
-import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -19,6 +18,7 @@ from famc.study.axes import AXES, Values
 from famc.study.pages import is_papers
 
 _QUANTITIES = {"time": TIME, "speed": SPEED, "field": FIELD}
+_WIDE, _NARROW = re.compile("[A-Zmw=…]"), re.compile(r"[ ijltfr.,:()/]")
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def method_name(receiver: str, method: str) -> str:
         return RECEIVERS[receiver].mrp_name
     if method in METHODS:
         return METHODS[method].title
-    return "\n".join(textwrap.wrap(method, 24)).replace("$", r"\$")
+    return (method if len(method) <= 28 else f"{method[:14]}…{method[-13:]}").replace("$", r"\$")
 
 
 def receiver_name(receiver: str) -> str:
@@ -97,9 +97,10 @@ def sentence(text: str) -> str:
     return text[0].upper() + text[1:] if re.match("[a-z]{2}", text) else text
 
 
-def width(text: str) -> int:
-    """Roughly, in characters as printed."""
-    return max(map(len, re.sub(r"\\[a-z]+|[$_^{}]", "", text).split("\n")))
+def width(text: str) -> float:
+    """Roughly, in characters of average width."""
+    lines = re.sub(r"\\[a-z]+|[$^{}]", "", text).split("\n")
+    return max(len(each) + 0.4 * (len(_WIDE.findall(each)) - len(_NARROW.findall(each))) for each in lines)
 
 
 def filled(parts: Iterable[str], room: float, joint: str = ", ") -> str:

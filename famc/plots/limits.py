@@ -1,5 +1,6 @@
 """A page of the answers to a sweep's design question."""
 
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +13,8 @@ from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.curves import Chart, charts_on
 from famc.plots.labels import Units, number
-from famc.plots.rows import read_panels
-from famc.plots.scales import tick_logarithmic
+from famc.plots.rows import Mask, Rows, read_panels
+from famc.plots.scales import tick_logarithmic, tick_plainly
 from famc.plots.sheet import finish, page_notes
 from famc.plots.style import LINES, Look
 from famc.study.axes import AXES
@@ -50,6 +51,11 @@ class _Answer:
     def shown(self, values: Floats) -> Floats:
         return 1 / values if self._is_rate else self.units.convert(self.axis, values)
 
+    def sort(self, rows: Rows, searched: Floats) -> tuple[Mask, Mask]:
+        """Which rows meet the target at the outer end of the `searched` values, and which meet it nowhere."""
+        at_end = rows[AXES[self.axis].column] == searched[-1 if self.largest else 0]
+        return at_end | (rows["status"] == "all"), rows["status"] == "none"
+
 
 @style.styled
 def limits_figure(page: Page, limits: Path, units: Units) -> Figure:
@@ -60,23 +66,19 @@ def limits_figure(page: Page, limits: Path, units: Units) -> Figure:
     headings = []
     for chart, [axes] in charts:
         headings.append(heading := chart.heading(axes))
-        heading.keys |= _draw(axes, chart, answer)
+        heading.keys |= _draw(axes, chart, answer, rows)
         chart.lay_out(axes)
     notes = [f"Target: BEP ≤ {number(question['bep'])}", *page_notes(page)]
     finish(figure, headings, units, max(map(len, page.rows)), notes)
     return figure
 
 
-def _draw(axes: Axes, chart: Chart, answer: _Answer) -> dict[str, Look]:
+def _draw(axes: Axes, chart: Chart, answer: _Answer, page: Rows) -> dict[str, Look]:
     """Only a limit that was found is part of a line. Returns what the legend must explain."""
     assert chart.panel.y
-    ends = answer.shown(chart.panel.y.values[[0, -1], 0])
-    outer, models = (
-        ends[-1] if answer.largest else ends[0],
-        [each for each in LINES if each in chart.rows.names("model")],
-    )
+    searched, models = chart.panel.y.values[:, 0], [each for each in LINES if each in chart.rows.names("model")]
     keys = {style.MODEL_NAMES[model]: chart.key(model) for model in models if models != ["exact"]}
-    _frame(axes, answer, *sorted(ends))
+    margins = _frame(axes, answer, searched, page.having("receiver", chart.panel.receiver))
     marks = {
         "Limit beyond the range": _ALONE | {"marker": "$⇑$" if answer.points_up else "$⇓$"},
         "No value tried meets the target": _ALONE | {"marker": "$⊘$"},
@@ -84,26 +86,24 @@ def _draw(axes: Axes, chart: Chart, answer: _Answer) -> dict[str, Look]:
     for curve in chart.curves:
         for model in models:
             x, rows = chart.along(curve, chart.rows.having("model", model))
-            y, colour = answer.shown(rows[AXES[answer.axis].column]), {"color": curve.look["color"]}
-            failed = rows["status"] == "none"
-            beyond = ~failed & ((rows["status"] == "all") | (y == outer))
-            axes.plot(
-                x, np.where(failed | beyond, np.nan, y), **chart.look(curve, model, len(x)) | _marked(chart, model)
-            )
+            y, colour = answer.shown(rows[AXES[answer.axis].column]), curve.look["color"]
+            beyond, failed = answer.sort(rows, searched)
+            found = np.where(failed | beyond, np.nan, y)
+            style.line(axes, x, found, chart.look(curve, model, len(x)), **_marked(chart, model))
             # These have no value, so they stand outside the range, each curve's at its own height.
-            depth = 0.005 + 0.12 * (curve.index + 0.5) / len(chart.curves)
+            depth = 0.01 + 0.11 * (curve.index + 0.5) / len(chart.curves)
             heights = (1 - depth, depth) if answer.points_up else (depth, 1 - depth)
             for (name, look), chosen, height in zip(marks.items(), (beyond, failed), heights, strict=True):
                 if chosen.any():
-                    keys[name], faint = look, {"alpha": 1 if model == models[0] else 0.4}
+                    keys[name], alpha = look, 1 if model == models[0] else 0.4
                     place = x[chosen], np.full(chosen.sum(), height)
-                    axes.plot(*place, transform=axes.get_xaxis_transform(), **look | colour | faint)
+                    style.line(axes, *place, look, color=colour, alpha=alpha, transform=axes.get_xaxis_transform())
             if (uneven := (rows["failing_values"] > 0) & ~failed).any():
                 keys["Some values within the limit miss it"] = ring = LINES["monte_carlo"] | {"markersize": 10}
-                axes.plot(x[uneven], y[uneven], **ring | colour)
+                style.line(axes, x[uneven], y[uneven], ring, color=colour)
             if chart.is_joined:  # so that x spans the grid, whatever was found
-                axes.update_datalim([(each, outer) for each in x[[0, -1]]] if len(x) else [], updatey=False)
-    return keys | {"Not searched": style.band(style.SHADE)}
+                axes.update_datalim([(each, 1) for each in x[[0, -1]]] if len(x) else [], updatey=False)
+    return keys | margins
 
 
 def _marked(chart: Chart, model: str) -> Look:
@@ -113,16 +113,21 @@ def _marked(chart: Chart, model: str) -> Look:
     return {"markevery": None} if model == "exact" else {"marker": "."}
 
 
-def _frame(axes: Axes, answer: _Answer, low: float, high: float) -> None:
+def _frame(axes: Axes, answer: _Answer, searched: Floats, rows: Rows) -> dict[str, Look]:
+    """The searched range, with a grey margin on each side where some of the `rows` need one."""
+    (low, high), kinds = sorted(answer.shown(searched[[0, -1]])), answer.sort(rows, searched)
+    needed = [each.any() for each in (kinds[::-1] if answer.points_up else kinds)]
+    below, above = (_MARGIN if each else 0.03 for each in needed)
     if low > 0 and high >= 10 * low:
-        ratio = (high / low) ** _MARGIN
-        axes.set(yscale="log", ylim=(low / ratio, high * ratio))
+        axes.set(yscale="log", ylim=(low * (low / high) ** below, high * (high / low) ** above))
         tick_logarithmic(axes.yaxis, [low, high])
     else:
-        axes.set_ylim(low - _MARGIN * (high - low), high + _MARGIN * (high - low))
+        axes.set_ylim(low - below * (high - low), high + above * (high - low))
         ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=AXES[answer.axis].kind is int).tick_values(low, high)
         axes.set_yticks([each for each in ticks if low - 1e-9 * abs(low) <= each <= high + 1e-9 * abs(high)])
+        tick_plainly(axes.yaxis)
     bottom, top = axes.get_ylim()
-    for span in ((bottom, low), (high, top)):
+    for span in itertools.compress([(bottom, low), (high, top)], needed):
         axes.axhspan(*span, color=style.SHADE, linewidth=0, zorder=0)
     axes.set_ylabel(answer.label)
+    return {"Not searched": style.band(style.SHADE)} if any(needed) else {}

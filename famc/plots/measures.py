@@ -44,7 +44,7 @@ class Measure:
     def span(self, solved: Floats, others: Floats, floor: float | None) -> tuple[float, float]:
         """Of a scale. `others` are bounds and the paper's model, whose rates may be hundreds of decades too low.
 
-        Without a `floor`, a rate's scale stops where a link is as good as perfect, unless little would be left to see.
+        Without a `floor`, rates that would squeeze all others against the top are cut off where a link is perfect.
         """
         solved, everything = (each[np.isfinite(each)] for each in (solved, np.concatenate([solved, others])))
         if not everything.size:
@@ -56,7 +56,10 @@ class Measure:
             low = math.log10(floor)
             return low, high if high > low else min(low + 3, 0)
         solved = solved if solved.size else everything
-        return max(low, 2 * solved.min() - 2, min(_LOWEST_POWER, 2 * solved.max())), high
+        cut = min(_LOWEST_POWER, 2 * solved.max())
+        if solved.min() > 2 * cut:
+            cut = min(cut, solved.min())
+        return max(low, 2 * solved.min() - 2, cut), high
 
 
 MEASURES = {

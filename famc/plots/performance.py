@@ -43,7 +43,6 @@ class _Trace:
     look: Look
     name: str
     key: Look
-    index: int
 
 
 @style.styled
@@ -72,6 +71,7 @@ def performance_figure(page: Page, summary: Path, bitstream: Path | None, units:
         if any(np.isnan(trace.y).any() for own in traces for trace in own if trace.name != _MODELS["eda"]):
             notes.append(f"Where a point is missing, the table has no {measure.name}")
     for heading in headings:
+        heading.keys = {name: heading.keys[name] for name in _MODELS.values() if name in heading.keys} | heading.keys
         if not {_MODELS["eda"], _MODELS["monte_carlo"]} & set(heading.keys):
             heading.keys.pop(_MODELS["exact"], None)
     if len(charts) == 1 < len(measures):
@@ -94,7 +94,7 @@ def _traces(chart: Chart, measure: Measure) -> Iterator[_Trace]:
             y = measure.values(rows, model)
             if len(rows) and (model != "eda" or not np.isnan(y).all()):
                 look = chart.look(curve, model, len(x))
-                yield _Trace(x, y, measure.bounds(rows, model), look, _MODELS[model], chart.key(model), curve.index)
+                yield _Trace(x, y, measure.bounds(rows, model), look, _MODELS[model], chart.key(model))
 
 
 def _within_paper(rows: Rows) -> Mask:
@@ -122,10 +122,10 @@ def _detectors(chart: Chart, curve: Curve, bits: Rows) -> Iterator[_Trace]:
         rate, low, high = (np.log10(np.maximum(rows[each], 1e-300)) for each in ("ber", "ber_low", "ber_high"))
         key, colour = LINES["monte_carlo"] | {"marker": marker, "markersize": 5}, {"color": curve.look["color"]}
         if (seen := rows["upper_bound"] == 0).any():
-            yield _Trace(x[seen], rate[seen], (low[seen], high[seen]), key | colour, name, key, curve.index)
+            yield _Trace(x[seen], rate[seen], (low[seen], high[seen]), key | colour, name, key)
         if not seen.all():
             key, top = key | {"marker": "$↧$", "markersize": 7}, rate[~seen]
-            yield _Trace(x[~seen], top, (top, top), key | colour, "Bits: no error, so below this", key, curve.index)
+            yield _Trace(x[~seen], top, (top, top), key | colour, "Bits: no error, so below this", key)
 
 
 def _limits(traces: list[_Trace], measure: Measure, page: Page) -> tuple[float, float]:
@@ -152,9 +152,11 @@ def _draw(axes: Axes, trace: _Trace) -> dict[str, Look]:
             keys["Numerical bounds"] = style.band("#d0d0d0")
     below = trace.x[y < bottom]
     if below.size:
-        look = _BELOW | {"color": colour} | ({"alpha": 0.5} if trace.name == _MODELS["eda"] else {})
         below = below[spread_out(below.size, 25)]
-        heights = np.full(below.size, bottom + (0.004 + 0.022 * (trace.index % 6)) * (top - bottom))
-        axes.plot(below, heights, **look)
+        # Marks at one place stand on each other, so that none is hidden.
+        earlier = [each.get_xdata() for each in axes.lines if each.get_marker() == _BELOW["marker"]]
+        under = sum((np.isin(below, each) for each in earlier), np.zeros(below.size))
+        heights = bottom + (0.004 + 0.018 * np.minimum(under, 4)) * (top - bottom)
+        style.line(axes, below, heights, _BELOW, color=colour, alpha=0.5 if trace.name == _MODELS["eda"] else 1)
         keys["Below the axis"] = _BELOW
     return keys

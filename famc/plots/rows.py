@@ -118,7 +118,7 @@ def read_rows(path: Path, results: Collection[str] | None = None, keep: Callable
                 yield rows.take(keep(rows)) if keep else rows
 
         found = list(parts())
-    return Rows({name: np.concatenate([each[name] for each in found] or [[]]) for name in names}, parameters)
+    return Rows({name: np.concatenate([each[name] for each in found] or [np.empty(0)]) for name in names}, parameters)
 
 
 def read_panels(path: Path, panels: Sequence[Panel], results: Collection[str] | None = None) -> Rows:

@@ -9,43 +9,51 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from famc.plots.labels import Units, filled, sentence, width
-from famc.plots.style import BLACK, Look
+from famc.plots.style import BLACK, PAGE_HEIGHT, Look
 from famc.study.axes import AXES, Values
 from famc.study.pages import Page
 
 CHARACTERS_PER_INCH = 18.5
-_LEGEND_LINE = 10.5  # points
+_LEGEND_LINE = 10.8  # points
 
 
 @dataclass
 class Heading:
-    """Above a panel stand its `name`, the values `held` in it, and the legend of its `curves` and other `keys`."""
+    """A panel's title has its `name`, any `detail`, and the values `held`. Its legend has `curves` and other `keys`."""
 
     axes: Axes
     name: str
     held: Values
     curves: dict[str, Look] = field(default_factory=dict)
     keys: dict[str, Look] = field(default_factory=dict)
+    detail: str = ""
 
 
 def finish(figure: Figure, headings: Sequence[Heading], units: Units, across: int, notes: Iterable[str] = ()) -> None:
     """What all panels have in common is said once. So a legend never names what a panel of its own does not show."""
     first, room = headings[0], CHARACTERS_PER_INCH * figure.get_figwidth()
     held = {name: value for name, value in first.held.items() if all(each.held.get(name) == value for each in headings)}
+    titles = [
+        [each.name, each.detail, *units.phrases({name: one for name, one in each.held.items() if name not in held})]
+        for each in headings
+    ]
+    overall = first.name if all(name == first.name and any(rest) for name, *rest in titles) else ""
     shared = dict(first.curves) if all(each.curves == first.curves for each in headings) else {}
     shared |= {name: look for name, look in first.keys.items() if all(name in each.keys for each in headings)}
+    above, own_room, lines = 0, room / across - 8, 0
     if shared:
-        _legend(figure, shared, room, loc="outside upper center")
-    own_room, lines = room / across - 9, [0]
+        above = _legend(figure, shared, room, loc="outside upper center", title=overall or None)
+    elif overall:
+        figure.suptitle(overall)
     for each in headings:
         if own := {name: look for name, look in (each.curves | each.keys).items() if name not in shared}:
-            lines.append(_legend(each.axes, own, own_room + 4, loc="lower center", bbox_to_anchor=(0.5, 1)))
-    is_one_name = all(each.name == first.name and len(each.held) > len(held) for each in headings)
-    for each in headings:
-        phrases = units.phrases({name: value for name, value in each.held.items() if name not in held})
-        title = filled(phrases if is_one_name else [each.name, *phrases], own_room)
-        each.axes.set_title(sentence(title) if is_one_name else title, y=1, pad=5 + _LEGEND_LINE * max(lines))
-    add_note(figure, [filled([first.name if is_one_name else "", *units.phrases(held)], room), *notes])
+            lines = max(lines, _legend(each.axes, own, own_room + 2, loc="lower center", bbox_to_anchor=(0.5, 1)))
+    for each, title in zip(headings, titles, strict=True):
+        text = filled(title[1:] if overall else title, own_room)
+        each.axes.set_title(text if each.detail else sentence(text), y=1, pad=5 + _LEGEND_LINE * lines)
+    add_note(figure, [filled(units.phrases(held), room), *notes])
+    taken = (above + lines * math.ceil(len(headings) / across)) * _LEGEND_LINE / 72
+    figure.set_figheight(min(figure.get_figheight() + taken, PAGE_HEIGHT))
 
 
 def add_note(figure: Figure, sentences: Iterable[str]) -> None:
@@ -78,10 +86,10 @@ def _legend(owner: Figure | Axes, entries: Mapping[str, Look], room: float, **pl
         return [names[starts[i] : starts[i + 1]] for i in range(count)]
 
     tries = [columns(depth) for depth in range(1, len(names) + 1)]
-    chosen = next((each for each in tries if sum(max(map(width, part)) + 7 for part in each) <= room), tries[-1])
+    chosen = next((each for each in tries if sum(max(map(width, part)) + 8.5 for part in each) <= room), tries[-1])
     handles = [Line2D([], [], **{"color": BLACK, **look}) for look in entries.values()]  # type: ignore[arg-type]
     spacing = {"columnspacing": 1.1, "labelspacing": 0.25, "handletextpad": 0.5, "borderaxespad": 0.1, "borderpad": 0.2}
     legend = owner.legend(handles, ["-"] * len(names), ncols=len(chosen), **spacing, **place)  # type: ignore[call-overload]
     for text, name in zip(legend.get_texts(), names, strict=True):  # Matplotlib may drop a label that starts with "_".
         text.set_text(name)
-    return max(sum(name.count("\n") + 1 for name in part) for part in chosen)
+    return len(chosen[0])

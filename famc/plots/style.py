@@ -9,16 +9,18 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from famc.design.methods import METHODS
 from famc.files.atomic import write_file
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 Look = dict[str, Any]  # a line's properties
 
-COLUMN, PAGE = 3.5, 7.16  # inches
+COLUMN, PAGE, PAGE_HEIGHT = 3.5, 7.16, 9.0  # inches
 BLACK, GREY, BLUE, GREEN = "#000000", "#777777", "#0072B2", "#009E73"
 ORANGE, VERMILION, PURPLE, SKY = "#E69F00", "#D55E00", "#CC79A7", "#56B4E9"
 SHADE, HEAT = "#e8e8e8", "viridis"
@@ -29,7 +31,8 @@ LINES: dict[str, Look] = {
 }
 MODEL_NAMES = {"exact": "Exact", "eda": "EDA (the paper)", "monte_carlo": "Particles"}
 _BUILT_IN = {"no_drift": (GREY, "x"), "constant": (ORANGE, "s"), "mrp": (BLUE, "^"), "optimal": (VERMILION, "D")}
-_SPARE = list(zip([GREEN, PURPLE, SKY, BLACK, "#882255", "#999933", "#332288", "#8c510a"], "o<>Php*X", strict=True))
+_TOLS = ["#882255", "#999933", "#332288", "#CC6677", "#117733", "#AA4499", "#44AA99", "#DDCC77"]  # Paul Tol's "muted"
+_SPARE = list(zip([GREEN, PURPLE, SKY, BLACK, *_TOLS], "o<>Php*Xd+12", strict=True))
 
 # A user's own settings, such as LaTeX text, would change or break the figures.
 _SETTINGS: Any = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if key != "backend"} | {
@@ -101,13 +104,13 @@ class Palette:
         return dict(zip(("color", "marker"), self._given[method, variant], strict=True))
 
 
-def method_order(method: str) -> tuple[int, str]:
-    return list(METHODS).index(method) if method in METHODS else len(METHODS), method
-
-
 def graded(count: int) -> list[Any]:
     """Colours for the values of an axis, in their order."""
     return [tuple(each) for each in mpl.colormaps["plasma"](np.linspace(0, 0.8, count))]
+
+
+def line(axes: Axes, x: ArrayLike, y: ArrayLike, look: Look, **changes: Any) -> None:
+    axes.plot(x, y, **look | changes)
 
 
 def band(colour: str) -> Look:

@@ -36,13 +36,13 @@ class _Design:
 def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
     """MRP's waveforms and the user's own, or else the others, over two symbols. A column for each receiver."""
     curves = read_rows(responses)
-    keys = curves if len(curves) else _designs(waveforms)  # Particles alone give no responses.
-    methods = [each for each in keys.names("method") if each == "mrp" or each not in METHODS] or keys.names("method")
-    columns = []
-    for receiver in keys.names("receiver"):
-        rows = keys.having("receiver", receiver)
-        rows = rows if len(curves) else _narrowed(rows)
-        columns.append([design for method in methods[:MAX_METHODS] for design in _variants(rows, method)])
+    keys = {receiver: curves.having("receiver", receiver) for receiver in curves.parameters["receivers"]}
+    for receiver, rows in keys.items():
+        if not len(rows):  # Particles alone give no responses.
+            keys[receiver] = _narrowed(_designs(waveforms).having("receiver", receiver))
+    every = list(dict.fromkeys(method for rows in keys.values() for method in rows.names("method")))
+    methods = [each for each in every if each == "mrp" or each not in METHODS] or every
+    columns = [[one for method in methods[:MAX_METHODS] for one in _variants(rows, method)] for rows in keys.values()]
     pieces, palette = _pieces(waveforms, columns), Palette(methods)
     ratios = [1, 1.3, 1.3] if len(curves) else [1]
     figure = style.new_figure(style.PAGE if len(columns) > 1 else 1.25 * style.COLUMN, 5.4 if len(curves) else 2.8)
@@ -53,8 +53,13 @@ def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
         shaping = pieces.having("receiver", designs[0].receiver).axes
         heading.held = {name: each for name, each in heading.held.items() if name in shaping or not AXES[name].detector}
         period = max(_draw_field(stack[0], pieces.take(each.among(pieces)), 2, look, units) for each, look in looks)
-        if len(curves):
+        if designs[0].receiver in curves.names("receiver"):
             heading.keys |= _draw_responses(stack[1], stack[2], curves, looks, units)
+        else:
+            for unused in stack[1:]:
+                unused.remove()
+            stack = stack[:1]
+            stack[0].tick_params(labelbottom=True)
         stack[0].set_ylabel(units.label("field", "Field"))
         stack[-1].set(xlabel=units.label("time", "Time"), xlim=(0, 2 * period))
         for axes in stack:

@@ -60,8 +60,8 @@ class Page:
         return [panel for row in self.rows for panel in row]
 
 
-def performance_pages(families: Sequence[Family], layout: Layout, with_paper: bool) -> list[Page]:
-    """`with_paper` says whether dashes are taken by the paper's model. A choice that does not apply is passed over."""
+def performance_pages(families: Sequence[Family], layout: Layout, models: Sequence[str]) -> list[Page]:
+    """`models` are those that the sweep asked for. A choice of the layout that does not apply is passed over."""
     axes = _ranked(families)
     y = _pick(axes, layout.y)
     x = _pick(axes, layout.x) or next((each for each in _along(axes) if not _overlap(each, y)), None)
@@ -79,11 +79,11 @@ def performance_pages(families: Sequence[Family], layout: Layout, with_paper: bo
     if x and y:
         pages = _map_pages(families, x, y, 4 // len(measures))
     else:
-        pages = _curve_pages(families, x, with_paper, 4 - len(measures))
+        pages = _curve_pages(families, x, models, 4 - len(measures))
     return [replace(page, measures=measures, bep_floor=layout.bep_floor) for page in pages]
 
 
-def limits_pages(families: Sequence[Family], searched: str, x: str | None, with_paper: bool) -> list[Page]:
+def limits_pages(families: Sequence[Family], searched: str, x: str | None, models: Sequence[str]) -> list[Page]:
     ranges = {each.receiver: each.grid.group_of(searched) for each in families if searched in each.grid.names}
     families = [replace(each, grid=each.grid.without([searched])) for each in families]
     axes = _ranked(families)
@@ -91,7 +91,7 @@ def limits_pages(families: Sequence[Family], searched: str, x: str | None, with_
     def with_range(panel: Panel) -> Panel:
         return replace(panel, y=ranges.get(panel.receiver) or next(iter(ranges.values())))
 
-    pages = _curve_pages(families, _pick(axes, x) or next(iter(_along(axes)), None), with_paper, 3)
+    pages = _curve_pages(families, _pick(axes, x) or next(iter(_along(axes)), None), models, 3)
     return [replace(page, rows=tuple(tuple(map(with_range, row)) for row in page.rows)) for page in pages]
 
 
@@ -171,13 +171,16 @@ def _as_seen_by(family: Family, group: Group) -> Group:
     return _pick([own], group.names[0]) or own
 
 
-def _overlay(families: Sequence[Family], rest: Grid, with_paper: bool) -> Group | None:
-    """An axis whose values can share a panel: told apart by colour if one method depends on it, and else by dashes."""
+def _overlay(families: Sequence[Family], rest: Grid, models: Sequence[str]) -> Group | None:
+    """An axis whose values can share a panel.
+
+    Colours tell them apart if one method depends on it. Otherwise dashes must, and so cannot also stand for models.
+    """
     for group in rest.groups:
         users = sum(bool(set(group.names) & set(each.grid.names)) for each in families)
         if users == 1 and len(group) <= (_CURVES if len(families) == 1 else _VARIANTS):
             return _papers_first(group)
-        if not with_paper and len(group) <= _VARIANTS and users * len(group) <= _CURVES + 2:
+        if list(models) == ["exact"] and len(group) <= _VARIANTS and users * len(group) <= _CURVES + 2:
             return _papers_first(group)
     return None
 
@@ -197,14 +200,14 @@ def _by_receiver(families: Sequence[Family], shown: Shown) -> list[list[Family]]
     return [[each for each in kept if each.receiver == name] for name in dict.fromkeys(each.receiver for each in kept)]
 
 
-def _curve_pages(families: Sequence[Family], x: Group | None, with_paper: bool, depth: int) -> list[Page]:
+def _curve_pages(families: Sequence[Family], x: Group | None, models: Sequence[str], depth: int) -> list[Page]:
     shown: Shown = {}
     receivers, rows = _by_receiver(families, shown), []
     room = MAX_PAGES * depth // len(receivers)
     for own in receivers:
         along = _thinned(_as_seen_by(_widest(own), x), _CURVE_POINTS, shown) if x else None
         rest = _varying(own).without(along.names if along else ())
-        overlay = _overlay(own, rest, with_paper)
+        overlay = _overlay(own, rest, models)
         rest = Grid(tuple(sorted(rest.without(overlay.names if overlay else ()).groups, key=len)))
         slices = _fitted(rest, lambda grid: grid.size // (run := _run(grid)) * math.ceil(run / _ACROSS) <= room, shown)
         methods, run = tuple(each.method for each in own), _run(slices)

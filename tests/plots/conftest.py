@@ -46,19 +46,19 @@ def samples(key, values):
 
 @pytest.fixture
 def made_up(tmp_path):
-    """Gives the plan and the results of a sweep `s`. `change` alters each row of the summary and of the limits."""
+    """Gives the plan and the results of a sweep `s`. `change` alters a summary's row, and `answer` gives a limit."""
 
-    def make(change=lambda key, values: {}, **sweep):
+    def make(change=lambda key, values: {}, answer=None, **sweep):
         keys = {"xi": "25 V^2*s/cm^2", "beta": 0.8, "receivers": "absorbing", "models": "exact", "methods": "mrp"}
         plan = Plan(load([], {"output_dir": str(tmp_path), "sweeps": {"s": keys | sweep}}))
-        chosen = {"sampling_time_s": 0.3, "peak_time_s": 0.2}
+        chosen = {f"{name}_s": 0.3 for name, value in sweep.items() if value == "auto"}
 
         def auto(key):
             return {column: (1 + len(key["method"]) / 10) * time for column, time in chosen.items()}
 
         kinds = {
             "summary": (column_types(2), lambda *row: [rates(*row) | change(*row)]),
-            "limits": ({"status": str, "failing_values": int}, lambda *row: [{"failing_values": 0} | change(*row)]),
+            "limits": ({"status": str, "failing_values": int}, lambda *row: [{"failing_values": 0} | answer(*row)]),
             "waveforms": (dict.fromkeys(["start_s", "end_s", "field_v_per_m"], float), pieces),
             "responses": (dict.fromkeys(["time_s", "probability", "density_per_s"], float), samples),
         }

@@ -26,11 +26,11 @@ def texts(figure):
 def test_only_a_limit_that_was_found_stands_on_the_scale(made_up):
     answers = {1: ("none", None), 4: ("found", 2.0), 9: ("found", 0.5), 16: ("all", 0.25)}
 
-    def change(key, values):
+    def answer(key, values):
         return dict(zip(("status", "symbol_duration_s"), answers[values["xi"] / 1e4], strict=True))
 
     sweep = {"symbol_duration": ["0.25 s", "4 s"], "find": {"smallest": "symbol_duration", "bep": 1e-6}}
-    figure = made_up(change, xi=BUDGETS, **sweep)[1].plot("s", figure="limits")
+    figure = made_up(answer=answer, xi=BUDGETS, **sweep)[1].plot("s", figure="limits")
     [axes] = figure.axes
     line, beyond, failed = axes.lines
     np.testing.assert_array_equal(line.get_ydata(), [np.nan, 0.5, 2, np.nan])
@@ -42,7 +42,7 @@ def test_only_a_limit_that_was_found_stands_on_the_scale(made_up):
 
 def test_a_limit_is_in_the_users_unit_and_an_uneven_one_is_ringed(made_up):
     sweep = {"channel": {"distance": ["0.02 mm", "0.06 mm"]}, "find": {"largest": "distance", "bep": 1e-3}}
-    _, results = made_up(lambda *_: {"status": "found", "distance_m": 45e-6, "failing_values": 1}, **sweep)
+    _, results = made_up(answer=lambda *_: {"status": "found", "distance_m": 45e-6, "failing_values": 1}, **sweep)
     figure = results.plot("s", figure="limits")
     assert figure.axes[0].lines[0].get_ydata() == pytest.approx([0.045])
     assert {"Largest distance, $d$ (mm)", "Some values within the limit miss it"} <= texts(figure)
@@ -61,6 +61,15 @@ def test_a_response_has_its_own_waveform_and_sampling_instant(made_up, sampling,
 def test_particles_alone_leave_the_waveforms_alone(made_up):
     [axes] = made_up(xi=BUDGETS, beta=[0.5, 0.8], models="monte_carlo")[1].plot("s", figure="waveforms").axes
     assert [line.get_ydata()[0] for line in axes.lines] == [4, 4]
+
+
+def test_a_receiver_without_responses_keeps_its_waveform(made_up):
+    _, results = made_up(receivers=["absorbing", "passive"], models="monte_carlo")
+    assert [axes.get_ylabel() for axes in results.plot("s", figure="waveforms").axes][:3] == [
+        "Field (V/cm)",
+        "Field (V/cm)",
+        "Sensing probability",
+    ]
 
 
 def test_optimal_waveforms_stand_beside_mrp_of_the_same_point(made_up):

@@ -1,3 +1,6 @@
+import itertools
+import random
+
 import numpy as np
 import pytest
 from matplotlib.collections import QuadMesh
@@ -104,7 +107,7 @@ def test_paired_cases_read_as_cases(made_up):
         methods=["constant", "mrp"],
     )
     figure = results.plot("s", y="bep")
-    assert legend(figure) == ["Constant field", "MHP", *names]
+    assert legend(figure)[:4] == ["Constant field", "MHP", *names]
     assert [(each.get_linestyle() == "-", each.get_ydata()[0]) for each in figure.axes[0].lines[:2]] == [
         (True, -9),
         (False, -3),
@@ -177,6 +180,32 @@ def test_what_no_page_shows_is_said(made_up):
     plan, results = made_up(xi=budgets(1, 2), channel=distances(70), plots={"x": "xi", "kind": "curves"})
     assert sum(len(page.panels) for page in figure_pages(plan, "performance", "s")) == 48
     assert "22 of the 70 values of $d$ are left out" in results.plot("s", page=6).get_supxlabel()
+
+
+def random_sweep(choose):
+    """Of axes that bear on only some receivers or methods, some of them paired."""
+    channel = {"distance": ["20 um", "30 um"], "binding_rate": ["150 um/s", "none"], "valence": [-1, 2]}
+    others = {"xi": budgets(1, 2), "beta": [0.5, 0.8], "sampling_time": ["0.1 s", "0.2 s"], "molecules": [10, 20]}
+    others |= {"max_field": ["none", "9 V/cm"], "peak_time": ["0.2 s", "0.1 s"], "background": [1, 0]}
+    names = choose.sample([*channel, *others], choose.randint(1, 4))
+    return {name: others[name] for name in names if name in others} | {
+        "channel": {name: channel[name] for name in names if name in channel},
+        "together": [names[:count]] if (count := min(choose.randint(0, 3), len(names))) > 1 else [],
+        "receivers": choose.choice([["absorbing"], ["absorbing", "passive"]]),
+        "models": choose.choice([["exact"], ["eda", "exact"]]),
+        "methods": choose.choice([["mrp", "optimal"], ["no_drift", "mrp", "optimal"]]),
+    }
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_row_is_drawn_on_some_page(made_up, tmp_path, seed):
+    serial = itertools.count(1)
+    plan, results = made_up(lambda *_: {"p1": next(serial)}, **random_sweep(random.Random(seed)), plots={"y": "p1"})
+    drawn = set()
+    for page in figure_pages(plan, "performance", "s"):
+        figure = performance_figure(page, tmp_path / "sweeps/s/summary.parquet", None, Units())
+        drawn |= {value for axes in figure.axes for line in axes.lines for value in line.get_ydata()}
+    assert drawn == set(results.table("sweeps/s/summary").query("method != 'optimal' or model != 'eda'").p1)
 
 
 @pytest.mark.parametrize(
