@@ -16,7 +16,7 @@ from famc.core.arrays import Floats
 Function = Callable[[Floats], tuple[float, Callable[[], Floats]]]
 _MAX_STEPS, _MAX_RETREATS = 100, 8
 _LONGEST_STEP = 0.5
-_OPTIMISM = 2.0  # how many times its predicted gain a descent is given credit for
+_OPTIMISM = 4.0  # how many times its predicted gain a descent is given credit for
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from famc.core.arrays import Floats
+from famc.core.errors import AccuracyError
 from famc.design.descent import Descent, Function, Region, descend
 from famc.design.methods import Options
 from famc.design.pieces import Pieces
@@ -16,8 +17,8 @@ from famc.model.link import Link
 from famc.model.waveform import Waveform
 
 SURVEY_PIECES, PIECES = 8, 32
-_CONTENDING = 0.9  # A basin whose cost, which is negative, stays above this share of the best gets no finer model.
 _MAX_MODELS, _MAX_HOPS = 8, 12
+_WORTH_A_MODEL = 3  # how much tighter a tolerance must be
 _UNFELT = 0.01  # in ln BEP
 Move = Callable[[Landscape, Region, Descent, float], Descent]
 
@@ -35,9 +36,9 @@ class Stage:
         return min(max(self.share * leeway, self.tightest), self.loosest)
 
 
-_SURVEY = Stage(0.05, 2e-4, 1e-3, 1e-3)
-_REFINE = Stage(0.02, 1e-4, 1e-3, 1e-4)
-_POLISH = Stage(0.002, 1e-5, 1e-4, 2e-5)
+_SURVEY = Stage(0.02, 1e-3, 1e-3, 1e-3)
+_REFINE = Stage(0.02, 4e-5, 1e-3, 1e-4)
+_POLISH = Stage(0.002, 2e-5, 1e-4, 2e-5)
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,18 @@ class _Models:
 def survey(links: Sequence[Link], options: Options) -> Found:
     """The best of the basins that the starts lie in, roughly. Its cost is the smooth one."""
     pieces = Pieces(links, options, SURVEY_PIECES)
-    found: list[Found] = []
-    models = _Models(pieces)
+    found, models, cause = list[Found](), _Models(pieces), "the channel model is unstable"
     for family in pieces.starts():
-        start = min(family, key=lambda x: models.about(x, _SURVEY.loosest)[0].smooth(x)[0])
-        hopeless = _CONTENDING * min([each.descent.value for each in found], default=math.inf)
-        found.append(_climb(Found(pieces, Descent(start, 0, None, False)), models, _SURVEY, [_slide], hopeless))
+        try:
+            start = min(family, key=lambda x: models.about(x, _SURVEY.loosest)[0].smooth(x)[0])
+        except AccuracyError as refusal:
+            cause = str(refusal)
+            continue
+        found.append(_climb(Found(pieces, Descent(start, math.inf, None, False)), models, _SURVEY, [_slide]))
+    if not any(math.isfinite(each.descent.value) for each in found):
+        raise AccuracyError(
+            f"the optimiser cannot follow fields this strong; lower xi or set max_field. Cause: {cause}"
+        )
     return min(found, key=lambda each: each.descent.value)
 
 
@@ -90,24 +97,30 @@ def polish(rough: Found) -> Found:
     pieces = Pieces(rough.pieces.links, rough.pieces.options, PIECES)
     found = Found(pieces, _embedded(rough.descent, pieces.embedding(rough.pieces)), rough.leeway)
     models = _Models(pieces)
-    return _climb(_climb(found, models, _REFINE, [_slide, _hop]), models, _POLISH, [_settle])
+    found = _climb(found, models, _REFINE, [_creep, _hop])
+    if _POLISH.tolerance(found.leeway) < _REFINE.tolerance(found.leeway) / _WORTH_A_MODEL:
+        return _climb(found, models, _POLISH, [_settle])
+    return found
 
 
-def _climb(found: Found, models: _Models, stage: Stage, moves: list[Move], hopeless: float = math.inf) -> Found:
+def _climb(found: Found, models: _Models, stage: Stage, moves: list[Move]) -> Found:
     """Make the `moves` in turn. Make one again, on a new model, if it ends where the last is no longer trusted."""
     pieces, best, leeway, pending = found.pieces, found.descent, found.leeway, list(moves)
     for _ in range(_MAX_MODELS):
         tolerance = stage.tolerance(leeway)
-        landscape, trusted = models.about(best.x, tolerance)
+        try:
+            landscape, trusted = models.about(best.x, tolerance)
+        except AccuracyError:  # What was found so far stands, as not converged.
+            break
         region = replace(pieces.region, bound=np.minimum(pieces.region.bound, trusted))
         precision = max(stage.precision * abs(landscape.smooth(best.x)[0]), landscape.objective.resolution)
         while True:
-            best = pending[0](landscape, region, best, precision)
-            if not math.isfinite(best.value):
-                return Found(pieces, best, leeway)
+            moved = pending[0](landscape, region, best, precision)
+            if not math.isfinite(moved.value):
+                return Found(pieces, replace(best, converged=False), leeway)
+            best = moved
             leeway = max(abs(best.value), 1) / max(landscape.sensitivity(best.x), 1e-300)
-            too_coarse = stage.tolerance(leeway) < tolerance / 3 and best.value < hopeless
-            if too_coarse or (np.abs(best.x) > 0.98 * trusted).any():
+            if stage.tolerance(leeway) < tolerance / _WORTH_A_MODEL or (np.abs(best.x) > 0.98 * trusted).any():
                 break
             pending.pop(0)
             if not pending:
@@ -117,6 +130,11 @@ def _climb(found: Found, models: _Models, stage: Stage, moves: list[Move], hopel
 
 def _slide(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:
     return descend(landscape.smooth, region, best.x, best.curvature, precision)
+
+
+def _creep(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:
+    """Signal trades against interference along a flat valley, where the predicted gain is at first far too small."""
+    return _slide(landscape, region, best, precision / 30)
 
 
 def _settle(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:

@@ -1,15 +1,17 @@
 """The best free-form waveform on the exact model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-from famc.core.errors import InputError, require_choice, require_kind, require_positive
+from famc.core.errors import FamcError, InputError, require_choice, require_kind, require_positive
 from famc.design import timing
 from famc.design.exploration import Found, polish, survey
 from famc.design.heuristics import constant_waveform
 from famc.design.methods import Design, Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
-from famc.design.rivals import best_of, rivals
+from famc.design.rivals import best_of, plain_push, rivals
 from famc.detection.slots import Slots
 from famc.model.link import Link
 from famc.model.waveform import Waveform
@@ -71,36 +73,38 @@ def optimise(
         raise InputError("links that share one waveform must have the same receiver and symbol_duration")
     if options.xi == 0:
         waveform = constant_waveform(links[0], 0)
-        return Design(waveform, _best_time(links, waveform, options) if choose_time else None, converged=True)
+        time = _best_time(links, options, lambda _: waveform, follows=False)[0] if choose_time else None
+        return Design(waveform, time, converged=True)
 
-    rough = _survey_times(links, options) if choose_time else survey(links, options)
-    links = rough.pieces.links
-    found = polish(rough)
+    found = _with_best_time(links, options) if choose_time else polish(survey(links, options))
+    links = found.pieces.links
     waveform = best_of(links, options, found.waveform, found.descent.value, rivals(links, options, peak_times))
     return Design(waveform, links[0].sampling_time if choose_time else None, converged=found.descent.converged)
 
 
-def _timed(links: Sequence[Link], time: float) -> list[Link]:
-    return [replace(link, sampling_time=time) for link in links]
+def _with_best_time(links: Sequence[Link], options: Options) -> Found:
+    rough: dict[float, Found] = {}
 
+    def surveyed(time: float) -> float:
+        rough[time] = survey(timing.timed(links, time), options)
+        return rough[time].descent.value
 
-def _best_time(links: Sequence[Link], waveform: Waveform, options: Options) -> float:
-    """Without a budget, the sampling time is all that there is to choose."""
-    objective = OBJECTIVES[options.objective]
-    trials = timing.Trials(lambda time: assess(objective, _timed(links, time), waveform, COARSE_TOLERANCE)[0])
-    for link in links:
-        trials.add(timing.promising_times(link, waveform, COARSE_TOLERANCE).ravel())
-    return trials.refine(2 * _TIME_REFINEMENTS)
-
-
-def _survey_times(links: Sequence[Link], options: Options) -> Found:
-    """The rough optimum at the best sampling time."""
-    found: dict[float, Found] = {}
-
-    def cost(time: float) -> float:
-        found[time] = survey(_timed(links, time), options)
-        return found[time].descent.value
-
-    trials = timing.Trials(cost)
+    trials = timing.Trials(surveyed)
     trials.add(timing.sampling_grid(links, options.xi, _TIME_RATIO))
-    return found[trials.refine(_TIME_REFINEMENTS)]
+    found = polish(rough[trials.refine(_TIME_REFINEMENTS)])
+    # That time was chosen on the smooth cost. Where MRP is all but optimal, its own time may sit in a deeper ripple.
+    with contextlib.suppress(FamcError):
+        make = functools.partial(plain_push, budget=options.xi)
+        time, cost = _best_time(links, options, make, follows=not links[0].counter.binds)
+        if cost < found.descent.value:
+            found = min(found, polish(survey(timing.timed(links, time), options)), key=lambda each: each.descent.value)
+    return found
+
+
+def _best_time(
+    links: Sequence[Link], options: Options, make: Callable[[Link], Waveform], *, follows: bool
+) -> tuple[float, float]:
+    def cost(sampled: Sequence[Link], waveform: Waveform) -> float:
+        return assess(OBJECTIVES[options.objective], sampled, waveform, COARSE_TOLERANCE)[0]
+
+    return timing.best_sampling_time(links, make, cost, follows=follows)

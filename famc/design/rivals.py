@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from famc.cir.models import impulse_response
-from famc.core.errors import AccuracyError
+from famc.core.errors import FamcError
 from famc.design import scales
 from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
 from famc.design.methods import Options
@@ -19,13 +19,18 @@ from famc.model.waveform import Waveform
 _CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
 
 
+def plain_push(link: Link, budget: float) -> Waveform:
+    """MSP, or the MHP that spends the `budget` (V²·s/m²) on bringing the cloud over as soon as it can."""
+    spent = min(scales.push_time(link, budget, scales.gap(link)), link.symbol_duration)
+    return mrp_waveform(link, budget, beta=1, peak_time=spent)
+
+
 def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float]) -> list[Waveform]:
     """The constant field and MRP waveforms, where they meet the limits. MHP also peaks at each link's own times."""
     budget, period = options.xi, links[0].symbol_duration
     found = []
     for link in links:
-        spent = min(scales.push_time(link, budget, scales.gap(link)), period)
-        found += [constant_waveform(link, budget), mrp_waveform(link, budget, beta=1, peak_time=spent)]
+        found += [constant_waveform(link, budget), plain_push(link, budget)]
         found += [
             mrp_waveform(link, budget, beta=beta, peak_time=peak_time, second_phase=second_phase)
             for peak_time in [*peak_times, min(scales.diffusion_peak(link), period / 2)]
@@ -63,10 +68,10 @@ def best_of(links: Sequence[Link], options: Options, found: Waveform, cost: floa
 
 
 def _unless_refused(cost: Callable[[Waveform], float], waveform: Waveform) -> float:
-    """A waveform that the solver cannot follow has no score, and so is no rival."""
+    """A waveform that the solver cannot follow, or whose tail has no finite sum, is no rival."""
     try:
         return cost(waveform)
-    except AccuracyError:
+    except FamcError:
         return math.inf
 
 

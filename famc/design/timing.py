@@ -1,7 +1,7 @@
 """The sampling time and the peak time that give a waveform its lowest BEP."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from famc.cir.models import impulse_response
 from famc.core.arrays import Floats, merge_times
 from famc.core.errors import AccuracyError, InputError
 from famc.design import scales
-from famc.design.objectives import OBJECTIVES, assess, has_bep
+from famc.design.objectives import COARSE_TOLERANCE
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
@@ -69,38 +69,42 @@ def _next_step(before: float, after: float, rise_before: float, rise_after: floa
     return _GOLDEN * wider
 
 
-def log_bep(link: Link, waveform: Waveform, tolerance: float) -> float:
-    """ln of `bep`. A link whose tail has no finite sum has only `bep_exact` to go by."""
-    return assess(OBJECTIVES["bep" if has_bep(link, waveform) else "bep_exact"], [link], waveform, tolerance)[0]
+def timed(links: Sequence[Link], time: float) -> list[Link]:
+    return [replace(link, sampling_time=time) for link in links]
 
 
-def sampling_grid(links: Iterable[Link], budget: float, ratio: float) -> Floats:
+def sampling_grid(links: Sequence[Link], budget: float, ratio: float) -> Floats:
     """Times (s) about `ratio` apart, from the earliest arrival to the end of the symbol."""
-    first, last = min((scales.earliest_arrival(link, budget), link.symbol_duration) for link in links)
-    first = min(first, last / ratio)
+    last = links[0].symbol_duration
+    first = min(last / ratio, *(scales.earliest_arrival(link, budget) for link in links))
     return np.geomspace(first, last, 1 + math.ceil(math.log(last / first) / math.log(ratio) - 1e-9))
 
 
-def best_sampling_time(link: Link, make: Callable[[Link], Waveform], follows: bool, tolerance: float) -> float:
-    """For the waveform that `make` gives, which changes with the sampling time if it `follows` it."""
+def best_sampling_time(
+    links: Sequence[Link],
+    make: Callable[[Link], Waveform],
+    cost: Callable[[Sequence[Link], Waveform], float],
+    *,
+    follows: bool,
+) -> tuple[float, float]:
+    """The time (s) and its cost, for what `make` gives the first link. That changes with the time if it `follows`."""
 
-    def cost(time: float) -> float:
-        timed = replace(link, sampling_time=time)
-        return log_bep(timed, make(timed), tolerance)
+    def cost_at(time: float) -> float:
+        sampled = timed(links, time)
+        return cost(sampled, make(sampled[0]))
 
-    trials, waveform = Trials(cost), make(link)
+    trials, waveform = Trials(cost_at), make(links[0])
     if follows:
-        trials.add(sampling_grid([link], waveform.energy, _SAMPLING_RATIO))
-        waveform = make(replace(link, sampling_time=trials.best))
-    brackets = promising_times(link, waveform, tolerance)
+        trials.add(sampling_grid(links, waveform.energy, _SAMPLING_RATIO))
+        waveform = make(timed(links, trials.best)[0])
+    brackets = np.vstack([promising_times(link, waveform) for link in links])
     trials.add(brackets[:, 1])
-    for bracket in brackets:
-        if math.isclose(bracket[1], trials.best):
-            trials.add(bracket)
-    return trials.refine(_SAMPLING_REFINEMENTS)
+    trials.add(brackets[np.isclose(brackets[:, 1], trials.best, rtol=1e-9, atol=0)].ravel())
+    best = trials.refine(_SAMPLING_REFINEMENTS)
+    return best, trials.costs[best]
 
 
-def promising_times(link: Link, waveform: Waveform, tolerance: float) -> Floats:
+def promising_times(link: Link, waveform: Waveform) -> Floats:
     """Rows of (before, at, after) in s, the best first, around the peaks of a rough merit that one solve gives.
 
     A fast cloud passes the receiver between the points of any grid that the BEP itself could afford.
@@ -108,7 +112,7 @@ def promising_times(link: Link, waveform: Waveform, tolerance: float) -> Floats:
     period, drift = link.symbol_duration, link.drift(waveform)
     times = _preview_times(link, waveform)
     later = np.add.outer(period * np.arange(_PREVIEW_SLOTS), times)
-    response = impulse_response(link.channel, drift, later.ravel(), receiver=link.receiver, tolerance=tolerance)
+    response = impulse_response(link.channel, drift, later.ravel(), receiver=link.receiver, tolerance=COARSE_TOLERANCE)
     counts = link.molecules * response.probability.reshape(later.shape)
     stray = link.background + link.prior_one * counts[1:].sum(axis=0)
     merit = counts[0] / np.maximum(np.sqrt(counts[0] + stray) + np.sqrt(stray), 1e-150)  # Bhattacharyya's, for Poisson
