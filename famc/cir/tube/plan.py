@@ -117,9 +117,11 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
     extent = max(extent, gap + min(3 * edge[0], behind[-1] - gap), 1.05 * gap)
     distances, cells = _mesh(gap, extent, behind, edge[: last + 1], fastest)
     cells *= fineness
+    if problem.flow.smooth_period < end:  # While such a flow pauses, it does not smooth the mesh's errors away.
+        cells *= 1 + 0.4 * (1 - min(math.sqrt(2 * first) / edge[0], 1))
 
     edges = _steps(problem, outputs, seen.times, edge / fineness, (first, seen.times[last]), leeway)
-    unsteady = np.maximum(_unsteadiness(problem, edges) / 6, 1e-300)
+    unsteady = np.maximum(_unsteadiness(problem, edges) / 40, 1e-300)
     sweeps = np.floor(digits / np.log(np.minimum(unsteady, 0.5))).astype(np.int64)
     spread = 2 * np.maximum(seen.times, first) + seen.exposure * np.minimum(10 * seen.times, 6)
     shear = math.sqrt(np.max((seen.exposure / np.minimum(seen.times, 0.1) / spread)[: last + 1]))
@@ -191,7 +193,7 @@ def _steps(
         settling = outputs[np.searchsorted(outputs, middles)] - knots[np.searchsorted(knots, middles) - 1]
         longest = np.minimum(np.maximum(starts, first) * 1.01, np.minimum(settling / 1.99, period / 3.99))
         long = (starts < last) & ((widths > longest) | (widths * rate > 1))
-        long |= _unsteadiness(problem, edges) > 0.6
+        long |= _unsteadiness(problem, edges) > 1.3
         if not long.any():
             break
         edges = subdivide(edges, 1 + long)
