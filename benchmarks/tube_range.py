@@ -1,10 +1,11 @@
-"""Check the tube's exact solvers on random links over their range: python -m benchmarks.tube_range [FIRST] [COUNT]
+"""Check the tube's exact solvers on random links: python -m benchmarks.tube_range [FIRST] [COUNT] [PARTICLES]
 
 Every draw is compared with particles, and each quick one with a solve at a twentieth of the tolerance.
 """
 
 import sys
 import time
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,4 +107,5 @@ def main(first: int = 0, count: int = 100, particles: int = 100_000) -> None:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*is implausible")  # The ends of the range need very long tubes.
     main(*map(int, sys.argv[1:]))

@@ -12,6 +12,7 @@ from famc.model.drift import STILL, FieldDrift
 from famc.model.piecewise import axial_drift
 from famc.model.receivers import ABSORBING, PASSIVE, RECEIVERS
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*is implausible")  # Some draws need very long tubes.
 CAPILLARY = famc.Channel(distance=120e-6, tube_radius=50e-6, tx_radius=50e-6, electroosmotic_mobility=3e-8)
 LABORATORY = famc.Channel(diffusion=1e-11, rx_radius=9e-3, distance=59e-3, tube_radius=750e-6, tx_radius=750e-6)
 

@@ -121,8 +121,9 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
         cells *= 1 + 0.4 * (1 - min(math.sqrt(2 * first) / edge[0], 1))
 
     edges = _steps(problem, outputs, seen.times, edge / fineness, (first, seen.times[last]), leeway)
-    unsteady = np.maximum(_unsteadiness(problem, edges) / 40, 1e-300)
-    sweeps = np.floor(digits / np.log(np.minimum(unsteady, 0.5))).astype(np.int64)
+    # Each sweep shrinks what is left by about this factor. Past the cap, that is so only of modes that hold no ions.
+    unsteady = np.maximum(_unsteadiness(problem, edges) / 6, 1e-300)
+    sweeps = np.floor(digits / np.log(np.minimum(unsteady, 0.08))).astype(np.int64)
     spread = 2 * np.maximum(seen.times, first) + seen.exposure * np.minimum(10 * seen.times, 6)
     shear = math.sqrt(np.max((seen.exposure / np.minimum(seen.times, 0.1) / spread)[: last + 1]))
     modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.disc) * shear ** (2 / 3)))) if flow_peak else 1
