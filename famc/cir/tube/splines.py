@@ -26,7 +26,7 @@ class Splines:
 
         def integrals(left: Floats, right: Floats) -> Floats:
             by_cell = (left * (widths * weights)[..., None]).transpose(0, 2, 1) @ right
-            return np.bincount(places, by_cell.ravel(), self.size**2).reshape(self.size, self.size)
+            return np.bincount(places, by_cell.ravel(), self.size**2).astype(float).reshape(self.size, self.size)
 
         self.mass, self.stiffness = integrals(values, values), integrals(slopes, slopes)
         self.transport = -integrals(slopes, values)
