@@ -23,7 +23,7 @@ CAPILLARY = famc.Link(
     symbol_duration=1,
     molecules=20,
 )
-PULSE = famc.PiecewiseDrift([0, 0.1], [[200e-6, 0, 0], [0, 0, 0]])
+PULSE = famc.PiecewiseDrift([0, 0.1], np.array([[200e-6, 0, 0], [0, 0, 0]]))
 _MEMORY = """import famc, re
 famc.simulate_particles(famc.Channel(), famc.random_drift(2), [2], particles={particles})
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""

@@ -62,7 +62,8 @@ sweeps:
     methods: [no_drift, constant, mrp]
   rate: # the highest bit rate at a BEP of 1e-6
     xi: [25 V^2*s/cm^2, 50 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
-    symbol_duration: [0.125 s, 0.5 s, 4 s]
+    symbol_duration: [0.05 s, 0.25 s, 4 s]
+    peak_time: auto
     beta: 0.8
     receivers: absorbing
     models: exact

@@ -6,19 +6,28 @@ import famc
 
 
 def compile_kernels() -> None:
+    """Each folder's kernels are compiled by one process, so that no two write the same files."""
     with ProcessPoolExecutor(2) as pool:
-        for task in [pool.submit(_solver), pool.submit(_particles_and_detectors)]:
+        for task in [pool.submit(each) for each in (_solvers, _detectors, _particles)]:
             task.result()
+    for receiver in ("absorbing", "passive"):
+        famc.optimal_waveform(famc.Link(receiver=receiver), 1e4)
 
 
-def _solver() -> None:
+def _solvers() -> None:
     famc.optimal_waveform(famc.Link(memory=0), 1e4, objective="signal_to_isi")
     famc.impulse_response(famc.Channel(), famc.random_drift(1), [1])
-
-
-def _particles_and_detectors() -> None:
-    for receiver in ("absorbing", "passive"):
-        famc.simulate_particles(famc.Channel(), famc.CosineFlow(), [1], receiver=receiver, particles=1)
     famc.impulse_response(famc.Channel(), famc.constant_drift([3e-3, 0, 0]), [0.01], model="eda")
+
+
+def _detectors() -> None:
     link = famc.Link(receiver="passive")
-    famc.simulate_bits(link, famc.optimal_waveform(link, 1e4).slots, max_bits=10)
+    slots = famc.slot_probabilities(link, famc.mrp_waveform(link, 1e4))
+    famc.error_rates(link, slots)
+    famc.simulate_bits(link, slots, max_bits=10)
+
+
+def _particles() -> None:
+    for channel in (famc.Channel(), famc.Channel(binding_rate=1e-4), famc.Channel(tube_radius=1e-5)):
+        for receiver in ("absorbing", "passive"):
+            famc.simulate_particles(channel, famc.CosineFlow(), [1], receiver=receiver, particles=1)

@@ -68,7 +68,7 @@ def _given(section: Scenario | Sweep) -> dict[str, str]:
 
 
 def _axis_text(section: Section, grid: Grid, name: str) -> str:
-    values = grid.values(name)
+    values = grid.group_of(name).columns[name]  # in the order that keeps paired axes side by side
     if len(values) <= _LISTED:
         return ", ".join(spell(name, value, section.units) for value in values)
     return f"{len(values):,} values from " + " to ".join(spell(name, value, section.units) for value in values[[0, -1]])
