@@ -107,4 +107,4 @@ def _best_time(
     def cost(sampled: Sequence[Link], waveform: Waveform) -> float:
         return assess(OBJECTIVES[options.objective], sampled, waveform, COARSE_TOLERANCE)[0]
 
-    return timing.best_sampling_time(links, make, cost, follows=follows)
+    return timing.best_sampling_time(links, options.xi, make, cost, follows=follows)

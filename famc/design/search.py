@@ -37,7 +37,9 @@ def search(method: Method, links: Sequence[Link], options: Options, auto: Collec
     if "sampling_time" in auto:
         reads = method.reads(link.counter)
         follows = reads is None or "sampling_time" in reads
-        sampling_time = timing.best_sampling_time([link], lambda each: make(each, options), cost, follows=follows)[0]
+        sampling_time, _ = timing.best_sampling_time(
+            [link], options.xi, lambda each: make(each, options), cost, follows=follows
+        )
         link = replace(link, sampling_time=sampling_time)
     return Design(make(link, options), sampling_time, peak_time)
 

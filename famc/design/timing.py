@@ -82,12 +82,16 @@ def sampling_grid(links: Sequence[Link], budget: float, ratio: float) -> Floats:
 
 def best_sampling_time(
     links: Sequence[Link],
+    budget: float,
     make: Callable[[Link], Waveform],
     cost: Callable[[Sequence[Link], Waveform], float],
     *,
     follows: bool,
 ) -> tuple[float, float]:
-    """The time (s) and its cost, for what `make` gives the first link. That changes with the time if it `follows`."""
+    """The time (s) and its cost, for what `make` gives the first link.
+
+    If it `follows` the time, that waveform changes with it, within `budget` (V²·s/m²).
+    """
 
     def cost_at(time: float) -> float:
         sampled = timed(links, time)
@@ -95,7 +99,7 @@ def best_sampling_time(
 
     trials, waveform = Trials(cost_at), make(links[0])
     if follows:
-        trials.add(sampling_grid(links, waveform.energy, _SAMPLING_RATIO))
+        trials.add(sampling_grid(links, max(budget, waveform.energy), _SAMPLING_RATIO))
         waveform = make(timed(links, trials.best)[0])
     brackets = np.vstack([promising_times(link, waveform) for link in links])
     trials.add(brackets[:, 1])
