@@ -193,7 +193,7 @@ def test_steps_converge_at_their_order(order):
     problem = replace(smooth_problem(), step_order=order)
     coarse, fine, truth = (
         replace(problem, edges=subdivide(problem.edges, parts)).solve(Resolution(1, 6, 7, 0), CLOUD, 1e12).bound
-        for parts in (8, 16, 64)
+        for parts in (64, 128, 512)
     )
     assert np.log2(abs(coarse - truth).max() / abs(fine - truth).max()) == pytest.approx(order, abs=0.5)
 

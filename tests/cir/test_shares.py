@@ -36,10 +36,12 @@ def test_tiny_late_slots_keep_their_digits(peclet, symbol):
     assert (abs(shares[1:] - expected) <= errors[1:]).all()
 
 
-def test_a_tiny_first_slot_keeps_its_digits():
-    expected = erfc(1 / np.sqrt(0.04)) / 3
-    (share,), (error,) = counted_shares(PAPER, None, np.array([0.04 * UNIT_TIME]), ABSORBING, np.array([expected / 30]))
-    assert expected < 1e-12
+@pytest.mark.parametrize("distance", [1.5, 3, 10])
+@pytest.mark.parametrize("reach", [4.2, 5, 5.6])
+def test_a_tiny_first_slot_keeps_its_digits(distance, reach):
+    channel, expected = famc.Channel(distance=distance * 1e-5), erfc(reach) / distance
+    times = np.array([((distance - 1) / (2 * reach)) ** 2 * UNIT_TIME])
+    (share,), (error,) = counted_shares(channel, None, times, ABSORBING, np.array([expected / 30]))
     assert abs(share - expected) <= error <= expected / 30
 
 

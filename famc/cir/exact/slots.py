@@ -1,5 +1,7 @@
 """Slot probabilities, each to its own tolerance, however small the slot."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from famc.cir.cloud import Cloud
@@ -15,6 +17,7 @@ from famc.model.release import is_axial
 _EFFORT = 1e9  # work in one solve toward a tolerance that is not promised
 _MAX_TILT = 6.0  # The count then cancels by e^12.
 _LOOSE = 1e-2
+_TAIL_MARGIN = 10.0  # Far in an untilted cloud's tail, a refinement's change can understate the error severalfold.
 
 
 def plain_shares(
@@ -49,13 +52,18 @@ def sharpened(
             break
         count = unmet[-1] + 1
         wanted, times = np.where(errors > tolerances, tolerances, _LOOSE)[:count], outputs[:count]
+        margin = 1.0 if tilted else _TAIL_MARGIN
+        wanted = wanted / margin
         if not tilted:
             problem = pose(cloud, sphere, times, wanted)
+            if problem and len(problem.edges) < 16:  # So few steps cannot follow the first arrivals' steep rise.
+                problem = replace(problem, first_guess=replace(problem.first_guess, splits=8))
         elif tilt := _useful_tilt(cloud, times[-1]):
             problem = pose_whole(cloud, sphere, times, wanted, tilt=tilt)
         else:
             continue
         found, doubts = _forward(problem, cloud, receiver, wanted, _EFFORT)
+        doubts = margin * doubts
         surer = unmet[doubts[unmet] < errors[unmet]]
         values[surer], errors[surer] = found[surer], doubts[surer]
     return values, errors
