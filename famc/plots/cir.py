@@ -74,6 +74,8 @@ def cir_figure(page: Page, cir: Path, particles: Path, units: Units) -> Figure:
     headings = []
     for line, block in zip(lines, np.split(grid, len(lines)), strict=True):
         for (panel, density), stack in zip(line, block.T, strict=True):
+            for below in stack[1:]:
+                below.sharex(stack[0])
             view = _View(stack[0], stack[1] if len(solved) else None, density, units)
             headings.append(_draw_panel(view, panel, solved.of(panel), counted.of(panel)))
         if len(solved):
@@ -103,7 +105,6 @@ def _draw_panel(view: _View, panel: Panel, solved: Rows, counted: Rows) -> Headi
         view.axes.set_xlim(0, durations.max())
     (view.residuals or view.axes).set_xlabel(units.label("time", "Time"))
     if view.residuals:
-        view.residuals.sharex(view.axes)
         view.axes.tick_params(labelbottom=False)
         _frame_residuals(view.residuals)
         heading.keys["±2 standard errors"] = style.band(style.SHADE)

@@ -172,6 +172,8 @@ def _draw_field(axes: Axes, pieces: Rows, symbols: int, look: Look, units: Units
     width = max(2.0 - 0.5 * len(axes.lines), 1.0)  # so that a waveform shows under one that equals it
     edges = np.append(starts, symbols * period)
     axes.plot(edges, np.append(fields, fields[-1]), drawstyle="steps-post", linewidth=width, **look)
+    axes.update_datalim([(0, 0)])  # so that a constant field is seen against none
+    axes.autoscale_view()
     return period
 
 

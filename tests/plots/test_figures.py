@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import famc
+from famc.files.tables import from_rows, write_table
 from famc.plots.labels import method_name
 from famc.plots.measures import MEASURES
 from famc.plots.style import save
@@ -97,6 +98,21 @@ def test_residuals_are_in_standard_errors():
     counted = results.table("scenarios/one/monte_carlo").query("receiver == 'absorbing'")
     expected = (exact.probability.to_numpy() - counted.probability.to_numpy()) / counted.stderr.to_numpy()
     np.testing.assert_allclose(results.plot("one").axes[4].lines[0].get_ydata(), expected, atol=0.02)
+
+
+def test_responses_of_very_different_durations_share_a_log_scale_with_their_residuals(tmp_path):
+    rows = [
+        {"receiver": "passive", "model": "exact", "distance_m": distance, "time_s": k * step, "probability": 0.1}
+        for distance, step in ((2e-5, 0.01), (8e-5, 1.0))
+        for k in (1, 2, 3)
+    ]
+    types = {name: type(value) for name, value in rows[0].items()}
+    (tmp_path / "scenarios/far").mkdir(parents=True)
+    for name in ("cir", "monte_carlo"):
+        write_table(tmp_path / f"scenarios/far/{name}.parquet", types, [from_rows(rows, types)], {"particles": 100})
+    figure = famc.Results(tmp_path).plot("far")
+    assert [(axes.get_xscale(), axes.get_xlim()) for axes in figure.axes] == [("log", (0.005, 3))] * 2
+    assert {"$d$ = 20 µm", "$d$ = 80 µm"} <= texts(figure)
 
 
 def test_objects_are_drawn_in_their_labelled_units():
