@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,12 +14,12 @@ from famc.core.errors import FamcWarning, InputError, require_kind
 from famc.detection import gaussian
 from famc.detection.counts import map_errors, papers_counts, tail_of, whole_counts, whole_taps
 from famc.detection.histories import LogErrors, average
+from famc.detection.overlap import NO_CUT
 from famc.detection.slots import Slots, Tail, endless_tail, taps_by_phase
 from famc.detection.transforms import Count
 from famc.model.link import Link
 
 _LN10 = math.log(10)
-_LEAST_HISTORIES = 256  # of a sample for the whole link
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,10 +63,12 @@ def _shown(rate: float, log10: float) -> str:
 
 
 class _Mean(NamedTuple):
-    """Over histories and phases: ln of the error rate, of its sure part, and of the equivocation in nats."""
+    """Over histories and phases, ln of: the error rate; its part that is not in doubt; its part from histories with
+    several thresholds; and the equivocation in nats."""
 
     log_error: float
     log_sure: float
+    log_tangled: float
     log_equivocation: float
     sampling_error: float
 
@@ -101,20 +103,27 @@ def tail_fault(link: Link, slots: Slots) -> str | None:
     return None
 
 
-def _over_phases(link: Link, by_phase: Iterable[LogErrors], least: int = 1024) -> tuple[Floats, float]:
-    logs, errors = zip(*(average(each, link.memory, link.prior_one, least) for each in by_phase), strict=True)
-    return functools.reduce(np.logaddexp, logs) - math.log(len(logs)), max(errors)
+def _over_phases(link: Link, by_phase: Iterable[Sequence[LogErrors]]) -> tuple[Floats, Floats]:
+    logs, errors = zip(*(average(variants, link.memory, link.prior_one) for variants in by_phase), strict=True)
+    return functools.reduce(np.logaddexp, logs) - math.log(len(logs)), functools.reduce(np.maximum, errors)
 
 
 @np.errstate(divide="ignore")
 def _log_errors(count: Count, histories: Floats) -> Floats:
     found = map_errors(count, histories)
-    return np.array([found.log_error, found.log_error + np.log1p(-found.doubt), np.log(found.equivocation)])
+    logs = np.log([np.ones(len(histories)), 1 - found.doubt, found.cuts[:, 1] < NO_CUT, found.equivocation])
+    logs[:3] += found.log_error
+    return logs
 
 
-def _mean(link: Link, counts: list[Count], least: int = 1024) -> _Mean:
-    logs, error = _over_phases(link, (functools.partial(_log_errors, count) for count in counts), least)
-    return _Mean(*logs.tolist(), error)  # type: ignore[call-arg]
+def _means(link: Link, variants: list[list[Count]]) -> list[_Mean]:
+    """For each variant's counts by phase."""
+    by_phase = ([functools.partial(_log_errors, count) for count in counts] for counts in zip(*variants, strict=True))
+    return [_Mean(*row) for row in np.column_stack(_over_phases(link, by_phase)).tolist()]
+
+
+def _papers(link: Link, taps: Floats) -> _Mean:
+    return _means(link, [papers_counts(link, taps)])[0]
 
 
 def _favour(error: Floats) -> Floats:
@@ -124,35 +133,50 @@ def _favour(error: Floats) -> Floats:
     return signed
 
 
-def _whole(link: Link, slots: Slots, tail: Tail, shifts: tuple[int, ...]) -> list[_Mean]:
-    """The whole link's rates, with every slot moved by each of `shifts` times its error, in the link's favour."""
-    taps, favour = whole_taps(link, slots, tail), _favour(np.append(slots.error, tail.error))
-    return [_mean(link, whole_counts(link, taps + shift * favour, tail.widths), _LEAST_HISTORIES) for shift in shifts]
+def _whole(link: Link, slots: Slots, tail: Tail, moves: Iterable[Floats | float]) -> list[_Mean]:
+    """The whole link's rates, with each of the `moves` added to the slots and the runs of the `tail`."""
+    taps = whole_taps(link, slots, tail)
+    return _means(link, [whole_counts(link, taps + move, tail.widths) for move in moves])
+
+
+def _whole_with_bounds(link: Link, slots: Slots, tail: Tail) -> list[_Mean]:
+    """The whole link's rates as they stand, and then with the slots moved by their errors, either way."""
+    error = np.append(slots.error, tail.error)
+    favour = _favour(error)
+    means = _whole(link, slots, tail, (0.0, favour, -favour))
+    if means[0].log_tangled > means[0].log_error - 5 and error.any():
+        # Where the counts of zeros and of ones interleave, more interference may part them. Try each strong slot.
+        strong = [0, *(len(slots.error) + np.argsort(-tail.by_phase.max(axis=0) / tail.widths)[:4])]
+        trials = _whole(link, slots, tail, (0.0, *(np.where(np.arange(len(error)) == k, error, 0) for k in strong)))
+        favour[strong] = error[strong] * np.where([each.log_error < trials[0].log_error for each in trials[1:]], 1, -1)
+        means += _whole(link, slots, tail, (0.0, favour, -favour))[1:]
+    return means
 
 
 def log_bep(link: Link, slots: Slots) -> float:
     """ln of `error_rates(...).bep`, without the cost of the rest."""
-    return math.nan if tail_fault(link, slots) else _whole(link, slots, tail_of(link, slots), (0,))[0].log_error
+    return math.nan if tail_fault(link, slots) else _whole(link, slots, tail_of(link, slots), [0.0])[0].log_error
 
 
 def log_exact_bep(link: Link, slots: Slots) -> float:
     """ln of `error_rates(...).exact`, without the cost of the rest."""
-    return _mean(link, papers_counts(link, taps_by_phase(slots.by_phase, link.phase_step))).log_error
+    return _papers(link, taps_by_phase(slots.by_phase, link.phase_step)).log_error
 
 
-def log_bep_shifted(link: Link, slots: Slots, shift: int) -> float:
-    """`log_bep` with the slots moved by their errors: for the link if `shift` is 1, and against it if -1."""
-    return _whole(link, slots, tail_of(link, slots), (shift,))[0].log_error
+def log_bep_range(link: Link, slots: Slots) -> tuple[float, float]:
+    """The least and the most that the slots' errors make of `log_bep`."""
+    logs = [each.log_error for each in _whole_with_bounds(link, slots, tail_of(link, slots))]
+    return min(logs), max(logs)
 
 
 def error_rates(link: Link, slots: Slots) -> ErrorRates:
     """The error rates of `link` given its slot probabilities, averaged over histories and flow phases."""
     require_possible(link, slots)
     taps, favour = taps_by_phase(slots.by_phase, link.phase_step), _favour(slots.error)
-    exact, *moved = (_mean(link, papers_counts(link, taps + shift * favour)) for shift in (0, 1, -1))
+    exact, *moved = (_papers(link, taps + shift * favour) for shift in (0, 1, -1))
     bounds, held = [each.log_error for each in (exact, *moved)], np.clip(taps, 0, 1)
-    approximations = (functools.partial(gaussian.log_errors, row, link.molecules, link.prior_one) for row in held)
-    (normal,), normal_error = _over_phases(link, approximations)
+    approximations = ([functools.partial(gaussian.log_errors, row, link.molecules, link.prior_one)] for row in held)
+    normal, normal_error = (each.item() for each in _over_phases(link, approximations))
     return ErrorRates(
         exact=math.exp(exact.log_error),
         gaussian=math.exp(normal),
@@ -160,7 +184,7 @@ def error_rates(link: Link, slots: Slots) -> ErrorRates:
         exact_low=math.exp(min(bounds)) / (1 + exact.sampling_error),
         exact_high=math.exp(max(bounds)) * (1 + exact.sampling_error),
         log10_exact=exact.log_error / _LN10,
-        log10_gaussian=float(normal) / _LN10,
+        log10_gaussian=normal / _LN10,
         sampling_error=max(exact.sampling_error, normal_error),
         **_whole_rates(link, slots),
     )
@@ -171,14 +195,12 @@ def _whole_rates(link: Link, slots: Slots) -> dict[str, float]:
         warnings.warn(f"bep and information_bits have no value: {fault}", FamcWarning, stacklevel=3)
         return {}
     tail = tail_of(link, slots)
-    means = _whole(link, slots, tail, (0, 1, -1))
+    means = _whole_with_bounds(link, slots, tail)
     if slots.tail is None and slots.beyond_memory:
         # How the sum is spread is a guess, so the bounds take in the finest and the coarsest spread too.
-        for width, shift in ((2.0**40, 1), (math.ceil(slots.beyond_memory + slots.beyond_memory_error), -1)):
-            lump = np.full((len(slots.by_phase), 1), float(slots.beyond_memory))
-            means += _whole(
-                link, slots, Tail(lump, np.array([slots.beyond_memory_error]), np.array([width * 1.0])), (shift,)
-            )
+        lump, error = np.full((len(slots.by_phase), 1), slots.beyond_memory), np.array([slots.beyond_memory_error])
+        for width in (2.0**40, math.ceil(slots.beyond_memory + slots.beyond_memory_error)):
+            means += _whole_with_bounds(link, slots, Tail(lump, error, np.full(1, float(width))))
     one, zero = link.prior_one, 1 - link.prior_one
     entropy = -one * math.log(one) - zero * math.log(zero)
     return {

@@ -69,7 +69,7 @@ def _split(count: Count) -> tuple[Count, bool]:
 
 def _trace(count: Count, present: Floats, limit: int) -> Curve | None:
     """Counts from 0 to `limit`, and ln P at them, close enough to interpolate."""
-    mean, top = total(transforms.cumulants(count, 0.0)[1], present), transforms.highest(count, present)
+    mean, top = total(transforms.cumulants(count, 0.0)[1], present), total(transforms.highest(count), present)
     if (middle := _window(count, present, mean, 0.0)) is None:
         return None
     parts = [middle[1]]

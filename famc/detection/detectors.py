@@ -83,7 +83,7 @@ def best_fixed_threshold(counts: list[Count]) -> int:
     harmonics = min(period // 2, _MAX_HARMONICS)
     balance = np.zeros(harmonics + 1, complex)  # the transform of P(count and one) - P(count and zero)
     for count in blind:
-        signal, rest = transforms.spectra(count, 0.0, period, harmonics + 1, np.empty((0, 0), complex))
+        signal, rest = [1, 1j] @ transforms.spectra(count, 0.0, period, harmonics + 1, np.empty((0, 0), complex))
         balance += rest * (count.prior * signal - (1 - count.prior)) / len(blind)
     stride = period // (2 * harmonics)
     if stride > 1:  # Blur over a few strides, which is less than such large counts scatter.

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import expit, logit
@@ -11,7 +11,8 @@ from famc.core.arrays import Floats
 
 MAX_ENUMERATED = 10
 TARGET_ERROR = 0.01  # relative, at three standard errors
-_REPLICATES, _MAX_SAMPLED = 16, 16384
+_REPLICATES, _PAIRED = 16, 256
+_CLOSE = 0.1  # in ln of the error rate
 # Takes histories. Returns rows of logarithms, with a column for each history: the error rate, then anything else.
 LogErrors = Callable[[Floats], Floats]
 
@@ -65,23 +66,29 @@ def sample_histories(log_errors: LogErrors, memory: int, prior_one: float, count
     return _draw(_chances(log_errors, memory, prior_one), prior_one, count)
 
 
-def average(log_errors: LogErrors, memory: int, prior_one: float, least: int = 1024) -> tuple[Floats, float]:
-    """ln of each row's mean over histories, and the first's relative error at three standard errors.
+def average(variants: Sequence[LogErrors], memory: int, prior_one: float) -> tuple[Floats, Floats]:
+    """By variant: ln of each row's mean over histories, and the first row's relative error at three standard errors.
 
-    A sample has at `least` that many histories.
+    Later variants that are close to the first need only their ratio to it, which a small part of its sample gives.
     """
     if memory <= MAX_ENUMERATED:
         bits, log_weights = all_histories(memory, prior_one)
-        return np.logaddexp.reduce(log_errors(bits) + log_weights, axis=1), 0.0
-    chance, count = _chances(log_errors, memory, prior_one), least
-    while True:
+        terms = np.array([log_errors(bits) for log_errors in variants]) + log_weights
+        return np.logaddexp.reduce(terms, axis=2), np.zeros(len(variants))
+    chance = _chances(variants[0], memory, prior_one)
+    for count in (1024, 4096, 16384):
         bits, log_weights = _draw(chance, prior_one, count)
-        terms = log_errors(bits) + log_weights
-        means = np.logaddexp.reduce(terms, axis=1)
-        if means[0] == -np.inf:
-            return means, 0.0
-        shares = np.exp(terms[0] - means[0]).reshape(_REPLICATES, -1).sum(axis=1)
-        error = 3 * float(shares.std(ddof=1)) * math.sqrt(_REPLICATES)
-        if error <= TARGET_ERROR or count >= _MAX_SAMPLED:
-            return means, error
-        count *= 4
+        terms = variants[0](bits) + log_weights
+        means, error = np.logaddexp.reduce(terms, axis=1), 0.0
+        if means[0] > -np.inf:
+            shares = np.exp(terms[0] - means[0]).reshape(_REPLICATES, -1).sum(axis=1)
+            error = 3 * float(shares.std(ddof=1)) * math.sqrt(_REPLICATES)
+        if error <= TARGET_ERROR:
+            break
+    logs, errors = np.tile(means, (len(variants), 1)), np.full(len(variants), error)
+    for i, log_errors in enumerate(variants[1:], 1):
+        part = np.logaddexp.reduce(log_errors(bits[:_PAIRED]) + log_weights[:_PAIRED], axis=1)
+        logs[i] = part + means[0] - log_sum(terms[0, :_PAIRED])
+        if not abs(logs[i, 0] - means[0]) < _CLOSE:
+            (logs[i],), (errors[i],) = average([log_errors], memory, prior_one)
+    return logs, errors

@@ -61,7 +61,7 @@ class _Pair(NamedTuple):
 @kernel()
 def _crossing(count: Count, zero: Floats, one: Floats, threshold: int) -> tuple[float, float]:
     """The tilts that centre both counts on `threshold`, or if that is negative, on where their tails meet."""
-    odds, top = math.log(count.prior / (1 - count.prior)), highest(count, zero)
+    odds, top = math.log(count.prior / (1 - count.prior)), total(highest(count), zero)
     signal, noise = count.molecules * count.p[0], total(cumulants(count, 0.0)[1], zero)
     target = threshold - 0.5 if threshold >= 0 else signal / math.log1p(signal / max(noise, 1e-290))
     low, high, up, down = 0.3, max(top - 0.3, 0.3), 0.0, 0.0
@@ -180,7 +180,7 @@ def _solve_group(
     """Fill `found` for the history `pilot`, and for each later one that its tilts and window suit."""
     zero, one = zeros[pilot], ones[pilot]
     up, down = _crossing(count, zero, one, thresholds[pilot]) if tilted else (0.0, 0.0)
-    upper, lower = cumulants(count, up), cumulants(count, down)
+    upper, lower, tops = cumulants(count, up), cumulants(count, down), highest(count)
     starts = reach(count, zero, up, upper, -1.0), reach(count, one, down, lower, -1.0)
     ends = reach(count, zero, up, upper, 1.0), reach(count, one, down, lower, 1.0)
     width = max(total(ends[0], zero), total(ends[1], one)) - max(min(total(starts[0], zero), total(starts[1], one)), 0)
@@ -213,7 +213,7 @@ def _solve_group(
             continue
         # Rounding grows with the phases that the transform turns through.
         floor = (1e-13 + 1e-15 * max(means) / stride) / max(min(spreads), 1.0)
-        top = highest(count, zero), highest(count, one)
+        top = total(tops, zero), total(tops, one)
         pair = _Pair((product(tables[0], zero), product(tables[1], one)), (up, down), level, top, floor, first, period)
         if thresholds[h] >= 0:
             cuts, doubt, equivocation = thresholds[h : h + 1], 0.0, 0.0

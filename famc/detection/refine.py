@@ -8,7 +8,7 @@ import numpy as np
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError, require_kind
 from famc.detection.arrivals import FIRST_SLOTS, TAIL_TOLERANCE, Arrivals, Request, solve, solve_arrivals
-from famc.detection.bep import log_bep_shifted
+from famc.detection.bep import log_bep_range
 from famc.detection.counts import tilt_gain
 from famc.detection.ladder import SINGLES, bin_edges
 from famc.detection.slots import Slots, Tail
@@ -75,6 +75,7 @@ def _errors(slots: Slots) -> Floats:
 def _slopes(link: Link, slots: Slots, least: Floats) -> Floats:
     """Roughly the most that ln `bep` moves for a unit of each slot and of the tail, if they hold `least`."""
     signal, stray = float(slots.probabilities[0]), link.background + link.prior_one * link.molecules * least[-1]
+    stray += link.prior_one * link.molecules * least[4:-1].sum() / 2  # Few histories lack all of many known bits.
     noise = stray + link.molecules * np.append(least[1:-1], 0)
     by_signal = min(link.molecules, -2 * _LEAST_LOG_BEP / max(least[0], 1e-300)) / max(1 - signal, 1e-16)
     return np.append(by_signal, [link.molecules * tilt_gain(link, signal, each) for each in noise])
@@ -85,8 +86,13 @@ def _spread(link: Link, slots: Slots) -> float:
     values, errors = np.append(slots.by_phase.min(axis=0), slots.beyond_memory), _errors(slots)
     if 3 * _slopes(link, slots, np.maximum(values - errors, 0)) @ errors < _WIDEST:
         return 0.0
-    high = log_bep_shifted(link, slots, -1)
-    return high - log_bep_shifted(link, slots, 1) if high > _LEAST_LOG_BEP else 0.0
+    # Bhattacharyya's bound on Poisson counts, with every earlier bit a one.
+    noise = link.background + link.molecules * (slots.by_phase[:, 1:].max(axis=0).sum() + values[-1] + errors[1:].sum())
+    signal = link.molecules * max(values[0] - errors[0], 0)
+    if (math.sqrt(signal + noise) - math.sqrt(noise)) ** 2 / 2 > -_LEAST_LOG_BEP:
+        return 0.0
+    low, high = log_bep_range(link, slots)
+    return high - low if high > _LEAST_LOG_BEP else 0.0
 
 
 def _tightened(link: Link, slots: Slots, request: Request, allowance: float) -> Request:

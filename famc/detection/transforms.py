@@ -69,29 +69,29 @@ def cumulants(count: Count, tilt: float) -> Floats:
     return rows
 
 
-@kernel()
+@kernel(fast=True)
 def total(rows: Floats, present: Floats) -> float:
     result = 0.0
     for i in range(len(present)):
-        if present[i]:
-            result += rows[i]
+        result += rows[i] * present[i]
     return result
 
 
 @kernel()
-def highest(count: Count, present: Floats) -> float:
-    """The largest count that can occur."""
-    top = np.inf if count.background > 0 else 0.0
+def highest(count: Count) -> Floats:
+    """By row, the largest count that can occur."""
+    rows = np.zeros(count.taps + 1)
+    rows[-1] = np.inf if count.background > 0 else 0.0
     for j in range(len(count.p)):
         if count.p[j] > 0:
-            top += present[min(j, count.taps)] * count.copies[j] * count.molecules
-    return top
+            rows[min(j, count.taps)] += count.copies[j] * count.molecules
+    return rows
 
 
 @kernel()
 def tilt_to(count: Count, present: Floats, target: float, tilt: float, low: float, high: float) -> tuple[float, Floats]:
     """From a first `tilt`, the one in [low, high] that brings the mean nearest to `target`, and its cumulants."""
-    target = max(min(target, highest(count, present) - 0.3), 0.3)
+    target = max(min(target, total(highest(count), present) - 0.3), 0.3)
     lowest, utmost = low, high
     rows = cumulants(count, tilt)
     for step in range(200):
@@ -139,7 +139,7 @@ def damping(count: Count, tilt: float, angle: float) -> Floats:
     for j in range(len(count.p)):
         _, hit, miss, chance = _tilted(count, j, growth, excess)
         loss = math.expm1(count.molecules / 2 * math.log1p(-min(4 * hit * miss * turn, 1.0)))
-        rows[min(j, count.taps)] += count.copies[j] * math.log1p(min(chance, 1.0) * loss)
+        rows[min(j, count.taps)] += count.copies[j] * max(math.log1p(min(chance, 1.0) * loss), -1e3)
     return rows
 
 
@@ -169,23 +169,25 @@ def _raise(value: Floats, scale: float, power: int, result: Floats) -> None:
 
 
 @kernel(fast=True)
-def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes) -> Complexes:
-    """By row, the tilted transform at the first `size` harmonics of `period` counts.
+def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes) -> Floats:
+    """By row, the real and imaginary parts of the tilted transform at the first `size` harmonics of `period` counts.
 
     If `slopes` has rows, they receive the derivative of ln of the untilted transform by each p.
     """
-    rows, growth, excess = np.ones((count.taps + 1, size), np.complex128), math.exp(tilt), math.expm1(tilt)
+    rows, growth, excess = np.zeros((count.taps + 1, 2, size)), math.exp(tilt), math.expm1(tilt)
     turn, sent, mixed = np.empty((2, size)), np.empty((2, size)), np.empty((2, size))
     for f in range(size):
         turn[0, f], turn[1, f] = -2 * math.sin(math.pi * f / period) ** 2, -math.sin(2 * math.pi * f / period)
-        rows[-1, f] = np.exp(count.background * growth * complex(turn[0, f], turn[1, f]))
+        stray = np.exp(count.background * growth * complex(turn[0, f], turn[1, f]))
+        rows[-1, 0, f], rows[-1, 1, f] = stray.real, stray.imag
     for j in range(len(count.p)):
         _, hit, _, chance = _tilted(count, j, growth, excess)
         _raise(turn, hit, count.molecules, sent)
         _raise(sent, chance, int(count.copies[j]), mixed)
         row = rows[min(j, count.taps)]
         for f in range(size):
-            row[f] *= complex(1 + mixed[0, f], mixed[1, f])
+            x, y = (1.0, 0.0) if j < count.taps else (row[0, f], row[1, f])
+            row[0, f], row[1, f] = x + x * mixed[0, f] - y * mixed[1, f], y + x * mixed[1, f] + y * mixed[0, f]
         for f in range(size if len(slopes) else 0):
             moved = excess + growth * complex(turn[0, f], turn[1, f])
             slopes[j, f] = count.copies[j] * count.molecules * moved / (1 + count.p[j] * moved + 1e-300)
@@ -196,12 +198,17 @@ def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes
 
 
 @kernel(fast=True)
-def product(rows: Complexes, present: Floats) -> Complexes:
-    result = rows[-1].copy()
+def product(rows: Floats, present: Floats) -> Complexes:
+    """The transform of the count that the `present` rows of `spectra` make."""
+    real, imaginary = rows[-1, 0].copy(), rows[-1, 1].copy()
     for i in range(len(present) - 1):
         if present[i]:
-            for f in range(len(result)):
-                result[f] *= rows[i, f]
+            for f in range(len(real)):
+                x, y, u, v = real[f], imaginary[f], rows[i, 0, f], rows[i, 1, f]
+                real[f], imaginary[f] = x * u - y * v, x * v + y * u
+    result = np.empty(len(real), np.complex128)
+    for f in range(len(real)):
+        result[f] = complex(real[f], imaginary[f])
     return result
 
 

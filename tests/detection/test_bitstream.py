@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import famc
-from famc.detection.counts import tail_of
+from famc.detection.counts import papers_counts, tail_of
+from famc.detection.detectors import best_fixed_threshold
+from famc.detection.slots import Tail
 from famc.detection.source import Source
 
 SLOTS = famc.Slots(np.array([[0.3, 0.12, 0.06]]), np.zeros(3), 0, 0)
@@ -15,18 +18,37 @@ SLOTS = famc.Slots(np.array([[0.3, 0.12, 0.06]]), np.zeros(3), 0, 0)
         {"molecules": 20, "prior_one": 0.2},
         {"receiver": "passive", "molecules": 80},
         {"molecules": 15, "memory": 30},
+        {"molecules": 60, "memory": 0, "background": 5, "flow": None, "symbol_duration": 0.5},
+        {"molecules": 10**5, "memory": 1, "flow": None, "symbol_duration": 0.3, "channel": famc.Channel(distance=6e-5)},
+        {"molecules": 40, "receiver": "reversible", "channel": famc.Channel(binding_rate=1e-4, unbinding_rate=2.0)},
         {"molecules": 15, "symbol_duration": 0.75, "running_phase": True, "flow": famc.CosineFlow(1e-4)},
     ],
-    ids=str,
+    ids=range(8),
 )
-def test_perfect_feedback_matches_the_exact_bep(options):
+def test_perfect_feedback_matches_the_bep(options):
     link = famc.Link(**options)
-    slots = famc.slot_probabilities(link, famc.mrp_waveform(link, 25e4))
-    truth = famc.error_rates(link, slots).bep
-    runs = [famc.simulate_bits(link, slots, errors=300, seed=seed)["perfect_feedback"] for seed in range(20)]
-    assert all(run.errors >= 300 and run.bits < 10**6 for run in runs)
-    assert sum(run.low <= truth <= run.high for run in runs) >= 16  # as 95% intervals do 997 times in 1000
-    assert sum(run.errors for run in runs) / sum(run.bits for run in runs) == pytest.approx(truth, rel=0.04)
+    slots = famc.slot_probabilities(link, famc.mrp_waveform(link, 25e4 if link.flow.repeats_after else 0))
+    run = famc.simulate_bits(link, slots, errors=4000, max_bits=10**7)["perfect_feedback"]
+    assert run.errors >= 4000
+    assert famc.error_rates(link, slots).bep == pytest.approx(run.rate, abs=run.high - run.low)  # 4 standard errors
+
+
+def test_a_stream_follows_a_rule_with_several_thresholds():
+    link = famc.Link(memory=0, molecules=40)
+    slots = famc.Slots(np.array([[0.2]]), np.zeros(1), 0.7, 0, Tail(np.array([[0.7]]), np.zeros(1), np.ones(1)))
+    perfect, _, fixed = famc.simulate_bits(link, slots, errors=4000).values()
+    assert famc.error_rates(link, slots).bep == pytest.approx(perfect.rate, abs=perfect.high - perfect.low)
+    assert fixed.rate == pytest.approx(0.25, abs=0.01)
+
+
+@pytest.mark.parametrize("molecules", [50, 10**6])
+def test_the_fixed_threshold_is_the_best(molecules):
+    link, p = famc.Link(memory=1, molecules=molecules), np.array([0.3, 0.297 if molecules > 50 else 0.1])
+    cuts = np.arange(molecules // 2)
+    errors = binom.sf(cuts - 1, molecules, p[1]) + binom.cdf(cuts - 1, molecules, p[0])
+    if molecules == 50:
+        errors += (cuts == 0) + np.append(0, np.convolve(*binom.pmf(cuts, 50, p[:, None])).cumsum())[: len(cuts)]
+    assert errors[best_fixed_threshold(papers_counts(link, p[None]))] == pytest.approx(errors.min(), rel=0.02)
 
 
 def test_intervals_cover_the_truth_95_times_in_100():
