@@ -1,7 +1,7 @@
 """How much it matters that a bit stream draws a sampled receiver's slots independently.
 
 An ion that is counted in one slot is likelier to be counted in the next. This walks ions to find which of the first
-slots each is counted in, and sends the same bits twice: with those joint patterns, and with each slot's own share alone.
+slots each is counted in, and sends the same bits twice: with those joint patterns, and with each slot's share alone.
 
     python -m benchmarks.passive_stream
 """
@@ -41,10 +41,11 @@ def _bind_and_release(
     """Hop between shells a twentieth of the radius apart, and further out in strides. Without drift, only r matters."""
     radius, step = channel.rx_radius, channel.rx_radius / 20
     binding = (channel.binding_rate or 0) / step * (radius / (radius + step / 2)) ** 2
-    distance, active = np.maximum(np.abs(position[:, 0]), radius + step / 2), np.arange(len(clock))
+    distance = radius + step * ((np.abs(position[:, 0]) - radius) // step + 0.5)  # the middle of a shell
+    active = np.arange(len(clock))
     while active.size:
         r, held = distance[active], bound[active]
-        shell = np.round((r - radius) / step - 0.5)
+        shell = (r - radius) // step
         hop, wall = step * np.maximum(shell // 3, 1), shell == 0
         outward = channel.diffusion / hop**2 * (1 + hop / r)
         inward = np.where(wall, binding, channel.diffusion / hop**2 * (1 - hop / r))
@@ -98,14 +99,14 @@ def links() -> dict[str, famc.Link]:
         "passive, T_b = 0.02 s, d = 12 um": link("passive", 300, 0.02, 0.02, distance=12e-6),
         "reversible, k_off T_b = 4": link("reversible", 150, 2, 0.3, binding_rate=150e-6, unbinding_rate=2),
         "reversible, k_off T_b = 1": link("reversible", 150, 2, 1, binding_rate=150e-6, unbinding_rate=0.5),
-        "reversible, k_off T_b = 0.2": link("reversible", 1000, 2, 2, binding_rate=150e-6, unbinding_rate=0.1),
+        "reversible, k_off T_b = 0.2": link("reversible", 500, 2, 2, binding_rate=150e-6, unbinding_rate=0.1),
     }
 
 
 def main() -> None:
     rng, size = np.random.default_rng(1), 500_000
     print(
-        "link | walk over solver | correlation of slots 1 and 2 | rate | joint over independent: perfect, decision feedback"
+        "link | walk over solver | correlation of slots 1 and 2 | rate | joint over independent: perfect, own feedback"
     )
     for name, link in links().items():
         shares = walk(link, 30_000 if link.counter.binds else 2_000_000, rng)

@@ -23,7 +23,8 @@ MODELS = ("eda", "exact", "monte_carlo")
 TAIL_TOLERANCE = 5e-5  # of the fitted law, over all the slots that it gives
 FIRST_SLOTS = 6
 _TOLERANCE, _SIDEWAYS_TOLERANCE = 2e-5, 1e-4  # of a slot
-_MAX_SLOTS = {"exact": 2000, "eda": 400, "monte_carlo": 400}  # under a drift that keeps changing
+_MAX_SLOTS = {"exact": 1536, "eda": 384, "monte_carlo": 384}  # under a drift that keeps changing
+_LONG, _LONG_TOLERANCE = 384, 2e-3  # After so many costly slots, what a sum has over 1 may be out by this share.
 _FIRST_PHASES, _MAX_PHASES = 8, 256
 
 
@@ -131,19 +132,30 @@ def _follow(link: Link, waveform: Waveform, phase: float, request: Request, fini
         return solved
     while True:
         later = law.extend(solved, noisy)
-        wanted = slice(None if finite else max(request.singles - len(solved.shares), 0))
-        doubt = later.error[wanted].sum() if finite else later.error[wanted].max(initial=0)
-        target = request.tail_tolerance or max(2 * (request.tolerance or TAIL_TOLERANCE / 2), 2e-6)
-        if noisy:
-            target = max(target, 0.5 / math.sqrt(request.particles))
-        if doubt <= target * max(1, later.shares[wanted].sum() if finite else 1) or horizon >= limit:
-            break
-        horizon = min(horizon * (4 if unbounded or doubt > 100 * target else 2), limit)
+        whole = _join(link, drift, solved, later, request.model)
+        if finite:
+            doubt, size = later.error.sum(), max(float(whole.shares.sum()), 1)
+        else:  # Only the single slots have a use.
+            doubt, size = later.error[: max(request.singles - len(solved.shares), 0)].max(initial=0), 1.0
+        slack = _LONG_TOLERANCE * (size - 1) if horizon >= _LONG and not unbounded else 0.0
+        if doubt <= _target(request) * size + slack or horizon >= limit:
+            return whole
+        horizon = min(horizon * (4 if unbounded or doubt > 100 * _target(request) else 2), limit)
         try:
             solved = _measure(law, horizon, request, phase)
         except AccuracyError:  # The last fit stands, with its error.
-            break
-    return _join(link, drift, solved, later, request.model)
+            return whole
+        if finite and solved.sum_error > 2 * whole.sum_error:  # So it does where the model does worse than the law.
+            return whole
+
+
+def _target(request: Request) -> float:
+    """For the error of the fitted law."""
+    if request.model == "monte_carlo":
+        return max(TAIL_TOLERANCE, 0.5 / math.sqrt(request.particles))
+    if request.tolerance:
+        return max(2 * request.tolerance, 2e-6)
+    return request.tail_tolerance or TAIL_TOLERANCE
 
 
 def _measure(law: Law, horizon: float, request: Request, phase: float) -> _Release:
@@ -224,7 +236,7 @@ def _sample_phases(
         settled = highest <= np.maximum((4 if request.model == "monte_carlo" else 1) * error, floor)
         if settled[: request.singles].all() or (count == _MAX_PHASES and settled[: FIRST_SLOTS // 2].all()):
             return phases, highest
-        if count == _MAX_PHASES < cycle / 2:
+        if count == _MAX_PHASES and cycle > 2 * count:
             raise AccuracyError(
                 f"the slot probabilities vary too sharply with the flow's phase for {_MAX_PHASES} samples; "
                 "make symbol_duration a simpler fraction of the flow's period"

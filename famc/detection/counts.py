@@ -65,7 +65,8 @@ def whole_counts(link: Link, taps: Floats, widths: Floats) -> list[Count]:
         order = np.argsort(-unknown, kind="stable")
         noise = link.background + link.prior_one * link.molecules * row[known:].sum()
         gain = link.molecules * max(tilt_gain(link, row[0], noise), 2)
-        counts.append(count_of(link, row[:known], *_merge(unknown[order], widths[order], gain), link.background))
+        merged, copies = _merge(unknown[order], widths[order], gain)
+        counts.append(count_of(link, row[:known], merged, copies, link.background))
     return counts
 
 

@@ -43,8 +43,8 @@ def slot_probabilities(
 def slots_for(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
     """The slots that a detector with the link's memory sees.
 
-    If their errors leave `bep_low` and `bep_high` over a factor of 2 apart, the exact model is solved again more finely,
-    unless a tolerance was set by hand.
+    If their errors leave `bep_low` and `bep_high` over a factor of 2 apart, the exact model is solved again more
+    finely, unless a tolerance was set by hand.
     """
     count = link.memory + 1
     settings = arrivals.model, arrivals.tolerance, arrivals.particles, arrivals.seed, arrivals.stream
@@ -82,7 +82,7 @@ def _slopes(link: Link, slots: Slots, least: Floats) -> Floats:
 
 
 def _spread(link: Link, slots: Slots) -> float:
-    """ln of `bep_high` over `bep_low`, or something under `_WIDEST` if that is so or the rate is too small to matter."""
+    """ln of `bep_high` over `bep_low`; or 0 if that is plainly under `_WIDEST`, or the rate is too small to matter."""
     values, errors = np.append(slots.by_phase.min(axis=0), slots.beyond_memory), _errors(slots)
     if 3 * _slopes(link, slots, np.maximum(values - errors, 0)) @ errors < _WIDEST:
         return 0.0

@@ -87,7 +87,7 @@ class _SmoothTail:
 
 
 class SmoothBep:
-    """ln of `bep`, or of `bep_exact` unless `whole`, for waveforms with these `edges` (s) and fields near `fields` (V/m).
+    """ln of `bep`, or of `bep_exact` unless `whole`, for waveforms with these `edges` (s), near `fields` (V/m).
 
     It takes `slots_needed` probabilities for each of some equally spaced flow phases, like those that are `typical`.
     No slot counts as emptier than the model's `noise`, or the search would chase the model's errors. A long memory

@@ -25,7 +25,7 @@ class Source:
         self.pending = np.zeros(self.ages[-1], np.int64)
 
         self.faint, self.weights = link.molecules * by_age * ~drawn, release_weights(len(by_age), link.phase_step)
-        self.earlier = rng.random(by_age.shape[1]) < link.prior_one if self.faint.any() else None
+        self.earlier: Floats = 1.0 * (rng.random(by_age.shape[1] if self.faint.any() else 0) < link.prior_one)
         old, widths = link.molecules * each[:, ~near].mean(axis=0), tail.widths[~near]
         self.steady = link.background + link.prior_one * float(old @ widths)
         self.scatter = math.sqrt(link.prior_one * (1 - link.prior_one) * float(old**2 @ widths))
@@ -40,15 +40,15 @@ class Source:
             counts[ones + age] += arrived
             if self.link.counter.accumulates:  # A molecule is absorbed once, so the slots are multinomial.
                 free, unspent = free - arrived, unspent - p
-        if self.steady or self.earlier is not None:
-            mean = self._faint_mean(bits) + self.rng.normal(self.steady, self.scatter, size)
+        if self.steady or self.earlier.size:
+            mean = self._faint_mean(bits.astype(float)) + self.rng.normal(self.steady, self.scatter, size)
             counts[:size] += self.rng.poisson(np.maximum(mean, 0))
         self.sent, self.pending = self.sent + size, counts[size:]
         return bits.astype(float), counts[:size]
 
     def _faint_mean(self, bits: Floats) -> Floats | float:
         """The convolution of all the bits so far with the faint slots."""
-        if self.earlier is None:
+        if not self.earlier.size:
             return 0.0
         kept, sequence = len(self.earlier), np.append(self.earlier, bits)
         self.earlier, size = sequence[-kept:], 1 << (len(sequence) - 1).bit_length()

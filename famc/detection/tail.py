@@ -87,7 +87,7 @@ class Law:
         terms = np.vstack([swings, powers]) * self.values
         basis, observed = self.ladder.sums(terms), solved.shares[window]
         scale = np.sqrt(law) if noisy else law + 1e3 * solved.error[window] * law.sum() / observed.sum()
-        before, gap_before = None, 0.0
+        before, gap_before = None, np.zeros(1)
         for size in range(len(swings) + 1, min(len(basis), len(law) if self.smooth else len(law) - 1) + 1):
             inverse = np.linalg.pinv((basis[:size, window] / scale).T) / scale
             factors = inverse @ observed
@@ -110,7 +110,7 @@ class Law:
 
     def _swings(self, powers: Floats, first: float, last: float, points: int) -> Floats:
         """Terms for the part of the response that follows the flow's phase, as many as the fit can tell apart."""
-        rows = []
+        rows: list[Floats] = []
         for harmonic, power in ((1, 0), (1, 1), (2, 0), (3, 0), (2, 1), (4, 0)):
             beat = abs(math.remainder(harmonic * self.beat, 1))
             if (last - first) * beat >= 1 and harmonic * self.beat < 0.5 + 1 / 3 and len(rows) + 8 <= points + 2:
@@ -133,7 +133,7 @@ class Law:
             left = np.exp(levels[part].mean() - rate * (edges[known:] - middles[part].mean())) / -math.expm1(-rate)
             fits.append(-np.diff(left))
         noise = (solved.error[window] / observed).max() if noisy else 0.0
-        yield Estimate(fits[0], 2 * np.abs(fits[0] - fits[1]) + noise * fits[0] + self.shares[known:])
+        yield Estimate(fits[0], 3 * np.abs(fits[0] - fits[1]) + noise * fits[0] + self.shares[known:])
 
     def _unfitted(self, solved: Estimate, end: int) -> Estimate:
         """With too little to fit, the law as it stands, and no confidence. Bins up to `end` are resolved."""

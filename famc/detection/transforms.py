@@ -156,7 +156,7 @@ def band(count: Count, present: Floats, tilt: float, period: int) -> int:
 
 @kernel(fast=True)
 def _raise(value: Floats, scale: float, power: int, result: Floats) -> None:
-    """(1 + scale·value)^power - 1, on rows of real and imaginary parts. Leaving out the 1 keeps small values' digits."""
+    """(1 + scale·value)^power - 1, on rows of real and imaginary parts. Without the 1, small values keep digits."""
     real, imaginary, base_real, base_imaginary = result[0], result[1], value[0], value[1]
     for f in range(len(real)):
         real[f], imaginary[f] = scale * base_real[f], scale * base_imaginary[f]

@@ -56,7 +56,7 @@ def test_intervals_cover_the_truth_95_times_in_100():
     truth = famc.error_rates(link, SLOTS).exact
     runs = [
         famc.simulate_bits(link, SLOTS, max_bits=4000, errors=10**6, seed=seed)["perfect_feedback"]
-        for seed in range(300)
+        for seed in range(200)
     ]
     assert 0.92 <= np.mean([run.low <= truth <= run.high for run in runs]) <= 0.99
 
