@@ -51,3 +51,11 @@ def test_a_running_phase_is_the_fixed_one_for_whole_periods():
 def test_a_waveform_must_fit_the_symbol():
     with pytest.raises(famc.InputError, match="lasts 1 s"):
         famc.slot_probabilities(LINK, famc.Waveform([0, 1], [0]))
+
+
+def test_slots_make_a_table_and_read_plainly():
+    slots = famc.Slots(np.array([[0.4, 0.02], [0.2, 0.04]]), np.array([1e-5, 2e-5]), 0.05, 1e-4)
+    frame = slots.to_frame()
+    assert list(frame) == ["slot", "probability", "error"]
+    np.testing.assert_allclose(frame, [[1, 0.3, 1e-5], [2, 0.03, 2e-5]])
+    assert repr(slots) == "<Slots: p1=0.3, p2=0.03, beyond_memory=0.05 ± 1.0e-04, over 2 phases>"

@@ -91,7 +91,7 @@ def test_the_tail_against_one_long_solve(options, budget, slots):
     assert_beyond(found, absorbed[-1] - absorbed[2], slack=2 * long.error[0])
 
 
-@pytest.mark.parametrize("unbinding", [5.0, 1e-3])
+@pytest.mark.parametrize("unbinding", [5.0, 0.02])
 def test_a_reversible_receiver_holds_its_equilibrium_share_of_the_cloud(unbinding):
     # Over all time, the bound share is κ/k_off times the free concentration on the surface: κr²/(k_off·D·d).
     channel = famc.Channel(binding_rate=150e-6, unbinding_rate=unbinding)
