@@ -25,7 +25,7 @@ class Source:
         self.pending = np.zeros(self.ages[-1], np.int64)
 
         self.faint, self.weights = link.molecules * by_age * ~drawn, release_weights(len(by_age), link.phase_step)
-        self.earlier: Floats = 1.0 * (rng.random(by_age.shape[1] if self.faint.any() else 0) < link.prior_one)
+        self.earlier = (rng.random(by_age.shape[1] if self.faint.any() else 0) < link.prior_one).astype(float)
         old, widths = link.molecules * each[:, ~near].mean(axis=0), tail.widths[~near]
         self.steady = link.background + link.prior_one * float(old @ widths)
         self.scatter = math.sqrt(link.prior_one * (1 - link.prior_one) * float(old**2 @ widths))

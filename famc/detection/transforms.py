@@ -168,6 +168,12 @@ def _raise(value: Floats, scale: float, power: int, result: Floats) -> None:
             real[f], imaginary[f] = x + u + x * u - y * v, y + v + x * v + y * u
 
 
+@kernel()
+def _quotient(slope: complex, factor: complex) -> complex:
+    """A factor's slope over its value. Where the factor is lost in rounding, so is the transform that it is part of."""
+    return slope / factor if abs(factor.real) + abs(factor.imag) > 1e-14 else 0j
+
+
 @kernel(fast=True)
 def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes) -> Floats:
     """By row, the real and imaginary parts of the tilted transform at the first `size` harmonics of `period` counts.
@@ -190,10 +196,10 @@ def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes
             row[0, f], row[1, f] = x + x * mixed[0, f] - y * mixed[1, f], y + x * mixed[1, f] + y * mixed[0, f]
         for f in range(size if len(slopes) else 0):
             moved = excess + growth * complex(turn[0, f], turn[1, f])
-            slopes[j, f] = count.copies[j] * count.molecules * moved / (1 + count.p[j] * moved + 1e-300)
+            slopes[j, f] = count.copies[j] * count.molecules * _quotient(moved, 1 + count.p[j] * moved)
             if j >= count.taps:
                 one = complex(sent[0, f], sent[1, f])
-                slopes[j, f] *= chance * (1 + one) / (1 + chance * one + 1e-300)
+                slopes[j, f] *= _quotient(chance * (1 + one), 1 + chance * one)
     return rows
 
 

@@ -3,7 +3,9 @@ import pytest
 
 import famc
 from famc.detection.bep import log_bep, log_exact_bep
+from famc.detection.overlap import overlap
 from famc.detection.smooth import SmoothBep
+from famc.detection.transforms import Count
 
 CELL = famc.Channel(binding_rate=150e-6, unbinding_rate=1.0)
 LINKS = [
@@ -60,3 +62,14 @@ def test_noise_in_empty_slots_makes_no_tail():
     link, fields, noise = famc.Link(), np.array([4000.0]), np.array([[0.6, 1e-6, -2e-6, 1e-9, 3e-6]])
     _, late, copies, _ = SmoothBep(link, [0, 2], fields, noise, 1e-6).spread(noise, fields)
     assert late[0] @ copies < 1e-5
+
+
+@pytest.mark.parametrize("molecules", [303, 10**5])
+def test_the_gradient_survives_a_factor_that_rounds_to_zero(molecules):
+    p, histories = np.array([0.5131, 0.06092, 0.15, 0.0076]), np.array([[0.0], [1.0]])
+
+    def solve(p):
+        return overlap(Count(p, np.ones(4), 2, molecules, 0.5, 0.0), histories, slopes=True)
+
+    differences = [(solve(p + step).log_error - solve(p - step).log_error) / 2e-9 for step in 1e-9 * np.eye(4)]
+    np.testing.assert_allclose(solve(p).slopes.T, differences, rtol=1e-3, atol=1e-2)
