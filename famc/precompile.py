@@ -1,12 +1,15 @@
-"""Fill Numba's cache by a small run of every kernel."""
+"""Compile the package's bytecode, and fill Numba's cache by a small run of every kernel."""
 
+import compileall
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import famc
 
 
 def compile_kernels() -> None:
     """Each folder's kernels are compiled by one process, so that no two write the same files."""
+    compileall.compile_dir(Path(famc.__file__).parent, quiet=2)  # even where Python is set to keep no bytecode
     with ProcessPoolExecutor(2) as pool:
         for task in [pool.submit(each) for each in (_solvers, _detectors, _particles)]:
             task.result()

@@ -9,10 +9,10 @@ def absorbing_warnings(eda: Response | None, exact: Response | None) -> Iterator
     if eda and eda.probability[-1] > 1 + eda.error[-1]:
         yield f"the EDA absorbs {eda.probability[-1]:.3g} of the molecules, which is impossible. Use the exact model."
     elif eda and exact:
-        guess, truth = eda.probability[-1], exact.probability[-1]
-        if abs(guess - truth) > MODEL_GAP * truth + exact.error[-1] + eda.error[-1]:
+        guess, solved = eda.probability[-1], exact.probability[-1]
+        if abs(guess - solved) > MODEL_GAP * solved + exact.error[-1] + eda.error[-1]:
             yield (
-                f"the EDA absorbs {guess:.3g} of the molecules, against the true {truth:.3g}. Use the exact model's "
+                f"the EDA absorbs {guess:.3g} of the molecules, against the exact {solved:.3g}. Use the exact model's "
                 "rows."
             )
     best = exact or eda

@@ -13,7 +13,6 @@ from famc.model.receivers import Receiver
 from famc.model.release import is_axial
 
 MAX_PECLET, MAX_REAL_PECLET, DISTANCES = 100, 30, (1.05, 50)
-MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
 # Pe times the radii that the cloud spans, under turning drift at a real sphere. The work grows as its cube or faster.
 SURE_SPAN, MAX_SPAN = 200, 2000
 _SURE_STEPS = 1e5

@@ -5,7 +5,8 @@ from importlib import import_module
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.cir.coverage import MIN_TOLERANCE, refusal
+from famc.cir.coverage import refusal
+from famc.cir.seam import MIN_TOLERANCE
 from famc.cir.seam import SlotSolver, Solver
 from famc.core.arrays import Floats, increasing_times
 from famc.core.errors import AccuracyError, InputError, require_choice

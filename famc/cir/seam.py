@@ -12,6 +12,7 @@ from famc.model.receivers import Receiver
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
+MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
 # Takes fields (V/m). Returns probabilities, and a map from weights on them to the gradient by the fields.
 Linearised = Callable[[Floats], tuple[Floats, Callable[[Floats], Floats]]]
 

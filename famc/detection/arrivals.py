@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.coverage import MAX_TOLERANCE, MIN_TOLERANCE
+from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.cir.late import has_finite_tail, known_total
 from famc.cir.models import counted_shares, impulse_response
 from famc.core.arrays import Floats

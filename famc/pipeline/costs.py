@@ -15,7 +15,7 @@ from famc.study.sweep import Recipe
 
 START_UP = 1.0
 _PHASES = 8  # that a running phase solves
-_SEARCH_STEPS = {"optimal": 50, "auto": 10, "find": 6}  # each as long as a solve
+_SEARCH_STEPS = {"optimal": 10, "auto": 8, "find": 8}  # each as long as a solve
 
 
 def seconds(task: Task[Any], rows: Ints) -> Floats:
@@ -56,7 +56,7 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
         case "optimise":
             steps = _SEARCH_STEPS["optimal"] if order.designer.make is None else 1
             steps *= _SEARCH_STEPS["auto"] if order.auto else 1
-            return (0.002 + _solve_seconds(order, at)) * steps * order.across.size
+            return (0.01 + _solve_seconds(order, at)) * steps * order.across.size
         case "solve" if order.model.name == "monte_carlo":
             each = _particle_seconds(at.channel, order.recipe.receiver, 100 * at.first["symbol_duration"], 100)
             return each * order.model.particles * _phases(order.recipe)
@@ -97,4 +97,4 @@ def _solve_seconds(recipe: Recipe, at: _Sample) -> Any:
     if not (RECEIVERS[recipe.receiver].binds or at.channel.tube_radius):
         return 0.002 * _phases(recipe)
     peclet = abs(at.channel.mobility) * np.sqrt(at["xi"] / at["symbol_duration"]) * at["rx_radius"] / at["diffusion"]
-    return (0.06 if at.channel.extensions else 0.02) * (1 + np.minimum(peclet / 3, 30)) * _phases(recipe)
+    return (0.05 if at.channel.extensions else 0.015) * (1 + np.minimum(peclet / 4, 30)) * _phases(recipe)

@@ -16,7 +16,7 @@ from famc.study.functions import UserFunction
 from famc.study.grid import Grid
 from famc.study.scenario import Scenario
 from famc.study.section import Section
-from famc.study.sweep import DETECTOR, Sweep
+from famc.study.sweep import DETECTOR, Recipe, Sweep
 
 _LISTED = 4  # values of an axis
 _Case = tuple[Channel, Drift, float, Receiver | None]  # a drift for some time (s), and any receiver solved exactly
@@ -37,7 +37,7 @@ class Overview:
 
 def overview(section: Scenario | Sweep) -> Overview:
     if isinstance(section, Scenario):
-        kind, cases = "scenario", list(_scenario_cases(section))
+        kind, is_open, cases = "scenario", False, list(_scenario_cases(section))
         size = f"{section.release.bins:,} times, {section.particles:,} particles"
         size += f", {section.grid.size:,} points" if section.grid.size > 1 else ""
         more = {"duration": _span([each[2] for each in cases], " s")} if section.release.duration is None else {}
@@ -47,10 +47,11 @@ def overview(section: Scenario | Sweep) -> Overview:
         heating = Waveform([0, 1], [math.sqrt(max(budgets, default=0))]).heating()
         label = f"Joule heat a symbol, in uncooled saline of {SALINE_CONDUCTIVITY} S/m"
         more = {label: f"up to {heating:.2g} K"} if heating else {}
+        is_open = any(_is_unknown(each.recipe) for each in section.series)
     doubts = {doubt(channel, drift, end, receiver) for channel, drift, end, receiver in cases if receiver}
     notes = (*(f"read {report}" for report in section.files), *sorted(filter(None, doubts))[:1])
     return Overview(
-        kind, section.name, size, _given(section), dict(section.inherited), _scales(section, cases) | more, notes
+        kind, section.name, size, _given(section), dict(section.inherited), _scales(section, cases, is_open) | more, notes
     )
 
 
@@ -81,13 +82,17 @@ def _scenario_cases(scenario: Scenario) -> Iterator[_Case]:
             yield channel, drift, times[-1], RECEIVERS[curves.receiver] if "exact" in curves.models else None
 
 
+def _is_unknown(recipe: Recipe) -> bool:
+    return recipe.is_searched or isinstance(recipe.own, UserFunction)
+
+
 def _sweep_cases(sweep: Sweep) -> Iterator[_Case]:
     """A waveform that is not known before the run counts as the constant one."""
     for series in sweep.series:
         recipe, is_solved = series.recipe, any(model.name == "exact" for model in series.models)
         for values in series.grid.without(DETECTOR).extremes():
             link, options = recipe.link(values), recipe.options_at(values)
-            if recipe.is_searched or isinstance(recipe.own, UserFunction):
+            if _is_unknown(recipe):
                 field = min(math.sqrt(options.xi / link.symbol_duration), options.max_field or math.inf)
                 waveform = Waveform([0, link.symbol_duration], [math.copysign(field, link.channel.mobility)])
             else:
@@ -95,10 +100,12 @@ def _sweep_cases(sweep: Sweep) -> Iterator[_Case]:
             yield link.channel, link.drift(waveform), 3 * link.symbol_duration, link.counter if is_solved else None
 
 
-def _scales(section: Section, cases: list[_Case]) -> dict[str, str]:
+def _scales(section: Section, cases: list[_Case], is_open: bool) -> dict[str, str]:
+    """If it `is_open`, some waveforms are not known yet, and may be faster."""
+    peclet = _span([channel.peclet(drift.peak_speed(end)) for channel, drift, end, _ in cases])
     scales = {
         "diffusion's peak time, (d - r)²/6D": _span([diffusion_peak_time(each[0]) for each in cases], " s"),
-        "Péclet number, v·r/D": _span([channel.peclet(drift.peak_speed(end)) for channel, drift, end, _ in cases]),
+        "Péclet number, v·r/D": f"{peclet} or more" if is_open else peclet,
     }
     if shear := [
         drift.flow_part.peak_speed(end) * channel.tube_radius / channel.diffusion

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.cir.cloud import Cloud, standoff
-from famc.cir.coverage import MIN_TOLERANCE
+from famc.cir.seam import MIN_TOLERANCE
 from famc.cir.exact.extent import Trips, find_trips, fit_mesh
 from famc.cir.exact.path import Path, drift_frame
 from famc.cir.exact.problem import NEGLECTED, Problem, Resolution, filling_lanes

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.coverage import MAX_TOLERANCE, MIN_TOLERANCE, RANGE
+from famc.cir.coverage import RANGE
+from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.cir.exact.posing import pose, pose_whole
 from famc.cir.exact.problem import NEGLECTED, Resolution
 from famc.cir.exact.refine import MAX_WORK, converge

@@ -1,12 +1,13 @@
 """Where the tube's solvers hold. Planning asks this, so it loads no solver."""
 
 from famc.cir.tube.problem import Problem, pose
+from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 
-TOLERANCE, MIN_TOLERANCE, MAX_TOLERANCE = 2e-5, 1e-9, 1e-2
+TOLERANCE = 2e-5
 MAX_WORK = 4e10  # multiply-adds in one solve
 # The flow's Péclet number up to which each solver is tested, and that above which it does not try.
 ABSORBING_PECLET, PASSIVE_PECLET = (100, 1000), (1e7, 1e8)

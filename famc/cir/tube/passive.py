@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from famc.cir.seam import Linearised, field_shifts
-from famc.cir.tube.coverage import MIN_TOLERANCE, checked_tolerance
+from famc.cir.seam import MIN_TOLERANCE
+from famc.cir.tube.coverage import checked_tolerance
 from famc.cir.tube.faint import faint_share
 from famc.cir.tube.parts import split
 from famc.cir.tube.problem import Problem, pose
