@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.cir.coverage import refusal
-from famc.cir.seam import MIN_TOLERANCE
-from famc.cir.seam import SlotSolver, Solver
+from famc.cir.seam import MIN_TOLERANCE, SlotSolver, Solver
 from famc.core.arrays import Floats, increasing_times
 from famc.core.errors import AccuracyError, InputError, require_choice
 from famc.model.channel import Channel

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.cir.late import has_finite_tail, known_total
 from famc.cir.models import counted_shares, impulse_response
+from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError, InputError, as_count, require_choice
 from famc.detection.ladder import SINGLES

@@ -78,7 +78,11 @@ def _answer(row: Row, axis: str, sweep: Sweep) -> str:
     if (value := row[AXES[axis].column]) is None:
         return "none" if row["status"] == "none" else "any"
     text = spell(axis, value if AXES[axis].kind is int else float(f"{value:.3g}"), sweep.units)
-    ends = [each.grid.values(axis)[[0, -1]] for each in sweep.series if each.recipe.receiver == row["receiver"] and axis in each.grid.names]
+    ends = [
+        each.grid.values(axis)[[0, -1]]
+        for each in sweep.series
+        if each.recipe.receiver == row["receiver"] and axis in each.grid.names
+    ]
     return f"{text} or beyond" if value == ends[0][-1 if sweep.question and sweep.question.largest else 0] else text
 
 

@@ -51,7 +51,13 @@ def overview(section: Scenario | Sweep) -> Overview:
     doubts = {doubt(channel, drift, end, receiver) for channel, drift, end, receiver in cases if receiver}
     notes = (*(f"read {report}" for report in section.files), *sorted(filter(None, doubts))[:1])
     return Overview(
-        kind, section.name, size, _given(section), dict(section.inherited), _scales(section, cases, is_open) | more, notes
+        kind,
+        section.name,
+        size,
+        _given(section),
+        dict(section.inherited),
+        _scales(section, cases, is_open) | more,
+        notes,
     )
 
 

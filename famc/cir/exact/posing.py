@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.cir.cloud import Cloud, standoff
-from famc.cir.seam import MIN_TOLERANCE
 from famc.cir.exact.extent import Trips, find_trips, fit_mesh
 from famc.cir.exact.path import Path, drift_frame
 from famc.cir.exact.problem import NEGLECTED, Problem, Resolution, filling_lanes
 from famc.cir.exact.sphere import Sphere
 from famc.cir.exact.steps import plan_steps
+from famc.cir.seam import MIN_TOLERANCE
 from famc.core.arrays import Floats, lengths, merge_times
 
 _CHEAP = 2e7  # work below which the scattered field is not worth posing

@@ -7,14 +7,13 @@ import numpy as np
 
 from famc.cir.cloud import Cloud
 from famc.cir.coverage import RANGE
-from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.cir.exact.posing import pose, pose_whole
 from famc.cir.exact.problem import NEGLECTED, Resolution
 from famc.cir.exact.refine import MAX_WORK, converge
 from famc.cir.exact.slots import plain_shares, sharpened
 from famc.cir.exact.sphere import Sphere
 from famc.cir.exact.steps import STABLE
-from famc.cir.seam import Linearised, field_shifts
+from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE, Linearised, field_shifts
 from famc.core.arrays import Floats, subdivide
 from famc.core.errors import AccuracyError, InputError
 from famc.model.channel import Channel

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from famc.cir.seam import Linearised
-from famc.cir.seam import MIN_TOLERANCE
+from famc.cir.seam import MIN_TOLERANCE, Linearised
 from famc.cir.tube.coverage import MAX_WORK, checked_tolerance
 from famc.cir.tube.march import March
 from famc.cir.tube.plan import Leeway, Plan, plan

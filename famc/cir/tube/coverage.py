@@ -1,7 +1,7 @@
 """Where the tube's solvers hold. Planning asks this, so it loads no solver."""
 
-from famc.cir.tube.problem import Problem, pose
 from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
+from famc.cir.tube.problem import Problem, pose
 from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift

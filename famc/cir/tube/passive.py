@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from famc.cir.seam import Linearised, field_shifts
-from famc.cir.seam import MIN_TOLERANCE
+from famc.cir.seam import MIN_TOLERANCE, Linearised, field_shifts
 from famc.cir.tube.coverage import checked_tolerance
 from famc.cir.tube.faint import faint_share
 from famc.cir.tube.parts import split
