@@ -53,6 +53,7 @@ def run(config: str | None, *arguments: str) -> Run:
             "--snakefile",
             str(ROOT / "Snakefile"),
         ]
+        command += ["--workflow-profile", str(ROOT / "workflow/profiles/default")]  # as `famc run` does
         if config:
             Path(folder, "my.yaml").write_text(config)
             command += ["--configfile", "my.yaml"]

@@ -173,7 +173,7 @@ def error_rates(link: Link, slots: Slots) -> ErrorRates:
     """The error rates of `link` given its slot probabilities, averaged over histories and flow phases."""
     require_possible(link, slots)
     taps, favour = taps_by_phase(slots.by_phase, link.phase_step), _favour(slots.error)
-    exact, *moved = (_papers(link, taps + shift * favour) for shift in (0, 1, -1))
+    exact, *moved = _means(link, [papers_counts(link, taps + shift * favour) for shift in (0, 1, -1)])
     bounds, held = [each.log_error for each in (exact, *moved)], np.clip(taps, 0, 1)
     approximations = ([functools.partial(gaussian.log_errors, row, link.molecules, link.prior_one)] for row in held)
     normal, normal_error = (each.item() for each in _over_phases(link, approximations))

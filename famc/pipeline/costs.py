@@ -65,7 +65,7 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
         case "detect":
             return 2e-4 * (6 + 2 ** np.minimum(at["memory"], 11)) * _phases(order)
         case "bitstream":
-            return 0.01 + 2e-7 * order.bitstream.max_bits * (at["memory"] + 1)
+            return 0.01 + 1e-7 * order.bitstream.max_bits * (at["memory"] + 1)
     return _SEARCH_STEPS["find"] * sum(_seconds(each, at) for each in task.chain[1:])
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import json
 import os
 import re
@@ -19,6 +20,7 @@ from famc.pipeline.codec import Shelf
 from famc.pipeline.fingerprint import PACKAGE, SCRIPT, file_digest
 
 _PROGRESS_SECONDS = 10
+_YOUNG_OBJECTS = 50_000  # between collections; Numba and Matplotlib load much more on first use
 
 
 class Job:
@@ -104,6 +106,9 @@ def _spare_pandas() -> None:
 
 def run(stage: Callable[[Job], None]) -> None:
     _spare_pandas()
+    gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
+    gc.enable()
     warnings.simplefilter("ignore", FamcWarning)  # Stages word their own, once for a whole table.
     job = Job(sys.argv[1:])
     try:

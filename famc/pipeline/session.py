@@ -5,6 +5,7 @@ import logging
 import os
 import shlex
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -26,8 +27,8 @@ _ONE_THREAD = (
 def command(script: str) -> str:
     """Paths come from the environment, since Snakemake reruns a job whenever the text of its command changes."""
     return (
-        f'{_ONE_THREAD} PYTHONPATH="$FAMC_PYTHONPATH" "$FAMC_PYTHON" -P "$FAMC_SCRIPTS"/{script}.py '
-        "{threads} {log:q} {input:q} -- {output:q}"
+        f'{_ONE_THREAD} PYTHONPATH="$FAMC_PYTHONPATH" "$FAMC_PYTHON" -P -m famc.pipeline.launch '
+        f'"$FAMC_SCRIPTS"/{script}.py {{threads}} {{log:q}} {{input:q}} -- {{output:q}}'
     )
 
 
@@ -95,6 +96,14 @@ class _Ends(logging.Handler):
         if event == "progress" and vars(record)["done"] == vars(record)["total"] and not self.finished:
             self.finished = True
             print(*whereabouts(self.plan.study), sep="\n", file=sys.stderr)
+            _cancel_idle_wait()
+
+
+def _cancel_idle_wait() -> None:
+    """Snakemake's scheduler sets itself a timer at each turn, and Python would wait a second for the last to exit."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer) and thread.function.__module__.startswith("snakemake.scheduling"):
+            thread.cancel()
 
 
 @_plainly

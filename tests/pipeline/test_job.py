@@ -10,6 +10,7 @@ from famc.pipeline.job import Job
 from famc.pipeline.plan import Plan
 from famc.pipeline.session import command, start
 from famc.study.resolve import load
+from tests.project import ROOT
 
 
 @pytest.fixture
@@ -46,6 +47,6 @@ def test_a_job_keeps_blas_and_numba_to_one_thread(tmp_path):
         "print(numba.config.NUMBA_NUM_THREADS, len(os.listdir('/proc/self/task')) if os.path.isdir('/proc') else 1)"
     )
     (tmp_path / "probe.py").write_text(probe)
-    paths = {"FAMC_PYTHON": sys.executable, "FAMC_SCRIPTS": str(tmp_path)}
+    paths = {"FAMC_PYTHON": sys.executable, "FAMC_SCRIPTS": str(tmp_path), "FAMC_PYTHONPATH": str(ROOT)}
     environment = os.environ | paths | {"OPENBLAS_NUM_THREADS": "8", "NUMBA_NUM_THREADS": "8"}
     assert subprocess.check_output(command("probe"), shell=True, env=environment, text=True) == "1 1\n"

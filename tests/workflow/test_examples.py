@@ -9,10 +9,12 @@ from tests.project import ROOT, Project
 
 EXAMPLES = sorted(ROOT.glob("config/examples/*.yaml"))
 SMALLER = {
-    "potassium": {"xi": {"count": 4}, "symbol_duration": {"stop": "1 s"}},
-    "pumped_link": {"xi": "100 V^2*s/cm^2"},
+    "potassium": {"xi": {"count": 2}, "symbol_duration": {"stop": "500 ms"}},
+    "pumped_link": {"xi": "100 V^2*s/cm^2", "receivers": "passive", "methods": "mrp"},
     "bench": {"xi": "25 V^2*s/cm^2"},
     "capillary": {"xi": "50 V^2*s/cm^2"},
+    "pumped": {"symbol_duration": "4 s"},
+    "classic": {"symbol_duration": "1 s", "molecules": 1000},
     "literal": {"xi": "200 V^2*s/m^2"},
 }
 

@@ -7,7 +7,7 @@ CONFIG = {"sweeps": {"a": {"xi": ["0 V^2*s/cm^2", "25 V^2*s/cm^2"], "receivers":
 # Loaded by every Python process, this strikes when the summary is half written.
 FAULT = """
 import errno, os, signal, sys
-if sys.argv and sys.orig_argv[2:3] and sys.orig_argv[2].endswith("summary_table.py"):
+if any(each.endswith("summary_table.py") for each in sys.orig_argv):
     def fault(descriptor):
         os.ftruncate(descriptor, 100)
         {action}

@@ -43,7 +43,7 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     ]
     for path in mine:
         path.write_text("my own")
-    changed = CONFIG.partition("    methods:")[0] + "    methods: mrp\n    sampling_time: auto\n    flow: none\n"
+    changed = CONFIG.partition("    methods:")[0] + "    methods: mrp\n    sampling_time: auto\n"
     (tmp_path / "my.yaml").write_text(changed, encoding="utf-16")  # which Snakemake itself cannot open
     printed = project.famc("run", "--configfile", "my.yaml")
     moved = {path.name for path in (project.results / "outdated").rglob("*.*")}
@@ -51,7 +51,7 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     assert all(name in printed for name in [*moved, "left as they were: sweeps/other"])
     assert all(path.exists() for path in [*mine, project.results / "sweeps/other/summary.parquet"])
     [row] = famc.Results(project.results).table("sweeps/slow/summary").itertuples()
-    assert row.bep < 1e-7
+    assert row.bep < 1e-9
     assert 1 < row.sampling_time_s < 10
 
 

@@ -74,6 +74,7 @@ rule plot_sweep:
         plan.path("logs/plot_sweep/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
+    priority: 1
     localrule: True
     shell:
         command("plot_sweep")
@@ -138,6 +139,7 @@ rule plot_waveforms:
         plan.path("logs/plot_waveforms/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
+    priority: 1
     localrule: True
     shell:
         command("plot_waveforms")

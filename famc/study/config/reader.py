@@ -1,5 +1,6 @@
 """Read YAML strictly: every scalar stays text, and a repeated key is a mistake."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,7 +27,7 @@ def read_configs(paths: Sequence[Path], overrides: dict[str, Any]) -> tuple[dict
         keys, found = _read_yaml(path)
         data = merge(data, keys)
         mistakes += found
-    return merge(data, overrides), mistakes
+    return merge(data, anchored(overrides, Path.cwd())), mistakes
 
 
 def parse_overrides(settings: Sequence[str]) -> dict[str, Any]:
@@ -84,7 +85,19 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
         raise InputError(
             f"{path}, line 1: a config is a set of 'key: value' lines, such as 'sweeps:' and what it holds"
         )
-    return data, converter.mistakes
+    return anchored(data, path.absolute().parent), converter.mistakes
+
+
+def anchored(data: Any, folder: Path) -> Any:
+    """A config whose paths of other files are absolute, taken from `folder`."""
+    if isinstance(data, list):
+        return [anchored(each, folder) for each in data]
+    if not isinstance(data, dict):
+        return data
+    paths = {key: data[key] for key in ("path", "function") if isinstance(data.get(key), str)}
+    # Unlike Path.expanduser, this does not raise at a name such as ~copy.csv.
+    absolute = {key: str(folder / os.path.expanduser(text)) for key, text in paths.items()}  # noqa: PTH111
+    return {key: anchored(each, folder) for key, each in data.items()} | absolute
 
 
 class _Converter:
@@ -132,9 +145,6 @@ class _Converter:
                 )
             else:
                 own[name] = converted
-        for key in ("path", "function"):
-            if isinstance(own.get(key), str):
-                own[key] = str(self.path.absolute().parent / Path(own[key]).expanduser())
         return inherited | own
 
 
