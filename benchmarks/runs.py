@@ -18,6 +18,7 @@ _GRID = """sweeps:
     xi: {{start: 8 V^2*s/cm^2, stop: 400 V^2*s/cm^2, count: 50}}
     symbol_duration: {{start: 0.5 s, stop: 5 s, count: {periods}}}
     beta: {{start: 0.45, stop: 0.9, count: 10}}
+    molecules: [100, 200]
     receivers: absorbing
     models: exact
     methods: mrp
@@ -36,8 +37,8 @@ class Run:
 
 
 def grid(points: int) -> str:
-    """Of MHP, in which every point has a waveform to make."""
-    return _GRID.format(periods=points // 500)
+    """Of MHP, with a waveform to solve for every two points."""
+    return _GRID.format(periods=points // 1000)
 
 
 def run(config: str | None, *arguments: str) -> Run:

@@ -141,8 +141,8 @@ def scaling() -> None:
         for name, (work, size) in sizes.items()
     }
     timed["Grid points, whole run on 2 cores"] = (
-        1000,
-        *(runs.run(runs.grid(points)).wall for points in (1000, 10_000)),
+        2000,
+        *(runs.run(runs.grid(points)).wall for points in (2000, 20_000)),
     )
     rows = [
         [name, f"{size:,}", f"{small:.3g} s", f"{large:.3g} s", f"{large / small:.1f}"]

@@ -1,5 +1,6 @@
 """famc's frozen dataclasses as JSON, for the edge of a job. Large or shared parts are filed once, by digest."""
 
+import base64
 import dataclasses
 import functools
 import hashlib
@@ -29,7 +30,7 @@ def _encode(value: Any, file_array: Callable[[np.ndarray], str] | None) -> Any:
     if isinstance(value, np.ndarray):
         if file_array and value.size > _INLINE_NUMBERS:
             return {"filed array": file_array(np.ascontiguousarray(value))}
-        return {"array": value.ravel().tolist(), "shape": value.shape, "type": value.dtype.str}
+        return {"array": base64.b64encode(value.tobytes()).decode(), "shape": value.shape, "type": value.dtype.str}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, tuple | list):
@@ -42,6 +43,8 @@ def _encode(value: Any, file_array: Callable[[np.ndarray], str] | None) -> Any:
 
 
 def _decode(data: Any, filed: Callable[[str], bytes] | None) -> Any:
+    if not isinstance(data, list | dict):
+        return data
     match data:
         case list():
             return tuple(_decode(each, filed) for each in data)
@@ -50,12 +53,12 @@ def _decode(data: Any, filed: Callable[[str], bytes] | None) -> Any:
         case {"mapping": items}:
             return {key: _decode(each, filed) for key, each in items.items()}
         case {"array": numbers}:
-            return np.array(numbers, data["type"]).reshape(data["shape"])
+            return np.frombuffer(base64.b64decode(numbers), data["type"]).reshape(data["shape"]).copy()
         case {"filed array": name} if filed:
             return np.load(io.BytesIO(filed(name)))
         case {"class": name, "fields": fields}:
             return _class(name)(**{key: _decode(each, filed) for key, each in fields.items()})
-    return data
+    raise ValueError("this is no part of a plan")
 
 
 @functools.cache

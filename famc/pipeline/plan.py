@@ -71,7 +71,8 @@ class Plan:
 
     def _store(self, stage: str) -> Store:
         machine = self._machine()
-        machine = Machine(self.study.config.job_time or machine.job_time, machine.cores)
+        if job_time := self.study.config.job_time:
+            machine = Machine(job_time, machine.cores)
         distinct = {(task.identity, task.grid): task for task in self.tasks() if task.stage == stage}
         store = Store(self.work, stage, list(distinct.values()), self.store, machine)
         if self._warn:

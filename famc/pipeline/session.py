@@ -19,6 +19,7 @@ from famc.study.resolve import load
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_BATCHES_PER_CORE = 8  # of a stage; enough to end together
 _ONE_THREAD = (
     " ".join(f"{name}_NUM_THREADS=1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")) + " VECLIB_MAXIMUM_THREADS=1"
 )
@@ -75,7 +76,8 @@ def _machine(workflow: Any) -> Machine:
     rehearses_cluster = workflow.dryrun and workflow.resource_settings.nodes and workflow.execution_settings.use_threads
     if workflow.non_local_exec or rehearses_cluster:
         return Machine(CLUSTER_JOB_TIME, 1)
-    return Machine(LOCAL_JOB_TIME, workflow.resource_settings.cores or 1)
+    cores = workflow.resource_settings.cores or 1
+    return Machine(LOCAL_JOB_TIME, cores, _BATCHES_PER_CORE * cores)
 
 
 class _Ends(logging.Handler):

@@ -25,10 +25,11 @@ _NO_KEYS = np.empty((0, 2), np.uint64)
 
 @dataclass(frozen=True)
 class Machine:
-    """How long (s) a job should be, and the cores that jobs share."""
+    """How long (s) a job should be, the cores that jobs share, and the `most` batches that are worth starting."""
 
     job_time: float
     cores: int
+    most: int = MAX_BATCHES
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def _divide(pieces: list[Piece], machine: Machine) -> Iterator[list[Piece]]:
     total = float(sum(each.seconds.sum() for each in pieces))
     count = math.ceil(total / machine.job_time)
     busy = min(machine.cores * math.ceil(count / machine.cores), int(total / (4 * costs.START_UP)))
-    count = min(max(count, busy), MAX_BATCHES)
+    count = min(max(count, busy), machine.most, MAX_BATCHES)
     batches: list[list[Piece]] = [[] for _ in range(count)]
     spent = 0.0
     for each in pieces:

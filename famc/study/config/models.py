@@ -263,6 +263,6 @@ class Config(Keys):
     validity: Annotated[ValidityKeys | None, BeforeValidator(_switched)] = typed(False)
     """Adds the map of the EDA's error."""
     job_time: fields.Duration | None = None
-    """The rough length of a job: 20 s if omitted, or 5 min on a cluster. It alters no result."""
+    """The rough length of a job. If omitted, 20 s or more in a long run, or 5 min on a cluster. It alters no result."""
     particles_per_job: Particles = 200_000_000
     """A larger scenario is split into several jobs. It alters no result."""
