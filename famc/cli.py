@@ -1,6 +1,7 @@
 """The `famc` command. Each subcommand imports what it needs, so that the others start quickly."""
 
 import argparse
+import io
 import json
 import os
 import sys
@@ -31,6 +32,8 @@ def main(arguments: list[str] | None = None) -> None:
     cleaning.add_argument("--output-dir", help="in place of the configs' own")
     cleaning.add_argument("--dry-run", "-n", action="store_true", help="only say how much would go")
     commands.add_parser("compile", help="compile the numerical kernels now, and not in the first run")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack letters such as ξ.
+        sys.stdout.reconfigure(errors="backslashreplace")
     options, others = parser.parse_known_args(arguments)
     if others and options.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 from famc.core.errors import FamcError
+from famc.files.atomic import write_file
 from famc.pipeline.fingerprint import PACKAGE, workflow_folder
 from famc.pipeline.headlines import whereabouts
 from famc.pipeline.outdated import set_aside
@@ -115,8 +116,10 @@ def start(plan: Plan, on_cluster: bool) -> None:
             f"Snakemake does not quote the path of Python in cluster jobs, so {sys.executable!r} would fail "
             "there; install famc under a path without spaces or special characters"
         )
-    for section in (*plan.scenarios.values(), *plan.sweeps.values()):
-        for report in section.files:
-            say(f"read {report}")
+    reports = [report for section in (*plan.scenarios.values(), *plan.sweeps.values()) for report in section.files]
+    for report in reports:
+        say(f"read {report}")
+    if reports:
+        write_file(plan.output_dir / "logs/files.log", "".join(f"read {report}\n" for report in reports).encode())
     if moved := ", ".join(set_aside(plan)):
         say(f"warning: moved to {plan.output_dir / 'outdated'}, since the config no longer gives them: {moved}")

@@ -110,6 +110,7 @@ def test_as_a_module_it_starts_and_finishes_beside_the_users_own_hook(tmp_path):
     (tmp_path / "link.yaml").write_text("scenarios: {a: {drift: {kind: file, path: flow.csv}}}")
     printed = Project(tmp_path, None).run("famc_drift", environment={"PYTHONPATH": str(ROOT)})
     assert [printed.count(text) for text in ("famc: read ", "famc: the results are in", "my own hook")] == [1, 1, 1]
+    assert "vx is column 2" in (tmp_path / "results/logs/files.log").read_text()
 
 
 def test_it_runs_without_compilation_and_without_the_resource_module():
