@@ -140,10 +140,6 @@ def scaling() -> None:
         name: (size, *(median_seconds(work(size * times), 3) for times in (1, 10)))
         for name, (work, size) in sizes.items()
     }
-    timed["Grid points, whole run on 2 cores"] = (
-        2000,
-        *(runs.run(runs.grid(points)).wall for points in (2000, 20_000)),
-    )
     rows = [
         [name, f"{size:,}", f"{small:.3g} s", f"{large:.3g} s", f"{large / small:.1f}"]
         for name, (size, small, large) in timed.items()
