@@ -26,6 +26,10 @@ class TypedWaveform:
     def reads(self, receiver: Receiver) -> frozenset[str]:
         return frozenset({"symbol_duration"})
 
+    def energy(self, symbol_duration: float) -> float:
+        """In V²·s/m², over a symbol of this length (s)."""
+        return float(np.diff(np.minimum(self.starts, symbol_duration), append=symbol_duration) @ self.fields**2)
+
     def check(self, link: Link, options: Options) -> None:
         if self.starts[-1] >= link.symbol_duration and not self.measured:
             raise InputError(

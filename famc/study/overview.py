@@ -44,9 +44,13 @@ def overview(section: Scenario | Sweep) -> Overview:
     else:
         kind, cases, size = "sweep", list(_sweep_cases(section)), counted(section.points, "point")
         budgets = [each.grid.values("xi")[-1] for each in section.series if "xi" in each.design_names]
-        heating = Waveform([0, 1], [math.sqrt(max(budgets, default=0))]).heating()
+        heating = Waveform([0, 1], [math.sqrt(max([0, *budgets, *section.typed_energies.values()]))]).heating()
         label = f"Joule heat a symbol, in uncooled saline of {SALINE_CONDUCTIVITY} S/m"
         more = {label: f"up to {heating:.2g} K"} if heating else {}
+        more |= {
+            f"the energy of {name}, whatever xi is": spell("xi", energy, section.units)
+            for name, energy in section.typed_energies.items()
+        }
         is_open = any(_is_unknown(each.recipe) for each in section.series)
     doubts = {doubt(channel, drift, end, receiver) for channel, drift, end, receiver in cases if receiver}
     notes = (*(f"read {report}" for report in section.files), *sorted(filter(None, doubts))[:1])

@@ -173,6 +173,13 @@ class Sweep(Section):
     layout: Layout
 
     @property
+    def typed_energies(self) -> dict[str, float]:
+        """The most (V²·s/m²) that each waveform which is typed in full spends in a symbol, whatever ξ is."""
+        longest = self.grid.values("symbol_duration")[-1]
+        own = {each.recipe.method: each.recipe.own for each in self.series}
+        return {name: each.energy(longest) for name, each in own.items() if isinstance(each, TypedWaveform)}
+
+    @property
     def points(self) -> int:
         """The rows of its summary."""
         return sum(grid_for(each.grid, model).size for each in self.series for model in each.models)

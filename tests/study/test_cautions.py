@@ -68,3 +68,10 @@ def test_check_lists_points_inherited_values_and_scales(tmp_path, capsys):
     assert "sampling_time" not in printed
     with pytest.raises(SystemExit, match="cannot read"):
         main(["check", str(tmp_path / "gone.yaml")])
+
+
+def test_a_typed_waveform_that_outspends_the_budget_is_warned_of(read):
+    text = "sweeps: {a: {xi: %d V^2*s/cm^2, waveforms: {kick: {starts: [0 s, 0.1 s], fields: [30 V/cm, 0 V/cm]}}}}"
+    assert "waveforms.kick: it spends 90 V^2*s/cm^2" in read(text % 25).warnings[0]
+    assert read(text % 90).warnings == ()
+    assert "90 V^2*s/cm^2" in read(text % 90).overviews()[0].scales.values()

@@ -135,6 +135,13 @@ def warn_of_sweep(draft: Draft, keys: SweepKeys, sweep: Sweep) -> None:
     if not any("xi" in each.design_names for each in sweep.series):
         return
     budget, period = (sweep.grid.values(name)[-1] for name in ("xi", "symbol_duration"))
+    for name, energy in sweep.typed_energies.items():
+        if energy > budget * (1 + 1e-9):
+            draft.review.warn(
+                draft.key("waveforms", name),
+                f"it spends {spell('xi', energy, sweep.units)}, more than any xi of the methods beside it, so they do "
+                "not compare at equal energy; give it as a shape to scale it, or raise xi",
+            )
     # The most that the budget can move an ion within a symbol.
     shift = math.sqrt(budget * period) * max(abs(each.mobility) / each.distance for each in _channels(sweep))
     if 0 < shift < NEGLIGIBLE_SHIFT:

@@ -206,7 +206,7 @@ def _question(draft: Draft, keys: SweepKeys, grid: Grid, used: set[str]) -> Ques
     axis = keys.find.smallest or keys.find.largest or ""
     counts = [len(set(typed_values(_molecules(keys, each)))) for each in keys.receivers]
     if axis not in used:
-        cause = f"{axis} has no values that play a part here; give it a list or a range, or choose another axis"
+        cause = f"{axis} is not set, or plays no part with these receivers and methods; choose another axis"
     elif (min(counts) if axis == "molecules" else len(grid.values(axis))) < 2:
         cause = f"the values of {axis} bracket the search, and it has only one; give it at least two"
     elif len(grid.group_of(axis).names) > 1:
