@@ -142,7 +142,7 @@ def test_a_task_comes_off_the_shelf_as_it_went_on_or_not_at_all(tmp_path):
     task, shelf = plan(tmp_path, grid).tables["summary", "a"].tasks[-1], Shelf(tmp_path)
     name = shelf.put(task)
     assert (digest(shelf.get(name)), shelf.get(name).identity) == (digest(task), task.identity)
-    (tmp_path / name).write_bytes((tmp_path / name).read_bytes().replace(b"3e-05", b"4e-05"))
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes().replace(b"passive", b"absorbing"))
     with pytest.raises(FamcError, match="has changed since it was planned"):
         shelf.get(name)
 
