@@ -114,11 +114,12 @@ def _papers_sphere(folder: Path, has_smoldyn: bool) -> None:
     rows: list[list[str]] = []
     axes = figure.subplots()
 
-    def add(name: str, colour: str, marker: str, points: list[tuple[str, float, float, float]]) -> None:
+    def add(name: str, detail: str, colour: str, marker: str, points: list[tuple[str, float, float, float]]) -> None:
         """Each point has a setting, a time (s), an error and that error's own standard error."""
         _, seconds, errors, noise = zip(*points, strict=True)
+        label = f"{name}, {detail}"
         axes.errorbar(
-            seconds, np.abs(errors), noise, color=colour, marker=marker, markersize=4, linewidth=1, label=name
+            seconds, np.abs(errors), noise, color=colour, marker=marker, markersize=4, linewidth=1, label=label
         )
         for setting, cost, error, spread in points:
             ratio = f"{float(f'{cost / own:.2g}'):,g}"
@@ -139,7 +140,7 @@ def _papers_sphere(folder: Path, has_smoldyn: bool) -> None:
                 0.0,
             )
         )
-    add("famc particles", style.BLACK, "o", points)
+    add("famc particles", "RMS of 10 seeds", style.BLACK, "o", points)
 
     points = []
     for tolerance in (1e-3, 1e-4, 1e-5, 1e-6):
@@ -152,7 +153,7 @@ def _papers_sphere(folder: Path, has_smoldyn: bool) -> None:
                 0.0,
             )
         )
-    add("famc exact solver", style.BLUE, "D", points)
+    add("famc exact solver", "at its worst time", style.BLUE, "D", points)
 
     for name, simulate, colour, marker in (
         ("NumPy loop", peers.numpy_loop, style.ORANGE, "s"),
@@ -165,12 +166,12 @@ def _papers_sphere(folder: Path, has_smoldyn: bool) -> None:
             (share,), seconds = simulate(CHANNEL, SEEDED, TIMES[-1:], count, step)
             setting = f"{step * 1e3:g} ms steps, 10⁶ particles scaled from {count:,}"
             points.append((setting, seconds * 1e6 / count, share - truth[-1], math.sqrt(share * (1 - share) / count)))
-        add(name, colour, marker, points)
+        add(name, "CPU scaled to $10^6$ particles", colour, marker, points)
 
     header = ["Method", "Setting", "CPU (s)", "Error", "CPU over famc's 10⁶ particles"]
     print_table(f"The share absorbed under the seeded drift, which is {truth[-1]:.6f} at 2 s", header, rows)
     axes.set(xscale="log", yscale="log", xlabel="CPU time (s)", ylabel="Error in the absorbed share")
-    axes.legend(loc="lower right", bbox_to_anchor=(0.85, 0))
+    axes.legend(loc="lower right")
     style.save(figure, [folder / f"error_against_time.{suffix}" for suffix in ("pdf", "png")])
 
 
