@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from famc import __version__
-from famc.core.errors import FamcError
+from famc.core.errors import FamcError, spare_repeated_warnings
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 _WARNINGS_SHOWN = 20
@@ -37,6 +37,7 @@ def main(arguments: list[str] | None = None) -> None:
     options, others = parser.parse_known_args(arguments)
     if others and options.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
+    spare_repeated_warnings()
     try:
         if options.command == "run":
             run(options.configfile, options.config, others)

@@ -1,6 +1,7 @@
 """The exceptions and warnings that famc raises, and the argument checks that raise them."""
 
 import math
+import warnings
 from collections.abc import Collection
 from numbers import Real
 
@@ -19,6 +20,11 @@ class AccuracyError(FamcError):
 
 class FamcWarning(UserWarning):
     """A result is computed as asked, but may not mean what the user expects."""
+
+
+def spare_repeated_warnings() -> None:
+    """Planning meets the implausible values that the config's review has named. A user's own code is still warned."""
+    warnings.filterwarnings("ignore", ".* is implausible", FamcWarning, module=r"famc\.")
 
 
 def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from famc.core.errors import FamcError
+from famc.core.errors import FamcError, spare_repeated_warnings
 from famc.files.atomic import write_file
 from famc.pipeline.fingerprint import PACKAGE, workflow_folder
 from famc.pipeline.headlines import whereabouts
@@ -60,6 +60,7 @@ def plan_workflow(config: dict[str, Any], workflow: Any) -> Plan:
     """Validate the config, and prepare the environment that `command` relies on."""
     from snakemake.logging import logger
 
+    spare_repeated_warnings()
     study, warn = load([], config), functools.cache(lambda warning: say(f"warning: {warning}"))
     paths = [str(PACKAGE.parent)] if workflow_folder().parent != PACKAGE else []
     os.environ["FAMC_PYTHONPATH"] = os.pathsep.join(filter(None, [*paths, os.getenv("PYTHONPATH")]))

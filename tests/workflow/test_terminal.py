@@ -101,3 +101,19 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
                 exec("".join(cell["source"]), names)
     assert names["summary"].bep.between(0, 0.5, inclusive="neither").all()
     assert not [name for name, each in names.items() if re.search(" at 0x|array\\(", repr(each)) and name[0] != "_"]
+
+
+def test_an_implausible_value_is_named_by_its_key_alone(tmp_path):
+    config = "channel: {diffusion: 7.5e-6 m^2/s}\nscenarios: {a: }\nsweeps: {b: {xi: 25 V^2*s/cm^2, methods: mrp}}"
+    project = Project(tmp_path).configure(config)
+    for printed in (project.famc("check", "my.yaml"), project.run("--dry-run")):
+        assert "FamcWarning" not in printed
+        assert "channel.diffusion: 7.5e-6 m^2/s is physically implausible" in printed
+    assert "FamcWarning" not in project.famc("clean", "my.yaml")
+
+
+def test_a_users_own_code_is_still_warned(tmp_path):
+    project = Project(tmp_path, tmp_path / "Snakefile").configure("scenarios: {a: }")
+    (tmp_path / "mine.py").write_text("import famc\nfamc.Channel(distance=40)")
+    project.snakefile.write_text(f"include: {str(ROOT / 'workflow/famc.smk')!r}\nimport mine")
+    assert "distance = 40 is implausible" in project.run("--dry-run")
