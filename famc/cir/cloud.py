@@ -37,7 +37,7 @@ class Cloud:
     def outline(self, end: float) -> Floats:
         return self.drift.outline(end * self.channel.diffusion_time) / self.channel.diffusion_time
 
-    def survey(self, end: float, clearance: float) -> Floats:
+    def sample_times(self, end: float, clearance: float) -> Floats:
         """Times up to `end`, dense enough that no pass within `clearance` standard deviations is missed.
 
         Nothing is absorbed before the first of them.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from famc.cir.cloud import Cloud, standoff
-from famc.cir.exact.path import drift_frame
-from famc.cir.exact.sphere import Sphere
+from famc.cir.sphere.path import drift_frame
+from famc.cir.sphere.surface import Sphere
 from famc.cir.tube import coverage as tube
 from famc.core.arrays import lengths
 from famc.model.channel import Channel
@@ -66,7 +66,7 @@ def _turning_span(channel: Channel, drift: Drift, duration: float, receiver: Rec
     if is_axial(drift, duration):
         return 0.0
     cloud, clearance = Cloud.of(channel, drift), 5.0
-    times = cloud.survey(duration / channel.diffusion_time, clearance)
+    times = cloud.sample_times(duration / channel.diffusion_time, clearance)
     parts = (drift.field_part, drift.flow_part) if Sphere.of(channel, receiver).bends else (drift,)
     moves = [np.diff(part.displacement(times * channel.diffusion_time), axis=0) / channel.rx_radius for part in parts]
     centre = cloud.centre(times)

@@ -41,7 +41,7 @@ def eda_response(channel: Channel, drift: Drift, times: Floats) -> Response:
 
 def _panel_edges(cloud: Cloud, end: float) -> Floats:
     """Panels over which time grows, and a nearby cloud moves, by a bounded amount."""
-    times = cloud.survey(end, _CLEARANCE)
+    times = cloud.sample_times(end, _CLEARANCE)
     centre = cloud.centre(times)
     near = standoff(centre, times) < _CLEARANCE + 2
     strides = lengths(np.diff(centre, axis=0)) / np.sqrt(2 * times[1:]) * (near[:-1] | near[1:])

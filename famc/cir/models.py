@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.cir.coverage import refusal
-from famc.cir.seam import MIN_TOLERANCE, SlotSolver, Solver
+from famc.cir.interface import MIN_TOLERANCE, SlotSolver, Solver
 from famc.core.arrays import Floats, increasing_times
 from famc.core.errors import AccuracyError, InputError, require_choice
 from famc.model.channel import Channel
@@ -83,6 +83,6 @@ def exact_solver(channel: Channel, receiver: Receiver) -> Solver:
         from famc.cir import passive
 
         return passive
-    from famc.cir.exact import solver
+    from famc.cir.sphere import solver
 
     return solver

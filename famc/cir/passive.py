@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import erfcx, ive, ndtr
 
-from famc.cir.seam import Linearised, field_shifts
+from famc.cir.interface import Linearised, field_shifts
 from famc.core.arrays import Floats, lengths
 from famc.model.channel import Channel
 from famc.model.drift import Drift

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import famc
-from famc.cir.exact import scheme
 from famc.cir.models import exact_solver
+from famc.cir.sphere import scheme
 from famc.model.receivers import RECEIVERS
 
 CELL = {"binding_rate": 150e-6, "rx_conductivity_ratio": 0, "no_slip": True}

@@ -8,10 +8,10 @@ import famc
 from benchmarks.solver_range import deviation, draw_real
 from famc.cir.cloud import Cloud
 from famc.cir.coverage import doubt, refusal
-from famc.cir.exact.posing import pose_whole
-from famc.cir.exact.problem import Resolution
-from famc.cir.exact.sphere import Sphere
 from famc.cir.models import counted_shares
+from famc.cir.sphere.planning import plan_whole
+from famc.cir.sphere.problem import Resolution
+from famc.cir.sphere.surface import Sphere
 from famc.core.arrays import subdivide
 from famc.model.drift import FieldDrift
 from famc.model.piecewise import axial_drift
@@ -179,7 +179,7 @@ CLOUD = Cloud.of(replace(CELL, unbinding_rate=2), famc.CosineFlow(3 * UNIT_SPEED
 
 
 def smooth_problem():
-    return pose_whole(CLOUD, Sphere.of(CLOUD.channel, REVERSIBLE), np.array([1.0, 2, 4]), np.full(3, 1e-3))
+    return plan_whole(CLOUD, Sphere.of(CLOUD.channel, REVERSIBLE), np.array([1.0, 2, 4]), np.full(3, 1e-3))
 
 
 def errors_along(axis, values, **fixed):

@@ -6,12 +6,12 @@ from scipy.special import erfc
 
 import famc
 from famc.cir.cloud import Cloud
-from famc.cir.exact import scheme, sharing
-from famc.cir.exact.posing import pose_whole
-from famc.cir.exact.problem import Resolution
-from famc.cir.exact.sphere import Sphere
 from famc.cir.models import counted_shares
 from famc.cir.series import series_density
+from famc.cir.sphere import backward, scheme
+from famc.cir.sphere.planning import plan_whole
+from famc.cir.sphere.problem import Resolution
+from famc.cir.sphere.surface import Sphere
 from famc.model.receivers import ABSORBING, REVERSIBLE
 
 PAPER = famc.Channel()
@@ -58,7 +58,7 @@ def test_a_tilt_changes_no_result(receiver, tilt):
     cloud = Cloud.of(channel, MHP + famc.CosineFlow(1e-4, 0.4))
     sphere, outputs = Sphere.of(channel, receiver), np.array([0.5, 1, 2, 4])
     plain, tilted = (
-        pose_whole(cloud, sphere, outputs, USUAL / 20, tilt=each).solve(Resolution(4, 8, 15, 0), cloud, 1e12).bound
+        plan_whole(cloud, sphere, outputs, USUAL / 20, tilt=each).solve(Resolution(4, 8, 15, 0), cloud, 1e12).bound
         for each in (0.0, tilt)
     )
     assert plain.min() > 1e-3
@@ -68,7 +68,7 @@ def test_a_tilt_changes_no_result(receiver, tilt):
 @pytest.mark.parametrize(("channel", "receiver"), [(PAPER, ABSORBING), (replace(CELL, tx_radius=3e-6), REVERSIBLE)])
 def test_the_backward_solve_agrees_with_the_forward_one(channel, receiver):
     times, cloud = receiver.counting_times(2, 0.2, 4), Cloud.of(channel, MHP)
-    assert sharing.pose_band(cloud, Sphere.of(channel, receiver), times / UNIT_TIME, USUAL)
+    assert backward.plan_band(cloud, Sphere.of(channel, receiver), times / UNIT_TIME, USUAL)
     shares, errors = counted_shares(channel, MHP, times, receiver, USUAL)
     forward = famc.impulse_response(channel, MHP, times, receiver=receiver.name, tolerance=1e-7)
     assert (abs(shares - receiver.slot_shares(forward.probability)) <= errors + 2e-7).all()
@@ -79,9 +79,9 @@ def test_neighbouring_transmitters_share_solves_without_changing_a_bit(monkeypat
         return np.array(counted_shares(famc.Channel(**settings), drift, LINK.counting_times(4), ABSORBING, USUAL))
 
     drift = LINK.drift(famc.constant_waveform(LINK, 25e4))
-    sharing.forget()
+    backward.forget()
     alone = slots(distance=30e-6, tx_radius=1e-6)
-    sharing.forget()
+    backward.forget()
     neighbour = slots(distance=31e-6)
     monkeypatch.setattr(scheme, "march_back", None)
     assert (slots(distance=30e-6, tx_radius=1e-6) == alone).all()

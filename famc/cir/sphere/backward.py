@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.exact.posing import pose_whole
-from famc.cir.exact.problem import Problem, Resolution
-from famc.cir.exact.scheme import Scheme
-from famc.cir.exact.sphere import Sphere
+from famc.cir.sphere.planning import plan_whole
+from famc.cir.sphere.problem import Problem, Resolution
+from famc.cir.sphere.scheme import Scheme
+from famc.cir.sphere.surface import Sphere
 from famc.core.arrays import Floats
 
 _BAND = math.sqrt(2)  # the ratio of a band's largest gap, between transmitter and sphere, to its smallest
@@ -57,7 +57,7 @@ class Band:
         return np.asarray(np.einsum("kij,ij->k", chances, problem.start(resolution, cloud)))
 
 
-def pose_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Band | None:
+def plan_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Band | None:
     """The cloud's band, if the drift repeats between the outputs and sharing pays."""
     spacing, period = _spacing(outputs), cloud.drift.repeats_after
     aligned = outputs[0] <= spacing if sphere.release else math.isclose(outputs[0], spacing, rel_tol=1e-12)
@@ -68,7 +68,7 @@ def pose_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats)
     lowest, highest = (math.log((cloud.distance - 1 + side * cloud.ball) / _EDGE, _BAND) for side in (-1, 1))
     near, far = _EDGE * _BAND ** math.floor(lowest), _EDGE * _BAND ** (math.floor(highest) + 1)
     filled = replace(cloud, distance=1 + (near + far) / 2, ball=(far - near) / 2)
-    problem = pose_whole(filled, sphere, outputs, tolerances, stops=spacing * np.arange(1, len(outputs)))
+    problem = plan_whole(filled, sphere, outputs, tolerances, stops=spacing * np.arange(1, len(outputs)))
     # Only a forward march can stop once the ions have left.
     pays = problem.work(problem.first_guess) < _MAX_WORK and len(problem.edges) < 2 * problem.busy_steps
     return Band(problem) if pays else None

@@ -6,31 +6,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.cir.cloud import Cloud, standoff
-from famc.cir.exact.extent import Trips, find_trips, fit_mesh
-from famc.cir.exact.path import Path, drift_frame
-from famc.cir.exact.problem import NEGLECTED, Problem, Resolution, filling_lanes
-from famc.cir.exact.sphere import Sphere
-from famc.cir.exact.steps import plan_steps
-from famc.cir.seam import MIN_TOLERANCE
+from famc.cir.interface import MIN_TOLERANCE
+from famc.cir.sphere.domain import Trips, find_trips, fit_mesh
+from famc.cir.sphere.path import Path, drift_frame
+from famc.cir.sphere.problem import NEGLECTED, Problem, Resolution, whole_vectors
+from famc.cir.sphere.surface import Sphere
+from famc.cir.sphere.time_steps import plan_steps
 from famc.core.arrays import Floats, lengths, merge_times
 
 _CHEAP = 2e7  # work below which the scattered field is not worth posing
 _TILTED = 2e-5  # the tolerance of a tilted field, which is of order one however small the concentration is
 
 
-def pose(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+def plan(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
     """The cheaper of the two forms, or None if the cloud never comes near."""
-    whole = pose_whole(cloud, sphere, outputs, tolerances)
+    whole = plan_whole(cloud, sphere, outputs, tolerances)
     work = whole.work(whole.first_guess)
     if not whole.arrives:
         return None
     if work < _CHEAP or cloud.ball or not sphere.is_papers:
         return whole
-    scattered = _pose_scattered(cloud, sphere, outputs, tolerances)
+    scattered = _plan_scattered(cloud, sphere, outputs, tolerances)
     return scattered if scattered is None or scattered.work(scattered.first_guess) < 2 * work else whole
 
 
-def pose_whole(
+def plan_whole(
     cloud: Cloud,
     sphere: Sphere,
     outputs: Floats,
@@ -47,38 +47,38 @@ def pose_whole(
     end, gap = outputs[-1], cloud.distance - cloud.ball - 1
     outline = cloud.outline(end)
     first = min(max(gap, cloud.ball / 4) ** 2 / 400, end / 2, outline[1] / 2)
-    survey = merge_times(outline, first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)))
-    moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(survey), axis=0).reshape(-1, 3)
+    samples = merge_times(outline, first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)))
+    moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(samples), axis=0).reshape(-1, 3)
     path = Path(cloud, sphere, *drift_frame(np.vstack([moves, [1, 0, 0]]) if steered else moves), tilt=tilt)
     onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])
-    return _pose(path, survey, outputs, tolerances, merge_times(outputs, stops), onset, steered)
+    return _plan(path, samples, outputs, tolerances, merge_times(outputs, stops), onset, steered)
 
 
-def _pose_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+def _plan_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
     """March the scattered field, while the cloud is near. Returns None if it never is."""
     clearance = math.sqrt(2 * math.log(2 / (NEGLECTED * tolerances.min())))
-    survey = cloud.survey(outputs[-1], clearance)
-    centre = cloud.centre(survey)
-    near = np.flatnonzero(standoff(centre, survey) < clearance)
+    samples = cloud.sample_times(outputs[-1], clearance)
+    centre = cloud.centre(samples)
+    near = np.flatnonzero(standoff(centre, samples) < clearance)
     if not near.size:
         return None
     encounter = slice(max(near[0] - 1, 0), near[-1] + 2)
     path = Path(cloud, sphere, *drift_frame(np.diff(centre[encounter], axis=0)), clearance)
-    return _pose(path, survey[encounter], outputs, tolerances, outputs, 0.0, 0.0)
+    return _plan(path, samples[encounter], outputs, tolerances, outputs, 0.0, 0.0)
 
 
-def _pose(
-    path: Path, survey: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
+def _plan(
+    path: Path, samples: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
 ) -> Problem:
     # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
     tolerance = max(float(tolerances.min()), min(float(tolerances.max()), 1e-6), MIN_TOLERANCE)
     tolerance = _TILTED if path.tilt else tolerance
-    trips, cloud = find_trips(path, survey, _folds(path, survey, outputs, tolerances)), path.cloud
+    trips, cloud = find_trips(path, samples, _folds(path, samples, outputs, tolerances)), path.cloud
     to_the_end = path.scatters or path.tilt != 0  # Neither field tells how many ions are left.
     last = float(trips.arrival.max(initial=0)) + (3 / path.sphere.release if path.sphere.release else 0)
-    busy = float(survey[-1]) if to_the_end else last
-    steps = plan_steps(path, survey, stops, onset, busy, tolerance)
-    far_speed = float((lengths(np.diff(cloud.centre(survey), axis=0)) / np.diff(survey)).max())
+    busy = float(samples[-1]) if to_the_end else last
+    steps = plan_steps(path, samples, stops, onset, busy, tolerance)
+    far_speed = float((lengths(np.diff(cloud.centre(samples), axis=0)) / np.diff(samples)).max())
     # A held cloud may move faster than the drift, but only while it is far.
     speed = min(steps.speed, far_speed) if path.scatters else steps.speed
     fastest = max(speed, steered)
@@ -93,7 +93,7 @@ def _pose(
         negligible=-1.0 if to_the_end else NEGLECTED * float(tolerances.min()) / 10,
         arrives=bool(trips.arrival.any()),
         busy_steps=int(np.searchsorted(steps.edges, busy)) + 1,
-        first_guess=_first_guess(path, survey, trips, speed, far_speed, tolerance),
+        first_guess=_first_guess(path, samples, trips, speed, far_speed, tolerance),
     )
 
 
@@ -118,7 +118,7 @@ def _skin(path: Path, speed: float, first_output: float) -> float:
 
 
 def _first_guess(
-    path: Path, survey: Floats, trips: Trips, speed: float, far_speed: float, tolerance: float
+    path: Path, samples: Floats, trips: Trips, speed: float, far_speed: float, tolerance: float
 ) -> Resolution:
     """The harmonics must resolve the boundary layer on the sphere, and the trips' width as seen from its centre."""
     digits = math.log(tolerance) / math.log(2e-5)
@@ -126,7 +126,7 @@ def _first_guess(
     degree = max(2, round(max(digits * (1 + 2 * math.sqrt(speed)), (0.5 if path.scatters else 0.7) * wake)))
     radial = min(max(4, round(6 * digits)), 12)
     if path.rank == 1:
-        return Resolution(1, radial, filling_lanes(degree), 0)
-    moves = np.diff(path.travel(survey), axis=0).reshape(-1, 3)
+        return Resolution(1, radial, whole_vectors(degree), 0)
+    moves = np.diff(path.travel(samples), axis=0).reshape(-1, 3)
     sideways = float(lengths(moves[:, :2]).sum() / (lengths(moves).sum() + 1e-300))
     return Resolution(1, radial, degree, max(2, round(degree * min(2 * sideways, 0.5))))

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.exact.path import Path
-from famc.cir.exact.radial import Mesh
+from famc.cir.sphere.path import Path
+from famc.cir.sphere.radial import Mesh
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 

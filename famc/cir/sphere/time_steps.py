@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from famc.cir.cloud import standoff
-from famc.cir.exact.path import Path
+from famc.cir.sphere.path import Path
 from famc.core.arrays import Floats, lengths, merge_times, subdivide
 
 STABLE = 4.0  # The explicit drift is stable while speed²·step stays below this.
@@ -17,25 +17,25 @@ _QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))
 
 @dataclass(frozen=True)
 class Steps:
-    """`edges` stop short of the survey's end if that would take too many. `speed` is the highest that they meet."""
+    """`edges` stop short of the samples's end if that would take too many. `speed` is the highest that they meet."""
 
     edges: Floats
     order: int
     speed: float
 
 
-def plan_steps(path: Path, survey: Floats, stops: Floats, onset: float, busy: float, tolerance: float) -> Steps:
-    """Steps over `survey`, with an edge at each of the `stops` inside it. Arrivals last from `onset` to `busy`."""
-    start, end = survey[0], survey[-1]
+def plan_steps(path: Path, samples: Floats, stops: Floats, onset: float, busy: float, tolerance: float) -> Steps:
+    """Steps over `samples`, with an edge at each of the `stops` inside it. Arrivals last from `onset` to `busy`."""
+    start, end = samples[0], samples[-1]
     knots = path.cloud.knots(end)
     knots = knots[knots > start]
     kept = knots if len(knots) <= _MAX_KNOTS else knots[:0]
-    fixed = merge_times([start, end], kept, path.hold_times(survey[1:]), stops[(stops > start) & (stops < end)])
+    fixed = merge_times([start, end], kept, path.hold_times(samples[1:]), stops[(stops > start) & (stops < end)])
 
     # Steps are spread evenly over a running count of how many each stretch of time deserves.
     jumps, sizes = np.append(start, kept), np.append(0.0, _jump_sizes(path, kept))
     graded = jumps[:, None] + np.diff(jumps, append=end)[:, None] * 4.0 ** -np.arange(1, 6)
-    times = merge_times(survey, fixed, graded)
+    times = merge_times(samples, fixed, graded)
     travel, widths = path.travel(times), np.diff(times)
     speed, age = path.fastest(np.diff(travel, axis=0) / widths[:, None]), times[:-1] + widths / 2 + onset
     away = np.zeros(len(widths))

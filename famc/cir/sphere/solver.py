@@ -1,4 +1,4 @@
-"""The sphere's exact solver, as the seam describes it."""
+"""The sphere's exact solver, as `interface` describes it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,15 +7,15 @@ import numpy as np
 
 from famc.cir.cloud import Cloud
 from famc.cir.coverage import RANGE
-from famc.cir.exact.posing import pose, pose_whole
-from famc.cir.exact.problem import NEGLECTED, Resolution
-from famc.cir.exact.refine import MAX_WORK, converge
-from famc.cir.exact.slots import plain_shares, sharpened
-from famc.cir.exact.sphere import Sphere
-from famc.cir.exact.steps import STABLE
-from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE, Linearised, field_shifts
+from famc.cir.interface import MIN_TOLERANCE, Linearised, field_shifts, require_tolerance
+from famc.cir.sphere.convergence import MAX_WORK, converge
+from famc.cir.sphere.planning import plan, plan_whole
+from famc.cir.sphere.problem import NEGLECTED, Resolution
+from famc.cir.sphere.shares import plain_shares, sharpened
+from famc.cir.sphere.surface import Sphere
+from famc.cir.sphere.time_steps import STABLE
 from famc.core.arrays import Floats, subdivide
-from famc.core.errors import AccuracyError, InputError
+from famc.core.errors import AccuracyError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
@@ -27,14 +27,13 @@ _TRUSTED, _TRUSTED_WORK = 1e-3, 2e8  # `linearise` takes a small first guess for
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
-    if tolerance is not None and not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
-        raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
+    require_tolerance(tolerance)
     cloud, sphere, outputs = Cloud.of(channel, drift), Sphere.of(channel, receiver), times / channel.diffusion_time
     tolerances = np.full(len(times), tolerance or TOLERANCE)
-    problem = pose(cloud, sphere, outputs, tolerances)
+    problem = plan(cloud, sphere, outputs, tolerances)
     if problem and problem.path.rank > 1 and tolerance is None:
         tolerances[:] = TURNING_TOLERANCE
-        problem = pose(cloud, sphere, outputs, tolerances)
+        problem = plan(cloud, sphere, outputs, tolerances)
     if problem is None:
         return Response(times, np.zeros(len(times)), np.zeros(len(times)), NEGLECTED * tolerances)
 
@@ -76,7 +75,7 @@ def linearise(
     speeds = channel.peclet(channel.mobility) * limits * max(1, 1 + 2 * sphere.contrast)
     speeds += channel.peclet(flow.peak_speed(times[-1]))
     tolerances = np.full(len(times), tolerance)
-    problem = pose_whole(cloud, sphere, outputs, tolerances, steered=float(speeds.max()))
+    problem = plan_whole(cloud, sphere, outputs, tolerances, steered=float(speeds.max()))
 
     # The march must stay stable for any fields within the limits.
     widths = np.diff(problem.edges)

@@ -1,17 +1,18 @@
 """What stays fixed while the resolution is refined: the frame, the mesh and the coarsest steps."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.exact.basis import Basis, basis
-from famc.cir.exact.lanes import LANES
-from famc.cir.exact.path import Path
-from famc.cir.exact.radial import Mesh
-from famc.cir.exact.scheme import Counts, Scheme
-from famc.cir.exact.steps import MAX_ORDER
+from famc.cir.refine import Levels
+from famc.cir.sphere.basis import Basis, basis
+from famc.cir.sphere.path import Path
+from famc.cir.sphere.radial import Mesh
+from famc.cir.sphere.scheme import Counts, Scheme
+from famc.cir.sphere.simd import LANES
+from famc.cir.sphere.time_steps import MAX_ORDER
 from famc.core.arrays import Floats, subdivide
 
 NEGLECTED = 0.02  # of a tolerance, for cutting the domain, holding far clouds back and stopping early
@@ -25,12 +26,16 @@ class Resolution:
     degree: int  # of the harmonics
     order: int
 
-    def finer(self, axis: str) -> "Resolution":
-        value = getattr(self, axis)
-        grown = 2 * value if axis == "splits" else max(value + 2, round(1.25 * value))
-        if axis == "degree" and not self.order:
-            grown = filling_lanes(grown)
-        return replace(self, **{axis: grown})
+    def refined(self, levels: Levels) -> "Resolution":
+        """After so many refinements of each field in turn. A drift along one line needs no level for the order."""
+        radial, degree, order = self.radial, self.degree, self.order
+        for _ in range(levels[1]):
+            radial = _grown(radial)
+        for _ in range(levels[2]):
+            degree = _grown(degree) if order else whole_vectors(_grown(degree))
+        for _ in range(levels[3] if order else 0):
+            order = _grown(order)
+        return Resolution(self.splits * 2 ** levels[0], radial, degree, min(order, degree))
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,8 @@ class Problem:
     first_guess: Resolution
 
     def basis(self, resolution: Resolution) -> Basis:
-        order = min(resolution.order, resolution.degree)
-        return basis(
-            self.path.sphere, self.mesh, resolution.radial, resolution.degree, order, self.path.rank < 3, self.path.tilt
-        )
+        path, sizes = self.path, (resolution.radial, resolution.degree, resolution.order)
+        return basis(path.sphere, self.mesh, *sizes, path.rank < 3, path.tilt)
 
     def scheme(self, resolution: Resolution) -> Scheme:
         edges = subdivide(self.edges, resolution.splits) if resolution.splits > 1 else self.edges
@@ -69,7 +72,7 @@ class Problem:
 
     def work(self, resolution: Resolution) -> float:
         """Roughly the multiply-adds of the busy steps; infinite if they would not fit in memory."""
-        order, rank = min(resolution.order, resolution.degree), self.path.rank
+        order, rank = resolution.order, self.path.rank
         columns = (resolution.degree + 1 - order / 2) * (1 + order * (rank - 1))
         values = columns * resolution.radial * (len(self.mesh.edges) - 1)
         if values * resolution.radial * self._order(resolution) > _MAX_VALUES:
@@ -82,6 +85,10 @@ class Problem:
         return min(self.step_order + round(math.log2(resolution.splits)), MAX_ORDER)
 
 
-def filling_lanes(degree: int) -> int:
+def _grown(value: int) -> int:
+    return max(value + 2, round(1.25 * value))
+
+
+def whole_vectors(degree: int) -> int:
     """The degree, raised so that no vector lane is idle."""
     return degree - (degree + 1) % -LANES

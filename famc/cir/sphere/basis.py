@@ -6,11 +6,11 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from famc.cir.exact.harmonics import Harmonics, harmonics
-from famc.cir.exact.operators import Advection, Diffusion
-from famc.cir.exact.radial import Elements, Mesh
-from famc.cir.exact.sphere import Sphere
-from famc.cir.exact.tilt import tilted_advection, tilted_counter
+from famc.cir.sphere.harmonics import Harmonics, harmonics
+from famc.cir.sphere.operators import Advection, Diffusion
+from famc.cir.sphere.radial import Elements, Mesh
+from famc.cir.sphere.surface import Sphere
+from famc.cir.sphere.tilt import tilted_advection, tilted_counter
 from famc.core.arrays import Floats
 
 ROOT_AREA = math.sqrt(4 * math.pi)  # turns the first harmonic into an integral over the sphere

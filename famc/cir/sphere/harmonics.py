@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.exact.lanes import LANES
+from famc.cir.sphere.simd import LANES
 from famc.core.arrays import Floats, Ints, lengths
 from famc.core.jit import kernel
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.exact.posing import pose, pose_whole
-from famc.cir.exact.problem import NEGLECTED, Problem, Resolution
-from famc.cir.exact.refine import MAX_WORK, converge
-from famc.cir.exact.sharing import pose_band
-from famc.cir.exact.sphere import Sphere
+from famc.cir.sphere.backward import plan_band
+from famc.cir.sphere.convergence import MAX_WORK, converge
+from famc.cir.sphere.planning import plan, plan_whole
+from famc.cir.sphere.problem import NEGLECTED, Problem, Resolution
+from famc.cir.sphere.surface import Sphere
 from famc.core.arrays import Floats
 from famc.model.receivers import Receiver
 from famc.model.release import is_axial
@@ -24,9 +24,9 @@ def plain_shares(
     cloud: Cloud, sphere: Sphere, outputs: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
     """The shares and their errors."""
-    band = pose_band(cloud, sphere, outputs, tolerances)
+    band = plan_band(cloud, sphere, outputs, tolerances)
     if band is None:
-        return _forward(pose(cloud, sphere, outputs, tolerances), cloud, receiver, tolerances, MAX_WORK)
+        return _forward(plan(cloud, sphere, outputs, tolerances), cloud, receiver, tolerances, MAX_WORK)
 
     def solve(resolution: Resolution) -> Floats:
         found = band.shares(resolution, cloud)
@@ -55,11 +55,11 @@ def sharpened(
         margin = 1.0 if tilted else _TAIL_MARGIN
         wanted = wanted / margin
         if not tilted:
-            problem = pose(cloud, sphere, times, wanted)
+            problem = plan(cloud, sphere, times, wanted)
             if problem and len(problem.edges) < 16:  # So few steps cannot follow the first arrivals' steep rise.
                 problem = replace(problem, first_guess=replace(problem.first_guess, splits=8))
         elif tilt := _useful_tilt(cloud, times[-1]):
-            problem = pose_whole(cloud, sphere, times, wanted, tilt=tilt)
+            problem = plan_whole(cloud, sphere, times, wanted, tilt=tilt)
         else:
             continue
         found, doubts = _forward(problem, cloud, receiver, wanted, _EFFORT)

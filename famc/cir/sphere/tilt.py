@@ -8,10 +8,10 @@ What remains is the drift less 2a, a source -a·n on the surface, and a source -
 import numpy as np
 from numpy.polynomial import legendre
 
-from famc.cir.exact.lanes import LANES
-from famc.cir.exact.operators import Advection
-from famc.cir.exact.radial import Elements
-from famc.cir.exact.sphere import Sphere
+from famc.cir.sphere.operators import Advection
+from famc.cir.sphere.radial import Elements
+from famc.cir.sphere.simd import LANES
+from famc.cir.sphere.surface import Sphere
 from famc.core.arrays import Floats
 
 _FIELD, _FLOW, _WIDTH = 2, 5, 6  # columns of the moves

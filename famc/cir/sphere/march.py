@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from famc.cir.exact.lanes import LANES, load, store
-from famc.cir.exact.operators import Advection, Diffusion, advect, advect_back, diffuse, factorise
+from famc.cir.sphere.operators import Advection, Diffusion, advect, advect_back, diffuse, factorise
+from famc.cir.sphere.simd import LANES, load, store
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 

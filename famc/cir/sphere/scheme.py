@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.exact.basis import ROOT_AREA, Basis
-from famc.cir.exact.harmonics import cloud_on_sphere, harmonics
-from famc.cir.exact.path import Path
-from famc.cir.exact.stepping import UNSTABLE, extrapolation, march, march_back
-from famc.cir.exact.tilt import tilted_moves
+from famc.cir.sphere.basis import ROOT_AREA, Basis
+from famc.cir.sphere.harmonics import cloud_on_sphere, harmonics
+from famc.cir.sphere.march import UNSTABLE, extrapolation, march, march_back
+from famc.cir.sphere.path import Path
+from famc.cir.sphere.tilt import tilted_moves
 from famc.core.arrays import Floats, Ints
 
 _CHUNK_VALUES = 8_000_000  # of the free cloud's coefficients, or of the taped fields, held at once

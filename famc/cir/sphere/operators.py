@@ -6,7 +6,7 @@ the outer wall, where the field is zero. Each vector lane serves one harmonic.
 
 from typing import NamedTuple
 
-from famc.cir.exact.lanes import LANES, item, load, spread, store, total
+from famc.cir.sphere.simd import LANES, item, load, spread, store, total
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from famc.cir.cloud import Cloud
-from famc.cir.exact.sphere import Sphere
+from famc.cir.sphere.surface import Sphere
 from famc.core.arrays import Floats, lengths
 from famc.model.drift import Drift
 
