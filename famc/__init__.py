@@ -21,13 +21,16 @@ _HOMES = {
     "design.limits": ["Limit", "find_limit"],
     "core.errors": ["AccuracyError", "FamcError", "FamcWarning", "InputError"],
     "model.link": ["Link"],
+    "model.geometry": ["Body"],
+    "model.generator": ["Generator"],
+    "model.parts": ["Interferer"],
     "montecarlo.engine": ["simulate_particles"],
     "notebook": ["Results", "run"],
     "pipeline.entry": ["workflow_config", "workflow_file"],
     "plots.objects": ["plot"],
     "model.response": ["Response"],
     "detection.refine": ["slot_probabilities"],
-    "detection.slots": ["Slots"],
+    "model.slots": ["Slots"],
     "model.waveform": ["Waveform"],
     "design.heuristics": ["constant_waveform", "mrp_waveform"],
     "design.optimal": ["Optimum", "optimal_waveform"],
@@ -51,13 +54,16 @@ if TYPE_CHECKING:
     from famc.detection.bitstream import BitErrors as BitErrors
     from famc.detection.bitstream import simulate_bits as simulate_bits
     from famc.detection.refine import slot_probabilities as slot_probabilities
-    from famc.detection.slots import Slots as Slots
+    from famc.model.slots import Slots as Slots
     from famc.files.instruments.reader import read_drift as read_drift
     from famc.model.channel import Channel as Channel
     from famc.model.drift import Drift as Drift
     from famc.model.drift import PeriodicDrift as PeriodicDrift
     from famc.model.flow import CosineFlow as CosineFlow
+    from famc.model.generator import Generator as Generator
+    from famc.model.geometry import Body as Body
     from famc.model.link import Link as Link
+    from famc.model.parts import Interferer as Interferer
     from famc.model.piecewise import PiecewiseDrift as PiecewiseDrift
     from famc.model.piecewise import constant_drift as constant_drift
     from famc.model.piecewise import random_drift as random_drift

@@ -7,6 +7,7 @@ from famc.core.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Point = tuple[float, float, float]
 
 
 def as_floats(name: str, values: ArrayLike) -> Floats:
@@ -22,6 +23,19 @@ def increasing_times(times: ArrayLike) -> Floats:
     if array.ndim != 1 or not array.size or not np.isfinite(array).all() or array[0] < 0 or (np.diff(array) <= 0).any():
         raise InputError("times must be a list of finite times in seconds, zero or later, in increasing order")
     return array
+
+
+def as_point(name: str, values: ArrayLike) -> Point:
+    array = as_floats(name, values)
+    if array.shape != (3,) or not np.isfinite(array).all():
+        raise InputError(f"{name} must be three finite numbers [x, y, z] in SI units; got {values!r}")
+    x, y, z = (array + 0.0).tolist()
+    return x, y, z
+
+
+def just_after(times: ArrayLike) -> Floats:
+    """Times moved on by their own rounding error, so that one which is meant to lie on a jump is not before it."""
+    return np.multiply(times, 1 + 1e-15)
 
 
 def subdivide(edges: Floats, counts: ArrayLike) -> Floats:

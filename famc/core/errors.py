@@ -40,6 +40,13 @@ def as_count(name: str, value: float, minimum: int = 1) -> int:
     return int(value)
 
 
+def as_flag(name: str, value: object) -> bool:
+    """Text such as "false" would count as true."""
+    if isinstance(value, str) or value not in (True, False):
+        raise InputError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
 def require_kind(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a famc.{kind.__name__}; got {type(value).__name__}")

@@ -7,20 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
+from famc.model.slots import SINGLES, bin_edges
 
-SINGLES = 201  # enough for a memory of 200
-_LAST_SLOT = 2.0**40
 _GAUSS = (np.polynomial.legendre.leggauss(5)[0] + 1) / 2
 _SCATTERED = (np.arange(16) + 0.25 + np.arange(16) ** 2 * (math.sqrt(5) - 1) / 2 % 1 / 2) / 16  # to match no period
-
-
-@functools.lru_cache(maxsize=16)
-def bin_edges(singles: int = SINGLES, growth: float = 0.04) -> Floats:
-    """The first slot of each bin. Runs widen by `growth` at first, and faster as their slots matter less."""
-    edges = [float(slot) for slot in range(singles + 1)]
-    while edges[-1] < _LAST_SLOT:
-        edges.append(edges[-1] + math.ceil(edges[-1] * min(growth * math.sqrt(edges[-1] / singles), 1)))
-    return np.array(edges)
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,21 @@
 """The geometry and the medium."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from famc.core.dimensions import DIFFUSIVITY, LENGTH, MOBILITY, RATE, SPEED, TEMPERATURE
+from famc.core.arrays import Point, as_point
+from famc.core.dimensions import DIFFUSIVITY, LENGTH, MOBILITY, RATE, SPEED, TEMPERATURE, TIME
 from famc.core.errors import InputError
-from famc.model.settings import Needs, check_settings, setting, settings_of
+from famc.model.geometry import Body, Geometry, OpenWater, Tube, named_parts
+from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
 
 CHARGE_OVER_BOLTZMANN = 1.602176634e-19 / 1.380649e-23  # K/V
-PAPERS_VALENCE, PAPERS_TEMPERATURE = 2, 300.0
+PAPERS_VALENCE, PAPERS_TEMPERATURE, PAPERS_MOBILITY = 2, 300.0, 5.6717e-8
 # The settings that are another way to give a value.
 ALTERNATIVES: dict[str, tuple[str, ...]] = {
     "field_mobility": ("valence", "temperature"),
     "binding_rate": ("receptors", "receptor_radius"),
 }
-_SPHERE_ONLY = ("binding_rate", "unbinding_rate", "rx_conductivity_ratio", "no_slip")
-
-
-class _Implied(float):
-    """A value that the user did not give, and that may therefore be derived again in a copy of the channel."""
 
 
 # fmt: off
@@ -28,7 +25,8 @@ class Channel:
 
     The defaults are the paper's, and the config reference gives each argument's meaning. Units: `diffusion` m²/s;
     radii and `distance` m; mobilities m²/(V·s); `degradation` and `unbinding_rate` 1/s; `binding_rate` m/s;
-    `temperature` K.
+    `temperature` K; `release_duration` s. `bodies` are other spheres in the water. The wall lies `wall_distance` (m)
+    from the origin, and `wall_normal` points from it into the water.
     """
 
     diffusion: float = setting(
@@ -44,8 +42,8 @@ class Channel:
         above=0, usual=(1e-9, 3),
     )
     field_mobility: float = setting(
-        _Implied(5.6717e-8), "Mobility", "$c_e$", "c_e, the drift speed per unit field; negative for anions.", MOBILITY,
-        nonzero=True, usual=(1e-14, 1e-5), needs=Needs.FIELD,
+        PAPERS_MOBILITY, "Mobility", "$c_e$", "c_e, the drift speed per unit field; negative for anions.", MOBILITY,
+        nonzero=True, usual=(1e-14, 1e-5), needs=Needs.FIELD, derived=True,
     )
     valence: int | None = setting(
         None, "Valence", "$z$", "z. Give this or `temperature` to take c_e = zeD/kT; the other is then 2 or 300 K.",
@@ -95,13 +93,37 @@ class Channel:
         0.0, "Electro-osmotic mobility", r"$c_\mathrm{eo}$", "In a tube, adds to `field_mobility`.", MOBILITY,
         usual=(1e-14, 1e-5), needs=Needs.FIELD,
     )
+    tx_profile_a: float = setting(
+        1.0, "Release profile a", "$a_p$", "In a tube, (ρ/`tx_radius`)² of the released ions is Beta(a, b).",
+        above=0, at_most=1000, extension=True,
+    )
+    tx_profile_b: float = setting(
+        1.0, "Release profile b", "$b_p$", "The other shape of that profile. With both at 1, the release is even.",
+        above=0, at_most=1000, extension=True,
+    )
+    wall_distance: float | None = setting(
+        None, "Wall distance", "$h$", "A reflecting plane lies at y = minus this.", LENGTH,
+        above=0, unlimited=True, extension=True,
+    )
+    release_duration: float = setting(
+        0.0, "Release duration", r"$T_\mathrm{rel}$", "Each ion is born at a uniform time within it.", TIME,
+        at_least=0, extension=True,
+    )
+    bodies: tuple[Body, ...] = ()
+    wall_normal: Point = (0.0, 1.0, 0.0)
+    # The values that were worked out and not given, so that a copy with other sources works them out again.
+    _derived: tuple[tuple[str, float], ...] = field(default=(), compare=False)
     # fmt: on
 
     def __post_init__(self) -> None:
         check_settings(self)
+        object.__setattr__(self, "bodies", named_parts("bodies", self.bodies, Body))
+        object.__setattr__(self, "wall_normal", as_point("wall_normal", self.wall_normal))
         if self.valence or self.temperature:
             per_volt = (self.valence or PAPERS_VALENCE) * CHARGE_OVER_BOLTZMANN
             self._derive("field_mobility", per_volt * self.diffusion / (self.temperature or PAPERS_TEMPERATURE))
+        elif self.field_mobility is None:
+            self._derive("field_mobility", PAPERS_MOBILITY)
         if self.receptors or self.receptor_radius:
             self._derive("binding_rate", self._receptor_rate())
         if self.distance <= self.rx_radius:
@@ -109,16 +131,15 @@ class Channel:
                 f"the transmitter is inside the receiver: distance ({self.distance * 1e6:g} um) is measured from the "
                 f"receiver's centre, so make it larger than rx_radius ({self.rx_radius * 1e6:g} um)"
             )
-        if self.tube_radius is None:
-            self._check_open_water()
-        else:
-            self._check_tube(self.tube_radius)
+        self.geometry.check(self)
 
     def _derive(self, name: str, value: float) -> None:
-        given = getattr(self, name)
-        if not (given is None or isinstance(given, _Implied) or given == value):
-            raise InputError(f"give {name}, or {' and '.join(ALTERNATIVES[name])}, but not both")
-        object.__setattr__(self, name, _Implied(value))
+        derived = dict(self._derived)
+        if getattr(self, name) not in (None, value, derived.get(name)):
+            sources = " and ".join(ALTERNATIVES[name])
+            raise InputError(f"give {name}, or {sources}, but not both; in a copy, set the other to None")
+        object.__setattr__(self, name, value)
+        object.__setattr__(self, "_derived", tuple(sorted((derived | {name: value}).items())))
 
     def _receptor_rate(self) -> float:
         """Berg and Purcell's κ (m/s)."""
@@ -128,36 +149,21 @@ class Channel:
             raise InputError("the receptors cover more than the whole sphere; lower receptors or receptor_radius")
         return self.receptors * self.receptor_radius * self.diffusion / (math.pi * self.rx_radius**2)
 
-    def _check_open_water(self) -> None:
-        if self.electroosmotic_mobility:
-            raise InputError("electroosmotic_mobility needs a wall; give tube_radius, or leave it out")
-        if self.tx_radius >= self.distance - self.rx_radius:
-            raise InputError(
-                f"the transmitter's ball reaches the receiver; make tx_radius ({self.tx_radius * 1e6:g} um) smaller "
-                f"than distance - rx_radius ({(self.distance - self.rx_radius) * 1e6:g} um)"
-            )
-
-    def _check_tube(self, radius: float) -> None:
-        if given := [name for name in _SPHERE_ONLY if getattr(self, name) != settings_of(Channel)[name].default]:
-            raise InputError(
-                f"{' and '.join(given)} can only describe a sphere, and a tube's receiver fills its cross-section; "
-                "leave out that or tube_radius"
-            )
-        if self.tx_radius > radius:
-            raise InputError(
-                f"the release is wider than the tube; make tx_radius ({self.tx_radius * 1e6:g} um) at most "
-                f"tube_radius ({radius * 1e6:g} um)"
-            )
-        if self.mobility == 0:
-            raise InputError("electroosmotic_mobility cancels field_mobility, so no field moves the ions; change one")
-
     def __repr__(self) -> str:
-        shown = [
-            f"{name}={getattr(self, name)!r}"
-            for name, each in settings_of(Channel).items()
-            if name in ("diffusion", "rx_radius", "distance", "field_mobility") or getattr(self, name) != each.default
-        ]
-        return f"Channel({', '.join(shown)})"
+        names = dict.fromkeys(["diffusion", "rx_radius", "distance", "field_mobility", *self.changed])
+        return f"Channel({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    @property
+    def geometry(self) -> Geometry:
+        """What holds the liquid, and what else is in it."""
+        if self.tube_radius is None:
+            return OpenWater(self.bodies, self.wall_distance, self.wall_normal)
+        return Tube(self.tube_radius)
+
+    @property
+    def changed(self) -> list[str]:
+        """The settings that are not at their defaults. A method must refuse any that it does not know."""
+        return [*changed_settings(self), *(["bodies"] if self.bodies else [])]
 
     @property
     def mobility(self) -> float:
@@ -167,8 +173,8 @@ class Channel:
     @property
     def extensions(self) -> list[str]:
         """The settings that take this channel out of the paper's model."""
-        declared = settings_of(Channel).values()
-        return [each.name for each in declared if each.extension and getattr(self, each.name) != each.default]
+        declared = settings_of(Channel)
+        return [name for name in self.changed if name not in declared or declared[name].extension]
 
     @property
     def diffusion_time(self) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, lengths, merge_times, subdivide
+from famc.core.arrays import Floats, just_after, lengths, merge_times, subdivide
 from famc.core.errors import InputError, require_kind, require_positive
 
 MAX_PIECES = 5_000_000
@@ -61,6 +61,11 @@ class Drift(ABC):
         """What the electric field drives."""
         return self.transformed(lambda part: part if isinstance(part, FieldDrift) else STILL)
 
+    def distinct_span(self, duration: float) -> float:
+        """The time (s) after which, up to `duration`, the drift shows nothing new."""
+        period = self.repeats_after
+        return duration if period is None else min(duration, period or duration)
+
     def outline(self, duration: float) -> Floats:
         """Times (s) from 0 to `duration`, between which the velocity is close to linear."""
         edges = merge_times([0.0, duration], self.knots(duration))
@@ -69,7 +74,7 @@ class Drift(ABC):
 
     def peak_speed(self, duration: float) -> float:
         """The highest speed (m/s) up to `duration` (s), as sampled on the outline."""
-        edges = self.outline(duration)
+        edges = self.outline(self.distinct_span(duration))
         inset = 1e-6 * np.diff(edges)
         return float(lengths(self.velocity(np.concatenate([edges[:-1] + inset, edges[1:] - inset]))).max())
 
@@ -193,7 +198,7 @@ class PeriodicDrift(Drift):
         return replace(self, drift=self.drift.transformed(change))
 
     def velocity(self, times: ArrayLike) -> Floats:
-        return self.drift.velocity(np.mod(times, self.period))
+        return self.drift.velocity(np.mod(just_after(times), self.period))
 
     def displacement(self, times: ArrayLike) -> Floats:
         cycles, rest = np.divmod(times, self.period)

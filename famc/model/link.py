@@ -1,84 +1,256 @@
-"""An on-off keyed link over a channel."""
+"""A link: a channel, and the transmitter, receiver and detector at its ends."""
 
+import functools
 import math
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+
+import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.dimensions import TIME
-from famc.core.errors import InputError, require_kind
+from famc.core.errors import FamcWarning, InputError, as_flag, require_kind
 from famc.model.channel import Channel
 from famc.model.drift import STILL, Advanced, Drift
 from famc.model.flow import CosineFlow
+from famc.model.geometry import named_parts
+from famc.model.parts import (
+    LEVELS,
+    MAX_COUNT,
+    MAX_LATER_SYMBOLS,
+    MAX_SENSED,
+    OPTIMAL,
+    Decision,
+    Emission,
+    Interferer,
+    Readout,
+    checked_shares,
+)
 from famc.model.receivers import RECEIVERS, Receiver, receiver_in
 from famc.model.release import drift_in
-from famc.model.settings import Needs, check_settings, setting
+from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
 from famc.model.waveform import Waveform
 
-MAX_MOLECULES = 10_000_000
 MAX_CYCLE = 4096
+_UNSAID_FLOW = CosineFlow()
+_LACKS = {
+    Needs.WINDOW: "a {receiver} receiver with one sample has no window; give sampling_time, or more samples",
+    Needs.SAMPLING: "an absorbing receiver counts each ion as it arrives; leave it out, or take a passive receiver",
+    Needs.THRESHOLD: "the detector {detector} chooses its own; leave it out, or take the detector fixed_threshold",
+}
 
 
 # fmt: off
 @dataclass(frozen=True, kw_only=True)
 class Link:
-    """A one releases `molecules` at the start of its symbol, and a zero releases none.
+    """Each symbol starts with a release: of `molecules` for a one and none for a zero, unless there are more `levels`.
 
-    The defaults are the paper's for the absorbing receiver; it gives the passive one 1000 molecules.
-    `symbol_duration` and `sampling_time` are in s. The detector knows the last `memory` bits. `prior_one` is the
-    probability of a one, and `background` the mean count of stray molecules in a decision. With `running_phase`,
-    the flow runs on across symbols; without it, every release sees the flow from its time 0. `flow=None` is none.
+    The defaults are the paper's for the absorbing receiver; it gives the passive one 1000 molecules. The config
+    reference gives each argument's meaning. Times are in s, and count from the start of a symbol's own release.
+    With `running_phase`, the flow runs on across symbols; without it, every release sees the flow from its time 0.
+    `flow=None` is none. A slow release is the channel's `release_duration`.
     """
 
     channel: Channel = field(default_factory=Channel)
     receiver: str = "absorbing"
-    symbol_duration: float = setting(2.0, "Symbol duration", "$T_b$", "T_b.", TIME, above=0)
-    flow: Drift = field(default_factory=CosineFlow)
+    symbol_duration: float = setting(2.0, "Symbol duration", "$T_b$", "T_b, the time between releases.", TIME, above=0)
+    flow: Drift = _UNSAID_FLOW
     sampling_time: float = setting(
-        0.1, "Sampling time", "$t_s$", "When a passive or reversible receiver counts.", TIME,
-        above=0, needs=Needs.SAMPLING,
+        0.1, "Sampling time", "$t_s$", "When a passive or reversible receiver counts. It may be later than T_b.", TIME,
+        above=0, needs=Needs.INSTANT,
+    )
+    window_start: float = setting(
+        0.0, "Window start", "$t_w$", "When the receiver starts to count. It may be negative, or later than T_b.", TIME,
+        needs=Needs.WINDOW,
+    )
+    window_length: float | None = setting(
+        None, "Window length", "$T_w$", "How long it counts: at most T_b, which is the default.", TIME,
+        above=0, needs=Needs.WINDOW,
+    )
+    samples: int = setting(
+        1, "Samples per symbol", "$K$", "The window is cut into this many equal parts, with a reading for each.",
+        kind=int, at_least=1, at_most=64, extension=True,
+    )
+    clock_error: float = setting(
+        0.0, "Clock error", "δ", "Each decision's readings are off by a uniform time within ± this.", TIME,
+        at_least=0,
+    )
+    sensor_lag: float = setting(
+        0.0, "Sensor lag", "τ", "The time constant of a first-order sensor behind a receiver that samples.", TIME,
+        at_least=0, needs=Needs.SAMPLING,
+    )
+    sensor_noise: float = setting(
+        0.0, "Sensor noise", "σ", "The standard deviation of Gaussian noise in a reading, as a share of `molecules`.",
+        at_least=0, detector=True,
+    )
+    release_spread: float = setting(
+        0.0, "Release spread", "$c_v$", "The relative standard deviation of a release's size, which is gamma.",
+        at_least=0, at_most=1, detector=True,
+    )
+    levels: int = setting(
+        2, "Levels", "$L$", "The sizes of release that a symbol chooses from, with Gray labels.",
+        kind=int, choices=LEVELS, detector=True, extension=True,
+    )
+    detector: str = setting(
+        "perfect_feedback", "Detector", "detector",
+        "`perfect_feedback` takes the likeliest symbol, given the last `memory`. `fixed_threshold` knows none.",
+        kind=str, choices=("perfect_feedback", "fixed_threshold"), detector=True, extension=True,
+    )
+    threshold: float | None = setting(
+        None, "Threshold", "θ", "`fixed_threshold` says one from this count up. The default is the best.",
+        at_least=0, needs=Needs.THRESHOLD, detector=True,
+    )
+    weights: str = setting(
+        "matched", "Weights", "weights", "The detector sums the samples, each times its own signal or all alike.",
+        kind=str, choices=("matched", "equal"), detector=True, extension=True,
     )
     memory: int = setting(
-        2, "Memory", "$M$", "Earlier bits that the detector knows.",
+        2, "Memory", "$M$", "Earlier symbols that the detector knows.",
         kind=int, at_least=0, detector=True,
     )
     molecules: int = setting(
-        100, "Molecules per release", "$N$", "N, per release.",
-        kind=int, at_least=1, at_most=MAX_MOLECULES, detector=True,
+        100, "Molecules per release", "$N$", "N, per release. Over ten million need `sensor_noise`.",
+        kind=int, at_least=1, at_most=MAX_SENSED, detector=True,
     )
     prior_one: float = setting(
         0.5, "Probability of a one", "$P_1$", "The probability of a one.",
         above=0, below=1, detector=True,
     )
     background: float = setting(
-        0.0, "Background count", "λ", "The mean count of stray molecules in a decision, which is Poisson.",
-        at_least=0, at_most=MAX_MOLECULES, detector=True,
+        0.0, "Background count", "λ", "The mean count of stray molecules in a window or a sample, which is Poisson.",
+        at_least=0, at_most=MAX_COUNT, detector=True,
     )
     running_phase: bool = False
+    level_shares: tuple[float, ...] | str | None = None
+    interferers: tuple[Interferer, ...] = ()
     # fmt: on
 
     def __post_init__(self) -> None:
         check_settings(self)
+        self._set("running_phase", as_flag("running_phase", self.running_phase))
+        self._set("interferers", named_parts("interferers", self.interferers, Interferer))
+        self._check_flow()
+        receiver_in(self.channel, self.receiver)
+        self._check_emission()
+        self._check_readout()
+        for each in self.interferers:
+            self._check_interferer(each)
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_flow(self) -> None:
         if self.flow is None:
-            object.__setattr__(self, "flow", STILL)
+            self._set("flow", STILL)
         require_kind("flow", self.flow, Drift)
         drift_in(self.channel, self.flow, self.flow.repeats_after or 100 * self.symbol_duration)
-        if not receiver_in(self.channel, self.receiver).accumulates and self.sampling_time > self.symbol_duration:
-            raise InputError(
-                f"sampling_time ({self.sampling_time:g} s) is after the end of a symbol of {self.symbol_duration:g} s; "
-                "sample earlier, or lengthen symbol_duration"
-            )
         if self.running_phase and self.flow.repeats_after is None:
             raise InputError("running_phase needs a flow that repeats; wrap the flow in a periodic drift with a period")
+        if self.flow is _UNSAID_FLOW and set(self.channel.changed) - {"release_duration"}:
+            self._set("flow", CosineFlow())  # Its copies need not say so again.
+            warnings.warn(
+                "this link has your channel and the paper's flow, which pulses up to 7.4 um/s; give flow=None for "
+                "still water, or flow=famc.CosineFlow() to keep it",
+                FamcWarning,
+                stacklevel=4,
+            )
+
+    def _check_emission(self) -> None:
+        if self.level_shares is not None and not (isinstance(self.level_shares, str) and self.level_shares == OPTIMAL):
+            shares = checked_shares(self.level_shares)
+            if self.levels not in (2, len(shares)):
+                raise InputError(f"level_shares has {len(shares)} sizes, but levels is {self.levels}; leave out levels")
+            self._set("level_shares", shares)
+            self._set("levels", len(shares))
+        if self.levels > 2 and self.prior_one != 0.5:
+            raise InputError(f"the {self.levels} levels are equally likely; leave out prior_one, or take levels: 2")
+        if self.levels > 2 and self.threshold is not None:
+            raise InputError(f"one threshold cannot part {self.levels} levels; leave out threshold for the best ones")
+        if (self.levels > 2 or self.level_shares) and not np.diff(self.emission.sizes).all():
+            raise InputError(f"two levels round to the same number of ions; raise molecules from {self.molecules}")
+        most = max([self.molecules, *(each.molecules or 0 for each in self.interferers)])
+        if most > (MAX_SENSED if self.sensor_noise else MAX_COUNT):
+            raise InputError(
+                f"molecules must be at most {MAX_COUNT:,}, or 1e20 with sensor_noise; got {most:g}. Give the noise of "
+                "the sensor that reads so many"
+            )
+        if self.channel.release_duration > self.symbol_duration:
+            raise InputError(
+                f"release_duration ({self.channel.release_duration:g} s) is longer than a symbol of "
+                f"{self.symbol_duration:g} s; shorten it, or lengthen symbol_duration"
+            )
+
+    def _check_readout(self) -> None:
+        declared, traits = settings_of(Link), self.traits
+        for name in changed_settings(self):
+            if (need := declared[name].needs) in _LACKS and need not in traits:
+                cause = _LACKS[need].format(receiver=self.receiver, detector=self.detector)
+                raise InputError(f"{name} cannot apply: {cause}")
+        for name, span in (("window_length", self.window_length or 0), ("clock_error", self.clock_error)):
+            if span > self.symbol_duration * (1 + 1e-12):
+                raise InputError(
+                    f"{name} ({span:g} s) is longer than a symbol of {self.symbol_duration:g} s; shorten it, or "
+                    "lengthen symbol_duration"
+                )
+        readout = self.readout
+        if readout.times[-1] + self.clock_error <= 0:
+            raise InputError(f"the window ends at {readout.times[-1]:g} s, before the release; raise window_start")
+        if readout.later_symbols > MAX_LATER_SYMBOLS:
+            raise InputError(
+                f"the reading comes {readout.later_symbols:,} symbols after its release, and the limit is "
+                f"{MAX_LATER_SYMBOLS:,}; lower window_start or sampling_time, or lengthen symbol_duration"
+            )
+
+    def _check_interferer(self, other: Interferer) -> None:
+        channel, name = self.channel, f"the interferer {other.name!r}"
+        channel.geometry.require_room(name, other.position, channel.tx_radius)
+        if math.hypot(*other.position) <= channel.rx_radius + channel.geometry.has_surface * channel.tx_radius:
+            raise InputError(f"{name} is inside the receiver, which is centred at the origin; move it")
 
     @property
     def counter(self) -> Receiver:
         """The receiver that `receiver` names."""
         return RECEIVERS[self.receiver]
 
+    @functools.cached_property
+    def emission(self) -> Emission:
+        given = self.level_shares if isinstance(self.level_shares, tuple) else None
+        shares = given or tuple(level / (self.levels - 1) for level in range(self.levels))
+        return Emission(self.molecules, shares, self.prior_one, self.release_spread, self.level_shares == OPTIMAL)
+
+    @property
+    def interfering_emissions(self) -> list[Emission]:
+        """Each interferer has the link's alphabet, at its own size."""
+        return [replace(self.emission, molecules=each.molecules or self.molecules) for each in self.interferers]
+
+    @functools.cached_property
+    def readout(self) -> Readout:
+        accumulates, length = self.counter.accumulates, self.window_length or self.symbol_duration
+        times = [self.window_start + length * part / self.samples for part in range(not accumulates, self.samples + 1)]
+        if Needs.INSTANT in self.traits:
+            times = [self.sampling_time]
+        sensor = self.sensor_lag, self.sensor_noise
+        return Readout(accumulates, self.symbol_duration, tuple(times), self.clock_error, *sensor)
+
+    @property
+    def decision(self) -> Decision:
+        known = 0 if self.detector == "fixed_threshold" else self.memory
+        return Decision(self.detector, known, self.threshold, self.weights)
+
+    @property
+    def traits(self) -> Needs:
+        """What its receiver and detector have, which decides the settings that apply."""
+        return self.counter.reading_traits(self.samples) | self.decision.traits
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether the paper's model of the counts has a meaning: on-off keying, its readout and its detector."""
+        return self.emission.is_on_off and self.readout.is_papers and not (self.decision.is_fixed or self.interferers)
+
     def counting_times(self, slots: int) -> Floats:
-        """When (s) the count of each of the first `slots` is complete."""
-        return self.counter.counting_times(self.symbol_duration, self.sampling_time, slots)
+        """When (s) the last reading of each of the first `slots` is complete."""
+        return self.symbol_duration * np.arange(slots) + self.readout.times[-1]
 
     def flow_from(self, phase: float) -> Drift:
         """The flow for a release at `phase`, a share of its period."""
@@ -94,6 +266,13 @@ class Link:
 
     @property
     def phase_step(self) -> Fraction:
-        """The share of the flow's period by which each release starts later than the one before."""
+        """The share of the flow's period by which each release starts later than the one before.
+
+        The denominator is the number of phases that releases meet. However small a step is, it reaches them all.
+        """
         period = self.flow.repeats_after if self.running_phase else None
-        return Fraction(self.symbol_duration / period).limit_denominator(MAX_CYCLE) % 1 if period else Fraction(0)
+        if not period:
+            return Fraction(0)
+        exact = Fraction(self.symbol_duration / period)
+        simple = exact.limit_denominator(MAX_CYCLE)
+        return (simple if abs(simple - exact) <= 1e-12 * exact else exact) % 1

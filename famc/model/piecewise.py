@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, Ints, as_floats, lengths
+from famc.core.arrays import Floats, Ints, as_floats, just_after, lengths
 from famc.core.errors import InputError, as_count, require_choice, require_positive
 from famc.model.drift import Drift
 
@@ -50,7 +50,7 @@ class PiecewiseDrift(Drift):
 
     def _locate(self, times: ArrayLike) -> tuple[Ints, Floats]:
         moments = np.asarray(times, dtype=float)
-        piece = np.searchsorted(self.starts[1:], moments, side="right")
+        piece = np.searchsorted(self.starts[1:], just_after(moments), side="right")
         return piece, (moments - self.starts[piece])[..., None]
 
     def velocity(self, times: ArrayLike) -> Floats:

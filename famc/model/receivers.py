@@ -27,7 +27,12 @@ class Receiver:
 
     @property
     def traits(self) -> Needs:
+        """With one sample a symbol."""
+        return self.reading_traits(1)
+
+    def reading_traits(self, samples: int) -> Needs:
         has = {Needs.SURFACE: self.binds, Needs.RELEASE: self.releases, Needs.SAMPLING: not self.accumulates}
+        has[Needs.WINDOW if self.accumulates or samples > 1 else Needs.INSTANT] = True
         return Needs(sum(trait.value for trait, present in has.items() if present))
 
     @property
@@ -35,7 +40,7 @@ class Receiver:
         return "MHP" if self.binds else "MSP"
 
     def require_suits(self, channel: Channel) -> None:
-        if self.releases and channel.tube_radius is not None:
+        if self.releases and not channel.geometry.has_surface:
             raise InputError(f"a tube has no {self.name} receiver; choose another, or leave out tube_radius")
         if self.releases and (channel.binding_rate is None or channel.unbinding_rate is None):
             raise InputError(f"the {self.name} receiver needs binding_rate and unbinding_rate; give the channel both")

@@ -6,7 +6,7 @@ import numpy as np
 
 from famc.core.errors import InputError, require_kind
 from famc.model.channel import Channel
-from famc.model.drift import STILL, Drift, FieldDrift
+from famc.model.drift import STILL, Drift, FieldDrift, Sum
 
 
 def drift_in(channel: Channel, drift: Drift | None, duration: float) -> Drift:
@@ -15,7 +15,7 @@ def drift_in(channel: Channel, drift: Drift | None, duration: float) -> Drift:
     if drift is None:
         return STILL
     require_kind("drift", drift, Drift)
-    if channel.tube_radius is None:
+    if not channel.geometry.axial_only:
         return drift
     if duration > 0 and not is_axial(drift, duration):
         raise InputError("the drift has a sideways part, which has no meaning in a tube; make its vy and vz zero")
@@ -29,5 +29,8 @@ def drift_in(channel: Channel, drift: Drift | None, duration: float) -> Drift:
 
 def is_axial(drift: Drift, duration: float) -> bool:
     """Whether the drift stays along x up to `duration` (s)."""
-    edges = drift.outline(duration)
+    # A flow and a field of unrelated periods never repeat together, but each is soon seen whole.
+    if isinstance(drift, Sum) and all(is_axial(part, duration) for part in drift.parts):
+        return True
+    edges = drift.outline(drift.distinct_span(duration))
     return not drift.velocity(np.append(edges[:-1], (edges[:-1] + edges[1:]) / 2))[:, 1:].any()

@@ -1,6 +1,6 @@
 """The result of every channel model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from famc.core.arrays import Floats
@@ -18,12 +18,14 @@ class Response:
     `probability` is the share of molecules absorbed so far, or else inside or bound to the receiver at that
     time, and `density` (1/s) is its rate of change: for particles, the mean over the bin that ends at
     each time. `error` is each probability's absolute error: the method's estimate, or one standard error.
+    `bodies` gives, by name, the share that each of the channel's other spheres has taken.
     """
 
     times: Floats
     probability: Floats
     density: Floats
     error: Floats
+    bodies: dict[str, Floats] = field(default_factory=dict)
 
     def to_frame(self) -> "pd.DataFrame":
         """With the columns of a scenario's `cir` table."""

@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from famc.core.dimensions import Dimension
-from famc.core.errors import FamcWarning, InputError
+from famc.core.errors import FamcWarning, InputError, as_flag, require_choice
 
 
 class Needs(enum.Flag):
@@ -19,6 +19,9 @@ class Needs(enum.Flag):
     SURFACE = enum.auto()  # a receiver that ions bind to
     RELEASE = enum.auto()  # and that lets them go
     SAMPLING = enum.auto()  # a receiver that counts at an instant
+    WINDOW = enum.auto()  # a count over a stretch of time, or several samples within one
+    INSTANT = enum.auto()  # a single sample
+    THRESHOLD = enum.auto()  # a detector that keeps one threshold
     FIELD = enum.auto()
     FLOW = enum.auto()
 
@@ -37,13 +40,15 @@ class Setting:
     below: float | None = None
     at_most: float | None = None
     nonzero: bool = False
+    choices: tuple[Any, ...] = ()  # If given, the only values.
+    derived: bool = False  # Other settings can give it instead, so its field stays None until it is known.
     usual: tuple[float, float] | None = None  # A size outside this range is more likely a slip of units.
     unlimited: bool = False  # None is the limit of a large value, and stands as infinity in an axis or a column.
     needs: Needs = Needs.NOTHING
     detector: bool = False  # It changes the counts, and not where a molecule goes.
     extension: bool = False  # Any value but the default leaves the paper's model.
     name: str = ""
-    default: float | None = None
+    default: Any = None
 
     @property
     def column(self) -> str:
@@ -51,6 +56,8 @@ class Setting:
 
     @property
     def bounds(self) -> str:
+        if self.choices:
+            return f"one of {', '.join(map(str, self.choices))}"
         limits = {"above": self.above, "at least": self.at_least, "below": self.below, "at most": self.at_most}
         words = [f"{word} {limit:,}" for word, limit in limits.items() if limit is not None]
         return " and ".join([*words, "other than 0"] if self.nonzero else words)
@@ -62,6 +69,7 @@ class Setting:
             or (self.below is not None and value >= self.below)
             or (self.at_most is not None and value > self.at_most)
             or (self.nonzero and value == 0)
+            or (self.choices and value not in self.choices)
         )
 
     def is_unusual(self, value: float) -> bool:
@@ -70,9 +78,10 @@ class Setting:
     def checked(self, value: Any) -> Any:
         """`value` as this setting's kind, or a refusal."""
         if self.kind is bool:
-            if not isinstance(value, str) and value in (True, False):
-                return bool(value)
-            raise InputError(f"{self.name} must be True or False; got {value!r}")
+            return as_flag(self.name, value)
+        if self.kind is str:
+            require_choice(self.name, value, self.choices)
+            return value
         finite = isinstance(value, float | int | Real) and math.isfinite(value)
         if not (finite and self.allows(value) and (self.kind is float or value == int(value))):
             kind = "a whole number" if self.kind is int else "a finite number"
@@ -92,13 +101,14 @@ def setting(
     default: Any, title: str, symbol: str, meaning: str, dimension: Dimension | None = None, **keys: Any
 ) -> Any:
     """A dataclass field that is a setting."""
-    return field(default=default, metadata={"setting": Setting(title, symbol, meaning, dimension, **keys)})
+    declared = Setting(title, symbol, meaning, dimension, default=default, **keys)
+    return field(default=None if declared.derived else default, metadata={"setting": declared})
 
 
 @functools.cache
 def settings_of(owner: type) -> dict[str, Setting]:
     return {
-        each.name: replace(each.metadata["setting"], name=each.name, default=each.default)
+        each.name: replace(each.metadata["setting"], name=each.name)
         for each in fields(owner)
         if "setting" in each.metadata
     }
@@ -108,5 +118,11 @@ def check_settings(owner: object) -> None:
     """Refuse a frozen dataclass whose settings are out of bounds, and make its counts whole."""
     for name, declared in settings_of(type(owner)).items():  # type: ignore[arg-type]
         value = getattr(owner, name)
-        if value is not declared.default:
+        if value is not declared.default and not (value is None and declared.derived):
             object.__setattr__(owner, name, declared.checked(value))
+
+
+def changed_settings(owner: object) -> list[str]:
+    """The names of the settings that are not at their defaults."""
+    declared = settings_of(type(owner))  # type: ignore[arg-type]
+    return [name for name, each in declared.items() if getattr(owner, name) != each.default]

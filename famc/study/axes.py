@@ -1,4 +1,7 @@
-"""Every setting that can be a grid axis, by the axis's name. A grid holds each value as a float."""
+"""Every setting that can be a grid axis, by the axis's name.
+
+A grid holds each value as a float: a word as its place among the choices, and `none` as infinity.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -32,12 +35,18 @@ AXES: dict[str, Setting] = {
 
 def typed_value(name: str, value: float) -> Any:
     """As a table's column holds it."""
-    return AXES[name].kind(value)
+    declared = AXES[name]
+    return declared.choices[int(value)] if declared.kind is str else declared.kind(value)
+
+
+def grid_value(name: str, value: Any) -> float:
+    """As a grid holds it."""
+    return float(AXES[name].choices.index(value) if isinstance(value, str) else value)
 
 
 def arguments(settings: Mapping[str, Setting], values: Values) -> dict[str, Any]:
     """The keyword arguments that `values` give the class whose `settings` these are."""
-    return {name: value for name, value in values.items() if name in settings and value != math.inf}
+    return {name: typed_value(name, value) for name, value in values.items() if name in settings and value != math.inf}
 
 
 def with_sources(names: Iterable[str], present: Iterable[str]) -> set[str]:
@@ -58,8 +67,8 @@ def spell_number(value: float, dimension: Dimension | None, unit: str | None = N
 
 
 def spell(name: str, value: float, units: Mapping[str, str]) -> str:
-    if AXES[name].kind is bool:
-        return str(bool(value)).lower()
+    if AXES[name].kind in (bool, str):
+        return str(typed_value(name, grid_value(name, value))).lower()
     return str(int(value)) if AXES[name].kind is int else spell_number(value, AXES[name].dimension, units.get(name))
 
 

@@ -151,7 +151,7 @@ Several = Annotated[
 
 
 def _exact(value: Any) -> Fraction:
-    if not math.isfinite(value):
+    if isinstance(value, str) or not math.isfinite(value):
         raise ValueError("a range needs numbers; give a list instead")
     return value.exact if isinstance(value, Quantity) else Fraction(repr(value))
 
@@ -224,6 +224,8 @@ def axis_type(setting: Setting, *words: str) -> Any:
     if setting.dimension:
         words = (*words, "none") if setting.unlimited else words
         value = Annotated[Quantity, *_quantity(setting.dimension, *words, limits=setting)]
+    elif setting.kind is str:
+        value = Choice[Literal[setting.choices]]  # type: ignore[name-defined, misc]
     elif setting.kind is not bool:
         bounds = Field(gt=setting.above, ge=setting.at_least, lt=setting.below, le=setting.at_most)
         value = Annotated[setting.kind, bounds, COUNT if setting.kind is int else NUMBER]

@@ -13,7 +13,7 @@ from famc.core.errors import InputError
 from famc.model.channel import ALTERNATIVES, Channel
 from famc.model.drift import Drift
 from famc.model.settings import Needs
-from famc.study.axes import AXES, CHANNEL, Values, arguments, describe
+from famc.study.axes import AXES, CHANNEL, Values, arguments, describe, grid_value
 from famc.study.config.drifts import AnyDrift, Context
 from famc.study.config.fields import Range, axis_size, is_auto, typed_values
 from famc.study.config.models import ChannelKeys
@@ -107,7 +107,10 @@ class Draft:
                 raise InputError(f"it has {axis_size(axis):,} values, and the limit is {MAX_POINTS:,}; use fewer")
             if any(map(is_auto, typed_values(axis))):
                 raise InputError("`auto` cannot stand among other values; give it alone")
-            values = np.array(axis.values() if isinstance(axis, Range) else typed_values(axis), float)
+            typed = (
+                axis.values() if isinstance(axis, Range) else [grid_value(name, each) for each in typed_values(axis)]
+            )
+            values = np.array(typed, float)
             values = np.round(values) if AXES[name].kind is int else values
             if AXES[name].nonzero and not values.all():
                 raise InputError("must be other than 0, since a field does not move neutral molecules")
