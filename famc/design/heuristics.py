@@ -38,13 +38,21 @@ def mrp_waveform(
         first_end, second_start = peak_time, second_phase_start(period, beta, peak_time)
         ideal = (channel.distance - channel.rx_radius - flow_reach(peak_time)) / (mobility * peak_time)
         harmful = mobility if second_phase == "opposing" else -mobility
+    elif (aim := aimed_time(link)) > period:  # The first phase fills every symbol until the sample.
+        first_end = second_start = period
+        ideal, harmful = (channel.distance - flow_reach(aim)) / (mobility * aim), 0.0
     else:
-        first_end = second_start = link.sampling_time
+        first_end = second_start = aim
         ideal = (channel.distance - flow_reach(first_end)) / (mobility * first_end)
         # The sign of the field that would centre the cloud on the receiver at the next sample.
         harmful = (channel.distance - 2 * mobility * ideal * first_end - flow_reach(first_end + period)) / mobility
     first, second = mrp_fields(ideal, harmful, first_end, period - second_start, budget)
     return within_budget([0, first_end, second_start, period], [first, 0, second], budget)
+
+
+def aimed_time(link: Link) -> float:
+    """When (s) a receiver that samples should hold the cloud: at its first sample after the release."""
+    return next((time for time in link.readout.times if time > 0), link.clock_error)
 
 
 def mrp_fields(

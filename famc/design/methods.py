@@ -5,11 +5,16 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from famc.core.dimensions import BUDGET, FIELD, TIME
+from famc.core.errors import as_flag
+from famc.design.generator import playable_waveform
 from famc.design.heuristics import constant_waveform, mrp_waveform, second_phase_start
+from famc.model.generator import Generator
 from famc.model.link import Link
 from famc.model.receivers import Receiver
 from famc.model.settings import Needs, check_settings, setting
 from famc.model.waveform import Waveform
+
+READING_TIMES = ("sampling_time", "window_start", "window_length")  # the settings of a link that may be `auto`
 
 
 # fmt: off
@@ -31,10 +36,12 @@ class Options:
     objective: str = "bep"
     zero_mean: bool = False
     tolerance: float | None = None  # of the solves that score a search
+    generator: Generator | None = None
     # fmt: on
 
     def __post_init__(self) -> None:
         check_settings(self)
+        object.__setattr__(self, "zero_mean", as_flag("zero_mean", self.zero_mean))
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,13 @@ class Design:
     sampling_time: float | None = None
     peak_time: float | None = None
     converged: bool | None = None
+    window_start: float | None = None
+    window_length: float | None = None
+
+    @property
+    def chosen(self) -> dict[str, float]:
+        """The settings of the link that the search chose."""
+        return {name: getattr(self, name) for name in READING_TIMES if getattr(self, name) is not None}
 
 
 class Method(Protocol):
@@ -63,6 +77,13 @@ class Method(Protocol):
         """The options and settings that its waveform depends on. None means the budget and the whole link."""
 
 
+def make_waveform(method: Method, link: Link, options: Options) -> Waveform:
+    """What is played for a method that has a formula."""
+    assert method.make
+    waveform = method.make(link, options)
+    return playable_waveform(waveform, options.generator) if options.generator else waveform
+
+
 @dataclass(frozen=True)
 class BuiltIn:
     title: str
@@ -74,7 +95,7 @@ class BuiltIn:
 
 MOBILITY = frozenset({"field_mobility", "electroosmotic_mobility"})
 EVEN = MOBILITY | {"xi", "symbol_duration"}  # what any waveform needs that spends its budget toward the receiver
-_MSP = EVEN | {"distance", "flow", "sampling_time"}
+_MSP = EVEN | {"distance", "flow", *READING_TIMES, "samples"}
 _MHP = EVEN | {"distance", "flow", "rx_radius", "beta", "peak_time", "second_phase"}
 
 

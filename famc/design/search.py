@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from famc.design import timing
-from famc.design.methods import Design, Method, Options
+from famc.design.methods import Design, Method, Options, make_waveform
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, has_bep
 from famc.design.optimal import optimise
 from famc.model.link import Link
@@ -21,7 +21,7 @@ def search(method: Method, links: Sequence[Link], options: Options, auto: Collec
         links = timing.timed(links, links[0].symbol_duration)
     if method.make is None:
         return optimise(links, options, choose_time="sampling_time" in auto)
-    (link,), make = links, method.make
+    (link,), make = links, functools.partial(make_waveform, method)
     cost = functools.partial(_log_bep, tolerance=max(options.tolerance or 0, COARSE_TOLERANCE))
     sampling_time = peak_time = None
 
