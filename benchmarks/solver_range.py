@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 import famc
-from famc.cir.coverage import MAX_REAL_PECLET, doubt
+from famc.cir.coverage import doubt
+from famc.cir.sphere.coverage import MAX_REAL_PECLET
 from famc.core.arrays import Floats
 from famc.model.drift import FieldDrift, Scaled
 from famc.model.receivers import RECEIVERS

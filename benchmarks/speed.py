@@ -13,7 +13,7 @@ import numpy as np
 import famc
 from benchmarks import runs
 from benchmarks.timing import CHANNEL, SEEDED, TIMES, median_seconds, print_table
-from famc.cir.exact import basis, sharing
+from famc.cir.sphere import basis, sharing
 
 Work = Callable[[], object]
 LINK, CELL = famc.Link(), famc.Channel(binding_rate=150e-6, rx_conductivity_ratio=0, no_slip=True)

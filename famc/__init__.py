@@ -29,7 +29,7 @@ _HOMES = {
     "pipeline.entry": ["workflow_config", "workflow_file"],
     "plots.objects": ["plot"],
     "model.response": ["Response"],
-    "detection.refine": ["slot_probabilities"],
+    "taps.slots": ["slot_probabilities"],
     "model.slots": ["Slots"],
     "model.waveform": ["Waveform"],
     "design.heuristics": ["constant_waveform", "mrp_waveform"],
@@ -53,8 +53,6 @@ if TYPE_CHECKING:
     from famc.detection.bep import error_rates as error_rates
     from famc.detection.bitstream import BitErrors as BitErrors
     from famc.detection.bitstream import simulate_bits as simulate_bits
-    from famc.detection.refine import slot_probabilities as slot_probabilities
-    from famc.model.slots import Slots as Slots
     from famc.files.instruments.reader import read_drift as read_drift
     from famc.model.channel import Channel as Channel
     from famc.model.drift import Drift as Drift
@@ -68,6 +66,7 @@ if TYPE_CHECKING:
     from famc.model.piecewise import constant_drift as constant_drift
     from famc.model.piecewise import random_drift as random_drift
     from famc.model.response import Response as Response
+    from famc.model.slots import Slots as Slots
     from famc.model.waveform import Waveform as Waveform
     from famc.montecarlo.engine import simulate_particles as simulate_particles
     from famc.notebook import Results as Results
@@ -75,6 +74,7 @@ if TYPE_CHECKING:
     from famc.pipeline.entry import workflow_config as workflow_config
     from famc.pipeline.entry import workflow_file as workflow_file
     from famc.plots.objects import plot as plot
+    from famc.taps.slots import slot_probabilities as slot_probabilities
 
 
 def __getattr__(name: str) -> Any:

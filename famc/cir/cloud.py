@@ -1,12 +1,12 @@
 """The free cloud's path past the receiver. Lengths are in radii, and times in r²/D."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from famc.core.arrays import Floats, lengths, merge_times, subdivide
 from famc.model.channel import Channel
-from famc.model.drift import Drift, check_piece_count
+from famc.model.drift import Advanced, Drift, check_piece_count
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,15 @@ class Cloud:
     @property
     def decay(self) -> float:
         return self.channel.degradation * self.channel.diffusion_time
+
+    @property
+    def release(self) -> float:
+        """How long the release lasts."""
+        return self.channel.release_duration / self.channel.diffusion_time
+
+    def born_at(self, time: float) -> "Cloud":
+        """The cloud of the ions that are born at one time of a slow release, on a clock that starts then."""
+        return replace(self, drift=Advanced(self.drift, time * self.channel.diffusion_time))
 
     def centre(self, times: Floats) -> Floats:
         centre = self.drift.displacement(times * self.channel.diffusion_time) / self.channel.rx_radius

@@ -1,84 +1,119 @@
-"""Where the exact solvers hold. Planning asks this, so it loads no compiled code."""
+"""The table of solvers, and what each covers. Planning asks it, so it loads no compiled code."""
 
 import numpy as np
 
-from famc.cir.cloud import Cloud, standoff
-from famc.cir.sphere.path import drift_frame
-from famc.cir.sphere.surface import Sphere
+from famc.cir.interface import BASIC_SETTINGS, SURFACE_SETTINGS, Coverage
+from famc.cir.neighbours import coverage as neighbours
+from famc.cir.sphere import coverage as sphere
 from famc.cir.tube import coverage as tube
-from famc.core.arrays import lengths
+from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
-from famc.model.receivers import Receiver
-from famc.model.release import is_axial
+from famc.model.geometry import Body, OpenWater, Tube
+from famc.model.receivers import ABSORBING, PASSIVE, REVERSIBLE, Receiver
 
-MAX_PECLET, MAX_REAL_PECLET, DISTANCES = 100, 30, (1.05, 50)
-# Pe times the radii that the cloud spans, under turning drift at a real sphere. The work grows as its cube or faster.
-SURE_SPAN, MAX_SPAN = 200, 2000
-_SURE_STEPS = 1e5
-RANGE = (
-    f"distance/rx_radius from {DISTANCES[0]} to {DISTANCES[1]}; for the paper's sphere, Pe to {MAX_PECLET}, or "
-    f"{MAX_REAL_PECLET} if the drift turns; for any other, Pe to {MAX_REAL_PECLET}, and if the drift turns, "
-    f"Pe × distance/rx_radius to {SURE_SPAN}"
+_TUBE_SETTINGS = {"tube_radius", "tx_radius", "electroosmotic_mobility", "tx_profile_a", "tx_profile_b"}
+
+CLOSED_FORM = Coverage(
+    name="the closed form",
+    geometry=OpenWater,
+    receivers=(PASSIVE,),
+    settings=BASIC_SETTINGS | SURFACE_SETTINGS | {"tx_radius", "wall_distance"},
+    range="any drift, which must run along the wall if there is one",
+    refusal=neighbours.wall_refusal,
+    seconds=lambda channel, peclet: 0.002,
+    example=Channel(),
 )
+SPHERE = Coverage(
+    name="the sphere's solver",
+    geometry=OpenWater,
+    receivers=(ABSORBING, REVERSIBLE),
+    settings=BASIC_SETTINGS | SURFACE_SETTINGS | {"tx_radius", "release_duration"},
+    range=sphere.RANGE,
+    refusal=sphere.refusal,
+    doubt=sphere.doubt,
+    seconds=lambda channel, peclet: (0.05 if channel.extensions else 0.015) * (1 + np.minimum(peclet / 4, 30)),
+    example=Channel(),
+)
+NEIGHBOURS = Coverage(
+    name="the solver for neighbours",
+    geometry=OpenWater,
+    receivers=(ABSORBING, REVERSIBLE, PASSIVE),
+    settings=(BASIC_SETTINGS | SURFACE_SETTINGS | {"tx_radius", "release_duration", "bodies", "wall_distance"})
+    - {"rx_conductivity_ratio", "no_slip"},
+    range=neighbours.RANGE,
+    refusal=neighbours.refusal,
+    doubt=neighbours.doubt,
+    seconds=lambda channel, peclet: (1 + len(channel.bodies)) ** 2 * (0.3 + np.minimum(peclet, 20)),
+    example=Channel(bodies=(Body("neighbour", (0, 5e-5, 0), 1e-5),)),
+)
+TUBE_SLAB = Coverage(
+    name="the tube's passive solver",
+    geometry=Tube,
+    receivers=(PASSIVE,),
+    settings=BASIC_SETTINGS | _TUBE_SETTINGS,
+    range=tube.PASSIVE_RANGE,
+    refusal=tube.refusal,
+    doubt=tube.doubt,
+    seconds=lambda channel, peclet: 0.1,
+    example=Channel(tube_radius=1e-5),
+)
+TUBE_PLANE = Coverage(
+    name="the tube's absorbing solver",
+    geometry=Tube,
+    receivers=(ABSORBING,),
+    settings=BASIC_SETTINGS | _TUBE_SETTINGS,
+    range=tube.ABSORBING_RANGE,
+    refusal=tube.refusal,
+    doubt=tube.doubt,
+    seconds=lambda channel, peclet: 0.05 * (1 + np.minimum(peclet / 4, 30)),
+    example=Channel(tube_radius=1e-5),
+)
+EDA = Coverage(
+    name="the EDA",
+    model="eda",
+    geometry=OpenWater,
+    receivers=(ABSORBING,),
+    settings=BASIC_SETTINGS | {"unbinding_rate"},
+    range="the paper's link alone, with Pe to 100",
+    seconds=lambda channel, peclet: 0.015 * (1 + np.minimum(peclet / 4, 30)),
+    example=Channel(),
+)
+TABLE = (CLOSED_FORM, SPHERE, NEIGHBOURS, TUBE_SLAB, TUBE_PLANE, EDA)  # The first that covers a channel solves it.
+
+
+def coverage_of(channel: Channel, receiver: Receiver, model: str = "exact") -> Coverage:
+    """The solver for a channel. A setting that no solver lists is refused, and so can never be ignored."""
+    model = model if receiver.binds else "exact"
+    changed = set(channel.changed)
+    if model == "exact":  # `famc.cir.smoothing` gives a slow release to those that lack it.
+        changed.discard("release_duration")
+    fitting = [each for each in TABLE if each.model == model and receiver in each.receivers]
+    for each in fitting:
+        if isinstance(channel.geometry, each.geometry) and changed <= each.settings:
+            return each
+    if model == "eda":
+        others = " or ".join(channel.extensions) or f"{receiver.name} receiver"
+        raise InputError(f"the EDA is for the paper's link alone, which has no {others}; use the exact model")
+    unknown = min((changed - each.settings for each in fitting), key=len, default=changed)
+    raise InputError(f"no exact solver covers {' with '.join(sorted(unknown))} here; leave it out, or use particles")
 
 
 def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why no exact solver can follow this drift for `duration` (s), if none can."""
-    if channel.tube_radius is not None:
-        return tube.refusal(channel, drift, duration, receiver)
-    if _is_real(channel, receiver) and (span := _turning_span(channel, drift, duration, receiver)) > MAX_SPAN:
-        return (
-            f"the drift turns, and Pe times the cloud's greatest distance in radii is {span:.0f}; with "
-            f"{' and '.join(channel.extensions)}, the exact solver's limit is {MAX_SPAN}. Keep the drift along one "
-            "line, or use particles"
-        )
-    return None
+    return coverage_of(channel, receiver).refusal(channel, drift, duration, receiver)
 
 
 def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why the exact solver, which will try, may give up."""
-    if channel.tube_radius is not None:
-        return tube.doubt(channel, drift, duration, receiver)
-    if not receiver.binds:
-        return None
-    ratio, peclet = channel.distance / channel.rx_radius, channel.peclet(drift.peak_speed(duration))
-    real = _is_real(channel, receiver)
-    inside = peclet <= (MAX_REAL_PECLET if real else MAX_PECLET) * (1 + 1e-9)
-    inside &= DISTANCES[0] - 1e-9 <= ratio <= DISTANCES[1] + 1e-9
-    if not inside or (real and _turning_span(channel, drift, duration, receiver) > SURE_SPAN):
-        return f"this is outside the solver's range ({RANGE}), so it may refuse. Particles have no such limit"
-    if receiver.releases and _stable_steps(channel, drift, duration) > _SURE_STEPS:
-        return (
-            "the solver must follow a strong drift in short steps for as long as ions stay bound, so it may refuse. "
-            "Shorten the duration, or use particles"
-        )
-    return None
+    return coverage_of(channel, receiver).doubt(channel, drift, duration, receiver)
 
 
-def _is_real(channel: Channel, receiver: Receiver) -> bool:
-    """Whether the solver must carry the whole cloud, and not only its wake."""
-    return receiver.binds and (channel.tx_radius > 0 or not Sphere.of(channel, receiver).is_papers)
-
-
-def _turning_span(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> float:
-    """Pe times the greatest distance (radii) from which the cloud comes near; 0 if the drift keeps to one line."""
-    if is_axial(drift, duration):
-        return 0.0
-    cloud, clearance = Cloud.of(channel, drift), 5.0
-    times = cloud.sample_times(duration / channel.diffusion_time, clearance)
-    parts = (drift.field_part, drift.flow_part) if Sphere.of(channel, receiver).bends else (drift,)
-    moves = [np.diff(part.displacement(times * channel.diffusion_time), axis=0) / channel.rx_radius for part in parts]
-    centre = cloud.centre(times)
-    near = np.flatnonzero(standoff(centre, times) < clearance + cloud.ball / np.sqrt(2 * times))
-    if not near.size or drift_frame(np.vstack(moves))[1] == 1:
-        return 0.0
-    return channel.peclet(drift.peak_speed(duration)) * float(lengths(centre[: near[-1] + 1]).max())
-
-
-def _stable_steps(channel: Channel, drift: Drift, duration: float) -> float:
-    """About how many steps stability alone asks for."""
-    times = drift.outline(duration)
-    return float(np.sum(lengths(np.diff(drift.displacement(times), axis=0)) ** 2 / np.diff(times))) / (
-        4 * channel.diffusion
-    )
+def coverage_table() -> str:
+    """For the manual."""
+    rows = ["| Solver | Where | Receivers | Settings beyond the paper's | Range |", "| --- | --- | --- | --- | --- |"]
+    for each in TABLE:
+        receivers = ", ".join(receiver.name for receiver in each.receivers)
+        settings = ", ".join(f"`{name}`" for name in sorted(each.settings - BASIC_SETTINGS))
+        rows.append(f"| {each.name} | {each.geometry.name} | {receivers} | {settings} | {each.range} |")
+    return "\n".join(rows)

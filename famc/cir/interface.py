@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from famc.core.arrays import Floats
 from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.frames import Turned
+from famc.model.geometry import Geometry
 from famc.model.receivers import Receiver
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
+TOLERANCE, TURNING_TOLERANCE = 2e-5, 1e-4  # the defaults, for a drift along one line and for one that turns
 # Takes fields (V/m). Returns probabilities, and a map from weights on them to the gradient by the fields.
 Linearised = Callable[[Floats], tuple[Floats, Callable[[Floats], Floats]]]
 # Takes the channel, the drift, its duration (s) and the receiver. Returns a reason, or None.
@@ -45,9 +48,10 @@ class Coverage:
 
     name: str  # as in a sentence: "the sphere's solver"
     model: str = "exact"
-    geometry: type
+    geometry: type[Geometry]
     receivers: tuple[Receiver, ...]
     settings: frozenset[str]
+    range: str
     refusal: Objection = no_objection
     doubt: Objection = no_objection
     seconds: Callable[[Channel, Floats], Floats | float]
@@ -78,20 +82,26 @@ class Solver(Protocol):
         `direction`. A solver that cannot follow that raises `InputError`.
         """
 
-
-@runtime_checkable
-class SlotSolver(Protocol):
-    """A solver that can give each slot an error of its own size."""
-
     def shares(
         self, channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
     ) -> tuple[Floats, Floats]:
         """See `models.counted_shares`."""
 
 
+def shares_of(probability: Floats, error: Floats, receiver: Receiver) -> tuple[Floats, Floats]:
+    """Slot probabilities and their errors, from a response at the slots' ends."""
+    return receiver.slot_shares(probability), error + np.append(0, error[:-1]) if receiver.accumulates else error
+
+
 def require_tolerance(tolerance: float | None) -> None:
     if tolerance is not None and not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
         raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
+
+
+def field_along(direction: Direction, waveform: Waveform, channel: Channel) -> Drift:
+    """The drift of a waveform whose field points in `direction`."""
+    drift = waveform.drift(channel.mobility)
+    return drift if direction == ALONG_X else Turned(drift, tuple((each, 0.0, 0.0) for each in direction))
 
 
 def field_shifts(channel: Channel, waveform: Waveform, times: Floats) -> Floats:

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from famc.cir.tube import late as tube
 from famc.core.arrays import Floats, lengths
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.geometry import Tube
 from famc.model.receivers import Receiver
 
 
@@ -16,10 +18,8 @@ def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) 
     Under a drift that has settled, the true value tends to a multiple of this, as a series in 1/`times` (s).
     For a sphere it follows the free cloud's concentration, averaged over the surface.
     """
-    if channel.tube_radius is not None:
-        from famc.cir.tube import late
-
-        return late.late_law(channel, drift, times, receiver)
+    if isinstance(channel.geometry, Tube):
+        return tube.late_law(channel, drift, times, receiver)
     radius, spread = channel.rx_radius, 4 * channel.diffusion * times
     centre = drift.displacement(times)
     centre[:, 0] -= channel.distance
@@ -50,24 +50,20 @@ def holding_time(channel: Channel, receiver: Receiver) -> float:
 
 def has_finite_tail(channel: Channel, drift: Drift, receiver: Receiver) -> bool:
     """Whether the slot probabilities have a finite sum."""
-    if channel.tube_radius is None:
+    if not isinstance(channel.geometry, Tube):
         return holding_time(channel, receiver) < math.inf
-    from famc.cir.tube import late
-
-    return late.has_finite_tail(channel, drift, receiver)
+    return tube.has_finite_tail(channel, drift, receiver)
 
 
 def known_total(channel: Channel, drift: Drift, receiver: Receiver) -> float | None:
     """The sum of all slot probabilities, if it is known."""
-    if channel.tube_radius is None:
+    if not isinstance(channel.geometry, Tube):
         return None
-    from famc.cir.tube import late
-
-    return late.known_total(channel, drift, receiver)
+    return tube.known_total(channel, drift, receiver)
 
 
 def flow_sensitivity(channel: Channel, change: float) -> float:
     """About the most by which a `change` (m/s) of the flow moves the response, as a share of the late law."""
-    if channel.tube_radius is not None:
+    if isinstance(channel.geometry, Tube):
         return 3.0 if change else 0.0
     return min(channel.peclet(change) / 2, 3.0)

@@ -1,19 +1,31 @@
 """One call for every deterministic channel model."""
 
-from importlib import import_module
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.cir.coverage import refusal
-from famc.cir.interface import MIN_TOLERANCE, SlotSolver, Solver
+from famc.cir import coverage, passive
+from famc.cir.eda import eda_response
+from famc.cir.interface import MIN_TOLERANCE, TOLERANCE, Solver, require_tolerance, shares_of
+from famc.cir.neighbours import solver as neighbours
+from famc.cir.smoothing import convolved, instant, over_births
+from famc.cir.sphere import solver as sphere
+from famc.cir.tube import absorbing as tube_plane
+from famc.cir.tube import passive as tube_slab
 from famc.core.arrays import Floats, increasing_times
-from famc.core.errors import AccuracyError, InputError, require_choice
+from famc.core.errors import AccuracyError, require_choice
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver, receiver_in
 from famc.model.release import drift_in
 from famc.model.response import Response
+
+SOLVERS: dict[str, Solver] = {
+    coverage.CLOSED_FORM.name: passive,
+    coverage.SPHERE.name: sphere,
+    coverage.NEIGHBOURS.name: neighbours,
+    coverage.TUBE_SLAB.name: tube_slab,
+    coverage.TUBE_PLANE.name: tube_plane,
+}
 
 
 def impulse_response(
@@ -25,7 +37,7 @@ def impulse_response(
     model: str = "exact",
     tolerance: float | None = None,
 ) -> Response:
-    """The channel's response at `times` (s) to one release at time 0.
+    """The channel's response at `times` (s) to one release that starts at time 0.
 
     `model` is "exact" or the paper's approximation, "eda"; for the passive receiver they are the same.
     `tolerance` bounds the exact solver's absolute error in probability. It defaults to 2e-5, or to 1e-4
@@ -37,52 +49,91 @@ def impulse_response(
     counter = receiver_in(channel, receiver)
     later = moments[moments > 0]
     if not later.size:
-        return Response(moments, *np.zeros((3, 1)))
-    if model == "eda" and counter.binds:
-        from famc.cir.eda import eda_response
-
-        if not counter.has_eda(channel):
-            raise InputError(
-                f"the EDA is for the paper's link alone, which has no {' or '.join(channel.extensions)}; "
-                "use the exact model"
-            )
+        return Response(moments, *np.zeros((3, 1)), {body.name: np.zeros(1) for body in channel.bodies})
+    if coverage.coverage_of(channel, counter, model) is coverage.EDA:
         found = eda_response(channel, drift, later)
-    elif cause := refusal(channel, drift, later[-1], counter):
-        raise AccuracyError(cause)
     else:
-        found = exact_solver(channel, counter).respond(channel, drift, later, counter, tolerance)
-    at_release = np.zeros(len(moments) - len(later))
-    return Response(moments, *(np.append(at_release, each) for each in (found.probability, found.density, found.error)))
+        found = _exact_response(channel, drift, later, counter, tolerance)
+    unborn = (len(moments) - len(later), 0)
+    curves = (np.pad(each, unborn) for each in (found.probability, found.density, found.error))
+    return Response(moments, *curves, {name: np.pad(share, unborn) for name, share in found.bodies.items()})
+
+
+def _exact_response(
+    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None
+) -> Response:
+    solver = _solver_for(channel, drift, times[-1], receiver)
+    if not needs_births(channel, receiver):
+        return solver.respond(channel, drift, times, receiver, tolerance)
+    require_tolerance(tolerance)
+    tolerances, at_once = np.full(len(times), tolerance or TOLERANCE), instant(channel)
+
+    def rows(seen: Drift, ages: Floats) -> Floats:
+        found = solver.respond(at_once, seen, ages, receiver, max(tolerances[0] / 4, MIN_TOLERANCE))
+        return np.array([found.probability, found.density, found.error])
+
+    if drift.repeats_after == 0:
+        found = convolved(
+            lambda ages, _: rows(drift, ages)[::2], channel, drift, times, tolerances, channel.release_duration, 0
+        )
+    else:
+        found = over_births(rows, channel, drift, times, tolerances)
+    _require_met(found[2], tolerances)
+    return Response(times, np.clip(found[0], 0, 1), found[1], found[2])
 
 
 def counted_shares(
-    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
+    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats, lag: float = 0.0
 ) -> tuple[Floats, Floats]:
     """The slot probabilities that end at positive, increasing `times` (s), and the absolute error of each.
 
     Each slot has its own tolerance. One of `MIN_TOLERANCE` or more is met, or `AccuracyError` is raised. A tighter
-    one is pursued within a work limit, and the error says what was reached.
+    one is pursued within a work limit, and the error says what was reached. A receiver that samples may be read
+    through a first-order sensor with a `lag` (s).
     """
     drift = drift_in(channel, drift, times[-1])
-    if cause := refusal(channel, drift, times[-1], receiver):
-        raise AccuracyError(cause)
-    solver = exact_solver(channel, receiver)
-    if isinstance(solver, SlotSolver):
+    solver, by_births = _solver_for(channel, drift, times[-1], receiver), needs_births(channel, receiver)
+    if not (lag or by_births):
         return solver.shares(channel, drift, times, receiver, tolerances)
-    tolerance = max(float(tolerances.min()) / (2 if receiver.accumulates else 1), MIN_TOLERANCE)
-    found = solver.respond(channel, drift, times, receiver, tolerance)
-    errors = found.error + np.append(0, found.error[:-1]) if receiver.accumulates else found.error
-    return receiver.slot_shares(found.probability), errors
+    # Under a steady drift, one curve serves both the release and the sensor.
+    duration = channel.release_duration if by_births and drift.repeats_after == 0 else 0.0
+    plain = instant(channel) if duration or not lag else channel
+
+    def curve(ages: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+        if not receiver.accumulates:
+            return counted_shares(plain, drift, ages, receiver, allowed)
+        found = solver.respond(plain, drift, ages, receiver, max(allowed.min() / 4, MIN_TOLERANCE))
+        return found.probability, found.error
+
+    def rows(seen: Drift, ages: Floats) -> Floats:
+        return np.array(solver.shares(plain, seen, ages, receiver, tolerances[-len(ages) :] / 2))
+
+    if lag or duration:
+        values, _, errors = convolved(curve, channel, drift, times, tolerances / 2, duration, lag)
+        values, errors = shares_of(values, errors, receiver)
+    else:
+        values, errors = over_births(rows, channel, drift, times, tolerances)
+    return np.maximum(values, 0), np.maximum(errors, -values)
+
+
+def needs_births(channel: Channel, receiver: Receiver) -> bool:
+    """Whether the release is slow, and the solver takes only instant ones."""
+    return channel.release_duration > 0 and "release_duration" not in coverage.coverage_of(channel, receiver).settings
 
 
 def exact_solver(channel: Channel, receiver: Receiver) -> Solver:
-    """Each solver loads its own libraries, which a job that does not use it should not wait for."""
-    if channel.tube_radius is not None:
-        return import_module("famc.cir.tube.absorbing" if receiver.binds else "famc.cir.tube.passive")
-    if not receiver.binds:
-        from famc.cir import passive
+    return SOLVERS[coverage.coverage_of(channel, receiver).name]
 
-        return passive
-    from famc.cir.sphere import solver
 
-    return solver
+def _solver_for(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> Solver:
+    if cause := coverage.refusal(channel, drift, duration, receiver):
+        raise AccuracyError(cause)
+    return exact_solver(channel, receiver)
+
+
+def _require_met(errors: Floats, tolerances: Floats) -> None:
+    if (errors > np.maximum(tolerances, 4 * MIN_TOLERANCE)).any():
+        raise AccuracyError(
+            f"the mean over the release's birth times reaches an error of {errors.max():.1e} only; raise `tolerance`, "
+            "shorten release_duration, or use particles"
+        )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import erfcx, ive, ndtr
 
-from famc.cir.interface import Linearised, field_shifts
+from famc.cir.interface import ALONG_X, Direction, Linearised, field_shifts
 from famc.core.arrays import Floats, lengths
 from famc.model.channel import Channel
 from famc.model.drift import Drift
@@ -19,34 +19,52 @@ _gauss = functools.cache(np.polynomial.legendre.leggauss)
 _NODES, _WEIGHTS = _gauss(40)
 
 
-def passive_response(channel: Channel, drift: Drift, times: Floats) -> Response:
-    """The sensing probability at `times` (s) after the release."""
+def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
     centre = drift.displacement(times) - [channel.distance, 0, 0]
     probability, by_time, by_centre = sensing(channel, centre, times)
     density = by_time + np.sum(by_centre * drift.velocity(times), axis=1)
     return Response(times, probability, density, RELATIVE_ERROR * probability)
 
 
-def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
-    return passive_response(channel, drift, times)
+def shares(
+    channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
+) -> tuple[Floats, Floats]:
+    probability = sensing(channel, drift.displacement(times) - [channel.distance, 0, 0], times)[0]
+    return probability, RELATIVE_ERROR * probability
 
 
 def linearise(
-    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+    channel: Channel,
+    flow: Drift,
+    around: Waveform,
+    limits: Floats,
+    times: Floats,
+    receiver: Receiver,
+    tolerance: float,
+    *,
+    direction: Direction = ALONG_X,
 ) -> Linearised:
-    reference = (flow + around.drift(channel.mobility)).displacement(times)
-    shifts = field_shifts(channel, around, times)
+    carried, shifts = flow.displacement(times) - [channel.distance, 0, 0], field_shifts(channel, around, times)
 
     def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        centre = reference + np.outer(shifts @ (fields - around.fields) - channel.distance, [1, 0, 0])
-        probability, _, by_centre = sensing(channel, centre, times)
-        return probability, lambda weights: (weights * by_centre[:, 0]) @ shifts
+        probability, _, by_centre = sensing(channel, carried + np.outer(shifts @ fields, direction), times)
+        return probability, lambda weights: (weights * (by_centre @ direction)) @ shifts
 
     return sensed
 
 
 def sensing(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
     """The probability for a cloud at `centre` (m), and its partial derivatives by time (1/s) and centre (1/m)."""
+    direct = _in_open_water(channel, centre, times)
+    if channel.wall_distance is None:
+        return direct
+    # Under a drift along it, the wall is the cloud's image.
+    normal = np.array(channel.wall_normal)
+    image = _in_open_water(channel, centre - 2 * np.outer(centre @ normal + channel.wall_distance, normal), times)
+    return direct[0] + image[0], direct[1] + image[1], direct[2] + image[2]
+
+
+def _in_open_water(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
     spread = np.sqrt(2 * channel.diffusion * times)
     radius, offset = channel.rx_radius / spread, lengths(centre) / spread
     found = _from_ball(radius, offset, channel.tx_radius / spread) if channel.tx_radius else _from_point(radius, offset)

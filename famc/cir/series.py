@@ -11,6 +11,7 @@ import cmath
 import math
 from typing import Any
 
+import gmpy2
 import numpy as np
 
 from famc.core.arrays import Floats, lengths
@@ -136,8 +137,6 @@ def _log_prefactor(distance: float, half_peclet: float, cosine: float, time: flo
 
 
 def _precise_density(distance: float, half_peclet: float, cosine: float, time: float) -> float:
-    import gmpy2
-
     folds = 2 * half_peclet + 30
     modes = _mode_count(half_peclet, folds)
     real, spacing, count = _contour(distance - 1, time, folds)

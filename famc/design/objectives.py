@@ -11,13 +11,13 @@ from famc.cir.late import has_finite_tail
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.design.envelope import log_envelope
+from famc.design.smooth import SmoothBep
 from famc.detection.bep import log_bep, log_exact_bep
-from famc.detection.refine import slot_probabilities
-from famc.detection.slots import Slots, endless_tail
-from famc.detection.smooth import SmoothBep
 from famc.model.link import Link
 from famc.model.release import drift_in
+from famc.model.slots import Slots, endless_tail
 from famc.model.waveform import Waveform
+from famc.taps.slots import slot_probabilities
 
 COARSE_TOLERANCE = 1e-3  # of a solve that only compares waveforms
 _SEARCH_PHASES = 6

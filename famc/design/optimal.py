@@ -12,8 +12,8 @@ from famc.design.heuristics import constant_waveform
 from famc.design.methods import Design, Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
 from famc.design.rivals import best_of, plain_push, rivals
-from famc.detection.slots import Slots
 from famc.model.link import Link
+from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 
 _TIME_RATIO, _TIME_REFINEMENTS = 2.5, 6  # of the sampling times that each get a survey

@@ -12,8 +12,8 @@ from famc.design import scales
 from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
 from famc.design.methods import Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, search_phases
-from famc.detection.slots import Slots
 from famc.model.link import Link
+from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 
 _CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from famc.cir.interface import Linearised
 from famc.cir.models import exact_solver
-from famc.cir.seam import Linearised
 from famc.core.arrays import Floats, Ints
 from famc.design.objectives import OBJECTIVES, Objective, Sloped, search_phases
 from famc.design.pieces import Pieces

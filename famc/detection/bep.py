@@ -1,25 +1,30 @@
-"""The bit error probability of the MAP detector with perfect decision feedback."""
+"""A link's error rates. One count of on-off keying has its own fast method, and `transceiver` takes all else."""
 
 import functools
 import math
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning, InputError, require_kind
 from famc.detection import gaussian
+from famc.detection.cautions import cautions, variance_inflation
 from famc.detection.counts import map_errors, papers_counts, tail_of, whole_counts, whole_taps
 from famc.detection.histories import LogErrors, average
 from famc.detection.overlap import NO_CUT
-from famc.detection.slots import Slots, Tail, endless_tail, taps_by_phase
+from famc.detection.transceiver import rates, with_best_levels
 from famc.detection.transforms import Count
+from famc.detection.weighted_sum import readings_of
 from famc.model.link import Link
+from famc.model.parts import MAX_COUNT
+from famc.model.slots import Slots, Tail, endless_tail, taps_by_phase
 
 _LN10 = math.log(10)
+_SLACK = 0.005
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,35 +32,40 @@ class ErrorRates:
     """Bit error probabilities. Those below 1e-308 survive in the `log10_` fields.
 
     `bep` is the link's: every earlier symbol and the background are in the count. `bep_low` and `bep_high` cover the
-    errors of the slots, the tail and the sum. `information_bits` is the mutual information of a bit and its count,
-    given the known bits. These are NaN where the tail has no finite sum.
+    errors of the slots, the tail and the sum. `information_bits` is the mutual information of a symbol and its
+    reading, given the known symbols. `sep` is the error rate of symbols. These are NaN where the tail has no finite sum.
+    `threshold` is that of a `fixed_threshold` between two levels, and `level_shares` are the sizes that were used.
 
-    The others are for the paper's channel, which ends with the memory and has no background. `exact` uses binomial
+
+    The others are for the paper's channel, which ends with the memory and has no background. They are NaN for any
+    other transceiver. `exact` uses binomial
     counts, `gaussian` Gaussian ones, and `isi_free` their limit without interference. `exact_low` and `exact_high`
     are `exact` with every slot moved by its error, for the link and against it. `sampling_error` is the relative
     error of `exact` and `gaussian` from sampling histories: 0 up to a memory of 10.
     """
 
-    exact: float
-    gaussian: float
-    isi_free: float
-    exact_low: float
-    exact_high: float
-    log10_exact: float
-    log10_gaussian: float
-    sampling_error: float
+    exact: float = math.nan
+    gaussian: float = math.nan
+    isi_free: float = math.nan
+    exact_low: float = math.nan
+    exact_high: float = math.nan
+    log10_exact: float = math.nan
+    log10_gaussian: float = math.nan
+    sampling_error: float = math.nan
     bep: float = math.nan
     log10_bep: float = math.nan
     bep_low: float = math.nan
     bep_high: float = math.nan
     information_bits: float = math.nan
+    sep: float = math.nan
+    threshold: float = math.nan
+    level_shares: tuple[float, ...] = (0.0, 1.0)
 
     def __repr__(self) -> str:
-        return (
-            f"<ErrorRates: bep={_shown(self.bep, self.log10_bep)} ({self.bep_low:.3g} to {self.bep_high:.3g}), "
-            f"information_bits={self.information_bits:.4g}; on the paper's channel, "
-            f"exact={_shown(self.exact, self.log10_exact)}, gaussian={_shown(self.gaussian, self.log10_gaussian)}>"
-        )
+        whole = f"bep={_shown(self.bep, self.log10_bep)} ({self.bep_low:.3g} to {self.bep_high:.3g})"
+        papers = f"exact={_shown(self.exact, self.log10_exact)}, gaussian={_shown(self.gaussian, self.log10_gaussian)}"
+        papers = "" if math.isnan(self.exact) else f"; on the paper's channel, {papers}"
+        return f"<ErrorRates: {whole}, information_bits={self.information_bits:.4g}{papers}>"
 
 
 def _shown(rate: float, log10: float) -> str:
@@ -84,6 +94,7 @@ class _Mean(NamedTuple):
 def require_possible(link: Link, slots: Slots) -> None:
     require_kind("link", link, Link)
     require_kind("slots", slots, Slots)
+    slots.require_suits(link)
     p = slots.by_phase
     if p.shape[1] != link.memory + 1:
         raise InputError(f"a memory of {link.memory} needs {link.memory + 1} slot probabilities; got {p.shape[1]}")
@@ -155,7 +166,12 @@ def _whole_with_bounds(link: Link, slots: Slots, tail: Tail) -> list[_Mean]:
 
 def log_bep(link: Link, slots: Slots) -> float:
     """ln of `error_rates(...).bep`, without the cost of the rest."""
-    return math.nan if tail_fault(link, slots) else _whole(link, slots, tail_of(link, slots), [0.0])[0].log_error
+    if tail_fault(link, slots):
+        return math.nan
+    if link.is_one_count:
+        return _whole(link, slots, tail_of(link, slots), [0.0])[0].log_error
+    readings = readings_of(link, slots)
+    return rates(with_best_levels(link, readings), readings).log_bep
 
 
 def log_exact_bep(link: Link, slots: Slots) -> float:
@@ -165,13 +181,29 @@ def log_exact_bep(link: Link, slots: Slots) -> float:
 
 def log_bep_range(link: Link, slots: Slots) -> tuple[float, float]:
     """The least and the most that the slots' errors make of `log_bep`."""
-    logs = [each.log_error for each in _whole_with_bounds(link, slots, tail_of(link, slots))]
+    if link.is_one_count:
+        logs = [each.log_error for each in _whole_with_bounds(link, slots, tail_of(link, slots))]
+    else:
+        logs = [rates(link, readings_of(link, slots), favour).log_bep for favour in (1, -1)]
     return min(logs), max(logs)
 
 
 def error_rates(link: Link, slots: Slots) -> ErrorRates:
     """The error rates of `link` given its slot probabilities, averaged over histories and flow phases."""
     require_possible(link, slots)
+    papers = _papers_rates(link, slots) if link.is_papers else ErrorRates()
+    if fault := tail_fault(link, slots):
+        warnings.warn(f"bep and information_bits have no value: {fault}", FamcWarning, stacklevel=2)
+        return papers
+    found = replace(papers, **(_count_rates if link.is_one_count else _transceiver_rates)(link, slots))
+    if slots.tail is None and slots.readings is None and slots.beyond_memory:
+        found = replace(found, **_bounds_for_any_tail(link, slots))
+    for caution in cautions(link, slots, found.bep, found.bep_high):
+        warnings.warn(caution, FamcWarning, stacklevel=2)
+    return found
+
+
+def _papers_rates(link: Link, slots: Slots) -> ErrorRates:
     taps, favour = taps_by_phase(slots.by_phase, link.phase_step), _favour(slots.error)
     exact, *moved = _means(link, [papers_counts(link, taps + shift * favour) for shift in (0, 1, -1)])
     bounds, held = [each.log_error for each in (exact, *moved)], np.clip(taps, 0, 1)
@@ -186,28 +218,71 @@ def error_rates(link: Link, slots: Slots) -> ErrorRates:
         log10_exact=exact.log_error / _LN10,
         log10_gaussian=normal / _LN10,
         sampling_error=max(exact.sampling_error, normal_error),
-        **_whole_rates(link, slots),
     )
 
 
-def _whole_rates(link: Link, slots: Slots) -> dict[str, float]:
-    if fault := tail_fault(link, slots):
-        warnings.warn(f"bep and information_bits have no value: {fault}", FamcWarning, stacklevel=3)
-        return {}
-    tail = tail_of(link, slots)
-    means = _whole_with_bounds(link, slots, tail)
-    if slots.tail is None and slots.beyond_memory:
-        # How the sum is spread is a guess, so the bounds take in the finest and the coarsest spread too.
-        lump, error = np.full((len(slots.by_phase), 1), slots.beyond_memory), np.array([slots.beyond_memory_error])
-        for width in (2.0**40, math.ceil(slots.beyond_memory + slots.beyond_memory_error)):
-            means += _whole_with_bounds(link, slots, Tail(lump, error, np.full(1, float(width))))
-    one, zero = link.prior_one, 1 - link.prior_one
-    entropy = -one * math.log(one) - zero * math.log(zero)
+def _information_bits(link: Link, equivocation: float) -> float:
+    """Rounding, or a sample of histories, may take the equivocation (nats) just past the entropy."""
+    priors = link.emission.priors
+    return max(float(-priors @ np.log(priors)) - equivocation, 0) / math.log(2)
+
+
+def _count_rates(link: Link, slots: Slots) -> dict[str, Any]:
+    means = _whole_with_bounds(link, slots, tail_of(link, slots))
     return {
         "bep": math.exp(means[0].log_error),
+        "sep": math.exp(means[0].log_error),
         "log10_bep": means[0].log_error / _LN10,
         "bep_low": min(each.low for each in means),
         "bep_high": max(each.high for each in means),
-        # Rounding, or a sample of histories, may take the equivocation just past the entropy.
-        "information_bits": max(entropy - math.exp(means[0].log_equivocation), 0) / math.log(2),
+        "information_bits": _information_bits(link, math.exp(means[0].log_equivocation)),
+    }
+
+
+def _transceiver_rates(link: Link, slots: Slots) -> dict[str, Any]:
+    readings = readings_of(link, slots)
+    link = with_best_levels(link, readings)
+    found = rates(link, readings)
+    if link.threshold is None:
+        moved = [rates(link, readings, favour) for favour in (1, -1)]
+        low, high = min(each.low for each in (found, *moved)), max(each.high for each in (found, *moved))
+    else:  # Against a given threshold, interference may help as well as harm.
+        sender = readings.sender
+        others = replace(sender, error=sender.error * np.where(np.arange(len(sender.widths)) == sender.own, 1, -1))
+        flipped = tuple(replace(each, error=-each.error) for each in readings.interferers)
+        both = readings, replace(readings, sender=others, interferers=flipped)
+        moved = [found, *(rates(link, each, favour) for each in both for favour in (1, -1))]
+        low, high = min(each.low for each in moved), max(each.high for each in moved)
+    threshold = math.nan
+    if link.decision.is_fixed and link.levels == 2:
+        place, weights = float(found.rule.thresholds[0][0, 0]), found.rule.weights
+        best = (place if link.sensor_noise else math.ceil(place)) / weights.max()
+        threshold = float(best if link.threshold is None else link.threshold)
+    # The slack is the inversion's own error. More variance divides the exponent.
+    high = max(high * (1 + _SLACK), min(0.5 * (2 * high) ** (1 / variance_inflation(link, readings)), 0.5))
+    return {
+        "bep": math.exp(found.log_bep),
+        "sep": math.exp(found.log_sep),
+        "log10_bep": found.log_bep / _LN10,
+        "bep_low": low / (1 + _SLACK),
+        "bep_high": min(high, 1),
+        "information_bits": _information_bits(link, found.equivocation),
+        "threshold": threshold,
+        "level_shares": link.emission.shares,
+    }
+
+
+def _bounds_for_any_tail(link: Link, slots: Slots) -> dict[str, float]:
+    """However `beyond_memory` is spread, it adds at least nothing, and at most what it would if all of it were sent."""
+    cut = replace(slots, beyond_memory=0.0, beyond_memory_error=0.0)
+    readings, most = readings_of(link, cut), slots.beyond_memory + slots.beyond_memory_error
+    link = with_best_levels(link, readings)
+    high = 1.0 if link.threshold is not None or link.levels > 2 else min(link.prior_one, 1 - link.prior_one)
+    if most < 1 and (stray := -link.molecules * math.log1p(-most)) + link.background < MAX_COUNT:
+        halfway, full = (replace(link, background=link.background + share * stray) for share in (0.5, 1))
+        rule = rates(halfway, readings).rule
+        high = min(sum(rates(each, readings, -1, rule).high for each in (link, full)), high)
+    return {
+        "bep_low": 0.0 if link.threshold is not None else rates(link, readings, 1).low / (1 + _SLACK),
+        "bep_high": high,
     }

@@ -1,22 +1,29 @@
-"""Send random bits through the channel and count each detector's errors."""
+"""Send random symbols through the channel and count each detector's errors."""
 
-import hashlib
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import betainc
 
-from famc.core.errors import InputError, as_count
+from famc.core.arrays import Floats, Ints
+from famc.core.errors import InputError, as_count, require_choice
 from famc.detection.bep import require_possible, tail_fault
-from famc.detection.counts import tail_of, whole_counts, whole_taps
-from famc.detection.detectors import FeedbackDetector, best_fixed_threshold
-from famc.detection.slots import Slots, taps_in_turn
-from famc.detection.source import Source
+from famc.detection.detectors import DETECTORS, Detector
+from famc.detection.source import Stream, generator, send
+from famc.detection.transceiver import with_best_levels
+from famc.detection.weighted_sum import readings_of
 from famc.model.link import Link
+from famc.model.parts import USUAL_DETECTORS
+from famc.model.slots import Readings, Slots
 
-DETECTORS = ("perfect_feedback", "decision_feedback", "fixed_threshold")
 CONFIDENCE = 0.95
-_BURST = 256  # bits; errors further apart than this count as independent
+_BURST = 256  # symbols; errors further apart than this count as independent
+_MARGIN = 128  # unscored symbols at each end of a block, in which a detector settles
+OwnDetector = Callable[[Floats], ArrayLike]
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,50 +45,96 @@ class BitErrors:
         return f"<BitErrors: {self.errors:,} in {self.bits:,} bits, {rate}>"
 
 
+def simulate_stream(link: Link, slots: Slots, symbols: int, *, seed: int = 1, stream: str = "") -> Stream:
+    """So many random `symbols`, and the samples that the receiver reads for each."""
+    link, readings = _sendable(link, slots)
+    return send(link, readings, as_count("symbols", symbols), 0, generator(as_count("seed", seed, 0), stream))
+
+
 def simulate_bits(
-    link: Link, slots: Slots, *, errors: int = 100, max_bits: int = 1_000_000, seed: int = 1, stream: str = ""
+    link: Link,
+    slots: Slots,
+    *,
+    errors: int = 100,
+    max_bits: int = 1_000_000,
+    seed: int = 1,
+    stream: str = "",
+    detectors: Sequence[str] = USUAL_DETECTORS,
+    own_detectors: Mapping[str, OwnDetector] | None = None,
 ) -> dict[str, BitErrors]:
     """Send bits until every detector has made `errors` errors, or `max_bits` are sent.
 
-    The counts hold every earlier symbol and the background, as those of `ErrorRates.bep` do.
-    The detectors are the MAP-DFE with "perfect_feedback", the same with "decision_feedback" from its own
-    output, and the best "fixed_threshold". Each pair of `seed` and `stream` has independent random numbers.
+    The samples hold all that `ErrorRates.bep` takes in. The `detectors` are the MAP rule with "perfect_feedback",
+    the same with "decision_feedback" from its own output, a "fixed_threshold", and "sequence", which decides the whole
+    stream. Each of `own_detectors` is a function from samples [symbol, sample] to the level of each symbol.
+    Each pair of `seed` and `stream` has independent random numbers.
     """
-    errors = as_count("errors", errors)
-    max_bits = as_count("max_bits", max_bits)
-    seed = as_count("seed", seed, 0)
+    errors, max_bits = as_count("errors", errors), as_count("max_bits", max_bits)
+    rng = generator(as_count("seed", seed, 0), stream)
+    link, readings = _sendable(link, slots)
+    for name in [detectors] if isinstance(detectors, str) else detectors:
+        require_choice("each of detectors", name, DETECTORS)
+    if isinstance(detectors, str) or not (detectors or own_detectors):
+        raise InputError(f"detectors must be a list of at least one name; got {detectors!r}")
+    chosen = {name: DETECTORS[name](link, slots, readings) for name in detectors}
+    chosen |= {name: _checked(name, function, link.levels) for name, function in (own_detectors or {}).items()}
+    labels, per_symbol, margin = link.emission.labels, link.emission.bits, _MARGIN + readings.sender.own
+    symbols, most, (totals, squares) = 0, max(max_bits // per_symbol, 1), np.zeros((2, len(chosen)), int)
+    while symbols < most and totals.min() < errors:
+        size = min(max(symbols, 16 * _BURST), 1 << 18, most - symbols)
+        block = send(link, readings, size + 2 * margin, symbols, rng)
+        decided = np.array([detect(block, symbols) for detect in chosen.values()])
+        wrong = np.bitwise_count(labels[decided] ^ labels[block.symbols])[:, margin:-margin]
+        bursts = np.add.reduceat(wrong, np.arange(0, size, _BURST), axis=1, dtype=int)
+        symbols, totals, squares = symbols + size, totals + bursts.sum(axis=1), squares + (bursts**2).sum(axis=1)
+    return {
+        name: interval(per_symbol * symbols, int(total), float(square), per_symbol * _BURST)
+        for name, total, square in zip(chosen, totals, squares, strict=True)
+    }
+
+
+def _sendable(link: Link, slots: Slots) -> tuple[Link, Readings]:
     require_possible(link, slots)
     if fault := tail_fault(link, slots):
         raise InputError(f"no bit stream can be sent: {fault}")
-    tail, memory = tail_of(link, slots), link.memory
     most = 1 + slots.error.sum() + slots.beyond_memory_error + 1e-12
-    if link.counter.accumulates and (slots.by_phase.sum(axis=1) + tail.by_phase.sum(axis=1)).max() > most:
+    if link.counter.accumulates and slots.probabilities.sum() + slots.beyond_memory > most:
         raise InputError("the slot probabilities of an absorbing receiver cannot add up to more than 1")
-    by_phase = whole_counts(link, whole_taps(link, slots, tail, taps_in_turn), tail.widths)
-    detector, fixed = FeedbackDetector(by_phase), best_fixed_threshold(by_phase[:: max(1, len(by_phase) // 64)])
-    source = Source(link, slots, tail, np.random.default_rng([seed, *hashlib.sha256(stream.encode()).digest()]))
-
-    unscored = source.send(len(source.pending))[0]  # fills the channel
-    sent_before = decided_before = unscored[len(unscored) - memory :]
-    bits, totals, squares = 0, np.zeros(len(DETECTORS), int), np.zeros(len(DETECTORS))
-    while bits < max_bits and totals.min() < errors:
-        size = min(max(bits, 16 * _BURST), 1 << 18, max_bits - bits)
-        sent, counts = source.send(size)
-        true, own = np.append(sent_before, sent), np.append(decided_before, sent)
-        offset = len(unscored) + bits
-        decided = detector.decide(counts, true, False, offset), detector.decide(counts, own, True, offset)
-        wrong = np.array([*decided, counts >= fixed]) != sent
-        bursts = np.add.reduceat(wrong, np.arange(0, size, _BURST), axis=1, dtype=int)
-        bits, totals, squares = bits + size, totals + bursts.sum(axis=1), squares + (bursts**2).sum(axis=1)
-        sent_before, decided_before = true[size:], own[size:]
-    return {name: _interval(bits, int(totals[i]), float(squares[i])) for i, name in enumerate(DETECTORS)}
+    readings = readings_of(link, slots)
+    return with_best_levels(link, readings), readings
 
 
-def _interval(bits: int, errors: int, squares: float) -> BitErrors:
-    """Clopper-Pearson limits, widened by how much more the errors cluster than independent ones would."""
+def _checked(name: str, function: OwnDetector, levels: int) -> Detector:
+    if not callable(function):
+        raise InputError(f"the detector {name!r} must be a function of the samples; got {type(function).__name__}")
+
+    def detect(block: Stream, first: int) -> Ints:
+        decided = np.asarray(function(block.samples.copy()))
+        if decided.shape != block.symbols.shape or not np.isin(decided, np.arange(levels)).all():
+            raise InputError(
+                f"the detector {name!r} must return one level from 0 to {levels - 1} for each of the "
+                f"{len(block.symbols):,} rows of samples; it gave an array of the shape {decided.shape}"
+            )
+        return decided.astype(np.int64)
+
+    return detect
+
+
+def interval(bits: int, errors: int, squares: float, burst: int = _BURST) -> BitErrors:
+    """Clopper-Pearson limits, widened by how much more the errors cluster than independent ones would.
+
+    `squares` is the sum of the squared errors in each run of `burst` bits.
+    """
     rate = errors / bits
-    clustering = max(1, (squares / errors - _BURST * rate) / (1 - rate)) if 0 < errors < bits else 1
+    clustering = max(1, (squares / errors - burst * rate) / (1 - rate)) if 0 < errors < bits else 1
     wrong, right, tail = errors / clustering, (bits - errors) / clustering, (1 - CONFIDENCE) / 2
-    low = float(betaincinv(wrong, right + 1, tail)) if wrong else 0.0
-    high = float(betaincinv(wrong + 1, right, 1 - tail)) if right else 1.0
+    low = _beta_quantile(wrong, right + 1, tail) if wrong else 0.0
+    high = _beta_quantile(wrong + 1, right, 1 - tail) if right else 1.0
     return BitErrors(bits, errors, rate or high, low, high)
+
+
+def _beta_quantile(a: float, b: float, share: float) -> float:
+    """SciPy 1.17's betaincinv is wrong for a = 1000 and b from 1e9, where its betainc is right."""
+    if betainc(a, b, math.exp(-700)) > share:
+        return 0.0
+    return math.exp(brentq(lambda x: betainc(a, b, math.exp(x)) - share, -700, 0, xtol=1e-13))

@@ -8,15 +8,15 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.jit import kernel
-from famc.detection.ladder import bin_edges
+from famc.detection.clusters import clustered_overlap
 from famc.detection.overlap import NO_CUT, Overlap, overlap
-from famc.detection.slots import Slots, Tail, taps_by_phase
 from famc.detection.transforms import Count
 from famc.model.link import Link
+from famc.model.slots import Slots, Tail, bin_edges, taps_by_phase
 
 _FAINTEST, _SUREST = 1e-280, 1 - 1e-16  # the probabilities that a tilt can reach
 _DOUBT = 1e-4  # the share of an error rate that may stay in doubt
-_MERGE_LOSS = 5e-5  # in ln of an error rate, for each group of unknown slots that are taken as equal
+MERGE_LOSS = 5e-5  # in ln of an error rate, for each group of unknown slots that are taken as equal
 
 
 def count_of(link: Link, taps: Floats, unknown: Floats, copies: Floats, background: float) -> Count:
@@ -64,21 +64,24 @@ def whole_counts(link: Link, taps: Floats, widths: Floats) -> list[Count]:
         unknown = row[known:] / widths
         order = np.argsort(-unknown, kind="stable")
         noise = link.background + link.prior_one * link.molecules * row[known:].sum()
-        gain = link.molecules * max(tilt_gain(link, row[0], noise), 2)
+        lift = -link.molecules * math.log1p(-min(row[0], _SUREST))
+        gain = link.molecules * max(false_alarm_gain(lift, noise, link.prior_one / (1 - link.prior_one)), 2)
         merged, copies = _merge(unknown[order], widths[order], gain)
         counts.append(count_of(link, row[:known], merged, copies, link.background))
     return counts
 
 
-def tilt_gain(link: Link, signal: float, noise: float) -> float:
+def false_alarm_gain(lift: float, noise: float, odds: float) -> float:
     """About the factor by which a mean count of `noise` must grow to raise a false alarm, as if all were Poisson.
 
-    ln of the error rate grows by about this much for each molecule that is added to that mean.
+    ln of the error rate grows by about this much for each molecule that is added to that mean. A one has these
+    prior `odds`, and adds `lift` to the mean.
     """
-    lift = -link.molecules * math.log1p(-min(max(signal, 1e-30), _SUREST))
-    odds, noise = abs(math.log(link.prior_one / (1 - link.prior_one))), max(noise, 1e-140)
+    lift, noise = max(lift, 1e-28), max(noise, 1e-140)
+    if lift < 1e-6 * noise:
+        return (lift / 2 + 1 + math.sqrt(2 * abs(math.log(odds)) * noise)) / noise
     threshold = lift / math.log1p(lift / noise)
-    return (threshold + 1 + math.sqrt(2 * odds * threshold)) / noise - 1
+    return (threshold + 1 + math.sqrt(2 * abs(math.log(odds)) * threshold)) / noise - 1
 
 
 @kernel()
@@ -91,7 +94,7 @@ def _merge(p: Floats, copies: Floats, gain: float) -> tuple[Floats, Floats]:
         if groups:
             step, size = p[j] - means[groups - 1], sizes[groups - 1]
             scatter += (gain * step) ** 2 * size * copies[j] / (size + copies[j])
-            if scatter < 8 * _MERGE_LOSS:
+            if scatter < 8 * MERGE_LOSS:
                 means[groups - 1] = (size * means[groups - 1] + copies[j] * p[j]) / (size + copies[j])
                 sizes[groups - 1] += copies[j]
                 continue
@@ -117,8 +120,6 @@ def map_errors(count: Count, histories: Floats, cuts: int = 2) -> Overlap:
 
 def _retry(count: Count, histories: Floats, row: int, method: str, found: Overlap) -> None:
     if method == "clustered":
-        from famc.detection.clusters import clustered_overlap
-
         again = clustered_overlap(count, histories[row])
     else:
         single = overlap(count, histories[row : row + 1], tilted=method == "alone", cuts=found.cuts.shape[1])

@@ -1,20 +1,30 @@
-"""Detectors that turn a stream of counts into bits."""
+"""Detectors that turn a stream of samples into symbols. A detector is one function, entered in `DETECTORS`."""
 
 import functools
-import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.detection import transforms
-from famc.detection.counts import map_errors
+from famc.detection.counts import map_errors, tail_of, whole_counts, whole_taps
+from famc.detection.decisions import decide
 from famc.detection.histories import all_histories
 from famc.detection.overlap import NO_CUT
+from famc.detection.sequence import detect_sequence, trellis_of
+from famc.detection.source import Stream
+from famc.detection.transceiver import all_level_histories, rates
 from famc.detection.transforms import Count
+from famc.detection.weighted_sum import sums_by_phase, with_older_at_their_mean
+from famc.model.link import Link
+from famc.model.slots import Readings, Slots, stream_phases, taps_in_turn
 
 _TABLED_CUTS, _MAX_CUTS = 4, 1 << 17
-_MAX_HARMONICS = 1 << 15
+_TABLED_BITS = 6  # of the latest symbols, for each pattern of which any other link has a rule
+
+# Takes a block of a stream, and the number of its first symbol. Returns the level that is decided for each.
+Detector = Callable[[Stream, int], Ints]
 
 
 class FeedbackDetector:
@@ -71,25 +81,82 @@ def _look_up(counts: Ints, known: Floats, decisions: Floats, start: int, offset:
     return len(counts)
 
 
-def best_fixed_threshold(counts: list[Count]) -> int:
-    """The one threshold with the fewest errors over all histories, and over the phases that have these counts."""
-    blind, both = [count._replace(taps=1) for count in counts], np.ones(2)
-    ends = [
-        transforms.total(transforms.reach(count, present, 0.0, transforms.cumulants(count, 0.0), side), present)
-        for count in blind
-        for present, side in ((np.array([0.0, 1.0]), -1.0), (both, 1.0))
-    ]
-    period = 1 << math.ceil(math.log2(1.1 * (max(ends) - max(min(ends), 0)) + 2))
-    harmonics = min(period // 2, _MAX_HARMONICS)
-    balance = np.zeros(harmonics + 1, complex)  # the transform of P(count and one) - P(count and zero)
-    for count in blind:
-        signal, rest = [1, 1j] @ transforms.spectra(count, 0.0, period, harmonics + 1, np.empty((0, 0), complex))
-        balance += rest * (count.prior * signal - (1 - count.prior)) / len(blind)
-    stride = period // (2 * harmonics)
-    if stride > 1:  # Blur over a few strides, which is less than such large counts scatter.
-        balance *= np.exp(-30 * np.linspace(0, 1, harmonics + 1) ** 2)
-    first = int(max(min(ends), 0)) // stride
-    errors = np.append(0, np.cumsum(np.roll(np.fft.irfft(balance), -first)))
-    # Rounding hides differences below 1e-12, so take the middle of any plateau.
-    best = np.flatnonzero(errors <= errors.min() + 1e-12)
-    return stride * (first + int(best[len(best) // 2])) - stride // 2
+def _feedback(link: Link, slots: Slots, readings: Readings, *, own: bool) -> Detector:
+    """The MAP rule, given the true earlier symbols or its `own` decisions."""
+    link = replace(link, detector="perfect_feedback", threshold=None)
+    if not link.is_one_count:
+        return _tabled_feedback(link, readings, own)
+    tail = tail_of(link, slots)
+    detector = FeedbackDetector(whole_counts(link, whole_taps(link, slots, tail, taps_in_turn), tail.widths))
+
+    def detect(block: Stream, first: int) -> Ints:
+        known = np.append(block.earlier[len(block.earlier) - link.memory :], block.symbols).astype(float)
+        return detector.decide(block.samples[:, 0].astype(np.int64), known, own, first).astype(np.int64)
+
+    return detect
+
+
+def _tabled_feedback(link: Link, readings: Readings, own: bool) -> Detector:
+    """A rule for each pattern of the latest symbols. What the older known ones add is subtracted."""
+    sums, latest = sums_by_phase(link, readings), min(link.memory, max(_TABLED_BITS // link.emission.bits, 2))
+    found = [decide(with_older_at_their_mean(each, latest), all_level_histories(link.levels, latest)) for each in sums]
+    width = max(len(labels) for each in found for labels in each.labels)
+    cuts = np.array([[np.pad(c, (0, width - len(c)), constant_values=np.inf) for c in each.cuts] for each in found])
+    labels = np.array([[np.pad(row, (0, width - len(row))) for row in each.labels] for each in found])
+    gains = np.array([(each.clock_weights @ (each.shares @ each.weights))[1 : link.memory + 1] for each in sums])
+    excess = link.emission.sizes - np.rint(link.emission.priors @ link.emission.sizes)
+
+    def detect(block: Stream, first: int) -> Ints:
+        known = np.append(block.earlier[len(block.earlier) - link.memory :], block.symbols)
+        phases = stream_phases(link.phase_step, len(sums), first, len(block.symbols))
+        return _decide_by_table(
+            block.samples @ sums[0].weights, phases, known, own, latest, gains, excess, cuts, labels
+        )
+
+    return detect
+
+
+@kernel()
+def _decide_by_table(
+    sums: Floats,
+    phases: Ints,
+    known: Ints,
+    own: bool,
+    latest: int,
+    gains: Floats,
+    excess: Floats,
+    cuts: Floats,
+    labels: Ints,
+) -> Ints:
+    memory, decided = gains.shape[1], np.empty(len(sums), np.int64)
+    for i, phase in enumerate(phases):
+        pattern, value = 0, sums[i]
+        for k in range(memory - 1, -1, -1):
+            if k < latest:
+                pattern = pattern * len(excess) + known[memory + i - 1 - k]
+            else:
+                value -= gains[phase, k] * excess[known[memory + i - 1 - k]]
+        decided[i] = labels[phase, pattern, np.searchsorted(cuts[phase, pattern], value)]
+        if own:
+            known[memory + i] = decided[i]
+    return decided
+
+
+def _fixed_threshold(link: Link, slots: Slots, readings: Readings) -> Detector:
+    rule = rates(replace(link, detector="fixed_threshold"), readings).rule
+    return lambda block, first: np.searchsorted(rule.thresholds[0][0], block.samples @ rule.weights)
+
+
+def _sequence(link: Link, slots: Slots, readings: Readings) -> Detector:
+    trellis = trellis_of(link, readings)
+    return lambda block, first: detect_sequence(
+        trellis, block.samples, stream_phases(link.phase_step, len(trellis.means), first, len(block.symbols))
+    )
+
+
+DETECTORS: dict[str, Callable[[Link, Slots, Readings], Detector]] = {
+    "perfect_feedback": functools.partial(_feedback, own=False),
+    "decision_feedback": functools.partial(_feedback, own=True),
+    "fixed_threshold": _fixed_threshold,
+    "sequence": _sequence,
+}

@@ -11,7 +11,7 @@ from famc.core.arrays import Floats
 
 MAX_ENUMERATED = 10
 TARGET_ERROR = 0.01  # relative, at three standard errors
-_REPLICATES, _PAIRED = 16, 256
+REPLICATES, _PAIRED = 16, 256
 _CLOSE = 0.1  # in ln of the error rate
 # Takes histories. Returns rows of logarithms, with a column for each history: the error rate, then anything else.
 LogErrors = Callable[[Floats], Floats]
@@ -34,10 +34,10 @@ def _log_probability(bits: Floats, chance: Floats | float) -> Floats:
 
 
 @functools.lru_cache(maxsize=4)
-def _uniforms(count: int, memory: int) -> Floats:
+def latin_uniforms(count: int, memory: int) -> Floats:
     """Latin hypercubes, one for each replicate."""
-    rng, each = np.random.default_rng(0), count // _REPLICATES
-    strata = rng.permuted(np.broadcast_to(np.arange(each)[:, None], (_REPLICATES, each, memory)), axis=1)
+    rng, each = np.random.default_rng(0), count // REPLICATES
+    strata = rng.permuted(np.broadcast_to(np.arange(each)[:, None], (REPLICATES, each, memory)), axis=1)
     return ((strata + rng.random(strata.shape)) / each).reshape(count, memory)
 
 
@@ -57,7 +57,7 @@ def _chances(log_errors: LogErrors, memory: int, prior_one: float) -> Floats:
 
 
 def _draw(chance: Floats, prior_one: float, count: int) -> tuple[Floats, Floats]:
-    bits = (_uniforms(count, len(chance)) < chance).astype(float)
+    bits = (latin_uniforms(count, len(chance)) < chance).astype(float)
     return bits, _log_probability(bits, prior_one) - _log_probability(bits, chance) - math.log(count)
 
 
@@ -81,8 +81,8 @@ def average(variants: Sequence[LogErrors], memory: int, prior_one: float) -> tup
         terms = variants[0](bits) + log_weights
         means, error = np.logaddexp.reduce(terms, axis=1), 0.0
         if means[0] > -np.inf:
-            shares = np.exp(terms[0] - means[0]).reshape(_REPLICATES, -1).sum(axis=1)
-            error = 3 * float(shares.std(ddof=1)) * math.sqrt(_REPLICATES)
+            shares = np.exp(terms[0] - means[0]).reshape(REPLICATES, -1).sum(axis=1)
+            error = 3 * float(shares.std(ddof=1)) * math.sqrt(REPLICATES)
         if error <= TARGET_ERROR:
             break
     logs, errors = np.tile(means, (len(variants), 1)), np.full(len(variants), error)

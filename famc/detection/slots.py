@@ -1,3 +1,3 @@
 """Moved to `famc.model.slots`."""
 
-from famc.model.slots import *  # noqa: F403
+from famc.model.slots import *

@@ -1,60 +1,126 @@
-"""Random bits, and the counts that they cause."""
+"""Random symbols, and the samples that they cause, drawn release by release."""
 
+import hashlib
 import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
-from famc.detection.slots import Slots, Tail, release_weights, releases
+from famc.detection.weighted_sum import sensor_and_background
 from famc.model.link import Link
+from famc.model.parts import Emission
+from famc.model.slots import Readings, Taps, finer_clock, release_weights
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FAINT = 3e-4  # A slot past the memory with a smaller probability adds a Poisson count, and not a binomial one.
-_REMEMBERED = 4096  # symbols whose bits are kept; older ones add by their mean and variance
+_REMEMBERED = 4096  # symbols that are drawn; older ones add by their mean and variance
+_CLOCK_NODES = 200
+_COUNTLESS = 1e9  # ions, beyond which a count is drawn as Gaussian
 
 
-class Source:
-    """The molecules that are still on their way are carried from call to call."""
+@dataclass(frozen=True, repr=False)
+class Stream:
+    """The level of each of the `symbols` that were sent, and the `samples` [symbol, sample] that were read for it.
 
-    def __init__(self, link: Link, slots: Slots, tail: Tail, rng: np.random.Generator) -> None:
-        self.link, self.rng, self.sent = link, rng, 0
-        near = np.cumsum(tail.widths) <= _REMEMBERED
-        each = tail.by_phase / tail.widths
-        by_age = np.hstack([slots.by_phase, np.repeat(each[:, near], tail.widths[near].astype(int), axis=1)])
-        drawn = (np.arange(by_age.shape[1]) <= link.memory) | (by_age.max(axis=0) > _FAINT)
-        self.ages, self.by_release = np.flatnonzero(drawn), releases(by_age[:, drawn], link.phase_step)
-        self.pending = np.zeros(self.ages[-1], np.int64)
+    Samples are counts, with the sensor's noise if there is any. `earlier` holds the symbols before the first.
+    """
 
-        self.faint, self.weights = link.molecules * by_age * ~drawn, release_weights(len(by_age), link.phase_step)
-        self.earlier = (rng.random(by_age.shape[1] if self.faint.any() else 0) < link.prior_one).astype(float)
-        old, widths = link.molecules * each[:, ~near].mean(axis=0), tail.widths[~near]
-        self.steady = link.background + link.prior_one * float(old @ widths)
-        self.scatter = math.sqrt(link.prior_one * (1 - link.prior_one) * float(old**2 @ widths))
+    symbols: Ints
+    samples: Floats
+    earlier: Ints
 
-    def send(self, size: int) -> tuple[Floats, Ints]:
-        bits = self.rng.random(size) < self.link.prior_one
-        ones, counts = np.flatnonzero(bits), np.append(self.pending, np.zeros(size, np.int64))
-        phases = (self.sent + ones) % len(self.by_release)
-        free, unspent = np.full(len(ones), self.link.molecules), np.ones(len(self.by_release))
-        for age, p in zip(self.ages, self.by_release.T, strict=True):
-            arrived = self.rng.binomial(free, (p / np.maximum(unspent, np.maximum(p, 1e-300)))[phases])
-            counts[ones + age] += arrived
-            if self.link.counter.accumulates:  # A molecule is absorbed once, so the slots are multinomial.
-                free, unspent = free - arrived, unspent - p
-        if self.steady or self.earlier.size:
-            mean = self._faint_mean(bits.astype(float)) + self.rng.normal(self.steady, self.scatter, size)
-            counts[:size] += self.rng.poisson(np.maximum(mean, 0))
-        self.sent, self.pending = self.sent + size, counts[size:]
-        return bits.astype(float), counts[:size]
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each symbol: its `level`, and `sample_1`, `sample_2` and so on."""
+        import pandas as pd
 
-    def _faint_mean(self, bits: Floats) -> Floats | float:
-        """The convolution of all the bits so far with the faint slots."""
-        if not self.earlier.size:
-            return 0.0
-        kept, sequence = len(self.earlier), np.append(self.earlier, bits)
-        self.earlier, size = sequence[-kept:], 1 << (len(sequence) - 1).bit_length()
-        phases = np.arange(self.sent - kept, self.sent + len(bits)) % len(self.weights)
-        spectrum = sum(
-            np.fft.rfft(sequence * weights[phases], size) * np.fft.rfft(faint, size)
-            for weights, faint in zip(self.weights.T, self.faint, strict=True)
-        )
-        return np.fft.irfft(spectrum)[kept : len(sequence)]
+        return pd.DataFrame({"level": self.symbols} | {f"sample_{k}": each for k, each in enumerate(self.samples.T, 1)})
+
+    def __repr__(self) -> str:
+        return f"<Stream: {len(self.symbols):,} symbols, with {self.samples.shape[1]} samples each>"
+
+
+def generator(seed: int, stream: str) -> np.random.Generator:
+    return np.random.default_rng([seed, *hashlib.sha256(stream.encode()).digest()])
+
+
+def send(link: Link, readings: Readings, count: int, first: int, rng: np.random.Generator) -> Stream:
+    """`count` symbols of a link that has long been running. The flow's phase is that of symbol number `first`."""
+    nodes, weights = readings.clock_nodes, readings.clock_weights
+    interpolation = np.eye(len(weights))
+    if nodes > 1:
+        interpolation, weights = finer_clock(interpolation, weights, nodes, _CLOCK_NODES)
+    clock = (
+        interpolation,
+        rng.choice(len(weights), count, p=weights / weights.sum()) if nodes > 1 else np.zeros(count, int),
+    )
+    noise, background = sensor_and_background(link)
+    samples, faint = np.zeros((2, count, link.samples))
+    everyone = zip([readings.sender, *readings.interferers], [link.emission, *link.interfering_emissions], strict=True)
+    own, *_ = [
+        _add(link, taps, emission, readings.clock_weights, clock, first, samples, faint, rng)
+        for taps, emission in everyone
+    ]
+    faint = np.maximum(faint + background, 0)
+    samples += rng.poisson(faint) if faint.max() < _COUNTLESS else rng.normal(faint, np.sqrt(faint))
+    if noise:
+        samples += rng.normal(0, math.sqrt(noise), samples.shape)
+    return Stream(own[-count:], samples, own[:-count])
+
+
+def _add(
+    link: Link,
+    taps: Taps,
+    emission: Emission,
+    clock_weights: Floats,
+    clock: tuple[Floats, Ints],
+    first: int,
+    samples: Floats,
+    faint: Floats,
+    rng: np.random.Generator,
+) -> Ints:
+    """Add one transmitter's counts to the `samples`, and its faint slots' mean to `faint`. Returns its symbols."""
+    count, (interpolation, offsets) = len(samples), clock
+    near, each = np.cumsum(taps.widths) <= _REMEMBERED + taps.own + link.memory, taps.shares / taps.widths
+    bin_of = np.repeat(np.flatnonzero(near), taps.widths[near].astype(int))
+    ages = len(bin_of)
+    # The reading i has the release i + ages - 1 in its slot 0.
+    levels = np.searchsorted(np.cumsum(emission.priors)[:-1], rng.random(count + ages - 1))
+    sizes = emission.sizes[levels]
+    if emission.spread:
+        sizes = np.rint(sizes * rng.gamma(emission.spread**-2, emission.spread**2, len(sizes)))
+    mixing = release_weights(each.shape[2], link.phase_step)
+    phases = (first + taps.own - ages + 1 + np.arange(len(sizes))) % len(mixing)
+    drawn = (np.arange(ages) <= taps.own + link.memory) | (each.max(axis=(0, 1, 2))[bin_of] > _FAINT)
+    free, unspent = sizes.copy(), np.ones(len(sizes))
+    for slot in np.flatnonzero(drawn):
+        read = np.flatnonzero(sizes[ages - 1 - slot :][:count])
+        sent = read + ages - 1 - slot
+        if len(interpolation) > 1:  # Windows that move may overlap, so each is drawn afresh.
+            free, unspent = sizes.copy(), np.ones(len(sizes))
+        for sample, by_clock in enumerate(each[..., bin_of[slot]].swapaxes(0, 1)):
+            p = np.clip(interpolation @ by_clock @ mixing.T, 0, 1)[offsets[read], phases[sent]]
+            arrived = _binomial(free[sent], p / np.maximum(unspent[sent], np.maximum(p, 1e-300)), rng)
+            samples[read, sample] += arrived
+            if link.counter.accumulates:  # An ion is absorbed once, so its slots and samples are multinomial.
+                free[sent] -= arrived
+                unspent[sent] -= p
+    typical, size = np.tensordot(clock_weights, each, 1), 1 << (len(sizes) - 1).bit_length()
+    if not drawn.all():
+        by_phase = np.fft.rfft(sizes * mixing[phases].T, size)
+        spectra = (np.fft.rfft(typical[..., bin_of] * ~drawn, size) * by_phase).sum(axis=1)
+        faint += np.fft.irfft(spectra, size)[:, ages - 1 : ages - 1 + count].T
+    if not near.all():
+        old, widths, mean = typical[..., ~near].mean(axis=1), taps.widths[~near], emission.priors @ emission.sizes
+        variance = emission.priors @ emission.sizes**2 * (1 + emission.spread**2) - mean**2
+        faint += mean * old @ widths + np.outer(rng.standard_normal(count), np.sqrt(variance * old**2 @ widths))
+    return levels[: len(levels) - taps.own]
+
+
+def _binomial(ions: Floats, p: Floats, rng: np.random.Generator) -> Floats:
+    if ions.max(initial=0) < _COUNTLESS:
+        return rng.binomial(ions.astype(np.int64), p).astype(float)
+    return np.clip(rng.normal(ions * p, np.sqrt(ions * p * (1 - p))), 0, ions)

@@ -239,7 +239,8 @@ class Advanced(Drift):
         return self.drift.displacement(np.add(times, self.lead)) - self.drift.displacement(self.lead)
 
     def knots(self, duration: float) -> Floats:
-        knots = self.drift.knots(duration + self.lead) - self.lead
+        lead = self.lead % (self.drift.repeats_after or math.inf)  # Earlier periods have nothing new.
+        knots = self.drift.knots(duration + lead) - lead
         return knots[(knots > 1e-12 * self.lead) & (knots < duration)]
 
     def acceleration_bound(self, times: Floats) -> Floats:

@@ -58,6 +58,7 @@ class OpenWater:
     has_surface: ClassVar[bool] = True  # The receiver is a solid that can hold ions and let them go.
     axial_only: ClassVar[bool] = False
     cross_section: ClassVar[None] = None
+    flow_factors: ClassVar[tuple[float, ...]] = (1,)  # the speeds, over the mean flow's, at which a cloud has edges
 
     @property
     def has_neighbours(self) -> bool:
@@ -121,6 +122,7 @@ class Tube:
     has_surface: ClassVar[bool] = False
     axial_only: ClassVar[bool] = True
     has_neighbours: ClassVar[bool] = False
+    flow_factors: ClassVar[tuple[float, ...]] = (1, 2)
 
     @property
     def cross_section(self) -> float:

@@ -248,6 +248,12 @@ class Link:
         """Whether the paper's model of the counts has a meaning: on-off keying, its readout and its detector."""
         return self.emission.is_on_off and self.readout.is_papers and not (self.decision.is_fixed or self.interferers)
 
+    @property
+    def is_one_count(self) -> bool:
+        """Whether the MAP detector has one whole count of on-off keying, and only earlier symbols interfere."""
+        plain = self.emission.is_on_off and self.readout.is_single and not self.sensor_noise
+        return plain and not (self.decision.is_fixed or self.interferers)
+
     def counting_times(self, slots: int) -> Floats:
         """When (s) the last reading of each of the first `slots` is complete."""
         return self.symbol_duration * np.arange(slots) + self.readout.times[-1]

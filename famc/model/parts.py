@@ -14,6 +14,8 @@ LEVELS = (2, 4, 8, 16)
 OPTIMAL = "optimal"
 MAX_COUNT, MAX_SENSED = 10_000_000, 10**20  # molecules in a release, without a sensor's noise and with it
 MAX_LATER_SYMBOLS = 1000
+USUAL_DETECTORS = ("perfect_feedback", "decision_feedback", "fixed_threshold")  # of a bit stream
+STREAM_DETECTORS = (*USUAL_DETECTORS, "sequence")
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,18 @@ class Readout:
     def later_symbols(self) -> int:
         """How many later releases have begun before the last reading can be complete."""
         return max(math.ceil((self.times[-1] + self.clock_error) / self.symbol_duration - 1e-9) - 1, 0)
+
+    @property
+    def misses_nothing(self) -> bool:
+        """Whether it counts every arrival, in one window or another."""
+        return self.accumulates and math.isclose(self.times[-1] - self.times[0], self.symbol_duration)
+
+    @property
+    def has_plain_times(self) -> bool:
+        """Whether a slot takes the response at one time, and no other."""
+        return (
+            self.samples == 1 and not (self.clock_error or self.sensor_lag) and self.accumulates == self.misses_nothing
+        )
 
     @property
     def is_single(self) -> bool:

@@ -17,6 +17,14 @@ def diffusion_peak_time(channel: Channel) -> float:
     return (channel.distance - channel.rx_radius) ** 2 / (6 * channel.diffusion)
 
 
+def transit_time(channel: Channel, drift: Drift) -> float:
+    """About when (s) most ions reach the receiver: by the drift's net speed toward it, or by diffusion if sooner."""
+    gap, diffusing = channel.distance - channel.rx_radius, diffusion_peak_time(channel)
+    times = np.geomspace(1e-12, 1, 4000) * diffusing
+    arrived = np.flatnonzero(drift.displacement(times)[:, 0] >= gap)
+    return float(times[arrived[0]]) if arrived.size else diffusing
+
+
 def implied_valence(channel: Channel) -> float:
     """The charge that the mobility and the diffusion imply together, by the Einstein relation."""
     temperature = channel.temperature or PAPERS_TEMPERATURE

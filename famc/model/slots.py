@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from famc.core.arrays import Floats, as_floats
+from famc.core.arrays import Floats, Ints, as_floats
 from famc.core.errors import FamcWarning, InputError
 from famc.model.drift import Drift
 from famc.model.link import MAX_CYCLE, Link
@@ -65,12 +65,41 @@ class Taps:
 
 @dataclass(frozen=True)
 class Readings:
-    """The taps of the link's own transmitter and of each interferer, at `clock_offsets` (s) with these weights."""
+    """The taps of the link's own transmitter and of each interferer, at `clock_offsets` (s) with these weights.
+
+    Each run of `clock_nodes` offsets is a Gauss rule, on a stretch over which the taps are smooth.
+    """
 
     clock_offsets: Floats
     clock_weights: Floats
+    clock_nodes: int
     sender: Taps
     interferers: tuple[Taps, ...] = ()
+
+
+def _clock_series(values: Floats, nodes: int) -> Floats:
+    """[stretch, degree, rest]: Legendre series through values by clock offset."""
+    points = np.polynomial.legendre.leggauss(nodes)[0]
+    return np.linalg.inv(np.polynomial.legendre.legvander(points, nodes - 1)) @ values.reshape(
+        len(values) // nodes, nodes, -1
+    )
+
+
+def clock_misfit(values: Floats, nodes: int) -> Floats:
+    """About how far `finer_clock` may be out, near each offset."""
+    if nodes == 1:
+        return np.zeros(values.shape)
+    sizes = np.abs(_clock_series(values, nodes))
+    return np.repeat(np.maximum(sizes[:, -1], sizes[:, -2] / 2) / 2, nodes, axis=0).reshape(values.shape)
+
+
+def finer_clock(values: Floats, weights: Floats, nodes: int, count: int) -> tuple[Floats, Floats]:
+    """Values by clock offset, and the offsets' weights, at `count` Gauss nodes on each stretch."""
+    legendre = np.polynomial.legendre
+    points, masses = legendre.leggauss(count)
+    at_points = legendre.legvander(points, nodes - 1)
+    density = at_points @ _clock_series(weights / np.resize(legendre.leggauss(nodes)[1], len(weights)), nodes)
+    return (at_points @ _clock_series(values, nodes)).reshape(-1, *values.shape[1:]), (density[..., 0] * masses).ravel()
 
 
 @dataclass(frozen=True)
@@ -89,10 +118,11 @@ class Slots:
     `by_phase` has a row for each of some equally spaced flow phases at release: one, unless the phase runs.
     `error` is each slot's absolute error, or its standard error for particles. `beyond_memory` is the sum over all
     later slots, to within `beyond_memory_error`, and infinite if they have no finite sum. `tail` says how that sum is
-    spread. Without it, the sum is taken to fall off as diffusion's does, with the age to the power -3/2.
+    spread. Without it, the sum is taken to fall off as diffusion's does, and bounds allow for any spread.
 
     With a clock error these are means over it, and with several samples they are pooled. `readings` then has the
-    detail, as it has for later symbols and interferers. `link` is the link that they were computed for.
+    detail, as it has for later symbols and interferers. `link` is the link that they were computed for,
+    and `transit_time` is about how long (s) its ions take to arrive.
     """
 
     by_phase: Floats
@@ -102,6 +132,7 @@ class Slots:
     tail: Tail | None = None
     readings: Readings | None = None
     link: Link | None = field(default=None, compare=False)
+    transit_time: float | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         by_phase, error = np.atleast_2d(as_floats("by_phase", self.by_phase)), as_floats("error", self.error)
@@ -139,7 +170,7 @@ class Slots:
                 f"these slots were computed for a link with another {' and '.join(other)}, and the result is for that "
                 "one; take them from slot_probabilities(link, waveform)",
                 FamcWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
 
     @property
@@ -212,10 +243,21 @@ def taps_in_turn(by_phase: Floats, step: Fraction) -> Floats:
     return np.column_stack([np.roll(column, k) for k, column in enumerate(releases(by_phase, step).T)])
 
 
+def _stream_step(step: Fraction) -> Fraction:
+    """A stream is too short for a very long cycle, so it takes the nearest step that fits."""
+    if step.denominator <= MAX_CYCLE:
+        return step
+    return Fraction(min(max(round(step * _STREAM_CYCLE), 1), _STREAM_CYCLE - 1), _STREAM_CYCLE)
+
+
+def stream_phases(step: Fraction, phases: int, first: int, count: int) -> Ints:
+    """For consecutive symbols from number `first` on, the nearest of some equally spaced flow `phases`."""
+    return np.rint((first + np.arange(count)) * float(_stream_step(step)) * phases).astype(np.int64) % phases
+
+
 def release_weights(samples: int, step: Fraction) -> Floats:
     """Weights [release, sample] for consecutive releases, over one cycle of the phase."""
-    if step.denominator > MAX_CYCLE:  # A stream is too short for such a cycle, so it takes the nearest step that fits.
-        step = Fraction(min(max(round(step * _STREAM_CYCLE), 1), _STREAM_CYCLE - 1), _STREAM_CYCLE)
+    step = _stream_step(step)
     return interpolation_weights(samples, np.arange(step.denominator, dtype=np.float64) * float(step))
 
 

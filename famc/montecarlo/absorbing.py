@@ -12,34 +12,23 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY, count_before, next_span
-from famc.montecarlo.variates import (
-    LANES,
-    crossing_share,
-    draw_exponential,
-    draw_in_ball,
-    fill_exponentials,
-    fill_normals,
-    seed_lanes,
-)
+from famc.montecarlo.variates import LANES, crossing_share, fill_exponentials, fill_normals, fill_uniforms
 
 # Rows of the work array: the particle; its span's end, and that sphere's radius, centre and velocity; the particle's
-# offset from the centre; what one loop hands to the next; and random numbers.
+# offset from the centre; and what one loop hands to the next. Then the rows of random numbers.
 X, Y, Z, TIME, UNTIL, RADIUS, CX, CY, CZ, VX, VY, VZ = range(0, 12 * LANES, LANES)
-NX, NY, NZ, SLACK, GAP, RETREAT, OUTWARD, FINAL_GAP, CROSSING = range(12 * LANES, 21 * LANES, LANES)
-NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, ROWS = range(21 * LANES, 28 * LANES, LANES)
+NX, NY, NZ, SLACK, GAP, RETREAT, OUTWARD, FINAL_GAP, CROSSING, ROWS = range(12 * LANES, 22 * LANES, LANES)
+NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, RANDOM_ROWS = range(0, 7 * LANES, LANES)
 
 
 @kernel()
-def count_absorbed(
-    tree: Floats, times: Floats, tx_radius: float, decay: float, key: Any, block: int, particles: int
-) -> Ints:
-    """How many of a block's particles are absorbed by each time."""
+def count_absorbed(tree: Floats, times: Floats, places: Floats, births: Floats, deaths: Floats, state: Any) -> Ints:
+    """How many particles are absorbed by each time. Their `places` are in the frame of the drift."""
     counts = np.zeros(len(times), np.int64)
-    state = seed_lanes(key, block)
-    work = np.zeros(ROWS)
+    work, random = np.zeros(ROWS), np.zeros(RANDOM_ROWS, np.float32)
     spans = np.zeros(LANES, np.uint64)  # 0 marks an empty lane
-    due = np.zeros(LANES, np.int64)
-    waiting, moving = particles, 0
+    due, ends = np.zeros(LANES, np.int64), np.zeros(LANES)
+    born = moving = 0
     while True:
         # Listing the lanes first spares the processor a branch that it cannot predict.
         listed = np.uint64(0)
@@ -49,28 +38,24 @@ def count_absorbed(
         for entry in range(listed):
             lane = int(due[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
             span = spans[lane]
-            if span:
+            while span or born < len(births):
+                if not span:
+                    work[X + lane], work[Y + lane], work[Z + lane] = places[born, 0], places[born, 1], places[born, 2]
+                    work[TIME + lane], ends[lane] = births[born], min(deaths[born], times[-1])
+                    span, born, moving = np.uint64(1), born + 1, moving + 1
                 span = _enter_span(tree, work, lane, span)
-                arrival = work[TIME + lane]
-                moving -= span == 0
-                if not span and arrival < times[-1] and (decay == 0 or decay * arrival < draw_exponential(state, lane)):
-                    counts[count_before(times, arrival)] += 1
-            if not span and waiting:
-                waiting, moving = waiting - 1, moving + 1
-                work[X + lane] = work[Y + lane] = work[Z + lane] = work[TIME + lane] = 0
-                if tx_radius > 0:
-                    work[X + lane], work[Y + lane], work[Z + lane] = draw_in_ball(state, lane, tx_radius)
-                span = _enter_span(tree, work, lane, np.uint64(1))
-                if not span:  # It starts in contact.
-                    counts[count_before(times, 1e-300)] += 1
-                    moving -= 1
+                if span:
+                    break
+                moving -= 1
+                if work[TIME + lane] < ends[lane]:
+                    counts[count_before(times, max(work[TIME + lane], 1e-300))] += 1
             spans[lane] = span
-        if not (moving or waiting):
-            return np.cumsum(counts)
-        fill_normals(state, work[NORMAL:])
-        fill_normals(state, work[NORMAL + 2 * LANES :])
-        fill_exponentials(state, work[EXPONENTIAL:])
-        _jump(work)
+        if not moving:
+            return np.cumsum(counts).reshape(1, -1)
+        fill_normals(state, random, 2)
+        fill_exponentials(state, random[EXPONENTIAL:])
+        fill_uniforms(state, random[UNIFORM:])
+        _jump(work, random)
 
 
 @kernel(inline=True)
@@ -102,7 +87,7 @@ def _enter_span(tree: Floats, work: Floats, lane: int, span: Any) -> Any:
 
 
 @kernel()
-def _jump(work: Floats) -> None:
+def _jump(work: Floats, random: Any) -> None:
     """Move every lane to its plane or to the end of its span.
 
     The loops have no branches, so that they vectorise, and are short, so that a processor overlaps their rounds.
@@ -114,26 +99,28 @@ def _jump(work: Floats) -> None:
         nx, ny, nz = nx * inverse, ny * inverse, nz * inverse
         gap, left = distance - work[RADIUS + lane], work[UNTIL + lane] - work[TIME + lane]
         retreat = -(nx * work[VX + lane] + ny * work[VY + lane] + nz * work[VZ + lane])
-        outward = nx * work[NORMAL + lane] + ny * work[NORMAL + LANES + lane] + nz * work[NORMAL + 2 * LANES + lane]
+        outward = (
+            nx * random[NORMAL + lane] + ny * random[NORMAL + LANES + lane] + nz * random[NORMAL + 2 * LANES + lane]
+        )
         work[NX + lane], work[NY + lane], work[NZ + lane] = nx, ny, nz
         work[GAP + lane], work[RETREAT + lane], work[OUTWARD + lane] = gap, retreat, outward
         work[FINAL_GAP + lane] = gap + retreat * left + math.sqrt(2 * left) * outward
 
     for lane in range(LANES):
         gap, final_gap, left = work[GAP + lane], work[FINAL_GAP + lane], work[UNTIL + lane] - work[TIME + lane]
-        work[CROSSING + lane] = left * crossing_share(gap, final_gap, left, work[CHI + lane], work[UNIFORM + lane])
+        work[CROSSING + lane] = left * crossing_share(gap, final_gap, left, random[CHI + lane], random[UNIFORM + lane])
 
     for lane in range(LANES):
         gap, time, until = work[GAP + lane], work[TIME + lane], work[UNTIL + lane]
         crossing, left = work[CROSSING + lane], until - time
-        crossed = gap * work[FINAL_GAP + lane] < left * work[EXPONENTIAL + lane]  # the Brownian bridge's test
+        crossed = gap * work[FINAL_GAP + lane] < left * random[EXPONENTIAL + lane]  # the Brownian bridge's test
         spread = math.sqrt(2 * (crossing if crossed else left))
         to_plane = -gap - work[RETREAT + lane] * crossing - spread * work[OUTWARD + lane]
         along = to_plane if crossed else 0.0
         time = time + crossing if crossed else until
         square = 0.0
         for axis in range(0, 3 * LANES, LANES):
-            place = work[X + axis + lane] + spread * work[NORMAL + axis + lane] + along * work[NX + axis + lane]
+            place = work[X + axis + lane] + spread * random[NORMAL + axis + lane] + along * work[NX + axis + lane]
             offset = place - work[CX + axis + lane] - work[VX + axis + lane] * time
             work[X + axis + lane], work[NX + axis + lane] = place, offset
             square += offset * offset

@@ -13,12 +13,14 @@ def block_count(particles: int) -> int:
     return -(-particles // BLOCK)
 
 
-def estimate(times: Floats, counts: Ints, particles: int) -> Response:
+def estimate(times: Floats, counts: Ints, particles: int, bodies: list[str]) -> Response:
     """Shares with binomial standard errors. The density is the mean over the interval up to each time (s)."""
-    probability = counts / particles
+    probability, *others = counts / particles
     widths = np.diff(times, prepend=0)
     density = np.diff(probability, prepend=0) / np.where(widths > 0, widths, np.inf)
-    return Response(times, probability, density, standard_error(probability, particles))
+    return Response(
+        times, probability, density, standard_error(probability, particles), dict(zip(bodies, others, strict=True))
+    )
 
 
 def standard_error(share: Floats, particles: int) -> Floats:

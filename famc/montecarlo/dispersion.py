@@ -6,7 +6,8 @@ Lengths are in tube radii and times in R²/D. The modes across the tube are poly
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import Legendre, Polynomial, legendre
+from scipy.linalg import expm
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
@@ -15,6 +16,14 @@ SLOWEST_RATE = 14.682  # of mixing across the tube: the square of J₁'s first z
 _MODES, _MOMENTS = 10, 5
 # The second to fourth cumulants, over the cross-section, of `head_start`.
 _HEAD_START_CUMULANTS = np.array([1 / 720, 1 / 30240, -1 / 604800])
+
+
+class Profile(NamedTuple):
+    """A release, in which (ρ/`radius`)² has the distribution Beta(`a`, `b`)."""
+
+    radius: float
+    a: float = 1.0
+    b: float = 1.0
 
 
 class Shear(NamedTuple):
@@ -40,24 +49,25 @@ def recent_mean(durations: Floats, flows: Floats) -> Floats:
     return means
 
 
-def shear_of(durations: Floats, flows: Floats, tx_radius: float) -> Shear:
-    """For a flow of constant pieces, and a release that fills a disc."""
-    from scipy.linalg import expm  # slow to import, and only long runs need it
-
+def shear_of(durations: Floats, flows: Floats, release: Profile) -> Shear:
+    """For a flow of constant pieces."""
     scale = np.sqrt(2 * np.arange(_MODES) + 1)
     nodes, weights = legendre.leggauss(_MODES + 1)  # 2ρ² - 1
     values = legendre.legvander(nodes, _MODES - 1) * scale
     slopes = legendre.legval(nodes, legendre.legder(np.diag(scale))).T
     mixing = -slopes.T @ (slopes * (4 * (1 + nodes) * weights)[:, None])
     profile = -values.T @ (values * (nodes * weights / 2)[:, None])
-    release = weights / 2 @ legendre.legvander((1 + nodes) * tx_radius**2 - 1, _MODES - 1) * scale
+    orders = np.arange(_MODES - 1)
+    powers = np.append(1, np.cumprod(release.radius**2 * (release.a + orders) / (release.a + release.b + orders)))
+    modes = (Legendre.basis(n, [0, 1]).convert(kind=Polynomial).coef for n in range(_MODES))
+    start = scale * [mode @ powers[: len(mode)] for mode in modes]  # from the mean of each power of ρ²
 
     # Each moment drives the next, so one exponential at unit flow serves every piece of its duration.
     mantissa, exponent = np.frexp(durations)
     rounded, kind = np.unique(np.ldexp(np.round(mantissa * 2**14), exponent - 14), return_inverse=True)
     system = np.kron(np.eye(_MOMENTS), mixing) + np.kron(np.eye(_MOMENTS, k=-1), profile)
     propagators = np.array([expm(system * duration)[:, :_MODES].copy() for duration in rounded])
-    first, second, third, fourth = _moments(propagators, kind, flows * durations / rounded[kind], release).T
+    first, second, third, fourth = _moments(propagators, kind, flows * durations / rounded[kind], start).T
     variance = second - first**2
     skew = third - 3 * first * variance - first**3
     excess = fourth - 4 * first * skew - 3 * variance**2 - 6 * first**2 * variance - first**4

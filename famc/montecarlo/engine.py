@@ -33,14 +33,15 @@ def simulate_particles(
 ) -> Response:
     """Estimate the response at `times` (s) from particles; its `error` is the standard error.
 
-    The paper's sphere and the passive one have no bias. A real sphere and a tube take steps, with a bias under 2e-4.
+    The paper's sphere and the passive one have no bias. A real sphere, neighbours and a tube take steps, with a bias
+    under 2e-4.
     Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
     """
     moments = increasing_times(times)
     drift = drift_in(channel, drift, moments[-1])
     particles = as_count("particles", particles)
     counts = count_particles(channel, drift, moments, receiver, particles, seed, stream, threads)
-    return estimate(moments, counts, particles)
+    return estimate(moments, counts, particles, [body.name for body in channel.bodies])
 
 
 def count_particles(
@@ -57,27 +58,28 @@ def count_particles(
     *,
     step: float = 1.0,
 ) -> Ints:
-    """The number of particles that the receiver holds at each time (s), over `blocks` of the whole run.
+    """How many particles the receiver, and then each body, holds at each time (s), over `blocks` of the whole run.
 
     `step` scales the steps of the methods that have any, so that their bias can be measured.
     """
     counter = receiver_in(channel, receiver)
     seed = as_count("seed", seed, 0)
     threads = as_count("threads", threads)
+    shape = 1 + len(channel.bodies), len(times)
     if times[-1] == 0:
-        return np.zeros(1, np.int64)
+        return np.zeros(shape, np.int64)
     count = block_counter(channel, drift, times, counter, step)
-    key = np.frombuffer(hashlib.sha256(repr((int(seed), stream, receiver)).encode()).digest()[:16], "<u8").copy()
+    key = np.frombuffer(hashlib.sha256(repr((int(seed), stream, receiver)).encode()).digest()[:16], "<u4").tolist()
 
     def drain(queue: Iterator[int]) -> Ints:
         """Threads take blocks from one queue, so none waits while another works."""
-        counts = np.zeros(len(times), np.int64)
+        counts = np.zeros(shape, np.int64)
         for block in queue:
-            counts += count(key, block, min(BLOCK, particles - block * BLOCK))
+            counts += count(np.random.default_rng([*key, block]), min(BLOCK, particles - block * BLOCK))
         return counts
 
     todo = range(block_count(particles)) if blocks is None else blocks
-    total = np.zeros(len(times), np.int64)
+    total = np.zeros(shape, np.int64)
     with ThreadPoolExecutor(threads) as pool:
         for start in range(0, len(todo), _ROUND * threads):
             batch = todo[start : start + _ROUND * threads]

@@ -2,61 +2,108 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints, merge_times
+from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.geometry import Tube as TubeGeometry
 from famc.model.receivers import Receiver
 from famc.montecarlo.absorbing import count_absorbed
-from famc.montecarlo.binding import WOBBLE, Sphere, bent_spans, count_bound
+from famc.montecarlo.dispersion import Profile
+from famc.montecarlo.emission import draw_in_ball, draw_in_disc, draw_lives
+from famc.montecarlo.nearest import RADIUS, enclosing_tree
 from famc.montecarlo.passive import count_inside
 from famc.montecarlo.spans import span_tree
+from famc.montecarlo.stepping import WOBBLE, Layout, bent_spans, count_held
 from famc.montecarlo.tube import count_in_tube
 from famc.montecarlo.tube_spans import MIXED, Tube, tube_spans, watched_edges
+from famc.montecarlo.variates import seed_lanes
 
+# Particles refuse a channel that has changed any other setting.
+SETTINGS = {
+    *("diffusion", "rx_radius", "distance", "field_mobility", "valence", "temperature", "degradation"),
+    *("binding_rate", "receptors", "receptor_radius", "unbinding_rate", "rx_conductivity_ratio", "no_slip"),
+    *("tx_radius", "tube_radius", "electroosmotic_mobility", "tx_profile_a", "tx_profile_b"),
+    *("wall_distance", "release_duration", "bodies"),
+}
 DISPLACEMENT_ERROR = 1e-6  # of smooth drift cut into pieces for exact jumps, as a share of the radius or the gap
-
-# From the run's key, a block's number and its particles, to how many of them the receiver holds at each time.
-BlockCounter = Callable[[Any, int, int], Ints]
+_WALL_RADIUS = 1e6  # in receiver radii
+# From a block's random numbers and its particles, to how many the receiver and then each body holds at each time.
+BlockCounter = Callable[[np.random.Generator, int], Ints]
 
 
 def block_counter(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
-    if channel.tube_radius is not None:
-        return _in_tube(channel, channel.tube_radius, drift, times, receiver, step)
-    return _in_open_water(channel, drift, times, receiver, step)
+    if unknown := set(channel.changed) - SETTINGS:
+        raise InputError(f"particles do not cover {' or '.join(sorted(unknown))}; leave it out")
+    geometry = channel.geometry
+    if isinstance(geometry, TubeGeometry):
+        return _in_tube(channel, geometry.radius, drift, times, receiver, step)
+    is_plain = not receiver.binds or (channel.binding_rate is None and not _bends(channel, drift, times[-1]))
+    if is_plain and not geometry.has_neighbours:
+        return _by_exact_jumps(channel, drift, times, receiver)
+    return _by_steps(channel, drift, times, receiver, step)
 
 
-def _in_open_water(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
+def _by_exact_jumps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) -> BlockCounter:
+    """In the frame of the drift, in which the receiver moves."""
     unit, radius = channel.diffusion_time, channel.rx_radius
-    tx_radius, decay = channel.tx_radius / radius, channel.degradation * unit
 
     def receiver_centre(moments: Floats) -> Floats:
         return ([channel.distance, 0, 0] - drift.displacement(moments)) / radius
 
-    if not receiver.binds:
-        return partial(count_inside, receiver_centre(times), times / unit, tx_radius, decay)
-    scale = min(radius, channel.distance - radius)
-    if channel.binding_rate is None and not _bends(channel, drift, times[-1]):
-        edges = drift.pieces(times[-1], DISPLACEMENT_ERROR * scale)
-        return partial(count_absorbed, span_tree(edges / unit, receiver_centre(edges)), times / unit, tx_radius, decay)
+    if receiver.binds:
+        edges = drift.pieces(times[-1], DISPLACEMENT_ERROR * min(radius, channel.distance - radius))
+        kernel, course = count_absorbed, span_tree(edges / unit, receiver_centre(edges))
+    else:
+        kernel, course = count_inside, receiver_centre(times)
 
-    edges = drift.pieces(times[-1], WOBBLE * step**2 * scale)
+    def count(rng: np.random.Generator, ions: int) -> Ints:
+        (births, deaths), places = draw_lives(channel, rng, ions), draw_in_ball(channel, rng, ions)
+        if channel.release_duration:
+            places -= drift.displacement(births)
+        return kernel(course, times / unit, places / radius, births / unit, deaths / unit, seed_lanes(rng))
+
+    return count
+
+
+def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
+    unit, radius, spheres = channel.diffusion_time, channel.rx_radius, _solid_spheres(channel, receiver)
+    scale = min(1, channel.distance / radius - 1, spheres[:, RADIUS].min())
+    edges = drift.pieces(times[-1], WOBBLE * step**2 * scale * radius)
     field, flow = (part.displacement(edges) / radius for part in (drift.field_part, drift.flow_part))
     contrast = (channel.rx_conductivity_ratio - 1) / (channel.rx_conductivity_ratio + 2)
-    sphere = Sphere(
-        distance=channel.distance / radius,
-        tx_radius=tx_radius,
-        resistance=channel.diffusion / (channel.binding_rate * radius) if channel.binding_rate else 0.0,
+    tree = bent_spans(edges / unit, field, flow, contrast, channel.no_slip, step, WOBBLE * step**2 * scale)
+    layout = Layout(
+        spheres,
+        enclosing_tree(spheres),
+        passive=not receiver.binds,
         unbinding=(channel.unbinding_rate or 0.0) * unit if receiver.releases else 0.0,
-        decay=decay,
+        decay=float(channel.degradation * unit),
+        peak_speed=channel.peclet(drift.peak_speed(times[-1])),
         step=float(step),
     )
-    tree = bent_spans(edges / unit, field, flow, contrast, channel.no_slip, step)
-    return partial(count_bound, tree, times / unit, sphere)
+
+    def count(rng: np.random.Generator, ions: int) -> Ints:
+        births, deaths = draw_lives(channel, rng, ions)
+        places = (draw_in_ball(channel, rng, ions) - [channel.distance, 0, 0]) / radius
+        held = count_held(tree, times / unit, layout, places, births / unit, deaths / unit, seed_lanes(rng))
+        return held[: 1 + len(channel.bodies)]
+
+    return count
+
+
+def _solid_spheres(channel: Channel, receiver: Receiver) -> Floats:
+    """Rows of centre, radius and binding rate: the receiver if ions cannot enter it, the bodies, and the wall."""
+    rows = [((0.0, 0.0, 0.0), channel.rx_radius, channel.binding_rate)] if receiver.binds else []
+    rows += [(body.centre, body.radius, body.binding_rate) for body in channel.bodies]
+    if channel.wall_distance is not None:
+        huge = _WALL_RADIUS * channel.rx_radius
+        rows.append((tuple(-(channel.wall_distance + huge) * np.array(channel.wall_normal)), huge, 0.0))
+    rates = [math.inf if rate is None else channel.peclet(rate) for _, _, rate in rows]
+    return np.column_stack([np.array([[*centre, size] for centre, size, _ in rows]) / channel.rx_radius, rates])
 
 
 def _bends(channel: Channel, drift: Drift, duration: float) -> bool:
@@ -69,30 +116,32 @@ def _bends(channel: Channel, drift: Drift, duration: float) -> bool:
 def _in_tube(
     channel: Channel, radius: float, drift: Drift, times: Floats, receiver: Receiver, step: float
 ) -> BlockCounter:
-    unit, duration = radius**2 / channel.diffusion, times[-1]
-    tube = Tube(
-        distance=channel.distance / radius,
-        half_length=channel.rx_radius / radius,
-        tx_radius=channel.tx_radius / radius,
-        decay=channel.degradation * unit,
-        absorbs=receiver.binds,
-    )
-    # The field only shifts the cloud, so a passive receiver needs it at the result times alone.
-    varying = drift if tube.absorbs else drift.flow_part
-    tolerance = 5e-5 * step**2 * _cloud_width(channel, radius, drift, duration)
-    edges = merge_times(
-        varying.pieces(duration, tolerance), times, np.minimum([MIXED / 2 * unit, MIXED * unit], duration)
-    )
+    unit, duration, release = radius**2 / channel.diffusion, times[-1], channel.release_duration
     parts = drift.field_part, drift.flow_part
     peak_field, peak_flow = (part.peak_speed(duration) * unit / radius for part in parts)
+    gap = (channel.distance - channel.rx_radius) / radius
+    earliest = min(gap**2 / 30, duration / unit, gap / (2 * peak_flow + peak_field + 1e-300))
+    tube = Tube(channel.rx_radius / radius, receiver.binds, release / unit, earliest)
+    # The field only shifts the cloud, so once all are born, a passive receiver needs it at the result times alone.
+    varying = drift if tube.absorbs else drift.flow_part
+    tolerance = 5e-5 * step**2 * _cloud_width(channel, radius, drift, duration)
+    stages = np.minimum(release + unit * np.array([0, MIXED / 2, MIXED]), duration)
+    births = drift.pieces(stages[0], tolerance) if release else []
+    edges = merge_times(varying.pieces(duration, tolerance), times, stages, births)
     if tube.absorbs and peak_flow > 0:
-        edges = watched_edges(tube, edges / unit, peak_flow, peak_field) * unit
+        edges = watched_edges(tube, edges / unit, peak_flow) * unit
     field, flow = (part.displacement(edges)[:, 0] / radius for part in parts)
     # Times that differ only by rounding share an edge.
     results, result_of = np.unique(np.searchsorted(edges, times * (1 - 1e-12)), return_inverse=True)
-    tree = tube_spans(tube, edges / unit, field, flow, results, step)
-    count = partial(count_in_tube, tree, edges[results] / unit, tube)
-    return lambda key, block, particles: count(key, block, particles)[result_of]
+    profile = Profile(channel.tx_radius / radius, channel.tx_profile_a, channel.tx_profile_b)
+    tree = tube_spans(tube, edges / unit, field, flow, results, profile, step)
+
+    def count(rng: np.random.Generator, ions: int) -> Ints:
+        places = np.full(ions, -channel.distance / radius), draw_in_disc(channel, rng, ions) / radius**2
+        cloud = np.vstack([*places, np.array(draw_lives(channel, rng, ions)) / unit])
+        return count_in_tube(tree, edges[results] / unit, tube, cloud, seed_lanes(rng))[None, result_of]
+
+    return count
 
 
 def _cloud_width(channel: Channel, radius: float, drift: Drift, duration: float) -> float:

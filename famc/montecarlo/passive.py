@@ -1,4 +1,4 @@
-"""Particles that pass through the receiver: exact Gaussian steps from one sample time to the next."""
+"""Particles that pass through a lone receiver: exact Gaussian steps from one result time to the next."""
 
 import math
 from typing import Any
@@ -7,41 +7,50 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.montecarlo.variates import LANES, draw_in_ball, fill_exponentials, fill_normals, seed_lanes
+from famc.montecarlo.variates import LANES, fill_normals
 
 BATCH = 2 * LANES
-X, Y, Z, DX, DY, DZ, DEATH, ROWS = range(0, 8 * BATCH, BATCH)
+X, Y, Z, BIRTH, DEATH, ROWS = range(0, 6 * BATCH, BATCH)
 
 
 @kernel()
-def count_inside(
-    centres: Floats, times: Floats, tx_radius: float, decay: float, key: Any, block: int, particles: int
-) -> Ints:
-    """How many of a block's particles are inside the receiver, which is at `centres`, at each time."""
-    counts = np.zeros(len(times), np.int64)
-    state = seed_lanes(key, block)
-    work = np.zeros(ROWS + LANES)
-    for first in range(0, particles, BATCH):
-        for i in range(BATCH):
-            work[X + i], work[Y + i], work[Z + i] = draw_in_ball(state, i % LANES, tx_radius)
-        fill_exponentials(state, work[DEATH:])
-        fill_exponentials(state, work[DEATH + LANES :])
-        work[DEATH + particles - first :] = -1  # unused lanes of the last batch
+def count_inside(centres: Floats, times: Floats, places: Floats, births: Floats, deaths: Floats, state: Any) -> Ints:
+    """How many particles are inside the receiver at each time. It is at `centres`, in the frame of the drift."""
+    counts = np.zeros((1, len(times)), np.int64)
+    work, normals = np.zeros(ROWS), np.zeros(3 * BATCH + LANES, np.float32)
+    last_birth = births.max()
+    for first in range(0, len(births), BATCH):
+        work[DEATH:] = -1  # for the unused lanes of the last batch
+        for i in range(min(BATCH, len(births) - first)):
+            work[X + i], work[Y + i], work[Z + i] = places[first + i, 0], places[first + i, 1], places[first + i, 2]
+            work[BIRTH + i], work[DEATH + i] = births[first + i], deaths[first + i]
+        before = 0.0
         for k, time in enumerate(times):
-            for row in (DX, DY, DZ):
-                fill_normals(state, work[row:])
-            spread = math.sqrt(2 * (time - (times[k - 1] if k else 0.0)))
-            counts[k] += _step(work, spread, centres[k, 0], centres[k, 1], centres[k, 2], decay * time)
+            fill_normals(state, normals, 3)
+            if before < last_birth and before < time:
+                _wait_for_birth(work, normals, time, time - before)
+            spread, before = math.sqrt(2 * (time - before)), time
+            counts[0, k] += _step(work, normals, spread, centres[k, 0], centres[k, 1], centres[k, 2], time)
     return counts
 
 
 @kernel()
-def _step(work: Floats, spread: float, cx: float, cy: float, cz: float, aged: float) -> int:
+def _wait_for_birth(work: Floats, normals: Any, time: float, duration: float) -> None:
+    """A particle diffuses only for the part of the step that follows its birth."""
+    for i in range(BATCH):
+        share = math.sqrt(min(max(time - work[BIRTH + i], 0.0) / duration, 1.0))
+        for row in (X, Y, Z):
+            normals[row + i] *= share
+
+
+@kernel()
+def _step(work: Floats, normals: Any, spread: float, cx: float, cy: float, cz: float, time: float) -> int:
     inside = 0
     for i in range(BATCH):
-        x = work[X + i] + spread * work[DX + i]
-        y = work[Y + i] + spread * work[DY + i]
-        z = work[Z + i] + spread * work[DZ + i]
+        x = work[X + i] + spread * normals[X + i]
+        y = work[Y + i] + spread * normals[Y + i]
+        z = work[Z + i] + spread * normals[Z + i]
         work[X + i], work[Y + i], work[Z + i] = x, y, z
-        inside += ((x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2 <= 1) & (work[DEATH + i] > aged)
+        alive = (work[BIRTH + i] < time) & (time < work[DEATH + i])
+        inside += ((x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2 <= 1) & alive
     return inside

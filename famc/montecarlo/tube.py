@@ -36,32 +36,31 @@ from famc.montecarlo.variates import (
     draw_uniform,
     fill_exponentials,
     fill_normals,
+    fill_polar,
+    fill_uniforms,
     nearest_whole,
-    on_circle,
-    seed_lanes,
 )
 
-# Rows of the work array: a particle's x, ρ² and time of decay; the step in which it met the plane, with its gaps before
-# and after; its advance on the mean flow; and random numbers.
-X, SQUARE, DEATH, MET, GAP, FINAL_GAP, ADVANCE, EXPONENTIAL, UNIFORM, NORMAL, _, ROWS = range(0, 12 * LANES, LANES)
+# Rows of the work array: a particle's x, ρ², and times of birth and decay; the share of the span that follows its
+# birth, and its root; the step in which it met the plane, with its gaps before and after; and its advance on the
+# mean flow.
+X, SQUARE, BIRTH, DEATH, SHARE, ROOT, MET, GAP, FINAL_GAP, ADVANCE, ROWS = range(0, 11 * LANES, LANES)
+# Rows of random numbers: a flight across the tube, an exponential or a uniform, and normals.
+FLIGHT, COSINE, SINE, OTHER, NORMAL, _, _, RANDOM_ROWS = range(0, 8 * LANES, LANES)
 _TAKEN = 1e100  # the x of an absorbed particle
 
 
 @kernel()
-def count_in_tube(tree: Floats, times: Floats, tube: Tube, key: Any, block: int, particles: int) -> Ints:
-    """How many of a block's particles are absorbed by, or inside the receiver at, each time."""
-    counts = np.zeros(len(times), np.int64)
-    state, work = seed_lanes(key, block), np.zeros(ROWS)
-    cloud = np.empty((3, particles))  # the first three rows of the work array, for every particle
-    for first in range(0, particles, LANES):
-        fill_exponentials(state, work[EXPONENTIAL:])
-        for lane in range(LANES):
-            work[X + lane], work[SQUARE + lane] = -tube.distance, tube.tx_radius**2 * work[UNIFORM + lane]
-            work[DEATH + lane] = work[EXPONENTIAL + lane] / tube.decay
-        _store(work, cloud, first, min(LANES, particles - first))
+def count_in_tube(tree: Floats, times: Floats, tube: Tube, cloud: Floats, state: Any) -> Ints:
+    """How many particles are absorbed by, or inside the receiver at, each time.
 
+    The `cloud` has the first four rows of the work array, for every particle.
+    """
+    counts = np.zeros(len(times), np.int64)
+    work, random = np.zeros(ROWS), np.zeros(RANDOM_ROWS, np.float32)
+    work[SHARE : ROOT + LANES] = 1
     # The particles that have come down to each depth of the tree are the first so many of the cloud.
-    active = np.full(64, particles)
+    active = np.full(64, cloud.shape[1])
     span, depth = np.uint64(1), 0
     while depth >= 0:
         row, leaf = tree[span], 2 * span >= len(tree)
@@ -73,7 +72,9 @@ def count_in_tube(tree: Floats, times: Floats, tube: Tube, key: Any, block: int,
         for first in range(near, count, LANES):
             size = min(LANES, count - first)
             _load(work, cloud, first, size)
-            _cross(work, state, row)
+            if tube.release:
+                _wait_for_birth(work, row)
+            _cross(work, random, state, row)
             _store(work, cloud, first, size)
             if row[RESULT] >= 0 and not tube.absorbs:
                 counts[int(row[RESULT])] += _count_inside(work, size, tube.half_length, row[START] + row[DURATION])
@@ -84,7 +85,9 @@ def count_in_tube(tree: Floats, times: Floats, tube: Tube, key: Any, block: int,
         for first in range(0, near, LANES):
             size = min(LANES, near - first)
             _load(work, cloud, first, size)
-            arrivals = _cross_watched(work, size, state, row, tube)
+            if tube.release:
+                _wait_for_birth(work, row)
+            arrivals = _cross_watched(work, random, size, state, row, tube)
             counts[np.searchsorted(times, row[START] + row[DURATION] / 2)] += arrivals
             _store(work, cloud, first, size)
         while span & np.uint64(1):  # Climb out of the spans that end here.
@@ -104,14 +107,14 @@ def _gather(cloud: Floats, count: int, low: float, high: float) -> int:
             back -= 1
         if front > back:
             break
-        for row in range(3):
+        for row in range(4):
             cloud[row, front], cloud[row, back] = cloud[row, back], cloud[row, front]
     return front
 
 
 @kernel()
 def _load(work: Floats, cloud: Floats, first: int, size: int) -> None:
-    for row in range(3):
+    for row in range(4):
         source, target = cloud[row, first:], work[row * LANES :]
         for lane in range(size):
             target[lane] = source[lane]
@@ -119,7 +122,7 @@ def _load(work: Floats, cloud: Floats, first: int, size: int) -> None:
 
 @kernel()
 def _store(work: Floats, cloud: Floats, first: int, size: int) -> None:
-    for row in range(3):
+    for row in range(2):
         source, target = work[row * LANES :], cloud[row, first:]
         for lane in range(size):
             target[lane] = source[lane]
@@ -134,69 +137,80 @@ def _count_inside(work: Floats, size: int, half_length: float, time: float) -> i
 
 
 @kernel()
-def _cross(work: Floats, state: Any, row: Floats) -> None:
-    """Cross a span without looking for the receiver."""
-    fill_normals(state, work[NORMAL:])
-    if row[LEAPS]:
-        fill_exponentials(state, work[EXPONENTIAL:])
-        _leap(work, row[LEAP_SHIFT], row[LEAVING], row[ARRIVING], row[NOISE], row[NOISE + 1], row[NOISE + 2])
-        return
-    work[ADVANCE : ADVANCE + LANES] = 0
-    for _ in range(int(row[STEPS])):
-        fill_exponentials(state, work[EXPONENTIAL:])
-        _bounce(work, row[DURATION] / row[STEPS], row[EARLY], row[LATE])
-    shift, spread = row[SHIFT], math.sqrt(2 * row[DURATION])
+def _wait_for_birth(work: Floats, row: Floats) -> None:
+    """Shorten the steps of a particle that is born during the span or later. Such a span has a constant drift."""
+    end, inverse = row[START] + row[DURATION], 1 / row[DURATION]
     for lane in range(LANES):
-        work[X + lane] += shift + work[ADVANCE + lane] + spread * work[NORMAL + lane]
+        share = min(max((end - work[BIRTH + lane]) * inverse, 0.0), 1.0)
+        work[SHARE + lane], work[ROOT + lane] = share, math.sqrt(share)
 
 
 @kernel()
-def _cross_watched(work: Floats, size: int, state: Any, row: Floats, tube: Tube) -> int:
+def _cross(work: Floats, random: Any, state: Any, row: Floats) -> None:
+    """Cross a span without looking for the receiver."""
+    fill_normals(state, random[NORMAL:], 1)
+    if row[LEAPS]:
+        fill_uniforms(state, random[OTHER:])
+        _leap(work, random, row[LEAP_SHIFT], row[LEAVING], row[ARRIVING], row[NOISE], row[NOISE + 1], row[NOISE + 2])
+        return
+    work[ADVANCE : ADVANCE + LANES] = row[SHIFT]
+    for _ in range(int(row[STEPS])):
+        fill_polar(state, random)
+        _bounce(work, random, row[DURATION] / row[STEPS], row[EARLY], row[LATE])
+    spread = math.sqrt(2 * row[DURATION])
+    for lane in range(LANES):
+        work[X + lane] += work[SHARE + lane] * work[ADVANCE + lane] + work[ROOT + lane] * spread * random[NORMAL + lane]
+
+
+@kernel()
+def _cross_watched(work: Floats, random: Any, size: int, state: Any, row: Floats, tube: Tube) -> int:
     """Cross a span of constant drift, and count the particles that meet the plane before they decay."""
     duration, plane = row[DURATION] / row[STEPS], -tube.half_length
     for step in range(int(row[STEPS])):
         work[ADVANCE : ADVANCE + LANES] = row[SHIFT] / row[STEPS]
-        fill_exponentials(state, work[EXPONENTIAL:])
-        _bounce(work, duration, row[EARLY], row[LATE])
-        if step % 2:  # Normals come in pairs of rows.
-            for lane in range(LANES):
-                work[NORMAL + lane] = work[NORMAL + LANES + lane]
-        else:
-            fill_normals(state, work[NORMAL:])
-        fill_exponentials(state, work[EXPONENTIAL:])
-        _approach(work, duration, plane, float(step))
-    arrivals = 0
+        fill_polar(state, random)
+        _bounce(work, random, duration, row[EARLY], row[LATE])
+        if step % 2 == 0:  # Normals come in pairs of rows.
+            fill_normals(state, random[NORMAL:], 1)
+        fill_exponentials(state, random[OTHER:])
+        _approach(work, random[NORMAL + step % 2 * LANES :], random[OTHER:], duration, plane, float(step))
+    arrivals, end = 0, row[START] + row[DURATION]
     for lane in range(size):
-        if work[X + lane] >= plane:
-            chi, uniform = draw_normals(state, lane)[0], draw_uniform(state, lane)
-            share = crossing_share(work[GAP + lane], work[FINAL_GAP + lane], duration, chi, uniform)
-            arrivals += row[START] + (work[MET + lane] + share) * duration < work[DEATH + lane]
+        if work[X + lane] < plane:
+            continue
+        if work[DEATH + lane] >= end:
+            arrivals += 1
+            continue
+        h, chi, uniform = duration * work[SHARE + lane], draw_normals(state, lane)[0], draw_uniform(state, lane)
+        steps = work[MET + lane] + crossing_share(work[GAP + lane], work[FINAL_GAP + lane], h, chi, uniform)
+        arrivals += end - (row[STEPS] - steps) * h < work[DEATH + lane]
     return arrivals
 
 
 @kernel()
-def _bounce(work: Floats, duration: float, early: float, late: float) -> None:
+def _bounce(work: Floats, random: Any, duration: float, early: float, late: float) -> None:
     """One step across the tube. Every chord of a billiard's path passes the axis at the same distance."""
+    spread = math.sqrt(2 * duration)
     for lane in range(LANES):
-        square = work[SQUARE + lane]
-        cosine, sine = on_circle(work[UNIFORM + lane])
-        closest = square * sine * sine
+        square, cosine = work[SQUARE + lane], np.float64(random[COSINE + lane])
+        closest = square * (1 - cosine * cosine)
         chord = 2 * math.sqrt(max(1 - closest, 1e-30))
-        along = math.sqrt(square) * cosine + math.sqrt(4 * duration * work[EXPONENTIAL + lane])
+        along = math.sqrt(square) * cosine + spread * work[ROOT + lane] * random[FLIGHT + lane]
         along -= chord * nearest_whole(along / chord)
-        final = closest + along * along
+        final = abs(closest + along * along)
         work[SQUARE + lane] = final
         work[ADVANCE + lane] += early * (1 - 2 * square) + late * (1 - 2 * final)
 
 
 @kernel()
-def _approach(work: Floats, duration: float, plane: float, step: float) -> None:
+def _approach(work: Floats, normals: Any, exponentials: Any, duration: float, plane: float, step: float) -> None:
     """One step along the tube, with the Brownian bridge's test for the plane."""
     spread = math.sqrt(2 * duration)
     for lane in range(LANES):
-        x = work[X + lane] + work[ADVANCE + lane] + spread * work[NORMAL + lane]
+        share = work[SHARE + lane]
+        x = work[X + lane] + share * work[ADVANCE + lane] + work[ROOT + lane] * spread * normals[lane]
         gap, final_gap = plane - work[X + lane], plane - x
-        met = gap * final_gap < duration * work[EXPONENTIAL + lane]
+        met = gap * final_gap < share * duration * exponentials[lane]
         work[X + lane] = _TAKEN if met else x
         free = gap > 0
         work[MET + lane] += (step - work[MET + lane]) if free else 0.0
@@ -205,10 +219,12 @@ def _approach(work: Floats, duration: float, plane: float, step: float) -> None:
 
 
 @kernel()
-def _leap(work: Floats, shift: float, leaving: float, arriving: float, b: float, c: float, d: float) -> None:
+def _leap(
+    work: Floats, random: Any, shift: float, leaving: float, arriving: float, b: float, c: float, d: float
+) -> None:
     """Cross a span that outlasts the mixing."""
     for lane in range(LANES):
-        z, square = work[NORMAL + lane], work[UNIFORM + lane]
+        z, square = np.float64(random[NORMAL + lane]), np.float64(random[OTHER + lane])
         ends = leaving * head_start(work[SQUARE + lane]) + arriving * head_start(square)
         work[X + lane] += shift + ends + b * z + c * (z * z - 1) + d * z * z * z
         work[SQUARE + lane] = square

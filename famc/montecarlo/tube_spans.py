@@ -10,7 +10,7 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
 from famc.montecarlo import spans
-from famc.montecarlo.dispersion import SLOWEST_RATE, cubic_of_normal, independent_part, recent_mean, shear_of
+from famc.montecarlo.dispersion import SLOWEST_RATE, Profile, cubic_of_normal, independent_part, recent_mean, shear_of
 
 # The columns of a span. A particle between LOW and HIGH is too near the receiver to cross it unwatched. RESULT numbers
 # the result time at its end, or is -1. SHIFT is the mean displacement.
@@ -25,20 +25,22 @@ _WINDOWS = 16  # so many independent advances are close enough to the law with t
 
 
 class Tube(NamedTuple):
-    """The receiver runs from -`half_length` to `half_length`. One that `absorbs` is the plane at its near end."""
+    """The receiver runs from -`half_length` to `half_length`. One that `absorbs` is the plane at its near end.
 
-    distance: float
+    The `release` lasts so long, and no ion arrives at an age below `earliest`.
+    """
+
     half_length: float
-    tx_radius: float
-    decay: float
     absorbs: bool
+    release: float
+    earliest: float
 
 
-def watched_edges(tube: Tube, edges: Floats, peak_flow: float, peak_field: float) -> Floats:
+def watched_edges(tube: Tube, edges: Floats, peak_flow: float) -> Floats:
     """Add edges for the plane: steps must shrink towards the first arrivals, and a watch must not outlast a visit."""
-    gap, duration = tube.distance - tube.half_length, edges[-1]
-    first = min(gap**2 / 30, duration, gap / (2 * peak_flow + peak_field))
-    edges = merge_times(edges, first * 2 ** (np.arange(math.floor(2 * math.log2(duration / first))) / 2))
+    duration = edges[-1]
+    ages = tube.earliest * 2 ** (np.arange(math.floor(2 * math.log2(duration / tube.earliest))) / 2)
+    edges = merge_times(edges, ages, np.minimum(tube.release + ages, duration))
     return subdivide(edges, np.ceil(np.diff(edges) / max(0.25, 8 * _late_step(peak_flow), duration / 2**14)))
 
 
@@ -47,7 +49,9 @@ def _late_step(flow: float) -> float:
     return max(0.02 / flow, 1e-3 / flow**2)
 
 
-def tube_spans(tube: Tube, edges: Floats, field: Floats, flow: Floats, results: Ints, step: float) -> Floats:
+def tube_spans(
+    tube: Tube, edges: Floats, field: Floats, flow: Floats, results: Ints, profile: Profile, step: float
+) -> Floats:
     """From the field's and the flow's displacements at the `edges`, and the edges that are result times."""
     first, last = spans.span_edges(len(edges))
     tree = np.zeros((len(first), COLUMNS))
@@ -62,9 +66,9 @@ def tube_spans(tube: Tube, edges: Floats, field: Floats, flow: Floats, results: 
         unobserved = np.searchsorted(results, first, "right") >= np.searchsorted(results, last)
         tree[unobserved, LOW] = tree[unobserved, HIGH] = np.inf
     # The plane also feels what the flow does within a step, so its steps are shorter.
-    _plan_short_steps(tree, edges, flow, first, last, 0.75 * step if tube.absorbs else step)
-    if edges[-1] > MIXED and flow.any():
-        _plan_leaps(tree, tube, edges, flow, first, last, step)
+    _plan_short_steps(tree, tube, edges, flow, first, last, 0.75 * step if tube.absorbs else step)
+    if edges[-1] > tube.release + MIXED and flow.any():
+        _plan_leaps(tree, tube, edges, flow, first, last, profile, step)
     return tree
 
 
@@ -91,14 +95,21 @@ def _near_zone(
     return -tube.half_length - ahead - spread, tube.half_length - behind + spread
 
 
-def _plan_short_steps(tree: Floats, edges: Floats, flow: Floats, first: Ints, last: Ints, step: float) -> None:
+def _plan_short_steps(
+    tree: Floats, tube: Tube, edges: Floats, flow: Floats, first: Ints, last: Ints, step: float
+) -> None:
     """Steps that add up the flow by the trapezoidal rule, which must resolve the mixing, the age and the flow."""
-    durations, duration, age = np.diff(edges), tree[:, DURATION], edges[last]
+    durations, duration = np.diff(edges), tree[:, DURATION]
+    youngest = np.maximum(edges - tube.release, np.minimum(edges, tube.earliest))  # the age of any ion that may arrive
     flows, carried = np.diff(flow) / durations, flow[last] - flow[first]
     peak = max(np.abs(flows).max(), 1e-30)
     # Diffusion along the tube blurs the errors of a slow flow.
-    longest = np.clip(age / 48, min(0.02 / peak, 0.005), 0.005) * math.sqrt(1 + 4 / peak)
-    longest = np.where(age > 1, np.maximum(longest, _late_step(peak)), longest)
+    longest = np.clip(youngest[last] / 48, min(0.02 / peak, 0.005), 0.005) * math.sqrt(1 + 4 / peak)
+    longest = np.where(
+        (edges[last] > tube.release + 1) & (edges[first] >= tube.release),
+        np.maximum(longest, _late_step(peak)),
+        longest,
+    )
     # No step carries further than a small part of the displacement that mixing remembers.
     memory = recent_mean(durations, flows) / SLOWEST_RATE
     squares = np.cumsum(durations * (memory[:-1] ** 2 + memory[:-1] * memory[1:] + memory[1:] ** 2) / 3)
@@ -107,25 +118,28 @@ def _plan_short_steps(tree: Floats, edges: Floats, flow: Floats, first: Ints, la
     steps = np.maximum(np.ceil(np.maximum(duration / longest, (np.abs(carried) + 2 * margin) / furthest) / step), 1)
 
     single = last - first <= 1
-    tree[:, STEPS] = np.where(single | (steps == 1), steps, 0)
+    tree[:, STEPS] = np.where(single | ((steps == 1) & (edges[first] >= tube.release)), steps, 0)
     area = np.append(0, np.cumsum(durations * (flow[:-1] + flow[1:]) / 2))
     mean_carried = (area[last] - area[first]) / np.where(single, 1, duration) - flow[first]
     tree[:, EARLY] = np.where(single, carried / (2 * steps), mean_carried)
     tree[:, LATE] = carried / steps - tree[:, EARLY]
     # In a mixed cloud, the rule overstates Taylor's variance by 32 times the squared step. Take that back.
-    mixed = tree[:, START] >= MIXED / 2
+    mixed = youngest[first] >= MIXED / 2 * (1 - 1e-9)
     tree[mixed, EARLY : LATE + 1] *= 1 - np.minimum(16 * (duration / steps)[mixed, None] ** 2, 0.1)
 
 
-def _plan_leaps(tree: Floats, tube: Tube, edges: Floats, flow: Floats, first: Ints, last: Ints, step: float) -> None:
+def _plan_leaps(
+    tree: Floats, tube: Tube, edges: Floats, flow: Floats, first: Ints, last: Ints, profile: Profile, step: float
+) -> None:
     """Replace short steps where a span outlasts the mixing, and the cloud is nearly Gaussian by its end."""
     durations = np.diff(edges)
-    shear = shear_of(durations, np.diff(flow) / durations, tube.tx_radius)
+    ages = np.maximum(edges - tube.release, 0)  # of the last ion to be born, whose spread is the least Gaussian
+    shear = shear_of(durations, np.diff(flow) / durations * (ages[1:] > 0), profile)
     variance = shear.cumulants[:, 1]
     nearby = np.interp(edges[1:] + 0.5, edges, variance) - np.interp(edges[:-1] - 0.5, edges, variance)
     squares = np.append(0, np.cumsum(np.abs(np.diff(variance) * nearby) / (durations + 1)))
-    gaussian = (variance + 2 * edges) ** 2 * step >= _WINDOWS * squares
-    mixed = (tree[:, DURATION] >= MIXED) & ((first == 0) | (tree[:, START] >= MIXED))
+    gaussian = (variance + 2 * ages) ** 2 * step >= _WINDOWS * squares
+    mixed = (tree[:, DURATION] >= MIXED) & (((first == 0) & (tube.release == 0)) | (ages[first] >= MIXED * (1 - 1e-9)))
     path = spans.path_lengths(flow[:, None])
     rows = np.flatnonzero(mixed & (gaussian[last] | (path[last] == path[first])) & (tree[:, STEPS] != 1))
 

@@ -4,13 +4,13 @@ import functools
 from dataclasses import dataclass, replace
 
 from famc.design.methods import Design
-from famc.detection.arrivals import Arrivals, solve_arrivals
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 from famc.pipeline.codec import digest
 from famc.pipeline.orders import Solve
 from famc.study.axes import LINK, Values
 from famc.study.sweep import DETECTOR, Model
+from famc.taps.arrivals import Arrivals, solve_arrivals
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from famc.core.errors import InputError, require_positive
-from famc.detection.slots import Slots
 from famc.model.drift import Drift
 from famc.model.response import Response
+from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 from famc.plots import style
 from famc.plots.drift import draw_drift

@@ -10,7 +10,7 @@ from scipy.stats import binom, norm, poisson
 
 import famc
 from famc.detection import histories
-from famc.detection.slots import Tail
+from famc.model.slots import Tail
 
 
 def rates(p, molecules, prior=0.5, error=0.0):

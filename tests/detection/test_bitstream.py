@@ -5,8 +5,8 @@ from scipy.stats import binom
 import famc
 from famc.detection.counts import papers_counts, tail_of
 from famc.detection.detectors import best_fixed_threshold
-from famc.detection.slots import Tail
 from famc.detection.source import Source
+from famc.model.slots import Tail
 
 SLOTS = famc.Slots(np.array([[0.3, 0.12, 0.06]]), np.zeros(3), 0, 0)
 

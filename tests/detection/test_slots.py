@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import famc
-from famc.detection.slots import releases
 from famc.model.drift import Advanced
+from famc.model.slots import releases
 
 LINK = famc.Link()
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import famc
+from famc.design.smooth import SmoothBep
 from famc.detection.bep import log_bep, log_exact_bep
 from famc.detection.overlap import overlap
-from famc.detection.smooth import SmoothBep
 from famc.detection.transforms import Count
 
 CELL = famc.Channel(binding_rate=150e-6, unbinding_rate=1.0)

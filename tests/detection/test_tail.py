@@ -8,8 +8,8 @@ from scipy.special import erfc, zeta
 
 import famc
 from famc.detection import arrivals
-from famc.detection.ladder import ladder
-from famc.detection.refine import slots_for
+from famc.taps.bins import bins_for
+from famc.taps.slots import slots_for
 
 LINK, STILL = famc.Link(), famc.Link(flow=None)
 SLOW = famc.Channel(diffusion=79.4e-12, rx_radius=5e-6, distance=10e-6)
@@ -31,7 +31,7 @@ def assert_beyond(slots, expected, slack=0.0):
 
 @pytest.mark.parametrize("smooth", [True, False])
 def test_the_ladder_sums_a_power_law(smooth):
-    rule = ladder(smooth)
+    rule = bins_for(smooth)
     values = (rule.slots + 1) ** -1.5
     expected = zeta(1.5) - zeta(1.5, rule.edges[-1] + 1)
     assert abs(rule.sums(values).sum() - expected) <= rule.summing_error(values).sum() < (1e-4 if smooth else 1e-3)

@@ -4,7 +4,6 @@ import math
 from dataclasses import asdict
 
 from famc.detection.bitstream import simulate_bits
-from famc.detection.refine import slots_for
 from famc.files.tables import Row
 from famc.pipeline.batch import run_batch
 from famc.pipeline.codec import digest
@@ -14,6 +13,7 @@ from famc.pipeline.solving import Solved
 from famc.pipeline.summary import chosen_times
 from famc.pipeline.task import Task
 from famc.study.axes import Values
+from famc.taps.slots import slots_for
 
 
 def send(task: Task[Send], values: Values, solved: Solved) -> list[Row]:

@@ -61,7 +61,12 @@ def plan_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats)
     """The cloud's band, if the drift repeats between the outputs and sharing pays."""
     spacing, period = _spacing(outputs), cloud.drift.repeats_after
     aligned = outputs[0] <= spacing if sphere.release else math.isclose(outputs[0], spacing, rel_tol=1e-12)
-    if period is None or not aligned or np.abs(np.diff(outputs) - spacing).max(initial=0) > 1e-12 * outputs[-1]:
+    if (
+        period is None
+        or cloud.release
+        or not aligned
+        or np.abs(np.diff(outputs) - spacing).max(initial=0) > 1e-12 * outputs[-1]
+    ):
         return None
     if period and not _is_whole(spacing * cloud.channel.diffusion_time / period):
         return None

@@ -38,6 +38,8 @@ def march(
     moves: Floats,
     cloud: Floats,
     negligible: float,
+    source: Floats,
+    born: Floats,
     state: Floats,
     tape: Floats,
 ) -> Floats:
@@ -45,7 +47,8 @@ def march(
 
     They are the bound ions' harmonics times `counter`, and that sum's rate of change. Ions that are never released are
     removed after each step, so that small late gains keep their digits. `moves` has a row for each substep, and so do
-    `cloud` and `tape` unless they are empty. `tape` receives the fields.
+    `cloud` and `tape` unless they are empty. `tape` receives the fields. Each substep adds its share `born` of the
+    `source`.
     """
     nodes, (rows, columns) = diffusion.stiffness.shape[1], state.shape
     factors, scratch = np.empty((len(weights), rows * nodes * columns // LANES, LANES)), np.empty((nodes**2, LANES))
@@ -65,6 +68,8 @@ def march(
                 factorise(diffusion, width / (n + 1), factor, scratch)
             _blend(field, 0.0, state, 1.0)
             for _ in range(n + 1):
+                if born[sample]:
+                    _blend(field, 1.0, source, born[sample])
                 if len(tape):
                     _blend(tape[sample], 0.0, field, 1.0)
                 before = _count(counter, field)
@@ -80,7 +85,7 @@ def march(
                 state[0, column] = 0
         for row in range(rows):
             left += diffusion.mass[row] * abs(state[row, 0])
-        if left < negligible or not left < UNSTABLE:
+        if (left < negligible and not born[sample - 1]) or not left < UNSTABLE:
             return result[: step + 1]
     return result
 

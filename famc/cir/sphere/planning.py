@@ -1,6 +1,7 @@
 """Choose a problem's form, frame, mesh and steps, and guess its resolution."""
 
 import math
+from dataclasses import astuple, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from famc.cir.sphere.time_steps import plan_steps
 from famc.core.arrays import Floats, lengths, merge_times
 
 _CHEAP = 2e7  # work below which the scattered field is not worth posing
+_UNSTEERED = np.zeros(3)
+_MAX_BIRTHS = 6  # knots of the drift within a slow release, from which trips are followed
 _TILTED = 2e-5  # the tolerance of a tilted field, which is of order one however small the concentration is
 
 
@@ -24,7 +27,7 @@ def plan(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> P
     work = whole.work(whole.first_guess)
     if not whole.arrives:
         return None
-    if work < _CHEAP or cloud.ball or not sphere.is_papers:
+    if work < _CHEAP or cloud.ball or cloud.release or not sphere.is_papers:
         return whole
     scattered = _plan_scattered(cloud, sphere, outputs, tolerances)
     return scattered if scattered is None or scattered.work(scattered.first_guess) < 2 * work else whole
@@ -37,21 +40,22 @@ def plan_whole(
     tolerances: Floats,
     *,
     stops: ArrayLike = (),
-    steered: float = 0.0,
+    steered: Floats = _UNSTEERED,
     tilt: float = 0.0,
 ) -> Problem:
     """March the whole concentration, with steps that also end at the `stops`.
 
-    If `steered` is given, allow for other fields along x, up to that speed.
+    If `steered` is given, allow for other fields in its direction, up to its speed.
     """
     end, gap = outputs[-1], cloud.distance - cloud.ball - 1
     outline = cloud.outline(end)
     first = min(max(gap, cloud.ball / 4) ** 2 / 400, end / 2, outline[1] / 2)
-    samples = merge_times(outline, first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)))
+    ages, born = first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)), min(cloud.release, end)
+    samples = merge_times(outline, ages, np.minimum(born + ages, end))
     moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(samples), axis=0).reshape(-1, 3)
-    path = Path(cloud, sphere, *drift_frame(np.vstack([moves, [1, 0, 0]]) if steered else moves), tilt=tilt)
+    path = Path(cloud, sphere, *drift_frame(np.vstack([moves, steered]) if steered.any() else moves), tilt=tilt)
     onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])
-    return _plan(path, samples, outputs, tolerances, merge_times(outputs, stops), onset, steered)
+    return _plan(path, samples, outputs, tolerances, merge_times(outputs, stops, born), onset, float(lengths(steered)))
 
 
 def _plan_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
@@ -73,9 +77,9 @@ def _plan(
     # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
     tolerance = max(float(tolerances.min()), min(float(tolerances.max()), 1e-6), MIN_TOLERANCE)
     tolerance = _TILTED if path.tilt else tolerance
-    trips, cloud = find_trips(path, samples, _folds(path, samples, outputs, tolerances)), path.cloud
+    trips, cloud = _trips_of_all_births(path, samples, outputs, tolerances), path.cloud
     to_the_end = path.scatters or path.tilt != 0  # Neither field tells how many ions are left.
-    last = float(trips.arrival.max(initial=0)) + (3 / path.sphere.release if path.sphere.release else 0)
+    last = float(trips.arrival.max(initial=0)) + cloud.release + (3 / path.sphere.release if path.sphere.release else 0)
     busy = float(samples[-1]) if to_the_end else last
     steps = plan_steps(path, samples, stops, onset, busy, tolerance)
     far_speed = float((lengths(np.diff(cloud.centre(samples), axis=0)) / np.diff(samples)).max())
@@ -95,6 +99,18 @@ def _plan(
         busy_steps=int(np.searchsorted(steps.edges, busy)) + 1,
         first_guess=_first_guess(path, samples, trips, speed, far_speed, tolerance),
     )
+
+
+def _trips_of_all_births(path: Path, samples: Floats, outputs: Floats, tolerances: Floats) -> Trips:
+    """Those of the first ions, and of some that a slow release sends into another drift."""
+    found = [find_trips(path, samples, _folds(path, samples, outputs, tolerances))]
+    if (last := min(path.cloud.release, 0.99 * outputs[-1])) and path.cloud.drift.repeats_after != 0:
+        knots = path.cloud.knots(last)
+        for birth in merge_times([last / 2, last], knots[:: len(knots) // _MAX_BIRTHS + 1]):
+            later, end = replace(path, cloud=path.cloud.born_at(birth)), outputs[-1] - birth
+            ages = merge_times(later.cloud.outline(end), samples[samples < end])
+            found.append(find_trips(later, ages, _folds(later, ages, outputs - birth, tolerances)))
+    return Trips(*np.hstack([astuple(each) for each in found]))
 
 
 def _folds(path: Path, times: Floats, outputs: Floats, tolerances: Floats) -> Floats:

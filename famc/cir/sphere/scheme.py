@@ -49,9 +49,9 @@ class Scheme:
         times, changes = self.substeps(slice(0, len(self.edges)))
         return changes(self.path.travel(times))
 
-    def solve(self, state: Floats, outputs: Floats, max_steps: float) -> Counts | None:
-        """March from `state`. Returns None if the ions have not left within `max_steps`, or by the last edge."""
-        results, gone = [], False
+    def solve(self, release: Floats, outputs: Floats, max_steps: float) -> Counts | None:
+        """March a `release`. Returns None if the ions have not left within `max_steps`, or by the last edge."""
+        state, results, gone = self._first_state(release), [], False
         for steps in self._chunks(len(self.basis.modes) + 30, 512):
             if steps.start > max_steps:
                 return None
@@ -61,7 +61,7 @@ class Scheme:
             if self.path.scatters:
                 results.append(self._scatter(steps, state, times, travel[:, :3], moves))
             else:
-                results.append(self._march(steps, state, moves, _NO_CLOUD, _NO_TAPE))
+                results.append(self._march(steps, release, state, moves, _NO_CLOUD, _NO_TAPE))
             if gone := len(results[-1]) < steps.stop - steps.start:
                 break
         if not np.abs(state).max() < UNSTABLE:
@@ -80,18 +80,20 @@ class Scheme:
         for steps in legs:
             seeds = np.full(steps.stop - steps.start, 0.0 if releases else seed)
             seeds[-1] = seed
-            self._march_back(steps, dual, moves[self._rows(steps)], seeds, _NO_TAPE)
+            self._march_back(steps, dual, moves[self._rows(steps)], seeds, _NO_TAPE, np.zeros(3))
             found.append(dual.copy())
             seed = 0.0
         return np.array(found)
 
-    def linearise(self, state: Floats, outputs: Floats, moves: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The shares bound under `moves`, and a map from weights on them to the gradient by the field's moves in x."""
-        state, results, taken = state.copy(), [], []
+    def linearise(
+        self, release: Floats, outputs: Floats, moves: Floats, along: Floats
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The shares bound under `moves`, and a map from weights on them to the gradient by the moves `along`."""
+        state, results, taken = self._first_state(release), [], []
         for steps in self._chunks(state.size, len(self.edges)):
             rows = self._rows(steps)
             start, tape = state.copy(), np.empty((len(moves[rows]), *state.shape))
-            results.append(self._march(steps, state, moves[rows], _NO_CLOUD, tape))
+            results.append(self._march(steps, release, state, moves[rows], _NO_CLOUD, tape))
             taken.append((slice(steps.start, steps.start + len(results[-1])), start))
             if taken[-1][0] != steps:
                 break
@@ -105,8 +107,8 @@ class Scheme:
                 rows, fields = self._rows(steps), tape
                 if steps != taken[-1][0]:  # Only the last tape is kept.
                     fields = np.empty((len(moves[rows]), *state.shape))
-                    self._march(steps, start.copy(), moves[rows], _NO_CLOUD, fields)
-                gradient[rows] = self._march_back(steps, dual, moves[rows], seeds[steps], fields)
+                    self._march(steps, release, start.copy(), moves[rows], _NO_CLOUD, fields)
+                gradient[rows] = self._march_back(steps, dual, moves[rows], seeds[steps], fields, along)
             return gradient
 
         return self._counts(np.concatenate(results), outputs).bound, pull_back
@@ -120,14 +122,26 @@ class Scheme:
         substeps = self.order * (self.order + 1) // 2
         return slice(substeps * steps.start, substeps * steps.stop)
 
-    def _march(self, steps: slice, state: Floats, moves: Floats, cloud: Floats, tape: Floats) -> Floats:
+    def _first_state(self, release: Floats) -> Floats:
+        return np.zeros(release.shape) if self.path.cloud.release else release.copy()
+
+    def _march(
+        self, steps: slice, release: Floats, state: Floats, moves: Floats, cloud: Floats, tape: Floats
+    ) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
         operators, negligible = (self.basis.diffusion, self.basis.advection), self.negligible / ROOT_AREA
-        return march(*operators, self.basis.counter, weights, widths, moves, cloud, negligible, state, tape)
+        born = np.zeros(len(moves))
+        if duration := self.path.cloud.release:
+            times, changes = self.substeps(steps)
+            born = changes(np.minimum(times, duration)) / duration
+        counter = self.basis.counter
+        return march(*operators, counter, weights, widths, moves, cloud, negligible, release, born, state, tape)
 
-    def _march_back(self, steps: slice, dual: Floats, moves: Floats, seeds: Floats, tape: Floats) -> Floats:
+    def _march_back(
+        self, steps: slice, dual: Floats, moves: Floats, seeds: Floats, tape: Floats, along: Floats
+    ) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
-        operators, along = (self.basis.diffusion, self.basis.advection_back), self.path.frame[:, 0].copy()
+        operators = self.basis.diffusion, self.basis.advection_back
         return march_back(*operators, weights, widths, moves, seeds, dual, tape, along)
 
     def _scatter(self, steps: slice, state: Floats, times: Floats, centre: Floats, moves: Floats) -> Floats:
@@ -136,7 +150,7 @@ class Scheme:
         widths = np.diff(self.edges[steps.start : steps.stop + 1])[:, None]
         ended, decay = (len(shares) * np.arange(len(widths))[:, None] + ends).ravel(), self.path.sphere.decay
         result = self._march(
-            steps, state, moves, cloud_on_sphere(self.basis.modes, centre, times, decay)[ended], _NO_TAPE
+            steps, state, state, moves, cloud_on_sphere(self.basis.modes, centre, times, decay)[ended], _NO_TAPE
         )
 
         counts = np.arange(1, self.order + 1)

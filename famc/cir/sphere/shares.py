@@ -74,6 +74,7 @@ def _useful_tilt(cloud: Cloud, end: float) -> float:
     passed = float(cloud.centre(np.array([end]))[0, 0])
     limit = min(_MAX_TILT, 150 / (cloud.distance + cloud.ball))  # The release must not overflow.
     tilt = float(np.clip((passed + cloud.distance) / (2 * end), -limit, limit))
+    passed -= 2 * tilt * cloud.release  # The last ions to be born are behind.
     return tilt if tilt * passed > 6 and is_axial(cloud.drift, end * cloud.channel.diffusion_time) else 0.0
 
 

@@ -6,9 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.coverage import RANGE
-from famc.cir.interface import MIN_TOLERANCE, Linearised, field_shifts, require_tolerance
+from famc.cir.interface import (
+    ALONG_X,
+    MIN_TOLERANCE,
+    TOLERANCE,
+    TURNING_TOLERANCE,
+    Direction,
+    Linearised,
+    field_along,
+    field_shifts,
+    require_tolerance,
+)
 from famc.cir.sphere.convergence import MAX_WORK, converge
+from famc.cir.sphere.coverage import RANGE
 from famc.cir.sphere.planning import plan, plan_whole
 from famc.cir.sphere.problem import NEGLECTED, Resolution
 from famc.cir.sphere.shares import plain_shares, sharpened
@@ -22,7 +32,6 @@ from famc.model.receivers import Receiver
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
-TOLERANCE, TURNING_TOLERANCE = 2e-5, 1e-4
 _TRUSTED, _TRUSTED_WORK = 1e-3, 2e8  # `linearise` takes a small first guess for this tolerance unchecked
 
 
@@ -68,14 +77,22 @@ def shares(
 
 
 def linearise(
-    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+    channel: Channel,
+    flow: Drift,
+    around: Waveform,
+    limits: Floats,
+    times: Floats,
+    receiver: Receiver,
+    tolerance: float,
+    *,
+    direction: Direction = ALONG_X,
 ) -> Linearised:
     unit, sphere = channel.diffusion_time, Sphere.of(channel, receiver)
-    cloud, outputs = Cloud.of(channel, flow + around.drift(channel.mobility)), times / unit
+    cloud, outputs = Cloud.of(channel, flow + field_along(direction, around, channel)), times / unit
     speeds = channel.peclet(channel.mobility) * limits * max(1, 1 + 2 * sphere.contrast)
     speeds += channel.peclet(flow.peak_speed(times[-1]))
     tolerances = np.full(len(times), tolerance)
-    problem = plan_whole(cloud, sphere, outputs, tolerances, steered=float(speeds.max()))
+    problem = plan_whole(cloud, sphere, outputs, tolerances, steered=speeds.max() * np.array(direction))
 
     # The march must stay stable for any fields within the limits.
     widths = np.diff(problem.edges)
@@ -95,12 +112,12 @@ def linearise(
         resolution = found.base
     scheme, start = problem.scheme(resolution), problem.start(resolution, cloud)
     moments, changes = scheme.substeps(slice(0, len(scheme.edges)))
-    reference, along = scheme.moves(), np.append(problem.path.frame[:, 0], np.zeros(3))
+    reference, along = scheme.moves(), np.append(problem.path.frame @ direction, np.zeros(3))
     shifts = changes(field_shifts(channel, around, moments * unit)) / channel.rx_radius
 
     def bound(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         moves = reference + np.outer(shifts @ (fields - around.fields), along)
-        probability, pull_back = scheme.linearise(start, outputs, moves)
+        probability, pull_back = scheme.linearise(start, outputs, moves, along[:3])
         return probability, lambda weights: pull_back(weights) @ shifts
 
     return bound

@@ -38,6 +38,7 @@ def plan_steps(path: Path, samples: Floats, stops: Floats, onset: float, busy: f
     times = merge_times(samples, fixed, graded)
     travel, widths = path.travel(times), np.diff(times)
     speed, age = path.fastest(np.diff(travel, axis=0) / widths[:, None]), times[:-1] + widths / 2 + onset
+    age -= path.cloud.release * (times[1:] > path.cloud.release * (1 + 1e-9))  # The end of a release is a new start.
     away = np.zeros(len(widths))
     if path.scatters:
         away = standoff(travel[:, :3], times)

@@ -1,17 +1,30 @@
 """The absorbing plane."""
 
 import functools
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from famc.cir.seam import MIN_TOLERANCE, Linearised
-from famc.cir.tube.coverage import MAX_WORK, checked_tolerance
+from famc.cir.interface import (
+    ALONG_X,
+    MIN_TOLERANCE,
+    TOLERANCE,
+    Direction,
+    Linearised,
+    field_along,
+    require_tolerance,
+    shares_of,
+)
+from famc.cir.refine import Levels, Refined, refine
+from famc.cir.tube import outlet, passive
+from famc.cir.tube.coverage import is_outlet
 from famc.cir.tube.march import March
 from famc.cir.tube.plan import Leeway, Plan, plan
-from famc.cir.tube.problem import Problem, pose
-from famc.cir.tube.refine import Levels, Refined, out_of_reach, refine
+from famc.cir.tube.problem import MAX_WORK, Problem, in_tube_units, out_of_reach
 from famc.core.arrays import Floats
+from famc.core.errors import FamcWarning, InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
@@ -19,26 +32,37 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 _NEGLECTED = 0.05  # of the tolerance, by cutting the domain
+_FINEST_OUTLET = 1e-6  # Its slots are differences, so a finer tolerance would be for all of them. The error says so.
 _SPARE_WORK = 6e8  # in one solve, for tolerances below the least that is promised
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
-    problem, tolerance = pose(channel, drift), checked_tolerance(tolerance)
+    require_tolerance(tolerance)
+    problem, tolerance = in_tube_units(channel, drift), tolerance or TOLERANCE
     outputs = times / problem.time
-    found = _converged(problem, plan(problem, outputs, tolerance, Leeway()), outputs, tolerance)
-    probability = np.cumsum(found.value[0])
+    if is_outlet(problem, outputs[-1]):
+        probability, rate, error = outlet.absorbed(problem, outputs, tolerance)
+        if error.max() > tolerance:
+            raise out_of_reach(tolerance)
+    else:
+        found = _converged(problem, plan(problem, outputs, tolerance, Leeway()), outputs, tolerance)
+        probability, rate = np.cumsum(found.value[0]), found.value[1]
+        error = np.full(len(times), found.error.max() + _NEGLECTED * tolerance)
     # The truth rises from 0 to at most 1. Moving the result into that set cannot raise its largest error.
     rising = np.clip(np.maximum.accumulate(probability), 0, 1)
-    error = np.full(len(times), found.error.max() + _NEGLECTED * tolerance)
-    return Response(times, rising, np.maximum(found.value[1], 0) / problem.time, error)
+    return Response(times, rising, np.maximum(rate, 0) / problem.time, np.maximum(error, np.abs(rising - probability)))
 
 
 def shares(
     channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
     """The share that arrives between each of the `times` (s) and the one before, and its own error."""
-    problem = pose(channel, drift)
+    problem = in_tube_units(channel, drift)
     outputs, strictest = times / problem.time, float(tolerances.min())
+    if is_outlet(problem, outputs[-1]):
+        probability, _, error = outlet.absorbed(problem, outputs, max(strictest, _FINEST_OUTLET) / 2)
+        counted, error = shares_of(probability, error, receiver)
+        return np.maximum(counted, 0), np.maximum(error, -counted)
     layout = plan(problem, outputs, strictest, Leeway())
     solve, levels = _solver(problem, layout, outputs), layout.coarsest
 
@@ -64,10 +88,25 @@ def shares(
 
 
 def linearise(
-    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+    channel: Channel,
+    flow: Drift,
+    around: Waveform,
+    limits: Floats,
+    times: Floats,
+    receiver: Receiver,
+    tolerance: float,
+    *,
+    direction: Direction = ALONG_X,
 ) -> Linearised:
-    problem = pose(channel, flow + around.drift(channel.mobility))
-    outputs, per_field = times / problem.time, channel.mobility * problem.time / problem.length
+    problem = in_tube_units(channel, flow + field_along(direction, around, channel))
+    outputs, per_field = times / problem.time, direction[0] * channel.mobility * problem.time / problem.length
+    if is_outlet(problem, outputs[-1]):
+        if problem.decay:
+            raise InputError("the optimiser does not cover degradation at a fast tube's outlet; leave it out")
+        half = 2 * outlet.without_end(problem, outputs[-1]).half_length * problem.length
+        with warnings.catch_warnings(action="ignore", category=FamcWarning):  # The length is meant to be implausible.
+            free = replace(channel, rx_radius=half, distance=problem.gap * problem.length + half)
+        return passive.linearise(free, flow, around, limits, times, receiver, tolerance, direction=direction)
     piece_edges = np.array(around.edges) / problem.time
     spare = abs(per_field) * np.maximum(limits - np.abs(around.fields), 0)
     layout = plan(problem, outputs, tolerance, Leeway(spare.max(), spare @ np.diff(piece_edges)))

@@ -1,55 +1,63 @@
-"""Where the tube's solvers hold. Planning asks this, so it loads no solver."""
+"""Where the tube's solvers hold."""
 
-from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
-from famc.cir.tube.problem import Problem, pose
-from famc.core.errors import InputError
+import numpy as np
+
+from famc.cir.tube.plan import is_affordable
+from famc.cir.tube.problem import Problem, in_tube_units
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 
-TOLERANCE = 2e-5
-MAX_WORK = 4e10  # multiply-adds in one solve
 # The flow's Péclet number up to which each solver is tested, and that above which it does not try.
-ABSORBING_PECLET, PASSIVE_PECLET = (100, 1000), (1e7, 1e8)
-MAX_ADVECTION = 1e5  # the absorbing solver's tested range of speed × gap / D
+MARCHED_PECLET, FREE_PECLET = (100, 1000), (1e7, 1e8)
+SHAPED_PECLET = 1000  # the tested range of an uneven release in a changing flow
+MAX_ADVECTION = 1e5  # the marching solver's tested range of speed × gap / D
 MAX_PIECES = 5000  # of the drift, in the tested range
-_MOST_SURVEYED, _MOST_MARCHED = 1_000_000, 50_000  # pieces, for the passive solver
+_MOST_SURVEYED, _MOST_MARCHED = 1_000_000, 50_000  # pieces, for the free cloud
+PASSIVE_RANGE = f"v̄R/D to {FREE_PECLET[0]:g}; to {SHAPED_PECLET} for an uneven release in a changing flow"
+ABSORBING_RANGE = (
+    f"v̄R/D to {MARCHED_PECLET[0]} under any drift, and from {MARCHED_PECLET[1]} to {FREE_PECLET[0]:g} in a flow that "
+    "never runs backward; in between, it tries"
+)
 
 
-def checked_tolerance(tolerance: float | None) -> float:
-    if tolerance is None:
-        return TOLERANCE
-    if not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
-        raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
-    return tolerance
+def is_outlet(problem: Problem, end: float) -> bool:
+    """Whether the flow is too fast to march, and always runs toward the plane."""
+    peak, edges = problem.flow.peak_speed(end), problem.flow.outline(min(end, problem.flow.period or end))
+    if peak <= MARCHED_PECLET[0] or (np.diff(problem.flow.shift(edges)) < 0).any():
+        return False
+    return peak > MARCHED_PECLET[1] or peak * problem.gap > MAX_ADVECTION
+
+
+def _is_marched(problem: Problem, end: float, receiver: Receiver) -> bool:
+    return receiver.binds and not is_outlet(problem, end)
 
 
 def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
-    problem = pose(channel, drift)
+    problem = in_tube_units(channel, drift)
     end = duration / problem.time
-    peclet, limit = problem.flow.peak_speed(end), (ABSORBING_PECLET if receiver.binds else PASSIVE_PECLET)[1]
+    marches = _is_marched(problem, end, receiver)
+    peclet, limit = problem.flow.peak_speed(end), (MARCHED_PECLET if marches else FREE_PECLET)[1]
     if peclet > limit:
         return (
             f"the flow's Péclet number (mean speed × tube_radius / diffusion) is {peclet:.3g}, and the exact solver "
-            f"of a tube's {receiver.name} receiver stops at {limit:g}. Use particles"
+            f"of a tube's {receiver.name} receiver stops at {limit:g}"
+            f"{' if the flow runs backward' * marches}. Use particles"
         )
-    if not receiver.binds:
+    if not marches:
         surveyed, marched = len(drift.outline(duration)), _marched(problem, end)
         if surveyed > _MOST_SURVEYED or marched > _MOST_MARCHED:
             return (
                 f"the drift has {surveyed:,} pieces, which is too many for the tube's exact solver. Shorten the "
                 "duration, give a measured flow in fewer rows, or use particles"
             )
-    elif cause := _untested(problem, end, receiver):
-        from famc.cir.tube.plan import is_affordable
-
-        if not is_affordable(problem, end):
-            return f"{cause}, and this is more work than the tube's exact solver allows. Use particles"
+    elif (cause := _untested(problem, end, receiver)) and not is_affordable(problem, end):
+        return f"{cause}, and this is more work than the tube's exact solver allows. Use particles"
     return None
 
 
 def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
-    problem = pose(channel, drift)
+    problem = in_tube_units(channel, drift)
     if cause := _untested(problem, duration / problem.time, receiver):
         return f"{cause}, so the tube's exact solver may be slow, or refuse. Particles have no such limit"
     return None
@@ -57,10 +65,13 @@ def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -
 
 def _untested(problem: Problem, end: float, receiver: Receiver) -> str | None:
     """What lies outside the solver's range, if anything does."""
-    peclet, tested = problem.flow.peak_speed(end), (ABSORBING_PECLET if receiver.binds else PASSIVE_PECLET)[0]
+    marches = _is_marched(problem, end, receiver)
+    peclet, tested = problem.flow.peak_speed(end), (MARCHED_PECLET if marches else FREE_PECLET)[0]
+    if not (problem.release.is_even or problem.flow.is_steady):
+        tested = min(tested, SHAPED_PECLET)
     if peclet > tested * (1 + 1e-9):
         return f"the flow's Péclet number (mean speed × tube_radius / diffusion) is {peclet:.3g}, above {tested:g}"
-    if receiver.binds:
+    if marches:
         advection = (peclet + problem.field.peak_speed(end)) * problem.gap
         if advection > MAX_ADVECTION * (1 + 1e-9):
             return f"speed × (distance - rx_radius) / diffusion is {advection:.3g}, above {MAX_ADVECTION:g}"

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from famc.cir.refine import Levels, refine
 from famc.cir.tube.parts import split
 from famc.cir.tube.problem import Problem
-from famc.cir.tube.refine import Levels, refine
 from famc.cir.tube.section import section
 from famc.cir.tube.survey import Survey, deviations
 from famc.cir.tube.transforms import Complexes, Schedule, Tilted
@@ -24,7 +24,7 @@ _SPLITS, _MODES, _TERMS = 2, 24, 16  # at the coarsest
 def faint_share(problem: Problem, seen: Survey, near: float, tolerance: float) -> tuple[float, float]:
     """The share in the slab from `near` on, without decay, at the one time of `seen`; and its error, or infinity."""
     time, carried, slab = float(seen.times[0]), float(seen.carried[0]), 2 * problem.half_length
-    parts = split(seen, np.arange(1), problem.disc, deviations(tolerance))
+    parts = split(seen, np.arange(1), problem.release, deviations(tolerance))
     lag = 2 * carried - near
     if lag < min(part.least[0] for part in parts) or lag - slab > max(part.most[0] for part in parts):
         return 0.0, tolerance / 10
@@ -35,7 +35,7 @@ def faint_share(problem: Problem, seen: Survey, near: float, tolerance: float) -
 
     def weighted(tilts: Complexes, splits: int, modes: int) -> Complexes:
         """The mean of exp(tilt × the distance past the slab's nearer face, outward from the cloud)."""
-        system = Tilted(section(modes), problem.disc, side * tilts)
+        system = Tilted(section(modes), problem.release, side * tilts)
         return np.exp(np.log(schedule(splits, modes).follow(system)[0, 0, :, 0]) + tilts**2 * time - tilts * away)
 
     # Each real tilt gives Chernoff's bound, and the least is the saddle point.

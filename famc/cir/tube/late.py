@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import exprel, ndtr
 
-from famc.cir.tube.problem import MIXING_RATE, pose
+from famc.cir.tube.problem import MIXING_RATE, in_tube_units
 from famc.core.arrays import Floats, subdivide
 from famc.model.channel import Channel
 from famc.model.drift import Drift
@@ -38,14 +38,14 @@ def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) 
     The cloud is a plug, stretched by the flow and blurred by a Gaussian. Before the ions mix across the tube this is
     the flow-dominated limit, and long after it is Taylor and Aris's cloud. In between, it only joins the two.
     """
-    problem = pose(channel, drift)
+    problem = in_tube_units(channel, drift)
     t = times / problem.time
     carried, pushed = problem.flow.shift(t), problem.field.shift(t)
     unmixed = exprel(-MIXING_RATE * t)
     peclet = _rms_speed(drift.flow_part) * problem.time / problem.length
     spread = np.sqrt(2 * t + peclet**2 * t / 24 * (1 - unmixed) ** 2)
-    centre = pushed + carried * (1 + (1 - problem.disc) * unmixed)
-    plug = np.abs(carried) * problem.disc * unmixed
+    centre = pushed + carried * (1 + (1 - problem.release.disc) * unmixed)
+    plug = np.abs(carried) * problem.release.disc * unmixed
 
     room = np.abs(problem.distance - pushed) + problem.half_length + np.sqrt(2 * t)
     left = np.exp(-problem.decay * t - _WALL_EXPONENT * (4 * carried / room) ** 2 * t * unmixed**3)

@@ -43,7 +43,7 @@ class March:
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         splines, modes = Splines(grid.mesh), section(grid.modes)
-        self._release = np.outer(splines.at(problem.gap), modes.release(0, problem.disc))
+        self._release = np.outer(splines.at(problem.gap), modes.amplitudes(problem.release))
         inside = np.arange(splines.size) > 0
         self._mass, self._transport, self._profile = splines.mass * inside, splines.transport * inside, modes.profile
 

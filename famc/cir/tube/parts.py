@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from famc.cir.tube.problem import Release
 from famc.cir.tube.section import section
 from famc.cir.tube.survey import SHEAR_VARIANCE, Survey
 from famc.cir.tube.transforms import Complexes, Core, Ring, System
@@ -47,11 +48,11 @@ class Part(ABC):
 
 @dataclass(frozen=True)
 class Mixing(Part):
-    """The ions released from s = `low` to `high`, which stay outside `inner`."""
+    """The ions of a `release` from s = `low` on, which stay outside `inner`."""
 
     inner: float
     low: float
-    high: float
+    release: Release
     first_modes: int
 
     @property
@@ -59,7 +60,7 @@ class Mixing(Part):
         return self.first_modes
 
     def system(self, wavenumbers: Floats, modes: int) -> System:
-        return Ring(section(modes, self.inner), self.low, self.high, wavenumbers)
+        return Ring(section(modes, self.inner), self.release, self.low, wavenumbers)
 
     def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
         return self.share * readings[0, ..., 0], self.share * readings[1, ..., 0]
@@ -94,17 +95,17 @@ class End(Part):
         return value, value * (slope / w + self.place / y**2)
 
 
-def split(seen: Survey, rows: np.ndarray, disc: float, z: float) -> list[Part]:
+def split(seen: Survey, rows: np.ndarray, release: Release, z: float) -> list[Part]:
     """The parts at the times of `seen`, which must span no more than a factor of about 2."""
-    layer = z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
-    if math.sqrt(disc) + layer <= 1:
+    disc, layer = release.disc, z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
+    if release.is_even and math.sqrt(disc) + layer <= 1:
         return _plug(seen, rows, disc, 1, z)
-    if layer >= 0.85 or (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all():
+    if layer >= 0.85 or not release.is_even or (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all():
         reach = seen.reach(z)
-        return [Mixing(rows, seen.carried - reach, seen.carried + reach, 1, 0, 0, disc, _modes(seen, 1))]
+        return [Mixing(rows, seen.carried - reach, seen.carried + reach, 1, 0, 0, release, _modes(seen, 1))]
     rim, inner = (1 - layer) ** 2, max(1 - 2 * layer, 0) ** 2
     share = 1 - rim / disc
-    ring = Mixing(rows, *_lags(seen, rim, disc, z), share, inner, rim, disc, _modes(seen, 1 - inner))
+    ring = Mixing(rows, *_lags(seen, rim, disc, z), share, inner, rim, release, _modes(seen, 1 - inner))
     return [*_plug(seen, rows, rim, 1 - share, z), ring]
 
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from famc.cir.seam import MIN_TOLERANCE, Linearised, field_shifts
-from famc.cir.tube.coverage import checked_tolerance
+from famc.cir.interface import ALONG_X, MIN_TOLERANCE, TOLERANCE, Direction, Linearised, field_shifts, require_tolerance
+from famc.cir.tube import unmixed
 from famc.cir.tube.faint import faint_share
 from famc.cir.tube.parts import split
-from famc.cir.tube.problem import Problem, pose
+from famc.cir.tube.problem import Problem, in_tube_units, out_of_reach
 from famc.cir.tube.series import Series
 from famc.cir.tube.survey import deviations, survey
 from famc.core.arrays import Floats
@@ -21,13 +21,15 @@ from famc.model.waveform import Waveform
 _NEGLECTED = 0.1  # of the tolerance, by cutting the parts' windows and ignoring far walls
 _CHEAP = 1e-5  # Below this tolerance, tilting finds a faint share faster than a longer series does.
 _MOST_FAINT = 32  # shares that one call finds by tilting
+_SLOW, _FAST = 10, 3000  # the Péclet numbers from which `unmixed` takes an uneven release, and any
 _MOST_TIMES = 256  # that share a series
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
-    problem = pose(channel, drift)
+    require_tolerance(tolerance)
+    problem = in_tube_units(channel, drift)
     outputs = times / problem.time
-    cloud = FreeCloud(problem, outputs, np.full(len(times), checked_tolerance(tolerance)))
+    cloud = FreeCloud(problem, outputs, np.full(len(times), tolerance or TOLERANCE))
     probability, by_time, by_shift, error = cloud.sensed(problem.field.shift(outputs))
     return Response(times, probability, (by_time + by_shift * problem.field.speed(outputs)) / problem.time, error)
 
@@ -36,12 +38,14 @@ def shares(
     channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
     """The probability at each of the `times` (s), and its own error."""
-    problem = pose(channel, drift)
+    problem = in_tube_units(channel, drift)
     outputs = times / problem.time
     cloud = FreeCloud(problem, outputs, np.maximum(tolerances, _CHEAP))
     shift, surviving = problem.field.shift(outputs), np.exp(-problem.decay * outputs)
     probability, _, _, error = cloud.sensed(shift)
-    for row in np.flatnonzero((error > tolerances) & (probability < 10 * _CHEAP))[:_MOST_FAINT]:
+    for row in (
+        cloud.early + np.flatnonzero(((error > tolerances) & (probability < 10 * _CHEAP))[cloud.early :])[:_MOST_FAINT]
+    ):
         seen, near = cloud.seen.at(outputs[row : row + 1]), problem.gap - shift[row]
         found = surviving[row] * np.array(faint_share(problem, seen, near, tolerances[row] / surviving[row]))
         if found[1] < error[row]:
@@ -55,12 +59,23 @@ def shares(
 
 
 def linearise(
-    channel: Channel, flow: Drift, around: Waveform, limits: Floats, times: Floats, receiver: Receiver, tolerance: float
+    channel: Channel,
+    flow: Drift,
+    around: Waveform,
+    limits: Floats,
+    times: Floats,
+    receiver: Receiver,
+    tolerance: float,
+    *,
+    direction: Direction = ALONG_X,
 ) -> Linearised:
-    problem = pose(channel, flow)
+    problem = in_tube_units(channel, flow)
     outputs = times / problem.time
     cloud = FreeCloud(problem, outputs, np.full(len(times), tolerance))
-    standing, shifts = problem.field.shift(outputs), field_shifts(channel, around, times) / problem.length
+    standing, shifts = (
+        problem.field.shift(outputs),
+        direction[0] * field_shifts(channel, around, times) / problem.length,
+    )
 
     def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         probability, _, by_shift, _ = cloud.sensed(standing + shifts @ fields)
@@ -70,18 +85,20 @@ def linearise(
 
 
 class FreeCloud:
-    """The cloud at the `times`, under the flow alone."""
+    """The cloud at the `times`, under the flow alone. The first `early` of them are left to `unmixed`."""
 
     def __init__(self, problem: Problem, times: Floats, tolerances: Floats) -> None:
         self._problem, self._times, self._tolerances = problem, times, tolerances.copy()
         self.seen = survey(problem.flow, times).at(times)
         self._series = []
-        end = len(times)
-        while end:
-            start = max(int(np.searchsorted(times, times[end - 1] / 2.001)), end - _MOST_TIMES)
+        speed = problem.flow.peak_speed(times[-1]) if problem.flow.is_steady else 0.0
+        suits = speed > (_FAST if problem.release.is_even else _SLOW)
+        self.early, end = int(np.searchsorted(times, unmixed.UNMIXED)) if suits else 0, len(times)
+        while end > self.early:
+            start = max(int(np.searchsorted(times, times[end - 1] / 2.001)), end - _MOST_TIMES, self.early)
             rows = np.arange(start, end)
             self._tolerances[rows] = tolerance = float(tolerances[rows].min())
-            parts = split(self.seen.at(times[rows]), rows, problem.disc, deviations(tolerance))
+            parts = split(self.seen.at(times[rows]), rows, problem.release, deviations(tolerance))
             share = (1 - _NEGLECTED) * tolerance / len(parts)
             self._series += [Series(problem, part, times, share) for part in parts]
             end = start
@@ -97,6 +114,13 @@ class FreeCloud:
         for series in self._series:
             if near[series.rows].any():
                 found[:, series.rows] += series.within(problem.gap - shift[series.rows])
+        if (rows := np.flatnonzero(near[: self.early])).size:
+            ends = problem.gap - shift[rows] + [[0], [2 * problem.half_length]]
+            found[:, rows] = unmixed.between(
+                problem, self._times[rows], ends, (1 - _NEGLECTED) * self._tolerances[rows]
+            )
+            if (found[3] > self._tolerances).any():
+                raise out_of_reach(float(self._tolerances.min()))
         share, by_time, by_place, error = found * near
         # Diffusion spreads any share of the ions so thinly that a short slab holds only this much of it.
         thinning = np.minimum(1, problem.half_length / np.sqrt(np.pi * self._times))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.tube.coverage import MAX_WORK, TOLERANCE
-from famc.cir.tube.problem import Problem, step_kinds
-from famc.cir.tube.refine import Levels
+from famc.cir.interface import TOLERANCE
+from famc.cir.refine import Levels
+from famc.cir.tube.problem import MAX_WORK, Problem, step_kinds
 from famc.cir.tube.splines import DEGREE
 from famc.cir.tube.survey import SHEAR_VARIANCE, Survey, deviations, survey
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
@@ -126,7 +126,7 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
     sweeps = np.floor(digits / np.log(np.minimum(unsteady, 0.08))).astype(np.int64)
     spread = 2 * np.maximum(seen.times, first) + seen.exposure * np.minimum(10 * seen.times, 6)
     shear = math.sqrt(np.max((seen.exposure / np.minimum(seen.times, 0.1) / spread)[: last + 1]))
-    modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.disc) * shear ** (2 / 3)))) if flow_peak else 1
+    modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.release.disc) * shear ** (2 / 3)))) if flow_peak else 1
     middles = (edges[:-1] + edges[1:]) / 2
     kinds = max(step_kinds(np.diff(edges), problem.flow.speed(middles), problem.field.speed(middles))) + 1
     return Plan(distances, cells, float(np.interp(gap, distances, cells)), edges, sweeps, kinds, modes, first)

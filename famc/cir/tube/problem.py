@@ -1,14 +1,61 @@
 """A release in a tube, in the tube's own units."""
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import betainc
 
 from famc.core.arrays import Floats
+from famc.core.errors import AccuracyError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 
 MIXING_RATE = 14.681970642123893  # of the slowest radial mode: the square of J₁'s first zero
+MAX_WORK = 4e10  # multiply-adds in one solve
+
+
+@dataclass(frozen=True)
+class Release:
+    """Ions start with s = (ρ/R)² from 0 to `disc`, as `disc` times a Beta(`a`, `b`) variate."""
+
+    disc: float
+    a: float = 1.0
+    b: float = 1.0
+
+    @property
+    def is_even(self) -> bool:
+        return self.a == self.b == 1
+
+    def within(self, s: Floats) -> Floats:
+        """The share that starts below `s`."""
+        if not self.disc:
+            return (s > 0).astype(float)
+        share = np.minimum(s / self.disc, 1)
+        return share if self.is_even else betainc(self.a, self.b, share)
+
+    def moments(self, lows: Floats, highs: Floats, count: int) -> Floats:
+        """[ring, degree]: the release's integrals against the Legendre polynomials of rings from `lows` to `highs`."""
+        if not self.disc:
+            return np.outer(lows == 0, (-1.0) ** np.arange(count))
+        # By parts, and with nodes that crowd at both ends, where the profile may be singular.
+        nodes, weights = _crowded_rule(count + 12 + 2 * round(math.sqrt(self.a + self.b)))
+        spans = np.clip(self.disc - lows, 0, highs - lows)[:, None]
+        places = 2 * spans * nodes / (highs - lows)[:, None] - 1
+        values = legendre.legvander(places, count - 1)
+        above = self.within(lows[:, None] + spans) - self.within(lows[:, None] + spans * nodes)
+        slopes = ((above * weights)[:, None] @ values[..., :-1])[:, 0] @ legendre.legder(np.eye(count))[: count - 1]
+        return above[:, :1] * values[:, 0] + slopes * (places[:, -1:] + 1)
+
+
+@functools.cache
+def _crowded_rule(count: int) -> tuple[Floats, Floats]:
+    """On [0, 1]. Both ends are among the nodes, with no weight."""
+    nodes, weights = legendre.leggauss(2 * count)
+    angles = np.pi / 2 * (nodes + 1)
+    return np.r_[0, (1 - np.cos(angles)) / 2, 1], np.r_[0, np.pi / 4 * weights * np.sin(angles), 0]
 
 
 @dataclass(frozen=True)
@@ -44,19 +91,23 @@ class Motion:
         return (self.drift.repeats_after or 0.0) / self.time
 
     @property
+    def is_steady(self) -> bool:
+        return self.drift.repeats_after == 0
+
+    @property
     def smooth_period(self) -> float:
         return self.drift.smooth_period / self.time
 
 
 @dataclass(frozen=True)
 class Problem:
-    """An ion at s = (ρ/R)² moves at 2(1 - s) times the `flow`, plus the `field`, and starts with s up to `disc`."""
+    """An ion at s = (ρ/R)² moves at 2(1 - s) times the `flow`, plus the `field`."""
 
     flow: Motion
     field: Motion
     distance: float
     half_length: float  # of the receiver
-    disc: float
+    release: Release
     decay: float
 
     @property
@@ -75,7 +126,7 @@ class Problem:
         return self.flow.time
 
 
-def pose(channel: Channel, drift: Drift) -> Problem:
+def in_tube_units(channel: Channel, drift: Drift) -> Problem:
     radius = channel.tube_radius
     assert radius is not None
     time = radius**2 / channel.diffusion
@@ -84,7 +135,7 @@ def pose(channel: Channel, drift: Drift) -> Problem:
         Motion(drift.field_part, radius, time),
         channel.distance / radius,
         channel.rx_radius / radius,
-        (channel.tx_radius / radius) ** 2,
+        Release((channel.tx_radius / radius) ** 2, channel.tx_profile_a, channel.tx_profile_b),
         channel.degradation * time,
     )
 
@@ -94,3 +145,11 @@ def step_kinds(widths: Floats, *traits: Floats) -> list[int]:
     scaled = [np.log(widths), *(each / (np.abs(each).max() + 1e-300) for each in traits)]
     numbers: dict[tuple[float, ...], int] = {}
     return [numbers.setdefault(key, len(numbers)) for key in zip(*np.round(scaled, 11).tolist(), strict=True)]
+
+
+def out_of_reach(tolerance: float) -> AccuracyError:
+    return AccuracyError(
+        f"the tube's exact solver cannot reach a tolerance of {tolerance:.2g} within its work limit. Raise "
+        "`tolerance`, shorten the duration, or use particles: the `monte_carlo` model of a sweep, or the `montecarlo` "
+        "target for a scenario"
+    )

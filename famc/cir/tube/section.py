@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from famc.cir.tube.problem import Release
 from famc.core.arrays import Floats
 
 
@@ -28,11 +29,13 @@ class Section:
         """The matrix of Poiseuille's 2(1 - s)."""
         return self.to_streamlines.T * (2 - 2 * self.streamlines) @ self.to_streamlines
 
-    def release(self, low: float, high: float) -> Floats:
-        """The amplitudes of a unit release, spread evenly from s = `low` to `high`."""
+    def amplitudes(self, release: Release, low: float = 0.0) -> Floats:
+        """Those of the ions that start from s = `low` on, per ion. Only an even release may be cut there."""
         size = len(self.rates)
+        if not release.is_even:
+            return release.moments(np.zeros(1), np.ones(1), size)[0] @ self.in_legendre
         nodes, weights = gauss_rule(size)
-        across = (low - self.inner + (high - low) * nodes) / (1 - self.inner)
+        across = (low - self.inner + (release.disc - low) * nodes) / (1 - self.inner)
         return weights @ legendre.legvander(2 * across - 1, size - 1) @ self.in_legendre
 
 

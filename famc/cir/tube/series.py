@@ -5,10 +5,9 @@ import math
 
 import numpy as np
 
-from famc.cir.tube.coverage import MAX_WORK
+from famc.cir.refine import Levels, refine
 from famc.cir.tube.parts import Part
-from famc.cir.tube.problem import Problem
-from famc.cir.tube.refine import Levels, out_of_reach, refine
+from famc.cir.tube.problem import MAX_WORK, Problem, out_of_reach
 from famc.cir.tube.transforms import Complexes, Schedule
 from famc.core.arrays import Floats
 

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from famc.cir.tube.problem import Motion, step_kinds
+from famc.cir.tube.problem import Motion, Release, step_kinds
 from famc.cir.tube.section import Section, gauss_rule
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
@@ -32,11 +32,11 @@ class System(Protocol):
 
 
 class Ring:
-    """Ions released from s = `low` to `high`, in a section's modes. Reads the transform, and the same weighted by s."""
+    """A release from s = `low` on, in a section's modes. Reads the transform, and the same weighted by s."""
 
-    def __init__(self, section: Section, low: float, high: float, wavenumbers: Floats) -> None:
+    def __init__(self, section: Section, release: Release, low: float, wavenumbers: Floats) -> None:
         self._section, self._wavenumbers = section, wavenumbers
-        self.start = section.release(low, high)[:, None, None] * np.ones((len(wavenumbers), 1), dtype=complex)
+        self.start = section.amplitudes(release, low)[:, None, None] * np.ones((len(wavenumbers), 1), dtype=complex)
         basis = section.to_streamlines
         self._readers = np.array([np.eye(len(basis))[0], basis[:, 0] * section.streamlines @ basis])
 
@@ -64,8 +64,8 @@ class Ring:
 class Tilted(Ring):
     """Reads the mean of exp(tilt × an ion's lead on the mean flow), for any complex tilts."""
 
-    def __init__(self, section: Section, disc: float, tilts: Complexes) -> None:
-        super().__init__(section, 0, disc, tilts)
+    def __init__(self, section: Section, release: Release, tilts: Complexes) -> None:
+        super().__init__(section, release, 0, tilts)
 
     def _turn(self, move: float) -> Complexes:
         return np.exp(move * np.outer(1 - 2 * self._section.streamlines, self._wavenumbers))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, create_model, model_validator
 
-from famc.cir.seam import MAX_TOLERANCE, MIN_TOLERANCE
+from famc.cir.interface import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.design.methods import METHODS
 from famc.model.receivers import RECEIVERS
 from famc.study.axes import AXES, CHANNEL, LINK, OPTIONS

@@ -9,10 +9,10 @@ import numpy as np
 
 from famc.cir.late import flow_sensitivity, holding_time, late_law
 from famc.core.arrays import Floats, lengths
-from famc.detection.ladder import Ladder, ladder
 from famc.model.drift import Drift, Sum
-from famc.model.link import Link
 from famc.model.waveform import Waveform
+from famc.taps.bins import Bins, bins_for
+from famc.taps.schedule import Sender
 
 CEILING = 3.0  # An unfitted law is taken to fall short by no more than this factor.
 _RESOLVED = 3.0  # times its error, for a slot to be fitted
@@ -26,42 +26,51 @@ class Estimate:
     shares: Floats
     error: Floats
 
+    def __add__(self, later: "Estimate") -> "Estimate":
+        """These bins, followed by the `later` ones."""
+        return Estimate(np.concatenate([self.shares, later.shares], -1), np.concatenate([self.error, later.error], -1))
 
-def slot_times(link: Link, waveform: Waveform, slots: Floats) -> tuple[Floats, Floats]:
-    """Times (s) [slot, node] at which to take the late law, and weights that make it a slot's probability."""
-    period = link.symbol_duration
+
+def slot_times(sender: Sender, waveform: Waveform, slots: Floats) -> tuple[Floats, Floats]:
+    """Ages (s) [slot, node] at which to take the late law, and weights that make it a slot's probability."""
+    link, ages = sender.link, sender.ages(slots)
+    period, start, length = link.symbol_duration, link.readout.times[0], np.ptp(link.readout.times)
     if not link.counter.accumulates:
-        return period * slots[:, None] + link.sampling_time, np.ones(1)
+        ages = ages[:, :: math.ceil(link.samples / 4)]
+        return np.maximum(ages, period / 1000), np.full(ages.shape[1], 1 / ages.shape[1])
     # The cloud turns at the waveform's edges, which is where it comes nearest.
-    nodes = np.union1d(period * np.arange(5) / 4, waveform.edges[: -1 : math.ceil(len(waveform.fields) / 4)])
-    weights = np.convolve(np.diff(nodes), [0.5, 0.5])
-    return period * slots[:, None] + np.maximum(nodes, period / 1000), weights
+    turns = (np.array(waveform.edges[: -1 : math.ceil(len(waveform.fields) / 4)]) - start) % period
+    nodes = np.union1d(length * np.arange(5) / 4, turns[turns < length])
+    return np.maximum(ages[:, :1] + nodes, period / 1000), np.convolve(np.diff(nodes), [0.5, 0.5])
 
 
 class Law:
-    """One release's late law, on a ladder of bins."""
+    """One release's late law, summed over bins."""
 
-    def __init__(self, link: Link, waveform: Waveform, drift: Drift, singles: int) -> None:
-        self.link, self.waveform, self.drift = link, waveform, drift
+    def __init__(self, sender: Sender, waveform: Waveform, drift: Drift, singles: int) -> None:
+        self.sender, self.waveform, self.drift = sender, waveform, drift
+        self.link = link = sender.link
         period = link.flow.repeats_after
         # The share of its period by which a repeating flow moves on from one slot to the next.
         self.beat = abs(math.remainder(link.symbol_duration / period, 1)) if period else 0.0
         self.smooth = period is not None and self.beat < 1e-12
-        self.ladder: Ladder = ladder(self.smooth, singles)
+        self.bins: Bins = bins_for(self.smooth, singles)
 
     @functools.cached_property
     def values(self) -> Floats:
-        """At the ladder's slots."""
-        times, weights = slot_times(self.link, self.waveform, self.ladder.slots)
-        return late_law(self.link.channel, self.drift, times.ravel(), self.link.counter).reshape(times.shape) @ weights
+        """At the slots that stand for the bins."""
+        times, weights = slot_times(self.sender, self.waveform, self.bins.slots)
+        return (
+            late_law(self.sender.channel, self.drift, times.ravel(), self.link.counter).reshape(times.shape) @ weights
+        )
 
     @functools.cached_property
     def shares(self) -> Floats:
-        return self.ladder.sums(self.values)
+        return self.bins.sums(self.values)
 
     def extend(self, solved: Estimate, noisy: bool) -> Estimate:
         """The bins after those `solved`. If they are `noisy`, their errors are independent standard errors."""
-        known, edges = len(solved.shares), self.ladder.edges
+        known, edges = len(solved.shares), self.bins.edges
         if known == len(self.shares):
             return Estimate(np.empty(0), np.empty(0))
         resolved = np.flatnonzero(solved.shares > _RESOLVED * solved.error)
@@ -77,15 +86,15 @@ class Law:
 
     def _series(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
         """The law times polynomials in 1/t. Each is judged by how far it lies from the one before."""
-        known, edges, law = len(solved.shares), self.ladder.edges, self.shares[window]
+        known, edges, law = len(solved.shares), self.bins.edges, self.shares[window]
         holding = holding_time(self.link.channel, self.link.counter) / self.link.symbol_duration
         if len(law) < 3 or law.min() < 1e-280 or edges[window.start] < holding < math.inf:
             return
-        age = self.ladder.slots + 0.5
+        age = self.bins.slots + 0.5
         powers = (edges[window.stop] / age) ** np.arange(_MAX_TERMS)[:, None]
         swings = self._swings(powers, edges[window.start], edges[window.stop], len(law))
         terms = np.vstack([swings, powers]) * self.values
-        basis, observed = self.ladder.sums(terms), solved.shares[window]
+        basis, observed = self.bins.sums(terms), solved.shares[window]
         scale = np.sqrt(law) if noisy else law + 1e3 * solved.error[window] * law.sum() / observed.sum()
         before, gap_before = None, np.zeros(1)
         for size in range(len(swings) + 1, min(len(basis), len(law) if self.smooth else len(law) - 1) + 1):
@@ -101,7 +110,7 @@ class Law:
                     error = np.maximum(error, noise * self.shares[known:] / max(self.shares[known:].sum(), 1e-300))
                 else:
                     misfit = np.abs(factors @ basis[:size, window] - observed).sum() / observed.sum()
-                    error = error + misfit * np.abs(shares) + self.ladder.summing_error(factors @ terms[:size])[known:]
+                    error = error + misfit * np.abs(shares) + self.bins.summing_error(factors @ terms[:size])[known:]
                     # The gap passes through zero at some slot, where the error need not.
                     error += np.abs(shares) * error.sum() / max(np.abs(shares).sum(), 1e-300)
                 if (noisy or size > len(swings) + 2) and shares.min() >= 0:
@@ -114,13 +123,13 @@ class Law:
         for harmonic, power in ((1, 0), (1, 1), (2, 0), (3, 0), (2, 1), (4, 0)):
             beat = abs(math.remainder(harmonic * self.beat, 1))
             if (last - first) * beat >= 1 and harmonic * self.beat < 0.5 + 1 / 3 and len(rows) + 8 <= points + 2:
-                angles = 2 * np.pi * (beat * self.ladder.slots % 1)
+                angles = 2 * np.pi * (beat * self.bins.slots % 1)
                 rows += [np.cos(angles) * powers[power], np.sin(angles) * powers[power]]
         return np.reshape(rows, (-1, powers.shape[1]))
 
     def _geometric(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
         """A steady decline: a surface may hold ions, or the still liquid beside it, long after the cloud has gone."""
-        known, edges, observed = len(solved.shares), self.ladder.edges, solved.shares[window]
+        known, edges, observed = len(solved.shares), self.bins.edges, solved.shares[window]
         if len(observed) < 3 or observed.min() <= 0:
             return
         widths, middles = np.diff(edges)[window], (edges[:-1] + edges[1:] - 1)[window] / 2
@@ -137,7 +146,7 @@ class Law:
 
     def _unfitted(self, solved: Estimate, end: int) -> Estimate:
         """With too little to fit, the law as it stands, and no confidence. Bins up to `end` are resolved."""
-        known, edges = len(solved.shares), self.ladder.edges
+        known, edges = len(solved.shares), self.bins.edges
         ratio = solved.shares[end - 1] / self.shares[end - 1] if end > 1 and self.shares[end - 1] > 1e-280 else 1.0
         shares, error = min(ratio, 1) * self.shares[known:], CEILING * self.shares[known:]
         if end == known:  # The response is still going on, whatever the law says.
@@ -150,7 +159,7 @@ class Law:
 
     def _unseen(self, first: float, last: float) -> Floats:
         """By bin, the relative error from states of the flow that the slots from `first` to `last` did not meet."""
-        link, edges = self.link, self.ladder.edges
+        link, edges = self.link, self.bins.edges
         change, novelty = 0.0, np.ones(len(edges) - 1)
         if self.smooth:
             return 0 * novelty
@@ -160,7 +169,7 @@ class Law:
                 novelty = np.minimum(2 * np.pi * self.beat * edges[1:], 1)
         else:
             times = link.symbol_duration * np.arange(first, first + 1 + 20 * last, 0.37)[:4096]
-            times = np.append(times, link.symbol_duration * self.ladder.slots[self.ladder.slots >= first])
+            times = np.append(times, link.symbol_duration * self.bins.slots[self.bins.slots >= first])
             change = sum(_range(part, times) for part in _parts(link.flow) if not self._repeats_each_slot(part))
         return flow_sensitivity(link.channel, change) * novelty
 

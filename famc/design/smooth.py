@@ -10,21 +10,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from famc.cir.interface import field_shifts
 from famc.cir.late import has_finite_tail, holding_time, late_law
-from famc.cir.seam import field_shifts
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.detection.counts import count_of, map_errors
 from famc.detection.histories import all_histories, log_sum, sample_histories
-from famc.detection.ladder import bin_edges
 from famc.detection.overlap import overlap
-from famc.detection.slots import endless_tail, tap_weights
-from famc.detection.tail import slot_times
 from famc.detection.transforms import Count
 from famc.model.drift import FieldDrift, Still
 from famc.model.link import Link
 from famc.model.release import drift_in
+from famc.model.slots import bin_edges, endless_tail, tap_weights
 from famc.model.waveform import Waveform
+from famc.taps.schedule import Sender
+from famc.taps.tail import slot_times
 
 _SOLVED, _HISTORIES = 5, 64
 _FLOOR = 1e-12  # The error rate has no gradient at an empty slot.
@@ -51,7 +51,7 @@ class _SmoothTail:
         # The whole slot that best stands for a run, if the slots fall as diffusion's do.
         ages = (2 * np.diff(-((edges[1:]) ** -0.5)) / self.widths[1:]) ** (-2 / 3)
         self.slots = np.where(self.widths == 1, edges[:-1], np.append(0, np.floor(ages)))[_SOLVED - 2 :]
-        self.times, self.weights = slot_times(link, around, self.slots)
+        self.times, self.weights = slot_times(Sender(link, link.channel), around, self.slots)
         self.shifts = field_shifts(link.channel, around, self.times.ravel())
         self.nudge = FieldDrift(_Nudge(), _NUDGE * link.channel.distance)
         self.holding = holding_time(link.channel, link.counter) / link.symbol_duration

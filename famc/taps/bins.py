@@ -14,7 +14,7 @@ _SCATTERED = (np.arange(16) + 0.25 + np.arange(16) ** 2 * (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
-class Ladder:
+class Bins:
     """A rule for summing over bins. Those between `edges` hold the `slots` from each of `starts` on.
 
     The `weights` have two rows: the rule, and a coarser one that shows its error.
@@ -35,12 +35,12 @@ class Ladder:
 
 
 @functools.lru_cache(maxsize=16)
-def ladder(smooth: bool, singles: int = SINGLES, growth: float = 0.04) -> Ladder:
+def bins_for(smooth: bool, singles: int = SINGLES, growth: float = 0.04) -> Bins:
     """For values that are `smooth` from slot to slot, or that may swing with a flow's phase."""
     edges = bin_edges(singles, growth)
     rules = [_rule(width, smooth) for width in np.diff(edges)]
     slots = np.concatenate([start + offsets for start, (offsets, _) in zip(edges, rules, strict=False)])
-    return Ladder(edges, slots, np.searchsorted(slots, edges[:-1]), np.hstack([weights for _, weights in rules]))
+    return Bins(edges, slots, np.searchsorted(slots, edges[:-1]), np.hstack([weights for _, weights in rules]))
 
 
 def _rule(width: float, smooth: bool) -> tuple[Floats, Floats]:

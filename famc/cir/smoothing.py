@@ -1,0 +1,112 @@
+"""A slow release and a lagging sensor, from the response to instant releases.
+
+Under a steady drift both are convolutions. Under a changing one, each birth time meets another drift.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from famc.core.arrays import Floats, lengths, merge_times, subdivide
+from famc.core.panels import FORGOTTEN, Panels
+from famc.model.channel import Channel
+from famc.model.drift import Advanced, Drift
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_TO_SERIES = np.linalg.inv(np.polynomial.legendre.legvander(_NODES, len(_NODES) - 1))
+_MAX_BIRTHS, _MAX_KNOTS, _MAX_EDGES_PER_PASS = 1000, 8, 400
+_CLEARANCE = 7  # standard deviations
+
+# Takes increasing times (s) and a tolerance for each. Returns the probabilities and their errors.
+Curve = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+def instant(channel: Channel) -> Channel:
+    return replace(channel, release_duration=0.0)
+
+
+def convolved(
+    curve: Curve, channel: Channel, drift: Drift, times: Floats, tolerances: Floats, duration: float, lag: float
+) -> tuple[Floats, Floats, Floats]:
+    """`Panels.smoothed` of a curve, which is solved only where the `times` (s) remember it."""
+    memory = duration + FORGOTTEN * lag
+
+    def allowed(starts: Floats, ends: Floats) -> Floats:
+        first, last = np.searchsorted(times, starts, "right"), np.searchsorted(times - memory, ends)
+        return np.array([tolerances[i:j].min(initial=np.inf) / 2 for i, j in zip(first, last, strict=True)])
+
+    def solve(moments: Floats) -> tuple[Floats, Floats]:
+        return curve(moments, tolerances[np.minimum(np.searchsorted(times, moments), len(times) - 1)] / 2)
+
+    edges = passage_edges(channel, drift, times[-1])
+    if drift.repeats_after != 0:  # The curve has a kink at each jump of the drift.
+        apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > memory)
+        stretches = np.maximum(times[apart] - memory, 0), times[apart - 1]
+        knots = [
+            start + Advanced(drift, start).outline(end - start) for start, end in zip(*np.sort(stretches), strict=True)
+        ]
+        edges = merge_times(edges, *(each[:: len(each) // _MAX_EDGES_PER_PASS + 1] for each in knots), *stretches)
+    return Panels.fit(solve, edges, allowed).smoothed(times, duration, lag)
+
+
+def passage_edges(channel: Channel, drift: Drift, end: float) -> Floats:
+    """Times (s) from 0 to `end`, so close that no cloud can pass the receiver between two of them unseen."""
+    gap = channel.distance - channel.rx_radius - channel.geometry.has_surface * channel.tx_radius
+    first = min(gap**2 / (100 * channel.diffusion), gap / (3 * drift.peak_speed(end) + 1e-300), end / 2)
+    times = np.geomspace(first, end, 4000)
+    found = [np.geomspace(first, end, math.ceil(math.log(end / first, 3)) + 1)]
+    spread = np.sqrt(2 * channel.diffusion * times[1:])
+    for factor in channel.geometry.flow_factors:
+        centre = drift.displacement(times) + (factor - 1) * drift.flow_part.displacement(times)
+        centre[:, 0] -= channel.distance
+        moves = lengths(np.diff(centre, axis=0))
+        near = lengths(centre[1:]) - moves < channel.distance - gap + _CLEARANCE * spread
+        progress = np.cumsum(near * np.minimum(moves / (spread + channel.rx_radius / 4) / 8, 1))
+        found.append(times[np.flatnonzero(np.diff(np.floor(progress), prepend=0))[:_MAX_EDGES_PER_PASS]])
+    return merge_times([0.0], *found)
+
+
+def birth_edges(channel: Channel, drift: Drift) -> Floats:
+    """Times (s) within the release, between which an ion's fate changes smoothly with its birth time."""
+    knots, duration = drift.knots(channel.release_duration), channel.release_duration
+    edges = merge_times([0.0, duration], knots if len(knots) <= _MAX_KNOTS else [])
+    moves = lengths(np.diff(drift.displacement(edges), axis=0))
+    return subdivide(edges, np.clip(np.ceil(moves / (channel.distance + 4 * channel.rx_radius)), 1, 8))
+
+
+def birth_rule(starts: Floats, widths: Floats, duration: float) -> tuple[Floats, Floats]:
+    """Birth times (s) [panel, node], and their weights."""
+    return starts[:, None] + np.outer(widths, _NODES + 1) / 2, np.outer(widths, _WEIGHTS) / (2 * duration)
+
+
+def over_births(
+    solve: Callable[[Drift, Floats], Floats], channel: Channel, drift: Drift, times: Floats, tolerances: Floats
+) -> Floats:
+    """The mean over birth times of the rows of `solve(drift from then, ages)`.
+
+    The first row is refined to the `tolerances`, and the last row is its error. The ages are those of the last
+    `times` (s), since the others come before the birth.
+    """
+
+    def born_at(birth: float) -> Floats:
+        ages = times[times > birth * (1 + 1e-9)] - birth
+        found = solve(Advanced(drift, birth), ages) if ages.size else np.zeros((1, 0))
+        return np.pad(found, ((0, 0), (len(times) - len(ages), 0)))
+
+    edges, duration = birth_edges(channel, drift), channel.release_duration
+    edges = merge_times(np.minimum(edges, times[-1]))
+    starts, widths, total, solves = edges[:-1], np.diff(edges), np.zeros((1, len(times))), 0
+    while len(starts):
+        births, weights = birth_rule(starts, widths, duration)
+        found, solves = np.array([[born_at(birth) for birth in row] for row in births]), solves + births.size
+        # Gauss's rule is exact to twice the degree of the series, so its error is about the series' last term squared.
+        sizes = np.abs(np.einsum("dn,pnt->dpt", _TO_SERIES, found[:, :, 0]))
+        last = sizes[-2:].max(axis=0)
+        omitted = last * np.minimum(3 * last / (sizes[1:].max(axis=0) + 1e-300), 1)
+        halve = (omitted > np.maximum(tolerances / 2, found[:, :, -1].max(axis=1))).any(axis=1) & (solves < _MAX_BIRTHS)
+        found[:, :, -1] += omitted[:, None]
+        total = total + np.einsum("pn,pnrt->rt", weights[~halve], found[~halve])
+        starts, widths = np.append(starts[halve], (starts + widths / 2)[halve]), np.tile(widths[halve] / 2, 2)
+    return total
