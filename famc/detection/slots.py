@@ -1,3 +1,0 @@
-"""Moved to `famc.model.slots`."""
-
-from famc.model.slots import *
