@@ -13,7 +13,11 @@ _HOMES = {
     "model.channel": ["Channel"],
     "cir.models": ["impulse_response"],
     "detection.bep": ["ErrorRates", "error_rates"],
-    "detection.bitstream": ["BitErrors", "simulate_bits"],
+    "detection.bitstream": ["BitErrors", "simulate_bits", "simulate_stream"],
+    "detection.source": ["Stream"],
+    "design.generator": ["playable_waveform"],
+    "design.fragility": ["fragility"],
+    "files.export": ["export_waveform"],
     "model.drift": ["Drift", "PeriodicDrift"],
     "files.instruments.reader": ["read_drift"],
     "model.flow": ["CosineFlow"],
@@ -43,6 +47,8 @@ if TYPE_CHECKING:
     from famc.core.errors import FamcError as FamcError
     from famc.core.errors import FamcWarning as FamcWarning
     from famc.core.errors import InputError as InputError
+    from famc.design.fragility import fragility as fragility
+    from famc.design.generator import playable_waveform as playable_waveform
     from famc.design.heuristics import constant_waveform as constant_waveform
     from famc.design.heuristics import mrp_waveform as mrp_waveform
     from famc.design.limits import Limit as Limit
@@ -53,6 +59,9 @@ if TYPE_CHECKING:
     from famc.detection.bep import error_rates as error_rates
     from famc.detection.bitstream import BitErrors as BitErrors
     from famc.detection.bitstream import simulate_bits as simulate_bits
+    from famc.detection.bitstream import simulate_stream as simulate_stream
+    from famc.detection.source import Stream as Stream
+    from famc.files.export import export_waveform as export_waveform
     from famc.files.instruments.reader import read_drift as read_drift
     from famc.model.channel import Channel as Channel
     from famc.model.drift import Drift as Drift

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 
 from famc.core.arrays import Floats
 
@@ -21,52 +22,43 @@ _OPTIMISM = 4.0  # how many times its predicted gain a descent is given credit f
 
 @dataclass(frozen=True)
 class Region:
-    """The part of the unit ball within ±`bound` that is normal to the unit rows of `level`."""
+    """The part of the unit ball in which each of the `rows`, times x, lies within ±1."""
 
-    bound: Floats
-    level: Floats
+    rows: Floats
 
-    def nearby(self, x: Floats) -> Floats:
-        """A point of the region near `x`."""
-        for _ in range(20 if len(self.level) else 1):
-            x = np.clip(x, -self.bound, self.bound)
-            x = x - self.level @ x @ self.level
-        return self.back_inside(x)
+    def nearest(self, x: Floats) -> Floats:
+        """To `x`, or if that lies outside the ball, to its image on the sphere."""
+        x = x / max(1, float(np.linalg.norm(x)))
+        if np.abs(self.rows @ x).max(initial=0) <= 1:
+            return x
+        return self.back_inside(self.step(np.zeros(len(x)), -x, np.eye(len(x)))[0])
 
     def back_inside(self, x: Floats) -> Floats:
-        """For a point that has only left the ball. Amplitudes at their bound stay there if the others can pay."""
-        free = np.abs(x) < self.bound * (1 - 1e-9)
-        excess, level, shrink = x @ x - 1, self.level * free, x * free
-        shrink -= (level @ shrink / np.maximum(np.sum(level**2, axis=1), 1e-300)) @ level
+        """For a point that has only left the ball. Rows at their limit stay there if the rest can pay."""
+        held, excess = self.rows[np.abs(self.rows @ x) > 1 - 1e-7].T, x @ x - 1
+        shrink = x - held @ np.linalg.lstsq(held, x)[0] if excess > 0 and held.size else x
         if 0 < excess < shrink @ shrink:
             x = x - (1 - math.sqrt(1 - excess / (shrink @ shrink))) * shrink
-        return x / max(1, float(np.linalg.norm(x)), float(np.abs(x / self.bound).max()))
+        return x / max(1, float(np.linalg.norm(x)), float(np.abs(self.rows @ x).max(initial=0)))
 
     def step(self, x: Floats, gradient: Floats, curvature: Floats) -> tuple[Floats, float]:
-        """The step that minimises a quadratic model, by the active-set method, and the ball's multiplier."""
-        size, fixed = len(x), len(self.level)
-        normals = np.vstack([x, np.eye(size), -np.eye(size)])
-        room = np.maximum(np.concatenate([[(1 - x @ x) / 2], self.bound - x, self.bound + x]), 0)
-        step, active, multiplier = np.zeros(size), list[int](), 0.0
-        for _ in range(4 * size + 4):
-            rows = np.vstack([self.level, normals[active]])
-            system = np.block([[curvature, rows.T], [rows, np.zeros((len(rows), len(rows)))]])
-            solution = np.linalg.solve(system, np.append(-gradient - curvature @ step, np.zeros(len(rows))))
-            move, multipliers = solution[:size], solution[size + fixed :]
-            rates = normals @ move
-            rates[active] = 0
-            closing = np.flatnonzero(rates > 1e-10 * (1 + np.linalg.norm(move)))
-            shares = np.maximum(room - normals @ step, 0)[closing] / rates[closing]
-            if len(rows) < size and shares.min(initial=1) < 1:
-                step = step + shares.min() * move
-                active.append(int(closing[shares.argmin()]))
-                continue
-            step = step + move
-            if multipliers.min(initial=0) >= 0:
-                multiplier = multipliers[active.index(0)] if 0 in active else 0.0
-                break
-            active.pop(int(multipliers.argmin()))
-        return step, multiplier
+        """The step that minimises a quadratic model, and the ball's multiplier.
+
+        Whitened, this is a least-distance problem, whose dual is non-negative least squares (Lawson and Hanson).
+        """
+        normals = np.vstack([x, self.rows, -self.rows])
+        room = np.maximum(np.concatenate([[(1 - x @ x) / 2], 1 - self.rows @ x, 1 + self.rows @ x]), 0)
+        values, vectors = np.linalg.eigh(curvature)
+        whiten = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
+        normals, free = normals @ whiten, -gradient @ whiten
+        sizes, length = np.linalg.norm(normals, axis=1) + 1e-100, float(np.linalg.norm(free)) + 1e-100
+        system = np.vstack([-normals.T, (normals @ free - room) / length]) / sizes
+        near = system[-1] > -2  # No other limit is within reach of the step.
+        dual = np.zeros(len(room))
+        if (system[-1] > 0).any():
+            dual[near] = nnls(system[:, near], np.eye(len(system))[-1], maxiter=50 * len(room))[0]
+        multipliers = length * dual / sizes / (1 - system[-1, near] @ dual[near])
+        return whiten @ (free - multipliers @ normals), float(multipliers[0])
 
 
 @dataclass(frozen=True)

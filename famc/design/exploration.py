@@ -61,16 +61,19 @@ class _Models:
         self._pieces, self._made = pieces, dict[tuple[bytes, float], Landscape]()
 
     def about(self, x: Floats, tolerance: float) -> tuple[Landscape, Floats]:
-        """A landscape, and the amplitudes up to which it is trusted."""
+        """A landscape, and the fields (V/m) up to which it is trusted."""
         pieces = self._pieces
         if pieces.links[0].counter.binds:  # A march that is ready for the whole budget in any piece is far too slow.
-            size = np.pad(np.abs(x) / pieces.uniform, 1)
-            trusted = pieces.uniform * (1.4 * np.max([size[:-2], size[1:-1], size[2:]], axis=0) + 1)
+            size = np.pad(np.abs(pieces.basis @ x), 1)
+            trusted = 1.4 * np.max([size[:-2], size[1:-1], size[2:]], axis=0) + math.sqrt(
+                pieces.budget / pieces.edges[-1]
+            )
             key = x.tobytes(), tolerance
         else:  # The field only shifts the cloud, so one model holds everywhere.
-            trusted, key = np.full(len(x), math.inf), (b"", tolerance)
+            trusted, key = np.full(len(pieces.widths), math.inf), (b"", tolerance)
         if key not in self._made:
-            self._made[key] = Landscape(pieces, x, np.minimum(np.minimum(trusted, 1), pieces.region.bound), tolerance)
+            limits = np.minimum(np.minimum(trusted, np.sqrt(pieces.budget / pieces.widths)), pieces.max_field)
+            self._made[key] = Landscape(pieces, x, limits, tolerance)
         return self._made[key], trusted
 
 
@@ -78,6 +81,8 @@ def survey(links: Sequence[Link], options: Options) -> Found:
     """The best of the basins that the starts lie in, roughly. Its cost is the smooth one."""
     pieces = Pieces(links, options, SURVEY_PIECES)
     found, models, cause = list[Found](), _Models(pieces), "the channel model is unstable"
+    if not pieces.basis.size:  # One piece with no mean can only be zero.
+        return Found(pieces, Descent(np.empty(0), math.inf, None, True))
     for family in pieces.starts():
         try:
             start = min(family, key=lambda x: models.about(x, _SURVEY.loosest)[0].smooth(x)[0])
@@ -95,8 +100,22 @@ def survey(links: Sequence[Link], options: Options) -> Found:
 def polish(rough: Found) -> Found:
     """The optimum in the basin of `rough`."""
     pieces = Pieces(rough.pieces.links, rough.pieces.options, PIECES)
-    found = Found(pieces, _embedded(rough.descent, pieces.embedding(rough.pieces)), rough.leeway)
-    models = _Models(pieces)
+    if not rough.pieces.basis.size:
+        return rough
+    return _finished(
+        Found(pieces, _embedded(rough.descent, pieces.embedding(rough.pieces), pieces.region), rough.leeway)
+    )
+
+
+def polish_waveform(links: Sequence[Link], options: Options, waveform: Waveform) -> Found:
+    """The optimum in the basin of any waveform."""
+    pieces = Pieces(links, options, PIECES)
+    start = Found(pieces, Descent(pieces.amplitudes(waveform), math.inf, None, True))
+    return _finished(start) if pieces.basis.size else start
+
+
+def _finished(found: Found) -> Found:
+    models = _Models(found.pieces)
     found = _climb(found, models, _REFINE, [_creep, _hop])
     if _POLISH.tolerance(found.leeway) < _REFINE.tolerance(found.leeway) / _WORTH_A_MODEL:
         return _climb(found, models, _POLISH, [_settle])
@@ -112,7 +131,8 @@ def _climb(found: Found, models: _Models, stage: Stage, moves: list[Move]) -> Fo
             landscape, trusted = models.about(best.x, tolerance)
         except AccuracyError:  # What was found so far stands, as not converged.
             break
-        region = replace(pieces.region, bound=np.minimum(pieces.region.bound, trusted))
+        reach = pieces.basis / trusted[:, None]
+        region = Region(np.vstack([pieces.region.rows, reach[np.linalg.norm(reach, axis=1) > 1]]))
         precision = max(stage.precision * abs(landscape.smooth(best.x)[0]), landscape.objective.resolution)
         while True:
             moved = pending[0](landscape, region, best, precision)
@@ -120,7 +140,7 @@ def _climb(found: Found, models: _Models, stage: Stage, moves: list[Move]) -> Fo
                 return Found(pieces, replace(best, converged=False), leeway)
             best = moved
             leeway = max(abs(best.value), 1) / max(landscape.sensitivity(best.x), 1e-300)
-            if stage.tolerance(leeway) < tolerance / _WORTH_A_MODEL or (np.abs(best.x) > 0.98 * trusted).any():
+            if stage.tolerance(leeway) < tolerance / _WORTH_A_MODEL or (np.abs(reach @ best.x) > 0.98).any():
                 break
             pending.pop(0)
             if not pending:
@@ -163,9 +183,9 @@ def _distinct_neighbours(landscape: Landscape, best: Descent) -> list[Function]:
     return [costs[i] for i in order[np.diff(values[order], prepend=best.value) > _UNFELT]]
 
 
-def _embedded(coarse: Descent, embedding: Floats) -> Descent:
+def _embedded(coarse: Descent, embedding: Floats, region: Region) -> Descent:
     curvature = coarse.curvature
     if curvature is not None:
         rest = np.eye(len(embedding)) - embedding @ embedding.T
         curvature = embedding @ curvature @ embedding.T + np.median(np.linalg.eigvalsh(curvature)) * rest
-    return replace(coarse, x=embedding @ coarse.x, curvature=curvature)
+    return replace(coarse, x=region.nearest(embedding @ coarse.x), curvature=curvature)

@@ -1,7 +1,7 @@
 """The ways to design a waveform. A built-in method is one function, entered in `METHODS`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from famc.core.dimensions import BUDGET, FIELD, TIME
@@ -46,19 +46,12 @@ class Options:
 
 @dataclass(frozen=True)
 class Design:
-    """A method's waveform. The times (s) are those that a search chose, and `converged` is the optimiser's."""
+    """A search chose `peak_time` and the link's `chosen` times, in s. `converged` is the optimiser's."""
 
     waveform: Waveform
-    sampling_time: float | None = None
     peak_time: float | None = None
     converged: bool | None = None
-    window_start: float | None = None
-    window_length: float | None = None
-
-    @property
-    def chosen(self) -> dict[str, float]:
-        """The settings of the link that the search chose."""
-        return {name: getattr(self, name) for name in READING_TIMES if getattr(self, name) is not None}
+    chosen: dict[str, float] = field(default_factory=dict)
 
 
 class Method(Protocol):

@@ -1,7 +1,7 @@
 """What the optimiser minimises. A cost is ln of an error rate, or minus the signal-to-ISI difference."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,11 +12,12 @@ from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.design.envelope import log_envelope
 from famc.design.smooth import SmoothBep
+from famc.design.smooth_transceiver import SmoothTransceiver
 from famc.detection.bep import log_bep, log_exact_bep
 from famc.model.link import Link
-from famc.model.release import drift_in
 from famc.model.slots import Slots, endless_tail
 from famc.model.waveform import Waveform
+from famc.taps.schedule import Clock, senders
 from famc.taps.slots import slot_probabilities
 
 COARSE_TOLERANCE = 1e-3  # of a solve that only compares waveforms
@@ -24,7 +25,7 @@ _SEARCH_PHASES = 6
 
 
 class Sloped(NamedTuple):
-    """A cost, and its derivatives by the solved slots [phase, slot] and, through the tail, by the fields."""
+    """A cost, and its derivatives by a `LinkModel`'s slots and, through the tail, by the fields."""
 
     value: float
     by_slot: Floats
@@ -38,7 +39,7 @@ def search_phases(link: Link) -> list[float]:
 
 
 def has_bep(link: Link, waveform: Waveform) -> bool:
-    return has_finite_tail(link.channel, drift_in(link.channel, link.drift(waveform), 0), link.counter)
+    return all(has_finite_tail(each.channel, each.drift(waveform, 0), link.counter) for each in senders(link))
 
 
 def _log_mean(logs: Floats) -> tuple[float, Floats]:
@@ -48,22 +49,42 @@ def _log_mean(logs: Floats) -> tuple[float, Floats]:
     return total - math.log(len(logs)), shares
 
 
-class ErrorRateModel:
+class CountModel:
+    """Of one count, whose thresholds are whole numbers. It has a slot for each phase, and no other axis."""
+
     def __init__(self, link: Link, rate: SmoothBep) -> None:
         self._link, self._rate = link, rate
 
     def exact(self, slots: Floats, fields: Floats, thresholds: Ints | None) -> Sloped:
-        return Sloped(*self._rate(slots, fields, thresholds))
+        value, by_slot, by_field = self._rate(slots[:, 0, 0, 0], fields, thresholds)
+        return Sloped(value, by_slot.reshape(slots.shape), by_field)
 
     def smooth(self, slots: Floats, fields: Floats) -> Sloped:
-        taps, late, counts, pull_back = self._rate.spread(slots, fields)
+        taps, late, counts, pull_back = self._rate.spread(slots[:, 0, 0, 0], fields)
         bounds = [log_envelope(self._link, *at_phase, counts) for at_phase in zip(taps, late, strict=True)]
         logs, by_tap, by_late = map(np.array, zip(*bounds, strict=True))
         value, shares = _log_mean(logs)
-        return Sloped(value, *pull_back(shares[:, None] * by_tap, shares[:, None] * by_late))
+        by_slot, by_field = pull_back(shares[:, None] * by_tap, shares[:, None] * by_late)
+        return Sloped(value, by_slot.reshape(slots.shape), by_field)
 
     def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
-        return self._rate.neighbours(slots, fields)
+        return self._rate.neighbours(slots[:, 0, 0, 0], fields)
+
+
+@dataclass(frozen=True)
+class SmoothModel:
+    """Of a cost that has no ripple from thresholds."""
+
+    cost: Callable[[Floats, Floats], tuple[float, Floats, Floats]]
+
+    def smooth(self, slots: Floats, fields: Floats) -> Sloped:
+        return Sloped(*self.cost(slots, fields))
+
+    def exact(self, slots: Floats, fields: Floats, thresholds: Ints | None) -> Sloped:
+        return self.smooth(slots, fields)
+
+    def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
+        return []
 
 
 @dataclass(frozen=True)
@@ -76,11 +97,9 @@ class ErrorRate:
     def cost(self, link: Link, slots: Slots) -> float:
         return log_bep(link, slots) if self.whole else log_exact_bep(link, slots)
 
-    def floor(self, link: Link, slots: Slots) -> float:
-        """The least that the cost can be, whatever follows these `slots`: more noise never helps a MAP detector."""
-        return log_exact_bep(link, slots)
-
     def require_defined(self, link: Link, waveform: Waveform) -> None:
+        if not (self.whole or link.is_papers):
+            raise InputError("bep_exact has no meaning for this transceiver; leave out objective, to minimise bep")
         if self.whole and not has_bep(link, waveform):
             raise InputError(
                 f"the {link.receiver} receiver has no bep to minimise: {endless_tail(link.counter)}. Or set "
@@ -95,23 +114,25 @@ class ErrorRate:
         return _log_mean(costs)
 
     def slots_needed(self, link: Link) -> int:
-        return SmoothBep.slots_needed(link, self.whole)
+        return link.readout.later_symbols + SmoothBep.slots_needed(link, self.whole)
 
-    def model(self, link: Link, around: Waveform, typical: Floats, noise: float) -> ErrorRateModel:
+    def model(
+        self, link: Link, clock: Clock, around: Waveform, typical: Floats, noise: float
+    ) -> CountModel | SmoothModel:
         self.require_defined(link, around)
-        rate = SmoothBep(link, around.edges, np.array(around.fields), typical, noise, whole=self.whole)
-        return ErrorRateModel(link, rate)
+        if not link.is_one_count:
+            return SmoothModel(SmoothTransceiver(link, clock, around, search_phases(link), noise))
+        rate = SmoothBep(link, around.edges, np.array(around.fields), typical[:, 0, 0, 0], noise, whole=self.whole)
+        return CountModel(link, rate)
 
 
 class SignalToIsi:
-    """p1 - p2. It is linear in the slots, and so serves as its own model."""
+    """p1 - p2."""
 
     resolution = 1e-8
 
     def cost(self, link: Link, slots: Slots) -> float:
         return -slots.signal_to_isi
-
-    floor = cost
 
     def require_defined(self, link: Link, waveform: Waveform) -> None:
         """It always is."""
@@ -123,20 +144,13 @@ class SignalToIsi:
         return float(costs.mean()), np.full(len(costs), 1 / len(costs))
 
     def slots_needed(self, link: Link) -> int:
-        return min(link.memory + 1, 2)
+        return link.readout.later_symbols + min(link.memory + 1, 2)
 
-    def model(self, link: Link, around: Waveform, typical: Floats, noise: float) -> "SignalToIsi":
-        return self
-
-    def smooth(self, slots: Floats, fields: Floats) -> Sloped:
-        by_slot = np.broadcast_to(np.array([-1, 1])[: slots.shape[1]] / len(slots), slots.shape)
-        return Sloped(float(np.sum(by_slot * slots)), by_slot, np.zeros(len(fields)))
-
-    def exact(self, slots: Floats, fields: Floats, thresholds: Ints | None) -> Sloped:
-        return self.smooth(slots, fields)
-
-    def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
-        return []
+    def model(self, link: Link, clock: Clock, around: Waveform, typical: Floats, noise: float) -> SmoothModel:
+        by_slot, own = np.zeros(typical.shape), link.readout.later_symbols
+        pooling = clock.weights / (len(typical) * (1 if link.counter.accumulates else link.samples))
+        by_slot[:, 0, :, :, own:] = pooling[:, None, None] * [-1, 1][: typical.shape[-1] - own]
+        return SmoothModel(lambda slots, fields: (float(np.sum(by_slot * slots)), by_slot, np.zeros(len(fields))))
 
 
 Objective = ErrorRate | SignalToIsi

@@ -2,21 +2,29 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from famc.core.errors import FamcError, InputError, require_choice, require_kind, require_positive
 from famc.design import timing
-from famc.design.exploration import Found, polish, survey
+from famc.design.exploration import Found, polish, polish_waveform, survey
+from famc.design.generator import playable_waveform
 from famc.design.heuristics import constant_waveform
 from famc.design.methods import Design, Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
+from famc.design.preview import promising_times
 from famc.design.rivals import best_of, plain_push, rivals
+from famc.detection.transceiver import with_best_levels
+from famc.detection.weighted_sum import readings_of
+from famc.model.generator import Generator
 from famc.model.link import Link
 from famc.model.slots import Slots
 from famc.model.waveform import Waveform
+from famc.taps.slots import slot_probabilities
 
 _TIME_RATIO, _TIME_REFINEMENTS = 2.5, 6  # of the sampling times that each get a survey
+_WINDOW_ROUNDS, _WORTH_A_ROUND = 3, 0.003  # a share of the cost
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,14 @@ def optimal_waveform(
     peak_time: float = 0.1,
     tolerance: float | None = None,
     across: Sequence[Link] = (),
+    generator: Generator | None = None,
 ) -> Optimum:
     """Minimise "bep" or "bep_exact", or maximise "signal_to_isi", within `budget` (V²·s/m²).
 
     `max_field` (V/m) bounds the field's size, and `zero_mean` forbids a DC part. The result is checked against
     the constant field and MRP waveforms, at this `peak_time` (s) among others. `tolerance` is that of the final
     solve. With `across`, other links of the same receiver and symbol duration, the score is the mean over all.
+    With a `generator`, the waveform is one that it can play.
     """
     require_kind("link", link, Link)
     require_positive("budget", budget, or_zero=True)
@@ -57,54 +67,91 @@ def optimal_waveform(
         require_positive("max_field", max_field)
     if not (isinstance(across, Sequence) and all(isinstance(each, Link) for each in across)):
         raise InputError("across must be a list of famc.Link")
-    links = [link, *across]
-    options = Options(xi=budget, objective=objective, max_field=max_field, zero_mean=zero_mean, tolerance=tolerance)
+    if generator is not None:
+        require_kind("generator", generator, Generator)
+    links, limits = [link, *across], {"max_field": max_field, "zero_mean": zero_mean, "generator": generator}
+    options = Options(xi=budget, objective=objective, tolerance=tolerance, **limits)  # type: ignore[arg-type]
     design = optimise(links, options, peak_times=[peak_time])
     cost, slots = assess(OBJECTIVES[objective], links, design.waveform, tolerance)
     return Optimum(design.waveform, slots, OBJECTIVES[objective].score(cost), bool(design.converged))
 
 
 def optimise(
-    links: Sequence[Link], options: Options, *, choose_time: bool = False, peak_times: Sequence[float] = ()
+    links: Sequence[Link], options: Options, *, auto: Collection[str] = (), peak_times: Sequence[float] = ()
 ) -> Design:
-    """One waveform for the mean objective over `links`, and one sampling time if it is to `choose_time`."""
+    """One waveform for the mean objective over `links`, and one value for each of their times that is `auto`."""
     require_choice("objective", options.objective, OBJECTIVES)
     if len({(link.counter, link.symbol_duration) for link in links}) > 1:
         raise InputError("links that share one waveform must have the same receiver and symbol_duration")
     if options.xi == 0:
         waveform = constant_waveform(links[0], 0)
-        time = _best_time(links, options, lambda _: waveform, follows=False)[0] if choose_time else None
-        return Design(waveform, time, converged=True)
+        chosen = _best_reading(links, options, auto, lambda _: waveform)[0] if auto else {}
+        return Design(waveform, converged=True, chosen=chosen)
 
-    found = _with_best_time(links, options) if choose_time else polish(survey(links, options))
-    links = found.pieces.links
+    if "sampling_time" in auto:
+        found = _with_best_time(links, options)
+    else:
+        found = _with_best_window(links, options, auto) if auto else polish(survey(links, options))
+    if links[0].emission.free:  # The search spaced the levels evenly.
+        spaced = [_with_best_levels(link, found.waveform) for link in found.pieces.links]
+        found = polish_waveform(spaced, options, found.waveform)
+    chosen = {name: getattr(found.pieces.links[0], name) for name in auto}
+    links = timing.timed(links, **chosen)
     waveform = best_of(links, options, found.waveform, found.descent.value, rivals(links, options, peak_times))
-    return Design(waveform, links[0].sampling_time if choose_time else None, converged=found.descent.converged)
+    if waveform != found.waveform:  # A rival lies in a better basin, or on a better ripple.
+        found = polish_waveform(links, options, waveform)
+        waveform = best_of(links, options, found.waveform, math.inf, [waveform])
+    return Design(waveform, converged=found.descent.converged, chosen=chosen)
+
+
+def _with_best_levels(link: Link, waveform: Waveform) -> Link:
+    return with_best_levels(link, readings_of(link, slot_probabilities(link, waveform, tolerance=COARSE_TOLERANCE)))
 
 
 def _with_best_time(links: Sequence[Link], options: Options) -> Found:
     rough: dict[float, Found] = {}
 
     def surveyed(time: float) -> float:
-        rough[time] = survey(timing.timed(links, time), options)
+        rough[time] = survey(timing.timed(links, sampling_time=time), options)
         return rough[time].descent.value
 
     trials = timing.Trials(surveyed)
     trials.add(timing.sampling_grid(links, options.xi, _TIME_RATIO))
+    if trials.best > links[0].symbol_duration:  # A late pulse is narrower than that grid.
+        trials.add(promising_times(links[0], rough[trials.best].waveform)[0])
     found = polish(rough[trials.refine(_TIME_REFINEMENTS)])
     # That time was chosen on the smooth cost. Where MRP is all but optimal, its own time may sit in a deeper ripple.
-    with contextlib.suppress(FamcError):
-        make = functools.partial(plain_push, budget=options.xi)
-        time, cost = _best_time(links, options, make, follows=not links[0].counter.binds)
-        if cost < found.descent.value:
-            found = min(found, polish(survey(timing.timed(links, time), options)), key=lambda each: each.descent.value)
+    for make in (plain_push, constant_waveform):
+        with contextlib.suppress(FamcError):
+            chosen, cost = _best_reading(links, options, ["sampling_time"], functools.partial(make, budget=options.xi))
+            if cost < found.descent.value:
+                other = polish(survey(timing.timed(links, **chosen), options))
+                found = min(found, other, key=lambda each: each.descent.value)
     return found
 
 
-def _best_time(
-    links: Sequence[Link], options: Options, make: Callable[[Link], Waveform], *, follows: bool
-) -> tuple[float, float]:
-    def cost(sampled: Sequence[Link], waveform: Waveform) -> float:
-        return assess(OBJECTIVES[options.objective], sampled, waveform, COARSE_TOLERANCE)[0]
+def _with_best_window(links: Sequence[Link], options: Options, auto: Collection[str]) -> Found:
+    """The field and the window in turn, from the window that suits a simple waveform best."""
+    simple = (functools.partial(make, budget=options.xi) for make in (plain_push, constant_waveform))
+    chosen, _ = min((_best_reading(links, options, auto, make) for make in simple), key=lambda each: each[1])
+    found = polish(survey(timing.timed(links, **chosen), options))
+    for _ in range(_WINDOW_ROUNDS):
+        waveform = found.waveform
+        chosen, _ = _best_reading(links, options, auto, lambda _: waveform)  # noqa: B023
+        moved = polish_waveform(timing.timed(links, **chosen), options, waveform)
+        gain = found.descent.value - moved.descent.value
+        found = moved if gain > 0 else found
+        if gain < _WORTH_A_ROUND * abs(found.descent.value):
+            break
+    return found
 
-    return timing.best_sampling_time(links, options.xi, make, cost, follows=follows)
+
+def _best_reading(
+    links: Sequence[Link], options: Options, auto: Collection[str], make: Callable[[Link], Waveform]
+) -> tuple[dict[str, float], float]:
+    def cost(timed: Sequence[Link], waveform: Waveform) -> float:
+        played = playable_waveform(waveform, options.generator) if options.generator else waveform
+        return assess(OBJECTIVES[options.objective], timed, played, COARSE_TOLERANCE)[0]
+
+    follows = make(links[0]) != make(timing.timed(links, **dict.fromkeys(auto, links[0].symbol_duration / 3))[0])
+    return timing.best_reading(links, auto, options.xi, make, cost, follows=follows)

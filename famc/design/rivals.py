@@ -6,15 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from famc.cir.models import impulse_response
+from famc.cir.models import counted_shares
 from famc.core.errors import FamcError
 from famc.design import scales
+from famc.design.generator import playable_waveform
 from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
 from famc.design.methods import Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, search_phases
+from famc.design.sensitivity import CLOCK_NODES
 from famc.model.link import Link
-from famc.model.slots import Slots
+from famc.model.slots import Readings, Slots, Taps
 from famc.model.waveform import Waveform
+from famc.taps.schedule import Schedule, Sender, clock_rule
 
 _CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
 
@@ -39,6 +42,9 @@ def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float])
             if beta * period >= peak_time
         ]
 
+    if options.generator:
+        found = [playable_waveform(each, options.generator) for each in dict.fromkeys(found)]
+
     def allowed(waveform: Waveform) -> bool:
         mean = np.diff(waveform.edges) @ waveform.fields / math.sqrt(budget * period)
         within = max(map(abs, waveform.fields)) <= (options.max_field or math.inf)
@@ -53,7 +59,10 @@ def best_of(links: Sequence[Link], options: Options, found: Waveform, cost: floa
     near = cost + _CLEAR_LEAD * abs(cost) + 4 * COARSE_TOLERANCE
 
     def at_best(waveform: Waveform) -> float:
-        floors = [objective.floor(*_first_two_slots(link, waveform)) for link in links]
+        """More interference never helps a detector that chooses its own thresholds."""
+        if any(link.threshold is not None for link in links):
+            return -math.inf
+        floors = [objective.cost(*_first_slots(link, waveform)) for link in links]
         return objective.mean(np.array(floors))[0]
 
     def roughly(waveform: Waveform) -> float:
@@ -75,12 +84,18 @@ def _unless_refused(cost: Callable[[Waveform], float], waveform: Waveform) -> fl
         return math.inf
 
 
-def _first_two_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
-    """The link cut short after one earlier symbol, with the solver's errors in its favour."""
-    link = replace(link, memory=min(link.memory, 1))
-    times, rows = link.counting_times(link.memory + 1), []
+def _first_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
+    """The link alone, cut short after one earlier symbol, with the solver's errors in its favour."""
+    link = replace(link, memory=min(link.memory, 1), interferers=())
+    sender, clock = Sender(link, link.channel), clock_rule(link, None, CLOCK_NODES)
+    own, size = sender.own, sender.own + link.memory + 1
+    schedule, rows = Schedule.of(sender, clock, np.arange(size)), []
     for phase in search_phases(link):
-        drift = link.drift(waveform, phase)
-        found = impulse_response(link.channel, drift, times, receiver=link.receiver, tolerance=COARSE_TOLERANCE)
-        rows.append(link.counter.slot_shares(found.probability) + found.error * [1, -2][: len(times)])
-    return link, Slots(np.clip(rows, 0, 1), np.zeros(len(times)), 0, 0)
+        problem = link.channel, sender.drift(waveform, phase), schedule.times, link.counter
+        found = counted_shares(*problem, np.full(len(schedule.times), COARSE_TOLERANCE), link.sensor_lag)
+        shares, error = map(schedule.readings, found)
+        rows.append(np.clip(shares + error * np.where(np.arange(size) == own, 1, -1), 0, 1))
+    taps = Taps(np.stack(rows, axis=2), np.zeros(rows[0].shape), np.ones(size), own)
+    pooled = np.minimum(np.tensordot(clock.weights, link.readout.pooled(taps.shares, axis=1), 1)[:, own:], 1)
+    readings = None if link.readout.is_single else Readings(clock.offsets, clock.weights, 1, taps)
+    return link, Slots(pooled, np.zeros(link.memory + 1), 0, 0, readings=readings)

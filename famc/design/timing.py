@@ -1,16 +1,17 @@
-"""The sampling time and the peak time that give a waveform its lowest BEP."""
+"""The sampling time, the window and the peak time that give a waveform its lowest BEP."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import minimize
 
-from famc.cir.models import impulse_response
-from famc.core.arrays import Floats, merge_times
-from famc.core.errors import AccuracyError, InputError
+from famc.core.arrays import Floats
+from famc.core.errors import AccuracyError, FamcError, InputError
 from famc.design import scales
-from famc.design.objectives import COARSE_TOLERANCE
+from famc.design.heuristics import constant_waveform
+from famc.design.preview import latest_reading, promising_times, promising_window
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
@@ -18,7 +19,7 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 _RESOLUTION = 0.004  # in ln(time)
 _PEAK_GRID, _PEAK_SOLVES = 7, 15
 _SAMPLING_RATIO, _SAMPLING_REFINEMENTS = 1.4, 10
-_PREVIEW_TIMES, _PREVIEW_SLOTS, _PREVIEW_PEAKS = 120, 3, 3
+_WINDOW_SOLVES = 14  # for each of its numbers that is free
 
 
 class Trials:
@@ -69,75 +70,74 @@ def _next_step(before: float, after: float, rise_before: float, rise_after: floa
     return _GOLDEN * wider
 
 
-def timed(links: Sequence[Link], time: float) -> list[Link]:
-    return [replace(link, sampling_time=time) for link in links]
+def timed(links: Sequence[Link], **times: float) -> list[Link]:
+    return [replace(link, **times) for link in links]  # type: ignore[arg-type]
 
 
 def sampling_grid(links: Sequence[Link], budget: float, ratio: float) -> Floats:
-    """Times (s) about `ratio` apart, from the earliest arrival to the end of the symbol."""
-    last = links[0].symbol_duration
+    """Times (s) about `ratio` apart, from the earliest arrival until the pulse has passed."""
+    last = max(latest_reading(link, constant_waveform(link, budget)) for link in links)
     first = min(last / ratio, *(scales.earliest_arrival(link, budget) for link in links))
     return np.geomspace(first, last, 1 + math.ceil(math.log(last / first) / math.log(ratio) - 1e-9))
 
 
-def best_sampling_time(
+def best_reading(
     links: Sequence[Link],
+    auto: Collection[str],
     budget: float,
     make: Callable[[Link], Waveform],
     cost: Callable[[Sequence[Link], Waveform], float],
     *,
     follows: bool,
-) -> tuple[float, float]:
-    """The time (s) and its cost, for what `make` gives the first link.
+) -> tuple[dict[str, float], float]:
+    """The best values (s) of the `auto` times, and their cost, for what `make` gives the first link.
 
-    If it `follows` the time, that waveform changes with it, within `budget` (V²·s/m²).
+    If it `follows` the times, that waveform changes with them, within `budget` (V²·s/m²).
     """
 
-    def cost_at(time: float) -> float:
-        sampled = timed(links, time)
-        return cost(sampled, make(sampled[0]))
+    def cost_at(**times: float) -> float:
+        moved = timed(links, **times)
+        return cost(moved, make(moved[0]))
 
-    trials, waveform = Trials(cost_at), make(links[0])
+    waveform = make(links[0])
+    if "sampling_time" not in auto:
+        starts = [promising_window(link, waveform, auto) for link in links]
+        return _best_window(links[0], min(starts, key=lambda each: cost_at(**each)), cost_at)
+    trials = Trials(lambda time: cost_at(sampling_time=time))
     if follows:
         trials.add(sampling_grid(links, max(budget, waveform.energy), _SAMPLING_RATIO))
-        waveform = make(timed(links, trials.best)[0])
+        waveform = make(timed(links, sampling_time=trials.best)[0])
     brackets = np.vstack([promising_times(link, waveform) for link in links])
     trials.add(brackets[:, 1])
     trials.add(brackets[np.isclose(brackets[:, 1], trials.best, rtol=1e-9, atol=0)].ravel())
-    best = trials.refine(_SAMPLING_REFINEMENTS)
-    return best, trials.costs[best]
+    best = trials.refine(_SAMPLING_REFINEMENTS, _RESOLUTION * min(links[0].symbol_duration / trials.best, 1))
+    return {"sampling_time": best}, trials.costs[best]
 
 
-def promising_times(link: Link, waveform: Waveform) -> Floats:
-    """Rows of (before, at, after) in s, the best first, around the peaks of a rough merit that one solve gives.
+def _best_window(link: Link, start: dict[str, float], cost: Callable[..., float]) -> tuple[dict[str, float], float]:
+    """Nelder and Mead's search from a `start`. The usual window, whose edges are the waveform's, is tried too."""
+    period, tried = link.symbol_duration, dict[tuple[float, ...], float]()
+    length = start.get("window_length", link.window_length or period)
+    least = {"window_start": -math.inf, "window_length": length / 20}
+    most = {"window_start": math.inf, "window_length": period}
 
-    A fast cloud passes the receiver between the points of any grid that the BEP itself could afford.
-    """
-    period, drift = link.symbol_duration, link.drift(waveform)
-    times = _preview_times(link, waveform)
-    later = np.add.outer(period * np.arange(_PREVIEW_SLOTS), times)
-    response = impulse_response(link.channel, drift, later.ravel(), receiver=link.receiver, tolerance=COARSE_TOLERANCE)
-    counts = link.molecules * response.probability.reshape(later.shape)
-    stray = link.background + link.prior_one * counts[1:].sum(axis=0)
-    merit = counts[0] / np.maximum(np.sqrt(counts[0] + stray) + np.sqrt(stray), 1e-150)  # Bhattacharyya's, for Poisson
-    padded = np.pad(merit, 1, constant_values=-1)
-    peaks = np.flatnonzero((merit >= padded[:-2]) & (merit > padded[2:]) & (merit >= 0.7 * merit.max()))
-    brackets = []
-    for peak in peaks[np.argsort(-merit[peaks], kind="stable")][:_PREVIEW_PEAKS]:
-        lower = np.flatnonzero(merit < 0.9 * merit[peak])
-        brackets.append([lower[lower < peak].max(initial=0), peak, lower[lower > peak].min(initial=len(times) - 1)])
-    return times[np.array(brackets)]
+    def at(values: Floats) -> float:
+        key = tuple(values.tolist())
+        if key not in tried:
+            try:
+                tried[key] = cost(**dict(zip(start, key, strict=True)))
+            except FamcError:  # a window that ends before the release, or that the solver cannot follow
+                tried[key] = math.inf
+        return min(tried[key], 1e300)
 
-
-def _preview_times(link: Link, waveform: Waveform) -> Floats:
-    """A grid, and the times at which the cloud's centre passes the receiver's."""
-    period = link.symbol_duration
-    first = min(scales.earliest_arrival(link, waveform.energy), period / 2)
-    grid = np.geomspace(first, period, _PREVIEW_TIMES)
-    dense = np.geomspace(first, period, 30 * _PREVIEW_TIMES)
-    ahead = link.drift(waveform).displacement(dense)[:, 0] - link.channel.distance
-    at = np.flatnonzero(ahead[:-1] * ahead[1:] < 0)[:_PREVIEW_TIMES]
-    return merge_times(grid, dense[at] + np.diff(dense)[at] * ahead[at] / (ahead[at] - ahead[at + 1]))
+    first = np.array(list(start.values()))
+    steps = np.diag([{"window_start": -0.02, "window_length": -0.15}[name] * length for name in start])
+    options = {"initial_simplex": [first, *(first + steps)], "maxfev": _WINDOW_SOLVES * len(start), "fatol": 0.01}
+    bounds = [(least[name], most[name]) for name in start]
+    minimize(at, first, method="Nelder-Mead", bounds=bounds, options=options | {"xatol": length / 100})
+    at(np.array([{"window_start": 0.0, "window_length": period}[name] for name in start]))
+    best = min(tried, key=tried.__getitem__)
+    return dict(zip(start, best, strict=True)), tried[best]
 
 
 def best_peak_time(link: Link, budget: float, beta: float, cost: Callable[[float], float]) -> float:

@@ -33,7 +33,7 @@ class ErrorRates:
 
     `bep` is the link's: every earlier symbol and the background are in the count. `bep_low` and `bep_high` cover the
     errors of the slots, the tail and the sum. `information_bits` is the mutual information of a symbol and its
-    reading, given the known symbols. `sep` is the error rate of symbols. These are NaN where the tail has no finite sum.
+    reading, given the known symbols. `sep` is the error rate of symbols. These are NaN where the tail is endless.
     `threshold` is that of a `fixed_threshold` between two levels, and `level_shares` are the sizes that were used.
 
 

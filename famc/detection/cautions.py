@@ -24,7 +24,10 @@ def cautions(link: Link, slots: Slots, bep: float, high: float) -> Iterator[str]
             cause = f"the ions take about {slots.transit_time:.3g} s to arrive, and the reading ends at {times[-1]:g} s"
         else:
             cause = f"its share of them is {signal:.1g}, though they arrive after about {slots.transit_time:.3g} s"
-        yield f"bep is that of a guess, since a reading holds hardly any of its symbol's ions: {cause}. Move {key}, or set it to auto"
+        yield (
+            f"bep is that of a guess, since a reading holds hardly any of its symbol's ions: {cause}. "
+            f"Move {key}, or set it to auto"
+        )
     if slots.tail is None and slots.readings is None and slots.beyond_memory and high > 2 * bep:
         yield (
             "these slots do not say how beyond_memory is spread, so bep is a guess between wide bounds: keep the "

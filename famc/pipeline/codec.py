@@ -90,7 +90,7 @@ def digest(value: Any) -> str:
 
 def provide(path: Path, content: bytes) -> Path:
     """Write a file that is named after its content, unless it is there. Its age then tells Snakemake what changed."""
-    if not os.path.exists(path):
+    if not os.path.exists(path):  # noqa: PTH110
         write_file(path, content)
     return path
 

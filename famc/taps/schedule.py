@@ -122,6 +122,6 @@ class Schedule:
 
     def strictest(self, tolerances: Floats) -> Floats:
         """For each time, the least of the `tolerances` of the slots that use it."""
-        least = np.full(len(self.times) + 1, tolerances.max())
-        np.minimum.at(least, self.places[:, int(self.accumulates) :], tolerances)
+        least, places = np.full(len(self.times) + 1, tolerances.max()), self.places[:, int(self.accumulates) :]
+        np.minimum.at(least, places.ravel(), np.resize(tolerances, places.size))  # `at` broadcasts wrongly in NumPy 2
         return least[1:]

@@ -96,7 +96,7 @@ def anchored(data: Any, folder: Path) -> Any:
         return data
     paths = {key: data[key] for key in ("path", "function") if isinstance(data.get(key), str)}
     # Unlike Path.expanduser, this does not raise at a name such as ~copy.csv.
-    absolute = {key: str(folder / os.path.expanduser(text)) for key, text in paths.items()}
+    absolute = {key: str(folder / os.path.expanduser(text)) for key, text in paths.items()}  # noqa: PTH111
     return {key: anchored(each, folder) for key, each in data.items()} | absolute
 
 

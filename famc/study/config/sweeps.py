@@ -104,7 +104,7 @@ def _own_waveforms(draft: Draft, keys: SweepKeys, shortest: float) -> dict[str, 
             review.refuse(where, "another method has this name, in some letter case; rename it")
         elif name not in keys.chosen_methods:
             review.warn(where, "it is not among the methods, so it is not computed; add it to `methods`")
-        elif waveform := review.attempt(where, lambda: form.build(context)):
+        elif waveform := review.attempt(where, lambda: form.build(context)):  # noqa: B023
             own[name] = waveform
             draft.note_files(where, context)
             if isinstance(waveform, TypedWaveform) and waveform.measured and waveform.starts[-1] >= shortest:
