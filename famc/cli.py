@@ -4,6 +4,7 @@ import argparse
 import io
 import json
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from famc.core.errors import FamcError, spare_repeated_warnings
 DEFAULT_CONFIG = Path("config/config.yaml")
 _WARNINGS_SHOWN = 20
 # With these Snakemake runs no job, and its own output is the answer.
-_QUERIES = ("-n", "--dry-run", "--dryrun", "--report", "--unlock", "--list", "--summary", "--dag", "--rulegraph")
+_QUERY = re.compile(r"-[FfkpqT]*n[FfkpqT]*$|--(dry|report$|report=|unlock|list|summary|dag|rulegraph)")
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -31,6 +32,12 @@ def main(arguments: list[str] | None = None) -> None:
     cleaning.add_argument("configs", nargs="+", type=Path, metavar="config")
     cleaning.add_argument("--output-dir", help="in place of the configs' own")
     cleaning.add_argument("--dry-run", "-n", action="store_true", help="only say how much would go")
+    exporting = commands.add_parser("export", help="write one design in volts, for a generator to play")
+    exporting.add_argument("output_dir", type=Path)
+    exporting.add_argument("sweep")
+    exporting.add_argument("file", type=Path, metavar="file.csv")
+    exporting.add_argument("filters", nargs="*", metavar="COLUMN=VALUE", help="which design, in SI units")
+    commands.add_parser("report", help="write report.html from a run's tables").add_argument("output_dir", type=Path)
     commands.add_parser("compile", help="compile the numerical kernels now, and not in the first run")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack letters such as ξ.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -47,6 +54,12 @@ def main(arguments: list[str] | None = None) -> None:
             init(options.folder)
         elif options.command == "clean":
             clean(options.configs, options.output_dir, options.dry_run)
+        elif options.command == "export":
+            export(options.output_dir, options.sweep, options.file, options.filters)
+        elif options.command == "report":
+            from famc.report.page import write_report
+
+            print(f"Wrote {write_report(options.output_dir)}")
         else:
             from famc.precompile import compile_kernels
 
@@ -57,6 +70,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
     from famc.pipeline.headlines import headlines, whereabouts
+    from famc.pipeline.plan import Plan
     from famc.pipeline.runner import Progress, frozen_config, own_snakefile, run_snakemake
     from famc.study.config.reader import parse_overrides, read_configs
     from famc.study.resolve import load
@@ -72,10 +86,10 @@ def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
         arguments += ["--cores", "all"]
     if not Path("Snakefile").exists() and not any(each.startswith(("--snakefile", "-s")) for each in others):
         arguments += ["--snakefile", str(own_snakefile())]
-    if any(each.startswith(_QUERIES) for each in others):
+    if any(_QUERY.match(each) for each in others):
         os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
 
-    outcome = run_snakemake(arguments, study.output_dir / "logs/snakemake.log", Progress(sys.stderr))
+    outcome = run_snakemake(arguments, study.output_dir, Progress(sys.stderr))
     said = [*outcome.notes, *(f"warning: {each}" for each in outcome.warnings)]
     if len(said) > _WARNINGS_SHOWN:
         said[_WARNINGS_SHOWN:] = [
@@ -85,7 +99,10 @@ def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
         print(f"famc: {line}", file=sys.stderr)
     if outcome.errors:
         raise FamcError("\n".join(outcome.errors))
-    print(*headlines(study), *whereabouts(study), sep="\n")
+    if outcome.answer:
+        print(outcome.answer, end="")
+    else:
+        print(*headlines(Plan(study).settled().study), *whereabouts(study), sep="\n")
 
 
 def check(path: Path) -> None:
@@ -105,7 +122,7 @@ def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
 
     by_folder: dict[Path, list[Plan]] = {}
     for path in paths:
-        plan = Plan(load([path], {"output_dir": output_dir} if output_dir else {}))
+        plan = Plan(load([path], {"output_dir": output_dir} if output_dir else {})).settled()
         by_folder.setdefault(plan.work.resolve(), []).append(plan)
     for plans in by_folder.values():
         work = plans[0].work
@@ -116,6 +133,15 @@ def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
         if not dry_run:
             remove(files, work)
         print(f"{'Would remove' if dry_run else 'Removed'} {len(files):,} files ({size:.1f} MB) from {work}.")
+
+
+def export(output_dir: Path, sweep: str, path: Path, filters: list[str]) -> None:
+    from famc.files.export import export_design
+
+    if wrong := [each for each in filters if "=" not in each]:
+        raise FamcError(f"a filter is COLUMN=VALUE, as in method=optimal, and {wrong[0]!r} is not one")
+    export_design(output_dir, sweep, path, dict(each.split("=", 1) for each in filters))
+    print(f"Wrote {path}")
 
 
 def init(folder: Path) -> None:

@@ -28,7 +28,7 @@ class Results:
     @property
     def tables(self) -> list[str]:
         """The names that `table` takes."""
-        patterns = ("scenarios/*/*.parquet", "sweeps/*/*.parquet", "validity.parquet")
+        patterns = ("scenarios/*/*.parquet", "sweeps/*/*.parquet", "fits/*/*.parquet", "validity.parquet")
         paths = sorted(path for pattern in patterns for path in self.folder.glob(pattern))
         return [path.relative_to(self.folder).with_suffix("").as_posix() for path in paths]
 
@@ -86,7 +86,7 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     study = load(paths, keys)
     frozen = frozen_config(study, read_configs(paths, keys)[0])
     arguments = ["--snakefile", str(own_snakefile()), "--cores", str(cores), "--configfile", str(frozen)]
-    outcome = run_snakemake(arguments, study.output_dir / "logs/snakemake.log", Progress(sys.stdout))
+    outcome = run_snakemake(arguments, study.output_dir, Progress(sys.stdout))
     for warning in outcome.warnings:
         warnings.warn(warning, FamcWarning, stacklevel=2)
     if outcome.errors:

@@ -1,11 +1,16 @@
 # famc's workflow. A Snakefile includes it, or imports it as a module, with `config` set.
-from famc.pipeline.session import command, plan_workflow
+from famc.pipeline.session import Session, run_script
 from famc.pipeline.tables import drift_order
-from famc.pipeline.targets import any_of, figure, targets
+from famc.pipeline.targets import any_of, figure
 
-plan = plan_workflow(config, workflow)
-TARGETS = targets(plan)
-SCENARIO, SWEEP = any_of(plan.scenarios), any_of(plan.sweeps)
+session = Session(config, workflow)
+plan, TARGETS, NAMES = session.plan, session.targets, session.names
+SCENARIO, SWEEP, FIT = (any_of(NAMES[kind]) for kind in ("scenarios", "sweeps", "fits"))
+
+
+def ready():
+    """The plan, once it has the numbers of the fits that its sections start from."""
+    return session.ready(lambda batch: checkpoints.fit_batch.get(code=batch.parent.name, batch=batch.stem))
 
 
 report: "report/workflow.rst"

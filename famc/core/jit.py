@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -43,22 +44,31 @@ def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..
             compiled: Any = numba.njit(function, cache=True, **options)
         except RuntimeError:  # No folder is writable.
             return numba.njit(function, **options)
-        _survive_a_full_cache(compiled)
+        _survive_a_broken_cache(compiled)
         return compiled
 
     return compile_function
 
 
-def _survive_a_full_cache(compiled: Any) -> None:
-    """A full or read-only cache should cost the next job a compilation, and nothing else.
+def _survive_a_broken_cache(compiled: Any) -> None:
+    """A full, read-only or damaged cache should cost the next job a compilation, and nothing else.
 
     Numba has no public means to that end. If its private one is gone, the kernel works as Numba made it.
     """
     with contextlib.suppress(AttributeError):
-        save = compiled._cache.save_overload
+        cache = compiled._cache
+        load, save = cache.load_overload, cache.save_overload
+
+        def load_if_whole(*arguments: Any) -> Any:
+            try:
+                return load(*arguments)
+            except (EOFError, pickle.UnpicklingError):
+                with contextlib.suppress(OSError):
+                    cache.flush()
+                return None
 
         def save_if_possible(*arguments: Any) -> None:
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
                 save(*arguments)
 
-        compiled._cache.save_overload = save_if_possible
+        cache.load_overload, cache.save_overload = load_if_whole, save_if_possible

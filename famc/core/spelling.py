@@ -1,6 +1,9 @@
 """Numbers as text."""
 
+import difflib
 import math
+from collections.abc import Iterable
+from typing import Any
 
 
 def power(log10: float) -> str:
@@ -13,3 +16,12 @@ def power(log10: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def closest(word: str, known: Iterable[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(word[:70].lower(), list(known), 1)), None)
+
+
+def suggest(word: Any, known: Iterable[str], noun: str) -> str:
+    meant = closest(str(word), known)
+    return f"did you mean '{meant}'?" if meant else f"the {noun} here are {', '.join(known)}"

@@ -3,8 +3,6 @@
 import math
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from famc.core.arrays import Floats
 from famc.core.errors import InputError, require_kind
@@ -70,6 +68,9 @@ def _nearest_smooth(wanted: Floats, top: float, step: float) -> Floats:
 
     This is a primal-dual interior-point method, so every iterate is within the limits.
     """
+    from scipy import sparse  # Reading a config needs this module, and not these.
+    from scipy.sparse.linalg import splu
+
     count, same = len(wanted), sparse.eye_array(len(wanted), format="csr")
     rise = same[np.roll(np.arange(count), 1)] - same
     rows = sparse.vstack([same, -same, rise, -rise], format="csr")

@@ -10,9 +10,9 @@ from famc.core.errors import InputError
 from famc.core.jit import kernel
 from famc.detection.weighted_sum import sensor_and_background
 from famc.model.link import Link
+from famc.model.parts import too_many_states
 from famc.model.slots import Readings
 
-MAX_STATES = 4096
 _USUAL_STATES = 256  # the most that are taken unasked
 _MATTERS = 0.02  # of the strongest slot
 _FED_BACK = 4  # bytes of each survivor's older symbols
@@ -34,18 +34,9 @@ class Trellis(NamedTuple):
     gaussian: bool
 
 
-def refusal(levels: int, memory: int) -> str | None:
-    if levels**memory <= MAX_STATES:
-        return None
-    return (
-        f"the sequence detector would need {levels}^{memory} states, and the limit is {MAX_STATES:,}; lower memory to "
-        f"{int(math.log(MAX_STATES + 0.5, levels))}. It follows older symbols anyway, by feedback"
-    )
-
-
 def trellis_of(link: Link, readings: Readings) -> Trellis:
     """It takes in the `memory`, and any other slot that matters, as far as the usual number of states allows."""
-    if cause := refusal(link.levels, link.memory):
+    if cause := too_many_states(link.levels, link.memory):
         raise InputError(cause)
     emission, sender, (noise, background) = link.emission, readings.sender, sensor_and_background(link)
     by_clock = np.maximum(sender.by_symbol_phase(link.phase_step), 0) / sender.widths

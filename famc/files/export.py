@@ -12,7 +12,6 @@ from famc.design.generator import mean_fields, playable_waveform, sample_edges
 from famc.files.atomic import write_file
 from famc.files.tables import Row, read_table
 from famc.model.generator import Generator
-from famc.model.settings import settings_of
 from famc.model.waveform import Waveform
 
 _PIECE = ("start_s", "end_s", "field_v_per_m")
@@ -55,12 +54,12 @@ def export_design(folder: Path, sweep: str, path: str | Path, filters: Mapping[s
         if not (kept := [rows for rows in designs if _matches(rows[0][name], value)]):
             raise InputError(f"no design has {name}={value}; in SI units, its values are {_values(designs, name)}")
         designs = kept
-    distinct = {(_waveform(rows), _generator(rows[0], parameters["generator"])) for rows in designs}
+    distinct = set(map(_waveform, designs))
     if len(distinct) > 1:
         apart = [name for name in columns if len({rows[0][name] for rows in designs} - {None}) > 1]
         choices = "".join(f"\n  {name}: {_values(designs, name)}" for name in apart)
         raise InputError(f"{len(designs)} designs are left; choose one with COLUMN=VALUE, from:{choices}")
-    export_waveform(*distinct.pop(), path)
+    export_waveform(distinct.pop(), Generator(**parameters["generator"]), path)
 
 
 def _matches(held: object, wanted: object) -> bool:
@@ -81,12 +80,3 @@ def _values(designs: list[list[Row]], name: str) -> str:
 
 def _waveform(rows: list[Row]) -> Waveform:
     return Waveform([0, *(row["end_s"] for row in rows)], [row["field_v_per_m"] for row in rows])
-
-
-def _generator(row: Row, stated: Mapping[str, Any]) -> Generator:
-    """A setting that is an axis has a column, which is null where there is no field. Any of its values serves then."""
-    values = {}
-    for name, setting in settings_of(Generator).items():
-        value = row.get(setting.column) or stated.get(name)
-        values[name] = value[0] if isinstance(value, list) else value
-    return Generator(**{name: value for name, value in values.items() if value not in (None, "none", math.inf)})

@@ -13,7 +13,7 @@ from famc.model.settings import Needs
 LEVELS = (2, 4, 8, 16)
 OPTIMAL = "optimal"
 MAX_COUNT, MAX_SENSED = 10_000_000, 10**20  # molecules in a release, without a sensor's noise and with it
-MAX_LATER_SYMBOLS = 1000
+MAX_LATER_SYMBOLS, MAX_STATES = 1000, 4096
 USUAL_DETECTORS = ("perfect_feedback", "decision_feedback", "fixed_threshold")  # of a bit stream
 STREAM_DETECTORS = (*USUAL_DETECTORS, "sequence")
 
@@ -161,3 +161,13 @@ class Interferer:
         if self.molecules is not None:
             object.__setattr__(self, "molecules", as_count(f"the molecules {own}", self.molecules))
         require_positive(f"the delay {own}", self.delay, or_zero=True)
+
+
+def too_many_states(levels: int, memory: int) -> str | None:
+    """Why the sequence detector cannot follow this `memory`, if it cannot."""
+    if levels**memory <= MAX_STATES:
+        return None
+    return (
+        f"the sequence detector would need {levels}^{memory} states, and the limit is {MAX_STATES:,}; lower memory to "
+        f"{int(math.log(MAX_STATES + 0.5, levels))}. It follows older symbols anyway, by feedback"
+    )

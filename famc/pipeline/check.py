@@ -8,7 +8,7 @@ from famc.pipeline import costs
 from famc.pipeline.plan import Plan
 from famc.study.resolve import Study
 
-_SECTION_SECONDS = 6 * costs.START_UP  # for a section's tables and figures
+_SECTION_SECONDS = 2.0  # for a section's tables and figures
 
 
 def describe_run(study: Study) -> Iterator[str]:

@@ -16,12 +16,12 @@ def unneeded(plans: Sequence[Plan]) -> list[Path]:
     work = plans[0].work
     tables = {path for plan in plans for table in plan.tables.values() for path in plan.batches(table) if path.exists()}
     tables = {each for table in tables for each in lineage(work, table) if each}
-    names = {*_SHARED_NAMES, *(name for plan in plans for name in (*plan.scenarios, *plan.sweeps))}
+    names = {*_SHARED_NAMES, *(name for plan in plans for name in (*plan.scenarios, *plan.sweeps, *plan.study.fits))}
     plans_kept = {table.with_suffix(".json") for table in tables}
     plans_kept |= {path for path in work.glob("jobs/*/*/**/*.json") if path.relative_to(work).parts[2] in names}
     kept = tables | plans_kept | {table.with_name("code.json") for table in tables} | set(_shelved(work, plans_kept))
 
-    files = [path for path in work.rglob("*") if path.is_file() and path not in kept]
+    files = [path for path in work.rglob("*") if path.is_file() and path not in kept and path != work / "lock"]
     logs = [f"{path.parent.name}.{path.stem}.log" for path in files if path.suffix == ".parquet"]
     return files + [path for name in logs for path in work.parent.glob(f"logs/*/{name}")]
 

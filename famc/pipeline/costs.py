@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from famc.cir.coverage import coverage_of
 from famc.core.arrays import Floats, Ints
+from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.receivers import RECEIVERS
 from famc.model.scales import diffusion_peak_time
 from famc.pipeline.task import Task
-from famc.study.axes import AXES, CHANNEL, arguments
+from famc.study.axes import AXES, channel_at
 from famc.study.sweep import Recipe
 
-START_UP = 1.0
+START_UP = 0.25  # of a job, in a process that is already running
 _PHASES = 8  # that a running phase solves
 _SEARCH_STEPS = {"optimal": 10, "auto": 8, "find": 8}  # each as long as a solve
 
@@ -32,7 +34,8 @@ class _Sample:
         self.first = next(widest.points(np.zeros(1, int)))
         if isinstance(task.order, Recipe):
             self.first |= next(iter(task.order.across))
-        self.channel = Channel(**arguments(CHANNEL, self.first))
+        owners = [getattr(each.order, name, each.order) for each in task.chain for name in ("release", "recipe")]
+        self.channel = channel_at(self.first, next((each.bodies for each in owners if hasattr(each, "bodies")), ()))
 
     def __getitem__(self, name: str) -> Any:
         if name in self.grid.names and len(self.grid.group_of(name)) > 1:
@@ -64,6 +67,8 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
             return _solve_seconds(order.recipe, at) * (3 if order.curve else 1)
         case "detect":
             return 2e-4 * (6 + 2 ** np.minimum(at["memory"], 11)) * _phases(order)
+        case "fragility":
+            return 11 * _solve_seconds(order.recipe, at)
         case "bitstream":
             return 0.01 + 1e-7 * order.bitstream.max_bits * (at["memory"] + 1)
     return _SEARCH_STEPS["find"] * sum(_seconds(each, at) for each in task.chain[1:])
@@ -77,10 +82,10 @@ def _particle_seconds(channel: Channel, receiver: str, duration: float, bins: in
         # Short steps run until the cloud is nearly Gaussian, and after that for about a mixing time at each result.
         steps = 200 + 2 * bins + 250 * min(mixing_times, 16 + (0 if counter.binds else bins))
         return 5e-9 * steps
-    if not counter.binds:
+    if not (counter.binds or channel.bodies):
         return 1e-8 * (1 + bins)
     spread = math.log2(2 + duration / channel.diffusion_time)  # Steps lengthen as a particle wanders off.
-    if channel.binding_rate is None and channel.rx_conductivity_ratio == 1 and not channel.no_slip:
+    if set(channel.extensions) <= {"tx_radius", "release_duration"}:
         return 5e-8 * spread
     releases = 0.0
     if counter.releases and channel.binding_rate and channel.unbinding_rate:
@@ -94,7 +99,9 @@ def _phases(recipe: Recipe) -> int:
 
 
 def _solve_seconds(recipe: Recipe, at: _Sample) -> Any:
-    if not (RECEIVERS[recipe.receiver].binds or at.channel.tube_radius):
-        return 0.002 * _phases(recipe)
     peclet = abs(at.channel.mobility) * np.sqrt(at["xi"] / at["symbol_duration"]) * at["rx_radius"] / at["diffusion"]
-    return (0.05 if at.channel.extensions else 0.015) * (1 + np.minimum(peclet / 4, 30)) * _phases(recipe)
+    try:
+        each = coverage_of(at.channel, RECEIVERS[recipe.receiver]).seconds(at.channel, peclet)
+    except InputError:  # No solver covers it, so it is left to the particles.
+        return 1.0
+    return each * _phases(recipe) * (1 + len(recipe.interferers)) * np.where(at["clock_error"] > 0, 3, 1)

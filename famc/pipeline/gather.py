@@ -47,7 +47,14 @@ class Table:
 
     @property
     def key_types(self) -> dict[str, type]:
-        return dict((AXES[name].column, AXES[name].kind) if name in AXES else (name, str) for name in self.key)
+        return dict((AXES[name].column, self.kind_of(name)) if name in AXES else (name, str) for name in self.key)
+
+    def kind_of(self, name: str) -> type:
+        """A count that is too large for a column of whole numbers is held as a float."""
+        counts = [
+            each.grid.values(name)[-1] for each in self.rows if AXES[name].kind is int and name in each.grid.names
+        ]
+        return float if max(counts, default=0) >= 2.0**63 else AXES[name].kind
 
     @property
     def tasks(self) -> list[Task[Any]]:
@@ -80,11 +87,15 @@ def entries(table: Table, results: Results, chunk: int = CHUNK) -> Iterator[list
     for rows in table.rows:
         grid = rows.grid
         shown = {name: AXES[name].column for name in table.key if name in grid.names and name not in rows.hidden}
+        kinds = {name: table.kind_of(name) for name in shown}
         inner = len(grid.groups[-1]) if grid.groups[-1].names == ("molecules",) else 1
         for some in chunks(np.arange(grid.size), chunk // inner * inner or chunk):
             points, found = list(grid.points(some)), []
             columns = [
-                {**rows.labels, **{column: typed_value(name, values[name]) for name, column in shown.items()}}
+                {
+                    **rows.labels,
+                    **{column: kinds[name](typed_value(name, values[name])) for name, column in shown.items()},
+                }
                 for values in points
             ]
             for model, task in rows.tasks.items():
@@ -103,7 +114,7 @@ def write_rows(
     outputs: Sequence[Path],
 ) -> None:
     """Write each entry's rows to the Parquet file and any CSV file of `outputs`."""
-    names = [*table.key_types, *types]
+    names = list(table.key_types | dict(types))
 
     def blocks(some: list[Entry]) -> Iterator[Columns]:
         yield from_rows([entry.columns | row for entry in some for row in rows_of(entry)], names)

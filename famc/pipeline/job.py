@@ -2,9 +2,7 @@
 
 import contextlib
 import functools
-import gc
 import json
-import os
 import re
 import sys
 import time
@@ -18,9 +16,9 @@ from famc.core.errors import FamcError, FamcWarning
 from famc.files.atomic import remove_partials
 from famc.pipeline.codec import Shelf
 from famc.pipeline.fingerprint import PACKAGE, SCRIPT, file_digest
+from famc.pipeline.receipts import RECEIPT, write_receipt
 
 _PROGRESS_SECONDS = 10
-_YOUNG_OBJECTS = 50_000  # between collections; Numba and Matplotlib load much more on first use
 
 
 class Job:
@@ -39,7 +37,7 @@ class Job:
     @functools.cached_property
     def settings(self) -> Any:
         """The object that the plan gave this job."""
-        return self.shelf.load(self.settings_file.read_bytes())
+        return self.shelf.load(self.settings_file.read_bytes().partition(b"\n")[0])
 
     @property
     def batches(self) -> list[Path]:
@@ -79,46 +77,27 @@ class Job:
             if not path.exists() or file_digest(path) != planned:
                 raise FamcError(f"{path} was edited while the run was under way; run again")
 
-    def forget_other_plans(self) -> None:
-        """Going back to earlier settings or code must write their file afresh, and so count as a change."""
-        for current in (self.code_file, self.settings_file):
-            kind, dash, _ = current.name.partition("-")
-            for other in current.parent.glob(f"{kind}-*.json") if dash else ():
-                if other != current:
-                    other.unlink(missing_ok=True)
-
-
-class _WithoutPandas:
-    def find_spec(self, name: str, *_: Any) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
-
-
-def _spare_pandas() -> None:
-    """PyArrow looks for pandas once, and loading it doubles a job's start-up. A stage that wants it has it by now."""
-    if "pyarrow" in sys.modules and "pandas" not in sys.modules:
-        sys.meta_path.insert(0, finder := _WithoutPandas())
-        try:
-            sys.modules["pyarrow"].array([0])
-        finally:
-            sys.meta_path.remove(finder)
+    def sign_off(self) -> None:
+        """Leave a receipt in place of any other plan's files. A batch needs none, since its name says what it holds."""
+        if self.outputs[0].is_relative_to(self.output_dir / ".work"):
+            return
+        tables = [path for path in self.inputs if path not in self.batches]
+        write_receipt(self.output_dir, self.code_file, self.settings_file, tables, self.outputs)
+        for other in set(self.settings_file.parent.glob("*-*.json")) - {self.code_file, self.settings_file}:
+            other.unlink(missing_ok=True)
 
 
 def run(stage: Callable[[Job], None]) -> None:
-    _spare_pandas()
-    gc.freeze()
-    gc.set_threshold(_YOUNG_OBJECTS)
-    gc.enable()
     warnings.simplefilter("ignore", FamcWarning)  # Stages word their own, once for a whole table.
-    job = Job(sys.argv[1:])
+    job, spent = Job(sys.argv[1:]), time.process_time()
     try:
         job.require_planned_code()
-        job.forget_other_plans()
+        job.settings_file.with_name(RECEIPT).unlink(missing_ok=True)
         for output in job.outputs:
             remove_partials(output)
         stage(job)
         job.require_planned_code()
-        job.forget_other_plans()
+        job.sign_off()
     except (FamcError, OSError, MemoryError) as error:
         cause = "out of memory; give the job more" if isinstance(error, MemoryError) else error
         job.say(f"error in {job.label}: {cause}")
@@ -127,15 +106,13 @@ def run(stage: Callable[[Job], None]) -> None:
         job.note(traceback.format_exc())
         raise
     job.note(
-        f"finished: {time.monotonic() - job.started:.2f} s of work, "
-        f"{time.process_time():.2f} s of CPU with start-up{_peak_memory()}"
+        f"finished: {time.monotonic() - job.started:.2f} s of work, {time.process_time() - spent:.2f} s of CPU"
+        f"{_peak_memory()}"
     )
-    sys.stdout.flush()
-    os._exit(0)  # Unloading the numerical libraries would take a fifth of a short job's time.
 
 
 def _peak_memory() -> str:
-    """From Linux's own record, which does not count the parent's memory."""
+    """From Linux's own record, of the process that has run this job and perhaps others."""
     status = Path("/proc/self/status")
     peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
     return f", {int(peak[1]) / 1e3:.0f} MB" if peak else ""

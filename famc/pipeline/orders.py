@@ -8,6 +8,7 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import FamcError
+from famc.design.offsets import Offsets
 from famc.pipeline.codec import digest
 from famc.study.axes import Values
 from famc.study.grid import Grid
@@ -58,7 +59,7 @@ class Count:
 
 @dataclass(frozen=True)
 class Counted:
-    """One part's `counts` at `times` (s), and the `subject` that its job simulated."""
+    """One part's `counts` [receiver or body, time] at `times` (s), and the `subject` that its job simulated."""
 
     subject: str
     part: int
@@ -79,3 +80,9 @@ class Solve:
 class Send:
     recipe: Recipe
     bitstream: Bitstream
+
+
+@dataclass(frozen=True)
+class Perturb:
+    recipe: Recipe
+    offsets: Offsets

@@ -11,8 +11,8 @@ from famc.pipeline.plan import Plan
 from famc.pipeline.targets import targets
 from famc.study.resolve import Study
 
-_OPTIONAL_TABLES = ("bitstream", "limits")
-_OPTIONAL_FIGURES = r"(optimal|limits|(?:performance|limits|cir)_\d+)\.(pdf|png)"
+_OPTIONAL_TABLES = ("bitstream", "limits", "fragility")
+_OPTIONAL_FIGURES = r"(optimal|limits|fragility|layout|decoding|(?:performance|limits|cir)_\d+)\.(pdf|png)"
 
 
 def set_aside(plan: Plan) -> list[str]:
@@ -39,6 +39,7 @@ def _written_by_famc(plan: Plan) -> Iterator[Path]:
         yield from filter(_is_famc_table, [table, table.with_suffix(".partial.parquet")])
         if _starts(csv).startswith(b'"receiver","method","xi_v2_s_per_m2"'):
             yield csv
+    yield from filter(_is_famc_table, (root / "scenarios" / name / "bodies.parquet" for name in plan.scenarios))
     figures = list(root.glob("figures/*"))
     for name in (*plan.scenarios, *plan.sweeps):
         for path in figures:

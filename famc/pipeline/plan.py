@@ -1,21 +1,27 @@
 """What each job of a run depends on. Snakemake's rules ask this for their inputs.
 
-A job's first two inputs hold its code's digests and its settings. They are named after their content, and written
-only if they are missing, so a job is out of date exactly when one of the two has changed.
+A job's first two inputs hold its code's digests and its settings, and are named after their content. Where the job's
+receipt shows that its outputs are not current, its settings are written anew, which makes Snakemake run it.
 """
 
 import functools
 import hashlib
 import math
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from famc.core.errors import FamcError
+from famc.files.atomic import write_file
 from famc.pipeline import tables
+from famc.pipeline.batch import Failure, Results
 from famc.pipeline.codec import Shelf, provide
 from famc.pipeline.fingerprint import code_digest, code_files, library_versions
 from famc.pipeline.gather import Table
+from famc.pipeline.receipts import is_current
 from famc.pipeline.store import Machine, Store, read_listing
 from famc.pipeline.task import Task
 from famc.study.resolve import Study
@@ -40,6 +46,8 @@ class Plan:
         self.output_dir, self.work = study.output_dir, study.output_dir / ".work"
         self.shelf, self._machine, self._warn = Shelf(self.work / "shelf"), machine, warn
         self.store = functools.cache(self._store)
+        self._settled: Plan | None = None
+        self.stale: set[Path] = set()  # the settings of the jobs that must run
 
     def path(self, relative: str) -> str:
         return str(self.output_dir / relative)
@@ -51,14 +59,19 @@ class Plan:
         for name, scenario in self.scenarios.items():
             found["cir", name] = tables.cir_table(scenario)
             found["monte_carlo", name] = tables.particle_table(scenario, config.seed, config.particles_per_job)
+            if scenario.release.bodies:
+                found["bodies", name] = tables.bodies_table(found["cir", name], found["monte_carlo", name])
         for name, sweep in self.sweeps.items():
             found["waveforms", name] = tables.waveform_table(sweep)
             found["summary", name] = tables.summary_table(sweep)
             found["responses", name] = tables.response_table(sweep)
             if sweep.bitstream:
                 found["bitstream", name] = tables.bitstream_table(sweep)
+            if sweep.fragility:
+                found["fragility", name] = tables.fragility_table(sweep)
             if sweep.question:
                 found["limits", name] = tables.limit_table(sweep)
+        found |= {("fit", name): tables.fit_table(fit) for name, fit in self.study.fits.items()}
         if self.study.validity:
             found["validity", "map"] = tables.validity_table(self.study.validity)
         return found
@@ -82,13 +95,36 @@ class Plan:
     def batches(self, table: Table) -> list[Path]:
         return sorted({path for task in table.tasks for path in self.store(task.stage).tables(task)})
 
+    @functools.cached_property
+    def awaited(self) -> list[Path]:
+        """The batches of the fits that some section starts from."""
+        return sorted({path for name in self.study.starting_fits for path in self.batches(self.tables["fit", name])})
+
+    def settled(self) -> "Plan":
+        """With those fits' results in place of their first guesses, if they are all there."""
+        if self._settled is None and self.awaited and all(path.exists() for path in self.awaited):
+            results, found = Results(self.awaited), {}
+            for name in self.study.starting_fits:
+                [task] = self.tables["fit", name].tasks
+                [found[name]] = results.at(task.keys(task.grid, np.zeros(1, int)))
+                if isinstance(found[name], Failure):
+                    raise FamcError(f"the fit {name} failed, and others start from it: {found[name].cause}")
+            study = self.study.with_fitted({name: each.carried for name, each in found.items()})
+            self._settled = type(self)(study, self._machine, self._warn)
+        return self._settled or self
+
     # The inputs of each kind of job
 
     def job(self, script: str, name: str, settings: object, *inputs: Path) -> list[str]:
         """Its code, its settings, and then the tables that it reads."""
         folder, text = self.work / "jobs" / script / name, self.shelf.dump(settings)
-        code = provide(folder / f"code-{code_digest(script)}.json", code_files(script))
-        planned = provide(folder / f"settings-{hashlib.sha256(text).hexdigest()[:16]}.json", text)
+        code = folder / f"code-{code_digest(script)}.json"
+        planned = folder / f"settings-{hashlib.sha256(text).hexdigest()[:16]}.json"
+        if planned not in self.stale and not is_current(self.output_dir, code, planned):
+            self.stale.add(planned)
+            provide(code, code_files(script))
+            # Snakemake overlooks a newer file whose checksum it has seen before, so no two may be alike.
+            write_file(planned, text + b"\n" + uuid.uuid4().hex.encode())
         return [str(path) for path in (code, planned, *inputs)]
 
     def table_job(self, script: str, name: str, *kinds: str) -> list[str]:

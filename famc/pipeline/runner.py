@@ -1,6 +1,6 @@
 """Run the workflow for a person: progress, then each warning once. Snakemake's own output goes to a log."""
 
-import os
+import fcntl
 import re
 import subprocess
 import sys
@@ -14,7 +14,8 @@ import yaml
 from famc.core.errors import FamcError
 from famc.files.atomic import write_file
 from famc.pipeline.codec import digest, provide
-from famc.pipeline.fingerprint import PACKAGE, workflow_folder
+from famc.pipeline.fingerprint import workflow_folder
+from famc.pipeline.workers import python_environment
 from famc.study.resolve import Study
 
 _PLAIN_STEPS = 10  # lines of progress, where there is no terminal to draw on
@@ -23,8 +24,9 @@ _BAR, _LAST_LINES = 30, 25
 
 @dataclass
 class Outcome:
-    """What a run said. `errors` is empty if it succeeded."""
+    """What a run said. `errors` is empty if it succeeded. If it was no run but a query, Snakemake gave an `answer`."""
 
+    answer: str | None = ""
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
@@ -66,13 +68,25 @@ def frozen_config(study: Study, data: Mapping[str, Any]) -> Path:
     return provide(study.output_dir / ".work" / "configs" / f"{digest(text)}.yaml", text.encode())
 
 
-def run_snakemake(arguments: Sequence[str], log: Path, progress: Progress) -> Outcome:
+def run_snakemake(arguments: Sequence[str], output_dir: Path, progress: Progress) -> Outcome:
+    """Only one run at a time may write to an output folder, from whichever folder it is started."""
+    with provide(output_dir / ".work" / "lock", b"").open("rb+") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise FamcError(
+                f"another run is writing to {output_dir}; wait for it, or give another output_dir"
+            ) from None
+        except OSError:  # Some network disks have no locks, and Snakemake's own must do.
+            pass
+        return _run(arguments, output_dir / "logs/snakemake.log", progress)
+
+
+def _run(arguments: Sequence[str], log: Path, progress: Progress) -> Outcome:
     command = [sys.executable, "-m", "snakemake", *arguments, "--nocolor"]
     if not any(each.startswith("--workflow-profile") for each in arguments) and not Path("profiles/default").is_dir():
         command += ["--workflow-profile", str(workflow_folder() / "profiles/default")]
-    environment = dict(os.environ)
-    if workflow_folder().parent != PACKAGE:  # a checkout, which need not be the one installed
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.getenv("PYTHONPATH")]))
+    environment = python_environment()
     write_file(log, b"")
     with (
         log.open("w", encoding="utf-8") as file,
@@ -95,8 +109,11 @@ def run_snakemake(arguments: Sequence[str], log: Path, progress: Progress) -> Ou
             progress.close()
     if process.returncode == 0:
         outcome.errors.clear()  # of attempts that were then retried
+        outcome.answer = None if outcome.answer is None else log.read_text(encoding="utf-8")
+    elif "LockException" in (text := log.read_text(encoding="utf-8")):
+        outcome.errors = ["Snakemake is running in this folder, or was killed here; wait for it, or add --unlock once"]
     else:
-        last = log.read_text(encoding="utf-8").splitlines()[-_LAST_LINES:]
+        last = text.splitlines()[-_LAST_LINES:]
         outcome.errors = [*(outcome.errors or last), f"The run failed. Snakemake's full output is in {log}"]
     return outcome
 
@@ -110,6 +127,8 @@ def _follow(lines: Iterable[str], keep: Callable[[str], object], progress: Progr
         crashed = line.startswith("Traceback (most recent call last)")
         goes_on = in_error and (line.startswith("  ") or re.match(r"\w*(Error|Exception)\b(?! in rule|:$)", line))
         in_error = False
+        if re.match(r"\d+ of \d+ steps|Nothing to be done", line):
+            outcome.answer = None
         if counted := re.match(r"(\d+) of (\d+) steps", line):
             progress(int(counted[1]), int(counted[2]))
         elif counted := re.match(r"total\s+(\d+)$", line):

@@ -1,7 +1,9 @@
 """The detect stage at one point: the columns of its row in the summary."""
 
 import math
+import warnings
 
+from famc.core.errors import FamcWarning
 from famc.detection.bep import error_rates
 from famc.files.tables import Row
 from famc.model.slots import Slots
@@ -14,7 +16,7 @@ from famc.taps.slots import slots_for
 
 def score(recipe: Recipe, values: Values, solved: Solved) -> Row:
     design = solved.design
-    link = recipe.link(values, design.sampling_time)
+    link = recipe.link(values, design.chosen)
     slots = slots_for(link, design.waveform, solved.arrivals)
     row = chosen_times(design) | {
         **{f"p{k}": value for k, value in enumerate(slots.probabilities.tolist(), 1)},
@@ -27,11 +29,17 @@ def score(recipe: Recipe, values: Values, solved: Solved) -> Row:
         "saline_heating_k": design.waveform.heating(),
         "converged": design.converged,
     }
+    words: Row = {}
+    row["bit_rate_per_s"] = link.emission.bits / link.symbol_duration
     if (slots.by_phase <= 1 + slots.error).all():  # Only the EDA gives more, and the summary warns of it.
-        rates = error_rates(link, slots)
+        with warnings.catch_warnings(record=True, action="always", category=FamcWarning) as said:
+            rates = error_rates(link, slots)
+        words["cautions"] = [str(each.message) for each in said if each.category is FamcWarning]
+        if link.level_shares:
+            words["level_shares"] = ", ".join(f"{share:.6g}" for share in rates.level_shares)
         row |= {column: getattr(rates, name) for name, column in RATE_COLUMNS.items()}
         row["information_bits_per_s"] = rates.information_bits / link.symbol_duration
-    return {column: value for column, value in row.items() if value is not None and not math.isnan(value)}
+    return words | {column: value for column, value in row.items() if value is not None and not math.isnan(value)}
 
 
 def _gap_error(slots: Slots, model: Model) -> float:

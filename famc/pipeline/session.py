@@ -1,37 +1,38 @@
 """The plan inside Snakemake: how its jobs are started, and what happens at the two ends of a run."""
 
 import functools
+import json
 import logging
-import os
 import shlex
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from famc.core.errors import FamcError, spare_repeated_warnings
 from famc.files.atomic import write_file
-from famc.pipeline.fingerprint import PACKAGE, workflow_folder
+from famc.pipeline import workers
+from famc.pipeline.codec import digest, provide
 from famc.pipeline.headlines import whereabouts
 from famc.pipeline.outdated import set_aside
 from famc.pipeline.plan import CLUSTER_JOB_TIME, LOCAL_JOB_TIME, Plan
 from famc.pipeline.store import Machine
-from famc.study.resolve import load
+from famc.pipeline.targets import targets
+from famc.study.resolve import empty_study, load
 
 P = ParamSpec("P")
 T = TypeVar("T")
 _BATCHES_PER_CORE = 8  # of a stage; enough to end together
-_ONE_THREAD = (
-    " ".join(f"{name}_NUM_THREADS=1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")) + " VECLIB_MAXIMUM_THREADS=1"
-)
 
 
-def command(script: str) -> str:
-    """Paths come from the environment, since Snakemake reruns a job whenever the text of its command changes."""
-    return (
-        f'{_ONE_THREAD} PYTHONPATH="$FAMC_PYTHONPATH" "$FAMC_PYTHON" -P -m famc.pipeline.launch '
-        f'"$FAMC_SCRIPTS"/{script}.py {{threads}} {{log:q}} {{input:q}} -- {{output:q}}'
-    )
+def run_script(script: str, threads: int, log: Iterable[str], inputs: Iterable[str], outputs: Iterable[str]) -> None:
+    from snakemake.exceptions import WorkflowError
+
+    try:
+        workers.run_script(script, threads, log, inputs, outputs)
+    except FamcError as error:
+        raise WorkflowError(str(error)) from None
 
 
 def say(message: str) -> None:
@@ -52,25 +53,53 @@ def _plainly(function: Callable[P, T]) -> Callable[P, T]:
 
 
 class _SnakemakePlan(Plan):
-    job, table_job, batch_job = _plainly(Plan.job), _plainly(Plan.table_job), _plainly(Plan.batch_job)
+    table_job, batch_job, settled = _plainly(Plan.table_job), _plainly(Plan.batch_job), _plainly(Plan.settled)
+
+    @_plainly
+    def job(self, script: str, name: str, settings: object, *inputs: Path) -> list[str]:
+        planned = super().job(script, name, settings, *inputs)
+        if self.stale and _only_reports():
+            raise FamcError(
+                f"the results in {self.output_dir} are not all those of this config, so a report would mix old and "
+                "new; run it first"
+            )
+        return planned
 
 
-@_plainly
-def plan_workflow(config: dict[str, Any], workflow: Any) -> Plan:
-    """Validate the config, and prepare the environment that `command` relies on."""
-    from snakemake.logging import logger
+def _only_reports() -> bool:
+    flags = {argument.partition("=")[0] for argument in sys.argv}
+    return bool(flags & {"--report", "--reporter"}) and "--report-after-run" not in flags
 
-    spare_repeated_warnings()
-    study, warn = load([], config), functools.cache(lambda warning: say(f"warning: {warning}"))
-    paths = [str(PACKAGE.parent)] if workflow_folder().parent != PACKAGE else []
-    os.environ["FAMC_PYTHONPATH"] = os.pathsep.join(filter(None, [*paths, os.getenv("PYTHONPATH")]))
-    os.environ["FAMC_PYTHON"], os.environ["FAMC_SCRIPTS"] = sys.executable, str(workflow_folder() / "scripts")
-    plan = _SnakemakePlan(study, lambda: _machine(workflow), warn)
-    if workflow.is_main_process:
-        for warning in study.warnings:
-            warn(warning)
-        logger.addHandler(_Ends(plan, workflow))
-    return plan
+
+class Session:
+    """A config's `plan`, its `targets`, and the `names` of its sections by kind."""
+
+    @_plainly
+    def __init__(self, config: dict[str, Any], workflow: Any) -> None:
+        from snakemake.logging import logger
+
+        spare_repeated_warnings()
+        self.workflow, warn = workflow, functools.cache(lambda warning: say(f"warning: {warning}"))
+        study = empty_study(config.get("output_dir"))
+        outline = study.output_dir / ".work" / "configs" / f"{digest(json.dumps(config, default=str))}.json"
+        # A cluster's job runs what was planned, whatever has since become of the files that the config names.
+        if not (is_planned := workflow.remote_exec and outline.exists()):
+            study = load([], config)
+        self.plan: Plan = _SnakemakePlan(study, functools.cache(lambda: _machine(workflow)), warn)
+        self.targets, self.names = json.loads(outline.read_bytes()) if is_planned else (targets(self.plan), study.names)
+        if workflow.is_main_process:
+            provide(outline, json.dumps([self.targets, self.names]).encode())
+            for warning in study.warnings:
+                warn(warning)
+            logger.addHandler(_Ends(self.plan, workflow))
+
+    def ready(self, wait_for: Callable[[Path], object]) -> Plan:
+        """`wait_for` is given each batch of fits that the rest depends on, and raises until that is there."""
+        if (settings := self.workflow.execution_settings) and not self.workflow.dryrun:
+            settings.use_threads = True  # Otherwise Snakemake starts itself anew for each `run` block.
+        for batch in self.plan.awaited:
+            wait_for(batch)
+        return self.plan.settled()
 
 
 def _machine(workflow: Any) -> Machine:
@@ -117,7 +146,11 @@ def start(plan: Plan, on_cluster: bool) -> None:
             f"Snakemake does not quote the path of Python in cluster jobs, so {sys.executable!r} would fail "
             "there; install famc under a path without spaces or special characters"
         )
-    reports = [report for section in (*plan.scenarios.values(), *plan.sweeps.values()) for report in section.files]
+    reports = [
+        report
+        for section in (*plan.scenarios.values(), *plan.sweeps.values(), *plan.study.fits.values())
+        for report in section.files
+    ]
     for report in reports:
         say(f"read {report}")
     if reports:

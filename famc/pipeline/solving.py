@@ -1,14 +1,14 @@
 """The solve stage at one point: where the molecules of one release are counted."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from famc.design.methods import Design
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 from famc.pipeline.codec import digest
 from famc.pipeline.orders import Solve
-from famc.study.axes import LINK, Values
+from famc.study.axes import Values
 from famc.study.sweep import DETECTOR, Model
 from famc.taps.arrivals import Arrivals, solve_arrivals
 
@@ -21,8 +21,7 @@ class Solved:
 
 
 def solve(order: Solve, values: Values, design: Design) -> Solved:
-    link = order.recipe.link(values, design.sampling_time)
-    link = replace(link, **{name: LINK[name].default for name in DETECTOR})  # type: ignore[arg-type]
+    link = order.recipe.link({name: value for name, value in values.items() if name not in DETECTOR}, design.chosen)
     return Solved(design, order.model, _arrivals(link, design.waveform, order.model))
 
 

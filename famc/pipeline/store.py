@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
+from famc.core.errors import FamcError
 from famc.pipeline import costs
 from famc.pipeline.batch import Listing, as_runs, read_keys
 from famc.pipeline.codec import Shelf, digest, provide
@@ -54,8 +55,10 @@ class Store:
         batches: dict[Path, Keys] = {}
         for table in sorted(self.folder.glob("*.parquet")):
             if None not in lineage(work, table):
-                batches[table], self.libraries[table] = read_keys(table)
-
+                try:
+                    batches[table], self.libraries[table] = read_keys(table)
+                except FamcError:  # A damaged batch is computed again.
+                    table.unlink()
         missing = _missing(tasks, np.concatenate([_NO_KEYS, *batches.values()]))
         for part in sorted({_part(each) for each in missing}):
             for pieces in _divide([each for each in missing if _part(each) == part], machine):

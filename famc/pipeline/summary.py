@@ -20,21 +20,24 @@ _PAPERS_RATES = {
     "sampling_error": "bep_sampling_error",
 }
 _WHOLE_LINK = ("bep", "log10_bep", "bep_low", "bep_high", "information_bits")
-RATE_COLUMNS = _PAPERS_RATES | {name: name for name in _WHOLE_LINK}  # by the field of `ErrorRates`
+RATE_COLUMNS = _PAPERS_RATES | {
+    name: name for name in (*_WHOLE_LINK, "sep", "threshold")
+}  # by the field of `ErrorRates`
 _VAGUE, _USELESS = 10, 0.98  # a ratio of the bounds, and a share of the BEP of guessing
+_SAID = "said: "  # marks a kind of trouble that the detection has worded
 
 
 def column_types(memory: int) -> dict[str, type]:
     slots = [f"p{k}" for k in range(1, memory + 2)]
     early = [*slots, "signal_to_isi", *_PAPERS_RATES.values(), *(f"{name}_error" for name in [*slots, "signal_to_isi"])]
     early += ["beyond_memory", "beyond_memory_error", "energy_v2_s_per_m2"]
-    late = [*_WHOLE_LINK, "information_bits_per_s", "saline_heating_k"]
-    return dict.fromkeys(early, float) | {"converged": bool} | dict.fromkeys(late, float)
+    late = [*_WHOLE_LINK, "information_bits_per_s", "saline_heating_k", "sep", "bit_rate_per_s", "threshold"]
+    return dict.fromkeys(early, float) | {"converged": bool} | dict.fromkeys(late, float) | {"level_shares": str}
 
 
 def chosen_times(design: Design) -> Row:
     """The columns of the times that were `auto`."""
-    chosen = {"sampling_time": design.sampling_time, "peak_time": design.peak_time}
+    chosen = design.chosen | {"peak_time": design.peak_time}
     return {AXES[name].column: time for name, time in chosen.items() if time is not None}
 
 
@@ -71,6 +74,9 @@ class Cautions:
             self._note("vague", row["bep_high"], f"{row['bep_low']:.0e} to {row['bep_high']:.0e}", entry)
         elif row["bep"] > _USELESS * min(entry.values["prior_one"], 1 - entry.values["prior_one"]):
             self.counts["useless"] += 1
+        for caution in row.get("cautions", ()) if "bep" in row else ():
+            claim, _, cause = caution.partition(": ")
+            self._note(_SAID + claim, 0, f"{cause}. That is", entry)
         if row.get("converged") is False:
             self._note("stalled", 0, "", entry)
 
@@ -98,10 +104,13 @@ class Cautions:
                 f"the slots' errors leave `bep` uncertain by over a factor of {_VAGUE} at {count['vague']} of {others} "
                 f"points, such as {worst['vague']}. To narrow it, lower any `tolerance`, or raise `particles`."
             )
-        if others and count["useless"] == others:
+        said = {kind.removeprefix(_SAID): kind for kind in worst if kind.startswith(_SAID)}
+        for claim, kind in said.items():
+            yield f"at {count[kind]} of {others} points, {claim}: {worst[kind]}."
+        if others and count["useless"] == others and not said:
             yield (
                 "`bep` is no better than a guess at any point, so the signal hardly reaches the receiver in time. "
-                "Check the times against `famc check`, or set sampling_time and peak_time to `auto`."
+                "Check the times against `famc check`, or set the window or the sampling time to `auto`."
             )
         if count["stalled"]:
             yield (

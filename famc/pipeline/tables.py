@@ -9,7 +9,7 @@ import numpy as np
 from famc.montecarlo.counts import block_count
 from famc.pipeline.fingerprint import code_digest
 from famc.pipeline.gather import Rows, Table
-from famc.pipeline.orders import Count, Respond, Send, Solve, Tabulate
+from famc.pipeline.orders import Count, Perturb, Respond, Send, Solve, Tabulate
 from famc.pipeline.task import Task
 from famc.study.axes import KEY_AXES, OPTIONS
 from famc.study.grid import Grid, Group
@@ -63,6 +63,12 @@ def particle_table(scenario: Scenario, seed: int, per_job: int) -> Table:
     return Table(f"scenario {scenario.name}", ("receiver", *scenario.axes), tuple(rows), parameters)
 
 
+def bodies_table(responses: Table, particles: Table) -> Table:
+    """From those of a scenario's two tables."""
+    rows = [exact if exact.tasks else counted for exact, counted in zip(responses.rows, particles.rows, strict=True)]
+    return replace(particles, rows=tuple(rows), parameters={**responses.parameters, **particles.parameters})
+
+
 def validity_table(validity: ValidityMap) -> Table:
     rows = Rows({}, validity.grid, {"": _task("validity", None, validity.grid)})
     return Table("the validity map", (), (rows,), validity.parameters)
@@ -109,7 +115,7 @@ def waveform_table(sweep: Sweep) -> Table:
         shown |= {*names, *series.recipe.auto}
     key = ("receiver", "method", *KEY_AXES, *(name for name in sweep.axes if name in shown), "molecules")
     unused = [name for name in DETECTOR if name not in shown]
-    parameters = _pick(sweep.parameters, *unused, "models", "particles", "bitstream", "find", "seed")
+    parameters = _pick(sweep.parameters, *unused, "models", "particles", "bitstream", "find", "fragility", "seed")
     return Table(f"sweep {sweep.name}", key, tuple(rows), parameters)
 
 
@@ -148,6 +154,15 @@ def bitstream_table(sweep: Sweep) -> Table:
         [model] = [each for each in series.models if each.name == "exact"]
         order, grid = Send(series.recipe, sweep.bitstream), _scored_grid(series, model)
         rows.append(_rows(series, {model.name: _task("bitstream", order, grid, _solve(series, model))}))
+    return _table(sweep, rows)
+
+
+def fragility_table(sweep: Sweep) -> Table:
+    assert sweep.fragility
+    rows = []
+    for series in sweep.series:
+        order, grid = Perturb(series.recipe, sweep.fragility), _scored_grid(series, Model("exact"))
+        rows.append(_rows(series, {"exact": _task("fragility", order, grid, _design(series))}))
     return _table(sweep, rows)
 
 

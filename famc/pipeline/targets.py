@@ -26,15 +26,18 @@ def targets(plan: Plan) -> dict[str, list[str]]:
     sweeps = list(plan.sweeps)
     sending = [name for name in sweeps if plan.sweeps[name].bitstream]
     asking = [name for name in sweeps if plan.sweeps[name].question]
+    shaken = [name for name in sweeps if plan.sweeps[name].fragility]
+    crowded = [name for name, scenario in plan.scenarios.items() if scenario.release.bodies]
     validity = [plan.path("validity.parquet")] if plan.study.validity else []
     return {
         "drift": of_scenarios("drift"),
-        "cir": of_scenarios("cir") + validity,
+        "cir": of_scenarios("cir") + validity + [plan.path(f"scenarios/{name}/bodies.parquet") for name in crowded],
         "montecarlo": of_scenarios("monte_carlo"),
         "mrp": of_sweeps(sweeps, "waveforms.parquet"),
         "bep": of_sweeps(sweeps, "summary.parquet", "summary.csv", "responses.parquet"),
         "bitstream": of_sweeps(sending, "bitstream.parquet", "bitstream.csv"),
         "limits": of_sweeps(asking, "limits.parquet", "limits.csv"),
+        "fragility": of_sweeps(shaken, "fragility.parquet", "fragility.csv"),
         "plots": [path for stem in figure_stems(plan) for path in figure(plan, stem)],
         "findings": [plan.path(name) for name in ("findings.md", "findings.html", "config.resolved.yaml")],
     }

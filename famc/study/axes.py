@@ -6,19 +6,22 @@ A grid holds each value as a float: a word as its place among the choices, and `
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
-from famc.core.dimensions import Dimension
+from famc.core.dimensions import LENGTH, SPEED, TIME, Dimension
 from famc.design.methods import Options
 from famc.files.units import unit_scale
 from famc.model.channel import ALTERNATIVES, Channel
 from famc.model.flow import CosineFlow
+from famc.model.geometry import Body
 from famc.model.link import Link
+from famc.model.parts import Interferer
 from famc.model.settings import Setting, settings_of
 
 MAX_MEMORY = 200
+BIT_RATE = "bit_rate"  # what a figure may show in place of the symbol's duration
 Values = Mapping[str, float]  # one point of a grid
-
+Part = TypeVar("Part", Body, Interferer)
 CHANNEL, OPTIONS = settings_of(Channel), settings_of(Options)
 LINK = settings_of(Link) | {"memory": replace(settings_of(Link)["memory"], at_most=MAX_MEMORY)}
 FLOW = {f"flow_{key}": replace(each, name=f"flow_{key}") for key, each in settings_of(CosineFlow).items()}
@@ -27,10 +30,75 @@ FLOW = {f"flow_{key}": replace(each, name=f"flow_{key}") for key, each in settin
 KEY_AXES = ("xi", "symbol_duration", "beta")
 _DECLARED = OPTIONS | FLOW | CHANNEL | LINK
 _LAST = ("tx_radius", "distance", "memory", "prior_one", "background", "molecules")
-AXES: dict[str, Setting] = {
-    name: _DECLARED[name]
+SECTION_KEYS = ("release_duration",)  # settings of a channel that a config gives beside it
+# The numbers of a body or an interferer, which are axes with names such as bodies.NAME.radius.
+_PLACE = {name: Setting(name, f"${name}$", "", LENGTH) for name in "xyz"}
+PART_NUMBERS = {
+    "bodies": _PLACE | {
+        "radius": Setting("radius", "radius", "Its radius.", LENGTH, above=0, usual=(1e-10, 0.1)),
+        "binding_rate": Setting(
+            "binding rate", "κ", "With `none` it takes every ion that touches it, and with 0 it reflects.", SPEED,
+            at_least=0, unlimited=True,
+        ),
+    },
+    "interferers": _PLACE | {
+        "molecules": replace(LINK["molecules"], meaning="The size of its releases, if not the link's.", default=None),
+        "delay": Setting("delay", "delay", "How much later than the link it releases.", TIME, at_least=0, default=0.0),
+    },
+}  # fmt: skip
+
+
+class _Axes(dict[str, Setting]):
+    """It lists the fixed settings, and also answers for the numbers of any body or interferer."""
+
+    def __missing__(self, name: str) -> Setting:
+        kind, _, rest = name.partition(".")
+        part, _, number = rest.rpartition(".")
+        own = PART_NUMBERS[kind][number]
+        symbol = f"{part} {own.symbol}"
+        return replace(own, name=name, title=f"{part}: {own.title}", symbol=symbol, detector=False)
+
+    def __contains__(self, name: object) -> bool:
+        kind, *rest = str(name).split(".")
+        return super().__contains__(name) or (len(rest) > 1 and rest[-1] in PART_NUMBERS.get(kind, ()))
+
+
+AXES = _Axes(
+    (name, _DECLARED[name])
     for name in dict.fromkeys([*KEY_AXES, *(each for each in _DECLARED if each not in _LAST), *_LAST])
-}
+)
+_RANKS = {name: rank for rank, name in enumerate(AXES)}
+
+
+def ordered(names: Iterable[str]) -> list[str]:
+    """Those of the `names` that are axes, in the order of a table's columns."""
+    parts_rank = _RANKS[_LAST[0]] - 0.5
+    return sorted({name for name in names if name in AXES}, key=lambda name: (_RANKS.get(name, parts_rank), name))
+
+
+def axes_among(columns: Iterable[str]) -> list[str]:
+    """The axes that have one of these columns."""
+    present = set(columns)
+    guesses = [column.rsplit("_", cut)[0] for column in present if "." in column for cut in range(4)]
+    return [name for name in ordered([*AXES, *guesses]) if AXES[name].column in present]
+
+
+def moved(kind: str, parts: tuple[Part, ...], values: Values) -> tuple[Part, ...]:
+    """Bodies or interferers, with those of their numbers that are axes taken from a point."""
+    found = []
+    for part in parts:
+        own = {
+            number: values[name] for number in PART_NUMBERS[kind] if (name := f"{kind}.{part.name}.{number}") in values
+        }
+        key = "centre" if kind == "bodies" else "position"
+        place = tuple(own.pop(axis, each) for axis, each in zip("xyz", getattr(part, key), strict=True))
+        numbers: dict[str, Any] = {number: None if value == math.inf else value for number, value in own.items()}
+        found.append(replace(part, **numbers | {key: place}) if numbers or place != getattr(part, key) else part)
+    return tuple(found)
+
+
+def channel_at(values: Values, bodies: tuple[Body, ...] = ()) -> Channel:
+    return Channel(**arguments(CHANNEL, values), bodies=moved("bodies", bodies, values))
 
 
 def typed_value(name: str, value: float) -> Any:
@@ -74,4 +142,4 @@ def spell(name: str, value: float, units: Mapping[str, str]) -> str:
 
 def describe(values: Values, units: Mapping[str, str]) -> str:
     """A point, for a message."""
-    return ", ".join(f"{name} = {spell(name, values[name], units)}" for name in AXES if name in values)
+    return ", ".join(f"{name} = {spell(name, values[name], units)}" for name in ordered(values))

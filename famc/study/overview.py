@@ -9,9 +9,10 @@ from famc.core.spelling import counted
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import RECEIVERS, Receiver
-from famc.model.scales import diffusion_peak_time, implied_valence
+from famc.model.scales import diffusion_peak_time, implied_valence, transit_time
 from famc.model.waveform import SALINE_CONDUCTIVITY, Waveform
-from famc.study.axes import AXES, FLOW, spell
+from famc.study.axes import AXES, FLOW, grid_value, ordered, spell
+from famc.study.drifts import fitted
 from famc.study.functions import UserFunction
 from famc.study.grid import Grid
 from famc.study.scenario import Scenario
@@ -65,11 +66,22 @@ def overview(section: Scenario | Sweep) -> Overview:
     )
 
 
+def arrival_time(section: Scenario | Sweep, channel: Channel) -> float:
+    """About when (s) most ions reach the receiver, by diffusion and the section's own flow."""
+    drifts = [section.release.drift] if isinstance(section, Scenario) else [each.recipe.flow for each in section.series]
+    peak = diffusion_peak_time(channel)
+    return min([peak, *(transit_time(channel, fitted(each, channel, peak).flow_part) for each in drifts if each)])
+
+
 def _given(section: Scenario | Sweep) -> dict[str, str]:
     given, omitted = {}, {*section.inherited, *(FLOW if "flow" in section.inherited else ())}
-    for name in (each for each in AXES if each in section.grid.names and each not in omitted):
+    for name in ordered(set(section.grid.names) - omitted):
         is_off = not AXES[name].default or AXES[name].extension
-        if not (is_off and section.grid.values(name).tolist() == [AXES[name].default]):
+        if not (
+            is_off
+            and section.grid.values(name).tolist() == [grid_value(name, AXES[name].default or 0)]
+            and AXES[name].default is not None
+        ):
             given[name] = _axis_text(section, section.grid, name)
     if isinstance(section, Sweep) and "molecules" in given:
         texts = {each.recipe.receiver: _axis_text(section, each.grid, "molecules") for each in section.series}
@@ -113,10 +125,11 @@ def _sweep_cases(sweep: Sweep) -> Iterator[_Case]:
 def _scales(section: Section, cases: list[_Case], is_open: bool) -> dict[str, str]:
     """If it `is_open`, some waveforms are not known yet, and may be faster."""
     peclet = _span([channel.peclet(drift.peak_speed(end)) for channel, drift, end, _ in cases])
-    scales = {
-        "diffusion's peak time, (d - r)²/6D": _span([diffusion_peak_time(each[0]) for each in cases], " s"),
-        "Péclet number, v·r/D": f"{peclet} or more" if is_open else peclet,
-    }
+    arrivals, peaks = zip(
+        *((arrival_time(section, each), diffusion_peak_time(each)) for each, *_ in cases), strict=True
+    )
+    label = "diffusion's peak time, (d - r)²/6D" if arrivals == peaks else "the ions' transit time, with the flow"
+    scales = {label: _span(arrivals, " s"), "Péclet number, v·r/D": f"{peclet} or more" if is_open else peclet}
     if shear := [
         drift.flow_part.peak_speed(end) * channel.tube_radius / channel.diffusion
         for channel, drift, end, _ in cases

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os.path import normpath
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from famc.study.config.review import Review
 from famc.study.config.scenarios import build_scenario, build_validity
 from famc.study.config.sections import MAX_POINTS, channel_keys
 from famc.study.config.sweeps import build_sweep
+from famc.study.fit import FitOrder
 from famc.study.overview import Overview, overview
 from famc.study.scenario import Scenario, ValidityMap
 from famc.study.sweep import Sweep
@@ -35,6 +36,17 @@ class Study:
     sweeps: Mapping[str, Sweep]
     validity: ValidityMap | None
     warnings: tuple[str, ...]
+    fits: Mapping[str, FitOrder] = field(default_factory=dict)
+    typed: Mapping[str, Any] = field(default_factory=dict)  # the keys as they were read
+    starting_fits: tuple[str, ...] = ()  # those whose results some section still waits for
+
+    @property
+    def names(self) -> dict[str, list[str]]:
+        return {"scenarios": list(self.scenarios), "sweeps": list(self.sweeps), "fits": list(self.fits)}
+
+    def with_fitted(self, fitted: Mapping[str, Mapping[str, float]]) -> "Study":
+        """With what each of the `starting_fits` found, in SI units."""
+        return load([], self.typed, fitted)
 
     @property
     def output_dir(self) -> Path:
@@ -49,7 +61,9 @@ class Study:
 
         def spelled(*levels: ChannelKeys) -> dict[str, Any]:
             keys = channel_keys(*levels)
-            unset = dict.fromkeys(key for key in channel_keys(config.channel) if CHANNEL[key].default is None)
+            unset = dict.fromkeys(
+                key for key in channel_keys(config.channel) if key in CHANNEL and CHANNEL[key].default is None
+            )
             return unset | ChannelKeys.model_construct(**keys).model_dump(mode="json", include=set(keys))
 
         data["channel"] = spelled(config.channel)
@@ -65,7 +79,15 @@ class Study:
         return yaml.safe_dump(self.as_typed(), sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
 
 
-def load(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
+def empty_study(output_dir: object) -> Study:
+    return Study(Config.model_construct(output_dir=str(output_dir or "results")), {}, {}, None, ())
+
+
+def load(
+    paths: Sequence[Path],
+    overrides: Mapping[str, Any] | None = None,
+    fitted: Mapping[str, Mapping[str, float]] | None = None,
+) -> Study:
     """Read config files in turn, apply `overrides`, and raise one `InputError` that lists every mistake."""
     data, mistakes = read_configs(paths, dict(overrides or {}))
     config, found, broken = validate(data)

@@ -7,8 +7,9 @@ import numpy as np
 from famc.core.arrays import Floats
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.geometry import Body
 from famc.model.scales import diffusion_peak_time, response_duration
-from famc.study.axes import CHANNEL, Values, arguments
+from famc.study.axes import Values, channel_at
 from famc.study.drifts import fitted
 from famc.study.grid import Grid
 from famc.study.section import Section
@@ -21,10 +22,11 @@ class Release:
     drift: Drift
     duration: float | None
     bins: int
+    bodies: tuple[Body, ...] = ()
 
     def at(self, values: Values) -> tuple[Channel, Drift, Floats]:
         """The channel, the drift and the result times (s)."""
-        channel = Channel(**arguments(CHANNEL, values))
+        channel = channel_at(values, self.bodies)
         duration = self.duration
         if duration is None:  # A random drift stretches with the duration, so that is found twice.
             duration = response_duration(channel, fitted(self.drift, channel, diffusion_peak_time(channel)))

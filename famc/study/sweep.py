@@ -1,16 +1,31 @@
 """A sweep: for each receiver and method, a recipe and the grid of points to which it applies."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from famc.design.methods import METHODS, Design, Method, Options
+from famc.design.methods import METHODS, Design, Method, Options, make_waveform
+from famc.design.offsets import Offsets
 from famc.design.users import ShapedWaveform, TypedWaveform
-from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.flow import CosineFlow
+from famc.model.geometry import Body
 from famc.model.link import Link
+from famc.model.parts import Interferer
 from famc.model.receivers import RECEIVERS, Receiver
-from famc.study.axes import CHANNEL, FLOW, LINK, OPTIONS, Values, arguments, with_sources
+from famc.model.settings import Needs
+from famc.study.axes import (
+    AXES,
+    CHANNEL,
+    FLOW,
+    LINK,
+    OPTIONS,
+    Values,
+    arguments,
+    channel_at,
+    moved,
+    typed_value,
+    with_sources,
+)
 from famc.study.drifts import fitted, settings_in
 from famc.study.functions import UserFunction
 from famc.study.grid import Grid
@@ -19,7 +34,7 @@ from famc.study.section import Section
 OwnWaveform = TypedWaveform | ShapedWaveform | UserFunction
 DETECTOR = frozenset(name for name, each in LINK.items() if each.detector)
 # The detector's settings that each objective of `optimal` ignores.
-_IGNORED = {"bep": (), "bep_exact": ("background",), "signal_to_isi": ("background", "molecules", "prior_one")}
+_IGNORED = {"bep": (), "bep_exact": ("background",), "signal_to_isi": DETECTOR}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +50,9 @@ class Recipe:
     own: OwnWaveform | None = None
     flow: Drift | None = None
     running_phase: bool = False
+    bodies: tuple[Body, ...] = ()
+    interferers: tuple[Interferer, ...] = ()
+    level_shares: tuple[float, ...] | str | None = None
     options: Options = field(default_factory=Options)
     auto: tuple[str, ...] = ()
     across: Grid = field(default_factory=lambda: Grid(()))
@@ -48,20 +66,33 @@ class Recipe:
         """Whether its design takes a search, and not a formula."""
         return self.designer.make is None or bool(self.auto)
 
-    def link(self, values: Values, sampling_time: float | None = None) -> Link:
-        """`sampling_time` (s) is the one that a search chose. Until then the symbol's end stands for it."""
-        channel, keys = Channel(**arguments(CHANNEL, values)), arguments(LINK, values)
-        keys.setdefault("sampling_time", sampling_time or values["symbol_duration"])
+    def link(self, values: Values, chosen: Mapping[str, float] | None = None) -> Link:
+        """With the times (s) that a search has `chosen`, and without the settings that play no part at this point.
+
+        A point without `molecules` serves a stage that does not count them, and has no alphabet.
+        """
+        channel, traits, keys = channel_at(values, self.bodies), self.traits_at(values), arguments(LINK, values)
+        keys = {name: value for name, value in keys.items() if LINK[name].needs in traits} | dict(chosen or {})
+        interferers = moved("interferers", self.interferers, values)
+        if "molecules" in values:
+            keys["level_shares"] = self.level_shares
+        else:
+            interferers = tuple(replace(each, molecules=None) for each in interferers)
         flow = CosineFlow(*(values[name] for name in FLOW)) if self.flow is None else fitted(self.flow, channel)
-        return Link(channel=channel, receiver=self.receiver, flow=flow, running_phase=self.running_phase, **keys)
+        keys |= {"receiver": self.receiver, "running_phase": self.running_phase, "interferers": interferers}
+        return Link(channel=channel, flow=flow, **keys)
+
+    def traits_at(self, values: Values) -> Needs:
+        is_fixed = typed_value("detector", values.get("detector", 0)) == "fixed_threshold"
+        reading = RECEIVERS[self.receiver].reading_traits(int(values.get("samples", 1)))
+        return reading | Needs.THRESHOLD if is_fixed else reading
 
     def options_at(self, values: Values) -> Options:
         return replace(self.options, **arguments(OPTIONS, values))
 
     def design(self, values: Values) -> Design:
         """Of a recipe that is not searched."""
-        assert self.designer.make
-        return Design(self.designer.make(self.link(values), self.options_at(values)))
+        return Design(make_waveform(self.designer, self.link(values), self.options_at(values)))
 
     def search_at(self, values: Values) -> tuple[Method, list[Link], Options, tuple[str, ...]]:
         """The arguments of `search`, with every link that the design must serve."""
@@ -69,7 +100,7 @@ class Recipe:
             self.designer,
             [self.link({**values, **each}) for each in self.across],
             self.options_at(values),
-            self.auto,
+            tuple(name for name in self.auto if AXES[name].needs in self.traits_at(values)),
         )
 
 
@@ -88,6 +119,7 @@ class Bitstream:
     errors: int
     max_bits: int
     seed: int
+    detectors: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -155,12 +187,14 @@ def grid_for(grid: Grid, model: Model) -> Grid:
     return papers_part(grid) if model.name == "eda" else grid
 
 
-def models_for(receiver: Receiver, asked: Sequence[str], grid: Grid) -> list[str]:
+def models_for(receiver: Receiver, asked: Sequence[str], grid: Grid, bodies: Sequence[Body]) -> list[str]:
     """Those of the models asked for that give a receiver any rows."""
     if receiver.binds:
-        has_eda = receiver.accumulates and papers_part(grid).size > 0
+        has_eda = receiver.accumulates and not bodies and papers_part(grid).size > 0
         return [model for model in asked if model != "eda" or has_eda]
-    if "tube_radius" not in grid.names:  # The closed form is exact, and the paper's too.
+    if not (
+        bodies or {"tube_radius", "wall_distance"} & set(grid.names)
+    ):  # The closed form is exact, and the paper's too.
         return ["exact"]
     return sorted({"exact" if model == "eda" else model for model in asked})
 
@@ -170,6 +204,7 @@ class Sweep(Section):
     series: tuple[Series, ...]
     bitstream: Bitstream | None
     question: Question | None
+    fragility: Offsets | None
     layout: Layout
 
     @property

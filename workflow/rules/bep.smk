@@ -26,8 +26,8 @@ rule solve_batch:
     log:
         plan.path("logs/solve_batch/{code}.{batch}.log"),
     priority: 1
-    shell:
-        command("solve")
+    run:
+        run_script("solve", threads, log, input, output)
 
 
 rule detect_batch:
@@ -38,13 +38,13 @@ rule detect_batch:
     log:
         plan.path("logs/detect_batch/{code}.{batch}.log"),
     priority: 1
-    shell:
-        command("detect")
+    run:
+        run_script("detect", threads, log, input, output)
 
 
 rule summary_table:
     input:
-        lambda w: plan.table_job("summary_table", w.name, "summary", "responses"),
+        lambda w: ready().table_job("summary_table", w.name, "summary", "responses"),
     output:
         plan.path("sweeps/{name}/summary.parquet"),
         reported_table("summary", "summary (CSV)"),
@@ -54,8 +54,8 @@ rule summary_table:
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    shell:
-        command("summary_table")
+    run:
+        run_script("summary_table", threads, log, input, output)
 
 
 rule bitstream_batch:
@@ -65,13 +65,13 @@ rule bitstream_batch:
         plan.path(".work/bitstream/{code}/{batch}.parquet"),
     log:
         plan.path("logs/bitstream_batch/{code}.{batch}.log"),
-    shell:
-        command("bitstream")
+    run:
+        run_script("bitstream", threads, log, input, output)
 
 
 rule bitstream_table:
     input:
-        lambda w: plan.table_job("bitstream_table", w.name, "bitstream"),
+        lambda w: ready().table_job("bitstream_table", w.name, "bitstream"),
     output:
         plan.path("sweeps/{name}/bitstream.parquet"),
         reported_table("bitstream", "bit stream (CSV)"),
@@ -80,8 +80,8 @@ rule bitstream_table:
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    shell:
-        command("bitstream_table")
+    run:
+        run_script("bitstream_table", threads, log, input, output)
 
 
 rule find_batch:
@@ -92,13 +92,13 @@ rule find_batch:
     log:
         plan.path("logs/find_batch/{code}.{batch}.log"),
     priority: 1
-    shell:
-        command("find")
+    run:
+        run_script("find", threads, log, input, output)
 
 
 rule limits_table:
     input:
-        lambda w: plan.table_job("limits_table", w.name, "limits"),
+        lambda w: ready().table_job("limits_table", w.name, "limits"),
     output:
         plan.path("sweeps/{name}/limits.parquet"),
         reported_table("limits", "limits (CSV)"),
@@ -107,5 +107,36 @@ rule limits_table:
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    shell:
-        command("limits_table")
+    run:
+        run_script("limits_table", threads, log, input, output)
+
+
+rule fragility:
+    input:
+        TARGETS["fragility"],
+
+
+rule fragility_batch:
+    input:
+        lambda w: plan.batch_job("fragility", w.code, w.batch),
+    output:
+        plan.path(".work/fragility/{code}/{batch}.parquet"),
+    log:
+        plan.path("logs/fragility_batch/{code}.{batch}.log"),
+    run:
+        run_script("fragility", threads, log, input, output)
+
+
+rule fragility_table:
+    input:
+        lambda w: ready().table_job("fragility_table", w.name, "fragility"),
+    output:
+        plan.path("sweeps/{name}/fragility.parquet"),
+        plan.path("sweeps/{name}/fragility.csv"),
+    log:
+        plan.path("logs/fragility_table/{name}.log"),
+    wildcard_constraints:
+        name=SWEEP,
+    localrule: True
+    run:
+        run_script("fragility_table", threads, log, input, output)

@@ -10,13 +10,13 @@ rule cir_batch:
         plan.path(".work/cir/{code}/{batch}.parquet"),
     log:
         plan.path("logs/cir_batch/{code}.{batch}.log"),
-    shell:
-        command("cir")
+    run:
+        run_script("cir", threads, log, input, output)
 
 
 rule cir_table:
     input:
-        lambda w: plan.table_job("cir_table", w.name, "cir"),
+        lambda w: ready().table_job("cir_table", w.name, "cir"),
         rules.drift_table.output,
     output:
         plan.path("scenarios/{name}/cir.parquet"),
@@ -25,8 +25,22 @@ rule cir_table:
     wildcard_constraints:
         name=SCENARIO,
     localrule: True
-    shell:
-        command("cir_table")
+    run:
+        run_script("cir_table", threads, log, input, output)
+
+
+rule bodies_table:
+    input:
+        lambda w: ready().table_job("bodies_table", w.name, "bodies"),
+    output:
+        plan.path("scenarios/{name}/bodies.parquet"),
+    log:
+        plan.path("logs/bodies_table/{name}.log"),
+    wildcard_constraints:
+        name=SCENARIO,
+    localrule: True
+    run:
+        run_script("bodies_table", threads, log, input, output)
 
 
 rule validity_batch:
@@ -36,17 +50,17 @@ rule validity_batch:
         plan.path(".work/validity/{code}/{batch}.parquet"),
     log:
         plan.path("logs/validity_batch/{code}.{batch}.log"),
-    shell:
-        command("validity")
+    run:
+        run_script("validity", threads, log, input, output)
 
 
 rule validity_table:
     input:
-        lambda w: plan.table_job("validity_table", "map", "validity"),
+        lambda w: ready().table_job("validity_table", "map", "validity"),
     output:
         plan.path("validity.parquet"),
     log:
         plan.path("logs/validity_table/map.log"),
     localrule: True
-    shell:
-        command("validity_table")
+    run:
+        run_script("validity_table", threads, log, input, output)

@@ -5,7 +5,7 @@ rule drift:
 
 rule drift_table:
     input:
-        lambda w: plan.job("drift_table", w.name, drift_order(plan.scenarios[w.name])),
+        lambda w: ready().job("drift_table", w.name, drift_order(ready().scenarios[w.name])),
     output:
         plan.path("scenarios/{name}/drift.parquet"),
     log:
@@ -13,5 +13,5 @@ rule drift_table:
     wildcard_constraints:
         name=SCENARIO,
     localrule: True
-    shell:
-        command("drift_table")
+    run:
+        run_script("drift_table", threads, log, input, output)

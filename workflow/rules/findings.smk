@@ -3,11 +3,11 @@ from famc.findings.preface import Preface
 
 rule findings:
     input:
-        lambda w: plan.job("findings", "all", Preface.of(plan.study)),
+        lambda w: ready().job("findings", "all", Preface.of(ready().study)),
         TARGETS["drift"],
         TARGETS["cir"],
         TARGETS["montecarlo"],
-        expand(rules.summary_table.output[0], name=plan.sweeps),
+        expand(rules.summary_table.output[0], name=NAMES["sweeps"]),
         TARGETS["limits"],
     output:
         plan.path("findings.md"),
@@ -26,13 +26,13 @@ rule findings:
     log:
         plan.path("logs/findings/all.log"),
     localrule: True
-    shell:
-        command("findings")
+    run:
+        run_script("findings", threads, log, input, output)
 
 
 rule resolved_config:
     input:
-        lambda w: plan.job("resolved_config", "all", plan.study.as_yaml()),
+        lambda w: ready().job("resolved_config", "all", ready().study.as_yaml()),
     output:
         report(
             plan.path("config.resolved.yaml"),
@@ -43,5 +43,5 @@ rule resolved_config:
     log:
         plan.path("logs/resolved_config/all.log"),
     localrule: True
-    shell:
-        command("resolved_config")
+    run:
+        run_script("resolved_config", threads, log, input, output)

@@ -11,13 +11,13 @@ rule count_particles:
     log:
         plan.path("logs/count_particles/{code}.{batch}.log"),
     threads: lambda wildcards: plan.threads("particles", wildcards.code, wildcards.batch)
-    shell:
-        command("particles")
+    run:
+        run_script("particles", threads, log, input, output)
 
 
 rule montecarlo_table:
     input:
-        lambda w: plan.table_job("montecarlo_table", w.name, "monte_carlo"),
+        lambda w: ready().table_job("montecarlo_table", w.name, "monte_carlo"),
         rules.drift_table.output,
     output:
         plan.path("scenarios/{name}/monte_carlo.parquet"),
@@ -26,5 +26,5 @@ rule montecarlo_table:
     wildcard_constraints:
         name=SCENARIO,
     localrule: True
-    shell:
-        command("montecarlo_table")
+    run:
+        run_script("montecarlo_table", threads, log, input, output)

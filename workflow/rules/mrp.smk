@@ -11,8 +11,8 @@ rule waveform_batch:
     log:
         plan.path("logs/waveform_batch/{code}.{batch}.log"),
     priority: 2
-    shell:
-        command("waveform")
+    run:
+        run_script("waveform", threads, log, input, output)
 
 
 rule optimise_batch:
@@ -23,13 +23,13 @@ rule optimise_batch:
     log:
         plan.path("logs/optimise_batch/{code}.{batch}.log"),
     priority: 2
-    shell:
-        command("optimise")
+    run:
+        run_script("optimise", threads, log, input, output)
 
 
 rule waveform_table:
     input:
-        lambda w: plan.table_job("waveform_table", w.name, "waveforms"),
+        lambda w: ready().table_job("waveform_table", w.name, "waveforms"),
     output:
         plan.path("sweeps/{name}/waveforms.parquet"),
     log:
@@ -37,5 +37,5 @@ rule waveform_table:
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    shell:
-        command("waveform_table")
+    run:
+        run_script("waveform_table", threads, log, input, output)

@@ -14,9 +14,9 @@ def reported_figure(stem, kind, category):
 
 def page_job(script, kind, w):
     """A page is planned in full, so it is drawn again only if its own panels or units change."""
-    number, section = int(w.get("page", 1)), (plan.scenarios if kind == "cir" else plan.sweeps)[w.name]
-    settings = figure_pages(plan, kind, w.name)[number - 1], section.units
-    return plan.job(script, w.name if number == 1 else f"{w.name}/{number}", settings)
+    number, section = int(w.get("page", 1)), (ready().scenarios if kind == "cir" else ready().sweeps)[w.name]
+    settings = figure_pages(ready(), kind, w.name)[number - 1], section.units
+    return ready().job(script, w.name if number == 1 else f"{w.name}/{number}", settings)
 
 
 def bitstream_of(w):
@@ -42,8 +42,8 @@ rule plot_scenario:
     wildcard_constraints:
         name=SCENARIO,
     localrule: True
-    shell:
-        command("plot_scenario")
+    run:
+        run_script("plot_scenario", threads, log, input, output)
 
 
 rule plot_cir_page:
@@ -59,8 +59,8 @@ rule plot_cir_page:
         name=SCENARIO,
         page=LATER_PAGE,
     localrule: True
-    shell:
-        command("plot_scenario")
+    run:
+        run_script("plot_scenario", threads, log, input, output)
 
 
 rule plot_sweep:
@@ -76,8 +76,8 @@ rule plot_sweep:
         name=SWEEP,
     priority: 1
     localrule: True
-    shell:
-        command("plot_sweep")
+    run:
+        run_script("plot_sweep", threads, log, input, output)
 
 
 rule plot_performance_page:
@@ -93,8 +93,8 @@ rule plot_performance_page:
         name=SWEEP,
         page=LATER_PAGE,
     localrule: True
-    shell:
-        command("plot_sweep")
+    run:
+        run_script("plot_sweep", threads, log, input, output)
 
 
 rule plot_limits:
@@ -108,8 +108,8 @@ rule plot_limits:
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    shell:
-        command("plot_limits")
+    run:
+        run_script("plot_limits", threads, log, input, output)
 
 
 rule plot_limits_page:
@@ -124,13 +124,13 @@ rule plot_limits_page:
         name=SWEEP,
         page=LATER_PAGE,
     localrule: True
-    shell:
-        command("plot_limits")
+    run:
+        run_script("plot_limits", threads, log, input, output)
 
 
 rule plot_waveforms:
     input:
-        lambda w: plan.job("plot_waveforms", w.name, plan.sweeps[w.name].units),
+        lambda w: ready().job("plot_waveforms", w.name, ready().sweeps[w.name].units),
         rules.waveform_table.output,
         rules.summary_table.output[2],
     output:
@@ -141,13 +141,13 @@ rule plot_waveforms:
         name=SWEEP,
     priority: 1
     localrule: True
-    shell:
-        command("plot_waveforms")
+    run:
+        run_script("plot_waveforms", threads, log, input, output)
 
 
 rule plot_optimal:
     input:
-        lambda w: plan.job("plot_optimal", w.name, plan.sweeps[w.name].units),
+        lambda w: ready().job("plot_optimal", w.name, ready().sweeps[w.name].units),
         rules.waveform_table.output,
     output:
         reported_figure("{name}_optimal", "optimal", "Sweeps"),
@@ -156,18 +156,18 @@ rule plot_optimal:
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    shell:
-        command("plot_optimal")
+    run:
+        run_script("plot_optimal", threads, log, input, output)
 
 
 rule plot_validity:
     input:
-        lambda w: plan.job("plot_validity", "map", {}),
+        lambda w: ready().job("plot_validity", "map", {}),
         rules.validity_table.output,
     output:
         reported_figure("eda_validity", "validity", "Validity"),
     log:
         plan.path("logs/plot_validity/map.log"),
     localrule: True
-    shell:
-        command("plot_validity")
+    run:
+        run_script("plot_validity", threads, log, input, output)

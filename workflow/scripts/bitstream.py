@@ -1,7 +1,7 @@
 """A batch of bit-stream simulations."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from famc.detection.bitstream import simulate_bits
 from famc.files.tables import Row
@@ -17,10 +17,12 @@ from famc.taps.slots import slots_for
 
 
 def send(task: Task[Send], values: Values, solved: Solved) -> list[Row]:
-    link, waveform = task.order.recipe.link(values, solved.design.sampling_time), solved.design.waveform
+    link, waveform = task.order.recipe.link(values, solved.design.chosen), solved.design.waveform
     slots = slots_for(link, waveform, solved.arrivals)
     if slots.beyond_memory == math.inf:  # Such a stream never settles, and the summary warns of it.
         return []
+    if "threshold" in values:
+        link = replace(link, detector="fixed_threshold", threshold=values["threshold"])
     counted = simulate_bits(link, slots, **asdict(task.order.bitstream), stream=digest((link, waveform)))
     return [
         chosen_times(solved.design)

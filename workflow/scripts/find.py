@@ -34,9 +34,8 @@ def find(task: Task[Question], values: Values, on_grid: list[Row]) -> Row:
     row: Row = {"status": limit.status, "target_bep": question.bep, "failing_values": limit.failing}
     if limit.value is None:
         return row
-    answer = {setting.column: limit.value} if varies else {}
-    period = limit.value if question.axis == "symbol_duration" else values["symbol_duration"]
-    return rows[limit.value] | row | answer | {"bit_rate_per_s": 1 / period}
+    answer = {setting.column: float(limit.value) if limit.value >= 2**53 else limit.value} if varies else {}
+    return rows[limit.value] | row | answer
 
 
 run(lambda job: run_batch(job, find))

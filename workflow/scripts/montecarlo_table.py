@@ -18,7 +18,7 @@ def main(job: Job) -> None:
     def merge(parts: list[Entry]) -> Iterator[Columns]:
         if parts:
             order = orders[parts[0].columns["receiver"]]
-            counts, particles = order.merge(parts[0].values, [each.result for each in parts]), order.model.particles
+            counts, particles = order.merge(parts[0].values, [each.result for each in parts])[0], order.model.particles
             arrays = (parts[0].result.times, counts / particles, standard_error(counts / particles, particles), counts)
             yield block(parts[0].columns, dict(zip(COLUMNS, arrays, strict=True)), table.key_types | COLUMNS)
 

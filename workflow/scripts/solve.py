@@ -14,7 +14,7 @@ def compute(task: Task[Solve], values: Values, design: Design) -> object:
     order = task.order
     if not order.curve:
         return solve(order, values, design)
-    link = order.recipe.link(values, design.sampling_time)
+    link = order.recipe.link(values, design.chosen)
     return design, two_symbols(link, design.waveform, order.model.name, order.model.tolerance)
 
 

@@ -12,11 +12,13 @@ from famc.model.channel import Channel
 from famc.model.flow import CosineFlow
 from famc.model.receivers import Receiver
 from famc.model.scales import diffusion_peak_time, implied_valence
-from famc.study.axes import AXES, CHANNEL, FLOW, KEY_AXES, arguments, spell, spell_number
+from famc.study.axes import AXES, CHANNEL, FLOW, KEY_AXES, arguments, ordered, spell, spell_number
 from famc.study.config.fields import Keys, Range, typed_values
 from famc.study.config.models import ScenarioKeys, SweepKeys
 from famc.study.config.sections import Draft
 from famc.study.grid import Grid
+from famc.study.overview import arrival_time
+from famc.study.scenario import Scenario
 from famc.study.section import Section
 from famc.study.sweep import Sweep, papers_part
 
@@ -24,6 +26,12 @@ NEGLIGIBLE_SHIFT = 0.06  # of the distance; the paper's budget, read in SI units
 FAR = 5  # times what the value is on the paper's link, when each is measured by its link's own scale
 _MAX_TEXT = 160
 _UNREMARKABLE = [("kind", "flow"), ("columns", {}), ("release_time", "0 s"), ("interpolation", "hold")]
+REFUSED_IF_IDLE = {
+    "window_start": "a receiver that reads one sample has no window; give sampling_time, or more samples",
+    "window_length": "a receiver that reads one sample has no window; give sampling_time, or more samples",
+    "sensor_lag": "an absorbing receiver counts each ion as it arrives; leave it out, or take a passive receiver",
+    "threshold": "only fixed_threshold takes one; write `detector: fixed_threshold`, or leave it out",
+}
 _TIMES = {
     "sampling_time": "auto",
     "peak_time": "auto",
@@ -36,7 +44,7 @@ _TIMES = {
 def inherited(draft: Draft, used: Collection[str], keys: Keys, others: list[str]) -> dict[str, str]:
     """The text of each omitted setting that affects the result, and of each of the `others` that is omitted."""
     # A setting that is off by default is not the paper's value so much as the absence of a feature.
-    names = [name for name in AXES if name in draft.omitted and name in used]
+    names = [name for name in ordered(draft.omitted) if name in used]
     texts = {name: _text(name, draft.given[name]) for name in names if AXES[name].default and not AXES[name].extension}
     if "xi" in names:
         texts = {"xi": _text("xi", draft.given["xi"])} | texts
@@ -72,7 +80,7 @@ def _channels(section: Section) -> list[Channel]:
     return [Channel(**arguments(CHANNEL, values)) for values in section.grid.only(CHANNEL).extremes()]
 
 
-def warn_of_values(draft: Draft, section: Section, used: Collection[str]) -> None:
+def warn_of_values(draft: Draft, section: Scenario | Sweep, used: Collection[str]) -> None:
     for name, axis in draft.given.items():
         setting = AXES[name]
         if setting.usual and (odd := [each for each in typed_values(axis) if setting.is_unusual(each)]):
@@ -83,7 +91,8 @@ def warn_of_values(draft: Draft, section: Section, used: Collection[str]) -> Non
             )
         # Baselines ignore many settings, and a channel at the top level serves other sections too.
         is_own = name not in draft.omitted and draft.keys[name][0] != "channel"
-        if name not in used and is_own and name not in KEY_AXES and (name in draft.axes or setting.default is None):
+        is_set = name in draft.axes or (setting.default is None and axis != 0)
+        if name not in used and is_own and name not in KEY_AXES and is_set and name not in REFUSED_IF_IDLE:
             draft.review.warn(
                 draft.keys[name], "it plays no part with these receivers, methods and drift; leave it out"
             )
@@ -91,7 +100,7 @@ def warn_of_values(draft: Draft, section: Section, used: Collection[str]) -> Non
         draft.review.warn(draft.key(key), warning)
 
 
-def _far_from_scale(section: Section) -> Iterator[tuple[str, str]]:
+def _far_from_scale(section: Scenario | Sweep) -> Iterator[tuple[str, str]]:
     """A value is judged at the point that suits it best, so that a wide axis alone brings no warning."""
     paper, channels, omitted = Channel(), _channels(section), section.inherited
 
@@ -99,13 +108,14 @@ def _far_from_scale(section: Section) -> Iterator[tuple[str, str]]:
         best = min(range(len(ratios)), key=lambda i: abs(math.log(ratios[i])))
         return (1.0 if min(ratios) < 1 < max(ratios) else ratios[best]), channels[best]
 
-    slowness, channel = nearest([diffusion_peak_time(each) / diffusion_peak_time(paper) for each in channels])
+    slowness, _ = nearest([arrival_time(section, each) / diffusion_peak_time(paper) for each in channels])
+    arrival = float(f"{slowness * diffusion_peak_time(paper):.2g}")
     for key, remedy in _TIMES.items():
         if key in omitted and not 1 / FAR < slowness < FAR:
             yield (
                 key.replace("flow_", "flow."),
-                f"it is omitted, so it is the paper's {omitted[key]}, but diffusion on this link peaks at "
-                f"{spell_number(float(f'{diffusion_peak_time(channel):.2g}'), TIME)}, and on the paper's at "
+                f"it is omitted, so it is the paper's {omitted[key]}, but the ions of this link arrive after "
+                f"about {spell_number(arrival, TIME)}, and the paper's after "
                 f"{diffusion_peak_time(paper):.2g} s; give it a value" + (f", or `{remedy}`" if remedy else ""),
             )
 

@@ -123,17 +123,21 @@ class Constant(Keys):
     kind: Literal["constant"]
     velocity: Velocity | None = None
     """x, y and z; +x points at the receiver."""
+    speed: Speed | None = None
+    """Or a speed along +x."""
     flow_rate: fields.FlowRate | None = None
     """Through the tube, toward the receiver."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.velocity is None) == (self.flow_rate is None):
-            raise ValueError("give either velocity or, in a tube, flow_rate")
+        if [self.velocity, self.speed, self.flow_rate].count(None) != 2:
+            raise ValueError("give either velocity, or speed, or in a tube flow_rate")
         return self
 
     def build(self, context: Context) -> Drift:
-        return constant_drift(self.velocity) if self.velocity else TubeFlow(axial_drift([0], [self.flow_rate or 0]), 1)
+        if self.flow_rate is not None:
+            return TubeFlow(axial_drift([0], [self.flow_rate]), 1)
+        return constant_drift(self.velocity or [self.speed or 0, 0, 0])
 
 
 class Piecewise(Keys):

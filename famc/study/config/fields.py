@@ -25,7 +25,7 @@ from famc.core.dimensions import Dimension
 from famc.files import units
 from famc.files.units import Quantity
 from famc.model.settings import Setting
-from famc.study.axes import spell
+from famc.study.axes import spell_number
 
 T = TypeVar("T")
 _WORDS = {"none": math.inf, "auto": math.nan}  # as a quantity holds them
@@ -220,6 +220,10 @@ Axis = TypeAliasType(
 
 def axis_type(setting: Setting, *words: str) -> Any:
     """The type of a setting's grid axis."""
+    return Axis[value_type(setting, *words)]  # type: ignore[misc]
+
+
+def value_type(setting: Setting, *words: str) -> Any:
     value: Any = bool
     if setting.dimension:
         words = (*words, "none") if setting.unlimited else words
@@ -229,7 +233,7 @@ def axis_type(setting: Setting, *words: str) -> Any:
     elif setting.kind is not bool:
         bounds = Field(gt=setting.above, ge=setting.at_least, lt=setting.below, le=setting.at_most)
         value = Annotated[setting.kind, bounds, COUNT if setting.kind is int else NUMBER]
-    return Axis[value]
+    return value
 
 
 def axis_key(setting: Setting, *words: str, default: Any = None) -> tuple[Any, Any]:
@@ -237,7 +241,7 @@ def axis_key(setting: Setting, *words: str, default: Any = None) -> tuple[Any, A
     axis = axis_type(setting, *words)
     if setting.default is None:
         return axis | None, Field(None, description=setting.meaning)
-    own = spell(setting.name, setting.default, {}) if setting.dimension else setting.default
+    own = spell_number(setting.default, setting.dimension) if setting.dimension else setting.default
     return axis, Field(own if default is None else default, description=setting.meaning)
 
 

@@ -1,14 +1,13 @@
 """Validate against the models, and word each mistake for the user."""
 
 import copy
-import difflib
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from famc.core.spelling import closest, suggest
 from famc.study.config.fields import UnknownKey
 from famc.study.config.models import Config
 from famc.study.config.review import KeyPath
@@ -44,7 +43,7 @@ def validate(data: dict[str, Any]) -> tuple[Config, list[str], set[KeyPath]]:
         for step in key[:-1]:
             parent = parent.get(step, {})
         parent.pop(key[-1], None)
-        meant = _closest(key[-1], detail["input"].known) if isinstance(detail["input"], UnknownKey) else None
+        meant = closest(key[-1], detail["input"].known) if isinstance(detail["input"], UnknownKey) else None
         broken |= {key, (*key[:-1], meant or key[-1])}
     config, hidden, more = validate(data if repr(data) != before else {})
     return config, messages + hidden, broken | more
@@ -63,7 +62,7 @@ def _steps(detail: ErrorDetails) -> list[str | int]:
 
 def _owner(path: KeyPath) -> KeyPath:
     """The key of a section, or of its channel, under which a mistake lies."""
-    depth = {"scenarios": 3, "sweeps": 3, "validity": 2}.get(path[0], 1)
+    depth = {"scenarios": 3, "sweeps": 3, "fits": 3, "validity": 2}.get(path[0], 1)
     return path[: depth + (path[depth - 1 : depth] == ("channel",))]
 
 
@@ -75,20 +74,11 @@ def _spell(steps: list[str | int]) -> str:
     return "".join(parts).removeprefix(".")
 
 
-def _closest(word: str, known: Iterable[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(word[:70].lower(), list(known), 1)), None)
-
-
-def suggest(word: Any, known: Iterable[str], noun: str) -> str:
-    meant = _closest(str(word), known)
-    return f"did you mean '{meant}'?" if meant else f"the {noun} here are {', '.join(known)}"
-
-
 def _explain(detail: ErrorDetails) -> str:
     kind, value, context = detail["type"], detail["input"], detail.get("ctx", {})
     if isinstance(value, UnknownKey):
         message = f"unknown key; {suggest(detail['loc'][-1], value.known, 'keys')}"
-        lacks_kind = "<flow>" in detail["loc"] and not _closest(str(detail["loc"][-1]), value.known)
+        lacks_kind = "<flow>" in detail["loc"] and not closest(str(detail["loc"][-1]), value.known)
         return f"{message} (is `kind` missing?)" if lacks_kind else message
     if kind == "value_error":
         return str(context["error"])

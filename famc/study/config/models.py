@@ -4,32 +4,44 @@ The key of a physical setting is made from that setting's declaration.
 """
 
 import re
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, create_model, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
 
 from famc.cir.interface import MAX_TOLERANCE, MIN_TOLERANCE
-from famc.design.methods import METHODS
+from famc.core.errors import InputError
+from famc.core.spelling import suggest
+from famc.design.methods import METHODS, READING_TIMES
+from famc.model.parts import OPTIMAL, STREAM_DETECTORS, USUAL_DETECTORS, checked_shares
 from famc.model.receivers import RECEIVERS
-from famc.study.axes import AXES, CHANNEL, LINK, OPTIONS
+from famc.study.axes import AXES, BIT_RATE, CHANNEL, LINK, OPTIONS, SECTION_KEYS
 from famc.study.config import fields
 from famc.study.config.drifts import AnyDrift
 from famc.study.config.fields import COUNT, NUMBER, Axis, Choice, Keys, Range, Several, axis_key, axis_type, typed
+from famc.study.config.parts import EMPTY_IF_BLANK, Bodies, FragilityKeys, GeneratorKeys, Interferers, Name, keys_class
 from famc.study.config.waveforms import AnyWaveform
 
 MAX_SECTIONS = 1000
-AUTO_TIMES = ("peak_time", "sampling_time")
-MEASURES = ("bep", "bep_exact", "bep_gaussian", "signal_to_isi", "p1", "information_bits", "information_bits_per_s")
-
-
-def _name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,63}", name) or ".." in name:
-        raise ValueError(
-            f"the name {name[:70]!r} becomes part of a path, so use up to 64 letters, digits, '_', '-' and single '.', "
-            "starting with a letter or digit"
-        )
-    return name
+AUTO_TIMES = ("peak_time", *READING_TIMES)
+SWEEP_SETTINGS = OPTIONS | {name: CHANNEL[name] for name in SECTION_KEYS} | LINK
+MEASURES = (
+    "bep",
+    "sep",
+    "bep_exact",
+    "bep_gaussian",
+    "signal_to_isi",
+    "p1",
+    "information_bits",
+    "information_bits_per_s",
+)
 
 
 def _folder(path: str) -> str:
@@ -60,62 +72,81 @@ def _not_a_number(path: Any) -> Any:
     return path
 
 
-def _keys(name: str, meaning: str, keys: Mapping[str, Any]) -> Any:
-    return create_model(name, __base__=Keys, __doc__=meaning, **keys)
+def _axis_name(name: Any) -> Any:
+    return _known(name, list(AXES))
 
 
-Name = Annotated[str, BeforeValidator(str), AfterValidator(_name)]
+def _known(name: Any, choices: list[str]) -> Any:
+    if name in choices or name in AXES or (name := fields.folded(name)) in choices:
+        return name
+    raise ValueError(f"{str(name)[:40]!r} is not a choice; {suggest(name, choices, 'choices')}")
+
+
+def _level_shares(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        if fields.folded(value) not in (None, OPTIMAL):
+            raise ValueError(f"give a list such as [0, 0.2, 0.55, 1], or {OPTIMAL}")
+        return fields.folded(value)
+    try:
+        return list(checked_shares([NUMBER.func(each) for each in value]))  # type: ignore[call-arg]
+    except InputError as error:
+        raise ValueError(str(error).removeprefix("level_shares ")) from None
+
+
 Particles = Annotated[int, Field(ge=1, le=10**12), COUNT]
 Tolerance = Annotated[float, Field(ge=MIN_TOLERANCE, le=MAX_TOLERANCE), NUMBER]
 Positive = Annotated[float, Field(gt=0, le=100), NUMBER]
 Chance = Annotated[float, Field(gt=0, lt=1), NUMBER]
-_EMPTY_IF_BLANK = BeforeValidator(lambda value: {} if value is None else value)
-
+_NAMES = {"type": "string", "title": "an axis's name"}
+AxisName = Annotated[str, BeforeValidator(_axis_name), WithJsonSchema(_NAMES)]
+Abscissa = Annotated[str, BeforeValidator(lambda name: _known(name, [*AXES, BIT_RATE])), WithJsonSchema(_NAMES)]
+Plotted = Annotated[str, BeforeValidator(lambda name: _known(name, [*MEASURES, *AXES]))]
 if TYPE_CHECKING:
     ReceiverName = str
-    AxisName = str
-    Plotted = str
+    DetectorName = str
     MoleculeAxis = object
 
     class ChannelKeys(Keys): ...
 
     class MoleculesByReceiver(Keys): ...
 
-    class SweepSettings(Keys): ...
+    class SectionSettings(Keys): ...
 
+    class SweepSettings(Keys): ...
 else:
     ReceiverName = Choice[Literal[tuple(RECEIVERS)]]
-    AxisName = Choice[Literal[tuple(AXES)]]
-    Plotted = Choice[Literal[(*MEASURES, *AXES)]]
-    ChannelKeys = _keys(
+    DetectorName = Choice[Literal[STREAM_DETECTORS]]
+    ChannelKeys = keys_class(
         "ChannelKeys",
         "The geometry and the medium. The receiver is at the origin, and the transmitter at (-distance, 0, 0). "
         "Every key is a grid axis.",
-        {name: axis_key(each) for name, each in CHANNEL.items()},
+        {name: axis_key(each) for name, each in CHANNEL.items() if name not in SECTION_KEYS}
+        | {"bodies": (Bodies, Field({}, description="Other spheres, by name. A section's replace the top level's."))},
     )
     MoleculeAxis = axis_type(LINK["molecules"])
-    MoleculesByReceiver = _keys(
+    MoleculesByReceiver = keys_class(
         "MoleculesByReceiver",
         "Molecules per release, for each receiver.",
         {name: (MoleculeAxis, Field(each.molecules, description="A grid axis.")) for name, each in RECEIVERS.items()},
     )
+    SectionSettings = keys_class("SectionSettings", "", {name: axis_key(CHANNEL[name]) for name in SECTION_KEYS})
     _PAPERS_GRID = {
         "xi": {"start": "0 V^2*s/cm^2", "stop": "200 V^2*s/cm^2", "step": "10 V^2*s/cm^2"},
         "beta": [0.5, 0.8],
     }
-    SweepSettings = _keys(
+    SweepSettings = keys_class(
         "SweepSettings",
         "",
         {
             name: axis_key(each, *(["auto"] if name in AUTO_TIMES else []), default=_PAPERS_GRID.get(name))
-            for name, each in (OPTIONS | LINK).items()
+            for name, each in SWEEP_SETTINGS.items()
             if name != "molecules"
         },
     )
 Together = Annotated[list[Annotated[list[AxisName], Field(min_length=2)]], BeforeValidator(_pairs)]
 
 
-class ScenarioKeys(Keys):
+class ScenarioKeys(SectionSettings):
     """One drift, its impulse response, and a check by particles."""
 
     channel: ChannelKeys = typed({})
@@ -150,6 +181,8 @@ class BitstreamKeys(Keys):
     """Stop when every detector has made this many errors,"""
     max_bits: Annotated[int, Field(ge=1, le=10**11), COUNT] = 1_000_000
     """or after this many bits."""
+    detectors: Several[DetectorName] = typed(list(USUAL_DETECTORS))
+    """`sequence` decides the whole stream from all samples."""
 
 
 class FindKeys(Keys):
@@ -172,8 +205,8 @@ class FindKeys(Keys):
 class PlotKeys(Keys):
     """The layout of the performance figure. Changing it recomputes nothing."""
 
-    x: AxisName | None = None
-    """The axis along x; the longest if omitted."""
+    x: Abscissa | None = None
+    """The axis along x; the longest if omitted. `bit_rate` shows `symbol_duration` as bits per second."""
     y: Plotted | None = None
     """One column to show in place of the usual two, or a second axis for heat maps."""
     kind: Choice[Literal["curves", "heat_map"]] | None = None
@@ -196,6 +229,14 @@ class SweepKeys(SweepSettings):
     """The background flow: any drift, or `none`. Its kind is `flow` if omitted."""
     together: Together = typed([])
     """Lists of axes whose values are paired in the order written, and not crossed."""
+    level_shares: Annotated[
+        list[float] | Literal["optimal"] | None, BeforeValidator(_level_shares), Field(title="numbers, or `optimal`")
+    ] = None
+    """The levels' sizes as shares of `molecules`, in place of even steps. `optimal` finds the best."""
+    interferers: Interferers = typed({})
+    """Other transmitters, by name."""
+    generator: Annotated[GeneratorKeys | None, BeforeValidator(_off_if_false)] = None
+    """The limits of the instrument that plays the field."""
     running_phase: bool = False
     """Let a repeating flow run on across symbols, and average over its phase at release."""
     second_phase: Choice[Literal["opposing", "assisting"]] = "opposing"
@@ -204,7 +245,7 @@ class SweepKeys(SweepSettings):
     """Which receivers to compute."""
     models: Several[Choice[Literal["eda", "exact", "monte_carlo"]]] = typed(["eda", "exact"])
     """For a receiver that binds. The passive one has `exact` alone, except in a tube."""
-    waveforms: Annotated[dict[Name, AnyWaveform], Field(max_length=100), _EMPTY_IF_BLANK] = typed({})
+    waveforms: Annotated[dict[Name, AnyWaveform], Field(max_length=100), EMPTY_IF_BLANK] = typed({})
     """Your own waveforms, by name. Each is a method."""
     methods: Annotated[Several[fields.Text] | None, Field(title="names")] = None
     """Any of `no_drift` (no flow either), `constant`, `mrp`, `optimal` and your own; all but `optimal` if omitted."""
@@ -222,6 +263,8 @@ class SweepKeys(SweepSettings):
     """For each point of the `monte_carlo` model."""
     bitstream: Annotated[BitstreamKeys | None, BeforeValidator(_switched)] = typed(False)
     """Adds the bit-stream simulation."""
+    fragility: Annotated[FragilityKeys | None, BeforeValidator(_switched)] = typed(False)
+    """Adds the table and the figure of how `bep` changes when the bench is a little off."""
     plots: PlotKeys = typed({})
     """The figure's layout."""
 
@@ -256,9 +299,9 @@ class Config(Keys):
     """Of the particle and bit-stream simulations."""
     channel: ChannelKeys = typed({})
     """For every scenario and sweep."""
-    scenarios: Annotated[dict[Name, ScenarioKeys], Field(max_length=MAX_SECTIONS), _EMPTY_IF_BLANK] = typed({})
+    scenarios: Annotated[dict[Name, ScenarioKeys], Field(max_length=MAX_SECTIONS), EMPTY_IF_BLANK] = typed({})
     """By name."""
-    sweeps: Annotated[dict[Name, SweepKeys], Field(max_length=MAX_SECTIONS), _EMPTY_IF_BLANK] = typed({})
+    sweeps: Annotated[dict[Name, SweepKeys], Field(max_length=MAX_SECTIONS), EMPTY_IF_BLANK] = typed({})
     """By name."""
     validity: Annotated[ValidityKeys | None, BeforeValidator(_switched)] = typed(False)
     """Adds the map of the EDA's error."""

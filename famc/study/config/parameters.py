@@ -2,8 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,18 @@ import numpy as np
 from famc.model.channel import Channel
 from famc.model.drift import STILL, Drift, FieldDrift, PeriodicDrift, Scaled, Sum
 from famc.model.flow import CosineFlow
+from famc.model.geometry import Body
+from famc.model.parts import Interferer
 from famc.model.piecewise import PiecewiseDrift, constant_drift
-from famc.study.axes import CHANNEL, FLOW, KEY_AXES, LINK, OPTIONS, arguments, typed_value
-from famc.study.config.models import ScenarioKeys, SweepKeys
+from famc.study.axes import CHANNEL, FLOW, KEY_AXES, LINK, OPTIONS, PART_NUMBERS, arguments, typed_value
+from famc.study.config.models import SWEEP_SETTINGS, ScenarioKeys, SweepKeys
+from famc.study.config.parts import given_numbers
 from famc.study.config.sections import Draft
 from famc.study.drifts import Seeded
 from famc.study.functions import UserFunction
 from famc.study.grid import Grid
 from famc.study.scenario import Release
-from famc.study.sweep import OwnWaveform
+from famc.study.sweep import OwnWaveform, Recipe
 
 Plain = dict[str, Any]
 _INLINE_ROWS = 32
@@ -40,7 +43,19 @@ def of_channel(draft: Draft, grid: Grid) -> Plain:
     """A derived value stands here too, unless it varies."""
     channels = [Channel(**arguments(CHANNEL, values)) for values in grid.only(CHANNEL).extremes()]
     constant = {name: each.pop() for name in CHANNEL if len(each := {getattr(one, name) for one in channels}) == 1}
-    return constant | {name: _values(draft, grid, name) for name in draft.axes if name in CHANNEL}
+    varied = {name: _values(draft, grid, name) for name in draft.axes if name in CHANNEL}
+    return constant | varied | ({"bodies": _of_parts(draft, grid, "bodies", draft.bodies)} if draft.bodies else {})
+
+
+def _of_parts(draft: Draft, grid: Grid, kind: str, parts: Sequence[Body | Interferer]) -> Plain:
+    found = {}
+    for part in parts:
+        name, place, *others = astuple(part)
+        found[name] = {
+            number: _values(draft, grid, axis) if (axis := f"{kind}.{name}.{number}") in draft.given else value
+            for number, value in zip(PART_NUMBERS[kind], (*place, *others), strict=True)
+        }
+    return found
 
 
 def of_drift(drift: Drift, duration: float | None) -> Plain:
@@ -95,21 +110,22 @@ def of_scenario(draft: Draft, grid: Grid, release: Release, keys: ScenarioKeys, 
 def of_sweep(
     draft: Draft,
     grids: Mapping[str, Any],
-    flow: Drift | None,
+    shared: Recipe,
     own: Mapping[str, OwnWaveform],
-    auto: list[str],
     keys: SweepKeys,
     seed: int,
 ) -> Plain:
-    grid = grids[keys.receivers[0]]
+    grid, flow, auto = grids[keys.receivers[0]], shared.flow, shared.auto
     papers_flow = {"kind": "flow"} | {name.removeprefix("flow_"): _values(draft, grid, name) for name in FLOW}
     return (
-        keys.model_dump(exclude={*OPTIONS, *LINK, "channel", "flow", "waveforms", "plots"})
+        keys.model_dump(exclude={*SWEEP_SETTINGS, "channel", "flow", "waveforms", "plots"})
+        | {name: given_numbers(each) for name in ("generator", "fragility") if (each := getattr(keys, name))}
         | {name: "auto" if name in auto else _values(draft, grid, name) for name in OPTIONS | LINK}
         | {
             "channel": of_channel(draft, grid),
             "flow": papers_flow if flow is None else of_drift(flow, None),
             "molecules": {receiver: _values(draft, each, "molecules") for receiver, each in grids.items()},
+            "interferers": _of_parts(draft, grid, "interferers", shared.interferers),
             "methods": sorted(keys.chosen_methods),
             "waveforms": {name: _of_waveform(each) for name, each in own.items()},
             "seed": seed,

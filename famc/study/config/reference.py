@@ -21,9 +21,13 @@ Schema = dict[str, Any]
 _SECTIONS = {
     "Config": "## Top level",
     "ChannelKeys": "## channel",
+    "BodyKeys": "### bodies.NAME",
     "ScenarioKeys": "## scenarios.NAME",
     "SweepKeys": "## sweeps.NAME",
     "MoleculesByReceiver": "### molecules",
+    "InterfererKeys": "### interferers.NAME",
+    "GeneratorKeys": "### generator",
+    "FragilityKeys": "### fragility",
     "FindKeys": "### find",
     "BitstreamKeys": "### bitstream",
     "PlotKeys": "### plots",

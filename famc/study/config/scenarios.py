@@ -8,7 +8,7 @@ from famc.model.drift import STILL, FieldDrift
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.release import drift_in
 from famc.model.settings import Needs
-from famc.study.axes import CHANNEL, Values
+from famc.study.axes import CHANNEL, SECTION_KEYS, Values
 from famc.study.config import cautions, parameters
 from famc.study.config.fields import Range, axis_size, is_auto, typed_values
 from famc.study.config.models import Config, ScenarioKeys, ValidityKeys
@@ -25,6 +25,8 @@ MAX_ROWS, MAX_VALIDITY_POINTS = 10_000_000, 2500
 def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review) -> Scenario | None:
     draft = Draft(review, ("scenarios", name))
     draft.add_channel(config.channel, keys.channel)
+    for key in SECTION_KEYS:
+        draft.add(key, getattr(keys, key), draft.key(key), omitted=key not in keys.model_fields_set)
     duration = None if is_auto(keys.duration) else float(keys.duration)
     grid, drift = draft.grid(keys.together), draft.drift("drift", keys.drift, duration)
     if grid is None or not draft.check_channel(grid) or drift is None:
@@ -32,7 +34,7 @@ def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review
     if grid.size * keys.bins > MAX_ROWS:
         review.refuse(draft.where, f"{grid.size:,} points of {keys.bins:,} bins are over {MAX_ROWS:,}; use fewer")
         return None
-    release = Release(drift, duration, keys.bins)
+    release = Release(drift, duration, keys.bins, draft.bodies)
 
     def check_drift(values: Values) -> None:
         channel, definite, times = release.at(values)
@@ -76,7 +78,7 @@ def _models(draft: Draft, keys: ScenarioKeys, release: Release, receiver: Receiv
 
     if not draft.check(draft.key("receivers"), grid, lambda values: receiver.require_suits(release.at(values)[0])):
         return ()
-    models = models_for(receiver, keys.models, grid)
+    models = models_for(receiver, keys.models, grid, draft.bodies)
     if "exact" in models:
         draft.check(draft.key("models"), grid, check_solver)
     cautions.warn_of_missing_eda(draft, keys, receiver, grid, models)
@@ -90,6 +92,9 @@ def build_validity(keys: ValidityKeys, config: Config, review: Review) -> Validi
     if grid is None or not draft.check_channel(grid):
         return None
     grid = grid.only(playing(grid.names, Needs.SURFACE | Needs.FLOW))
+    if draft.bodies:
+        review.refuse(draft.key("channel"), "the map is for a receiver that is alone; write `bodies: {}` here")
+        return None
     if grid.size > 1 or not papers_part(grid).size:
         unfit = [name for name in grid.names if len(grid.values(name)) > 1 or not papers_part(grid.only([name])).size]
         review.refuse(

@@ -10,13 +10,15 @@ import numpy as np
 from pydantic import BaseModel
 
 from famc.core.errors import InputError
-from famc.model.channel import ALTERNATIVES, Channel
+from famc.model.channel import ALTERNATIVES
 from famc.model.drift import Drift
+from famc.model.geometry import Body
 from famc.model.settings import Needs
-from famc.study.axes import AXES, CHANNEL, Values, arguments, describe, grid_value
+from famc.study.axes import AXES, CHANNEL, PART_NUMBERS, Values, channel_at, describe, grid_value, ordered
 from famc.study.config.drifts import AnyDrift, Context
-from famc.study.config.fields import Range, axis_size, is_auto, typed_values
+from famc.study.config.fields import Keys, Range, axis_size, is_auto, typed_values
 from famc.study.config.models import ChannelKeys
+from famc.study.config.parts import numbers_of
 from famc.study.config.review import KeyPath, Review
 from famc.study.grid import Grid, Group
 
@@ -60,6 +62,7 @@ class Draft:
     given: dict[str, Any] = field(default_factory=dict)
     keys: dict[str, KeyPath] = field(default_factory=dict)
     omitted: set[str] = field(default_factory=set)
+    bodies: tuple[Body, ...] = ()
     files: list[str] = field(default_factory=list)
 
     def key(self, *names: str) -> KeyPath:
@@ -75,12 +78,28 @@ class Draft:
         merged = self.review.attempt(self.keys["channel"], lambda: channel_keys(top, own))
         for name, axis in (merged or channel_keys()).items():
             level = self.key("channel") if name in own.model_fields_set else ("channel",)
-            self.add(name, axis, (*level, name), omitted=name not in top.model_fields_set | own.model_fields_set)
+            if name == "bodies":
+                self.bodies = tuple(
+                    Body(body, *self.add_part("bodies", body, keys, level)) for body, keys in sorted(axis.items())
+                )
+            else:
+                self.add(name, axis, (*level, name), omitted=name not in top.model_fields_set | own.model_fields_set)
+
+    def add_part(self, kind: str, part: str, keys: Keys, level: KeyPath) -> list[Any]:
+        """A body's or an interferer's place and other numbers, at their first values. Only those that vary are axes."""
+        first = {}
+        for number, key, axis in numbers_of(keys):
+            if isinstance(axis, list | Range):
+                self.add(f"{kind}.{part}.{number}", axis, (*level, kind, part, key), omitted=False)
+            value = typed_values(axis)[0]
+            first[number] = None if value == math.inf else value if isinstance(value, int) else float(value)
+        x, y, z, *others = map(first.get, PART_NUMBERS[kind])
+        return [(x, y, z), *others]
 
     @property
     def axes(self) -> tuple[str, ...]:
         """The settings that were given as a list or a range."""
-        return tuple(name for name in AXES if isinstance(self.given.get(name), list | Range))
+        return tuple(name for name in ordered(self.given) if isinstance(self.given[name], list | Range))
 
     @property
     def units(self) -> dict[str, str]:
@@ -93,7 +112,7 @@ class Draft:
     def grid(self, together: list[list[str]], **replaced: Any) -> Grid | None:
         """Of the settings given, with some `replaced`."""
         given = self.given | replaced
-        columns = {name: self._values(name, given[name]) for name in AXES if name in given}
+        columns = {name: self._values(name, given[name]) for name in ordered(given)}
         if not all(map(len, columns.values())):
             return None
         partners = self.review.attempt(self.key("together"), lambda: _partners(columns, together))
@@ -112,6 +131,8 @@ class Draft:
             )
             values = np.array(typed, float)
             values = np.round(values) if AXES[name].kind is int else values
+            if AXES[name].choices and AXES[name].kind is int and not np.isin(values, AXES[name].choices).all():
+                raise InputError(f"must be {AXES[name].bounds}")
             if AXES[name].nonzero and not values.all():
                 raise InputError("must be other than 0, since a field does not move neutral molecules")
             return values
@@ -138,8 +159,9 @@ class Draft:
 
     def check_channel(self, grid: Grid) -> bool:
         levels = [("channel",), self.key("channel")]
+        names = [name for name in grid.names if name in CHANNEL or name.startswith("bodies.")]
         return not self.review.is_broken(*levels) and self.check(
-            self.keys["channel"], grid.only(CHANNEL), lambda values: Channel(**arguments(CHANNEL, values))
+            self.keys["channel"], grid.only(names), lambda values: channel_at(values, self.bodies)
         )
 
     def context(self) -> Context:
@@ -193,5 +215,5 @@ def _speed_units(value: Any, key: str = "") -> Iterator[str]:
     elif isinstance(value, list):
         for part in value:
             yield from _speed_units(part, key)
-    elif value and key in ("max_speed", "velocity", "velocities", "peak", "velocity_unit"):
+    elif value and key in ("max_speed", "velocity", "velocities", "speed", "peak", "velocity_unit"):
         yield getattr(value, "unit", value)
