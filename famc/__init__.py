@@ -20,6 +20,8 @@ _HOMES = {
     "files.export": ["export_waveform"],
     "model.drift": ["Drift", "PeriodicDrift"],
     "files.instruments.reader": ["read_drift"],
+    "files.instruments.traces": ["read_trace"],
+    "fitting.fit": ["Fit", "fit"],
     "model.flow": ["CosineFlow"],
     "model.piecewise": ["PiecewiseDrift", "constant_drift", "random_drift"],
     "design.limits": ["Limit", "find_limit"],
@@ -63,6 +65,9 @@ if TYPE_CHECKING:
     from famc.detection.source import Stream as Stream
     from famc.files.export import export_waveform as export_waveform
     from famc.files.instruments.reader import read_drift as read_drift
+    from famc.files.instruments.traces import read_trace as read_trace
+    from famc.fitting.fit import Fit as Fit
+    from famc.fitting.fit import fit as fit
     from famc.model.channel import Channel as Channel
     from famc.model.drift import Drift as Drift
     from famc.model.drift import PeriodicDrift as PeriodicDrift

@@ -21,7 +21,8 @@ def increasing_times(times: ArrayLike) -> Floats:
     """Return observation times (s) as an array, or refuse them."""
     array = np.atleast_1d(as_floats("times", times))
     if array.ndim != 1 or not array.size or not np.isfinite(array).all() or array[0] < 0 or (np.diff(array) <= 0).any():
-        raise InputError("times must be a list of finite times in seconds, zero or later, in increasing order")
+        wanted = "a list of finite times in seconds, zero or later, in increasing order"
+        raise InputError(f"times must be {wanted}{first_out_of_order(array)}")
     return array
 
 
@@ -53,3 +54,11 @@ def merge_times(*groups: ArrayLike) -> Floats:
 
 def lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def first_out_of_order(times: Floats) -> str:
+    """The end of a message that names it, if there is one."""
+    back = np.flatnonzero(np.diff(times.ravel()) <= 0)
+    return (
+        f"; number {back[0] + 2}, {times.flat[back[0] + 1]:g} s, follows {times.flat[back[0]]:g} s" if back.size else ""
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, Ints, as_floats, just_after, lengths
+from famc.core.arrays import Floats, Ints, as_floats, first_out_of_order, just_after, lengths
 from famc.core.errors import InputError, as_count, require_choice, require_positive
 from famc.model.drift import Drift
 
@@ -32,7 +32,7 @@ class PiecewiseDrift(Drift):
             raise InputError("starts and velocities must be finite")
         widths = np.diff(self.starts)[:, None]
         if self.starts[0] != 0 or (widths <= 0).any():
-            raise InputError("starts must begin at 0 s and increase")
+            raise InputError(f"starts must begin at 0 s and increase{first_out_of_order(self.starts)}")
         self._slopes = np.zeros_like(self.velocities)
         if interpolation == "linear":
             self._slopes[:-1] = np.diff(self.velocities, axis=0) / widths

@@ -7,6 +7,9 @@ from itertools import pairwise
 from numbers import Real
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from famc.core.arrays import first_out_of_order
 from famc.core.errors import InputError, require_positive
 from famc.model.drift import Drift, FieldDrift, PeriodicDrift
 from famc.model.piecewise import axial_drift
@@ -33,7 +36,9 @@ class Waveform:
         if not all(map(math.isfinite, [*self.edges, *self.fields])):
             raise InputError("a waveform's edges and fields must be finite")
         if self.edges[0] != 0 or any(start >= end for start, end in pairwise(self.edges)):
-            raise InputError("a waveform's edges must begin at 0 s and increase")
+            raise InputError(
+                f"a waveform's edges must begin at 0 s and increase{first_out_of_order(np.array(self.edges))}"
+            )
 
     @property
     def energy(self) -> float:

@@ -168,7 +168,11 @@ REFUSED = {
     "a marked row that is broken": ("step,t,vx\na,0,1\n#2,1,(3)\nc,2,1\n", SI, "line 3.*not a number"),
     "totals": ("step,t,vx\na,0,1\nb,1,1\nc,2,1\nTotal,3,3\n", SI, "line 5.*totals"),
     "two sheets": (workbook(a=SHEET, b=SHEET), {}, "'a', 'b'.*by itself"),
-    "formulas never computed": (workbook(a=[*SHEET, ["=A4+1", "=B4"]]), {}, "row 5.*'=A4\\+1' is not a number"),
+    "formulas never computed": (
+        workbook(a=[*SHEET, ["=A4+1", "=B4"]]),
+        {},
+        "row 5.*'=A4\\+1' was saved without its result",
+    ),
     "text that may be a decimal": (workbook(a=[*SHEET, [2, "1,500"]]), {}, "row 5.*not a number"),
     "a damaged workbook": (workbook(a=SHEET)[:900], {}, "damaged"),
     "a damaged MAT-file": (mat(t=TIMES, vx=SPEEDS)[:-9], SI, "damaged"),

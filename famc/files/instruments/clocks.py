@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import itertools
 import re
 from decimal import Decimal, localcontext
 
@@ -38,6 +39,11 @@ def read_clock(table: Table, index: int) -> list[float]:
         seconds.append(_second_of_day(clock))
     if not dates[0]:
         dates = _dates_beside(table, index)
+    if not dates[0] and max(seconds) < 86400:  # A clock without a date that falls back this far has passed midnight.
+        passed = itertools.accumulate(
+            (later < time - 18 * 3600 for time, later in itertools.pairwise(seconds)), initial=0
+        )
+        seconds = [second + 86400 * days for second, days in zip(seconds, passed, strict=True)]
     days = _days(dates, table.where(0, index))
     with localcontext(prec=40):
         return [float(86400 * days[date] + second - seconds[0]) for date, second in zip(dates, seconds, strict=True)]

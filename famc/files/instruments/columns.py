@@ -5,13 +5,13 @@ the `columns` lines to choose from.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from famc.core.errors import InputError
 from famc.files.instruments.labels import fold
-from famc.files.instruments.names import SIDEWAYS, Choice, Column, Fit, sideways_letters
+from famc.files.instruments.names import SIDEWAYS, Choice, Column, Fit, own_time, sideways_letters
 from famc.files.instruments.options import QUANTITIES, ROLES, FileOptions
-from famc.files.instruments.remedies import listed, remedy
+from famc.files.instruments.remedies import columns_line, listed, remedy
 
 _NEEDS = {
     "vx": "a velocity, for kind: file",
@@ -37,12 +37,15 @@ def choose_columns(columns: Sequence[Column], options: FileOptions, *, field: bo
             chosen[role] = column
         free = [column for column in columns if column not in chosen.values()]
         if "time" not in chosen:
-            chosen["time"] = _best(free, "time")
+            signal = next(iter(chosen.values()), None)
+            runs = {own_time(columns, each, signal) if signal else each for each in free if each.fit("time")}
+            chosen["time"] = _best([each for each in free if each in runs or not each.fit("time")], "time")
         free = [column for column in free if column != chosen["time"]]
         if main not in chosen:
             chosen[main] = _best(free, main)
             if main == "vx":
                 _add_sideways([column for column in free if column != chosen["vx"]], chosen)
+                _refuse_axisymmetric(columns, chosen)
     except _Doubt as doubt:
         given = {role: column for role, column in chosen.items() if role in options.columns and column.may_be(role)}
         raise InputError(f"{doubt}; {remedy(columns, given, main)}") from None
@@ -59,6 +62,36 @@ def unused_columns(columns: Sequence[Column], chosen: Choice) -> list[Column]:
         for each in free
         if any(map(each.fit, QUANTITIES["velocity"])) or ("flow_rate" in chosen and each.has_unit_of("flow_rate"))
     ]
+
+
+def choose_trace(columns: Sequence[Column], wanted: Mapping[str, str | int], numeric: Sequence[Column]) -> Choice:
+    """The columns of the time and of a signal in any unit, which is the only `numeric` other one unless it is named."""
+    chosen: Choice = {}
+    try:
+        chosen = {role: _find(columns, role if role in ROLES else "time", each) for role, each in wanted.items()}
+        if "time" not in chosen:
+            clocks = [each for each in columns if each.fit("time") and each != chosen.get("signal")]
+            runs = {own_time(columns, each, chosen.get("signal", each)) for each in clocks}
+            chosen["time"] = _best([each for each in clocks if each in runs] or columns, "time")
+        others = [each for each in numeric if each != chosen["time"] and not is_fraction(each)]
+        if "signal" not in chosen and len(others) != 1:
+            raise _Doubt(f"{listed(others)} could each be the signal" if others else "no other column holds numbers")
+        if chosen.setdefault("signal", others[0] if others else chosen["time"]) == chosen["time"]:
+            raise _Doubt("columns gives one column as both time and signal")
+    except _Doubt as doubt:
+        time = chosen.get("time") or next((each for each in columns if each.fit("time")), columns[0])
+        signals = [each for each in numeric if each != time and not each.fit("time")][:3]
+        lines = [columns_line({"time": own_time(columns, time, each), "signal": each}, columns) for each in signals]
+        cause = str(doubt).replace("columns.time", "columns") if "signal" in wanted else doubt
+        raise InputError(f"{cause}; say which to read, with {' or '.join(lines) or 'columns'}") from None
+    return {"time": chosen["time"], "signal": chosen["signal"]}
+
+
+def is_fraction(column: Column) -> bool:
+    """Whether its name says that it holds the part of a second which another column lacks."""
+    return bool(
+        re.fullmatch(r"(fraction(al)?|frac|sub) ?(sec(ond)?s?)?|(milli|micro|nano|[mun]) ?s(ec(ond)?s?)?", column.words)
+    )
 
 
 def _main_role(columns: Sequence[Column], options: FileOptions, field: bool) -> str:
@@ -93,7 +126,7 @@ def _find(columns: Sequence[Column], role: str, wanted: str | int) -> Column:
     found = (
         [column for column in same if column.label == wanted]
         or same
-        or [column for column in columns if column.name == wanted]
+        or [column for column in columns if wanted in (column.name, column.alias)]
         or [column for column in columns if fold(column.name) == text]
         or [column for column in columns if text in fold(column.label)]
     )
@@ -153,6 +186,18 @@ def _add_sideways(columns: Sequence[Column], chosen: Choice) -> None:
             chosen[role] = letters[0]
         elif doubtful := doubtful + [each for each in letters if each.units or along.letter or not along.units]:
             raise _Doubt(f"{doubtful[0].label!r} could be {role}, or something else")
+
+
+def _refuse_axisymmetric(columns: Sequence[Column], chosen: Choice) -> None:
+    """About an axis, COMSOL's u is the radial velocity and its w the axial one."""
+    if chosen["vx"].letter != "u" or "vz" not in chosen or not re.search(", Point: |Probe \\d", chosen["vx"].label):
+        return
+    if "vy" not in chosen or re.search(r"Point: \([^,()]*,[^,()]*\)", chosen["vx"].label):
+        axial = columns_line({"time": chosen["time"], "vx": chosen["vz"]}, columns)
+        raise InputError(
+            f"this looks like an axisymmetric model, in which {chosen['vx'].label!r} is radial; to read the flow along "
+            f"the axis, write {axial}"
+        )
 
 
 def _absence(columns: Sequence[Column], role: str) -> str:

@@ -15,6 +15,7 @@ _FOREIGN = re.compile(
     r".*(/|\bper\b).*|[mk]?bar|[hkm]?pa|psi|torr|mmhg|°.*|deg.*|[munμp]?a|amperes?|amps?|%|rpm|[mk]ph|fps|knots?|kn|"
     r"sccm|[gl]pm|[mk]?g|days?|a\.?u\.?|arb.*|px|pixels?|counts?|frames?|samples?|mv"
 )
+_WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d(?:[eE][+-]?\d+)?) ?([^\W\d_]\S*)")
 _LONGEST = 200  # characters
 
 
@@ -32,6 +33,7 @@ def plain_unit(text: str) -> str:
     text = _typed(text)
     if enclosed := _BRACKETS.fullmatch(text):
         text = enclosed[enclosed.lastindex or 0].strip()
+    text = re.sub(r"(?i) vs\.? .*", "", text)  # a potential against a reference
     text = re.sub(r"_per_|_(?=(?:s|sec|min|h)$)", "/", " ".join(text.split()), flags=re.I)
     return re.sub(r"[^\W\d_]+", lambda word: _cased(word[0]), text) if text.strip("-–") else ""
 
@@ -51,6 +53,8 @@ def dimension_of(unit: str) -> Dimension | None:
 def split_label(label: str) -> tuple[str, str]:
     """The name and unit in forms such as `Vx [um/s]`, `vx / um/s`, `vx in um/s` and `vx_um_per_s`."""
     text = " ".join(_typed(label[:_LONGEST]).split())
+    if (node := re.fullmatch(r"V\((\w+)\)", text)) and dimension_of(plain_unit(node[1])) not in (SPEED, VOLTAGE):
+        return text, ""  # SPICE's voltage at a node
     groups = [(each, plain_unit(each[0])) for each in reversed(list(_BRACKETS.finditer(text)))]
     for accepts in (lambda group, unit: dimension_of(unit), _holds_a_unit):
         for group, unit in groups:
@@ -79,3 +83,9 @@ def _holds_a_unit(group: re.Match[str], unit: str) -> bool:
 
 def _is_unit(text: str) -> bool:
     return bool(unit_powers(text) or _FOREIGN.fullmatch(text.lower()))
+
+
+def unit_in_cell(cell: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as `0.1 sec`."""
+    found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) < 60 else None
+    return (found[1], unit) if found and dimension_of(unit := plain_unit(found[2])) else None

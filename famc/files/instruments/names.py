@@ -54,6 +54,7 @@ _HINTS = {
     "voltage": r"volt|potential",
 }
 _LOCATION = re.compile(r", (?:point: .*|[\w ]*probe \d+)$")  # COMSOL
+_RUN = re.compile(r"(?i)^(?:latest|(?:run|data ?set|trial) ?#?\d+) ?: ?| (?:run|trial) ?#?\d+$")  # PASCO, Vernier
 _COMPONENT = re.compile(r"avg\((.+) \(([012])\)\)|(.+):([012])")  # ParaView
 
 
@@ -66,6 +67,7 @@ class Column:
     name: str
     words: str
     units: tuple[tuple[str, str], ...]
+    alias: str = ""
 
     @property
     def letter(self) -> str:
@@ -137,15 +139,31 @@ def sideways_letters(columns: Sequence[Column], role: str, chosen: Choice) -> li
 
 @functools.lru_cache(maxsize=1024)
 def describe(index: int, heading: Heading) -> Column:
-    name, unit = split_label(heading.label)
+    name, unit = split_label(_RUN.sub("", heading.label[:200]) or heading.label)
     if not unit and (component := _COMPONENT.fullmatch(name)):
         name = f"{component[1] or component[3]} {'xyz'[int(component[2] or component[4])]}"
     if re.fullmatch("[xyz][ _.-][uv]", fold(heading.label)):  # The v of x_v is no volt.
         name, unit = heading.label, ""
     name = heading.meaning or name
     words = " ".join(re.sub(r"[\s_.,:()\[\]{}-]", " ", _LOCATION.sub("", fold(name))).split())
-    places = {"its label": unit, "the file's units": plain_unit(heading.unit[:200])}
-    return Column(index, heading.label, name, words, tuple((place, unit) for place, unit in places.items() if unit))
+    places = {"its label": unit, "the file's units": plain_unit(heading.unit[:200]), "its cells": heading.cell_unit}
+    units = tuple((place, unit) for place, unit in places.items() if unit)
+    return Column(index, heading.label, name, words, units, heading.alias)
+
+
+def own_time(columns: Sequence[Column], time: Column, signal: Column) -> Column:
+    """Where runs stand side by side, each with a column like `time`, the one of the `signal`'s run."""
+    clocks = [each for each in columns if each.words == time.words and each.may_be("time") and each != signal]
+    if len(clocks) < 2 or not time.fit("time"):
+        return time
+    tags = {each: "".join(_RUN.findall(each.label[:200])) for each in (*clocks, signal)}
+    if tags[signal] and (tagged := [each for each in clocks if tags[each] == tags[signal]]):
+        return time if time in tagged else tagged[0]
+    if clocks[0].index + len(clocks) - 1 == clocks[-1].index:  # They stand together, and so head no runs.
+        return time
+    if clocks[-1].index == len(columns) - 1:  # Each run ends with its time.
+        return next(each for each in clocks if each.index > signal.index)
+    return next((each for each in reversed(clocks) if each.index < signal.index), clocks[0])
 
 
 def named_roles(labels: list[str]) -> dict[int, str]:

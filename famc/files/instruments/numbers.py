@@ -38,6 +38,11 @@ def read_numbers(table: Table, indices: list[int]) -> dict[int, list[str]]:
             if other in cell or not _NUMBER.fullmatch(cell):
                 if not cell:
                     raise InputError(f"{table.where(row, index)}: the cell is empty; fill it in, or remove the row")
+                if cell.startswith("="):
+                    raise InputError(
+                        f"{table.where(row, index)}: the formula {cell[:40]!r} was saved without its result; open the "
+                        "file in a spreadsheet and save it, or write numbers"
+                    )
                 grouped = None if table.decimal_mark else _GROUPED.fullmatch(cell)
                 if not grouped or grouped[1] == mark or (grouped[2] or mark)[0] != mark:
                     raise InputError(

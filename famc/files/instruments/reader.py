@@ -14,14 +14,14 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning, InputError
-from famc.files.instruments.clocks import is_clock, read_clock
+from famc.files.instruments.clocks import is_clock
 from famc.files.instruments.columns import choose_columns, unused_columns
 from famc.files.instruments.layouts import read_table
 from famc.files.instruments.names import Choice, Column, describe
-from famc.files.instruments.numbers import read_numbers, to_si
 from famc.files.instruments.options import ROLES
 from famc.files.instruments.options import FileOptions as FileOptions
 from famc.files.instruments.remedies import columns_line, listed
+from famc.files.instruments.samples import read_samples
 from famc.files.instruments.table import MAX_MEGABYTES as MAX_MEGABYTES
 from famc.files.instruments.table import MAX_ROWS as MAX_ROWS
 from famc.files.instruments.table import Table
@@ -29,7 +29,7 @@ from famc.files.units import unit_scale
 from famc.model.drift import Drift, FieldDrift
 from famc.model.piecewise import PiecewiseDrift
 
-_CLOCK = "clock times"
+CLOCK = "clock times"
 _AXES = {"vy": 1, "vz": 2}
 
 
@@ -98,11 +98,13 @@ def read_recording(path: str | Path, options: FileOptions, *, field: bool) -> Re
     columns = [describe(index, heading) for index, heading in enumerate(table.headings)]
     try:
         chosen, units = _choose(table, columns, options, field)
-        times, values = _samples(table, chosen, units, options)
+        times, values, left_out = _samples(table, columns, chosen, units, options)
     except InputError as error:
-        raise InputError(f"{path}, {error}. {_seen(columns)}") from None
+        raise InputError(f"{path}, {error}. {seen_columns(columns)}") from None
 
-    notes = list(table.warnings)
+    notes = [*table.warnings, *left_out]
+    if "vz" in chosen and "vy" not in chosen and chosen["vx"].letter == "u" and not options.columns:
+        notes.append("u is read as vx and w as vz; if the model is axisymmetric, name w as vx under columns")
     if unused := unused_columns(columns, chosen):
         notes.append(f"{listed(unused)} could be the signal too, but the reading is {columns_line(chosen, columns)}")
     quantity: Literal["velocity", "flow_rate", "field"] = "field" if field else "velocity"
@@ -112,7 +114,7 @@ def read_recording(path: str | Path, options: FileOptions, *, field: bool) -> Re
     return Recording(_from_release(times, values, options), quantity, report, tuple(f"{path}: {x}" for x in notes))
 
 
-def _seen(columns: Sequence[Column]) -> str:
+def seen_columns(columns: Sequence[Column]) -> str:
     shown = ", ".join(f"{column.index + 1} {column.label[:200]!r}" for column in columns[:50])
     return f"The columns are {shown}" + (f", and {len(columns) - 50:,} more" if len(columns) > 50 else "")
 
@@ -136,7 +138,7 @@ def _choose(
 def _units(table: Table, chosen: Choice, options: FileOptions) -> dict[str, str]:
     has_clock = any(map(is_clock, table.cells(chosen["time"].index)[:1]))
     units = {
-        role: _CLOCK if role == "time" and has_clock else _unit(role, column, options.unit(role))
+        role: CLOCK if role == "time" and has_clock else unit_of(role, column, options.unit(role))
         for role, column in chosen.items()
     }
     if "flow_rate" in chosen and options.cross_section is None and not options.in_tube:
@@ -146,7 +148,7 @@ def _units(table: Table, chosen: Choice, options: FileOptions) -> dict[str, str]
     return units
 
 
-def _unit(role: str, column: Column, configured: str) -> str:
+def unit_of(role: str, column: Column, configured: str) -> str:
     """A column's unit. It may be stated in several places, which must agree."""
     dimension, key = ROLES[role].dimension, ROLES[role].unit_key
     # Labels in lower case throughout, such as voltage_mv, leave it to the key to say that mv is mV.
@@ -171,37 +173,22 @@ def _scale(role: str, unit: str, options: FileOptions) -> Fraction:
     return unit_scale(unit, ROLES[role].dimension) / Fraction(repr(float(divisor or 1)))
 
 
-def _samples(table: Table, chosen: Choice, units: dict[str, str], options: FileOptions) -> tuple[Floats, Floats]:
-    """The time (s) of each row, and its signal along x, y and z."""
-    if len({len(table.cells(column.index)) for column in chosen.values()}) > 1:
-        raise InputError(f"{listed(list(chosen.values()))} differ in length; name others under columns")
-    cells = read_numbers(table, [column.index for role, column in chosen.items() if units[role] != _CLOCK])
-    read = {
-        role: read_clock(table, column.index)
-        if units[role] == _CLOCK
-        else to_si(cells[column.index], _scale(role, units[role], options))
-        for role, column in chosen.items()
-    }
-    times = np.array(read.pop("time"))
+def _samples(
+    table: Table, columns: Sequence[Column], chosen: Choice, units: dict[str, str], options: FileOptions
+) -> tuple[Floats, Floats, list[str]]:
+    """The time (s) of each row, its signal along x, y and z, and what was left out."""
+    scales = {role: _scale(role, unit, options) for role, unit in units.items() if unit != CLOCK}
+    table, times, read, notes = read_samples(table, columns, chosen, scales, options.release_time)
     values = np.zeros((len(times), 3))
     for role, numbers in read.items():
         values[:, _AXES.get(role, 0)] = numbers
-
-    if (huge := np.flatnonzero((np.abs(values) > 1e30).any(axis=1) | (np.abs(times) > 1e30))).size:
-        raise InputError(f"{table.where(huge[0])}: a value is far outside any physical range; check its exponent")
-    if (back := np.flatnonzero(np.diff(times) <= 0)).size:
-        row = back[0] + 1
-        raise InputError(
-            f"{table.where(row)}: the time {times[row]:g} s is not after the {times[row - 1]:g} s before it; "
-            "times must increase"
-        )
     if options.release_time < times[0]:
         raise InputError(
             f"{table.where(0)}: the first time is {times[0]:g} s, so the drift at the release "
             f"({float(options.release_time):g} s) is unknown; add an earlier row, or set release_time to "
             f"{float(times[0])!r} s"
         )
-    return times, values
+    return times, values, notes
 
 
 def _from_release(times: Floats, values: Floats, options: FileOptions) -> PiecewiseDrift:

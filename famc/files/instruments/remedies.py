@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 
-from famc.files.instruments.names import SIDEWAYS, Choice, Column, sideways_letters
+from famc.files.instruments.names import SIDEWAYS, Choice, Column, own_time, sideways_letters
 
 
 def remedy(columns: Sequence[Column], given: Choice, main: str) -> str:
@@ -15,7 +15,12 @@ def remedy(columns: Sequence[Column], given: Choice, main: str) -> str:
     for place, signal in enumerate(signals[:3]):
         readings += _with_sideways(free, given, signal, place) if main == "vx" else [{main: signal}]
     times: Sequence[Column | None] = _candidates(free, given, "time")[:2] or [None]
-    lines = [columns_line({"time": time, main: None, **each}, columns) for time in times for each in readings or [{}]]
+    pairs = [
+        {"time": own_time(columns, time, each[main]) if time and each else time, main: None, **each}
+        for time in times
+        for each in readings or [{}]
+    ]
+    lines = list(dict.fromkeys(columns_line(each, columns) for each in pairs))
     advice = f"say which to read, with {' or '.join(lines[:4])}"
     if main == "vx" and not any("vy" in each for each in readings):
         advice += ", and add vy and vz if the file has them"

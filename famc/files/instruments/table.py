@@ -1,7 +1,7 @@
 """What the reader of a layout yields: labelled columns of cells, of which none has been chosen yet."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from famc.core.errors import InputError
 
@@ -10,11 +10,16 @@ MAX_MEGABYTES, MAX_ROWS, MAX_COLUMNS = 200, 2_000_000, 20_000
 
 @dataclass(frozen=True)
 class Heading:
-    """`unit` is one that the file states apart from the label. `meaning` is a name that the layout implies."""
+    """`unit` is one that the file states apart from the label. `meaning` is a name that the layout implies.
+
+    `alias` is a second name for it, and `cell_unit` a unit that stood in each of its cells.
+    """
 
     label: str
     unit: str = ""
     meaning: str = ""
+    alias: str = ""
+    cell_unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class Table:
     """`cells` gives a column by its index from 0. `lines` numbers the rows, and `place` says what the numbers count.
 
     Without a `decimal_mark`, the cells must show it. `point_may_group` says that 1.500 could be 1500.
+    `ends_abruptly` says that no line break follows the last row, as when a logger is stopped in the middle of one.
     """
 
     headings: Sequence[Heading]
@@ -32,6 +38,14 @@ class Table:
     decimal_mark: str = ""
     point_may_group: bool = False
     warnings: tuple[str, ...] = ()
+    ends_abruptly: bool = False
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        def cells(index: int) -> list[str]:
+            whole = self.cells(index)
+            return [whole[row] for row in rows if row < len(whole)]
+
+        return replace(self, cells=cells, lines=[self.lines[row] for row in rows])
 
     def where(self, row: int, column: int | None = None) -> str:
         place = f"{self.place} {self.lines[row]}"

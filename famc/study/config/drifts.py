@@ -247,7 +247,15 @@ class Sum(Keys):
     """The drifts."""
 
     def build(self, context: Context) -> Drift:
-        return SumDrift(tuple(sorted((part.build(context) for part in self.parts), key=repr)))
+        built, causes = [], []
+        for part in self.parts:
+            try:
+                built.append(part.build(context))
+            except InputError as error:
+                causes.append(str(error))
+        if causes:
+            raise InputError("\n    and ".join(causes))
+        return SumDrift(tuple(sorted(built, key=repr)))
 
 
 def _spelled_out(value: Any) -> Any:

@@ -2,21 +2,39 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from famc.core.errors import InputError
 from famc.files.instruments.layouts.delimited import read_delimited
 from famc.files.instruments.layouts.labview import read_labview
-from famc.files.instruments.layouts.matlab import read_matlab
-from famc.files.instruments.layouts.oscilloscopes import read_rigol, read_tektronix, read_with_preamble
+from famc.files.instruments.layouts.loggers import read_serial_monitor, read_vernier
+from famc.files.instruments.layouts.matlab import read_matlab, read_matlab_4
+from famc.files.instruments.layouts.oscilloscopes import (
+    read_channels_over_units,
+    read_rigol,
+    read_tektronix,
+    read_with_preamble,
+)
 from famc.files.instruments.layouts.parquet import read_parquet
-from famc.files.instruments.layouts.solvers import read_fluent, read_openfoam
+from famc.files.instruments.layouts.solvers import read_fluent, read_ltspice, read_openfoam
 from famc.files.instruments.layouts.workbook import read_workbook
 from famc.files.instruments.table import MAX_MEGABYTES, Table, require_few_columns, require_few_rows
 from famc.files.text import decode, read_bytes
 
-_BINARY = (read_parquet, read_workbook, read_matlab)
-_TEXT = (read_labview, read_openfoam, read_fluent, read_rigol, read_tektronix, read_with_preamble)
+_BINARY = (read_parquet, read_workbook, read_matlab, read_matlab_4)
+_TEXT = (
+    read_labview,
+    read_openfoam,
+    read_fluent,
+    read_rigol,
+    read_channels_over_units,
+    read_tektronix,
+    read_with_preamble,
+    read_vernier,
+    read_ltspice,
+    read_serial_monitor,
+)
 _LONGEST_LINE = 100_000  # characters
 
 
@@ -42,7 +60,8 @@ def _read_text(text: str) -> Table:
         raise InputError(
             f"line {lines.index(longest) + 1}: it has {len(longest):,} characters; put each row on a line of its own"
         )
-    return next(filter(None, (read(lines) for read in _TEXT)), None) or read_delimited(lines)
+    table = next(filter(None, (read(lines) for read in _TEXT)), None) or read_delimited(lines)
+    return replace(table, ends_abruptly=len(lines) in table.lines[-1:])
 
 
 @contextlib.contextmanager

@@ -1,10 +1,12 @@
 """Make a table of the records of a text file or a worksheet: one header, perhaps a row of units, and the rows."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 
 from famc.core.errors import InputError
+from famc.files.instruments.labels import unit_in_cell
 from famc.files.instruments.layouts.header import Header, choose_header, is_units
 from famc.files.instruments.layouts.records import Record, count_values, rows_among, shape_of
 from famc.files.instruments.names import named_roles
@@ -18,6 +20,18 @@ def _own_labels(record: Record, shape: str) -> list[list[str]]:
     if not record.comment[0].strip():  # The marker labels a column of row numbers, or stands before the first label.
         return [record.comment[1:] if len(shape_of(record.comment)) > len(shape) > 0 else record.cells]
     return [record.comment]
+
+
+def _take_cell_unit(rows: list[Record], index: int) -> str:
+    """If a column's first cell has a unit, take that off every cell that has it. Any other then reads as no number."""
+    filled = (row.cells for row in rows if index < len(row.cells) and row.cells[index].strip())
+    first = next(filled, None)
+    if not (first and (split := unit_in_cell(first[index]))):
+        return ""
+    for cells in itertools.chain([first], filled):
+        if (own := unit_in_cell(cells[index])) and own[1] == split[1]:
+            cells[index] = own[0]
+    return split[1]
 
 
 class Grid:
@@ -54,14 +68,14 @@ class Grid:
             labels, start = [label.strip() for label in header.labels], header.line + 1
         else:
             labels, start = [""] * self._headless_width(), self._below[0].line
-        units, rows, skipped = self._sort([each for each in records if each.line >= start], labels)
+        units, rows, skipped = self._sort([each for each in records if each.line >= start], labels, notes)
         if skipped and named_roles(labels).get(0) != "time":
             notes.append(f"{self._place} {skipped[0].line} looks like a row, but is skipped as a comment")
         if marked := [row.line for row in rows if row.comment is not None]:
             notes.append(f"{self._place} {marked[0]} starts like a comment, but is read as a row, as are any like it")
         width = max(len(shape_of(labels)), len(self.shape)) if header else len(labels)
         headings = [
-            Heading(label or f"column {index + 1}", unit)
+            Heading(label or f"column {index + 1}", unit, cell_unit=_take_cell_unit(rows, index))
             for index, (label, unit) in enumerate(zip(labels[:width], units + [""] * width, strict=False))
         ]
         return Table(
@@ -143,8 +157,10 @@ class Grid:
             )
         return max(len(shape_of(row.cells)) for row in rows_among(self._below) or self._below)
 
-    def _sort(self, records: list[Record], labels: list[str]) -> tuple[list[str], list[Record], list[Record]]:
-        """The cells of the units row, the rows, and the comments that look like rows."""
+    def _sort(
+        self, records: list[Record], labels: list[str], notes: list[str]
+    ) -> tuple[list[str], list[Record], list[Record]]:
+        """The cells of the units row, the rows, and the comments that look like rows. It adds to the `notes`."""
         units: list[str] = []
         rows: list[Record] = []
         skipped = []
@@ -152,8 +168,11 @@ class Grid:
             if record.is_blank:
                 continue
             if not rows and not units and is_units(cells := record.comment or record.cells):
-                if record.comment is None or len(cells) == len(labels):
-                    units = cells
+                # Gamry's row starts with #, which is the unit of its first column.
+                fitting = [each for each in (cells, record.cells) if len(each) == len(labels) or record.comment is None]
+                units = next(iter(fitting), [])
+                if not fitting:
+                    notes.append(f"{self._place} {record.line} may give units, but is skipped as a comment")
             elif self._is_comment(record):
                 if self._looks_like_a_row(record) or (self.shape and shape_of(record.cells).endswith(self.shape[1:])):
                     skipped.append(record)

@@ -29,11 +29,17 @@ class _Segment:
         return [index for index, label in enumerate(self.labels) if label not in ("X_Value", "Comment", "")]
 
     @property
+    def filled(self) -> list[int]:
+        """The channels that hold any value. An empty one has no true clock."""
+        cells = by_column(list(self.rows.values()))
+        return [index for index in self.channels if "".join(cells(index)).strip()] or [1]
+
+    @property
     def headings(self) -> list[Heading]:
-        is_time = self.tag("X_Dimension", 1) in ("Time", "")
-        time = Heading("X_Value", self.tag("X_Unit_Label", 1) or "s", "time")
-        return [time if is_time else Heading("X_Value", self.tag("X_Unit_Label", 1))] + [
-            Heading(label, self.tag("Y_Unit_Label", index), "other" if label == "X_Value" else "")
+        filled = self.filled
+        is_time, unit = self.tag("X_Dimension", filled[0]) in ("Time", ""), self.tag("X_Unit_Label", filled[0])
+        return [Heading("X_Value", unit or "s", "time") if is_time else Heading("X_Value", unit)] + [
+            Heading(label, self.tag("Y_Unit_Label", index), "" if index in filled else "other")
             for index, label in enumerate(self.labels[1:], 1)
         ]
 
@@ -49,7 +55,9 @@ def read_labview(lines: list[str]) -> Table | None:
     rows: dict[int, list[str]] = {}
     notes = []
     for segment in segments:
-        if segment.headings != first.headings:
+        if [(each.label, each.unit) for each in segment.headings] != [
+            (each.label, each.unit) for each in first.headings
+        ]:
             raise InputError(f"line {segment.line}: the channels or units change; keep one segment in the file")
         _require_one_clock(segment)
         if not any(row[0].strip() for row in segment.rows.values()):
@@ -86,22 +94,26 @@ def _segments(lines: list[str], separator: str) -> list[_Segment]:
 
 
 def _require_one_clock(segment: _Segment) -> None:
-    clocks = [index for index, label in enumerate(segment.labels) if label == "X_Value"]
-    cells = by_column(list(segment.rows.values()))
-    if len(clocks) > 1:
-        is_shared = all(cells(index) == cells(0) for index in clocks)
+    """Leaves that clock in the first column."""
+    cells, filled = by_column(list(segment.rows.values())), segment.filled
+    if segment.labels.count("X_Value") > 1:
+        first, *others = (cells(index - 1) for index in filled)
+        is_shared = all(time in ("", own) for each in others for time, own in zip(each, first, strict=True))
+        for row, time in zip(segment.rows.values(), first, strict=True):
+            row[0] = time
     else:
-        is_shared = all(
-            len({segment.tag(name, each) for each in segment.channels} - {""}) <= 1 for name in ("X0", "Delta_X")
-        )
+        is_shared = all(len({segment.tag(name, each) for each in filled} - {""}) <= 1 for name in ("X0", "Delta_X"))
     if not is_shared:
         raise InputError(f"line {segment.line}: the channels have different times; save the one to be read by itself")
 
 
 def _add_times(segment: _Segment) -> list[str]:
     """Fill an empty X column from the header. Return what casts doubt on these times."""
-    start, step = (stated_number(segment.tag(name, 1), f"line {segment.line}: {name}") for name in ("X0", "Delta_X"))
-    mark = segment.tag("Decimal_Separator", 1) or ("," if "," in segment.tag("Delta_X", 1) else ".")
+    first = segment.filled[0]
+    start, step = (
+        stated_number(segment.tag(name, first), f"line {segment.line}: {name}") for name in ("X0", "Delta_X")
+    )
+    mark = segment.tag("Decimal_Separator", 1) or ("," if "," in segment.tag("Delta_X", first) else ".")
     for count, row in enumerate(segment.rows.values()):
         row[0] = f"{start + count * step:f}".replace(".", mark)
     counted = f"the file has no times, so they are counted in steps of Delta_X, {step:f}"
@@ -109,6 +121,6 @@ def _add_times(segment: _Segment) -> list[str]:
         return [f"{counted}, which LabVIEW also writes when it does not know the rate"]
     if step.as_tuple().exponent == -6 and step < Decimal("0.0005"):
         return [f"{counted}, which LabVIEW has rounded to six decimals"]
-    if segment.tag("Samples", 1).isdecimal() and len(segment.rows) > int(segment.tag("Samples", 1)[:9]):
+    if segment.tag("Samples", first).isdecimal() and len(segment.rows) > int(segment.tag("Samples", first)[:9]):
         return [f"{counted}, as if there were no pause between its blocks of samples"]
     return []

@@ -1,5 +1,6 @@
 """The CSV of oscilloscopes that keep their times or units outside the table. Keysight's and others' are plain."""
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -28,6 +29,26 @@ def read_rigol(lines: list[str]) -> Table | None:
         row[0] = f"{start + int(row[0]) * step:f}"
     headings = [Heading("X", "s", "time"), *map(Heading, labels[1:width], settings[1:width])]
     return Table(headings, by_column(list(rows.values())), list(rows), 1, decimal_mark=".")
+
+
+def read_channels_over_units(lines: list[str]) -> Table | None:
+    """`Source,CH1` or `,CH1` over `Second,Volt`, from Siglent and Rigol. Siglent's CML has its settings beside them."""
+    for number, (upper, lower) in enumerate(itertools.pairwise(lines[:30]), 1):
+        names, units = ([cell.strip() for cell in line.rstrip(", ").split(",")] for line in (upper, lower))
+        first = units.index("Second") if "Second" in units else len(names)
+        channels = names[first + 1 :]
+        if channels and len(names) == len(units) and all(re.fullmatch(r"CH ?\d|MATH|REF.?", each) for each in channels):
+            rows = {line: row[first:] for line, row in _rows(lines).items() if line > number + 1}
+            units = [
+                "V" if unit == "Value" and f"{name}:V" in "".join(lines[:number]) else unit
+                for name, unit in zip(names, units, strict=True)
+            ]
+            headings = [Heading(names[first] or "Second", "s", "time", "Second")]
+            headings += [
+                Heading(name, unit, alias=unit) for name, unit in zip(channels, units[first + 1 :], strict=True)
+            ]
+            return Table(headings, by_column(list(rows.values())), list(rows), number, decimal_mark=".")
+    return None
 
 
 def read_tektronix(lines: list[str]) -> Table | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from famc.files.instruments.clocks import is_clock
+from famc.files.instruments.labels import unit_in_cell
 from famc.files.instruments.numbers import is_number
 
 HEAD = 1050  # records, within which the header and the first rows must stand
@@ -29,7 +30,7 @@ def shape_of(cells: Iterable[str]) -> str:
     """A letter for each cell up to the last filled one: n for a number, c for a clock time, t for text, - if empty."""
 
     def kind(cell: str) -> str:
-        if is_number(cell) or _GAP.fullmatch(cell):
+        if is_number(cell) or _GAP.fullmatch(cell) or unit_in_cell(cell):
             return "n"
         if is_clock(cell):
             return "c"

@@ -1,4 +1,4 @@
-"""OpenFOAM's probes and Fluent's reports. Neither states a unit."""
+"""OpenFOAM's probes, Fluent's reports and LTspice's traces. None states a unit."""
 
 import re
 
@@ -32,6 +32,17 @@ def read_fluent(lines: list[str]) -> Table | None:
         if re.fullmatch(r'\((?:"[^"]*"\s*)+\)', line.strip()):
             return _table([Heading(label) for label in re.findall('"([^"]*)"', line)], lines, index + 1)
     return None
+
+
+def read_ltspice(lines: list[str]) -> Table | None:
+    """`time`, and voltages or currents such as V(a) and I(R1), which are in SI units."""
+    labels = lines[0].split("\t")
+    if not re.fullmatch(r"time(?:\t(?:V|I[a-z]?)\([^()\t/]+\))+", lines[0]) or {"V(V)", "V(mV)", "V(kV)"} & set(labels):
+        return None
+    if steps := [number for number, line in enumerate(lines, 1) if line.startswith("Step Information")][1:]:
+        raise InputError(f"line {steps[0]}: a second step of the simulation begins; export one step")
+    traces = [Heading(label, *(("V", "voltage") if label[0] == "V" else ("A", "current"))) for label in labels[1:]]
+    return _table([Heading("time", "s"), *traces], [re.sub("^Step Information.*", "", line) for line in lines], 1)
 
 
 def _table(headings: list[Heading], lines: list[str], first: int) -> Table:

@@ -6,6 +6,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from famc.core.errors import InputError
@@ -15,6 +17,7 @@ from famc.files.instruments.numbers import is_number
 from famc.files.instruments.table import Table, require_few_rows, require_small
 
 _UNSAVED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_HIDDEN_ROW = re.compile(rb'<row (?=[^<>]*hidden="(?:1|true)")[^<>]*?\br="(\d+)"')
 _CELL_BYTES = 8  # What a cell counts towards the size limit. Gaps cost memory, though they take no room in the file.
 
 
@@ -24,23 +27,30 @@ def read_workbook(data: bytes) -> Table | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl's, on styles and extensions
-            sheets = _sheets(data)
+            sheets, hidden, notes = _sheets(data)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets every kind through from a damaged file.
         raise InputError(f"it is not an Excel workbook, or is damaged ({error}); save it as .xlsx or CSV") from None
     grids = {name: Grid(records[:HEAD], place=f"sheet {name!r}, row") for name, records in sheets.items()}
-    names = [name for name, grid in grids.items() if grid.is_named] or [name for name in grids if grids[name].shape]
+    visible = [name for name in grids if name not in hidden]
+    names = [name for name in visible if grids[name].is_named] or [name for name in visible if grids[name].shape]
     if len(names) != 1:
         cause = f"the sheets {names} each hold a table" if names else "no visible sheet holds rows of numbers"
         raise InputError(f"{cause}; save the sheet to be read by itself")
     records = sheets[names[0]]
     has_points = any("." in cell and is_number(cell) for record in records for cell in record.cells)
-    return grids[names[0]].table(records, decimal_mark="." if has_points else "")
+    table = grids[names[0]].table(records, decimal_mark="." if has_points else "")
+    if others := [name for name in grids if grids[name].shape and name != names[0]]:
+        notes.append(
+            f"the sheet {names[0]!r} is read, and not {', '.join(map(repr, others))}, with rows of numbers too"
+        )
+    return replace(table, warnings=(*table.warnings, *notes))
 
 
-def _sheets(data: bytes) -> dict[str, list[Record]]:
-    has_unsaved_formulas = False
+def _sheets(data: bytes) -> tuple[dict[str, list[Record]], set[str], list[str]]:
+    """Each sheet's records, the names of the hidden sheets, and warnings."""
+    has_unsaved_formulas, is_uncalculated, notes = False, False, []
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         require_small(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
@@ -48,40 +58,94 @@ def _sheets(data: bytes) -> dict[str, list[Record]]:
                 content = file.read(member.file_size)
             if b"<!ENTITY" in content:
                 raise InputError("it defines XML entities, which could unpack to any size; save it from Excel again")
-            has_unsaved_formulas |= bool(_UNSAVED.search(content))
+            has_unsaved_formulas |= bool(_UNSAVED.search(content)) or b"</f><v>0</v>" in content
+            is_uncalculated |= b'fullCalcOnLoad="1"' in content
+            if (row := _HIDDEN_ROW.search(content)) and not notes:
+                notes.append(
+                    f"hidden rows, such as row {int(row[1])}, are read like any other; delete any that must not be"
+                )
     rows = _rows(data, formulas=False)
-    if has_unsaved_formulas:  # They would pass for empty cells, and a row of them for an empty row.
+    if has_unsaved_formulas:  # They would pass for empty cells, or for the 0 that XlsxWriter puts in their place.
+        unsaved = (None, 0) if is_uncalculated else (None,)
         rows = (
-            (sheet, number, [formula if value is None else value for value, formula in zip(row, typed, strict=True)])
-            for (sheet, number, row), (_, _, typed) in zip(rows, _rows(data, formulas=True), strict=True)
+            (sheet, number, [typed if value in unsaved else value for value, typed in zip(row, other, strict=True)])
+            for (sheet, number, row), (_, _, other) in zip(rows, _rows(data, formulas=True), strict=True)
         )
-    sheets: dict[str, list[Record]] = {}
+    values, hidden = dict[str, dict[int, list[Any]]](), set()
     for sheet, number, row in rows:
-        if any(cells := list(map(_text, row))):
+        values.setdefault(sheet.title, {})[number] = row
+        hidden |= {sheet.title} if sheet.sheet_state != "visible" else set()
+    return {name: _records(each, notes) for name, each in values.items()}, hidden, notes
+
+
+class _ShownWhole(float):
+    """A number whose format hides its decimals. pandas writes a duration so, in days."""
+
+
+def _records(rows: dict[int, list[Any]], notes: list[str]) -> list[Record]:
+    by_column: dict[int, list[float]] = {}
+    for row in rows.values():
+        for index, value in enumerate(row):
+            if isinstance(value, _ShownWhole):
+                by_column.setdefault(index, []).append(value)
+    durations = {index for index, values in by_column.items() if _are_days(values)}
+    notes += [f"column {index + 1} holds durations in days, and is read as such" for index in sorted(durations)]
+    records = []
+    for number, row in rows.items():
+        cells = [
+            f"{round(86400 * value, 6)} s" if index in durations and isinstance(value, _ShownWhole) else _text(value)
+            for index, value in enumerate(row)
+        ]
+        if any(cells):
             marker = MARKER.match(cells[0])
-            comment = [cells[0][marker.end() :], *cells[1:]] if marker else None
-            sheets.setdefault(sheet, []).append(Record(number, cells, comment))
-    return sheets
+            records.append(Record(number, cells, [cells[0][marker.end() :], *cells[1:]] if marker else None))
+    return records
 
 
-def _rows(data: bytes, *, formulas: bool) -> Iterator[tuple[str, int, Any]]:
+def _are_days(values: list[float]) -> bool:
+    """Whether they are endless decimals, which are whole microseconds if they are days."""
+    micros = [86400e6 * value for value in values]
+    is_exact = all(abs(each - round(each)) <= 2e-15 * abs(each) and abs(each) < 1e12 for each in micros)
+    return is_exact and any(len(f"{value:.14e}".partition("e")[0].rstrip("0")) > 12 for value in values)
+
+
+def _rows(data: bytes, *, formulas: bool) -> Iterator[tuple[Any, int, list[Any]]]:
     import openpyxl
+    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+
+    def value_of(cell: Any) -> Any:
+        if type(cell.value) not in (int, float) or cell.number_format == "General":
+            return cell.value
+        if not is_date_format(cell.number_format):
+            return _ShownWhole(cell.value) if cell.number_format == "0" else cell.value
+        span = _span(cell.value)
+        return span if cell.value < 61 or is_timedelta_format(cell.number_format) else book.epoch + span
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas, keep_links=False)
+    book._date_formats = set()  # openpyxl would round each stamp to a millisecond.
     size = 0
     for sheet in book.worksheets:
-        if sheet.sheet_state == "visible":
-            sheet.reset_dimensions()  # Some programs state them wrongly, which would cut off rows.
-            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                size += _CELL_BYTES * (1 + len(row))
-                require_small(size)
-                require_few_rows(number)
-                yield sheet.title, number, row
+        sheet.reset_dimensions()  # Some programs state them wrongly, which would cut off rows.
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            size += _CELL_BYTES * (1 + len(row))
+            require_small(size)
+            require_few_rows(number)
+            yield sheet, number, list(map(value_of, row))
     book.close()
+
+
+def _span(days: float) -> datetime.timedelta:
+    """A date's number holds about a microsecond, so a stamp that is within two of a round one is that one."""
+    micros = round(Fraction(days) * 86_400_000_000)
+    return datetime.timedelta(
+        microseconds=round(micros, -1) if days > 1e3 and abs(round(micros, -1) - micros) < 2 else micros
+    )
 
 
 def _text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, rest = divmod(value, datetime.timedelta(minutes=1))
         return f"{minutes // 60}:{minutes % 60:02}:{rest.seconds:02}.{rest.microseconds:06}"
+    if isinstance(value, _ShownWhole) and value.is_integer():
+        return str(int(value))
     return "" if value is None else str(value)[:200]

@@ -1,0 +1,59 @@
+"""Refuse a fit that cannot work, before any solve."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from famc.cir.coverage import refusal
+from famc.core.arrays import Floats, Ints, first_out_of_order
+from famc.core.errors import InputError
+from famc.fitting.bench import Bench
+from famc.model.receivers import receiver_in
+from famc.model.release import drift_in
+
+_LEAST_OF_EACH = 3  # zeros, and ones, in each half of a recording
+
+
+def require_fittable(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], bits: Ints | None) -> None:
+    if times.ndim != 1 or times.shape != signal.shape or not np.isfinite([times, signal]).all():
+        raise InputError("times and signal must be two lists of finite numbers, of the same length")
+    if disorder := first_out_of_order(times):
+        raise InputError(f"times must increase{disorder}")
+    if not free or len(set(free)) < len(free):
+        raise InputError("free must name at least one number, and each only once")
+    receiver = receiver_in(guess.channel, guess.receiver)
+    guess.require_movable(free)
+    if len(times) < len(free) + 3:
+        raise InputError(
+            f"{len(times)} readings are too few for {len(free)} free numbers; give at least {len(free) + 3}"
+        )
+    if not np.ptp(signal):
+        raise InputError("the signal never changes, so it holds no pulse; check its column")
+    if not guess.gain and "gain" not in free:
+        raise InputError("with a gain of 0 there is no signal; give another, or make it free")
+    if times[-1] <= guess.release_time and "release_time" not in free:
+        raise InputError(f"the data end at {times[-1]:g} s, before the release; lower release_time, or make it free")
+    span = float(np.ptp(times))
+    if cause := refusal(guess.channel, drift_in(guess.channel, guess.drift, span), span, receiver):
+        raise InputError(f"{cause}. A fit needs the exact model")
+    if (bits is None) != (guess.symbol_duration is None):
+        raise InputError("bits and symbol_duration go together; give both")
+    if bits is not None:
+        _require_decodable(guess, free, bits)
+
+
+def _require_decodable(guess: Bench, free: Sequence[str], bits: Ints) -> None:
+    period, repeat = guess.symbol_duration or 0, guess.drift.repeats_after
+    if bits.ndim != 1 or not np.isin(bits, (0, 1)).all():
+        raise InputError("bits must be a list of zeros and ones")
+    if min(np.sum(half == bit) for half in np.split(bits, [len(bits) // 2]) for bit in (0, 1)) < _LEAST_OF_EACH:
+        raise InputError(
+            f"each half of the bits trains the other's detectors, so give it {_LEAST_OF_EACH} zeros and ones"
+        )
+    if repeat is None or (repeat and (abs(math.remainder(period / repeat, 1)) > 1e-9 or "symbol_duration" in free)):
+        raise InputError(
+            "every release of a recording must meet the same drift; make it steady, or repeat with a fixed symbol_duration"
+        )
+    if guess.channel.release_duration > period:
+        raise InputError("release_duration is longer than a symbol; shorten it, or lengthen symbol_duration")
