@@ -22,6 +22,7 @@ rule all:
         *TARGETS.values(),
 
 
+include: "rules/fits.smk"
 include: "rules/drift.smk"
 include: "rules/cir.smk"
 include: "rules/montecarlo.smk"

@@ -190,7 +190,7 @@ def fit(
 def fit_bench(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], bits: Ints | None) -> Fit:
     with warnings.catch_warnings(action="ignore", category=FamcWarning):  # of trial values
         problem = Problem(times, signal, guess, free, bits)
-        bench, tolerance, converged = best_fit(problem)
+        bench, _, converged, tolerance = best_fit(problem)
         gain, baseline = problem.scaled(response := problem.response(bench, tolerance))
         bench = replace(bench, **dict(zip(LINEAR, (gain, float(baseline.mean())), strict=True)))  # type: ignore[arg-type]
         found, correlations, cautions = estimates(problem, bench, tolerance)

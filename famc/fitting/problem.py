@@ -90,7 +90,7 @@ class Problem:
         """For the solver: a `share` of the noise, as a probability. It is rounded, so that solves can be shared."""
         peak = self.pulse(bench, 1e-3).values.max()
         peak = peak if peak > 1e-3 else max(self.pulse(bench, 1e-6).values.max(), 1e-6)
-        return 2.0 ** math.floor(math.log2(peak * min(max(share * self.noise / self.height, 1e-4), 0.02)))
+        return 2.0 ** math.floor(math.log2(peak * min(max(share * self.noise / self.height, 1e-4 * share), 0.02)))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -14,14 +15,23 @@ from famc.core.errors import FamcError
 from famc.fitting.bench import CLOCK, Bench
 from famc.fitting.problem import Problem, descend
 
-ROUGH, FINE = 1.0, 0.06  # the solver's tolerance, as a share of the noise
+ROUGH, FINE = 2.0, 0.2  # the solver's tolerance, as a share of the noise
 _CLOSE = 1.4  # times the noise: a residual that leaves nothing to gain from another start
+_EXPLAINED = 0.01  # or this share of the signal's variance
 _LOCKED = 0.4  # a correlation that shows a recording's clock to be found
 
 
-def best_fit(problem: Problem) -> tuple[Bench, float, bool]:
-    """The bench, the tolerance of its solves, and whether the descent converged."""
-    found: list[tuple[Bench, float, bool]] = []
+class Settled(NamedTuple):
+    """Where a descent ended, its sum of squares, and the `tolerance` of its solves."""
+
+    bench: Bench
+    cost: float
+    converged: bool
+    tolerance: float
+
+
+def best_fit(problem: Problem) -> Settled:
+    found: list[Settled] = []
     for start in _starts(problem):
         try:
             found.append(settle(problem, start))
@@ -29,25 +39,26 @@ def best_fit(problem: Problem) -> tuple[Bench, float, bool]:
             if not found and start is problem.guess:
                 raise
             continue
-        costs = sorted(each[1] for each in found)
-        # Two starts that end alike have found the best, even where the model misses the data.
-        if costs[0] < (_CLOSE * problem.noise) ** 2 * len(problem.times) or (
-            costs[1:] and costs[1] < 1.02 * costs[0] and costs[0] < 0.5 * _spread(problem)
-        ):
+        best = min(each.cost for each in found)
+        if best < max((_CLOSE * problem.noise) ** 2 * len(problem.times), _EXPLAINED * _spread(problem)):
             break
-    bench, _, converged = min(found, key=lambda each: each[1])
-    return bench, problem.tolerance(bench, FINE), converged
+        if sum(each.cost < 1.02 * best for each in found) > 1 and best < _spread(problem) / 2:
+            break  # Two starts that end alike have found the best, even where the model misses the data.
+    return min(found, key=lambda each: each.cost)
 
 
 def _spread(problem: Problem) -> float:
     return float(np.sum(problem.unexplained(problem.signal) ** 2))
 
 
-def settle(problem: Problem, start: Bench) -> tuple[Bench, float, bool]:
+def settle(problem: Problem, start: Bench) -> Settled:
     rough = problem.tolerance(start, ROUGH)
     near = descend(problem, start, lambda bench: problem.residuals(bench, rough), rough, 0.03)[0]
-    fine = problem.tolerance(near, FINE)
-    return descend(problem, near, lambda bench: problem.residuals(bench, fine), fine, 0.02 / len(problem.times))
+    # Where the model misses the data by more than the noise, a finer solver gains nothing.
+    fine = problem.tolerance(near, FINE * max(problem.residuals(near, rough).std() / problem.noise, 1))
+    return Settled(
+        *descend(problem, near, lambda bench: problem.residuals(bench, fine), fine, 0.02 / len(problem.times)), fine
+    )
 
 
 def _starts(problem: Problem) -> Iterator[Bench]:

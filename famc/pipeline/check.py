@@ -19,6 +19,11 @@ def describe_run(study: Study) -> Iterator[str]:
             if texts:
                 yield f"  {title}: " + "; ".join(f"{label} = {text}" for label, text in texts.items())
         yield from (f"  {note}" for note in each.notes)
+    for fit in study.fits.values():
+        yield f"fit {fit.name}: {len(fit.measurement.times):,} readings, for {', '.join(fit.measurement.free)}"
+        yield from (f"  read {report}" for report in fit.files)
+    if study.starting_fits:
+        yield "The sections that start from a fit are described at its first guesses."
     if study.validity:
         yield f"validity map: {study.validity.grid.size:,} points"
 

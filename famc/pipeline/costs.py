@@ -48,6 +48,8 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
     match task.stage:
         case "cir":
             return 0.2
+        case "fit":
+            return 3.0 if order.bits is None else 10.0
         case "validity":
             return 0.02
         case "particles":

@@ -12,7 +12,7 @@ from famc.pipeline.targets import targets
 from famc.study.resolve import Study
 
 _OPTIONAL_TABLES = ("bitstream", "limits", "fragility")
-_OPTIONAL_FIGURES = r"(optimal|limits|fragility|layout|decoding|(?:performance|limits|cir)_\d+)\.(pdf|png)"
+_OPTIONAL_FIGURES = r"(optimal|limits|fragility|layout|(?:performance|limits|cir)_\d+)\.(pdf|png)"
 
 
 def set_aside(plan: Plan) -> list[str]:
@@ -40,6 +40,8 @@ def _written_by_famc(plan: Plan) -> Iterator[Path]:
         if _starts(csv).startswith(b'"receiver","method","xi_v2_s_per_m2"'):
             yield csv
     yield from filter(_is_famc_table, (root / "scenarios" / name / "bodies.parquet" for name in plan.scenarios))
+    stems = itertools.product(plan.study.fits, ("decoding", "symbols"))
+    yield from filter(_is_famc_table, (root / "fits" / name / f"{stem}.parquet" for name, stem in stems))
     figures = list(root.glob("figures/*"))
     for name in (*plan.scenarios, *plan.sweeps):
         for path in figures:
@@ -72,7 +74,7 @@ def _is_famc_table(path: Path) -> bool:
 def other_names(study: Study) -> list[str]:
     """Sections that have results here, but are not in the config. Another config may own them."""
     root, names = study.output_dir, []
-    for kind, own in (("scenarios", study.scenarios), ("sweeps", study.sweeps)):
+    for kind, own in (("scenarios", study.scenarios), ("sweeps", study.sweeps), ("fits", study.fits)):
         names += [f"{kind}/{path.name}" for path in sorted(root.glob(f"{kind}/*/")) if path.name not in own]
     if not study.validity and (root / "validity.parquet").exists():
         names.append("validity")

@@ -109,7 +109,7 @@ class Plan:
                 [found[name]] = results.at(task.keys(task.grid, np.zeros(1, int)))
                 if isinstance(found[name], Failure):
                     raise FamcError(f"the fit {name} failed, and others start from it: {found[name].cause}")
-            study = self.study.with_fitted({name: each.carried for name, each in found.items()})
+            study = self.study.with_fitted({name: each["carried"] for name, each in found.items()})
             self._settled = type(self)(study, self._machine, self._warn)
         return self._settled or self
 
@@ -128,8 +128,8 @@ class Plan:
         return [str(path) for path in (code, planned, *inputs)]
 
     def table_job(self, script: str, name: str, *kinds: str) -> list[str]:
-        """Of a job that gathers one table of each of these kinds."""
-        own = tuple(self.tables[kind, name] for kind in kinds)
+        """Of a job that gathers one table of each of these kinds. A section's second such job is NAME/PART."""
+        own = tuple(self.tables[kind, name.partition("/")[0]] for kind in kinds)
         batches = sorted({path for table in own for path in self.batches(table)})
         self._note_new_libraries(batches)
         return self.job(script, name, own, *batches)

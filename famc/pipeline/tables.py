@@ -12,6 +12,7 @@ from famc.pipeline.gather import Rows, Table
 from famc.pipeline.orders import Count, Perturb, Respond, Send, Solve, Tabulate
 from famc.pipeline.task import Task
 from famc.study.axes import KEY_AXES, OPTIONS
+from famc.study.fit import FitOrder
 from famc.study.grid import Grid, Group
 from famc.study.scenario import Scenario, ValidityMap
 from famc.study.sweep import DETECTOR, Model, Recipe, Series, Sweep, grid_for
@@ -74,9 +75,12 @@ def validity_table(validity: ValidityMap) -> Table:
     return Table("the validity map", (), (rows,), validity.parameters)
 
 
+def fit_table(fit: FitOrder) -> Table:
+    rows = Rows({}, Grid(()), {"": _task("fit", fit.measurement, Grid(()))})
+    return Table(f"fit {fit.name}", (), (rows,), fit.parameters)
+
+
 # Sweeps
-
-
 def _design(series: Series) -> Task[Recipe]:
     stage = "optimise" if series.recipe.is_searched else "waveform"
     return _task(stage, series.recipe, series.grid.only(series.design_names))

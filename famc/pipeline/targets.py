@@ -30,6 +30,13 @@ def targets(plan: Plan) -> dict[str, list[str]]:
     crowded = [name for name, scenario in plan.scenarios.items() if scenario.release.bodies]
     validity = [plan.path("validity.parquet")] if plan.study.validity else []
     return {
+        "fits": [
+            plan.path(f"fits/{name}/{table}.parquet")
+            for name, fit in plan.study.fits.items()
+            for table in ("parameters", "curve", "correlations", "decoding", "symbols")[
+                : 3 if fit.measurement.bits is None else 5
+            ]
+        ],
         "drift": of_scenarios("drift"),
         "cir": of_scenarios("cir") + validity + [plan.path(f"scenarios/{name}/bodies.parquet") for name in crowded],
         "montecarlo": of_scenarios("monte_carlo"),

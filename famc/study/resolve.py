@@ -1,8 +1,9 @@
 """Turn a config into a study, with the checks that involve several keys."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os.path import normpath
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import yaml
 
 from famc.core.errors import FamcWarning, InputError
-from famc.core.spelling import counted
+from famc.core.spelling import counted, suggest
 from famc.study.axes import CHANNEL
+from famc.study.config.fits import build_fit, started_from
 from famc.study.config.mistakes import validate
 from famc.study.config.models import ChannelKeys, Config
 from famc.study.config.reader import read_configs
@@ -71,6 +73,8 @@ class Study:
             data["scenarios"][name]["channel"] = spelled(config.channel, scenario.channel)
         for name, sweep in config.sweeps.items():
             data["sweeps"][name] |= {"channel": spelled(config.channel, sweep.channel), "methods": sweep.chosen_methods}
+        for name, fit in config.fits.items():
+            data["fits"][name]["channel"] = spelled(config.channel, fit.channel)
         if config.validity:
             data["validity"]["channel"] = spelled(config.channel, config.validity.channel)
         return data
@@ -90,11 +94,14 @@ def load(
 ) -> Study:
     """Read config files in turn, apply `overrides`, and raise one `InputError` that lists every mistake."""
     data, mistakes = read_configs(paths, dict(overrides or {}))
-    config, found, broken = validate(data)
-    review = Review(mistakes + found, broken)
+    review = Review(mistakes)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FamcWarning)  # The review words its own, by key.
-        study = _build(config, review)
+        config = _validated(data, review)
+        fits = {name: fit for name, keys in config.fits.items() if (fit := build_fit(name, keys, config, review))}
+        if starting := _start_from_fits(completed := copy.deepcopy(data), config, fits, fitted or {}, review):
+            config = _validated(completed, review)
+        study = replace(_build(config, review), fits=fits, typed=data, starting_fits=() if fitted else starting)
     if review.mistakes:
         lines = list(dict.fromkeys(review.mistakes))
         count = counted(len(lines), "mistake")
@@ -104,14 +111,49 @@ def load(
     return study
 
 
-def _build(config: Config, review: Review) -> Study:
+def _validated(data: dict[str, Any], review: Review) -> Config:
+    config, mistakes, broken = validate(data)
+    review.mistakes += mistakes
+    review.broken |= broken
+    return config
+
+
+def _start_from_fits(
+    data: dict[str, Any],
+    config: Config,
+    fits: Mapping[str, FitOrder],
+    fitted: Mapping[str, Mapping[str, float]],
+    review: Review,
+) -> tuple[str, ...]:
+    """Fill in the keys of each section that has `from_fit`, and return the names of those fits."""
+    used = set()
     for kind, sections in (("scenarios", config.scenarios), ("sweeps", config.sweeps)):
+        for name, keys in sections.items():
+            if (source := keys.from_fit) in fits:
+                own, fit = data[kind][_as_key(data[kind], name)], data["fits"][_as_key(data["fits"], source)]
+                own |= started_from(kind, own, fit, fits[source], fitted.get(source))
+                used.add(source)
+            elif source and review.is_broken(("fits", source)):
+                review.broken.add((kind, name))
+            elif source:
+                remedy = suggest(source, fits, "fits") if fits else "add it under `fits`"
+                review.refuse((kind, name, "from_fit"), f"there is no fit {source!r}; {remedy}")
+    return tuple(sorted(used))
+
+
+def _as_key(sections: Mapping[Any, Any], name: str) -> Any:
+    """In a dict from Python, a name may be a number."""
+    return next(key for key in sections if str(key) == name)
+
+
+def _build(config: Config, review: Review) -> Study:
+    for kind, sections in (("scenarios", config.scenarios), ("sweeps", config.sweeps), ("fits", config.fits)):
         folded = [name.casefold() for name in sections]
         for name in sections:
             if folded.count(name.casefold()) > 1:
                 review.refuse((kind, name), "another name differs only in case, which some disks ignore; rename one")
-    if not (config.scenarios or config.sweeps or config.validity or review.mistakes):
-        review.refuse(("scenarios, sweeps",), "there is nothing to run; add an entry under either key")
+    if not (config.scenarios or config.sweeps or config.fits or config.validity or review.mistakes):
+        review.refuse(("scenarios, sweeps",), "there is nothing to run; add an entry under either key, or under fits")
 
     scenarios = [build_scenario(name, keys, config, review) for name, keys in config.scenarios.items()]
     sweeps, points = {}, 0

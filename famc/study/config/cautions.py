@@ -55,7 +55,7 @@ def inherited(draft: Draft, used: Collection[str], keys: Keys, others: list[str]
 
 def choices(keys: Keys, names: list[str]) -> dict[str, str]:
     """The text of those of some keys that were given."""
-    return {key: _as_typed(keys, key) for key in names if key in keys.model_fields_set}
+    return {key: _as_typed(keys, key) for key in ["from_fit", *names] if key in keys.model_fields_set}
 
 
 def _as_typed(keys: Keys, key: str) -> str:

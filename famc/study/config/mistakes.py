@@ -39,6 +39,8 @@ def validate(data: dict[str, Any]) -> tuple[Config, list[str], set[KeyPath]]:
     broken: set[KeyPath] = set()
     for detail in details:
         key = _owner(tuple(map(str, _steps(detail))))
+        if key[0] == "fits" and key[2:] in (("data",), ("free",)):  # A fit cannot stand without these.
+            key = key[:2]
         parent = data
         for step in key[:-1]:
             parent = parent.get(step, {})

@@ -153,6 +153,8 @@ class ScenarioKeys(SectionSettings):
     """Overrides keys of the top-level channel."""
     together: Together = typed([])
     """Lists of axes whose values are paired in the order written, and not crossed."""
+    from_fit: Name | None = None
+    """A fit whose channel, drift, release, sensor and noise to take. The keys given here override them."""
     drift: AnyDrift = typed({"kind": "random"})
     """The whole drift. Its parts of `kind: field` are the field, and all else is flow."""
     duration: fields.DurationOrAuto = typed("2 s")
@@ -225,6 +227,8 @@ class SweepKeys(SweepSettings):
     """N, per release: for all receivers, or for each."""
     channel: ChannelKeys = typed({})
     """Overrides keys of the top-level channel."""
+    from_fit: Name | None = None
+    """A fit whose channel, drift, release, sensor and noise to take. The keys given here override them."""
     flow: AnyDrift = typed({"peak": "7.3986 um/s", "period": "1 s"})
     """The background flow: any drift, or `none`. Its kind is `flow` if omitted."""
     together: Together = typed([])
@@ -279,6 +283,60 @@ class SweepKeys(SweepSettings):
         return [*(name for name in known if name in chosen), *sorted(chosen - set(known))]
 
 
+class TraceColumns(Keys):
+    """Which column of a trace holds what: a label, an unambiguous part of one, or a number from 1."""
+
+    time: fields.Text | None = None
+    """Seconds or the like, or a clock time."""
+    signal: fields.Text | None = None
+    """In any unit."""
+
+
+class DataKeys(Keys):
+    """A sensor's trace, in any [instrument's file](../docs/instrument-files.md)."""
+
+    path: fields.Text
+    """Relative to the config file."""
+    columns: TraceColumns = typed({})
+    """For a file with several signals, or whose labels do not say which column is the time."""
+    time_unit: fields.TimeUnit | None = None
+    """For a file that does not state it."""
+
+
+class BitsKeys(Keys):
+    """The bits that were sent."""
+
+    path: fields.Text
+    """A text file of zeros and ones, in a row or a column. Relative to the config file."""
+
+
+class FitKeys(SectionSettings):
+    """A [fit](../docs/fits.md) of `baseline + gain * probability` to a trace. Its keys take one value each."""
+
+    data: DataKeys
+    """The trace."""
+    free: Annotated[list[Choice[fields.Text]], Field(min_length=1, title="names"), BeforeValidator(fields.listed)]
+    """The numbers to fit. Their stated values are the first guesses."""
+    channel: ChannelKeys = typed({})
+    """Overrides keys of the top-level channel."""
+    drift: AnyDrift = typed("none")
+    """The flow and any field. A steady flow's number is `flow_speed`, or `flow_rate`."""
+    receiver: ReceiverName = "passive"
+    """An absorbing receiver's signal is the share that it has taken so far."""
+    sensor_lag: fields.Span = typed("0 s")
+    """The time constant of a first-order sensor."""
+    gain: Annotated[float, NUMBER] = 1
+    """The signal for a probability of 1, in the file's unit."""
+    baseline: Annotated[float, NUMBER] = 0
+    """The signal without any ions."""
+    release_time: fields.Moment = typed("0 s")
+    """When the release starts, on the file's clock. If it is free, it is found from the data."""
+    bits: BitsKeys | None = None
+    """Makes the data a recording of these bits, with a release for each 1."""
+    symbol_duration: fields.Duration | None = None
+    """Of a recording."""
+
+
 class ValidityKeys(Keys):
     """A map of the EDA's error under a cos² flow toward the receiver. `validity: {}` takes the defaults."""
 
@@ -291,7 +349,7 @@ class ValidityKeys(Keys):
 
 
 class Config(Keys):
-    """A config needs at least one scenario or sweep, or the validity map."""
+    """A config needs at least one scenario, sweep or fit, or the validity map."""
 
     output_dir: Annotated[fields.Text, AfterValidator(_folder), BeforeValidator(_not_a_number)] = "results"
     """Where everything goes, relative to where Snakemake runs."""
@@ -302,6 +360,8 @@ class Config(Keys):
     scenarios: Annotated[dict[Name, ScenarioKeys], Field(max_length=MAX_SECTIONS), EMPTY_IF_BLANK] = typed({})
     """By name."""
     sweeps: Annotated[dict[Name, SweepKeys], Field(max_length=MAX_SECTIONS), EMPTY_IF_BLANK] = typed({})
+    """By name."""
+    fits: Annotated[dict[Name, FitKeys], Field(max_length=MAX_SECTIONS), EMPTY_IF_BLANK] = typed({})
     """By name."""
     validity: Annotated[ValidityKeys | None, BeforeValidator(_switched)] = typed(False)
     """Adds the map of the EDA's error."""

@@ -35,6 +35,10 @@ _SECTIONS = {
     "Shaped": "### waveforms.NAME, as a shape",
     "Function": "### waveforms.NAME, from a function",
     "Measured": "### waveforms.NAME, from a file",
+    "FitKeys": "## fits.NAME",
+    "DataKeys": "### data",
+    "TraceColumns": "### data.columns",
+    "BitsKeys": "### bits",
     "ValidityKeys": "## validity",
 }
 _INTRODUCTION = """# Config reference

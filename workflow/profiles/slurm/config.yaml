@@ -23,6 +23,8 @@ set-resources:
   optimise_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
   solve_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
   find_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
+  fit_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
+  fragility_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
   detect_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
   bitstream_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
 
