@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 # Further arguments for Snakemake, as in: make run ARGS="--configfile my.yaml"
 ARGS ?=
-REPORT ?= results/report.html
+REPORT ?= results/provenance.html
 
 .PHONY: run report test test-cluster test-browser lint bench reference lock
 
@@ -12,7 +12,7 @@ run: .venv/ready
 
 report: run
 	@$(BIN)/famc run --report $(REPORT) --quiet all $(ARGS)
-	@echo "famc: the report is $(REPORT)"
+	@echo "famc: Snakemake's record of the jobs is $(REPORT)"
 
 test: .venv/ready
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile

@@ -81,4 +81,21 @@ sweeps:
     models: exact
     methods: [constant, mrp, optimal]
 
+  bench: # a modest real transceiver: without flaws, with each alone, and with all
+    xi: 200 V^2*s/cm^2
+    beta: 0.8
+    release_duration: [0 s, 0.1 s, 0 s, 0 s, 0.1 s]
+    clock_error: [0 s, 0 s, 0.05 s, 0 s, 0.05 s]
+    release_spread: [0, 0, 0, 0.1, 0.1]
+    together: [[release_duration, clock_error, release_spread]]
+    receivers: absorbing
+    models: exact
+    methods: [constant, mrp, optimal]
+  fragile: # how the ideal designs fare when the bench is a little off
+    xi: 200 V^2*s/cm^2
+    beta: 0.8
+    receivers: absorbing
+    models: exact
+    methods: [constant, mrp, optimal]
+    fragility: {timing: 50 ms}
 validity: {} # the map of the EDA's error

@@ -70,7 +70,6 @@ def main(arguments: list[str] | None = None) -> None:
 
 def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
     from famc.pipeline.headlines import headlines, whereabouts
-    from famc.pipeline.plan import Plan
     from famc.pipeline.runner import Progress, frozen_config, own_snakefile, run_snakemake
     from famc.study.config.reader import parse_overrides, read_configs
     from famc.study.resolve import load
@@ -102,7 +101,7 @@ def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
     if outcome.answer:
         print(outcome.answer, end="")
     else:
-        print(*headlines(Plan(study).settled().study), *whereabouts(study), sep="\n")
+        print(*whereabouts(study), *headlines(study), sep="\n")
 
 
 def check(path: Path) -> None:

@@ -12,6 +12,7 @@ from famc.core.errors import FamcError, FamcWarning, InputError, as_count
 from famc.files.frames import read_frame
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -52,16 +53,25 @@ class Results:
         methods: Sequence[str] | None = None,
         at: Mapping[str, float] | None = None,
         page: int | None = None,
+        receiver: str | None = None,
+        ax: "Axes | None" = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+        size: tuple[float, float] | None = None,
     ) -> "Figure":
-        """A sweep's performance, or a scenario's response. The first four choices are those of a sweep's `plots` key.
+        """A sweep's performance, a scenario's response, or a fit. The first four choices are those of the `plots` key.
 
-        `figure` picks another: "limits", "waveforms" or "optimal" of a sweep, or a scenario's "drift". `methods`
-        keeps some methods, `at` fixes some axes at values in SI units, and `page` counts from 1.
+        `figure` picks another: "limits", "fragility", "waveforms" or "optimal" of a sweep, a scenario's "drift", or
+        either's "layout". `receiver` and `methods` keep some, `at` fixes some axes at values in SI units, and `page`
+        counts from 1. With `ax`, one panel is drawn there. `size` is the figure's width and height in inches.
         """
         from famc.plots.folder import Choices, section_figure
+        from famc.plots.style import Finish
         from famc.study.sweep import Layout
 
-        return section_figure(self.folder, name, Choices(Layout(x, y, kind, bep_floor), figure, methods, at, page))
+        choices = Choices(Layout(x, y, kind, bep_floor), figure, methods, at, page, receiver, ax)
+        return Finish(xlabel, ylabel, title, size).apply(section_figure(self.folder, name, choices), ax)
 
     def __repr__(self) -> str:
         sections = dict.fromkeys(name.rpartition("/")[0] or name for name in self.tables)

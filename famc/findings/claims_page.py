@@ -12,7 +12,8 @@ _OTHERS = {Reading.PAPERS_CHANNEL: "On bep_exact", Reading.PAPERS_METHOD: "By th
 _SOURCE = (
     "The claims are those of Chou, Lee, Yang, Lee and Yeh, “Field-Assisted Molecular Communication: Girsanov-Based "
     "Channel Modeling and Dynamic Waveform Optimization” (arXiv 2603.27523). They are judged only within the paper's "
-    "model, and so not on a real sphere, a tube, decay, a background, a running phase or your own waveforms."
+    "model, and so not on a real sphere, a tube, decay, a background, a real transceiver, neighbours, a running "
+    "phase or your own waveforms."
 )
 _KEY = (
     "The verdict is on the whole link. bep_exact is the paper's channel, which ends after “memory” symbols. The "

@@ -83,10 +83,38 @@ def limits(sweep: Sweep) -> Iterator[Block]:
         yield Bullets(gains)
 
 
+def best_limit(sweep: Sweep) -> Iterator[str]:
+    """One sentence, on the furthest that any method gets."""
+    if not (find := sweep.parameters.get("find")):
+        return
+    question = _Question(sweep, find["smallest"] or find["largest"], largest=bool(find["largest"]))
+    answers = [
+        (
+            row.bit_rate_per_s if question.is_bit_rate else row.answer * (1 if question.largest else -1),
+            receiver,
+            method,
+            row,
+        )
+        for receiver in sweep.receivers
+        for method in sweep.methods(receiver)
+        if (rows := question.answers(receiver, method)) is not None
+        for _, row in rows.dropna(subset="answer").iterrows()
+    ]
+    target = f"a BEP of {find['bep']:g}"
+    if not answers:
+        yield f"No value of {question.axis} that was tried sets a limit for {target}."
+        return
+    _, receiver, method, row = max(answers, key=lambda each: each[0])
+    answer = f"the {'largest' if question.largest else 'smallest'} {question.axis} is {question.text(row)}"
+    answer = f"the link carries {_bit_rate(row)}" if question.is_bit_rate else answer
+    means = "no field" if row.get("xi") == 0 or idle_axes(method) else field_name(method, receiver)
+    yield f"For {target}, {answer}, with {means} and the {receiver.name} receiver{sweep.at(row, sweep.auto)}."
+
+
 def _bit_rate(row: pd.Series) -> str:
     if pd.isna(row.answer):
         return ""
-    return f"{1 / row.answer:.3g} bit/s" + (" or more" if row.is_bound else "")
+    return f"{row.bit_rate_per_s:.3g} bit/s" + (" or more" if row.is_bound else "")
 
 
 def _gains(sweep: Sweep, rows: pd.DataFrame, constant: pd.DataFrame, name: str) -> Iterator[str]:

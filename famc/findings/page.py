@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from famc.findings import claims_page, own_link
 from famc.findings.channel_claims import against_particles, scenario_findings, sweep_findings
 from famc.findings.design_claims import design_findings
+from famc.findings.flaws import cost_of_flaws
 from famc.findings.limits import limits
 from famc.findings.real_sphere import surviving_gains
 from famc.findings.render import Block, Bullets, Heading, Table
-from famc.findings.run import Run, Scenario
+from famc.findings.run import Run, Scenario, Sweep
 from famc.findings.verdicts import Finding, Verdict
 
 _CONTENTS = "First your link and its results, then the paper's claims as this run tests them, and last the evidence."
@@ -53,12 +54,16 @@ def your_link(run: Run) -> Iterator[Block]:
         yield own_link.other_values(overviews[title], unsaid)
 
     for sweep in run.sweeps:
-        yield from (*opening(sweep.title), *own_link.lowest_rates(sweep), *limits(sweep), *surviving_gains(sweep))
+        yield from (*opening(sweep.title), *sweep_results(sweep))
     for scenario in run.scenarios:
-        yield from (*opening(scenario.title), *_solver_checks(scenario))
+        yield from (*opening(scenario.title), *solver_checks(scenario))
 
 
-def _solver_checks(scenario: Scenario) -> Iterator[Block]:
+def sweep_results(sweep: Sweep) -> Iterator[Block]:
+    yield from (*own_link.lowest_rates(sweep), *cost_of_flaws(sweep), *limits(sweep), *surviving_gains(sweep))
+
+
+def solver_checks(scenario: Scenario) -> Iterator[Block]:
     """famc's check of itself, on any channel."""
     rows = [
         [receiver, _AGREEMENT[outcome.verdict], outcome.evidence]

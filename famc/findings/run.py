@@ -13,14 +13,25 @@ from numpy.typing import NDArray
 
 from famc.core.arrays import Floats
 from famc.files.frames import read_frame
+from famc.files.tables import open_table
 from famc.findings.preface import Preface
 from famc.findings.words import typeset
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.settings import Needs
-from famc.study.axes import AXES, CHANNEL, describe, spell
+from famc.study.axes import AXES, axes_among, describe, grid_value, ordered, spell, stated, table_axes
 
 LABELS = ("receiver", "method", "model")
-_BEYOND_THE_PAPER = (*(name for name, each in CHANNEL.items() if each.extension), "degradation", "background")
+# What a real transceiver has, and the paper's lacks.
+FLAWS = ("release_duration", "release_spread", "clock_error", "sensor_lag", "sensor_noise", "background")
+_BEYOND_THE_PAPER = (
+    *(name for name, each in AXES.items() if each.extension),
+    *FLAWS,
+    "degradation",
+    "window_start",
+    "window_length",
+)
+_PARTS_BEYOND = ("running_phase", "interferers", "generator", "level_shares")
+MOST_ROWS = 150_000  # of a table, in memory
 _SUMMARY = [
     *("p1", "p1_error", "p2", "signal_to_isi", "signal_to_isi_error", "converged", "log10_bep_gaussian"),
     *("log10_bep", "bep_low", "bep_high", "log10_bep_exact", "bep_exact_low", "bep_exact_high"),
@@ -49,24 +60,25 @@ class Section:
         return any(name in rows for name in self.auto)
 
     def axes(self, rows: pd.DataFrame) -> list[str]:
-        return [name for name in AXES if name in rows and name not in self.auto]
+        return [name for name in ordered(rows) if name not in self.auto]
 
     def stated(self, name: str) -> Any:
         """A setting's one value or its list, with None for `none`, and NaN if it is not recorded."""
-        flow = {f"flow_{key}": value for key, value in self.parameters.get("flow", {}).items()}
-        return {**self.parameters, **self.parameters["channel"], **flow}.get(name, math.nan)
+        return stated(self.parameters, name, math.nan)
 
     def varies(self, name: str) -> bool:
-        stated = self.stated(name)
-        lists = stated.values() if isinstance(stated, dict) else [stated]
+        given = self.stated(name)
+        lists = given.values() if isinstance(given, dict) else [given]
         return any(isinstance(each, list) and len(each) > 1 for each in lists)
 
     def setting(self, rows: pd.DataFrame, name: str) -> Floats | float:
         """Its value in each row, or in all, with infinity for `none`. It is NaN where it plays no part."""
         if name in rows:
             return rows[name].to_numpy()
-        stated = self.stated(name)
-        return math.inf if stated is None else stated if isinstance(stated, int | float) else math.nan
+        given = self.stated(name)
+        if isinstance(given, int | float) or given in AXES[name].choices:
+            return grid_value(name, given)
+        return math.inf if given is None else math.nan
 
     def at_defaults(self, rows: pd.DataFrame, receiver: Receiver, names: Iterable[str]) -> NDArray[np.bool_]:
         """Which rows have the paper's value of each of these settings, where it plays a part."""
@@ -74,12 +86,18 @@ class Section:
         for name in names:
             if AXES[name].needs in receiver.traits | Needs.FIELD | Needs.FLOW:
                 values, default = self.setting(rows, name), AXES[name].default
-                found &= np.isnan(values) | np.isclose(values, math.inf if default is None else default, 1e-4, 0)
+                found &= np.isnan(values) | np.isclose(
+                    values, math.inf if default is None else grid_value(name, default), 1e-4, 0
+                )
         return found
 
     def in_papers_model(self, rows: pd.DataFrame, receiver: Receiver) -> NDArray[np.bool_]:
         """Which rows have nothing that the paper leaves out. Their numbers need not be the paper's."""
-        if receiver.releases or self.parameters.get("running_phase"):
+        if (
+            receiver.releases
+            or any(map(self.parameters.get, _PARTS_BEYOND))
+            or self.parameters["channel"].get("bodies")
+        ):
             return np.zeros(len(rows), bool)
         return self.at_defaults(rows, receiver, _BEYOND_THE_PAPER)
 
@@ -88,7 +106,7 @@ class Section:
 
     def place(self, row: pd.Series, without: Collection[str] = ()) -> str:
         """A row's values of the axes that vary, and the times that were chosen for it."""
-        present = [name for name in AXES if name not in without and pd.notna(row.get(name))]
+        present = [name for name in ordered(row.index) if name not in without and pd.notna(row[name])]
         values = {name: row[name] for name in present if self.varies(name)}
         values |= {name: float(f"{row[name]:.3g}") for name in present if name in self.auto}
         return typeset(describe(values, self.units))
@@ -110,8 +128,9 @@ class Scenario(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep(Section):
-    """`summary` and `limits` are by receiver, method and model."""
+    """`summary` and `limits` are by receiver, method and model. A summary that `is_thinned` is a sample, with its best."""
 
+    is_thinned: bool = False
     summary: Mapping[tuple[str, ...], pd.DataFrame]
     limits: Mapping[tuple[str, ...], pd.DataFrame] = field(default_factory=dict)
 
@@ -138,12 +157,12 @@ class Run:
 def read_run(output_dir: Path, preface: Preface) -> Run:
     return Run(
         preface,
-        [_read_scenario(output_dir / "scenarios" / name, units) for name, units in preface.scenarios.items()],
-        [_read_sweep(output_dir / "sweeps" / name, units) for name, units in preface.sweeps.items()],
+        [read_scenario(output_dir / "scenarios" / name, units) for name, units in preface.scenarios.items()],
+        [read_sweep(output_dir / "sweeps" / name, units) for name, units in preface.sweeps.items()],
     )
 
 
-def _read_scenario(folder: Path, units: Mapping[str, str]) -> Scenario:
+def read_scenario(folder: Path, units: Mapping[str, str]) -> Scenario:
     responses, _ = _read(folder / "cir.parquet", ["time_s", "probability", "error"])
     counts, parameters = _read(folder / "monte_carlo.parquet", ["time_s", "probability", "count"])
     drift, _ = read_frame(folder / "drift.parquet", ["start_s", *_VELOCITY])
@@ -153,20 +172,53 @@ def _read_scenario(folder: Path, units: Mapping[str, str]) -> Scenario:
     )
 
 
-def _read_sweep(folder: Path, units: Mapping[str, str]) -> Sweep:
+def read_sweep(folder: Path, units: Mapping[str, str]) -> Sweep:
     summary, parameters = _read(folder / "summary.parquet", _SUMMARY)
-    limits = _read(folder / "limits.parquet", ["status", "failing_values"])[0] if parameters.get("find") else {}
-    return Sweep(name=folder.name, parameters=parameters, units=units, summary=summary, limits=limits)
+    with open_table(folder / "summary.parquet") as (table, _):
+        is_thinned = table.metadata.num_rows > MOST_ROWS
+    limits = (
+        _read(folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s"])[0]
+        if parameters.get("find")
+        else {}
+    )
+    return Sweep(
+        name=folder.name, parameters=parameters, units=units, summary=summary, limits=limits, is_thinned=is_thinned
+    )
 
 
 def _read(path: Path, results: list[str]) -> tuple[dict[tuple[str, ...], pd.DataFrame], dict[str, Any]]:
-    rows, parameters = read_frame(path, [*LABELS, *(each.column for each in AXES.values()), *results])
-    return split(rows.rename(columns={each.column: name for name, each in AXES.items()})), parameters
+    with open_table(path) as (table, parameters):
+        present = table.schema_arrow.names
+        axes = {
+            AXES[name].column: name
+            for name in axes_among(present)
+            if name in table_axes(present, parameters) or parameters.get(name) == "auto"
+        }
+        columns = [name for name in (*LABELS, *axes, *results) if name in present]
+        stride = math.ceil(table.metadata.num_rows / MOST_ROWS) if path.stem == "summary" else 1
+        parts = [
+            _thinned(each.to_pandas(use_threads=False), stride)
+            for each in table.iter_batches(columns=columns, use_threads=False)
+        ]
+    rows = pd.concat(parts or [pd.DataFrame(columns=columns)], ignore_index=True).rename(columns=axes)
+    for name in (each for each in axes.values() if AXES[each].kind is str):
+        rows[name] = rows[name].map({word: place for place, word in enumerate(AXES[name].choices)})
+    if "log10_bep_exact" in rows and "log10_bep" not in rows:  # famc 1.0 had only the paper's channel.
+        rows = rows.assign(log10_bep=rows.log10_bep_exact, bep_low=rows.bep_exact_low, bep_high=rows.bep_exact_high)
+    return split(rows), parameters
+
+
+def _thinned(rows: pd.DataFrame, stride: int) -> pd.DataFrame:
+    """Every so many rows, and the best of each receiver, method and model."""
+    if stride <= 1:
+        return rows
+    best = rows.sort_values("log10_bep" if "log10_bep" in rows else "log10_bep_exact").drop_duplicates(list(LABELS))
+    return rows.loc[rows.index[::stride].union(best.index)]
 
 
 def split(rows: pd.DataFrame) -> dict[tuple[str, ...], pd.DataFrame]:
     """A table's rows by their labels, in the table's order."""
-    labels, axes = [name for name in LABELS if name in rows], [name for name in AXES if name in rows]
+    labels, axes = [name for name in LABELS if name in rows], ordered(rows)
     parts = {}
     for key, part in rows.astype(dict.fromkeys(axes, float)).groupby(labels, sort=False):
         idle = [name for name in axes if part[name].isna().all()]

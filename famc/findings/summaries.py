@@ -9,7 +9,7 @@ from famc.core.spelling import power
 from famc.findings.render import Block, Heading, Table
 from famc.findings.run import LABELS, Run, Sweep
 from famc.findings.words import a_few
-from famc.study.axes import AXES
+from famc.study.axes import ordered
 
 _MAX_ROWS = 1000  # of a sweep
 _NUMBER = "{:.5g}".format
@@ -33,7 +33,8 @@ def summaries_page(run: Run) -> list[Block]:
     page: list[Block] = [Heading(1, "Sweep summaries"), _INTRODUCTION if run.sweeps else "This run has no sweep."]
     for sweep in run.sweeps:
         table, total = _table(sweep), sum(map(len, sweep.summary.values()))
-        shown = f" ({len(table.rows):,} of its {total:,} rows)" if len(table.rows) < total else ""
+        whole = "" if sweep.is_thinned else f"{total:,} "
+        shown = f" ({len(table.rows):,} of its {whole}rows)" if len(table.rows) < total else ""
         page += [Heading(2, sweep.name + shown), table]
     return page
 
@@ -45,7 +46,7 @@ def _table(sweep: Sweep) -> Table:
     parts = [a_few(rows, count).assign(**dict(zip(LABELS, key, strict=True))) for key, rows in sweep.summary.items()]
     rows = pd.concat(parts).sort_index()
     columns: _Columns = {name: (name, str) for name in LABELS}
-    columns |= {name: (name, functools.partial(sweep.spelled, name)) for name in AXES if name in rows}
+    columns |= {name: (name, functools.partial(sweep.spelled, name)) for name in ordered(rows)}
     texts = {
         title: ["" if pd.isna(value) else spell(value) for value in rows[column]]
         for column, (title, spell) in (columns | _RESULTS).items()

@@ -47,7 +47,9 @@ def method_label(method: str, receiver: Receiver) -> str:
 
 def field_name(method: str, receiver: Receiver) -> str:
     """A method, in a sentence."""
-    return {"mrp": receiver.mrp_name, "optimal": "the optimal field"}.get(method, f"the waveform “{method}”")
+    return {"mrp": receiver.mrp_name, "optimal": "the optimal field", "constant": "a constant field"}.get(
+        method, f"the waveform “{method}”"
+    )
 
 
 def a_few(rows: pd.DataFrame, count: int) -> pd.DataFrame:

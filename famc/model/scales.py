@@ -9,6 +9,7 @@ from famc.model.channel import CHARGE_OVER_BOLTZMANN, PAPERS_TEMPERATURE, Channe
 from famc.model.drift import Drift
 
 _FADED = 0.03  # of the peak
+_PEAKS = 30  # the longest duration, in times of the arrivals' peak
 _ROUND_FIGURES = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
 
 
@@ -51,6 +52,9 @@ def response_duration(channel: Channel, drift: Drift) -> float:
     peak = int(np.argmax(log_share))
     faded = np.flatnonzero(log_share[peak:] < log_share[peak] + math.log(_FADED))
     end = float(np.clip(1.2 * times[peak + faded[0]] if faded.size else math.inf, 0, 20 * times[peak]))
-    end = max(end, 1.5 * times[peak])
+    # A transmitter that all but touches the receiver fills it long after the first arrivals have peaked.
+    is_carried = lengths(drift.displacement(times[peak])) > channel.distance - channel.rx_radius
+    end = min(end, _PEAKS * transit_time(channel, drift))
+    end = max(end, 1.5 * times[peak] * is_carried) + channel.release_duration
     decade = math.floor(math.log10(end))
     return float(f"{_ROUND_FIGURES[np.searchsorted(_ROUND_FIGURES, end / 10**decade)]}e{decade}")

@@ -56,6 +56,10 @@ def sources(script: Path) -> dict[str, str]:
         fresh = _imported_files(waiting.pop()) - found
         found |= fresh
         waiting += fresh
+    # A folder's templates count as the code that fills them.
+    found |= {
+        path for folder in {each.parent for each in found} for path in folder.glob("page.*") if path.suffix != ".py"
+    }
     return {SCRIPT: file_digest(script)} | dict(map(_planned, found))
 
 

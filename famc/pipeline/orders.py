@@ -69,7 +69,7 @@ class Counted:
 
 @dataclass(frozen=True)
 class Solve:
-    """For the arrivals in every slot, or else for the `curve` of the response over two symbols."""
+    """For the arrivals in every slot, or else for the `curve` of the response to draw."""
 
     recipe: Recipe
     model: Model

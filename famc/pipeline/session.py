@@ -18,7 +18,7 @@ from famc.pipeline.headlines import whereabouts
 from famc.pipeline.outdated import set_aside
 from famc.pipeline.plan import CLUSTER_JOB_TIME, LOCAL_JOB_TIME, Plan
 from famc.pipeline.store import Machine
-from famc.pipeline.targets import targets
+from famc.pipeline.targets import layouts, targets
 from famc.study.resolve import empty_study, load
 
 P = ParamSpec("P")
@@ -86,7 +86,11 @@ class Session:
         if not (is_planned := workflow.remote_exec and outline.exists()):
             study = load([], config)
         self.plan: Plan = _SnakemakePlan(study, functools.cache(lambda: _machine(workflow)), warn)
-        self.targets, self.names = json.loads(outline.read_bytes()) if is_planned else (targets(self.plan), study.names)
+        self.targets, self.names = (
+            json.loads(outline.read_bytes())
+            if is_planned
+            else (targets(self.plan), study.names | {"layouts": list(layouts(self.plan))})
+        )
         if workflow.is_main_process:
             provide(outline, json.dumps([self.targets, self.names]).encode())
             for warning in study.warnings:

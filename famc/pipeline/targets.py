@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from famc.pipeline.plan import Plan
-from famc.study.pages import Family, Page, limits_pages, performance_pages, response_pages
+from famc.study.pages import Family, Page, has_layout, limits_pages, performance_pages, response_pages
 
 
 def any_of(names: Iterable[str]) -> str:
@@ -47,6 +48,7 @@ def targets(plan: Plan) -> dict[str, list[str]]:
         "fragility": of_sweeps(shaken, "fragility.parquet", "fragility.csv"),
         "plots": [path for stem in figure_stems(plan) for path in figure(plan, stem)],
         "findings": [plan.path(name) for name in ("findings.md", "findings.html", "config.resolved.yaml")],
+        "report": [plan.path("report.html")],
     }
 
 
@@ -62,7 +64,20 @@ def figure_stems(plan: Plan) -> list[str]:
             stems.append(f"{name}_optimal")
         if sweep.question:
             stems += paged("limits", name)
+        if sweep.fragility:
+            stems.append(f"{name}_fragility")
+    stems += [*(f"{name}_layout" for name in layouts(plan)), *(f"{name}_fit" for name in plan.study.fits)]
     return [*stems, "eda_validity"] if plan.study.validity else stems
+
+
+def layouts(plan: Plan) -> dict[str, tuple[Any, ...]]:
+    """What each figure of a layout needs. A sweep that has a scenario's name is NAME_sweep here."""
+    sections = {f"{name}_sweep" if name in plan.scenarios else name: each for name, each in plan.sweeps.items()}
+    return {
+        name: ({key: each.parameters.get(key) for key in ("channel", "interferers")}, each.units)
+        for name, each in (dict(plan.scenarios) | sections).items()
+        if has_layout(each.parameters)
+    }
 
 
 def figure_pages(plan: Plan, kind: str, name: str) -> list[Page]:

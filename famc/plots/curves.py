@@ -1,6 +1,7 @@
 """A panel of curves: one for each method, and for each value of an overlaid axis that the method depends on."""
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,10 +13,10 @@ from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.labels import Units, filled, method_name, receiver_name, sentence, width
 from famc.plots.rows import Rows
-from famc.plots.scales import Scale
+from famc.plots.scales import Scale, tick_logarithmic
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading
 from famc.plots.style import LINES, Look, Palette
-from famc.study.axes import Values
+from famc.study.axes import AXES, Values
 from famc.study.grid import Grid
 from famc.study.pages import Page, Panel
 
@@ -47,6 +48,7 @@ class Chart:
     palette: Palette
     units: Units
     room: float
+    by_bit_rate: bool = False
 
     @functools.cached_property
     def scale(self) -> Scale | None:
@@ -70,8 +72,17 @@ class Chart:
                 found.append(Curve(method, at, name, look, len(found)))
         return found
 
+    def _name(self, method: str) -> str:
+        """A waveform that is typed in full has one energy, which a line along the budget must not hide."""
+        own = self.rows.having("method", method)
+        name = method_name(self.panel.receiver, method, has_budget=bool(own[AXES["xi"].column].any()))
+        spent = np.unique(own["energy_v2_s_per_m2"])
+        if self.scale and "xi" in self.scale.group.names and "xi" not in own.axes and len(spent) == 1 and spent[0] > 0:
+            return f"{name}, always {self.units.phrase('xi', spent[0])}"
+        return name
+
     def _variants(self, method: str) -> Iterator[tuple[Values, str, Look]]:
-        name, look = method_name(self.panel.receiver, method), self.palette.look(method)
+        name, look = self._name(method), self.palette.look(method)
         if self.panel.overlay is None or method not in self._users:
             yield {}, name, look
             return
@@ -91,6 +102,13 @@ class Chart:
         if self.scale is None:
             return np.full(len(rows), float(curve.index)), rows
         cells, rows = rows.placed(self.scale.group)
+        if self.by_bit_rate and len(rows):
+            bits = math.log2(
+                len(shares)
+                if isinstance(shares := rows.parameters.get("level_shares"), list)
+                else rows.setting("levels")
+            )
+            return bits / self.scale.group.values[cells, 0], rows
         aside = 0.6 * ((curve.index + 0.5) / len(self.curves) - 0.5) if self.scale.is_cases else 0
         return self.scale.places[cells] + aside, rows
 
@@ -116,6 +134,10 @@ class Chart:
         return LINES[model] | curve.look | {"markersize": 4, "markevery": (curve.index % stride, stride)}
 
     def lay_out(self, axes: Axes) -> None:
+        if self.by_bit_rate:
+            axes.set(xlabel="Bit rate (bit/s)", xscale="log")
+            tick_logarithmic(axes.xaxis, axes.get_xlim())
+            return
         if self.scale:
             self.scale.lay_out(axes, self.room)
             return
@@ -136,7 +158,7 @@ class Chart:
         model = next((each for each in LINES if each in self.rows.names("model")), "exact")
         by_dashes = len(self._users) > 1
         for curve in self.curves:
-            name = method_name(self.panel.receiver, curve.method) if by_dashes else curve.name
+            name = self._name(curve.method) if by_dashes else curve.name
             heading.curves.setdefault(name, self.look(curve, model, 1) | {"markevery": None})
         for curve in self.curves:
             if by_dashes and curve.at:
@@ -145,8 +167,16 @@ class Chart:
         return heading
 
 
-def charts_on(page: Page, rows: Rows, units: Units, each: int) -> tuple[Figure, list[tuple[Chart, list[Axes]]]]:
+def charts_on(
+    page: Page, rows: Rows, units: Units, each: int, ax: Axes | None
+) -> tuple[Figure, list[tuple[Chart, list[Axes]]]]:
     """A figure with `each` axes for every panel: one above the other, or side by side if there is one panel."""
+    if ax is not None:
+        [only] = page.panels
+        chart = Chart(
+            only, rows.of(only), Palette(only.methods), units, CHARACTERS_PER_INCH * style.COLUMN, page.by_bit_rate
+        )
+        return style.figure_of(ax), [(chart, [ax])]
     across, down = max(map(len, page.rows)), len(page.rows) * each
     if len(page.panels) == 1:
         across, down = each, 1
@@ -157,7 +187,14 @@ def charts_on(page: Page, rows: Rows, units: Units, each: int) -> tuple[Figure, 
     for i, row in enumerate(page.rows):
         for j, panel in enumerate(row):
             places = [cells[0, k] if down == 1 and each > 1 else cells[i * each + k, j] for k in range(each)]
-            chart = Chart(panel, rows.of(panel), palette, units, CHARACTERS_PER_INCH * ((wide - 0.4) / across - 0.2))
+            chart = Chart(
+                panel,
+                rows.of(panel),
+                palette,
+                units,
+                CHARACTERS_PER_INCH * ((wide - 0.4) / across - 0.2),
+                page.by_bit_rate,
+            )
             stack = [figure.add_subplot(place) for place in places]
             for axes in stack:
                 # A receiver's panels share their scales, which need naming only once.

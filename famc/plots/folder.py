@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from famc.core.dimensions import BUDGET, SPEED, TIME, Dimension
@@ -17,26 +18,37 @@ from famc.files.tables import open_table
 from famc.files.units import parse_quantity, unit_scale
 from famc.plots.cir import cir_figure
 from famc.plots.drift import drift_figure
+from famc.plots.fit import draw_fit, fit_figure
+from famc.plots.fragility import fragility_figure
 from famc.plots.labels import Units
+from famc.plots.layout import layout_figure
 from famc.plots.limits import limits_figure
 from famc.plots.measures import MEASURES
 from famc.plots.performance import performance_figure
 from famc.plots.rows import Rows, read_rows
+from famc.plots.style import figure_of, styled
 from famc.plots.waveforms import optimal_figure, waveforms_figure
-from famc.study.axes import AXES
+from famc.study.axes import AXES, BIT_RATE, ordered
 from famc.study.grid import Grid, Group
-from famc.study.pages import Family, Page, limits_pages, performance_pages, response_pages
+from famc.study.pages import Family, Page, has_layout, limits_pages, performance_pages, response_pages
 from famc.study.sweep import Layout
 
 # The first of a kind is its default. Each has the tables that it needs, and the choices that apply to it.
-_FIGURES = {
+FIGURES = {
     "sweeps": {
-        "performance": (["summary"], ["x", "y", "kind", "bep_floor", "methods", "at", "page"]),
-        "limits": (["limits", "summary"], ["x", "methods", "at", "page"]),
+        "performance": (["summary"], ["x", "y", "kind", "bep_floor", "receiver", "methods", "at", "page", "ax"]),
+        "limits": (["limits", "summary"], ["x", "receiver", "methods", "at", "page", "ax"]),
+        "fragility": (["fragility"], []),
         "waveforms": (["waveforms", "responses"], []),
         "optimal": (["waveforms"], []),
+        "layout": (["summary"], []),
     },
-    "scenarios": {"cir": (["cir", "monte_carlo"], ["at", "page"]), "drift": (["drift"], [])},
+    "scenarios": {
+        "cir": (["cir", "monte_carlo"], ["receiver", "at", "page"]),
+        "drift": (["drift"], []),
+        "layout": (["monte_carlo"], []),
+    },
+    "fits": {"fit": (["curve"], ["ax"])},
 }
 
 
@@ -44,20 +56,28 @@ _FIGURES = {
 class Choices:
     """The arguments of `Results.plot`, unchecked."""
 
-    layout: Layout
-    figure: str | None
-    methods: Sequence[str] | None
-    at: Mapping[str, float] | None
-    page: int | None
+    layout: Layout = field(default_factory=Layout)
+    figure: str | None = None
+    methods: Sequence[str] | None = None
+    at: Mapping[str, float] | None = None
+    page: int | None = None
+    receiver: str | None = None
+    ax: Axes | None = None
 
 
 def section_figure(root: Path, name: str, choices: Choices) -> Figure:
     folder, figure = _find(root, name, choices.figure)
-    (needed, allowed), config = _FIGURES[folder.parent.name][figure], _config(root, folder)
+    (needed, allowed), config = FIGURES[folder.parent.name][figure], section_keys(root, folder)
     for key, value in (vars(choices.layout) | vars(choices)).items():
         if value is not None and key not in ("layout", "figure", *allowed):
             raise InputError(f"{key} does not apply to the {figure} figure, which takes {', '.join(allowed) or 'none'}")
-    tables, units = [folder / f"{each}.parquet" for each in needed], _units(config)
+    tables, units = [folder / f"{each}.parquet" for each in needed], units_of(config)
+    if figure == "fit":
+        return _fit(folder, choices.ax)
+    if figure == "layout":
+        return layout_figure(_parameters(tables[0]), units)
+    if figure == "fragility":
+        return fragility_figure(tables[0], units)
     if figure == "drift":
         return drift_figure(tables[0], units)
     if figure == "waveforms":
@@ -74,32 +94,69 @@ def section_figure(root: Path, name: str, choices: Choices) -> Figure:
             raise InputError(f"{searched} is the answer in this figure, so `at` cannot fix it")
         _check(choices.layout, [replace(each, grid=each.grid.without([searched])) for each in families], [])
         pages = limits_pages(families, searched, choices.layout.x, models)
-        return limits_figure(_page(pages, choices.page, at), tables[0], units)
+        return limits_figure(_for(choices.ax, _page(pages, choices.page, at)), tables[0], units, choices.ax)
     with open_table(tables[0]) as (table, _):
         _check(choices.layout, families, [each for each in MEASURES if each in (*table.schema_arrow.names, "bep")])
     pages = performance_pages(families, _with_config(choices.layout, config), models)
     bits = folder / "bitstream.parquet"
     has_bits = bits.exists() and keys.parameters.get("bitstream")
-    return performance_figure(_page(pages, choices.page, at), tables[0], bits if has_bits else None, units)
+    page = _for(choices.ax, _page(pages, choices.page, at))
+    return performance_figure(page, tables[0], bits if has_bits else None, units, choices.ax)
+
+
+def _for(ax: Axes | None, page: Page) -> Page:
+    """A user's axes hold one panel of curves, of the last measure."""
+    if ax is not None and (len(page.panels) > 1 or page.count > 1 or page.panels[0].model):
+        raise InputError(
+            "ax holds one panel of curves, and this figure has more; choose one with receiver, at and kind"
+        )
+    return page if ax is None else replace(page, measures=page.measures[-1:])
+
+
+@styled
+def _fit(folder: Path, ax: Axes | None) -> Figure:
+    curve = read_rows(folder / "curve.parquet")
+    label = curve.parameters["data"]["label"]
+    if ax is None:
+        is_recording = curve.parameters["symbol_duration"] and (folder / "symbols.parquet").exists()
+        return fit_figure(curve.columns, read_rows(folder / "symbols.parquet").columns if is_recording else None, label)
+    figure = figure_of(ax)
+    draw_fit(ax, curve.columns, label)
+    ax.set_xlabel("Time (s)")
+    return figure
+
+
+def _parameters(table: Path) -> dict[str, Any]:
+    with open_table(table) as (_, parameters):
+        return parameters
+
+
+def possible_figures(folder: Path) -> list[str]:
+    """Those that a section's tables can give, the default first."""
+    conditions = {
+        "optimal": lambda parameters: "optimal" in parameters["methods"],
+        "layout": has_layout,
+    }
+    return [
+        key
+        for key, (needs, _) in FIGURES[folder.parent.name].items()
+        if all((folder / f"{one}.parquet").exists() for one in needs)
+        and (key not in conditions or conditions[key](_parameters(folder / f"{needs[0]}.parquet")))
+    ]
 
 
 def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
     """A section's folder, and a figure that its tables can give."""
-    folders = sorted({path.parent for kind in _FIGURES for path in root.glob(f"{kind}/*/*.parquet")})
+    folders = sorted({path.parent for kind in FIGURES for path in root.glob(f"{kind}/*/*.parquet")})
     named = [each for each in folders if name in (each.name, f"{each.parent.name}/{each.name}")]
     if not named:
         known = ", ".join(dict.fromkeys(each.name for each in folders)) or "none"
-        raise InputError(f"there is no sweep or scenario {name!r} in {root}; it has {known}")
+        raise InputError(f"there is no sweep, scenario or fit {name!r} in {root}; it has {known}")
     if len(named) > 1:
-        raise InputError(f"a sweep and a scenario share this name; write 'sweeps/{name}' or 'scenarios/{name}'")
-    folder, figures = named[0], _FIGURES[named[0].parent.name]
-    possible = [
-        key for key, (needs, _) in figures.items() if all((folder / f"{one}.parquet").exists() for one in needs)
-    ]
-    if "optimal" in possible:
-        with open_table(folder / "waveforms.parquet") as (_, parameters):
-            if "optimal" not in parameters["methods"]:
-                possible.remove("optimal")
+        raise InputError(
+            f"several sections share this name; write {' or '.join(repr(f'{each.parent.name}/{name}') for each in named)}"
+        )
+    folder, possible = named[0], possible_figures(named[0])
     if not possible:
         raise InputError(f"{folder} lacks the tables for any figure; finish its run")
     if figure is not None:
@@ -109,6 +166,9 @@ def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
 
 def _chosen(keys: Rows, choices: Choices) -> tuple[Rows, dict[str, float]]:
     """The rows of the chosen methods and values, and those values as the table has them."""
+    if choices.receiver is not None:
+        require_choice("receiver", choices.receiver, keys.names("receiver"))
+        keys = keys.having("receiver", choices.receiver)
     if choices.methods is not None:
         methods: list[Any] = list(choices.methods) if isinstance(choices.methods, list | tuple) else [choices.methods]
         for method in methods or [None]:
@@ -120,6 +180,7 @@ def _chosen(keys: Rows, choices: Choices) -> tuple[Rows, dict[str, float]]:
     for name, value in (choices.at or {}).items():
         require_choice("each key of at", name, keys.axes)
         values, wanted = keys.values(name), math.inf if value is None else value
+        wanted = AXES[name].choices.index(wanted) if AXES[name].kind is str and wanted in AXES[name].choices else wanted
         near = values[np.isclose(values, wanted, rtol=1e-3, atol=0)] if isinstance(wanted, Real) else values[:0]
         if not near.size:
             listed = ", ".join(f"{each:.4g}" for each in values[:30]) + (", ..." if len(values) > 30 else "")
@@ -146,10 +207,14 @@ def _families(keys: Rows) -> list[Family]:
 
 def _check(layout: Layout, families: list[Family], measures: list[str]) -> None:
     groups = [group for each in families for group in each.grid.groups if len(group) > 1]
-    axes = [name for name in AXES if any(name in group.names for group in groups)]
+    axes = ordered(name for group in groups for name in group.names)
     if layout.x is not None and not axes:
         raise InputError("no axis varies here, so leave out x")
-    for key, choices in (("x", axes), ("y", [*measures, *axes]), ("kind", ["curves", "heat_map"])):
+    for key, choices in (
+        ("x", axes + [BIT_RATE] * ("symbol_duration" in axes)),
+        ("y", [*measures, *axes]),
+        ("kind", ["curves", "heat_map"]),
+    ):
         if getattr(layout, key) is not None:
             require_choice(key, getattr(layout, key), choices)
     if layout.bep_floor is not None and not (isinstance(layout.bep_floor, Real) and 0 < layout.bep_floor < 1):
@@ -173,7 +238,7 @@ def _page(pages: list[Page], number: int | None, at: Mapping[str, float]) -> Pag
 # What the last run's config adds
 
 
-def _config(root: Path, folder: Path) -> dict[str, Any]:
+def section_keys(root: Path, folder: Path) -> dict[str, Any]:
     """The section's keys. There are none if another config ran last."""
     try:
         keys = yaml.safe_load((root / "config.resolved.yaml").read_bytes())[folder.parent.name][folder.name]
@@ -189,7 +254,7 @@ def _with_config(layout: Layout, config: Mapping[str, Any]) -> Layout:
     return replace(chosen, bep_floor=layout.bep_floor or saved.bep_floor)
 
 
-def _units(config: Mapping[str, Any]) -> Units:
+def units_of(config: Mapping[str, Any]) -> Units:
     flow = config["flow"] if isinstance(config.get("flow"), dict) else {}
     keys = {**config, **config.get("channel", {}), **{f"flow_{key}": value for key, value in flow.items()}}
     sources = {name: (keys.get(name), each.dimension) for name, each in AXES.items() if each.dimension}

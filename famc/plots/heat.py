@@ -18,6 +18,7 @@ from famc.plots.measures import Measure
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, as_powers_of_ten
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading, finish, page_notes
+from famc.study.axes import AXES
 from famc.study.pages import Page, Panel
 
 _MODELS = {"exact": "", "eda": " (paper's model)", "monte_carlo": " (particles)"}
@@ -95,7 +96,7 @@ def _heading(axes: Axes, panel: Panel, rows: Rows) -> Heading:
     held = {
         name: value for name, value in {**rows.held, **panel.at}.items() if name not in (*panel.x.names, *panel.y.names)
     }
-    method = method_name(panel.receiver, panel.methods[0]) + _MODELS[panel.model]
+    method = method_name(panel.receiver, panel.methods[0], bool(rows[AXES["xi"].column].any())) + _MODELS[panel.model]
     return Heading(axes, receiver_name(panel.receiver), held, detail=method)
 
 

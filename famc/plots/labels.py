@@ -14,7 +14,7 @@ from famc.design.methods import METHODS
 from famc.files.units import typeset, unit_scale
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
-from famc.study.axes import AXES, Values
+from famc.study.axes import AXES, Values, ordered
 from famc.study.pages import is_papers
 
 _QUANTITIES = {"time": TIME, "speed": SPEED, "field": FIELD}
@@ -49,6 +49,9 @@ class Units:
         symbol = AXES[name].symbol
         if AXES[name].kind is bool:
             return symbol if value else symbol.removeprefix("no ")
+        if AXES[name].kind is str:
+            word = AXES[name].choices[int(value)].replace("_", " ")
+            return word if name == "detector" else f"{word} {symbol}"
         if value == math.inf:
             return f"{symbol} = ∞"
         unit = re.sub(r"^1/(\w+)$", r"\1$^{-1}$", self.unit(name))
@@ -59,7 +62,7 @@ class Units:
         surface = {name: value for name, value in surface.items() if AXES[name].extension}
         if len(surface) > 1 and is_papers(surface):
             return ["the paper's sphere", *self.phrases({k: v for k, v in values.items() if k not in surface})]
-        return [self.phrase(name, values[name]) for name in AXES if name in values]
+        return [self.phrase(name, values[name]) for name in ordered(values)]
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -80,12 +83,20 @@ def numbers(values: Iterable[float]) -> list[str]:
     return next((texts for texts in tries if len(set(texts)) == len(given)), [number(value) for value in given])
 
 
-def method_name(receiver: str, method: str) -> str:
+def method_name(receiver: str, method: str, has_budget: bool = True) -> str:
+    if method == "constant" and not has_budget:
+        return "No field"
     if method == "mrp":
         return RECEIVERS[receiver].mrp_name
     if method in METHODS:
         return METHODS[method].title
-    return (method if len(method) <= 28 else f"{method[:14]}…{method[-13:]}").replace("$", r"\$")
+    return plain(method, 28)
+
+
+def plain(text: str, longest: int) -> str:
+    """A user's text, shortened, and so that Matplotlib takes none of it for mathematics."""
+    half = longest // 2
+    return (text if len(text) <= longest else f"{text[:half]}…{text[1 - half :]}").replace("$", r"\$")
 
 
 def receiver_name(receiver: str) -> str:

@@ -1,6 +1,7 @@
 """A page of the answers to a sweep's design question."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,6 +32,7 @@ class _Answer:
     axis: str
     largest: bool
     units: Units
+    bits: tuple[float, float]  # the fewest and the most in a symbol
 
     @property
     def _is_rate(self) -> bool:
@@ -48,8 +50,15 @@ class _Answer:
         title = f"{'Largest' if self.largest else 'Smallest'} {setting.title.lower()}, {setting.symbol}"
         return self.units.label(self.axis, title)
 
-    def shown(self, values: Floats) -> Floats:
-        return 1 / values if self._is_rate else self.units.convert(self.axis, values)
+    def shown(self, rows: Rows) -> Floats:
+        return rows["bit_rate_per_s"] if self._is_rate else self.units.convert(self.axis, rows[AXES[self.axis].column])
+
+    def span(self, searched: Floats) -> Floats:
+        return (
+            np.array(self.bits) / searched[[-1, 0]]
+            if self._is_rate
+            else self.units.convert(self.axis, searched[[0, -1]])
+        )
 
     def sort(self, rows: Rows, searched: Floats) -> tuple[Mask, Mask]:
         """Which rows meet the target at the outer end of the `searched` values, and which meet it nowhere."""
@@ -58,18 +67,22 @@ class _Answer:
 
 
 @style.styled
-def limits_figure(page: Page, limits: Path, units: Units) -> Figure:
-    rows = read_panels(limits, page.panels, ["status", "failing_values"])
+def limits_figure(page: Page, limits: Path, units: Units, ax: Axes | None = None) -> Figure:
+    rows = read_panels(limits, page.panels, ["status", "failing_values", "bit_rate_per_s"])
     question = rows.parameters["find"]
-    answer = _Answer(question["largest"] or question["smallest"], bool(question["largest"]), units)
-    figure, charts = charts_on(page, rows, units, 1)
+    shares = rows.parameters.get("level_shares")
+    bits = np.log2(np.atleast_1d(len(shares) if isinstance(shares, list) else rows.parameters.get("levels", 2)))
+    answer = _Answer(
+        question["largest"] or question["smallest"], bool(question["largest"]), units, (bits.min(), bits.max())
+    )
+    figure, charts = charts_on(page, rows, units, 1, ax)
     headings = []
     for chart, [axes] in charts:
         headings.append(heading := chart.heading(axes))
         heading.keys |= _draw(axes, chart, answer, rows)
         chart.lay_out(axes)
     notes = [f"Target: BEP ≤ {number(question['bep'])}", *page_notes(page)]
-    finish(figure, headings, units, max(map(len, page.rows)), notes)
+    finish(figure, headings, units, max(map(len, page.rows)), notes, is_own=ax is None)
     return figure
 
 
@@ -86,10 +99,10 @@ def _draw(axes: Axes, chart: Chart, answer: _Answer, page: Rows) -> dict[str, Lo
     for curve in chart.curves:
         for model in models:
             x, rows = chart.along(curve, chart.rows.having("model", model))
-            y, colour = answer.shown(rows[AXES[answer.axis].column]), curve.look["color"]
+            y, colour = answer.shown(rows), curve.look["color"]
             beyond, failed = answer.sort(rows, searched)
             found = np.where(failed | beyond, np.nan, y)
-            style.line(axes, x, found, chart.look(curve, model, len(x)), **_marked(chart, model))
+            style.line(axes, x, found, chart.look(curve, model, len(x)), label=curve.name, **_marked(chart, model))
             # These have no value, so they stand outside the range, each curve's at its own height.
             depth = 0.01 + 0.11 * (curve.index + 0.5) / len(chart.curves)
             heights = (1 - depth, depth) if answer.points_up else (depth, 1 - depth)
@@ -115,12 +128,16 @@ def _marked(chart: Chart, model: str) -> Look:
 
 def _frame(axes: Axes, answer: _Answer, searched: Floats, rows: Rows) -> dict[str, Look]:
     """The searched range, with a grey margin on each side where some of the `rows` need one."""
-    (low, high), kinds = sorted(answer.shown(searched[[0, -1]])), answer.sort(rows, searched)
+    (low, high), kinds = answer.span(searched), answer.sort(rows, searched)
     needed = [each.any() for each in (kinds[::-1] if answer.points_up else kinds)]
     below, above = (_MARGIN if each else 0.03 for each in needed)
     if low > 0 and high >= 10 * low:
         axes.set(yscale="log", ylim=(low * (low / high) ** below, high * (high / low) ** above))
         tick_logarithmic(axes.yaxis, [low, high])
+    elif low == 0 and high >= 10 * (least := _least(answer, searched, rows)):  # Answers that span decades must show.
+        axes.set_yscale("symlog", linthresh=least, linscale=0.5)
+        axes.set_ylim(-4 * below * least, high * (high / least) ** above)
+        axes.set_yticks([0, *10.0 ** np.arange(math.ceil(math.log10(least)), math.floor(math.log10(high)) + 1)])
     else:
         axes.set_ylim(low - below * (high - low), high + above * (high - low))
         ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=AXES[answer.axis].kind is int).tick_values(low, high)
@@ -131,3 +148,9 @@ def _frame(axes: Axes, answer: _Answer, searched: Floats, rows: Rows) -> dict[st
         axes.axhspan(*span, color=style.SHADE, linewidth=0, zorder=0)
     axes.set_ylabel(answer.label)
     return {"Not searched": style.band(style.SHADE)} if any(needed) else {}
+
+
+def _least(answer: _Answer, searched: Floats, rows: Rows) -> float:
+    """The power of ten at or below the least answer that is not 0."""
+    found = answer.shown(rows)
+    return 10.0 ** math.floor(math.log10(found[found > 0].min(initial=answer.span(searched)[1])))

@@ -22,11 +22,13 @@ class Measure:
     @property
     def columns(self) -> list[str]:
         if self.is_rate:
-            return [f"log10_{self.name}", f"{self.name}_low", f"{self.name}_high", "log10_bep_gaussian"]
+            return [f"log10_{self.name}", self.name, f"{self.name}_low", f"{self.name}_high", "log10_bep_gaussian"]
         return [self.name, f"{self.name}_error"]
 
     def values(self, rows: Rows, model: str) -> Floats:
         """The paper pairs its EDA with Gaussian counts."""
+        if self.name == "sep":
+            return np.log10(np.maximum(rows["sep"], 1e-320))
         return rows["log10_bep_gaussian" if self.is_rate and model == "eda" else self.columns[0]]
 
     def bounds(self, rows: Rows, model: str) -> tuple[Floats, Floats]:
@@ -66,6 +68,7 @@ MEASURES = {
     each.name: each
     for each in [
         Measure("bep", "Bit error probability", is_rate=True),
+        Measure("sep", "Symbol error probability", is_rate=True),
         Measure("bep_exact", "BEP, ISI cut off at the memory", is_rate=True),
         Measure("bep_gaussian", "BEP, Gaussian approximation", is_rate=True),
         Measure("signal_to_isi", "Signal-to-ISI difference, $p_1 - p_2$"),
@@ -77,7 +80,7 @@ MEASURES = {
 
 
 def columns_for(names: tuple[str, ...]) -> list[str]:
-    return [column for name in (*names, "bep_exact") for column in MEASURES[name].columns]
+    return [column for name in (*names, "bep_exact") for column in MEASURES[name].columns] + ["energy_v2_s_per_m2"]
 
 
 def measure_in(rows: Rows, name: str) -> Measure:

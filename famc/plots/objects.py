@@ -1,8 +1,11 @@
 """Figures of the Python interface's own objects."""
 
 import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -13,52 +16,73 @@ from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 from famc.plots import style
 from famc.plots.drift import draw_drift
+from famc.plots.fit import draw_fit, fit_figure
 from famc.plots.labels import Units, number
 from famc.plots.sheet import add_legend, add_note
+
+if TYPE_CHECKING:
+    from famc.fitting.fit import Fit
 
 _UNITS = Units()
 _DRIFT_SAMPLES = 2000
 
 
-@style.styled
-def plot(thing: Response | Drift | Waveform | Slots, *, duration: float | None = None) -> Figure:
-    """A Matplotlib figure of a response, a waveform, slots, or a drift up to `duration` (s).
+def plot(
+    thing: "Response | Drift | Waveform | Slots | Fit",
+    *,
+    duration: float | None = None,
+    ax: Axes | None = None,
+    label: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    title: str | None = None,
+    size: tuple[float, float] | None = None,
+) -> Figure:
+    """A Matplotlib figure of a response, a waveform, slots, a fit, or a drift up to `duration` (s).
 
-    A drift that repeats is by default shown over two periods.
+    A drift that repeats is by default shown over two periods. With `ax`, the main curve is drawn there, in the next
+    colour, and `label` names it for a legend. `size` is the figure's width and height in inches.
     """
-    if isinstance(thing, Drift):
-        return _drift(thing, duration)
-    if not isinstance(thing, Response | Waveform | Slots):
+    kind = next((each for each in _DRAWERS if each in (base.__name__ for base in type(thing).__mro__)), None)
+    if kind is None or not any(base.__module__.startswith("famc.") for base in type(thing).__mro__):
         raise InputError(
-            f"famc.plot draws a Response, a Drift, a Waveform or Slots; got {type(thing).__name__}. "
+            f"famc.plot draws a Response, a Drift, a Waveform, Slots or a Fit; got {type(thing).__name__}. "
             "For a run's tables, use Results.plot"
         )
-    if duration is not None:
-        raise InputError(f"duration is for a Drift only; leave it out for a {type(thing).__name__}")
-    if isinstance(thing, Response):
-        return _response(thing)
-    return _waveform(thing) if isinstance(thing, Waveform) else _slots(thing)
+    if duration is not None and kind != "Drift":
+        raise InputError(f"duration is for a Drift only; leave it out for a {kind}")
+    figure = None if ax is None else style.figure_of(ax)
+    look = ({} if ax else {"color": style.BLUE}) | ({} if label is None else {"label": label})
+    own = style.styled(_DRAWERS[kind])(thing, ax, look, *([duration] if kind == "Drift" else []))
+    return style.Finish(xlabel, ylabel, title, size).apply(figure or own, ax)
 
 
-def _response(response: Response) -> Figure:
-    figure = style.new_figure(style.COLUMN, 3.4)
-    upper, lower = figure.subplots(2, sharex=True)
-    times, share, error = response.times, response.probability, response.error
-    look: style.Look = {"color": style.BLUE, "linewidth": 1.3, "marker": "o" if len(times) <= 30 else "none"}
-    upper.plot(times, share, **look)
-    lower.plot(times, response.density, **look)
+def _alone(ax: Axes | None, height: float) -> tuple[Figure, Axes]:
+    axes = ax or style.new_figure(style.COLUMN, height).subplots()
+    return style.figure_of(axes), axes
+
+
+def _response(response: Response, ax: Axes | None, look: style.Look) -> Figure:
+    stack = [ax] if ax else style.new_figure(style.COLUMN, 3.4).subplots(2, sharex=True)
+    times, share, error, figure = response.times, response.probability, response.error, style.figure_of(stack[0])
+    curves = {"Probability": share, "Rate of change (1/s)": response.density}
+    for axes, (name, values) in zip(stack, curves.items(), strict=False):
+        axes.plot(
+            times, values, **{"label": name, "linewidth": 1.3, "marker": "o" if len(times) <= 30 else "none"} | look
+        )
+        axes.set_ylabel(name)
     if error.max() > 0.005 * share.max():
-        upper.fill_between(times, share - error, share + error, color=style.BLUE, alpha=0.2, linewidth=0)
-        add_note(figure, ["The band is ± the error"])
-    upper.set_ylabel("Probability")
-    lower.set(xlabel="Time (s)", ylabel="Rate of change (1/s)")
-    positive = times[times > 0]
-    if len(positive) == len(times) > 2 and np.median(times) < 0.1 * times[-1]:
-        lower.set_xscale("log")
+        stack[0].fill_between(
+            times, share - error, share + error, color=stack[0].lines[-1].get_color(), alpha=0.2, linewidth=0
+        )
+        add_note(figure, [] if ax else ["The band is ± the error"])
+    stack[-1].set_xlabel("Time (s)")
+    if times[0] > 0 and len(times) > 2 and np.median(times) < 0.1 * times[-1]:
+        stack[-1].set_xscale("log")
     return figure
 
 
-def _drift(drift: Drift, duration: float | None) -> Figure:
+def _drift(drift: Drift, ax: Axes | None, look: style.Look, duration: float | None) -> Figure:
     if duration is None:
         if not drift.repeats_after:
             raise InputError("this drift has no period, so say how much of it to draw, as in plot(drift, duration=2.0)")
@@ -67,35 +91,61 @@ def _drift(drift: Drift, duration: float | None) -> Figure:
     edges = np.union1d(drift.outline(duration), np.linspace(0, duration, _DRIFT_SAMPLES))
     inset = 1e-6 * np.diff(edges)  # so that a jump is seen from both sides
     times = np.column_stack([edges[:-1] + inset, edges[1:] - inset]).ravel()
-    figure = style.new_figure(style.COLUMN, 2.3)
-    axes = figure.subplots()
-    add_legend(figure, draw_drift(axes, times, drift.velocity(times), _UNITS))
+    figure, axes = _alone(ax, 2.3)
+    before, entries = len(axes.lines), draw_drift(axes, times, drift.velocity(times), _UNITS)
+    for line, name in zip(axes.lines[before:], entries, strict=False):
+        line.set_label(f"{look['label']}, {name}" if "label" in look else name)
+    if ax is None:
+        add_legend(figure, entries)
     axes.set_xlim(0, duration)
     return figure
 
 
-def _waveform(waveform: Waveform) -> Figure:
-    figure = style.new_figure(style.COLUMN, 2.3)
-    axes, fields = figure.subplots(), _UNITS.convert("field", [*waveform.fields, waveform.fields[-1]])
-    axes.plot(waveform.edges, fields, drawstyle="steps-post", color=style.BLUE, linewidth=1.3)
+def _waveform(waveform: Waveform, ax: Axes | None, look: style.Look) -> Figure:
+    (figure, axes), fields = _alone(ax, 2.3), _UNITS.convert("field", [*waveform.fields, waveform.fields[-1]])
+    axes.plot(waveform.edges, fields, drawstyle="steps-post", linewidth=1.3, **{"label": "Field"} | look)
     axes.axhline(0, color=style.GREY, linewidth=0.5, zorder=1)
     axes.set(xlabel="Time (s)", ylabel=_UNITS.label("field", "Field"), xlim=(0, waveform.edges[-1]))
-    add_note(figure, [f"It spends {number(float(_UNITS.convert('xi', waveform.energy)))} {_UNITS.unit('xi')}"])
+    add_note(
+        figure, [] if ax else [f"It spends {number(float(_UNITS.convert('xi', waveform.energy)))} {_UNITS.unit('xi')}"]
+    )
     return figure
 
 
-def _slots(slots: Slots) -> Figure:
-    figure = style.new_figure(style.COLUMN, 2.5)
-    axes, shares = figure.subplots(), slots.probabilities
+def _slots(slots: Slots, ax: Axes | None, look: style.Look) -> Figure:
+    (figure, axes), shares = _alone(ax, 2.5), slots.probabilities
     places, seen = np.arange(1, len(shares) + 1), shares > 0
-    axes.errorbar(places[seen], shares[seen], slots.error[seen], fmt="o", color=style.BLUE, elinewidth=0.7, ms=4)
+    marks = axes.errorbar(
+        places[seen], shares[seen], slots.error[seen], fmt="o", elinewidth=0.7, ms=4, **{"label": "Slots"} | look
+    )
     if seen.any():
-        axes.set(yscale="log", ylim=(shares[seen].min() / 3, shares.max() * 3))
+        axes.set_yscale("log")
+        axes.margins(y=0.15)
     if not seen.all():
         zeros = places[~seen], np.full((~seen).sum(), 0.01)
-        axes.plot(*zeros, linestyle="none", marker=7, ms=5, color=style.BLUE, transform=axes.get_xaxis_transform())
+        axes.plot(
+            *zeros, linestyle="none", marker=7, ms=5, color=marks[0].get_color(), transform=axes.get_xaxis_transform()
+        )
     axes.set(xlabel="Slot, $k$", ylabel="Probability, $p_k$", xlim=(0.5, len(shares) + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     later = f"add up to {number(slots.beyond_memory, 3)}" if slots.beyond_memory < math.inf else "have no finite sum"
-    add_note(figure, [f"All later slots {later}", "" if seen.all() else "Slots at the bottom edge are 0"])
+    add_note(figure, [] if ax else [f"All later slots {later}", "" if seen.all() else "Slots at the bottom edge are 0"])
     return figure
+
+
+def _fit(fit: "Fit", ax: Axes | None, look: style.Look) -> Figure:
+    tables = fit._tables
+    if ax is None:
+        return fit_figure(tables["curve"], None if fit._bits is None else tables["symbols"], "Signal")
+    draw_fit(ax, tables["curve"], "Signal")
+    ax.set_xlabel("Time (s)")
+    return style.figure_of(ax)
+
+
+_DRAWERS: dict[str, Callable[..., Figure]] = {
+    "Response": _response,
+    "Drift": _drift,
+    "Waveform": _waveform,
+    "Slots": _slots,
+    "Fit": _fit,
+}

@@ -10,12 +10,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from famc.files.tables import open_table
-from famc.study.axes import AXES, Values
+from famc.study.axes import AXES, Values, axes_among, stated, table_axes
 from famc.study.grid import Group
 from famc.study.pages import Panel
 
 Mask = NDArray[np.bool_]
 LABELS = ("receiver", "method", "model")
+STREAM_DETECTOR = "detector's name"
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,14 @@ class Rows:
     @property
     def axes(self) -> list[str]:
         """The settings that play a part in some row. An `auto` time is a result, and no axis."""
-        present = [name for name in axes_of(self.parameters) if AXES[name].column in self.columns]
+        present = table_axes(self.columns, self.parameters)
         return [name for name in present if not np.isnan(self[AXES[name].column]).all()]
+
+    def setting(self, name: str) -> Any:
+        """Its value in the first row, whether it has a column or is the same in all."""
+        column = self[AXES[name].column]
+        value = stated(self.parameters, name, AXES[name].default) if np.isnan(column[0]) else float(column[0])
+        return AXES[name].default if isinstance(value, list) or value == "auto" else value
 
     def values(self, name: str) -> NDArray[np.float64]:
         """An axis's distinct values, in increasing order."""
@@ -100,29 +107,41 @@ class Rows:
         return cells, self.take(order[np.searchsorted(own[order], wanted[cells])])
 
 
-def axes_of(parameters: Mapping[str, Any]) -> list[str]:
-    return [name for name in AXES if parameters.get(name) != "auto"]
-
-
 def read_rows(path: Path, results: Collection[str] | None = None, keep: Callable[[Rows], Mask] | None = None) -> Rows:
     """A table's key columns and those of its `results`, or else all. `keep` picks rows, from a batch at a time."""
     with open_table(path) as (table, parameters):
         names = table.schema_arrow.names
         if results is not None:
-            wanted = {*LABELS, *(each.column for each in AXES.values()), *results}
+            wanted = {*LABELS, *(AXES[name].column for name in axes_among(names)), *results}
             names = [name for name in names if name in wanted]
 
         def parts() -> Iterator[Rows]:
             for batch in table.iter_batches(columns=names, use_threads=False):
-                rows = Rows({name: _as_array(batch.column(name)) for name in names}, parameters)
+                rows = Rows(_with_numbered_words({name: _as_array(batch.column(name)) for name in names}), parameters)
                 yield rows.take(keep(rows)) if keep else rows
 
         found = list(parts())
-    return Rows({name: np.concatenate([each[name] for each in found] or [np.empty(0)]) for name in names}, parameters)
+    return Rows(
+        {
+            name: np.concatenate([each[name] for each in found] or [np.empty(0)])
+            for name in (found[0].columns if found else names)
+        },
+        parameters,
+    )
 
 
 def read_panels(path: Path, panels: Sequence[Panel], results: Collection[str] | None = None) -> Rows:
     return read_rows(path, results, lambda rows: np.any([rows.in_panel(panel) for panel in panels], axis=0))
+
+
+def _with_numbered_words(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """As a grid has them. Any detector of a bit stream but the fixed threshold stands at the first choice."""
+    if "detector" in columns:
+        columns[STREAM_DETECTOR] = columns["detector"]
+    for name in (each for each in columns if each in AXES and AXES[each].kind is str):
+        places = {None: np.nan} | {word: place for place, word in enumerate(AXES[name].choices)}
+        columns[name] = np.array([places.get(word, 0) for word in columns[name]], float)
+    return columns
 
 
 def _as_array(column: pa.Array) -> NDArray[Any]:

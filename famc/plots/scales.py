@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, NullLocator, ScalarFormatter
 
 from famc.core.arrays import Floats
 from famc.plots.labels import Units, filled, number, numbers, sentence, width
@@ -34,7 +34,7 @@ class Scale:
     @property
     def is_cases(self) -> bool:
         """Whether its values are separate cases, with nothing between them."""
-        return is_categorical(self.group) and (len(self.group.names) > 1 or AXES[self._lead].kind is bool)
+        return is_categorical(self.group) and (len(self.group.names) > 1 or AXES[self._lead].kind in (bool, str))
 
     @property
     def places(self) -> Floats:
@@ -112,8 +112,37 @@ def tick_plainly(axis: Axis) -> None:
         axis.set_major_formatter(ScalarFormatter(useMathText=True))
 
 
+def as_error_rates(axes: Axes, low: float, high: float) -> None:
+    """Make y a logarithmic axis between these powers of ten. Its ticks follow any later change of its limits."""
+    axes.set(yscale="log", ylim=(10**low, 10**high))
+    axes.yaxis.set_major_locator(_RateTicks())
+    axes.yaxis.set_major_formatter(_rate_label)
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+class _RateTicks(LogLocator):
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        low, high = np.log10(sorted([max(vmin, 1e-307), vmax]))
+        if high - low > 2.2:
+            return (
+                10.0 ** np.array(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True).tick_values(low, high)).clip(-307)
+            ).tolist()
+        base = 10.0 ** math.floor(low)
+        if high - low < 0.9:
+            steps = np.array(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(vmin / base, vmax / base))
+            return (base * steps[steps > 0]).tolist()
+        return (base * np.outer(10.0 ** np.arange(4), [1, 2, 5]).ravel()).tolist()
+
+
+def _rate_label(rate: float, _: object) -> str:
+    digits, _, power = f"{rate:.5e}".partition("e")
+    if float(digits) == 1:
+        return f"$10^{{{int(power)}}}$"
+    return number(rate, 6) if int(power) >= -3 else f"${float(digits):g}{{\\times}}10^{{{int(power)}}}$"
+
+
 def as_powers_of_ten(axis: Axis, powers: Sequence[float] | None = None) -> None:
-    """Label an axis that holds log10 of a value, which may be too small for a float. A wide one ticks `powers`."""
+    """Label a colour bar that holds log10 of a value, which may be too small for a float. A wide one ticks `powers`."""
     low, high = sorted(axis.get_view_interval())
     if high - low > 2.2:
         axis.set_major_locator(FixedLocator(powers) if powers else MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))

@@ -29,8 +29,23 @@ class Heading:
     detail: str = ""
 
 
-def finish(figure: Figure, headings: Sequence[Heading], units: Units, across: int, notes: Iterable[str] = ()) -> None:
-    """What all panels have in common is said once. So a legend never names what a panel of its own does not show."""
+def finish(
+    figure: Figure,
+    headings: Sequence[Heading],
+    units: Units,
+    across: int,
+    notes: Iterable[str] = (),
+    *,
+    is_own: bool = True,
+) -> None:
+    """What all panels have in common is said once. So a legend never names what a panel of its own does not show.
+
+    A figure that `is_own` is famc's to lay out. In a user's, only the one panel gets a legend.
+    """
+    if not is_own:
+        if entries := headings[0].curves | headings[0].keys:
+            _legend(headings[0].axes, entries, 0)
+        return
     first, room = headings[0], CHARACTERS_PER_INCH * figure.get_figwidth()
     held = {name: value for name, value in first.held.items() if all(each.held.get(name) == value for each in headings)}
     titles = [

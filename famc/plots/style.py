@@ -4,8 +4,9 @@ import functools
 import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -14,6 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from famc.core.arrays import as_floats
+from famc.core.errors import InputError
 from famc.files.atomic import write_file
 
 P = ParamSpec("P")
@@ -72,11 +75,39 @@ def styled(function: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
+class StyledAxes(Axes):
+    """What a user adds to it takes famc's fonts and sizes."""
+
+
+for _name in (
+    "set_xlabel",
+    "set_ylabel",
+    "set_title",
+    "legend",
+    "text",
+    "annotate",
+    "plot",
+    "errorbar",
+    "axhline",
+    "axvline",
+):
+    setattr(StyledAxes, _name, styled(getattr(Axes, _name)))
+
+
 class StyledFigure(Figure):
     """Keeps its look when drawn later, since ticks and fonts are settled only then. Jupyter shows it without pyplot."""
 
     draw = styled(Figure.draw)  # type: ignore[assignment]
     savefig = styled(Figure.savefig)  # type: ignore[assignment]
+
+    suptitle, legend, text = styled(Figure.suptitle), styled(Figure.legend), styled(Figure.text)  # type: ignore[assignment]
+
+    @styled
+    def add_subplot(self, *arguments: Any, **keywords: Any) -> Any:
+        plain = not keywords.keys() & {"projection", "polar", "axes_class"} and not isinstance(
+            next(iter(arguments), None), Axes
+        )
+        return super().add_subplot(*arguments, **keywords | ({"axes_class": StyledAxes} if plain else {}))
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -87,6 +118,38 @@ class StyledFigure(Figure):
 def new_figure(width: float, height: float) -> Figure:
     """In inches. Call it, and draw, within a `styled` function."""
     return StyledFigure(figsize=(width, height), layout="constrained")
+
+
+def figure_of(ax: object) -> Figure:
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one of Matplotlib's axes; got {type(ax).__name__}")
+    return cast(Figure, ax.figure.figure)
+
+
+@dataclass(frozen=True)
+class Finish:
+    """A user's own labels, and `size` in inches. None leaves famc's."""
+
+    xlabel: str | None
+    ylabel: str | None
+    title: str | None
+    size: tuple[float, float] | None
+
+    @styled
+    def apply(self, figure: Figure, ax: Axes | None) -> Figure:
+        """To `ax`, or else to each of the figure's axes that has such a label."""
+        for axes in [ax] if ax else figure.axes:
+            for label, text in ((axes.xaxis.label, self.xlabel), (axes.yaxis.label, self.ylabel)):
+                if text is not None and (ax or label.get_text()):
+                    label.set_text(text)
+        if self.title is not None:
+            (ax or figure.axes[0]).set_title(self.title)
+        if self.size is not None:
+            sizes = as_floats("size", self.size)
+            if sizes.shape != (2,) or not ((sizes > 0) & (sizes < 100)).all():
+                raise InputError(f"size must be a width and a height in inches, such as (3.5, 2.5); got {self.size!r}")
+            figure.set_size_inches(*sizes)
+        return figure
 
 
 class Palette:

@@ -1,5 +1,6 @@
 """A sweep's waveforms: over their responses, and the optimal ones beside MRP's."""
 
+import itertools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,12 +35,12 @@ class _Design:
 
 @style.styled
 def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
-    """MRP's waveforms and the user's own, or else the others, over two symbols. A column for each receiver."""
+    """MRP's waveforms and the user's own, or else the others, until the next symbol is read. A column for each receiver."""
     curves = read_rows(responses)
     keys = {receiver: curves.having("receiver", receiver) for receiver in curves.parameters["receivers"]}
     for receiver, rows in keys.items():
         if not len(rows):  # Particles alone give no responses.
-            keys[receiver] = _narrowed(_designs(waveforms).having("receiver", receiver))
+            keys[receiver] = narrowed(_designs(waveforms).having("receiver", receiver))
     every = list(dict.fromkeys(method for rows in keys.values() for method in rows.names("method")))
     methods = [each for each in every if each == "mrp" or each not in METHODS] or every
     columns = [[one for method in methods[:MAX_METHODS] for one in _variants(rows, method)] for rows in keys.values()]
@@ -52,7 +53,11 @@ def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
         heading, looks = _heading(stack[0], designs, palette, units)
         shaping = pieces.having("receiver", designs[0].receiver).axes
         heading.held = {name: each for name, each in heading.held.items() if name in shaping or not AXES[name].detector}
-        period = max(_draw_field(stack[0], pieces.take(each.among(pieces)), 2, look, units) for each, look in looks)
+        own = curves.having("receiver", designs[0].receiver)
+        symbols = max(round(float((own["time_s"] / own[AXES["symbol_duration"].column]).max(initial=2))), 2)
+        period = max(
+            _draw_field(stack[0], pieces.take(each.among(pieces)), symbols, look, units) for each, look in looks
+        )
         if designs[0].receiver in curves.names("receiver"):
             heading.keys |= _draw_responses(stack[1], stack[2], curves, looks, units)
         else:
@@ -61,10 +66,10 @@ def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
             stack = stack[:1]
             stack[0].tick_params(labelbottom=True)
         stack[0].set_ylabel(units.label("field", "Field"))
-        stack[-1].set(xlabel=units.label("time", "Time"), xlim=(0, 2 * period))
+        stack[-1].set(xlabel=units.label("time", "Time"), xlim=(0, symbols * period))
         for axes in stack:
-            axes.axvspan(period, 2 * period, color=style.SHADE, linewidth=0, zorder=0)
-        heading.keys["Next symbol"] = style.band(style.SHADE)
+            axes.axvspan(period, symbols * period, color=style.SHADE, linewidth=0, zorder=0)
+        heading.keys["Next symbol" if symbols == 2 else "Later symbols"] = style.band(style.SHADE)
         headings.append(heading)
     left_out = len(methods) - MAX_METHODS
     finish(figure, headings, units, len(columns), [f"{left_out} more methods are left out"] if left_out > 0 else [])
@@ -126,7 +131,7 @@ def _cases(keys: Rows, name: str | None) -> list[Rows]:
     return [keys.at({name: values[i]}) for i in spread_out(len(values), _FEW)]
 
 
-def _narrowed(keys: Rows, spared: Collection[str] = ("beta",)) -> Rows:
+def narrowed(keys: Rows, spared: Collection[str] = ("beta",)) -> Rows:
     """At the most energy and molecules, and the middle of every other axis."""
     for name in keys.axes:
         if name not in spared and len(values := keys.values(name)):
@@ -141,8 +146,8 @@ def _variants(keys: Rows, method: str) -> Iterator[_Design]:
 
 
 def _beside_optimal(keys: Rows) -> list[_Design]:
-    [optimal] = _variants(_narrowed(keys.having("method", "optimal"), ()), "optimal")
-    return [*_variants(_narrowed(keys.having("method", "mrp").at(optimal.point)), "mrp"), optimal]
+    [optimal] = _variants(narrowed(keys.having("method", "optimal"), ()), "optimal")
+    return [*_variants(narrowed(keys.having("method", "mrp").at(optimal.point)), "mrp"), optimal]
 
 
 # Drawing
@@ -152,15 +157,20 @@ def _heading(
     axes: Axes, designs: Sequence[_Design], palette: Palette, units: Units
 ) -> tuple[Heading, list[tuple[_Design, Look]]]:
     """The title has the values that the designs share, and the legend the others."""
-    values = {name: {each.point[name] for each in designs if name in each.point} for name in AXES}
+    values = {
+        name: {each.point[name] for each in designs if name in each.point} for one in designs for name in one.point
+    }
     held = {name: min(each) for name, each in values.items() if len(each) == 1}
     heading, looks = Heading(axes, receiver_name(designs[0].receiver), held), []
     for i, design in enumerate(designs):
         later = sum(other.method == design.method for other in designs[i + 1 :])
         own = ", ".join(units.phrases({name: value for name, value in design.point.items() if name not in held}))
-        name, look = method_name(design.receiver, design.method), {"color": palette.look(design.method, later)["color"]}
+        name, look = (
+            method_name(design.receiver, design.method, design.point.get("xi") != 0),
+            {"color": palette.look(design.method, later)["color"]},
+        )
         heading.curves[f"{name} ({own})" if own else name] = look
-        looks.append((design, look))
+        looks.append((design, look | {"label": f"{name} ({own})" if own else name}))
     return heading, looks
 
 
@@ -183,7 +193,7 @@ def _draw_responses(
     """Returns what the legend must explain."""
     receiver, keys, peak = RECEIVERS[looks[0][0].receiver], {}, 1e-290
     last = 1.0
-    instants: dict[tuple[float, float], list[Look]] = {}
+    readings: dict[tuple[float, ...], list[Look]] = {}
     for design, look in looks:
         own = responses.take(design.among(responses))
         for model in filter(own.names("model").__contains__, LINES):
@@ -193,24 +203,30 @@ def _draw_responses(
             upper.plot(times, rate, **LINES[model] | look)
             lower.plot(times, share, **LINES[model] | look)
             peak, last = max(peak, share.max()), min(last, share[share.argmax() :].min())
-        if not receiver.accumulates:
-            instants.setdefault((_sampling_time(own), design.point["symbol_duration"]), []).append(look)
+        if len(own):
+            readings.setdefault(_reading_times(own, receiver.accumulates), []).append(look)
     if list(keys) == [style.MODEL_NAMES["exact"]]:
         keys.clear()
     if receiver.accumulates:
         upper.set_ylabel(f"Hitting density (1/{units.unit('time')})")
         lower.set_ylabel(receiver.quantity)
-        return keys
-    upper.set_ylabel(receiver.quantity)
-    lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(max(1e-6 * peak, last / 10), 2 * peak))
-    for (instant, period), (look, *others) in instants.items():
-        for time in units.convert("time", [instant, instant + period]):
-            for axes in (upper, lower):
-                axes.axvline(time, **_SAMPLED | ({"color": style.BLACK} if others or len(instants) == 1 else look))
-    return keys | {"Sampling instant": _SAMPLED}
+    else:
+        upper.set_ylabel(receiver.quantity)
+        lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(max(1e-6 * peak, last / 10), 2 * peak))
+    for times, (look, *others) in readings.items():
+        colour = style.BLACK if others or len(readings) == 1 else look["color"]
+        for axes, time in itertools.product((upper, lower), units.convert("time", times)):
+            axes.axvline(time, **_SAMPLED, color=colour)
+    marked = {"Edges of the window" if receiver.accumulates else "Sampling instant": _SAMPLED}
+    return keys | (marked if any(readings) else {})
 
 
-def _sampling_time(rows: Rows) -> float:
-    """It has a column if it is an axis, or was chosen for each design."""
-    column = AXES["sampling_time"].column
-    return float(rows[column][0] if column in rows.columns else rows.parameters["sampling_time"])
+def _reading_times(rows: Rows, accumulates: bool) -> tuple[float, ...]:
+    """When (s) a release's own symbol is read, and for one sample the next symbol too. The usual window needs no mark."""
+    period, samples, start = (rows.setting(name) for name in ("symbol_duration", "samples", "window_start"))
+    length = rows.setting("window_length") or period
+    if accumulates:
+        return () if (start, length) == (0, period) else (start, start + length)
+    if samples == 1:
+        return rows.setting("sampling_time"), rows.setting("sampling_time") + period
+    return tuple(start + length * (1 + np.arange(samples)) / samples)

@@ -83,6 +83,23 @@ def axes_among(columns: Iterable[str]) -> list[str]:
     return [name for name in ordered([*AXES, *guesses]) if AXES[name].column in present]
 
 
+def table_axes(columns: Iterable[str], parameters: Mapping[str, Any]) -> list[str]:
+    """Those of a table. A time that is `auto`, a threshold that was chosen and a bit stream's detector are results."""
+    results = {name for name in ("threshold", "detector") if not isinstance(parameters.get(name), list)}
+    return [name for name in axes_among(columns) if parameters.get(name) != "auto" and name not in results]
+
+
+def stated(parameters: Mapping[str, Any], name: str, missing: Any = None) -> Any:
+    """A setting's value or list of values, as a table's parameters record it."""
+    flow = {f"flow_{key}": value for key, value in (parameters.get("flow") or {}).items()}
+    known = {**parameters, **parameters.get("channel", {}), **flow}
+    if "." not in name:
+        return known.get(name, missing)
+    kind, _, rest = name.partition(".")
+    part, _, number = rest.rpartition(".")
+    return known.get(kind, {}).get(part, {}).get(number, missing)
+
+
 def moved(kind: str, parts: tuple[Part, ...], values: Values) -> tuple[Part, ...]:
     """Bodies or interferers, with those of their numbers that are axes taken from a point."""
     found = []

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from famc.cir.coverage import doubt
 from famc.core.spelling import counted
@@ -25,7 +25,10 @@ _Case = tuple[Channel, Drift, float, Receiver | None]  # a drift for some time (
 
 @dataclass(frozen=True)
 class Overview:
-    """Texts by label. `inherited` has the omitted keys that affect the result, and `given` the other settings."""
+    """Texts by label. `inherited` has the omitted keys that affect the result, and `given` the other settings.
+
+    `meanings` has the settings' values in one spelling, whatever units were typed.
+    """
 
     kind: str
     name: str
@@ -34,6 +37,7 @@ class Overview:
     inherited: dict[str, str]
     scales: dict[str, str]
     notes: tuple[str, ...]
+    meanings: dict[str, str] = field(default_factory=dict)
 
 
 def overview(section: Scenario | Sweep) -> Overview:
@@ -63,6 +67,11 @@ def overview(section: Scenario | Sweep) -> Overview:
         dict(section.inherited),
         _scales(section, cases, is_open) | more,
         notes,
+        {
+            name: _axis_text(replace(section, units={}), section.grid, name)
+            for name in section.grid.names
+            if name != "molecules"
+        },
     )
 
 

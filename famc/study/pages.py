@@ -4,10 +4,11 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from famc.study.axes import AXES, Values
+from famc.study.axes import AXES, BIT_RATE, Values, grid_value, ordered
 from famc.study.grid import Grid, Group
 from famc.study.sweep import Layout
 
@@ -54,6 +55,7 @@ class Page:
     count: int
     measures: tuple[str, ...] = ()
     bep_floor: float | None = None
+    by_bit_rate: bool = False  # in place of the symbol's duration
 
     @property
     def panels(self) -> list[Panel]:
@@ -62,7 +64,8 @@ class Page:
 
 def performance_pages(families: Sequence[Family], layout: Layout, models: Sequence[str]) -> list[Page]:
     """`models` are those that the sweep asked for. A choice of the layout that does not apply is passed over."""
-    axes = _ranked(families)
+    axes, by_bit_rate = _ranked(families), layout.x == BIT_RATE
+    layout = replace(layout, x="symbol_duration", kind="curves") if by_bit_rate else layout
     y = _pick(axes, layout.y)
     x = _pick(axes, layout.x) or next((each for each in _along(axes) if not _overlap(each, y)), None)
     rest = [each for each in axes if not _overlap(each, x)]
@@ -72,6 +75,8 @@ def performance_pages(families: Sequence[Family], layout: Layout, models: Sequen
     elif x is None and len(axes) > 1:
         x = next(each for each in axes if not _overlap(each, y))
     measures: tuple[str, ...] = ("signal_to_isi", "bep")
+    if all("memory" in each.grid.names and not each.grid.values("memory").any() for each in families):
+        measures = ("p1", "bep")
     if layout.y and layout.y not in AXES:
         measures = (layout.y,)
     elif x and not y and all(AXES[name].detector for name in x.names):
@@ -80,7 +85,7 @@ def performance_pages(families: Sequence[Family], layout: Layout, models: Sequen
         pages = _map_pages(families, x, y, 4 // len(measures))
     else:
         pages = _curve_pages(families, x, models, 4 - len(measures))
-    return [replace(page, measures=measures, bep_floor=layout.bep_floor) for page in pages]
+    return [replace(page, measures=measures, bep_floor=layout.bep_floor, by_bit_rate=by_bit_rate) for page in pages]
 
 
 def limits_pages(families: Sequence[Family], searched: str, x: str | None, models: Sequence[str]) -> list[Page]:
@@ -107,14 +112,23 @@ def response_pages(families: Sequence[Family]) -> list[Page]:
 
 def is_categorical(group: Group) -> bool:
     """Whether its first setting cannot place its values on a scale."""
-    has_switch = any(AXES[name].kind is bool for name in group.names)
+    has_switch = any(AXES[name].kind in (bool, str) for name in group.names)
     return has_switch or bool(np.isinf(group.values).any()) or len(np.unique(group.values[:, 0])) < len(group)
 
 
 def is_papers(values: Values) -> bool:
     """Whether these settings all extend the paper's model, and all have the value that does not."""
-    defaults = {name: math.inf if AXES[name].default is None else AXES[name].default for name in values}
+    defaults = {
+        name: math.inf if AXES[name].default is None else grid_value(name, AXES[name].default) for name in values
+    }
     return all(AXES[name].extension and value == defaults[name] for name, value in values.items())
+
+
+def has_layout(parameters: Mapping[str, Any]) -> bool:
+    """Whether a section with these parameters has anything in open water beside its link."""
+    channel = parameters["channel"]
+    others = channel.get("bodies") or channel.get("wall_distance") or parameters.get("interferers")
+    return bool(others) and not channel.get("tube_radius")
 
 
 def spread_out(size: int, count: int) -> list[int]:
@@ -133,7 +147,7 @@ def _varying(families: Iterable[Family]) -> Grid:
     candidates = [group for each in families for group in each.grid.groups if len(group) > 1]
     for group in sorted(candidates, key=lambda each: (-len(each.names), -len(each))):
         groups += Grid((group,)).without(Grid(tuple(groups)).names).groups
-    order = list(AXES)
+    order = ordered(Grid(tuple(groups)).names)
     return Grid(tuple(sorted((each for each in groups if len(each) > 1), key=lambda each: order.index(each.names[0]))))
 
 

@@ -1,4 +1,5 @@
 from famc.findings.preface import Preface
+from famc.pipeline.headlines import report_order
 
 
 rule findings:
@@ -45,3 +46,17 @@ rule resolved_config:
     localrule: True
     run:
         run_script("resolved_config", threads, log, input, output)
+
+
+rule report_page:
+    input:
+        lambda w: ready().job("report", "all", report_order(ready().study)),
+        *(paths for name, paths in TARGETS.items() if name not in ("findings", "report")),
+        rules.resolved_config.output,
+    output:
+        plan.path("report.html"),
+    log:
+        plan.path("logs/report_page/all.log"),
+    localrule: True
+    run:
+        run_script("report", threads, log, input, output)

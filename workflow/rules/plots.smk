@@ -1,4 +1,4 @@
-from famc.pipeline.targets import figure_pages
+from famc.pipeline.targets import figure_pages, layouts
 
 LATER_PAGE = "[2-9]"
 CAPTIONS = {"limits": "limits_figure"}  # The table has the plain name.
@@ -21,6 +21,10 @@ def page_job(script, kind, w):
 
 def bitstream_of(w):
     return expand(rules.bitstream_table.output[0], name=w.name) if plan.sweeps[w.name].bitstream else []
+
+
+def symbols_of(w):
+    return [path for path in expand(rules.decoding_table.output[1], name=w.name) if path in TARGETS["fits"]]
 
 
 rule plots:
@@ -171,3 +175,48 @@ rule plot_validity:
     localrule: True
     run:
         run_script("plot_validity", threads, log, input, output)
+
+
+rule plot_fragility:
+    input:
+        lambda w: ready().job("plot_fragility", w.name, ready().sweeps[w.name].units),
+        rules.fragility_table.output[0],
+    output:
+        reported_figure("{name}_fragility", "fragility", "Sweeps"),
+    log:
+        plan.path("logs/plot_fragility/{name}.log"),
+    wildcard_constraints:
+        name=SWEEP,
+    localrule: True
+    run:
+        run_script("plot_fragility", threads, log, input, output)
+
+
+rule plot_layout:
+    input:
+        lambda w: ready().job("plot_layout", w.name, layouts(ready())[w.name]),
+    output:
+        reported_figure("{name}_layout", "layout", "Layouts"),
+    log:
+        plan.path("logs/plot_layout/{name}.log"),
+    wildcard_constraints:
+        name=any_of(NAMES["layouts"]),
+    localrule: True
+    run:
+        run_script("plot_layout", threads, log, input, output)
+
+
+rule plot_fit:
+    input:
+        lambda w: ready().job("plot_fit", w.name, None),
+        rules.fit_table.output[1],
+        symbols_of,
+    output:
+        reported_figure("{name}_fit", "fit", "Fits"),
+    log:
+        plan.path("logs/plot_fit/{name}.log"),
+    wildcard_constraints:
+        name=FIT,
+    localrule: True
+    run:
+        run_script("plot_fit", threads, log, input, output)

@@ -1,6 +1,6 @@
-"""A batch of solves: the arrivals in every slot, or a response over two symbols to draw."""
+"""A batch of solves: the arrivals in every slot, or a response to draw."""
 
-from famc.cir.curve import two_symbols
+from famc.cir.curve import drawn_response
 from famc.design.methods import Design
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
@@ -15,7 +15,7 @@ def compute(task: Task[Solve], values: Values, design: Design) -> object:
     if not order.curve:
         return solve(order, values, design)
     link = order.recipe.link(values, design.chosen)
-    return design, two_symbols(link, design.waveform, order.model.name, order.model.tolerance)
+    return design, drawn_response(link, design.waveform, order.model.name, order.model.tolerance)
 
 
 run(lambda job: run_batch(job, compute))

@@ -1,0 +1,82 @@
+"""A fit: the data, the model and the residuals; and for a recording, the bits and each detector's errors."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from famc.plots import style
+from famc.plots.labels import plain
+from famc.plots.scales import tick_plainly
+from famc.plots.sheet import add_legend, add_note
+
+Columns = Mapping[str, Any]
+_CLOSE_UP, _DOTS = 40, 1500  # symbols, and readings
+_LOOKS: dict[str, style.Look] = {
+    "Measured": {"color": style.GREY, "linewidth": 0.7},
+    "Fitted": {"color": style.VERMILION, "linewidth": 1.1},
+}
+
+
+def draw_fit(axes: Axes, curve: Columns, label: str) -> dict[str, style.Look]:
+    """Returns the legend's entries."""
+    dots = {"linestyle": "none", "marker": "o", "markersize": 2} if len(curve["time_s"]) <= _DOTS else {}
+    looks = _LOOKS | {"Measured": _LOOKS["Measured"] | dots}
+    for name, look in looks.items():
+        style.line(axes, curve["time_s"], curve[name.lower()], look, label=name)
+    axes.set(ylabel=plain(label, 36), xlim=curve["time_s"][[0, -1]])
+    tick_plainly(axes.yaxis)
+    return looks
+
+
+@style.styled
+def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
+    """From the columns of a fit's tables. `label` names the signal."""
+    ratios = [2.5, 1] if symbols is None else [2, 1, 1.1, 2]
+    figure = style.new_figure(1.3 * style.COLUMN if symbols is None else style.PAGE, 1.2 + 0.7 * sum(ratios))
+    whole, below, *others = figure.subplots(len(ratios), height_ratios=ratios)
+    add_legend(figure, draw_fit(whole, curve, label))
+    residuals = curve["measured"] - curve["fitted"]
+    below.plot(curve["time_s"], residuals, color=style.GREY, linewidth=0.7, label="Residual")
+    below.axhline(0, color=style.BLACK, linewidth=0.5)
+    below.set_ylabel("Residual")
+    tick_plainly(below.yaxis)
+    for upper, lower in zip([whole, below], [below, *others[:1]], strict=False):
+        lower.sharex(upper)
+        upper.tick_params(labelbottom=False)
+    share = np.sqrt(np.mean(residuals**2)) / (np.ptp(curve["fitted"]) or np.inf)
+    notes = [f"The residuals' root mean square is {share:.1%} of the fitted height"]
+    if symbols is not None:
+        _draw_errors(others[0], symbols)
+        _draw_close_up(others[1], curve, symbols, label)
+        notes.append("Bits and errors stand at their release times")
+    for axes in others or [below]:
+        axes.set_xlabel("Time (s)")
+    add_note(figure, notes)
+    return figure
+
+
+def _errors(symbols: Columns) -> dict[str, Any]:
+    return {name: each != symbols["bit"] for name, each in symbols.items() if name not in ("release_time_s", "bit")}
+
+
+def _draw_errors(axes: Axes, symbols: Columns) -> None:
+    errors = _errors(symbols)
+    for row, wrong in enumerate(errors.values()):
+        axes.plot(symbols["release_time_s"][wrong], np.full(wrong.sum(), row), "x", color=style.BLACK)
+    names = [f"{name.replace('_', ' ').capitalize()}: {wrong.sum()} wrong" for name, wrong in errors.items()]
+    axes.set_yticks(range(len(errors)), names)
+    axes.set_ylim(len(errors) - 0.5, -0.5)
+
+
+def _draw_close_up(axes: Axes, curve: Columns, symbols: Columns, label: str) -> None:
+    """The first symbols, with the bits above. Those that the sequence detector got wrong are boxed."""
+    draw_fit(axes, curve, label)
+    times = symbols["release_time_s"][:_CLOSE_UP]
+    for time, bit, wrong in zip(times, symbols["bit"], _errors(symbols)["sequence"], strict=False):
+        box = {"boxstyle": "square,pad=0.15", "fill": False, "linewidth": 0.6} if wrong else None
+        axes.text(time, 1.04, f"{bit:.0f}", transform=axes.get_xaxis_transform(), ha="center", bbox=box)
+    axes.set_xlim(times[0] - (times[1] - times[0]), times[-1] + (times[1] - times[0]))
+    axes.set_title("The first bits; a box marks an error of the sequence detector", y=1.14)

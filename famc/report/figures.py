@@ -1,0 +1,72 @@
+"""A section's figures, as small images inside the page."""
+
+import base64
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from famc.plots.folder import FIGURES, Choices, possible_figures, section_figure
+from famc.plots.validity import validity_figure
+
+_CAPTIONS = {
+    "performance": "How the link performs. Bands and bars are the bounds of the computation, or 95% intervals for simulated bits.",
+    "limits": "The limit at which each method just meets the target.",
+    "fragility": "How the BEP of each design changes when one quantity is a little off, and the detector is not told.",
+    "waveforms": "The field of each waveform, over the response to one release.",
+    "optimal": "The optimal field over one symbol.",
+    "layout": "Where everything is, seen from two sides.",
+    "cir": "The response to one release, beside a simulation of particles.",
+    "drift": "The velocity with which the ions drift.",
+    "fit": "The measured signal, the fitted model, and their difference.",
+    "validity": "How far the EDA is from the exact answer, by the flow's speed and how quickly it changes.",
+}
+_DOTS_PER_PIXEL = 1.45  # of a figure, for each of the page's
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    data: str
+    width: int
+    height: int
+
+
+def pictures(folder: Path) -> Iterator[Picture]:
+    """The run's own files if they are no older than the tables, and else the first page drawn anew."""
+    root, name = folder.parents[1], folder.name
+    has_twin = folder.parent.name == "sweeps" and (root / "scenarios" / name).exists()
+    for kind in possible_figures(folder):
+        stem = f"{name}_sweep" if kind == "layout" and has_twin else name
+        pages = sorted(
+            path for path in root.glob("figures/*.png") if re.fullmatch(rf"{re.escape(stem)}_{kind}(_\d)?", path.stem)
+        )
+        table = folder / f"{FIGURES[folder.parent.name][kind][0][0]}.parquet"
+        if pages and (kind == "layout" or all(page.stat().st_mtime >= table.stat().st_mtime for page in pages)):
+            yield from (_picture(kind, page.read_bytes()) for page in pages)
+        else:
+            yield _drawn(kind, section_figure(root, f"{folder.parent.name}/{name}", Choices(figure=kind)))
+
+
+def validity_picture(root: Path) -> Picture:
+    table, drawn = root / "validity.parquet", root / "figures/eda_validity.png"
+    if drawn.exists() and drawn.stat().st_mtime >= table.stat().st_mtime:
+        return _picture("validity", drawn.read_bytes())
+    return _drawn("validity", validity_figure(table))
+
+
+def _drawn(kind: str, figure: Figure) -> Picture:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return _picture(kind, buffer.getvalue())
+
+
+def _picture(kind: str, png: bytes) -> Picture:
+    image, buffer = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
+    image.save(buffer, "WEBP", lossless=True, method=0, quality=20)
+    width, height = (round(each / _DOTS_PER_PIXEL) for each in image.size)
+    return Picture(_CAPTIONS[kind], base64.b64encode(buffer.getvalue()).decode(), width, height)

@@ -1,0 +1,17 @@
+"""A fit's data, model and residuals."""
+
+from famc.pipeline.job import Job, run
+from famc.plots.fit import fit_figure
+from famc.plots.rows import read_rows
+from famc.plots.style import save
+
+
+def main(job: Job) -> None:
+    curve, *symbols = map(read_rows, job.inputs)
+    save(
+        fit_figure(curve.columns, symbols[0].columns if symbols else None, curve.parameters["data"]["label"]),
+        job.outputs,
+    )
+
+
+run(main)
