@@ -53,7 +53,7 @@ sweeps:
     receivers: passive
     methods: constant
   distance: # how far each waveform reaches
-    channel: {distance: {start: 15 um, stop: 120 um, count: 10, spacing: log}}
+    channel: {distance: {start: 15 um, stop: 90 um, count: 10, spacing: log}}
     xi: 100 V^2*s/cm^2
     beta: 0.8
     peak_time: auto

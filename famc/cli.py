@@ -89,7 +89,13 @@ def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
         os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
 
     outcome = run_snakemake(arguments, study.output_dir, Progress(sys.stderr))
-    said = [*outcome.notes, *(f"warning: {each}" for each in outcome.warnings)]
+    on_eda = [each for each in outcome.warnings if re.search(": (?:at .*, )?the EDA (?:and the exact|absorbs)", each)]
+    on_eda = on_eda if len(on_eda) > 1 else []
+    said = [*outcome.notes, *(f"warning: {each}" for each in outcome.warnings if each not in on_eda)]
+    if on_eda:  # One finding, however many sections show it.
+        said.append(
+            f"the paper's approximation (EDA) is off in {len(on_eda)} sections, so use the rows of the exact model"
+        )
     if len(said) > _WARNINGS_SHOWN:
         said[_WARNINGS_SHOWN:] = [
             f"... and {len(said) - _WARNINGS_SHOWN} more, in {study.output_dir}/logs/snakemake.log"

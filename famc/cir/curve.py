@@ -33,7 +33,7 @@ def drawn_response(link: Link, waveform: Waveform, model: str, tolerance: float 
 def _first_times(link: Link, waveform: Waveform) -> Floats:
     """Close enough together that the cloud cannot pass the receiver between two of them."""
     channel, period, drift = link.channel, link.symbol_duration, link.drift(waveform)
-    symbols = 2 + max(math.ceil(link.readout.times[-1] / period - 1e-9) - 1, 0)
+    symbols = max(math.ceil(link.readout.times[-1] / period + 0.8), 2)
     knots = drift.knots(symbols * period)
     fine = merge_times(np.geomspace(1e-6, symbols, 4000) * period, np.linspace(0, symbols, 20_001)[1:] * period)
     centre = drift.displacement(fine) - [channel.distance, 0, 0]
@@ -44,4 +44,4 @@ def _first_times(link: Link, waveform: Waveform) -> Floats:
     count = int(min(progress[-1], _MAX_TIMES / 2))
     counted = link.counting_times(2)
     seeds = np.interp(np.linspace(0, progress[-1], count + 1)[1:], progress, fine)
-    return merge_times(seeds, counted[counted > 0], knots if len(knots) <= _MAX_KNOTS else [])
+    return merge_times(seeds, counted[(counted > 0) & (counted <= fine[-1])], knots if len(knots) <= _MAX_KNOTS else [])

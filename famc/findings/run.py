@@ -107,6 +107,8 @@ class Section:
     def place(self, row: pd.Series, without: Collection[str] = ()) -> str:
         """A row's values of the axes that vary, and the times that were chosen for it."""
         present = [name for name in ordered(row.index) if name not in without and pd.notna(row[name])]
+        if row.get("detector") == 0 and "threshold" in present:  # Only the fixed threshold has one.
+            present.remove("threshold")
         values = {name: row[name] for name in present if self.varies(name)}
         values |= {name: float(f"{row[name]:.3g}") for name in present if name in self.auto}
         return typeset(describe(values, self.units))

@@ -46,8 +46,8 @@ def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
     for upper, lower in zip([whole, below], [below, *others[:1]], strict=False):
         lower.sharex(upper)
         upper.tick_params(labelbottom=False)
-    share = np.sqrt(np.mean(residuals**2)) / (np.ptp(curve["fitted"]) or np.inf)
-    notes = [f"The residuals' root mean square is {share:.1%} of the fitted height"]
+    share = np.sqrt(np.mean(residuals**2)) / (np.ptp(curve["measured"]) or np.inf)
+    notes = [f"The residuals' root mean square is {share:.1%} of the data's height"]
     if symbols is not None:
         _draw_errors(others[0], symbols)
         _draw_close_up(others[1], curve, symbols, label)

@@ -116,7 +116,7 @@ def as_error_rates(axes: Axes, low: float, high: float) -> None:
     """Make y a logarithmic axis between these powers of ten. Its ticks follow any later change of its limits."""
     axes.set(yscale="log", ylim=(10**low, 10**high))
     axes.yaxis.set_major_locator(_RateTicks())
-    axes.yaxis.set_major_formatter(_rate_label)
+    axes.yaxis.set_major_formatter(lambda rate, _: _rate_label(rate, *axes.get_ylim()))
     axes.yaxis.set_minor_locator(NullLocator())
 
 
@@ -134,11 +134,12 @@ class _RateTicks(LogLocator):
         return (base * np.outer(10.0 ** np.arange(4), [1, 2, 5]).ravel()).tolist()
 
 
-def _rate_label(rate: float, _: object) -> str:
+def _rate_label(rate: float, low: float, high: float) -> str:
     digits, _, power = f"{rate:.5e}".partition("e")
-    if float(digits) == 1:
-        return f"$10^{{{int(power)}}}$"
-    return number(rate, 6) if int(power) >= -3 else f"${float(digits):g}{{\\times}}10^{{{int(power)}}}$"
+    if high < 10**2.2 * low and low >= 1e-4:
+        return number(rate, 6)
+    factor = "" if float(digits) == 1 else f"{float(digits):g}{{\\times}}"
+    return f"${factor}10^{{{int(power)}}}$"
 
 
 def as_powers_of_ten(axis: Axis, powers: Sequence[float] | None = None) -> None:

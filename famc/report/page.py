@@ -182,8 +182,11 @@ def _fit(folder: Path) -> Chapter:
         ]
         blocks += ["Each half of the bits is decoded with what was fitted to the other half."]
         blocks.append(Table(["Detector", "Errors counted", "Errors predicted", "Do they agree?"], rows))
-    link = f"This fits a model to the trace in {parameters['data']['file']}, from these first guesses. "
-    link += words.the_link(Section(name=folder.name, parameters=parameters))
+    link = f"This fits a model to the trace in {parameters['data']['file']}. "
+    fitted = {row.parameter: row.value for row in estimates.itertuples()}
+    link += words.the_link(
+        Section(name=folder.name, parameters={**parameters, "channel": parameters["channel"] | fitted})
+    )
     return Chapter(
         f"Fit {folder.name}", link, list(words.fit_findings(tables, parameters)), [*blocks, *pictures(folder)]
     )

@@ -156,7 +156,6 @@ def fit_findings(tables: Mapping[str, pd.DataFrame], parameters: Mapping[str, An
     values = listed(f"{row.parameter} = {fitted_value(row.parameter, row.value, 3)}" for row in rows.itertuples())
     doubt = f", with {counted(len(parameters['warnings']), 'caution')}" if parameters["warnings"] else ""
     share = parameters["residual"] / (tables["curve"].measured.max() - tables["curve"].measured.min())
-    yield f"The model misses the data by {share:.1%} of their height{doubt}. It has {values}."
     if "decoding" in tables:
         usable = tables["decoding"][tables["decoding"].detector != "perfect_feedback"]
         best = usable.loc[usable.errors.idxmin()]
@@ -164,3 +163,4 @@ def fit_findings(tables: Mapping[str, pd.DataFrame], parameters: Mapping[str, An
             f"The best detector that is not told earlier bits, {best.detector}, makes {counted(int(best.errors), 'error')} in "
             f"{best.bits:,} bits. The model predicts {best.predicted_bep * best.bits:.2g}{'' if best.agrees else ', which misses'}."
         )
+    yield f"The model misses the data by {share:.1%} of their height{doubt}. It has {values}."

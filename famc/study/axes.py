@@ -32,18 +32,18 @@ _DECLARED = OPTIONS | FLOW | CHANNEL | LINK
 _LAST = ("tx_radius", "distance", "memory", "prior_one", "background", "molecules")
 SECTION_KEYS = ("release_duration",)  # settings of a channel that a config gives beside it
 # The numbers of a body or an interferer, which are axes with names such as bodies.NAME.radius.
-_PLACE = {name: Setting(name, f"${name}$", "", LENGTH) for name in "xyz"}
+_PLACE = {name: Setting("Position", f"${name}$", "", LENGTH) for name in "xyz"}
 PART_NUMBERS = {
     "bodies": _PLACE | {
-        "radius": Setting("radius", "radius", "Its radius.", LENGTH, above=0, usual=(1e-10, 0.1)),
+        "radius": Setting("Radius", "$r$", "Its radius.", LENGTH, above=0, usual=(1e-10, 0.1)),
         "binding_rate": Setting(
-            "binding rate", "κ", "With `none` it takes every ion that touches it, and with 0 it reflects.", SPEED,
+            "Binding rate", "κ", "With `none` it takes every ion that touches it, and with 0 it reflects.", SPEED,
             at_least=0, unlimited=True,
         ),
     },
     "interferers": _PLACE | {
         "molecules": replace(LINK["molecules"], meaning="The size of its releases, if not the link's.", default=None),
-        "delay": Setting("delay", "delay", "How much later than the link it releases.", TIME, at_least=0, default=0.0),
+        "delay": Setting("Delay", "Δt", "How much later than the link it releases.", TIME, at_least=0, default=0.0),
     },
 }  # fmt: skip
 
@@ -55,8 +55,7 @@ class _Axes(dict[str, Setting]):
         kind, _, rest = name.partition(".")
         part, _, number = rest.rpartition(".")
         own = PART_NUMBERS[kind][number]
-        symbol = f"{part} {own.symbol}"
-        return replace(own, name=name, title=f"{part}: {own.title}", symbol=symbol, detector=False)
+        return replace(own, name=name, symbol=f"{own.symbol} of {part}", detector=False)
 
     def __contains__(self, name: object) -> bool:
         kind, *rest = str(name).split(".")

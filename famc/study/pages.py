@@ -79,7 +79,7 @@ def performance_pages(families: Sequence[Family], layout: Layout, models: Sequen
         measures = ("p1", "bep")
     if layout.y and layout.y not in AXES:
         measures = (layout.y,)
-    elif x and not y and all(AXES[name].detector for name in x.names):
+    elif x and not y and all(AXES[name].detector or name.startswith(("samples", "interferers")) for name in x.names):
         measures = ("bep",)
     if x and y:
         pages = _map_pages(families, x, y, 4 // len(measures))

@@ -1,6 +1,4 @@
-"""The report, opened from a file in a real browser."""
-
-import shutil
+"""Snakemake's own report, opened from a file in a real browser."""
 
 import pytest
 
@@ -8,24 +6,11 @@ from tests.project import Project
 
 pytestmark = pytest.mark.browser
 
-OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-OFFLINE += ["--disable-sync", "--no-first-run"]
 SWEEP = {"xi": ["25 V^2*s/cm^2", "200 V^2*s/cm^2"], "receivers": "passive", "methods": ["constant", "mrp"]}
-ONE = {"sweeps": {"grid": SWEEP}}
 SEVERAL = {
     "scenarios": {"one": {"drift": {"kind": "random"}, "receivers": "passive", "particles": 1000, "bins": 5}},
     "sweeps": {"grid": SWEEP, "asks": SWEEP | {"find": {"smallest": "xi", "bep": 0.1}}},
 }
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    assert path, "install Chromium, and put it on the PATH"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 @pytest.fixture(scope="module")
@@ -82,11 +67,11 @@ class Reader:
         return shown.content_frame.locator("h1").inner_text()
 
 
-@pytest.mark.parametrize("config", [ONE, SEVERAL], ids=["one sweep", "several"])
-def test_every_page_of_the_report_opens(browser, project, config):
+def test_every_page_of_the_report_opens(browser, project):
+    config = SEVERAL
     project.configure(config).run()
-    project.run("--report", "report.html")
-    reader, seen = Reader(browser, project.folder / "report.html"), []
+    project.run("--report", "provenance.html")
+    reader, seen = Reader(browser, project.folder / "provenance.html"), []
     names = reader.menu().all_inner_texts()
     assert {"Findings", "Sweeps", "Tables", "Config"} <= set(names)
     for name in names:
