@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -17,6 +17,7 @@ from famc.findings import claims_page, page
 from famc.findings.preface import Preface
 from famc.findings.render import Bullets, Table
 from famc.findings.run import Run, Scenario, Section, Sweep, read_scenario, read_sweep
+from famc.findings.words import listed
 from famc.plots.folder import section_keys, units_of
 from famc.report import words
 from famc.report.figures import Picture, pictures, validity_picture
@@ -142,7 +143,10 @@ def _sweep(folder: Path, sweep: Sweep) -> Chapter:
         key: sweep.parameters.get(key) for key in ("fragility", "bitstream")
     }
     tables = [(folder / f"{name}.parquet", title) for name, title in _TITLES.items() if asked[name]]
-    blocks += [*pictures(folder), *(data_table(*each, dict(sweep.units)) for each in tables if each[0].exists())]
+    first, *others = pictures(folder)
+    if names := [each.mrp_name for each in sweep.receivers if "mrp" in sweep.methods(each)]:
+        first = replace(first, caption=f"{first.caption} It includes {listed(dict.fromkeys(names))}.")
+    blocks += [first, *others, *(data_table(*each, dict(sweep.units)) for each in tables if each[0].exists())]
     return Chapter(
         f"Sweep {sweep.name}", f"{words.the_link(sweep)} {words.what_varies(sweep, columns)}", findings, blocks
     )
@@ -175,7 +179,7 @@ def _fit(folder: Path) -> Chapter:
             [
                 row.detector,
                 f"{row.errors:,} in {row.bits:,}",
-                f"{row.predicted_bep * row.bits:.2g}",
+                words.expected_errors(row),
                 "Yes" if row.agrees else "No",
             ]
             for row in tables["decoding"].itertuples()
@@ -185,7 +189,9 @@ def _fit(folder: Path) -> Chapter:
     link = f"This fits a model to the trace in {parameters['data']['file']}. "
     fitted = {row.parameter: row.value for row in estimates.itertuples()}
     link += words.the_link(
-        Section(name=folder.name, parameters={**parameters, "channel": parameters["channel"] | fitted})
+        Section(
+            name=folder.name, parameters={**parameters, "channel": parameters["channel"] | fitted}, units=_units(folder)
+        )
     )
     return Chapter(
         f"Fit {folder.name}", link, list(words.fit_findings(tables, parameters)), [*blocks, *pictures(folder)]

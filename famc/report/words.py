@@ -48,6 +48,7 @@ class Glossary:
             meaning = self._unmet.pop(term[0], None)
             return f"{term[0]} ({meaning})" if meaning else term[0]
 
+        text = re.sub(r"(?<=\d )u(?=[mL])", "µ", text)
         return re.sub(rf"(?<![\w.“-])(?:{'|'.join(TERMS)})(?![\w”-])", explained, text)
 
 
@@ -94,8 +95,9 @@ def _is_set(value: Any) -> bool:
 
 def what_varies(section: Section, columns: list[str]) -> str:
     names = [name for name in ordered(columns) if section.varies(name) and name != "molecules"]
-    parts = [f"{name} ({_value(section, name)})" for name in names] + ["molecules"] * section.varies("molecules")
-    return f"It varies {listed(parts)}." if parts else ""
+    parts = [f"{name} is {_value(section, name)}" for name in names if name not in FLAWS]
+    parts += ["the number of molecules varies"] * section.varies("molecules")
+    return f"Over the grid, {listed(parts)}." if parts else ""
 
 
 def _method(sweep: Sweep, receiver: Receiver, method: str, row: pd.Series) -> str:
@@ -151,6 +153,11 @@ def fitted_value(name: str, value: float, digits: int = 4) -> str:
     return typeset(spell_number(float(f"{value:.{digits}g}"), dimension)) if math.isfinite(value) else "no bound"
 
 
+def expected_errors(row: Any) -> str:
+    """Of a row of a fit's decoding."""
+    return f"{float(f'{row.predicted_bep * row.bits:.2g}'):g}"
+
+
 def fit_findings(tables: Mapping[str, pd.DataFrame], parameters: Mapping[str, Any]) -> Iterator[str]:
     rows = tables["parameters"][tables["parameters"].parameter.isin(parameters["free"])]
     values = listed(f"{row.parameter} = {fitted_value(row.parameter, row.value, 3)}" for row in rows.itertuples())
@@ -161,6 +168,6 @@ def fit_findings(tables: Mapping[str, pd.DataFrame], parameters: Mapping[str, An
         best = usable.loc[usable.errors.idxmin()]
         yield (
             f"The best detector that is not told earlier bits, {best.detector}, makes {counted(int(best.errors), 'error')} in "
-            f"{best.bits:,} bits. The model predicts {best.predicted_bep * best.bits:.2g}{'' if best.agrees else ', which misses'}."
+            f"{best.bits:,} bits. The model predicts {expected_errors(best)}{'' if best.agrees else ', which misses'}."
         )
     yield f"The model misses the data by {share:.1%} of their height{doubt}. It has {values}."

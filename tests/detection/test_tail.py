@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import erfc, zeta
 
 import famc
-from famc.detection import arrivals
+from famc.taps import arrivals
 from famc.taps.bins import bins_for
 from famc.taps.slots import slots_for
 

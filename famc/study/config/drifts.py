@@ -207,7 +207,7 @@ class ElectricField(FieldFileKeys):
 
 
 class File(_FileKeys):
-    """A measured flow, from an [instrument's file](../docs/drift-files.md)."""
+    """A measured flow, from an [instrument's file](../docs/instrument-files.md)."""
 
     kind: Literal["file"]
     path: Text

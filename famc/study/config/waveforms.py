@@ -73,7 +73,7 @@ class Measured(FieldFileKeys):
     """A measured field or voltage, whatever the budget. Each row holds until the next, up to the symbol's end."""
 
     path: Text
-    """An [instrument's file](../docs/drift-files.md), relative to the config file."""
+    """An [instrument's file](../docs/instrument-files.md), relative to the config file."""
 
     def build(self, context: Context) -> TypedWaveform:
         signal = self.read(self.path, context, field=True).signal
