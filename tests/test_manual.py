@@ -29,13 +29,19 @@ def test_the_api_page_runs_and_names_everything():
 
 def test_the_tutorials_config_is_valid(tmp_path):
     (tmp_path / "my.yaml").write_text("".join(blocks("docs/tutorial.md", "yaml")), encoding="utf-8")
-    (tmp_path / "flow.csv").write_text(blocks("docs/tutorial.md", "csv")[0])
     settings = load([tmp_path / "my.yaml"])
-    assert (list(settings.scenarios), list(settings.sweeps), settings.warnings) == (
-        ["steady", "measured"],
-        ["design"],
-        (),
-    )
+    assert (list(settings.sweeps), settings.warnings) == (["classic", "detectors", "field", "tube"], ())
+
+
+@pytest.mark.parametrize("page", ["sweeps", "transceiver", "detectors", "optimiser", "neighbours"])
+def test_the_example_that_opens_a_page_is_valid(tmp_path, page):
+    (tmp_path / "my.yaml").write_text(blocks(f"docs/{page}.md", "yaml")[0], encoding="utf-8")
+    assert load([tmp_path / "my.yaml"]).sweeps
+
+
+def test_the_fits_page_runs_and_finds_what_made_its_trace():
+    exec(blocks("docs/fits.md", "python")[0].replace("500_000", "50_000"), names := {})
+    assert names["found"].values["diffusion"] == pytest.approx(1.5e-9, rel=0.1)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -44,11 +44,17 @@ def convolved(
     if drift.repeats_after != 0:  # The curve has a kink at each jump of the drift.
         apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > memory)
         stretches = np.maximum(times[apart] - memory, 0), times[apart - 1]
-        knots = [
-            start + Advanced(drift, start).outline(end - start) for start, end in zip(*np.sort(stretches), strict=True)
-        ]
-        edges = merge_times(edges, *(each[:: len(each) // _MAX_EDGES_PER_PASS + 1] for each in knots), *stretches)
+        knots = [start + _largest_jumps(Advanced(drift, start), end - start) for start, end in zip(*np.sort(stretches), strict=True)]
+        edges = merge_times(edges, *knots, *stretches)
     return Panels.fit(solve, edges, allowed).smoothed(times, duration, lag)
+
+
+def _largest_jumps(drift: Drift, end: float) -> Floats:
+    """The times (s) up to `end` at which the drift changes most. Halving the panels finds any other that matters."""
+    edges = drift.outline(end)
+    changes = lengths(np.diff(drift.velocity((edges[:-1] + edges[1:]) / 2), axis=0))
+    most = min(_MAX_KNOTS * math.ceil(end / (drift.repeats_after or end / 8)), _MAX_EDGES_PER_PASS)
+    return edges[1:-1][np.argsort(-changes, kind="stable")[:most]]
 
 
 def passage_edges(channel: Channel, drift: Drift, end: float) -> Floats:

@@ -119,7 +119,7 @@ class Plan:
         """Its code, its settings, and then the tables that it reads."""
         folder, text = self.work / "jobs" / script / name, self.shelf.dump(settings)
         code = folder / f"code-{code_digest(script)}.json"
-        planned = folder / f"settings-{hashlib.sha256(text).hexdigest()[:16]}.json"
+        planned = folder / f"settings-{hashlib.sha256(code.name.encode() + text).hexdigest()[:16]}.json"
         if planned not in self.stale and not is_current(self.output_dir, code, planned):
             self.stale.add(planned)
             provide(code, code_files(script))

@@ -132,7 +132,8 @@ class _Ends(logging.Handler):
             start(self.plan, self.workflow.non_local_exec)
         if event == "progress" and vars(record)["done"] == vars(record)["total"] and not self.finished:
             self.finished = True
-            print(*whereabouts(self.plan.study), sep="\n", file=sys.stderr)
+            report = [f"  Open {path} first." for path in targets(self.plan)["report"] if Path(path).exists()]
+            print(*whereabouts(self.plan.study), *report, sep="\n", file=sys.stderr)
             _cancel_idle_wait()
 
 

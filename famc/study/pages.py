@@ -126,7 +126,7 @@ def is_papers(values: Values) -> bool:
 
 def has_layout(parameters: Mapping[str, Any]) -> bool:
     """Whether a section with these parameters has anything in open water beside its link."""
-    channel = parameters["channel"]
+    channel = parameters.get("channel", {})
     others = channel.get("bodies") or channel.get("wall_distance") or parameters.get("interferers")
     return bool(others) and not channel.get("tube_radius")
 

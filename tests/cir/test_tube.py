@@ -216,7 +216,7 @@ def test_the_range_is_told_before_a_run():
     assert refusal(channel, flow(1e7), 1, PASSIVE) is doubt(channel, flow(1e7), 1, PASSIVE) is None
     assert refusal(channel, flow(150), 1, ABSORBING) is None
     assert "150" in doubt(channel, flow(150), 1, ABSORBING)
-    for drift, receiver in [(flow(1e4), "absorbing"), (field(1e8), "absorbing"), (flow(1e9), "passive")]:
+    for drift, receiver in [(flow(1e9), "absorbing"), (field(1e8), "absorbing"), (flow(1e9), "passive")]:
         assert "particles" in refusal(channel, drift, 1, RECEIVERS[receiver])
         with pytest.raises(famc.AccuracyError, match="particles"):
             famc.impulse_response(channel, drift, [1], receiver=receiver)

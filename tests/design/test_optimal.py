@@ -27,20 +27,19 @@ def rates(link, waveform):
 def test_the_descent_agrees_with_slsqp_on_convex_problems(seed):
     rng = np.random.default_rng(seed)
     root, pull = rng.normal(size=(8, 8)) / 3, rng.normal(size=8) * 10 ** rng.uniform(-1.5, 0.5)
-    region = Region(rng.uniform(0.2, 0.7, 8), np.full((seed % 2, 8), 8**-0.5))
+    rows = np.vstack([np.diag(1 / rng.uniform(0.2, 0.7, 8)), 4 * rng.normal(size=(3 * (seed % 2), 8))])
+    region = Region(rows)
 
     def function(x):
         return np.sum((root @ x) ** 2) + np.sum(x**4) + pull @ x, lambda: 2 * root.T @ root @ x + 4 * x**3 + pull
 
-    found = descend(function, region, region.nearby(rng.normal(size=8)), None, 1e-10)
-    limits = [{"type": "ineq", "fun": lambda x: 1 - x @ x}] + [{"type": "eq", "fun": row.dot} for row in region.level]
-    bounds = list(zip(-region.bound, region.bound, strict=True))
-    other = minimize(lambda x: function(x)[0], np.zeros(8), bounds=bounds, constraints=limits, tol=1e-12)
+    found = descend(function, region, region.nearest(rng.normal(size=8)), None, 1e-10)
+    limits = {"type": "ineq", "fun": lambda x: np.concatenate([[1 - x @ x], 1 - rows @ x, 1 + rows @ x])}
+    other = minimize(lambda x: function(x)[0], np.zeros(8), constraints=limits, tol=1e-12)
     assert found.converged
     assert found.value == pytest.approx(other.fun, abs=1e-6)
     assert found.x @ found.x <= 1 + 1e-12
-    assert (abs(found.x) <= region.bound + 1e-12).all()
-    assert abs(region.level @ found.x).sum() < 1e-12
+    assert abs(rows @ found.x).max() <= 1 + 1e-12
 
 
 def test_the_envelope_is_chernoffs_distance_for_poisson_counts():
@@ -66,7 +65,7 @@ def test_the_envelope_is_chernoffs_distance_for_poisson_counts():
 def test_the_gradient_matches_finite_differences(links, objective, cost):
     pieces = Pieces(links, Options(xi=5e5, objective=objective), 4)
     x = 0.9 * pieces.starts()[0][0]
-    function = getattr(Landscape(pieces, x, np.ones(len(x)), 1e-3), cost)
+    function = getattr(Landscape(pieces, x, np.sqrt(5e5 / pieces.widths), 1e-3), cost)
     expected = [(function(x + move)[0] - function(x - move)[0]) / 2e-5 for move in 1e-5 * np.eye(len(x))]
     np.testing.assert_allclose(function(x)[1](), expected, atol=1e-3 * np.linalg.norm(expected))
 

@@ -24,7 +24,7 @@ def cost(link, waveform, time=None):
 
 def chosen(method, link, options, auto):
     design = search(METHODS[method], [link], options, auto)
-    return design, cost(link, design.waveform, design.sampling_time)
+    return design, cost(link, design.waveform, design.chosen.get("sampling_time"))
 
 
 def at_time(method, link, options, time):
@@ -36,7 +36,7 @@ def test_a_slow_link_is_sampled_late_enough():
     assert math.exp(at_time("mrp", SLOW, options, 0.1)) == pytest.approx(0.5, abs=1e-3)
     design, found = chosen("mrp", SLOW, options, SAMPLING)
     assert found <= at_time("mrp", SLOW, options, 2.5) < math.log(1e-8)
-    assert design.waveform == famc.mrp_waveform(replace(SLOW, sampling_time=design.sampling_time), 25e4)
+    assert design.waveform == famc.mrp_waveform(replace(SLOW, sampling_time=design.chosen.get("sampling_time")), 25e4)
     assert design == chosen("mrp", replace(SLOW, sampling_time=7), options, SAMPLING)[0]
 
 
@@ -56,7 +56,7 @@ def test_a_cloud_that_flashes_past_is_caught():
         PASSIVE, channel=famc.Channel(diffusion=1e-12, distance=3e-3), flow=famc.constant_drift([7e-3, 0, 0])
     )
     design = search(METHODS["constant"], [link], Options(xi=0), SAMPLING)
-    assert design.sampling_time == pytest.approx(3 / 7, abs=10e-6 / 7e-3)
+    assert design.chosen.get("sampling_time") == pytest.approx(3 / 7, abs=10e-6 / 7e-3)
 
 
 @pytest.mark.parametrize("budget", [0, 5e4, 25e4, 200e4])
@@ -70,9 +70,9 @@ def test_the_optimum_with_its_own_time_beats_msp_with_its_own(budget):
 def test_several_links_share_one_time():
     links = [replace(PASSIVE, molecules=300, channel=famc.Channel(distance=d)) for d in (20e-6, 60e-6)]
     fixed, free = (search(METHODS["optimal"], links, Options(xi=200e4), auto) for auto in ((), SAMPLING))
-    assert fixed.sampling_time is None
+    assert fixed.chosen.get("sampling_time") is None
     means = [
-        np.mean([math.exp(cost(link, each.waveform, each.sampling_time)) for link in links]) for each in (fixed, free)
+        np.mean([math.exp(cost(link, each.waveform, each.chosen.get("sampling_time"))) for link in links]) for each in (fixed, free)
     ]
     assert means[1] < means[0] / 2
 
@@ -92,7 +92,7 @@ def test_a_reversible_receiver_gets_both_times():
     options = Options(xi=200e4)
     design, both = chosen("mrp", REVERSIBLE, options, {"peak_time", "sampling_time"})
     assert 0 < design.peak_time <= 1.6
-    assert 0 < design.sampling_time <= 2
+    assert 0 < design.chosen.get("sampling_time") <= 2
     assert both < min(at_time("mrp", REVERSIBLE, options, time) for time in (0.1, 0.2, 0.4))
     assert chosen("optimal", REVERSIBLE, options, SAMPLING)[1] < both
 

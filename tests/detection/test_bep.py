@@ -157,11 +157,12 @@ def test_a_long_memory_meets_enumeration_on_the_whole_link(monkeypatch):
     assert sampled.bep_low <= enumerated.bep_low < enumerated.bep_high <= sampled.bep_high < 1.2 * sampled.bep_low
 
 
-def test_a_tail_given_only_as_a_sum_lies_between_poisson_noise_and_one_slot():
+def test_a_tail_given_only_as_a_sum_has_bounds_beyond_poisson_noise_and_one_slot():
     link, p = famc.Link(memory=1), [0.4, 0.03]
-    found = famc.error_rates(link, famc.Slots(np.array([p]), np.zeros(2), 0.05, 0))
-    assert found.bep_low == pytest.approx(brute_force(p, [], 100, background=2.5)[0], rel=1e-3)
-    assert found.bep_high == pytest.approx(brute_force(p, [0.05], 100)[0], rel=1e-3)
+    with pytest.warns(famc.FamcWarning, match="wide bounds"):
+        found = famc.error_rates(link, famc.Slots(np.array([p]), np.zeros(2), 0.05, 0))
+    assert 0 < found.bep_low <= brute_force(p, [], 100, background=2.5)[0]
+    assert brute_force(p, [0.05], 100)[0] <= found.bep_high < 0.01
     diffusive = -0.05 * np.diff((np.arange(2, 200) / 2) ** -0.5)
     assert found.bep == pytest.approx(
         brute_force(p, diffusive, 100, background=50 * (0.05 - diffusive.sum()))[0], rel=1e-2

@@ -3,9 +3,6 @@ import pytest
 from scipy.stats import binom
 
 import famc
-from famc.detection.counts import papers_counts, tail_of
-from famc.detection.detectors import best_fixed_threshold
-from famc.detection.source import Source
 from famc.model.slots import Tail
 
 SLOTS = famc.Slots(np.array([[0.3, 0.12, 0.06]]), np.zeros(3), 0, 0)
@@ -43,12 +40,16 @@ def test_a_stream_follows_a_rule_with_several_thresholds():
 
 @pytest.mark.parametrize("molecules", [50, 10**6])
 def test_the_fixed_threshold_is_the_best(molecules):
-    link, p = famc.Link(memory=1, molecules=molecules), np.array([0.3, 0.297 if molecules > 50 else 0.1])
+    link, p = (
+        famc.Link(memory=1, molecules=molecules, detector="fixed_threshold"),
+        np.array([0.3, 0.297 if molecules > 50 else 0.1]),
+    )
     cuts = np.arange(molecules // 2)
     errors = binom.sf(cuts - 1, molecules, p[1]) + binom.cdf(cuts - 1, molecules, p[0])
     if molecules == 50:
         errors += (cuts == 0) + np.append(0, np.convolve(*binom.pmf(cuts, 50, p[:, None])).cumsum())[: len(cuts)]
-    assert errors[best_fixed_threshold(papers_counts(link, p[None]))] == pytest.approx(errors.min(), rel=0.02)
+    found = famc.error_rates(link, famc.Slots(p, np.zeros(2), 0, 0))
+    assert errors[int(found.threshold)] == pytest.approx(errors.min(), rel=0.02)
 
 
 def test_intervals_cover_the_truth_95_times_in_100():
@@ -76,6 +77,7 @@ def test_no_errors_is_an_upper_bound():
 @pytest.mark.parametrize(("receiver", "covariance"), [("absorbing", -100 * 0.3 * 0.12), ("passive", 0)])
 def test_only_absorbed_counts_are_multinomial(receiver, covariance):
     link = famc.Link(receiver=receiver, prior_one=0.2)
-    bits, counts = Source(link, SLOTS, tail_of(link, SLOTS), np.random.default_rng(1)).send(400_000)
+    stream = famc.simulate_stream(link, SLOTS, 400_000)
+    bits, counts = stream.symbols, stream.samples[:, 0]
     lone = np.flatnonzero((np.lib.stride_tricks.sliding_window_view(bits, 4) == [0, 0, 1, 0]).all(axis=1)) + 2
     assert np.cov(counts[lone], counts[lone + 1])[0, 1] == pytest.approx(covariance, abs=0.25)

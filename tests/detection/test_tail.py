@@ -1,5 +1,5 @@
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import erfc, zeta
 
 import famc
-from famc.taps import arrivals
+from famc.taps import arrivals, solving
 from famc.taps.bins import bins_for
 from famc.taps.slots import slots_for
 
@@ -160,10 +160,9 @@ def test_detectors_share_one_small_solve(monkeypatch):
     waveform = famc.mrp_waveform(LINK, 200e4)
     other = replace(LINK, memory=200, molecules=30, prior_one=0.1, background=2)
     first, second = (arrivals.solve_arrivals(link, waveform) for link in (LINK, other))
-    for each in fields(first):
-        np.testing.assert_array_equal(getattr(first, each.name), getattr(second, each.name))
-    assert first.shares.size < 300
-    monkeypatch.delattr(arrivals, "counted_shares")
+    np.testing.assert_array_equal(first.senders[0].shares, second.senders[0].shares)
+    assert first.senders[0].shares.size < 300
+    monkeypatch.delattr(solving, "counted_shares")
     long = slots_for(other, waveform, first)
     assert long.probabilities[3:].sum() + long.beyond_memory == pytest.approx(
         slots_for(LINK, waveform, first).beyond_memory

@@ -78,8 +78,12 @@ class Invented:
             table, folder = tables.summary_table(sweep), self.folder / "sweeps" / name
             write(folder / "summary.parquet", table, keys_of(table).assign(**_SUMMARY | results), column_types(2))
             if sweep.question:
-                table, types = tables.limit_table(sweep), {"status": str, "failing_values": int}
+                table, types = (
+                    tables.limit_table(sweep),
+                    {"status": str, "failing_values": int, "bit_rate_per_s": float},
+                )
                 rows = keys_of(table).assign(**{"status": "found", "failing_values": 0} | dict(limits))
+                rows["bit_rate_per_s"] = 1 / rows.symbol_duration
                 write(folder / "limits.parquet", table, rows, types)
         return self._read(study)
 

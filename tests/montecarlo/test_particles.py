@@ -66,9 +66,9 @@ def test_memory_does_not_grow_with_the_particles():
     ("fill", "rows", "law"), [(variates.fill_normals, 2, "norm"), (variates.fill_exponentials, 1, "expon")]
 )
 def test_variates_follow_their_laws(fill, rows, law):
-    state, draws = variates.seed_lanes(np.array([1, 2], np.uint64), 0), np.empty((2000, 2 * variates.LANES))
+    state, draws = variates.seed_lanes(np.random.default_rng(1)), np.empty((2000, 3 * variates.LANES), np.float32)
     for row in draws:
-        fill(state, row)
+        fill(state, row, *[1] * (law == "norm"))
     sample = draws[:, : rows * variates.LANES]
     assert kstest(sample.ravel(), law).pvalue > 0.01
     for first, second in ((sample[1:], sample[:-1]), (sample[:, 1:], sample[:, :-1])):

@@ -9,7 +9,7 @@ import famc
 from famc.model.drift import FieldDrift, PeriodicDrift
 from famc.model.piecewise import axial_drift
 from famc.montecarlo.counts import BLOCK
-from famc.montecarlo.dispersion import cubic_of_normal, shear_of
+from famc.montecarlo.dispersion import Profile, cubic_of_normal, shear_of
 from famc.montecarlo.engine import count_particles
 
 
@@ -95,7 +95,7 @@ def test_against_the_solver(channel, drift, times, receiver):
 
 def test_the_cumulants_grow_at_the_known_rates():
     """Taylor's variance, and Chatwin's third and fourth cumulants. A release on the axis starts 1/12 ahead."""
-    cumulants = shear_of(np.array([4.0, 0.25, 0.75]), np.ones(3), 0).cumulants
+    cumulants = shear_of(np.array([4.0, 0.25, 0.75]), np.ones(3), Profile(0.0)).cumulants
     assert cumulants[-1, 0] == pytest.approx(1 / 12)
     assert cumulants[3, 1:] - cumulants[1, 1:] == pytest.approx([1 / 24, 1 / 480, -41 / 107520], rel=1e-6)
 

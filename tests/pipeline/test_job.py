@@ -1,16 +1,13 @@
 import json
-import os
-import subprocess
-import sys
 
 import pytest
 
 from famc import FamcError
+from famc.pipeline import workers
 from famc.pipeline.job import Job
 from famc.pipeline.plan import Plan
-from famc.pipeline.session import command, start
+from famc.pipeline.session import start
 from famc.study.resolve import load
-from tests.project import ROOT
 
 
 @pytest.fixture
@@ -41,12 +38,24 @@ def test_a_python_that_cluster_jobs_cannot_start_is_refused(monkeypatch, tmp_pat
         start(plan, on_cluster=True)
 
 
-def test_a_job_keeps_blas_and_numba_to_one_thread(tmp_path):
-    probe = "import numba, numpy, os\nnumpy.eye(999) @ numpy.eye(999)\n"
-    probe += (
-        "print(numba.config.NUMBA_NUM_THREADS, len(os.listdir('/proc/self/task')) if os.path.isdir('/proc') else 1)"
-    )
-    (tmp_path / "probe.py").write_text(probe)
-    paths = {"FAMC_PYTHON": sys.executable, "FAMC_SCRIPTS": str(tmp_path), "FAMC_PYTHONPATH": str(ROOT)}
-    environment = os.environ | paths | {"OPENBLAS_NUM_THREADS": "8", "NUMBA_NUM_THREADS": "8"}
-    assert subprocess.check_output(command("probe"), shell=True, env=environment, text=True) == "1 1\n"
+def test_jobs_share_a_process_that_keeps_to_one_thread_and_outlasts_no_failure(tmp_path, monkeypatch):
+    probe = "import numba, numpy, os, sys\nnumpy.eye(999) @ numpy.eye(999)\nprint('noise')\n"
+    probe += "threads = len(os.listdir('/proc/self/task')) if os.path.isdir('/proc') else 1\n"
+    probe += "open(sys.argv[-1], 'w').write(f'{numba.config.NUMBA_NUM_THREADS} {threads} {os.getpid()}')"
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "scripts/probe.py").write_text(probe)
+    (tmp_path / "scripts/broken.py").write_text("raise SystemExit(1)")
+    monkeypatch.setattr(workers, "workflow_folder", lambda: tmp_path)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "8")
+
+    def probed():
+        workers.run_script("probe", 1, [], [], [tmp_path / "out"])
+        return (tmp_path / "out").read_text().split()
+
+    first = probed()
+    assert first[:2] == ["1", "1"]
+    assert probed() == first
+    with pytest.raises(FamcError, match="broken failed"):
+        workers.run_script("broken", 1, [], [], [])
+    assert probed()[2] != first[2]

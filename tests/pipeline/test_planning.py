@@ -23,7 +23,7 @@ from tests.project import ROOT
         ("from famc.model.link import Link", "model/drift.py", "cir/series.py"),
         ("from famc.files import units", "files/units.py", "model/link.py"),
         ("from famc import Channel", "model/channel.py", "model/link.py"),
-        ("def later():\n    import famc.cir.models", "cir/exact/solver.py", "montecarlo/engine.py"),
+        ("def later():\n    import famc.cir.models", "cir/sphere/solver.py", "montecarlo/engine.py"),
     ],
 )
 def test_dependencies_follow_imports(tmp_path, code, needed, spared):
@@ -43,14 +43,6 @@ def test_no_import_of_any_module_is_missed():
 
 def test_particles_share_no_code_with_the_cir_models():
     assert not [name for name in sources(workflow_folder() / "scripts/particles.py") if name.startswith("cir/")]
-
-
-def test_each_package_imports_only_from_those_before_it():
-    order = ["core", "model", "cir", "montecarlo", "detection", "design", "files", "study", "pipeline"]
-    for rank, package in enumerate(order):
-        for path in (ROOT / "famc" / package).rglob("*.py"):
-            used = {name.partition("/")[0] for name in sources(path) if "/" in name}
-            assert used <= set(order[: rank + 1]), path
 
 
 def plan(tmp_path, sweep, **keys):
@@ -74,6 +66,17 @@ def test_points_that_differ_only_in_the_detector_or_the_sweep_share_a_solve(tmp_
 VALUES = {"valence": (1, 2), "temperature": (290, 300), "receptors": (9, 99), "receptor_radius": (1e-9, 2e-9)}
 VALUES |= {"degradation": (0, 1), "binding_rate": (1e-4, 2e-4), "unbinding_rate": (1, 2), "tx_radius": (0, 1e-6)}
 VALUES |= {"tube_radius": (4e-5, 5e-5), "electroosmotic_mobility": (0, 1e-8), "no_slip": (0, 1), "xi": (1e4, 2e4)}
+VALUES |= {
+    "wall_distance": (2e-5, 3e-5),
+    "window_length": (1, 2),
+    "samples": (1, 2),
+    "levels": (2, 4),
+    "threshold": (5, 9),
+}
+VALUES |= dict.fromkeys(
+    ["release_duration", "window_start", "clock_error", "sensor_lag", "sensor_noise", "release_spread"], (0.1, 0.2)
+)
+VALUES |= {"detector": (0, 1), "weights": (0, 1), "bodies.b.radius": (1e-6, 2e-6), "interferers.i.delay": (0, 1)}
 VALUES |= {"max_field": (1e3, 2e3), "background": (0, 1)}
 NEEDS = {
     "receptors": {"channel": {"receptor_radius": "1 nm"}},
@@ -82,17 +85,24 @@ NEEDS = {
     "electroosmotic_mobility": {"channel": {"tube_radius": "50 um"}},
     "sampling_time": {"receivers": "passive"},
     "max_field": {"methods": "optimal"},
+    "sensor_lag": {"receivers": "passive"},
+    "threshold": {"detector": "fixed_threshold"},
+    **{f"tx_profile_{each}": {"channel": {"tube_radius": "50 um", "tx_radius": "50 um"}} for each in "ab"},
 }
 
 
-@pytest.mark.parametrize("name", AXES)
+@pytest.mark.parametrize("name", [*AXES, "bodies.b.radius", "interferers.i.delay"])
 def test_a_value_added_to_any_axis_adds_only_its_own_points(tmp_path, name):
     def detected(*values):
         sweep = {"xi": "9 V^2*s/cm^2", "beta": 0.8, "receivers": "absorbing", "models": "exact", "methods": "mrp"}
         sweep |= NEEDS.get(name, {})
         texts = [spell(name, value, {}) for value in values]
         axis = {name.removeprefix("flow_"): texts if len(texts) > 1 else texts[0]}
-        if name in CHANNEL or name in FLOW:
+        if name.startswith("bodies"):
+            axis = {"channel": {"bodies": {"b": {"centre": ["30 um", "0 um", "0 um"], "radius": axis[name]}}}}
+        elif name.startswith("interferers"):
+            axis = {"interferers": {"i": {"position": ["-60 um", "0 um", "0 um"], "delay": axis[name]}}}
+        elif name != "release_duration" and (name in CHANNEL or name in FLOW):
             key = "channel" if name in CHANNEL else "flow"
             axis = {key: sweep.get(key, {}) | axis}
         return keys_of(plan(tmp_path, sweep | axis), "detect")

@@ -58,7 +58,10 @@ def made_up(tmp_path):
 
         kinds = {
             "summary": (column_types(2), lambda *row: [rates(*row) | change(*row)]),
-            "limits": ({"status": str, "failing_values": int}, lambda *row: [{"failing_values": 0} | answer(*row)]),
+            "limits": (
+                {"status": str, "failing_values": int, "bit_rate_per_s": float},
+                lambda *row: [{"failing_values": 0} | answer(*row)],
+            ),
             "waveforms": (dict.fromkeys(["start_s", "end_s", "field_v_per_m"], float), pieces),
             "responses": (dict.fromkeys(["time_s", "probability", "density_per_s"], float), samples),
         }

@@ -28,7 +28,8 @@ def test_only_a_limit_that_was_found_stands_on_the_scale(made_up):
     answers = {1: ("none", None), 4: ("found", 2.0), 9: ("found", 0.5), 16: ("all", 0.25)}
 
     def answer(key, values):
-        return dict(zip(("status", "symbol_duration_s"), answers[values["xi"] / 1e4], strict=True))
+        status, period = answers[values["xi"] / 1e4]
+        return {"status": status, "symbol_duration_s": period, "bit_rate_per_s": period and 1 / period}
 
     sweep = {"symbol_duration": ["0.25 s", "4 s"], "find": {"smallest": "symbol_duration", "bep": 1e-6}}
     figure = made_up(answer=answer, xi=BUDGETS, **sweep)[1].plot("s", figure="limits")
@@ -84,7 +85,7 @@ def test_the_first_releases_tables_show_the_rate_that_they_have():
     results = famc.Results(OLD)
     figure = results.plot("grid", x="xi", y="bep", at={"molecules": 20})
     rows = results.table("sweeps/grid/summary").query("molecules == 20 and model == 'exact'")
-    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), rows.log10_bep_exact)
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), rows.bep_exact)
     assert figure.axes[0].get_ylabel() == "BEP, ISI cut off at the memory"
     assert {"Particles", "Bits: own decisions"} <= texts(results.plot("grid"))
     assert "Sampling instant" in texts(results.plot("grid", figure="waveforms"))
@@ -131,7 +132,7 @@ def test_objects_are_drawn_in_their_labelled_units():
 @pytest.mark.parametrize(
     ("thing", "duration", "message"),
     [
-        (famc.Channel(), None, "a Response, a Drift, a Waveform or Slots"),
+        (famc.Channel(), None, "a Response, a Drift, a Waveform, Slots or a Fit"),
         (famc.constant_drift([1e-5, 0, 0]), None, "duration=2"),
         (famc.constant_drift([1e-5, 0, 0]), -1, "above zero"),
         (WAVEFORM, 1, "for a Drift only"),

@@ -73,7 +73,10 @@ def test_values_stand_where_they_belong(made_up):
 def test_solid_lines_are_bep_and_dashed_ones_the_papers_gaussian_rate(made_up):
     _, results = made_up(xi=budgets(1, 2), models=["eda", "exact"], receivers=["absorbing", "passive"])
     for axes in results.plot("s", y="bep").axes:
-        assert {line.get_linestyle(): list(line.get_ydata()) for line in axes.lines} == {"-": [-2, -3], "--": [-4, -5]}
+        assert {line.get_linestyle(): list(np.log10(line.get_ydata())) for line in axes.lines} == {
+            "-": [-2, -3],
+            "--": [-4, -5],
+        }
 
 
 def test_a_tube_has_no_papers_model(made_up):
@@ -84,7 +87,7 @@ def test_a_tube_has_no_papers_model(made_up):
 def test_a_row_without_the_axis_is_level_and_in_every_slice(made_up):
     sweep = {"xi": budgets(1, 2, 3), "beta": [0.5, 0.6, 0.7, 0.8], "waveforms": {"_kick": KICK}}
     figure = made_up(**sweep, methods=["mrp", "_kick"])[1].plot("s", x="xi", y="bep")
-    assert [axes.lines[1].get_xydata().tolist() for axes in figure.axes] == [[[1, -1], [2, -1], [3, -1]]] * 4
+    assert [axes.lines[1].get_xydata().tolist() for axes in figure.axes] == [[[1, 0.1], [2, 0.1], [3, 0.1]]] * 4
     assert legend(figure) == ["MHP", "_kick"]
 
 
@@ -108,13 +111,13 @@ def test_paired_cases_read_as_cases(made_up):
     )
     figure = results.plot("s", y="bep")
     assert legend(figure)[:4] == ["Constant field", "MHP", *names]
-    assert [(each.get_linestyle() == "-", each.get_ydata()[0]) for each in figure.axes[0].lines[:2]] == [
+    assert [(each.get_linestyle() == "-", np.log10(each.get_ydata()[0])) for each in figure.axes[0].lines[:2]] == [
         (True, -9),
         (False, -3),
     ]
     [axes] = results.plot("s", x="no_slip", y="bep", at={"xi": 1e4}, methods=["mrp"]).axes
     assert [each.replace("\n", " ") for each in ticks(axes.xaxis)] == names
-    assert list(axes.lines[0].get_ydata()) == [-9, -3]
+    assert list(axes.lines[0].get_ydata()) == [1e-9, 1e-3]
 
 
 def test_no_limit_is_the_last_value_of_its_axis(made_up):
@@ -127,7 +130,7 @@ def test_a_rate_below_the_axis_is_marked(made_up):
         lambda _, values: {"log10_bep": -np.inf} if values["xi"] == 4e5 else {}, xi=budgets(1, 10, 20, 30, 40)
     )
     figure = results.plot("s", y="bep", bep_floor=1e-15)
-    assert figure.axes[0].get_ylim()[0] == -15
+    assert figure.axes[0].get_ylim()[0] == 1e-15
     assert list(figure.axes[0].lines[1].get_xdata()) == [20, 30, 40]
     assert "Below the axis" in legend(figure)
 
@@ -138,7 +141,7 @@ def test_wide_bounds_are_a_band_and_a_missing_rate_is_noted(made_up):
 
     figure = made_up(change, xi=budgets(1, 2, 3))[1].plot("s", y="bep")
     heights = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
-    assert (heights.min(), heights.max()) == (-9, -1)
+    assert (heights.min(), heights.max()) == (1e-9, 0.1)
     assert "no bep" in figure.get_supxlabel()
 
 
@@ -214,7 +217,7 @@ def test_every_row_is_drawn_on_some_page(made_up, tmp_path, seed):
         ({"name": "t"}, "it has s"),
         ({"x": "beta"}, "x must be one of xi;"),
         ({"x": ["xi"]}, "x must be one of xi;"),
-        ({"y": "ber"}, "y must be one of bep, bep_exact, .*, xi;"),
+        ({"y": "ber"}, "y must be one of bep, sep, bep_exact, .*, xi;"),
         ({"kind": "bars"}, "curves, heat_map"),
         ({"kind": "heat_map"}, "two axes"),
         ({"x": "xi", "y": "xi"}, "vary apart"),

@@ -28,6 +28,8 @@ def test_omitted_keys_take_the_papers_values(read):
         "distance": 3e-5,
         "field_mobility": 5.6717e-8,
         "rx_conductivity_ratio": 1,
+        "tx_profile_a": 1,
+        "tx_profile_b": 1,
     }
     assert sweep["xi"] == [1e5 * i for i in range(21)]
     assert (sweep["beta"], sweep["molecules"]) == ([0.5, 0.8], {"absorbing": [100], "passive": [1000]})
@@ -110,7 +112,7 @@ MISTAKES = {
     "scenarios: {a: {particles: 1e13}}": "scenarios.a.particles: must be at most",
     "sweeps: {a: {beta: [0.01]}}": "sweeps.a.beta: the phases overlap",
     "sweeps: {a: {memory: 1e6}}": "sweeps.a.memory: must be at most 200",
-    "sweeps: {a: {sampling_time: 3 s}}": "sweeps.a.sampling_time: .*after the end",
+    "sweeps: {a: {release_duration: 3 s}}": "sweeps.a.symbol_duration: release_duration .*longer than a symbol",
     "sweeps: {a: {models: [exakt]}}": r"sweeps.a.models\[0\]: .*did you mean 'exact'",
     "sweeps: {a: {models: eda, bitstream: {}}}": "sweeps.a.bitstream: .*add `exact`",
     "sweeps: {a: {beta: {start: 0.5, stop: 1, step: 1e-30}}}": "sweeps.a.beta: .*the limit is 2,000,000",
@@ -143,7 +145,7 @@ MISTAKES = {
     "channel: {tube_radius: 50 um, no_slip: true}\nsweeps: {a: {receivers: passive}}": "channel: no_slip can only",
     "channel: {tube_radius: 50 um, tx_radius: 51 um}\nsweeps: {a: }": "channel: the release is wider than the tube",
     "channel: {tube_radius: 50 um}\nscenarios: {a: }": "scenarios.a.drift: the drift has a sideways part",
-    "channel: {tube_radius: 1 mm}\nsweeps: {a: {flow: {peak: 9 mm/s}}}": "sweeps.a.models: .*`models: monte_carlo`",
+    "channel: {tube_radius: 1 mm}\nsweeps: {a: {flow: {peak: 900 m/s}}}": "sweeps.a.models: .*`models: monte_carlo`",
     "sweeps: {a: {flow: {kind: constant, flow_rate: 1 mL/h}}}": "sweeps.a.flow: a flow rate needs an area",
     "channel: {electroosmotic_mobility: 1e-4 cm^2/V/s}\nsweeps: {a: }": "channel: electroosmotic_mobility needs a wall",
     "channel: {no_slip: true}\nvalidity: {}": "validity.channel: .*give no_slip one",

@@ -15,6 +15,8 @@ SMALLER = {
     "capillary": {"xi": "50 V^2*s/cm^2"},
     "pumped": {"symbol_duration": "4 s"},
     "classic": {"symbol_duration": "1 s", "molecules": 1000},
+    "rate": {"find": False},
+    "samples": {"samples": 2},
     "literal": {"xi": "200 V^2*s/m^2"},
 }
 
@@ -25,15 +27,18 @@ def test_only_the_papers_literal_units_are_warned_of(path):
 
 
 def test_they_run(tmp_path):
-    config = {"scenarios": {}, "sweeps": {}}
+    config = {"scenarios": {}, "sweeps": {}, "fits": {}}
     for path in EXAMPLES:
         own = read_configs([path], {})[0]
         for kind, sections in config.items():
             for name, keys in own.get(kind, {}).items():
-                smaller = {"particles": 1000} if kind == "scenarios" else SMALLER.get(name, {})
+                smaller = (
+                    {"particles": 1000} if kind == "scenarios" else SMALLER.get(name, {}) if kind == "sweeps" else {}
+                )
+                assert name not in sections
                 sections[name] = merge(merge({"channel": own.get("channel", {})}, keys), smaller)
     project = Project(tmp_path).configure(config)
-    project.run()
+    project.run("bep", "limits", "fits", "fragility", "bitstream", "cir")
     for name in config["sweeps"]:
         summary = pd.read_parquet(project.results / f"sweeps/{name}/summary.parquet")
         assert summary.log10_bep.le(-0.3).all()

@@ -7,11 +7,11 @@ CONFIG = {"sweeps": {"a": {"xi": ["0 V^2*s/cm^2", "25 V^2*s/cm^2"], "receivers":
 # Loaded by every Python process, this strikes when the summary is half written.
 FAULT = """
 import errno, os, signal, sys
-if any(each.endswith("summary_table.py") for each in sys.orig_argv):
-    def fault(descriptor):
+def fault(descriptor):
+    if sys.argv[0].endswith("summary_table.py"):
         os.ftruncate(descriptor, 100)
         {action}
-    os.fsync = fault
+os.fsync = fault
 """
 
 

@@ -134,8 +134,9 @@ def test_an_edit_to_the_plots_redraws_figures_only(project):
     assert project.due() == (FIGURES, {})
 
 
-def test_an_edit_to_the_solver_spares_particles_and_drifts(project):
-    comment(project, "famc/cir/exact/solver.py")
+@pytest.mark.parametrize("solver", ["sphere/solver.py", "tube/absorbing.py"])
+def test_an_edit_to_a_solver_spares_particles_and_drifts(project, solver):
+    comment(project, f"famc/cir/{solver}")
     jobs, points = project.due()
     assert points == {"cir": 4, "optimise": 1, "solve": 7, "detect": 7}
     assert {"cir_table:measured", "summary_table:grid", "findings"} | FIGURES <= jobs

@@ -1,4 +1,4 @@
-"""A program, a config and a results folder of 1.0.0 keep working."""
+"""A program, a config and a results folder of each release keep working."""
 
 import dataclasses
 import inspect
@@ -13,34 +13,45 @@ import famc
 from famc.study.config.reference import json_schema
 from tests.project import ROOT, Project
 
-RELEASE = ROOT / "tests/data/release_1_0_0"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text(encoding="utf-8"))
+RELEASES = {folder.name: folder for folder in sorted(ROOT.glob("tests/data/release_*"))}
+INTERFACES = {
+    name: json.loads((each / "interface.json").read_text(encoding="utf-8")) for name, each in RELEASES.items()
+}
 
 
-@pytest.mark.parametrize("name", INTERFACE["api"])
-def test_a_public_name_keeps_its_arguments_and_members(name):
-    released, today = INTERFACE["api"][name], getattr(famc, name)
+@pytest.mark.parametrize(("release", "name"), [(key, name) for key, each in INTERFACES.items() for name in each["api"]])
+def test_a_public_name_keeps_its_arguments_and_members(release, name):
+    released, today = INTERFACES[release]["api"][name], getattr(famc, name)
     fields = [each.name for each in dataclasses.fields(today)] if dataclasses.is_dataclass(today) else []
     assert set(released["members"]) <= {*dir(today), *fields}
     if released["arguments"]:
         arguments = inspect.signature(today).parameters
         for place, (argument, kind, *default) in enumerate(released["arguments"]):
             assert kind == "KEYWORD_ONLY" or list(arguments)[place] == argument
-            assert not default or [repr(arguments[argument].default)] == default
+            if default and name in ("Channel", "Link"):  # Some of their defaults are worked out when they are built.
+                assert default == ["<factory>"] or [repr(getattr(today(), argument))] == default
+            else:
+                assert not default or [repr(arguments[argument].default)] == default
         added = arguments.keys() - {each[0] for each in released["arguments"]}
         assert all(arguments[each].default is not inspect.Parameter.empty for each in added)
 
 
-def test_every_config_key_remains():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_config_key_remains(release):
     schema = json_schema()
     today = {name.removesuffix("Keys"): each for name, each in (schema["$defs"] | {"Config": schema}).items()}
-    for section, keys in INTERFACE["config"].items():
+    for section, keys in INTERFACES[release]["config"].items():
         assert set(keys) <= today[section.removesuffix("Keys")]["properties"].keys()
 
 
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def project(tmp_path):
-    subprocess.run(["tar", "-xf", RELEASE / "project.tar.xz"], cwd=tmp_path, check=True)
+def project(tmp_path, release):
+    subprocess.run(["tar", "-xf", RELEASES[release] / "project.tar.xz"], cwd=tmp_path, check=True)
     return Project(tmp_path)
 
 
@@ -48,19 +59,25 @@ def test_its_results_open(project):
     results = famc.Results(project.results)
     assert len(results.table("sweeps/grid/summary")) == 38
     assert results.plot("grid", x="xi").axes[0].lines
+    project.famc("report", "results")
+    page = (project.results / "report.html").read_text(encoding="utf-8")
+    assert all(f"{kind} {name}" in page for kind, name in [("Sweep", "grid"), ("Sweep", "best"), ("Scenario", "one")])
 
 
-def test_a_rerun_over_its_results_gives_the_same_rows_and_numbers(project):
+def test_a_rerun_over_its_results_gives_the_same_rows_and_numbers(project, release):
     paths = [path for path in project.results.rglob("*.parquet") if ".work" not in path.parts]
     before = {path: (pd.read_parquet(path), pq.read_schema(path)) for path in paths}
-    assert len(before) == 11
+    assert len(before) >= 11
     project.run()
-    assert set(INTERFACE["rules"]) <= set(project.run("--list-rules").split())
+    assert set(INTERFACES[release]["rules"]) <= set(project.run("--list-rules").split())
     for path, (old, schema) in before.items():
         new, today = pd.read_parquet(path), pq.read_schema(path)
         assert list(today)[: len(schema)] == list(schema)
         assert today.metadata[b"famc.version"].decode() == famc.__version__
-        if path.stem in ("summary", "cir", "drift", "validity") or path.parts[-2:] == ("grid", "waveforms.parquet"):
+        if path.stem in ("summary", "cir", "drift", "validity", "limits") or path.parts[-2:] == (
+            "grid",
+            "waveforms.parquet",
+        ):
             numbers = old.select_dtypes("number").columns
             rates = [name for name in numbers if name.startswith("log10_")]
             plain = [

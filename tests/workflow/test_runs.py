@@ -51,7 +51,7 @@ def test_a_whole_run_writes_every_table_and_figure(small):
         f"{stem}.{kind}" for stem in stems for kind in ("pdf", "png")
     ]
     assert len(small.tables()) == 12
-    assert "findings.md" in small.printed.partition("the results are in")[2]
+    assert "report.html" in small.printed.partition("the results are in")[2]
     summary = pd.read_parquet(small.results / "sweeps/grid/summary.parquet")
     assert pd.read_csv(small.results / "sweeps/grid/summary.csv").p1.tolist() == pytest.approx(summary.p1, rel=1e-14)
     assert summary.beta.isna().equals(summary.receiver == "passive")

@@ -31,8 +31,9 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     assert len(printed.splitlines()) < 30
     for text in (
         "sampling_time: it is omitted",
-        "no better than a guess",
-        "slow, passive: mrp 5.0e-1",
+        "hardly any of its symbol's ions: the ions take about",
+        "Sweep slow: With the passive receiver",
+        "report.html",
         "results are in",
     ):
         assert printed.count(text) == 1

@@ -100,7 +100,11 @@ Chance = Annotated[float, Field(gt=0, lt=1), NUMBER]
 _NAMES = {"type": "string", "title": "an axis's name"}
 AxisName = Annotated[str, BeforeValidator(_axis_name), WithJsonSchema(_NAMES)]
 Abscissa = Annotated[str, BeforeValidator(lambda name: _known(name, [*AXES, BIT_RATE])), WithJsonSchema(_NAMES)]
-Plotted = Annotated[str, BeforeValidator(lambda name: _known(name, [*MEASURES, *AXES]))]
+Plotted = Annotated[
+    str,
+    BeforeValidator(lambda name: _known(name, [*MEASURES, *AXES])),
+    Field(title=", ".join(f"`{each}`" for each in MEASURES) + ", an axis's name"),
+]
 if TYPE_CHECKING:
     ReceiverName = str
     DetectorName = str

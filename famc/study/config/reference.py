@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 from pydantic.json_schema import GenerateJsonSchema
 
+from famc.cir.coverage import coverage_table
 from famc.files import units
 from famc.model.drift import MAX_PIECES
 from famc.study.axes import AXES
@@ -43,7 +44,7 @@ _SECTIONS = {
 }
 _INTRODUCTION = """# Config reference
 
-`make reference` generates this page and `schema.json` from the code. For completion in an editor, start a config
+Use this page to look up any key of a config. `make reference` generates it and `schema.json` from the code. For completion in an editor, start a config
 with `# yaml-language-server: $schema=PATH/schema.json`. `famc check CONFIG` validates one, and [examples/](examples)
 has some to copy.
 
@@ -51,7 +52,7 @@ has some to copy.
 - A count may be written `1000000`, `1e6` or `1_000_000`.
 - A **grid axis** is one value, a list, `{start, stop, step}`, or `{start, stop, count}` with an optional
   `spacing: log`. `stop` is included. Order and repeats mean nothing, unless `together` pairs it with another.
-- An axis is named by its key, or `flow_peak` and `flow_period`. Its column is that name and its SI unit.
+- An axis is named by its key, or as in `flow_peak` and `bodies.NAME.x`. Its column is that name and its SI unit.
 - Omitted keys take the paper's values. `famc check` lists those that matter. Choices take any letter case.
 - `--configfile my.yaml` replaces the shipped config. `--config output_dir=DIR "sweeps={energy: {memory: 4}}"` overrides
   single keys.
@@ -112,13 +113,16 @@ def reference_page() -> str:
     limits = {
         "Points in all sweeps, counting every method, model and receiver": f"{MAX_POINTS:,}",
         "Points times bins of a scenario": f"{MAX_ROWS:,}",
-        "Scenarios, and sweeps": f"{MAX_SECTIONS:,} of each",
+        "Scenarios, sweeps, and fits": f"{MAX_SECTIONS:,} of each",
         "Points in the validity map": f"{MAX_VALIDITY_POINTS:,}",
         "Constant pieces that a drift needs": f"{MAX_PIECES:,}",
         "A config file": f"{reader.MAX_MEGABYTES} MB, {reader.MAX_VALUES:,} values, nested {reader.MAX_DEPTH} deep",
         "A quantity or unit": f"{units.MAX_LENGTH} characters, brackets {units.MAX_NESTING} deep",
         "A power in a unit": units.MAX_POWER,
     }
+    parts.append(
+        f"## What the solvers cover\n\nPe is the Péclet number. Every solver takes a slow release.\n\n{coverage_table()}\n"
+    )
     parts.append(
         "## Limits\n\nThe tables above bound each key, particles and memory among them.\n\n| What | At most |\n| --- "
         "| --- |"
