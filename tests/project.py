@@ -57,7 +57,7 @@ class Project:
     def call(self, command, succeeds, environment):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "start_new_session": True}
         done = subprocess.run(command, cwd=self.folder, env=os.environ | dict(environment), timeout=500, **options)
-        assert (done.returncode == 0) == succeeds, done.stdout
+        assert succeeds in (None, done.returncode == 0), done.stdout
         return done.stdout
 
     def due(self, *arguments):

@@ -44,7 +44,10 @@ def convolved(
     if drift.repeats_after != 0:  # The curve has a kink at each jump of the drift.
         apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > memory)
         stretches = np.maximum(times[apart] - memory, 0), times[apart - 1]
-        knots = [start + _largest_jumps(Advanced(drift, start), end - start) for start, end in zip(*np.sort(stretches), strict=True)]
+        knots = [
+            start + _largest_jumps(Advanced(drift, start), end - start)
+            for start, end in zip(*np.sort(stretches), strict=True)
+        ]
         edges = merge_times(edges, *knots, *stretches)
     return Panels.fit(solve, edges, allowed).smoothed(times, duration, lag)
 

@@ -72,7 +72,8 @@ def test_several_links_share_one_time():
     fixed, free = (search(METHODS["optimal"], links, Options(xi=200e4), auto) for auto in ((), SAMPLING))
     assert fixed.chosen.get("sampling_time") is None
     means = [
-        np.mean([math.exp(cost(link, each.waveform, each.chosen.get("sampling_time"))) for link in links]) for each in (fixed, free)
+        np.mean([math.exp(cost(link, each.waveform, each.chosen.get("sampling_time"))) for link in links])
+        for each in (fixed, free)
     ]
     assert means[1] < means[0] / 2
 

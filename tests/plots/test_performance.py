@@ -234,3 +234,40 @@ def test_every_row_is_drawn_on_some_page(made_up, tmp_path, seed):
 def test_a_bad_choice_is_told_the_good_ones(made_up, choices, message):
     with pytest.raises(famc.InputError, match=message):
         made_up(xi=budgets(1, 2))[1].plot(**{"name": "s"} | choices)
+
+
+def test_the_bep_axis_is_a_true_log_axis_that_a_user_can_draw_on(made_up):
+    figure = made_up(xi=budgets(1, 2))[1].plot("s", y="bep", xlabel="Energy", title="Mine", size=(4, 3))
+    [axes] = figure.axes
+    axes.plot([1, 2], [5e-3, 2e-3], label="Measured")
+    assert axes.get_yscale() == "log"
+    assert axes.get_ylim()[0] < 1e-3 < 1e-2 < axes.get_ylim()[1] < 1
+    assert (axes.get_xlabel(), axes.get_title(), list(figure.get_size_inches())) == ("Energy", "Mine", [4, 3])
+    added = [*axes.legend().get_texts(), axes.text(1, 1e-3, "a note")]
+    assert [each.get_text() for each in added] == [axes.lines[0].get_label(), "Measured", "a note"]
+    assert {each.get_fontfamily()[0] for each in added} == {axes.yaxis.label.get_fontfamily()[0]} == {"STIXGeneral"}
+
+
+def test_one_panel_goes_into_a_users_axes(made_up):
+    from matplotlib.figure import Figure
+
+    results, ax = made_up(xi=budgets(1, 2), receivers=["absorbing", "passive"])[1], Figure().subplots()
+    with pytest.raises(famc.InputError, match="choose one with receiver"):
+        results.plot("s", ax=ax)
+    assert results.plot("s", receiver="passive", ax=ax) is ax.figure
+    assert (ax.get_yscale(), len(ax.figure.axes), list(ax.lines[0].get_ydata())) == ("log", 1, [1e-2, 1e-3])
+    famc.plot(famc.Waveform([0, 1], [100]), ax=(other := Figure().subplots()), label="Mine")
+    assert other.get_legend_handles_labels()[1] == ["Mine"]
+
+
+def test_a_rate_below_the_smallest_float_is_marked_and_explained(made_up):
+    figure = made_up(lambda _, values: {"log10_bep": -values["xi"] / 50}, xi=budgets(1, 2))[1].plot("s", y="bep")
+    assert figure.axes[0].get_ylim()[0] >= 1e-300
+    assert "Below the axis" in legend(figure)
+    assert "log10" in figure.get_supxlabel()
+
+
+def test_labels_claim_no_more_than_is_shown(made_up):
+    figure = made_up(xi=budgets(0), methods="constant", memory=0, symbol_duration=["1 s", "2 s"])[1].plot("s")
+    assert "p_2" not in figure.axes[0].get_ylabel()
+    assert legend(figure) == ["No field"]

@@ -1,0 +1,37 @@
+"""A fast tube, in which an ion keeps its streamline, and an uneven release."""
+
+import numpy as np
+import pytest
+from scipy.stats import beta
+
+import famc
+
+TIMES = np.linspace(0.8, 12, 40)
+
+
+@pytest.mark.parametrize("peclet", [1e6, 1e7])
+@pytest.mark.parametrize(("a", "b"), [(1, 1), (3, 4.5)])
+def test_a_fast_tube_is_an_integral_over_its_release_profile(peclet, a, b):
+    keys = {"tube_radius": 1e-3, "tx_radius": 1e-3, "distance": 0.105, "rx_radius": 5e-3}
+    channel = famc.Channel(**keys, diffusion=5e-5 / peclet, tx_profile_a=a, tx_profile_b=b)
+
+    def beyond(place):
+        return beta.cdf(1 - place / (0.1 * TIMES), a, b)
+
+    for receiver, expected in (("absorbing", beyond(0.1)), ("passive", beyond(0.1) - beyond(0.11))):
+        found = famc.impulse_response(channel, famc.constant_drift([0.05, 0, 0]), TIMES, receiver=receiver)
+        assert found.probability == pytest.approx(expected, abs=4e3 / peclet)  # what diffusion still does
+
+
+@pytest.mark.parametrize("receiver", ["absorbing", "passive"])
+@pytest.mark.parametrize("speed", [3e-4, 0.05])
+def test_an_uneven_slow_release_matches_particles(receiver, speed):
+    profile = {"tx_radius": 8e-5, "tx_profile_a": 0.7, "tx_profile_b": 3, "release_duration": 1e-4 / speed}
+    channel = famc.Channel(tube_radius=1e-4, distance=1e-3, rx_radius=1e-4, **profile)
+    problem = channel, famc.constant_drift([speed, 0, 0]), np.array([0.5, 0.6, 0.8, 1.2]) * 1e-3 / speed
+    exact, counted = (
+        famc.impulse_response(*problem, receiver=receiver),
+        famc.simulate_particles(*problem, receiver=receiver, particles=100_000),
+    )
+    assert exact.probability.max() > 0.1
+    assert (abs(exact.probability - counted.probability) < 4 * counted.error + 2e-4).all()
