@@ -45,7 +45,7 @@ def flawed_link(seed: int) -> famc.Link:
     if rng.random() < 0.2:
         keys["interferers"] = [famc.Interferer("other", (-rng.uniform(5e-5, 9e-5), 0, 0), delay=period * rng.random())]
     flow = famc.constant_drift([rng.uniform(2e-5, 5e-5) if channel.tube_radius else rng.uniform(0, 2e-5), 0, 0])
-    counts = {
+    counts: dict[str, Any] = {
         "molecules": int(rng.integers(20, 80)) * (1 if receiver == "absorbing" else 4),
         "memory": int(rng.integers(0, 4)),
     }
@@ -111,16 +111,14 @@ def main(chosen: list[str]) -> None:
     if "bits" in chosen:
         gaps = np.array([bits_against_bep(seed) for seed in range(100)])
         worst = int(np.abs(gaps[:, 0]).argmax())
-        print(
-            f"Bits against bep, in standard deviations: RMS {gaps[:, 0].std():.2f}, worst {gaps[worst, 0]:.2f} (seed {worst})"
-        )
+        print(f"Bits against bep, in standard deviations: RMS {gaps[:, 0].std():.2f}, worst {gaps[worst, 0]:.2f}")
     if "optima" in chosen:
         used, ratios = np.array([optimum_under_limits(seed) for seed in range(100)]).T
         print(f"Optima: at most {used.max():.12f} of a limit; at most {ratios.max():.4f} of the best other bep")
     if "fits" in chosen:
-        print(
-            f"Of 200 fits, the intervals hold the truth in {np.mean([intervals_hold(seed) for seed in range(200)], axis=0)}"
-        )
+        held = np.mean([intervals_hold(seed) for seed in range(200)], axis=0)
+        print(f"Of 200 fits, the intervals hold the truth in {held}")
+
 
 
 if __name__ == "__main__":

@@ -26,3 +26,12 @@ def test_jobs_that_start_at_once_on_a_cold_cache_all_succeed(tmp_path, read_only
     assert printed == {subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)}
     assert str(tmp_path) in printed.pop()
     assert bool(list(tmp_path.rglob("*.nbc"))) != read_only
+
+
+def test_an_empty_index_in_the_cache_costs_only_a_compilation(tmp_path):
+    command, environment = [sys.executable, "-c", PROGRAM], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, indices = subprocess.check_output(command, env=environment), list(tmp_path.rglob("*.nbi"))
+    for index in indices:
+        index.write_bytes(b"")
+    assert indices
+    assert subprocess.check_output(command, env=environment) == first

@@ -10,7 +10,8 @@ import pytest
 from famc.pipeline.fingerprint import sources
 from tests.project import ROOT
 
-LAYERS = "core model cir montecarlo detection taps design fitting files study pipeline plots findings report".split()
+LAYERS = ["core", "model", "cir", "montecarlo", "detection", "taps", "design", "fitting"]
+LAYERS += ["files", "study", "pipeline", "plots", "findings", "report"]
 MODULES = sorted(path for layer in LAYERS for path in (ROOT / "famc" / layer).rglob("*.py"))
 
 

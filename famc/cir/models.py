@@ -49,14 +49,14 @@ def impulse_response(
     counter = receiver_in(channel, receiver)
     later = moments[moments > 0]
     if not later.size:
-        return Response(moments, *np.zeros((3, 1)), {body.name: np.zeros(1) for body in channel.bodies})
+        return Response(moments, np.zeros(1), np.zeros(1), np.zeros(1), {body.name: np.zeros(1) for body in channel.bodies})
     if coverage.coverage_of(channel, counter, model) is coverage.EDA:
         found = eda_response(channel, drift, later)
     else:
         found = _exact_response(channel, drift, later, counter, tolerance)
     unborn = (len(moments) - len(later), 0)
-    curves = (np.pad(each, unborn) for each in (found.probability, found.density, found.error))
-    return Response(moments, *curves, {name: np.pad(share, unborn) for name, share in found.bodies.items()})
+    probability, density, error = (np.pad(each, unborn) for each in (found.probability, found.density, found.error))
+    return Response(moments, probability, density, error, {name: np.pad(share, unborn) for name, share in found.bodies.items()})
 
 
 def _exact_response(
@@ -72,10 +72,12 @@ def _exact_response(
         found = solver.respond(at_once, seen, ages, receiver, max(tolerances[0] / 4, MIN_TOLERANCE))
         return np.array([found.probability, found.density, found.error])
 
+    def curve(ages: Floats, _: Floats) -> tuple[Floats, Floats]:
+        probability, _, error = rows(drift, ages)
+        return probability, error
+
     if drift.repeats_after == 0:
-        found = convolved(
-            lambda ages, _: rows(drift, ages)[::2], channel, drift, times, tolerances, channel.release_duration, 0
-        )
+        found = np.array(convolved(curve, channel, drift, times, tolerances, channel.release_duration, 0))
     else:
         found = over_births(rows, channel, drift, times, tolerances)
     _require_met(found[2], tolerances)

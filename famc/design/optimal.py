@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
@@ -97,10 +96,10 @@ def optimise(
         found = polish_waveform(spaced, options, found.waveform)
     chosen = {name: getattr(found.pieces.links[0], name) for name in auto}
     links = timing.timed(links, **chosen)
-    waveform = best_of(links, options, found.waveform, found.descent.value, rivals(links, options, peak_times))
+    waveform = best_of(links, options, found.waveform, rivals(links, options, peak_times))
     if waveform != found.waveform:  # A rival lies in a better basin, or on a better ripple.
         found = polish_waveform(links, options, waveform)
-        waveform = best_of(links, options, found.waveform, math.inf, [waveform])
+        waveform = best_of(links, options, found.waveform, [waveform])
     return Design(waveform, converged=found.descent.converged, chosen=chosen)
 
 

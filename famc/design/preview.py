@@ -85,7 +85,7 @@ def _curve(link: Link, waveform: Waveform, times: Floats) -> tuple[Callable[[Flo
     tolerances = np.full(len(ages), COARSE_TOLERANCE / 10)
     shares = counted_shares(link.channel, link.drift(waveform), ages, link.counter, tolerances, link.sensor_lag)[0]
     response = np.cumsum(shares) if link.counter.accumulates else shares
-    return lambda age: np.interp(age, np.append(0, ages), np.append(0, response)), earlier
+    return lambda age: np.interp(age, np.append(0, ages), np.append(0, response)), earlier.astype(float)
 
 
 def _merit(link: Link, times: Floats, curve: Callable[[Floats], Floats], earlier: Floats) -> Floats:

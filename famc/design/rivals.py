@@ -53,14 +53,13 @@ def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float])
     return list(filter(allowed, dict.fromkeys(found)))
 
 
-def best_of(links: Sequence[Link], options: Options, found: Waveform, cost: float, others: list[Waveform]) -> Waveform:
-    """`found`, whose `cost` is known roughly, unless one of the `others` is better. Only close ones are solved well."""
+def best_of(links: Sequence[Link], options: Options, found: Waveform, others: list[Waveform]) -> Waveform:
+    """`found`, unless one of the `others` is better. Only close ones are solved well."""
     objective, coarse = OBJECTIVES[options.objective], max(options.tolerance or 0, COARSE_TOLERANCE)
-    near = cost + _CLEAR_LEAD * abs(cost) + 4 * COARSE_TOLERANCE
 
     def at_best(waveform: Waveform) -> float:
-        """More interference never helps a detector that chooses its own thresholds."""
-        if any(link.threshold is not None for link in links):
+        """More interference never helps a binary detector that chooses its own threshold."""
+        if any(link.threshold is not None or link.levels > 2 for link in links):
             return -math.inf
         floors = [objective.cost(*_first_slots(link, waveform)) for link in links]
         return objective.mean(np.array(floors))[0]
@@ -71,6 +70,8 @@ def best_of(links: Sequence[Link], options: Options, found: Waveform, cost: floa
     def finely(waveform: Waveform) -> float:
         return assess(objective, links, waveform, options.tolerance)[0]
 
+    cost = _unless_refused(roughly, found)
+    near = cost + _CLEAR_LEAD * abs(cost) + 4 * COARSE_TOLERANCE
     for screen in (at_best, roughly):
         others = [each for each in others if _unless_refused(screen, each) < near]
     return min([found, *others], key=lambda each: _unless_refused(finely, each)) if others else found

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from typing import Any
+
 import numpy as np
 
 from famc.core.arrays import Floats
@@ -197,7 +199,8 @@ def error_rates(link: Link, slots: Slots) -> ErrorRates:
         return papers
     found = replace(papers, **(_count_rates if link.is_one_count else _transceiver_rates)(link, slots))
     if slots.tail is None and slots.readings is None and slots.beyond_memory:
-        found = replace(found, **_bounds_for_any_tail(link, slots))
+        bounds: dict[str, Any] = _bounds_for_any_tail(link, slots)
+        found = replace(found, **bounds)
     for caution in cautions(link, slots, found.bep, found.bep_high):
         warnings.warn(caution, FamcWarning, stacklevel=2)
     return found

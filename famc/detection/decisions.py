@@ -81,7 +81,7 @@ def decide(total: Sum, histories: Ints, given: Floats | None = None) -> Decision
     ]
     bounds, places, up, down = map(np.array, zip(*by_history, strict=True))
     rules: tuple[list[Floats], list[Ints]] = list(places), [np.arange(levels)] * len(picks)
-    found = Decisions(*np.zeros((4, len(picks))), places, bounds, *rules)
+    found = Decisions(*np.zeros((4, len(picks))), places, bounds, *rules)  # type: ignore[call-arg]
     rare = (bounds < _RARE).all(axis=1)
     if (common := np.flatnonzero(~rare)).size:
         ends = ((DEPTH + upper[common]) / -ups).max(axis=-1).min(), ((DEPTH + lower[common]) / ups).min(axis=-1).max()
@@ -107,11 +107,11 @@ def _spectrum(
     last = math.inf if total.noise else period // 2
     # Uneven weights can bring a faded transform back, at a high harmonic.
     count = int(min(last if last <= 4096 and total.weights.max() > 1 else 32, last))
-    found = tilted_transform(total, picks, tilt, level, 2 * np.pi / period * np.arange(count + 1), first)
+    found = tilted_transform(total, picks, tilt, level, 2 * np.pi / period * np.arange(count + 1, dtype=float), first)
     while count < last and np.abs(found[..., -(count // 4) :]).max() > _FADED:
         if 2 * count > most:
             return found, False
-        angles, count = 2 * np.pi / period * np.arange(count + 1, 2 * count + 1), 2 * count
+        angles, count = 2 * np.pi / period * np.arange(count + 1, 2 * count + 1, dtype=float), 2 * count
         found = np.concatenate([found, tilted_transform(total, picks, tilt, level, angles, first)], axis=-1)
     return found, True
 

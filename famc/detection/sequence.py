@@ -90,7 +90,8 @@ def trellis(
     typical = means + older.mean(axis=2).sum(axis=1)[..., None]
     scales = 1 / variances + 0 * means if gaussian else (typical + 1e-9) / (variances + 1e-9)
     penalties = -np.log(scales).sum(axis=1) / 2
-    return Trellis(*map(np.ascontiguousarray, (means, scales, penalties, older)), bits, delay, gaussian)
+    means, scales, penalties, older = map(np.ascontiguousarray, (means, scales, penalties, older))
+    return Trellis(means, scales, penalties, older, bits, delay, gaussian)
 
 
 def detect_sequence(lattice: Trellis, samples: Floats, phases: Ints) -> Ints:

@@ -41,14 +41,16 @@ def _compared(sweep: Sweep, receiver: Receiver, method: str) -> Iterator[str]:
     real, name = most.loc[most.value.idxmax()], field_name(method, receiver)
     sentence = (
         f"With a real transceiver ({_flaws_of(sweep, real)}), {name} gives the {receiver.name} receiver a BEP of "
-        f"{power(real.value)}, against {power(real.value_other)} for a constant field{sweep.at(ideal, [*flaws, *sweep.auto])}. "
+        f"{power(real.value)}, against {power(real.value_other)} for a constant field"
+        f"{sweep.at(ideal, [*flaws, *sweep.auto])}. "
         f"That is a gain of {factor(real.value_other - real.value)}, where the ideal transceiver has "
         f"{factor(ideal.value_other - ideal.value)}."
     )
     alone = alike[counts[alike.index] == 1]
     if np.count_nonzero((alone[flaws] > 0).any()) > 1:
         worst = alone.loc[alone.value.idxmax()]
-        sentence += f" The costliest flaw is {_flaws_of(sweep, worst)}: alone, it multiplies that BEP by {factor(worst.value - ideal.value)}."
+        cost = factor(worst.value - ideal.value)
+        sentence += f" The costliest flaw is {_flaws_of(sweep, worst)}: alone, it multiplies that BEP by {cost}."
     yield sentence
 
 

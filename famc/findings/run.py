@@ -130,7 +130,7 @@ class Scenario(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep(Section):
-    """`summary` and `limits` are by receiver, method and model. A summary that `is_thinned` is a sample, with its best."""
+    """`summary` and `limits` are by receiver, method and model. One that `is_thinned` is a sample, with its best."""
 
     is_thinned: bool = False
     summary: Mapping[tuple[str, ...], pd.DataFrame]

@@ -79,7 +79,7 @@ class Bench:
         if numbers.keys() & {"flow_speed", "flow_rate"}:
             speed = numbers["flow_speed"] if "flow_speed" in numbers else numbers["flow_rate"] / (area or 1)
             drift = drift.field_part + constant_drift([speed, *drift.flow_part.velocity(0.0)[1:]])
-        own = {name: numbers[name] for name in ("sensor_lag", *LINEAR, *CLOCK) if name in numbers}
+        own: dict[str, Any] = {name: numbers[name] for name in ("sensor_lag", *LINEAR, *CLOCK) if name in numbers}
         return replace(self, channel=channel, drift=drift, **own)
 
     def limits(self, name: str) -> tuple[float, float]:

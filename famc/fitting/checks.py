@@ -53,7 +53,8 @@ def _require_decodable(guess: Bench, free: Sequence[str], bits: Ints) -> None:
         )
     if repeat is None or (repeat and (abs(math.remainder(period / repeat, 1)) > 1e-9 or "symbol_duration" in free)):
         raise InputError(
-            "every release of a recording must meet the same drift; make it steady, or repeat with a fixed symbol_duration"
+            "every release of a recording must meet the same drift; make it steady, or repeat with a fixed "
+            "symbol_duration"
         )
     if guess.channel.release_duration > period:
         raise InputError("release_duration is longer than a symbol; shorten it, or lengthen symbol_duration")

@@ -22,7 +22,7 @@ _LEEWAY = 1.5  # the factor by which a prediction may be off, since errors come 
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """One detector's decisions, and its error rate on a simulation of the fitted model: an upper limit if it made none."""
+    """One detector's decisions, and its error rate on the fitted model: an upper limit if it made no error there."""
 
     decisions: Ints
     errors: int
@@ -57,7 +57,8 @@ class _Sampler:
         return (np.diff(means) if self.pulse.accumulates else means[1:]).reshape(symbols, self.count)
 
     def taps(self, delay: float = 0.0) -> Floats:
-        ages = np.linspace(*self.ages(FOLLOWED)[[0, -1]], _FINE * self.count * FOLLOWED)
+        first, last = self.ages(FOLLOWED)[[0, -1]]
+        ages = np.linspace(first, last, _FINE * self.count * FOLLOWED)
         return self.sampled(ages, self.pulse(ages - delay), FOLLOWED)
 
 

@@ -83,9 +83,9 @@ class Fit:
     def link(self, **settings: Any) -> Link:
         """A link with the fitted channel, flow, receiver, sensor and noise. Any argument of `Link` overrides them."""
         bench, carried = self._bench, self._carried
-        own = {name: carried[name] for name in ("sensor_noise", "release_spread") if name in carried}
+        own: dict[str, Any] = {name: carried[name] for name in ("sensor_noise", "release_spread") if name in carried}
         own |= {"symbol_duration": bench.symbol_duration} if bench.symbol_duration else {}
-        fitted = {
+        fitted: dict[str, Any] = {
             "channel": bench.channel,
             "flow": bench.drift.flow_part,
             "receiver": bench.receiver,
@@ -205,7 +205,8 @@ def fit_bench(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], 
         cautions.insert(0, "the model explains less than half of the signal; check the first guesses and the columns")
     if missed := [name for name, each in decoded.items() if not each.agrees]:
         counts = ", ".join(
-            f"{name} made {decoded[name].errors}, and not about {len(decoded[name].decisions) * decoded[name].predicted_bep:.2g}"
+            f"{name} made {decoded[name].errors}, and not about "
+            f"{len(decoded[name].decisions) * decoded[name].predicted_bep:.2g}"
             for name in missed
         )
         cautions.append(f"the fitted model does not predict the counted errors: {counts}")

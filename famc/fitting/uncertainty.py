@@ -77,7 +77,8 @@ def _cautions(
     free: list[str], limited: list[str], vague: list[str], correlations: Floats, residuals: Floats, is_pulse: bool
 ) -> Iterator[str]:
     if limited:
-        yield f"{' and '.join(limited)} ended at a bound, so neither the value nor its error holds; fix it, or check the model"
+        names = " and ".join(limited)
+        yield f"{names} ended at a bound, so neither the value nor its error holds; fix it, or check the model"
     if vague:
         yield f"the data cannot determine {' and '.join(vague)}; fix it at a known value, or measure for longer"
     pairs = [(i, j) for i, j in itertools.combinations(range(len(free)), 2) if abs(correlations[i, j]) > _TRADE_OFF]

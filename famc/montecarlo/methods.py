@@ -126,7 +126,7 @@ def _in_tube(
     varying = drift if tube.absorbs else drift.flow_part
     tolerance = 5e-5 * step**2 * _cloud_width(channel, radius, drift, duration)
     stages = np.minimum(release + unit * np.array([0, MIXED / 2, MIXED]), duration)
-    births = drift.pieces(stages[0], tolerance) if release else []
+    births = drift.pieces(stages[0], tolerance) if release else np.zeros(0)
     edges = merge_times(varying.pieces(duration, tolerance), times, stages, births)
     if tube.absorbs and peak_flow > 0:
         edges = watched_edges(tube, edges / unit, peak_flow) * unit

@@ -83,9 +83,11 @@ class Session:
         study = empty_study(config.get("output_dir"))
         outline = study.output_dir / ".work" / "configs" / f"{digest(json.dumps(config, default=str))}.json"
         # A cluster's job runs what was planned, whatever has since become of the files that the config names.
-        if not (is_planned := workflow.remote_exec and outline.exists()):
+        if not (is_planned := not workflow.is_main_process and outline.exists()):
             study = load([], config)
         self.plan: Plan = _SnakemakePlan(study, functools.cache(lambda: _machine(workflow)), warn)
+        self.targets: dict[str, list[str]]
+        self.names: dict[str, list[str]]
         self.targets, self.names = (
             json.loads(outline.read_bytes())
             if is_planned

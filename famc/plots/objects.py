@@ -67,9 +67,8 @@ def _response(response: Response, ax: Axes | None, look: style.Look) -> Figure:
     times, share, error, figure = response.times, response.probability, response.error, style.figure_of(stack[0])
     curves = {"Probability": share, "Rate of change (1/s)": response.density}
     for axes, (name, values) in zip(stack, curves.items(), strict=False):
-        axes.plot(
-            times, values, **{"label": name, "linewidth": 1.3, "marker": "o" if len(times) <= 30 else "none"} | look
-        )
+        own: style.Look = {"label": name, "linewidth": 1.3, "marker": "o" if len(times) <= 30 else "none"}
+        axes.plot(times, values, **own | look)
         axes.set_ylabel(name)
     if error.max() > 0.005 * share.max():
         stack[0].fill_between(
@@ -103,7 +102,8 @@ def _drift(drift: Drift, ax: Axes | None, look: style.Look, duration: float | No
 
 def _waveform(waveform: Waveform, ax: Axes | None, look: style.Look) -> Figure:
     (figure, axes), fields = _alone(ax, 2.3), _UNITS.convert("field", [*waveform.fields, waveform.fields[-1]])
-    axes.plot(waveform.edges, fields, drawstyle="steps-post", linewidth=1.3, **{"label": "Field"} | look)
+    own: style.Look = {"label": "Field", "drawstyle": "steps-post", "linewidth": 1.3}
+    axes.plot(waveform.edges, fields, **own | look)
     axes.axhline(0, color=style.GREY, linewidth=0.5, zorder=1)
     axes.set(xlabel="Time (s)", ylabel=_UNITS.label("field", "Field"), xlim=(0, waveform.edges[-1]))
     add_note(
@@ -115,8 +115,8 @@ def _waveform(waveform: Waveform, ax: Axes | None, look: style.Look) -> Figure:
 def _slots(slots: Slots, ax: Axes | None, look: style.Look) -> Figure:
     (figure, axes), shares = _alone(ax, 2.5), slots.probabilities
     places, seen = np.arange(1, len(shares) + 1), shares > 0
-    marks = axes.errorbar(
-        places[seen], shares[seen], slots.error[seen], fmt="o", elinewidth=0.7, ms=4, **{"label": "Slots"} | look
+    own: style.Look = {"label": "Slots", "fmt": "o", "elinewidth": 0.7, "ms": 4}
+    marks = axes.errorbar(places[seen], shares[seen], slots.error[seen], **own | look
     )
     if seen.any():
         axes.set_yscale("log")

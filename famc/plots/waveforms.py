@@ -35,7 +35,7 @@ class _Design:
 
 @style.styled
 def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
-    """MRP's waveforms and the user's own, or else the others, until the next symbol is read. A column for each receiver."""
+    """MRP's waveforms and the user's own, or else the others, until the next symbol is read, by receiver."""
     curves = read_rows(responses)
     keys = {receiver: curves.having("receiver", receiver) for receiver in curves.parameters["receivers"]}
     for receiver, rows in keys.items():
@@ -213,7 +213,7 @@ def _draw_responses(
     else:
         upper.set_ylabel(receiver.quantity)
         lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(max(1e-6 * peak, last / 10), 2 * peak))
-    for times, (look, *others) in readings.items():
+    for moments, (look, *others) in readings.items():
         colour = style.BLACK if others or len(readings) == 1 else look["color"]
         for axes, time in itertools.product((upper, lower), units.convert("time", times)):
             axes.axvline(time, **_SAMPLED, color=colour)
@@ -222,7 +222,7 @@ def _draw_responses(
 
 
 def _reading_times(rows: Rows, accumulates: bool) -> tuple[float, ...]:
-    """When (s) a release's own symbol is read, and for one sample the next symbol too. The usual window needs no mark."""
+    """When (s) a release's own symbol is read, and for one sample the next too. The usual window needs no mark."""
     period, samples, start = (rows.setting(name) for name in ("symbol_duration", "samples", "window_start"))
     length = rows.setting("window_length") or period
     if accumulates:

@@ -14,7 +14,8 @@ from famc.plots.folder import FIGURES, Choices, possible_figures, section_figure
 from famc.plots.validity import validity_figure
 
 _CAPTIONS = {
-    "performance": "How the link performs. Bands and bars are the bounds of the computation, or 95% intervals for simulated bits.",
+    "performance": "How the link performs. Bands and bars are the bounds of the computation, "
+    "or 95% intervals for simulated bits.",
     "limits": "The limit at which each method just meets the target.",
     "fragility": "How the BEP of each design changes when one quantity is a little off, and the detector is not told.",
     "waveforms": "The field of each waveform, over the response to one release.",

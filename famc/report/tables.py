@@ -45,7 +45,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class DataTable:
-    """`held` says what is the same in all of the `total` rows. `download` is the rows that are shown, with every column."""
+    """`held` says what is the same in all of the `total` rows. `download` has every column of those shown."""
 
     title: str
     header: list[str]

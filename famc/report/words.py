@@ -145,7 +145,8 @@ def scenario_findings(scenario: Scenario) -> Iterator[str]:
         row, how = rows.loc[rows.probability.idxmax()], ", by particles" * (rows is counts)
         verb = "takes" if receiver == "absorbing" else "holds"
         when = f"{'by' if receiver == 'absorbing' else 'at'} {row.time_s:.3g} s"
-        yield f"The {receiver} receiver {verb} up to {100 * row.probability:.3g}% of a release, {when}{scenario.at(row)}{how}."
+        share = f"{100 * row.probability:.3g}% of a release"
+        yield f"The {receiver} receiver {verb} up to {share}, {when}{scenario.at(row)}{how}."
 
 
 def fitted_value(name: str, value: float, digits: int = 4) -> str:
@@ -167,7 +168,8 @@ def fit_findings(tables: Mapping[str, pd.DataFrame], parameters: Mapping[str, An
         usable = tables["decoding"][tables["decoding"].detector != "perfect_feedback"]
         best = usable.loc[usable.errors.idxmin()]
         yield (
-            f"The best detector that is not told earlier bits, {best.detector}, makes {counted(int(best.errors), 'error')} in "
-            f"{best.bits:,} bits. The model predicts {expected_errors(best)}{'' if best.agrees else ', which misses'}."
+            f"The best detector that is not told earlier bits, {best.detector}, makes "
+            f"{counted(int(best.errors), 'error')} in {best.bits:,} bits. "
+            f"The model predicts {expected_errors(best)}{'' if best.agrees else ', which misses'}."
         )
     yield f"The model misses the data by {share:.1%} of their height{doubt}. It has {values}."

@@ -109,7 +109,8 @@ def moved(kind: str, parts: tuple[Part, ...], values: Values) -> tuple[Part, ...
         key = "centre" if kind == "bodies" else "position"
         place = tuple(own.pop(axis, each) for axis, each in zip("xyz", getattr(part, key), strict=True))
         numbers: dict[str, Any] = {number: None if value == math.inf else value for number, value in own.items()}
-        found.append(replace(part, **numbers | {key: place}) if numbers or place != getattr(part, key) else part)
+        numbers |= {key: place} if place != getattr(part, key) else {}
+        found.append(replace(part, **numbers) if numbers else part)
     return tuple(found)
 
 

@@ -75,7 +75,7 @@ def overview(section: Scenario | Sweep) -> Overview:
     )
 
 
-def arrival_time(section: Scenario | Sweep, channel: Channel) -> float:
+def arrival_time(section: Section, channel: Channel) -> float:
     """About when (s) most ions reach the receiver, by diffusion and the section's own flow."""
     drifts = [section.release.drift] if isinstance(section, Scenario) else [each.recipe.flow for each in section.series]
     peak = diffusion_peak_time(channel)

@@ -129,7 +129,7 @@ def _start_from_fits(
     used = set()
     for kind, sections in (("scenarios", config.scenarios), ("sweeps", config.sweeps)):
         for name, keys in sections.items():
-            if (source := keys.from_fit) in fits:
+            if (source := keys.from_fit) and source in fits:
                 own, fit = data[kind][_as_key(data[kind], name)], data["fits"][_as_key(data["fits"], source)]
                 own |= started_from(kind, own, fit, fits[source], fitted.get(source))
                 used.add(source)

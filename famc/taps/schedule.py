@@ -99,7 +99,7 @@ class Schedule:
     accumulates: bool
 
     @classmethod
-    def of(cls, sender: Sender, clock: Clock, slots: Floats) -> "Schedule":
+    def of(cls, sender: Sender, clock: Clock, slots: Floats | Ints) -> "Schedule":
         ages = clock.offsets[:, None, None] + sender.ages(slots).T
         born = ages > 1e-9 * sender.link.symbol_duration
         times = merge_times(ages[born]) if born.any() else np.array([sender.link.symbol_duration])

@@ -47,7 +47,8 @@ READ = {
     ),
     "seconds and nanoseconds": ("time [s],nsec,vx [m/s]\n0,0,1\n0,500000000,2\n1,0,4\n", {}),
     "a shorter second run": (
-        "Run 1: Time (s),Run 1: Potential (V),Run 2: Time (s),Run 2: Potential (V)\n0,9,0,1\n2,9,0.5,2\n4,9,1,4\n6,9,,\n",
+        "Run 1: Time (s),Run 1: Potential (V),Run 2: Time (s),Run 2: Potential (V)\n"
+        "0,9,0,1\n2,9,0.5,2\n4,9,1,4\n6,9,,\n",
         VOLTS | {"columns": {"voltage": "Run 2: Potential"}},
     ),
     "Gamry's milliseconds": (

@@ -26,7 +26,7 @@ MISTAKES = {
     "models: monte_carlo, fragility: {}": "a.fragility: .*exact",
     f"channel: {{{BODY % '[5 um, 20 um]'}}}": "'b' overlaps the receiver.*at bodies.b.radius = 20 um",
     "interferers: {i: {position: [5 um, 0 um, 0 um]}}": "a.interferers: .*inside the receiver",
-    "channel: {wall_distance: 20 um}, flow: {kind: constant, velocity: [0 um/s, 5 um/s, 0 um/s]}": "a.models: .*particles",
+    "channel: {wall_distance: 20 um}, flow: {kind: constant, velocity: [0 m/s, 5 um/s, 0 m/s]}": ("a.models: .*particles"),
     "from_fit: mine": "a.from_fit: there is no fit 'mine'",
 }
 
@@ -45,7 +45,8 @@ def test_all_the_mistakes_of_fits_and_files_are_listed_at_once(read):
     with pytest.raises(InputError) as refusal:
         read(
             "fits: {a: {data: {path: one.csv}, free: gain, bits: {path: two.csv}}, b: {free: gain}}\n"
-            "scenarios: {c: {drift: {kind: sum, parts: [{kind: file, path: three.csv}, {kind: file, path: four.csv}]}}}\n"
+            "scenarios: {c: {drift: {kind: sum, parts: [{kind: file, path: three.csv}, "
+            "{kind: file, path: four.csv}]}}}\n"
             "sweeps: {d: {from_fit: a, memory: -1}}"
         )
     assert all(

@@ -130,7 +130,7 @@ def test_the_report_says_what_this_run_found_and_nothing_of_its_folders(project)
     page = (project.results / "report.html").read_text(encoding="utf-8")
     text = html.unescape(re.sub(r"data:[^\"]*", "", page))
     assert re.findall('<section id="(.*)">', page)[:7] == [
-        *(f"sweep-{name}" for name in ("played", "predicted", "words")),
+        *(f"sweep-{name}" for name in ("predicted", "played", "words")),
         *("fit-pulse", "fit-stream", "scenario-again", "scenario-crowd"),
     ]
     mean = table(project, "sweeps/played/summary").query("method == 'optimal'").bep.mean()

@@ -38,7 +38,8 @@ def test_it_fits_the_window_and_opens_on_its_findings(page, report):
     assert report.stat().st_size < 10e6
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     boxes = page.evaluate(
-        "[...document.images].map(each => [each.naturalWidth, each.naturalHeight, each.getBoundingClientRect().toJSON()])"
+        "[...document.images].map(each => [each.naturalWidth, each.naturalHeight, "
+        "each.getBoundingClientRect().toJSON()])"
     )
     assert len(boxes) >= 3
     for width, height, box in boxes:

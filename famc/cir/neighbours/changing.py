@@ -63,7 +63,7 @@ class ChangingProblem:
 
     def seconds(self, levels: Levels) -> float:
         """About how long a solve takes; for ever, if it is too large to hold."""
-        if max(len(self.speeds), np.diff(self.edges) @ self.stable_speeds**2 / _STABLE) > _MOST_STEPS:
+        if max(len(self.speeds), float(np.diff(self.edges) @ self.stable_speeds**2) / _STABLE) > _MOST_STEPS:
             return math.inf
         resolution, spheres = self._resolution(*levels[1:]), len(self.layout.radii)
         harmonics, tied = resolution.harmonics(self.layout)

@@ -68,5 +68,5 @@ def _parabola(early: float, late: float, half_speed: float, length: float, folds
             step = math.pi / max(by_pole, offset * late + math.sqrt((wanted + growth) * late))
             rules.append((math.ceil(math.sqrt(wanted / soonest + growth / late) / step), step, offset, focus))
     count, step, offset, focus = min(rules)
-    roots = offset + 1j * step * (np.arange(count) + 0.5)
+    roots = np.asarray(offset + 1j * step * (np.arange(count) + 0.5), dtype=np.complex128)
     return (roots - focus) * (roots + focus), 2 * step / math.pi * roots

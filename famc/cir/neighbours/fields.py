@@ -123,7 +123,7 @@ class Fields:
         self.stores = np.union1d(np.arange(self.returning), totals)
         points, weights = tied.grid(tied.degree + 6)
         tests = tied.at(points)[tied.exists] * weights
-        ties = [self._tie(sphere, rates[sphere], points, tests) for sphere in solids]
+        ties = [self._tie(sphere, float(rates[sphere]), points, tests) for sphere in solids]
         if self.returning:
             ties.append(self._sampled(points, tests, without=0))
             np.add.at(

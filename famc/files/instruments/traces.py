@@ -88,7 +88,7 @@ def read_bits(path: Path) -> Ints:
         rows = rows[1:]
     if len(rows) > 1 and {len(cells) for _, cells in rows[:-1]} == {2}:
         raise InputError(f"{path}, line {rows[0][0]}: it has two columns; keep only the column of the bits")
-    bits = []
+    bits: list[int] = []
     for number, cells in rows:
         for cell in cells:
             if not (found := re.fullmatch(r"([01]+)|([01])\.0*(?:e\+?0+)?", cell)):

@@ -44,7 +44,8 @@ _SECTIONS = {
 }
 _INTRODUCTION = """# Config reference
 
-Use this page to look up any key of a config. `make reference` generates it and `schema.json` from the code. For completion in an editor, start a config
+Use this page to look up any key of a config. `make reference` generates it and `schema.json` from the code.
+For completion in an editor, start a config
 with `# yaml-language-server: $schema=PATH/schema.json`. `famc check CONFIG` validates one, and [examples/](examples)
 has some to copy.
 
@@ -121,7 +122,8 @@ def reference_page() -> str:
         "A power in a unit": units.MAX_POWER,
     }
     parts.append(
-        f"## What the solvers cover\n\nPe is the Péclet number. Every solver takes a slow release.\n\n{coverage_table()}\n"
+        f"## What the solvers cover\n\nPe is the Péclet number. Every solver takes a slow release.\n\n"
+        f"{coverage_table()}\n"
     )
     parts.append(
         "## Limits\n\nThe tables above bound each key, particles and memory among them.\n\n| What | At most |\n| --- "

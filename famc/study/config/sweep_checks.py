@@ -159,7 +159,7 @@ def _check_transceiver(draft: Draft, keys: SweepKeys, series: list[Series]) -> N
                 review.refuse(draft.key(name), f"it cannot apply: {cause}")
             else:
                 review.warn(draft.key(name), f"it plays no part in the rows of the {min(idle)} receiver")
-    if "sampling_time" in keys.model_fields_set and min(typed_values(keys.samples)) > 1:
+    if "sampling_time" in keys.model_fields_set and min(typed_values(dict(keys)["samples"])) > 1:
         review.refuse(draft.key("sampling_time"), "several samples fill a window; give window_start and window_length")
     for each in series:
         *_, last = each.grid.extremes()

@@ -50,7 +50,7 @@ def read_workbook(data: bytes) -> Table | None:
 
 def _sheets(data: bytes) -> tuple[dict[str, list[Record]], set[str], list[str]]:
     """Each sheet's records, the names of the hidden sheets, and warnings."""
-    has_unsaved_formulas, is_uncalculated, notes = False, False, []
+    has_unsaved_formulas, is_uncalculated, notes = False, False, list[str]()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         require_small(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
@@ -60,9 +60,9 @@ def _sheets(data: bytes) -> tuple[dict[str, list[Record]], set[str], list[str]]:
                 raise InputError("it defines XML entities, which could unpack to any size; save it from Excel again")
             has_unsaved_formulas |= bool(_UNSAVED.search(content)) or b"</f><v>0</v>" in content
             is_uncalculated |= b'fullCalcOnLoad="1"' in content
-            if (row := _HIDDEN_ROW.search(content)) and not notes:
+            if (unseen := _HIDDEN_ROW.search(content)) and not notes:
                 notes.append(
-                    f"hidden rows, such as row {int(row[1])}, are read like any other; delete any that must not be"
+                    f"hidden rows, such as row {int(unseen[1])}, are read like any other; delete any that must not be"
                 )
     rows = _rows(data, formulas=False)
     if has_unsaved_formulas:  # They would pass for empty cells, or for the 0 that XlsxWriter puts in their place.
