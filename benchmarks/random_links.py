@@ -120,6 +120,5 @@ def main(chosen: list[str]) -> None:
         print(f"Of 200 fits, the intervals hold the truth in {held}")
 
 
-
 if __name__ == "__main__":
     main(sys.argv[1:] or ["bits", "optima", "fits"])

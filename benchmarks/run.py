@@ -6,14 +6,14 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, runs, speed
+from benchmarks import accuracy, runs, speed, targets
 from benchmarks.timing import yardstick
 
 
 def main(chosen: list[str]) -> None:
     y = yardstick()
     parts = {
-        "targets": lambda: speed.targets(y),
+        "targets": targets.measure,
         "peers": lambda: accuracy.compare_with_peers(Path("results/benchmarks")),
         "scaling": speed.scaling,
         "grid": runs.large_grid,

@@ -44,20 +44,9 @@ def grid(points: int) -> str:
 def run(config: str | None, *arguments: str) -> Run:
     """Of the shipped config, if there is no other."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            *arguments,
-            "--cores",
-            "2",
-            "--snakefile",
-            str(ROOT / "Snakefile"),
-        ]
-        command += ["--workflow-profile", str(ROOT / "workflow/profiles/default")]  # as `famc run` does
-        if config:
-            Path(folder, "my.yaml").write_text(config)
-            command += ["--configfile", "my.yaml"]
+        command = [sys.executable, "-m", "famc", "run", *arguments, "--cores", "2"]
+        Path(folder, "my.yaml").write_text(config or (ROOT / "config/config.yaml").read_text())
+        command += ["--configfile", "my.yaml"]
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)

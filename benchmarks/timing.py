@@ -12,19 +12,20 @@ CHANNEL, SEEDED = famc.Channel(), famc.random_drift(2)
 TIMES = 2 * np.arange(1, 201) / 200
 
 
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def median_seconds(work: Callable[[], object], repeats: int = 7) -> float:
     work()
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds)
+    return statistics.median(seconds(work) for _ in range(repeats))
 
 
 def yardstick() -> float:
     """Y (s), which makes times comparable between machines."""
-    return median_seconds(lambda: np.random.default_rng().standard_normal(10**7), 11)
+    return median_seconds(lambda: np.random.default_rng().standard_normal(10**7), 5)
 
 
 def print_table(title: str, header: list[str], rows: list[list[str]]) -> None:

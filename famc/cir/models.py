@@ -49,14 +49,17 @@ def impulse_response(
     counter = receiver_in(channel, receiver)
     later = moments[moments > 0]
     if not later.size:
-        return Response(moments, np.zeros(1), np.zeros(1), np.zeros(1), {body.name: np.zeros(1) for body in channel.bodies})
+        nothing = {body.name: np.zeros(1) for body in channel.bodies}
+        return Response(moments, np.zeros(1), np.zeros(1), np.zeros(1), nothing)
     if coverage.coverage_of(channel, counter, model) is coverage.EDA:
         found = eda_response(channel, drift, later)
     else:
         found = _exact_response(channel, drift, later, counter, tolerance)
     unborn = (len(moments) - len(later), 0)
     probability, density, error = (np.pad(each, unborn) for each in (found.probability, found.density, found.error))
-    return Response(moments, probability, density, error, {name: np.pad(share, unborn) for name, share in found.bodies.items()})
+    return Response(
+        moments, probability, density, error, {name: np.pad(share, unborn) for name, share in found.bodies.items()}
+    )
 
 
 def _exact_response(

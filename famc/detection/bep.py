@@ -7,8 +7,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from typing import Any
-
 import numpy as np
 
 from famc.core.arrays import Floats

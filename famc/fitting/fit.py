@@ -91,7 +91,8 @@ class Fit:
             "receiver": bench.receiver,
             "sensor_lag": bench.sensor_lag,
         }
-        return Link(**fitted | own | {"molecules": COUNTLESS} | settings)
+        fitted |= own | {"molecules": COUNTLESS} | settings
+        return Link(**fitted)
 
     @property
     def _carried(self) -> dict[str, float]:

@@ -14,9 +14,8 @@ from famc.study.resolve import Study
 
 def report_order(study: Study) -> dict[str, Any]:
     """The settings of the job that writes the report."""
-    sections = (*study.scenarios.values(), *study.sweeps.values(), *study.fits.values())
     names = study.names | {"validity": ["map"] * bool(study.validity)}
-    return {"names": names, "digest": digest([each.parameters for each in sections])}
+    return {"names": names, "digest": digest([each.parameters for each in study.sections])}
 
 
 def headlines(study: Study) -> list[str]:

@@ -153,11 +153,7 @@ def start(plan: Plan, on_cluster: bool) -> None:
             f"Snakemake does not quote the path of Python in cluster jobs, so {sys.executable!r} would fail "
             "there; install famc under a path without spaces or special characters"
         )
-    reports = [
-        report
-        for section in (*plan.scenarios.values(), *plan.sweeps.values(), *plan.study.fits.values())
-        for report in section.files
-    ]
+    reports = [report for section in plan.study.sections for report in section.files]
     for report in reports:
         say(f"read {report}")
     if reports:

@@ -154,9 +154,7 @@ def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
         raise InputError(f"there is no sweep, scenario or fit {name!r} in {root}; it has {known}")
     if len(named) > 1:
         choices = " or ".join(repr(f"{each.parent.name}/{name}") for each in named)
-        raise InputError(
-            f"several sections share this name; write {choices}"
-        )
+        raise InputError(f"several sections share this name; write {choices}")
     folder, possible = named[0], possible_figures(named[0])
     if not possible:
         raise InputError(f"{folder} lacks the tables for any figure; finish its run")

@@ -1,7 +1,7 @@
 """The columns of a summary that a figure can show."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,5 +84,7 @@ def columns_for(names: tuple[str, ...]) -> list[str]:
 
 
 def measure_in(rows: Rows, name: str) -> Measure:
-    """Tables of famc 1.0 have no `bep`."""
+    """Tables of famc 1.0 have no `bep`. Without a memory, the signal-to-ISI difference is the signal."""
+    if name == "signal_to_isi" and not rows.values("memory").any() and rows.setting("memory") == 0:
+        return replace(MEASURES[name], label=MEASURES["p1"].label)
     return MEASURES["bep_exact" if name == "bep" and "log10_bep" not in rows.columns else name]

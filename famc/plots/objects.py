@@ -116,8 +116,7 @@ def _slots(slots: Slots, ax: Axes | None, look: style.Look) -> Figure:
     (figure, axes), shares = _alone(ax, 2.5), slots.probabilities
     places, seen = np.arange(1, len(shares) + 1), shares > 0
     own: style.Look = {"label": "Slots", "fmt": "o", "elinewidth": 0.7, "ms": 4}
-    marks = axes.errorbar(places[seen], shares[seen], slots.error[seen], **own | look
-    )
+    marks = axes.errorbar(places[seen], shares[seen], slots.error[seen], **own | look)
     if seen.any():
         axes.set_yscale("log")
         axes.margins(y=0.15)

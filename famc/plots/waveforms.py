@@ -215,7 +215,7 @@ def _draw_responses(
         lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(max(1e-6 * peak, last / 10), 2 * peak))
     for moments, (look, *others) in readings.items():
         colour = style.BLACK if others or len(readings) == 1 else look["color"]
-        for axes, time in itertools.product((upper, lower), units.convert("time", times)):
+        for axes, time in itertools.product((upper, lower), units.convert("time", moments)):
             axes.axvline(time, **_SAMPLED, color=colour)
     marked = {"Edges of the window" if receiver.accumulates else "Sampling instant": _SAMPLED}
     return keys | (marked if any(readings) else {})

@@ -75,7 +75,7 @@ def overview(section: Scenario | Sweep) -> Overview:
     )
 
 
-def arrival_time(section: Section, channel: Channel) -> float:
+def arrival_time(section: Scenario | Sweep, channel: Channel) -> float:
     """About when (s) most ions reach the receiver, by diffusion and the section's own flow."""
     drifts = [section.release.drift] if isinstance(section, Scenario) else [each.recipe.flow for each in section.series]
     peak = diffusion_peak_time(channel)
@@ -131,7 +131,7 @@ def _sweep_cases(sweep: Sweep) -> Iterator[_Case]:
             yield link.channel, link.drift(waveform), 3 * link.symbol_duration, link.counter if is_solved else None
 
 
-def _scales(section: Section, cases: list[_Case], is_open: bool) -> dict[str, str]:
+def _scales(section: Scenario | Sweep, cases: list[_Case], is_open: bool) -> dict[str, str]:
     """If it `is_open`, some waveforms are not known yet, and may be faster."""
     peclet = _span([channel.peclet(drift.peak_speed(end)) for channel, drift, end, _ in cases])
     arrivals, peaks = zip(

@@ -46,6 +46,10 @@ class Study:
     def names(self) -> dict[str, list[str]]:
         return {"scenarios": list(self.scenarios), "sweeps": list(self.sweeps), "fits": list(self.fits)}
 
+    @property
+    def sections(self) -> list[Scenario | Sweep | FitOrder]:
+        return [*self.scenarios.values(), *self.sweeps.values(), *self.fits.values()]
+
     def with_fitted(self, fitted: Mapping[str, Mapping[str, float]]) -> "Study":
         """With what each of the `starting_fits` found, in SI units."""
         return load([], self.typed, fitted)

@@ -100,7 +100,7 @@ class Schedule:
 
     @classmethod
     def of(cls, sender: Sender, clock: Clock, slots: Floats | Ints) -> "Schedule":
-        ages = clock.offsets[:, None, None] + sender.ages(slots).T
+        ages = clock.offsets[:, None, None] + sender.ages(np.asarray(slots, float)).T
         born = ages > 1e-9 * sender.link.symbol_duration
         times = merge_times(ages[born]) if born.any() else np.array([sender.link.symbol_duration])
         return cls(times, (1 + np.searchsorted(times, ages * (1 - 1e-12))) * born, sender.link.counter.accumulates)

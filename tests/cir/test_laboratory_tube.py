@@ -30,7 +30,7 @@ def test_an_uneven_slow_release_matches_particles(receiver, speed):
     channel = famc.Channel(tube_radius=1e-4, distance=1e-3, rx_radius=1e-4, **profile)
     problem = channel, famc.constant_drift([speed, 0, 0]), np.array([0.5, 0.6, 0.8, 1.2]) * 1e-3 / speed
     exact, counted = (
-        famc.impulse_response(*problem, receiver=receiver),
+        famc.impulse_response(*problem, receiver=receiver, tolerance=1e-4),
         famc.simulate_particles(*problem, receiver=receiver, particles=100_000),
     )
     assert exact.probability.max() > 0.1

@@ -26,7 +26,9 @@ MISTAKES = {
     "models: monte_carlo, fragility: {}": "a.fragility: .*exact",
     f"channel: {{{BODY % '[5 um, 20 um]'}}}": "'b' overlaps the receiver.*at bodies.b.radius = 20 um",
     "interferers: {i: {position: [5 um, 0 um, 0 um]}}": "a.interferers: .*inside the receiver",
-    "channel: {wall_distance: 20 um}, flow: {kind: constant, velocity: [0 m/s, 5 um/s, 0 m/s]}": ("a.models: .*particles"),
+    "channel: {wall_distance: 20 um}, flow: {kind: constant, velocity: [0 m/s, 5 um/s, 0 m/s]}": (
+        "a.models: .*particles"
+    ),
     "from_fit: mine": "a.from_fit: there is no fit 'mine'",
 }
 

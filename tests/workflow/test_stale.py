@@ -55,13 +55,22 @@ def test_snakemakes_report_refuses_old_results(project):
     assert not (project.folder / "old.html").exists()
 
 
-@pytest.mark.parametrize("name", ["sweeps/a/summary.csv", "sweeps/a/summary.parquet", ".work/detect/*/*.parquet"])
+@pytest.mark.parametrize("name", ["sweeps/a/summary.csv", "sweeps/a/summary.parquet"])
 def test_a_truncated_file_is_written_again(project, name):
     [path] = project.results.glob(name)
     whole = path.read_bytes()
     path.write_bytes(whole[:40])
     project.run("bep")
     assert path.read_bytes() == whole
+
+
+def test_a_truncated_batch_is_computed_again_when_a_table_needs_it(project):
+    [batch], table = project.results.glob(".work/detect/*/*.parquet"), project.results / "sweeps/a/summary.csv"
+    whole = table.read_bytes()
+    batch.write_bytes(batch.read_bytes()[:40])
+    table.unlink()
+    project.run("bep")
+    assert table.read_bytes() == whole
 
 
 @pytest.mark.parametrize("flag", ["-pn", "--lint", "--touch"])

@@ -45,7 +45,7 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
         if error.max() > tolerance:
             raise AccuracyError(
                 f"at this tube's outlet, ions that touch the plane and go back leave an error of {error.max():.1e}, "
-                f"above the tolerance of {tolerance:g}; give a tolerance of twice that error, or use particles"
+                f"which is too much; give a tolerance of {10 * error.max():.0e}, or use particles"
             )
     else:
         found = _converged(problem, plan(problem, outputs, tolerance, Leeway()), outputs, tolerance)

@@ -1,0 +1,74 @@
+"""Times against their floors and goals, in yardsticks. A floor is the most that a piece of work may take."""
+
+import functools
+import statistics
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import famc
+from benchmarks import runs, tube_range, work
+from benchmarks.timing import median_seconds, print_table, seconds, yardstick
+from benchmarks.work import CAPILLARY, CELL, LINK, NEIGHBOURS, STEADY
+
+_LATE = replace(LINK, clock_error=0.05)
+_FLAWED = replace(_LATE, channel=famc.Channel(release_duration=0.3))
+
+
+def _warm(make: Callable[..., work.Work], *arguments: object, repeats: int = 5) -> Callable[[], float]:
+    return lambda: median_seconds(make(*arguments), repeats)
+
+
+def _wall(config: str | None, *arguments: str, repeats: int = 1) -> Callable[[], float]:
+    return lambda: statistics.median(runs.run(config, *arguments).wall for _ in range(repeats))
+
+
+def _slowest_tube() -> float:
+    links = [tube_range.draw(seed) for seed in range(100)]
+    solves = [
+        functools.partial(famc.impulse_response, each.channel, each.drift, each.times, receiver=each.receiver)
+        for each in links
+    ]
+    return median_seconds(max(solves, key=seconds), 1)
+
+
+# What is timed, how, and its floor and goal.
+ROWS: list[tuple[str, Callable[[], float], float, float | None]] = [
+    ("10⁶ particles, the paper's sphere", _warm(work.particles), 0.7, 0.3),
+    ("10⁶ particles on a cell, a pulse, 1 s", _warm(work.cell_particles), 4, 2),
+    ("10⁶ particles in a capillary, 3 s", _warm(work.tube_particles), 4, 2),
+    ("10⁶ particles among two neighbours, 1 s", _warm(work.particles, 10**6, NEIGHBOURS, STEADY, 1), 10, None),
+    ("One point, MHP at ξ = 200: slots, whole tail and `bep`", _warm(work.point, repeats=15), 0.3, 0.1),
+    ("One point at memory 200", _warm(work.point, replace(LINK, memory=200)), 1, 0.5),
+    ("One point with a slow release and a clock error", _warm(work.point, _FLAWED), 0.6, None),
+    ("One point on a cell", _warm(work.point, replace(LINK, channel=CELL)), 0.8, 0.2),
+    ("One point in a capillary", _warm(work.point, CAPILLARY, 0.5), 1, 0.2),
+    ("One point in a tube whose pulse comes two symbols late", _warm(work.late_pulse), 4, None),
+    ("One optimal waveform, ξ = 200", _warm(work.optimum, 200, repeats=3), 12, 4),
+    ("One optimal waveform, ξ = 800", _warm(work.optimum, 800, repeats=3), 25, 10),
+    ("One optimal waveform, ξ = 2000", _warm(work.optimum, 2000, repeats=3), 12, 5),
+    ("One optimal waveform, ξ = 200, with a clock error", _warm(work.optimum, 200, _LATE, repeats=3), 15, None),
+    ("A laboratory tube's response at 200 times, passive", _warm(work.laboratory_response, "passive"), 1, None),
+    ("A laboratory tube's response at 200 times, absorbing", _warm(work.laboratory_response, "absorbing"), 1, None),
+    ("The slowest of 100 random tubes' responses", _slowest_tube, 20, 5),
+    ("The exact response with two neighbours", _warm(work.response, NEIGHBOURS, STEADY, 1, repeats=3), 15, None),
+    ("Sequence detection of 10⁶ symbols, 16 states, 4 samples", _warm(work.sequence_detection), 10, None),
+    ("A fit of four numbers to a capillary's pulse", _warm(work.capillary_fit, repeats=3), 20, None),
+    ("A whole `famc run` of one point, 2 cores, wall", _wall(runs.ONE_POINT, repeats=3), 35, 15),
+    ("The shipped study with its report, 2 cores, wall", _wall(None), 400, 250),
+    ("Planning 10⁵ points", _wall(runs.grid(10**5), "--dry-run"), 60, 30),
+    ("Planning 10⁶ points", _wall(runs.grid(10**6), "--dry-run"), 600, 100),
+]
+
+
+def measure(words: str = "") -> None:
+    """The rows whose names hold the `words`. Each has a yardstick of its own, since a machine's speed wanders."""
+    rows = []
+    for name, timed, floor, goal in ROWS:
+        if words in name:
+            with warnings.catch_warnings(action="ignore", category=famc.FamcWarning):
+                before, taken, after = yardstick(), timed(), yardstick()
+            cost = taken / ((before + after) / 2)
+            verdict = "goal met" if cost <= (goal or 0) else "floor met" if cost <= floor else "MISSED"
+            rows.append([name, f"{taken:.3g} s", f"{cost:.3g}", f"{floor:g}", f"{goal or ''}", verdict])
+    print_table("Targets", ["Work", "Time", "Yardsticks", "Floor", "Goal", ""], rows)

@@ -1,0 +1,107 @@
+"""The pieces of work that the benchmarks time."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+import famc
+from benchmarks.timing import CHANNEL, SEEDED, TIMES
+from famc.cir.sphere import backward, basis
+from famc.detection.sequence import detect_sequence, trellis_of
+from famc.detection.weighted_sum import readings_of
+
+Work = Callable[[], object]
+LINK, CELL = famc.Link(flow=famc.CosineFlow()), famc.Channel(binding_rate=150e-6, rx_conductivity_ratio=0, no_slip=True)
+CAPILLARY = famc.Link(
+    channel=famc.Channel(distance=120e-6, tube_radius=50e-6, tx_radius=50e-6, electroosmotic_mobility=3e-8),
+    flow=famc.constant_drift([60e-6, 0, 0]),
+    symbol_duration=1,
+    molecules=20,
+)
+PULSE = famc.PiecewiseDrift([0, 0.1], np.array([[200e-6, 0, 0], [0, 0, 0]]))
+NEIGHBOURS = famc.Channel(
+    bodies=(famc.Body("beside", (0, 25e-6, 0), 10e-6), famc.Body("before", (-15e-6, 0, 20e-6), 8e-6))
+)
+STEADY = famc.PiecewiseDrift([0], np.array([[40e-6, 0, 0]]))
+LABORATORY = famc.Channel(tube_radius=0.75e-3, tx_radius=0.75e-3, distance=0.2, rx_radius=2.5e-3, diffusion=1.5e-9)
+PUMPED = famc.constant_drift([2e-6 / 60 / (np.pi * 0.75e-3**2), 0, 0])  # 2 mL/min
+
+
+def particles(
+    count: int = 10**6,
+    channel: famc.Channel = CHANNEL,
+    drift: famc.Drift = SEEDED,
+    end: float = 2,
+    receiver: str = "absorbing",
+    threads: int = 1,
+) -> Work:
+    options = {"particles": count, "receiver": receiver, "threads": threads}
+    return functools.partial(famc.simulate_particles, channel, drift, TIMES * end / 2, **options)  # type: ignore[arg-type]
+
+
+def cell_particles(count: int = 10**6, threads: int = 1) -> Work:
+    return particles(count, CELL, PULSE, 1, threads=threads)
+
+
+def tube_particles(count: int = 10**6, threads: int = 1) -> Work:
+    drift = CAPILLARY.drift(famc.mrp_waveform(CAPILLARY, 2e6, peak_time=0.5))
+    return particles(count, CAPILLARY.channel, drift, 3, threads=threads)
+
+
+def afresh(work: Work) -> Work:
+    """Without the bases and the solves that the previous repeat left in memory."""
+
+    def cold() -> object:
+        basis.basis.cache_clear()
+        backward.forget()
+        return work()
+
+    return cold
+
+
+def point(link: famc.Link = LINK, peak_time: float = 0.1) -> Work:
+    waveform = famc.mrp_waveform(link, 2e6, peak_time=peak_time)
+    return afresh(lambda: famc.error_rates(link, famc.slot_probabilities(link, waveform)))
+
+
+def optimum(budget: float, link: famc.Link = LINK) -> Work:
+    return afresh(lambda: famc.optimal_waveform(link, budget * 1e4))
+
+
+def response(channel: famc.Channel, drift: famc.Drift, end: float = 2, count: int = 200, **options: str) -> Work:
+    return afresh(lambda: famc.impulse_response(channel, drift, end * np.arange(1, count + 1) / count, **options))  # type: ignore[arg-type]
+
+
+def laboratory_response(receiver: str) -> Work:
+    """At v̄R/D = 10⁶."""
+    channel = replace(LABORATORY, diffusion=PUMPED.peak_speed(1) * 0.75e-3 / 1e6)
+    return response(channel, PUMPED, 40, receiver=receiver)
+
+
+def late_pulse() -> Work:
+    """The link of config/examples/late_pulse.yaml, at the sampling time that its run finds."""
+    channel = replace(LABORATORY, tx_radius=0.4e-3)
+    link = famc.Link(channel=channel, flow=PUMPED, receiver="passive", symbol_duration=2, sampling_time=5.5)
+    return afresh(lambda: famc.error_rates(link, famc.slot_probabilities(link, None)))
+
+
+def sequence_detection(symbols: int = 10**6) -> Work:
+    """The decisions alone, with 16 states and 4 samples."""
+    link = replace(LINK, memory=4, samples=4)
+    slots = famc.slot_probabilities(link, famc.constant_waveform(link, 25e4))
+    trellis, stream = trellis_of(link, readings_of(link, slots)), famc.simulate_stream(link, slots, symbols)
+    assert trellis.means.shape[1:] == (4, 2 * 16)
+    return lambda: detect_sequence(trellis, stream.samples, np.zeros(symbols, np.int64))
+
+
+def capillary_fit() -> Work:
+    """Four numbers of a noisy pulse, from guesses of the diffusion and the flow that are 2.5 and 1.7 times off."""
+    keys = {"tube_radius": 100e-6, "tx_radius": 100e-6, "rx_radius": 500e-6, "distance": 20e-3, "release_duration": 0.5}
+    true, guess = (famc.Channel(**keys, diffusion=each) for each in (1.5e-9, 3.75e-9))  # type: ignore[arg-type]
+    times = np.arange(1, 301) / 10
+    pulse = famc.impulse_response(true, famc.constant_drift([2e-3, 0, 0]), times, receiver="passive").probability
+    signal = 0.8 + 12 * pulse + np.random.default_rng(1).normal(0, 0.02, len(times))
+    flow, free = famc.constant_drift([1.2e-3, 0, 0]), ["diffusion", "flow_speed", "gain", "baseline"]
+    return afresh(lambda: famc.fit(times, signal, guess, flow, free=free))
