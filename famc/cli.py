@@ -7,9 +7,14 @@ import os
 import re
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from famc import __version__
 from famc.core.errors import FamcError, spare_repeated_warnings
+
+if TYPE_CHECKING:
+    from famc.pipeline.runner import Outcome
+    from famc.study.resolve import Study
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 _WARNINGS_SHOWN = 20
@@ -69,13 +74,33 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
-    from famc.pipeline.headlines import headlines, whereabouts
-    from famc.pipeline.runner import Progress, frozen_config, own_snakefile, run_snakemake
+    from famc.pipeline.launch import launch_snakemake
+    from famc.pipeline.workers import collect_rarely
+
+    collect_rarely()
+    if not paths and not DEFAULT_CONFIG.exists():
+        raise FamcError(f"there is no {DEFAULT_CONFIG} here; give --configfile, or start a project with famc init")
+    if any(_QUERY.match(each) for each in others):
+        os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_planned(paths, settings, others)[1]])
+    with launch_snakemake() as snakemake:
+        from famc.pipeline.headlines import headlines, whereabouts
+        from famc.pipeline.runner import Progress, run_snakemake
+
+        study, arguments = _planned(paths, settings, others)
+        outcome = run_snakemake(snakemake, arguments, study.output_dir, Progress(sys.stderr))
+    _pass_on(outcome, study.output_dir)
+    if outcome.answer:
+        print(outcome.answer, end="")
+    else:
+        print(*whereabouts(study), *headlines(study), sep="\n")
+
+
+def _planned(paths: list[Path], settings: list[str], others: list[str]) -> tuple["Study", list[str]]:
+    """The study, and Snakemake's arguments for it."""
+    from famc.pipeline.runner import frozen_config, own_snakefile
     from famc.study.config.reader import parse_overrides, read_configs
     from famc.study.resolve import load
 
-    if not paths and not DEFAULT_CONFIG.exists():
-        raise FamcError(f"there is no {DEFAULT_CONFIG} here; give --configfile, or start a project with famc init")
     overrides = parse_overrides(settings)
     study = load(paths or [DEFAULT_CONFIG], overrides)
     config = frozen_config(study, read_configs(paths or [DEFAULT_CONFIG], overrides)[0])
@@ -85,10 +110,11 @@ def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
         arguments += ["--cores", "all"]
     if not Path("Snakefile").exists() and not any(each.startswith(("--snakefile", "-s")) for each in others):
         arguments += ["--snakefile", str(own_snakefile())]
-    if any(_QUERY.match(each) for each in others):
-        os.execv(sys.executable, [sys.executable, "-m", "snakemake", *arguments])
+    return study, arguments
 
-    outcome = run_snakemake(arguments, study.output_dir, Progress(sys.stderr))
+
+def _pass_on(outcome: "Outcome", output_dir: Path) -> None:
+    """A run's notes, warnings and errors."""
     on_eda = [each for each in outcome.warnings if re.search(": (?:at .*, )?the EDA (?:and the exact|absorbs)", each)]
     on_eda = on_eda if len(on_eda) > 1 else []
     said = [*outcome.notes, *(f"warning: {each}" for each in outcome.warnings if each not in on_eda)]
@@ -97,17 +123,11 @@ def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
             f"the paper's approximation (EDA) is off in {len(on_eda)} sections, so use the rows of the exact model"
         )
     if len(said) > _WARNINGS_SHOWN:
-        said[_WARNINGS_SHOWN:] = [
-            f"... and {len(said) - _WARNINGS_SHOWN} more, in {study.output_dir}/logs/snakemake.log"
-        ]
+        said[_WARNINGS_SHOWN:] = [f"... and {len(said) - _WARNINGS_SHOWN} more, in {output_dir}/logs/snakemake.log"]
     for line in said:
         print(f"famc: {line}", file=sys.stderr)
     if outcome.errors:
         raise FamcError("\n".join(outcome.errors))
-    if outcome.answer:
-        print(outcome.answer, end="")
-    else:
-        print(*whereabouts(study), *headlines(study), sep="\n")
 
 
 def check(path: Path) -> None:

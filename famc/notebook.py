@@ -84,6 +84,7 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     Paths in a dict, and `output_dir` in either, are relative to the working directory. Only what has changed is
     computed. The run's warnings are raised as `FamcWarning`, and its failure as `FamcError`.
     """
+    from famc.pipeline.launch import launch_snakemake
     from famc.pipeline.runner import Progress, frozen_config, own_snakefile, run_snakemake
     from famc.study.config.reader import as_plain, read_configs
     from famc.study.resolve import load
@@ -93,10 +94,11 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     cores = as_count("cores", cores)
     paths = [] if isinstance(config, Mapping) else [Path(config)]
     keys = {} if paths else as_plain(config)
-    study = load(paths, keys)
-    frozen = frozen_config(study, read_configs(paths, keys)[0])
-    arguments = ["--snakefile", str(own_snakefile()), "--cores", str(cores), "--configfile", str(frozen)]
-    outcome = run_snakemake(arguments, study.output_dir, Progress(sys.stdout))
+    with launch_snakemake() as snakemake:
+        study = load(paths, keys)
+        frozen = frozen_config(study, read_configs(paths, keys)[0])
+        arguments = ["--snakefile", str(own_snakefile()), "--cores", str(cores), "--configfile", str(frozen)]
+        outcome = run_snakemake(snakemake, arguments, study.output_dir, Progress(sys.stdout))
     for warning in outcome.warnings:
         warnings.warn(warning, FamcWarning, stacklevel=2)
     if outcome.errors:

@@ -1,9 +1,8 @@
 """Run the workflow for a person: progress, then each warning once. Snakemake's own output goes to a log."""
 
 import fcntl
+import json
 import re
-import subprocess
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +14,7 @@ from famc.core.errors import FamcError
 from famc.files.atomic import write_file
 from famc.pipeline.codec import digest, provide
 from famc.pipeline.fingerprint import workflow_folder
-from famc.pipeline.workers import python_environment
+from famc.pipeline.launch import Launched
 from famc.study.resolve import Study
 
 _PLAIN_STEPS = 10  # lines of progress, where there is no terminal to draw on
@@ -68,7 +67,7 @@ def frozen_config(study: Study, data: Mapping[str, Any]) -> Path:
     return provide(study.output_dir / ".work" / "configs" / f"{digest(text)}.yaml", text.encode())
 
 
-def run_snakemake(arguments: Sequence[str], output_dir: Path, progress: Progress) -> Outcome:
+def run_snakemake(process: Launched, arguments: Sequence[str], output_dir: Path, progress: Progress) -> Outcome:
     """Only one run at a time may write to an output folder, from whichever folder it is started."""
     with provide(output_dir / ".work" / "lock", b"").open("rb+") as lock:
         try:
@@ -79,27 +78,17 @@ def run_snakemake(arguments: Sequence[str], output_dir: Path, progress: Progress
             ) from None
         except OSError:  # Some network disks have no locks, and Snakemake's own must do.
             pass
-        return _run(arguments, output_dir / "logs/snakemake.log", progress)
+        return _run(process, arguments, output_dir / "logs/snakemake.log", progress)
 
 
-def _run(arguments: Sequence[str], log: Path, progress: Progress) -> Outcome:
-    command = [sys.executable, "-m", "snakemake", *arguments, "--nocolor"]
+def _run(process: Launched, arguments: Sequence[str], log: Path, progress: Progress) -> Outcome:
+    command = [*arguments, "--nocolor"]
     if not any(each.startswith("--workflow-profile") for each in arguments) and not Path("profiles/default").is_dir():
         command += ["--workflow-profile", str(workflow_folder() / "profiles/default")]
-    environment = python_environment()
     write_file(log, b"")
-    with (
-        log.open("w", encoding="utf-8") as file,
-        subprocess.Popen(
-            command,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env=environment,
-            encoding="utf-8",
-            errors="replace",
-        ) as process,
-    ):
+    with log.open("w", encoding="utf-8") as file, process:
         assert process.stdout
+        print(json.dumps(command), file=process.stdin, flush=True)
         try:
             outcome = _follow(process.stdout, file.write, progress)
         except KeyboardInterrupt:  # Snakemake has the signal too, and needs time to remove its lock.

@@ -9,8 +9,8 @@ fields. It starts from the release, and one pass gives every sphere's share at e
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
-from scipy.linalg import eigh
 
 from famc.cir.neighbours.harmonics import Harmonics, gauss
 from famc.cir.neighbours.layout import Layout
@@ -58,7 +58,9 @@ class _Radial:
         tested = values.T * volumes
         mass, stiffness, bending = tested @ values, slopes.T * volumes @ slopes, tested / r**2 @ values
         stiffness[self.inside, self.inside] += rate * radius**2
-        pairs = [eigh(mass, stiffness + each * (each + 1) * bending) for each in range(resolution.degree + 1)]
+        pairs = [
+            scipy.linalg.eigh(mass, stiffness + each * (each + 1) * bending) for each in range(resolution.degree + 1)
+        ]
         self.mass, self.modes = (np.array(each) for each in zip(*pairs, strict=True))
         self.surface = self.modes[:, self.inside]
         self.content = (tested @ (r < radius)) @ self.modes[0]

@@ -4,8 +4,8 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import sph_legendre_p_all
 
 from famc.core.arrays import Floats, Ints
 
@@ -26,7 +26,7 @@ class Harmonics:
     def polar(self, angles: Floats) -> Floats:
         """[degree, order, angle]: the factor that depends on the polar angle, normalised without the azimuth's."""
         sizes = np.abs(self.orders)
-        return sph_legendre_p_all(self.degree, int(sizes.max()), angles)[0][:, sizes]
+        return scipy.special.sph_legendre_p_all(self.degree, int(sizes.max()), angles)[0][:, sizes]
 
     def at(self, points: Floats) -> Floats:
         """[degree, order, point], in the directions of the `points`."""

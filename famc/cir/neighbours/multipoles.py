@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import ive, spherical_in
+import scipy
 
 from famc.cir.neighbours.contour import Complexes, Contour, contours
 from famc.cir.neighbours.harmonics import Harmonics, gauss
@@ -128,7 +128,7 @@ class _Waves:
     def _tilt(self, radius: float) -> Floats:
         """The harmonics of exp(b·x) on a sphere around the origin."""
         sizes = np.sqrt(4 * np.pi * (2 * self.degrees + 1))
-        return self.zonal * sizes * spherical_in(self.degrees, self.half_speed * radius)
+        return self.zonal * sizes * scipy.special.spherical_in(self.degrees, self.half_speed * radius)
 
     def _release(self, q: Complexes) -> Complexes:
         """The amplitudes of the wave that leaves the transmitter's ball."""
@@ -210,7 +210,9 @@ def _inward(z: Complexes, b: float, degree: int) -> tuple[Complexes, Complexes]:
     top, points = degree + 30, np.append(z, b)
     large = np.abs(points) > top / 4
     ratio = np.zeros_like(points)
-    ratio[large] = points[large] * ive(top + 1.5, points[large]) / ive(top + 0.5, points[large])
+    ratio[large] = (
+        points[large] * scipy.special.ive(top + 1.5, points[large]) / scipy.special.ive(top + 0.5, points[large])
+    )
     apart = large[:-1] & (np.abs(z**2 - b**2) > 1)
     overlap = np.where(apart, (ratio[:-1] - ratio[-1]) / np.where(apart, z**2 - b**2, 1), 0)
     found = np.empty((2, len(z), top), complex)

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy.special import betainc
 
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError
@@ -34,7 +34,7 @@ class Release:
         if not self.disc:
             return (s > 0).astype(float)
         share = np.minimum(s / self.disc, 1)
-        return share if self.is_even else betainc(self.a, self.b, share)
+        return share if self.is_even else scipy.special.betainc(self.a, self.b, share)
 
     def moments(self, lows: Floats, highs: Floats, count: int) -> Floats:
         """[ring, degree]: the release's integrals against the Legendre polynomials of rings from `lows` to `highs`."""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from famc.cir.tube.problem import MIXING_RATE, Motion
 from famc.core.arrays import Floats, merge_times, subdivide
@@ -68,8 +68,8 @@ def survey(flow: Motion, wanted: Floats) -> Survey:
 
     # The exposure is a quadratic form in the moves, whose kernel fades exponentially with the time between two.
     mixing = MIXING_RATE * widths
-    unmixed, middles = exprel(-mixing), edges[:-1] + widths / 2
-    weighted = moves * middles * exprel(-2 * MIXING_RATE * middles)
+    unmixed, middles = scipy.special.exprel(-mixing), edges[:-1] + widths / 2
+    weighted = moves * middles * scipy.special.exprel(-2 * MIXING_RATE * middles)
     remembered = [0.0]
     for fading, added in zip(np.exp(-mixing).tolist(), (weighted * unmixed).tolist(), strict=True):
         remembered.append(remembered[-1] * fading + added)

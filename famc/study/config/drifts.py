@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, create_model, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from famc.core.errors import InputError
 from famc.files.instruments.reader import FileOptions, Recording, read_recording
@@ -26,6 +26,7 @@ from famc.study.config.fields import (
     Text,
     axis_key,
     folded,
+    keys_class,
     typed,
 )
 from famc.study.drifts import Seeded
@@ -158,7 +159,7 @@ class Piecewise(Keys):
 _FLOW_KEYS: Mapping[str, Any] = {name.removeprefix("flow_"): axis_key(each) for name, each in FLOW.items()}
 
 
-class Flow(create_model("FlowSettings", __base__=Keys, **_FLOW_KEYS)):  # type: ignore[misc]
+class Flow(keys_class("FlowSettings", "", _FLOW_KEYS)):  # type: ignore[misc]
     """The paper's flow along x, peak·cos²(πt/period). As a sweep's whole `flow`, both keys are grid axes."""
 
     kind: Literal["flow"] = "flow"

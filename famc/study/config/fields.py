@@ -1,6 +1,7 @@
 """The kinds of value that a config holds."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
@@ -16,6 +17,7 @@ from pydantic import (
     PlainValidator,
     Tag,
     WithJsonSchema,
+    create_model,
     model_validator,
 )
 from typing_extensions import TypeAliasType
@@ -235,6 +237,14 @@ def value_type(setting: Setting, *words: str) -> Any:
         bounds = Field(gt=setting.above, ge=setting.at_least, lt=setting.below, le=setting.at_most)
         value = Annotated[setting.kind, bounds, COUNT if setting.kind is int else NUMBER]
     return value
+
+
+def keys_class(name: str, meaning: str, keys: Mapping[str, Any]) -> Any:
+    # It has no source, and pydantic's search for the docstrings in one is slow. Its subclasses have both.
+    sourceless = {"use_attribute_docstrings": False}
+    made = create_model(name, __base__=Keys, __doc__=meaning, __cls_kwargs__=sourceless, **keys)
+    made.model_config["use_attribute_docstrings"] = True
+    return made
 
 
 def axis_key(setting: Setting, *words: str, default: Any = None) -> tuple[Any, Any]:

@@ -25,8 +25,20 @@ from famc.model.receivers import RECEIVERS
 from famc.study.axes import AXES, BIT_RATE, CHANNEL, LINK, OPTIONS, SECTION_KEYS
 from famc.study.config import fields
 from famc.study.config.drifts import AnyDrift
-from famc.study.config.fields import COUNT, NUMBER, Axis, Choice, Keys, Range, Several, axis_key, axis_type, typed
-from famc.study.config.parts import EMPTY_IF_BLANK, Bodies, FragilityKeys, GeneratorKeys, Interferers, Name, keys_class
+from famc.study.config.fields import (
+    COUNT,
+    NUMBER,
+    Axis,
+    Choice,
+    Keys,
+    Range,
+    Several,
+    axis_key,
+    axis_type,
+    keys_class,
+    typed,
+)
+from famc.study.config.parts import EMPTY_IF_BLANK, Bodies, FragilityKeys, GeneratorKeys, Interferers, Name
 from famc.study.config.waveforms import AnyWaveform
 
 MAX_SECTIONS = 1000

@@ -1,17 +1,17 @@
 """The keys of the things that a study names: bodies, interferers, a generator, and a bench's offsets."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from famc.design.offsets import Offsets
 from famc.model.generator import Generator
 from famc.model.geometry import MAX_BODIES
 from famc.model.settings import Setting, settings_of
 from famc.study.axes import PART_NUMBERS
-from famc.study.config.fields import Keys, axis_key, axis_type, value_type
+from famc.study.config.fields import Keys, axis_key, axis_type, keys_class, value_type
 
 MAX_INTERFERERS = 100
 
@@ -23,10 +23,6 @@ def _name(name: str) -> str:
             "starting with a letter or digit"
         )
     return name
-
-
-def keys_class(name: str, meaning: str, keys: Mapping[str, Any]) -> Any:
-    return create_model(name, __base__=Keys, __doc__=meaning, **keys)
 
 
 def _single(setting: Setting, *, required: bool = False) -> tuple[Any, Any]:
