@@ -104,16 +104,22 @@ def _exactly(law: Law, schedule: Schedule, slots: Floats, as_runs: bool, request
     plain = request.tolerance or (TURNING_TOLERANCE if turns else TOLERANCE)
     if is_closed_form(law.sender):  # A slow release or a sensor is then all that costs, and that little.
         plain /= 50
-    problem = channel, law.drift, times, link.counter
     if link.counter.accumulates:  # A window's error is the sum of its parts'.
         plain /= math.sqrt(max(len(times) / len(slots), 1))
+
+    def solve(moments: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
+        return counted_shares(channel, law.drift, moments, link.counter, tolerances, link.sensor_lag)
+
     if link.counter.binds or request.slot_tolerances is not None:
         try:
-            tolerances = schedule.strictest(_tolerances(law, slots, as_runs, plain, request))
-            return counted_shares(*problem, tolerances, link.sensor_lag)
+            return solve(times, schedule.strictest(_tolerances(law, slots, as_runs, plain, request)))
         except AccuracyError:  # At the edge of a solver's range, the tail must do with less.
-            pass
-    return counted_shares(*problem, np.full(len(times), plain), link.sensor_lag)
+            return solve(times, np.full(len(times), plain))
+    # A passive receiver's times are independent, so a longer horizon need not solve the earlier ones again.
+    if fresh := [time for time in times.tolist() if time not in law.sampled]:
+        law.sampled.update(zip(fresh, np.transpose(solve(np.array(fresh), np.full(len(fresh), plain))), strict=True))
+    shares, errors = np.transpose([law.sampled[time] for time in times.tolist()])
+    return shares, errors
 
 
 def _tolerances(law: Law, slots: Floats, as_runs: bool, plain: float, request: Request) -> Floats:

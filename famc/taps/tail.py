@@ -55,6 +55,9 @@ class Law:
         self.beat = abs(math.remainder(link.symbol_duration / period, 1)) if period else 0.0
         self.smooth = period is not None and self.beat < 1e-12
         self.bins: Bins = bins_for(self.smooth, singles)
+        # The first slots are for releases that only a late clock sees.
+        self._unborn = sender.own + 1 - math.ceil(link.readout.times[-1] / link.symbol_duration - 1e-9)
+        self.sampled: dict[float, Floats] = {}  # a passive receiver's share and error, by each age (s) solved so far
 
     @functools.cached_property
     def values(self) -> Floats:
@@ -75,8 +78,9 @@ class Law:
             return Estimate(np.empty(0), np.empty(0))
         resolved = np.flatnonzero(solved.shares > _RESOLVED * solved.error)
         end = known if noisy else 1 + resolved.max(initial=-1)
-        start = int(np.searchsorted(edges, edges[end] / 3 if edges[end] < 12 else edges[end] / 2))
-        window = slice(max(start if end < 12 else min(start, end - 6), 1), end)
+        age = edges[end] - self._unborn
+        start = int(np.searchsorted(edges, self._unborn + age / (3 if age < 12 else 2)))
+        window = slice(max(start if age < 12 else min(start, end - 6), self._unborn + 1), end)
         fits = [*self._series(solved, window, noisy), *self._geometric(solved, window, noisy)]
         # A fit that is unsure of its own size says nothing of its error.
         usable = [fit for fit in fits if fit.error.sum() < fit.shares.sum() / 2]
@@ -90,7 +94,7 @@ class Law:
         holding = holding_time(self.link.channel, self.link.counter) / self.link.symbol_duration
         if len(law) < 3 or law.min() < 1e-280 or edges[window.start] < holding < math.inf:
             return
-        age = self.bins.slots + 0.5
+        age = np.maximum(self.bins.slots - self._unborn, 0) + 0.5
         powers = (edges[window.stop] / age) ** np.arange(_MAX_TERMS)[:, None]
         swings = self._swings(powers, edges[window.start], edges[window.stop], len(law))
         terms = np.vstack([swings, powers]) * self.values

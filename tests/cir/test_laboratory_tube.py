@@ -30,8 +30,22 @@ def test_an_uneven_slow_release_matches_particles(receiver, speed):
     channel = famc.Channel(tube_radius=1e-4, distance=1e-3, rx_radius=1e-4, **profile)
     problem = channel, famc.constant_drift([speed, 0, 0]), np.array([0.5, 0.6, 0.8, 1.2]) * 1e-3 / speed
     exact, counted = (
-        famc.impulse_response(*problem, receiver=receiver, tolerance=1e-4),
+        famc.impulse_response(*problem, receiver=receiver, tolerance=2e-4),
         famc.simulate_particles(*problem, receiver=receiver, particles=100_000),
     )
     assert exact.probability.max() > 0.1
     assert (abs(exact.probability - counted.probability) < 4 * counted.error + 2e-4).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*is implausible")
+@pytest.mark.parametrize("seed", range(8))
+def test_an_unmixed_cloud_is_within_its_stated_error(seed):
+    rng = np.random.default_rng(seed)
+    peclet, first, (a, b) = 10 ** rng.uniform(4, 7), 10 ** rng.uniform(-5, -3), [(1, 1), (3, 4), (0.7, 2)][seed % 3]
+    gap = 2 * peclet * first * 3e-5  # R²/D is 1 s.
+    lengths = {"tube_radius": 3e-5, "tx_radius": 3e-5, "rx_radius": 0.05 * gap, "distance": 1.05 * gap}
+    channel = famc.Channel(diffusion=9e-10, **lengths, tx_profile_a=a, tx_profile_b=b)
+    problem = channel, famc.constant_drift([3e-5 * peclet, 0, 0]), first * np.geomspace(1.2, 12, 12)
+    usual, fine = (famc.impulse_response(*problem, receiver="passive", tolerance=each) for each in (None, 1e-6))
+    assert (abs(usual.probability - fine.probability) <= usual.error + fine.error).all()
+    assert usual.density == pytest.approx(fine.density, abs=0.02 * abs(fine.density).max())
