@@ -163,7 +163,9 @@ def _settle(landscape: Landscape, region: Region, best: Descent, precision: floa
 
 def _hop(landscape: Landscape, region: Region, best: Descent, precision: float) -> Descent:
     """Thresholds are whole counts, so each set of them has its own local optimum. Try the next ones."""
-    best = _settle(landscape, region, best, precision)
+    held = functools.partial(landscape.exact, thresholds=landscape.thresholds(best.x))
+    # A first step that is free to change the thresholds may leave the best set behind.
+    best = _settle(landscape, region, descend(held, region, best.x, best.curvature, precision), precision)
     for _ in range(_MAX_HOPS):
         for fixed in _distinct_neighbours(landscape, best):
             other = descend(fixed, region, best.x, best.curvature, precision, to_beat=best.value)

@@ -67,6 +67,9 @@ class CountModel:
         by_slot, by_field = pull_back(shares[:, None] * by_tap, shares[:, None] * by_late)
         return Sloped(value, by_slot.reshape(slots.shape), by_field)
 
+    def thresholds(self, slots: Floats, fields: Floats) -> Ints | None:
+        return self._rate.thresholds(slots[:, 0, 0, 0], fields)
+
     def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
         return self._rate.neighbours(slots[:, 0, 0, 0], fields)
 
@@ -82,6 +85,9 @@ class SmoothModel:
 
     def exact(self, slots: Floats, fields: Floats, thresholds: Ints | None) -> Sloped:
         return self.smooth(slots, fields)
+
+    def thresholds(self, slots: Floats, fields: Floats) -> Ints | None:
+        return None
 
     def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
         return []

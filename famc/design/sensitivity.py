@@ -72,6 +72,11 @@ class Landscape:
         shares = self.objective.mean(np.array([each.value for each in costs]))[1]
         return float(shares @ [np.abs(each.by_slot).max(axis=-1).sum() for each in costs])
 
+    def thresholds(self, x: Floats) -> Thresholds:
+        """The MAP ones."""
+        fields = self.basis @ x
+        return [model.cost.thresholds(model.slots(fields), fields) for model in self.models]
+
     def neighbours(self, x: Floats) -> Iterator[Thresholds]:
         """The thresholds next to the MAP ones, for one link at a time."""
         fields = self.basis @ x

@@ -11,7 +11,8 @@ from famc.core.arrays import Floats
 
 MAX_ENUMERATED = 10
 TARGET_ERROR = 0.01  # relative, at three standard errors
-REPLICATES, _PAIRED = 16, 256
+REPLICATES, _PAIRED = 16, 128
+_DRAW, _MOST_DRAWS = 512, 32  # histories in one draw
 _CLOSE = 0.1  # in ln of the error rate
 # Takes histories. Returns rows of logarithms, with a column for each history: the error rate, then anything else.
 LogErrors = Callable[[Floats], Floats]
@@ -33,10 +34,10 @@ def _log_probability(bits: Floats, chance: Floats | float) -> Floats:
     return bits @ logit(chances) + np.log1p(-chances).sum()
 
 
-@functools.lru_cache(maxsize=4)
-def latin_uniforms(count: int, memory: int) -> Floats:
+@functools.lru_cache(maxsize=16)
+def latin_uniforms(count: int, memory: int, seed: int = 0) -> Floats:
     """Latin hypercubes, one for each replicate."""
-    rng, each = np.random.default_rng(0), count // REPLICATES
+    rng, each = np.random.default_rng(seed), count // REPLICATES
     strata = rng.permuted(np.broadcast_to(np.arange(each)[:, None], (REPLICATES, each, memory)), axis=1)
     return ((strata + rng.random(strata.shape)) / each).reshape(count, memory)
 
@@ -56,8 +57,8 @@ def _chances(log_errors: LogErrors, memory: int, prior_one: float) -> Floats:
     return chance
 
 
-def _draw(chance: Floats, prior_one: float, count: int) -> tuple[Floats, Floats]:
-    bits = (latin_uniforms(count, len(chance)) < chance).astype(float)
+def _draw(chance: Floats, prior_one: float, count: int, seed: int = 0) -> tuple[Floats, Floats]:
+    bits = (latin_uniforms(count, len(chance), seed) < chance).astype(float)
     return bits, _log_probability(bits, prior_one) - _log_probability(bits, chance) - math.log(count)
 
 
@@ -76,14 +77,16 @@ def average(variants: Sequence[LogErrors], memory: int, prior_one: float) -> tup
         terms = np.array([log_errors(bits) for log_errors in variants]) + log_weights
         return np.logaddexp.reduce(terms, axis=2), np.zeros(len(variants))
     chance = _chances(variants[0], memory, prior_one)
-    for count in (1024, 4096, 16384):
-        bits, log_weights = _draw(chance, prior_one, count)
-        terms = variants[0](bits) + log_weights
-        means, error = np.logaddexp.reduce(terms, axis=1), 0.0
+    draws = []
+    for seed in range(_MOST_DRAWS):
+        bits, log_weights = _draw(chance, prior_one, _DRAW, seed)
+        draws.append(terms := variants[0](bits) + log_weights)
+        pooled = np.hstack(draws) - math.log(len(draws))
+        means, error = np.logaddexp.reduce(pooled, axis=1), 0.0
         if means[0] > -np.inf:
-            shares = np.exp(terms[0] - means[0]).reshape(REPLICATES, -1).sum(axis=1)
-            error = 3 * float(shares.std(ddof=1)) * math.sqrt(REPLICATES)
-        if error <= TARGET_ERROR:
+            shares = np.exp(pooled[0] - means[0]).reshape(REPLICATES * len(draws), -1).sum(axis=1)
+            error = 3 * float(shares.std(ddof=1)) * math.sqrt(len(shares))
+        if error <= TARGET_ERROR and seed:
             break
     logs, errors = np.tile(means, (len(variants), 1)), np.full(len(variants), error)
     for i, log_errors in enumerate(variants[1:], 1):

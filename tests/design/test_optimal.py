@@ -90,7 +90,7 @@ def test_the_papers_link_reaches_the_known_optima(budget, bep, exact, gap):
 
 
 def test_a_strong_field_does_no_worse_than_in_version_1():
-    assert famc.optimal_waveform(LINK, 800e4).score <= 6.3e-53
+    assert famc.optimal_waveform(LINK, 800e4).score <= 3.2e-53
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,8 @@ def linearise(
     middles = (problem.edges[:-1] + widths / 2) * unit % around.edges[-1]
     stiffness = widths * speeds[np.searchsorted(around.edges, middles, side="right") - 1] ** 2 / STABLE
     edges = subdivide(problem.edges, np.maximum(1, np.ceil(stiffness)))
-    problem = replace(problem, edges=edges, busy_steps=len(edges))
+    order = max(problem.step_order - (len(edges) > 2 * len(problem.edges)), 3)  # Halved steps need less of it.
+    problem = replace(problem, edges=edges, busy_steps=len(edges), step_order=order)
 
     def solve(resolution: Resolution) -> Floats | None:
         counts = problem.solve(resolution, cloud, 2 * MAX_WORK)
