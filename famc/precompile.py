@@ -1,33 +1,43 @@
 """Compile the package's bytecode, and fill Numba's cache by a small run of every kernel."""
 
 import compileall
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import famc
+from famc.cir.coverage import TABLE
 
 
 def compile_kernels() -> None:
     """Each folder's kernels are compiled by one process, so that no two write the same files."""
     compileall.compile_dir(Path(famc.__file__).parent, quiet=2)  # even where Python is set to keep no bytecode
+    warnings.simplefilter("ignore", famc.FamcWarning)
     with ProcessPoolExecutor(2) as pool:
         for task in [pool.submit(each) for each in (_solvers, _detectors, _particles)]:
             task.result()
     for receiver in ("absorbing", "passive"):
-        famc.optimal_waveform(famc.Link(receiver=receiver), 1e4)
+        for clock_error in (0, 0.05):
+            famc.optimal_waveform(famc.Link(receiver=receiver, clock_error=clock_error), 1e4)
 
 
 def _solvers() -> None:
+    for each in TABLE:
+        flow = famc.constant_drift([3e-3 if each.model == "eda" else 1e-5, 0, 0])
+        famc.impulse_response(each.example, flow, [0.01, 0.1], receiver=each.receivers[0].name, model=each.model)
     famc.optimal_waveform(famc.Link(memory=0), 1e4, objective="signal_to_isi")
     famc.impulse_response(famc.Channel(), famc.random_drift(1), [1])
-    famc.impulse_response(famc.Channel(), famc.constant_drift([3e-3, 0, 0]), [0.01], model="eda")
+    fast = famc.Channel(tube_radius=1e-3, tx_radius=1e-3, distance=0.1, rx_radius=1e-3)
+    famc.impulse_response(fast, famc.constant_drift([0.1, 0, 0]), [10], receiver="passive")
 
 
 def _detectors() -> None:
-    link = famc.Link(receiver="passive")
-    slots = famc.slot_probabilities(link, famc.mrp_waveform(link, 1e4))
-    famc.error_rates(link, slots)
-    famc.simulate_bits(link, slots, max_bits=10)
+    plain = famc.Link(receiver="passive")
+    for link in (plain, replace(plain, release_spread=0.1)):
+        slots = famc.slot_probabilities(link, famc.mrp_waveform(link, 1e4))
+        famc.error_rates(link, slots)
+        famc.simulate_bits(link, slots, max_bits=10, detectors=("decision_feedback", "sequence"))
 
 
 def _particles() -> None:

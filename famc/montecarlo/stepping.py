@@ -28,14 +28,15 @@ PLACE, TIME, DEATH, PATIENCE, RAMP, UNTIL = (row * LANES for row in (0, 3, 4, 5,
 UNIFORM, FIELD, FLOW, STIFFNESS, HASTE = (row * LANES for row in (8, 11, 14, 17, 18))
 # Its step: the start and duration, whether it may have touched a sphere, and what one loop hands to the next.
 START, DURATION, SLACK, CLOSENESS = (row * LANES for row in (19, 22, 23, 24))
-LONGEST, NEAREST, SECOND, MIDDLE = (row * LANES for row in (25, 26, 27, 28))
+LONGEST, NEAREST, SECOND, MIDDLE, INVERSE = (row * LANES for row in (25, 26, 27, 28, 31))
 # Where it last looked for spheres, how far from there the unwatched ones are, and how much of that room is left.
-ANCHOR, CLEARANCE, ROOM, ROWS = (row * LANES for row in (31, 34, 35, 36))
+ANCHOR, CLEARANCE, ROOM, ROWS = (row * LANES for row in (32, 35, 36, 37))
 # The rows of each watched sphere: its centre, radius and number, and the gap to it before and after the step.
 CENTRE, SIZE, NUMBER, BEFORE, GAP, WATCH_ROWS = (row * LANES for row in (0, 3, 4, 5, 6, 7))
 
 WOBBLE = 2e-5  # A displacement this close to a straight line, beside the smallest radius or gap, counts as straight.
-_GROWTH = 0.04  # of a step with the squared gap, which leaves the sphere 3.5 standard deviations away
+# Of a step with the squared gap. That leaves a sphere 3.5 standard deviations away, and a lone one 3.2.
+_GROWTH, _LONE_GROWTH = 0.04, 0.05
 _FIRST_RAMP = 1 / 16  # The splitting is least accurate for a particle that starts on the surface.
 _SLACK = 0.05  # A bridge sags by less than this share of a step's standard deviation.
 
@@ -224,7 +225,8 @@ def _closeness(before: float, after: float, slack: float, duration: float, expon
 def _measure(work: Floats, watched: Floats, exponentials: Any) -> None:
     """Update every gap, and mark the particles that may have touched a sphere since the last time."""
     work[CLOSENESS : CLOSENESS + LANES] = 0
-    for sphere in watched:
+    for k in range(len(watched)):
+        sphere = watched[k]  # Iterating would give rows of unknown stride, which do not vectorise.
         for lane in range(LANES):
             before = sphere[GAP + lane]
             gap = norm(plus(read(work, PLACE + lane), -1.0, read(sphere, CENTRE + lane))) - sphere[SIZE + lane]
@@ -236,9 +238,10 @@ def _measure(work: Floats, watched: Floats, exponentials: Any) -> None:
 @kernel()
 def _choose_durations(work: Floats, watched: Floats, step: float, crowded: bool) -> None:
     """Cut the time up to UNTIL into equal steps, which grow as the gap's square, or as the gap where drift rules."""
-    growth = _GROWTH * step
+    growth = (_GROWTH if len(watched) > 1 else _LONE_GROWTH) * step
     work[LONGEST : SECOND + LANES] = 1e100
-    for sphere in watched:
+    for k in range(len(watched)):
+        sphere = watched[k]
         for lane in range(LANES):
             gap, radius = abs(sphere[GAP + lane]), sphere[SIZE + lane]
             near, far = 30 + work[STIFFNESS + lane] * radius, 1 + work[HASTE + lane] * gap
@@ -267,14 +270,21 @@ def _choose_durations(work: Floats, watched: Floats, step: float, crowded: bool)
 
 @kernel()
 def _slide_half(work: Floats) -> None:
-    """The midpoint rule, in two loops, because a processor overlaps the rounds of a short loop better."""
+    """The midpoint rule."""
+    _slide(work, PLACE, 0.25, MIDDLE)
+    _slide(work, MIDDLE, 0.5, PLACE)
+
+
+@kernel(inline=True)
+def _slide(work: Floats, at: int, share: float, to: int) -> None:
+    """Move by a `share` of the step, with the velocity `at` a place. A processor overlaps short loops better."""
     for lane in range(LANES):
-        place = read(work, PLACE + lane)
-        velocity = sliding_velocity(place, read(work, FIELD + lane), read(work, FLOW + lane))
-        write(work, MIDDLE + lane, plus(place, 0.25 * work[DURATION + lane], velocity))
+        place = read(work, at + lane)
+        work[INVERSE + lane] = np.float32(1) / np.sqrt(np.float32(dot(place, place)))  # Seven digits will do.
     for lane in range(LANES):
-        velocity = sliding_velocity(read(work, MIDDLE + lane), read(work, FIELD + lane), read(work, FLOW + lane))
-        write(work, PLACE + lane, plus(read(work, PLACE + lane), 0.5 * work[DURATION + lane], velocity))
+        field, flow = read(work, FIELD + lane), read(work, FLOW + lane)
+        velocity = sliding_velocity(read(work, at + lane), work[INVERSE + lane], field, flow)
+        write(work, to + lane, plus(read(work, PLACE + lane), share * work[DURATION + lane], velocity))
 
 
 @kernel()

@@ -35,9 +35,8 @@ class Touch(NamedTuple):
 
 
 @kernel(inline=True)
-def sliding_velocity(place: Vector, field: Vector, flow: Vector) -> Vector:
-    """The field round an insulator, plus Stokes flow."""
-    q = 1 / norm(place)
+def sliding_velocity(place: Vector, q: float, field: Vector, flow: Vector) -> Vector:
+    """The field round an insulator, plus Stokes flow. `q` is the inverse of the distance from the centre."""
     cube = q * q * q
     radial = (0.75 * (cube - q) * dot(flow, place) - 1.5 * cube * dot(field, place)) * (q * q)
     return plus(plus(scaled(radial, place), 1 + 0.5 * cube, field), 1 - 0.75 * q - 0.25 * cube, flow)
@@ -92,6 +91,6 @@ def binding_place(step: Step, share: float, elapsed: float, state: Any, lane: in
     shift = plus(scaled(share, plus(step.end, -1.0, step.start)), math.sqrt(2 * h * share * (1 - share)), (x, y, z))
     place = plus(shift, 1 - dot(shift, normal), normal)
     place, overdue = scaled(1 / norm(place), place), elapsed - 0.5 * h
-    middle = plus(place, 0.5 * overdue, sliding_velocity(place, step.field, step.flow))
-    place = plus(place, overdue, sliding_velocity(middle, step.field, step.flow))
+    middle = plus(place, 0.5 * overdue, sliding_velocity(place, 1.0, step.field, step.flow))
+    place = plus(place, overdue, sliding_velocity(middle, 1 / norm(middle), step.field, step.flow))
     return scaled(1 / norm(place), place)

@@ -60,21 +60,25 @@ def count_in_tube(tree: Floats, times: Floats, tube: Tube, cloud: Floats, state:
     work, random = np.zeros(ROWS), np.zeros(RANDOM_ROWS, np.float32)
     work[SHARE : ROOT + LANES] = 1
     # The particles that have come down to each depth of the tree are the first so many of the cloud.
-    active = np.full(64, cloud.shape[1])
+    active, strays = np.full(64, cloud.shape[1]), np.zeros(cloud.shape[1] + 1, np.int64)
     span, depth = np.uint64(1), 0
     while depth >= 0:
         row, leaf = tree[span], 2 * span >= len(tree)
         count = near = active[depth] if row[DURATION] > 0 else 0
         if row[STEPS] or row[LEAPS]:
-            if tube.absorbs:
-                count = _gather(cloud, count, -np.inf, -tube.half_length)
-            near = _gather(cloud, count, row[LOW], row[HIGH])
-        for first in range(near, count, LANES):
+            if tube.absorbs and count:
+                count = _gather(cloud, count, -np.inf, -tube.half_length, strays)
+                if active[depth] == active[0]:  # The whole cloud was sorted, so the absorbed ones can go for good.
+                    active[:] = count
+            near = _gather(cloud, count, row[LOW], row[HIGH], strays)
+        for turn, first in enumerate(range(near, count, LANES)):
             size = min(LANES, count - first)
             _load(work, cloud, first, size)
             if tube.release:
                 _wait_for_birth(work, row)
-            _cross(work, random, state, row)
+            if turn % 2 == 0:  # Normals come in pairs of rows.
+                fill_normals(state, random[NORMAL:], 1)
+            _cross(work, random, random[NORMAL + turn % 2 * LANES :], state, row)
             _store(work, cloud, first, size)
             if row[RESULT] >= 0 and not tube.absorbs:
                 counts[int(row[RESULT])] += _count_inside(work, size, tube.half_length, row[START] + row[DURATION])
@@ -97,18 +101,20 @@ def count_in_tube(tree: Floats, times: Floats, tube: Tube, cloud: Floats, state:
 
 
 @kernel()
-def _gather(cloud: Floats, count: int, low: float, high: float) -> int:
+def _gather(cloud: Floats, count: int, low: float, high: float, strays: Ints) -> int:
     """Of the first `count` particles, bring those with x from `low` to `high` to the front, and count them."""
-    front, back = 0, count - 1
-    while low < high:
-        while front <= back and low <= cloud[0, front] < high:
-            front += 1
-        while front <= back and not low <= cloud[0, back] < high:
-            back -= 1
-        if front > back:
-            break
+    places, front, listed = cloud[0], 0, np.uint64(0)
+    for i in range(count):
+        front += (low <= places[i]) & (places[i] < high)
+    if 0 < front < count:
+        for i in range(count):  # Listing them first spares the processor a branch that it cannot predict.
+            strays[listed] = i
+            listed += np.uint64(((low <= places[i]) & (places[i] < high)) != (i < front))
+        pairs = int(listed) // 2
         for row in range(4):
-            cloud[row, front], cloud[row, back] = cloud[row, back], cloud[row, front]
+            values = cloud[row]
+            for k in range(pairs):
+                values[strays[k]], values[strays[pairs + k]] = values[strays[pairs + k]], values[strays[k]]
     return front
 
 
@@ -146,12 +152,11 @@ def _wait_for_birth(work: Floats, row: Floats) -> None:
 
 
 @kernel()
-def _cross(work: Floats, random: Any, state: Any, row: Floats) -> None:
+def _cross(work: Floats, random: Any, normals: Any, state: Any, row: Floats) -> None:
     """Cross a span without looking for the receiver."""
-    fill_normals(state, random[NORMAL:], 1)
     if row[LEAPS]:
         fill_uniforms(state, random[OTHER:])
-        _leap(work, random, row[LEAP_SHIFT], row[LEAVING], row[ARRIVING], row[NOISE], row[NOISE + 1], row[NOISE + 2])
+        _leap(work, normals, random[OTHER:], row)
         return
     work[ADVANCE : ADVANCE + LANES] = row[SHIFT]
     for _ in range(int(row[STEPS])):
@@ -159,7 +164,7 @@ def _cross(work: Floats, random: Any, state: Any, row: Floats) -> None:
         _bounce(work, random, row[DURATION] / row[STEPS], row[EARLY], row[LATE])
     spread = math.sqrt(2 * row[DURATION])
     for lane in range(LANES):
-        work[X + lane] += work[SHARE + lane] * work[ADVANCE + lane] + work[ROOT + lane] * spread * random[NORMAL + lane]
+        work[X + lane] += work[SHARE + lane] * work[ADVANCE + lane] + work[ROOT + lane] * spread * normals[lane]
 
 
 @kernel()
@@ -174,12 +179,12 @@ def _cross_watched(work: Floats, random: Any, size: int, state: Any, row: Floats
             fill_normals(state, random[NORMAL:], 1)
         fill_exponentials(state, random[OTHER:])
         _approach(work, random[NORMAL + step % 2 * LANES :], random[OTHER:], duration, plane, float(step))
-    arrivals, end = 0, row[START] + row[DURATION]
+    arrivals, doubtful, end = 0, 0, row[START] + row[DURATION]
     for lane in range(size):
-        if work[X + lane] < plane:
-            continue
-        if work[DEATH + lane] >= end:
-            arrivals += 1
+        arrivals += (work[X + lane] >= plane) & (work[DEATH + lane] >= end)
+        doubtful += work[X + lane] >= plane
+    for lane in range(size if doubtful > arrivals else 0):
+        if work[X + lane] < plane or work[DEATH + lane] >= end:
             continue
         h, chi, uniform = duration * work[SHARE + lane], draw_normals(state, lane)[0], draw_uniform(state, lane)
         steps = work[MET + lane] + crossing_share(work[GAP + lane], work[FINAL_GAP + lane], h, chi, uniform)
@@ -212,19 +217,17 @@ def _approach(work: Floats, normals: Any, exponentials: Any, duration: float, pl
         gap, final_gap = plane - work[X + lane], plane - x
         met = gap * final_gap < share * duration * exponentials[lane]
         work[X + lane] = _TAKEN if met else x
-        free = gap > 0
-        work[MET + lane] += (step - work[MET + lane]) if free else 0.0
-        work[GAP + lane] += (gap - work[GAP + lane]) if free else 0.0
-        work[FINAL_GAP + lane] += (final_gap - work[FINAL_GAP + lane]) if free else 0.0
+        if met & (gap > 0):
+            work[MET + lane], work[GAP + lane], work[FINAL_GAP + lane] = step, gap, final_gap
 
 
 @kernel()
-def _leap(
-    work: Floats, random: Any, shift: float, leaving: float, arriving: float, b: float, c: float, d: float
-) -> None:
+def _leap(work: Floats, normals: Any, uniforms: Any, row: Floats) -> None:
     """Cross a span that outlasts the mixing."""
+    shift, leaving, arriving = row[LEAP_SHIFT], row[LEAVING], row[ARRIVING]
+    b, c, d = row[NOISE], row[NOISE + 1], row[NOISE + 2]
     for lane in range(LANES):
-        z, square = np.float64(random[NORMAL + lane]), np.float64(random[OTHER + lane])
+        z, square = np.float64(normals[lane]), np.float64(uniforms[lane])
         ends = leaving * head_start(work[SQUARE + lane]) + arriving * head_start(square)
         work[X + lane] += shift + ends + b * z + c * (z * z - 1) + d * z * z * z
         work[SQUARE + lane] = square
