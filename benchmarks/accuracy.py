@@ -16,6 +16,7 @@ from scipy.special import erfc
 import famc
 from benchmarks import peers
 from benchmarks.timing import CHANNEL, SEEDED, TIMES, print_table
+from benchmarks.work import NEIGHBOURS, STEADY
 from famc.core.arrays import Floats
 from famc.model.drift import FieldDrift
 from famc.model.piecewise import axial_drift
@@ -25,6 +26,7 @@ from famc.plots import style
 _STEPS = {1e-2: 200_000, 1e-3: 50_000, 1e-4: 25_000}  # s, and the particles to run at each
 _THREADS = os.cpu_count() or 1
 _TARGET = 1e-3  # the error at which the methods' costs are compared
+_PATIENCE = 200  # s, up to which a peer is run to that error
 
 Peer = Callable[[famc.Channel, famc.PiecewiseDrift, Floats, int, float], tuple[Floats, float]]
 
@@ -48,6 +50,8 @@ def compare_with_peers(folder: Path) -> None:
             np.arange(1, 11) / 10,
             ("Smoldyn", peers.smoldyn, 1.0),
         )
+        neighbours = "Two neighbours that absorb, under 40 um/s"
+        _race(neighbours, NEIGHBOURS, STEADY, np.arange(1, 11) / 10, ("Smoldyn", peers.smoldyn, 0.5), 100_000)
     _race(
         "A tube of radius 40 um with a flow of 200 um/s, and a plane 190 um downstream",
         famc.Channel(distance=200e-6, tube_radius=40e-6, tx_radius=40e-6),
@@ -103,6 +107,9 @@ def _race(
         f"\nExtrapolated, with a bias that falls as the step to the power {order:g}: for an error of {_TARGET:g}, "
         f"{name} needs {particles:,} particles and steps of {step * 1e3:.2g} ms, or {seconds:.3g} s."
     )
+    if seconds < _PATIENCE:
+        shares, seconds = simulate(channel, drift, times, particles, times[0] / math.ceil(times[0] / step))
+        print(f"Run in full, it takes {seconds:.3g} s, and its worst error is {np.abs(shares - truth).max():.1e}.")
     for method, own in costs.items():
         print(f"That is {float(f'{seconds / own:.2g}'):,g} times the measured {own:.3g} s of {method}.")
 

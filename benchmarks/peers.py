@@ -57,28 +57,43 @@ def _absorbed(left: list[int], times: Floats, step: float) -> Floats:
 def smoldyn(
     channel: famc.Channel, drift: famc.PiecewiseDrift, times: Floats, particles: int, step: float
 ) -> tuple[Floats, float]:
-    """A sphere that absorbs, or adsorbs at the binding rate. In micrometres, and without Smoldyn's start-up.
+    """A sphere that absorbs, or adsorbs at the binding rate, among bodies that absorb. In µm, without the start-up.
 
     No finer grid of boxes beats its default one here.
     """
     drifts = [" ".join(map(str, velocity)) for velocity in drift.velocities * 1e6]
-    surface = ["action all both absorb"]
+    surface, bodies = ["action all both absorb"], []
+    for body in channel.bodies:  # Each turns an ion into a species that stays put, so that it is not taken for counted.
+        place = " ".join(str(each * 1e6) for each in (*body.centre, body.radius))
+        bodies += [
+            f"start_surface {body.name}",
+            "action ion both reflect lost",
+            f"panel sph {place} 10 10",
+            "end_surface",
+        ]
     if channel.binding_rate is not None:
         surface = ["action all both reflect", f"rate ion fsoln front {channel.binding_rate * 1e6}"]
     model = [
-        *("dim 3", "random_seed 1", "species ion", f"difc ion {channel.diffusion * 1e12}", f"drift ion {drifts[0]}"),
+        *(
+            "dim 3",
+            "random_seed 1",
+            "species ion lost",
+            f"difc ion {channel.diffusion * 1e12}",
+            f"drift ion {drifts[0]}",
+        ),
         *(f"boundaries {axis} -1000 1000 t" for axis in range(3)),
         *("time_start 0", f"time_stop {times[-1] + step / 2}", f"time_step {step}"),
         *("start_surface receiver", *surface, f"panel sph 0 0 0 {channel.rx_radius * 1e6} 10 10", "end_surface"),
+        *bodies,
         f"mol {particles} ion {-channel.distance * 1e6} 0 0",
         "output_files left.txt",
         # Commands are set half a step early, so that rounding cannot make them a step late.
         *(f"cmd @ {at - step / 2} set drift ion {to}" for at, to in zip(drift.starts[1:], drifts[1:], strict=True)),
-        *(f"cmd @ {at - step / 2} molcountspecies ion(solution) left.txt" for at in times),
+        *(f"cmd @ {at - step / 2} molcountspecieslist left.txt ion(solution) lost" for at in times),
         "end_file",
     ]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.txt").write_text("\n".join(model) + "\n")
         subprocess.run([sys.executable, "-c", _RUN_SMOLDYN], cwd=folder, check=True, capture_output=True)
-        left = np.loadtxt(Path(folder, "left.txt"), ndmin=2)[:, 1]
+        left = np.loadtxt(Path(folder, "left.txt"), ndmin=2)[:, 1:].sum(axis=1)
         return 1 - left / particles, float(Path(folder, "seconds.txt").read_text())

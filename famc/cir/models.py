@@ -15,6 +15,7 @@ from famc.core.arrays import Floats, increasing_times
 from famc.core.errors import AccuracyError, require_choice
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.geometry import Tube
 from famc.model.receivers import Receiver, receiver_in
 from famc.model.release import drift_in
 from famc.model.response import Response
@@ -67,7 +68,10 @@ def _exact_response(
 ) -> Response:
     solver = _solver_for(channel, drift, times[-1], receiver)
     if not needs_births(channel, receiver):
-        return solver.respond(channel, drift, times, receiver, tolerance)
+        response = solver.respond(channel, drift, times, receiver, tolerance)
+        if isinstance(channel.geometry, Tube):  # An outlet has an error that no refinement removes.
+            _require_met(response.error, np.full(len(times), tolerance or TOLERANCE))
+        return response
     require_tolerance(tolerance)
     tolerances, at_once = np.full(len(times), tolerance or TOLERANCE), instant(channel)
 
@@ -137,8 +141,8 @@ def _solver_for(channel: Channel, drift: Drift, duration: float, receiver: Recei
 
 
 def _require_met(errors: Floats, tolerances: Floats) -> None:
-    if (errors > np.maximum(tolerances, 4 * MIN_TOLERANCE)).any():
+    if (errors > np.maximum(tolerances * (1 + 1e-9), 4 * MIN_TOLERANCE)).any():
         raise AccuracyError(
-            f"the mean over the release's birth times reaches an error of {errors.max():.1e} only; raise `tolerance`, "
-            "shorten release_duration, or use particles"
+            f"the exact solver gets no closer than {errors.max():.1e} here; give a tolerance of "
+            f"{4 * errors.max():.0e}, or use particles"
         )

@@ -16,7 +16,7 @@ from famc.design.sensitivity import Landscape
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
-SURVEY_PIECES, PIECES = 8, 32
+COARSE_PIECES, PIECES = 8, 32
 _MAX_MODELS, _MAX_HOPS = 8, 12
 _WORTH_A_MODEL = 3  # how much tighter a tolerance must be
 _UNFELT = 0.01  # in ln BEP
@@ -36,7 +36,7 @@ class Stage:
         return min(max(self.share * leeway, self.tightest), self.loosest)
 
 
-_SURVEY = Stage(0.02, 1e-3, 1e-3, 1e-3)
+_COARSE = Stage(0.02, 1e-3, 1e-3, 1e-3)
 _REFINE = Stage(0.02, 4e-5, 1e-3, 1e-4)
 _POLISH = Stage(0.002, 2e-5, 1e-4, 2e-5)
 
@@ -77,19 +77,19 @@ class _Models:
         return self._made[key], trusted
 
 
-def survey(links: Sequence[Link], options: Options) -> Found:
+def coarse_search(links: Sequence[Link], options: Options) -> Found:
     """The best of the basins that the starts lie in, roughly. Its cost is the smooth one."""
-    pieces = Pieces(links, options, SURVEY_PIECES)
+    pieces = Pieces(links, options, COARSE_PIECES)
     found, models, cause = list[Found](), _Models(pieces), "the channel model is unstable"
     if not pieces.basis.size:  # One piece with no mean can only be zero.
         return Found(pieces, Descent(np.empty(0), math.inf, None, True))
     for family in pieces.starts():
         try:
-            start = min(family, key=lambda x: models.about(x, _SURVEY.loosest)[0].smooth(x)[0])
+            start = min(family, key=lambda x: models.about(x, _COARSE.loosest)[0].smooth(x)[0])
         except AccuracyError as refusal:
             cause = str(refusal)
             continue
-        found.append(_climb(Found(pieces, Descent(start, math.inf, None, False)), models, _SURVEY, [_slide]))
+        found.append(_climb(Found(pieces, Descent(start, math.inf, None, False)), models, _COARSE, [_slide]))
     if not any(math.isfinite(each.descent.value) for each in found):
         raise AccuracyError(
             f"the optimiser cannot follow fields this strong; lower xi or set max_field. Cause: {cause}"

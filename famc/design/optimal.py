@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from famc.core.errors import FamcError, InputError, require_choice, require_kind, require_positive
 from famc.design import timing
-from famc.design.exploration import Found, polish, polish_waveform, survey
+from famc.design.exploration import Found, coarse_search, polish, polish_waveform
 from famc.design.generator import playable_waveform
 from famc.design.heuristics import constant_waveform
 from famc.design.methods import Design, Options
@@ -22,7 +22,7 @@ from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 from famc.taps.slots import slot_probabilities
 
-_TIME_RATIO, _TIME_REFINEMENTS = 2.5, 6  # of the sampling times that each get a survey
+_TIME_RATIO, _TIME_REFINEMENTS = 2.5, 6  # of the sampling times that each get a coarse_search
 _WINDOW_ROUNDS, _WORTH_A_ROUND = 3, 0.003  # a share of the cost
 
 
@@ -90,7 +90,7 @@ def optimise(
     if "sampling_time" in auto:
         found = _with_best_time(links, options)
     else:
-        found = _with_best_window(links, options, auto) if auto else polish(survey(links, options))
+        found = _with_best_window(links, options, auto) if auto else polish(coarse_search(links, options))
     if links[0].emission.free:  # The search spaced the levels evenly.
         spaced = [_with_best_levels(link, found.waveform) for link in found.pieces.links]
         found = polish_waveform(spaced, options, found.waveform)
@@ -110,11 +110,11 @@ def _with_best_levels(link: Link, waveform: Waveform) -> Link:
 def _with_best_time(links: Sequence[Link], options: Options) -> Found:
     rough: dict[float, Found] = {}
 
-    def surveyed(time: float) -> float:
-        rough[time] = survey(timing.timed(links, sampling_time=time), options)
+    def coarse_cost(time: float) -> float:
+        rough[time] = coarse_search(timing.timed(links, sampling_time=time), options)
         return rough[time].descent.value
 
-    trials = timing.Trials(surveyed)
+    trials = timing.Trials(coarse_cost)
     trials.add(timing.sampling_grid(links, options.xi, _TIME_RATIO))
     if trials.best > links[0].symbol_duration:  # A late pulse is narrower than that grid.
         trials.add(promising_times(links[0], rough[trials.best].waveform)[0])
@@ -124,7 +124,7 @@ def _with_best_time(links: Sequence[Link], options: Options) -> Found:
         with contextlib.suppress(FamcError):
             chosen, cost = _best_reading(links, options, ["sampling_time"], functools.partial(make, budget=options.xi))
             if cost < found.descent.value:
-                other = polish(survey(timing.timed(links, **chosen), options))
+                other = polish(coarse_search(timing.timed(links, **chosen), options))
                 found = min(found, other, key=lambda each: each.descent.value)
     return found
 
@@ -133,7 +133,7 @@ def _with_best_window(links: Sequence[Link], options: Options, auto: Collection[
     """The field and the window in turn, from the window that suits a simple waveform best."""
     simple = (functools.partial(make, budget=options.xi) for make in (plain_push, constant_waveform))
     chosen, _ = min((_best_reading(links, options, auto, make) for make in simple), key=lambda each: each[1])
-    found = polish(survey(timing.timed(links, **chosen), options))
+    found = polish(coarse_search(timing.timed(links, **chosen), options))
     for _ in range(_WINDOW_ROUNDS):
         waveform = found.waveform
         chosen, _ = _best_reading(links, options, auto, lambda _: waveform)  # noqa: B023

@@ -66,7 +66,7 @@ def whole_counts(link: Link, taps: Floats, widths: Floats) -> list[Count]:
         noise = link.background + link.prior_one * link.molecules * row[known:].sum()
         lift = -link.molecules * math.log1p(-min(row[0], _SUREST))
         gain = link.molecules * max(false_alarm_gain(lift, noise, link.prior_one / (1 - link.prior_one)), 2)
-        merged, copies = _merge(unknown[order], widths[order], gain)
+        merged, copies = _merge(unknown[order], widths[order].astype(float), float(gain))
         counts.append(count_of(link, row[:known], merged, copies, link.background))
     return counts
 

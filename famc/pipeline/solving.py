@@ -7,7 +7,7 @@ from famc.design.methods import Design
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 from famc.pipeline.codec import digest
-from famc.pipeline.orders import Solve
+from famc.pipeline.stage_settings import Solve
 from famc.study.axes import Values
 from famc.study.sweep import DETECTOR, Model
 from famc.taps.arrivals import Arrivals, solve_arrivals

@@ -9,7 +9,7 @@ import numpy as np
 from famc.montecarlo.counts import block_count
 from famc.pipeline.fingerprint import code_digest
 from famc.pipeline.gather import Rows, Table
-from famc.pipeline.orders import Count, Perturb, Respond, Send, Solve, Tabulate
+from famc.pipeline.stage_settings import Count, Perturb, Respond, Send, Solve, Tabulate
 from famc.pipeline.task import Task
 from famc.study.axes import KEY_AXES, OPTIONS
 from famc.study.fit import FitOrder

@@ -1,5 +1,6 @@
 """Any figure of a section, from the output folder alone."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -237,10 +238,13 @@ def _page(pages: list[Page], number: int | None, at: Mapping[str, float]) -> Pag
 # What the last run's config adds
 
 
+_parsed = functools.lru_cache(maxsize=1)(yaml.safe_load)  # A report asks for every section.
+
+
 def section_keys(root: Path, folder: Path) -> dict[str, Any]:
     """The section's keys. There are none if another config ran last."""
     try:
-        keys = yaml.safe_load((root / "config.resolved.yaml").read_bytes())[folder.parent.name][folder.name]
+        keys = _parsed((root / "config.resolved.yaml").read_bytes())[folder.parent.name][folder.name]
     except (OSError, yaml.YAMLError, LookupError, TypeError):
         return {}
     return keys if isinstance(keys, dict) else {}

@@ -77,6 +77,9 @@ class Rows:
 
     def in_panel(self, panel: Panel) -> Mask:
         kept = self.matches(panel.at) & (self["receiver"] == panel.receiver)
+        for group in (panel.x, panel.y) if panel.model else (panel.x,):  # A figure may leave some values out.
+            for name, drawn in group.columns.items() if group else ():
+                kept &= np.isin(self[AXES[name].column], drawn) | np.isnan(self[AXES[name].column])
         if panel.methods:
             kept &= np.isin(self["method"], panel.methods)
         return kept & (self["model"] == panel.model) if panel.model else kept

@@ -15,7 +15,7 @@ from famc.study.sweep import Layout
 MAX_PAGES, MAX_METHODS = 6, 10
 _ACROSS = 4
 _CURVES, _VARIANTS = 6, 3  # that one axis may add to a panel: if it has one method, and for each of several
-_CURVE_POINTS, _MAP_CELLS, _RESPONSES = 2000, 300, 5
+_CURVE_POINTS, _MAP_CELLS, _RESPONSES = 2000, 200, 5
 Shown = dict[str, tuple[int, int]]  # by axis, or "methods": how many values are drawn, and of how many
 
 

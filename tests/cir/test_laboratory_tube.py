@@ -1,5 +1,7 @@
 """A fast tube, in which an ion keeps its streamline, and an uneven release."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.stats import beta
@@ -30,7 +32,7 @@ def test_an_uneven_slow_release_matches_particles(receiver, speed):
     channel = famc.Channel(tube_radius=1e-4, distance=1e-3, rx_radius=1e-4, **profile)
     problem = channel, famc.constant_drift([speed, 0, 0]), np.array([0.5, 0.6, 0.8, 1.2]) * 1e-3 / speed
     exact, counted = (
-        famc.impulse_response(*problem, receiver=receiver, tolerance=2e-4),
+        famc.impulse_response(*problem, receiver=receiver, tolerance=1e-4),
         famc.simulate_particles(*problem, receiver=receiver, particles=100_000),
     )
     assert exact.probability.max() > 0.1
@@ -49,3 +51,12 @@ def test_an_unmixed_cloud_is_within_its_stated_error(seed):
     usual, fine = (famc.impulse_response(*problem, receiver="passive", tolerance=each) for each in (None, 1e-6))
     assert (abs(usual.probability - fine.probability) <= usual.error + fine.error).all()
     assert usual.density == pytest.approx(fine.density, abs=0.02 * abs(fine.density).max())
+
+
+def test_an_outlet_that_misses_its_tolerance_names_one_that_will_do():
+    channel = famc.Channel(tube_radius=1e-4, distance=1e-3, rx_radius=1e-4, tx_radius=3e-5, release_duration=2e-3)
+    problem = channel, famc.constant_drift([0.05, 0, 0]), [0.01, 0.02]
+    with pytest.raises(famc.AccuracyError, match="give a tolerance of") as refusal:
+        famc.impulse_response(*problem)
+    named = float(re.search(r"tolerance of (\S+),", str(refusal.value))[1])
+    assert famc.impulse_response(*problem, tolerance=named).probability[-1] == pytest.approx(1, abs=named)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from famc import FamcError
 from famc.pipeline.codec import Shelf, digest
 from famc.pipeline.fingerprint import sources, workflow_folder
-from famc.pipeline.orders import Counted
 from famc.pipeline.plan import Plan
+from famc.pipeline.stage_settings import Counted
 from famc.pipeline.store import MAX_BATCHES
 from famc.pipeline.task import KeyIndex
 from famc.study.axes import AXES, CHANNEL, FLOW, spell
@@ -97,7 +97,7 @@ def test_a_value_added_to_any_axis_adds_only_its_own_points(tmp_path, name):
         sweep = {"xi": "9 V^2*s/cm^2", "beta": 0.8, "receivers": "absorbing", "models": "exact", "methods": "mrp"}
         sweep |= NEEDS.get(name, {})
         texts = [spell(name, value, {}) for value in values]
-        axis = {name.removeprefix("flow_"): texts if len(texts) > 1 else texts[0]}
+        axis = {name.removeprefix("flow_"): texts if len(texts) > 1 or "." in name else texts[0]}
         if name.startswith("bodies"):
             axis = {"channel": {"bodies": {"b": {"centre": ["30 um", "0 um", "0 um"], "radius": axis[name]}}}}
         elif name.startswith("interferers"):
@@ -109,7 +109,10 @@ def test_a_value_added_to_any_axis_adds_only_its_own_points(tmp_path, name):
 
     first, second = VALUES.get(name) or (AXES[name].default, 0.5 * AXES[name].default)
     assert len(detected(first, second)) == 2
-    assert detected(first, second) == detected(first) | detected(second)
+    if "." in name:  # A part's first value is in the key of every point.
+        assert detected(min(first, second)) < detected(*sorted([first, second]))
+    else:
+        assert detected(first, second) == detected(first) | detected(second)
 
 
 def test_one_waveform_serves_the_axes_that_it_is_optimal_across(tmp_path):

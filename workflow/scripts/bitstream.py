@@ -8,8 +8,8 @@ from famc.files.tables import Row
 from famc.pipeline.batch import run_batch
 from famc.pipeline.codec import digest
 from famc.pipeline.job import run
-from famc.pipeline.orders import Send
 from famc.pipeline.solving import Solved
+from famc.pipeline.stage_settings import Send
 from famc.pipeline.summary import chosen_times
 from famc.pipeline.task import Task
 from famc.study.axes import Values

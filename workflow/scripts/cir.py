@@ -4,7 +4,7 @@ from famc.cir.models import impulse_response
 from famc.model.response import Response
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
-from famc.pipeline.orders import Respond
+from famc.pipeline.stage_settings import Respond
 from famc.pipeline.task import Task
 from famc.study.axes import Values
 

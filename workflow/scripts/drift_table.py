@@ -4,7 +4,7 @@ import numpy as np
 
 from famc.files.tables import Columns, block, write_table
 from famc.pipeline.job import Job, run
-from famc.pipeline.orders import Tabulate
+from famc.pipeline.stage_settings import Tabulate
 from famc.study.axes import AXES, Values, typed_value
 
 PATH_ERROR = 1e-6  # of smooth drift between the edges of its pieces, as a share of peak speed × duration

@@ -5,7 +5,7 @@ from famc.design.methods import Design
 from famc.files.tables import Row
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
-from famc.pipeline.orders import Perturb
+from famc.pipeline.stage_settings import Perturb
 from famc.pipeline.summary import chosen_times
 from famc.pipeline.task import Task
 from famc.study.axes import Values

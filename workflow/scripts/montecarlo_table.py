@@ -6,7 +6,7 @@ from famc.files.tables import Columns, block
 from famc.montecarlo.counts import standard_error
 from famc.pipeline.gather import Entry, Table, write_blocks
 from famc.pipeline.job import Job, run
-from famc.pipeline.orders import Count
+from famc.pipeline.stage_settings import Count
 
 COLUMNS = {"time_s": float, "probability": float, "stderr": float, "count": int}
 

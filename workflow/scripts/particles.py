@@ -4,7 +4,7 @@ from famc.montecarlo.counts import block_count
 from famc.montecarlo.engine import count_particles
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import Job, run
-from famc.pipeline.orders import Count, Counted
+from famc.pipeline.stage_settings import Count, Counted
 from famc.pipeline.task import Task
 from famc.study.axes import Values
 

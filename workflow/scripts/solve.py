@@ -4,8 +4,8 @@ from famc.cir.curve import drawn_response
 from famc.design.methods import Design
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
-from famc.pipeline.orders import Solve
 from famc.pipeline.solving import solve
+from famc.pipeline.stage_settings import Solve
 from famc.pipeline.task import Task
 from famc.study.axes import Values
 

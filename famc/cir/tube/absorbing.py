@@ -24,7 +24,7 @@ from famc.cir.tube.march import March
 from famc.cir.tube.plan import Leeway, Plan, plan
 from famc.cir.tube.problem import MAX_WORK, Problem, in_tube_units, out_of_reach
 from famc.core.arrays import Floats
-from famc.core.errors import AccuracyError, FamcWarning, InputError
+from famc.core.errors import FamcWarning, InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
@@ -42,11 +42,6 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
     outputs = times / problem.time
     if is_outlet(problem, outputs[-1]):
         probability, rate, error = outlet.absorbed(problem, outputs, tolerance)
-        if error.max() > tolerance:
-            raise AccuracyError(
-                f"at this tube's outlet, ions that touch the plane and go back leave an error of {error.max():.1e}, "
-                f"which is too much; give a tolerance of {10 * error.max():.0e}, or use particles"
-            )
     else:
         found = _converged(problem, plan(problem, outputs, tolerance, Leeway()), outputs, tolerance)
         probability, rate = np.cumsum(found.value[0]), found.value[1]

@@ -11,9 +11,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from famc.cir.tube.cloud_bounds import SHEAR_VARIANCE, CloudBounds
 from famc.cir.tube.problem import Release
 from famc.cir.tube.section import section
-from famc.cir.tube.survey import SHEAR_VARIANCE, Survey
 from famc.cir.tube.transforms import Complexes, Core, Ring, System
 from famc.core.arrays import Floats
 
@@ -95,7 +95,7 @@ class End(Part):
         return value, value * (slope / w + self.place / y**2)
 
 
-def split(seen: Survey, rows: np.ndarray, release: Release, z: float) -> list[Part]:
+def split(seen: CloudBounds, rows: np.ndarray, release: Release, z: float) -> list[Part]:
     """The parts at the times of `seen`, which must span no more than a factor of about 2."""
     disc, layer = release.disc, z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
     if release.is_even and math.sqrt(disc) + layer <= 1:
@@ -109,7 +109,7 @@ def split(seen: Survey, rows: np.ndarray, release: Release, z: float) -> list[Pa
     return [*_plug(seen, rows, rim, 1 - share, z), ring]
 
 
-def _plug(seen: Survey, rows: np.ndarray, rim: float, share: float, z: float) -> list[Part]:
+def _plug(seen: CloudBounds, rows: np.ndarray, rim: float, share: float, z: float) -> list[Part]:
     carried = np.abs(seen.carried)
     # An end's series also holds the tail by which the plug's density settles to its flat value.
     settling = 4 * z**2 * seen.exposure / np.maximum(carried, 1e-150)
@@ -126,7 +126,7 @@ def _plug(seen: Survey, rows: np.ndarray, rim: float, share: float, z: float) ->
     return parts
 
 
-def _wander(seen: Survey, start: float, z: float) -> Floats:
+def _wander(seen: CloudBounds, start: float, z: float) -> Floats:
     """How far the lag of an ion released at s = `start` may be from that of its streamline.
 
     Without the wall, the lag is a quadratic form in a Gaussian path: these bound its linear and quadratic terms.
@@ -135,7 +135,7 @@ def _wander(seen: Survey, start: float, z: float) -> Floats:
     return z * spread * (math.sqrt(start) + z * np.sqrt(seen.times))
 
 
-def _lags(seen: Survey, low: float, high: float, z: float) -> tuple[Floats, Floats]:
+def _lags(seen: CloudBounds, low: float, high: float, z: float) -> tuple[Floats, Floats]:
     """The least and most lag of ions released from s = `low` to `high`."""
     ends, wander = 2 * np.outer([low, high], seen.carried), _wander(seen, high, z)
     diffused = z * np.sqrt(2 * seen.times)
@@ -145,7 +145,7 @@ def _lags(seen: Survey, low: float, high: float, z: float) -> tuple[Floats, Floa
     )
 
 
-def _modes(seen: Survey, width: float) -> int:
+def _modes(seen: CloudBounds, width: float) -> int:
     """Enough for the turns of phase across `width` in s, at the wavenumber at which diffusion has erased the rest."""
     turns = np.minimum(2 * np.sqrt(seen.exposure) / seen.times, 0.5 / np.sqrt(seen.times))
     return round(5 + 2.2 * width * float(turns.max()))

@@ -6,11 +6,11 @@ import numpy as np
 
 from famc.cir.interface import ALONG_X, MIN_TOLERANCE, TOLERANCE, Direction, Linearised, field_shifts, require_tolerance
 from famc.cir.tube import unmixed
-from famc.cir.tube.faint import faint_share
+from famc.cir.tube.cloud_bounds import cloud_bounds, deviations
+from famc.cir.tube.far_tail import far_tail_share
 from famc.cir.tube.parts import split
 from famc.cir.tube.problem import Problem, in_tube_units, out_of_reach
 from famc.cir.tube.series import Series
-from famc.cir.tube.survey import deviations, survey
 from famc.core.arrays import Floats
 from famc.model.channel import Channel
 from famc.model.drift import Drift
@@ -47,7 +47,7 @@ def shares(
         cloud.early + np.flatnonzero(((error > tolerances) & (probability < 10 * _CHEAP))[cloud.early :])[:_MOST_FAINT]
     ):
         seen, near = cloud.seen.at(outputs[row : row + 1]), problem.gap - shift[row]
-        found = surviving[row] * np.array(faint_share(problem, seen, near, tolerances[row] / surviving[row]))
+        found = surviving[row] * np.array(far_tail_share(problem, seen, near, tolerances[row] / surviving[row]))
         if found[1] < error[row]:
             probability[row], error[row] = found
     promised = np.maximum(tolerances, MIN_TOLERANCE)
@@ -89,7 +89,7 @@ class FreeCloud:
 
     def __init__(self, problem: Problem, times: Floats, tolerances: Floats) -> None:
         self._problem, self._times, self._tolerances = problem, times, tolerances.copy()
-        self.seen = survey(problem.flow, times).at(times)
+        self.seen = cloud_bounds(problem.flow, times).at(times)
         self._series = []
         speed = problem.flow.peak_speed(times[-1]) if problem.flow.is_steady else 0.0
         suits = speed > (_FAST if problem.release.is_even else _SLOW)

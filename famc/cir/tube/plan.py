@@ -1,4 +1,4 @@
-"""The absorbing solver's mesh, steps and modes, from a survey of the free cloud."""
+"""The absorbing solver's mesh, steps and modes, from bounds on the free cloud."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 
 from famc.cir.interface import TOLERANCE
 from famc.cir.refine import Levels
+from famc.cir.tube.cloud_bounds import SHEAR_VARIANCE, CloudBounds, cloud_bounds, deviations
 from famc.cir.tube.problem import MAX_WORK, Problem, step_kinds
 from famc.cir.tube.splines import DEGREE
-from famc.cir.tube.survey import SHEAR_VARIANCE, Survey, deviations, survey
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
 MAX_CELLS, MAX_STEPS = 2500, 200_000
@@ -92,7 +92,9 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
     flow_peak = problem.flow.peak_speed(end)
     fastest = 2 * flow_peak + problem.field.peak_speed(end) + leeway.speed
     earliest = min(gap**2 / (8 * z**2), gap / (2 * fastest + 1e-300), end)
-    seen = survey(problem.flow, merge_times([earliest, end], problem.field.outline(end)[1:], outputs[outputs < end]))
+    seen = cloud_bounds(
+        problem.flow, merge_times([earliest, end], problem.field.outline(end)[1:], outputs[outputs < end])
+    )
     pushed, reach = problem.field.shift(seen.times), seen.reach(z)
     ahead = seen.carried + pushed - gap  # of the plane
 
@@ -164,7 +166,7 @@ def _mesh(gap: float, extent: float, behind: Floats, edge: Floats, fastest: floa
     return distances, np.append(0, np.cumsum(np.diff(distances) * 2 / (widths[:-1] + widths[1:])))
 
 
-def _return_range(seen: Survey, pushed: Floats, flow_peak: float, z: float) -> float:
+def _return_range(seen: CloudBounds, pushed: Floats, flow_peak: float, z: float) -> float:
     """The farthest that any ion gains on the plane in any stretch of time, by Chernoff's bound."""
     tilts = z / np.geomspace(np.sqrt(seen.times[0]), np.sqrt(seen.times[-1]) * (2 + flow_peak), 24)
     mixed = 2 * seen.times + SHEAR_VARIANCE * np.maximum.accumulate(seen.exposure)

@@ -16,7 +16,7 @@ from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning, InputError
 from famc.files.instruments.clocks import is_clock
 from famc.files.instruments.columns import choose_columns, unused_columns
-from famc.files.instruments.layouts import read_table
+from famc.files.instruments.layouts.any_layout import read_table
 from famc.files.instruments.names import Choice, Column, describe
 from famc.files.instruments.options import ROLES
 from famc.files.instruments.options import FileOptions as FileOptions

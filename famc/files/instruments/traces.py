@@ -15,7 +15,7 @@ from famc.core.dimensions import TIME
 from famc.core.errors import FamcWarning, InputError, require_choice
 from famc.files.instruments.clocks import is_clock
 from famc.files.instruments.columns import choose_trace
-from famc.files.instruments.layouts import read_table
+from famc.files.instruments.layouts.any_layout import read_table
 from famc.files.instruments.names import describe
 from famc.files.instruments.numbers import is_number
 from famc.files.instruments.options import FileOptions

@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from famc.cir.refine import Levels, refine
+from famc.cir.tube.cloud_bounds import CloudBounds, deviations
 from famc.cir.tube.parts import split
 from famc.cir.tube.problem import Problem
 from famc.cir.tube.section import section
-from famc.cir.tube.survey import Survey, deviations
 from famc.cir.tube.transforms import Complexes, Schedule, Tilted
 
 _MAX_WORK, _MAX_MODES = 1e9, 80
@@ -21,7 +21,7 @@ _SPLITS, _MODES, _TERMS = 2, 24, 16  # at the coarsest
 
 
 @np.errstate(all="ignore")  # A tilt that overflows is passed over.
-def faint_share(problem: Problem, seen: Survey, near: float, tolerance: float) -> tuple[float, float]:
+def far_tail_share(problem: Problem, seen: CloudBounds, near: float, tolerance: float) -> tuple[float, float]:
     """The share in the slab from `near` on, without decay, at the one time of `seen`; and its error, or infinity."""
     time, carried, slab = float(seen.times[0]), float(seen.carried[0]), 2 * problem.half_length
     parts = split(seen, np.arange(1), problem.release, deviations(tolerance))

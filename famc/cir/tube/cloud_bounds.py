@@ -9,7 +9,7 @@ import scipy
 from famc.cir.tube.problem import MIXING_RATE, Motion
 from famc.core.arrays import Floats, merge_times, subdivide
 
-# Where an ion will end, given where it is, is a martingale. Its variance is at most this times `Survey.exposure`.
+# Where an ion will end, given where it is, is a martingale. Its variance is at most this times `CloudBounds.exposure`.
 SHEAR_VARIANCE = 32
 
 
@@ -19,7 +19,7 @@ def deviations(tolerance: float) -> float:
 
 
 @dataclass(frozen=True)
-class Survey:
+class CloudBounds:
     """What the flow and diffusion, without the field, have done by each of the `times`.
 
     `carried` is the mean flow's displacement, and `travelled` the length of its path. An ion's place across the tube
@@ -33,10 +33,10 @@ class Survey:
     exposure: Floats
     head_start: Floats
 
-    def at(self, times: Floats) -> "Survey":
-        """The rows of some of the surveyed times."""
+    def at(self, times: Floats) -> "CloudBounds":
+        """The rows of some of its times."""
         rows = np.searchsorted(self.times, times)
-        return Survey(times, self.carried[rows], self.travelled[rows], self.exposure[rows], self.head_start[rows])
+        return CloudBounds(times, self.carried[rows], self.travelled[rows], self.exposure[rows], self.head_start[rows])
 
     @property
     def _margins(self) -> tuple[Floats, Floats]:
@@ -55,8 +55,8 @@ class Survey:
         return np.exp(-((np.maximum(distance - sure, 0) / spread).max(axis=0) ** 2) / 2)
 
 
-def survey(flow: Motion, wanted: Floats) -> Survey:
-    """Survey the increasing, positive times `wanted`, and enough others to follow the flow."""
+def cloud_bounds(flow: Motion, wanted: Floats) -> CloudBounds:
+    """CloudBounds the increasing, positive times `wanted`, and enough others to follow the flow."""
     outline, start = flow.outline(wanted[-1]), wanted[0] / 16
     if math.isinf(flow.smooth_period):
         outline = subdivide(outline, np.where(flow.varies(outline), 8, 1))
@@ -76,4 +76,4 @@ def survey(flow: Motion, wanted: Floats) -> Survey:
     with_itself = np.where(mixing < 1e-5, 1, 2 * (1 - unmixed) / mixing)
     exposure = np.cumsum(moves * (weighted * with_itself + 2 * unmixed * remembered[:-1]))
     head_start = 1.4 * np.abs(np.cumsum(moves * unmixed * np.exp(-MIXING_RATE * edges[:-1])))
-    return Survey(edges[1:], carried[1:], np.cumsum(path), np.abs(exposure), head_start)
+    return CloudBounds(edges[1:], carried[1:], np.cumsum(path), np.abs(exposure), head_start)
