@@ -27,24 +27,27 @@ def refine(
     affordable: Callable[[Levels], bool],
     levels: Levels,
     weigh: Callable[[Floats, np.ndarray, Levels], Floats] | None = None,
+    settled: float = 0.0,
 ) -> Refined | None:
     """The first result that meets `tolerance`, or else the last affordable one, if there is one.
 
     `solve` may give up by returning None. `size_of` turns a change in the result into an error for each output.
     `weigh(sizes, result, levels)` may then correct the sizes [axis, output] by what the solver knows of its
-    convergence. The caller must compare the error with the tolerance.
+    convergence. An axis whose change is below the share `settled` of the tolerance keeps it, and is not tried again.
+    The caller must compare the error with the tolerance.
     """
     solved: dict[Levels, np.ndarray] = {}
-    best = None
+    best, kept = None, dict[int, np.ndarray]()
     while True:
         finer = [tuple(level + (axis == each) for each, level in enumerate(levels)) for axis in range(len(levels))]
-        if not all(map(affordable, finer)):
+        tried = [each for axis, each in enumerate(finer) if axis not in kept]
+        if not all(map(affordable, tried)):
             return best
-        for each in [levels, *finer]:
+        for each in [levels, *tried]:
             if (result := solved[each] if each in solved else solve(each)) is None:
                 return best
             solved[each] = result
-        changes = [solved[each] - solved[levels] for each in finer]
+        changes = [kept[axis] if axis in kept else solved[each] - solved[levels] for axis, each in enumerate(finer)]
         sizes = np.array([size_of(change) for change in changes])
         if weigh:
             sizes = weigh(sizes, solved[levels], levels)
@@ -54,6 +57,7 @@ def refine(
         failing = ~(error <= tolerance)
         if not failing.any():
             return best
+        kept = {axis: changes[axis] for axis, size in enumerate(sizes) if (size < settled * tolerance).all()}
         # One coarse axis makes the others' changes large too, so refine only the worst.
         excess = np.nan_to_num(sizes / tolerance, nan=np.inf)[:, failing].max(axis=1)
         coarse = excess >= min(max(1 / len(levels), excess.max() / 30), excess.max())

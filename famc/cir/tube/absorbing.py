@@ -133,6 +133,7 @@ def _converged(problem: Problem, layout: Plan, outputs: Floats, tolerance: float
         target,
         lambda levels: layout.work(levels) <= MAX_WORK,
         layout.coarsest,
+        settled=0.05,
     )
     if found is None or not found.error.max() <= target:
         raise out_of_reach(tolerance)
