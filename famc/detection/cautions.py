@@ -64,5 +64,5 @@ def variance_inflation(link: Link, readings: Readings) -> float:
         carried = np.abs(link.flow.displacement(apart)[..., 0]) / (2 * channel.rx_radius)
         staying = (erf(ratio) + np.expm1(-(ratio**2)) / (ratio * math.sqrt(math.pi))) * np.exp(-carried)
     independent = weights**2 @ (own + sum(sensor_and_background(link))) + 1e-300
-    shared = weights @ (np.minimum.outer(own, own) * staying * (1 - np.eye(len(own)))) @ weights
+    shared = 2 * weights @ np.triu(np.minimum(own[:, None] * staying, own), 1) @ weights
     return 1 + float(shared / independent)

@@ -250,13 +250,24 @@ def test_a_trace_keeps_its_own_unit_and_needs_a_choice_among_several(tmp_path):
     assert (times.tolist(), signal.tolist()) == ([-0.1, 0.25], [0.5, 1.5])
 
 
-@pytest.mark.parametrize("text", ["1,0,1,1", "1011\n", "bit\n1\n0\n1\n1\n", "[1; 0; 1; 1]", "1.0e+00\n0.0\n1\n1"])
+@pytest.mark.parametrize(
+    "text", ["1,0,1,1", "1011\n", "bit\n1\n0\n1\n1\n", "[1; 0; 1; 1]", "1.0e+00\n0.0\n1E+00\n1 # last"]
+)
 def test_bits_are_read_however_they_are_written(tmp_path, text):
     assert read_bits(text_file(tmp_path, text)).tolist() == [1, 0, 1, 1]
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("1,0,2", "not a bit"), ("i,bit\n0,1\n1,0\n", "two columns"), ("", "no bits")]
+    ("text", "cause"),
+    [
+        ("1,0,2", "not a bit"),
+        ("i,bit\n0,1\n1,0\n", "two columns"),
+        ("", "no bits"),
+        ("bit\n#N/A\n1", "not a bit"),
+        ("1\n#DIV/0!\n1", "not a bit"),
+        ("1,,0", "is empty"),
+        ('bit\n""\n1', "is empty"),
+    ],
 )
 def test_what_is_no_list_of_bits_is_refused(tmp_path, text, cause):
     with pytest.raises(famc.InputError, match=cause):

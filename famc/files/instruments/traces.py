@@ -79,19 +79,21 @@ def trace_in(path: Path, wanted: Mapping[str, str | int], time_unit: str | None)
 
 def read_bits(path: Path) -> Ints:
     """Zeros and ones, in a row or a column, with any separator or none, and perhaps under one word."""
-    lines = [
-        (number, line.partition("#")[0])
-        for number, line in enumerate(decode(read_bytes(path, 20), path).split("\n"), 1)
-    ]
+    # A spreadsheet's error, such as #N/A, is no comment.
+    text = re.sub(r"#(?![A-Z/0]+[!?]|N/A).*", "", decode(read_bytes(path, 20), path))
+    lines = list(enumerate(text.split("\n"), 1))
+    for number, line in lines:
+        if re.search(r"^\s*\"\"\s*$|[01]\s*[,;]\s*[,;]\s*[01]|^\s*[,;]\s*[01]", line):
+            raise InputError(f"{path}, line {number}: a cell is empty, which would shift the later bits; fill it in")
     rows = [(number, cells) for number, line in lines if (cells := re.findall(r"[^\s,;\"'\[\]|]+", line))]
-    if rows and not re.match(r"[-+.\d]", "".join(rows[0][1])):
+    if rows and not re.match(r"[-+.#\d]", "".join(rows[0][1])):
         rows = rows[1:]
     if len(rows) > 1 and {len(cells) for _, cells in rows[:-1]} == {2}:
         raise InputError(f"{path}, line {rows[0][0]}: it has two columns; keep only the column of the bits")
     bits: list[int] = []
     for number, cells in rows:
         for cell in cells:
-            if not (found := re.fullmatch(r"([01]+)|([01])\.0*(?:e\+?0+)?", cell)):
+            if not (found := re.fullmatch(r"([01]+)|([01])(?:\.0*)?(?:[eE]\+?0+)?", cell)):
                 raise InputError(f"{path}, line {number}: {cell[:20]!r} is not a bit; write only 0 and 1")
             bits += map(int, found[1] or found[2])
     if not bits:
