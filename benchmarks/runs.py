@@ -61,7 +61,7 @@ def run(config: str | None, *arguments: str) -> Run:
     return Run(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3, numerics, jobs)
 
 
-def large_grid(points: int = 100_000) -> None:
+def large_grid(points: int = 20_000) -> None:
     done = run(grid(points))
     rows = [[f"`{rule}`", str(len(sizes)), f"{max(sizes):.0f} MB"] for rule, sizes in done.jobs.items()]
     print_table("A large grid", ["Rule", "Jobs", "Peak memory"], rows)

@@ -3,7 +3,6 @@
 import pandas as pd
 import pytest
 
-from famc.study.config.reader import read_configs
 from tests.project import ROOT, Project
 
 pytestmark = pytest.mark.browser
@@ -14,7 +13,7 @@ SIZES = {"phone": {"width": 390, "height": 844}, "laptop": {"width": 1366, "heig
 
 @pytest.fixture(scope="module", params=["one sweep", "shipped"])
 def report(request, tmp_path_factory):
-    config = ONE if request.param == "one sweep" else read_configs([ROOT / "config/config.yaml"], {})[0]
+    config = ONE if request.param == "one sweep" else (ROOT / "config/config.yaml").read_text(encoding="utf-8")
     project = Project(tmp_path_factory.mktemp("page")).configure(config)
     project.run()
     return project.results / "report.html"
