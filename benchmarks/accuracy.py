@@ -207,6 +207,8 @@ def _steps(count: int) -> None:
         "Conducting, Pe 30": (famc.Channel(rx_conductivity_ratio=1e6), field(30), 0.05),
         "No slip, Pe 2": (famc.Channel(no_slip=True, distance=2 * radius), flow(2), 0.15),
         "Straight drift, Pe 10, κr/D 2": (famc.Channel(binding_rate=2 * speed), flow(10), 0.6),
+        "No slip, Pe 2, from afar and late": (famc.Channel(no_slip=True, distance=4 * radius), flow(2), 4),
+        "Still water, κr/D 2, late": (famc.Channel(binding_rate=2 * speed), flow(0), 8),
         "Tube, v̄R/D 100": (tube(56), flow(100), 0.4),
         "Tube, v̄R/D 30, against a field": (tube(2, tx_radius=0.7 * radius), flow(30) + field(-35), 0.2),
     }
@@ -216,7 +218,7 @@ def _steps(count: int) -> None:
         truth = famc.impulse_response(channel, drift, times).probability[0]
         rows.append([name, f"{truth:.4f}"])
         for step, particles in ((8, count // 4), (4, count // 2), (2, count)):
-            held = count_particles(channel, drift, times, "absorbing", particles, step, name, _THREADS, step=step)[0]
+            held = count_particles(channel, drift, times, "absorbing", particles, step, name, _THREADS, step=step)[0, 0]
             bias, noise = 1e4 * (held / particles - truth), 1e4 * math.sqrt(truth * (1 - truth) / particles)
             rows[-1].append(f"{bias:.1f} ± {noise:.1f}")
         rows[-1].append(f"{bias / 4:.1f} ± {noise / 4:.1f}")

@@ -1,6 +1,5 @@
 """Whole runs of the workflow, each in a fresh folder on 2 cores."""
 
-import os
 import re
 import subprocess
 import sys
@@ -27,11 +26,9 @@ _GRID = """sweeps:
 
 @dataclass(frozen=True)
 class Run:
-    """Times in s. `numerics` is the CPU time that jobs spent at their points, and `jobs` has each job's MB by rule."""
+    """Times in s. `numerics` is the CPU time that jobs spent at their points, and `jobs` has, by rule, the peak MB of each job's process."""
 
     wall: float
-    cpu: float
-    megabytes: float
     numerics: float
     jobs: dict[str, list[float]]
 
@@ -48,8 +45,7 @@ def run(config: str | None, *arguments: str) -> Run:
         Path(folder, "my.yaml").write_text(config or (ROOT / "config/config.yaml").read_text())
         command += ["--configfile", "my.yaml"]
         start = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
+        status = subprocess.run(command, cwd=folder, capture_output=True).returncode
         wall = time.perf_counter() - start
         if status:
             sys.exit(f"this run failed: {config or 'the shipped config'}")
@@ -58,14 +54,12 @@ def run(config: str | None, *arguments: str) -> Run:
         for log in sorted(Path(folder).glob("results/logs/*/*.log")):
             jobs.setdefault(log.parent.name, []).extend(map(float, re.findall(r"(\d+) MB", log.read_text())))
             numerics += sum(map(float, re.findall(r"points in ([\d.]+) s", log.read_text())))
-    return Run(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3, numerics, jobs)
+    return Run(wall, numerics, jobs)
 
 
 def large_grid(points: int = 20_000) -> None:
     done = run(grid(points))
     rows = [[f"`{rule}`", str(len(sizes)), f"{max(sizes):.0f} MB"] for rule, sizes in done.jobs.items()]
     print_table("A large grid", ["Rule", "Jobs", "Peak memory"], rows)
-    print(
-        f"\n{points:,} points take {done.wall:.0f} s on 2 cores. Of their {done.cpu:.0f} s of CPU, "
-        f"{1 - done.numerics / done.cpu:.1%} is spent outside the numerics."
-    )
+    busy = done.numerics / (2 * done.wall)
+    print(f"\n{points:,} points take {done.wall:.0f} s on 2 cores, which spend {busy:.0%} of that on the numerics.")

@@ -99,12 +99,14 @@ def _serve() -> None:
     if "warm" in sys.argv:
         with contextlib.suppress(ImportError, AttributeError):  # A job that needs the library will say so.
             _load_libraries()
+    gc.freeze()
     print("ready", file=answers, flush=True)
     for request in requests:
         sys.argv = json.loads(request)
         runpy.run_path(sys.argv[0], run_name="__main__")
         sys.stdout.flush()
         print("done", file=answers, flush=True)
+        gc.collect()  # A figure is freed by nothing else.
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import cast
 
 import matplotlib as mpl
 import numpy as np
@@ -18,6 +17,7 @@ from famc.plots.measures import Measure
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, as_powers_of_ten
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading, finish, page_notes
+from famc.plots.style import Look
 from famc.study.axes import AXES
 from famc.study.pages import Page, Panel
 
@@ -81,9 +81,14 @@ def _draw(
     """Cells are equal, and each tick names the value of its own cell."""
     assert panel.x and panel.y
     x, y = Scale(panel.x, units), Scale(panel.y, units)
-    edges = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
+    across, up = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
     cells = np.maximum(cells, -1e9)  # Matplotlib would take the logarithm of 0 for a missing value.
-    axes.pcolormesh(*edges, cells, norm=cast(Normalize, colours.norm), cmap=colours.cmap, rasterized=cells.size > 400)
+    look: Look = {"norm": colours.norm, "cmap": colours.cmap}
+    if cells.size > 400:  # A mesh would bloat a PDF, or be drawn on a canvas of its own.
+        extent = (across[0], across[-1], up[0], up[-1])
+        axes.imshow(cells, extent=extent, origin="lower", aspect="auto", interpolation="none", **look)
+    else:
+        axes.pcolormesh(across, up, cells, **look)
     x.tick_cells(axes.xaxis, room)
     y.tick_cells(axes.yaxis, 35)
     axes.set(xlabel=x.label(short=True), ylabel=y.label(short=True) if is_first else "")
