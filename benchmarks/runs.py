@@ -26,7 +26,10 @@ _GRID = """sweeps:
 
 @dataclass(frozen=True)
 class Run:
-    """Times in s. `numerics` is the CPU time that jobs spent at their points, and `jobs` has, by rule, the peak MB of each job's process."""
+    """Times in s. `numerics` is the CPU time that jobs spent at their points.
+
+    `jobs` has, by rule, the peak MB of each job's process.
+    """
 
     wall: float
     numerics: float

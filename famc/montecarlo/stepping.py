@@ -35,8 +35,7 @@ ANCHOR, CLEARANCE, ROOM, ROWS = (row * LANES for row in (32, 35, 36, 37))
 CENTRE, SIZE, NUMBER, BEFORE, GAP, WATCH_ROWS = (row * LANES for row in (0, 3, 4, 5, 6, 7))
 
 WOBBLE = 2e-5  # A displacement this close to a straight line, beside the smallest radius or gap, counts as straight.
-# Of a step with the squared gap. That leaves a sphere 3.5 standard deviations away, and a lone one 3.2.
-_GROWTH, _LONE_GROWTH = 0.04, 0.05
+_GROWTH = 0.04  # of a step with the squared gap, which leaves the sphere 3.5 standard deviations away
 _FIRST_RAMP = 1 / 16  # The splitting is least accurate for a particle that starts on the surface.
 _SLACK = 0.05  # A bridge sags by less than this share of a step's standard deviation.
 
@@ -238,7 +237,7 @@ def _measure(work: Floats, watched: Floats, exponentials: Any) -> None:
 @kernel()
 def _choose_durations(work: Floats, watched: Floats, step: float, crowded: bool) -> None:
     """Cut the time up to UNTIL into equal steps, which grow as the gap's square, or as the gap where drift rules."""
-    growth = (_GROWTH if len(watched) > 1 else _LONE_GROWTH) * step
+    growth = _GROWTH * step
     work[LONGEST : SECOND + LANES] = 1e100
     for k in range(len(watched)):
         sphere = watched[k]
