@@ -1,6 +1,6 @@
 """What joins a study to Snakemake.
 
-A study becomes tasks: one stage's work over a grid (`tasks`). Each point of a task has a key. The points that no
+A study becomes tasks: one stage's work over a grid (`task`). Each point of a task has a key. The points that no
 finished batch holds are cut into new batches (`store`), and one job computes each batch (`batch`). Jobs on the
 planning machine then gather the results by key into the user's tables (`gather`).
 

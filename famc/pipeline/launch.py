@@ -1,6 +1,6 @@
 """Snakemake, in a process that loads its libraries while its parent is still checking the config.
 
-The arguments come as one line of JSON. If none comes, the config was refused.
+The arguments come as one line of JSON.
 """
 
 import contextlib
@@ -20,7 +20,10 @@ def launch_snakemake() -> Iterator[Launched]:
     command, pipe = [sys.executable, "-P", "-m", __spec__.name], subprocess.PIPE
     streams: dict[str, Any] = {"stdin": pipe, "stdout": pipe, "stderr": subprocess.STDOUT}
     with subprocess.Popen(command, env=python_environment(), encoding="utf-8", errors="replace", **streams) as process:
-        yield process
+        try:
+            yield process
+        finally:
+            process.kill()  # It has ended, unless it was never given its arguments.
 
 
 if __name__ == "__main__":
