@@ -56,7 +56,7 @@ class CloudBounds:
 
 
 def cloud_bounds(flow: Motion, wanted: Floats) -> CloudBounds:
-    """CloudBounds the increasing, positive times `wanted`, and enough others to follow the flow."""
+    """At the increasing, positive times `wanted`, and at enough others to follow the flow."""
     outline, start = flow.outline(wanted[-1]), wanted[0] / 16
     if math.isinf(flow.smooth_period):
         outline = subdivide(outline, np.where(flow.varies(outline), 8, 1))

@@ -13,7 +13,7 @@ MARCHED_PECLET, FREE_PECLET = (100, 1000), (1e7, 1e8)
 SHAPED_PECLET = 1000  # the tested range of an uneven release in a changing flow
 MAX_ADVECTION = 1e5  # the marching solver's tested range of speed × gap / D
 MAX_PIECES = 5000  # of the drift, in the tested range
-_MOST_PIECES, _MOST_MARCHED = 1_000_000, 50_000  # pieces, for the free cloud
+_MOST_BOUNDED, _MOST_MARCHED = 1_000_000, 50_000  # pieces, for the free cloud
 PASSIVE_RANGE = f"v̄R/D to {FREE_PECLET[0]:g}; to {SHAPED_PECLET} for an uneven release in a changing flow"
 ABSORBING_RANGE = (
     f"v̄R/D to {MARCHED_PECLET[0]} under any drift, and from {MARCHED_PECLET[1]} to {FREE_PECLET[0]:g} in a flow that "
@@ -46,7 +46,7 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
         )
     if not marches:
         pieces, marched = len(drift.outline(duration)), _marched(problem, end)
-        if pieces > _MOST_PIECES or marched > _MOST_MARCHED:
+        if pieces > _MOST_BOUNDED or marched > _MOST_MARCHED:
             return (
                 f"the drift has {pieces:,} pieces, which is too many for the tube's exact solver. Shorten the "
                 "duration, give a measured flow in fewer rows, or use particles"
