@@ -24,13 +24,13 @@ def _cache_tag(folder: Path) -> str:
     different types that fill one cache at once could overwrite each other's machine code.
     """
     digest = hashlib.sha256(f"{os.getenv('NUMBA_CPU_NAME')}{binding.get_host_cpu_features().flatten()}".encode())
-    for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
+    for path in [Path(__file__), Path(__file__).with_name("simd.py"), *sorted(folder.glob("*.py"))]:
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 
 def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function. It may call other kernels of its own folder only."""
+    """Compile a function. It may use `simd`, and call other kernels of its own folder only."""
 
     def compile_function(function: Callable[..., Any]) -> Any:
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.sphere.simd import LANES
 from famc.core.arrays import Floats, Ints, lengths
 from famc.core.jit import kernel
+from famc.core.simd import LANES
 
 
 @dataclass(frozen=True)

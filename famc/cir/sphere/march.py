@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from famc.cir.sphere.operators import Advection, Diffusion, advect, advect_back, diffuse, factorise
-from famc.cir.sphere.simd import LANES, load, store
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
+from famc.core.simd import LANES, load, store
 
 UNSTABLE = 1e100
 

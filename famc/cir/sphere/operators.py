@@ -6,9 +6,9 @@ the outer wall, where the field is zero. Each vector lane serves one harmonic.
 
 from typing import NamedTuple
 
-from famc.cir.sphere.simd import LANES, item, load, spread, store, total
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
+from famc.core.simd import LANES, item, load, spread, store, total
 
 USUAL_NODES = 7  # of an element. The kernels have a second, unrolled copy for this count.
 

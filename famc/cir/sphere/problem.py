@@ -11,9 +11,9 @@ from famc.cir.sphere.basis import Basis, basis
 from famc.cir.sphere.path import Path
 from famc.cir.sphere.radial import Mesh
 from famc.cir.sphere.scheme import Counts, Scheme
-from famc.cir.sphere.simd import LANES
 from famc.cir.sphere.time_steps import MAX_ORDER
 from famc.core.arrays import Floats, subdivide
+from famc.core.simd import LANES
 
 NEGLECTED = 0.02  # of a tolerance, for cutting the domain, holding far clouds back and stopping early
 _MAX_VALUES = 4e7  # in the factors of one step

@@ -10,9 +10,9 @@ from numpy.polynomial import legendre
 
 from famc.cir.sphere.operators import Advection
 from famc.cir.sphere.radial import Elements
-from famc.cir.sphere.simd import LANES
 from famc.cir.sphere.surface import Sphere
 from famc.core.arrays import Floats
+from famc.core.simd import LANES
 
 _FIELD, _FLOW, _WIDTH = 2, 5, 6  # columns of the moves
 

@@ -38,6 +38,11 @@ class Part(ABC):
         """A first guess of the radial modes, and 0 if it needs none."""
         return 0
 
+    @property
+    def without_wall(self) -> "Part | None":
+        """A cheaper part in the same window, whose later terms are the same."""
+        return None
+
     def system(self, wavenumbers: Floats, modes: int) -> System:
         return Core(wavenumbers)
 
@@ -58,6 +63,13 @@ class Mixing(Part):
     @property
     def modes(self) -> int:
         return self.first_modes
+
+    @property
+    def without_wall(self) -> Part | None:
+        """The finest detail is the cloud's front, whose ions have kept to the axis."""
+        if self.low or not self.release.is_even:
+            return None
+        return Plug(self.rows, self.least, self.most, self.share, self.release.disc)
 
     def system(self, wavenumbers: Floats, modes: int) -> System:
         return Ring(section(modes, self.inner), self.release, self.low, wavenumbers)

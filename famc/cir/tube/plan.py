@@ -14,6 +14,7 @@ from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
 MAX_CELLS, MAX_STEPS = 2500, 200_000
 _MAX_FACTORS = 2e7  # complex numbers in one banded factorisation
+_MOST_UNSTEADY = 2.6  # in one step. The sweeps stop converging at about 4.5.
 _GROWTH = 1.0  # of a cell's width, per unit of distance from the plane or the release
 
 
@@ -196,7 +197,7 @@ def _steps(
         settling = outputs[np.searchsorted(outputs, middles)] - knots[np.searchsorted(knots, middles) - 1]
         longest = np.minimum(np.maximum(starts, first) * 1.01, np.minimum(settling / 1.99, period / 3.99))
         long = (starts < last) & ((widths > longest) | (widths * rate > 1))
-        long |= _unsteadiness(problem, edges) > 1.3
+        long |= _unsteadiness(problem, edges) > _MOST_UNSTEADY
         if not long.any():
             break
         edges = subdivide(edges, 1 + long)

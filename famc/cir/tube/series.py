@@ -12,6 +12,7 @@ from famc.cir.tube.transforms import Complexes, Schedule
 from famc.core.arrays import Floats
 
 _FIRST_BATCH, _LARGEST_BATCH, _MAX_TERMS, _MAX_MODES = 32, 512, 100_000, 160
+_MIXED = 0.2  # in R²/D. Later, too few ions have kept off the wall to be worth a part of their own.
 
 
 class Series:
@@ -68,18 +69,23 @@ class Series:
         allowed = self._tolerance * min(1, 100 * self._slab / self._window)
         batches: list[Complexes] = []
         sizes, error = np.empty((len(self._times), 0)), np.zeros(len(self._times))
-        levels: Levels = (0, 0) if self._part.modes else (0,)
+        part, levels = self._part, (0,) * (2 if self._part.modes else 1)
         while (count := sizes.shape[1]) < _MAX_TERMS:
             numbers = count + np.arange(min(max(_FIRST_BATCH, count // 2), _LARGEST_BATCH))
             # The constant term is a limit, for a ramp.
             wavenumbers = 2 * np.pi / self._window * np.maximum(numbers, 1e-7 if self._part.ramp else 1e-30)
-            terms, batch_error, levels = self._batch(wavenumbers, (allowed - error) / 3, levels)
+            terms, batch_error, levels = self._batch(part, wavenumbers, (allowed - error) / 3, levels)
             batches.append(terms)
             error += batch_error
             sizes = np.hstack([sizes, np.abs(terms[0]) * self._weights(wavenumbers)])
-            omitted = 3 * sizes[:, -(sizes.shape[1] // 4) :].sum(axis=1)
+            omitted = _later_terms(sizes, sizes.shape[1])
             if (error + omitted <= allowed).all():
                 return np.concatenate(batches, axis=2), error + omitted
+            if (cheaper := part.without_wall) and self._times[-1] < _MIXED:
+                alike, _, finest = self._batch(cheaper, wavenumbers, (allowed - error) / 10, (0,))
+                by_wall = _later_terms(np.abs(terms[0] - alike[0]) * self._weights(wavenumbers), sizes.shape[1])
+                if (by_wall <= (allowed - error) / 3).all():
+                    part, levels, error = cheaper, finest, error + by_wall
         raise out_of_reach(self._tolerance)
 
     def _weights(self, wavenumbers: Floats) -> Floats:
@@ -88,8 +94,8 @@ class Series:
             return np.minimum(4 / wavenumbers / self._window, 1) * min(self._slab, self._window)
         return 2 / self._window * np.minimum(2 / wavenumbers, self._slab)
 
-    def _batch(self, wavenumbers: Floats, allowed: Floats, levels: Levels) -> tuple[Complexes, Floats, Levels]:
-        k, part = wavenumbers, self._part
+    def _batch(self, part: Part, k: Floats, allowed: Floats, levels: Levels) -> tuple[Complexes, Floats, Levels]:
+        """The terms at the wavenumbers `k`, each time's error, and the levels that they took."""
         framing = np.exp(1j * k * part.most[:, None] - k**2 * self._times[:, None])
 
         def modes_at(levels: Levels) -> int:
@@ -114,3 +120,8 @@ class Series:
         if found is None or not (found.error <= allowed).all():
             raise out_of_reach(self._tolerance)
         return found.value, found.error, found.levels
+
+
+def _later_terms(sizes: Floats, count: int) -> Floats:
+    """By time, the sum of all terms after the first `count`, from the `sizes` of the last quarter of those."""
+    return 3 * (count // 4) * sizes[:, -(count // 4) :].mean(axis=1)

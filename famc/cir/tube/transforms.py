@@ -4,6 +4,7 @@ At a wavenumber k, ions diffuse across the tube while the flow turns their phase
 splitting alternates the two, each of which is exact.
 """
 
+import cmath
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import numpy as np
 from famc.cir.tube.problem import Motion, Release, step_kinds
 from famc.cir.tube.section import Section, gauss_rule
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
+from famc.core.jit import kernel
 
 Complexes = np.ndarray
 _STEPS, _LONGEST_STEP = 24, 0.02  # to the last time; and in R²/D, to follow the mixing
@@ -42,23 +44,14 @@ class Ring:
 
     def advance(self, state: Complexes, width: float, move: float, count: int) -> Complexes:
         entering = self._section.to_streamlines * np.exp(-width / 2 * self._section.rates)
-        turn = self._turn(move)[..., None]
-        state = turn * _mix(entering, state)
-        if count > 1:
-            diffusing = entering @ entering.T
-            for _ in range(count - 1):
-                state = _mix(diffusing, state)
-                state *= turn
-        return _mix(entering.T, state)
+        turn = self._turn(move) if state.shape[2] == 1 else self._turn(move).repeat(state.shape[2], axis=1)
+        return _alternate(entering, turn, np.ascontiguousarray(state).reshape(turn.shape), count).reshape(state.shape)
 
     def read(self, state: Complexes) -> Complexes:
         return _mix(self._readers, state)
 
     def _turn(self, move: float) -> Complexes:
-        """The wavenumbers are evenly spaced, so products can stand in for most exponentials."""
-        k = self._wavenumbers
-        factors = np.exp(-2j * move * self._section.streamlines[:, None] * [k[0], (k[-1] - k[0]) / (len(k) - 1)])
-        return np.repeat(factors, [1, len(k) - 1], axis=1).cumprod(axis=1)
+        return _turns(-2 * move * self._section.streamlines, self._wavenumbers)
 
 
 class Tilted(Ring):
@@ -91,6 +84,33 @@ class Core:
 
     def read(self, state: Complexes) -> Complexes:
         return state
+
+
+@kernel(fast=True)
+def _turns(angles: Floats, wavenumbers: Floats) -> Complexes:
+    """exp(i·angle·wavenumber). The wavenumbers are evenly spaced, so products can stand in for most exponentials."""
+    turns, ratios = np.empty((len(angles), len(wavenumbers)), np.complex128), np.empty(len(angles), np.complex128)
+    spacing = (wavenumbers[-1] - wavenumbers[0]) / (len(wavenumbers) - 1)
+    for row, angle in enumerate(angles):
+        turns[row, 0], ratios[row] = cmath.exp(1j * angle * wavenumbers[0]), cmath.exp(1j * angle * spacing)
+    for column in range(1, len(wavenumbers)):
+        for row in range(len(angles)):
+            turns[row, column] = turns[row, column - 1] * ratios[row]
+    return turns
+
+
+@kernel(fast=True)
+def _alternate(entering: Floats, turn: Complexes, state: Complexes, count: int) -> Complexes:
+    """So many steps. `entering` diffuses for half of one, and takes the modes to the streamlines, which `turn`."""
+    turned, mixed = np.empty_like(state), np.empty_like(state)
+    diffusing = entering @ entering.T if count > 1 else entering
+    for step in range(count):
+        np.dot(diffusing if step else entering, (turned if step else state).view(np.float64), mixed.view(np.float64))
+        for row in range(len(state)):
+            for column in range(state.shape[1]):
+                turned[row, column] = mixed[row, column] * turn[row, column]
+    np.dot(entering.T, turned.view(np.float64), mixed.view(np.float64))
+    return mixed
 
 
 def _mix(matrix: Floats, state: Complexes) -> Complexes:
@@ -137,13 +157,13 @@ class Schedule:
     def __init__(self, flow: Motion, times: Floats, splits: int, size: int) -> None:
         self._cycles = None
         if flow.period and times[-1] > size * flow.period:
-            self._cycles = np.ceil(times / flow.period - 1e-9).astype(np.int64) - 1
-            phases = np.minimum(np.round(times / flow.period - self._cycles, 12), 1) * flow.period
+            cycles = np.ceil(times / flow.period - 1e-9).astype(np.int64) - 1
+            phases = np.minimum(np.round(times / flow.period - cycles, 12), 1) * flow.period
             stops = merge_times(phases, [flow.period])
-            self._phases = np.searchsorted(stops, phases)
-            self._pieces = _pieces(flow, stops, times[-1], splits)
-        else:
-            self._pieces = _pieces(flow, times, times[-1], splits)
+            pieces = len(flow.knots(flow.period)) + 4
+            if 1.5 * cycles[-1] * pieces > size * (pieces + len(stops)):  # The map has `size` columns to march.
+                self._cycles, self._phases = cycles, np.searchsorted(stops, phases)
+        self._pieces = _pieces(flow, times if self._cycles is None else stops, times[-1], splits)
         self._columns = 1 if self._cycles is None else size
         self._size = size
 

@@ -1,21 +1,32 @@
 """Eight doubles as one value inside a kernel.
 
-The solver's rows are too short for the compiler to vectorise unaided: it would spend its time on alias checks and
+The solvers' rows are too short for the compiler to vectorise unaided: it would spend its time on alias checks and
 scalar remainders. These compile to whichever vector instructions the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from famc.core.arrays import Floats
 
 LANES = 8
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic  # Callers leave out the first argument.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """An array that starts on a cache line, so that no `load` of a whole vector needs two."""
+    room = np.zeros(math.prod(shape) + LANES)
+    start = -room.ctypes.data // room.itemsize % LANES
+    return room[start : start - LANES].reshape(shape)
 
 
 class _LanesType(types.Type):
