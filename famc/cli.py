@@ -3,8 +3,8 @@
 import argparse
 import io
 import json
-import os
 import re
+import shutil
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +14,6 @@ from famc.core.errors import FamcError, spare_repeated_warnings
 
 if TYPE_CHECKING:
     from famc.pipeline.runner import Outcome
-    from famc.study.resolve import Study
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 _WARNINGS_SHOWN = 20
@@ -74,46 +73,24 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
-    from famc.pipeline.launch import launch_snakemake
+    from famc.pipeline.launch import Request, planned, run_snakemake
+    from famc.pipeline.runner import Progress, run_workflow
     from famc.pipeline.workers import collect_rarely
 
-    collect_rarely()
     if not paths and not DEFAULT_CONFIG.exists():
         raise FamcError(f"there is no {DEFAULT_CONFIG} here; give --configfile, or start a project with famc init")
+    files = list(map(str, paths or [DEFAULT_CONFIG]))
+    request = Request(others, files, settings=settings, width=shutil.get_terminal_size().columns)
     if any(_QUERY.match(each) for each in others):
-        os.execv(sys.executable, [sys.executable, "-m", "snakemake", *_planned(paths, settings, others)[1]])
-    with launch_snakemake() as snakemake:
-        from famc.pipeline.headlines import headlines, whereabouts
-        from famc.pipeline.runner import Progress, run_snakemake
-
-        study, arguments = _planned(paths, settings, others)
-        outcome = run_snakemake(snakemake, arguments, study.output_dir, Progress(sys.stderr))
-    _pass_on(outcome, study.output_dir)
-    if outcome.answer:
-        print(outcome.answer, end="")
-    else:
-        print(*whereabouts(study), *headlines(study), sep="\n")
+        collect_rarely()
+        run_snakemake(planned(request)[1])
+        return
+    outcome = run_workflow(request, Progress(sys.stderr))
+    _pass_on(outcome)
+    print(outcome.answer or "\n".join([*outcome.closing, ""]), end="")
 
 
-def _planned(paths: list[Path], settings: list[str], others: list[str]) -> tuple["Study", list[str]]:
-    """The study, and Snakemake's arguments for it."""
-    from famc.pipeline.runner import frozen_config, own_snakefile
-    from famc.study.config.reader import parse_overrides, read_configs
-    from famc.study.resolve import load
-
-    overrides = parse_overrides(settings)
-    study = load(paths or [DEFAULT_CONFIG], overrides)
-    config = frozen_config(study, read_configs(paths or [DEFAULT_CONFIG], overrides)[0])
-    # Snakemake's options that take several words would swallow a target that came after them.
-    arguments = [*others, "--configfile", str(config)]
-    if not any(each.startswith(("--cores", "-c", "--profile", "--jobs", "-j")) for each in others):
-        arguments += ["--cores", "all"]
-    if not Path("Snakefile").exists() and not any(each.startswith(("--snakefile", "-s")) for each in others):
-        arguments += ["--snakefile", str(own_snakefile())]
-    return study, arguments
-
-
-def _pass_on(outcome: "Outcome", output_dir: Path) -> None:
+def _pass_on(outcome: "Outcome") -> None:
     """A run's notes, warnings and errors."""
     on_eda = [each for each in outcome.warnings if re.search(": (?:at .*, )?the EDA (?:and the exact|absorbs)", each)]
     on_eda = on_eda if len(on_eda) > 1 else []
@@ -123,7 +100,9 @@ def _pass_on(outcome: "Outcome", output_dir: Path) -> None:
             f"the paper's approximation (EDA) is off in {len(on_eda)} sections, so use the rows of the exact model"
         )
     if len(said) > _WARNINGS_SHOWN:
-        said[_WARNINGS_SHOWN:] = [f"... and {len(said) - _WARNINGS_SHOWN} more, in {output_dir}/logs/snakemake.log"]
+        said[_WARNINGS_SHOWN:] = [
+            f"... and {len(said) - _WARNINGS_SHOWN} more, in {outcome.output_dir}/logs/snakemake.log"
+        ]
     for line in said:
         print(f"famc: {line}", file=sys.stderr)
     if outcome.errors:

@@ -84,23 +84,17 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     Paths in a dict, and `output_dir` in either, are relative to the working directory. Only what has changed is
     computed. The run's warnings are raised as `FamcWarning`, and its failure as `FamcError`.
     """
-    from famc.pipeline.launch import launch_snakemake
-    from famc.pipeline.runner import Progress, frozen_config, own_snakefile, run_snakemake
-    from famc.study.config.reader import as_plain, read_configs
-    from famc.study.resolve import load
+    from famc.pipeline.launch import Request, own_snakefile
+    from famc.pipeline.runner import Progress, run_workflow
+    from famc.study.config.reader import as_plain
 
     if not isinstance(config, str | Path | Mapping):
         raise InputError(f"config must be the path of a YAML file, or a dict; got {type(config).__name__}")
-    cores = as_count("cores", cores)
-    paths = [] if isinstance(config, Mapping) else [Path(config)]
-    keys = {} if paths else as_plain(config)
-    with launch_snakemake() as snakemake:
-        study = load(paths, keys)
-        frozen = frozen_config(study, read_configs(paths, keys)[0])
-        arguments = ["--snakefile", str(own_snakefile()), "--cores", str(cores), "--configfile", str(frozen)]
-        outcome = run_snakemake(snakemake, arguments, study.output_dir, Progress(sys.stdout))
+    arguments = ["--snakefile", str(own_snakefile()), "--cores", str(as_count("cores", cores))]
+    files, keys = ([], as_plain(config)) if isinstance(config, Mapping) else ([str(config)], {})
+    outcome = run_workflow(Request(arguments, files, keys), Progress(sys.stdout))
     for warning in outcome.warnings:
         warnings.warn(warning, FamcWarning, stacklevel=2)
     if outcome.errors:
         raise FamcError("\n".join(outcome.errors))
-    return Results(study.output_dir)
+    return Results(outcome.output_dir)

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import ndtri_exp, softmax
 
 from famc.core.arrays import Floats, Ints
@@ -115,5 +115,7 @@ def with_best_levels(link: Link, readings: Readings) -> Link:
         gaps = np.diff(min(tried, key=lambda shares: tried[shares].log_bep))
         steps = np.vstack([np.zeros(len(gaps) - 1), 0.04 * np.eye(len(gaps) - 1)])
         options = {"initial_simplex": steps, "maxfev": min(20 * len(gaps), 120), "xatol": 1e-3, "fatol": 2e-3}
-        minimize(lambda x: at(gaps * np.exp(np.append(0, x))).log_bep, steps[0], method="Nelder-Mead", options=options)
+        scipy.optimize.minimize(
+            lambda x: at(gaps * np.exp(np.append(0, x))).log_bep, steps[0], method="Nelder-Mead", options=options
+        )
     return replace(link, level_shares=min(tried, key=lambda shares: tried[shares].log_bep))

@@ -2,7 +2,6 @@
 
 import html
 import re
-import shutil
 import textwrap
 from typing import Any
 
@@ -18,15 +17,15 @@ def report_order(study: Study) -> dict[str, Any]:
     return {"names": names, "digest": digest([each.parameters for each in study.sections])}
 
 
-def headlines(study: Study) -> list[str]:
-    """The report's main findings. There are none if it is not this study's."""
+def headlines(study: Study, width: int) -> list[str]:
+    """The report's main findings, for a terminal of this `width`. There are none if it is not this study's."""
     plan = Plan(study).settled()
     plan.job("report", "all", report_order(plan.study))
     if plan.stale:
         return []
     with (study.output_dir / "report.html").open(encoding="utf-8") as file:
         found = re.findall('<meta name="finding" content="(.*)">', file.read(100_000))
-    width = min(shutil.get_terminal_size().columns, 120)
+    width = min(width, 120)
     lines = [textwrap.fill(html.unescape(each), width, initial_indent="- ", subsequent_indent="  ") for each in found]
     opening = (
         ["What was found (BEP is the bit error probability, and xi the field's energy budget):"]

@@ -1,21 +1,18 @@
 """Run the workflow for a person: progress, then each warning once. Snakemake's own output goes to a log."""
 
-import fcntl
 import json
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
-import yaml
-
-from famc.core.errors import FamcError
+from famc.core.errors import FamcError, InputError
 from famc.files.atomic import write_file
-from famc.pipeline.codec import digest, provide
-from famc.pipeline.fingerprint import workflow_folder
-from famc.pipeline.launch import Launched
-from famc.study.resolve import Study
+from famc.pipeline import launch
+from famc.pipeline.workers import python_environment
 
 _PLAIN_STEPS = 10  # lines of progress, where there is no terminal to draw on
 _BAR, _LAST_LINES = 30, 25
@@ -25,10 +22,12 @@ _BAR, _LAST_LINES = 30, 25
 class Outcome:
     """What a run said. `errors` is empty if it succeeded. If it was no run but a query, Snakemake gave an `answer`."""
 
+    output_dir: Path
     answer: str | None = ""
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    closing: list[str] = field(default_factory=list)  # where the results are, and what was found
 
 
 class Progress:
@@ -56,47 +55,50 @@ class Progress:
             print(file=self.stream)
 
 
-def own_snakefile() -> Path:
-    """For a folder that has none."""
-    return workflow_folder() / "template/project.smk"
-
-
-def frozen_config(study: Study, data: Mapping[str, Any]) -> Path:
-    """A copy that Snakemake can open however the original was saved, and that no edit can reach during the run."""
-    text = yaml.safe_dump(dict(data), sort_keys=False)
-    return provide(study.output_dir / ".work" / "configs" / f"{digest(text)}.yaml", text.encode())
-
-
-def run_snakemake(process: Launched, arguments: Sequence[str], output_dir: Path, progress: Progress) -> Outcome:
-    """Only one run at a time may write to an output folder, from whichever folder it is started."""
-    with provide(output_dir / ".work" / "lock", b"").open("rb+") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FamcError(
-                f"another run is writing to {output_dir}; wait for it, or give another output_dir"
-            ) from None
-        except OSError:  # Some network disks have no locks, and Snakemake's own must do.
-            pass
-        return _run(process, arguments, output_dir / "logs/snakemake.log", progress)
-
-
-def _run(process: Launched, arguments: Sequence[str], log: Path, progress: Progress) -> Outcome:
-    command = [*arguments, "--nocolor"]
-    if not any(each.startswith("--workflow-profile") for each in arguments) and not Path("profiles/default").is_dir():
-        command += ["--workflow-profile", str(workflow_folder() / "profiles/default")]
-    write_file(log, b"")
-    with log.open("w", encoding="utf-8") as file, process:
+def run_workflow(request: launch.Request, progress: Progress) -> Outcome:
+    """In a process of its own. A config that is refused raises."""
+    command, pipe = [sys.executable, "-P", "-m", launch.__name__], subprocess.PIPE
+    streams: dict[str, Any] = {"stdin": pipe, "stdout": pipe, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, env=python_environment(), encoding="utf-8", errors="replace", **streams) as process:
         assert process.stdout
-        print(json.dumps(command), file=process.stdin, flush=True)
         try:
-            outcome = _follow(process.stdout, file.write, progress)
+            print(json.dumps(asdict(request)), file=process.stdin, flush=True)
+            return _run(process, process.stdout, progress)
         except KeyboardInterrupt:  # Snakemake has the signal too, and needs time to remove its lock.
-            file.writelines(process.stdout)
+            process.stdout.read()
             raise FamcError("interrupted; run again to go on from here") from None
         finally:
             progress.close()
-    if process.returncode == 0:
+            process.kill()  # It has ended, unless the config was refused or the log could not be written.
+
+
+def _until_news(lines: Iterable[str], news: dict[str, Any]) -> Iterator[str]:
+    """The lines before the next thing that `launch` tells, which is added to the `news`."""
+    for line in lines:
+        text, marked, told = line.partition(launch.MARK)
+        if text:
+            yield text
+        if marked:
+            news |= json.loads(told)
+            break
+    if "refusal" in news:
+        raise (InputError if news["is_input"] else FamcError)(news["refusal"])
+
+
+def _run(process: subprocess.Popen[str], lines: Iterable[str], progress: Progress) -> Outcome:
+    news: dict[str, Any] = {}
+    sys.stderr.writelines(_until_news(lines, news))
+    if "output_dir" not in news:
+        raise FamcError("the run's process ended before it had checked the config, perhaps for lack of memory")
+    outcome = Outcome(Path(news["output_dir"]))
+    write_file(log := outcome.output_dir / "logs/snakemake.log", b"")
+    with log.open("w", encoding="utf-8") as file:
+        try:
+            _follow(_until_news(lines, news), file.write, progress, outcome)
+        finally:
+            file.writelines(lines)
+    outcome.closing = news.get("closing", [])
+    if process.wait() == 0:
         outcome.errors.clear()  # of attempts that were then retried
         outcome.answer = None if outcome.answer is None else log.read_text(encoding="utf-8")
     elif "LockException" in (text := log.read_text(encoding="utf-8")):
@@ -107,8 +109,8 @@ def _run(process: Launched, arguments: Sequence[str], log: Path, progress: Progr
     return outcome
 
 
-def _follow(lines: Iterable[str], keep: Callable[[str], object], progress: Progress) -> Outcome:
-    outcome, in_error = Outcome(), False
+def _follow(lines: Iterable[str], keep: Callable[[str], object], progress: Progress, outcome: Outcome) -> None:
+    in_error = False
     for line in lines:
         keep(line)
         line = line.rstrip()
@@ -132,4 +134,3 @@ def _follow(lines: Iterable[str], keep: Callable[[str], object], progress: Progr
             outcome.errors.append(text)
             in_error = True
     outcome.warnings, outcome.notes = list(dict.fromkeys(outcome.warnings)), list(dict.fromkeys(outcome.notes))
-    return outcome

@@ -79,6 +79,8 @@ class Session:
         from snakemake.logging import logger
 
         spare_repeated_warnings()
+        if workflow.is_main_process and not workflow.output_settings.dryrun:
+            workers.start_template(warm=True)
         self.workflow, warn = workflow, functools.cache(lambda warning: say(f"warning: {warning}"))
         study = empty_study(config.get("output_dir"))
         outline = study.output_dir / ".work" / "configs" / f"{digest(json.dumps(config, default=str))}.json"

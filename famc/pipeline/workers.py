@@ -1,33 +1,36 @@
-"""Python processes that run one stage's script after another, so that a study pays for few starts.
+"""Python processes that run one stage's script after another, so that a study loads its libraries once.
 
-Snakemake's rules hand their jobs to `run_script`. Run as a module, this file is one such process.
+Snakemake's rules hand their jobs to `run_script`. Run as a module, this file is the template: a process that loads the
+libraries, and then forks a worker for each socket that it is sent.
 """
 
 import atexit
 import contextlib
 import gc
-import importlib
-import itertools
 import json
 import os
-import queue
 import runpy
+import signal
+import socket
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Iterable
+from typing import NoReturn, TextIO
 
 from famc.core.errors import FamcError
 from famc.pipeline.fingerprint import PACKAGE, workflow_folder
 
+# A process that has threads cannot be forked safely, and a job has one core unless it asks for more.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")} | {
-    "VECLIB_MAXIMUM_THREADS": "1"
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "JE_ARROW_MALLOC_CONF": "background_thread:false",
 }
-Worker = subprocess.Popen[str]
-_workers: list[Worker] = []
-_jobs: list[str] = []  # those that run or wait
-_idle: queue.PriorityQueue[tuple[int, Worker]] = queue.PriorityQueue()  # The oldest has loaded most.
-_births, _counting = itertools.count(), threading.Lock()
+_DONE, _FAILED = "done\n", "failed\n"
+_template: list[socket.socket] = []
+_idle: list[TextIO] = []  # The last to finish comes first, since it has loaded most.
+_starting = threading.Lock()
 
 
 def python_environment() -> dict[str, str]:
@@ -42,76 +45,101 @@ def collect_rarely() -> None:
     atexit.register(gc.freeze)
 
 
-def hire(*, warm: bool = True) -> None:
-    """Start a worker. It joins the idle ones when it is ready, which a `warm` one is once it has the libraries."""
-    command, environment = [sys.executable, "-P", "-m", __spec__.name, *["warm"] * warm], python_environment()
-    pipe, birth = subprocess.PIPE, next(_births)
-    worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment | _ONE_THREAD, text=True)
-    atexit.register(worker.kill)
-    _workers.append(worker)
-
-    def join() -> None:
-        _answers(worker)
-        _idle.put((birth, worker))
-
-    threading.Thread(target=join, daemon=True).start()
+def start_template(*, warm: bool) -> socket.socket:
+    """Unless there is one. A `warm` one loads every stage's libraries, which a lone job would not repay."""
+    with _starting:
+        if not _template:
+            ours, theirs = socket.socketpair()
+            command = [sys.executable, "-P", "-m", __spec__.name, *["warm"] * warm]
+            with theirs:  # A user's function may print, and the standard output is Snakemake's.
+                process = subprocess.Popen(command, stdin=theirs, stdout=2, env=python_environment() | _ONE_THREAD)
+            atexit.register(process.wait)
+            atexit.register(process.terminate)
+            _template.append(ours)
+        return _template[0]
 
 
 def run_script(script: str, threads: int, log: Iterable[str], inputs: Iterable[str], outputs: Iterable[str]) -> None:
-    """On whichever worker is first free. The script has said why, if this raises."""
-    with _counting:
-        _jobs.append(script)
-        if len(_jobs) > len(_workers):
-            hire(warm=bool(_workers))
-    birth, worker = _idle.get()
+    """On an idle worker, or else a new one. The script has said why, if this raises."""
     arguments = [workflow_folder() / "scripts" / f"{script}.py", threads, *log, *inputs, "--", *outputs]
-    with contextlib.suppress(BrokenPipeError):
-        print(json.dumps(list(map(str, arguments))), file=worker.stdin, flush=True)
-    succeeded = _answers(worker)
-    with _counting:
-        _jobs.remove(script)
-        if succeeded:
-            _idle.put((birth, worker))
-            return
-        _workers.remove(worker)
-    if worker.wait() < 0:
+    answer = ""
+    with contextlib.suppress(ConnectionError):
+        worker = _free_worker()
+        print(json.dumps(list(map(str, arguments))), file=worker, flush=True)
+        answer = worker.readline()
+    if answer == _DONE:
+        _idle.append(worker)
+        return
+    if answer != _FAILED:
         print(f"famc: error in {script}: its process was killed, perhaps for lack of memory", file=sys.stderr)
     raise FamcError(f"the script {script} failed")
 
 
-def _answers(worker: Worker) -> bool:
-    assert worker.stdout
-    return bool(worker.stdout.readline())
+def _free_worker() -> TextIO:
+    with contextlib.suppress(IndexError):
+        return _idle.pop()
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        socket.send_fds(start_template(warm=False), [b"+"], [theirs.fileno()])
+        return ours.makefile("rw", encoding="utf-8")
 
 
 def _load_libraries() -> None:
     """None of famc's own modules, since a job must load those after the plan has taken their fingerprints."""
-    for name in ("pandas", "pyarrow.parquet", "scipy.optimize", "matplotlib.backends.backend_pdf"):
-        importlib.import_module(name)
-    importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+    import jinja2  # noqa: F401
+    import matplotlib.backends.backend_pdf  # noqa: F401
+    import pandas  # noqa: F401
+    import pyarrow.parquet  # noqa: F401
+    import scipy.special  # noqa: F401
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()
 
 
-def _serve() -> None:
-    """Any failure ends the process, so no job inherits the state of a broken one."""
-    requests, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+def _fork_workers() -> None:
+    """Until the run ends, by any means. The workers end with it."""
+    requests, workers = socket.socket(fileno=os.dup(0)), []
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # A user's function may print.
+    gc.disable()
     if "warm" in sys.argv:
         with contextlib.suppress(ImportError, AttributeError):  # A job that needs the library will say so.
             _load_libraries()
     gc.freeze()
-    print("ready", file=answers, flush=True)
-    for request in requests:
-        sys.argv = json.loads(request)
-        runpy.run_path(sys.argv[0], run_name="__main__")
-        sys.stdout.flush()
-        print("done", file=answers, flush=True)
-        gc.collect()  # A figure is freed by nothing else.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        while lines := socket.recv_fds(requests, 1, 1)[1]:
+            if not (worker := os.fork()):
+                requests.close()
+                _serve(socket.socket(fileno=lines[0]).makefile("rw", encoding="utf-8"))
+            workers.append(worker)
+            os.close(lines[0])
+    finally:
+        for worker in workers:
+            os.kill(worker, signal.SIGKILL)
+
+
+def _serve(line: TextIO) -> NoReturn:
+    """Any failure ends the worker, so no job inherits the state of a broken one."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    gc.enable()
+    try:
+        while request := line.readline():
+            sys.argv = json.loads(request)
+            runpy.run_path(sys.argv[0], run_name="__main__")
+            sys.stdout.flush()
+            print(end=_DONE, file=line, flush=True)
+            gc.collect()  # A figure is freed by nothing else.
+    except Exception:
+        traceback.print_exc()
+    finally:
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            print(end=_FAILED, file=line, flush=True)
+        os._exit(1)
 
 
 if __name__ == "__main__":
     collect_rarely()
-    try:
-        _serve()
-    except KeyboardInterrupt:
-        sys.exit(1)
+    with contextlib.suppress(KeyboardInterrupt):
+        _fork_workers()
+    os._exit(0)

@@ -162,16 +162,14 @@ def _exact(value: Any) -> Fraction:
 class Range(Keys, Generic[T]):
     """Evenly spaced values of a grid axis."""
 
-    start: T
-    """The first value."""
-    stop: T
-    """The last value, which is included."""
-    step: T | None = None
-    """The spacing. Give this or `count`."""
-    count: Annotated[int, Field(ge=1, le=10**9), COUNT] | None = None
-    """The number of values."""
-    spacing: Choice[Literal["linear", "log"]] = "linear"
-    """`log` needs `count`."""
+    # Pydantic would search every loaded module for the source of each kind of range.
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
+    start: T = Field(description="The first value.")
+    stop: T = Field(description="The last value, which is included.")
+    step: T | None = Field(None, description="The spacing. Give this or `count`.")
+    count: Annotated[int, Field(ge=1, le=10**9), COUNT] | None = Field(None, description="The number of values.")
+    spacing: Choice[Literal["linear", "log"]] = Field("linear", description="`log` needs `count`.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
