@@ -91,8 +91,10 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     if not isinstance(config, str | Path | Mapping):
         raise InputError(f"config must be the path of a YAML file, or a dict; got {type(config).__name__}")
     arguments = ["--snakefile", str(own_snakefile()), "--cores", str(as_count("cores", cores))]
-    files, keys = ([], as_plain(config)) if isinstance(config, Mapping) else ([str(config)], {})
-    outcome = run_workflow(Request(arguments, files, keys), Progress(sys.stdout))
+    request = (
+        Request(arguments, [], as_plain(config)) if isinstance(config, Mapping) else Request(arguments, [str(config)])
+    )
+    outcome = run_workflow(request, Progress(sys.stdout))
     for warning in outcome.warnings:
         warnings.warn(warning, FamcWarning, stacklevel=2)
     if outcome.errors:

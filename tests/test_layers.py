@@ -48,7 +48,7 @@ def test_no_module_imports_itself_in_a_circle():
 def test_no_module_is_loaded_by_name():
     """The codec loads only the classes of results and plans, whose modules the stage that made them imports.
 
-    The other two load libraries and users' functions.
+    The other loads users' functions.
     """
     calls = (
         node for path in MODULES for each in ast.walk(ast.parse(path.read_bytes())) for node in [(path.name, each)]
@@ -58,7 +58,7 @@ def test_no_module_is_loaded_by_name():
         for name, node in calls
         if getattr(node, "attr", getattr(node, "id", "")) in ("import_module", "__import__")
     }
-    assert by_name == {"codec.py", "workers.py", "functions.py"}
+    assert by_name == {"codec.py", "functions.py"}
 
 
 _LOADED = """

@@ -51,8 +51,9 @@ def start_template(*, warm: bool) -> socket.socket:
         if not _template:
             ours, theirs = socket.socketpair()
             command = [sys.executable, "-P", "-m", __spec__.name, *["warm"] * warm]
+            environment = python_environment() | _ONE_THREAD
             with theirs:  # A user's function may print, and the standard output is Snakemake's.
-                process = subprocess.Popen(command, stdin=theirs, stdout=2, env=python_environment() | _ONE_THREAD)
+                process = subprocess.Popen(command, stdin=theirs.fileno(), stdout=2, env=environment)
             atexit.register(process.wait)
             atexit.register(process.terminate)
             _template.append(ours)

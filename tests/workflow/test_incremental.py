@@ -1,6 +1,7 @@
 """Never stale, never wasteful. Each test changes a copy of one finished project."""
 
 import os
+import re
 import shutil
 
 import pandas as pd
@@ -159,7 +160,7 @@ def test_an_edit_to_a_drift_file_reruns_that_scenario(project):
 
 def test_a_dry_run_says_why(project):
     comment(project, "workflow/scripts/cir_table.py")
-    assert "Updated input files: results/.work/jobs/cir_table/seeded/code-" in project.run("--dry-run")
+    assert re.search("Updated input files: .*results/.work/jobs/cir_table/seeded/code-", project.run("--dry-run"))
 
 
 def test_an_edit_to_a_users_function_reruns_its_points_and_no_others(project):
