@@ -105,7 +105,7 @@ def _sum_modes(q: Any, distance: Any, modes: int, coefficients: Any) -> Any:
     return total
 
 
-@kernel()
+@kernel(allocates=True)
 def _double_densities(distance: float, half_peclet: Floats, cosine: Floats, times: Floats) -> Floats:
     """Densities, and bounds on their errors, as two rows."""
     result = np.empty((2, len(times)))

@@ -29,8 +29,11 @@ def _cache_tag(folder: Path) -> str:
     return digest.hexdigest()[:12]
 
 
-def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function. It may use `simd`, and call other kernels of its own folder only."""
+def kernel(*, fast: bool = False, inline: bool = False, allocates: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function. It may use `simd`, and call other kernels of its own folder only.
+
+    One that makes arrays, or calls one that does, `allocates`. The others count no references, which is much faster.
+    """
 
     def compile_function(function: Callable[..., Any]) -> Any:
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
@@ -38,6 +41,7 @@ def kernel(*, fast: bool = False, inline: bool = False) -> Callable[[Callable[..
             return function
         function.__qualname__ += "_" + _cache_tag(Path(function.__code__.co_filename).parent)
         options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": FAST if fast else {"contract"}}
+        options["_nrt"] = allocates
         if inline:
             return numba.njit(function, forceinline=True, **options)
         try:

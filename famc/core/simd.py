@@ -4,7 +4,6 @@ The solvers' rows are too short for the compiler to vectorise unaided: it would 
 scalar remainders. These compile to whichever vector instructions the processor has.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -12,21 +11,24 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
-
-from famc.core.arrays import Floats
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 LANES = 8
+_LINE = 64  # bytes
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic  # Callers leave out the first argument.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
 
-def aligned_zeros(*shape: int) -> Floats:
-    """An array that starts on a cache line, so that no `load` of a whole vector needs two."""
-    room = np.zeros(math.prod(shape) + LANES)
-    start = -room.ctypes.data // room.itemsize % LANES
-    return room[start : start - LANES].reshape(shape)
+@register_jitable
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """An array that starts on a cache line, so that no vector of it lies in two. For kernels, and for their callers."""
+    size = 1
+    for length in shape:
+        size *= length
+    room = np.zeros(size + _LINE, dtype)
+    start = (_LINE - np.intp(room.ctypes.data) % _LINE) // room.itemsize
+    return room[start : start + size].reshape(shape)
 
 
 class _LanesType(types.Type):
@@ -104,6 +106,12 @@ def total(_: Any, lanes: Any) -> Any:
         return result
 
     return types.float64(_LANES), build
+
+
+@_intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest 1 of an integer."""
+    return bits(bits), lambda context, builder, signature, arguments: builder.cttz(arguments[0], ir.IntType(1)(0))
 
 
 def _define(instruction: str, *functions: Callable[..., Any]) -> None:

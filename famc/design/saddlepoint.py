@@ -75,7 +75,7 @@ def _cumulants(
     return value, mean, variance
 
 
-@kernel()
+@kernel(allocates=True)
 def _saddle(
     total: Sum, clock: int, levels: Ints, threshold: float, tilt: float, by_share: Floats, by_weight: Floats
 ) -> tuple[float, float]:
@@ -110,7 +110,7 @@ def _log_add(a: float, b: float) -> float:
     return b if a == -np.inf else max(a, b) + math.log1p(math.exp(-abs(a - b)))
 
 
-@kernel()
+@kernel(allocates=True)
 def _boundary(
     total: Sum, log_chances: Floats, pair: Ints, threshold: float, tilts: Floats, by_share: Floats, by_weight: Floats
 ) -> float:

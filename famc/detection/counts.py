@@ -84,7 +84,7 @@ def false_alarm_gain(lift: float, noise: float, odds: float) -> float:
     return (threshold + 1 + math.sqrt(2 * abs(math.log(odds)) * threshold)) / noise - 1
 
 
-@kernel()
+@kernel(allocates=True)
 def _merge(p: Floats, copies: Floats, gain: float) -> tuple[Floats, Floats]:
     """Take neighbours among falling `p` as equal, wherever the variance that this loses, times `gain`², is slight."""
     means, sizes, groups, scatter = np.empty(len(p)), np.empty(len(p)), 0, np.inf

@@ -116,7 +116,7 @@ def _tabled_feedback(link: Link, readings: Readings, own: bool) -> Detector:
     return detect
 
 
-@kernel()
+@kernel(allocates=True)
 def _decide_by_table(
     sums: Floats,
     phases: Ints,

@@ -51,7 +51,7 @@ def _varied(size: float, spread: float, ion: complex) -> complex:
     return main + cmath.log(folded * cmath.sinh(ion / 2) * 2 / ion)
 
 
-@kernel()
+@kernel(allocates=True)
 def log_transforms(total: Sum, points: Complexes) -> Complexes:
     """[row, clock offset, point]: a row for each level of the own release and of each known one, then the rest's."""
     (clocks, releases, samples), levels = total.shares.shape, len(total.chances)

@@ -58,7 +58,7 @@ class _Pair(NamedTuple):
     period: int
 
 
-@kernel()
+@kernel(allocates=True)
 def _crossing(count: Count, zero: Floats, one: Floats, threshold: int) -> tuple[float, float]:
     """The tilts that centre both counts on `threshold`, or if that is negative, on where their tails meet."""
     odds, top = math.log(count.prior / (1 - count.prior)), total(highest(count), zero)
@@ -109,7 +109,7 @@ def _favours_one(pair: _Pair, y: int) -> bool:
     return _log_probability(pair, 1, y, scale * one) > _log_probability(pair, 0, y, scale * zero)
 
 
-@kernel()
+@kernel(allocates=True)
 def _scan(pair: _Pair, turns: Complexes) -> tuple[Ints, float, float, float]:
     """The cuts; ln of a rough sum of the lesser distribution; that sum's doubt; and the equivocation."""
     values = invert(pair.spectrum[0], pair.spectrum[1], turns)
@@ -138,7 +138,7 @@ def _scan(pair: _Pair, turns: Complexes) -> tuple[Ints, float, float, float]:
     return cuts[:found], peak + math.log(stride * rough), doubt / rough, stride * equivocation * math.exp(peak)
 
 
-@kernel()
+@kernel(allocates=True)
 def _errors(pair: _Pair, bit: int, cuts: Ints, poles: Complexes, log_unit: float) -> Complexes:
     """Terms whose real parts add up to the chance, over exp(`log_unit`), that `bit` is sent and the other decided.
 
@@ -162,7 +162,7 @@ def _errors(pair: _Pair, bit: int, cuts: Ints, poles: Complexes, log_unit: float
     return terms
 
 
-@kernel()
+@kernel(allocates=True)
 def _poles(tilt: float, bit: int, period: int, size: int) -> Complexes:
     """The geometric series' denominators, inverted, and doubled where a harmonic stands for its mirror image too."""
     poles, fade = np.zeros(size, np.complex128), math.exp(-abs(tilt))
@@ -173,7 +173,7 @@ def _poles(tilt: float, bit: int, period: int, size: int) -> Complexes:
     return poles
 
 
-@kernel()
+@kernel(allocates=True)
 def _solve_group(
     count: Count, zeros: Floats, ones: Floats, thresholds: Ints, pilot: int, tilted: bool, found: Overlap
 ) -> None:
@@ -236,7 +236,7 @@ def _solve_group(
                 found.slopes[h, j] += change.real / error
 
 
-@kernel()
+@kernel(allocates=True)
 def _solve(count: Count, zeros: Floats, ones: Floats, thresholds: Ints, tilted: bool, found: Overlap) -> None:
     for pilot in range(len(zeros)):
         if math.isnan(found.log_error[pilot]):

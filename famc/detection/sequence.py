@@ -111,7 +111,7 @@ def _log(x: Any) -> Any:
     return exponent * math.log(2) + s * series
 
 
-@kernel()
+@kernel(allocates=True)
 def _viterbi(lattice: Trellis, samples: Floats, phases: Ints) -> Ints:
     bits, branches, count = lattice.bits, lattice.means.shape[2], len(samples)
     levels, states, values = 1 << bits, branches >> bits, lattice.older.shape[2]

@@ -54,7 +54,7 @@ def _tilted(count: Count, j: int, growth: float, excess: float) -> tuple[float, 
     return log_moment, p * growth / total, (1 - p) / total, chance
 
 
-@kernel()
+@kernel(allocates=True)
 def cumulants(count: Count, tilt: float) -> Floats:
     """By row: ln E[exp(tilt·y)], and the tilted mean and variance."""
     rows, growth, excess = np.zeros((3, count.taps + 1)), math.exp(tilt), math.expm1(tilt)
@@ -77,7 +77,7 @@ def total(rows: Floats, present: Floats) -> float:
     return result
 
 
-@kernel()
+@kernel(allocates=True)
 def highest(count: Count) -> Floats:
     """By row, the largest count that can occur."""
     rows = np.zeros(count.taps + 1)
@@ -88,7 +88,7 @@ def highest(count: Count) -> Floats:
     return rows
 
 
-@kernel()
+@kernel(allocates=True)
 def tilt_to(count: Count, present: Floats, target: float, tilt: float, low: float, high: float) -> tuple[float, Floats]:
     """From a first `tilt`, the one in [low, high] that brings the mean nearest to `target`, and its cumulants."""
     target = max(min(target, total(highest(count), present) - 0.3), 0.3)
@@ -109,7 +109,7 @@ def tilt_to(count: Count, present: Floats, target: float, tilt: float, low: floa
     return tilt, rows
 
 
-@kernel()
+@kernel(allocates=True)
 def reach(count: Count, present: Floats, tilt: float, rows: Floats, side: float) -> Floats:
     """Rows that add up to a count beyond which the tilted one lies with a chance under exp(-DEPTH) (Chernoff).
 
@@ -130,7 +130,7 @@ def reach(count: Count, present: Floats, tilt: float, rows: Floats, side: float)
     return best
 
 
-@kernel()
+@kernel(allocates=True)
 def damping(count: Count, tilt: float, angle: float) -> Floats:
     """By row, a bound on ln of the tilted transform's size, at `angle` (radians per count) and above."""
     rows, growth, excess = np.zeros(count.taps + 1), math.exp(tilt), math.expm1(tilt)
@@ -143,7 +143,7 @@ def damping(count: Count, tilt: float, angle: float) -> Floats:
     return rows
 
 
-@kernel()
+@kernel(allocates=True)
 def band(count: Count, present: Floats, tilt: float, period: int) -> int:
     """How many harmonics of `period`, as a power of 2, carry the tilted count; or 0 if they are too many."""
     harmonics = min(period // 2, 32)
@@ -174,7 +174,7 @@ def _quotient(slope: complex, factor: complex) -> complex:
     return slope / factor if abs(factor.real) + abs(factor.imag) > 1e-14 else 0j
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes) -> Floats:
     """By row, the real and imaginary parts of the tilted transform at the first `size` harmonics of `period` counts.
 
@@ -203,7 +203,7 @@ def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes
     return rows
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def product(rows: Floats, present: Floats) -> Complexes:
     """The transform of the count that the `present` rows of `spectra` make."""
     real, imaginary = rows[-1, 0].copy(), rows[-1, 1].copy()
@@ -218,7 +218,7 @@ def product(rows: Floats, present: Floats) -> Complexes:
     return result
 
 
-@kernel()
+@kernel(allocates=True)
 def roots(size: int) -> Complexes:
     result = np.empty(size, np.complex128)
     for k in range(size):
@@ -226,7 +226,7 @@ def roots(size: int) -> Complexes:
     return result
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def invert(first: Complexes, second: Complexes, turns: Complexes) -> Complexes:
     """Two real inverse Fourier transforms, unscaled, as one's real and imaginary parts (Stockham).
 

@@ -138,7 +138,7 @@ def _merged(total: Sum) -> Sum:
     )
 
 
-@kernel()
+@kernel(allocates=True)
 def _group_starts(means: Floats, copies: Floats, sizes: Floats, gain: float) -> Ints:
     starts, centre, members, scatter, groups = np.empty(len(copies), np.int64), np.zeros(means.shape[1]), 0.0, 0.0, 0
     for j in range(len(copies)):

@@ -11,8 +11,10 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY, count_before, next_span
+from famc.core.simd import aligned_zeros
+from famc.montecarlo.spans import CONTACT, END, MARGIN, ORIGIN, VELOCITY, next_span
 from famc.montecarlo.variates import LANES, crossing_share, fill_exponentials, fill_normals, fill_uniforms
+from famc.montecarlo.vectors import list_marked
 
 # Rows of the work array: the particle; its span's end, and that sphere's radius, centre and velocity; the particle's
 # offset from the centre; and what one loop hands to the next. Then the rows of random numbers.
@@ -21,37 +23,39 @@ NX, NY, NZ, SLACK, GAP, RETREAT, OUTWARD, FINAL_GAP, CROSSING, ROWS = range(12 *
 NORMAL, _, _, CHI, EXPONENTIAL, UNIFORM, RANDOM_ROWS = range(0, 7 * LANES, LANES)
 
 
-@kernel()
 def count_absorbed(tree: Floats, times: Floats, places: Floats, births: Floats, deaths: Floats, state: Any) -> Ints:
     """How many particles are absorbed by each time. Their `places` are in the frame of the drift."""
-    counts = np.zeros(len(times), np.int64)
-    work, random = np.zeros(ROWS), np.zeros(RANDOM_ROWS, np.float32)
+    arrivals = _arrival_times(tree, times[-1], places, births, deaths, state)
+    return np.sort(arrivals).searchsorted(times, "right")[None]
+
+
+@kernel(allocates=True)
+def _arrival_times(tree: Floats, end: float, places: Floats, births: Floats, deaths: Floats, state: Any) -> Floats:
+    arrivals, arrived = np.empty(len(births)), np.uint64(0)
+    work, random = aligned_zeros((ROWS,)), aligned_zeros((RANDOM_ROWS,), np.float32)
     spans = np.zeros(LANES, np.uint64)  # 0 marks an empty lane
-    due, ends = np.zeros(LANES, np.int64), np.zeros(LANES)
+    marks, due, ends = aligned_zeros((LANES,), np.int64), np.zeros(LANES, np.int64), np.zeros(LANES)
     born = moving = 0
     while True:
-        # Listing the lanes first spares the processor a branch that it cannot predict.
-        listed = np.uint64(0)
         for lane in range(LANES):
-            due[listed] = lane
-            listed += np.uint64(not work[SLACK + lane] > 0)
-        for entry in range(listed):
+            marks[lane] = not work[SLACK + lane] > 0
+        for entry in range(list_marked(marks, due)):
             lane = int(due[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
             span = spans[lane]
             while span or born < len(births):
                 if not span:
                     work[X + lane], work[Y + lane], work[Z + lane] = places[born, 0], places[born, 1], places[born, 2]
-                    work[TIME + lane], ends[lane] = births[born], min(deaths[born], times[-1])
+                    work[TIME + lane], ends[lane] = births[born], min(deaths[born], end)
                     span, born, moving = np.uint64(1), born + 1, moving + 1
                 span = _enter_span(tree, work, lane, span)
                 if span:
                     break
                 moving -= 1
-                if work[TIME + lane] < ends[lane]:
-                    counts[count_before(times, max(work[TIME + lane], 1e-300))] += 1
+                arrivals[arrived] = max(work[TIME + lane], 1e-300)
+                arrived += np.uint64(work[TIME + lane] < ends[lane])
             spans[lane] = span
         if not moving:
-            return np.cumsum(counts).reshape(1, -1)
+            return arrivals[:arrived]
         fill_normals(state, random, 2)
         fill_exponentials(state, random[EXPONENTIAL:])
         fill_uniforms(state, random[UNIFORM:])

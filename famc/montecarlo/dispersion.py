@@ -40,7 +40,7 @@ def head_start(square: float) -> float:
     return 1 / 12 + square * (square / 8 - 1 / 4)
 
 
-@kernel()
+@kernel(allocates=True)
 def recent_mean(durations: Floats, flows: Floats) -> Floats:
     """At each edge, the flow's mean over the past, weighted as mixing remembers it."""
     means = np.zeros(len(flows) + 1)
@@ -75,7 +75,7 @@ def shear_of(durations: Floats, flows: Floats, release: Profile) -> Shear:
     return Shear(recent_mean(durations, flows), after, np.column_stack([first, variance, skew, excess]))
 
 
-@kernel()
+@kernel(allocates=True)
 def _moments(propagators: Floats, kind: Ints, flows: Floats, release: Floats) -> Floats:
     """The first four moments at each edge."""
     moments = np.zeros((len(flows) + 1, _MOMENTS - 1))

@@ -64,7 +64,8 @@ def _by_exact_jumps(channel: Channel, drift: Drift, times: Floats, receiver: Rec
         (births, deaths), places = draw_lives(channel, rng, ions), draw_in_ball(channel, rng, ions)
         if channel.release_duration:
             places -= drift.displacement(births)
-        return kernel(course, times / unit, places / radius, births / unit, deaths / unit, seed_lanes(rng))
+        places /= radius
+        return kernel(course, times / unit, places, births / unit, deaths / unit, seed_lanes(rng))
 
     return count
 
@@ -88,7 +89,9 @@ def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver,
 
     def count(rng: np.random.Generator, ions: int) -> Ints:
         births, deaths = draw_lives(channel, rng, ions)
-        places = (draw_in_ball(channel, rng, ions) - [channel.distance, 0, 0]) / radius
+        places = draw_in_ball(channel, rng, ions)
+        places[:, 0] -= channel.distance
+        places /= radius
         held = count_held(tree, times / unit, layout, places, births / unit, deaths / unit, seed_lanes(rng))
         return held[: 1 + len(channel.bodies)]
 

@@ -7,17 +7,18 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
+from famc.core.simd import aligned_zeros
 from famc.montecarlo.variates import LANES, fill_normals
 
 BATCH = 2 * LANES
 X, Y, Z, BIRTH, DEATH, ROWS = range(0, 6 * BATCH, BATCH)
 
 
-@kernel()
+@kernel(allocates=True)
 def count_inside(centres: Floats, times: Floats, places: Floats, births: Floats, deaths: Floats, state: Any) -> Ints:
     """How many particles are inside the receiver at each time. It is at `centres`, in the frame of the drift."""
     counts = np.zeros((1, len(times)), np.int64)
-    work, normals = np.zeros(ROWS), np.zeros(3 * BATCH + LANES, np.float32)
+    work, normals = aligned_zeros((ROWS,)), aligned_zeros((3 * BATCH + LANES,), np.float32)
     last_birth = births.max()
     for first in range(0, len(births), BATCH):
         work[DEATH:] = -1  # for the unused lanes of the last batch

@@ -10,6 +10,7 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints, lengths
 from famc.core.jit import kernel
+from famc.core.simd import lowest_bit
 
 # The columns of a span: its end time, the larger sphere's extra radius, and its centre at time 0 and velocity.
 END, MARGIN, ORIGIN, VELOCITY = 0, 1, 2, 5
@@ -49,11 +50,8 @@ def path_lengths(points: Floats) -> Floats:
 @kernel(inline=True)
 def next_span(span: Any) -> Any:
     """The longest span that starts where this one ends."""
-    one = np.uint64(1)
-    span += one
-    while not span & one:
-        span >>= one
-    return span
+    span += np.uint64(1)
+    return span >> lowest_bit(span)
 
 
 @kernel(inline=True)
@@ -62,6 +60,6 @@ def count_before(times: Floats, moment: float) -> Any:
     low, size = np.uint64(0), np.uint64(len(times))
     while size > 1:
         half = size >> np.uint64(1)
-        low += half * np.uint64(times[low + half] < moment)
+        low += half * (np.float64(times[low + half] - moment).view(np.uint64) >> np.uint64(63))  # the sign bit
         size -= half
     return np.int64(low) + np.int64(times[low] < moment)

@@ -11,12 +11,13 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints, lengths
 from famc.core.jit import kernel
+from famc.core.simd import aligned_zeros
 from famc.montecarlo import spans
 from famc.montecarlo.nearest import RADIUS, WATCHED, find_nearest
 from famc.montecarlo.spans import count_before, next_span
 from famc.montecarlo.surface import Step, binding_place, binding_time, reflect, sliding_velocity
 from famc.montecarlo.variates import LANES, draw_exponential, fill_exponentials, fill_normals, nearest_whole
-from famc.montecarlo.vectors import dot, norm, plus, point, read, scaled, write
+from famc.montecarlo.vectors import dot, list_marked, norm, plus, point, read, scaled, write
 
 BINDING = 4  # The columns of a sphere are its centre, its radius and its binding rate.
 # The columns of a span: its end, the gap beyond which its mean drift will do, and the rows from UNIFORM to HASTE.
@@ -28,9 +29,11 @@ PLACE, TIME, DEATH, PATIENCE, RAMP, UNTIL = (row * LANES for row in (0, 3, 4, 5,
 UNIFORM, FIELD, FLOW, STIFFNESS, HASTE = (row * LANES for row in (8, 11, 14, 17, 18))
 # Its step: the start and duration, whether it may have touched a sphere, and what one loop hands to the next.
 START, DURATION, SLACK, CLOSENESS = (row * LANES for row in (19, 22, 23, 24))
-LONGEST, NEAREST, SECOND, MIDDLE, INVERSE = (row * LANES for row in (25, 26, 27, 28, 31))
+LONGEST, NEAREST, SECOND = (row * LANES for row in (25, 26, 27))
 # Where it last looked for spheres, how far from there the unwatched ones are, and how much of that room is left.
-ANCHOR, CLEARANCE, ROOM, ROWS = (row * LANES for row in (32, 35, 36, 37))
+ANCHOR, CLEARANCE, ROOM, ROWS = (row * LANES for row in (28, 31, 32, 33))
+# The rows of a slide, in single precision, which is twice as fast and will do for a velocity.
+FAR_FIELD, FAR_FLOW, AT, INVERSE, QUARTER, SLIDING_ROWS = (row * LANES for row in (0, 3, 6, 9, 10, 11))
 # The rows of each watched sphere: its centre, radius and number, and the gap to it before and after the step.
 CENTRE, SIZE, NUMBER, BEFORE, GAP, WATCH_ROWS = (row * LANES for row in (0, 3, 4, 5, 6, 7))
 
@@ -86,31 +89,28 @@ def bent_spans(
     return np.column_stack([edges[last], clear, uniform, sliding_field, sliding_flow, stiffness, haste])
 
 
-@kernel()
+@kernel(allocates=True)
 def count_held(
     tree: Floats, times: Floats, layout: Layout, places: Floats, births: Floats, deaths: Floats, state: Any
 ) -> Ints:
     """How many particles the receiver, and then each other sphere, holds at each time."""
     changes = np.zeros((len(layout.spheres) + layout.passive, len(times) + 1), np.int64)
-    work, watched = np.zeros(ROWS), np.zeros((min(len(layout.spheres), WATCHED), WATCH_ROWS))
-    normals, exponentials = np.zeros(7 * LANES, np.float32), np.zeros(LANES, np.float32)
+    work, watched = aligned_zeros((ROWS,)), aligned_zeros((min(len(layout.spheres), WATCHED), WATCH_ROWS))
+    normals, exponentials = aligned_zeros((7 * LANES,), np.float32), aligned_zeros((LANES,), np.float32)
     span_of = np.zeros(LANES, np.uint64)  # 0 marks an empty lane
     reading_of = np.zeros(LANES, np.int64)  # the next result time at which it could be inside a passive receiver
-    listed, found, stack = np.zeros(LANES, np.int64), np.arange(WATCHED + 1), np.zeros(64, np.int64)
-    gaps = np.zeros(WATCHED + 1)
+    marks, listed = aligned_zeros((LANES,), np.int64), np.zeros(LANES, np.int64)
+    found, gaps, stack = np.arange(WATCHED + 1), np.zeros(WATCHED + 1), np.zeros(64, np.int64)
+    sliding = aligned_zeros((SLIDING_ROWS,), np.float32)
     crowded, slides = len(layout.spheres) > WATCHED, tree[:, DRIFT + 3 : DRIFT + 9].any()
     for lane in range(LANES):
-        work[PLACE + lane] = work[CLEARANCE + lane] = work[ROOM + lane] = 1e50
+        work[PLACE + lane], work[CLEARANCE + lane], work[ROOM + lane] = 1e15, 1e50, 1e50
         _watch(watched, lane, layout.spheres, found)
     born = moving = rounds = 0
     while True:
-        # Listing the lanes first spares the processor a branch that it cannot predict.
-        count = np.uint64(0)
         for lane in range(LANES):
-            listed[count] = lane
-            strayed = work[ROOM + lane] < 0.7 * work[CLEARANCE + lane]
-            count += np.uint64((work[TIME + lane] >= work[UNTIL + lane]) | strayed)
-        for entry in range(count):
+            marks[lane] = (work[TIME + lane] >= work[UNTIL + lane]) | (work[ROOM + lane] < 0.7 * work[CLEARANCE + lane])
+        for entry in range(list_marked(marks, listed)):
             lane = int(listed[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
             span, time, place = span_of[lane], work[TIME + lane], read(work, PLACE + lane)
             if span and layout.passive and time == times[reading_of[lane]]:
@@ -140,9 +140,9 @@ def count_held(
                 work[RAMP + lane] = _FIRST_RAMP if dot(place, place) < 2 else 1.0
                 work[PATIENCE + lane] = draw_exponential(state, lane)
                 # A mean drift is right only for a particle that takes its whole span.
-                span = _enter_span(tree, work, lane, np.uint64(1), gap if time == 0 else -1e300)
+                span = _enter_span(tree, work, sliding, lane, np.uint64(1), gap if time == 0 else -1e300)
             elif time >= tree[span, END]:
-                span = _enter_span(tree, work, lane, span, gap)
+                span = _enter_span(tree, work, sliding, lane, span, gap)
             span_of[lane], work[UNTIL + lane] = span, min(tree[span, END], work[DEATH + lane])
             if layout.passive:
                 work[UNTIL + lane] = min(work[UNTIL + lane], times[reading_of[lane]])
@@ -157,17 +157,16 @@ def count_held(
         fill_exponentials(state, exponentials)
         _choose_durations(work, watched, layout.step, crowded)
         if slides:
-            _slide_half(work)
+            _slide_half(work, sliding)
             _measure(work, watched, exponentials)
         _diffuse(work, normals[rounds % 2 * 3 * LANES :])
         _measure(work, watched, exponentials)
-        count, rounds = np.uint64(0), rounds + 1
         for lane in range(LANES):
-            listed[count] = lane
-            count += np.uint64((work[CLOSENESS + lane] < 0) & (span_of[lane] > 0))
-        _touch(work, watched, listed[:count], exponentials, layout, times, changes, state)
+            marks[lane] = (work[CLOSENESS + lane] < 0) & (span_of[lane] > 0)
+        _touch(work, watched, listed[: list_marked(marks, listed)], exponentials, layout, times, changes, state)
         if slides:
-            _slide_half(work)
+            _slide_half(work, sliding)
+        rounds += 1
 
 
 @kernel(inline=True)
@@ -178,7 +177,7 @@ def _next_reading(times: Floats, time: float, radius: float, speed: float) -> An
 
 
 @kernel(inline=True)
-def _enter_span(tree: Floats, work: Floats, lane: int, span: Any, gap: float) -> Any:
+def _enter_span(tree: Floats, work: Floats, sliding: Any, lane: int, span: Any, gap: float) -> Any:
     """Give a particle the longest span whose mean drift will do at its `gap` from every surface."""
     time = work[TIME + lane]
     while time >= tree[span, END]:
@@ -188,6 +187,8 @@ def _enter_span(tree: Floats, work: Floats, lane: int, span: Any, gap: float) ->
         span += np.uint64(time >= tree[span, END])
     for column in range(DRIFT, COLUMNS):
         work[UNIFORM + (column - DRIFT) * LANES + lane] = tree[span, column]
+    write(sliding, FAR_FIELD + lane, read(work, FIELD + lane))
+    write(sliding, FAR_FLOW + lane, read(work, FLOW + lane))
     return span
 
 
@@ -268,22 +269,34 @@ def _choose_durations(work: Floats, watched: Floats, step: float, crowded: bool)
 
 
 @kernel()
-def _slide_half(work: Floats) -> None:
+def _slide_half(work: Floats, sliding: Any) -> None:
     """The midpoint rule."""
-    _slide(work, PLACE, 0.25, MIDDLE)
-    _slide(work, MIDDLE, 0.5, PLACE)
+    for lane in range(LANES):
+        write(sliding, AT + lane, read(work, PLACE + lane))
+        sliding[QUARTER + lane] = 0.25 * work[DURATION + lane]
+    _invert_distances(sliding)
+    for lane in range(LANES):
+        write(sliding, AT + lane, plus(read(sliding, AT + lane), sliding[QUARTER + lane], _velocity(sliding, lane)))
+    _invert_distances(sliding)
+    for lane in range(LANES):
+        write(sliding, AT + lane, _velocity(sliding, lane))
+    for lane in range(LANES):  # A loop that mixes precisions has only the width of the double.
+        place = plus(read(work, PLACE + lane), 0.5 * work[DURATION + lane], read(sliding, AT + lane))
+        write(work, PLACE + lane, place)
 
 
 @kernel(inline=True)
-def _slide(work: Floats, at: int, share: float, to: int) -> None:
-    """Move by a `share` of the step, with the velocity `at` a place. A processor overlaps short loops better."""
+def _invert_distances(sliding: Any) -> None:
+    """In a loop of its own, since a processor overlaps the rounds of short ones better."""
     for lane in range(LANES):
-        place = read(work, at + lane)
-        work[INVERSE + lane] = np.float32(1) / np.sqrt(np.float32(dot(place, place)))  # Seven digits will do.
-    for lane in range(LANES):
-        field, flow = read(work, FIELD + lane), read(work, FLOW + lane)
-        velocity = sliding_velocity(read(work, at + lane), work[INVERSE + lane], field, flow)
-        write(work, to + lane, plus(read(work, PLACE + lane), share * work[DURATION + lane], velocity))
+        place = read(sliding, AT + lane)
+        sliding[INVERSE + lane] = np.float32(1) / np.sqrt(dot(place, place))
+
+
+@kernel(inline=True)
+def _velocity(sliding: Any, lane: int) -> Any:
+    field, flow = read(sliding, FAR_FIELD + lane), read(sliding, FAR_FLOW + lane)
+    return sliding_velocity(read(sliding, AT + lane), sliding[INVERSE + lane], field, flow)
 
 
 @kernel()

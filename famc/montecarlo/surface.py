@@ -9,9 +9,13 @@ Each term of first order in the step is corrected, so the bias falls about as th
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from famc.core.jit import kernel
 from famc.montecarlo.variates import crossing_share, draw_normals, draw_uniform
 from famc.montecarlo.vectors import Vector, dot, norm, plus, scaled
+
+_QUARTER, _HALF, _ONE, _THREE = np.float32([0.25, 0.5, 1, 3])  # Plain numbers would force double precision.
 
 
 class Step(NamedTuple):
@@ -38,8 +42,8 @@ class Touch(NamedTuple):
 def sliding_velocity(place: Vector, q: float, field: Vector, flow: Vector) -> Vector:
     """The field round an insulator, plus Stokes flow. `q` is the inverse of the distance from the centre."""
     cube = q * q * q
-    radial = (0.75 * (cube - q) * dot(flow, place) - 1.5 * cube * dot(field, place)) * (q * q)
-    return plus(plus(scaled(radial, place), 1 + 0.5 * cube, field), 1 - 0.75 * q - 0.25 * cube, flow)
+    radial = _THREE * (_QUARTER * (cube - q) * dot(flow, place) - _HALF * cube * dot(field, place)) * (q * q)
+    return plus(plus(scaled(radial, place), _ONE + _HALF * cube, field), _ONE - _QUARTER * (_THREE * q + cube), flow)
 
 
 @kernel(inline=True)

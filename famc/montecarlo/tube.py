@@ -11,6 +11,7 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
+from famc.core.simd import aligned_zeros
 from famc.montecarlo.dispersion import head_start
 from famc.montecarlo.tube_spans import (
     ARRIVING,
@@ -50,14 +51,14 @@ FLIGHT, COSINE, SINE, OTHER, NORMAL, _, _, RANDOM_ROWS = range(0, 8 * LANES, LAN
 _TAKEN = 1e100  # the x of an absorbed particle
 
 
-@kernel()
+@kernel(allocates=True)
 def count_in_tube(tree: Floats, times: Floats, tube: Tube, cloud: Floats, state: Any) -> Ints:
     """How many particles are absorbed by, or inside the receiver at, each time.
 
     The `cloud` has the first four rows of the work array, for every particle.
     """
     counts = np.zeros(len(times), np.int64)
-    work, random = np.zeros(ROWS), np.zeros(RANDOM_ROWS, np.float32)
+    work, random = aligned_zeros((ROWS,)), aligned_zeros((RANDOM_ROWS,), np.float32)
     work[SHARE : ROOT + LANES] = 1
     # The particles that have come down to each depth of the tree are the first so many of the cloud.
     active, strays = np.full(64, cloud.shape[1]), np.zeros(cloud.shape[1] + 1, np.int64)

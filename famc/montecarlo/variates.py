@@ -13,6 +13,7 @@ import numpy as np
 from numpy import float32, int32, uint32
 
 from famc.core.jit import kernel
+from famc.core.simd import aligned_zeros
 
 LANES = 256
 # Taylor coefficients, the highest first.
@@ -22,7 +23,9 @@ _COSINE = tuple(float32((-1) ** n / math.factorial(2 * n)) for n in (4, 3, 2, 1,
 
 
 def seed_lanes(rng: np.random.Generator) -> Any:
-    return rng.integers(2**32, size=4 * LANES, dtype=uint32)
+    state = aligned_zeros((4 * LANES,), uint32)
+    state[:] = rng.integers(2**32, size=4 * LANES, dtype=uint32)
+    return state
 
 
 @kernel(inline=True)

@@ -2,8 +2,11 @@
 
 import math
 
-from famc.core.arrays import Floats
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
+from famc.core.simd import lowest_bit
 from famc.montecarlo.variates import LANES
 
 Vector = tuple[float, float, float]
@@ -17,6 +20,20 @@ def read(work: Floats, at: int) -> Vector:
 @kernel(inline=True)
 def write(work: Floats, at: int, a: Vector) -> None:
     work[at], work[at + LANES], work[at + 2 * LANES] = a
+
+
+@kernel()
+def list_marked(marks: Ints, listed: Ints) -> int:
+    """List the lanes that are marked with a 1, and count them. A test of each would be an unpredictable branch."""
+    count = 0
+    for first in range(0, LANES, 64):
+        bits = 0
+        for lane in range(first, min(first + 64, len(marks))):
+            bits |= marks[np.uint64(lane)] << (lane - first)
+        while bits:
+            listed[count], count = first + lowest_bit(bits), count + 1
+            bits &= bits - 1
+    return count
 
 
 @kernel(inline=True)

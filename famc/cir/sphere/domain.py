@@ -54,7 +54,7 @@ def fit_mesh(trips: Trips, nearest: float, speed: float, skin: float) -> Mesh:
     return Mesh((*edges[:-1], reach, outer), reach, speed)
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _corners(centre: Floats, times: Floats) -> tuple[Ints, Floats]:
     """Indices of a polyline that follows the centre, with a corner per doubling of time; and its miss up to each."""
     corners = [0]
@@ -80,7 +80,7 @@ def _corners(centre: Floats, times: Floats) -> tuple[Ints, Floats]:
         corners = finer
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _trips(
     centre: Floats, times: Floats, folds: Floats, slack: Floats, source: float, scatters: bool, prompt: bool, lag: float
 ) -> Floats:

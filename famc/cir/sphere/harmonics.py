@@ -73,7 +73,7 @@ def cloud_on_sphere(modes: Harmonics, centre: Floats, times: Floats, decay: floa
     return modes.about(centre, _cloud_by_degree(int(modes.degree.max()), lengths(centre), times, decay))
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _about(starts: Ints, columns: int, points: Floats, by_degree: Floats) -> Floats:
     top = by_degree.shape[1] - 1
     growth, shrink = np.ones((len(starts), top + 1)), np.ones((len(starts), top + 1))
@@ -102,7 +102,7 @@ def _about(starts: Ints, columns: int, points: Floats, by_degree: Floats) -> Flo
     return values
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _cloud_by_degree(top: int, offsets: Floats, times: Floats, decay: float) -> Floats:
     values = np.zeros((len(times), top + 1))
     for i, time in enumerate(times):

@@ -28,7 +28,7 @@ def extrapolation(order: int) -> tuple[Floats, Floats, Ints, Ints]:
     return np.array(weights), shares, first, last
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def march(
     diffusion: Diffusion,
     advection: Advection,
@@ -90,7 +90,7 @@ def march(
     return result
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def march_back(
     diffusion: Diffusion,
     advection: Advection,

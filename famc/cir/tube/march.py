@@ -68,7 +68,7 @@ class March:
         uses, kept, spare = np.bincount(kinds).tolist(), dict[int, Floats](), list[Floats]()
         for step in steps:
             if (factors := kept.pop(kind := kinds[step], None)) is None:
-                factors = spare.pop() if spare else aligned_zeros(*shape)
+                factors = spare.pop() if spare else aligned_zeros(shape)
                 factorise_step(system, self.widths[step], *speeds[step], factors)
             yield factors
             uses[kind] -= 1

@@ -65,13 +65,13 @@ def equations(splines: Splines, modes: Section, decay: float, *, transposed: boo
     strips = -(size // -LANES)
 
     def tiles(*products: tuple[Floats, Floats]) -> Floats:
-        table = aligned_zeros(strips * (2 * reach + 1) * LANES, LANES)
+        table = aligned_zeros((strips * (2 * reach + 1) * LANES, LANES))
         for axial, radial in products:
             add_kronecker(axial, radial, DEGREE, reach, table)
         return table
 
     def by_diagonal(entries: Floats) -> Floats:
-        table = aligned_zeros(len(entries), strips * LANES)
+        table = aligned_zeros((len(entries), strips * LANES))
         table[:, :size] = entries
         return table
 
@@ -124,7 +124,7 @@ def factorise_step(system: Equations, width: float, flow: float, field: float, f
         factorise(table, system.reach)
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def solve_step(system: Equations, factors: Floats, source: Floats, strays: Floats, sweeps: int) -> Floats:
     """The stages. The `factors` hold the step's mean drift, and iteration brings in the rest.
 
@@ -143,7 +143,7 @@ def solve_step(system: Equations, factors: Floats, source: Floats, strays: Float
     return stages
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _solve_stages(system: Equations, factors: Floats, right: Floats, stages: Floats) -> None:
     part = np.empty((system.mass.shape[1] // LANES, 2 * LANES))
     for pole in range(len(POLES)):

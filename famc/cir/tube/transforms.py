@@ -86,7 +86,7 @@ class Core:
         return state
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _turns(angles: Floats, wavenumbers: Floats) -> Complexes:
     """exp(i·angle·wavenumber). The wavenumbers are evenly spaced, so products can stand in for most exponentials."""
     turns, ratios = np.empty((len(angles), len(wavenumbers)), np.complex128), np.empty(len(angles), np.complex128)
@@ -99,7 +99,7 @@ def _turns(angles: Floats, wavenumbers: Floats) -> Complexes:
     return turns
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _alternate(entering: Floats, turn: Complexes, state: Complexes, count: int) -> Complexes:
     """So many steps. `entering` diffuses for half of one, and takes the modes to the streamlines, which `turn`."""
     turned, mixed = np.empty_like(state), np.empty_like(state)

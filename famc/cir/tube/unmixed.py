@@ -121,7 +121,7 @@ def _solve(problem: Problem, rings: Floats, modes: int, terms: int, steps: int) 
     return found
 
 
-@kernel(fast=True)
+@kernel(fast=True, allocates=True)
 def _march(
     half: Floats, start: Floats, angles: Floats, spreads: Floats, readers: Floats, terms: int, steps: int
 ) -> Complexes:
