@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
+from famc.core.arrays import Floats
+
 LANES = 8
 _LINE = 64  # bytes
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic  # Callers leave out the first argument.
@@ -79,6 +81,17 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, types.intp, _LANES), build) if _is_table(array) else None
+
+
+@register_jitable(forceinline=True)
+def vector(array: Floats, index: int) -> Any:
+    """The array's vectors in a row, whatever its shape. Constant steps in the `index` then cost nothing."""
+    return load(array, 0, index * LANES)
+
+
+@register_jitable(forceinline=True)
+def put(array: Floats, index: int, value: Any) -> None:
+    store(array, 0, index * LANES, value)
 
 
 @_intrinsic

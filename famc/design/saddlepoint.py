@@ -38,7 +38,7 @@ def _release(total: Sum, j: int, level: int, ion: float) -> tuple[float, float, 
     return shift + math.log1p(excess), slope, max(bend - slope**2, 0.0) + total.spread * bend
 
 
-@kernel()
+@kernel(allocates=True)
 def _cumulants(
     total: Sum, clock: int, levels: Ints, tilt: float, scale: float, by_share: Floats, by_weight: Floats
 ) -> tuple[float, float, float]:

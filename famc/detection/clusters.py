@@ -105,7 +105,7 @@ def _window(count: Count, present: Floats, target: float, tilt: float) -> tuple[
     size = min(period, 8 * harmonics)
     spectra = transforms.spectra(count, tilt, period, harmonics + 1, np.empty((0, 0), complex))
     steps = int(max(start, 0)) * size // period + np.arange(size)
-    tilted = np.fft.irfft(transforms.product(spectra, present), size)[steps % size] * size / period
+    tilted = np.fft.irfft(transforms.product(spectra, present, harmonics + 1), size)[steps % size] * size / period
     trusted = tilted > _TRUSTED * tilted.max()
     counts = steps[trusted] * (period / size)
     return tilt, (counts, np.log(tilted[trusted]) + total(rows[0], present) - tilt * counts)

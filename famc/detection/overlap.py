@@ -23,6 +23,7 @@ from famc.detection.transforms import (
     highest,
     invert,
     product,
+    quick_log,
     reach,
     roots,
     spectra,
@@ -86,10 +87,8 @@ def _crossing(count: Count, zero: Floats, one: Floats, threshold: int) -> tuple[
 
 
 @kernel()
-def _log_probability(pair: _Pair, bit: int, y: int, tilted: float) -> float:
-    if y > pair.top[bit]:
-        return -np.inf
-    return math.log(max(tilted, pair.floor)) + pair.level[bit] - pair.tilt[bit] * y
+def _log_probability(pair: _Pair, bit: int, y: int, log_tilted: float) -> float:
+    return -np.inf if y > pair.top[bit] else log_tilted + pair.level[bit] - pair.tilt[bit] * y
 
 
 @kernel()
@@ -105,23 +104,24 @@ def _favours_one(pair: _Pair, y: int) -> bool:
         zero += (pair.spectrum[0][f] * phase).real
         one += (pair.spectrum[1][f] * phase).real
         phase *= step
-    scale = 2 / pair.period
-    return _log_probability(pair, 1, y, scale * one) > _log_probability(pair, 0, y, scale * zero)
+    zero, one = math.log(max(2 / pair.period * zero, pair.floor)), math.log(max(2 / pair.period * one, pair.floor))
+    return _log_probability(pair, 1, y, one) > _log_probability(pair, 0, y, zero)
 
 
 @kernel(allocates=True)
 def _scan(pair: _Pair, turns: Complexes) -> tuple[Ints, float, float, float]:
     """The cuts; ln of a rough sum of the lesser distribution; that sum's doubt; and the equivocation."""
-    values = invert(pair.spectrum[0], pair.spectrum[1], turns)
-    size, stride = len(values), pair.period // len(values)
+    logs = invert(pair.spectrum[0], pair.spectrum[1], turns).view(np.float64)  # a zero's and a one's, in turn
+    for i in range(len(logs)):
+        logs[i] = quick_log(max(logs[i] * (1 / pair.period), pair.floor))
+    size, stride, log_floor = len(logs) // 2, 2 * pair.period // len(logs), quick_log(pair.floor)
     lesser, gap, unsure = np.empty(size), np.empty(size), np.empty(size)
     cuts, found, peak = np.empty(size, np.int64), 0, -np.inf
     for i in range(size):
-        y = pair.first + i * stride
-        tilted = values[y // stride & size - 1] * (1 / pair.period)
-        zero, one = _log_probability(pair, 0, y, tilted.real), _log_probability(pair, 1, y, tilted.imag)
+        y, at = pair.first + i * stride, 2 * (pair.first // stride + i & size - 1)
+        zero, one = _log_probability(pair, 0, y, logs[at]), _log_probability(pair, 1, y, logs[at + 1])
         lesser[i], gap[i] = min(zero, one), abs(zero - one)
-        unsure[i] = 1.0 if min(tilted.real, tilted.imag) < pair.floor else 0.0
+        unsure[i] = 1.0 if min(logs[at], logs[at + 1]) < log_floor + 1e-9 else 0.0
         peak = max(peak, lesser[i])
         if (one > zero) != (found % 2 == 1) and max(zero, one) > -np.inf:
             below = y - stride if i else y - 1
@@ -214,7 +214,8 @@ def _solve_group(
         # Rounding grows with the phases that the transform turns through.
         floor = (1e-13 + 1e-15 * max(means) / stride) / max(min(spreads), 1.0)
         top = total(tops, zero), total(tops, one)
-        pair = _Pair((product(tables[0], zero), product(tables[1], one)), (up, down), level, top, floor, first, period)
+        transforms = product(tables[0], zero, size), product(tables[1], one, size)
+        pair = _Pair(transforms, (up, down), level, top, floor, first, period)
         if thresholds[h] >= 0:
             cuts, doubt, equivocation = thresholds[h : h + 1], 0.0, 0.0
             log_unit = max(level[0] - up * cuts[0] if cuts[0] <= top[0] else -np.inf, level[1] - down * (cuts[0] - 1))

@@ -1,13 +1,14 @@
 """The sequence detector: Viterbi's algorithm over the latest symbols, with each survivor's own older ones fed back."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.core.jit import kernel
+from famc.detection.transforms import quick_log
 from famc.detection.weighted_sum import sensor_and_background
 from famc.model.link import Link
 from famc.model.parts import too_many_states
@@ -99,18 +100,6 @@ def detect_sequence(lattice: Trellis, samples: Floats, phases: Ints) -> Ints:
     return _viterbi(lattice, np.ascontiguousarray(samples, dtype=float), phases)
 
 
-@kernel(inline=True)
-def _log(x: Any) -> Any:
-    """To about 1e-12, in arithmetic that vectorises, which a call to the maths library would not."""
-    shifted = np.int64(np.float64(x).view(np.int64) + 0x00095F619980C433)  # puts the mantissa between √½ and √2
-    mantissa = np.int64((shifted & 0x000FFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD).view(np.float64)
-    exponent = np.int64((shifted >> 52) | 0x4330000000000000).view(np.float64) - (2.0**52 + 1023)
-    s = (mantissa - 1) / (mantissa + 1)
-    q = s * s
-    series = 2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * (2 / 11 + q * (2 / 13))))))
-    return exponent * math.log(2) + s * series
-
-
 @kernel(allocates=True)
 def _viterbi(lattice: Trellis, samples: Floats, phases: Ints) -> Ints:
     bits, branches, count = lattice.bits, lattice.means.shape[2], len(samples)
@@ -158,7 +147,7 @@ def _add_costs(costs: Floats, y: float, means: Floats, fed: Floats, scales: Floa
         for k in range(len(costs)):
             costs[k] += scales[k] * (y - means[k] - fed[k]) ** 2 / 2
         return
-    own = y * _log(y + 1e-300) - y
+    own = y * quick_log(y + 1e-300) - y
     for k in range(len(costs)):
         mean = means[k] + fed[k] + 1e-30
-        costs[k] += scales[k] * (mean + own - y * _log(mean))
+        costs[k] += scales[k] * (mean + own - y * quick_log(mean))

@@ -8,13 +8,14 @@ Results come in rows: one for each tap, and a last one for everything that the d
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from famc.core.arrays import Floats
 from famc.core.jit import kernel
+from famc.core.simd import LANES, aligned_zeros, put, vector
 
 Complexes = NDArray[np.complex128]
 MAX_TILT = 680.0
@@ -34,6 +35,18 @@ class Count(NamedTuple):
     molecules: int
     prior: float
     background: float
+
+
+@kernel(inline=True)
+def quick_log(x: Any) -> Any:
+    """To about 1e-12, in arithmetic that vectorises, which a call to the maths library would not."""
+    shifted = np.int64(np.float64(x).view(np.int64) + 0x00095F619980C433)  # puts the mantissa between √½ and √2
+    mantissa = np.int64((shifted & 0x000FFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD).view(np.float64)
+    exponent = np.int64((shifted >> 52) | 0x4330000000000000).view(np.float64) - (2.0**52 + 1023)
+    s = (mantissa - 1) / (mantissa + 1)
+    q = s * s
+    series = 2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * (2 / 11 + q * (2 / 13))))))
+    return exponent * math.log(2) + s * series
 
 
 @kernel()
@@ -178,9 +191,11 @@ def _quotient(slope: complex, factor: complex) -> complex:
 def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes) -> Floats:
     """By row, the real and imaginary parts of the tilted transform at the first `size` harmonics of `period` counts.
 
-    If `slopes` has rows, they receive the derivative of ln of the untilted transform by each p.
+    Zeros pad them to whole vectors. If `slopes` has rows, they receive the derivative of ln of the untilted
+    transform by each p.
     """
-    rows, growth, excess = np.zeros((count.taps + 1, 2, size)), math.exp(tilt), math.expm1(tilt)
+    rows = aligned_zeros((count.taps + 1, 2, size + -size % LANES))
+    growth, excess = math.exp(tilt), math.expm1(tilt)
     turn, sent, mixed = np.empty((2, size)), np.empty((2, size)), np.empty((2, size))
     for f in range(size):
         turn[0, f], turn[1, f] = -2 * math.sin(math.pi * f / period) ** 2, -math.sin(2 * math.pi * f / period)
@@ -204,18 +219,22 @@ def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes
 
 
 @kernel(fast=True, allocates=True)
-def product(rows: Floats, present: Floats) -> Complexes:
+def product(rows: Floats, present: Floats, size: int) -> Complexes:
     """The transform of the count that the `present` rows of `spectra` make."""
-    real, imaginary = rows[-1, 0].copy(), rows[-1, 1].copy()
-    for i in range(len(present) - 1):
-        if present[i]:
-            for f in range(len(real)):
-                x, y, u, v = real[f], imaginary[f], rows[i, 0, f], rows[i, 1, f]
-                real[f], imaginary[f] = x * u - y * v, x * v + y * u
-    result = np.empty(len(real), np.complex128)
-    for f in range(len(real)):
-        result[f] = complex(real[f], imaginary[f])
-    return result
+    listed, count, width = np.empty(len(present), np.int64), 0, rows.shape[2] // LANES
+    for i in range(len(present) - 1):  # Listing them first spares the processor a branch that it cannot predict.
+        listed[count] = i
+        count += present[i] != 0
+    parts, table = aligned_zeros(rows.shape[1:]), rows.reshape(-1, LANES)
+    for k in range(2 * width):
+        put(parts, k, vector(table, 2 * width * (len(rows) - 1) + k))
+    for first in listed[:count] * 2 * width:
+        for k in range(width):
+            x, y = vector(parts, k), vector(parts, width + k)
+            u, v = vector(table, first + k), vector(table, first + width + k)
+            put(parts, k, x * u - y * v)
+            put(parts, width + k, x * v + y * u)
+    return parts[0, :size] + 1j * parts[1, :size]
 
 
 @kernel(allocates=True)

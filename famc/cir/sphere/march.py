@@ -6,13 +6,14 @@ of no width (Deuflhard, 1985). Each substep takes the drift's true displacement,
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from famc.cir.sphere.operators import Advection, Diffusion, advect, advect_back, diffuse, factorise
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.core.simd import LANES, load, store
+from famc.core.simd import LANES, aligned_zeros, put, vector
 
 UNSTABLE = 1e100
 
@@ -28,8 +29,23 @@ def extrapolation(order: int) -> tuple[Floats, Floats, Ints, Ints]:
     return np.array(weights), shares, first, last
 
 
-@kernel(fast=True, allocates=True)
+class Room(NamedTuple):
+    """Work space for a march."""
+
+    factors: Floats  # by sequence
+    scratch: Floats
+    fields: Floats  # four of them
+
+
+def room_for(diffusion: Diffusion, order: int) -> Room:
+    nodes, rows, columns = diffusion.stiffness.shape[1], len(diffusion.mass), diffusion.eigenvalues.size
+    shapes = (order, rows * nodes * columns // LANES, LANES), (nodes**2, LANES), (4, rows, columns)
+    return Room(*map(aligned_zeros, shapes))
+
+
+@kernel(fast=True)
 def march(
+    room: Room,
     diffusion: Diffusion,
     advection: Advection,
     counter: Floats,
@@ -42,23 +58,19 @@ def march(
     born: Floats,
     state: Floats,
     tape: Floats,
-) -> Floats:
-    """Advance `state`, until the ions that can still count are `negligible`. Returns two columns, a row per step taken.
+    result: Floats,
+) -> int:
+    """Advance `state` until the ions that can still count are `negligible`, and return the number of steps taken.
 
-    They are the bound ions' harmonics times `counter`, and that sum's rate of change. Ions that are never released are
-    removed after each step, so that small late gains keep their digits. `moves` has a row for each substep, and so do
-    `cloud` and `tape` unless they are empty. `tape` receives the fields. Each substep adds its share `born` of the
-    `source`.
+    A step's `result` is the bound ions' harmonics times `counter`, and that sum's rate of change. Ions that are never
+    released are removed after each step, so that small late gains keep their digits. `moves` has a row for each
+    substep, and so do `cloud` and `tape` unless they are empty. `tape` receives the fields. Each substep adds its share
+    `born` of the `source`.
     """
     nodes, (rows, columns) = diffusion.stiffness.shape[1], state.shape
-    factors, scratch = np.empty((len(weights), rows * nodes * columns // LANES, LANES)), np.empty((nodes**2, LANES))
-    field, other, flux, ended = (
-        np.zeros(state.shape),
-        np.zeros(state.shape),
-        np.zeros(state.shape),
-        np.zeros(state.shape),
-    )
-    result, factored_for, sample = np.zeros((len(widths), 2)), 0.0, 0
+    factors, scratch, fields = room
+    field, other, flux, ended = fields[0], fields[1], fields[2], fields[3]
+    factored_for, sample = 0.0, 0
     for step, width in enumerate(widths):
         fresh = abs(width - factored_for) > 1e-11 * width
         factored_for = width if fresh else factored_for
@@ -86,12 +98,13 @@ def march(
         for row in range(rows):
             left += diffusion.mass[row] * abs(state[row, 0])
         if (left < negligible and not born[sample - 1]) or not left < UNSTABLE:
-            return result[: step + 1]
-    return result
+            return step + 1
+    return len(widths)
 
 
-@kernel(fast=True, allocates=True)
+@kernel(fast=True)
 def march_back(
+    room: Room,
     diffusion: Diffusion,
     advection: Advection,
     weights: Floats,
@@ -101,15 +114,16 @@ def march_back(
     dual: Floats,
     tape: Floats,
     along: Floats,
-) -> Floats:
+    gradient: Floats,
+) -> None:
     """Take `dual`, the derivative of a sum by the state, back over the steps. Each step's result has a seed in it.
 
-    With a `tape`, returns the sum's derivative by each substep's move of the field `along` a direction.
+    With a `tape`, `gradient` receives the sum's derivative by each substep's move of the field `along` a direction.
     """
-    nodes, (rows, columns) = diffusion.stiffness.shape[1], dual.shape
-    factors, scratch = np.empty((len(weights), rows * nodes * columns // LANES, LANES)), np.empty((nodes**2, LANES))
-    field, other, slope, begun = np.zeros(dual.shape), np.zeros(dual.shape), np.zeros(dual.shape), np.zeros(dual.shape)
-    gradient, factored_for, sample, nothing = np.zeros(len(moves)), 0.0, len(moves), np.zeros((0, 0))
+    nodes, columns = diffusion.stiffness.shape[1], dual.shape[1]
+    factors, scratch, fields = room
+    field, other, slope, begun = fields[0], fields[1], fields[2], fields[3]
+    factored_for, sample, nothing = 0.0, len(moves), field[:0]
     for step in range(len(widths) - 1, -1, -1):
         width = widths[step]
         fresh = abs(width - factored_for) > 1e-11 * width
@@ -131,7 +145,6 @@ def march_back(
                 field, other = other, field
             _blend(begun, 1.0 if n < len(weights) - 1 else 0.0, field, 1.0)
         _blend(dual, 0.0, begun, 1.0)
-    return gradient
 
 
 @kernel(fast=True, inline=True)
@@ -144,7 +157,6 @@ def _count(counter: Floats, field: Floats) -> float:
 
 @kernel(fast=True, inline=True)
 def _blend(out: Floats, kept: float, field: Floats, weight: float) -> None:
-    for row in range(len(out)):
-        for column in range(0, out.shape[1], LANES):
-            value = load(field, row, column) * weight
-            store(out, row, column, value + load(out, row, column) * kept if kept else value)
+    for index in range(out.size // LANES):
+        value = vector(field, index) * weight
+        put(out, index, value + vector(out, index) * kept if kept else value)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.core.simd import LANES, item, load, spread, store, total
+from famc.core.simd import LANES, item, load, put, spread, store, total, vector
 
 USUAL_NODES = 7  # of an element. The kernels have a second, unrolled copy for this count.
 
@@ -65,24 +65,24 @@ def _factorise(op: Diffusion, nodes: int, width: float, factor: Floats, scratch:
                 if a < top:
                     pivot = eigenvalues * item(op.angular, row) + (item(op.mass, row) + width * item(op.loss, row))
                     for c in range(top, a, -1):
-                        pivot -= load(factor, (block + base + c) * nodes + a, 0) * load(scratch, c * nodes + a, 0)
+                        pivot -= vector(factor, (block + base + c) * nodes + a) * vector(scratch, c * nodes + a)
                     inverse = 1.0 / pivot
-                store(factor, (block + row) * nodes + top, 0, inverse)
+                put(factor, (block + row) * nodes + top, inverse)
                 for b in range(a):
                     entry = spread(width * item(stiffness, (element * nodes + a) * nodes + b))
                     for c in range(top, a, -1):
-                        entry -= load(factor, (block + base + c) * nodes + a, 0) * load(scratch, c * nodes + b, 0)
-                    store(scratch, a * nodes + b, 0, entry)
-                    store(factor, (block + row) * nodes + b, 0, entry * inverse)
+                        entry -= vector(factor, (block + base + c) * nodes + a) * vector(scratch, c * nodes + b)
+                    put(scratch, a * nodes + b, entry)
+                    put(factor, (block + row) * nodes + b, entry * inverse)
 
         # Row 0 holds the inverse of the pair of equations that remain: for the bound ions, and for the surface.
         bind, release = width * op.bind, width * op.release
         inverse = 1.0 / (pivot * (op.resistance + release) + bind)
-        store(factor, block * nodes, 0, inverse * (pivot * op.resistance + bind))
-        store(factor, block * nodes + 1, 0, inverse * bind)
-        store(factor, block * nodes + 2, 0, inverse * release)
-        store(factor, block * nodes + 3, 0, inverse * (op.resistance + release))
-        store(factor, (block + 1) * nodes + top, 0, pivot)
+        put(factor, block * nodes, inverse * (pivot * op.resistance + bind))
+        put(factor, block * nodes + 1, inverse * bind)
+        put(factor, block * nodes + 2, inverse * release)
+        put(factor, block * nodes + 3, inverse * (op.resistance + release))
+        put(factor, (block + 1) * nodes + top, pivot)
 
 
 @kernel(fast=True)
@@ -96,29 +96,32 @@ def diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: in
 
 @kernel(fast=True, inline=True)
 def _diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: int, transposed: int) -> None:
-    rows, top = len(field), nodes - 1
-    for column in range(0, field.shape[1], LANES):
-        block = column // LANES * rows
-        for base in range(rows - nodes, 0, -top):
+    """The loops over columns are the inner ones, since the processor can overlap their rounds."""
+    rows, top, columns = len(field), nodes - 1, range(0, field.shape[1], LANES)
+    for base in range(rows - nodes, 0, -top):
+        for column in columns:
+            first = (column // LANES * rows + base) * nodes
             for a in range(top - 1, -1, -1):
                 value = load(field, base + a, column)
                 for c in range(top, a, -1):
-                    value -= load(factor, (block + base + c) * nodes + a, 0) * load(field, base + c, column)
+                    value -= vector(factor, first + c * nodes + a) * load(field, base + c, column)
                 store(field, base + a, column, value)
 
+    for column in columns:
         free = load(cloud, sample, column) if len(cloud) else spread(0.0)
-        bound, corner = load(field, 0, column), block * nodes
-        surface = load(field, 1, column) + load(factor, corner + nodes + top, 0) * free
-        store(field, 0, column, load(factor, corner, 0) * bound + load(factor, corner + 1 + transposed, 0) * surface)
-        surface = load(factor, corner + 2 - transposed, 0) * bound + load(factor, corner + 3, 0) * surface
+        bound, corner = load(field, 0, column), column // LANES * rows * nodes
+        surface = load(field, 1, column) + vector(factor, corner + nodes + top) * free
+        store(field, 0, column, vector(factor, corner) * bound + vector(factor, corner + 1 + transposed) * surface)
+        surface = vector(factor, corner + 2 - transposed) * bound + vector(factor, corner + 3) * surface
         store(field, 1, column, surface - free)
 
-        for base in range(1, rows - 1, top):
+    for base in range(1, rows - 1, top):
+        for column in columns:
+            first = (column // LANES * rows + base) * nodes
             for a in range(1, nodes):
-                place = (block + base + a) * nodes
-                value = load(field, base + a, column) * load(factor, place + top, 0)
+                value = load(field, base + a, column) * vector(factor, first + a * nodes + top)
                 for b in range(a):
-                    value -= load(factor, place + b, 0) * load(field, base + b, column)
+                    value -= vector(factor, first + a * nodes + b) * load(field, base + b, column)
                 store(field, base + a, column, value)
 
 
@@ -129,7 +132,7 @@ def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Float
     _weigh(op.mass, growth, field, out, flux)
     for term in range(len(op.terms)):
         column, source, first = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2] * len(field)
-        outward, sideways = load(op.outward, term, 0), load(op.sideways, term, 0)
+        outward, sideways = vector(op.outward, term), vector(op.sideways, term)
         by_field, by_flow = moves[sample, op.terms[term, 3]], moves[sample, op.terms[term, 4]]
         for row in range(1, len(field) - 1):
             value, (out_move, side_move) = load(field, row, source), _moves(profiles, first + row, by_field, by_flow)
@@ -152,8 +155,8 @@ def advect_back(
     _differentiate(op.slopes, dual, slope)
     for term in range(len(op.terms)):
         column, source, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 3]
-        outward, by_move = load(op.outward, term, 0), spread(0.0)
-        sideways = outward + outward - load(op.sideways, term, 0)
+        outward, by_move = vector(op.outward, term), spread(0.0)
+        sideways = outward + outward - vector(op.sideways, term)
         by_field, by_flow = moves[sample, axis], moves[sample, 3 + axis]
         for row in range(1, len(dual) - 1):
             out_part, side_part = outward * load(slope, row, source), sideways * load(dual, row, source)

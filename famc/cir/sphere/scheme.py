@@ -8,10 +8,11 @@ import numpy as np
 
 from famc.cir.sphere.basis import ROOT_AREA, Basis
 from famc.cir.sphere.harmonics import cloud_on_sphere, harmonics
-from famc.cir.sphere.march import UNSTABLE, extrapolation, march, march_back
+from famc.cir.sphere.march import UNSTABLE, Room, extrapolation, march, march_back, room_for
 from famc.cir.sphere.path import Path
 from famc.cir.sphere.tilt import tilted_moves
 from famc.core.arrays import Floats, Ints
+from famc.core.simd import aligned_zeros
 
 _CHUNK_VALUES = 8_000_000  # of the free cloud's coefficients, or of the taped fields, held at once
 _NO_CLOUD, _NO_TAPE = np.empty((0, 0)), np.empty((0, 0, 0))
@@ -92,7 +93,7 @@ class Scheme:
         state, results, taken = self._first_state(release), [], []
         for steps in self._chunks(state.size, len(self.edges)):
             rows = self._rows(steps)
-            start, tape = state.copy(), np.empty((len(moves[rows]), *state.shape))
+            start, tape = state.copy(), aligned_zeros((len(moves[rows]), *state.shape))
             results.append(self._march(steps, release, state, moves[rows], _NO_CLOUD, tape))
             taken.append((slice(steps.start, steps.start + len(results[-1])), start))
             if taken[-1][0] != steps:
@@ -106,7 +107,7 @@ class Scheme:
             for steps, start in reversed(taken):
                 rows, fields = self._rows(steps), tape
                 if steps != taken[-1][0]:  # Only the last tape is kept.
-                    fields = np.empty((len(moves[rows]), *state.shape))
+                    fields = aligned_zeros((len(moves[rows]), *state.shape))
                     self._march(steps, release, start.copy(), moves[rows], _NO_CLOUD, fields)
                 gradient[rows] = self._march_back(steps, dual, moves[rows], seeds[steps], fields, along)
             return gradient
@@ -125,24 +126,29 @@ class Scheme:
     def _first_state(self, release: Floats) -> Floats:
         return np.zeros(release.shape) if self.path.cloud.release else release.copy()
 
+    def _room(self) -> Room:
+        return room_for(self.basis.diffusion, self.order)
+
     def _march(
         self, steps: slice, release: Floats, state: Floats, moves: Floats, cloud: Floats, tape: Floats
     ) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
-        operators, negligible = (self.basis.diffusion, self.basis.advection), self.negligible / ROOT_AREA
-        born = np.zeros(len(moves))
+        operators = self._room(), self.basis.diffusion, self.basis.advection, self.basis.counter
+        born, negligible = np.zeros(len(moves)), self.negligible / ROOT_AREA
         if duration := self.path.cloud.release:
             times, changes = self.substeps(steps)
             born = changes(np.minimum(times, duration)) / duration
-        counter = self.basis.counter
-        return march(*operators, counter, weights, widths, moves, cloud, negligible, release, born, state, tape)
+        result = np.zeros((len(widths), 2))
+        taken = march(*operators, weights, widths, moves, cloud, negligible, release, born, state, tape, result)
+        return result[:taken]
 
     def _march_back(
         self, steps: slice, dual: Floats, moves: Floats, seeds: Floats, tape: Floats, along: Floats
     ) -> Floats:
         weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
-        operators = self.basis.diffusion, self.basis.advection_back
-        return march_back(*operators, weights, widths, moves, seeds, dual, tape, along)
+        operators, gradient = (self._room(), self.basis.diffusion, self.basis.advection_back), np.zeros(len(moves))
+        march_back(*operators, weights, widths, moves, seeds, dual, tape, along, gradient)
+        return gradient
 
     def _scatter(self, steps: slice, state: Floats, times: Floats, centre: Floats, moves: Floats) -> Floats:
         """March the scattered field, and add the free cloud's own flux into the sphere."""
