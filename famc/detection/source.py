@@ -95,19 +95,23 @@ def _add(
     mixing = release_weights(each.shape[2], link.phase_step)
     phases = (first + taps.own - ages + 1 + np.arange(len(sizes))) % len(mixing)
     drawn = (np.arange(ages) <= taps.own + link.memory) | (each.max(axis=(0, 1, 2))[bin_of] > _FAINT)
-    free, unspent = sizes.copy(), np.ones(len(sizes))
+    sent = np.flatnonzero(sizes)
+    sent_sizes, sent_phases = sizes[sent], phases[sent]
+    free, unspent = sent_sizes.copy(), np.ones(len(sent))
     for slot in np.flatnonzero(drawn):
-        read = np.flatnonzero(sizes[ages - 1 - slot :][:count])
-        sent = read + ages - 1 - slot
+        lag = ages - 1 - slot
+        part = slice(*np.searchsorted(sent, [lag, lag + count]))
+        read = sent[part] - lag
+        cases = offsets[read] * len(mixing) + sent_phases[part]
         if len(interpolation) > 1:  # Windows that move may overlap, so each is drawn afresh.
-            free, unspent = sizes.copy(), np.ones(len(sizes))
+            free, unspent = sent_sizes.copy(), np.ones(len(sent))
         for sample, by_clock in enumerate(each[..., bin_of[slot]].swapaxes(0, 1)):
-            p = np.clip(interpolation @ by_clock @ mixing.T, 0, 1)[offsets[read], phases[sent]]
-            arrived = _binomial(free[sent], p / np.maximum(unspent[sent], np.maximum(p, 1e-300)), rng)
-            samples[read, sample] += arrived
+            p = np.clip(interpolation @ by_clock @ mixing.T, 0, 1).take(cases)
+            arrived = _binomial(free[part], p / np.maximum(unspent[part], np.maximum(p, 1e-300)), rng)
+            np.add.at(samples[:, sample], read, arrived)
             if link.counter.accumulates:  # An ion is absorbed once, so its slots and samples are multinomial.
-                free[sent] -= arrived
-                unspent[sent] -= p
+                free[part] -= arrived
+                unspent[part] -= p
     typical, size = np.tensordot(clock_weights, each, 1), 1 << (len(sizes) - 1).bit_length()
     if not drawn.all():
         by_phase = np.fft.rfft(sizes * mixing[phases].T, size)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -155,10 +156,10 @@ class Sum(Drift):
         return Sum(tuple(part.transformed(change) for part in self.parts))
 
     def velocity(self, times: ArrayLike) -> Floats:
-        return np.sum([part.velocity(times) for part in self.parts], axis=0)
+        return reduce(np.add, (part.velocity(times) for part in self.parts))
 
     def displacement(self, times: ArrayLike) -> Floats:
-        return np.sum([part.displacement(times) for part in self.parts], axis=0)
+        return reduce(np.add, (part.displacement(times) for part in self.parts))
 
     def knots(self, duration: float) -> Floats:
         return np.unique(np.concatenate([part.knots(duration) for part in self.parts]))

@@ -59,7 +59,10 @@ class PiecewiseDrift(Drift):
 
     def displacement(self, times: ArrayLike) -> Floats:
         piece, elapsed = self._locate(times)
-        return self._reached[piece] + elapsed * (self.velocities[piece] + self._slopes[piece] * elapsed / 2)
+        mean = self.velocities.take(piece, axis=0)  # several times as fast as an index
+        if self.interpolation == "linear":
+            mean += self._slopes.take(piece, axis=0) * elapsed / 2
+        return self._reached.take(piece, axis=0) + elapsed * mean
 
     def knots(self, duration: float) -> Floats:
         return self.starts[1 : np.searchsorted(self.starts, duration)]

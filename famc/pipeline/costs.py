@@ -85,10 +85,10 @@ def _particle_seconds(channel: Channel, receiver: str, duration: float, bins: in
         steps = 200 + 2 * bins + 250 * min(mixing_times, 16 + (0 if counter.binds else bins))
         return 5e-9 * steps
     if not (counter.binds or channel.bodies):
-        return 1e-8 * (1 + bins)
+        return 3e-9 * (1 + bins)
     spread = math.log2(2 + duration / channel.diffusion_time)  # Steps lengthen as a particle wanders off.
     if set(channel.extensions) <= {"tx_radius", "release_duration"}:
-        return 5e-8 * spread
+        return 3e-8 * spread
     releases = 0.0
     if counter.releases and channel.binding_rate and channel.unbinding_rate:
         rebindings = channel.binding_rate * channel.rx_radius / channel.diffusion

@@ -130,6 +130,7 @@ def _serve(line: TextIO) -> NoReturn:
             sys.stdout.flush()
             print(end=_DONE, file=line, flush=True)
             gc.collect()  # A figure is freed by nothing else.
+            gc.freeze()  # What is left is mostly modules, which every later search would go through again.
     except Exception:
         traceback.print_exc()
     finally:

@@ -4,6 +4,7 @@ import functools
 import io
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
@@ -62,6 +63,7 @@ _SETTINGS: Any = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault i
     "pdf.fonttype": 42,  # IEEE refuses Type 3 fonts.
     "ps.fonttype": 42,
 }
+_is_styled = ContextVar("is_styled", default=False)
 
 
 def styled(function: Callable[P, T]) -> Callable[P, T]:
@@ -69,8 +71,14 @@ def styled(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def wrapped(*arguments: P.args, **keywords: P.kwargs) -> T:
-        with mpl.rc_context(_SETTINGS):
+        if _is_styled.get():  # A change of settings takes a millisecond, and a figure makes hundreds of these calls.
             return function(*arguments, **keywords)
+        outside = _is_styled.set(True)
+        try:
+            with mpl.rc_context(_SETTINGS):
+                return function(*arguments, **keywords)
+        finally:
+            _is_styled.reset(outside)
 
     return wrapped
 

@@ -53,6 +53,7 @@ rule summary_table:
         plan.path("logs/summary_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
+    priority: 1
     localrule: True
     run:
         run_script("summary_table", threads, log, input, output)
@@ -65,6 +66,7 @@ rule bitstream_batch:
         plan.path(".work/bitstream/{code}/{batch}.parquet"),
     log:
         plan.path("logs/bitstream_batch/{code}.{batch}.log"),
+    priority: 1
     run:
         run_script("bitstream", threads, log, input, output)
 
@@ -106,6 +108,7 @@ rule limits_table:
         plan.path("logs/limits_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
+    priority: 1
     localrule: True
     run:
         run_script("limits_table", threads, log, input, output)
@@ -123,6 +126,7 @@ rule fragility_batch:
         plan.path(".work/fragility/{code}/{batch}.parquet"),
     log:
         plan.path("logs/fragility_batch/{code}.{batch}.log"),
+    priority: 1
     run:
         run_script("fragility", threads, log, input, output)
 

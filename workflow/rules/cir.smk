@@ -10,6 +10,7 @@ rule cir_batch:
         plan.path(".work/cir/{code}/{batch}.parquet"),
     log:
         plan.path("logs/cir_batch/{code}.{batch}.log"),
+    priority: 1
     run:
         run_script("cir", threads, log, input, output)
 
@@ -24,6 +25,7 @@ rule cir_table:
         plan.path("logs/cir_table/{name}.log"),
     wildcard_constraints:
         name=SCENARIO,
+    priority: 1
     localrule: True
     run:
         run_script("cir_table", threads, log, input, output)
@@ -50,6 +52,7 @@ rule validity_batch:
         plan.path(".work/validity/{code}/{batch}.parquet"),
     log:
         plan.path("logs/validity_batch/{code}.{batch}.log"),
+    priority: 1
     run:
         run_script("validity", threads, log, input, output)
 

@@ -12,6 +12,7 @@ rule drift_table:
         plan.path("logs/drift_table/{name}.log"),
     wildcard_constraints:
         name=SCENARIO,
+    priority: 1
     localrule: True
     run:
         run_script("drift_table", threads, log, input, output)

@@ -26,6 +26,7 @@ rule findings:
         ),
     log:
         plan.path("logs/findings/all.log"),
+    priority: 1
     localrule: True
     run:
         run_script("findings", threads, log, input, output)

@@ -10,6 +10,7 @@ rule count_particles:
         plan.path(".work/particles/{code}/{batch}.parquet"),
     log:
         plan.path("logs/count_particles/{code}.{batch}.log"),
+    priority: 3  # It needs several cores to be free at once, as they are at the start.
     threads: lambda wildcards: plan.threads("particles", wildcards.code, wildcards.batch)
     run:
         run_script("particles", threads, log, input, output)
@@ -25,6 +26,7 @@ rule montecarlo_table:
         plan.path("logs/montecarlo_table/{name}.log"),
     wildcard_constraints:
         name=SCENARIO,
+    priority: 1
     localrule: True
     run:
         run_script("montecarlo_table", threads, log, input, output)

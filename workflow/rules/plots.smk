@@ -78,7 +78,6 @@ rule plot_sweep:
         plan.path("logs/plot_sweep/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
-    priority: 1
     localrule: True
     run:
         run_script("plot_sweep", threads, log, input, output)
@@ -143,7 +142,6 @@ rule plot_waveforms:
         plan.path("logs/plot_waveforms/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
-    priority: 1
     localrule: True
     run:
         run_script("plot_waveforms", threads, log, input, output)
