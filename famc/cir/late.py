@@ -12,11 +12,12 @@ from famc.model.geometry import Tube
 from famc.model.receivers import Receiver
 
 
-def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) -> Floats:
+def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, speed: float | None = None) -> Floats:
     """Roughly the arrival rate (1/s) at a receiver that accumulates, or the share that any other holds.
 
     Under a drift that has settled, the true value tends to a multiple of this, as a series in 1/`times` (s).
-    For a sphere it follows the free cloud's concentration, averaged over the surface.
+    For a sphere it follows the free cloud's concentration, averaged over the surface. The drift's peak `speed` (m/s),
+    which is otherwise worked out, only scales it.
     """
     if isinstance(channel.geometry, Tube):
         return tube.late_law(channel, drift, times, receiver)
@@ -30,7 +31,8 @@ def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) 
     if not receiver.binds:
         return 4 / 3 * np.pi * radius**3 * concentration
     # Smoluchowski's rate, with what the drift adds to it.
-    capture = 4 * np.pi * channel.diffusion * radius * (1 + channel.peclet(drift.peak_speed(times.min())) / 4)
+    speed = drift.peak_speed(times.min()) if speed is None else speed
+    capture = 4 * np.pi * channel.diffusion * radius * (1 + channel.peclet(speed) / 4)
     if receiver.releases and channel.unbinding_rate:
         return capture * _touches(channel) / channel.unbinding_rate * concentration
     return capture * concentration

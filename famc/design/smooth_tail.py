@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from famc.cir.interface import field_shifts
 from famc.cir.late import holding_time, late_law
 from famc.core.arrays import Floats
-from famc.model.drift import FieldDrift, Still
+from famc.model.drift import Drift, FieldDrift, Still
 from famc.model.slots import bin_edges
 from famc.model.waveform import Waveform
 from famc.taps.schedule import Sender
@@ -50,12 +50,16 @@ class SmoothTail:
         self.shifts, self.step = shifts[1:] - shifts[0], _NUDGE * link.channel.distance
         self.nudge = replace(sender, delay=0).meets(FieldDrift(_Nudge(), self.step))
         self.holding = holding_time(link.channel, link.counter) / link.symbol_duration
+        self.speed = sender.drift(around, phase).peak_speed(self.times.min())
+
+    def _law(self, drift: Drift) -> Floats:
+        values = late_law(self.sender.channel, drift, self.times.ravel(), self.sender.link.counter, self.speed)
+        return values.reshape(self.times.shape)
 
     def __call__(self, solved: Floats, fields: Floats) -> tuple[Floats, PullBack]:
         """The probability of each slot after the positive ones that are `solved`."""
-        link, times = self.sender.link, self.times.ravel()
         drift = self.sender.drift(Waveform(self.edges, list(fields)), self.phase)
-        nodes = late_law(self.sender.channel, drift, times, link.counter).reshape(self.times.shape)
+        nodes = self._law(drift)
         law = nodes @ self.weights + 1e-200
         fitted = np.hypot(law[:2], self.noise)  # Where both are lost in the noise, the law stands as it is.
         before, last = np.log(solved[-2:] / fitted)
@@ -73,8 +77,7 @@ class SmoothTail:
             on_ratios = np.array([-on_bend, on_bend + on_law.sum()])
             on_rate = -(on_holding @ steps) if rate > slowest else 0.0
             on_solved = (on_ratios + np.array([on_rate, on_holding.sum() - on_rate])) / solved[-2:]
-            nudged = late_law(self.sender.channel, drift + self.nudge, times, link.counter).reshape(nodes.shape)
-            slopes = (nudged - nodes) * self.weights / self.step
+            slopes = (self._law(drift + self.nudge) - nodes) * self.weights / self.step
             on_values = np.append(-on_ratios * law[:2] / fitted**2, on_law / law[2:])
             return np.append(np.zeros(self.solved - 2), on_solved), (on_values[:, None] * slopes).ravel() @ self.shifts
 

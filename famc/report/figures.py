@@ -4,6 +4,7 @@ import base64
 import io
 import re
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,12 +28,13 @@ _CAPTIONS = {
     "validity": "How far the EDA is from the exact answer, by the flow's speed and how quickly it changes.",
 }
 _DOTS_PER_PIXEL = 1.45  # of a figure, for each of the page's
+_encoder = ThreadPoolExecutor(1)  # The report ends a run, so a core is idle while it works out its words.
 
 
 @dataclass(frozen=True)
 class Picture:
     caption: str
-    data: str
+    data: Future[str]  # WebP, in base64
     width: int
     height: int
 
@@ -67,7 +69,12 @@ def _drawn(kind: str, figure: Figure) -> Picture:
 
 
 def _picture(kind: str, png: bytes) -> Picture:
-    image, buffer = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
-    image.save(buffer, "WEBP", lossless=True, method=0, quality=20)
+    image = Image.open(io.BytesIO(png))
     width, height = (round(each / _DOTS_PER_PIXEL) for each in image.size)
-    return Picture(_CAPTIONS[kind], base64.b64encode(buffer.getvalue()).decode(), width, height)
+    return Picture(_CAPTIONS[kind], _encoder.submit(_encoded, png), width, height)
+
+
+def _encoded(png: bytes) -> str:
+    buffer = io.BytesIO()
+    Image.open(io.BytesIO(png)).convert("RGB").save(buffer, "WEBP", lossless=True, method=0, quality=20)
+    return base64.b64encode(buffer.getvalue()).decode()

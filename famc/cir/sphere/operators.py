@@ -10,7 +10,8 @@ from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 from famc.core.simd import LANES, item, load, put, spread, store, total, vector
 
-USUAL_NODES = 7  # of an element. The kernels have a second, unrolled copy for this count.
+# The usual nodes of an element, in a rough solve and in a fine one. The kernels have unrolled copies for these counts.
+ROUGH, FINE = 5, 7
 
 
 class Diffusion(NamedTuple):
@@ -46,8 +47,10 @@ def factorise(op: Diffusion, width: float, factor: Floats, scratch: Floats) -> N
 
     Each row has a place per node of its element: its multipliers, and last its inverse pivot.
     """
-    if op.stiffness.shape[1] == USUAL_NODES:
-        _factorise(op, USUAL_NODES, width, factor, scratch)
+    if op.stiffness.shape[1] == ROUGH:
+        _factorise(op, ROUGH, width, factor, scratch)
+    elif op.stiffness.shape[1] == FINE:
+        _factorise(op, FINE, width, factor, scratch)
     else:
         _factorise(op, op.stiffness.shape[1], width, factor, scratch)
 
@@ -88,8 +91,10 @@ def _factorise(op: Diffusion, nodes: int, width: float, factor: Floats, scratch:
 @kernel(fast=True)
 def diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: int, transposed: int) -> None:
     """Solve in place. If `cloud` has rows, the true concentration on the surface is the field plus its `sample`."""
-    if nodes == USUAL_NODES:
-        _diffuse(factor, USUAL_NODES, field, cloud, sample, transposed)
+    if nodes == ROUGH:
+        _diffuse(factor, ROUGH, field, cloud, sample, transposed)
+    elif nodes == FINE:
+        _diffuse(factor, FINE, field, cloud, sample, transposed)
     else:
         _diffuse(factor, nodes, field, cloud, sample, transposed)
 
@@ -189,8 +194,10 @@ def _moves(profiles: Floats, row: int, by_field: float, by_flow: float) -> tuple
 @kernel(fast=True)
 def _differentiate(slopes: Floats, field: Floats, out: Floats) -> None:
     """Add `slopes` times each element of `field` to `out`."""
-    if len(slopes) == USUAL_NODES:
-        _multiply(slopes, USUAL_NODES, field, out)
+    if len(slopes) == ROUGH:
+        _multiply(slopes, ROUGH, field, out)
+    elif len(slopes) == FINE:
+        _multiply(slopes, FINE, field, out)
     else:
         _multiply(slopes, len(slopes), field, out)
 
