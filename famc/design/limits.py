@@ -68,8 +68,14 @@ def _refine(rate: Callable[[float], float], target: float, bad: float, good: flo
         gap = max(decades, _DEEPEST) - math.log10(target)
         return min(gap, -1e-12) if bep <= target else max(gap, 1e-12)
 
-    precision = {"xtol": 1.0} if whole else {"xtol": 1e-12 * abs(good - bad), "rtol": PRECISION}
-    brentq(excess, bad, good, maxiter=_MAX_STEPS, disp=False, **precision)
+    close = functools.partial(brentq, maxiter=_MAX_STEPS, disp=False)
+    if whole:
+        close(excess, bad, good, xtol=1.0)
+    elif min(bad, good) > 0:  # The BEP is then nearer to a power of the value, which saves a step or two.
+        ends = {math.log(each): each for each in (bad, good)}
+        close(lambda log: excess(ends.get(log) or math.exp(log)), math.log(bad), math.log(good), xtol=PRECISION)
+    else:
+        close(excess, bad, good, xtol=1e-12 * abs(good - bad), rtol=PRECISION)
     for _ in range(_MAX_STEPS):
         if abs(good - bad) <= (1 if whole else 1.2 * PRECISION * abs(good)):
             break
