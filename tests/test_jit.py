@@ -1,10 +1,11 @@
+import ast
 import os
 import subprocess
 import sys
 
 import pytest
 
-from tests.project import WITHOUT_ROOT_POWERS, copy_source
+from tests.project import ROOT, WITHOUT_ROOT_POWERS, copy_source
 
 PROGRAM = """import famc
 found = famc.simulate_particles(famc.Channel(), famc.CosineFlow(), [0.2], receiver="passive", particles=9999)
@@ -35,3 +36,24 @@ def test_an_empty_index_in_the_cache_costs_only_a_compilation(tmp_path):
         index.write_bytes(b"")
     assert indices
     assert subprocess.check_output(command, env=environment) == first
+
+
+def test_a_kernel_that_calls_one_that_allocates_says_so_too():
+    """Otherwise it would never free the arrays that it is handed."""
+    allocates, calls = {}, {}
+    for path in ROOT.glob("famc/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.FunctionDef) and "kernel(" in (
+                marks := str([*map(ast.unparse, node.decorator_list)])
+            ):
+                allocates[path, node.name] = "allocates=True" in marks
+                calls[path, node.name] = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+    assert len(allocates) > 100
+    careless = [
+        (path.name, name, callee)
+        for (path, name), called in calls.items()
+        for (other, callee), does in allocates.items()
+        if does and callee in called and not allocates[path, name]
+        if other == path or (other.parent == path.parent and not callee.startswith("_"))
+    ]
+    assert careless == []

@@ -1,5 +1,6 @@
 """A fast tube, in which an ion keeps its streamline, and an uneven release."""
 
+import functools
 import re
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from scipy.stats import beta
 
 import famc
+from benchmarks.tube_range import draw
+from famc.cir.tube import series
 
 TIMES = np.linspace(0.8, 12, 40)
 
@@ -60,3 +63,15 @@ def test_an_outlet_that_misses_its_tolerance_names_one_that_will_do():
         famc.impulse_response(*problem)
     named = float(re.search(r"tolerance of (\S+),", str(refusal.value))[1])
     assert famc.impulse_response(*problem, tolerance=named).probability[-1] == pytest.approx(1, abs=named)
+
+
+@pytest.mark.filterwarnings("ignore:.*is implausible")
+@pytest.mark.parametrize("seed", [52, 148, 186])
+def test_leaving_the_wall_out_of_the_finest_terms_stays_within_the_stated_error(seed, monkeypatch):
+    link = draw(seed)
+    solve = functools.partial(famc.impulse_response, link.channel, link.drift, link.times, receiver="passive")
+    quick = solve()
+    monkeypatch.setattr(series, "_MIXED", 0)
+    whole = solve()
+    assert (quick.probability != whole.probability).any()
+    assert (np.abs(quick.probability - whole.probability) <= quick.error).all()

@@ -37,3 +37,10 @@ def test_a_range_without_an_answer_has_a_status():
 def test_the_outermost_value_counts_and_failures_inside_it_are_told():
     limit = famc.find_limit(lambda x: 1e-9 if 1.5 <= x < 2.5 or x > 3.5 else 0.1, [0, 1, 2, 3, 4], bep=1e-6)
     assert (limit.value, limit.status, limit.failing) == (pytest.approx(1.5, rel=0.005), "found", 1)
+
+
+def test_a_power_law_is_closed_in_a_few_steps_however_wide_its_bracket():
+    tried = []
+    limit = famc.find_limit(lambda value: tried.append(value) or 1e-6 * (value / 3) ** -2.5, [0.02, 1e4], bep=1e-6)
+    assert 3 <= limit.value < 3.015
+    assert len(tried) <= 5

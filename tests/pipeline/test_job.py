@@ -59,3 +59,15 @@ def test_jobs_share_a_process_that_keeps_to_one_thread_and_outlasts_no_failure(t
     with pytest.raises(FamcError, match="broken failed"):
         workers.run_script("broken", 1, [], [], [])
     assert probed()[2] != first[2]
+
+
+def test_a_killed_worker_fails_its_own_job_alone(tmp_path, monkeypatch, capsys):
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "scripts/killed.py").write_text("import os\nos.kill(os.getpid(), 9)")
+    (tmp_path / "scripts/fine.py").write_text("import sys\nopen(sys.argv[-1], 'w').write('done')")
+    monkeypatch.setattr(workers, "workflow_folder", lambda: tmp_path)
+    with pytest.raises(FamcError, match="killed failed"):
+        workers.run_script("killed", 1, [], [], [])
+    assert "its process was killed" in capsys.readouterr().err
+    workers.run_script("fine", 1, [], [], [tmp_path / "out"])
+    assert (tmp_path / "out").read_text() == "done"

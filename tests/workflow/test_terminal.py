@@ -2,7 +2,12 @@
 
 import io
 import json
+import os
 import re
+import signal
+import subprocess
+import sys
+import time
 import warnings
 
 import pytest
@@ -118,3 +123,30 @@ def test_a_users_own_code_is_still_warned(tmp_path):
     (tmp_path / "mine.py").write_text("import famc\nfamc.Channel(distance=40)")
     project.snakefile.write_text(f"include: {str(ROOT / 'workflow/famc.smk')!r}\nimport mine")
     assert "distance = 40 is implausible" in project.run("--dry-run")
+
+
+def test_ctrl_c_ends_every_process_of_a_run_and_leaves_it_ready_to_go_on(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import famc, os, time\n"
+        "def slow(link, budget):\n"
+        "    if not os.path.exists('started') and os.path.exists('results/logs/waveform_batch'):\n"
+        "        open('started', 'w').close()\n"
+        "        time.sleep(200)\n"
+        "    return famc.constant_waveform(link, budget)\n"
+    )
+    sweep = {
+        "xi": "1 V^2*s/cm^2",
+        "receivers": "passive",
+        "methods": "w",
+        "waveforms": {"w": {"function": "mine.py:slow"}},
+    }
+    project, arguments = Project(tmp_path).configure({"sweeps": {"a": sweep}}), ["run", "--configfile", "my.yaml"]
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT)}, "start_new_session": True, "text": True}
+    with subprocess.Popen([sys.executable, "-m", "famc", *arguments], stderr=subprocess.PIPE, **options) as run:
+        while run.poll() is None and not (tmp_path / "started").exists():
+            time.sleep(0.05)
+        os.killpg(run.pid, signal.SIGINT)
+        printed = run.communicate(timeout=100)[1]  # The pipe that famc reads closes only with its last process.
+    assert run.returncode
+    assert printed.endswith("interrupted; run again to go on from here\n")
+    assert "results are in" in project.famc(*arguments)
