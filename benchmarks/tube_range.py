@@ -1,6 +1,6 @@
 """Check the tube's exact solvers on random links: python -m benchmarks.tube_range [FIRST] [COUNT] [PARTICLES]
 
-Every draw is compared with particles, and each quick one with a solve at a twentieth of the tolerance.
+Every draw is compared with particles, and with a solve at a twentieth of the tolerance.
 """
 
 import sys
@@ -44,7 +44,7 @@ def draw(seed: int, reach: float = 1.0) -> Draw:
         gap = abs(peclet + field) * passage + np.sqrt(passage)
     else:
         peclet, gap = spread(0.3, 100**reach), spread(0.05, 500**reach)
-        field = rng.choice([0, -0.7 * peclet, spread(1, min(1000**reach, 1e5 / gap - 2 * peclet))])
+        field = rng.choice([0, -0.7 * peclet, spread(1, np.clip(1e5 / gap - 2 * peclet, 1e-3, 1000**reach))])
         passage = 1 / ((peclet + field) / gap + 1 / gap**2)
     duration = passage * spread(1.5, 10**reach)
     radius = spread(2e-6, 2e-3)
@@ -87,6 +87,15 @@ def deviation(link: Draw, exact: famc.Response, particles: int, seed: int) -> fl
     return count_deviations(exact.probability, exact.error, counts, particles)
 
 
+def _against_finer(link: Draw, exact: famc.Response) -> str:
+    try:
+        finer = famc.impulse_response(link.channel, link.drift, link.times, receiver=link.receiver, tolerance=1e-6)
+    except famc.AccuracyError:
+        return " (1e-6 is out of reach)"
+    error = np.abs(exact.probability - finer.probability)
+    return f" error {error.max():.0e} of stated {np.max(error / (exact.error + finer.error + 1e-300)):.2f}"
+
+
 def main(first: int = 0, count: int = 100, particles: int = 100_000) -> None:
     for seed in range(first, first + count):
         link, started = draw(seed), time.process_time()
@@ -97,10 +106,7 @@ def main(first: int = 0, count: int = 100, particles: int = 100_000) -> None:
             continue
         cost = time.process_time() - started
         line = f"{seed:4} {link.label} peak {exact.probability.max():.3f} cpu {cost:5.2f} s"
-        if cost < 1:
-            finer = famc.impulse_response(link.channel, link.drift, link.times, receiver=link.receiver, tolerance=1e-6)
-            error = np.abs(exact.probability - finer.probability)
-            line += f" error {error.max():.0e} of stated {np.max(error / (exact.error + finer.error + 1e-300)):.2f}"
+        line += _against_finer(link, exact)
         if particles:
             line += f" particles {deviation(link, exact, particles, seed):.1f} σ"
         print(line, flush=True)
