@@ -44,8 +44,13 @@ def write_table(
     blocks: Iterable[Columns],
     parameters: Mapping[str, Any],
     csv: Path | None = None,
+    *,
+    group_rows: int = 1 << 15,
 ) -> None:
-    """Write one block of rows at a time, each as a row group, and perhaps the same as CSV."""
+    """Write blocks of rows as they come, and perhaps the same as CSV.
+
+    They join into row groups of at least `group_rows`, since a reader holds a record of each group in memory.
+    """
     metadata = {
         "famc.format_version": str(FORMAT_VERSION),
         "famc.version": __version__,
@@ -59,10 +64,21 @@ def write_table(
             for place, writer in formats.items()
             if place
         ]
-        for columns in blocks:
-            table = pa.table({name: columns[name] for name in types}, schema)
-            for writer in writers if len(table) else ():
-                writer.write_table(table)
+        tables = (pa.table({name: columns[name] for name in types}, schema) for columns in blocks)
+        for group in _joined(tables, group_rows):
+            for writer in writers:
+                writer.write_table(group)
+
+
+def _joined(tables: Iterable[pa.Table], least_rows: int) -> Iterator[pa.Table]:
+    waiting, rows = list[pa.Table](), 0
+    for table in filter(len, tables):
+        waiting.append(table)
+        if (rows := rows + len(table)) >= least_rows:
+            yield pa.concat_tables(waiting)
+            waiting, rows = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting)
 
 
 @contextlib.contextmanager
@@ -70,7 +86,7 @@ def open_table(path: Path) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
     """A table to read from, and its parameters."""
     try:
         with path.open("rb") as file:
-            table = pq.ParquetFile(file)
+            table = pq.ParquetFile(file, pre_buffer=False)  # which would keep all that it has read
             metadata = table.schema_arrow.metadata or {}
             if not 1 <= int(metadata.get(b"famc.format_version", 0)) <= FORMAT_VERSION:
                 raise FamcError(

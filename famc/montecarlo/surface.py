@@ -15,7 +15,7 @@ from famc.core.jit import kernel
 from famc.montecarlo.variates import crossing_share, draw_normals, draw_uniform
 from famc.montecarlo.vectors import Vector, dot, norm, plus, scaled
 
-_QUARTER, _HALF, _ONE, _THREE = np.float32([0.25, 0.5, 1, 3])  # Plain numbers would force double precision.
+_QUARTER, _HALF, _ONE, _THREE = np.array([0.25, 0.5, 1, 3], np.float32)  # Plain numbers would force double precision.
 
 
 class Step(NamedTuple):

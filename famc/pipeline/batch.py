@@ -82,7 +82,7 @@ def run_batch(job: Job, compute: Callable[[Task[Any], Values, Any], object]) -> 
                     job.progress(done := done + 1, total)
                 yield _as_columns(task.keys(task.grid, rows), found)
 
-    write_table(job.outputs[0], _COLUMNS, blocks(), {"libraries": library_versions()})
+    write_table(job.outputs[0], _COLUMNS, blocks(), {"libraries": library_versions()}, group_rows=1)
     job.note(f"computed {total} points in {spent:.2f} s of CPU")
 
 
@@ -113,7 +113,8 @@ class Results:
                 sizes += [table.metadata.row_group(i).num_rows for i in range(table.num_row_groups)]
                 failed.append(np.array([each is not None for each in table.read(["failure"])["failure"].to_pylist()]))
             keys.append(read_keys(path)[0])
-        self._index, self._starts = KeyIndex(np.concatenate(keys)), np.cumsum(sizes)
+        keys = [np.concatenate(keys)]  # which frees the parts before the index needs its room
+        self._index, self._starts = KeyIndex(keys.pop()), np.cumsum(sizes)
         self._failed = np.concatenate(failed)
         self._texts = functools.lru_cache(maxsize=8)(self._read_group)
 

@@ -88,11 +88,12 @@ class KeyIndex:
             order = np.lexsort((keys[:, 1], keys[:, 0]))
             first, second = keys[order, 0], keys[order, 1]
         starts = np.flatnonzero(np.append(True, (first[1:] != first[:-1]) | (second[1:] != second[:-1]))[: len(keys)])
-        self.firsts = np.minimum.reduceat(order, starts)
+        self._places = np.append(np.minimum.reduceat(order, starts), [-1, -1])
+        self.firsts = self._places[:-2]
+        del keys, order  # Two million keys and their copies would otherwise be most of a job's memory.
         # Two rows of padding keep every search inside.
         self._words = np.full((2, len(starts) + 2), np.iinfo(np.uint64).max, np.uint64)
         self._words[0, :-2], self._words[1, :-2] = first[starts], second[starts]
-        self._places = np.append(self.firsts, [-1, -1])
 
     def find(self, keys: Keys) -> Ints:
         """-1 for a key that is absent."""

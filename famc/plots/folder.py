@@ -194,14 +194,15 @@ def _families(keys: Rows) -> list[Family]:
     """As the plan had them. A scenario has one for each receiver."""
     pairs, families = keys.parameters.get("together") or [], []
     for receiver in keys.names("receiver"):
-        own = keys.having("receiver", receiver)
-        for method in own.names("method") if "method" in own.columns else [""]:
-            rows = own.having("method", method) if method else own
-            axes = rows.axes
+        own = keys["receiver"] == receiver
+        for method in dict.fromkeys(keys["method"][own]) if "method" in keys.columns else [""]:
+            rows = own & (keys["method"] == method) if method else own
+            columns = {name: keys[AXES[name].column] for name in keys.axes}  # One at a time is copied, to spare memory.
+            axes = [name for name, column in columns.items() if not np.isnan(column[rows]).all()]
             partners = {name: tuple(each for each in axes if each in names) for names in pairs for name in names}
             groups = dict.fromkeys(partners.get(name, (name,)) for name in axes)
-            grid = Grid(tuple(Group.of({name: rows[AXES[name].column] for name in names}) for names in groups))
-            families.append(Family(receiver, method, grid, tuple(rows.names("model")) if method else ()))
+            grid = Grid(tuple(Group.of({name: columns[name][rows] for name in names}) for names in groups))
+            families.append(Family(receiver, method, grid, tuple(dict.fromkeys(keys["model"][rows])) if method else ()))
     return families
 
 

@@ -123,14 +123,8 @@ def read_rows(path: Path, results: Collection[str] | None = None, keep: Callable
                 rows = Rows(_with_numbered_words({name: _as_array(batch.column(name)) for name in names}), parameters)
                 yield rows.take(keep(rows)) if keep else rows
 
-        found = list(parts())
-    return Rows(
-        {
-            name: np.concatenate([each[name] for each in found] or [np.empty(0)])
-            for name in (found[0].columns if found else names)
-        },
-        parameters,
-    )
+        found = [dict(each.columns) for each in parts()] or [dict.fromkeys(names, np.empty(0))]
+    return Rows({name: np.concatenate([each.pop(name) for each in found]) for name in list(found[0])}, parameters)
 
 
 def read_panels(path: Path, panels: Sequence[Panel], results: Collection[str] | None = None) -> Rows:
