@@ -1,4 +1,4 @@
-"""Eight doubles as one value inside a kernel.
+"""Eight doubles as one value inside a kernel, and the other machine instructions that Numba does not offer.
 
 The solvers' rows are too short for the compiler to vectorise unaided: it would spend its time on alias checks and
 scalar remainders. These compile to whichever vector instructions the processor has.

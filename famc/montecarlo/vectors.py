@@ -27,12 +27,12 @@ def list_marked(marks: Ints, listed: Ints) -> int:
     """List the lanes that are marked with a 1, and count them. A test of each would be an unpredictable branch."""
     count = 0
     for first in range(0, LANES, 64):
-        bits = 0
+        bits = np.uint64(0)
         for lane in range(first, min(first + 64, len(marks))):
-            bits |= marks[np.uint64(lane)] << (lane - first)
+            bits |= np.uint64(marks[np.uint64(lane)] << (lane - first))
         while bits:
-            listed[count], count = first + lowest_bit(bits), count + 1
-            bits &= bits - 1
+            listed[count], count = first + np.int64(lowest_bit(bits)), count + 1
+            bits &= bits - np.uint64(1)
     return count
 
 
