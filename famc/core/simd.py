@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 from famc.core.arrays import Floats
@@ -81,6 +82,20 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, types.intp, _LANES), build) if _is_table(array) else None
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Start to bring from memory what `load` will want. No place is out of range."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[_INDEX] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into every cache, as data
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, types.intp), build) if _is_table(array) else None
 
 
 @register_jitable(forceinline=True)

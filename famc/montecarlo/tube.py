@@ -41,6 +41,7 @@ from famc.montecarlo.variates import (
     fill_uniforms,
     nearest_whole,
 )
+from famc.montecarlo.vectors import list_marked
 
 # Rows of the work array: a particle's x, ρ², and times of birth and decay; the share of the span that follows its
 # birth, and its root; the step in which it met the plane, with its gaps before and after; and its advance on the
@@ -61,7 +62,7 @@ def count_in_tube(tree: Floats, times: Floats, tube: Tube, cloud: Floats, state:
     work, random = aligned_zeros((ROWS,)), aligned_zeros((RANDOM_ROWS,), np.float32)
     work[SHARE : ROOT + LANES] = 1
     # The particles that have come down to each depth of the tree are the first so many of the cloud.
-    active, strays = np.full(64, cloud.shape[1]), np.zeros(cloud.shape[1] + 1, np.int64)
+    active, strays = np.full(64, cloud.shape[1]), np.zeros(cloud.shape[1], np.int64)
     span, depth = np.uint64(1), 0
     while depth >= 0:
         row, leaf = tree[span], 2 * span >= len(tree)
@@ -104,14 +105,13 @@ def count_in_tube(tree: Floats, times: Floats, tube: Tube, cloud: Floats, state:
 @kernel()
 def _gather(cloud: Floats, count: int, low: float, high: float, strays: Ints) -> int:
     """Of the first `count` particles, bring those with x from `low` to `high` to the front, and count them."""
-    places, front, listed = cloud[0], 0, np.uint64(0)
+    places, front = cloud[0], 0
     for i in range(count):
         front += (low <= places[i]) & (places[i] < high)
     if 0 < front < count:
-        for i in range(count):  # Listing them first spares the processor a branch that it cannot predict.
-            strays[listed] = i
-            listed += np.uint64(((low <= places[i]) & (places[i] < high)) != (i < front))
-        pairs = int(listed) // 2
+        for i in range(count):
+            strays[i] = ((low <= places[i]) & (places[i] < high)) != (i < front)
+        pairs = list_marked(strays[:count], strays) // 2
         for row in range(4):
             values = cloud[row]
             for k in range(pairs):

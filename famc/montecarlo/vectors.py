@@ -24,12 +24,15 @@ def write(work: Floats, at: int, a: Vector) -> None:
 
 @kernel()
 def list_marked(marks: Ints, listed: Ints) -> int:
-    """List the lanes that are marked with a 1, and count them. A test of each would be an unpredictable branch."""
+    """List the places that are marked with a 1, and count them. The list may overwrite the marks.
+
+    They are gathered into bits, since a test of each would be a branch that the processor cannot predict.
+    """
     count = 0
-    for first in range(0, LANES, 64):
+    for first in range(0, len(marks), 64):
         bits = np.uint64(0)
-        for lane in range(first, min(first + 64, len(marks))):
-            bits |= np.uint64(marks[np.uint64(lane)] << (lane - first))
+        for i in range(first, min(first + 64, len(marks))):
+            bits |= np.uint64(marks[np.uint64(i)] << (i - first))
         while bits:
             listed[count], count = first + np.int64(lowest_bit(bits)), count + 1
             bits &= bits - np.uint64(1)

@@ -12,7 +12,9 @@ from famc.montecarlo.vectors import list_marked
 @given(st.sets(st.integers(0, LANES - 1)), st.booleans())
 def test_the_marked_lanes_are_listed_in_order(lanes, inverted):
     marks, listed = np.isin(np.arange(LANES), list(lanes), invert=inverted).astype(np.int64), np.zeros(LANES, np.int64)
-    assert listed[: list_marked(marks, listed)].tolist() == np.flatnonzero(marks).tolist()
+    expected, shorter = np.flatnonzero(marks).tolist(), np.flatnonzero(marks[:99]).tolist()
+    assert listed[: list_marked(marks, listed)].tolist() == expected
+    assert marks[: list_marked(marks[:99], marks)].tolist() == shorter
 
 
 @given(st.sets(st.integers(0, 40), min_size=1), st.sampled_from([*np.arange(42.0), 1e-300, 0.5, np.inf]))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.core.simd import LANES, item, load, put, spread, store, total, vector
+from famc.core.simd import LANES, item, load, prefetch, put, spread, store, total, vector
 
 # The usual nodes of an element, in a rough solve and in a fine one. The kernels have unrolled copies for these counts.
 ROUGH, FINE = 5, 7
@@ -140,9 +140,11 @@ def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Float
         outward, sideways = vector(op.outward, term), vector(op.sideways, term)
         by_field, by_flow = moves[sample, op.terms[term, 3]], moves[sample, op.terms[term, 4]]
         for row in range(1, len(field) - 1):
-            value, (out_move, side_move) = load(field, row, source), _moves(profiles, first + row, by_field, by_flow)
-            store(flux, row, column, load(flux, row, column) + outward * value * out_move)
-            store(out, row, column, load(out, row, column) + sideways * value * side_move)
+            value, at = load(field, row, source), 4 * (first + row)
+            out_move = outward * by_field * item(profiles, at) + outward * by_flow * item(profiles, at + 1)
+            side_move = sideways * by_field * item(profiles, at + 2) + sideways * by_flow * item(profiles, at + 3)
+            store(flux, row, column, load(flux, row, column) + value * out_move)
+            store(out, row, column, load(out, row, column) + value * side_move)
     _differentiate(op.slopes, flux, out)
 
 
@@ -165,11 +167,12 @@ def advect_back(
         by_field, by_flow = moves[sample, axis], moves[sample, 3 + axis]
         for row in range(1, len(dual) - 1):
             out_part, side_part = outward * load(slope, row, source), sideways * load(dual, row, source)
-            out_move, side_move = _moves(profiles, row, by_field, by_flow)
-            store(out, row, column, load(out, row, column) + out_part * out_move + side_part * side_move)
+            per_field = out_part * item(profiles, 4 * row) + side_part * item(profiles, 4 * row + 2)
+            per_flow = out_part * item(profiles, 4 * row + 1) + side_part * item(profiles, 4 * row + 3)
+            store(out, row, column, load(out, row, column) + per_field * by_field + per_flow * by_flow)
             if len(field):
-                per_move = out_part * item(profiles, 4 * row) + side_part * item(profiles, 4 * row + 2)
-                by_move += per_move * load(field, row, column)
+                by_move += per_field * load(field, row, column)
+                prefetch(field, row - len(field), column)  # The field that comes next lies before this one on the tape.
         gradient += by_move * along[axis]
     return float(total(gradient))
 
@@ -180,15 +183,6 @@ def _weigh(mass: Floats, growth: float, field: Floats, out: Floats, cleared: Flo
         for row in range(len(field)):
             store(out, row, column, load(field, row, column) * (item(mass, row) * growth if row else 1.0))
             store(cleared, row, column, spread(0.0))
-
-
-@kernel(fast=True, inline=True)
-def _moves(profiles: Floats, row: int, by_field: float, by_flow: float) -> tuple[float, float]:
-    """The outward and the sideways factor in one row."""
-    return (
-        item(profiles, 4 * row) * by_field + item(profiles, 4 * row + 1) * by_flow,
-        item(profiles, 4 * row + 2) * by_field + item(profiles, 4 * row + 3) * by_flow,
-    )
 
 
 @kernel(fast=True)
