@@ -15,7 +15,7 @@ report: run
 	@echo "famc: Snakemake's record of the jobs is $(REPORT)"
 
 test: .venv/ready
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test-cluster: .venv/ready
 	$(BIN)/pytest -m cluster

@@ -7,9 +7,12 @@ import pytest
 
 from tests.project import ROOT, WITHOUT_ROOT_POWERS, copy_source
 
-PROGRAM = """import famc
-found = famc.simulate_particles(famc.Channel(), famc.CosineFlow(), [0.2], receiver="passive", particles=9999)
-print(famc.__file__, found.probability)"""
+# One kernel that calls another, and is quick to compile.
+PROGRAM = """import numpy as np
+from famc.montecarlo import variates
+row = np.zeros(variates.LANES, np.float32)
+variates.fill_exponentials(variates.seed_lanes(np.random.default_rng(1)), row)
+print(variates.__file__, row)"""
 
 
 @pytest.mark.parametrize("read_only", [False, True])

@@ -54,6 +54,7 @@ def start_template(*, warm: bool) -> socket.socket:
             environment = python_environment() | _ONE_THREAD
             with theirs:  # A user's function may print, and the standard output is Snakemake's.
                 process = subprocess.Popen(command, stdin=theirs.fileno(), stdout=2, env=environment)
+            atexit.register(ours.close)
             atexit.register(process.wait)
             atexit.register(process.terminate)
             _template.append(ours)
