@@ -34,12 +34,12 @@ def _arrival_times(tree: Floats, end: float, places: Floats, births: Floats, dea
     arrivals, arrived = np.empty(len(births)), np.uint64(0)
     work, random = aligned_zeros((ROWS,)), aligned_zeros((RANDOM_ROWS,), np.float32)
     spans = np.zeros(LANES, np.uint64)  # 0 marks an empty lane
-    marks, due, ends = aligned_zeros((LANES,), np.int64), np.zeros(LANES, np.int64), np.zeros(LANES)
+    due, ends = aligned_zeros((LANES,), np.int64), np.zeros(LANES)
     born = moving = 0
     while True:
         for lane in range(LANES):
-            marks[lane] = not work[SLACK + lane] > 0
-        for entry in range(list_marked(marks, due)):
+            due[lane] = not work[SLACK + lane] > 0
+        for entry in range(list_marked(due)):
             lane = int(due[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
             span = spans[lane]
             while span or born < len(births):

@@ -99,19 +99,19 @@ def count_held(
     normals, exponentials = aligned_zeros((7 * LANES,), np.float32), aligned_zeros((LANES,), np.float32)
     span_of = np.zeros(LANES, np.uint64)  # 0 marks an empty lane
     reading_of = np.zeros(LANES, np.int64)  # the next result time at which it could be inside a passive receiver
-    marks, listed = aligned_zeros((LANES,), np.int64), np.zeros(LANES, np.int64)
+    marks = aligned_zeros((LANES,), np.int64)
     found, gaps, stack = np.arange(WATCHED + 1), np.zeros(WATCHED + 1), np.zeros(64, np.int64)
     sliding = aligned_zeros((SLIDING_ROWS,), np.float32)
     crowded, slides = len(layout.spheres) > WATCHED, tree[:, DRIFT + 3 : DRIFT + 9].any()
-    for lane in range(LANES):
+    for lane in range(LANES):  # An empty lane is far away, but its distance's square fits single precision.
         work[PLACE + lane], work[CLEARANCE + lane], work[ROOM + lane] = 1e15, 1e50, 1e50
         _watch(watched, lane, layout.spheres, found)
     born = moving = rounds = 0
     while True:
         for lane in range(LANES):
             marks[lane] = (work[TIME + lane] >= work[UNTIL + lane]) | (work[ROOM + lane] < 0.7 * work[CLEARANCE + lane])
-        for entry in range(list_marked(marks, listed)):
-            lane = int(listed[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
+        for entry in range(list_marked(marks)):
+            lane = int(marks[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
             span, time, place = span_of[lane], work[TIME + lane], read(work, PLACE + lane)
             if span and layout.passive and time == times[reading_of[lane]]:
                 changes[0, reading_of[lane]] += dot(place, place) <= 1
@@ -163,7 +163,7 @@ def count_held(
         _measure(work, watched, exponentials)
         for lane in range(LANES):
             marks[lane] = (work[CLOSENESS + lane] < 0) & (span_of[lane] > 0)
-        _touch(work, watched, listed[: list_marked(marks, listed)], exponentials, layout, times, changes, state)
+        _touch(work, watched, marks[: list_marked(marks)], exponentials, layout, times, changes, state)
         if slides:
             _slide_half(work, sliding)
         rounds += 1

@@ -111,7 +111,7 @@ def _gather(cloud: Floats, count: int, low: float, high: float, strays: Ints) ->
     if 0 < front < count:
         for i in range(count):
             strays[i] = ((low <= places[i]) & (places[i] < high)) != (i < front)
-        pairs = list_marked(strays[:count], strays) // 2
+        pairs = list_marked(strays[:count]) // 2
         for row in range(4):
             values = cloud[row]
             for k in range(pairs):

@@ -23,8 +23,8 @@ def write(work: Floats, at: int, a: Vector) -> None:
 
 
 @kernel()
-def list_marked(marks: Ints, listed: Ints) -> int:
-    """List the places that are marked with a 1, and count them. The list may overwrite the marks.
+def list_marked(marks: Ints) -> int:
+    """Overwrite the first `marks` with the places of those that were 1, and count them.
 
     They are gathered into bits, since a test of each would be a branch that the processor cannot predict.
     """
@@ -34,7 +34,7 @@ def list_marked(marks: Ints, listed: Ints) -> int:
         for i in range(first, min(first + 64, len(marks))):
             bits |= np.uint64(marks[np.uint64(i)] << (i - first))
         while bits:
-            listed[count], count = first + np.int64(lowest_bit(bits)), count + 1
+            marks[count], count = first + np.int64(lowest_bit(bits)), count + 1
             bits &= bits - np.uint64(1)
     return count
 

@@ -193,11 +193,11 @@ def _chosen(keys: Rows, choices: Choices) -> tuple[Rows, dict[str, float]]:
 def _families(keys: Rows) -> list[Family]:
     """As the plan had them. A scenario has one for each receiver."""
     pairs, families = keys.parameters.get("together") or [], []
+    columns = {name: keys[AXES[name].column] for name in keys.axes}  # `having` would copy them all at once.
     for receiver in keys.names("receiver"):
         own = keys["receiver"] == receiver
         for method in dict.fromkeys(keys["method"][own]) if "method" in keys.columns else [""]:
             rows = own & (keys["method"] == method) if method else own
-            columns = {name: keys[AXES[name].column] for name in keys.axes}  # One at a time is copied, to spare memory.
             axes = [name for name, column in columns.items() if not np.isnan(column[rows]).all()]
             partners = {name: tuple(each for each in axes if each in names) for names in pairs for name in names}
             groups = dict.fromkeys(partners.get(name, (name,)) for name in axes)

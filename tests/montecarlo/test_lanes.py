@@ -11,10 +11,11 @@ from famc.montecarlo.vectors import list_marked
 
 @given(st.sets(st.integers(0, LANES - 1)), st.booleans())
 def test_the_marked_lanes_are_listed_in_order(lanes, inverted):
-    marks, listed = np.isin(np.arange(LANES), list(lanes), invert=inverted).astype(np.int64), np.zeros(LANES, np.int64)
+    marks = np.isin(np.arange(LANES), list(lanes), invert=inverted).astype(np.int64)
+    listed = marks.copy()
     expected, shorter = np.flatnonzero(marks).tolist(), np.flatnonzero(marks[:99]).tolist()
-    assert listed[: list_marked(marks, listed)].tolist() == expected
-    assert marks[: list_marked(marks[:99], marks)].tolist() == shorter
+    assert listed[: list_marked(listed)].tolist() == expected
+    assert marks[: list_marked(marks[:99])].tolist() == shorter
 
 
 @given(st.sets(st.integers(0, 40), min_size=1), st.sampled_from([*np.arange(42.0), 1e-300, 0.5, np.inf]))
