@@ -19,6 +19,7 @@ from famc.core.errors import FamcWarning, InputError
 from famc.model.drift import Drift
 from famc.model.link import MAX_CYCLE, Link
 from famc.model.receivers import Receiver
+from famc.model.sightings import Sightings
 
 if TYPE_CHECKING:
     import pandas
@@ -44,12 +45,14 @@ class Taps:
 
     The bin `own` is the release of the same symbol. Those before it are later symbols, and those after it earlier
     ones. A bin holds the sum over `widths` releases. `error` [clock offset, sample, bin] is absolute.
+    Without `sightings`, an ion shows whole, and in one sample at most.
     """
 
     shares: Floats
     error: Floats
     widths: Floats
     own: int
+    sightings: Sightings | None = None
 
     def by_symbol_phase(self, step: Fraction) -> Floats:
         """The shares [flow phase of the symbol that is read, clock offset, sample, bin], for equally likely phases."""
