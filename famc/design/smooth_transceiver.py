@@ -71,7 +71,7 @@ class SmoothTransceiver:
         """From the `shares` [symbol's phase, clock offset, release, sample], and its gradient by them."""
         link, chances = self.link, np.outer(np.full(len(shares), 1 / len(shares)), self.clock.weights)
         own = np.einsum("pc,pcs->s", chances, shares[:, :, 0])
-        matched = link.weights == "matched"
+        matched = link.weights != "equal"
         total = self.total._replace(weights=own / own.max() if matched else np.ones(len(own)))
         # A fixed threshold must serve every phase.
         rows = shares.reshape(1, -1, *shares.shape[2:]) if link.decision.is_fixed else shares

@@ -102,8 +102,9 @@ class Link:
         at_least=0, needs=Needs.THRESHOLD, detector=True,
     )
     weights: str = setting(
-        "matched", "Weights", "weights", "The detector sums the samples, each times its own signal or all alike.",
-        kind=str, choices=("matched", "equal"), detector=True, extension=True,
+        "auto", "Weights", "weights",
+        "Of the samples in the detector's sum: `matched` to their signal, `equal`, or `auto` for the lowest BEP.",
+        kind=str, choices=("auto", "matched", "equal"), detector=True, extension=True,
     )
     memory: int = setting(
         2, "Memory", "$M$", "Earlier symbols that the detector knows.",
