@@ -1,5 +1,6 @@
 """How a design's error rate changes when the bench is a little off, and the detector is not told."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -79,4 +80,6 @@ def _off_by(link: Link, waveform: Waveform, quantity: str, offset: float) -> tup
         return replace(link, **{name: getattr(link, name) + offset}), waveform
     # The mobility stays as it is, even where it followed from the diffusion.
     channel = replace(link.channel, valence=None, temperature=None, field_mobility=float(link.channel.field_mobility))
-    return replace(link, channel=replace(channel, **{quantity: (1 + offset) * getattr(channel, quantity)})), waveform
+    channel = replace(channel, **{quantity: (1 + offset) * getattr(channel, quantity)})
+    # A copy of the flow counts as stated, so a link that omitted its flow may take another diffusion.
+    return replace(link, channel=channel, flow=copy.copy(link.flow)), waveform

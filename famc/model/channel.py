@@ -166,6 +166,14 @@ class Channel:
         return [*changed_settings(self), *(["bodies"] if self.bodies else [])]
 
     @property
+    def own_medium(self) -> list[str]:
+        """The settings that make the medium another than the paper's, to which the paper's flow belongs."""
+        declared = settings_of(Channel)
+        sizes = ("diffusion", "rx_radius")
+        changed = [name for name in sizes if not math.isclose(getattr(self, name), declared[name].default)]
+        return changed if self.tube_radius is None else [*changed, "tube_radius"]
+
+    @property
     def mobility(self) -> float:
         """The drift speed per unit field, in m²/(V·s), with a tube's electro-osmosis."""
         return self.field_mobility + self.electroosmotic_mobility

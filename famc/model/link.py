@@ -49,7 +49,8 @@ class Link:
     The defaults are the paper's for the absorbing receiver; it gives the passive one 1000 molecules. The config
     reference gives each argument's meaning. Times are in s, and count from the start of a symbol's own release.
     With `running_phase`, the flow runs on across symbols; without it, every release sees the flow from its time 0.
-    `flow=None` is none. A slow release is the channel's `release_duration`.
+    `flow=None` is still water. It may be omitted only in the paper's medium: open water, with the paper's `diffusion`
+    and `rx_radius`. A slow release is the channel's `release_duration`.
     """
 
     channel: Channel = field(default_factory=Channel)
@@ -148,13 +149,22 @@ class Link:
         drift_in(self.channel, self.flow, self.flow.repeats_after or 100 * self.symbol_duration)
         if self.running_phase and self.flow.repeats_after is None:
             raise InputError("running_phase needs a flow that repeats; wrap the flow in a periodic drift with a period")
-        if self.flow is _UNSAID_FLOW and set(self.channel.changed) - {"release_duration"}:
+        if self.flow is _UNSAID_FLOW:
+            self._check_omitted_flow()
+
+    def _check_omitted_flow(self) -> None:
+        if own := self.channel.own_medium:
+            raise InputError(
+                f"flow is omitted, and the paper's flow does not belong to a channel with your own {own[0]}; give "
+                "flow=None for still water, flow=famc.CosineFlow() for the paper's, or your own"
+            )
+        if set(self.channel.changed) - {"release_duration"}:
             self._set("flow", CosineFlow())  # Its copies need not say so again.
             warnings.warn(
                 "this link has your channel and the paper's flow, which pulses up to 7.4 um/s; give flow=None for "
                 "still water, or flow=famc.CosineFlow() to keep it",
                 FamcWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
     def _check_emission(self) -> None:

@@ -14,7 +14,7 @@ from famc.design.pieces import Pieces
 from famc.design.sensitivity import Landscape
 
 LINK = famc.Link()
-PASSIVE = famc.Link(receiver="passive", molecules=1000)
+PASSIVE = famc.Link(receiver="passive", molecules=1000, flow=famc.CosineFlow())
 TUBE = famc.Channel(tube_radius=20e-6, distance=100e-6)
 REVERSIBLE = famc.Link(receiver="reversible", channel=famc.Channel(binding_rate=150e-6, unbinding_rate=5))
 
@@ -96,12 +96,15 @@ def test_a_strong_field_does_no_worse_than_in_version_1():
 @pytest.mark.parametrize(
     ("link", "budget"),
     [
-        (famc.Link(channel=famc.Channel(diffusion=50e-12, valence=-8), symbol_duration=10), 25e4),
+        (
+            famc.Link(channel=famc.Channel(diffusion=50e-12, valence=-8), symbol_duration=10, flow=famc.CosineFlow()),
+            25e4,
+        ),
         (famc.Link(symbol_duration=0.06, memory=1), 200e4),
         (famc.Link(symbol_duration=0.5, running_phase=True, flow=famc.CosineFlow(peak=-4e-5)), 100e4),
         (famc.Link(memory=30, background=5, prior_one=0.3), 100e4),
         (REVERSIBLE, 200e4),
-        (famc.Link(channel=TUBE), 200e4),
+        (famc.Link(channel=TUBE, flow=famc.CosineFlow()), 200e4),
         (replace(PASSIVE, channel=TUBE, sampling_time=1.5), 200e4),
     ],
     ids=["slow anions", "short", "running", "long memory", "reversible", "tube", "passive tube"],

@@ -11,7 +11,7 @@ from famc.design.search import search
 from famc.design.timing import Trials
 from famc.detection.bep import log_bep
 
-PASSIVE = famc.Link(receiver="passive", molecules=1000)
+PASSIVE = famc.Link(receiver="passive", molecules=1000, flow=famc.CosineFlow())
 SLOW = replace(PASSIVE, channel=famc.Channel(diffusion=50e-12, valence=-8), symbol_duration=10)
 REVERSIBLE = famc.Link(receiver="reversible", channel=famc.Channel(binding_rate=150e-6, unbinding_rate=5))
 SAMPLING = {"sampling_time"}

@@ -15,7 +15,7 @@ LINKS = [
     {"receiver": "passive", "molecules": 1000},
     {"receiver": "reversible", "channel": CELL, "sampling_time": 0.3},
     {"symbol_duration": 1.25, "running_phase": True},
-    {"channel": famc.Channel(tube_radius=20e-6, distance=60e-6)},
+    {"channel": famc.Channel(tube_radius=20e-6, distance=60e-6), "flow": famc.CosineFlow()},
 ]
 
 

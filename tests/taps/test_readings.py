@@ -156,6 +156,17 @@ def test_a_slow_ion_under_a_strong_waveform_is_not_refused():
         famc.Channel(binding_rate=1e-4, unbinding_rate=0)
 
 
+@pytest.mark.parametrize("own", [{"diffusion": 1e-10}, {"rx_radius": 5e-6}, {"tube_radius": 5e-5}])
+def test_another_medium_must_state_its_flow(own):
+    channel = famc.Channel(**own)
+    remedies = rf"your own {min(own)}; give flow=None .* flow=famc.CosineFlow\(\)"
+    with pytest.raises(famc.InputError, match=remedies):
+        famc.Link(channel=channel)
+    with pytest.raises(famc.InputError, match=remedies):
+        replace(famc.Link(), channel=channel)
+    assert famc.Link(channel=channel, flow=famc.CosineFlow()).flow == famc.Link().flow
+
+
 def test_the_papers_flow_on_another_channel_is_mentioned_once():
     with pytest.warns(famc.FamcWarning, match="the paper's flow"):
         link = famc.Link(channel=famc.Channel(distance=4e-5))
