@@ -1,0 +1,95 @@
+"""Links on which a combination of features once gave a wrong rate, each with its right value."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+import famc
+
+pytestmark = pytest.mark.filterwarnings("ignore::famc.FamcWarning")
+
+
+def still(degradation, **keys):
+    return famc.Link(channel=famc.Channel(degradation=degradation), flow=None, **keys)
+
+
+def papers(**keys):
+    return famc.Link(flow=famc.CosineFlow(), **keys)
+
+
+def other(microns):
+    return [famc.Interferer("other", (0, microns * 1e-6, 0))]
+
+
+def rates(link, waveform=None):
+    return famc.error_rates(link, famc.slot_probabilities(link, waveform))
+
+
+def close(value, share=0.01):
+    return pytest.approx(value, rel=share, abs=0)
+
+
+def test_several_samples_keep_the_cuts_that_a_strong_interferer_needs():
+    one = rates(still(5, molecules=2500, interferers=other(17))).bep
+    assert one == close(2.9e-4, 0.02)
+    assert rates(still(5, molecules=2500, samples=4, interferers=other(17))).bep <= 1.01 * one
+
+
+def test_less_sensor_noise_is_no_worse_under_a_clock_error():
+    link = still(5, receiver="passive", molecules=10**8, clock_error=0.01, interferers=other(24))
+    quiet, noisy = (rates(replace(link, sensor_noise=noise)) for noise in (1e-6, 1e-5))
+    assert noisy.bep < 1e-13
+    assert quiet.bep <= 1.01 * noisy.bep
+
+
+def test_a_rate_between_clusters_has_no_floor():
+    link = still(5, receiver="passive", molecules=10**8, sensor_noise=1e-4, interferers=other(24))
+    assert rates(link).log10_bep == pytest.approx(-145, abs=1)
+
+
+def test_a_faint_noise_leaves_the_rate_of_a_spread_release():
+    link = still(1.5, receiver="passive", molecules=20000, release_spread=0.35, detector="fixed_threshold")
+    for noise in (0.0, 1e-10, 1e-9):
+        assert rates(replace(link, sensor_noise=noise)).bep == close(7.44e-7)
+
+
+def test_always_saying_one_is_a_threshold_too():
+    assert rates(papers(receiver="passive", molecules=30, prior_one=0.8, detector="fixed_threshold")).bep == close(0.2)
+
+
+def test_a_slight_spread_goes_with_equal_weights():
+    link = papers(receiver="passive", molecules=1000, samples=5, weights="equal")
+    spread = rates(replace(link, release_spread=1e-4))
+    assert spread.bep == close(rates(link).bep)
+    # Independent samples would give 6.324e-3. These are 0.4 s apart, and share a few of their ions.
+    assert 6.324e-3 / 1.01 <= spread.bep <= 6.324e-3 * 1.2
+
+
+def test_a_tiny_spread_leaves_a_far_tail():
+    link = papers(molecules=2600, release_spread=1e-9)
+    assert rates(link, famc.mrp_waveform(link, 1.5e6)).log10_bep == pytest.approx(-238.717, abs=math.log10(1.01))
+
+
+def test_close_samples_cannot_beat_the_chance_that_no_ion_is_seen():
+    assert rates(still(8, receiver="passive", samples=32, window_length=0.4, molecules=1000)).bep >= 2.1e-11
+
+
+def test_a_lagging_sensor_averages_the_counting_noise():
+    link = still(4, receiver="passive", sensor_lag=0.2, sampling_time=0.3, sensor_noise=2e-4, molecules=3000)
+    assert rates(link).bep <= 7.5e-8
+
+
+def test_a_rule_keeps_its_cuts_when_nothing_is_off():
+    link = still(5, molecules=2500, interferers=other(17))
+    table = famc.fragility(link, None, timing=0, distance=0, diffusion=0, flow=0)
+    assert table["factor"].tolist() == close([1, 1, 1])
+
+
+def test_more_samples_are_no_worse_by_default():
+    link = papers(molecules=150, symbol_duration=1.5)
+    waveform = famc.constant_waveform(link, 1e6)
+    one = rates(link, waveform).bep
+    assert one == close(2.0e-13, 0.03)
+    for samples in (2, 8, 32):
+        assert rates(replace(link, samples=samples), waveform).bep <= 1.01 * one
