@@ -15,8 +15,10 @@ from famc.design.methods import Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, search_phases
 from famc.design.sensitivity import CLOCK_NODES
 from famc.model.link import Link
+from famc.model.sightings import shares_ions
 from famc.model.slots import Readings, Slots, Taps
 from famc.model.waveform import Waveform
+from famc.taps.paths.groups import with_sightings
 from famc.taps.schedule import Schedule, Sender, clock_rule
 
 _CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
@@ -98,5 +100,7 @@ def _first_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
         rows.append(np.clip(shares + error * np.where(np.arange(size) == own, 1, -1), 0, 1))
     taps = Taps(np.stack(rows, axis=2), np.zeros(rows[0].shape), np.ones(size), own)
     pooled = np.minimum(np.tensordot(clock.weights, link.readout.pooled(taps.shares, axis=1), 1)[:, own:], 1)
-    readings = None if link.readout.is_single else Readings(clock.offsets, clock.weights, 1, taps)
+    readings = None
+    if not link.readout.is_single or shares_ions(link):
+        readings = Readings(clock.offsets, clock.weights, 1, with_sightings(taps, sender, waveform, clock))
     return link, Slots(pooled, np.zeros(link.memory + 1), 0, 0, readings=readings)

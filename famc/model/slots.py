@@ -19,7 +19,7 @@ from famc.core.errors import FamcWarning, InputError
 from famc.model.drift import Drift
 from famc.model.link import MAX_CYCLE, Link
 from famc.model.receivers import Receiver
-from famc.model.sightings import Sightings
+from famc.model.sightings import Sightings, shares_ions
 
 if TYPE_CHECKING:
     import pandas
@@ -79,6 +79,10 @@ class Readings:
     sender: Taps
     interferers: tuple[Taps, ...] = ()
 
+    @property
+    def has_sightings(self) -> bool:
+        return all(taps.sightings is not None for taps in (self.sender, *self.interferers))
+
 
 def _clock_series(values: Floats, nodes: int) -> Floats:
     """[stretch, degree, rest]: Legendre series through values by clock offset."""
@@ -124,8 +128,8 @@ class Slots:
     spread. Without it, the sum is taken to fall off as diffusion's does, and bounds allow for any spread.
 
     With a clock error these are means over it, and with several samples they are pooled. `readings` then has the
-    detail, as it has for later symbols and interferers. `link` is the link that they were computed for,
-    and `transit_time` is about how long (s) its ions take to arrive.
+    detail, as it has for later symbols, interferers and a sensor that lags. `link` is the link that they were
+    computed for, and `transit_time` is about how long (s) its ions take to arrive.
     """
 
     by_phase: Floats
@@ -163,6 +167,11 @@ class Slots:
             raise InputError(
                 "these slots are not for this link's window, samples, clock_error or interferers; take them from "
                 "slot_probabilities(link, waveform)"
+            )
+        if shares_ions(link) and not (self.readings and self.readings.has_sightings):
+            raise InputError(
+                "this link's samples or its sensor_lag see one ion more than once, and these slots do not say how; "
+                "take them from slot_probabilities(link, waveform)"
             )
         if own is None or own is link:
             return

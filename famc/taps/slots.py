@@ -11,9 +11,12 @@ from famc.detection.bep import log_bep_range
 from famc.detection.counts import false_alarm_gain
 from famc.model.link import Link
 from famc.model.scales import transit_time
+from famc.model.sightings import shares_ions
 from famc.model.slots import Readings, Slots, Tail, Taps, bin_edges, clock_misfit
 from famc.model.waveform import Waveform
 from famc.taps.arrivals import FIRST_SLOTS, TAIL_TOLERANCE, Arrivals, Shares, solve, solve_arrivals
+from famc.taps.paths.groups import with_sightings
+from famc.taps.schedule import Clock, senders
 from famc.taps.solving import Request
 
 _LEAST_LOG_BEP = math.log(1e-30)
@@ -53,7 +56,7 @@ def slots_for(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
         request = replace(request, singles=singles)
         arrivals = solve(link, waveform, request)
     transit = transit_time(link.channel, link.drift(waveform))
-    slots = replace(_cut(link, arrivals), transit_time=transit)
+    slots = replace(_cut(link, waveform, arrivals), transit_time=transit)
     if request.model != "exact" or request.tolerance is not None or slots.beyond_memory == math.inf:
         return slots
     spread, allowance = _spread(link, slots), _ALLOWANCE
@@ -61,7 +64,7 @@ def slots_for(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
         if spread <= _WIDEST:
             break
         try:
-            finer = _cut(link, solve(link, waveform, _tightened(link, slots, request, allowance)))
+            finer = _cut(link, waveform, solve(link, waveform, _tightened(link, slots, request, allowance)))
         except AccuracyError:  # The bounds say what is known.
             break
         if not (_errors(finer) < _errors(slots) / 2).any():
@@ -121,7 +124,7 @@ def _tightened(link: Link, slots: Slots, request: Request, allowance: float) -> 
     return replace(request, slot_tolerances=np.maximum(shared, floor), tail_tolerance=tail)
 
 
-def _cut(link: Link, arrivals: Arrivals) -> Slots:
+def _cut(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
     readout, clock, own = link.readout, arrivals.clock, link.readout.later_symbols
     known = slice(own, own + link.memory + 1)
     sender, *others = (_taps(each, arrivals, own, known.stop) for each in arrivals.senders)
@@ -129,12 +132,8 @@ def _cut(link: Link, arrivals: Arrivals) -> Slots:
         np.tensordot(clock.weights, readout.pooled(each, axis=1), 1) for each in (sender.shares, sender.error)
     )
     readings = None
-    if link.interferers or not readout.is_single:
-        sender_too, *others = (
-            replace(each, error=each.error + clock_misfit(each.shares, clock.nodes).max(axis=2))
-            for each in (sender, *others)
-        )
-        readings = Readings(clock.offsets, clock.weights, clock.nodes, sender_too, tuple(others))
+    if link.interferers or not readout.is_single or shares_ions(link):
+        readings = _readings(link, waveform, clock, [sender, *others])
     if not all(each.finite for each in arrivals.senders):
         return Slots(shares[:, known], error[known], math.inf, 0.0, None, readings, link)
     tail = Tail(shares[:, known.stop :], error[known.stop :], sender.widths[known.stop :])
@@ -143,6 +142,15 @@ def _cut(link: Link, arrivals: Arrivals) -> Slots:
         min(float(tail.error.sum()), arrivals.senders[0].sum_error),
     )
     return Slots(shares[:, known], error[known], beyond, doubt, tail, readings, link)
+
+
+def _readings(link: Link, waveform: Waveform, clock: Clock, everyone: list[Taps]) -> Readings:
+    """From the taps of the link's own transmitter, and then of each interferer."""
+    complete = []
+    for sender, taps in zip(senders(link), everyone, strict=True):
+        error = taps.error + clock_misfit(taps.shares, clock.nodes).max(axis=2)
+        complete.append(with_sightings(replace(taps, error=error), sender, waveform, clock))
+    return Readings(clock.offsets, clock.weights, clock.nodes, complete[0], tuple(complete[1:]))
 
 
 def _taps(found: Shares, arrivals: Arrivals, own: int, least: int) -> Taps:

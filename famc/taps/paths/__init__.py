@@ -1,0 +1,1 @@
+"""The paths of single ions that a sampling receiver sees, for `famc.model.sightings`."""

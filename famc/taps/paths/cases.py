@@ -1,0 +1,44 @@
+"""One release as one symbol's samples see it, and the paths that are drawn for it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.model.channel import Channel
+from famc.model.drift import Drift
+from famc.model.receivers import Receiver
+
+
+@dataclass(frozen=True)
+class Case:
+    """A release that is `ages` (s) old at the samples, read through a first-order sensor with a `lag` (s).
+
+    Not every drift can be compared, so `drift_key` stands for it in a cache.
+    """
+
+    channel: Channel
+    receiver: Receiver
+    ages: tuple[float, ...]
+    lag: float
+    drift: Drift = field(compare=False)
+    drift_key: object = None
+
+
+@dataclass(frozen=True)
+class Paths:
+    """`readings` [anchor, path, sample] as in `Sightings`. They are all 0 for an anchor at which no ion was found.
+
+    Paths of one `family` [anchor, path] share some random numbers. `bias` is the method's own relative error.
+    """
+
+    readings: Floats
+    family: Ints
+    bias: float
+
+
+def resample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """`count` indices, each with a chance in proportion to its weight, by systematic resampling (Kitagawa, 1996)."""
+    cumulative = np.cumsum(weights, dtype=np.float64)
+    marks = (np.arange(count) + rng.uniform(1e-6, 1 - 1e-6)) / count
+    return np.searchsorted(cumulative, marks * cumulative[-1])

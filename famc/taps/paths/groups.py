@@ -1,0 +1,143 @@
+"""Give a transmitter's taps their `Sightings`: which releases share paths, and how far out that leaves them."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.model.sightings import Sightings, shares_ions
+from famc.model.slots import Taps
+from famc.model.waveform import Waveform
+from famc.taps.paths.bridges import draw_bridges
+from famc.taps.paths.cases import Case, Paths, resample
+from famc.taps.schedule import Clock, Sender
+
+PATHS = 4096  # in a group, over all its anchors
+_FAINT = 0.2  # A group with less than this share of the largest one's signal draws a quarter as many.
+_LONE_BINS = 2  # The largest bins have a group each, as has the symbol's own.
+_STANDARD_ERRORS = 2
+_LEAST_READING = 1e-30  # at a path's own anchor, so that single precision can divide by it
+_SEED = 1
+
+
+def with_sightings(taps: Taps, sender: Sender, waveform: Waveform, clock: Clock) -> Taps:
+    """The `taps` of a `sender`, with the paths of its ions if the link's samples share them."""
+    if not shares_ions(sender.link):
+        return taps
+    masses = np.maximum(taps.shares, 0) * clock.weights[:, None, None, None]
+    by_bin = masses.sum(axis=(0, 1, 2))
+    groups = _group_bins(by_bin, taps.own)
+    signals = np.bincount(groups, by_bin)
+    readings = []
+    errors = []
+    for group, signal in enumerate(signals):
+        cells = _typical_cells(masses * (groups == group))
+        paths = PATHS if signal >= _FAINT * signals.max() or group == groups[taps.own] else PATHS // 4
+        cases = [_case(sender, waveform, clock, taps, cell) for cell in cells]
+        per_anchor = math.ceil(paths / (sender.link.samples * max(len(cases), 1)))
+        drawn = [_draw(case, per_anchor, number) for number, case in enumerate(cases)]
+        shares = [masses[offset, :, phase, bin_] for offset, phase, bin_ in cells]
+        pooled, error = _pool(drawn, shares, masses[..., groups == group].sum(axis=(0, 2, 3)))
+        readings.append(pooled)
+        errors.append(error)
+    return replace(taps, sightings=Sightings(np.array(readings), groups, np.array(errors)))
+
+
+def _group_bins(signal: Floats, own: int) -> Ints:
+    """The group of each bin. Apart from the lone ones, those before the largest share one, and the rest another."""
+    labels = np.where(np.arange(len(signal)) < signal.argmax(), -2, -1)
+    lone = [own, *np.argsort(-signal, kind="stable")[:_LONE_BINS]]
+    labels[lone] = lone
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _typical_cells(masses: Floats) -> list[tuple[int, int, int]]:
+    """(clock offset, phase, bin) at even quantiles of `masses` [clock offset, sample, phase, bin]."""
+    by_cell = masses.sum(axis=1)
+    if not by_cell.any():
+        return []
+    # Three cells show the change along one axis. With more axes, each takes its own quantiles, in another order.
+    marginals = [by_cell.sum(axis=others) for others in ((1, 2), (0, 2), (0, 1))]
+    varying = sum(np.count_nonzero(marginal) > 1 for marginal in marginals)
+    count = (1, 3, 5, 5)[varying]
+    cells = []
+    for number in range(count):
+        remaining = by_cell
+        cell = []
+        for stride in (1, 2, 3) if varying > 1 else (1, 1, 1):
+            cumulative = np.cumsum(remaining.reshape(len(remaining), -1).sum(axis=1))
+            quantile = (number * stride % count + 0.5) / count
+            cell.append(int(np.searchsorted(cumulative / cumulative[-1], quantile)))
+            remaining = remaining[cell[-1]]
+        cells.append((cell[0], cell[1], cell[2]))
+    return cells
+
+
+def _case(sender: Sender, waveform: Waveform, clock: Clock, taps: Taps, cell: tuple[int, int, int]) -> Case:
+    link = sender.link
+    offset, phase_number, bin_ = cell
+    phase = phase_number / taps.shares.shape[2]
+    slot = taps.widths[:bin_].sum() + taps.widths[bin_] // 2
+    ages = sender.ages(np.array([slot]))[0] + clock.offsets[offset]
+    drift_key = link.flow, waveform, phase, sender.axes, sender.delay
+    drift = sender.drift(waveform, phase)
+    return Case(sender.channel, link.counter, tuple(ages.tolist()), link.sensor_lag, drift, drift_key)
+
+
+@functools.lru_cache(maxsize=64)
+def _draw(case: Case, paths: int, number: int) -> Paths:
+    """So many `paths` for each anchor. Cases of one group differ in their `number`, and so in their random numbers."""
+    rng = np.random.default_rng([_SEED, number])
+    if case.receiver.binds or case.channel.geometry.has_neighbours:
+        return replace(draw_bridges(case, paths, rng), bias=float(len(case.ages)))
+    return draw_bridges(case, paths, rng)
+
+
+def _pool(drawn: list[Paths], shares: list[Floats], signal: Floats) -> tuple[Floats, float]:
+    """A group's readings [anchor, path, sample] and their error, from its cases' paths and `shares` [sample].
+
+    An anchor for which no case found an ion gets paths that show in that sample alone. Its part of the group's
+    `signal` [sample] then counts as wholly unknown.
+    """
+    samples = len(signal)
+    per_anchor = math.ceil(PATHS / samples)
+    pooled = np.repeat(np.eye(samples, dtype=np.float32)[:, None], per_anchor, axis=1)
+    if not drawn:
+        return pooled, 0.0
+    # [case, anchor]
+    weights = np.array([share / share.sum() for share in shares])
+    weights *= np.array([paths.readings.any(axis=(1, 2)) for paths in drawn])
+    has_paths = weights.any(axis=0)
+    readings = np.concatenate([paths.readings for paths in drawn], axis=1)
+    rng = np.random.default_rng(_SEED)
+    for anchor in np.flatnonzero(has_paths):
+        chosen = resample(np.repeat(weights[:, anchor], drawn[0].readings.shape[1]), per_anchor, rng)
+        pooled[anchor] = readings[anchor, chosen]
+        pooled[anchor, :, anchor] = np.maximum(pooled[anchor, :, anchor], _LEAST_READING)
+    unknown = max(samples - 1, 1) * float(signal[~has_paths].sum() / signal.sum())
+    return pooled, unknown + _error(drawn, weights)
+
+
+def _error(drawn: list[Paths], weights: Floats) -> float:
+    """Relative, of the mean summed reading: that of sampling, the scatter between the cases, and the method's bias."""
+    estimates = [_summed_reading(paths, row) for paths, row in zip(drawn, weights, strict=True) if row.any()]
+    if not estimates:
+        return 0.0
+    means, variances = np.transpose(estimates)
+    sampling = _STANDARD_ERRORS * math.sqrt(variances.mean() / len(means))
+    scatter = math.sqrt(max(means.var() - variances.mean() * (1 - 1 / len(means)), 0))
+    return (sampling + scatter) / max(float(means.mean()), _LEAST_READING) + max(paths.bias for paths in drawn)
+
+
+def _summed_reading(paths: Paths, anchor_weights: Floats) -> tuple[float, float]:
+    """The mean of a path's summed readings, and that mean's variance, with each family as one independent draw."""
+    sums = paths.readings.sum(axis=2, dtype=np.float64)
+    weights = np.broadcast_to(anchor_weights[:, None] / (anchor_weights.sum() * sums.shape[1]), sums.shape)
+    mean = float((weights * sums).sum())
+    family = np.unique(paths.family.ravel(), return_inverse=True)[1]
+    deviations = np.bincount(family, (weights * (sums - mean)).ravel())
+    # A few families cannot show their own scatter, so the largest one may be wholly wrong.
+    largest = np.bincount(family, weights.ravel()).max()
+    return mean, float(deviations @ deviations + (largest * mean) ** 2)

@@ -1,0 +1,73 @@
+"""How far a tube's flow carries single ions beyond its mean, as they wander between its streamlines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.core.panels import FORGOTTEN
+from famc.montecarlo.emission import draw_in_disc
+from famc.taps.paths.cases import Case
+
+_STEPS = 48  # before the samples, and again among them
+# An ion forgets its speed at this rate, in D/R². It is the rate that gives Taylor's dispersion, R²v²/48D.
+_MIXING_RATE = 16
+_MIXED = 4  # mixing times, after which an ion is anywhere in the cross-section
+
+
+@dataclass(frozen=True)
+class Shear:
+    """The `leads` [time, ion] (m) over the mean flow at `times` (s), of ions that are born at `births` (s)."""
+
+    times: Floats
+    leads: Floats
+    births: Floats
+
+    def lead(self, ions: Ints, times: Floats) -> Floats:
+        """Linear between the tabulated times."""
+        place = np.interp(times, self.times, np.arange(len(self.times)))
+        step = np.minimum(place.astype(np.int64), len(self.times) - 2)
+        before = self.leads[step, ions]
+        return before + (place - step) * (self.leads[step + 1, ions] - before)
+
+
+def draw_shear(case: Case, tube_radius: float, ions: int, rng: np.random.Generator) -> Shear:
+    """Walk ions across the tube, and add up Poiseuille's 1 - 2(ρ/R)² times the mean flow by the trapezoidal rule.
+
+    Over steps of `a` mixing times, that rule gives (a/2)·coth(a/2) times the true variance, which is divided out.
+    """
+    channel = case.channel
+    times = _step_times(case)
+    carried = case.drift.flow_part.displacement(times)[:, 0]
+    births = channel.release_duration * rng.random(ions)
+    carried_at_birth = case.drift.flow_part.displacement(births)[:, 0]
+    squares = draw_in_disc(channel, rng, ions) / tube_radius**2
+    leads = np.zeros((len(times), ions))
+    for step in range(1, len(times)):
+        lived = np.maximum(times[step] - np.maximum(times[step - 1], births), 0)
+        duration = lived * channel.diffusion / tube_radius**2
+        moved = _cross_tube(squares, duration, rng)
+        half = np.maximum(_MIXING_RATE * duration / 2, 1e-9)
+        flow = carried[step] - np.where(births > times[step - 1], carried_at_birth, carried[step - 1])
+        leads[step] = leads[step - 1] + (lived > 0) * flow * (1 - squares - moved) * np.sqrt(np.tanh(half) / half)
+        squares = moved
+    return Shear(times, leads, births)
+
+
+def _step_times(case: Case) -> Floats:
+    """Steps that are short just after the release, and again where the sensor looks."""
+    end = case.ages[-1]
+    first_seen = max(case.ages[0] - FORGOTTEN * case.lag / 4, 0)
+    before = end * np.linspace(0, 1, _STEPS + 1) ** 2
+    return np.unique(np.concatenate([before, np.linspace(first_seen, end, _STEPS + 1)]))
+
+
+def _cross_tube(squares: Floats, duration: Floats, rng: np.random.Generator) -> Floats:
+    """(ρ/R)² after a `duration` in R²/D: a Gaussian flight that bounces off the wall like a billiard ball."""
+    uniform = rng.random(len(squares))
+    cosine = np.cos((np.pi * uniform).astype(np.float32))
+    closest = squares * (1 - cosine**2)
+    chord = 2 * np.sqrt(np.maximum(1 - closest, 1e-30))
+    along = np.sqrt(squares) * cosine + np.sqrt(4 * duration * rng.standard_exponential(len(squares)))
+    along -= chord * np.rint(along / chord)
+    return np.where(_MIXING_RATE * duration > _MIXED, uniform, closest + along**2)
