@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from famc.core.errors import FamcError, FamcWarning, InputError, as_count
+from famc.core.errors import FamcError, FamcWarning, InputError
+from famc.core.limits import MAX_THREADS, as_limited_count
 from famc.files.frames import read_frame
 
 if TYPE_CHECKING:
@@ -90,7 +91,8 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
 
     if not isinstance(config, str | Path | Mapping):
         raise InputError(f"config must be the path of a YAML file, or a dict; got {type(config).__name__}")
-    arguments = ["--snakefile", str(own_snakefile()), "--cores", str(as_count("cores", cores))]
+    cores = as_limited_count("cores", cores, MAX_THREADS, "give the number of cores that you have")
+    arguments = ["--snakefile", str(own_snakefile()), "--cores", str(cores)]
     request = (
         Request(arguments, [], as_plain(config)) if isinstance(config, Mapping) else Request(arguments, [str(config)])
     )

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from famc.core.arrays import Floats
-from famc.core.errors import InputError
+from famc.core.errors import InputError, as_number
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.frames import Turned
@@ -94,7 +94,7 @@ def shares_of(probability: Floats, error: Floats, receiver: Receiver) -> tuple[F
 
 
 def require_tolerance(tolerance: float | None) -> None:
-    if tolerance is not None and not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
+    if tolerance is not None and not MIN_TOLERANCE <= as_number("tolerance", tolerance) <= MAX_TOLERANCE:
         raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
 
 

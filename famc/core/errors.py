@@ -3,7 +3,12 @@
 import math
 import warnings
 from collections.abc import Collection
-from numbers import Real
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from famc.core.plain import in_seconds, number_fault, shown
 
 
 class FamcError(Exception):
@@ -27,22 +32,44 @@ def spare_repeated_warnings() -> None:
     warnings.filterwarnings("ignore", ".* is implausible", FamcWarning, module=r"famc\.")
 
 
-def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:
-    if not (isinstance(value, Real) and math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+def as_number(name: str, value: Any, *, seconds: bool = False) -> float:
+    """One plain number, which may be infinite or NaN. With `seconds`, a duration such as a timedelta is converted."""
+    if type(value) is float:  # the usual case, and a frequent one
+        return value
+    if seconds:
+        value = in_seconds(value)
+    if fault := number_fault(value):
+        raise InputError(f"{name} must be a plain number in SI units; got {shown(value)}: {fault}")
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+def as_positive(name: str, value: Any, *, or_zero: bool = False, seconds: bool = False) -> float:
+    """A finite number above zero. With `seconds`, a duration such as a timedelta is converted."""
+    number = as_number(name, value, seconds=seconds)
+    if not (math.isfinite(number) and (number > 0 or (or_zero and number == 0))):
         bound = "zero or more" if or_zero else "above zero"
         raise InputError(f"{name} must be a finite number in SI units, {bound}; got {value!r}")
+    return number
+
+
+def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:
+    """For a caller that keeps `value` as it is. A duration is therefore refused."""
+    as_positive(name, value, or_zero=or_zero)
 
 
 def as_count(name: str, value: float, minimum: int = 1) -> int:
     """A whole number, which may be written like 1e6."""
-    if not (isinstance(value, Real) and math.isfinite(value) and value == int(value) and value >= minimum):
-        raise InputError(f"{name} must be a whole number of at least {minimum}; got {value!r}")
+    wanted = f"{name} must be a whole number of at least {minimum}; got {shown(value)}"
+    if fault := number_fault(value):
+        raise InputError(f"{wanted}: {fault}")
+    if not (math.isfinite(value) and value == int(value) and value >= minimum):
+        raise InputError(wanted)
     return int(value)
 
 
 def as_flag(name: str, value: object) -> bool:
     """Text such as "false" would count as true."""
-    if isinstance(value, str) or value not in (True, False):
+    if not isinstance(value, Real | np.bool_) or value not in (True, False):
         raise InputError(f"{name} must be True or False; got {value!r}")
     return bool(value)
 

@@ -1,6 +1,6 @@
 """The largest sizes that famc takes. The config and the Python interface both read them here."""
 
-from famc.core.errors import InputError
+from famc.core.errors import InputError, as_count
 
 # A link
 MAX_MEMORY = 200  # Known symbols. Each has a slot of its own, and the slots after these are summed in runs.
@@ -35,6 +35,9 @@ MAX_SECTIONS = 1000  # Scenarios, sweeps, or fits. Each has its own folder and f
 MAX_VALIDITY_POINTS = 2500  # Each is an exact solve, and a cell of one figure.
 MAX_LINKS_ACROSS = 1000  # That share one optimal waveform. Each is solved at every step of the search.
 
+# Any other list or array
+MAX_ARRAY_ROWS = 10_000_000  # It is copied and checked whole, which takes about a second.
+
 # Seeds
 MAX_SEED = 2**63 - 1  # A table stores it as a signed 64-bit integer.
 MAX_DRIFT_SEED = 2**32 - 1  # NumPy's legacy generator, which gives the paper's drift, takes no more.
@@ -44,3 +47,17 @@ def require_at_most(name: str, size: float, limit: int, remedy: str) -> None:
     """Refuse a `size` past its `limit`. `name` says what was counted, as in "the number of times"."""
     if size > limit:
         raise InputError(f"{name} is {size:,}, and the limit is {limit:,}; {remedy}")
+
+
+def as_limited_count(name: str, value: float, limit: int, remedy: str) -> int:
+    """A whole number from 1 to `limit`."""
+    count = as_count(name, value)
+    require_at_most(name, count, limit, remedy)
+    return count
+
+
+def as_seed(value: float, limit: int = MAX_SEED) -> int:
+    """A seed of random numbers, from 0 to `limit`."""
+    seed = as_count("seed", value, 0)
+    require_at_most("seed", seed, limit, "choose a smaller one")
+    return seed

@@ -6,10 +6,10 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import InputError, require_kind
+from famc.core.limits import MAX_GENERATOR_SAMPLES
 from famc.model.generator import Generator
 from famc.model.waveform import Waveform, within_budget
 
-MAX_SAMPLES = 100_000
 _INSIDE = 1 - 1e-12  # so that a limit still holds after a change of units
 _SNAP = 1e-7  # of the largest step between samples
 
@@ -20,8 +20,8 @@ def sample_count(generator: Generator, symbol_duration: float) -> int:
     found = (
         f"a symbol of {symbol_duration:g} s is {count:,.10g} samples at a sample_rate of {generator.sample_rate:g} Hz"
     )
-    if count > MAX_SAMPLES + 0.5:
-        raise InputError(f"{found}, and the limit is {MAX_SAMPLES:,}; lower sample_rate")
+    if count > MAX_GENERATOR_SAMPLES + 0.5:
+        raise InputError(f"{found}, and the limit is {MAX_GENERATOR_SAMPLES:,}; lower sample_rate")
     if not math.isclose(count, round(count), rel_tol=1e-9):
         raise InputError(f"{found}; change either, so that it is a whole number")
     return round(count)

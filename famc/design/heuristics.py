@@ -2,7 +2,7 @@
 
 import math
 
-from famc.core.errors import InputError, require_choice, require_kind, require_positive
+from famc.core.errors import InputError, as_number, as_positive, require_choice, require_kind, require_positive
 from famc.model.link import Link
 from famc.model.waveform import Waveform, within_budget
 
@@ -11,7 +11,7 @@ SECOND_PHASES = ("opposing", "assisting")
 
 def constant_waveform(link: Link, budget: float) -> Waveform:
     """Spend `budget` (V²·s/m²) evenly, pushing toward the receiver: the paper's "Undesign"."""
-    require_positive("budget", budget, or_zero=True)
+    budget = as_positive("budget", budget, or_zero=True)
     require_kind("link", link, Link)
     field = math.copysign(math.sqrt(budget / link.symbol_duration), link.channel.mobility)
     return within_budget([0, link.symbol_duration], [field], budget)
@@ -25,7 +25,7 @@ def mrp_waveform(
     MHP brings the cloud to the receiver's surface at `peak_time` (s). From `beta`·T_b on, it spends what is
     left on a drift that is "opposing" or "assisting" the first. MSP uses none of these three arguments.
     """
-    require_positive("budget", budget, or_zero=True)
+    budget = as_positive("budget", budget, or_zero=True)
     require_kind("link", link, Link)
     channel, period = link.channel, link.symbol_duration
     mobility = channel.mobility
@@ -35,6 +35,8 @@ def mrp_waveform(
 
     if link.counter.binds:
         require_choice("second_phase", second_phase, SECOND_PHASES)
+        peak_time = as_positive("peak_time", peak_time, seconds=True)
+        beta = as_number("beta", beta)
         first_end, second_start = peak_time, second_phase_start(period, beta, peak_time)
         ideal = (channel.distance - channel.rx_radius - flow_reach(peak_time)) / (mobility * peak_time)
         harmful = mobility if second_phase == "opposing" else -mobility

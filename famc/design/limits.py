@@ -4,12 +4,12 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 from scipy.optimize import brentq
 
-from famc.core.arrays import as_floats
-from famc.core.errors import InputError
+from famc.core.arrays import as_floats, require_short
+from famc.core.errors import InputError, as_flag, as_number
+from famc.core.limits import MAX_POINTS
 
 PRECISION = 0.004  # of the answer, relative
 _DEEPEST = -300.0  # in decades
@@ -37,10 +37,17 @@ def find_limit(
 
     The outermost of `values` that meets the target, and its neighbour, bracket a search to 0.5%, or to the exact
     count if the setting is `whole`. The answer itself meets the target. A BEP of NaN does not.
+    Values that are durations reach `bep_at` in seconds.
     """
-    if not (isinstance(bep, Real) and 0 < bep < 1):
+    if not callable(bep_at):
+        raise InputError(f"bep_at must be a function from a value to its bep; got {type(bep_at).__name__}")
+    largest = as_flag("largest", largest)
+    whole = as_flag("whole", whole)
+    bep = as_number("bep", bep)
+    if not 0 < bep < 1:
         raise InputError(f"bep must lie strictly between 0 and 1; got {bep!r}")
-    given = as_floats("values", values)
+    require_short("values", values, MAX_POINTS, "give a few that bracket the answer")
+    given = as_floats("values", values, seconds=True)
     if given.ndim != 1 or not given.size or not all(map(math.isfinite, given)):
         raise InputError("values must be a list of finite numbers")
     rate = functools.cache(lambda value: bep_at(round(value) if whole else value))

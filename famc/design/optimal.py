@@ -5,7 +5,10 @@ import functools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
-from famc.core.errors import FamcError, InputError, require_choice, require_kind, require_positive
+from famc.cir.interface import require_tolerance
+from famc.core.arrays import require_short
+from famc.core.errors import FamcError, InputError, as_flag, as_positive, require_choice, require_kind
+from famc.core.limits import MAX_LINKS_ACROSS
 from famc.design import timing
 from famc.design.exploration import Found, coarse_search, polish, polish_waveform
 from famc.design.generator import playable_waveform
@@ -60,10 +63,13 @@ def optimal_waveform(
     With a `generator`, the waveform is one that it can play.
     """
     require_kind("link", link, Link)
-    require_positive("budget", budget, or_zero=True)
-    require_positive("peak_time", peak_time)
+    budget = as_positive("budget", budget, or_zero=True)
+    peak_time = as_positive("peak_time", peak_time, seconds=True)
+    zero_mean = as_flag("zero_mean", zero_mean)
+    require_tolerance(tolerance)
     if max_field is not None:
-        require_positive("max_field", max_field)
+        max_field = as_positive("max_field", max_field)
+    require_short("links in across", across, MAX_LINKS_ACROSS, "give a few that span the range")
     if not (isinstance(across, Sequence) and all(isinstance(each, Link) for each in across)):
         raise InputError("across must be a list of famc.Link")
     if generator is not None:

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from scipy.special import betainc
 
 from famc.core.arrays import Floats, Ints
-from famc.core.errors import InputError, as_count, require_choice
+from famc.core.errors import InputError, require_choice, require_kind
+from famc.core.limits import MAX_BIT_ERRORS, MAX_BITS, MAX_STREAM_SAMPLES, as_limited_count, as_seed
 from famc.detection.bep import require_possible, tail_fault
 from famc.detection.detectors import DETECTORS, Detector
 from famc.detection.source import Stream, generator, send
@@ -47,8 +48,12 @@ class BitErrors:
 
 def simulate_stream(link: Link, slots: Slots, symbols: int, *, seed: int = 1, stream: str = "") -> Stream:
     """So many random `symbols`, and the samples that the receiver reads for each."""
+    require_kind("link", link, Link)
+    remedy = "send several streams with different seeds, or count the errors with simulate_bits"
+    symbols = as_limited_count("symbols", symbols, MAX_STREAM_SAMPLES // link.samples, remedy)
+    rng = _random_numbers(seed, stream)
     link, readings = _sendable(link, slots)
-    return send(link, readings, as_count("symbols", symbols), 0, generator(as_count("seed", seed, 0), stream))
+    return send(link, readings, symbols, 0, rng)
 
 
 def simulate_bits(
@@ -69,8 +74,9 @@ def simulate_bits(
     stream. Each of `own_detectors` is a function from samples [symbol, sample] to the level of each symbol.
     Each pair of `seed` and `stream` has independent random numbers.
     """
-    errors, max_bits = as_count("errors", errors), as_count("max_bits", max_bits)
-    rng = generator(as_count("seed", seed, 0), stream)
+    errors = as_limited_count("errors", errors, MAX_BIT_ERRORS, "ask for fewer: 10,000 give a rate to 2%")
+    max_bits = as_limited_count("max_bits", max_bits, MAX_BITS, "send fewer, and take rarer errors from error_rates")
+    rng = _random_numbers(seed, stream)
     link, readings = _sendable(link, slots)
     for name in [detectors] if isinstance(detectors, str) else detectors:
         require_choice("each of detectors", name, DETECTORS)
@@ -91,6 +97,12 @@ def simulate_bits(
         name: interval(per_symbol * symbols, int(total), float(square), per_symbol * _BURST)
         for name, total, square in zip(chosen, totals, squares, strict=True)
     }
+
+
+def _random_numbers(seed: int, stream: str) -> np.random.Generator:
+    if not isinstance(stream, str):
+        raise InputError(f"stream must be text, which names a set of random numbers; got {type(stream).__name__}")
+    return generator(as_seed(seed), stream)
 
 
 def _sendable(link: Link, slots: Slots) -> tuple[Link, Readings]:

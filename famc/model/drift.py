@@ -9,10 +9,9 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, just_after, lengths, merge_times, subdivide
-from famc.core.errors import InputError, require_kind, require_positive
-
-MAX_PIECES = 5_000_000
+from famc.core.arrays import Floats, as_seconds, just_after, lengths, merge_times, subdivide
+from famc.core.errors import InputError, as_positive, require_kind
+from famc.core.limits import MAX_PIECES
 
 
 class Drift(ABC):
@@ -99,7 +98,7 @@ def check_piece_count(count: float) -> None:
 @dataclass(frozen=True)
 class Still(Drift):
     def velocity(self, times: ArrayLike) -> Floats:
-        return np.zeros((*np.shape(times), 3))
+        return np.zeros((*as_seconds(times).shape, 3))
 
     def displacement(self, times: ArrayLike) -> Floats:
         return self.velocity(times)
@@ -193,16 +192,16 @@ class PeriodicDrift(Drift):
 
     def __post_init__(self) -> None:
         require_kind("drift", self.drift, Drift)
-        require_positive("period", self.period)
+        object.__setattr__(self, "period", as_positive("period", self.period, seconds=True))
 
     def transformed(self, change: Callable[[Drift], Drift]) -> Drift:
         return replace(self, drift=self.drift.transformed(change))
 
     def velocity(self, times: ArrayLike) -> Floats:
-        return self.drift.velocity(np.mod(just_after(times), self.period))
+        return self.drift.velocity(np.mod(just_after(as_seconds(times)), self.period))
 
     def displacement(self, times: ArrayLike) -> Floats:
-        cycles, rest = np.divmod(times, self.period)
+        cycles, rest = np.divmod(as_seconds(times), self.period)
         return cycles[..., None] * self.drift.displacement(self.period) + self.drift.displacement(rest)
 
     def knots(self, duration: float) -> Floats:
@@ -234,10 +233,10 @@ class Advanced(Drift):
         return replace(self, drift=self.drift.transformed(change))
 
     def velocity(self, times: ArrayLike) -> Floats:
-        return self.drift.velocity(np.add(times, self.lead))
+        return self.drift.velocity(as_seconds(times) + self.lead)
 
     def displacement(self, times: ArrayLike) -> Floats:
-        return self.drift.displacement(np.add(times, self.lead)) - self.drift.displacement(self.lead)
+        return self.drift.displacement(as_seconds(times) + self.lead) - self.drift.displacement(self.lead)
 
     def knots(self, duration: float) -> Floats:
         lead = self.lead % (self.drift.repeats_after or math.inf)  # Earlier periods have nothing new.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats
+from famc.core.arrays import Floats, as_seconds
 from famc.core.dimensions import SPEED, TIME
 from famc.model.drift import Drift
 from famc.model.settings import Needs, check_settings, setting
@@ -27,10 +27,10 @@ class CosineFlow(Drift):
         check_settings(self)
 
     def velocity(self, times: ArrayLike) -> Floats:
-        return np.multiply.outer(self.peak * np.cos(np.pi / self.period * np.asarray(times)) ** 2, X_AXIS)
+        return np.multiply.outer(self.peak * np.cos(np.pi / self.period * as_seconds(times)) ** 2, X_AXIS)
 
     def displacement(self, times: ArrayLike) -> Floats:
-        angle = 2 * np.pi / self.period * np.asarray(times)
+        angle = 2 * np.pi / self.period * as_seconds(times)
         return np.multiply.outer(self.peak * self.period / (4 * np.pi) * (angle + np.sin(angle)), X_AXIS)
 
     def acceleration_bound(self, times: Floats) -> Floats:

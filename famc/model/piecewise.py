@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, Ints, as_floats, first_out_of_order, just_after, lengths
-from famc.core.errors import InputError, as_count, require_choice, require_positive
+from famc.core.arrays import Floats, Ints, as_floats, as_seconds, first_out_of_order, just_after, lengths, require_short
+from famc.core.errors import InputError, as_positive, require_choice
+from famc.core.limits import MAX_DRIFT_SEED, MAX_PIECES, MAX_RANDOM_PIECES, as_limited_count, as_seed
 from famc.model.drift import Drift
 
 
@@ -24,7 +25,9 @@ class PiecewiseDrift(Drift):
     def __init__(self, starts: ArrayLike, velocities: ArrayLike, *, interpolation: str = "hold") -> None:
         require_choice("interpolation", interpolation, ("hold", "linear"))
         self.interpolation = interpolation
-        self.starts = as_floats("starts", starts)
+        require_short("starts", starts, MAX_PIECES, "average neighbouring rows")
+        require_short("velocities", velocities, MAX_PIECES, "average neighbouring rows")
+        self.starts = as_floats("starts", starts, seconds=True)
         self.velocities = as_floats("velocities", velocities) + 0.0
         if self.starts.ndim != 1 or not self.starts.size or self.velocities.shape != (len(self.starts), 3):
             raise InputError("give one velocity [vx, vy, vz] for each start time")
@@ -49,7 +52,7 @@ class PiecewiseDrift(Drift):
         )
 
     def _locate(self, times: ArrayLike) -> tuple[Ints, Floats]:
-        moments = np.asarray(times, dtype=float)
+        moments = as_seconds(times)
         piece = np.searchsorted(self.starts[1:], just_after(moments), side="right")
         return piece, (moments - self.starts[piece])[..., None]
 
@@ -77,9 +80,10 @@ class PiecewiseDrift(Drift):
 
 def constant_drift(velocity: ArrayLike) -> PiecewiseDrift:
     """A constant velocity [vx, vy, vz] (m/s)."""
-    if np.shape(velocity) != (3,):
+    components = as_floats("velocity", velocity)
+    if components.shape != (3,):
         raise InputError(f"velocity must be [vx, vy, vz] in m/s; got {velocity!r}")
-    return PiecewiseDrift([0.0], np.asarray(velocity)[None])
+    return PiecewiseDrift([0.0], components[None])
 
 
 def axial_drift(starts: ArrayLike, speeds: ArrayLike) -> PiecewiseDrift:
@@ -92,9 +96,9 @@ def random_drift(duration: float, *, seed: int = 1, pieces: int = 4, max_speed: 
 
     The defaults give the paper's drift, which needs NumPy's legacy generator and this order of draws.
     """
-    require_positive("duration", duration)
-    require_positive("max_speed", max_speed, or_zero=True)
-    pieces = as_count("pieces", pieces)
-    seed = as_count("seed", seed, 0)
+    duration = as_positive("duration", duration, seconds=True)
+    max_speed = as_positive("max_speed", max_speed, or_zero=True)
+    pieces = as_limited_count("pieces", pieces, MAX_RANDOM_PIECES, "take fewer, or shorten the duration")
+    seed = as_seed(seed, MAX_DRIFT_SEED)
     velocities = np.random.RandomState(seed).rand(3, pieces).T * max_speed
     return PiecewiseDrift(duration * np.arange(pieces) / pieces, velocities)

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from famc.core.arrays import first_out_of_order
-from famc.core.errors import InputError, require_positive
+from famc.core.arrays import as_floats, first_out_of_order, require_short
+from famc.core.errors import InputError, as_number, as_positive
+from famc.core.limits import MAX_PIECES
 from famc.model.drift import Drift, FieldDrift, PeriodicDrift
 from famc.model.piecewise import axial_drift
 
@@ -29,16 +29,19 @@ class Waveform:
     fields: Sequence[float]
 
     def __post_init__(self) -> None:
-        for name in ("edges", "fields"):
-            object.__setattr__(self, name, tuple(float(value) + 0.0 for value in getattr(self, name)))
-        if not self.fields or len(self.edges) != len(self.fields) + 1:
+        require_short("fields", self.fields, MAX_PIECES, "average neighbouring pieces")
+        require_short("edges", self.edges, MAX_PIECES + 1, "average neighbouring pieces")
+        edges = as_floats("edges", self.edges, seconds=True)
+        fields = as_floats("fields", self.fields)
+        if fields.ndim != 1 or not fields.size or edges.shape != (len(fields) + 1,):
             raise InputError("a waveform needs at least one field, and one more edge than fields")
-        if not all(map(math.isfinite, [*self.edges, *self.fields])):
+        if not (np.isfinite(edges).all() and np.isfinite(fields).all()):
             raise InputError("a waveform's edges and fields must be finite")
-        if self.edges[0] != 0 or any(start >= end for start, end in pairwise(self.edges)):
-            raise InputError(
-                f"a waveform's edges must begin at 0 s and increase{first_out_of_order(np.array(self.edges))}"
-            )
+        if edges[0] != 0 or (np.diff(edges) <= 0).any():
+            raise InputError(f"a waveform's edges must begin at 0 s and increase{first_out_of_order(edges)}")
+        # Tuples make it hashable, and adding zero turns -0.0 into 0.0.
+        object.__setattr__(self, "edges", tuple((edges + 0.0).tolist()))
+        object.__setattr__(self, "fields", tuple((fields + 0.0).tolist()))
 
     @property
     def energy(self) -> float:
@@ -49,7 +52,7 @@ class Waveform:
 
     def heating(self, conductivity: float = SALINE_CONDUCTIVITY) -> float:
         """The Joule heat of one period, as the warming (K) of uncooled water of this conductivity (S/m)."""
-        require_positive("conductivity", conductivity, or_zero=True)
+        conductivity = as_positive("conductivity", conductivity, or_zero=True)
         return conductivity * self.energy / WATER_HEAT_CAPACITY
 
     def to_frame(self) -> "pd.DataFrame":
@@ -68,8 +71,9 @@ class Waveform:
 
     def drift(self, field_mobility: float) -> Drift:
         """The periodic drift of ions with this mobility, in m²/(V·s). A tube adds its electro-osmosis itself."""
-        if not isinstance(field_mobility, Real):
-            raise InputError("field_mobility must be a number, such as channel.field_mobility")
+        field_mobility = as_number("field_mobility", field_mobility)
+        if not math.isfinite(field_mobility):
+            raise InputError(f"field_mobility must be finite, such as channel.field_mobility; got {field_mobility}")
         pieces = axial_drift(self.edges[:-1], self.fields)
         return FieldDrift(pieces if len(self.fields) == 1 else PeriodicDrift(pieces, self.edges[-1]), field_mobility)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.core.arrays import Floats, Ints, increasing_times
-from famc.core.errors import as_count
+from famc.core.limits import MAX_PARTICLES, MAX_THREADS, as_limited_count, as_seed
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import receiver_in
@@ -39,7 +39,7 @@ def simulate_particles(
     """
     moments = increasing_times(times)
     drift = drift_in(channel, drift, moments[-1])
-    particles = as_count("particles", particles)
+    particles = as_limited_count("particles", particles, MAX_PARTICLES, "take fewer, or use the exact model")
     counts = count_particles(channel, drift, moments, receiver, particles, seed, stream, threads)
     return estimate(moments, counts, particles, [body.name for body in channel.bodies])
 
@@ -63,8 +63,8 @@ def count_particles(
     `step` scales the steps of the methods that have any, so that their bias can be measured.
     """
     counter = receiver_in(channel, receiver)
-    seed = as_count("seed", seed, 0)
-    threads = as_count("threads", threads)
+    seed = as_seed(seed)
+    threads = as_limited_count("threads", threads, MAX_THREADS, "give the number of cores that you have")
     shape = 1 + len(channel.bodies), len(times)
     if times[-1] == 0:
         return np.zeros(shape, np.int64)

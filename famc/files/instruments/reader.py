@@ -6,14 +6,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Real
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from famc.core.arrays import Floats
-from famc.core.errors import FamcWarning, InputError
+from famc.core.errors import FamcWarning, InputError, as_number
 from famc.files.instruments.clocks import is_clock
 from famc.files.instruments.columns import choose_columns, unused_columns
 from famc.files.instruments.layouts.any_layout import read_table
@@ -77,11 +76,9 @@ def read_drift(
         cross_section=cross_section,
         electrode_gap=electrode_gap,
         interpolation=interpolation,
-        release_time=release_time,
+        release_time=as_number("release_time", release_time, seconds=True),
     )
-    if field_mobility is not None and (
-        isinstance(field_mobility, bool) or not (isinstance(field_mobility, Real) and math.isfinite(field_mobility))
-    ):
+    if field_mobility is not None and not math.isfinite(as_number("field_mobility", field_mobility)):
         raise InputError(f"field_mobility must be a finite number in m²/(V·s); got {field_mobility!r}")
     recording = read_recording(path, options, field=field_mobility is not None)
     for message in recording.warnings:
