@@ -21,6 +21,7 @@ from famc.detection.transceiver import with_best_levels
 from famc.detection.weighted_sum import readings_of
 from famc.model.generator import Generator
 from famc.model.link import Link
+from famc.model.occupancy import has_limited_receptors, require_free_receptors
 from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 from famc.taps.slots import slot_probabilities
@@ -78,6 +79,8 @@ def optimal_waveform(
     options = Options(xi=budget, objective=objective, tolerance=tolerance, **limits)  # type: ignore[arg-type]
     design = optimise(links, options, peak_times=[peak_time])
     cost, slots = assess(OBJECTIVES[objective], links, design.waveform, tolerance)
+    for served in filter(has_limited_receptors, links):
+        require_free_receptors(served, slot_probabilities(served, design.waveform, tolerance=tolerance))
     return Optimum(design.waveform, slots, OBJECTIVES[objective].score(cost), bool(design.converged))
 
 

@@ -20,6 +20,7 @@ from famc.detection.transceiver import rates, with_best_levels
 from famc.detection.transforms import Count
 from famc.detection.weighted_sum import readings_of
 from famc.model.link import Link
+from famc.model.occupancy import require_free_receptors
 from famc.model.parts import MAX_COUNT
 from famc.model.slots import Slots, Tail, endless_tail, taps_by_phase
 
@@ -100,6 +101,7 @@ def require_possible(link: Link, slots: Slots) -> None:
         raise InputError(f"a memory of {link.memory} needs {link.memory + 1} slot probabilities; got {p.shape[1]}")
     if not ((p >= 0).all() and (p <= 1 + slots.error).all()):
         raise InputError(f"slot probabilities must lie between 0 and 1; got {slots.probabilities}")
+    require_free_receptors(link, slots)
 
 
 def tail_fault(link: Link, slots: Slots) -> str | None:
