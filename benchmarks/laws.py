@@ -6,6 +6,7 @@ but famc's own errors is raised.
 
 import argparse
 import multiprocessing
+import signal
 import sys
 import time
 import warnings
@@ -14,10 +15,11 @@ from typing import NamedTuple
 
 import famc
 from tests.laws.laws import Outcome, check
-from tests.laws.links import random_draft
+from tests.laws.links import random_link
 
 VERDICTS = ("kept", "does not apply", "refused", "broken", "crashed")
 SLOWEST_SHOWN = 10
+TIME_LIMIT = 60  # CPU seconds for one law, past which it counts as crashed
 
 
 class Trial(NamedTuple):
@@ -28,21 +30,29 @@ class Trial(NamedTuple):
     seconds: list[float]
 
 
+def give_up(*_: object) -> None:
+    raise TimeoutError(f"no answer after {TIME_LIMIT} s of CPU time")
+
+
 def trial(seed: int) -> Trial:
-    warnings.simplefilter("ignore", famc.FamcWarning)
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, TIME_LIMIT)
     outcomes, seconds = [], []
     start = time.process_time()
     for outcome in check(seed):
         outcomes.append(outcome)
         seconds.append(time.process_time() - start)
         start = time.process_time()
+        signal.setitimer(signal.ITIMER_PROF, TIME_LIMIT)
+    signal.setitimer(signal.ITIMER_PROF, 0)
     return Trial(seed, outcomes, seconds)
 
 
 def print_faults(result: Trial) -> None:
     faults = [outcome for outcome in result.outcomes if outcome.is_fault]
     if faults:
-        print(f"Seed {result.seed}: {random_draft(result.seed)}")
+        link, waveform = random_link(result.seed)
+        print(f"Seed {result.seed}: {link!r}, {waveform!r}")
     for fault in faults:
         print(f"  {fault.verdict}, {fault.law}: {fault.detail}", flush=True)
 
@@ -82,6 +92,7 @@ def main() -> int:
     if arguments.first < 0 or arguments.count < 1 or arguments.processes < 1:
         parser.error("--first must be at least 0, and --count and --processes at least 1")
 
+    warnings.simplefilter("ignore", famc.FamcWarning)
     trials = []
     with multiprocessing.Pool(arguments.processes) as pool:
         for result in pool.imap_unordered(trial, range(arguments.first, arguments.first + arguments.count)):

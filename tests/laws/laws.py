@@ -1,3 +1,4 @@
+# mypy: allow-untyped-defs
 """Laws that every link must keep. Each is one function of a `Case`, which raises `Broken` if the link breaks it.
 
 The only slack is the bounds that famc states, and the 1% to which it computes a rate. Laws that change only the

@@ -1,3 +1,4 @@
+# mypy: allow-untyped-defs
 """Seeded links with every feature at random.
 
 To add a feature, write one function that changes a `Draft`, and enter it in `FEATURES` with its chance. Each feature
@@ -304,14 +305,17 @@ def random_link(seed):
 
 def small_link(seed):
     """A link and a waveform whose every count the oracle can list. No ion shows twice, or in part."""
-    likelier = {decay: 0.85, samples: 0.5, pulsing_flow: 0.25, late_reading: 0.15, typed_threshold: 0.4}
+    likelier = {decay: 0.85, samples: 0.5, pulsing_flow: 0.25, late_reading: 0.08, release_spread: 0.35}
     left_out = {body: 0, wall: 0, bent_drift: 0, sensor_lag: 0, countless_molecules: 0, sensor_noise: 0}
     if random_draft(seed, {basics: 1}).link["receiver"] != "absorbing":
         left_out[samples] = 0
     draft = random_draft(seed, FEATURES | likelier | left_out)
     keys, rng = draft.link, np.random.default_rng(seed)
 
-    molecules = int(rng.integers(8, 25)) * (1 if draft.absorbs else 4)
+    # So few ions say little unless the transmitter is near.
+    touching = draft.channel.get("rx_radius", 10 * MICRON) + (0 if draft.in_tube else draft.channel.get("tx_radius", 0))
+    draft.channel["distance"] = touching + rng.uniform(1, 7) * MICRON
+    molecules = int(rng.integers(12, 40)) * (1 if draft.absorbs else 6)
     scale = molecules / keys["molecules"]
     keys["molecules"] = molecules
     if keys.get("levels", 2) > 4 or keys.get("level_shares") == "optimal":

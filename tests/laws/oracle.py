@@ -274,7 +274,7 @@ def walked_readings(link, velocity, ions, rng):
     return np.column_stack(readings)
 
 
-def walked_rates(link, velocity, sample_weights=None, ions=60_000, batches=10):
+def walked_rates(link, velocity, sample_weights=None, batches=10):
     """`bep` from walked ions, and the standard error of its logarithm by the jackknife.
 
     The link is a passive sphere in open water, whose ions decay so fast that earlier symbols add none.
@@ -283,6 +283,7 @@ def walked_rates(link, velocity, sample_weights=None, ions=60_000, batches=10):
     weights = whole_weights(sample_weights or [1] * link.samples)
     if link.sensor_lag:  # A part of an ion needs a finer lattice.
         weights = weights * math.ceil(64 / weights.max())
+    ions = 100_000 if link.sensor_lag else 400_000  # A lag takes many more steps.
     rng = np.random.default_rng(1)
     sums = walked_readings(link, velocity, ions, rng) @ weights
     sums = np.floor(sums + rng.random(ions)).astype(int)  # Rounding at random keeps the mean.

@@ -64,13 +64,15 @@ def test_the_oracle_finds_the_best_of_all_ordered_rules(seed):
     assert tuple(oracle.best_ordered_decisions(joint)) == best
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_both_engines_agree_with_the_oracle(seed):
     link, waveform = small_link(seed)
     slots = famc.slot_probabilities(link, waveform)
     if slots.beyond_memory == math.inf:
         link = replace(link, channel=replace(link.channel, degradation=1.0))
         slots = famc.slot_probabilities(link, waveform)
+    if famc.error_rates(link, slots).bep < 1e-11:  # too rare for the oracle's digits
+        link = replace(link, sensor_noise=0.08)
     rates = famc.error_rates(link, slots)
     right = oracle.oracle_rates(link, slots, weights_used(link, rates))
     assert rates.bep == close(right.bep), link
