@@ -125,6 +125,7 @@ TOO_LARGE = [
     ("starts", lambda: famc.PiecewiseDrift(range(10**30), [[0, 0, 0]])),
     ("fields", lambda: famc.Waveform([0, 1], ENDLESS)),
     ("velocity", lambda: famc.constant_drift(ENDLESS)),
+    ("velocity", lambda: famc.constant_drift(ENDLESS.reshape(10**6, 10**6))),
     ("times", lambda: famc.impulse_response(CHANNEL, None, ENDLESS[: 10**7])),
     ("times", lambda: famc.simulate_particles(CHANNEL, None, range(10**7))),
     ("particles", lambda: famc.simulate_particles(CHANNEL, None, [1], particles=10**15)),

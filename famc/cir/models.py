@@ -12,7 +12,7 @@ from famc.cir.sphere import solver as sphere
 from famc.cir.tube import absorbing as tube_plane
 from famc.cir.tube import passive as tube_slab
 from famc.core.arrays import Floats, increasing_times
-from famc.core.errors import AccuracyError, require_choice
+from famc.core.errors import AccuracyError, as_number, require_choice
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.geometry import Tube
@@ -45,6 +45,8 @@ def impulse_response(
     for drift that turns. Raises `AccuracyError` where a model cannot meet its accuracy.
     """
     require_choice("model", model, ("exact", "eda"))
+    if tolerance is not None:
+        tolerance = as_number("tolerance", tolerance)
     moments = increasing_times(times)
     drift = drift_in(channel, drift, moments[-1])
     counter = receiver_in(channel, receiver)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from famc.core.errors import InputError, as_number
-from famc.core.limits import MAX_ARRAY_ROWS, MAX_TIMES, require_at_most
+from famc.core.limits import MAX_ARRAY_VALUES, MAX_TIMES, require_at_most
 from famc.core.plain import FAULTS, HAS_UNIT, MASKED, carries_unit, has_fixed_unit
 
 Floats = NDArray[np.float64]
@@ -24,7 +24,7 @@ def as_floats(name: str, values: Any, *, seconds: bool = False, flags: bool = Fa
     With `seconds`, durations such as timedelta64 are converted. With `flags`, True and False are 1 and 0.
     A missing value of pandas is refused, or becomes NaN, which the caller must check for.
     """
-    require_short(f"values in {name}", values, MAX_ARRAY_ROWS, "give fewer")
+    require_short(f"values in {name}", values, MAX_ARRAY_VALUES, "give fewer")
     plain = _plain(name, values, seconds, flags, depth=0)
     try:
         return np.array(plain, dtype=float)
@@ -57,7 +57,9 @@ def _bare_array(name: str, values: Any) -> NDArray[Any]:
     is_time = getattr(getattr(values, "dtype", None), "kind", None) in ("m", "M")  # Its dtype keeps its unit.
     if carries_unit(values) and not is_time:
         raise _refusal(name, HAS_UNIT)
-    return np.asarray(values)
+    array = np.asarray(values)
+    require_at_most(f"the number of values in {name}", array.size, MAX_ARRAY_VALUES, "give fewer")
+    return array
 
 
 def _numeric_array(name: str, array: NDArray[Any], seconds: bool, flags: bool) -> NDArray[Any]:

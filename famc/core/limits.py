@@ -36,7 +36,7 @@ MAX_VALIDITY_POINTS = 2500  # Each is an exact solve, and a cell of one figure.
 MAX_LINKS_ACROSS = 1000  # That share one optimal waveform. Each is solved at every step of the search.
 
 # Any other list or array
-MAX_ARRAY_ROWS = 10_000_000  # It is copied and checked whole, which takes about a second.
+MAX_ARRAY_VALUES = 20_000_000  # It is copied and checked whole. The velocities of the longest drift fit.
 
 # Seeds
 MAX_SEED = 2**63 - 1  # A table stores it as a signed 64-bit integer.

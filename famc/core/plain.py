@@ -15,7 +15,7 @@ MASKED = "it has masked values, which have no number; leave them out, as with co
 HAS_UNIT = "it carries a unit of its own; convert it to SI units, and give the bare number"
 # By NumPy's letter for a kind of data.
 FAULTS = {
-    "m": "it is a duration, where no time is wanted or only seconds will do; give a plain number",
+    "m": "it is a duration; give a plain number, in seconds if it is a time",
     "M": "it is a date or a time of day; subtract the time of the release, to get a duration",
     "c": "it is complex; give its real part or its size, whichever you mean",
     "b": "it is True or False; give a number",
