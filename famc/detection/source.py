@@ -2,12 +2,14 @@
 
 import hashlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
+from famc.detection.shared_counts import COUNTLESS, SharedCounts, binomial
 from famc.detection.weighted_sum import sensor_and_background
 from famc.model.link import Link
 from famc.model.parts import Emission
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 _FAINT = 3e-4  # A slot past the memory with a smaller probability adds a Poisson count, and not a binomial one.
 _REMEMBERED = 4096  # symbols that are drawn; older ones add by their mean and variance
 _CLOCK_NODES = 200
-_COUNTLESS = 1e9  # ions, beyond which a count is drawn as Gaussian
+_POISSON_IONS = 1e18  # A count from so many ions is Poisson.
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,84 +49,172 @@ def generator(seed: int, stream: str) -> np.random.Generator:
     return np.random.default_rng([seed, *hashlib.sha256(stream.encode()).digest()])
 
 
+@dataclass(frozen=True)
+class _Clock:
+    """The `offset` of each symbol's readings, as a row of `interpolation` from the solved offsets and `weights`."""
+
+    weights: Floats
+    interpolation: Floats
+    offset: Ints
+
+
+@dataclass(frozen=True)
+class _Releases:
+    """One transmitter's releases, oldest first. The symbol i reads the release i + len(`bins`) - 1 in its slot 0.
+
+    `shares` [clock offset, sample, solved phase, bin] are those of one release, and `bins` gives each remembered slot's
+    bin. `phases` gives each release's row of `mixing`, which has weights on the solved phases.
+    """
+
+    levels: Ints
+    sizes: Floats
+    phases: Ints
+    mixing: Floats
+    shares: Floats
+    bins: Ints
+
+
 def send(link: Link, readings: Readings, count: int, first: int, rng: np.random.Generator) -> Stream:
     """`count` symbols of a link that has long been running. The flow's phase is that of symbol number `first`."""
-    nodes, weights = readings.clock_nodes, readings.clock_weights
-    interpolation = np.eye(len(weights))
-    if nodes > 1:
-        interpolation, weights = finer_clock(interpolation, weights, nodes, _CLOCK_NODES)
-    clock = (
-        interpolation,
-        rng.choice(len(weights), count, p=weights / weights.sum()) if nodes > 1 else np.zeros(count, int),
-    )
+    clock = _draw_clock(readings, count, rng)
     noise, background = sensor_and_background(link)
-    samples, faint = np.zeros((2, count, link.samples))
+    samples = np.zeros((count, link.samples))
+    poisson_mean = np.full(samples.shape, float(background))
+    sent = []
     everyone = zip([readings.sender, *readings.interferers], [link.emission, *link.interfering_emissions], strict=True)
-    own, *_ = [
-        _add(link, taps, emission, readings.clock_weights, clock, first, samples, faint, rng)
-        for taps, emission in everyone
-    ]
-    faint = np.maximum(faint + background, 0)
-    samples += rng.poisson(faint) if faint.max() < _COUNTLESS else rng.normal(faint, np.sqrt(faint))
+    for taps, emission in everyone:
+        releases = _draw_releases(link, taps, emission, count, first, rng)
+        counts, faint_mean = _receive(link, taps, emission, releases, clock, rng)
+        samples += counts
+        poisson_mean += faint_mean
+        sent.append(releases.levels[: len(releases.levels) - taps.own])
+    poisson_mean = np.maximum(poisson_mean, 0)  # against the rounding of the Fourier transform
+    if poisson_mean.max() < COUNTLESS:
+        samples += rng.poisson(poisson_mean)
+    else:
+        samples += rng.normal(poisson_mean, np.sqrt(poisson_mean))
     if noise:
         samples += rng.normal(0, math.sqrt(noise), samples.shape)
-    return Stream(own[-count:], samples, own[:-count])
+    return Stream(sent[0][-count:], samples, sent[0][:-count])
 
 
-def _add(
-    link: Link,
-    taps: Taps,
-    emission: Emission,
-    clock_weights: Floats,
-    clock: tuple[Floats, Ints],
-    first: int,
-    samples: Floats,
-    faint: Floats,
-    rng: np.random.Generator,
-) -> Ints:
-    """Add one transmitter's counts to the `samples`, and its faint slots' mean to `faint`. Returns its symbols."""
-    count, (interpolation, offsets) = len(samples), clock
-    near, each = np.cumsum(taps.widths) <= _REMEMBERED + taps.own + link.memory, taps.shares / taps.widths
-    bin_of = np.repeat(np.flatnonzero(near), taps.widths[near].astype(int))
-    ages = len(bin_of)
-    # The reading i has the release i + ages - 1 in its slot 0.
-    levels = np.searchsorted(np.cumsum(emission.priors)[:-1], rng.random(count + ages - 1))
+def _draw_clock(readings: Readings, count: int, rng: np.random.Generator) -> _Clock:
+    solved = np.eye(len(readings.clock_weights))
+    if readings.clock_nodes == 1:
+        return _Clock(readings.clock_weights, solved, np.zeros(count, int))
+    interpolation, weights = finer_clock(solved, readings.clock_weights, readings.clock_nodes, _CLOCK_NODES)
+    return _Clock(readings.clock_weights, interpolation, rng.choice(len(weights), count, p=weights / weights.sum()))
+
+
+def _draw_releases(
+    link: Link, taps: Taps, emission: Emission, count: int, first: int, rng: np.random.Generator
+) -> _Releases:
+    """All that `count` symbols from number `first` on remember."""
+    remembered = np.cumsum(taps.widths) <= _REMEMBERED + taps.own + link.memory
+    bins = np.repeat(np.flatnonzero(remembered), taps.widths[remembered].astype(int))
+    levels = np.searchsorted(np.cumsum(emission.priors)[:-1], rng.random(count + len(bins) - 1))
     sizes = emission.sizes[levels]
     if emission.spread:
         sizes = np.rint(sizes * rng.gamma(emission.spread**-2, emission.spread**2, len(sizes)))
-    mixing = release_weights(each.shape[2], link.phase_step)
-    phases = (first + taps.own - ages + 1 + np.arange(len(sizes))) % len(mixing)
-    drawn = (np.arange(ages) <= taps.own + link.memory) | (each.max(axis=(0, 1, 2))[bin_of] > _FAINT)
-    sent = np.flatnonzero(sizes)
-    sent_sizes, sent_phases = sizes[sent], phases[sent]
-    free, unspent = sent_sizes.copy(), np.ones(len(sent))
-    for slot in np.flatnonzero(drawn):
-        lag = ages - 1 - slot
-        part = slice(*np.searchsorted(sent, [lag, lag + count]))
-        read = sent[part] - lag
-        cases = offsets[read] * len(mixing) + sent_phases[part]
-        if len(interpolation) > 1:  # Windows that move may overlap, so each is drawn afresh.
-            free, unspent = sent_sizes.copy(), np.ones(len(sent))
-        for sample, by_clock in enumerate(each[..., bin_of[slot]].swapaxes(0, 1)):
-            p = np.clip(interpolation @ by_clock @ mixing.T, 0, 1).take(cases)
-            arrived = _binomial(free[part], p / np.maximum(unspent[part], np.maximum(p, 1e-300)), rng)
-            np.add.at(samples[:, sample], read, arrived)
-            if link.counter.accumulates:  # An ion is absorbed once, so its slots and samples are multinomial.
+    mixing = release_weights(taps.shares.shape[2], link.phase_step)
+    phases = (first + taps.own - len(bins) + 1 + np.arange(len(sizes))) % len(mixing)
+    return _Releases(levels, sizes, phases, mixing, taps.shares / taps.widths, bins)
+
+
+def _receive(
+    link: Link, taps: Taps, emission: Emission, releases: _Releases, clock: _Clock, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """What one transmitter adds to the samples [symbol, sample]: counts, and the mean of a further Poisson count."""
+    is_known = np.arange(len(releases.bins)) <= taps.own + link.memory
+    is_strong = is_known | (releases.shares.max(axis=(0, 1, 2))[releases.bins] > _FAINT)
+    strong_slots = np.flatnonzero(is_strong)
+    if taps.sightings is None:
+        counts = _whole_counts(releases, strong_slots, clock, link.counter.accumulates, rng)
+        return counts, _faint_mean(releases, ~is_strong, clock) + _forgotten_mean(taps, emission, releases, clock, rng)
+
+    groups = [SharedCounts(palm) for palm in taps.sightings.readings]
+    group_of_slot = taps.sightings.groups[releases.bins]
+    counts = np.zeros((len(clock.offset), link.samples))
+    for slot, symbols, _, ions, shares in _slot_readings(releases, strong_slots, clock):
+        counts[symbols] += groups[group_of_slot[slot]].draw(ions, shares, rng)
+    for number, group in enumerate(groups):
+        mean = _faint_mean(releases, ~is_strong & (group_of_slot == number), clock)
+        if number == taps.sightings.groups[-1]:
+            mean = mean + _forgotten_mean(taps, emission, releases, clock, rng)
+        if mean.any():
+            ions = _POISSON_IONS * max(mean.max(), 1)
+            counts += group.draw(np.full(len(mean), ions), np.maximum(mean, 0) / ions, rng)
+    return counts, np.zeros(counts.shape)
+
+
+def _slot_readings(
+    releases: _Releases, slots: Ints, clock: _Clock
+) -> Iterator[tuple[int, Ints, slice, Floats, Floats]]:
+    """For each slot, the releases that are read in it and are not empty.
+
+    Yields the slot, the symbols that read them, their place among all that are not empty, their sizes, and their
+    shares [release, sample].
+    """
+    sent = np.flatnonzero(releases.sizes)
+    sizes = releases.sizes[sent]
+    phases = releases.phases[sent]
+    for slot in slots:
+        oldest = len(releases.bins) - 1 - slot
+        part = slice(*np.searchsorted(sent, [oldest, oldest + len(clock.offset)]))
+        symbols = sent[part] - oldest
+        cases = clock.offset[symbols] * len(releases.mixing) + phases[part]
+        by_sample = releases.shares[..., releases.bins[slot]].swapaxes(0, 1)
+        # Interpolation overshoots by no more than the stated error.
+        shares = [np.clip(clock.interpolation @ solved @ releases.mixing.T, 0, 1).take(cases) for solved in by_sample]
+        yield slot, symbols, part, sizes[part], np.transpose(shares)
+
+
+def _whole_counts(
+    releases: _Releases, slots: Ints, clock: _Clock, accumulates: bool, rng: np.random.Generator
+) -> Floats:
+    """[symbol, sample], where an ion shows whole and in one sample at most.
+
+    A receiver that `accumulates` takes an ion once, so a release's slots and samples are multinomial.
+    """
+    counts = np.zeros((len(clock.offset), releases.shares.shape[1]))
+    free = releases.sizes[releases.sizes > 0]
+    unspent = np.ones(len(free))
+    for _, symbols, part, ions, shares in _slot_readings(releases, slots, clock):
+        if len(clock.interpolation) > 1:  # Windows that move may overlap, so each is drawn afresh.
+            free[part] = ions
+            unspent[part] = 1
+        for sample, share in enumerate(shares.T):
+            arrived = binomial(free[part], share / np.maximum(unspent[part], np.maximum(share, 1e-300)), rng)
+            np.add.at(counts[:, sample], symbols, arrived)
+            if accumulates:
                 free[part] -= arrived
-                unspent[part] -= p
-    typical, size = np.tensordot(clock_weights, each, 1), 1 << (len(sizes) - 1).bit_length()
-    if not drawn.all():
-        by_phase = np.fft.rfft(sizes * mixing[phases].T, size)
-        spectra = (np.fft.rfft(typical[..., bin_of] * ~drawn, size) * by_phase).sum(axis=1)
-        faint += np.fft.irfft(spectra, size)[:, ages - 1 : ages - 1 + count].T
-    if not near.all():
-        old, widths, mean = typical[..., ~near].mean(axis=1), taps.widths[~near], emission.priors @ emission.sizes
-        variance = emission.priors @ emission.sizes**2 * (1 + emission.spread**2) - mean**2
-        faint += mean * old @ widths + np.outer(rng.standard_normal(count), np.sqrt(variance * old**2 @ widths))
-    return levels[: len(levels) - taps.own]
+                unspent[part] -= share
+    return counts
 
 
-def _binomial(ions: Floats, p: Floats, rng: np.random.Generator) -> Floats:
-    if ions.max(initial=0) < _COUNTLESS:
-        return rng.binomial(ions.astype(np.int64), p).astype(float)
-    return np.clip(rng.normal(ions * p, np.sqrt(ions * p * (1 - p))), 0, ions)
+def _faint_mean(releases: _Releases, is_faint: Floats, clock: _Clock) -> Floats:
+    """The mean count [symbol, sample] from the faint slots, averaged over the clock: a convolution with the sizes."""
+    count = len(clock.offset)
+    if not is_faint.any():
+        return np.zeros((count, releases.shares.shape[1]))
+    length = 1 << (len(releases.sizes) - 1).bit_length()
+    shares = np.tensordot(clock.weights, releases.shares, 1)[..., releases.bins] * is_faint
+    sizes_by_phase = releases.sizes * releases.mixing[releases.phases].T
+    spectra = (np.fft.rfft(shares, length) * np.fft.rfft(sizes_by_phase, length)).sum(axis=1)
+    start = len(releases.bins) - 1
+    return np.fft.irfft(spectra, length)[:, start : start + count].T
+
+
+def _forgotten_mean(
+    taps: Taps, emission: Emission, releases: _Releases, clock: _Clock, rng: np.random.Generator
+) -> Floats | float:
+    """The mean count [symbol, sample] from releases too old to be drawn. It is Gaussian over their sizes."""
+    old = slice(releases.bins[-1] + 1, None)
+    widths = taps.widths[old]
+    if not widths.size:
+        return 0.0
+    shares = np.tensordot(clock.weights, releases.shares[..., old], 1).mean(axis=1)
+    mean_size = emission.priors @ emission.sizes
+    size_variance = emission.priors @ emission.sizes**2 * (1 + emission.spread**2) - mean_size**2
+    deviation = np.sqrt(size_variance * shares**2 @ widths)
+    return mean_size * shares @ widths + np.outer(rng.standard_normal(len(clock.offset)), deviation)

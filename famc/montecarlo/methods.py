@@ -71,7 +71,7 @@ def _by_exact_jumps(channel: Channel, drift: Drift, times: Floats, receiver: Rec
 
 
 def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
-    unit, radius, spheres = channel.diffusion_time, channel.rx_radius, _solid_spheres(channel, receiver)
+    unit, radius, spheres = channel.diffusion_time, channel.rx_radius, solid_spheres(channel, receiver)
     scale = min(1, channel.distance / radius - 1, spheres[:, RADIUS].min())
     edges = drift.pieces(times[-1], WOBBLE * step**2 * scale * radius)
     field, flow = (part.displacement(edges) / radius for part in (drift.field_part, drift.flow_part))
@@ -98,7 +98,7 @@ def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver,
     return count
 
 
-def _solid_spheres(channel: Channel, receiver: Receiver) -> Floats:
+def solid_spheres(channel: Channel, receiver: Receiver) -> Floats:
     """Rows of centre, radius and binding rate: the receiver if ions cannot enter it, the bodies, and the wall."""
     rows = [((0.0, 0.0, 0.0), channel.rx_radius, channel.binding_rate)] if receiver.binds else []
     rows += [(body.centre, body.radius, body.binding_rate) for body in channel.bodies]

@@ -7,16 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
+from famc.model.channel import Channel
+from famc.model.receivers import Receiver
 from famc.model.sightings import Sightings, shares_ions
 from famc.model.slots import Taps
 from famc.model.waveform import Waveform
 from famc.taps.paths.bridges import draw_bridges
 from famc.taps.paths.cases import Case, Paths, resample
+from famc.taps.paths.walks import draw_walks
 from famc.taps.schedule import Clock, Sender
 
 PATHS = 4096  # in a group, over all its anchors
 _FAINT = 0.2  # A group with less than this share of the largest one's signal draws a quarter as many.
 _LONE_BINS = 2  # The largest bins have a group each, as has the symbol's own.
+# So many slots after the largest, the cloud is even about the receiver, and older releases have like paths.
+_OLDEST_WALKED = 12
+_OLDEST_BRIDGED = 200
 _STANDARD_ERRORS = 2
 _LEAST_READING = 1e-30  # at a path's own anchor, so that single precision can divide by it
 _SEED = 1
@@ -80,6 +86,9 @@ def _case(sender: Sender, waveform: Waveform, clock: Clock, taps: Taps, cell: tu
     offset, phase_number, bin_ = cell
     phase = phase_number / taps.shares.shape[2]
     slot = taps.widths[:bin_].sum() + taps.widths[bin_] // 2
+    largest = taps.widths[: taps.shares.sum(axis=(0, 1, 2)).argmax()].sum()
+    oldest = _OLDEST_WALKED if _meets_surfaces(sender.channel, link.counter) else _OLDEST_BRIDGED
+    slot = min(slot, max(largest, taps.own) + oldest)
     ages = sender.ages(np.array([slot]))[0] + clock.offsets[offset]
     drift_key = link.flow, waveform, phase, sender.axes, sender.delay
     drift = sender.drift(waveform, phase)
@@ -90,9 +99,12 @@ def _case(sender: Sender, waveform: Waveform, clock: Clock, taps: Taps, cell: tu
 def _draw(case: Case, paths: int, number: int) -> Paths:
     """So many `paths` for each anchor. Cases of one group differ in their `number`, and so in their random numbers."""
     rng = np.random.default_rng([_SEED, number])
-    if case.receiver.binds or case.channel.geometry.has_neighbours:
-        return replace(draw_bridges(case, paths, rng), bias=float(len(case.ages)))
-    return draw_bridges(case, paths, rng)
+    method = draw_walks if _meets_surfaces(case.channel, case.receiver) else draw_bridges
+    return method(case, paths, rng)
+
+
+def _meets_surfaces(channel: Channel, receiver: Receiver) -> bool:
+    return receiver.binds or channel.geometry.has_neighbours
 
 
 def _pool(drawn: list[Paths], shares: list[Floats], signal: Floats) -> tuple[Floats, float]:

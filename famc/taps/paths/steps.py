@@ -1,0 +1,240 @@
+"""Step ions among spheres, and record what each adds to the samples. Lengths are in r, and times in r²/D.
+
+A step is a Gaussian flight. The lowest point of its Brownian bridge says how deep it went into a sphere, and the ion
+is pushed out by that much (Skorokhod's reflection). That depth times the binding rate is the mean number of bindings.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from famc.core.arrays import Floats
+from famc.core.jit import kernel
+
+Vector = tuple[float, float, float]
+
+_SURFACE_STEP = 0.01  # beside a sphere, in its own radius²/D
+_SURFACE_STRIDE = 0.1  # the most that the drift moves an ion in such a step, in the sphere's radii
+
+
+class Scene(NamedTuple):
+    """`spheres` has rows of centre, radius and binding rate. The first is the receiver, unless that is `passive`.
+
+    The `field` and the `flow` have displaced free ions so far at the `edges` in time. `contrast` is (ρ - 1)/(ρ + 2)
+    for the receiver's conductivity ratio ρ, and `speed` bounds the drift anywhere.
+    """
+
+    spheres: Floats
+    passive: bool
+    edges: Floats
+    field: Floats
+    flow: Floats
+    contrast: float
+    no_slip: bool
+    speed: float
+    unbinding: float
+    decay: float
+    ages: Floats
+    lag: float
+
+
+@kernel(allocates=True)
+def advance(
+    scene: Scene, places: Floats, clocks: Floats, readings: Floats, until: float, rng: np.random.Generator
+) -> None:
+    """Move each ion until its clock passes `until`. The clock of one that decays or is absorbed becomes infinite."""
+    for ion in range(len(clocks)):
+        place = places[ion, 0], places[ion, 1], places[ion, 2]
+        if scene.passive:
+            place, clocks[ion] = _walk_through(scene, place, clocks[ion], until, readings[ion], rng)
+        else:
+            place, clocks[ion] = _walk_and_bind(scene, place, clocks[ion], until, readings[ion], rng)
+        for axis in range(3):
+            places[ion, axis] = place[axis]
+
+
+@kernel(inline=True)
+def _walk_through(
+    scene: Scene, place: Vector, time: float, until: float, reading: Floats, rng: np.random.Generator
+) -> tuple[Vector, float]:
+    """An ion and a passive receiver. Steps end at the samples, and shorten before each as the sensor's lag needs."""
+    death = time + rng.standard_exponential() / scene.decay
+    entered = time
+    sample = 0
+    while time < until:
+        while scene.ages[sample] <= time:
+            sample += 1
+        height = _length(place) - 1
+        shortest = _shortest_step(1.0, scene.speed)
+        if scene.lag:
+            shortest = min(shortest, max(scene.lag / 8, (scene.ages[sample] - time) / 4, 1e-12 * time))
+        duration = min(_step_among_spheres(scene, place), max(shortest, _safe_step(abs(height), scene.speed)))
+        end = min(time + duration, scene.ages[sample], until, death)
+        place, _, absorbed = _step(scene, place, time, end, rng)
+        new_height = _length(place) - 1
+        if (height <= 0) != (new_height <= 0):
+            crossed = time + (end - time) * height / (height - new_height)
+            if height <= 0:
+                _record(scene, reading, entered, crossed)
+            entered = crossed
+        is_lost = absorbed or end >= death
+        if new_height <= 0 and (is_lost or end >= until):
+            _record(scene, reading, entered, end)
+        time = math.inf if is_lost else end
+    return place, time
+
+
+@kernel(inline=True)
+def _walk_and_bind(
+    scene: Scene, place: Vector, time: float, until: float, reading: Floats, rng: np.random.Generator
+) -> tuple[Vector, float]:
+    """An ion and a reversible receiver. All the bindings of a step are one stay, from the step's middle on."""
+    life = rng.standard_exponential() / scene.decay  # Bound ions do not decay.
+    while time < until:
+        duration = min(_step_among_spheres(scene, place), life, until - time + _shortest_step(1.0, scene.speed))
+        place, depth, absorbed = _step(scene, place, time, time + duration, rng)
+        stay = _time_bound(depth * scene.spheres[0, 4], scene.unbinding, rng) if depth > 0 else 0.0
+        if stay > 0:
+            _record(scene, reading, time + duration / 2, time + duration / 2 + stay)
+        life -= duration
+        time = math.inf if absorbed or life <= 0 else time + duration + stay
+    return place, time
+
+
+@kernel(allocates=True)
+def _time_bound(mean_bindings: float, unbinding: float, rng: np.random.Generator) -> float:
+    """The sum of a Poisson number of exponential stays."""
+    bindings = rng.poisson(min(mean_bindings, 1e15))  # the most that a whole number holds safely
+    return rng.standard_gamma(bindings) / unbinding if bindings else 0.0
+
+
+@kernel(inline=True)
+def _record(scene: Scene, reading: Floats, start: float, end: float) -> None:
+    """Add a stay in the receiver to each sample, through the sensor."""
+    for sample, age in enumerate(scene.ages):
+        if age <= start:
+            continue
+        if scene.lag:
+            reading[sample] += math.exp(min(end - age, 0) / scene.lag) - math.exp((start - age) / scene.lag)
+        elif age <= end:
+            reading[sample] = 1
+
+
+@kernel(inline=True)
+def _shortest_step(radius: float, speed: float) -> float:
+    return min(_SURFACE_STEP * radius**2, _SURFACE_STRIDE * radius / speed)
+
+
+@kernel(inline=True)
+def _safe_step(gap: float, speed: float) -> float:
+    """One that leaves a surface at this `gap` 2.8 standard deviations away, and that drifts a third of the way."""
+    return min(gap * gap / 16, gap / (3 * speed))
+
+
+@kernel(inline=True)
+def _step_among_spheres(scene: Scene, place: Vector) -> float:
+    duration = math.inf
+    for sphere in range(len(scene.spheres)):
+        radius = scene.spheres[sphere, 3]
+        gap = _length(_from_centre(scene, sphere, place)) - radius
+        duration = min(duration, max(_shortest_step(radius, scene.speed), _safe_step(gap, scene.speed)))
+    return duration
+
+
+@kernel(inline=True)
+def _step(scene: Scene, start: Vector, time: float, end: float, rng: np.random.Generator) -> tuple[Vector, float, bool]:
+    """The new place, the depth to which the ion entered a solid receiver, and whether a body absorbed it."""
+    duration = end - time
+    noise = rng.standard_normal(), rng.standard_normal(), rng.standard_normal()
+    place = _plus(_drifted(scene, start, time, end), math.sqrt(2 * duration), noise)
+    receiver_depth = 0.0
+    absorbed = False
+    for sphere in range(len(scene.spheres)):
+        radius = scene.spheres[sphere, 3]
+        outward = _from_centre(scene, sphere, place)
+        before = _length(_from_centre(scene, sphere, start)) - radius
+        after = _length(outward) - radius
+        if before * after > 12 * duration:  # The bridge touches with a chance under exp(-12).
+            continue
+        depth = (math.sqrt((after - before) ** 2 + 4 * duration * rng.standard_exponential()) - before - after) / 2
+        if depth <= 0:
+            continue
+        place = _plus(place, depth / (after + radius), outward)
+        if sphere == 0 and not scene.passive:
+            receiver_depth = depth
+        elif rng.standard_exponential() < depth * scene.spheres[sphere, 4]:
+            absorbed = True
+    return place, receiver_depth, absorbed
+
+
+@kernel(inline=True)
+def _drifted(scene: Scene, place: Vector, time: float, end: float) -> Vector:
+    """Where the drift takes an ion. The receiver bends the field as a dipole does, and the flow as Stokes found."""
+    field, flow = _displacements(scene, time, end)
+    if not (scene.contrast or scene.no_slip):
+        return _plus(_plus(place, 1.0, field), 1.0, flow)
+    middle = _plus(place, 0.5, _bent(scene, place, field, flow))
+    return _plus(place, 1.0, _bent(scene, middle, field, flow))
+
+
+@kernel(inline=True)
+def _bent(scene: Scene, place: Vector, field: Vector, flow: Vector) -> Vector:
+    inverse = 1 / _length(place)
+    q = min(inverse, 1.0)
+    dipole = scene.contrast * q**3
+    flow_along = 1 - scene.no_slip * (3 * q + q**3) / 4
+    outward = 3 * dipole * _dot(field, place) + scene.no_slip * 0.75 * (q**3 - q) * _dot(flow, place)
+    straight = _plus(_plus((0.0, 0.0, 0.0), 1 - dipole, field), flow_along, flow)
+    return _plus(straight, outward * inverse**2, place)
+
+
+@kernel(inline=True)
+def _displacements(scene: Scene, time: float, end: float) -> tuple[Vector, Vector]:
+    """By the field and by the flow, between two times."""
+    first, first_share = _piece(scene.edges, time)
+    last, last_share = _piece(scene.edges, end)
+    field = _plus(_between(scene.field, last, last_share), -1.0, _between(scene.field, first, first_share))
+    flow = _plus(_between(scene.flow, last, last_share), -1.0, _between(scene.flow, first, first_share))
+    return field, flow
+
+
+@kernel(inline=True)
+def _piece(edges: Floats, time: float) -> tuple[int, float]:
+    """The piece that holds a time, by bisection, and how much of it has passed."""
+    low = 0
+    high = len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if edges[middle] <= time:
+            low = middle
+        else:
+            high = middle
+    return low, (time - edges[low]) / (edges[high] - edges[low])
+
+
+@kernel(inline=True)
+def _between(table: Floats, row: int, share: float) -> Vector:
+    before = table[row, 0], table[row, 1], table[row, 2]
+    after = table[row + 1, 0], table[row + 1, 1], table[row + 1, 2]
+    return _plus(before, share, _plus(after, -1.0, before))
+
+
+@kernel(inline=True)
+def _from_centre(scene: Scene, sphere: int, place: Vector) -> Vector:
+    return _plus(place, -1.0, (scene.spheres[sphere, 0], scene.spheres[sphere, 1], scene.spheres[sphere, 2]))
+
+
+@kernel(inline=True)
+def _plus(one: Vector, factor: float, other: Vector) -> Vector:
+    return one[0] + factor * other[0], one[1] + factor * other[1], one[2] + factor * other[2]
+
+
+@kernel(inline=True)
+def _dot(one: Vector, other: Vector) -> float:
+    return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
+
+
+@kernel(inline=True)
+def _length(vector: Vector) -> float:
+    return math.sqrt(_dot(vector, vector))

@@ -1,0 +1,106 @@
+"""Paths of ions that meet surfaces: a reversible receiver, bodies or a wall.
+
+Few ions are ever seen. So from time to time those that are likely to be are split, and the others thinned, with
+weights that keep every mean (the weighted ensemble of Huber and Kim, 1996).
+"""
+
+import math
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints, lengths
+from famc.montecarlo.emission import draw_in_ball
+from famc.montecarlo.methods import solid_spheres
+from famc.taps.paths.cases import Case, Paths, resample
+from famc.taps.paths.steps import Scene, advance
+
+_IONS = 4  # for each path
+_STEP_BIAS = 0.01
+_DISPLACEMENT_ERROR = 3e-3  # of a smooth drift that is cut into pieces, in receiver radii
+_LEAST_STAGES = 6
+_MOST_STAGES = 64
+
+
+def draw_walks(case: Case, paths: int, rng: np.random.Generator) -> Paths:
+    """So many `paths` for each anchor."""
+    samples = len(case.ages)
+    walked, weights, ancestors = _walk(case, _IONS * paths * samples, rng)
+    readings = np.zeros((samples, paths, samples), np.float32)
+    family = np.zeros((samples, paths), np.int64)
+    for anchor in np.flatnonzero(weights @ walked):
+        chosen = resample(weights * walked[:, anchor], paths, rng)
+        readings[anchor] = walked[chosen]
+        family[anchor] = ancestors[chosen]
+    return Paths(readings, family, _STEP_BIAS)
+
+
+def _walk(case: Case, ions: int, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
+    """The readings [ion, sample] of weighted ions, their weights, and the released ion that each descends from."""
+    channel = case.channel
+    scene = _scene(case)
+    places = (draw_in_ball(channel, rng, ions) - [channel.distance, 0, 0]) / channel.rx_radius
+    clocks = channel.release_duration / channel.diffusion_time * rng.random(ions)
+    readings = np.zeros((ions, len(case.ages)))
+    weights = np.ones(ions)
+    ancestors = np.arange(ions)
+    for time in _stages(scene):
+        advance(scene, places, clocks, readings, time, rng)
+        promise = _promise(scene, places, clocks, readings, time)
+        if not promise.any():
+            break
+        kept = resample(weights * promise, ions, rng)
+        places = places[kept]
+        clocks = clocks[kept]
+        readings = readings[kept]
+        ancestors = ancestors[kept]
+        weights = 1 / promise[kept]
+    advance(scene, places, clocks, readings, scene.ages[-1], rng)
+    return np.minimum(readings, 1), weights, ancestors  # A sum of stays may pass 1 by rounding.
+
+
+def _scene(case: Case) -> Scene:
+    channel = case.channel
+    unit = channel.diffusion_time
+    end = case.ages[-1]
+    edges = case.drift.pieces(end, _DISPLACEMENT_ERROR * channel.rx_radius)
+    contrast = (channel.rx_conductivity_ratio - 1) / (channel.rx_conductivity_ratio + 2) if case.receiver.binds else 0
+    field = case.drift.field_part
+    flow = case.drift.flow_part
+    speed = field.peak_speed(end) * max(1 + 2 * contrast, 1 - contrast) + flow.peak_speed(end)
+    return Scene(
+        spheres=solid_spheres(channel, case.receiver),
+        passive=not case.receiver.binds,
+        edges=edges / unit,
+        field=np.ascontiguousarray(field.displacement(edges) / channel.rx_radius),
+        flow=np.ascontiguousarray(flow.displacement(edges) / channel.rx_radius),
+        contrast=float(contrast),
+        no_slip=bool(channel.no_slip and case.receiver.binds),
+        speed=float(channel.peclet(speed)),
+        unbinding=float((channel.unbinding_rate or 0) * unit),
+        decay=float(channel.degradation * unit),
+        ages=np.array(case.ages) / unit,
+        lag=float(case.lag / unit),
+    )
+
+
+def _stages(scene: Scene) -> Floats:
+    """When to split: evenly, so often that decay leaves some ions, and ever more often as the first sample nears."""
+    end = scene.ages[-1]
+    count = min(max(math.ceil(scene.decay * end), _LEAST_STAGES), _MOST_STAGES)
+    first = scene.ages[scene.ages > 0][0]
+    waits = first / 3.0 ** np.arange(2, 12)
+    return np.unique(np.concatenate([end * np.arange(1, count) / count, first - waits[waits > 0.05]]))
+
+
+def _promise(scene: Scene, places: Floats, clocks: Floats, readings: Floats, time: float) -> Floats:
+    """The root of a rough guess at each ion's mean reading. A poor guess costs precision, and adds no bias."""
+    coming = scene.ages[scene.ages > time]
+    drift = scene.field + scene.flow
+    distance = lengths(places)
+    chance = np.zeros(len(clocks))
+    for age in np.quantile(coming, [0.1, 0.5, 0.9]):
+        shift = [np.diff(np.interp([time, age], scene.edges, along))[0] for along in drift.T]
+        miss = np.minimum(distance, lengths(places + shift))
+        variance = 1 + 2 * (age - time)
+        chance += (variance**0.5 * (1 + miss**2 / (4 * variance))) ** -3 / 3
+    return np.sqrt(readings.mean(axis=1) + chance * (clocks < scene.ages[-1]))
