@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from famc.cir.passage import Mask, PanelTest, passage_edges, resolved_births
 from famc.core.arrays import Floats, lengths, merge_times, subdivide
 from famc.core.panels import FORGOTTEN, Panels
 from famc.model.channel import Channel
@@ -17,7 +18,7 @@ from famc.model.drift import Advanced, Drift
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TO_SERIES = np.linalg.inv(np.polynomial.legendre.legvander(_NODES, len(_NODES) - 1))
 _MAX_BIRTHS, _MAX_KNOTS, _MAX_EDGES_PER_PASS = 1000, 8, 400
-_CLEARANCE = 7  # standard deviations
+_PANELS_AT_ONCE = 16  # of births, which bounds the memory
 
 # Takes increasing times (s) and a tolerance for each. Returns the probabilities and their errors.
 Curve = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -40,7 +41,12 @@ def convolved(
     def solve(moments: Floats) -> tuple[Floats, Floats]:
         return curve(moments, tolerances[np.minimum(np.searchsorted(times, moments), len(times) - 1)] / 2)
 
-    edges = passage_edges(channel, drift, times[-1])
+    def is_remembered(starts: Floats, ends: Floats) -> Mask:
+        return np.searchsorted(times, starts, "right") < np.searchsorted(times - memory, ends)
+
+    edges = passage_edges(channel, drift, times[-1], is_remembered)
+    if channel.release_duration and not duration:  # The curve is already that of the slow release.
+        edges = merge_times(edges, _later_passages(channel, drift, times[-1], is_remembered))
     if drift.repeats_after != 0:  # The curve has a kink at each jump of the drift.
         apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > memory)
         stretches = np.maximum(times[apart] - memory, 0), times[apart - 1]
@@ -52,29 +58,25 @@ def convolved(
     return Panels.fit(solve, edges, allowed).smoothed(times, duration, lag)
 
 
+def _later_passages(channel: Channel, drift: Drift, end: float, matters: PanelTest) -> Floats:
+    """The passage edges (s) of the last ions of a slow release, and of those born as the drift jumps."""
+    births = np.append(_largest_jumps(drift, channel.release_duration)[:_MAX_KNOTS], channel.release_duration)
+
+    def edges_from(birth: float) -> Floats:
+        def matters_by_age(starts: Floats, ends: Floats) -> Mask:
+            return matters(birth + starts, birth + ends)
+
+        return birth + passage_edges(channel, Advanced(drift, birth), end - birth, matters_by_age)[:-1]
+
+    return merge_times([end], *map(edges_from, births[births < end * (1 - 1e-9)]))
+
+
 def _largest_jumps(drift: Drift, end: float) -> Floats:
     """The times (s) up to `end` at which the drift changes most. Halving the panels finds any other that matters."""
     edges = drift.outline(end)
     changes = lengths(np.diff(drift.velocity((edges[:-1] + edges[1:]) / 2), axis=0))
     most = min(_MAX_KNOTS * math.ceil(end / (drift.repeats_after or end / 8)), _MAX_EDGES_PER_PASS)
     return edges[1:-1][np.argsort(-changes, kind="stable")[:most]]
-
-
-def passage_edges(channel: Channel, drift: Drift, end: float) -> Floats:
-    """Times (s) from 0 to `end`, so close that no cloud can pass the receiver between two of them unseen."""
-    gap = channel.distance - channel.rx_radius - channel.geometry.has_surface * channel.tx_radius
-    first = min(gap**2 / (100 * channel.diffusion), gap / (3 * drift.peak_speed(end) + 1e-300), end / 2)
-    times = np.geomspace(first, end, 4000)
-    found = [np.geomspace(first, end, math.ceil(math.log(end / first, 3)) + 1)]
-    spread = np.sqrt(2 * channel.diffusion * times[1:])
-    for factor in channel.geometry.flow_factors:
-        centre = drift.displacement(times) + (factor - 1) * drift.flow_part.displacement(times)
-        centre[:, 0] -= channel.distance
-        moves = lengths(np.diff(centre, axis=0))
-        near = lengths(centre[1:]) - moves < channel.distance - gap + _CLEARANCE * spread
-        progress = np.cumsum(near * np.minimum(moves / (spread + channel.rx_radius / 4) / 8, 1))
-        found.append(times[np.flatnonzero(np.diff(np.floor(progress), prepend=0))[:_MAX_EDGES_PER_PASS]])
-    return merge_times([0.0], *found)
 
 
 def birth_edges(channel: Channel, drift: Drift) -> Floats:
@@ -104,18 +106,33 @@ def over_births(
         found = solve(Advanced(drift, birth), ages) if ages.size else np.zeros((1, 0))
         return np.pad(found, ((0, 0), (len(times) - len(ages), 0)))
 
-    edges, duration = birth_edges(channel, drift), channel.release_duration
-    edges = merge_times(np.minimum(edges, times[-1]))
-    starts, widths, total, solves = edges[:-1], np.diff(edges), np.zeros((1, len(times))), 0
+    edges = merge_times(np.minimum(birth_edges(channel, drift), times[-1]))
+    edges = resolved_births(channel, drift, edges, times)
+    starts, widths = edges[:-1], np.diff(edges)
+    solves_left = _MAX_BIRTHS + 4 * len(_NODES) * len(starts)
+    total = np.zeros((1, len(times)))
     while len(starts):
-        births, weights = birth_rule(starts, widths, duration)
-        found, solves = np.array([[born_at(birth) for birth in row] for row in births]), solves + births.size
-        # Gauss's rule is exact to twice the degree of the series, so its error is about the series' last term squared.
-        sizes = np.abs(np.einsum("dn,pnt->dpt", _TO_SERIES, found[:, :, 0]))
-        last = sizes[-2:].max(axis=0)
-        omitted = last * np.minimum(3 * last / (sizes[1:].max(axis=0) + 1e-300), 1)
-        halve = (omitted > np.maximum(tolerances / 2, found[:, :, -1].max(axis=1))).any(axis=1) & (solves < _MAX_BIRTHS)
-        found[:, :, -1] += omitted[:, None]
-        total = total + np.einsum("pn,pnrt->rt", weights[~halve], found[~halve])
-        starts, widths = np.append(starts[halve], (starts + widths / 2)[halve]), np.tile(widths[halve] / 2, 2)
+        batch_starts, starts = np.split(starts, [_PANELS_AT_ONCE])
+        batch_widths, widths = np.split(widths, [_PANELS_AT_ONCE])
+        births, weights = birth_rule(batch_starts, batch_widths, channel.release_duration)
+        rows = np.array([[born_at(birth) for birth in panel] for panel in births])  # [panel, node, row, time]
+        solves_left -= births.size
+        omitted = _gauss_error(rows[:, :, 0])
+        allowed = np.maximum(tolerances / 2, rows[:, :, -1].max(axis=1))
+        halve = (omitted > allowed).any(axis=1) & (solves_left > 0)
+        rows[:, :, -1] += omitted[:, None]
+        total = total + np.einsum("pn,pnrt->rt", weights[~halve], rows[~halve])
+        halves = batch_widths[halve] / 2
+        starts = np.concatenate([starts, batch_starts[halve], batch_starts[halve] + halves])
+        widths = np.concatenate([widths, halves, halves])
     return total
+
+
+def _gauss_error(values: Floats) -> Floats:
+    """[panel, time]: the error of the mean of `values` [panel, node, time].
+
+    Gauss's rule is exact to twice the degree of the series, so its error is about the series' last term squared.
+    """
+    sizes = np.abs(np.einsum("dn,pnt->dpt", _TO_SERIES, values))
+    last = sizes[-2:].max(axis=0)
+    return last * np.minimum(3 * last / (sizes[1:].max(axis=0) + 1e-300), 1)
