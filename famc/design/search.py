@@ -8,7 +8,7 @@ from famc.design import timing
 from famc.design.methods import READING_TIMES, Design, Method, Options, make_waveform
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, has_bep
 from famc.design.optimal import optimise
-from famc.design.preview import promising_times, promising_window
+from famc.design.preview import promising_times, promising_windows
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
@@ -30,7 +30,8 @@ def search(method: Method, links: Sequence[Link], options: Options, auto: Collec
         waveform = make(link, replace(options, peak_time=time))
         if "sampling_time" in auto:
             return cost(timing.timed([link], sampling_time=float(promising_times(link, waveform)[0, 1])), waveform)
-        return cost(timing.timed([link], **promising_window(link, waveform, reading)) if reading else [link], waveform)
+        window = promising_windows(link, waveform, reading)[0] if reading else {}
+        return cost(timing.timed([link], **window), waveform)
 
     if "peak_time" in auto:
         peak_time = timing.best_peak_time(link, options.xi, options.beta, cost_of_peak)

@@ -11,7 +11,7 @@ from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError, FamcError, InputError
 from famc.design import scales
 from famc.design.heuristics import constant_waveform
-from famc.design.preview import latest_reading, promising_times, promising_window
+from famc.design.preview import latest_reading, promising_times, promising_windows
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
@@ -19,7 +19,11 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 _RESOLUTION = 0.004  # in ln(time)
 _PEAK_GRID, _PEAK_SOLVES = 7, 15
 _SAMPLING_RATIO, _SAMPLING_REFINEMENTS = 1.4, 10
-_WINDOW_SOLVES = 14  # for each of its numbers that is free
+_SCAN = 7  # times across a valley, whose floor ripples
+_WINDOW_SOLVES = 16  # in one descent, for each of the window's numbers that is free
+_VALLEYS = 2  # the most that are searched
+
+Times = dict[str, float]  # in s, by the name of the link's setting
 
 
 class Trials:
@@ -45,6 +49,17 @@ class Trials:
         if self.refusal and self.costs[time] == math.inf:
             raise self.refusal
         return time
+
+    def cost_of(self, time: float) -> float:
+        """Of a time (s) that was added."""
+        return self.costs[min(self.costs, key=lambda tried: abs(tried - time))]
+
+    def valleys(self) -> list[tuple[float, float, float]]:
+        """Each time (s) that is no worse than its neighbours, between those, the best first."""
+        times = sorted(self.costs)
+        brackets = zip([times[0], *times[:-1]], times, [*times[1:], times[-1]], strict=True)
+        lowest = [row for row in brackets if self.costs[row[1]] == min(self.costs[time] for time in row)]
+        return sorted(lowest, key=lambda row: self.costs[row[1]])
 
     def refine(self, count: int, resolution: float = _RESOLUTION) -> float:
         """Try up to `count` more times between the best one's neighbours, and return the best."""
@@ -99,45 +114,108 @@ def best_reading(
         moved = timed(links, **times)
         return cost(moved, make(moved[0]))
 
-    waveform = make(links[0])
-    if "sampling_time" not in auto:
-        starts = [promising_window(link, waveform, auto) for link in links]
-        return _best_window(links[0], min(starts, key=lambda each: cost_at(**each)), cost_at)
+    def waveform_at(**times: float) -> Waveform:
+        return make(timed(links, **times)[0])
+
+    # The preview is of one waveform, so one that follows the times is first tried on a grid.
+    grid = sampling_grid(links, max(budget, waveform_at().energy), _SAMPLING_RATIO) if follows else np.empty(0)
+    if "sampling_time" in auto:
+        return _best_sampling_time(links, grid, waveform_at, cost_at)
+    return _best_window(links, auto, grid, waveform_at, cost_at)
+
+
+def _is_rival(cost: float, best: float) -> bool:
+    """Whether a valley that was entered at this `cost` may yet turn out deeper than the `best` so far."""
+    return cost < best + 0.3 * abs(best)
+
+
+def _best_sampling_time(
+    links: Sequence[Link], grid: Floats, waveform_at: Callable[..., Waveform], cost_at: Callable[..., float]
+) -> tuple[Times, float]:
+    """Try the `grid` (s) and the preview's valleys, scan the best valleys, and refine the best time."""
     trials = Trials(lambda time: cost_at(sampling_time=time))
-    if follows:
-        trials.add(sampling_grid(links, max(budget, waveform.energy), _SAMPLING_RATIO))
-        waveform = make(timed(links, sampling_time=trials.best)[0])
+    trials.add(grid)
+    waveform = waveform_at(sampling_time=trials.best) if grid.size else waveform_at()
     brackets = np.vstack([promising_times(link, waveform) for link in links])
+    if grid.size:
+        brackets = np.vstack([brackets, trials.valleys()[:_VALLEYS]])
     trials.add(brackets[:, 1])
-    trials.add(brackets[np.isclose(brackets[:, 1], trials.best, rtol=1e-9, atol=0)].ravel())
+    for before, middle, after in sorted(brackets.tolist(), key=lambda row: trials.cost_of(row[1]))[: _VALLEYS + 1]:
+        if _is_rival(trials.cost_of(middle), trials.costs[trials.best]):
+            trials.add(np.geomspace(before, after, _SCAN))
     best = trials.refine(_SAMPLING_REFINEMENTS, _RESOLUTION * min(links[0].symbol_duration / trials.best, 1))
     return {"sampling_time": best}, trials.costs[best]
 
 
-def _best_window(link: Link, start: dict[str, float], cost: Callable[..., float]) -> tuple[dict[str, float], float]:
-    """Nelder and Mead's search from a `start`. The usual window, whose edges are the waveform's, is tried too."""
-    period, tried = link.symbol_duration, dict[tuple[float, ...], float]()
-    length = start.get("window_length", link.window_length or period)
-    least = {"window_start": -math.inf, "window_length": length / 20}
-    most = {"window_start": math.inf, "window_length": period}
+class WindowTrials:
+    """The costs of the windows that were tried. A window is an array of its settings `names`, in s."""
 
-    def at(values: Floats) -> float:
-        key = tuple(values.tolist())
-        if key not in tried:
+    def __init__(self, link: Link, names: list[str], cost: Callable[..., float]) -> None:
+        self.link = link
+        self.names = names
+        self.cost = cost
+        self.costs: dict[tuple[float, ...], float] = {}
+
+    def cost_of(self, window: Floats) -> float:
+        key = tuple(window.tolist())
+        if key not in self.costs:
             try:
-                tried[key] = cost(**dict(zip(start, key, strict=True)))
+                self.costs[key] = self.cost(**self.times(window))
             except FamcError:  # a window that ends before the release, or that the solver cannot follow
-                tried[key] = math.inf
-        return min(tried[key], 1e300)
+                self.costs[key] = math.inf
+        return min(self.costs[key], 1e300)
 
-    first = np.array(list(start.values()))
-    steps = np.diag([{"window_start": -0.02, "window_length": -0.15}[name] * length for name in start])
-    options = {"initial_simplex": [first, *(first + steps)], "maxfev": _WINDOW_SOLVES * len(start), "fatol": 0.01}
-    bounds = [(least[name], most[name]) for name in start]
-    minimize(at, first, method="Nelder-Mead", bounds=bounds, options=options | {"xatol": length / 100})
-    at(np.array([{"window_start": 0.0, "window_length": period}[name] for name in start]))
-    best = min(tried, key=tried.__getitem__)
-    return dict(zip(start, best, strict=True)), tried[best]
+    def window(self, times: Times) -> Floats:
+        return np.array([times[name] for name in self.names])
+
+    def times(self, window: Floats) -> Times:
+        return dict(zip(self.names, window.tolist(), strict=True))
+
+    @property
+    def best(self) -> Floats:
+        return np.array(min(self.costs, key=self.costs.__getitem__))
+
+    def descend(self, window: Floats, stride: float) -> None:
+        """Nelder and Mead's search, whose first steps move each end of the `window` by this share of its length."""
+        period = self.link.symbol_duration
+        length = self.times(window).get("window_length", self.link.window_length or period)
+        step = stride * length
+        moves = {
+            "window_start": {"window_start": step / 3, "window_length": -step / 3},
+            "window_length": {"window_start": 0.0, "window_length": -step},
+        }
+        limits = {"window_start": (-math.inf, math.inf), "window_length": (length / 20, period)}
+        options = {
+            "initial_simplex": [window, *(window + self.window(moves[name]) for name in self.names)],
+            "maxfev": _WINDOW_SOLVES * len(self.names),
+            "fatol": 0.01,
+            "xatol": length / 100,
+        }
+        bounds = [limits[name] for name in self.names]
+        minimize(self.cost_of, window, method="Nelder-Mead", bounds=bounds, options=options)
+
+
+def _best_window(
+    links: Sequence[Link],
+    auto: Collection[str],
+    grid: Floats,
+    waveform_at: Callable[..., Waveform],
+    cost_at: Callable[..., float],
+) -> tuple[Times, float]:
+    """Descend from the best of the usual window, those that end on the `grid` (s), and the preview's valleys."""
+    period = links[0].symbol_duration
+    trials = WindowTrials(links[0], [name for name in ("window_start", "window_length") if name in auto], cost_at)
+    plain = [{"window_start": 0.0, "window_length": period}]
+    plain += [{"window_start": end / 2, "window_length": min(end / 2, period)} for end in grid]
+    starts = [min(map(trials.window, plain), key=trials.cost_of)]
+    waveform = waveform_at(**trials.times(starts[0]))
+    starts += [trials.window(times) for link in links for times in promising_windows(link, waveform, auto)]
+    for start in sorted(starts, key=trials.cost_of)[:_VALLEYS]:
+        if _is_rival(trials.cost_of(start), trials.cost_of(trials.best)):
+            trials.descend(start, stride=0.2)
+    # A simplex shrinks onto the first ripple that it meets, so it is opened again.
+    trials.descend(trials.best, stride=0.35)
+    return trials.times(trials.best), trials.costs[tuple(trials.best.tolist())]
 
 
 def best_peak_time(link: Link, budget: float, beta: float, cost: Callable[[float], float]) -> float:

@@ -1,0 +1,119 @@
+"""A rough ln BEP for thousands of readouts at once, which ranks them before the link's own BEP decides.
+
+A reading's mean depends on things that the detector does not know: the clock's offset, and the symbols of the other
+releases. Each combination of the offset with the strongest of those releases is a *state*. The weaker ones add
+Gaussian noise. Two states that differ in the symbol sent, with means μ and μ' and deviations σ and σ', are confused
+with a probability of about Q(|μ' - μ| / (σ + σ')). The rough BEP is the sum of that over the pairs of states.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from famc.core.arrays import Floats
+from famc.model.link import Link
+
+_EMPTY_VARIANCE = 0.05  # of a count without ions, which is exact: it keeps the ratios finite
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The mean counts [readout, clock offset, sample, release] that releases of the full size give.
+
+    `signal` is the symbol's own, and has no last axis. The detector is told the symbols of the `known` releases.
+    `counting_noise` [readout] is a count's variance over its mean, which is raised for samples that share their ions.
+    """
+
+    signal: Floats
+    known: Floats
+    unknown: Floats
+    counting_noise: Floats
+
+
+def rough_log_bep(link: Link, counts: Counts) -> Floats:
+    """For each readout. It has the right trends, and may be out by tens of percent in the logarithm."""
+    shares = link.emission.shares
+    stray, stray_variance = _stray_counts(link, counts)
+    signal = counts.signal[:, :, None]  # [readout, offset, state, sample], as `stray` is
+
+    def reading(share: float) -> tuple[Floats, Floats]:
+        """The mean and the deviation [readout, state, sample] for a release of this share of the full size."""
+        mean = stray + share * signal
+        variance = stray_variance + counts.counting_noise[:, None, None, None] * mean
+        variance += (link.release_spread * share * signal) ** 2
+        shape = len(mean), -1, mean.shape[-1]
+        return mean.reshape(shape), np.sqrt(variance).reshape(shape)
+
+    # Of many levels, the faintest two suffer most from interference, and the strongest two from their own noise.
+    pairs = list(itertools.combinations(shares, 2)) if len(shares) <= 4 else [shares[:2], shares[-2:]]
+    confusions = [_log_confusion(link, *reading(low), *reading(high)) for low, high in pairs]
+    return np.asarray(logsumexp(confusions, axis=0) - np.log(len(pairs)))
+
+
+def counting_noise(link: Link, readouts: Floats) -> Floats:
+    """A count's variance over its mean, if the times (s) in each row of `readouts` stand for all the link's samples.
+
+    An ion is still there after a time t with a chance of about (1 + t/τ)^(-n/2), if it diffuses in n dimensions.
+    For a receiver of radius r, τ is r²/(5D) in open water and r²/(πD) in a tube. Binding and a lag add to τ.
+    """
+    if link.counter.accumulates or link.samples == 1:
+        return np.ones(len(readouts))
+    channel = link.channel
+    dimensions, share = (1, 1 / np.pi) if channel.tube_radius else (3, 1 / 5)
+    stay = share * channel.diffusion_time + link.sensor_lag
+    if channel.unbinding_rate:
+        stay += 1 / channel.unbinding_rate
+    spacing = (readouts[:, 1] - readouts[:, 0]) * readouts.shape[1] / link.samples
+    apart = np.arange(1, link.samples)
+    correlations = (1 + np.outer(spacing, apart) / stay) ** (-dimensions / 2)
+    return (1 + 2 * correlations @ (1 - apart / link.samples)) * readouts.shape[1] / link.samples
+
+
+def _stray_counts(link: Link, counts: Counts) -> tuple[Floats, Floats]:
+    """The mean and the variance [readout, offset, state, sample] of all that is not the symbol's own release.
+
+    The variance leaves out the noise of counting.
+    """
+    shares, priors = np.array(link.emission.shares), link.emission.priors
+    mean_share = priors @ shares
+    share_variance = priors @ (shares - mean_share) ** 2
+
+    strongest_first = np.argsort(-counts.unknown.sum(axis=(1, 2), keepdims=True), axis=-1)
+    listed_releases = 2 if len(shares) == 2 else 1
+    listed, weaker = np.split(np.take_along_axis(counts.unknown, strongest_first, -1), [listed_releases], axis=-1)
+    sent = np.array(list(itertools.product(shares, repeat=listed.shape[-1])))
+    from_listed = np.einsum("rosk,hk->rohs", listed, sent)
+
+    background = link.background / (counts.signal.shape[-1] if link.counter.accumulates else 1)
+    from_others = background + mean_share * (weaker.sum(axis=-1) + counts.known.sum(axis=-1))
+    variance = share_variance * (weaker**2).sum(axis=-1) + _EMPTY_VARIANCE
+    variance += link.release_spread**2 * mean_share * (counts.known**2).sum(axis=-1)
+    variance += (link.sensor_noise * link.molecules) ** 2
+    listed_variance = (link.release_spread * from_listed) ** 2
+    return from_listed + from_others[:, :, None], listed_variance + variance[:, :, None]
+
+
+def _log_confusion(link: Link, low: Floats, low_spread: Floats, high: Floats, high_spread: Floats) -> Floats:
+    """[readout]: ln of the chance to confuse two levels, from their means and deviations [readout, state, sample]."""
+    weights = _sample_weights(link, low, low_spread, high, high_spread)[:, None]
+    low, high = (np.sum(weights * mean, axis=-1) for mean in (low, high))
+    low_spread, high_spread = (np.linalg.norm(weights * spread, axis=-1) for spread in (low_spread, high_spread))
+    states = low.shape[1]
+    if link.threshold is not None:
+        margins = np.hstack([(link.threshold - low) / low_spread, (high - link.threshold) / high_spread])
+        return np.asarray(logsumexp(log_ndtr(-margins), axis=1) - np.log(2 * states))
+    margins = (high[:, None] - low[:, :, None]) / (high_spread[:, None] + low_spread[:, :, None])
+    if not link.decision.is_fixed:  # Several thresholds can tell states apart in either order.
+        margins = np.abs(margins)
+    return np.asarray(logsumexp(log_ndtr(-margins), axis=(1, 2)) - 2 * np.log(states))
+
+
+def _sample_weights(link: Link, low: Floats, low_spread: Floats, high: Floats, high_spread: Floats) -> Floats:
+    """[readout, sample]: equal, or each sample's signal over its variance. The largest is 1."""
+    if link.weights == "equal":
+        return np.ones_like(low[:, 0])
+    variance = ((low_spread + high_spread) ** 2).mean(axis=1) / 4 + low.var(axis=1)
+    weights = (high - low).mean(axis=1) / variance + 1e-300
+    return weights / weights.max(axis=1, keepdims=True)
