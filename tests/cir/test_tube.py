@@ -7,6 +7,7 @@ import pytest
 from scipy.special import jn_zeros, log_ndtr, ndtr
 
 import famc
+from benchmarks.tube_range import draw
 from famc.cir.coverage import doubt, refusal
 from famc.cir.models import counted_shares, exact_solver
 from famc.model.drift import FieldDrift
@@ -227,3 +228,11 @@ def test_the_range_is_told_before_a_run():
 def test_a_tolerance_out_of_range_is_refused(receiver, tolerance):
     with pytest.raises(famc.InputError, match="tolerance"):
         famc.impulse_response(tube(1), flow(1), [1], receiver=receiver, tolerance=tolerance)
+
+
+def test_a_point_release_that_arrives_unmixed_is_within_its_error():
+    link = draw(129)
+    coarse, fine = (
+        famc.impulse_response(link.channel, link.drift, link.times, tolerance=tolerance) for tolerance in (2e-5, 1e-6)
+    )
+    assert (np.abs(coarse.probability - fine.probability) <= coarse.error + fine.error).all()

@@ -17,6 +17,7 @@ from famc.cir.interface import (
     require_tolerance,
     shares_of,
 )
+from famc.cir.passage import passage_edges
 from famc.cir.refine import Levels, Refined, refine
 from famc.cir.tube import outlet, passive
 from famc.cir.tube.coverage import is_outlet
@@ -33,6 +34,7 @@ from famc.model.waveform import Waveform
 
 _NEGLECTED = 0.05  # of the tolerance, by cutting the domain
 _FINEST_OUTLET = 1e-6  # Its slots are differences, so a finer tolerance would be for all of them. The error says so.
+_STEP_ROUNDING = 1e-13  # relative. Processors differ, and up to 2e-14 has been measured.
 _SPARE_WORK = 6e8  # in one solve, for tolerances below the least that is promised
 
 
@@ -41,11 +43,12 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
     problem, tolerance = in_tube_units(channel, drift), tolerance or TOLERANCE
     outputs = times / problem.time
     if is_outlet(problem, outputs[-1]):
-        probability, rate, error = outlet.absorbed(problem, outputs, tolerance)
+        probability, rate, error = _at_outlet(channel, drift, problem, times, tolerance)
     else:
-        found = _converged(problem, plan(problem, outputs, tolerance, Leeway()), outputs, tolerance)
+        layout = plan(problem, outputs, tolerance, Leeway())
+        found = _converged(problem, layout, outputs, tolerance)
         probability, rate = np.cumsum(found.value[0]), found.value[1]
-        error = np.full(len(times), found.error.max() + _NEGLECTED * tolerance)
+        error = found.error.max() + _NEGLECTED * tolerance + _rounding(layout, found.levels, outputs) * probability
     # The truth rises from 0 to at most 1. Moving the result into that set cannot raise its largest error.
     rising = np.clip(np.maximum.accumulate(probability), 0, 1)
     return Response(times, rising, np.maximum(rate, 0) / problem.time, np.maximum(error, np.abs(rising - probability)))
@@ -58,7 +61,7 @@ def shares(
     problem = in_tube_units(channel, drift)
     outputs, strictest = times / problem.time, float(tolerances.min())
     if is_outlet(problem, outputs[-1]):
-        probability, _, error = outlet.absorbed(problem, outputs, max(strictest, _FINEST_OUTLET) / 2)
+        probability, _, error = _at_outlet(channel, drift, problem, times, max(strictest, _FINEST_OUTLET) / 2)
         counted, error = shares_of(probability, error, receiver)
         return np.maximum(counted, 0), np.maximum(error, -counted)
     layout = plan(problem, outputs, strictest, Leeway())
@@ -82,7 +85,22 @@ def shares(
         found = attempt(tolerances, _SPARE_WORK) or found
     counted = np.clip(found.value[0], 0, 1)
     error = np.maximum(found.error, np.abs(counted - found.value[0]))
-    return counted, error + _NEGLECTED * strictest + 1e-12 * counted
+    return counted, error + _NEGLECTED * strictest + _rounding(layout, found.levels, outputs) * counted
+
+
+def _rounding(layout: Plan, levels: Levels, outputs: Floats) -> Floats:
+    """The relative error from rounding at each output, which refinement cannot show.
+
+    Steps share their matrices, so each rounds the same way, and the error grows with their number.
+    """
+    finest_steps = 2 ** (levels[0] + 1) * np.searchsorted(layout.edges, outputs)
+    return _STEP_ROUNDING * (finest_steps + 10.0)
+
+
+def _at_outlet(channel: Channel, drift: Drift, problem: Problem, times: Floats, tolerance: float) -> Floats:
+    """`outlet.absorbed` at the `times` (s). Only decay takes an integral over the passage."""
+    passages = passage_edges(channel, drift, times[-1]) if problem.decay else np.empty(0)
+    return outlet.absorbed(problem, times / problem.time, tolerance, passages / problem.time)
 
 
 def linearise(

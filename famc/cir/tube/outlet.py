@@ -16,8 +16,8 @@ def without_end(problem: Problem, end: float) -> Problem:
     return replace(problem, distance=problem.gap + half, half_length=half, decay=0.0)
 
 
-def absorbed(problem: Problem, times: Floats, tolerance: float) -> Floats:
-    """Three rows: the share absorbed, its rate, and its error."""
+def absorbed(problem: Problem, times: Floats, tolerance: float, passages: Floats) -> Floats:
+    """Three rows: the share absorbed, its rate, and its error. The times `passages` resolve the cloud's arrival."""
     free, field = without_end(problem, times[-1]), problem.field
     pushed = field.shift(field.outline(times[-1]))
     setback, against = (np.maximum.accumulate(pushed) - pushed).max(), field.peak_speed(times[-1])
@@ -39,7 +39,7 @@ def absorbed(problem: Problem, times: Floats, tolerance: float) -> Floats:
         return share, error
 
     # By parts: ∫ exp(-kt) dF = exp(-kt) F + k ∫ exp(-kt) F dt.
-    edges = merge_times([0], times[-1] * 2.0 ** -np.arange(30))
+    edges = merge_times([0], passages, times[-1] * 2.0 ** -np.arange(30))
     allowed = tolerance / 4 / max(problem.decay * times[-1], 1)
     panels = Panels.fit(decayed, edges, lambda starts, _: np.full(len(starts), allowed))
     doubts = Panels(panels.edges, panels.errors[:, None], panels.errors)

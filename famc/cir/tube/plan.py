@@ -15,6 +15,7 @@ from famc.core.arrays import Floats, Ints, merge_times, subdivide
 MAX_CELLS, MAX_STEPS = 2500, 200_000
 _MAX_FACTORS = 2e7  # complex numbers in one banded factorisation
 _MOST_UNSTEADY = 2.6  # in one step. The sweeps stop converging at about 4.5.
+_DAMPED = 10  # e-foldings of the last radial mode
 _GROWTH = 1.0  # of a cell's width, per unit of distance from the plane or the release
 
 
@@ -35,7 +36,7 @@ class Grid:
 class Plan:
     """The coarsest grid. Its mesh has `cells` cells up to each of the `distances`, and `ahead` up to the release.
 
-    Nothing arrives before `first`, or after the last step.
+    Nothing arrives before `first`, or after the last step. A release that `is_narrow` does not fill the section.
     """
 
     distances: Floats
@@ -46,6 +47,7 @@ class Plan:
     factorisations: int
     modes: int
     first: float
+    is_narrow: bool
 
     @property
     def coarsest(self) -> Levels:
@@ -73,9 +75,19 @@ class Plan:
         """Steps per coarsest step; cells before, at and behind the release; and modes."""
         modes = self.modes
         for _ in range(sum(levels[2:])):
-            modes = max(modes + 2, round(1.3 * modes))
+            modes = self._more_modes(modes)
         ahead, behind = (math.ceil(max(n, 3) * 1.45 ** levels[1]) for n in (self.ahead, self.cells[-1] - self.ahead))
         return 2 ** levels[0], [ahead, DEGREE - 1, behind], modes
+
+    def _more_modes(self, modes: int) -> int:
+        """The next count of modes to compare with.
+
+        A narrow release's series rings at the wall, with a sign that alternates with the count, until diffusion has
+        damped its last mode, at a rate of about modes⁴. Two counts of the same parity would then agree in their error.
+        """
+        added = max(2, round(1.3 * modes) - modes)
+        still_rings = self.is_narrow and modes**4 * self.first < _DAMPED
+        return modes + added + (still_rings and added % 2 == 0)
 
 
 @dataclass(frozen=True)
@@ -130,9 +142,13 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) ->
     spread = 2 * np.maximum(seen.times, first) + seen.exposure * np.minimum(10 * seen.times, 6)
     shear = math.sqrt(np.max((seen.exposure / np.minimum(seen.times, 0.1) / spread)[: last + 1]))
     modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.release.disc) * shear ** (2 / 3)))) if flow_peak else 1
+    is_narrow = bool(problem.release.disc < 1)
+    if modes == 2 and is_narrow and modes**4 * first < _DAMPED:  # Two modes are too few to show the ringing's sign.
+        modes = 3
     middles = (edges[:-1] + edges[1:]) / 2
     kinds = max(step_kinds(np.diff(edges), problem.flow.speed(middles), problem.field.speed(middles))) + 1
-    return Plan(distances, cells, float(np.interp(gap, distances, cells)), edges, sweeps, kinds, modes, first)
+    cells_ahead = float(np.interp(gap, distances, cells))
+    return Plan(distances, cells, cells_ahead, edges, sweeps, kinds, modes, first, is_narrow)
 
 
 def is_affordable(problem: Problem, end: float) -> bool:
