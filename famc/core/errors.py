@@ -34,7 +34,7 @@ def spare_repeated_warnings() -> None:
 
 def as_number(name: str, value: Any, *, seconds: bool = False) -> float:
     """One plain number, which may be infinite or NaN. With `seconds`, a duration such as a timedelta is converted."""
-    if type(value) is float:  # the usual case, and a frequent one
+    if isinstance(value, float):  # the usual case, and a frequent one
         return value
     if seconds:
         value = in_seconds(value)

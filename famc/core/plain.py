@@ -46,6 +46,8 @@ def in_seconds(value: Any) -> Any:
 
 def number_fault(value: object) -> str | None:
     """Why `value` is not one plain number, and the remedy; or None if it is one."""
+    if isinstance(value, float):  # A config's quantity is one: in SI units, though it remembers the unit as typed.
+        return None
     if isinstance(value, datetime.timedelta | np.timedelta64):  # NumPy counts its durations as integers.
         return FAULTS["m"]
     if isinstance(value, datetime.date | datetime.time | np.datetime64):
