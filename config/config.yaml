@@ -14,12 +14,14 @@ scenarios:
     drift: {kind: random, seed: 1, pieces: 4, max_speed: 1e-3 cm/s}
     duration: 2 s
     particles: 1e6
+    models: [eda, exact] # the paper's approximation, beside the exact model
   pulse: # a short push like MHP's, on which the EDA fails
     drift:
       kind: piecewise
       starts: [0 s, 0.1 s]
       velocities: [[200 um/s, 0 um/s, 0 um/s], [0 um/s, 0 um/s, 0 um/s]]
     duration: 1 s
+    models: [eda, exact]
 
 sweeps:
   energy: # the paper's four panels against the budget
@@ -28,11 +30,13 @@ sweeps:
     beta: [0.5, 0.8]
     flow: {peak: 7.3986e-4 cm/s, period: 1 s}
     molecules: {absorbing: 100, passive: 1000}
+    models: [eda, exact]
     methods: [no_drift, constant, mrp, optimal]
   duration: # and against the symbol duration
     xi: 25 V^2*s/cm^2
     symbol_duration: {start: 0.5 s, stop: 5 s, step: 0.5 s}
     beta: [0.5, 0.8]
+    models: [eda, exact]
     methods: [no_drift, constant, mrp, optimal]
   particle_check: # particles decide between the two models
     xi: [25 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
@@ -46,11 +50,13 @@ sweeps:
     molecules:
       absorbing: {start: 10, stop: 70, step: 10}
       passive: {start: 50, stop: 350, step: 50}
+    models: [eda, exact]
     methods: [constant, mrp]
     bitstream: {errors: 200, max_bits: 1e6}
   overshoot: # a field strong enough to carry the cloud past the passive receiver
     xi: {start: 0 V^2*s/cm^2, stop: 20000 V^2*s/cm^2, step: 1000 V^2*s/cm^2}
     receivers: passive
+    models: [eda, exact]
     methods: constant
   distance: # how far each waveform reaches
     channel: {distance: {start: 15 um, stop: 90 um, count: 10, spacing: log}}
@@ -58,7 +64,6 @@ sweeps:
     beta: 0.8
     peak_time: auto
     sampling_time: auto
-    models: exact
     methods: [no_drift, constant, mrp]
   rate: # the highest bit rate at a BEP of 1e-6
     xi: [25 V^2*s/cm^2, 50 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
@@ -66,7 +71,6 @@ sweeps:
     peak_time: auto
     beta: 0.8
     receivers: absorbing
-    models: exact
     methods: [constant, mrp, optimal]
     find: {smallest: symbol_duration, bep: 1e-6}
   cell: # the paper's sphere beside a cell, which binds slowly, and bends the field and the flow
@@ -78,7 +82,6 @@ sweeps:
     xi: [25 V^2*s/cm^2, 100 V^2*s/cm^2, 200 V^2*s/cm^2]
     beta: 0.5
     receivers: absorbing
-    models: exact
     methods: [constant, mrp, optimal]
 
   bench: # a modest real transceiver: without flaws, with each alone, and with all
@@ -89,13 +92,11 @@ sweeps:
     release_spread: [0, 0, 0, 0.1, 0.1]
     together: [[release_duration, clock_error, release_spread]]
     receivers: absorbing
-    models: exact
     methods: [constant, mrp, optimal]
   fragile: # how the ideal designs fare when the bench is a little off
     xi: 200 V^2*s/cm^2
     beta: 0.8
     receivers: absorbing
-    models: exact
     methods: [constant, mrp, optimal]
     fragility: {timing: 50 ms}
 validity: {} # the map of the EDA's error

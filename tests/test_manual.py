@@ -8,7 +8,7 @@ import famc
 from famc.study.resolve import load
 from tests.project import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):

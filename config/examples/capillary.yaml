@@ -21,5 +21,4 @@ sweeps:
     peak_time: auto
     molecules: 50
     receivers: absorbing
-    models: exact
     methods: [constant, mrp, optimal]

@@ -13,4 +13,3 @@ sweeps:
     sampling_time: auto
     memory: 5
     molecules: {start: 10, stop: 1000, count: 9, spacing: log}
-    models: exact

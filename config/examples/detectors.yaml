@@ -6,7 +6,6 @@ sweeps:
     flow: none
     xi: 0 V^2*s/cm^2
     methods: constant
-    models: exact
     receivers: absorbing
     molecules: 300
     detector: [perfect_feedback, fixed_threshold]

@@ -10,7 +10,6 @@ sweeps:
     beta: 0.8
     peak_time: auto
     receivers: absorbing
-    models: exact
     methods: [mrp, optimal] # MRP ignores the two limits, and stands here for comparison.
     objective: bep
     max_field: 20 V/cm # what the amplifier can give

@@ -11,6 +11,5 @@ sweeps:
     xi: 200 V^2*s/cm^2
     beta: 0.8
     receivers: absorbing
-    models: exact
     methods: [constant, mrp, optimal]
     fragility: {}

@@ -7,3 +7,4 @@ sweeps:
   literal:
     xi: {start: 0 V^2*s/m^2, stop: 200 V^2*s/m^2, step: 50 V^2*s/m^2}
     flow: {peak: 7.3986e-4 m/s, period: 1 s}
+    models: [eda, exact]

@@ -22,5 +22,4 @@ sweeps:
     peak_time: auto
     sampling_time: auto
     memory: 4
-    models: exact
     methods: [constant, mrp]

@@ -13,7 +13,6 @@ scenarios:
     bins: 50
     particles: 1e5
     receivers: absorbing
-    models: exact
 
 sweeps:
   shared_water: # how far away another transmitter must be
@@ -22,6 +21,5 @@ sweeps:
     xi: 100 V^2*s/cm^2
     beta: 0.8
     receivers: absorbing
-    models: exact
     methods: [constant, mrp]
     find: {smallest: interferers.other.y, bep: 1e-5}

@@ -19,6 +19,5 @@ sweeps:
     flow: {kind: constant, velocity: [20 um/s, 0 um/s, 0 um/s]}
     molecules: 200
     receivers: absorbing
-    models: exact
     methods: [constant, mrp]
     plots: {kind: heat_map}

@@ -14,5 +14,4 @@ sweeps:
     beta: 0.8
     peak_time: auto
     receivers: absorbing
-    models: exact
     find: {smallest: xi, bep: 1e-9}

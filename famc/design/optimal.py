@@ -75,6 +75,7 @@ def optimal_waveform(
         raise InputError("across must be a list of famc.Link")
     if generator is not None:
         require_kind("generator", generator, Generator)
+        link.channel.require_electroosmosis()
     links, limits = [link, *across], {"max_field": max_field, "zero_mean": zero_mean, "generator": generator}
     options = Options(xi=budget, objective=objective, tolerance=tolerance, **limits)  # type: ignore[arg-type]
     design = optimise(links, options, peak_times=[peak_time])

@@ -15,11 +15,11 @@ from scipy.special import logsumexp
 from famc.cir.models import counted_shares
 from famc.cir.passage import passage_edges
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
+from famc.core.limits import MAX_LATER_SYMBOLS
 from famc.design import scales
 from famc.design.merit import Counts, counting_noise, rough_log_bep
 from famc.design.objectives import COARSE_TOLERANCE, search_phases
 from famc.model.link import Link
-from famc.model.parts import MAX_LATER_SYMBOLS
 from famc.model.scales import transit_time
 from famc.model.waveform import Waveform
 from famc.taps.schedule import Sender, senders

@@ -11,6 +11,7 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning, InputError, require_kind
+from famc.core.limits import MAX_COUNT
 from famc.detection import gaussian
 from famc.detection.cautions import cautions, variance_inflation
 from famc.detection.counts import map_errors, papers_counts, tail_of, whole_counts, whole_taps
@@ -21,7 +22,6 @@ from famc.detection.transforms import Count
 from famc.detection.weighted_sum import readings_of
 from famc.model.link import Link
 from famc.model.occupancy import require_free_receptors
-from famc.model.parts import MAX_COUNT
 from famc.model.slots import Slots, Tail, endless_tail, taps_by_phase
 
 _LN10 = math.log(10)

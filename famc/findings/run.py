@@ -24,7 +24,8 @@ LABELS = ("receiver", "method", "model")
 # What a real transceiver has, and the paper's lacks.
 FLAWS = ("release_duration", "release_spread", "clock_error", "sensor_lag", "sensor_noise", "background")
 _BEYOND_THE_PAPER = (
-    *(name for name, each in AXES.items() if each.extension),
+    # Weights act only on several samples, which are beyond the paper themselves.
+    *(name for name, each in AXES.items() if each.extension and name != "weights"),
     *FLAWS,
     "degradation",
     "window_start",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from famc.core.arrays import Point, as_point
 from famc.core.dimensions import DIFFUSIVITY, LENGTH, MOBILITY, RATE, SPEED, TEMPERATURE, TIME
 from famc.core.errors import InputError
+from famc.core.limits import MAX_BODIES, MAX_RECEPTORS
 from famc.model.geometry import Body, Geometry, OpenWater, Tube, named_parts
 from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
 
@@ -16,6 +17,10 @@ ALTERNATIVES: dict[str, tuple[str, ...]] = {
     "field_mobility": ("valence", "temperature"),
     "binding_rate": ("receptors", "receptor_radius"),
 }
+
+
+class _OmittedZero(float):
+    """A default of zero that can be told from a zero that was typed, in a copy too."""
 
 
 # fmt: off
@@ -63,7 +68,7 @@ class Channel:
     )
     receptors: int | None = setting(
         None, "Receptors", "$n$", "n. Give this and `receptor_radius` to take κ = nsD/(πr²).",
-        kind=int, at_least=1, at_most=10**12, needs=Needs.SURFACE, extension=True,
+        kind=int, at_least=1, at_most=MAX_RECEPTORS, needs=Needs.SURFACE, extension=True,
     )
     receptor_radius: float | None = setting(
         None, "Receptor radius", "$s$", "s, the radius of one receptor.", LENGTH,
@@ -90,8 +95,8 @@ class Channel:
         above=0, usual=(1e-9, 0.5), unlimited=True, extension=True,
     )
     electroosmotic_mobility: float = setting(
-        0.0, "Electro-osmotic mobility", r"$c_\mathrm{eo}$", "In a tube, adds to `field_mobility`.", MOBILITY,
-        usual=(1e-14, 1e-5), needs=Needs.FIELD,
+        _OmittedZero(), "Electro-osmotic mobility", r"$c_\mathrm{eo}$", "In a tube, adds to `field_mobility`.",
+        MOBILITY, usual=(1e-14, 1e-5), needs=Needs.FIELD,
     )
     tx_profile_a: float = setting(
         1.0, "Release profile a", "$a_p$", "In a tube, (ρ/`tx_radius`)² of the released ions is Beta(a, b).",
@@ -117,7 +122,7 @@ class Channel:
 
     def __post_init__(self) -> None:
         check_settings(self)
-        object.__setattr__(self, "bodies", named_parts("bodies", self.bodies, Body))
+        object.__setattr__(self, "bodies", named_parts("bodies", self.bodies, Body, MAX_BODIES))
         object.__setattr__(self, "wall_normal", as_point("wall_normal", self.wall_normal))
         if self.valence or self.temperature:
             per_volt = (self.valence or PAPERS_VALENCE) * CHARGE_OVER_BOLTZMANN
@@ -152,6 +157,14 @@ class Channel:
     def __repr__(self) -> str:
         names = dict.fromkeys(["diffusion", "rx_radius", "distance", "field_mobility", *self.changed])
         return f"Channel({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    def require_electroosmosis(self) -> None:
+        """Refuse a tube that omits its electro-osmosis, where a voltage is to be designed."""
+        if self.tube_radius is not None and isinstance(self.electroosmotic_mobility, _OmittedZero):
+            raise InputError(
+                "a tube with a generator must state electroosmotic_mobility, since it can reverse the voltage that is "
+                "needed; give the wall's value, or 0"
+            )
 
     @property
     def geometry(self) -> Geometry:

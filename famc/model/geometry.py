@@ -9,11 +9,10 @@ import numpy as np
 
 from famc.core.arrays import Point, as_point, lengths
 from famc.core.errors import InputError, require_kind, require_positive
+from famc.core.limits import require_at_most
 
 if TYPE_CHECKING:
     from famc.model.channel import Channel
-
-MAX_BODIES = 1000
 
 
 @dataclass(frozen=True)
@@ -35,10 +34,11 @@ class Body:
             require_positive(f"the binding_rate of the body {self.name!r}", self.binding_rate, or_zero=True)
 
 
-def named_parts(key: str, parts: Any, kind: type) -> tuple[Any, ...]:
-    """A list of bodies or interferers as a tuple, if each has a name of its own."""
+def named_parts(key: str, parts: Any, kind: type, limit: int) -> tuple[Any, ...]:
+    """A list of bodies or interferers as a tuple, if it is within `limit` and each has a name of its own."""
     if not isinstance(parts, list | tuple):
         raise InputError(f"{key} must be a list of famc.{kind.__name__}; got {type(parts).__name__}")
+    require_at_most(f"the number of {key}", len(parts), limit, "leave some out")
     for part in parts:
         require_kind(f"each of {key}", part, kind)
     if not all(isinstance(part.name, str) for part in parts) or len({part.name for part in parts}) < len(parts):
@@ -82,8 +82,6 @@ class OpenWater:
                 f"{given} bends the drift round the receiver, which is not modelled beside bodies or a wall; leave "
                 "out that, or bodies and wall_distance"
             )
-        if len(self.bodies) > MAX_BODIES:
-            raise InputError(f"there are {len(self.bodies):,} bodies, and the limit is {MAX_BODIES:,}; leave some out")
         if not math.isclose(math.hypot(*self.wall_normal), 1):
             raise InputError(f"wall_normal must have a length of 1; got {self.wall_normal}")
         names = ["the receiver", *(f"the body {body.name!r}" for body in self.bodies)]

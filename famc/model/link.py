@@ -11,15 +11,20 @@ import numpy as np
 from famc.core.arrays import Floats
 from famc.core.dimensions import TIME
 from famc.core.errors import FamcWarning, InputError, as_flag, require_kind
+from famc.core.limits import (
+    MAX_COUNT,
+    MAX_INTERFERERS,
+    MAX_LATER_SYMBOLS,
+    MAX_MEMORY,
+    MAX_SAMPLES_PER_SYMBOL,
+    MAX_SENSED,
+)
 from famc.model.channel import Channel
 from famc.model.drift import STILL, Advanced, Drift
 from famc.model.flow import CosineFlow
 from famc.model.geometry import named_parts
 from famc.model.parts import (
     LEVELS,
-    MAX_COUNT,
-    MAX_LATER_SYMBOLS,
-    MAX_SENSED,
     OPTIMAL,
     Decision,
     Emission,
@@ -71,7 +76,7 @@ class Link:
     )
     samples: int = setting(
         1, "Samples per symbol", "$K$", "The window is cut into this many equal parts, with a reading for each.",
-        kind=int, at_least=1, at_most=64, extension=True,
+        kind=int, at_least=1, at_most=MAX_SAMPLES_PER_SYMBOL, extension=True,
     )
     clock_error: float = setting(
         0.0, "Clock error", "δ", "Each decision's readings are off by a uniform time within ± this.", TIME,
@@ -109,7 +114,7 @@ class Link:
     )
     memory: int = setting(
         2, "Memory", "$M$", "Earlier symbols that the detector knows.",
-        kind=int, at_least=0, detector=True,
+        kind=int, at_least=0, at_most=MAX_MEMORY, detector=True,
     )
     molecules: int = setting(
         100, "Molecules per release", "$N$", "N, per release. Over ten million need `sensor_noise`.",
@@ -131,7 +136,7 @@ class Link:
     def __post_init__(self) -> None:
         check_settings(self)
         self._set("running_phase", as_flag("running_phase", self.running_phase))
-        self._set("interferers", named_parts("interferers", self.interferers, Interferer))
+        self._set("interferers", named_parts("interferers", self.interferers, Interferer, MAX_INTERFERERS))
         self._check_flow()
         receiver_in(self.channel, self.receiver)
         self._check_emission()

@@ -8,13 +8,12 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints, Point, as_floats, as_point
 from famc.core.errors import InputError, as_count, require_positive
+from famc.core.limits import MAX_STATES
 from famc.model.settings import Needs
 
 LEVELS = (2, 4, 8, 16)
 OPTIMAL = "optimal"
-MAX_COUNT, MAX_SENSED = 10_000_000, 10**20  # molecules in a release, without a sensor's noise and with it
 COUNTLESS = 10**18  # molecules, at which a measured noise is all the noise that there is
-MAX_LATER_SYMBOLS, MAX_STATES = 1000, 4096
 USUAL_DETECTORS = ("perfect_feedback", "decision_feedback", "fixed_threshold")  # of a bit stream
 STREAM_DETECTORS = (*USUAL_DETECTORS, "sequence")
 

@@ -82,8 +82,7 @@ class Setting:
         if self.kind is str:
             require_choice(self.name, value, self.choices)
             return value
-        finite = isinstance(value, float | int | Real) and math.isfinite(value)
-        if not (finite and self.allows(value) and (self.kind is float or value == int(value))):
+        if not (_is_finite(value) and self.allows(value) and (self.kind is float or value == int(value))):
             kind = "a whole number" if self.kind is int else "a finite number"
             wanted = ", ".join(filter(None, [f"{kind} in SI units" if self.dimension else kind, self.bounds]))
             raise InputError(f"{self.name} must be {wanted}; got {value!r}")
@@ -95,6 +94,12 @@ class Setting:
                 stacklevel=5,
             )
         return int(value) if self.kind is int else value
+
+
+def _is_finite(value: object) -> bool:
+    if isinstance(value, int):
+        return abs(value) < 1e308  # math.isfinite would overflow beyond this.
+    return isinstance(value, float | Real) and math.isfinite(value)
 
 
 def setting(

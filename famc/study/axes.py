@@ -18,12 +18,11 @@ from famc.model.link import Link
 from famc.model.parts import Interferer
 from famc.model.settings import Setting, settings_of
 
-MAX_MEMORY = 200
 BIT_RATE = "bit_rate"  # what a figure may show in place of the symbol's duration
 Values = Mapping[str, float]  # one point of a grid
 Part = TypeVar("Part", Body, Interferer)
 CHANNEL, OPTIONS = settings_of(Channel), settings_of(Options)
-LINK = settings_of(Link) | {"memory": replace(settings_of(Link)["memory"], at_most=MAX_MEMORY)}
+LINK = settings_of(Link)
 FLOW = {f"flow_{key}": replace(each, name=f"flow_{key}") for key, each in settings_of(CosineFlow).items()}
 
 # A table's rows vary the last axis fastest, so that points which can share work are neighbours.

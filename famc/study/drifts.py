@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift, FieldDrift, Still, TubeFlow
 from famc.model.piecewise import random_drift
+from famc.model.scales import diffusion_peak_time, transit_time
 from famc.study.axes import with_sources
 
 
@@ -41,6 +43,13 @@ def fitted(drift: Drift, channel: Channel, duration: float | None = None) -> Dri
         return part
 
     return drift.transformed(fit)
+
+
+def arrival_time(channel: Channel, drifts: Iterable[Drift | None]) -> float:
+    """About when (s) most ions reach the receiver, by diffusion and the quickest flow of the `drifts`."""
+    peak = diffusion_peak_time(channel)
+    flows = [fitted(drift, channel, peak).flow_part for drift in drifts if drift]
+    return min([peak, *(transit_time(channel, flow) for flow in flows)])
 
 
 def elements(drift: Drift) -> list[Drift]:

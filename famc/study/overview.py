@@ -9,10 +9,10 @@ from famc.core.spelling import counted
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import RECEIVERS, Receiver
-from famc.model.scales import diffusion_peak_time, implied_valence, transit_time
+from famc.model.scales import diffusion_peak_time, implied_valence
 from famc.model.waveform import SALINE_CONDUCTIVITY, Waveform
 from famc.study.axes import AXES, FLOW, grid_value, ordered, spell
-from famc.study.drifts import fitted
+from famc.study.drifts import arrival_time
 from famc.study.functions import UserFunction
 from famc.study.grid import Grid
 from famc.study.scenario import Scenario
@@ -75,11 +75,11 @@ def overview(section: Scenario | Sweep) -> Overview:
     )
 
 
-def arrival_time(section: Scenario | Sweep, channel: Channel) -> float:
-    """About when (s) most ions reach the receiver, by diffusion and the section's own flow."""
-    drifts = [section.release.drift] if isinstance(section, Scenario) else [each.recipe.flow for each in section.series]
-    peak = diffusion_peak_time(channel)
-    return min([peak, *(transit_time(channel, fitted(each, channel, peak).flow_part) for each in drifts if each)])
+def drifts_of(section: Scenario | Sweep) -> list[Drift | None]:
+    """Without a sweep's waveforms. None stands for the paper's flow."""
+    if isinstance(section, Scenario):
+        return [section.release.drift]
+    return [series.recipe.flow for series in section.series]
 
 
 def _given(section: Scenario | Sweep) -> dict[str, str]:
@@ -135,7 +135,7 @@ def _scales(section: Scenario | Sweep, cases: list[_Case], is_open: bool) -> dic
     """If it `is_open`, some waveforms are not known yet, and may be faster."""
     peclet = _span([channel.peclet(drift.peak_speed(end)) for channel, drift, end, _ in cases])
     arrivals, peaks = zip(
-        *((arrival_time(section, each), diffusion_peak_time(each)) for each, *_ in cases), strict=True
+        *((arrival_time(each, drifts_of(section)), diffusion_peak_time(each)) for each, *_ in cases), strict=True
     )
     label = "diffusion's peak time, (d - r)²/6D" if arrivals == peaks else "the ions' transit time, with the flow"
     scales = {label: _span(arrivals, " s"), "Péclet number, v·r/D": f"{peclet} or more" if is_open else peclet}

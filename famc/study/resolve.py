@@ -11,15 +11,16 @@ from typing import Any
 import yaml
 
 from famc.core.errors import FamcWarning, InputError
+from famc.core.limits import MAX_POINTS
 from famc.core.spelling import counted, suggest
 from famc.study.axes import CHANNEL
 from famc.study.config.fits import build_fit, started_from
 from famc.study.config.mistakes import validate
-from famc.study.config.models import ChannelKeys, Config
+from famc.study.config.models import AUTO_TIMES, ChannelKeys, Config
 from famc.study.config.reader import read_configs
 from famc.study.config.review import Review
 from famc.study.config.scenarios import build_scenario, build_validity
-from famc.study.config.sections import MAX_POINTS, channel_keys
+from famc.study.config.sections import channel_keys
 from famc.study.config.sweeps import build_sweep
 from famc.study.fit import FitOrder
 from famc.study.overview import Overview, overview
@@ -62,29 +63,41 @@ class Study:
         return [*map(overview, self.scenarios.values()), *map(overview, self.sweeps.values())]
 
     def as_typed(self) -> dict[str, Any]:
-        """A config that spells out every default, in the user's units."""
-        config, data = self.config, self.config.model_dump(mode="json", exclude_none=True)
-
-        def spelled(*levels: ChannelKeys) -> dict[str, Any]:
-            keys = channel_keys(*levels)
-            unset = dict.fromkeys(
-                key for key in channel_keys(config.channel) if key in CHANNEL and CHANNEL[key].default is None
-            )
-            return unset | ChannelKeys.model_construct(**keys).model_dump(mode="json", include=set(keys))
-
-        data["channel"] = spelled(config.channel)
+        """A config that spells out every default, in the user's units, so that no later default can change it."""
+        config = self.config
+        data = config.model_dump(mode="json", exclude_none=True)
+        data["channel"] = _spelled_channel(config.channel)
         for name, scenario in config.scenarios.items():
-            data["scenarios"][name]["channel"] = spelled(config.channel, scenario.channel)
+            data["scenarios"][name]["channel"] = self._section_channel(scenario.channel, scenario.from_fit)
+            if self.scenarios[name].release.duration is None:
+                data["scenarios"][name]["duration"] = "auto"
         for name, sweep in config.sweeps.items():
-            data["sweeps"][name] |= {"channel": spelled(config.channel, sweep.channel), "methods": sweep.chosen_methods}
+            keys = data["sweeps"][name]
+            keys["channel"] = self._section_channel(sweep.channel, sweep.from_fit)
+            keys["methods"] = sweep.chosen_methods
+            keys |= {time: "auto" for time in AUTO_TIMES if self.sweeps[name].parameters[time] == "auto"}
         for name, fit in config.fits.items():
-            data["fits"][name]["channel"] = spelled(config.channel, fit.channel)
+            data["fits"][name]["channel"] = self._section_channel(fit.channel)
         if config.validity:
-            data["validity"]["channel"] = spelled(config.channel, config.validity.channel)
+            data["validity"]["channel"] = self._section_channel(config.validity.channel)
         return data
+
+    def _section_channel(self, own: ChannelKeys, from_fit: str | None = None) -> dict[str, Any]:
+        """With a blank for each key that the section has unset, and would else take from the top level or its fit."""
+        top = self.config.channel
+        sources = set(channel_keys(top))
+        if from_fit:
+            sources |= set(channel_keys(top, self.config.fits[from_fit].channel))
+        blanks = {name: None for name, setting in CHANNEL.items() if name in sources and setting.default is None}
+        return blanks | _spelled_channel(top, own)
 
     def as_yaml(self) -> str:
         return yaml.safe_dump(self.as_typed(), sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+
+
+def _spelled_channel(*levels: ChannelKeys) -> dict[str, Any]:
+    keys = channel_keys(*levels)
+    return ChannelKeys.model_construct(**keys).model_dump(mode="json", include=set(keys))
 
 
 def empty_study(output_dir: object) -> Study:

@@ -17,6 +17,7 @@ from famc.pipeline.summary import column_types
 from famc.study.axes import AXES
 from famc.study.resolve import load
 
+BOTH_MODELS = ["eda", "exact"]
 _ALL_CLAIMS = [CLOSED_FORM, EDA_ON_A_DRIFT, EDA_ON_MHP, *(each.text for each in CLAIMS)]
 PER_CM2 = 1e4
 LEAD = {"no_drift": 0, "constant": 1, "mrp": 2}  # decades of BEP; any other method has 3
@@ -73,7 +74,7 @@ class Invented:
         return self.sweeps({"mine": keys}, limits, **results)
 
     def sweeps(self, sweeps, limits=(), **results):
-        study = load([], {"sweeps": sweeps})
+        study = load([], {"sweeps": {name: {"models": BOTH_MODELS} | keys for name, keys in sweeps.items()}})
         for name, sweep in study.sweeps.items():
             table, folder = tables.summary_table(sweep), self.folder / "sweeps" / name
             write(folder / "summary.parquet", table, keys_of(table).assign(**_SUMMARY | results), column_types(2))
@@ -89,7 +90,8 @@ class Invented:
 
     def scenario(self, keys, share=0.3, simulated=None, eda=None, is_steady=False):
         """Each model's response rises evenly to its final share, which is a number or a function of the rows."""
-        study = load([], {"scenarios": {"mine": {"drift": {"kind": "random"}, "particles": 10**6, **keys}}})
+        keys = {"drift": {"kind": "random"}, "particles": 10**6, "models": BOTH_MODELS} | keys
+        study = load([], {"scenarios": {"mine": keys}})
         scenario, folder = study.scenarios["mine"], self.folder / "scenarios/mine"
         times, floats = pd.DataFrame({"time_s": [0.5, 1]}), dict.fromkeys(["time_s", "probability", "error"], float)
 

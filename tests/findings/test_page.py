@@ -27,7 +27,9 @@ CELL = {
 
 
 def test_the_page_opens_with_the_users_link(invent):
-    text = invent.sweep({"xi": budgets(25, 200), "channel": {"diffusion": "50 um^2/s"}, "methods": "constant"}).text
+    channel = {"diffusion": "50 um^2/s", "field_mobility": "5.6717e-4 cm^2/V/s"}
+    keys = {"channel": channel, "flow": {}, "symbol_duration": "2 s", "sampling_time": "0.1 s"}
+    text = invent.sweep(keys | {"xi": budgets(25, 200), "methods": "constant"}).text
     own = text.partition("## The paper's claims")[0]
     assert "| diffusion | 50 um²/s | Given |" in own
     assert "| distance | 30 um | Inherited from the paper |" in own
@@ -61,7 +63,7 @@ def test_a_claim_that_fails_in_one_sweep_names_those_where_it_holds(invent):
 
 
 def test_a_missing_bep_is_explained(invent):
-    keys = {"xi": budgets(0, 25), "channel": {"tube_radius": "20 um"}, "receivers": "passive"}
+    keys = {"xi": budgets(0, 25), "channel": {"tube_radius": "20 um"}, "flow": {}, "receivers": "passive"}
     rates = {"log10_bep": lambda rows: np.where(rows.eval("xi > 0 and method != 'no_drift'"), -4, np.nan)}
     text = invent.sweep(keys, **rates).opening
     assert "| no_drift | none |  | no BEP at 2 points of 2, where interference has no finite sum |" in text

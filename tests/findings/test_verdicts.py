@@ -196,7 +196,7 @@ def test_the_eda_on_mhp(invent, model):
     [
         {"channel": {"binding_rate": "150 um/s"}},
         {"channel": {"no_slip": True}},
-        {"channel": {"tube_radius": "20 um"}},
+        {"channel": {"tube_radius": "20 um"}, "flow": {}},
         {"channel": {"tx_radius": "2 um"}},
         {"channel": {"degradation": "1 1/s"}},
         {"channel": {"binding_rate": "150 um/s", "unbinding_rate": "1 1/s"}, "receivers": "reversible"},

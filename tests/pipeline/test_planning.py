@@ -95,7 +95,7 @@ NEEDS = {
 def test_a_value_added_to_any_axis_adds_only_its_own_points(tmp_path, name):
     def detected(*values):
         sweep = {"xi": "9 V^2*s/cm^2", "beta": 0.8, "receivers": "absorbing", "models": "exact", "methods": "mrp"}
-        sweep |= NEEDS.get(name, {})
+        sweep |= {"flow": {}, "symbol_duration": "2 s", "peak_time": "0.1 s"} | NEEDS.get(name, {})
         texts = [spell(name, value, {}) for value in values]
         axis = {name.removeprefix("flow_"): texts if len(texts) > 1 or "." in name else texts[0]}
         if name.startswith("bodies"):

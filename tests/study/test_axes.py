@@ -31,7 +31,7 @@ def test_every_setting_has_a_key_and_a_column_of_its_own():
 def test_together_pairs_in_the_order_written(read):
     sweep = read(
         """sweeps: {a: {xi: 1 V^2*s/cm^2, beta: 1, channel: {diffusion: [900 um^2/s, 80 um^2/s, 900 um^2/s]},
-        peak_time: [0.1 s, 0.4 s, 0.2 s], together: [[diffusion, peak_time]]}}"""
+        flow: none, peak_time: [0.1 s, 0.4 s, 0.2 s], together: [[diffusion, peak_time]]}}"""
     ).sweeps["a"]
     pairs = [(each["diffusion"], each["peak_time"]) for each in series(sweep, "absorbing", "mrp").grid]
     assert sorted(pairs) == [(8e-11, 0.4), (9e-10, 0.1), (9e-10, 0.2)]
@@ -67,8 +67,8 @@ def test_derived_values_follow_their_axes(read):
 
 def test_the_eda_keeps_the_points_on_the_papers_link_and_the_run_says_so_once(read):
     study = read(
-        "sweeps: {a: {channel: {binding_rate: [none, 9 um/s]}, xi: 9 V^2*s/cm^2, methods: constant}, "
-        "b: {channel: {no_slip: true}}}"
+        "sweeps: {a: {channel: {binding_rate: [none, 9 um/s]}, xi: 9 V^2*s/cm^2, methods: constant, "
+        "models: [eda, exact]}, b: {channel: {no_slip: true}, models: [eda, exact]}}"
     )
     assert study.sweeps["a"].points == 4  # two exact, one EDA, one passive
     assert len([each for each in study.warnings if "EDA" in each]) == 1

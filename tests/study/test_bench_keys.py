@@ -58,5 +58,6 @@ def test_all_the_mistakes_of_fits_and_files_are_listed_at_once(read):
 
 def test_a_tube_with_a_flow_is_described_by_its_transit_time(read):
     tube = "{tube_radius: 0.75 mm, distance: 20 cm, rx_radius: 2.5 mm}"
-    study = read(f"sweeps: {{a: {{channel: {tube}, flow: {{kind: constant, speed: 4 cm/s}}, receivers: passive}}}}")
+    keys = "flow: {kind: constant, speed: 4 cm/s}, receivers: passive, symbol_duration: 2 s"
+    study = read(f"sweeps: {{a: {{channel: {tube}, {keys}}}}}")
     assert "transit time, with the flow = 4.9" in "\n".join(describe_run(study))

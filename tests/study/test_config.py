@@ -52,8 +52,8 @@ def test_grid_axes(read, axis, values):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_as_windows_saves_it(read, encoding):
     text = (
-        "channel:\r\n  diffusion: 1e-5 cm²/s\r\n  rx_radius: 5µm\r\nscenarios:\r\n  a: {particles: 1e6, bins: "
-        "1_000}\r\n"
+        "channel:\r\n  diffusion: 1e-5 cm²/s\r\n  rx_radius: 5µm\r\nscenarios:\r\n  a: {drift: none, "
+        "particles: 1e6, bins: 1_000}\r\n"
     )
     scenario = read(text.encode(encoding)).scenarios["a"].parameters
     assert (scenario["channel"]["diffusion"], scenario["channel"]["rx_radius"]) == (1e-9, 5e-6)
@@ -144,7 +144,7 @@ MISTAKES = {
     "channel: {binding_rate: 1 um/s, receptors: 9, receptor_radius: 1 nm}\nsweeps: {a: }": "but not both",
     "channel: {tube_radius: 50 um, no_slip: true}\nsweeps: {a: {receivers: passive}}": "channel: no_slip can only",
     "channel: {tube_radius: 50 um, tx_radius: 51 um}\nsweeps: {a: }": "channel: the release is wider than the tube",
-    "channel: {tube_radius: 50 um}\nscenarios: {a: }": "scenarios.a.drift: the drift has a sideways part",
+    "channel: {tube_radius: 50 um}\nscenarios: {a: {drift: {kind: random}}}": "a.drift: the drift has a sideways",
     "channel: {tube_radius: 1 mm}\nsweeps: {a: {flow: {peak: 900 m/s}}}": "sweeps.a.models: .*`models: monte_carlo`",
     "sweeps: {a: {flow: {kind: constant, flow_rate: 1 mL/h}}}": "sweeps.a.flow: a flow rate needs an area",
     "channel: {electroosmotic_mobility: 1e-4 cm^2/V/s}\nsweeps: {a: }": "channel: electroosmotic_mobility needs a wall",

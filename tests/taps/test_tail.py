@@ -53,7 +53,7 @@ def test_the_papers_designs(options, beta, beyond, bep):
 
 
 @pytest.mark.parametrize(
-    ("channel", "period", "memory"), [(SLOW, 0.1, 2), (SLOW, 0.1, 60), (famc.Channel(), 0.01, 250)]
+    ("channel", "period", "memory"), [(SLOW, 0.1, 2), (SLOW, 0.1, 60), (famc.Channel(), 0.01, 200)]
 )
 def test_a_cloud_that_stays_is_absorbed_as_smoluchowski_says(channel, period, memory):
     link = replace(STILL, channel=channel, symbol_duration=period, memory=memory)

@@ -88,7 +88,9 @@ def test_a_sweep_from_a_fit_is_that_of_the_fitted_link(project):
     found = famc.fit(times, signal, *guess, free=["diffusion", "flow_speed", "gain", "baseline"])
     assert table(project, "fits/pulse/parameters").value.tolist() == pytest.approx(list(found.values.values()))
     link = found.link(symbol_duration=0.5, sampling_time=0.25, molecules=10**20)
-    [row] = table(project, "sweeps/predicted/summary").itertuples()
+    summary = table(project, "sweeps/predicted/summary")
+    assert summary.detector.tolist() == ["perfect_feedback", "fixed_threshold"]
+    row = summary.iloc[0]
     assert (row.bep, row.molecules) == pytest.approx(
         (famc.error_rates(link, famc.slot_probabilities(link, None)).bep, 1e20), rel=1e-4
     )

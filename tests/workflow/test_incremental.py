@@ -11,7 +11,7 @@ from tests.project import Project, copy_source
 
 CONFIG = """
 scenarios:
-  measured: {drift: {kind: file, path: flow.csv}, duration: 1 s, bins: 5, particles: 1000}
+  measured: {drift: {kind: file, path: flow.csv}, duration: 1 s, bins: 5, particles: 1000, models: [eda, exact]}
   seeded: {duration: 1 s, bins: 5, particles: 1000, receivers: passive}
 sweeps:
   grid:

@@ -11,12 +11,14 @@ import pytest
 
 import famc
 from famc.study.config.reference import json_schema
+from famc.study.resolve import load
 from tests.project import ROOT, Project
 
 RELEASES = {folder.name: folder for folder in sorted(ROOT.glob("tests/data/release_*"))}
 INTERFACES = {
     name: json.loads((each / "interface.json").read_text(encoding="utf-8")) for name, each in RELEASES.items()
 }
+CHANGED_DEFAULTS = {"weights": ["'auto'"]}  # CHANGELOG.md has the upgrade step of each.
 
 
 @pytest.mark.parametrize(("release", "name"), [(key, name) for key, each in INTERFACES.items() for name in each["api"]])
@@ -29,7 +31,8 @@ def test_a_public_name_keeps_its_arguments_and_members(release, name):
         for place, (argument, kind, *default) in enumerate(released["arguments"]):
             assert kind == "KEYWORD_ONLY" or list(arguments)[place] == argument
             if default and name in ("Channel", "Link"):  # Some of their defaults are worked out when they are built.
-                assert default == ["<factory>"] or [repr(getattr(today(), argument))] == default
+                expected = CHANGED_DEFAULTS.get(argument, default)
+                assert default == ["<factory>"] or [repr(getattr(today(), argument))] == expected
             else:
                 assert not default or [repr(arguments[argument].default)] == default
         added = arguments.keys() - {each[0] for each in released["arguments"]}
@@ -64,7 +67,16 @@ def test_its_results_open(project):
     assert all(f"{kind} {name}" in page for kind, name in [("Sweep", "grid"), ("Sweep", "best"), ("Scenario", "one")])
 
 
-def test_a_rerun_over_its_results_gives_the_same_rows_and_numbers(project, release):
+def test_its_resolved_config_keeps_its_settings(project):
+    study = load([project.results / "config.resolved.yaml"])
+    for name, sweep in study.sweeps.items():
+        stored = famc.Results(project.results).table(f"sweeps/{name}/summary").attrs["parameters"]
+        for key in stored.keys() & {"models", "weights", "flow", "peak_time", "sampling_time", "detector"}:
+            assert sweep.parameters[key] == stored[key]
+
+
+def test_a_rerun_of_its_resolved_config_gives_the_same_rows_and_numbers(project, release):
+    project.configure((project.results / "config.resolved.yaml").read_text(encoding="utf-8"))
     paths = [path for path in project.results.rglob("*.parquet") if ".work" not in path.parts]
     before = {path: (pd.read_parquet(path), pq.read_schema(path)) for path in paths}
     assert len(before) >= 11

@@ -13,8 +13,8 @@ from tests.project import ROOT, Project
 DATA = ROOT / "tests/data"
 SMALL = """
 scenarios:
-  one: {bins: 10, particles: 1e5}
-  twin: {bins: 10, particles: 1e5}
+  one: {bins: 10, particles: 1e5, models: [eda, exact]}
+  twin: {bins: 10, particles: 1e5, models: [eda, exact]}
 sweeps:
   grid:
     xi: [25 V^2*s/cm^2, 200 V^2*s/cm^2]

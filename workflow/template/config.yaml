@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-# Every quantity carries its unit, and omitted keys take the paper's values.
+# Every quantity carries its unit. Omitted keys take the paper's values, where those suit your link.
 # Validate with `famc check config/config.yaml`, and run with `famc run`.
 output_dir: results
 

@@ -7,23 +7,21 @@ from typing import Any
 
 import yaml
 
-from famc.core.dimensions import TIME
 from famc.model.channel import Channel
 from famc.model.flow import CosineFlow
 from famc.model.receivers import Receiver
-from famc.model.scales import diffusion_peak_time, implied_valence
-from famc.study.axes import AXES, CHANNEL, FLOW, KEY_AXES, arguments, ordered, spell, spell_number
+from famc.study.axes import AXES, KEY_AXES, ordered, spell, spell_number
 from famc.study.config.fields import Keys, Range, typed_values
 from famc.study.config.models import ScenarioKeys, SweepKeys
+from famc.study.config.omitted import FAR, channels_of, nearest_to_one, other_pace
 from famc.study.config.sections import Draft
+from famc.study.drifts import arrival_time
 from famc.study.grid import Grid
-from famc.study.overview import arrival_time
+from famc.study.overview import drifts_of
 from famc.study.scenario import Scenario
-from famc.study.section import Section
 from famc.study.sweep import Sweep, papers_part
 
-NEGLIGIBLE_SHIFT = 0.06  # of the distance; the paper's budget, read in SI units, gives 0.04
-FAR = 5  # times what the value is on the paper's link, when each is measured by its link's own scale
+NEGLIGIBLE_SHIFT = 0.06  # The paper's budget, read in SI units, gives 0.04
 _MAX_TEXT = 160
 _UNREMARKABLE = [("kind", "flow"), ("columns", {}), ("release_time", "0 s"), ("interpolation", "hold")]
 REFUSED_IF_IDLE = {
@@ -31,13 +29,6 @@ REFUSED_IF_IDLE = {
     "window_length": "a receiver that reads one sample has no window; give sampling_time, or more samples",
     "sensor_lag": "an absorbing receiver counts each ion as it arrives; leave it out, or take a passive receiver",
     "threshold": "only fixed_threshold takes one; write `detector: fixed_threshold`, or leave it out",
-}
-_TIMES = {
-    "sampling_time": "auto",
-    "peak_time": "auto",
-    "duration": "auto",
-    "symbol_duration": None,
-    "flow_period": None,
 }
 
 
@@ -76,10 +67,6 @@ def _text(name: str, axis: object) -> str:
     return (" to " if isinstance(axis, Range) else ", ").join(spell(name, each, {}) for each in typed_values(axis))
 
 
-def _channels(section: Section) -> list[Channel]:
-    return [Channel(**arguments(CHANNEL, values)) for values in section.grid.only(CHANNEL).extremes()]
-
-
 def warn_of_values(draft: Draft, section: Scenario | Sweep, used: Collection[str]) -> None:
     for name, axis in draft.given.items():
         setting = AXES[name]
@@ -101,42 +88,28 @@ def warn_of_values(draft: Draft, section: Scenario | Sweep, used: Collection[str
 
 
 def _far_from_scale(section: Scenario | Sweep) -> Iterator[tuple[str, str]]:
-    """A value is judged at the point that suits it best, so that a wide axis alone brings no warning."""
-    paper, channels, omitted = Channel(), _channels(section), section.inherited
+    """The omitted parts of a flow or a drift that do not suit the link, each as its key and a warning."""
+    omitted = section.inherited
+    if "flow_period" in omitted and (pace := other_pace(section.grid, drifts_of(section))):
+        yield (
+            "flow.period",
+            f"it is omitted, so it is the paper's {omitted['flow_period']}, but {pace}; give it a value",
+        )
 
-    def nearest(ratios: list[float]) -> tuple[float, Channel]:
-        best = min(range(len(ratios)), key=lambda i: abs(math.log(ratios[i])))
-        return (1.0 if min(ratios) < 1 < max(ratios) else ratios[best]), channels[best]
-
-    slowness, _ = nearest([arrival_time(section, each) / diffusion_peak_time(paper) for each in channels])
-    arrival = float(f"{slowness * diffusion_peak_time(paper):.2g}")
-    for key, remedy in _TIMES.items():
-        if key in omitted and not 1 / FAR < slowness < FAR:
+    papers = _papers_peclet(Channel())
+    strength = nearest_to_one([_papers_peclet(channel) / papers for channel in channels_of(section.grid)])
+    for key in ("flow", "drift", "flow_peak"):
+        if key in omitted and strength > FAR:
             yield (
                 key.replace("flow_", "flow."),
-                f"it is omitted, so it is the paper's {omitted[key]}, but the ions of this link arrive after "
-                f"about {spell_number(arrival, TIME)}, and the paper's after "
-                f"{diffusion_peak_time(paper):.2g} s; give it a value" + (f", or `{remedy}`" if remedy else ""),
+                f"it is omitted, so it is the paper's, {omitted[key]}, which outweighs diffusion on this link (speed "
+                f"× distance/D is about {strength * papers:.2g}); give your own, or `none`",
             )
 
-    strength, channel = nearest(
-        [each.distance / each.diffusion / (paper.distance / paper.diffusion) for each in channels]
-    )
-    for key in omitted.keys() & {"flow", "drift", *FLOW} - {"flow_period"} if strength > FAR else ():
-        yield (
-            key.replace("flow_", "flow."),
-            f"it is omitted, so it is the paper's, {omitted[key]}, which outweighs diffusion on this link (speed × "
-            f"distance/D is about {CosineFlow().peak * channel.distance / channel.diffusion:.2g}); give your own, or "
-            "`none`",
-        )
 
-    charge, channel = nearest([abs(implied_valence(each) / implied_valence(paper)) for each in channels])
-    if "field_mobility" in omitted and not 1 / FAR < charge < FAR:
-        yield (
-            "channel.field_mobility",
-            f"it is omitted, so it is the paper's {omitted['field_mobility']}, which with this diffusion means a "
-            f"valence of {implied_valence(channel):.2g}; give `valence`, or field_mobility",
-        )
+def _papers_peclet(channel: Channel) -> float:
+    """The Péclet number of the paper's flow over this channel's distance."""
+    return CosineFlow().peak * channel.distance / channel.diffusion
 
 
 def warn_of_sweep(draft: Draft, keys: SweepKeys, sweep: Sweep) -> None:
@@ -144,7 +117,7 @@ def warn_of_sweep(draft: Draft, keys: SweepKeys, sweep: Sweep) -> None:
         draft.review.warn(draft.key("zero_mean"), "it binds `optimal` only, which is not among the methods")
     if not any("xi" in each.design_names for each in sweep.series):
         return
-    budget, period = (sweep.grid.values(name)[-1] for name in ("xi", "symbol_duration"))
+    budget = sweep.grid.values("xi")[-1]
     for name, energy in sweep.typed_energies.items():
         if energy > budget * (1 + 1e-9):
             draft.review.warn(
@@ -152,14 +125,31 @@ def warn_of_sweep(draft: Draft, keys: SweepKeys, sweep: Sweep) -> None:
                 f"it spends {spell('xi', energy, sweep.units)}, more than any xi of the methods beside it, so they do "
                 "not compare at equal energy; give it as a shape to scale it, or raise xi",
             )
-    # The most that the budget can move an ion within a symbol.
-    shift = math.sqrt(budget * period) * max(abs(each.mobility) / each.distance for each in _channels(sweep))
+    shift = max(
+        _relative_shift(channel, budget, period, arrival_time(channel, drifts_of(sweep)))
+        for channel in channels_of(sweep.grid)
+        for period in sweep.grid.values("symbol_duration")[[0, -1]]
+    )
     if 0 < shift < NEGLIGIBLE_SHIFT:
         draft.review.warn(
             draft.key("xi"),
-            f"even {spell('xi', budget, sweep.units)} moves the ions by only {shift:.2g} of the distance, so the field "
-            "is negligible. Check the units of xi and field_mobility: 1 V^2*s/cm^2 is 10,000 V^2*s/m^2",
+            f"even {spell('xi', budget, sweep.units)} moves the ions by only {shift:.2g} of the distance, or of their "
+            "cloud's width if that is less, so the field is negligible. Check the units of xi and field_mobility: "
+            "1 V^2*s/cm^2 is 10,000 V^2*s/m^2",
         )
+
+
+def _relative_shift(channel: Channel, budget: float, period: float, arrival: float) -> float:
+    """The most that a field moves the ions on their way, over the shortest length on which a shift would show.
+
+    A `budget` (V²·s/m²) in each `period` (s) gives a mean speed of at most |mobility|·√(budget/period). It acts for
+    one symbol, or until the ions' `arrival` (s) if that is later. A shift shows against the distance, or against the
+    width √(2Dt) of the cloud where a flow carries a narrow one.
+    """
+    time = max(period, arrival)
+    shift = abs(channel.mobility) * math.sqrt(budget / period) * time
+    width = math.sqrt(2 * channel.diffusion * time)
+    return shift / min(channel.distance, width)
 
 
 def warn_of_missing_eda(

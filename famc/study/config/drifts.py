@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from famc.core.errors import InputError
+from famc.core.limits import MAX_DRIFT_SEED, MAX_RANDOM_PIECES
 from famc.files.instruments.reader import FileOptions, Recording, read_recording
 from famc.model.drift import STILL, Drift, FieldDrift, PeriodicDrift, TubeFlow
 from famc.model.drift import Sum as SumDrift
@@ -105,9 +106,9 @@ class Random(Keys):
     """Equal pieces with seeded random velocities. The defaults give the paper's drift."""
 
     kind: Literal["random"]
-    seed: Annotated[int, Field(ge=0, lt=2**32), COUNT] = 1
+    seed: Annotated[int, Field(ge=0, le=MAX_DRIFT_SEED), COUNT] = 1
     """Of this drift alone."""
-    pieces: Annotated[int, Field(ge=1, le=1_000_000), COUNT] = 4
+    pieces: Annotated[int, Field(ge=1, le=MAX_RANDOM_PIECES), COUNT] = 4
     """The number of pieces."""
     max_speed: fields.TopSpeed = typed("1e-3 cm/s")
     """Each component is uniform between zero and this."""

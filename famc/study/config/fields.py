@@ -68,6 +68,14 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, Quantity) and math.isnan(value)
 
 
+def word_quantity(word: str) -> Quantity:
+    """`none` or `auto`, as a key of a quantity holds it."""
+    quantity = Quantity(_WORDS[word])
+    quantity.text = word
+    quantity.unit = ""
+    return quantity
+
+
 def _scalar_text(value: Any, example: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         found = {dict: "keys", list: "a list", type(None): "nothing"}.get(type(value), repr(value))
@@ -82,9 +90,7 @@ def _quantity(dimension: Dimension, *words: str, limits: Setting | None = None, 
     def read(value: Any) -> Quantity:
         text = _scalar_text(value, f"'{dimension.example}'")
         if folded(text) in words:
-            word = Quantity(_WORDS[folded(text)])
-            word.text, word.unit = folded(text), ""
-            return word
+            return word_quantity(folded(text))
         quantity = units.parse_quantity(text, dimension)
         if not limits.allows(quantity):
             raise ValueError(f"must be {limits.bounds}, but is {quantity.text}")

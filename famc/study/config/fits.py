@@ -15,7 +15,7 @@ from famc.model.channel import ALTERNATIVES
 from famc.model.parts import COUNTLESS
 from famc.model.receivers import RECEIVERS
 from famc.study.axes import SECTION_KEYS, channel_at
-from famc.study.config import parameters
+from famc.study.config import omitted, parameters
 from famc.study.config.models import Config, FitKeys
 from famc.study.config.reader import merge
 from famc.study.config.review import Review
@@ -41,6 +41,8 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
         review.refuse(draft.key("channel"), f"a fit has one channel, and {axis} has several values; give it one here")
     if not (trace and grid and drift and draft.check_channel(grid)) or review.is_broken(draft.where):
         return None
+    if "field_mobility" not in keys.free:
+        omitted.refuse_mobility_under(draft, grid, drift)
     for warning in trace.warnings:
         review.warn(draft.key("data"), warning)
 
@@ -70,6 +72,9 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
 def started_from(kind: str, own: Typed, fit: Typed, order: FitOrder, found: Mapping[str, float] | None) -> Typed:
     """The keys of one of the "sweeps" or "scenarios": those of the `fit`, with what it `found`, under its `own`."""
     guess, numbers = order.measurement.guess, dict(found or _UNTIL_FITTED)
+    if "diffusion" in numbers and (guess.channel.valence or guess.channel.temperature):
+        # The fit held the mobility at its first guess, so it must not follow the fitted diffusion here either.
+        numbers.setdefault("field_mobility", guess.channel.field_mobility)
     texts = {name: _typed(name, value) for name, value in numbers.items()}
     channel = dict(fit.get("channel") or {}) | {
         name: texts[name] for name in texts if name in CHANNEL and name not in SECTION_KEYS
@@ -93,13 +98,15 @@ def started_from(kind: str, own: Typed, fit: Typed, order: FitOrder, found: Mapp
     def carried(*names: str) -> Typed:
         return {name: text for name in names if (text := texts.get(name, fit.get(name))) is not None}
 
-    keys = {"channel": channel, "receivers": [guess.receiver], "models": ["exact"]} | carried(*SECTION_KEYS)
+    keys = {"channel": channel, "receivers": [guess.receiver]} | carried(*SECTION_KEYS)
     if kind == "scenarios":
         keys |= {"drift": _summed(flow + fields), "duration": "auto"}
     else:
         keys |= {"flow": _summed(flow), "molecules": COUNTLESS} | carried(
             "sensor_lag", "sensor_noise", "release_spread", "symbol_duration"
         )
+        # No real receiver knows the earlier bits, so a bench's rate stands beside that of a plain threshold.
+        keys["detector"] = ["perfect_feedback", "fixed_threshold"]
         keys["window_start" if RECEIVERS[guess.receiver].accumulates or "samples" in own else "sampling_time"] = "auto"
         if not own.keys() & {"xi", "methods", "waveforms"}:  # The bench had no waveform.
             keys |= {"xi": "0 V^2*s/cm^2", "methods": ["constant"]}

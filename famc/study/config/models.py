@@ -18,6 +18,7 @@ from pydantic import (
 
 from famc.cir.interface import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.core.errors import InputError
+from famc.core.limits import MAX_BIT_ERRORS, MAX_BITS, MAX_PARTICLES, MAX_SECTIONS, MAX_SEED, MAX_TIMES
 from famc.core.spelling import suggest
 from famc.design.methods import METHODS, READING_TIMES
 from famc.model.parts import OPTIMAL, STREAM_DETECTORS, USUAL_DETECTORS, checked_shares
@@ -41,7 +42,6 @@ from famc.study.config.fields import (
 from famc.study.config.parts import EMPTY_IF_BLANK, Bodies, FragilityKeys, GeneratorKeys, Interferers, Name
 from famc.study.config.waveforms import AnyWaveform
 
-MAX_SECTIONS = 1000
 AUTO_TIMES = ("peak_time", *READING_TIMES)
 SWEEP_SETTINGS = OPTIONS | {name: CHANNEL[name] for name in SECTION_KEYS} | LINK
 MEASURES = (
@@ -105,7 +105,7 @@ def _level_shares(value: Any) -> Any:
         raise ValueError(str(error).removeprefix("level_shares ")) from None
 
 
-Particles = Annotated[int, Field(ge=1, le=10**12), COUNT]
+Particles = Annotated[int, Field(ge=1, le=MAX_PARTICLES), COUNT]
 Tolerance = Annotated[float, Field(ge=MIN_TOLERANCE, le=MAX_TOLERANCE), NUMBER]
 Positive = Annotated[float, Field(gt=0, le=100), NUMBER]
 Chance = Annotated[float, Field(gt=0, lt=1), NUMBER]
@@ -172,16 +172,16 @@ class ScenarioKeys(SectionSettings):
     from_fit: Name | None = None
     """A fit whose channel, drift, release, sensor and noise to take. The keys given here override them."""
     drift: AnyDrift = typed({"kind": "random"})
-    """The whole drift. Its parts of `kind: field` are the field, and all else is flow."""
+    """Its parts of `kind: field` are the field, and all else is flow. See [omitted keys](#omitted-keys)."""
     duration: fields.DurationOrAuto = typed("2 s")
-    """How long to follow the release."""
-    bins: Annotated[int, Field(ge=1, le=100_000), COUNT] = 200
+    """How long to follow the release. See [omitted keys](#omitted-keys)."""
+    bins: Annotated[int, Field(ge=1, le=MAX_TIMES), COUNT] = 200
     """Results stand at duration·k/bins, for k = 1 to bins."""
     particles: Particles = 1_000_000
     """For each receiver and point."""
     receivers: Several[ReceiverName] = typed(["absorbing", "passive"])
     """Which receivers to compute."""
-    models: Several[Choice[Literal["eda", "exact", "monte_carlo"]]] = typed(["eda", "exact"])
+    models: Several[Choice[Literal["eda", "exact", "monte_carlo"]]] = typed(["exact"])
     """For a receiver that binds. Particles always run, so `monte_carlo` alone means no other model."""
     tolerance: Tolerance | None = None
     """The exact solver's absolute error in probability, if not [its default](../docs/solver.md)."""
@@ -195,9 +195,9 @@ def _molecules_form(value: Any) -> str:
 class BitstreamKeys(Keys):
     """Simulate random bits on the exact model. `bitstream: {}` takes the defaults."""
 
-    errors: Annotated[int, Field(ge=1, le=10**9), COUNT] = 100
+    errors: Annotated[int, Field(ge=1, le=MAX_BIT_ERRORS), COUNT] = 100
     """Stop when every detector has made this many errors,"""
-    max_bits: Annotated[int, Field(ge=1, le=10**11), COUNT] = 1_000_000
+    max_bits: Annotated[int, Field(ge=1, le=MAX_BITS), COUNT] = 1_000_000
     """or after this many bits."""
     detectors: Several[DetectorName] = typed(list(USUAL_DETECTORS))
     """`sequence` decides the whole stream from all samples."""
@@ -244,9 +244,9 @@ class SweepKeys(SweepSettings):
     channel: ChannelKeys = typed({})
     """Overrides keys of the top-level channel."""
     from_fit: Name | None = None
-    """A fit whose channel, drift, release, sensor and noise to take. The keys given here override them."""
+    """A fit whose channel, drift, release, sensor and noise to take, for both detectors. Keys here override them."""
     flow: AnyDrift = typed({"peak": "7.3986 um/s", "period": "1 s"})
-    """The background flow: any drift, or `none`. Its kind is `flow` if omitted."""
+    """The background flow: any drift, or `none`. Its kind is `flow` if omitted. See [omitted keys](#omitted-keys)."""
     together: Together = typed([])
     """Lists of axes whose values are paired in the order written, and not crossed."""
     level_shares: Annotated[
@@ -263,7 +263,7 @@ class SweepKeys(SweepSettings):
     """Whether MHP's second phase pushes ions back toward the transmitter, or onward."""
     receivers: Several[ReceiverName] = typed(["absorbing", "passive"])
     """Which receivers to compute."""
-    models: Several[Choice[Literal["eda", "exact", "monte_carlo"]]] = typed(["eda", "exact"])
+    models: Several[Choice[Literal["eda", "exact", "monte_carlo"]]] = typed(["exact"])
     """For a receiver that binds. The passive one has `exact` alone, except in a tube."""
     waveforms: Annotated[dict[Name, AnyWaveform], Field(max_length=100), EMPTY_IF_BLANK] = typed({})
     """Your own waveforms, by name. Each is a method."""
@@ -369,7 +369,7 @@ class Config(Keys):
 
     output_dir: Annotated[fields.Text, AfterValidator(_folder), BeforeValidator(_not_a_number)] = "results"
     """Where everything goes, relative to where Snakemake runs."""
-    seed: Annotated[int, Field(ge=0, lt=2**63), COUNT] = 1
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED), COUNT] = 1
     """Of the particle and bit-stream simulations."""
     channel: ChannelKeys = typed({})
     """For every scenario and sweep."""

@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from famc.core.limits import MAX_BODIES, MAX_INTERFERERS
 from famc.design.offsets import Offsets
 from famc.model.generator import Generator
-from famc.model.geometry import MAX_BODIES
 from famc.model.settings import Setting, settings_of
 from famc.study.axes import PART_NUMBERS
 from famc.study.config.fields import Keys, axis_key, axis_type, keys_class, value_type
-
-MAX_INTERFERERS = 100
 
 
 def _name(name: str) -> str:

@@ -9,14 +9,20 @@ import yaml
 from pydantic.json_schema import GenerateJsonSchema
 
 from famc.cir.coverage import coverage_table
+from famc.core.limits import (
+    MAX_BODIES,
+    MAX_INTERFERERS,
+    MAX_PIECES,
+    MAX_POINTS,
+    MAX_SCENARIO_ROWS,
+    MAX_SECTIONS,
+    MAX_VALIDITY_POINTS,
+)
 from famc.files import units
-from famc.model.drift import MAX_PIECES
 from famc.study.axes import AXES
 from famc.study.config import reader
 from famc.study.config.drifts import FieldFileKeys
-from famc.study.config.models import MAX_SECTIONS, Config
-from famc.study.config.scenarios import MAX_ROWS, MAX_VALIDITY_POINTS
-from famc.study.config.sections import MAX_POINTS
+from famc.study.config.models import Config
 
 Schema = dict[str, Any]
 _SECTIONS = {
@@ -54,9 +60,23 @@ has some to copy.
 - A **grid axis** is one value, a list, `{start, stop, step}`, or `{start, stop, count}` with an optional
   `spacing: log`. `stop` is included. Order and repeats mean nothing, unless `together` pairs it with another.
 - An axis is named by its key, or as in `flow_peak` and `bodies.NAME.x`. Its column is that name and its SI unit.
-- Omitted keys take the paper's values. `famc check` lists those that matter. Choices take any letter case.
+- Choices take any letter case.
 - `--configfile my.yaml` replaces the shipped config. `--config output_dir=DIR "sweeps={energy: {memory: 4}}"` overrides
   single keys.
+
+## Omitted keys
+
+An omitted key takes the default in the tables below, which for a physical setting is the paper's value. `famc check`
+lists those that matter. Where the paper's value would not suit your link, these rules hold instead.
+
+- **`flow`, or a scenario's `drift`,** is refused with a `diffusion` or an `rx_radius` of your own, and in a tube,
+  unless the only method is `no_drift`.
+- **`sampling_time`, `peak_time` and a scenario's `duration`** are `auto` if the ions arrive five times sooner or later
+  than the paper's 0.089 s. **`symbol_duration`** is refused there.
+- **`field_mobility`** is refused if there is a field, and the paper's mobility with your `diffusion` would mean a
+  valence below 0.39 or above 9.8. Give it, or `valence`.
+- **`electroosmotic_mobility`** is refused in a tube with a `generator`, since it can reverse the voltage.
+- **`detector`** is both detectors in a sweep with `from_fit`.
 """
 
 
@@ -113,8 +133,10 @@ def reference_page() -> str:
     parts.append(_section("### columns", definitions["Columns"], definitions))
     limits = {
         "Points in all sweeps, counting every method, model and receiver": f"{MAX_POINTS:,}",
-        "Points times bins of a scenario": f"{MAX_ROWS:,}",
+        "Points times bins of a scenario": f"{MAX_SCENARIO_ROWS:,}",
         "Scenarios, sweeps, and fits": f"{MAX_SECTIONS:,} of each",
+        "Bodies": f"{MAX_BODIES:,}",
+        "Interferers": f"{MAX_INTERFERERS:,}",
         "Points in the validity map": f"{MAX_VALIDITY_POINTS:,}",
         "Constant pieces that a drift needs": f"{MAX_PIECES:,}",
         "A config file": f"{reader.MAX_MEGABYTES} MB, {reader.MAX_VALUES:,} values, nested {reader.MAX_DEPTH} deep",

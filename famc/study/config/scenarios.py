@@ -4,13 +4,14 @@ import numpy as np
 
 from famc.cir.coverage import refusal
 from famc.core.errors import InputError
+from famc.core.limits import MAX_SCENARIO_ROWS, MAX_VALIDITY_POINTS
 from famc.model.drift import STILL, FieldDrift
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.release import drift_in
 from famc.model.settings import Needs
 from famc.study.axes import CHANNEL, SECTION_KEYS, Values
-from famc.study.config import cautions, parameters
-from famc.study.config.fields import Range, axis_size, is_auto, typed_values
+from famc.study.config import cautions, omitted, parameters
+from famc.study.config.fields import Range, axis_size, is_auto, typed_values, word_quantity
 from famc.study.config.models import Config, ScenarioKeys, ValidityKeys
 from famc.study.config.review import Review
 from famc.study.config.sections import Draft, playing, speed_unit
@@ -19,20 +20,26 @@ from famc.study.grid import Grid, Group
 from famc.study.scenario import Curves, Release, Scenario, ValidityMap
 from famc.study.sweep import models_for, papers_part
 
-MAX_ROWS, MAX_VALIDITY_POINTS = 10_000_000, 2500
-
 
 def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review) -> Scenario | None:
     draft = Draft(review, ("scenarios", name))
     draft.add_channel(config.channel, keys.channel)
     for key in SECTION_KEYS:
         draft.add(key, getattr(keys, key), draft.key(key), omitted=key not in keys.model_fields_set)
+    grid = draft.grid(keys.together)
+    usable = grid is not None and draft.check_channel(grid)
+    if grid and usable and "duration" not in keys.model_fields_set and _has_other_pace(draft, keys, grid):
+        keys = keys.model_copy(update={"duration": word_quantity("auto")})
     duration = None if is_auto(keys.duration) else float(keys.duration)
-    grid, drift = draft.grid(keys.together), draft.drift("drift", keys.drift, duration)
-    if grid is None or not draft.check_channel(grid) or drift is None:
+    drift = draft.drift("drift", keys.drift, duration)
+    if grid is None or not usable or drift is None:
         return None
-    if grid.size * keys.bins > MAX_ROWS:
-        review.refuse(draft.where, f"{grid.size:,} points of {keys.bins:,} bins are over {MAX_ROWS:,}; use fewer")
+    if "drift" not in keys.model_fields_set:
+        omitted.refuse_drift(draft, grid, "drift")
+    if grid.size * keys.bins > MAX_SCENARIO_ROWS:
+        review.refuse(
+            draft.where, f"{grid.size:,} points of {keys.bins:,} bins are over {MAX_SCENARIO_ROWS:,}; use fewer"
+        )
         return None
     release = Release(drift, duration, keys.bins, draft.bodies)
 
@@ -42,6 +49,7 @@ def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review
 
     if not draft.check(draft.key("drift"), grid, check_drift, "duration"):
         return None
+    omitted.refuse_mobility_under(draft, grid, drift)
     traits = Needs.NOTHING
     for part in elements(drift):
         traits |= Needs.FIELD if isinstance(part, FieldDrift) else Needs.NOTHING if part == STILL else Needs.FLOW
@@ -68,6 +76,14 @@ def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review
     )
     cautions.warn_of_values(draft, scenario, used)
     return scenario
+
+
+def _has_other_pace(draft: Draft, keys: ScenarioKeys, grid: Grid) -> bool:
+    """False too if the drift cannot be followed in this channel. The checks of the drift then say why."""
+    try:
+        return omitted.other_pace(grid, [keys.drift.build(draft.context())]) is not None
+    except InputError:
+        return False
 
 
 def _models(draft: Draft, keys: ScenarioKeys, release: Release, receiver: Receiver, grid: Grid) -> tuple[str, ...]:

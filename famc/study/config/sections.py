@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from famc.core.errors import InputError
+from famc.core.limits import MAX_POINTS
 from famc.model.channel import ALTERNATIVES
 from famc.model.drift import Drift
 from famc.model.geometry import Body
@@ -21,8 +22,6 @@ from famc.study.config.models import ChannelKeys
 from famc.study.config.parts import numbers_of
 from famc.study.config.review import KeyPath, Review
 from famc.study.grid import Grid, Group
-
-MAX_POINTS = 2_000_000
 
 
 def channel_keys(*levels: ChannelKeys) -> dict[str, Any]:

@@ -80,10 +80,7 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
             except InputError as error:
                 cause = str(error)
             if cause:
-                needed = (
-                    "`optimal` and `auto` need" if recipe.is_searched else "Write `models: monte_carlo` in place of"
-                )
-                raise InputError(f"{cause}. {needed} the exact model")
+                raise InputError(f"{cause}. {_without_solver(recipe)}")
 
     has_budget = "xi" not in series.grid.names or series.grid.values("xi")[-1] > 0
     culprit = draft.key("waveforms", recipe.method) if recipe.own else draft.key("beta")
@@ -102,6 +99,17 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
     for where, points, test in steps:
         if not draft.check(where, points, test, "symbol_duration", "peak_time"):
             return
+
+
+def _without_solver(recipe: Recipe) -> str:
+    """What a user can do where the exact solver does not reach."""
+    if recipe.designer.make is None:
+        return "`optimal` and `auto` need the exact model"
+    if recipe.auto:
+        return (
+            f"`auto` needs the exact model; give {' and '.join(recipe.auto)} a value, and write `models: monte_carlo`"
+        )
+    return "Write `models: monte_carlo` in place of the exact model"
 
 
 def checked_question(draft: Draft, keys: SweepKeys, grid: Grid, used: set[str]) -> Question | None:
@@ -159,7 +167,9 @@ def _check_transceiver(draft: Draft, keys: SweepKeys, series: list[Series]) -> N
                 review.refuse(draft.key(name), f"it cannot apply: {cause}")
             else:
                 review.warn(draft.key(name), f"it plays no part in the rows of the {min(idle)} receiver")
-    if "sampling_time" in keys.model_fields_set and min(typed_values(dict(keys)["samples"])) > 1:
+    # A resolved config spells out the default, which is idle here.
+    has_own_instant = typed_values(dict(keys)["sampling_time"]) != [AXES["sampling_time"].default]
+    if has_own_instant and min(typed_values(dict(keys)["samples"])) > 1:
         review.refuse(draft.key("sampling_time"), "several samples fill a window; give window_start and window_length")
     for each in series:
         *_, last = each.grid.extremes()

@@ -1,23 +1,24 @@
 """From the keys of a sweep to its series."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from famc.core.dimensions import BUDGET
+from famc.core.errors import InputError
 from famc.core.spelling import suggest
 from famc.design.methods import METHODS, Options
 from famc.design.offsets import Offsets
 from famc.design.users import TypedWaveform
 from famc.files.units import unit_scale
-from famc.model.drift import STILL
+from famc.model.drift import STILL, Drift
 from famc.model.generator import Generator
 from famc.model.parts import STREAM_DETECTORS, Interferer
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
 from famc.study.axes import FLOW, KEY_AXES, OPTIONS, ordered
-from famc.study.config import cautions, parameters
+from famc.study.config import cautions, omitted, parameters
 from famc.study.config.drifts import Flow
-from famc.study.config.fields import is_auto
+from famc.study.config.fields import is_auto, word_quantity
 from famc.study.config.models import AUTO_TIMES, SWEEP_SETTINGS, BitstreamKeys, Config, SweepKeys
 from famc.study.config.parts import given_numbers
 from famc.study.config.review import Review
@@ -71,14 +72,22 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
         options=Options(generator=Generator(**given_numbers(keys.generator)) if keys.generator else None),
         auto=tuple(auto),
     )
-    series = [
-        _series(keys, config.seed, replace(shared, receiver=receiver, method=method, own=own.get(method)), grid)
-        for receiver, grid in grids.items()
-        for method in keys.chosen_methods
-        if grid and (method in own or method in METHODS)
-    ]
+    series = _all_series(keys, config.seed, shared, own, grids)
+    pace = _other_pace(draft, whole, [each.recipe.flow for each in series]) if usable else None
+    if pace and (times := _omitted_times(draft, series)):
+        keys = keys.model_copy(update=dict.fromkeys(times, word_quantity("auto")))
+        auto = [name for name in AUTO_TIMES if name in (*auto, *times)]
+        shared = replace(shared, auto=tuple(auto))
+        whole = whole.without(times)
+        grids = {receiver: grid and grid.without(times) for receiver, grid in grids.items()}
+        series = _all_series(keys, config.seed, shared, own, grids)
+        draft.omitted -= set(times)
+    if pace:
+        omitted.refuse_symbol_duration(draft, pace)
     for each in series:
         check_points(draft, each if usable else on_the_papers_channel(each), horizon)
+    if usable:
+        _refuse_omitted_physics(draft, keys, whole, series)
     if not usable or review.is_broken(draft.where):
         return None
 
@@ -117,9 +126,40 @@ def _add_settings(draft: Draft, keys: SweepKeys, config: Config) -> list[str]:
             draft.add(name, axis, draft.key(name), omitted=name not in keys.model_fields_set)
     for name in FLOW if isinstance(keys.flow, Flow) else ():
         key = name.removeprefix("flow_")
-        omitted = "flow" in keys.model_fields_set and key not in keys.flow.model_fields_set
-        draft.add(name, getattr(keys.flow, key), draft.key("flow", key), omitted=omitted)
+        is_omitted = "flow" in keys.model_fields_set and key not in keys.flow.model_fields_set
+        draft.add(name, getattr(keys.flow, key), draft.key("flow", key), omitted=is_omitted)
     return [name for name in AUTO_TIMES if is_auto(getattr(keys, name))]
+
+
+def _other_pace(draft: Draft, grid: Grid, flows: Sequence[Drift | None]) -> str | None:
+    """None too if the flow cannot be followed in this channel. `check_points` then says why."""
+    try:
+        return None if draft.review.is_broken(draft.key("flow")) else omitted.other_pace(grid, flows)
+    except InputError:
+        return None
+
+
+def _omitted_times(draft: Draft, series: Sequence[Series]) -> list[str]:
+    """The paper's times within a symbol that would play a part."""
+    used = {name for each in series for name in each.grid.names}
+    return [name for name in ("peak_time", "sampling_time") if name in used & draft.omitted]
+
+
+def _refuse_omitted_physics(draft: Draft, keys: SweepKeys, grid: Grid, series: Sequence[Series]) -> None:
+    if "flow" not in keys.model_fields_set and keys.chosen_methods != ["no_drift"]:
+        omitted.refuse_drift(draft, grid, "flow")
+    if any(map(_has_field, series)):
+        omitted.refuse_mobility(draft, grid)
+    if keys.generator:
+        omitted.refuse_electroosmosis(draft, grid)
+
+
+def _has_field(series: Series) -> bool:
+    """Whether the field is other than zero at any point."""
+    recipe = series.recipe
+    if isinstance(recipe.own, TypedWaveform):
+        return recipe.own.energy(series.grid.values("symbol_duration")[-1]) > 0
+    return Needs.FIELD in recipe.designer.traits and series.grid.values("xi")[-1] > 0
 
 
 def _bitstream(keys: BitstreamKeys, seed: int) -> Bitstream:
@@ -145,6 +185,17 @@ def _own_waveforms(draft: Draft, keys: SweepKeys, shortest: float) -> dict[str, 
             if isinstance(waveform, TypedWaveform) and waveform.measured and waveform.starts[-1] >= shortest:
                 review.warn(where, f"the trace runs to {waveform.starts[-1]:g} s, and is cut where a symbol ends")
     return own
+
+
+def _all_series(
+    keys: SweepKeys, seed: int, shared: Recipe, own: Mapping[str, OwnWaveform], grids: Mapping[str, Grid | None]
+) -> list[Series]:
+    return [
+        _series(keys, seed, replace(shared, receiver=receiver, method=method, own=own.get(method)), grid)
+        for receiver, grid in grids.items()
+        for method in keys.chosen_methods
+        if grid and (method in own or method in METHODS)
+    ]
 
 
 def _series(keys: SweepKeys, seed: int, recipe: Recipe, grid: Grid) -> Series:
