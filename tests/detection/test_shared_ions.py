@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import famc
 from famc.detection.shared_counts import SharedCounts
@@ -121,6 +122,39 @@ def test_paths_give_the_moments_of_a_plain_walk(name):
     if not LINKS[name].sensor_lag:
         ever_seen = shares @ (1 / sums).mean(axis=1)
         assert ever_seen / shares.sum() == pytest.approx((walked > 0).sum() / walked.sum(), rel=0.06)
+
+
+def chain_moments(link):
+    """E[Y²]/E[Y] and P(Y > 0)/E[Y] for the summed reading Y of a reversible receiver in still water.
+
+    Only the distance from the centre matters, so an ion is a Markov chain on shells, and one state for being bound.
+    """
+    channel = link.channel
+    faces = RADIUS * np.geomspace(1, 15, 201)
+    middles = np.sqrt(faces[1:] * faces[:-1])
+    volumes = np.diff(faces**3) / 3
+    conductance = DIFFUSION * faces[1:-1] ** 2 / np.diff(middles)
+    rates = np.diag([channel.unbinding_rate, *conductance / volumes[:-1]], 1)
+    rates += np.diag([channel.binding_rate * RADIUS**2 / volumes[0], *conductance / volumes[1:]], -1)
+    step = expm((rates - np.diag(rates.sum(axis=1))) * link.readout.times[0])
+    by_count = np.zeros((link.samples + 1, len(rates)))
+    by_count[0, 1 + np.searchsorted(middles, channel.distance)] = 1
+    for _ in range(link.samples):
+        by_count = by_count @ step
+        by_count[:, 0] = np.roll(by_count[:, 0], 1)
+    chances = by_count.sum(axis=1)
+    counts = np.arange(len(chances))
+    return chances @ counts**2 / (chances @ counts), chances[1:].sum() / (chances @ counts)
+
+
+@pytest.mark.parametrize(("binding", "unbinding"), [(1e-4, 15), (1e-9, 8), (1e-7, 200), (2e-3, 300)])
+def test_a_reversible_receiver_follows_a_markov_chain_however_weakly_it_binds(binding, unbinding):
+    sticky = link(receiver="reversible", channel={"binding_rate": binding, "unbinding_rate": unbinding}, **WINDOW)
+    shares, sums, error = own_paths(sticky)
+    size, ever_seen = chain_moments(sticky)
+    assert error < 0.08
+    assert shares @ sums.mean(axis=1) / shares.sum() == pytest.approx(size, rel=error)
+    assert shares @ (1 / sums).mean(axis=1) / shares.sum() == pytest.approx(ever_seen, rel=error)
 
 
 def test_thirty_two_samples_see_as_few_ions_as_a_walk_does():

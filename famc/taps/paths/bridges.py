@@ -17,7 +17,7 @@ from famc.montecarlo.emission import draw_in_ball
 from famc.taps.paths.cases import Case, Paths, resample
 from famc.taps.paths.shear import Shear, draw_shear
 
-_CANDIDATES = (2, 16, 128)  # for each path; the next is tried if too few of them count
+_CANDIDATES = (2, 12, 48)  # for each path; the next is tried if too few of them count
 _SHEARED_IONS = 4  # for each path
 _NEAR_NODES = 20  # on either side of the moment at which an ion is seen
 _SENSOR_NODES = 32  # over all the samples
@@ -66,7 +66,8 @@ def _seen_ions(
     case: Case, shear: Shear | None, anchors: Ints, paths: int, rng: np.random.Generator
 ) -> tuple[Ions, Ints]:
     """Ions for each anchor in turn, by importance resampling, and the number of the candidate that each one is."""
-    for factor in _CANDIDATES:
+    # Without a lag, more candidates would only meet the same sheared ions again.
+    for factor in _CANDIDATES if case.lag else _CANDIDATES[:2]:
         count = factor * paths
         candidates, log_weights = _candidates(case, shear, np.repeat(np.array(case.ages)[anchors], count), rng)
         log_weights = log_weights.reshape(len(anchors), count)

@@ -19,7 +19,7 @@ from famc.taps.schedule import Clock, Sender
 
 PATHS = 4096  # in a group, over all its anchors
 _FAINT = 0.2  # A group with less than this share of the largest one's signal draws a quarter as many.
-_LONE_BINS = 2  # The largest bins have a group each, as has the symbol's own.
+_MOST_LONE_BINS = 4
 # So many slots after the largest, the cloud is even about the receiver, and older releases have like paths.
 _OLDEST_WALKED = 12
 _OLDEST_BRIDGED = 200
@@ -52,9 +52,18 @@ def with_sightings(taps: Taps, sender: Sender, waveform: Waveform, clock: Clock)
 
 
 def _group_bins(signal: Floats, own: int) -> Ints:
-    """The group of each bin. Apart from the lone ones, those before the largest share one, and the rest another."""
-    labels = np.where(np.arange(len(signal)) < signal.argmax(), -2, -1)
-    lone = [own, *np.argsort(-signal, kind="stable")[:_LONE_BINS]]
+    """The group of each bin.
+
+    The symbol's own bin and the largest ones are alone. Of the rest, those before the largest share a group. Those
+    after it share another, or two if they hold much of the `signal`.
+    """
+    ranked = np.argsort(-signal, kind="stable")[:_MOST_LONE_BINS]
+    lone = [own, *ranked[:2], *ranked[signal[ranked] > _FAINT * signal.max()]]
+    is_before = np.arange(len(signal)) < signal.argmax()
+    tail = signal * ~is_before
+    tail[lone] = 0
+    is_far = (np.cumsum(tail) > tail.sum() / 2) & (tail.sum() > _FAINT * signal.sum())
+    labels = np.select([is_before, is_far], [-3, -1], -2)
     labels[lone] = lone
     return np.unique(labels, return_inverse=True)[1]
 

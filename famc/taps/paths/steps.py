@@ -39,19 +39,31 @@ class Scene(NamedTuple):
     lag: float
 
 
+class Ensemble(NamedTuple):
+    """Weighted ions, each with its own clock. That of one which has decayed or been absorbed is infinite.
+
+    `readings` [ion, sample] is what each has added so far. A receiver that binds weakly would be met by too few, so an
+    ion's `boosts` entry adds to the binding rate until it first binds, and its weight makes up for that.
+    """
+
+    places: Floats
+    clocks: Floats
+    readings: Floats
+    weights: Floats
+    boosts: Floats
+
+
 @kernel(allocates=True)
-def advance(
-    scene: Scene, places: Floats, clocks: Floats, readings: Floats, until: float, rng: np.random.Generator
-) -> None:
-    """Move each ion until its clock passes `until`. The clock of one that decays or is absorbed becomes infinite."""
-    for ion in range(len(clocks)):
-        place = places[ion, 0], places[ion, 1], places[ion, 2]
+def advance(scene: Scene, ions: Ensemble, until: float, rng: np.random.Generator) -> None:
+    """Move each ion until its clock passes `until`."""
+    for ion in range(len(ions.clocks)):
+        place = ions.places[ion, 0], ions.places[ion, 1], ions.places[ion, 2]
         if scene.passive:
-            place, clocks[ion] = _walk_through(scene, place, clocks[ion], until, readings[ion], rng)
+            place, ions.clocks[ion] = _walk_through(scene, place, ions.clocks[ion], until, ions.readings[ion], rng)
         else:
-            place, clocks[ion] = _walk_and_bind(scene, place, clocks[ion], until, readings[ion], rng)
+            place, ions.clocks[ion] = _walk_and_bind(scene, ions, ion, place, until, rng)
         for axis in range(3):
-            places[ion, axis] = place[axis]
+            ions.places[ion, axis] = place[axis]
 
 
 @kernel(inline=True)
@@ -87,26 +99,45 @@ def _walk_through(
 
 @kernel(inline=True)
 def _walk_and_bind(
-    scene: Scene, place: Vector, time: float, until: float, reading: Floats, rng: np.random.Generator
+    scene: Scene, ions: Ensemble, ion: int, place: Vector, until: float, rng: np.random.Generator
 ) -> tuple[Vector, float]:
     """An ion and a reversible receiver. All the bindings of a step are one stay, from the step's middle on."""
+    time = ions.clocks[ion]
     life = rng.standard_exponential() / scene.decay  # Bound ions do not decay.
+    binding_rate = scene.spheres[0, 4]
     while time < until:
         duration = min(_step_among_spheres(scene, place), life, until - time + _shortest_step(1.0, scene.speed))
         place, depth, absorbed = _step(scene, place, time, time + duration, rng)
-        stay = _time_bound(depth * scene.spheres[0, 4], scene.unbinding, rng) if depth > 0 else 0.0
-        if stay > 0:
-            _record(scene, reading, time + duration / 2, time + duration / 2 + stay)
+        middle = time + duration / 2
+        stay = 0.0
+        if depth > 0:
+            boost = ions.boosts[ion] if _may_be_read(scene, middle) else 0.0
+            bindings, stay = _bind(depth * (binding_rate + boost), scene.unbinding, rng)
+            if boost:
+                ions.weights[ion] *= math.exp(boost * depth) * (binding_rate / (binding_rate + boost)) ** bindings
+                # The boost fades, so that some of the ions that a drift holds on the surface stay free.
+                ions.boosts[ion] = 0.0 if bindings else 1 / (1 / boost + 2 * depth)
+            if bindings:
+                _record(scene, ions.readings[ion], middle, middle + stay)
         life -= duration
         time = math.inf if absorbed or life <= 0 else time + duration + stay
     return place, time
 
 
+@kernel(inline=True)
+def _may_be_read(scene: Scene, time: float) -> bool:
+    """Whether a binding at this time has a fair chance to show in the next sample."""
+    for age in scene.ages:
+        if age > time:
+            return bool(age - time < 6 / scene.unbinding + 12 * scene.lag)
+    return False
+
+
 @kernel(allocates=True)
-def _time_bound(mean_bindings: float, unbinding: float, rng: np.random.Generator) -> float:
-    """The sum of a Poisson number of exponential stays."""
+def _bind(mean_bindings: float, unbinding: float, rng: np.random.Generator) -> tuple[int, float]:
+    """A Poisson number of bindings, and the sum of their exponential stays."""
     bindings = rng.poisson(min(mean_bindings, 1e15))  # the most that a whole number holds safely
-    return rng.standard_gamma(bindings) / unbinding if bindings else 0.0
+    return bindings, rng.standard_gamma(bindings) / unbinding if bindings else 0.0
 
 
 @kernel(inline=True)

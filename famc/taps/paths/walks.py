@@ -12,10 +12,12 @@ from famc.core.arrays import Floats, Ints, lengths
 from famc.montecarlo.emission import draw_in_ball
 from famc.montecarlo.methods import solid_spheres
 from famc.taps.paths.cases import Case, Paths, resample
-from famc.taps.paths.steps import Scene, advance
+from famc.taps.paths.steps import Ensemble, Scene, advance
 
 _IONS = 4  # for each path
 _STEP_BIAS = 0.01
+_LAGGED_STEP_BIAS = 0.02  # A sensor would also see the brief exits that a step passes over.
+_BOOSTED_RATE = 0.5  # κr/D, up to which a weaker binding rate is raised
 _DISPLACEMENT_ERROR = 3e-3  # of a smooth drift that is cut into pieces, in receiver radii
 _LEAST_STAGES = 6
 _MOST_STAGES = 64
@@ -31,31 +33,32 @@ def draw_walks(case: Case, paths: int, rng: np.random.Generator) -> Paths:
         chosen = resample(weights * walked[:, anchor], paths, rng)
         readings[anchor] = walked[chosen]
         family[anchor] = ancestors[chosen]
-    return Paths(readings, family, _STEP_BIAS)
+    return Paths(readings, family, _LAGGED_STEP_BIAS if case.lag else _STEP_BIAS)
 
 
-def _walk(case: Case, ions: int, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
+def _walk(case: Case, count: int, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
     """The readings [ion, sample] of weighted ions, their weights, and the released ion that each descends from."""
     channel = case.channel
     scene = _scene(case)
-    places = (draw_in_ball(channel, rng, ions) - [channel.distance, 0, 0]) / channel.rx_radius
-    clocks = channel.release_duration / channel.diffusion_time * rng.random(ions)
-    readings = np.zeros((ions, len(case.ages)))
-    weights = np.ones(ions)
-    ancestors = np.arange(ions)
+    boost = 0.0 if scene.passive else max(_BOOSTED_RATE - scene.spheres[0, 4], 0)
+    ions = Ensemble(
+        places=(draw_in_ball(channel, rng, count) - [channel.distance, 0, 0]) / channel.rx_radius,
+        clocks=channel.release_duration / channel.diffusion_time * rng.random(count),
+        readings=np.zeros((count, len(case.ages))),
+        weights=np.ones(count),
+        boosts=np.full(count, boost, float),
+    )
+    ancestors = np.arange(count)
     for time in _stages(scene):
-        advance(scene, places, clocks, readings, time, rng)
-        promise = _promise(scene, places, clocks, readings, time)
-        if not promise.any():
+        advance(scene, ions, time, rng)
+        promise = _promise(scene, ions, time)
+        if not (ions.weights * promise).any():
             break
-        kept = resample(weights * promise, ions, rng)
-        places = places[kept]
-        clocks = clocks[kept]
-        readings = readings[kept]
+        kept = resample(ions.weights * promise, count, rng)
+        ions = Ensemble(*(column[kept] for column in ions))._replace(weights=1 / promise[kept])
         ancestors = ancestors[kept]
-        weights = 1 / promise[kept]
-    advance(scene, places, clocks, readings, scene.ages[-1], rng)
-    return np.minimum(readings, 1), weights, ancestors  # A sum of stays may pass 1 by rounding.
+    advance(scene, ions, scene.ages[-1], rng)
+    return np.minimum(ions.readings, 1), ions.weights, ancestors  # A sum of stays may pass 1 by rounding.
 
 
 def _scene(case: Case) -> Scene:
@@ -92,15 +95,17 @@ def _stages(scene: Scene) -> Floats:
     return np.unique(np.concatenate([end * np.arange(1, count) / count, first - waits[waits > 0.05]]))
 
 
-def _promise(scene: Scene, places: Floats, clocks: Floats, readings: Floats, time: float) -> Floats:
+def _promise(scene: Scene, ions: Ensemble, time: float) -> Floats:
     """The root of a rough guess at each ion's mean reading. A poor guess costs precision, and adds no bias."""
     coming = scene.ages[scene.ages > time]
     drift = scene.field + scene.flow
-    distance = lengths(places)
-    chance = np.zeros(len(clocks))
+    distance = lengths(ions.places)
+    chance = np.zeros(len(ions.clocks))
     for age in np.quantile(coming, [0.1, 0.5, 0.9]):
         shift = [np.diff(np.interp([time, age], scene.edges, along))[0] for along in drift.T]
-        miss = np.minimum(distance, lengths(places + shift))
+        miss = np.minimum(distance, lengths(ions.places + shift))
         variance = 1 + 2 * (age - time)
         chance += (variance**0.5 * (1 + miss**2 / (4 * variance))) ** -3 / 3
-    return np.sqrt(readings.mean(axis=1) + chance * (clocks < scene.ages[-1]))
+    # An ion that is yet to be boosted will lose this much of its weight when it binds.
+    rarity = 1.0 if scene.passive else min(scene.spheres[0, 4] / _BOOSTED_RATE, 1)
+    return np.sqrt(ions.readings.mean(axis=1) + rarity**2 * chance * (ions.clocks < scene.ages[-1]))
