@@ -142,8 +142,8 @@ def _receive(
         if number == taps.sightings.groups[-1]:
             mean = mean + _forgotten_mean(taps, emission, releases, clock, rng)
         if mean.any():
-            ions = _POISSON_IONS * max(mean.max(), 1)
-            counts += group.draw(np.full(len(mean), ions), np.maximum(mean, 0) / ions, rng)
+            plenty = _POISSON_IONS * max(mean.max(), 1)
+            counts += group.draw(np.full(len(mean), plenty), np.maximum(mean, 0) / plenty, rng)
     return counts, np.zeros(counts.shape)
 
 

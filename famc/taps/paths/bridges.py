@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, fields
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri_exp
 
 from famc.core.arrays import Floats, Ints, lengths
@@ -159,7 +160,7 @@ def _draw_inside(centre: Floats, spread: Floats, rng: np.random.Generator) -> tu
     return place + (aside / lengths(direction))[:, None] * direction, log_chance + np.log(in_disc)
 
 
-def _inside(case: Case, shear: Shear | None, ions: Ions, times: Floats, rng: np.random.Generator) -> Floats:
+def _inside(case: Case, shear: Shear | None, ions: Ions, times: Floats, rng: np.random.Generator) -> NDArray[np.bool_]:
     """Whether each ion is in the receiver at increasing `times` [ion or 1, node], of which one is when it was seen."""
     lived = np.maximum(times - ions.birth[:, None], 0)
     lived_when_seen = (ions.seen - ions.birth)[:, None]
@@ -184,7 +185,9 @@ def _draw_deaths(case: Case, ions: Ions, rng: np.random.Generator) -> Floats:
 
 def _instant_readings(case: Case, shear: Shear | None, ions: Ions, rng: np.random.Generator) -> Floats:
     ages = np.array([case.ages])
-    return _inside(case, shear, ions, ages, rng) * (ages <= _draw_deaths(case, ions, rng)[:, None])
+    inside = _inside(case, shear, ions, ages, rng)
+    alive = ages <= _draw_deaths(case, ions, rng)[:, None]
+    return (inside & alive).astype(float)
 
 
 def _lagged_readings(case: Case, shear: Shear | None, ions: Ions, rng: np.random.Generator) -> Floats:

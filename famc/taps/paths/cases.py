@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from famc.core.arrays import Floats, Ints
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
+
+Singles = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Paths:
     Paths of one `family` [anchor, path] share some random numbers. `bias` is the method's own relative error.
     """
 
-    readings: Floats
+    readings: Singles
     family: Ints
     bias: float
 

@@ -13,7 +13,7 @@ from famc.model.sightings import Sightings, shares_ions
 from famc.model.slots import Taps
 from famc.model.waveform import Waveform
 from famc.taps.paths.bridges import draw_bridges
-from famc.taps.paths.cases import Case, Paths, resample
+from famc.taps.paths.cases import Case, Paths, Singles, resample
 from famc.taps.paths.walks import draw_walks
 from famc.taps.schedule import Clock, Sender
 
@@ -75,7 +75,7 @@ def _typical_cells(masses: Floats) -> list[tuple[int, int, int]]:
         return []
     # Three cells show the change along one axis. With more axes, each takes its own quantiles, in another order.
     marginals = [by_cell.sum(axis=others) for others in ((1, 2), (0, 2), (0, 1))]
-    varying = sum(np.count_nonzero(marginal) > 1 for marginal in marginals)
+    varying = sum(int(np.count_nonzero(marginal)) > 1 for marginal in marginals)
     count = (1, 3, 5, 5)[varying]
     cells = []
     for number in range(count):
@@ -116,7 +116,7 @@ def _meets_surfaces(channel: Channel, receiver: Receiver) -> bool:
     return receiver.binds or channel.geometry.has_neighbours
 
 
-def _pool(drawn: list[Paths], shares: list[Floats], signal: Floats) -> tuple[Floats, float]:
+def _pool(drawn: list[Paths], shares: list[Floats], signal: Floats) -> tuple[Singles, float]:
     """A group's readings [anchor, path, sample] and their error, from its cases' paths and `shares` [sample].
 
     An anchor for which no case found an ion gets paths that show in that sample alone. Its part of the group's
