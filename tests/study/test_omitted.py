@@ -95,7 +95,7 @@ def test_a_tube_with_a_generator_must_state_its_electroosmosis():
 
 def from_fit(folder, **keys):
     (folder / "trace.csv").write_text(TRACE)
-    fit = {"data": {"path": str(folder / "trace.csv")}, "free": ["diffusion", "gain"], "channel": {"valence": 1}}
+    fit = {"data": {"path": str(folder / "trace.csv")}, "free": ["diffusion", "gain"]}
     config = {"fits": {"bench": fit}, "sweeps": {"a": {"from_fit": "bench"} | keys}}
     return load([], config, FITTED).sweeps["a"].parameters
 
@@ -103,9 +103,3 @@ def from_fit(folder, **keys):
 def test_a_sweep_from_a_fit_computes_both_detectors(tmp_path):
     assert from_fit(tmp_path)["detector"] == ["perfect_feedback", "fixed_threshold"]
     assert from_fit(tmp_path, detector="perfect_feedback")["detector"] == "perfect_feedback"
-
-
-def test_a_sweep_from_a_fit_keeps_the_mobility_of_the_first_guess(tmp_path):
-    channel = from_fit(tmp_path)["channel"]
-    assert channel["diffusion"] == FITTED["bench"]["diffusion"]
-    assert channel["field_mobility"] == pytest.approx(7.5e-10 / 0.025852, rel=1e-4, abs=0)

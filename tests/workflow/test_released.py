@@ -36,7 +36,8 @@ def test_a_public_name_keeps_its_arguments_and_members(release, name):
             else:
                 assert not default or [repr(arguments[argument].default)] == default
         added = arguments.keys() - {each[0] for each in released["arguments"]}
-        assert all(arguments[each].default is not inspect.Parameter.empty for each in added)
+        named = [arguments[each] for each in added if arguments[each].kind is not inspect.Parameter.VAR_KEYWORD]
+        assert all(each.default is not inspect.Parameter.empty for each in named)
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -72,9 +72,6 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
 def started_from(kind: str, own: Typed, fit: Typed, order: FitOrder, found: Mapping[str, float] | None) -> Typed:
     """The keys of one of the "sweeps" or "scenarios": those of the `fit`, with what it `found`, under its `own`."""
     guess, numbers = order.measurement.guess, dict(found or _UNTIL_FITTED)
-    if "diffusion" in numbers and (guess.channel.valence or guess.channel.temperature):
-        # The fit held the mobility at its first guess, so it must not follow the fitted diffusion here either.
-        numbers.setdefault("field_mobility", guess.channel.field_mobility)
     texts = {name: _typed(name, value) for name, value in numbers.items()}
     channel = dict(fit.get("channel") or {}) | {
         name: texts[name] for name in texts if name in CHANNEL and name not in SECTION_KEYS
