@@ -81,7 +81,8 @@ def test_solid_lines_are_bep_and_dashed_ones_the_papers_gaussian_rate(made_up):
 
 def test_a_tube_has_no_papers_model(made_up):
     sweep = {"xi": budgets(1, 2), "models": ["eda", "exact"], "receivers": "passive"}
-    assert len(made_up(**sweep, channel={"tube_radius": "50 um"})[1].plot("s", y="bep").axes[0].lines) == 1
+    _, in_a_tube = made_up(**sweep, channel={"tube_radius": "50 um"}, flow={})
+    assert len(in_a_tube.plot("s", y="bep").axes[0].lines) == 1
 
 
 def test_a_row_without_the_axis_is_level_and_in_every_slice(made_up):
