@@ -16,7 +16,8 @@ _SOURCE = (
     "phase or your own waveforms."
 )
 _KEY = (
-    "The verdict is on the whole link. bep_exact is the paper's channel, which ends after “memory” symbols. The "
+    "The verdict is on the whole link, read by the paper's detector: perfect feedback, an ideal that is told the "
+    "earlier bits. bep_exact is the paper's channel, which ends after “memory” symbols. The "
     "paper's method is its effective drift approximation (EDA) with Gaussian counts; it leaves out the absorbing "
     "receiver in a sweep without the model eda.",
     "A case is one point, or one step along an axis. It counts only beyond the error bounds, and only with a signal. "

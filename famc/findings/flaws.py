@@ -12,18 +12,21 @@ from famc.findings.run import FLAWS, Sweep
 from famc.findings.words import factor, field_name, listed
 from famc.model.receivers import Receiver
 from famc.study.axes import AXES
+from famc.study.detector_words import DETECTOR_WORDS
 
 
 def cost_of_flaws(sweep: Sweep) -> Iterator[str]:
-    """For each receiver whose rows include an ideal transceiver beside a flawed one."""
+    """For each detector, and each receiver whose rows include an ideal transceiver beside a flawed one."""
     for receiver in sweep.receivers:
         methods = sweep.methods(receiver)
         if "constant" in methods and (best := next((each for each in ("optimal", "mrp") if each in methods), None)):
-            yield from _compared(sweep, receiver, best)
+            for detector in sweep.detectors:
+                yield from _compared(sweep, receiver, best, detector)
 
 
-def _compared(sweep: Sweep, receiver: Receiver, method: str) -> Iterator[str]:
-    pairs = paired(sweep, rates_of(sweep, receiver, method), rates_of(sweep, receiver, "constant"))
+def _compared(sweep: Sweep, receiver: Receiver, method: str, detector: str) -> Iterator[str]:
+    rates = sweep.read_by(rates_of(sweep, receiver, method), detector)
+    pairs = paired(sweep, rates, rates_of(sweep, receiver, "constant"))
     flaws = [name for name in FLAWS if name in pairs]
     counts = (pairs[flaws] > 0).sum(axis=1)
     if (
@@ -42,7 +45,7 @@ def _compared(sweep: Sweep, receiver: Receiver, method: str) -> Iterator[str]:
     sentence = (
         f"With a real transceiver ({_flaws_of(sweep, real)}), {name} gives the {receiver.name} receiver a BEP of "
         f"{power(real.value)}, against {power(real.value_other)} for a constant field"
-        f"{sweep.at(ideal, [*flaws, *sweep.auto])}. "
+        f"{sweep.at(ideal, [*flaws, *sweep.auto, 'detector'])}. "
         f"That is a gain of {factor(real.value_other - real.value)}, where the ideal transceiver has "
         f"{factor(ideal.value_other - ideal.value)}."
     )
@@ -51,7 +54,7 @@ def _compared(sweep: Sweep, receiver: Receiver, method: str) -> Iterator[str]:
         worst = alone.loc[alone.value.idxmax()]
         cost = factor(worst.value - ideal.value)
         sentence += f" The costliest flaw is {_flaws_of(sweep, worst)}: alone, it multiplies that BEP by {cost}."
-    yield sentence
+    yield f"{sentence} The detector is {DETECTOR_WORDS[detector]}."
 
 
 def _flaws_of(sweep: Sweep, row: pd.Series) -> str:

@@ -1,5 +1,6 @@
 """The answers to a sweep's design question."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from famc.findings.run import Sweep
 from famc.findings.words import MODEL_NOTES, a_few, field_name, method_label
 from famc.model.receivers import Receiver
 from famc.study.axes import AXES
+from famc.study.detector_words import DETECTOR_WORDS
 
 _SHOWN, _SPOKEN = 6, 4  # answers of one receiver and method: in the table, and in a sentence
 
@@ -23,20 +25,35 @@ class _Question:
     sweep: Sweep
     axis: str
     largest: bool
+    bep: float
+
+    @property
+    def sought(self) -> str:
+        return f"{'largest' if self.largest else 'smallest'} {self.axis}"
+
+    def merit(self, row: pd.Series) -> float:
+        """It is higher for a better answer."""
+        if self.is_bit_rate:
+            return float(row.bit_rate_per_s)
+        return float(row.answer if self.largest else -row.answer)
 
     @property
     def is_bit_rate(self) -> bool:
         return self.axis == "symbol_duration" and not self.largest
 
-    def answers(self, receiver: Receiver, method: str) -> pd.DataFrame | None:
+    def answers(self, receiver: Receiver, method: str, detector: str) -> pd.DataFrame | None:
         """An `answer` that `is_bound` lies at the end of the range, so the limit may lie beyond it."""
         sweep, axis = self.sweep, self.axis
         key = (receiver.name, method, sweep.best_model(receiver) or "")
         if key not in sweep.limits:
             return None
-        rows, searched = sweep.limits[key], sweep.setting(sweep.summary[key], axis)
+        rows = sweep.read_by(sweep.limits[key], detector)
+        searched = sweep.setting(sweep.summary[key], axis)
         answer = rows[axis] if axis in rows else pd.Series(float("nan"), rows.index)
-        rows = rows.drop(columns=[axis, *idle_axes(method)], errors="ignore")
+        idle = [*idle_axes(method), "detector"]
+        if detector != "fixed_threshold":
+            idle.append("threshold")
+        rows = rows.drop(columns=[axis, *idle], errors="ignore")
         rows = rows.assign(answer=answer, is_bound=answer == (np.max(searched) if self.largest else np.min(searched)))
         return rows.drop_duplicates(sweep.axes(rows))
 
@@ -51,64 +68,68 @@ class _Question:
         return text
 
 
-def limits(sweep: Sweep) -> Iterator[Block]:
+def _question(sweep: Sweep) -> _Question | None:
     if not (find := sweep.parameters.get("find")):
+        return None
+    return _Question(sweep, find["smallest"] or find["largest"], largest=bool(find["largest"]), bep=find["bep"])
+
+
+def limits(sweep: Sweep) -> Iterator[Block]:
+    """A table of the answers, and how much each method gains over a constant field."""
+    if not (question := _question(sweep)):
         return
-    question = _Question(sweep, find["smallest"] or find["largest"], largest=bool(find["largest"]))
-    lines, gains, total = [], [], 0
-    for receiver in sweep.receivers:
-        name, constant = (
-            receiver.name + MODEL_NOTES[sweep.best_model(receiver) or ""],
-            question.answers(receiver, "constant"),
-        )
+    lines = []
+    gains: list[str] = []
+    total = 0
+    for receiver, detector in itertools.product(sweep.receivers, sweep.detectors):
+        name = receiver.name + MODEL_NOTES[sweep.best_model(receiver) or ""]
+        constant = question.answers(receiver, "constant", detector)
         for method in sweep.methods(receiver):
-            if (rows := question.answers(receiver, method)) is None:
+            if (rows := question.answers(receiver, method, detector)) is None:
                 continue
             total += len(rows)
+            labels = [name, method_label(method, receiver), detector]
             for _, row in a_few(rows, _SHOWN).iterrows():
                 rate = _bit_rate(row) if question.is_bit_rate else ""
-                lines.append([name, method_label(method, receiver), sweep.place(row), question.text(row), rate])
+                lines.append([*labels, sweep.place(row), question.text(row), rate])
             if question.is_bit_rate and constant is not None and method != "constant" and not idle_axes(method):
-                opening = f"With the {name} receiver: " if sweep.receivers[1:] or name != receiver.name else ""
-                gains += [opening + each for each in _gains(sweep, rows, constant, field_name(method, receiver))]
+                opening = f"With the {name} receiver and {detector.replace('_', ' ')}: "
+                gains += [opening + gain for gain in _gains(sweep, rows, constant, field_name(method, receiver))]
     if not lines:
         return
-    word, more = (
-        "largest" if question.largest else "smallest",
-        f" (limits.csv has all {total:,})" if total > len(lines) else "",
-    )
-    yield f"The {word} {question.axis} for a BEP of {find['bep']:g}{more}:"
-    yield Table(["Receiver", "Method", "Where", "Limit", "Bit rate"], lines).without_blanks()
+    more = f" (limits.csv has all {total:,})" if total > len(lines) else ""
+    yield f"The {question.sought} for a BEP of {question.bep:g}{more}:"
+    yield Table(["Receiver", "Method", "Detector", "Where", "Limit", "Bit rate"], lines).without_blanks()
     if gains:
         yield Bullets(gains)
 
 
 def best_limit(sweep: Sweep) -> Iterator[str]:
-    """One sentence, on the furthest that any method gets."""
-    if not (find := sweep.parameters.get("find")):
-        return
-    question = _Question(sweep, find["smallest"] or find["largest"], largest=bool(find["largest"]))
+    """For each detector, the furthest that any method gets."""
+    if question := _question(sweep):
+        for detector in sweep.detectors:
+            yield f"{_furthest(question, detector)} The detector is {DETECTOR_WORDS[detector]}."
+
+
+def _furthest(question: _Question, detector: str) -> str:
+    sweep = question.sweep
     answers = [
-        (
-            row.bit_rate_per_s if question.is_bit_rate else row.answer * (1 if question.largest else -1),
-            receiver,
-            method,
-            row,
-        )
+        (question.merit(row), receiver, method, row)
         for receiver in sweep.receivers
         for method in sweep.methods(receiver)
-        if (rows := question.answers(receiver, method)) is not None
+        if (rows := question.answers(receiver, method, detector)) is not None
         for _, row in rows.dropna(subset="answer").iterrows()
     ]
-    target = f"a BEP of {find['bep']:g}"
+    target = f"a BEP of {question.bep:g}"
     if not answers:
-        yield f"No value of {question.axis} that was tried sets a limit for {target}."
-        return
-    _, receiver, method, row = max(answers, key=lambda each: each[0])
-    answer = f"the {'largest' if question.largest else 'smallest'} {question.axis} is {question.text(row)}"
-    answer = f"the link carries {_bit_rate(row)}" if question.is_bit_rate else answer
+        return f"No value of {question.axis} that was tried sets a limit for {target}."
+    _, receiver, method, row = max(answers, key=lambda answer: answer[0])
+    if question.is_bit_rate:
+        answer = f"the link carries {_bit_rate(row)}"
+    else:
+        answer = f"the {question.sought} is {question.text(row)}"
     means = "no field" if row.get("xi") == 0 or idle_axes(method) else field_name(method, receiver)
-    yield f"For {target}, {answer}, with {means} and the {receiver.name} receiver{sweep.at(row, sweep.auto)}."
+    return f"For {target}, {answer}, with {means} and the {receiver.name} receiver{sweep.at(row, sweep.auto)}."
 
 
 def _bit_rate(row: pd.Series) -> str:

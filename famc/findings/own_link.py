@@ -14,6 +14,7 @@ from famc.findings.run import Run, Sweep
 from famc.findings.words import MODEL_NOTES, listed, method_label, section_names, typeset
 from famc.model.receivers import Receiver
 from famc.model.settings import Needs
+from famc.study.detector_words import detector_note
 from famc.study.overview import Overview
 
 _GIVEN, _INHERITED, _SCALE = "Given", "Inherited from the paper", "Scale"
@@ -68,12 +69,18 @@ def other_values(overview: Overview, values: list[Value]) -> Bullets:
 
 
 def lowest_rates(sweep: Sweep) -> Iterator[Block]:
-    rows = [_lowest(sweep, receiver, method) for receiver in sweep.receivers for method in sweep.methods(receiver)]
+    rows = [
+        _lowest(sweep, receiver, method, detector)
+        for receiver in sweep.receivers
+        for method in sweep.methods(receiver)
+        for detector in sweep.detectors
+    ]
+    yield f"{detector_note(sweep.detectors)}."
     if across := sweep.parameters.get("optimal_across"):
         yield f"Each BEP here is the mean over the values of {listed(across)}, which one waveform must serve."
     if sweep.is_thinned:
         yield "This table is very large, so all that is said of it rests on an even sample and on its best rows."
-    yield Table(["Receiver", "Method", "Lowest BEP", "Where", "Note"], rows).without_blanks()
+    yield Table(["Receiver", "Method", "Detector", "Lowest BEP", "Where", "Note"], rows).without_blanks()
 
 
 def rates_of(sweep: Sweep, receiver: Receiver, method: str) -> pd.DataFrame:
@@ -95,25 +102,27 @@ def _log_mean(powers: pd.Series) -> float:
     return float(np.logaddexp.reduce(powers.to_numpy() * np.log(10)) / np.log(10) - np.log10(len(powers)))
 
 
-def _lowest(sweep: Sweep, receiver: Receiver, method: str) -> list[str]:
+def _lowest(sweep: Sweep, receiver: Receiver, method: str, detector: str) -> list[str]:
     model = sweep.best_model(receiver) or ""
-    labels = [receiver.name + MODEL_NOTES[model], method_label(method, receiver)]
-    rows = sweep.summary[receiver.name, method, model]
-    rates, notes = rates_of(sweep, receiver, method), []
+    labels = [receiver.name + MODEL_NOTES[model], method_label(method, receiver), detector]
+    rows = sweep.read_by(sweep.summary[receiver.name, method, model], detector)
+    rates = sweep.read_by(rates_of(sweep, receiver, method), detector)
+    notes = []
     if missing := int(rows.log10_bep.isna().sum()):
         cause = "the EDA's probabilities are impossible" if model == "eda" else "interference has no finite sum"
         notes.append(f"no BEP at {counted(missing, 'point')} of {len(rows):,}, where {cause}")
     if rates.empty:
         return [*labels, "none", "", *notes]
     index = rates.value.idxmin()
-    best = row = rates.loc[index]
+    best = rates.loc[index]
     if rates.guess.all():
         return [*labels, power(best.value), "", "; ".join(["no better than a guess at any point", *notes])]
     if not best.high - best.low < _VAGUE:
         notes.append(f"it may lie anywhere between {power(best.low)} and {power(min(best.high, 0))}")
     if "converged" in rows and rows.converged.eq(False)[index]:
         notes.append("the search did not converge")
-    return [*labels, power(best.value), sweep.place(row, without=idle_axes(method)), "; ".join(notes)]
+    place = sweep.place(best, without=[*idle_axes(method), "detector"])
+    return [*labels, power(best.value), place, "; ".join(notes)]
 
 
 def idle_axes(method: str) -> list[str]:

@@ -13,6 +13,7 @@ from famc.findings.words import MODEL_NOTES, a_few, factor, field_name, method_l
 from famc.model.receivers import ABSORBING
 from famc.model.settings import Needs
 from famc.study.axes import CHANNEL
+from famc.study.detector_words import detector_note
 
 _SURFACE = [name for name, each in CHANNEL.items() if each.extension and Needs.SURFACE in each.needs]
 _SHOWN = 6  # points of one method
@@ -39,7 +40,7 @@ def surviving_gains(sweep: Sweep) -> Iterator[Block]:
     yield (
         f"How much of the gain over the constant field survives on a real sphere{MODEL_NOTES[model]}? A gain is the "
         "constant field's BEP over the method's, on the same sphere and at the same energy. What survives is a share "
-        f"of its decades.{which}"
+        f"of its decades.{which} {detector_note(sweep.detectors)}."
     )
     yield Bullets(sentences)
     rows = [[method, "" if which else sphere, *others] for method, sphere, *others in lines]

@@ -19,6 +19,7 @@ from famc.findings.words import typeset
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.settings import Needs
 from famc.study.axes import AXES, axes_among, describe, grid_value, ordered, spell, stated, table_axes
+from famc.study.detector_words import stated_detectors
 
 LABELS = ("receiver", "method", "model")
 # What a real transceiver has, and the paper's lacks.
@@ -143,6 +144,17 @@ class Sweep(Section):
 
     def methods(self, receiver: Receiver) -> list[str]:
         return list(dict.fromkeys(method for name, method, _ in self.summary if name == receiver.name))
+
+    @property
+    def detectors(self) -> list[str]:
+        """The one that a real receiver can be comes first."""
+        return stated_detectors(self.parameters)
+
+    def read_by(self, rows: pd.DataFrame, detector: str) -> pd.DataFrame:
+        """The rows of one of its `detectors`."""
+        if "detector" not in rows:
+            return rows
+        return rows[rows.detector == grid_value("detector", detector)]
 
     def best_model(self, receiver: Receiver) -> str | None:
         """The most trustworthy of those that give it rows."""

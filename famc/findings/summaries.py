@@ -10,6 +10,7 @@ from famc.findings.render import Block, Heading, Table
 from famc.findings.run import LABELS, Run, Sweep
 from famc.findings.words import a_few
 from famc.study.axes import ordered
+from famc.study.detector_words import detector_note
 
 _MAX_ROWS = 1000  # of a sweep
 _NUMBER = "{:.5g}".format
@@ -35,7 +36,7 @@ def summaries_page(run: Run) -> list[Block]:
         table, total = _table(sweep), sum(map(len, sweep.summary.values()))
         whole = "" if sweep.is_thinned else f"{total:,} "
         shown = f" ({len(table.rows):,} of its {whole}rows)" if len(table.rows) < total else ""
-        page += [Heading(2, sweep.name + shown), table]
+        page += [Heading(2, sweep.name + shown), f"{detector_note(sweep.detectors)}.", table]
     return page
 
 

@@ -27,6 +27,8 @@ DIMENSIONS: dict[str, Dimension | None] = {name: each.dimension for name, each i
     **dict.fromkeys(CLOCK, TIME),
     **dict.fromkeys(LINEAR),
 }
+# The numbers, besides its `ALTERNATIVES`, from which a channel works out a value.
+_ALSO_DERIVED_FROM = {"field_mobility": {"diffusion"}, "binding_rate": {"diffusion", "rx_radius"}}
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,20 @@ class Bench:
         elif isinstance(flow, CosineFlow):
             found |= {"flow_peak": flow.peak, "flow_period": flow.period}
         return {name: float(value) for name, value in found.items() if value is not None}
+
+    def held_numbers(self, free: Collection[str]) -> dict[str, float]:
+        """The derived numbers that would follow a `free` one, at the values that they must keep instead (SI units).
+
+        A free `temperature` or `receptor_radius` acts only through the derived number, so that one is not held.
+        """
+        held = {}
+        for name, inputs in _ALSO_DERIVED_FROM.items():
+            sources = ALTERNATIVES[name]
+            is_derived = any(getattr(self.channel, source) for source in sources)
+            is_fitted = not {name, *sources}.isdisjoint(free)
+            if is_derived and not is_fitted and not inputs.isdisjoint(free):
+                held[name] = getattr(self.channel, name)
+        return held
 
     def moved(self, numbers: Mapping[str, float]) -> "Bench":
         old, changes = self.channel, dict[str, Any]((name, numbers[name]) for name in CHANNEL if name in numbers)

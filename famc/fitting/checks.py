@@ -12,6 +12,7 @@ from famc.fitting.bench import Bench
 from famc.model.receivers import receiver_in
 from famc.model.release import drift_in
 
+SPARE_READINGS = 3  # beyond one for each free number
 _LEAST_OF_EACH = 3  # zeros, and ones, in each half of a recording
 
 
@@ -24,10 +25,9 @@ def require_fittable(times: Floats, signal: Floats, guess: Bench, free: Sequence
         raise InputError("free must name at least one number, and each only once")
     receiver = receiver_in(guess.channel, guess.receiver)
     guess.require_movable(free)
-    if len(times) < len(free) + 3:
-        raise InputError(
-            f"{len(times)} readings are too few for {len(free)} free numbers; give at least {len(free) + 3}"
-        )
+    fewest = len(free) + SPARE_READINGS
+    if len(times) < fewest:
+        raise InputError(f"{len(times)} readings are too few for {len(free)} free numbers; give at least {fewest}")
     if not np.ptp(signal):
         raise InputError("the signal never changes, so it holds no pulse; check its column")
     if not guess.gain and "gain" not in free:

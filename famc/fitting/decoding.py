@@ -13,6 +13,7 @@ from famc.fitting.bench import Bench
 from famc.fitting.decoders import FOLLOWED, Decoder, expected, train
 from famc.fitting.problem import Problem, descend
 from famc.fitting.pulse import Pulse
+from famc.fitting.saturation import Mask
 from famc.fitting.uncertainty import Estimate
 
 _MOST_SAMPLES, _SIMULATED, _FINE = 5, 40_000, 8
@@ -62,15 +63,20 @@ class _Sampler:
         return self.sampled(ages, self.pulse(ages - delay), FOLLOWED)
 
 
-def decode(problem: Problem, bench: Bench, tolerance: float, scatter: Mapping[str, Estimate]) -> dict[str, Decoded]:
-    """`bench` is the fit to the whole recording, from which each half's own fit starts."""
+def decode(
+    problem: Problem, clipped: Mask, bench: Bench, tolerance: float, scatter: Mapping[str, Estimate]
+) -> dict[str, Decoded]:
+    """`bench` is the fit to the whole recording, from which each half's own fit starts.
+
+    Those fits leave out the `clipped` readings. The detectors read them, as a receiver would.
+    """
     assert problem.bits is not None
     bits, middle = problem.bits, len(problem.bits) // 2
     parting = bench.release_time + middle * (bench.symbol_duration or 0) + problem.pulse(bench, tolerance).reaches(0.02)
     halves = [(slice(middle), problem.times < parting), (slice(middle, None), problem.times >= parting)]
     decided, simulated = dict[str, Ints](), dict[str, int]()
     for (known, rows), (unknown, _) in zip(halves, halves[::-1], strict=True):
-        half = problem.part(rows)
+        half = problem.part(rows & ~clipped)
         own = descend(half, bench, lambda each, half=half: half.residuals(each, tolerance), tolerance, 1e-3)[0]  # type: ignore[misc]
         gain, baseline = half.scaled(half.response(own, tolerance))
         sampler = _Sampler(problem, own, half.pulse(own, tolerance))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, Ints, as_floats
+from famc.core.arrays import Floats, Ints
 from famc.core.errors import FamcWarning, InputError, require_kind, require_positive
-from famc.fitting.bench import LINEAR, Bench
+from famc.fitting.bench import Bench
 from famc.fitting.checks import require_fittable
 from famc.fitting.decoding import Decoded, decode
+from famc.fitting.misses import Misses, modelled_pulse, unmodelled_pulse
+from famc.fitting.noise import trace_noise
 from famc.fitting.problem import Problem
+from famc.fitting.readings import in_seconds, sent_bits, unmasked_readings
+from famc.fitting.saturation import rounding_step
 from famc.fitting.scatter import scatter
-from famc.fitting.search import best_fit
+from famc.fitting.solution import Solution, solve
 from famc.fitting.uncertainty import Estimate, estimates
 from famc.model.channel import Channel
 from famc.model.drift import STILL, Drift
@@ -31,14 +35,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
-    """What `fit` found. `warnings` say where not to trust it."""
+    """What `fit` found. `noise` is the sensor's standard deviation, in the signal's unit.
+
+    `warnings` say where not to trust it.
+    """
 
     _bench: Bench
     _estimates: dict[str, Estimate]
     _correlations: Floats
-    _curve: dict[str, Floats]
+    _curve: dict[str, Any]
     _bits: Ints | None
     _decoded: dict[str, Decoded]
+    _held: dict[str, float]
+    _misses: Misses
+    noise: float
     warnings: tuple[str, ...]
 
     @property
@@ -56,8 +66,19 @@ class Fit:
 
     @property
     def residual(self) -> float:
-        """The residuals' root mean square, in the signal's unit."""
-        return math.sqrt(np.mean((self._curve["measured"] - self._curve["fitted"]) ** 2))
+        """The residuals' root mean square over all readings that were fitted, in the signal's unit."""
+        residuals = self._curve["measured"] - self._curve["fitted"]
+        return math.sqrt(np.mean(residuals[~self._curve["clipped"]] ** 2))
+
+    @property
+    def mean_miss(self) -> float:
+        """The residuals' root mean square over the pulse alone, in the signal's unit."""
+        return self._misses.mean
+
+    @property
+    def worst_miss(self) -> float:
+        """The size of the largest residual on the pulse, in the signal's unit."""
+        return self._misses.worst
 
     @property
     def parameters(self) -> "pd.DataFrame":
@@ -72,7 +93,7 @@ class Fit:
 
     @property
     def curve(self) -> "pd.DataFrame":
-        """A row for each reading: `time_s`, `measured` and `fitted`."""
+        """A row for each reading: `time_s`, `measured`, `fitted`, and whether it is `on_pulse` or `clipped`."""
         return _frame(self._curve)
 
     @property
@@ -97,11 +118,14 @@ class Fit:
     @property
     def _carried(self) -> dict[str, float]:
         """The numbers that a link takes over."""
-        found = {"sensor_noise": self.residual / abs(self._bench.gain or math.inf)} | self.values
-        # A window's count is the difference of two readings.
-        found["sensor_noise"] *= math.sqrt(1 + RECEIVERS[self._bench.receiver].accumulates)
-        found["sensor_noise"] = max(found["sensor_noise"], 1e-12)
-        return found | ({"release_spread": min(found["release_spread"], 1)} if self._decoded else {})
+        carried = self._held | self.values
+        noise = carried.get("sensor_noise", self.noise / abs(self._bench.gain or math.inf))
+        if RECEIVERS[self._bench.receiver].accumulates:
+            noise *= math.sqrt(2)  # A window's count is the difference of two readings.
+        carried["sensor_noise"] = max(noise, 1e-12)
+        if self._decoded:
+            carried["release_spread"] = min(carried["release_spread"], 1)
+        return carried
 
     @property
     def _tables(self) -> dict[str, dict[str, Any]]:
@@ -135,7 +159,8 @@ class Fit:
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name} = {each.value:.4g} ± {each.stderr:.2g}" for name, each in self._estimates.items())
-        return f"<Fit: {shown}; residual {self.residual:.3g}>"
+        misses = f"mean miss {self.mean_miss:.3g}, worst miss {self.worst_miss:.3g}"
+        return f"<Fit: {shown}; noise {self.noise:.3g}, {misses}>"
 
 
 def _frame(data: Any, **labels: Any) -> "pd.DataFrame":
@@ -165,7 +190,12 @@ def fit(
     and those of the arguments. Their given values are the first guesses. The release is at `release_time` (s), and
     `sensor_lag` is in s. With `bits` and `symbol_duration` (s), the signal is a recording of one release for each 1,
     which is also decoded.
+
+    Times may also be durations of NumPy or pandas. Masked readings, and those of a saturated sensor, are left out.
     """
+    sensor_lag = in_seconds("sensor_lag", sensor_lag)
+    release_time = in_seconds("release_time", release_time)
+    symbol_duration = in_seconds("symbol_duration", symbol_duration)
     require_kind("channel", channel, Channel)
     require_kind("drift", STILL if drift is None else drift, Drift)
     require_positive("sensor_lag", sensor_lag, or_zero=True)
@@ -176,39 +206,79 @@ def fit(
     if not (isinstance(free, list | tuple) and all(isinstance(each, str) for each in free)):
         raise InputError(f"free must be a list of names, such as ['diffusion', 'gain']; got {free!r}")
     guess = Bench(channel, drift or STILL, receiver, sensor_lag, gain, baseline, release_time, symbol_duration)
-    moments, readings, sent = (
-        as_floats("times", times),
-        as_floats("signal", signal),
-        None if bits is None else as_floats("bits", bits),
-    )
-    require_fittable(moments, readings, guess, free, sent)  # type: ignore[arg-type]
-    found = fit_bench(moments, readings, guess, free, None if sent is None else sent.astype(int))
-    for warning in found.warnings:
+    readings = unmasked_readings(times, signal)
+    sent = None if bits is None else sent_bits(bits)
+    require_fittable(readings.times, readings.signal, guess, free, sent)  # type: ignore[arg-type]
+    result = fit_bench(readings.times, readings.signal, guess, free, None if sent is None else sent.astype(int))
+    result = replace(result, warnings=(*readings.cautions, *result.warnings))
+    for warning in result.warnings:
         warnings.warn(warning, FamcWarning, stacklevel=2)
-    return found
+    return result
 
 
 def fit_bench(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], bits: Ints | None) -> Fit:
+    """`fit`, for arguments that have been checked. It records its warnings, and issues none."""
+    held = guess.held_numbers(free)
+    decoded = {}
     with warnings.catch_warnings(action="ignore", category=FamcWarning):  # of trial values
-        problem = Problem(times, signal, guess, free, bits)
-        bench, _, converged, tolerance = best_fit(problem)
-        gain, baseline = problem.scaled(response := problem.response(bench, tolerance))
-        bench = replace(bench, **dict(zip(LINEAR, (gain, float(baseline.mean())), strict=True)))  # type: ignore[arg-type]
-        found, correlations, cautions = estimates(problem, bench, tolerance)
-        decoded = {}
+        whole = Problem(times, signal, guess.moved(held) if held else guess, free, bits)
+        solution = solve(whole)
+        bench = solution.bench
+        numbers, correlations, doubts = estimates(solution.problem, bench, solution.tolerance)
         if bits is not None:
-            found |= (random := scatter(problem, bench, tolerance))
-            decoded = decode(problem, bench, tolerance, random)
-    curve = {"time_s": times, "measured": signal, "fitted": baseline + gain * response}
-    if not converged:
-        cautions.insert(0, "the search stopped before it converged; give closer first guesses, or fewer free numbers")
-    if np.var(signal - curve["fitted"]) > max(0.5 * np.var(signal), 2 * problem.noise**2):
-        cautions.insert(0, "the model explains less than half of the signal; check the first guesses and the columns")
-    if missed := [name for name, each in decoded.items() if not each.agrees]:
-        counts = ", ".join(
-            f"{name} made {decoded[name].errors}, and not about "
-            f"{len(decoded[name].decisions) * decoded[name].predicted_bep:.2g}"
-            for name in missed
+            deviations = scatter(solution.problem, bench, solution.tolerance)
+            numbers |= deviations
+            decoded = decode(whole, solution.clipped, bench, solution.tolerance, deviations)
+
+    used = ~solution.clipped
+    residuals = signal - solution.fitted
+    on_pulse = modelled_pulse(solution.response, RECEIVERS[bench.receiver].accumulates and bits is None)
+    if not on_pulse[used].any():  # The sensor was saturated wherever the model has its pulse.
+        on_pulse[:] = True
+    if bits is None:
+        noise = trace_noise(times[used], residuals[used], on_pulse[used], len(free))
+        # Readings that stay on one level of a coarse instrument do not scatter, but are still that uncertain.
+        noise = max(noise, rounding_step(signal) / math.sqrt(12))
+    else:
+        noise = numbers["sensor_noise"].value * abs(bench.gain)
+    on_pulse |= unmodelled_pulse(residuals, float(np.ptp(signal)), noise)
+    misses = Misses.of(signal, solution.fitted, on_pulse & used)
+
+    curve = {
+        "time_s": times,
+        "measured": signal,
+        "fitted": solution.fitted,
+        "on_pulse": on_pulse,
+        "clipped": solution.clipped,
+    }
+    cautions = (*_model_cautions(signal, solution, misses, noise), *doubts, *_decoding_cautions(decoded))
+    return Fit(bench, numbers, correlations, curve, bits, decoded, held, misses, noise, cautions)
+
+
+def _model_cautions(signal: Floats, solution: Solution, misses: Misses, noise: float) -> Iterator[str]:
+    problem = solution.problem
+    if solution.clipped.any():
+        yield (
+            f"the sensor is saturated: {solution.clipped.sum():,} of the {len(signal):,} readings are clipped at "
+            f"{signal[solution.clipped][0]:g}. The fit leaves them out, and its link has a sensor that never saturates"
         )
-        cautions.append(f"the fitted model does not predict the counted errors: {counts}")
-    return Fit(bench, found, correlations, curve, bits, decoded, tuple(cautions))
+    residuals = problem.signal - solution.fitted[~solution.clipped]
+    if np.var(residuals) > max(0.5 * np.var(problem.signal), 2 * problem.noise**2):
+        yield "the model explains less than half of the signal; check the first guesses and the columns"
+    if not solution.converged:
+        yield "the search stopped before it converged; give closer first guesses, or fewer free numbers"
+    if problem.bits is None and misses.exceed(noise):  # A recording's residuals hold its releases' scatter too.
+        yield (
+            f"the model misses the pulse by {misses}, where the noise is {noise / misses.height:.2%}. A predicted "
+            "error rate is that of the model's pulse; free more numbers, or check the model"
+        )
+
+
+def _decoding_cautions(decoded: Mapping[str, Decoded]) -> Iterator[str]:
+    counts = [
+        f"{name} made {result.errors}, and not about {len(result.decisions) * result.predicted_bep:.2g}"
+        for name, result in decoded.items()
+        if not result.agrees
+    ]
+    if counts:
+        yield f"the fitted model does not predict the counted errors: {', '.join(counts)}"

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from famc.fitting.misses import Misses
 from famc.plots import style
 from famc.plots.labels import plain
 from famc.plots.scales import tick_plainly
@@ -38,7 +39,7 @@ def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
     figure = style.new_figure(1.3 * style.COLUMN if symbols is None else style.PAGE, 1.2 + 0.7 * sum(ratios))
     whole, below, *others = figure.subplots(len(ratios), height_ratios=ratios)
     add_legend(figure, draw_fit(whole, curve, label))
-    residuals = curve["measured"] - curve["fitted"]
+    residuals = np.where(_clipped(curve), np.nan, curve["measured"] - curve["fitted"])
     below.plot(curve["time_s"], residuals, color=style.GREY, linewidth=0.7, label="Residual")
     below.axhline(0, color=style.BLACK, linewidth=0.5)
     below.set_ylabel("Residual")
@@ -46,8 +47,7 @@ def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
     for upper, lower in zip([whole, below], [below, *others[:1]], strict=False):
         lower.sharex(upper)
         upper.tick_params(labelbottom=False)
-    share = np.sqrt(np.mean(residuals**2)) / (np.ptp(curve["measured"]) or np.inf)
-    notes = [f"The residuals' root mean square is {share:.1%} of the data's height"]
+    notes = _notes(curve)
     if symbols is not None:
         _draw_errors(others[0], symbols)
         _draw_close_up(others[1], curve, symbols, label)
@@ -56,6 +56,25 @@ def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
         axes.set_xlabel("Time (s)")
     add_note(figure, notes)
     return figure
+
+
+def _clipped(curve: Columns) -> Any:
+    """The tables of famc 1.2 have no such column."""
+    return np.asarray(curve.get("clipped", np.zeros(len(curve["time_s"]))), bool)
+
+
+def _notes(curve: Columns) -> list[str]:
+    used = ~_clipped(curve)
+    on_pulse = np.asarray(curve.get("on_pulse", used), bool)
+    misses = Misses.of(curve["measured"], curve["fitted"], on_pulse & used)
+    where = "On the pulse" if "on_pulse" in curve else "Over all readings"
+    notes = [
+        f"{where}, the mean miss is {misses.mean / misses.height:.1%} of the data's height",
+        f"The worst is {misses.worst / misses.height:.1%}",
+    ]
+    if not used.all():
+        notes.append(f"{np.count_nonzero(~used):,} clipped readings are left out of the fit")
+    return notes
 
 
 def _errors(symbols: Columns) -> dict[str, Any]:

@@ -25,8 +25,10 @@ def fragility_figure(table: Path, units: Units) -> Figure:
     receivers = rows.names("receiver")
     figure = style.new_figure(style.PAGE if len(receivers) > 1 else 1.3 * style.COLUMN, 3.0)
     palette, headings = style.Palette(rows.names("method")), []
+    detectors = []
     for receiver, axes in zip(receivers, figure.subplots(1, len(receivers), squeeze=False)[0], strict=True):
         own = narrowed(rows.having("receiver", receiver), ())
+        detectors += own.detectors
         quantities, methods = (
             [each for each in own.names("quantity") if each in _NAMES],
             own.names("method")[:MAX_METHODS],
@@ -53,7 +55,8 @@ def fragility_figure(table: Path, units: Units) -> Figure:
         as_error_rates(axes, low - margin, max(min(high + margin, 0), low))
         axes.set_xticks(range(len(quantities)), [_label(own, each, units) for each in quantities])
         axes.set(ylabel="Bit error probability", xlim=(-0.5, max(len(quantities), 1) - 0.5))
-    finish(figure, headings, units, len(receivers), ["Level lines are the designs", "The detector is not told"])
+    notes = ["Level lines are the designs", "The detector is not told of the offset"]
+    finish(figure, headings, units, len(receivers), notes, detectors=detectors)
     return figure
 
 

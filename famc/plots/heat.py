@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.labels import Units, method_name, receiver_name
-from famc.plots.measures import Measure
+from famc.plots.measures import Measure, detectors_behind
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, as_powers_of_ten
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading, finish, page_notes
@@ -51,7 +51,7 @@ def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Unit
             _colour_bar(figure, figure.add_subplot(places[line, across]), colours, measure, is_cut)
         if any(np.isnan(each).any() for _, each in every):
             notes.append(f"Where a cell is grey, the table has no {measure.name}")
-    finish(figure, headings, units, across, notes)
+    finish(figure, headings, units, across, notes, detectors=detectors_behind(rows, measures))
     return figure
 
 

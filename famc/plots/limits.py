@@ -82,7 +82,7 @@ def limits_figure(page: Page, limits: Path, units: Units, ax: Axes | None = None
         heading.keys |= _draw(axes, chart, answer, rows)
         chart.lay_out(axes)
     notes = [f"Target: BEP ≤ {number(question['bep'])}", *page_notes(page)]
-    finish(figure, headings, units, max(map(len, page.rows)), notes, is_own=ax is None)
+    finish(figure, headings, units, max(map(len, page.rows)), notes, detectors=rows.detectors, is_own=ax is None)
     return figure
 
 

@@ -10,6 +10,8 @@ from famc.plots.rows import Rows
 
 _LOWEST_POWER = -30
 
+_SLOT_MEASURES = ("p1", "signal_to_isi")  # No detector has a bearing on these.
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -81,6 +83,11 @@ MEASURES = {
 
 def columns_for(names: tuple[str, ...]) -> list[str]:
     return [column for name in (*names, "bep_exact") for column in MEASURES[name].columns] + ["energy_v2_s_per_m2"]
+
+
+def detectors_behind(rows: Rows, measures: list[Measure]) -> list[str]:
+    """Their names, or none if no measure depends on a detector."""
+    return rows.detectors if any(measure.name not in _SLOT_MEASURES for measure in measures) else []
 
 
 def measure_in(rows: Rows, name: str) -> Measure:

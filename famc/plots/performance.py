@@ -15,7 +15,7 @@ from famc.plots import style
 from famc.plots.curves import Chart, Curve, charts_on
 from famc.plots.heat import heat_figure
 from famc.plots.labels import Units
-from famc.plots.measures import Measure, columns_for, measure_in
+from famc.plots.measures import Measure, columns_for, detectors_behind, measure_in
 from famc.plots.rows import STREAM_DETECTOR, Mask, Rows, read_panels
 from famc.plots.scales import as_error_rates, tick_plainly
 from famc.plots.sheet import finish, page_notes
@@ -88,7 +88,8 @@ def performance_figure(
             heading.keys.pop(_MODELS["exact"], None)
     if len(charts) == 1 < len(measures):
         charts[0][1][1].set_title(headings[0].name, y=1, pad=5)
-    finish(figure, headings, units, max(map(len, page.rows)), notes, is_own=ax is None)
+    detectors = detectors_behind(rows, measures)
+    finish(figure, headings, units, max(map(len, page.rows)), notes, detectors=detectors, is_own=ax is None)
     return figure
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from famc.files.tables import open_table
 from famc.study.axes import AXES, Values, axes_among, stated, table_axes
+from famc.study.detector_words import detector_at, stated_detectors
 from famc.study.grid import Group
 from famc.study.pages import Panel
 
@@ -63,6 +64,11 @@ class Rows:
     def held(self) -> dict[str, float]:
         """The axes that have one value."""
         return {name: float(values[0]) for name in self.axes if len(values := self.values(name)) == 1}
+
+    @property
+    def detectors(self) -> list[str]:
+        """The names of those behind these rows' rates."""
+        return [detector_at(place) for place in self.values("detector")] or stated_detectors(self.parameters)
 
     def matches(self, point: Values) -> Mask:
         """A row on which an axis has no bearing is at each of its values."""

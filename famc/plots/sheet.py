@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from famc.plots.labels import Units, filled, sentence, width
 from famc.plots.style import BLACK, PAGE_HEIGHT, Look
 from famc.study.axes import AXES, Values
+from famc.study.detector_words import detector_note
 from famc.study.pages import Page
 
 CHARACTERS_PER_INCH = 18.5
@@ -36,15 +37,19 @@ def finish(
     across: int,
     notes: Iterable[str] = (),
     *,
+    detectors: Sequence[str] = (),
     is_own: bool = True,
 ) -> None:
     """What all panels have in common is said once. So a legend never names what a panel of its own does not show.
 
     A figure that `is_own` is famc's to lay out. In a user's, only the one panel gets a legend.
+    `detectors` are those behind any rates that it shows.
     """
+    detectors = list(dict.fromkeys(detectors))
     if not is_own:
         if entries := headings[0].curves | headings[0].keys:
-            _legend(headings[0].axes, entries, 0)
+            names = ", ".join(detectors).replace("_", " ")
+            _legend(headings[0].axes, entries, 0, title=f"Detector: {names}" if names else None)
         return
     first, room = headings[0], CHARACTERS_PER_INCH * figure.get_figwidth()
     held = {name: value for name, value in first.held.items() if all(each.held.get(name) == value for each in headings)}
@@ -66,7 +71,10 @@ def finish(
     for each, title in zip(headings, titles, strict=True):
         text = filled(title[1:] if overall else title, own_room)
         each.axes.set_title(text if each.detail else sentence(text), y=1, pad=5 + _LEGEND_LINE * lines)
-    add_note(figure, [filled(units.phrases(held), room), *notes])
+    detector_notes = [detector_note([name]) for name in detectors]  # A note is never broken across lines.
+    if detectors:
+        held.pop("detector", None)
+    add_note(figure, [filled(units.phrases(held), room), *detector_notes, *notes])
     taken = (above + lines * math.ceil(len(headings) / across)) * _LEGEND_LINE / 72
     figure.set_figheight(min(figure.get_figheight() + taken, PAGE_HEIGHT))
 

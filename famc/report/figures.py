@@ -33,6 +33,7 @@ _encoder = ThreadPoolExecutor(1)  # The report ends a run, so a core is idle whi
 
 @dataclass(frozen=True)
 class Picture:
+    kind: str
     caption: str
     data: Future[str]  # WebP, in base64
     width: int
@@ -71,7 +72,7 @@ def _drawn(kind: str, figure: Figure) -> Picture:
 def _picture(kind: str, png: bytes) -> Picture:
     image = Image.open(io.BytesIO(png))
     width, height = (round(each / _DOTS_PER_PIXEL) for each in image.size)
-    return Picture(_CAPTIONS[kind], _encoder.submit(_encoded, png), width, height)
+    return Picture(kind, _CAPTIONS[kind], _encoder.submit(_encoded, png), width, height)
 
 
 def _encoded(png: bytes) -> str:

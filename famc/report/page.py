@@ -22,6 +22,7 @@ from famc.plots.folder import section_keys, units_of
 from famc.report import words
 from famc.report.figures import Picture, pictures, validity_picture
 from famc.report.tables import data_table
+from famc.study.detector_words import detector_note
 
 Names = Mapping[str, Sequence[str]]  # of the sections, by the folder of their kind
 _NEEDED = {"sweeps": ["summary"], "fits": ["parameters", "curve"], "scenarios": ["cir", "monte_carlo", "drift"]}
@@ -143,13 +144,19 @@ def _sweep(folder: Path, sweep: Sweep) -> Chapter:
         key: sweep.parameters.get(key) for key in ("fragility", "bitstream")
     }
     tables = [(folder / f"{name}.parquet", title) for name, title in _TITLES.items() if asked[name]]
-    first, *others = pictures(folder)
+    first, *others = (_naming_detectors(picture, sweep) for picture in pictures(folder))
     if names := [each.mrp_name for each in sweep.receivers if "mrp" in sweep.methods(each)]:
         first = replace(first, caption=f"{first.caption} It includes {listed(dict.fromkeys(names))}.")
     blocks += [first, *others, *(data_table(*each, dict(sweep.units)) for each in tables if each[0].exists())]
     return Chapter(
         f"Sweep {sweep.name}", f"{words.the_link(sweep)} {words.what_varies(sweep, columns)}", findings, blocks
     )
+
+
+def _naming_detectors(picture: Picture, sweep: Sweep) -> Picture:
+    if picture.kind not in ("performance", "limits", "fragility"):
+        return picture
+    return replace(picture, caption=f"{picture.caption} {detector_note(sweep.detectors)}.")
 
 
 def _scenario(folder: Path, scenario: Scenario) -> Chapter:

@@ -14,6 +14,7 @@ from famc.core.spelling import power
 from famc.files.tables import open_table
 from famc.findings.words import typeset
 from famc.study.axes import AXES, axes_among, spell
+from famc.study.detector_words import stated_detectors
 
 MOST_ROWS = 600
 _LABELS = ("receiver", "method", "model", "detector", "quantity", "offset")
@@ -57,7 +58,7 @@ class DataTable:
 
 
 def data_table(path: Path, title: str, units: dict[str, str]) -> DataTable:
-    with open_table(path) as (file, _):
+    with open_table(path) as (file, parameters):
         total, seen = file.metadata.num_rows, 0
         stride, parts = _stride(total), [file.schema_arrow.empty_table()]
         for batch in file.iter_batches(8192, use_threads=False):
@@ -90,6 +91,8 @@ def data_table(path: Path, title: str, units: dict[str, str]) -> DataTable:
         for name in keys
         if len(values[name]) == 1
     ]
+    if "detector" not in keys:
+        held.append(f"detector = {stated_detectors(parameters)[0]}")
     buffer = io.BytesIO()
     pyarrow.csv.write_csv(table, buffer)
     return DataTable(

@@ -14,8 +14,10 @@ from famc.findings.own_link import idle_axes, rates_of
 from famc.findings.run import FLAWS, Scenario, Section, Sweep
 from famc.findings.words import MODEL_NOTES, field_name, listed, typeset
 from famc.fitting.bench import DIMENSIONS
+from famc.fitting.misses import Misses
 from famc.model.receivers import Receiver
 from famc.study.axes import AXES, ordered, spell_number
+from famc.study.detector_words import DETECTOR_WORDS
 
 # Each is spelled out where it first appears on the page.
 TERMS = {
@@ -109,29 +111,34 @@ def _method(sweep: Sweep, receiver: Receiver, method: str, row: pd.Series) -> st
 
 
 def best_rates(sweep: Sweep) -> Iterator[str]:
-    """A sentence for each receiver."""
+    """A finding for each detector and receiver."""
+    for detector in sweep.detectors:
+        for receiver in sweep.receivers:
+            yield f"{_best_rate(sweep, receiver, detector)} The detector is {DETECTOR_WORDS[detector]}."
+
+
+def _best_rate(sweep: Sweep, receiver: Receiver, detector: str) -> str:
+    rates = {method: sweep.read_by(rates_of(sweep, receiver, method), detector) for method in sweep.methods(receiver)}
+    bests = {method: rows.loc[rows.value.idxmin()] for method, rows in rates.items() if len(rows)}
+    subject = f"With the {receiver.name} receiver{MODEL_NOTES[sweep.best_model(receiver) or '']}"
+    if not bests:
+        return f"{subject}, no point has a BEP."
+    method, best = min(bests.items(), key=lambda pair: pair[1].value)
+    if best.guess:
+        return f"{subject}, the BEP is no better than a guess at any point."
+
     kind = "mean BEP" if sweep.parameters.get("optimal_across") else "BEP"
-    for receiver in sweep.receivers:
-        rates = {method: rates_of(sweep, receiver, method) for method in sweep.methods(receiver)}
-        bests = {method: rows.loc[rows.value.idxmin()] for method, rows in rates.items() if len(rows)}
-        subject = f"With the {receiver.name} receiver{MODEL_NOTES[sweep.best_model(receiver) or '']}"
-        if not bests:
-            yield f"{subject}, no point has a BEP."
-            continue
-        method, best = min(bests.items(), key=lambda pair: pair[1].value)
-        if best.guess:
-            yield f"{subject}, the BEP is no better than a guess at any point."
-            continue
-        lowest = "lowest " * (sum(map(len, rates.values())) > 1)
-        sentence = (
-            f"{subject}, the {lowest}{kind} is {power(best.value)}, with {_method(sweep, receiver, method, best)}"
-        )
-        sentence += f"{sweep.at(best, idle_axes(method))}."
-        if method not in ("constant", "no_drift") and "constant" in bests and best.get("xi", 0) > 0:
-            shared = [name for name in sweep.axes(rates["constant"]) if name in best]
-            same = rates["constant"][(rates["constant"][shared] == best[shared]).all(axis=1)]
-            sentence += f" A constant field gives {power(same.value.min())} there." if len(same) else ""
-        yield sentence
+    if sum(map(len, rates.values())) > 1:
+        kind = f"lowest {kind}"
+    means = _method(sweep, receiver, method, best)
+    place = sweep.at(best, [*idle_axes(method), "detector"])
+    sentence = f"{subject}, the {kind} is {power(best.value)}, with {means}{place}."
+    if method not in ("constant", "no_drift") and "constant" in bests and best.get("xi", 0) > 0:
+        shared = [name for name in sweep.axes(rates["constant"]) if name in best]
+        same = rates["constant"][(rates["constant"][shared] == best[shared]).all(axis=1)]
+        if len(same):
+            sentence += f" A constant field gives {power(same.value.min())} there."
+    return sentence
 
 
 def sweep_findings(sweep: Sweep) -> list[str]:
@@ -163,7 +170,6 @@ def fit_findings(tables: Mapping[str, pd.DataFrame], parameters: Mapping[str, An
     rows = tables["parameters"][tables["parameters"].parameter.isin(parameters["free"])]
     values = listed(f"{row.parameter} = {fitted_value(row.parameter, row.value, 3)}" for row in rows.itertuples())
     doubt = f", with {counted(len(parameters['warnings']), 'caution')}" if parameters["warnings"] else ""
-    share = parameters["residual"] / (tables["curve"].measured.max() - tables["curve"].measured.min())
     if "decoding" in tables:
         usable = tables["decoding"][tables["decoding"].detector != "perfect_feedback"]
         best = usable.loc[usable.errors.idxmin()]
@@ -172,4 +178,12 @@ def fit_findings(tables: Mapping[str, pd.DataFrame], parameters: Mapping[str, An
             f"{counted(int(best.errors), 'error')} in {best.bits:,} bits. "
             f"The model predicts {expected_errors(best)}{'' if best.agrees else ', which misses'}."
         )
-    yield f"The model misses the data by {share:.1%} of their height{doubt}. It has {values}."
+    yield f"{_misses(tables['curve'], parameters)}{doubt}. It has {values}."
+
+
+def _misses(curve: pd.DataFrame, parameters: Mapping[str, Any]) -> str:
+    height = curve.measured.max() - curve.measured.min()
+    if "worst_miss" not in parameters:  # famc 1.2 recorded only the mean over all readings.
+        return f"Over all readings, the model misses the data by {parameters['residual'] / height:.1%} of their height"
+    misses = Misses(parameters["mean_miss"], parameters["worst_miss"], height)
+    return f"The model misses the pulse by {misses}, where the noise is {parameters['noise'] / height:.2%}"

@@ -6,6 +6,7 @@ import pytest
 
 from famc.findings.render import Bullets, Table, as_html, as_markdown
 from famc.findings.summaries import summaries_page
+from famc.report.words import sweep_findings
 from tests.findings.invented import budgets, lead
 from tests.project import ROOT
 
@@ -78,8 +79,8 @@ def test_an_optimum_that_stalled_says_so(invent):
 def test_a_users_method_keeps_its_name_and_needs_no_budget(invent):
     waveforms = {"nan": {"starts": ["0 s"], "fields": ["3 V/cm"]}, "1e3_": {"fractions": [0], "shape": [1]}}
     run = invent.sweep({"xi": budgets(25, 200), "waveforms": waveforms, "methods": list(waveforms)})
-    assert "| absorbing | nan | 1.0e-6 |  |" in run.opening
-    assert r"| absorbing | 1e3\_ | 1.0e-12 | xi = 200 V²·s/cm² |" in run.opening
+    assert "| absorbing | nan | perfect_feedback | 1.0e-6 |  |" in run.opening
+    assert r"| absorbing | 1e3\_ | perfect_feedback | 1.0e-12 | xi = 200 V²·s/cm² |" in run.opening
 
 
 @pytest.mark.parametrize(
@@ -185,3 +186,18 @@ def test_the_job_loads_nothing_slow_and_its_plan_no_pandas():
         "assert not {'numba', 'scipy.optimize', 'scipy.stats', 'matplotlib', 'pydantic'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_every_rate_names_its_detector_and_a_real_one_leads(invent):
+    keys = RATE | {"detector": ["perfect_feedback", "fixed_threshold"]}
+    limits = {
+        "symbol_duration": lambda rows: np.where(rows.detector == "fixed_threshold", 2.0, 0.5),
+        "bit_rate_per_s": lambda rows: 1 / rows.symbol_duration,
+    }
+    run = invent.sweep(keys, limits)
+    real, ideal, *rates = sweep_findings(run.run.sweeps[0])
+    assert "carries 0.5 bit/s" in real
+    assert real.endswith("The detector is a fixed threshold.")
+    assert "carries 2 bit/s" in ideal
+    assert ideal.endswith("perfect feedback (an ideal that is told the earlier bits).")
+    assert ["fixed threshold" in rate for rate in rates] == [True, False]

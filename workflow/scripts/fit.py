@@ -11,8 +11,14 @@ from famc.study.fit import Measurement
 
 def fit(task: Task[Measurement], *_: object) -> dict[str, Any]:
     order = task.order
-    found = fit_bench(order.times, order.signal, order.guess, order.free, order.bits)
-    return {"tables": found._tables, "carried": found._carried, "warnings": found.warnings, "residual": found.residual}
+    result = fit_bench(order.times, order.signal, order.guess, order.free, order.bits)
+    quality = {
+        "residual": result.residual,
+        "noise": result.noise,
+        "mean_miss": result.mean_miss,
+        "worst_miss": result.worst_miss,
+    }
+    return {"tables": result._tables, "carried": result._carried, "warnings": result.warnings, "quality": quality}
 
 
 run(lambda job: run_batch(job, fit))

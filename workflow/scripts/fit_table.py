@@ -17,7 +17,7 @@ def main(job: Job) -> None:
     [found] = Results(job.batches).at(task.keys(task.grid, np.zeros(1, int)))
     if isinstance(found, Failure):
         raise FamcError(f"the {table.subject} failed: {found.cause}")
-    parameters = {**table.parameters, "residual": found["residual"], "warnings": list(found["warnings"])}
+    parameters = {**table.parameters, **found["quality"], "warnings": list(found["warnings"])}
     for path in job.outputs:
         columns = {name: np.asarray(column) for name, column in found["tables"][path.stem].items()}
         write_table(path, {name: _KINDS[each.dtype.kind] for name, each in columns.items()}, [columns], parameters)

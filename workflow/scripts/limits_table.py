@@ -3,6 +3,7 @@
 from famc.files.tables import Row
 from famc.pipeline.gather import Entry, Table, write_rows
 from famc.pipeline.job import Job, run
+from famc.study.detector_words import stated_detectors
 
 COLUMNS = {"status": str, "failing_values": int} | dict.fromkeys(
     ["target_bep", "bep", "bep_low", "bep_high", "bit_rate_per_s"], float
@@ -12,13 +13,15 @@ COLUMNS = {"status": str, "failing_values": int} | dict.fromkeys(
 def main(job: Job) -> None:
     table: Table = job.settings[0]
     uneven: list[str] = []
+    # A limit means little without its detector, so that has a column even where it is no axis.
+    detector = {} if "detector" in table.key else {"detector": stated_detectors(table.parameters)[0]}
 
     def row(entry: Entry) -> list[Row]:
         if entry.result["failing_values"] and entry.columns["model"] != "eda":
             uneven.append(entry.place)
-        return [entry.result]
+        return [entry.result | detector]
 
-    write_rows(job, table, COLUMNS, row, job.outputs)
+    write_rows(job, table, COLUMNS | dict.fromkeys(detector, str), row, job.outputs)
     if uneven:
         job.warn(
             table.subject,
