@@ -25,6 +25,8 @@ _STANDS_OUT = 3  # times the typical square: a piece off the pulse that may hold
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
 _LEAST_FREEDOM = 15  # independent readings, for a part of the trace to have a noise of its own
 _CONFIDENCE = 0.999
+_BLOCKS = 16  # into which a quiet baseline is cut
+_MOST_HIDDEN = 10  # the factor by which too fine a trend may understate σ²·τ
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def trace_noise(times: Floats, residuals: Floats, on_pulse: Mask, free_numbers: 
     """
     size = len(residuals)
     no_trend = _Detrended(residuals, 0, np.full(size, size / free_numbers))
-    best = _simplest_sufficient([no_trend, *_ever_finer_trends(times, residuals, on_pulse)])
+    trends = [no_trend, *_ever_finer_trends(times, residuals, on_pulse)]
+    best = _simplest_sufficient(trends, _long_run_variance(residuals[~on_pulse]))
     rows = on_pulse if _is_pulse_noisier(best, on_pulse) else np.ones(size, bool)
     return math.sqrt(best.variance(rows))
 
@@ -103,17 +106,31 @@ def _less_spline(times: Floats, residuals: Floats, edges: Ints) -> _Detrended:
     return _Detrended(residuals - basis @ weights, len(weights), piece_rows)
 
 
-def _simplest_sufficient(trends: list[_Detrended]) -> _Detrended:
+def _long_run_variance(quiet: Floats) -> float:
+    """σ²·τ of a quiet baseline, from the means of its blocks, or 0 if it is too short.
+
+    Second differences cancel a drift, and their median ignores what is left of the pulse.
+    """
+    block_rows = len(quiet) // _BLOCKS
+    if not block_rows:
+        return 0.0
+    means = quiet[: _BLOCKS * block_rows].reshape(_BLOCKS, block_rows).mean(axis=1)
+    variance_of_means = np.median(np.diff(means, 2) ** 2) / (6 * _MEDIAN_SQUARE)
+    return float(block_rows * variance_of_means)
+
+
+def _simplest_sufficient(trends: list[_Detrended], of_baseline: float) -> _Detrended:
     """By Schwarz's criterion: a coefficient must remove σ²·τ·ln(n) from the sum of squares of n rows.
 
     σ and τ come from the finest trend first, and then from each choice, until the choice stays. Starting from the
-    coarsest would take a misfit for slow noise.
+    coarsest would take a misfit for slow noise. A fine trend hides slow noise, so σ²·τ `of_baseline` may raise it.
     """
     size = len(trends[0].scatter)
     chosen = len(trends) - 1
     while True:
         current = trends[chosen]
-        price = current.variance(np.ones(size, bool)) * current.correlation_rows * math.log(size)
+        long_run = current.variance(np.ones(size, bool)) * current.correlation_rows
+        price = float(np.clip(of_baseline, long_run, _MOST_HIDDEN * long_run)) * math.log(size)
         costs = [trend.squares + price * trend.coefficients for trend in trends[: chosen + 1]]
         cheapest = int(np.argmin(costs))
         if cheapest == chosen:

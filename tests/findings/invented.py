@@ -41,6 +41,8 @@ def keys_of(table):
             covered = frame.reindex(points)[task.grid.covers(rows.grid, points)]
             parts.append(covered.assign(**rows.labels, model=model))
     frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    if "detector" in frame:
+        frame["detector"] = frame.detector.map(dict(enumerate(AXES["detector"].choices)))
     return frame.reindex(columns=list(dict.fromkeys(table.key)))
 
 

@@ -37,7 +37,7 @@ def test_the_page_opens_with_the_users_link(invent):
     assert "| implied valence | 29.3 | Scale |" in own
     assert "| Joule heat" in own
     assert "- Warning: " in own
-    assert "| absorbing | constant | 1.0e-6 | xi = 200 V²·s/cm² |" in own
+    assert "| absorbing | constant | perfect_feedback | 1.0e-6 | xi = 200 V²·s/cm² |" in own
 
 
 def test_what_most_sweeps_share_is_said_once(invent):
@@ -67,7 +67,7 @@ def test_a_missing_bep_is_explained(invent):
     keys = {"xi": budgets(0, 25), "channel": {"tube_radius": "20 um"}, "flow": {}, "receivers": "passive"}
     rates = {"log10_bep": lambda rows: np.where(rows.eval("xi > 0 and method != 'no_drift'"), -4, np.nan)}
     text = invent.sweep(keys, **rates).opening
-    assert "| no_drift | none |  | no BEP at 2 points of 2, where interference has no finite sum |" in text
+    assert "| no_drift | perfect_feedback | none |  | no BEP at 2 points of 2, where interference has no finite sum |" in text
     assert "| constant | 1.0e-4 | xi = 25 V²·s/cm² | no BEP at 1 point of 2," in text
 
 
@@ -117,7 +117,7 @@ def test_an_axis_that_plays_no_part_has_no_limit(invent):
     keys = {"xi": budgets(25, 200), "receivers": "passive", "methods": ["no_drift", "constant"]}
     keys |= {"find": {"smallest": "xi", "bep": 1e-6}}
     text = invent.sweep(keys, {"xi": [np.nan, 5e5], "status": ["all", "found"]}).opening
-    assert "| no_drift | any: it plays no part |" in text
+    assert "| no_drift | perfect_feedback | any: it plays no part |" in text
     assert "| constant | 50 V²·s/cm² |" in text
 
 
@@ -167,7 +167,8 @@ def test_the_summaries_show_every_axis_and_bep_first(invent):
 
 def test_a_large_summary_is_thinned_and_keeps_every_method(invent):
     xi = {"start": budgets(1)[0], "stop": budgets(200)[0], "count": 2000}
-    heading, table = summaries_page(invent.sweep({"xi": xi, "receivers": "passive"}).run)[-2:]
+    heading, note, table = summaries_page(invent.sweep({"xi": xi, "receivers": "passive"}).run)[-3:]
+    assert note.startswith("Detector: perfect feedback")
     assert heading.text == "mine (999 of its 6,000 rows)"
     assert {row[1] for row in table.rows} == {"no_drift", "constant", "mrp"}
 

@@ -245,7 +245,7 @@ def test_auto_times_are_no_axes(invent):
     keys = {"xi": budgets(25, 200), "receivers": "passive", "sampling_time": "auto"}
     run = invent.sweep(keys, sampling_time=lambda rows: 0.1 + rows.index / 100)
     assert run.verdict("MSP has a lower") == "Holds (2 of 2)"
-    assert "| mrp (MSP) | 1.0e-9 | xi = 200 V²·s/cm², sampling_time = 0.15 s |" in run.opening
+    assert "| mrp (MSP) | perfect_feedback | 1.0e-9 | xi = 200 V²·s/cm², sampling_time = 0.15 s |" in run.opening
 
 
 def test_the_eda_alone_gives_no_verdict_on_the_whole_link(invent):

@@ -83,7 +83,7 @@ def test_a_real_plateau_is_no_saturation(step):
 @pytest.mark.parametrize("correlation", [0, 0.8])
 def test_noise_and_misses_do_not_depend_on_the_quiet_baseline(correlation):
     results = []
-    for rows in (800, 3200):
+    for rows in (1000, 6000):
         times = np.arange(1, rows + 1) / 200
         echo = 0.1 * np.exp(-(((times - 0.7) / 0.15) ** 2))
         result = fit(times, pulse(times) + echo + noise(rows, 0.005, correlation))
