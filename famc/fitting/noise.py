@@ -46,7 +46,8 @@ class _Detrended:
         """τ = (1 + ρ)/(1 − ρ), the rows that count as one, for a correlation ρ between neighbours."""
         alike = float(self.scatter[1:] @ self.scatter[:-1]) / (self.squares or 1)
         alike = max(alike, 0)
-        return (1 + alike) / (1 - alike)
+        longest = max(len(self.scatter) / _LEAST_FREEDOM, 1)  # A trace cannot show a much longer one.
+        return min((1 + alike) / (1 - alike), longest)
 
     def kept_rows(self, rows: Mask) -> float:
         """How many of these rows' worth of noise is left. A mean over m rows takes up about τ/(m + τ − 1) of it."""

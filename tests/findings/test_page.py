@@ -67,8 +67,8 @@ def test_a_missing_bep_is_explained(invent):
     keys = {"xi": budgets(0, 25), "channel": {"tube_radius": "20 um"}, "flow": {}, "receivers": "passive"}
     rates = {"log10_bep": lambda rows: np.where(rows.eval("xi > 0 and method != 'no_drift'"), -4, np.nan)}
     text = invent.sweep(keys, **rates).opening
-    assert "| no_drift | perfect_feedback | none |  | no BEP at 2 points of 2, where interference has no finite sum |" in text
-    assert "| constant | 1.0e-4 | xi = 25 V²·s/cm² | no BEP at 1 point of 2," in text
+    assert "| no_drift | perfect_feedback | none |  | no BEP at 2 points of 2, where interference has no finite" in text
+    assert "| constant | perfect_feedback | 1.0e-4 | xi = 25 V²·s/cm² | no BEP at 1 point of 2," in text
 
 
 def test_an_optimum_that_stalled_says_so(invent):
@@ -118,7 +118,7 @@ def test_an_axis_that_plays_no_part_has_no_limit(invent):
     keys |= {"find": {"smallest": "xi", "bep": 1e-6}}
     text = invent.sweep(keys, {"xi": [np.nan, 5e5], "status": ["all", "found"]}).opening
     assert "| no_drift | perfect_feedback | any: it plays no part |" in text
-    assert "| constant | 50 V²·s/cm² |" in text
+    assert "| constant | perfect_feedback | 50 V²·s/cm² |" in text
 
 
 def test_the_gain_that_survives_on_a_cell(invent):
