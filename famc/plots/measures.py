@@ -1,6 +1,7 @@
 """The columns of a summary that a figure can show."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,7 +86,7 @@ def columns_for(names: tuple[str, ...]) -> list[str]:
     return [column for name in (*names, "bep_exact") for column in MEASURES[name].columns] + ["energy_v2_s_per_m2"]
 
 
-def detectors_behind(rows: Rows, measures: list[Measure]) -> list[str]:
+def detectors_behind(rows: Rows, measures: Sequence[Measure]) -> list[str]:
     """Their names, or none if no measure depends on a detector."""
     return rows.detectors if any(measure.name not in _SLOT_MEASURES for measure in measures) else []
 
