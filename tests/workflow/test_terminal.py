@@ -23,6 +23,8 @@ sweeps:
   slow:
     xi: 25 V^2*s/cm^2
     symbol_duration: 10 s
+    sampling_time: 0.1 s
+    flow: {}
     receivers: passive
     methods: [mrp, optimal]
     bitstream: {max_bits: 100}
@@ -110,7 +112,11 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
 
 
 def test_an_implausible_value_is_named_by_its_key_alone(tmp_path):
-    config = "channel: {diffusion: 7.5e-6 m^2/s}\nscenarios: {a: }\nsweeps: {b: {xi: 25 V^2*s/cm^2, methods: mrp}}"
+    config = """
+    channel: {diffusion: 7.5e-6 m^2/s, valence: 2}
+    scenarios: {a: {drift: none, duration: 2 s}}
+    sweeps: {b: {xi: 0 V^2*s/cm^2, methods: constant, flow: none, symbol_duration: 2 s, sampling_time: 0.1 s}}
+    """
     project = Project(tmp_path).configure(config)
     for printed in (project.famc("check", "my.yaml"), project.run("--dry-run")):
         assert "FamcWarning" not in printed
