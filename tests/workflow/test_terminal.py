@@ -23,10 +23,10 @@ sweeps:
   slow:
     xi: 25 V^2*s/cm^2
     symbol_duration: 10 s
-    sampling_time: 0.1 s
-    flow: {}
+    flow: {peak: 7.3986 um/s}
     receivers: passive
     methods: [mrp, optimal]
+    sampling_time: 0.1 s
     bitstream: {max_bits: 100}
   other: {xi: 25 V^2*s/cm^2, symbol_duration: 10 s, receivers: passive, methods: no_drift, sampling_time: 2 s}
 """
@@ -37,7 +37,7 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     printed = project.famc("run", "--configfile", "my.yaml")
     assert len(printed.splitlines()) < 30
     for text in (
-        "sampling_time: it is omitted",
+        "flow.period: it is omitted",
         "hardly any of its symbol's ions: the ions take about",
         "Sweep slow: With the passive receiver",
         "report.html",
@@ -51,7 +51,7 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     ]
     for path in mine:
         path.write_text("my own")
-    changed = CONFIG.partition("    methods:")[0] + "    methods: mrp\n    sampling_time: auto\n"
+    changed = CONFIG.partition("    methods:")[0] + "    methods: mrp\n"  # Its sampling_time is now auto.
     (tmp_path / "my.yaml").write_text(changed, encoding="utf-16")  # which Snakemake itself cannot open
     printed = project.famc("run", "--configfile", "my.yaml")
     moved = {path.name for path in (project.results / "outdated").rglob("*.*")}
