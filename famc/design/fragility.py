@@ -13,6 +13,7 @@ from famc.detection.transceiver import rates, with_best_levels
 from famc.detection.weighted_sum import readings_of
 from famc.model.drift import Scaled
 from famc.model.link import Link
+from famc.model.occupancy import require_free_receptors
 from famc.model.settings import Needs
 from famc.model.waveform import Waveform
 from famc.taps.slots import slot_probabilities
@@ -40,6 +41,7 @@ def fragility(link: Link, waveform: Waveform | None, **offsets: float) -> "pd.Da
 
 def fragility_rows(link: Link, waveform: Waveform, offsets: Offsets) -> list[dict[str, str | float]]:
     slots = slot_probabilities(link, waveform)
+    require_free_receptors(link, slots)
     if fault := tail_fault(link, slots):
         raise InputError(f"fragility needs a bep, and there is none: {fault}")
     link = with_best_levels(link, readings_of(link, slots))

@@ -57,11 +57,15 @@ def most_bound(link: Link, slots: Slots) -> float:
         return math.inf
     emissions = [link.emission, *link.interfering_emissions]
     releases = np.array([emission.sizes.max() * (1 + emission.spread) for emission in emissions])
-    return link.background + float((releases @ _bound_at_readings(slots)).max())
+    shares = _bound_at_readings(slots) if slots.bound_shares is None else slots.bound_shares
+    return link.background + float((releases @ shares).max())
 
 
 def _bound_at_readings(slots: Slots) -> Floats:
-    """[transmitter, reading]: the bound share of a release, summed over all releases so far."""
+    """[transmitter, reading]: the bound share of a release, summed over all releases so far.
+
+    It is all that is known of slots that were made by hand.
+    """
     if slots.readings is None:
         return np.array([[slots.by_phase.max(axis=0).sum() + slots.beyond_memory]])
     transmitters = (slots.readings.sender, *slots.readings.interferers)

@@ -130,6 +130,9 @@ class Slots:
     With a clock error these are means over it, and with several samples they are pooled. `readings` then has the
     detail, as it has for later symbols, interferers and a sensor that lags. `link` is the link that they were
     computed for, and `transit_time` is about how long (s) its ions take to arrive.
+
+    Where receptors can fill, `bound_shares` [transmitter, moment of a symbol] is the share of a release that is bound,
+    summed over all releases so far.
     """
 
     by_phase: Floats
@@ -140,6 +143,7 @@ class Slots:
     readings: Readings | None = None
     link: Link | None = field(default=None, compare=False)
     transit_time: float | None = field(default=None, compare=False)
+    bound_shares: Floats | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         by_phase, error = np.atleast_2d(as_floats("by_phase", self.by_phase)), as_floats("error", self.error)

@@ -10,11 +10,13 @@ from famc.core.errors import AccuracyError, require_kind
 from famc.detection.bep import log_bep_range
 from famc.detection.counts import false_alarm_gain
 from famc.model.link import Link
+from famc.model.occupancy import has_limited_receptors
 from famc.model.scales import transit_time
 from famc.model.sightings import shares_ions
 from famc.model.slots import Readings, Slots, Tail, Taps, bin_edges, clock_misfit
 from famc.model.waveform import Waveform
 from famc.taps.arrivals import FIRST_SLOTS, TAIL_TOLERANCE, Arrivals, Shares, solve, solve_arrivals
+from famc.taps.occupancy import bound_through_a_symbol
 from famc.taps.paths.groups import with_sightings
 from famc.taps.schedule import Clock, senders
 from famc.taps.solving import Request
@@ -56,7 +58,8 @@ def slots_for(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
         request = replace(request, singles=singles)
         arrivals = solve(link, waveform, request)
     transit = transit_time(link.channel, link.drift(waveform))
-    slots = replace(_cut(link, waveform, arrivals), transit_time=transit)
+    bound = bound_through_a_symbol(link, waveform, arrivals) if has_limited_receptors(link) else None
+    slots = replace(_cut(link, waveform, arrivals), transit_time=transit, bound_shares=bound)
     if request.model != "exact" or request.tolerance is not None or slots.beyond_memory == math.inf:
         return slots
     spread, allowance = _spread(link, slots), _ALLOWANCE
@@ -69,7 +72,9 @@ def slots_for(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
             break
         if not (_errors(finer) < _errors(slots) / 2).any():
             break
-        slots, spread, allowance = replace(finer, transit_time=transit), _spread(link, finer), allowance / 2
+        slots = replace(finer, transit_time=transit, bound_shares=bound)
+        spread = _spread(link, finer)
+        allowance /= 2
     return slots
 
 

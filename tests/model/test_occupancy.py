@@ -64,3 +64,29 @@ def test_receptors_that_never_let_go_fill():
 def test_the_absorbing_receiver_frees_its_receptors():
     link = famc.Link(channel=FEW, flow=None, molecules=20_000)
     assert famc.error_rates(link, replace(SLOTS, beyond_memory=0.0)).bep < 0.5
+
+
+@pytest.mark.parametrize(("model", "tolerance"), [("exact", 0.01), ("monte_carlo", 0.1)])
+def test_the_peak_counts_and_not_only_the_reading(model, tolerance):
+    channel = replace(MANY, unbinding_rate=5, degradation=2)
+    link = reversible(channel, sampling_time=1.9, molecules=200_000)
+    slots = famc.slot_probabilities(link, None, model=model, particles=100_000)
+    pulse = famc.impulse_response(channel, None, np.linspace(0.001, 2, 2000), receiver="reversible")
+    assert link.molecules * slots.probabilities.sum() < 100  # 5% of the receptors
+    assert most_bound(link, slots) == pytest.approx(link.molecules * pulse.probability.max(), rel=tolerance)
+    with pytest.raises(famc.InputError, match=FULL):
+        famc.error_rates(link, slots)
+
+
+def test_slow_unbinding_piles_up_earlier_symbols():
+    channel = replace(MANY, unbinding_rate=0.05, degradation=2)
+    link = reversible(channel, symbol_duration=0.5)
+    pulse = famc.impulse_response(channel, None, np.arange(1, 8001) * 0.025, receiver="reversible").probability
+    piled_up = pulse.reshape(-1, 20).sum(axis=0).max()
+    assert piled_up > 10 * pulse.max()
+    assert most_bound(link, famc.slot_probabilities(link, None)) == pytest.approx(link.molecules * piled_up, rel=0.02)
+
+
+def test_fragility_is_refused_too():
+    with pytest.raises(famc.InputError, match=FULL):
+        famc.fragility(reversible(FEW, molecules=20_000), None)
