@@ -89,6 +89,8 @@ def test_one_duration_is_read_in_seconds(half):
     assert famc.Waveform([0, half], [1]).edges == (0, 0.5)
     assert famc.PiecewiseDrift([0, half], np.eye(3)[:2]).starts[1] == 0.5
     assert famc.PeriodicDrift(famc.CosineFlow(), half).period == 0.5
+    assert famc.Link(symbol_duration=half) == famc.Link(symbol_duration=0.5)
+    assert famc.CosineFlow(period=half).period == 0.5
     assert famc.random_drift(half, pieces=2).starts[1] == 0.25
     assert famc.mrp_waveform(LINK, 1e5, peak_time=half) == famc.mrp_waveform(LINK, 1e5, peak_time=0.5)
 
@@ -96,6 +98,9 @@ def test_one_duration_is_read_in_seconds(half):
 TAKE_NO_TIME = {
     "budget": lambda value: famc.constant_waveform(LINK, value),
     "beta": lambda value: famc.mrp_waveform(LINK, 1e4, beta=value),
+    "molecules": lambda value: famc.Link(molecules=value),
+    "distance": lambda value: famc.Channel(distance=value),
+    "beyond_memory": lambda value: famc.Slots([0.3], [0], value, 0),
     "fields": lambda value: famc.Waveform([0, 1], [value]),
     "velocity": lambda value: famc.constant_drift([value, 0, 0]),
     "pieces": lambda value: famc.random_drift(1, pieces=value),

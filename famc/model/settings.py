@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
-from famc.core.dimensions import Dimension
-from famc.core.errors import FamcWarning, InputError, as_flag, require_choice
+from famc.core.dimensions import TIME, Dimension
+from famc.core.errors import FamcWarning, InputError, as_flag, as_number, require_choice
 
 
 class Needs(enum.Flag):
@@ -82,6 +82,7 @@ class Setting:
         if self.kind is str:
             require_choice(self.name, value, self.choices)
             return value
+        value = as_number(self.name, value, seconds=self.dimension is TIME)
         if not (_is_finite(value) and self.allows(value) and (self.kind is float or value == int(value))):
             kind = "a whole number" if self.kind is int else "a finite number"
             wanted = ", ".join(filter(None, [f"{kind} in SI units" if self.dimension else kind, self.bounds]))

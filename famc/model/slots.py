@@ -9,13 +9,12 @@ import math
 import warnings
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints, as_floats
-from famc.core.errors import FamcWarning, InputError
+from famc.core.errors import FamcWarning, InputError, as_number
 from famc.model.drift import Drift
 from famc.model.link import MAX_CYCLE, Link
 from famc.model.receivers import Receiver
@@ -154,8 +153,8 @@ class Slots:
             )
         if not (np.isfinite(by_phase).all() and np.isfinite(error).all() and (error >= 0).all()):
             raise InputError("the slot probabilities must be finite, and their errors finite and at least 0")
-        if not all(isinstance(each, Real) for each in (self.beyond_memory, self.beyond_memory_error)):
-            raise InputError("beyond_memory and beyond_memory_error must each be one number")
+        for name in ("beyond_memory", "beyond_memory_error"):
+            object.__setattr__(self, name, as_number(name, getattr(self, name)))
         object.__setattr__(self, "by_phase", by_phase)
         object.__setattr__(self, "error", error)
 
