@@ -47,7 +47,13 @@ def impulse_response(
     require_choice("model", model, ("exact", "eda"))
     if tolerance is not None:
         tolerance = as_number("tolerance", tolerance)
-    moments = increasing_times(times)
+    return response_at(channel, drift, increasing_times(times), receiver, model, tolerance)
+
+
+def response_at(
+    channel: Channel, drift: Drift | None, moments: Floats, receiver: str, model: str, tolerance: float | None
+) -> Response:
+    """`impulse_response` at increasing `moments` (s) that famc chose itself, and that may be any number."""
     drift = drift_in(channel, drift, moments[-1])
     counter = receiver_in(channel, receiver)
     later = moments[moments > 0]

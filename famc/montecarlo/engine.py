@@ -37,7 +37,20 @@ def simulate_particles(
     under 2e-4.
     Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
     """
-    moments = increasing_times(times)
+    return particle_response(channel, drift, increasing_times(times), receiver, particles, seed, stream, threads)
+
+
+def particle_response(
+    channel: Channel,
+    drift: Drift | None,
+    moments: Floats,
+    receiver: str,
+    particles: int,
+    seed: int,
+    stream: str,
+    threads: int = 1,
+) -> Response:
+    """`simulate_particles` at increasing `moments` (s) that famc chose itself, and that may be any number."""
     drift = drift_in(channel, drift, moments[-1])
     particles = as_limited_count("particles", particles, MAX_PARTICLES, "take fewer, or use the exact model")
     counts = count_particles(channel, drift, moments, receiver, particles, seed, stream, threads)

@@ -7,13 +7,13 @@ import numpy as np
 
 from famc.cir.coverage import CLOSED_FORM, coverage_of
 from famc.cir.interface import TOLERANCE, TURNING_TOLERANCE, shares_of
-from famc.cir.models import counted_shares, impulse_response
+from famc.cir.models import counted_shares, response_at
 from famc.cir.smoothing import convolved
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError
 from famc.model.release import is_axial
 from famc.model.slots import SINGLES
-from famc.montecarlo.engine import simulate_particles
+from famc.montecarlo.engine import particle_response
 from famc.taps.schedule import Clock, Schedule, Sender
 from famc.taps.tail import Estimate, Law
 
@@ -66,7 +66,7 @@ def solve_bins(law: Law, clock: Clock, horizon: float, request: Request, phase: 
         shares, error = _by_particles(law, schedule, request, phase)
         sum_error = 0.5 / math.sqrt(request.particles) if readout.misses_nothing else math.inf
     elif request.model == "eda" and readout.accumulates:
-        found = impulse_response(sender.channel, law.drift, schedule.times, model="eda")
+        found = response_at(sender.channel, law.drift, schedule.times, sender.link.receiver, "eda", None)
         shares = schedule.readings(shares_of(found.probability, found.error, sender.link.counter)[0])
         error = np.full(shares.shape, 2 * found.error.max())
         sum_error = 2 * float(found.error.max()) if readout.misses_nothing else math.inf
@@ -82,8 +82,8 @@ def _by_particles(law: Law, schedule: Schedule, request: Request, phase: float) 
     link, channel, particles = law.sender.link, law.sender.channel, request.particles
 
     def held(times: Floats) -> Floats:
-        keys = {"receiver": link.receiver, "particles": particles, "seed": request.seed}
-        return simulate_particles(channel, law.drift, times, stream=f"{request.stream} {phase}", **keys).probability  # type: ignore[arg-type]
+        stream = f"{request.stream} {phase}"
+        return particle_response(channel, law.drift, times, link.receiver, particles, request.seed, stream).probability
 
     def with_error(shares: Floats) -> tuple[Floats, Floats]:
         """An empty slot is as uncertain as one that holds a particle."""
