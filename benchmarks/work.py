@@ -9,8 +9,8 @@ import numpy as np
 import famc
 from benchmarks.timing import CHANNEL, SEEDED, TIMES
 from famc.cir.sphere import backward, basis
+from famc.detection.reception import readings_of
 from famc.detection.sequence import detect_sequence, trellis_of
-from famc.detection.weighted_sum import readings_of
 
 Work = Callable[[], object]
 LINK, CELL = famc.Link(flow=famc.CosineFlow()), famc.Channel(binding_rate=150e-6, rx_conductivity_ratio=0, no_slip=True)

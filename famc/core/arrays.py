@@ -12,6 +12,7 @@ from famc.core.limits import MAX_ARRAY_VALUES, MAX_TIMES, require_at_most
 from famc.core.plain import FAULTS, HAS_UNIT, MASKED, carries_unit, has_fixed_unit
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Point = tuple[float, float, float]
 

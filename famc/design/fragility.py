@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from famc.core.errors import FamcError, InputError, require_kind
 from famc.design.offsets import Offsets
-from famc.detection.bep import tail_fault
-from famc.detection.transceiver import rates, with_best_levels
-from famc.detection.weighted_sum import readings_of
+from famc.detection.bep import best_reception, tail_fault
+from famc.detection.reception import reception_of
+from famc.detection.sums.rule import design, score
 from famc.model.drift import Scaled
 from famc.model.link import Link
 from famc.model.occupancy import require_free_receptors
@@ -44,16 +44,19 @@ def fragility_rows(link: Link, waveform: Waveform, offsets: Offsets) -> list[dic
     require_free_receptors(link, slots)
     if fault := tail_fault(link, slots):
         raise InputError(f"fragility needs a bep, and there is none: {fault}")
-    link = with_best_levels(link, readings_of(link, slots))
-    designed = rates(link, readings_of(link, slots))
+    reception = best_reception(link, slots)
+    rule, designed = design(link.decision, reception)
     logs = {("none", 0.0): designed.log_bep}
     for quantity, offset in _cases(link, offsets):
         try:
             moved, played = _off_by(link, waveform, quantity, offset)
         except FamcError as error:
             raise InputError(f"fragility cannot move {quantity} by {offset:g}: {error}") from None
-        readings = readings_of(moved, slot_probabilities(moved, played))
-        logs[quantity, offset] = rates(moved, readings, rule=designed.rule).log_bep
+        moved_slots = slot_probabilities(moved, played)
+        if fault := tail_fault(moved, moved_slots):
+            raise InputError(f"fragility cannot move {quantity} by {offset:g}: {fault}")
+        received = reception_of(moved, moved_slots).with_level_shares(reception.emission.shares)
+        logs[quantity, offset] = score(rule, received).log_bep
     return [
         {
             "quantity": quantity,

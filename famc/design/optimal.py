@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from famc.cir.interface import require_tolerance
 from famc.core.arrays import require_short
@@ -17,8 +17,7 @@ from famc.design.methods import Design, Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
 from famc.design.preview import promising_times
 from famc.design.rivals import best_of, plain_push, rivals
-from famc.detection.transceiver import with_best_levels
-from famc.detection.weighted_sum import readings_of
+from famc.detection.bep import best_reception
 from famc.model.generator import Generator
 from famc.model.link import Link
 from famc.model.occupancy import has_limited_receptors, require_free_receptors
@@ -114,7 +113,8 @@ def optimise(
 
 
 def _with_best_levels(link: Link, waveform: Waveform) -> Link:
-    return with_best_levels(link, readings_of(link, slot_probabilities(link, waveform, tolerance=COARSE_TOLERANCE)))
+    slots = slot_probabilities(link, waveform, tolerance=COARSE_TOLERANCE)
+    return replace(link, level_shares=best_reception(link, slots).emission.shares)
 
 
 def _with_best_time(links: Sequence[Link], options: Options) -> Found:

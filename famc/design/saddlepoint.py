@@ -7,15 +7,31 @@ none of the ripple that whole counts give it. Both t and the best threshold drop
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.detection.weighted_sum import Sum
 
 _MAX_TILT = 600.0
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+class Sum(NamedTuple):
+    """Release 0 is the symbol's own, and the `known` ones come next. The detector does not know the clock's offset."""
+
+    shares: Floats  # [clock offset, release, sample]
+    clock_weights: Floats
+    weights: Floats  # of the samples
+    sizes: Floats  # [release, level], in molecules
+    copies: Floats  # how many like releases each stands for
+    chances: Floats  # of the levels
+    known: int
+    spread: float  # the relative variance of a release's size
+    background: float  # the mean count in a sample
+    noise: float  # the sensor's variance in a sample, in counts²
+    exclusive: bool  # whether an ion can be counted in one sample only. If not, samples are taken as independent.
 
 
 @kernel()

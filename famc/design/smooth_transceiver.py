@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from famc.core.arrays import Floats
-from famc.design.saddlepoint import log_error
+from famc.design.saddlepoint import Sum, log_error
 from famc.design.smooth import FLOOR
 from famc.design.smooth_tail import SmoothTail, above_noise
-from famc.detection.weighted_sum import Sum, sensor_and_background
+from famc.detection.reception import sensor_and_background
 from famc.model.link import Link
 from famc.model.slots import tap_weights
 from famc.model.waveform import Waveform
@@ -41,7 +41,7 @@ class SmoothTransceiver:
         self.total = Sum(
             np.empty(0), clock.weights, np.empty(0), sizes, np.tile(widths, len(emissions))[self.order],
             link.emission.priors, followed, float(link.release_spread**2), background + 1e-30, float(variance),
-            link.counter.accumulates, True,
+            link.counter.accumulates,
         )  # fmt: skip
 
     def __call__(self, readings: Floats, fields: Floats) -> tuple[float, Floats, Floats]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +12,9 @@ from scipy.special import betainc
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError, require_choice, require_kind
 from famc.core.limits import MAX_BIT_ERRORS, MAX_BITS, MAX_STREAM_SAMPLES, as_limited_count, as_seed
-from famc.detection.bep import require_possible, tail_fault
+from famc.detection.bep import best_reception, require_possible, tail_fault
 from famc.detection.detectors import DETECTORS, Detector
 from famc.detection.source import Stream, generator, send
-from famc.detection.transceiver import with_best_levels
-from famc.detection.weighted_sum import readings_of
 from famc.model.link import Link
 from famc.model.parts import USUAL_DETECTORS
 from famc.model.slots import Readings, Slots
@@ -112,8 +110,10 @@ def _sendable(link: Link, slots: Slots) -> tuple[Link, Readings]:
     most = 1 + slots.error.sum() + slots.beyond_memory_error + 1e-12
     if link.counter.accumulates and slots.probabilities.sum() + slots.beyond_memory > most:
         raise InputError("the slot probabilities of an absorbing receiver cannot add up to more than 1")
-    readings = readings_of(link, slots)
-    return with_best_levels(link, readings), readings
+    reception = best_reception(link, slots)
+    if link.emission.free:
+        link = replace(link, level_shares=reception.emission.shares)
+    return link, reception.readings
 
 
 def _checked(name: str, function: OwnDetector, levels: int) -> Detector:

@@ -9,19 +9,22 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 from famc.detection.counts import map_errors, tail_of, whole_counts, whole_taps
-from famc.detection.decisions import decide
 from famc.detection.histories import all_histories
 from famc.detection.overlap import NO_CUT
+from famc.detection.reception import Reception, reception_of
 from famc.detection.sequence import detect_sequence, trellis_of
 from famc.detection.source import Stream
-from famc.detection.transceiver import all_level_histories, rates
+from famc.detection.sums.decisions import decide
+from famc.detection.sums.histories import every_history
+from famc.detection.sums.rule import design
+from famc.detection.sums.weighted_sum import weighted_sums, with_older_at_their_mean
 from famc.detection.transforms import Count
-from famc.detection.weighted_sum import sums_by_phase, with_older_at_their_mean
 from famc.model.link import Link
+from famc.model.parts import Decision
 from famc.model.slots import Readings, Slots, stream_phases, taps_in_turn
 
 _TABLED_CUTS, _MAX_CUTS = 4, 1 << 17
-_TABLED_BITS = 6  # of the latest symbols, for each pattern of which any other link has a rule
+_TABLED_BITS = 8  # of the latest symbols, for each pattern of which any other link has a rule
 
 # Takes a block of a stream, and the number of its first symbol. Returns the level that is decided for each.
 Detector = Callable[[Stream, int], Ints]
@@ -85,7 +88,7 @@ def _feedback(link: Link, slots: Slots, readings: Readings, *, own: bool) -> Det
     """The MAP rule, given the true earlier symbols or its `own` decisions."""
     link = replace(link, detector="perfect_feedback", threshold=None)
     if not link.is_one_count:
-        return _tabled_feedback(link, readings, own)
+        return _tabled_feedback(link.decision, reception_of(link, slots), own)
     tail = tail_of(link, slots)
     detector = FeedbackDetector(whole_counts(link, whole_taps(link, slots, tail, taps_in_turn), tail.widths))
 
@@ -96,22 +99,26 @@ def _feedback(link: Link, slots: Slots, readings: Readings, *, own: bool) -> Det
     return detect
 
 
-def _tabled_feedback(link: Link, readings: Readings, own: bool) -> Detector:
-    """A rule for each pattern of the latest symbols. What the older known ones add is subtracted."""
-    sums, latest = sums_by_phase(link, readings), min(link.memory, max(_TABLED_BITS // link.emission.bits, 2))
-    found = [decide(with_older_at_their_mean(each, latest), all_level_histories(link.levels, latest)) for each in sums]
-    width = max(len(labels) for each in found for labels in each.labels)
-    cuts = np.array([[np.pad(c, (0, width - len(c)), constant_values=np.inf) for c in each.cuts] for each in found])
-    labels = np.array([[np.pad(row, (0, width - len(row))) for row in each.labels] for each in found])
-    gains = np.array([(each.clock_weights @ (each.shares @ each.weights))[1 : link.memory + 1] for each in sums])
-    excess = link.emission.sizes - np.rint(link.emission.priors @ link.emission.sizes)
+def _tabled_feedback(decision: Decision, reception: Reception, own: bool) -> Detector:
+    """Cuts for each pattern of the latest symbols. What the older known ones add is subtracted."""
+    emission, memory = reception.emission, decision.known
+    rule, _ = design(decision, reception)
+    sums = weighted_sums(reception, rule.weights, memory)
+    latest = min(memory, _TABLED_BITS // emission.bits)
+    by_phase = list(rule.cuts)
+    if latest < memory:
+        patterns = every_history(emission.priors, latest)
+        by_phase = [decide(with_older_at_their_mean(total, latest), patterns).cuts for total in sums]
+    width = max(cuts.places.shape[1] for cuts in by_phase)
+    places = np.array([cuts.widened(width).places for cuts in by_phase])
+    labels = np.array([cuts.widened(width).labels for cuts in by_phase])
+    gains = np.array([(total.clock_weights @ total.means)[1 : memory + 1] for total in sums])
+    excess = emission.sizes - np.rint(emission.priors @ emission.sizes)
 
     def detect(block: Stream, first: int) -> Ints:
-        known = np.append(block.earlier[len(block.earlier) - link.memory :], block.symbols)
-        phases = stream_phases(link.phase_step, len(sums), first, len(block.symbols))
-        return _decide_by_table(
-            block.samples @ sums[0].weights, phases, known, own, latest, gains, excess, cuts, labels
-        )
+        known = np.append(block.earlier[len(block.earlier) - memory :], block.symbols)
+        phases = stream_phases(reception.phase_step, len(sums), first, len(block.symbols))
+        return _decide_by_table(block.samples @ rule.weights, phases, known, own, latest, gains, excess, places, labels)
 
     return detect
 
@@ -143,8 +150,11 @@ def _decide_by_table(
 
 
 def _fixed_threshold(link: Link, slots: Slots, readings: Readings) -> Detector:
-    rule = rates(replace(link, detector="fixed_threshold"), readings).rule
-    return lambda block, first: np.searchsorted(rule.thresholds[0][0], block.samples @ rule.weights)
+    rule, _ = design(replace(link, detector="fixed_threshold").decision, reception_of(link, slots))
+    places, labels = rule.cuts[0].places[0], rule.cuts[0].labels[0]
+    # A typed threshold times the largest weight may round to just above the sum that it names.
+    places = places * (1 - 1e-12 * np.sign(places))
+    return lambda block, first: labels[np.searchsorted(places, block.samples @ rule.weights, side="right")]
 
 
 def _sequence(link: Link, slots: Slots, readings: Readings) -> Detector:

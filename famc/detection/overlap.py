@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Complexes, Floats, Ints
 from famc.core.jit import kernel
 from famc.detection.transforms import (
     DEPTH,
     MAX_TILT,
-    Complexes,
     Count,
     band,
     cumulants,

@@ -8,8 +8,8 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.core.jit import kernel
+from famc.detection.reception import sensor_and_background
 from famc.detection.transforms import quick_log
-from famc.detection.weighted_sum import sensor_and_background
 from famc.model.link import Link
 from famc.model.parts import too_many_states
 from famc.model.slots import Readings

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
+from famc.detection.reception import sensor_and_background
 from famc.detection.shared_counts import COUNTLESS, SharedCounts, binomial
-from famc.detection.weighted_sum import sensor_and_background
 from famc.model.link import Link
 from famc.model.parts import Emission
 from famc.model.slots import Readings, Taps, finer_clock, release_weights

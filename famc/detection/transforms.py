@@ -11,13 +11,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from famc.core.arrays import Floats
+from famc.core.arrays import Complexes, Floats
 from famc.core.jit import kernel
 from famc.core.simd import LANES, aligned_zeros, put, vector
 
-Complexes = NDArray[np.complex128]
 MAX_TILT = 680.0
 DEPTH = 33.0  # A window, or a band of frequencies, leaves out less than exp(-DEPTH).
 _MAX_HARMONICS, _MAX_TABLE = 1 << 16, 1 << 22

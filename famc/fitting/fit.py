@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.core.arrays import Floats, Ints
-from famc.core.errors import FamcWarning, InputError, require_kind, require_positive
+from famc.core.errors import FamcWarning, InputError, as_number, require_kind, require_positive
 from famc.fitting.bench import Bench
 from famc.fitting.checks import require_fittable
 from famc.fitting.decoding import Decoded, decode
 from famc.fitting.misses import Misses, modelled_pulse, unmodelled_pulse
 from famc.fitting.noise import trace_noise
 from famc.fitting.problem import Problem
-from famc.fitting.readings import in_seconds, sent_bits, unmasked_readings
+from famc.fitting.readings import sent_bits, unmasked_readings
 from famc.fitting.saturation import rounding_step
 from famc.fitting.scatter import scatter
 from famc.fitting.solution import Solution, solve
@@ -193,9 +193,10 @@ def fit(
 
     Times may also be durations of NumPy or pandas. Masked readings, and those of a saturated sensor, are left out.
     """
-    sensor_lag = in_seconds("sensor_lag", sensor_lag)
-    release_time = in_seconds("release_time", release_time)
-    symbol_duration = in_seconds("symbol_duration", symbol_duration)
+    sensor_lag = as_number("sensor_lag", sensor_lag, seconds=True)
+    release_time = as_number("release_time", release_time, seconds=True)
+    if symbol_duration is not None:
+        symbol_duration = as_number("symbol_duration", symbol_duration, seconds=True)
     require_kind("channel", channel, Channel)
     require_kind("drift", STILL if drift is None else drift, Drift)
     require_positive("sensor_lag", sensor_lag, or_zero=True)

@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 
 from famc.cir.interface import MAX_TOLERANCE, MIN_TOLERANCE
 from famc.cir.models import counted_shares
-from famc.cir.smoothing import passage_edges
+from famc.cir.passage import passage_edges
 from famc.core.arrays import Floats, Ints, merge_times
 from famc.fitting.bench import Bench
 from famc.model.receivers import RECEIVERS

@@ -267,7 +267,7 @@ class Link:
     @property
     def is_one_count(self) -> bool:
         """Whether the MAP detector has one whole count of on-off keying, and only earlier symbols interfere."""
-        plain = self.emission.is_on_off and self.readout.is_single and not self.sensor_noise
+        plain = self.emission.is_on_off and self.readout.is_single and not (self.sensor_noise or self.sensor_lag)
         return plain and not (self.decision.is_fixed or self.interferers)
 
     def counting_times(self, slots: int) -> Floats:

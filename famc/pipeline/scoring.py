@@ -37,6 +37,8 @@ def score(recipe: Recipe, values: Values, solved: Solved) -> Row:
         words["cautions"] = [str(each.message) for each in said if each.category is FamcWarning]
         if link.level_shares:
             words["level_shares"] = ", ".join(f"{share:.6g}" for share in rates.level_shares)
+        if link.samples > 1:
+            words["sample_weights"] = ", ".join(f"{weight:.6g}" for weight in rates.sample_weights)
         row |= {column: getattr(rates, name) for name, column in RATE_COLUMNS.items()}
         row["information_bits_per_s"] = rates.information_bits / link.symbol_duration
     return words | {column: value for column, value in row.items() if value is not None and not math.isnan(value)}

@@ -32,7 +32,12 @@ def column_types(memory: int) -> dict[str, type]:
     early = [*slots, "signal_to_isi", *_PAPERS_RATES.values(), *(f"{name}_error" for name in [*slots, "signal_to_isi"])]
     early += ["beyond_memory", "beyond_memory_error", "energy_v2_s_per_m2"]
     late = [*_WHOLE_LINK, "information_bits_per_s", "saline_heating_k", "sep", "bit_rate_per_s", "threshold"]
-    return dict.fromkeys(early, float) | {"converged": bool} | dict.fromkeys(late, float) | {"level_shares": str}
+    return (
+        dict.fromkeys(early, float)
+        | {"converged": bool}
+        | dict.fromkeys(late, float)
+        | {"level_shares": str, "sample_weights": str}
+    )
 
 
 def chosen_times(design: Design) -> Row:

@@ -32,7 +32,18 @@ _RESULTS = (
         "errors",
         "bits",
     ),
-    *("sep", "threshold", "level_shares", "p1", "p2", "bep_exact", "bep_gaussian", "information_bits", "converged"),
+    *(
+        "sep",
+        "threshold",
+        "level_shares",
+        "sample_weights",
+        "p1",
+        "p2",
+        "bep_exact",
+        "bep_gaussian",
+        "information_bits",
+        "converged",
+    ),
 )
 
 

@@ -57,22 +57,21 @@ def test_four_levels_match_enumeration(molecules):
     assert math.isnan(found.exact)
 
 
-@pytest.mark.parametrize("receiver", ["absorbing", "passive"])
 @pytest.mark.parametrize(("weights", "factors"), [("equal", (1, 1)), ("matched", (2, 1))])
-def test_several_samples_match_brute_force(receiver, weights, factors):
-    link = famc.Link(receiver=receiver, samples=2, weights=weights, molecules=6, memory=0)
+def test_several_samples_match_brute_force(weights, factors):
+    link = famc.Link(samples=2, weights=weights, molecules=6, memory=0)
     shares = np.array([[0.4, 0.05], [0.2, 0.1]])
 
     def release(p):
         sums = np.zeros(60)
         for a, b in itertools.product(range(7), repeat=2):
             together = multinomial.pmf([a, b, 6 - a - b], 6, [*p, 1 - sum(p)]) if a + b <= 6 else 0
-            sums[np.dot(factors, (a, b))] += together if receiver == "absorbing" else binom.pmf([a, b], 6, p).prod()
+            sums[np.dot(factors, (a, b))] += together
         return sums
 
     zero = (np.eye(60)[0] + release(shares[:, 1])) / 2
     one = summed(zero, release(shares[:, 0]))
-    expected = np.minimum(zero, one).sum() / 2 if weights == "equal" else (1 + np.cumsum(one - zero).min()) / 2
+    expected = np.minimum(zero, one).sum() / 2
     assert famc.error_rates(link, made(link, [shares])).bep == pytest.approx(expected, rel=1e-6)
 
 

@@ -37,7 +37,7 @@ def test_several_samples_keep_the_cuts_that_a_strong_interferer_needs():
 
 
 def test_less_sensor_noise_is_no_worse_under_a_clock_error():
-    link = still(5, receiver="passive", molecules=10**8, clock_error=0.01, interferers=other(24))
+    link = still(5, receiver="passive", molecules=10**8, sensor_noise=1e-6, clock_error=0.01, interferers=other(24))
     quiet, noisy = (rates(replace(link, sensor_noise=noise)) for noise in (1e-6, 1e-5))
     assert noisy.bep < 1e-13
     assert quiet.bep <= 1.01 * noisy.bep

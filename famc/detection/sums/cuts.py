@@ -1,0 +1,273 @@
+"""Where a detector changes its decision, and how often it is then wrong, given histograms of the sum."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
+from famc.detection.sums.inversion import Histogram
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """A row for each task. It decides the level `labels[i]` from `places[i - 1]` up to `places[i]`.
+
+    Infinite places pad a short row, and its labels then repeat the last.
+    """
+
+    places: Floats
+    labels: Ints
+
+    def __getitem__(self, rows: Ints) -> "Cuts":
+        return Cuts(self.places[rows], self.labels[rows])
+
+    def widened(self, width: int) -> "Cuts":
+        extra = width - self.places.shape[1]
+        if not extra:
+            return self
+        places = np.hstack([self.places, np.full((len(self.places), extra), np.inf)])
+        return Cuts(places, np.hstack([self.labels, np.repeat(self.labels[:, -1:], extra, axis=1)]))
+
+    def replaced(self, rows: Ints, other: "Cuts") -> "Cuts":
+        """These cuts, with the `other` ones in some `rows`."""
+        width = max(self.places.shape[1], other.places.shape[1])
+        old, new = self.widened(width), other.widened(width)
+        places, labels = old.places.copy(), old.labels.copy()
+        places[rows] = new.places
+        labels[rows] = new.labels
+        return Cuts(places, labels)
+
+    @classmethod
+    def listed(cls, rows: Ints, places: Floats, labels: Ints, first_labels: Ints) -> "Cuts":
+        """From each cut's row, in rising order, its place and the label above it."""
+        counts = np.bincount(rows, minlength=len(first_labels))
+        columns = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        all_places = np.full((len(counts), max(counts.max(), 1)), np.inf)
+        all_places[rows, columns] = places
+        all_labels = np.repeat(first_labels[:, None], all_places.shape[1] + 1, axis=1)
+        all_labels[rows, columns + 1] = labels
+        last_used = np.minimum(np.arange(all_labels.shape[1]), counts[:, None])
+        return cls(np.maximum.accumulate(all_places, axis=1), np.take_along_axis(all_labels, last_used, axis=1))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """For each task: its `cuts`, and `log_errors` [task, sent, decided], ln of the chance of each wrong decision.
+
+    The errors' sum may be too high by exp(`log_doubt`). `equivocation` (nats) is what the sum leaves unknown of the
+    symbol. It is only found along with the best cuts.
+    """
+
+    cuts: Cuts
+    log_errors: Floats
+    log_doubt: Floats
+    equivocation: Floats
+
+    def __getitem__(self, rows: Ints) -> "Outcome":
+        return Outcome(self.cuts[rows], self.log_errors[rows], self.log_doubt[rows], self.equivocation[rows])
+
+    @property
+    def log_error(self) -> Floats:
+        """Of any wrong decision."""
+        return log_sum(self.log_errors.reshape(len(self.log_errors), -1))
+
+    def replaced(self, rows: Ints, other: "Outcome") -> "Outcome":
+        """This outcome, with the `other` one in some `rows`."""
+        log_errors, log_doubt, equivocation = self.log_errors.copy(), self.log_doubt.copy(), self.equivocation.copy()
+        log_errors[rows] = other.log_errors
+        log_doubt[rows] = other.log_doubt
+        equivocation[rows] = other.equivocation
+        return Outcome(self.cuts.replaced(rows, other.cuts), log_errors, log_doubt, equivocation)
+
+
+@np.errstate(divide="ignore")
+def log_sum(logs: Floats) -> Floats:
+    """ln of the sum of exp(`logs`) over the last axis."""
+    top = np.maximum(logs.max(axis=-1), -1e300)
+    return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+
+
+def best_outcome(histograms: Sequence[Histogram], sent: Ints, levels: int, *, ordered: bool, tilted: bool) -> Outcome:
+    """With the cuts that make the fewest errors, where each mixture holds the level `sent` [task, mixture].
+
+    `ordered` cuts are thresholds: the decision moves through the mixtures in turn. A second histogram is more blurred.
+    """
+    return _with_cost_of_blur([_best_outcome(histogram, sent, levels, ordered, tilted) for histogram in histograms])
+
+
+def given_outcome(histograms: Sequence[Histogram], sent: Ints, levels: int, cuts: Cuts, noise: float) -> Outcome:
+    """With the given `cuts`, for a sum whose sensor has the variance `noise`."""
+    outcomes = []
+    for histogram in histograms:
+        places = _between_whole_numbers(cuts.places, noise) if histogram.whole else cuts.places
+        log_errors, log_doubt = _errors(histogram, histogram.log_floors, sent, levels, Cuts(places, cuts.labels))
+        outcomes.append(Outcome(cuts, log_errors, log_doubt, np.zeros(len(sent))))
+    return _with_cost_of_blur(outcomes)
+
+
+def _with_cost_of_blur(outcomes: Sequence[Outcome]) -> Outcome:
+    """Doubling a blur adds about as many errors as the blur did, or more. Twice that goes into the doubt."""
+    if len(outcomes) == 1:
+        return outcomes[0]
+    sharp, blurred = outcomes
+    change = np.abs(np.expm1(np.minimum(np.nan_to_num(blurred.log_error) - np.nan_to_num(sharp.log_error), 1)))
+    log_doubt = np.logaddexp(sharp.log_doubt, sharp.log_error + np.log(np.clip(2 * change, 1e-300, 1)))
+    return Outcome(sharp.cuts, sharp.log_errors, log_doubt, sharp.equivocation)
+
+
+def _best_outcome(histogram: Histogram, sent: Ints, levels: int, ordered: bool, tilted: bool) -> Outcome:
+    logs = histogram.logs
+    is_resolved = logs > histogram.log_floors
+    winners = _ordered_winners(logs) if ordered else logs.argmax(axis=1)
+    if tilted:  # Beyond the window lie the bulks of the two mixtures.
+        winners[:, 0] = 0
+        winners[:, -1] = 1
+    else:
+        _fill_from_nearest(winners, is_resolved.any(axis=1))
+    rows, cells = np.nonzero(winners[:, 1:] != winners[:, :-1])
+    below, above = winners[rows, cells], winners[rows, cells + 1]
+    places = histogram.origins[rows] + histogram.step * (
+        cells + _crossing(logs, is_resolved, rows, cells, below, above)
+    )
+    if histogram.whole:
+        places = np.floor(places) + 0.5
+    cuts = Cuts.listed(rows, places, sent[rows, above], sent[np.arange(len(sent)), winners[:, 0]])
+    # Where the winner is only known to be under its floor, a better detector might not make the losers' errors.
+    winner_is_resolved = np.take_along_axis(is_resolved, winners[:, None], axis=1)
+    log_doubts = histogram.log_floors if ordered else np.where(winner_is_resolved, histogram.log_floors, logs)
+    log_errors, log_doubt = _errors(histogram, log_doubts, sent, levels, cuts)
+    return Outcome(cuts, log_errors, log_doubt, _equivocation(logs, histogram.log_floors))
+
+
+def _crossing(logs: Floats, is_resolved: Ints, rows: Ints, cells: Ints, below: Ints, above: Ints) -> Floats:
+    """Where the mixture `above` overtakes the one `below`, in cells from the start of the last cell before it."""
+    lead_before = logs[rows, below, cells] - logs[rows, above, cells]
+    lead_after = logs[rows, above, cells + 1] - logs[rows, below, cells + 1]
+    crosses = (lead_before >= 0) & (lead_after > 0)
+    for mixture in (below, above):
+        crosses &= is_resolved[rows, mixture, cells] & is_resolved[rows, mixture, cells + 1]
+    share = np.divide(lead_before, lead_before + lead_after, out=np.full(len(rows), 0.5), where=crosses)
+    return 0.5 + np.clip(share, 1e-6, 1 - 1e-6)
+
+
+def _between_whole_numbers(places: Floats, noise: float) -> Floats:
+    """Each whole number fills the cell around it. Move a cut to the share of that cell that it decides below."""
+    finite = np.where(np.isfinite(places), places, 0)
+    nearest = np.rint(finite)
+    offsets = np.where(np.isclose(finite, nearest, rtol=1e-12, atol=0), 0, finite - nearest)
+    below = ndtr(offsets / math.sqrt(noise)) if noise else offsets > 0
+    return np.where(np.isfinite(places), nearest - 0.5 + below, places)
+
+
+def _errors(histogram: Histogram, log_doubts: Floats, sent: Ints, levels: int, cuts: Cuts) -> tuple[Floats, Floats]:
+    """`log_errors` and `log_doubt`, as in an `Outcome`."""
+    positions = (cuts.places - histogram.origins[:, None]) / histogram.step
+    is_smooth = not (histogram.whole and histogram.step == 1)
+    arguments = np.ascontiguousarray(sent), levels, positions, np.ascontiguousarray(cuts.labels), is_smooth
+    log_errors = _tally(histogram.logs, *arguments)
+    return log_errors, log_sum(_tally(log_doubts, *arguments).reshape(len(sent), -1))
+
+
+@kernel(allocates=True)
+def _tally(logs: Floats, sent: Ints, levels: int, positions: Floats, labels: Ints, is_smooth: bool) -> Floats:
+    """[task, sent, decided]: ln of the chance in the stretches that are decided wrongly. `positions` are in cells."""
+    tasks, mixtures, cells = logs.shape
+    log_errors = np.full((tasks, levels, levels), -np.inf)
+    for task in range(tasks):
+        for stretch in range(labels.shape[1]):
+            start = max(positions[task, stretch - 1], 0.0) if stretch else 0.0
+            stop = min(positions[task, stretch], cells) if stretch < positions.shape[1] else cells
+            decided = labels[task, stretch]
+            for mixture in range(mixtures):
+                level = sent[task, mixture]
+                if level != decided and start < stop:
+                    chance = _log_chance(logs[task, mixture], start, stop, is_smooth)
+                    log_errors[task, level, decided] = np.logaddexp(log_errors[task, level, decided], chance)
+    return log_errors
+
+
+@kernel()
+def _log_chance(logs: Floats, start: float, stop: float, is_smooth: bool) -> float:
+    """ln of the chance from `start` to `stop`, in cells. A smooth density is exponential within a cell."""
+    first, last = int(start), math.ceil(stop) - 1
+    top = logs[first]
+    for cell in range(first, last + 1):
+        top = max(top, logs[cell])
+    chance = 0.0
+    for cell in range(first, last + 1):
+        if logs[cell] < top - 40:
+            continue
+        low, high = max(start - cell, 0.0), min(stop - cell, 1.0)
+        share = high - low
+        if share < 1 and is_smooth and 0 < cell < len(logs) - 1:
+            slope = min(max((logs[cell + 1] - logs[cell - 1]) / 2, -30.0), 30.0)
+            if abs(slope) > 1e-6:
+                share = math.exp(slope * low) * math.expm1(slope * share) / math.expm1(slope)
+        chance += share * math.exp(logs[cell] - top)
+    return top + math.log(chance)
+
+
+@kernel(allocates=True)
+def _ordered_winners(logs: Floats) -> Ints:
+    """[task, cell]: the mixture that is decided, never falling, with the fewest errors. By dynamic programming."""
+    tasks, mixtures, cells = logs.shape
+    winners = np.empty((tasks, cells), np.int64)
+    came_from = np.empty((cells, mixtures), np.int64)
+    for task in range(tasks):
+        log_costs = np.full(mixtures, -np.inf)  # of the best decisions so far that end with each mixture
+        for cell in range(cells):
+            best, least = 0, log_costs[0]
+            for decided in range(mixtures):
+                if log_costs[decided] < least:
+                    best, least = decided, log_costs[decided]
+                came_from[cell, decided] = best
+                log_costs[decided] = least
+                for other in range(mixtures):
+                    if other != decided and logs[task, other, cell] > log_costs[decided] - 37:
+                        log_costs[decided] = np.logaddexp(log_costs[decided], logs[task, other, cell])
+        decided = np.argmin(log_costs)
+        for cell in range(cells - 1, -1, -1):
+            winners[task, cell] = decided
+            decided = came_from[cell, decided]
+    return winners
+
+
+@kernel()
+def _fill_from_nearest(winners: Ints, is_resolved: Ints) -> None:
+    """Cells that hold nothing take the nearest decision, which puts a cut in the middle of a gap."""
+    tasks, cells = winners.shape
+    for task in range(tasks):
+        last = -1
+        for cell in range(cells):
+            if is_resolved[task, cell]:
+                for empty in range(last + 1, cell):
+                    is_nearer_last = last >= 0 and 2 * empty < last + cell
+                    winners[task, empty] = winners[task, last if is_nearer_last else cell]
+                last = cell
+        for empty in range(last + 1, cells):
+            winners[task, empty] = winners[task, last]
+
+
+@kernel(allocates=True)
+def _equivocation(logs: Floats, log_floors: Floats) -> Floats:
+    """The sum over cells and mixtures of P·ln(the cell's whole chance over P), in nats."""
+    tasks, mixtures, cells = logs.shape
+    equivocation = np.zeros(tasks)
+    for task in range(tasks):
+        for cell in range(cells):
+            whole = entropy = 0.0
+            parts = 0
+            for mixture in range(mixtures):
+                log = logs[task, mixture, cell]
+                if log > max(log_floors[task, mixture, cell], -50):
+                    chance = math.exp(log)
+                    whole += chance
+                    entropy -= chance * log
+                    parts += 1
+            if parts > 1:
+                equivocation[task] += max(entropy + whole * math.log(whole), 0.0)
+    return equivocation

@@ -1,0 +1,192 @@
+"""A detector's cuts and its errors on a weighted sum, for each history of the symbols that it knows.
+
+Three methods serve, and each says how much of its result is in doubt. Rare errors are found in the far tails between
+neighbouring levels, and common ones from histograms of the whole range. What is still in doubt is tried again with
+the sum split into its clusters. Every result is that of a detector that could be built, so the lowest stands.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.detection.sums.clusters import clusters, with_strong_releases_first
+from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome, log_sum
+from famc.detection.sums.far_tails import (
+    LEAST_LOG,
+    Bounds,
+    Crossings,
+    Tasks,
+    exits,
+    rough_bounds,
+    solve_tails,
+    tilt_ladder,
+)
+from famc.detection.sums.generating import Mixtures, TiltedCounts, cumulants, mean_sums
+from famc.detection.sums.inversion import DEPTH, histograms
+from famc.detection.sums.weighted_sum import WeightedSum
+
+_RARE = math.log(3e-4)  # Chernoff's bound over the chance of a mixture, below which a tail is tilted
+_ALLOWED_DOUBT = math.log(2e-3)  # of the error rate
+_COARSE, _FINE = 1e-9, 1e-15  # tolerances of the transform over the whole range
+_MOST_CLUSTERS = 8192  # over all histories that are tried again
+
+
+@dataclass(frozen=True)
+class Histories:
+    """The `levels` [history, symbol] of the known symbols, the latest first, and ln of each history's weight."""
+
+    levels: Ints
+    log_weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.levels)
+
+    def __getitem__(self, rows: Ints) -> "Histories":
+        return Histories(self.levels[rows], self.log_weights[rows])
+
+
+def by_level(total: WeightedSum, histories: Histories) -> Mixtures:
+    """A mixture for each history and each level that may follow it."""
+    count = len(total.priors)
+    own = np.tile(np.arange(count), len(histories))
+    levels = np.column_stack([own, np.repeat(histories.levels, count, axis=0)])
+    return Mixtures(levels[:, None], np.add.outer(histories.log_weights, np.log(total.priors)).reshape(-1, 1))
+
+
+def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, cuts: Cuts | None = None) -> Outcome:
+    """The outcome for each history with the given `cuts`, or else with the best, which are thresholds if `ordered`."""
+    mixtures = by_level(total, histories)
+    tails = _Tails(total, mixtures, np.repeat(np.arange(len(histories)), len(total.priors)), ordered, cuts)
+    is_rare = tails.are_rare()
+    outcome = tails.solve(is_rare, -np.inf)
+
+    def retried(rows: Ints, again: Outcome) -> Outcome:
+        is_better = (
+            np.logaddexp(again.log_error, again.log_doubt) < np.logaddexp(outcome.log_error, outcome.log_doubt)[rows]
+        )
+        return outcome.replaced(rows[is_better], again[np.flatnonzero(is_better)])
+
+    was_blurred = np.zeros(len(histories), bool)
+    for tolerance in (_COARSE, _FINE):
+        rows = _in_doubt(outcome) if tolerance == _FINE else np.flatnonzero(~is_rare)
+        # No histogram of the whole range shows a chance that is lost in rounding.
+        rows = rows[~was_blurred[rows] & (outcome.log_error[rows] > histories.log_weights[rows] - DEPTH)]
+        if rows.size:
+            again, was_blurred[rows] = _over_whole_range(
+                total, histories[rows], ordered, cuts and cuts[rows], tolerance
+            )
+            outcome = retried(rows, again)
+
+    # A blur can hide that two clusters are apart, and then shows no doubt.
+    rows = np.union1d(_in_doubt(outcome), np.flatnonzero(was_blurred))
+    if rows.size:
+        split, strong = with_strong_releases_first(total)
+        if ordered and cuts is None:
+            strong = 0
+        rows = rows[np.argsort(-outcome.log_error[rows])][: max(_MOST_CLUSTERS // len(total.priors) ** (1 + strong), 1)]
+        rows = rows if strong else np.intersect1d(rows[~is_rare[rows]], _in_doubt(outcome))
+    if rows.size:
+        mixtures, owners = clusters(split, strong, histories.levels[rows], histories.log_weights[rows])
+        tails = _Tails(split, mixtures, owners, True, cuts and cuts[rows])
+        outcome = retried(rows, tails.solve(tails.could_beat(outcome.log_error[rows]), -np.inf))
+    return outcome
+
+
+def rough_log_error(total: WeightedSum, histories: Histories) -> float:
+    """ln of Chernoff's bound on the symbol errors of the best thresholds; or NaN if that says little."""
+    owners = np.repeat(np.arange(len(histories)), len(total.priors))
+    tails = _Tails(total, by_level(total, histories), owners, True, None)
+    return float(log_sum(tails.groups[0][1].logs)) if tails.are_rare().all() else math.nan
+
+
+def _in_doubt(outcome: Outcome) -> Ints:
+    """The histories whose doubts must go, for the rest to be allowed."""
+    log_error = float(log_sum(outcome.log_error))
+    if log_error < LEAST_LOG:
+        return np.empty(0, np.int64)
+    rising = np.argsort(outcome.log_doubt)
+    return np.sort(rising[np.logaddexp.accumulate(outcome.log_doubt[rising]) > log_error + _ALLOWED_DOUBT])
+
+
+def _over_whole_range(
+    total: WeightedSum, histories: Histories, ordered: bool, cuts: Cuts | None, tolerance: float
+) -> tuple[Outcome, bool]:
+    """The outcome from untilted histograms, and whether they had to be blurred."""
+    mixtures = by_level(total, histories)
+    count = len(total.priors)
+    ladder = tilt_ladder(total)[::2]
+    logs = cumulants(total, mixtures, np.append(ladder, -ladder)) - mixtures.log_chances
+    reaches = ((DEPTH + logs) / np.tile(ladder, 2)).reshape(len(histories), count, 2, -1).min(axis=3).max(axis=1)
+    ends, starts = reaches[:, 0], -reaches[:, 1]
+    # Thresholds cannot slip between the steps of the clock, as free cuts would. But a blur evens those out too.
+    whole_range = histograms(
+        [TiltedCounts(total, mixtures, 0.0)], starts, float((ends - starts).max()), tolerance, total.clock_blur
+    )
+    sent = mixtures.sent.reshape(-1, count)
+    if cuts is None:
+        return best_outcome(whole_range, sent, count, ordered=ordered, tilted=False), len(whole_range) > 1
+    return given_outcome(whole_range, sent, count, cuts, total.noise), len(whole_range) > 1
+
+
+class _Tails:
+    """The far tails of `mixtures` that lie in rising order within each history. `owners` number their histories.
+
+    Given `cuts` are scored on both sides of each mixture. Without them, the best are found between neighbours.
+    """
+
+    def __init__(self, total: WeightedSum, mixtures: Mixtures, owners: Ints, ordered: bool, cuts: Cuts | None) -> None:
+        self.total = total
+        self.cuts = cuts
+        self.count = int(owners[-1]) + 1
+        tasks: list[Tasks]
+        if cuts is None:
+            lower = np.flatnonzero(owners[1:] == owners[:-1])
+            # Free cuts would find gaps between clock offsets that lie too far apart.
+            tasks = [
+                Crossings(mixtures[lower], mixtures[lower + 1], len(total.priors), ordered or total.clock_blur > 0)
+            ]
+            self.owners = owners[lower]
+        else:
+            means = mean_sums(total, mixtures)
+            tasks = [exits(total, mixtures, means, cuts[owners], sign) for sign in (1, -1)]
+            self.owners = owners
+        self.starts = np.searchsorted(self.owners, np.arange(self.count))
+        self.groups: list[tuple[Tasks, Bounds]] = [(group, rough_bounds(total, group)) for group in tasks]
+
+    def are_rare(self) -> Ints:
+        """By history, whether every tail is."""
+        shares = [
+            bounds.logs - np.min([side.log_totals for side in tasks.sides], axis=0) for tasks, bounds in self.groups
+        ]
+        return np.maximum.reduceat(np.max(shares, axis=0), self.starts) < _RARE
+
+    def could_beat(self, log_errors: Floats) -> Ints:
+        """By history, whether the bounds are low enough for the true errors to lie under these."""
+        logs = np.logaddexp.reduce([bounds.logs for _, bounds in self.groups])
+        return np.logaddexp.reduceat(logs, self.starts) < log_errors + (1.5 if len(logs) > 4 * self.count else DEPTH)
+
+    def solve(self, is_wanted: Ints, log_known: float) -> Outcome:
+        """By history. Those that are not wanted keep their bounds."""
+        wanted = np.flatnonzero(is_wanted[self.owners])
+        parts = []
+        for tasks, bounds in sorted(self.groups, key=lambda group: -group[1].logs.max()):
+            parts.append(solve_tails(self.total, tasks, bounds, wanted, log_known))
+            log_known = max(log_known, parts[-1].log_error[wanted].max(initial=-np.inf))
+        log_errors = np.logaddexp.reduce([part.log_errors for part in parts])
+        log_doubt = np.logaddexp.reduce([part.log_doubt for part in parts])
+        return Outcome(
+            self.cuts or self._joined(parts[0].cuts),
+            np.logaddexp.reduceat(log_errors, self.starts),
+            np.logaddexp.reduceat(log_doubt, self.starts),
+            np.add.reduceat(parts[0].equivocation, self.starts),
+        )
+
+    def _joined(self, cuts: Cuts) -> Cuts:
+        """Each history's cuts, from those between its neighbouring mixtures."""
+        tasks, columns = np.nonzero(np.isfinite(cuts.places))
+        first_labels = cuts.labels[self.starts, 0]
+        return Cuts.listed(
+            self.owners[tasks], cuts.places[tasks, columns], cuts.labels[tasks, columns + 1], first_labels
+        )

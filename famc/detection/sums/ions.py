@@ -1,0 +1,122 @@
+"""What one ion adds to a weighted sum of samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.model.sightings import Sightings
+from famc.model.slots import Taps
+
+_STEPS_PER_ION = 16  # Rounding a lagging sensor's reading to so many steps adds under 0.5% to its variance.
+_MOST_EXACT_VALUES = 96
+_VALUE_RATIO = 1.06  # between neighbouring values where there would be more. It adds 0.06% to the variance.
+
+
+@dataclass(frozen=True)
+class IonLaw:
+    """An ion adds nothing, or one of the whole `values`.
+
+    If a release has the mean `shares` in the samples, the values' chances are `shares @ chances[group]`. So
+    `chances` is [group, sample, value]. `groups` holds the group of every transmitter's releases, in turn.
+    """
+
+    values: Floats
+    chances: Floats
+    groups: Ints
+
+
+def ion_law(taps: Sequence[Taps], weights: Floats, clustering: float = 0.0) -> IonLaw:
+    """For whole `weights`. A `clustering` of ±1 moves ions that are seen more than once by their error."""
+    sightings = [sender.sightings for sender in taps if sender.sightings is not None]
+    if not sightings:
+        values = np.unique(weights)
+        chances = (weights[:, None] == values).astype(float)
+        return IonLaw(values, chances[None], np.zeros(sum(len(sender.widths) for sender in taps), np.int64))
+    paths = [readings for sender in sightings for readings in sender.readings]
+    errors = np.concatenate([sender.error for sender in sightings])
+    values = _values_near(np.concatenate([(readings @ weights).ravel() for readings in paths]), weights)
+    chances = np.array(
+        [_chances(readings, weights, values, clustering * error) for readings, error in zip(paths, errors, strict=True)]
+    )
+    return IonLaw(values, chances, _groups_in_turn(taps, sightings))
+
+
+def fine_enough(taps: Sequence[Taps], weights: Floats) -> Floats:
+    """Whole `weights`, scaled up until the fractions of an ion that a lagging sensor reads are resolved."""
+    sender = taps[0]
+    if sender.sightings is None:
+        return weights
+    readings = sender.sightings.readings[sender.sightings.groups[sender.own]][weights != 0]
+    if np.isin(readings, (0, 1)).all():
+        return weights
+    typical = float((readings @ np.abs(weights)).mean())
+    return weights * math.ceil(_STEPS_PER_ION / max(typical, 1e-9) - 0.1)
+
+
+def second_moments(sender: Taps, ions: Floats) -> Floats:
+    """The sum of y·yᵀ over all ions' readings y, if `ions` [bin, sample] are counted on average."""
+    if sender.sightings is None:
+        return np.diag(ions.sum(axis=0))
+    mean_path = sender.sightings.readings.mean(axis=2, dtype=float)
+    moments = np.einsum("bs,bsr->sr", ions, mean_path[sender.sightings.groups[: len(ions)]])
+    return (moments + moments.T) / 2
+
+
+def _groups_in_turn(taps: Sequence[Taps], sightings: Sequence[Sightings]) -> Ints:
+    firsts = np.cumsum([0, *(len(sender.readings) for sender in sightings)])
+    groups = [
+        first + seen.groups[: len(sender.widths)] for sender, seen, first in zip(taps, sightings, firsts, strict=False)
+    ]
+    return np.concatenate(groups)
+
+
+def _values_near(sums: Floats, weights: Floats) -> Floats:
+    """Whole numbers that enclose all `sums`, and include 0 and the weights."""
+    needed = np.append(weights, 0)
+    values = np.unique(np.concatenate([np.floor(sums), np.ceil(sums), needed]))
+    if len(values) <= _MOST_EXACT_VALUES:
+        return values
+    steps = math.ceil(math.log(np.abs(values).max()) / math.log(_VALUE_RATIO))
+    ladder = np.ceil(_VALUE_RATIO ** np.arange(steps + 1))
+    return np.unique(np.concatenate([np.clip(np.append(-ladder, ladder), values[0], values[-1]), needed]))
+
+
+def _chances(paths: Floats, weights: Floats, values: Floats, shift: float) -> Floats:
+    """[sample, value], from Palm `paths` [anchor, path, sample] whose mean size is moved by the share `shift`.
+
+    A path was drawn in proportion to its reading in the anchor's sample. Dividing by its whole weighted size undoes
+    that, since each path could have been drawn from any sample that it shows in.
+    """
+    sums = paths @ weights
+    sizes = np.maximum(paths @ np.abs(weights), 1e-30)
+    masses = np.abs(weights)[:, None] / sizes * _leaning(sizes, shift)
+    chances = _shared_between_neighbours(sums, masses, values)
+    # With weights of both signs, the sample of paths misses the mean a little. One typical value makes that up.
+    missed = weights - chances @ values
+    typical = max(float(np.abs(sums).mean()), 1)
+    for anchor in np.flatnonzero(np.abs(missed) > 1e-9 * np.abs(weights).max()):
+        nearest = np.argmin(np.where(values * missed[anchor] > 0, np.abs(np.abs(values) - typical), np.inf))
+        chances[anchor, nearest] += missed[anchor] / values[nearest]
+    return chances
+
+
+def _leaning(sizes: Floats, shift: float) -> Floats:
+    """Weights of each anchor's paths that move the mean of their `sizes` by the share `shift`."""
+    mean = sizes.mean(axis=1, keepdims=True)
+    variance = sizes.var(axis=1, keepdims=True) + (1e-6 * mean) ** 2
+    weights = np.exp(np.clip(shift * mean * (sizes - mean) / variance, -3, 3))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _shared_between_neighbours(sums: Floats, masses: Floats, values: Floats) -> Floats:
+    """[anchor, value]: each of the `masses` is split between the two values around its sum, so as to keep its mean."""
+    below = np.clip(np.searchsorted(values, sums, side="right") - 1, 0, len(values) - 2)
+    upper_share = (sums - values[below]) / (values[below + 1] - values[below])
+    cells = (below + len(values) * np.arange(len(sums))[:, None]).ravel()
+    size = len(sums) * len(values)
+    chances = np.bincount(cells, (masses * (1 - upper_share)).ravel(), size)
+    chances += np.bincount(cells + 1, (masses * upper_share).ravel(), size)
+    return chances.reshape(len(sums), -1) * (values != 0)

@@ -1,0 +1,258 @@
+"""What adds to the weighted sum of a symbol's samples, for any transceiver and alphabet."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
+from famc.detection.counts import false_alarm_gain
+from famc.detection.reception import Reception
+from famc.detection.sums.ions import IonLaw, ion_law
+from famc.detection.sums.release_sizes import SizeLaws, size_laws
+from famc.model.slots import finer_clock
+
+_MOST_CLOCK_NODES = 128  # on each stretch of the clock's range
+_MERGE_LOSS = 2e-4  # in ln of an error rate, for each group of unknown releases that are taken as equal
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    """A sum over independent releases, a Poisson background and Gaussian noise, at one of some unknown clock offsets.
+
+    Release 0 is the symbol's own, and the `known` ones come next. A release has one of its `sizes`, with the
+    chances `priors`, and each of its ions adds one of the whole `values`, or nothing.
+    """
+
+    weights: Floats  # of the samples
+    values: Floats
+    chances: Floats  # [clock offset, release, value]
+    clock_weights: Floats
+    sizes: Floats  # [release, level], in ions
+    copies: Floats  # how many like releases each stands for
+    priors: Floats
+    known: int
+    spread: float  # the relative standard deviation of a release's size
+    background: Floats  # the mean number of stray ions that add each value
+    noise: float  # the sensor's variance in the sum
+    clock_blur: float  # a standard deviation that hides the steps between clock offsets; 0 if none show
+
+    @functools.cached_property
+    def size_laws(self) -> SizeLaws:
+        return size_laws(self.sizes, self.spread)
+
+    @functools.cached_property
+    def means(self) -> Floats:
+        """[clock offset, release]: what one ion adds on average."""
+        return self.chances @ self.values
+
+    @property
+    def largest_value(self) -> float:
+        return float(np.abs(self.values).max())
+
+    def reordered(self, releases: Ints, copies: Floats) -> "WeightedSum":
+        """The sum of so many `copies` of these `releases`."""
+        chances = np.ascontiguousarray(self.chances[:, releases])
+        return replace(self, chances=chances, sizes=self.sizes[releases], copies=copies)
+
+
+class Shift(NamedTuple):
+    """By how many times their errors the shares of the symbol's `own` release, and of all `others`, are moved."""
+
+    own: float = 0.0
+    others: float = 0.0
+
+
+class _Releases(NamedTuple):
+    """`shares` [clock offset, release, sample], with each release's sizes, copies and group in the ion law."""
+
+    shares: Floats
+    sizes: Floats
+    copies: Floats
+    groups: Ints
+
+
+def weighted_sums(
+    reception: Reception, weights: Floats, known: int, *, knows_phase: bool = True, shift: Shift | None = None
+) -> list[WeightedSum]:
+    """A sum for each of the flow's phases; or one for them all, if the detector does not know the phase."""
+    shift = shift or Shift()
+    law = ion_law(reception.taps, weights, clustering=-shift.own)
+    sums = []
+    for releases in _releases_by_phase(reception, law, known, np.sign(weights), shift):
+        merged = _merged(releases, reception, weights, known)
+        # Moved shares take fewer offsets, so that the bounds show if the most that are allowed are too few.
+        most_nodes = _MOST_CLOCK_NODES * 3 // 4 if any(shift) else _MOST_CLOCK_NODES
+        sums.append(_weighted_sum(merged, reception, weights, law, known, most_nodes))
+    return sums if knows_phase or len(sums) == 1 else [_pooled(sums)]
+
+
+def with_older_at_their_mean(total: WeightedSum, known: int) -> WeightedSum:
+    """For a detector that keeps cuts for each history of the `known` latest symbols, and subtracts older ones."""
+    sizes = total.sizes.copy()
+    sizes[known + 1 : total.known + 1] = np.rint(total.sizes[0] @ total.priors)
+    return replace(total, sizes=sizes, known=known)
+
+
+def _releases_by_phase(reception: Reception, law: IonLaw, known: int, signs: Floats, shift: Shift) -> list[_Releases]:
+    """Every transmitter's releases in one list, with the symbol's own and the known ones first."""
+    own = reception.readings.sender.own
+    copies = np.concatenate([sender.widths for sender in reception.taps])
+    shares = np.concatenate([sender.by_symbol_phase(reception.phase_step) for sender in reception.taps], axis=-1)
+    if any(shift):
+        error = np.concatenate([sender.error for sender in reception.taps], axis=-1)
+        shares = shares + np.where(np.arange(len(copies)) == own, shift.own, shift.others) * signs[:, None] * error
+    bins = [len(sender.widths) for sender in reception.taps]
+    sizes = np.repeat([emission.sizes for emission in reception.emissions], bins, axis=0)
+    order = np.r_[own : own + known + 1, :own, own + known + 1 : len(copies)]
+    # A share falls below 0 by its error at most.
+    by_phase = np.maximum(shares / copies, 0).swapaxes(2, 3)[:, :, order]
+    return [_Releases(at_phase, sizes[order], copies[order], law.groups[order]) for at_phase in by_phase]
+
+
+def _merged(releases: _Releases, reception: Reception, weights: Floats, known: int) -> _Releases:
+    """With neighbouring unknown releases taken as equal, wherever that hardly changes an error rate."""
+    first = known + 1
+    scaled = weights / np.abs(weights).max()
+    counts = releases.shares @ scaled * releases.sizes[:, -1]
+    gains = _gains(np.abs(counts), releases.copies, reception, float(scaled @ scaled), first)
+    is_new_kind = np.diff(releases.sizes[:, -1], prepend=0) != 0
+    is_new_kind |= np.diff(releases.groups, prepend=0) != 0
+    starts = _group_starts(np.ascontiguousarray(counts.T), releases.copies, gains, is_new_kind, first)
+    copies = np.add.reduceat(releases.copies, starts)
+    shares = np.add.reduceat(releases.shares * releases.copies[:, None], starts, axis=1) / copies[:, None]
+    return _Releases(shares, releases.sizes[starts], copies, releases.groups[starts])
+
+
+def _gains(counts: Floats, copies: Floats, reception: Reception, squared_weights: float, first: int) -> Floats:
+    """By release: about the most that ln of an error rate grows for each count that the release adds.
+
+    That is set by the noise that is there whatever is sent. Stronger releases are no part of it, since the likeliest
+    symbol may be told between the clusters that they make.
+    """
+    emission = reception.emission
+    unknown = counts[:, first:].min(axis=0)
+    faint = float(copies[first:] @ np.where(unknown < 1, unknown, 0))
+    noise = squared_weights * reception.noise
+    stray = faint * (emission.priors @ emission.sizes) / emission.sizes[-1] + squared_weights * reception.background
+    gain = false_alarm_gain(float(counts[:, 0].max()), stray + noise, emission.priors[-1] / emission.priors[0])
+    gain = max(min(gain, 200 / math.sqrt(noise + 1e-300)), 2 / math.sqrt(1 + stray + noise))
+    # At a larger gain, every error has the release sent, or none has. Then only a group's sum matters.
+    return np.minimum(gain, 6 / (counts.min(axis=0) + 1e-300))
+
+
+@kernel(allocates=True)
+def _group_starts(counts: Floats, copies: Floats, gains: Floats, is_new_kind: Ints, first: int) -> Ints:
+    """The first release of each group. Those before `first` stay alone. `counts` is [release, clock offset].
+
+    Taking releases as equal loses the scatter of their counts, and ln of an error rate then moves by at most
+    gain²/8 times that.
+    """
+    starts = np.arange(len(copies))
+    groups = first
+    centre = np.zeros(counts.shape[1])
+    members = loss = 0.0
+    for release in range(first, len(copies)):
+        distance = np.abs(counts[release] - centre).max()
+        loss += (gains[release] * distance) ** 2 / 8 * members * copies[release] / (members + copies[release])
+        if release == first or is_new_kind[release] or loss > _MERGE_LOSS:
+            starts[groups] = release
+            groups += 1
+            members = loss = 0.0
+        centre = (members * centre + copies[release] * counts[release]) / (members + copies[release])
+        members += copies[release]
+    return starts[:groups]
+
+
+def _weighted_sum(
+    releases: _Releases, reception: Reception, weights: Floats, law: IonLaw, known: int, most_nodes: int
+) -> WeightedSum:
+    """At so many clock offsets that the sum moves by about its own scatter from one to the next, if that is allowed."""
+    by_release = law.chances[releases.groups]
+    background = reception.background * (weights[:, None] == law.values).sum(axis=0)
+
+    def at(shares: Floats, clock_weights: Floats) -> WeightedSum:
+        chances = (np.maximum(shares, 0).swapaxes(0, 1) @ by_release).swapaxes(0, 1)
+        return WeightedSum(
+            weights=weights,
+            values=law.values,
+            chances=np.ascontiguousarray(_at_most_certain(chances, law.values)),
+            clock_weights=clock_weights,
+            sizes=releases.sizes,
+            copies=releases.copies,
+            priors=reception.emission.priors,
+            known=known,
+            spread=float(reception.emission.spread),
+            background=background,
+            noise=reception.noise * float(weights @ weights),
+            clock_blur=0.0,
+        )
+
+    nodes = reception.readings.clock_nodes
+    total = at(releases.shares, reception.readings.clock_weights)
+    if nodes == 1:
+        return total
+    steps, scatter = _clock_steps(total, nodes)
+    travel = float((steps / scatter).sum(axis=1).max())  # over a stretch, in standard deviations
+    # The root is for far tails, in which the offsets at the ends of a stretch count most.
+    needed = math.ceil(5 + 1.2 * travel + 2 * math.sqrt(travel))
+    if needed <= nodes:
+        return total
+    total = at(*finer_clock(releases.shares, total.clock_weights, nodes, min(needed, most_nodes)))
+    if needed <= most_nodes:
+        return total
+    steps, scatter = _clock_steps(total, most_nodes)
+    return replace(total, clock_blur=math.sqrt(np.maximum((0.6 * steps) ** 2 - scatter**2, 0).max()))
+
+
+def _clock_steps(total: WeightedSum, nodes: int) -> tuple[Floats, Floats]:
+    """How far the sum moves between neighbouring clock offsets, and its standard deviation there.
+
+    Both are [stretch, step, case]. The cases are each release alone, all of them, and all but the symbol's own.
+    """
+    ions = total.sizes[:, -1] * total.copies
+    by_stretch = (-1, nodes, len(ions))
+    variances = ions * np.maximum(total.chances @ total.values**2 - total.means**2, 0)
+    variances += total.copies * (total.spread * total.sizes[:, -1] * total.means) ** 2
+    steps = np.abs(np.diff((ions * total.means).reshape(by_stretch), axis=1))
+    variances = variances.reshape(by_stretch)
+    cases = np.column_stack([np.eye(len(ions)), np.ones(len(ions)), np.arange(len(ions)) > 0])
+    floor = total.noise + total.background @ total.values**2 + total.largest_value**2 / 4
+    return steps @ cases, np.sqrt(floor + (variances[:, 1:] + variances[:, :-1]) / 2 @ cases)
+
+
+def _at_most_certain(chances: Floats, values: Floats) -> Floats:
+    """Where the solver's or the paths' error lets an ion's chances pass 1, trade some for the largest value.
+
+    That keeps the mean, unless it is above the largest value too.
+    """
+    seen = chances.sum(axis=-1)
+    excess = seen > 1 - 1e-15
+    if excess.any():
+        top = values[-1]
+        mean = np.minimum(chances[excess] @ values, top * (1 - 1e-15))
+        kept = np.minimum((top - mean) / (seen[excess] * top - mean + 1e-300), 1 / seen[excess])
+        mended = chances[excess] * kept[:, None]
+        mended[:, -1] += 1 - kept * seen[excess]
+        chances[excess] = mended * (1 - 1e-15)
+    return chances
+
+
+def _pooled(sums: list[WeightedSum]) -> WeightedSum:
+    """One sum in which the flow's phase is as unknown as the clock's offset.
+
+    The phases' releases were merged apart, so they are cut again wherever any phase starts a group.
+    """
+    ends = [np.cumsum(total.copies) for total in sums]
+    all_ends = np.unique(np.concatenate(ends))
+    copies = np.diff(all_ends, prepend=0)
+    alike = [total.reordered(np.searchsorted(own, all_ends), copies) for total, own in zip(sums, ends, strict=True)]
+    return replace(
+        alike[0],
+        chances=np.concatenate([total.chances for total in alike]),
+        clock_weights=np.concatenate([total.clock_weights for total in alike]) / len(alike),
+        clock_blur=max(total.clock_blur for total in alike),
+    )

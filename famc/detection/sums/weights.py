@@ -1,0 +1,99 @@
+"""Ways to weigh a symbol's samples. Weights are whole numbers, so that counts add up to a whole number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from famc.core.arrays import Floats
+from famc.detection.reception import Reception
+from famc.detection.sums.ions import second_moments
+
+FINE_STEPS = 64  # Weights are whole multiples of the largest over this.
+COARSE_STEPS = 16  # for a signal of few ions, where the sum shows each one and the work grows with the steps
+_MANY_IONS = 1e4
+
+
+@dataclass(frozen=True)
+class Moments:
+    """By sample, in counts: the `signal` from the lowest level to the highest, and the mean of all `others`.
+
+    `covariance` is that of what the detector does not know.
+    """
+
+    signal: Floats
+    others: Floats
+    covariance: Floats
+
+
+def candidate_weights(reception: Reception, kind: str, known: int) -> list[Floats]:
+    """The weights that a detector of this `kind` chooses from, if it knows so many earlier symbols."""
+    samples = reception.readings.sender.shares.shape[1]
+    equal = np.ones(samples)
+    if samples == 1 or kind == "equal":
+        return [equal]
+    moments = sample_moments(reception, known)
+    if not moments.signal.any():
+        return [equal]
+    if kind == "matched":
+        return [_whole(moments.signal, FINE_STEPS)]
+    others = moments.others + reception.noise + 1e-30 * moments.signal.max()
+    steps = FINE_STEPS if moments.signal.sum() > _MANY_IONS else COARSE_STEPS
+    candidates = [
+        equal,
+        _whole(np.log1p(moments.signal / others), steps),
+        _whole(_best_signal_to_noise(moments), steps),
+    ]
+    return list({weights.tobytes(): weights for weights in candidates}.values())
+
+
+def single_samples(reception: Reception, known: int) -> list[Floats]:
+    """Weights that each take one sample alone, the most promising first."""
+    moments = sample_moments(reception, known)
+    deflection = moments.signal**2 / (np.diag(moments.covariance) + 1e-300)
+    separation = np.sqrt(moments.signal + moments.others) - np.sqrt(moments.others)
+    # Strong interference lowers the first two measures, though the likeliest symbol may see through it.
+    rankings = np.argsort([-deflection, -separation, -moments.signal], axis=1, kind="stable")
+    samples = list(dict.fromkeys(rankings.T.ravel().tolist()))
+    return list(np.eye(len(samples))[samples])
+
+
+def sample_moments(reception: Reception, known: int) -> Moments:
+    clock_weights = reception.readings.clock_weights
+    own = reception.readings.sender.own
+    samples = reception.readings.sender.shares.shape[1]
+    total = np.full(samples, reception.background)
+    covariance = (reception.noise + reception.background) * np.eye(samples)
+    for number, (sender, emission) in enumerate(zip(reception.taps, reception.emissions, strict=True)):
+        shares = np.maximum(sender.shares.mean(axis=2), 0) / sender.widths  # [clock offset, sample, bin]
+        mean_shares = np.tensordot(clock_weights, shares, 1)
+        mean_size = emission.priors @ emission.sizes
+        mean_square = emission.priors @ emission.sizes**2
+        is_told = np.zeros(len(sender.widths))
+        if number == 0:
+            is_told[own : own + known + 1] = 1
+            own_shares = mean_shares[:, own]
+        size_variance = mean_square * emission.spread**2 + (1 - is_told) * (mean_square - mean_size**2)
+        ions = mean_size * sender.widths * mean_shares
+        total += ions.sum(axis=1)
+        covariance += second_moments(sender, ions.T)
+        covariance += (mean_shares * sender.widths * (size_variance - mean_size)) @ mean_shares.T
+        jitter = shares - mean_shares
+        covariance += mean_square * np.tensordot(
+            clock_weights[:, None, None] * jitter * sender.widths, jitter, ((0, 2), (0, 2))
+        )
+    emission = reception.emission
+    others = np.maximum(total - emission.priors @ emission.sizes * own_shares, 0)
+    return Moments(np.ptp(emission.sizes) * own_shares, others, covariance)
+
+
+def _best_signal_to_noise(moments: Moments) -> Floats:
+    """covariance⁻¹·signal. Some weights may be negative, which cancels interference."""
+    variances, directions = np.linalg.eigh(moments.covariance)
+    # Sampled paths leave the least variances unsure by about as much as any falls below zero.
+    variances = np.maximum(variances, max(-variances.min(), 1e-10 * variances.max()))
+    return directions @ (moments.signal @ directions / variances)
+
+
+def _whole(weights: Floats, steps: int) -> Floats:
+    whole = np.rint(steps * weights / np.abs(weights).max()).astype(int)
+    return whole / np.gcd.reduce(whole)
