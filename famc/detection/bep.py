@@ -138,8 +138,7 @@ def log_bep_range(link: Link, slots: Slots) -> tuple[float, float]:
     else:
         # A finer solve would not narrow the error of the ions' paths, so that is left out.
         reception = reception_of(link, slots).with_sure_sightings()
-        rule, _ = design(link.decision, reception)
-        logs = [rates.log_bep for rates in shifted_rates(rule, reception)]
+        logs = [rates.log_bep for rates in shifted_rates(*design(link.decision, reception), reception)]
     return min(logs), max(logs)
 
 
@@ -181,7 +180,7 @@ def _with_count_rates(rates: ErrorRates, link: Link, slots: Slots) -> ErrorRates
 def _with_sum_rates(rates: ErrorRates, link: Link, slots: Slots) -> ErrorRates:
     reception = best_reception(link, slots)
     rule, designed = design(link.decision, reception)
-    variants = [designed, *shifted_rates(rule, reception)]
+    variants = [designed, *shifted_rates(rule, designed, reception)]
     unknown = designed.equivocation if link.threshold is None else equivocation(rule, reception)
     return replace(
         rates,

@@ -35,6 +35,11 @@ class Reception:
         """Of each transmitter, in the order of `emissions`."""
         return (self.readings.sender, *self.readings.interferers)
 
+    @property
+    def has_errors(self) -> bool:
+        """Whether any share, or the paths of any ions, may be off."""
+        return any(taps.error.any() or (taps.sightings and taps.sightings.error.any()) for taps in self.taps)
+
     def with_level_shares(self, shares: tuple[float, ...]) -> "Reception":
         """The same with other sizes of release, which every transmitter uses."""
         emissions = tuple(replace(emission, shares=shares, free=False) for emission in self.emissions)

@@ -47,6 +47,8 @@ def only_if(applies):
 
 def taken_as_exact(slots):
     def exact(part):
+        if getattr(part, "sightings", None):
+            part = replace(part, sightings=exact(part.sightings))
         return replace(part, error=np.zeros_like(part.error))
 
     tail, readings = slots.tail, slots.readings

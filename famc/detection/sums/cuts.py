@@ -1,7 +1,7 @@
 """Where a detector changes its decision, and how often it is then wrong, given histograms of the sum."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,9 @@ from scipy.special import ndtr
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.detection.sums.inversion import Histogram
+from famc.detection.sums.inversion import Histogram, Inversion
+
+_ALLOWED_CHANGE = 0.012  # in ln of the errors, as a blur is doubled
 
 
 @dataclass(frozen=True)
@@ -91,35 +93,52 @@ def log_sum(logs: Floats) -> Floats:
     return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
 
 
-def best_outcome(histograms: Sequence[Histogram], sent: Ints, levels: int, *, ordered: bool, tilted: bool) -> Outcome:
+def sharp_outcome(inversion: Inversion, judge: Callable[[Histogram], Outcome]) -> tuple[Outcome, float]:
+    """The outcome of a histogram that is sharp enough, as far as the work allows; and the blur that is left in it."""
+    harmonics = min(inversion.first_harmonics, inversion.most_harmonics)
+    while True:
+        if inversion.all_harmonics < 2 * harmonics:  # That costs no more than two blurred histograms do.
+            harmonics = inversion.all_harmonics
+        blur = inversion.blur_at(harmonics)
+        sharp, *blurred = map(judge, inversion.histograms(harmonics))
+        if not blurred:
+            return sharp, blur
+        log_error = np.maximum(sharp.log_error, -1e300)
+        changes = np.maximum(blurred[0].log_error, -1e300) - log_error
+        change = float(np.exp(log_error - log_sum(log_error)) @ np.minimum(np.abs(changes), 100))
+        if change < _ALLOWED_CHANGE or blur == inversion.least_blur or harmonics >= inversion.most_harmonics:
+            return _without_blur(sharp, changes), blur
+        more = max(1.2 * math.sqrt(change / _ALLOWED_CHANGE), 2)
+        harmonics = min(2 ** math.ceil(math.log2(more * harmonics)), inversion.most_harmonics)
+
+
+def _without_blur(outcome: Outcome, changes: Floats) -> Outcome:
+    """Given the `changes` in ln of the errors as the blur is doubled.
+
+    A slight blur adds to that logarithm as its square, so a third of the change is taken off (Richardson). A larger
+    change is left in, as doubt.
+    """
+    is_slight = np.abs(changes) < 3 * _ALLOWED_CHANGE
+    log_errors = outcome.log_errors - np.where(is_slight, changes / 3, 0)[:, None, None]
+    doubts = np.clip(np.abs(changes) * np.where(is_slight, 0.1, 1), 1e-300, 1)
+    log_doubt = np.logaddexp(outcome.log_doubt, outcome.log_error + np.log(doubts))
+    return Outcome(outcome.cuts, log_errors, log_doubt, outcome.equivocation)
+
+
+def given_outcome(histogram: Histogram, sent: Ints, levels: int, cuts: Cuts, noise: float) -> Outcome:
+    """With the given `cuts`, for a sum whose sensor has the variance `noise`."""
+    # Where the cells are too wide to show whole numbers apart, each is spread evenly around itself.
+    is_spread = histogram.whole or histogram.step**2 > noise
+    places = _between_whole_numbers(cuts.places, noise) if is_spread and noise < 1 else cuts.places
+    log_errors, log_doubt = _errors(histogram, histogram.log_floors, sent, levels, Cuts(places, cuts.labels))
+    return Outcome(cuts, log_errors, log_doubt, np.zeros(len(sent)))
+
+
+def best_outcome(histogram: Histogram, sent: Ints, levels: int, *, ordered: bool, tilted: bool) -> Outcome:
     """With the cuts that make the fewest errors, where each mixture holds the level `sent` [task, mixture].
 
-    `ordered` cuts are thresholds: the decision moves through the mixtures in turn. A second histogram is more blurred.
+    `ordered` cuts are thresholds: the decision moves through the mixtures in turn.
     """
-    return _with_cost_of_blur([_best_outcome(histogram, sent, levels, ordered, tilted) for histogram in histograms])
-
-
-def given_outcome(histograms: Sequence[Histogram], sent: Ints, levels: int, cuts: Cuts, noise: float) -> Outcome:
-    """With the given `cuts`, for a sum whose sensor has the variance `noise`."""
-    outcomes = []
-    for histogram in histograms:
-        places = _between_whole_numbers(cuts.places, noise) if histogram.whole else cuts.places
-        log_errors, log_doubt = _errors(histogram, histogram.log_floors, sent, levels, Cuts(places, cuts.labels))
-        outcomes.append(Outcome(cuts, log_errors, log_doubt, np.zeros(len(sent))))
-    return _with_cost_of_blur(outcomes)
-
-
-def _with_cost_of_blur(outcomes: Sequence[Outcome]) -> Outcome:
-    """Doubling a blur adds about as many errors as the blur did, or more. Twice that goes into the doubt."""
-    if len(outcomes) == 1:
-        return outcomes[0]
-    sharp, blurred = outcomes
-    change = np.abs(np.expm1(np.minimum(np.nan_to_num(blurred.log_error) - np.nan_to_num(sharp.log_error), 1)))
-    log_doubt = np.logaddexp(sharp.log_doubt, sharp.log_error + np.log(np.clip(2 * change, 1e-300, 1)))
-    return Outcome(sharp.cuts, sharp.log_errors, log_doubt, sharp.equivocation)
-
-
-def _best_outcome(histogram: Histogram, sent: Ints, levels: int, ordered: bool, tilted: bool) -> Outcome:
     logs = histogram.logs
     is_resolved = logs > histogram.log_floors
     winners = _ordered_winners(logs) if ordered else logs.argmax(axis=1)
@@ -199,7 +218,7 @@ def _log_chance(logs: Floats, start: float, stop: float, is_smooth: bool) -> flo
         top = max(top, logs[cell])
     chance = 0.0
     for cell in range(first, last + 1):
-        if logs[cell] < top - 40:
+        if logs[cell] < top - 25:
             continue
         low, high = max(start - cell, 0.0), min(stop - cell, 1.0)
         share = high - low

@@ -5,6 +5,7 @@ neighbouring levels, and common ones from histograms of the whole range. What is
 the sum split into its clusters. Every result is that of a detector that could be built, so the lowest stands.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.detection.sums.clusters import clusters, with_strong_releases_first
-from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome, log_sum
+from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome, log_sum, sharp_outcome
 from famc.detection.sums.far_tails import (
     LEAST_LOG,
     Bounds,
@@ -24,13 +25,13 @@ from famc.detection.sums.far_tails import (
     tilt_ladder,
 )
 from famc.detection.sums.generating import Mixtures, TiltedCounts, cumulants, mean_sums
-from famc.detection.sums.inversion import DEPTH, histograms
+from famc.detection.sums.inversion import DEPTH, Inversion
 from famc.detection.sums.weighted_sum import WeightedSum
 
 _RARE = math.log(3e-4)  # Chernoff's bound over the chance of a mixture, below which a tail is tilted
-_ALLOWED_DOUBT = math.log(2e-3)  # of the error rate
-_COARSE, _FINE = 1e-9, 1e-15  # tolerances of the transform over the whole range
-_MOST_CLUSTERS = 8192  # over all histories that are tried again
+_ALLOWED_DOUBT = math.log(4e-3)  # of the error rate
+_COARSE, _FINE = 1e-8, 1e-15  # tolerances of the transform over the whole range
+_MOST_CLUSTERS = 2048  # over all histories that are tried again
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Histories:
 
     levels: Ints
     log_weights: Floats
+    is_sample: bool = False
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -57,41 +59,41 @@ def by_level(total: WeightedSum, histories: Histories) -> Mixtures:
 
 def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, cuts: Cuts | None = None) -> Outcome:
     """The outcome for each history with the given `cuts`, or else with the best, which are thresholds if `ordered`."""
-    mixtures = by_level(total, histories)
-    tails = _Tails(total, mixtures, np.repeat(np.arange(len(histories)), len(total.priors)), ordered, cuts)
+    owners = np.repeat(np.arange(len(histories)), len(total.priors))
+    tails = _Tails(total, by_level(total, histories), owners, ordered, cuts)
     is_rare = tails.are_rare()
-    outcome = tails.solve(is_rare, -np.inf)
+    outcome = tails.solve(is_rare)
 
-    def retried(rows: Ints, again: Outcome) -> Outcome:
-        is_better = (
-            np.logaddexp(again.log_error, again.log_doubt) < np.logaddexp(outcome.log_error, outcome.log_doubt)[rows]
-        )
-        return outcome.replaced(rows[is_better], again[np.flatnonzero(is_better)])
-
-    was_blurred = np.zeros(len(histories), bool)
+    blurs = np.zeros(len(histories))
     for tolerance in (_COARSE, _FINE):
-        rows = _in_doubt(outcome) if tolerance == _FINE else np.flatnonzero(~is_rare)
-        # No histogram of the whole range shows a chance that is lost in rounding.
-        rows = rows[~was_blurred[rows] & (outcome.log_error[rows] > histories.log_weights[rows] - DEPTH)]
+        rows = np.flatnonzero(~is_rare) if tolerance == _COARSE else _in_doubt(outcome)
+        # No histogram of the whole range shows a chance that is lost in rounding, or mends a blur by its tolerance.
+        log_chances = outcome.log_error[rows] - histories.log_weights[rows]
+        rows = rows[(log_chances > -DEPTH) & ((blurs[rows] == 0) | (log_chances < _RARE))]
         if rows.size:
-            again, was_blurred[rows] = _over_whole_range(
-                total, histories[rows], ordered, cuts and cuts[rows], tolerance
-            )
-            outcome = retried(rows, again)
+            again, blurs[rows] = _over_whole_range(total, histories[rows], ordered, cuts and cuts[rows], tolerance)
+            outcome = _better_of(outcome, rows, again)
 
-    # A blur can hide that two clusters are apart, and then shows no doubt.
-    rows = np.union1d(_in_doubt(outcome), np.flatnonzero(was_blurred))
-    if rows.size:
-        split, strong = with_strong_releases_first(total)
-        if ordered and cuts is None:
-            strong = 0
-        rows = rows[np.argsort(-outcome.log_error[rows])][: max(_MOST_CLUSTERS // len(total.priors) ** (1 + strong), 1)]
-        rows = rows if strong else np.intersect1d(rows[~is_rare[rows]], _in_doubt(outcome))
-    if rows.size:
-        mixtures, owners = clusters(split, strong, histories.levels[rows], histories.log_weights[rows])
-        tails = _Tails(split, mixtures, owners, True, cuts and cuts[rows])
-        outcome = retried(rows, tails.solve(tails.could_beat(outcome.log_error[rows]), -np.inf))
-    return outcome
+    # A blur that is wider than the clusters can hide that two are apart, and then shows no doubt.
+    rows = np.union1d(_in_doubt(outcome), np.flatnonzero(blurs > total.own_scatter))
+    if not rows.size:
+        return outcome
+    split, strong = (total, 0) if ordered and cuts is None else with_strong_releases_first(total)
+    rows = rows if strong else np.intersect1d(rows[~is_rare[rows]], _in_doubt(outcome))
+    most = max(_MOST_CLUSTERS // len(total.priors) ** (1 + strong), 1)
+    rows = rows[np.argsort(-outcome.log_error[rows])][:most]
+    if not rows.size:
+        return outcome
+    mixtures, owners = clusters(split, strong, histories.levels[rows], histories.log_weights[rows])
+    tails = _Tails(split, mixtures, owners, True, cuts and cuts[rows])
+    return _better_of(outcome, rows, tails.solve(tails.could_beat(outcome.log_error[rows])))
+
+
+def _better_of(outcome: Outcome, rows: Ints, again: Outcome) -> Outcome:
+    """The `outcome`, with that of a second try in those of the `rows` where it is lower or surer."""
+    before = np.logaddexp(outcome.log_error, outcome.log_doubt)[rows]
+    better = np.flatnonzero(np.logaddexp(again.log_error, again.log_doubt) < before)
+    return outcome.replaced(rows[better], again[better])
 
 
 def rough_log_error(total: WeightedSum, histories: Histories) -> float:
@@ -112,22 +114,22 @@ def _in_doubt(outcome: Outcome) -> Ints:
 
 def _over_whole_range(
     total: WeightedSum, histories: Histories, ordered: bool, cuts: Cuts | None, tolerance: float
-) -> tuple[Outcome, bool]:
-    """The outcome from untilted histograms, and whether they had to be blurred."""
+) -> tuple[Outcome, float]:
+    """The outcome from untilted histograms, and the blur that is left in them."""
     mixtures = by_level(total, histories)
     count = len(total.priors)
     ladder = tilt_ladder(total)[::2]
     logs = cumulants(total, mixtures, np.append(ladder, -ladder)) - mixtures.log_chances
     reaches = ((DEPTH + logs) / np.tile(ladder, 2)).reshape(len(histories), count, 2, -1).min(axis=3).max(axis=1)
     ends, starts = reaches[:, 0], -reaches[:, 1]
-    # Thresholds cannot slip between the steps of the clock, as free cuts would. But a blur evens those out too.
-    whole_range = histograms(
-        [TiltedCounts(total, mixtures, 0.0)], starts, float((ends - starts).max()), tolerance, total.clock_blur
-    )
+    untilted = TiltedCounts(total, mixtures, 0.0)
+    inversion = Inversion([untilted], starts, float((ends - starts).max()), tolerance, total.clock_blur)
     sent = mixtures.sent.reshape(-1, count)
     if cuts is None:
-        return best_outcome(whole_range, sent, count, ordered=ordered, tilted=False), len(whole_range) > 1
-    return given_outcome(whole_range, sent, count, cuts, total.noise), len(whole_range) > 1
+        judge = functools.partial(best_outcome, sent=sent, levels=count, ordered=ordered, tilted=False)
+    else:
+        judge = functools.partial(given_outcome, sent=sent, levels=count, cuts=cuts, noise=total.noise)
+    return sharp_outcome(inversion, judge)
 
 
 class _Tails:
@@ -167,10 +169,11 @@ class _Tails:
         logs = np.logaddexp.reduce([bounds.logs for _, bounds in self.groups])
         return np.logaddexp.reduceat(logs, self.starts) < log_errors + (1.5 if len(logs) > 4 * self.count else DEPTH)
 
-    def solve(self, is_wanted: Ints, log_known: float) -> Outcome:
+    def solve(self, is_wanted: Ints) -> Outcome:
         """By history. Those that are not wanted keep their bounds."""
         wanted = np.flatnonzero(is_wanted[self.owners])
         parts = []
+        log_known = -np.inf
         for tasks, bounds in sorted(self.groups, key=lambda group: -group[1].logs.max()):
             parts.append(solve_tails(self.total, tasks, bounds, wanted, log_known))
             log_known = max(log_known, parts[-1].log_error[wanted].max(initial=-np.inf))

@@ -5,6 +5,7 @@ For any tilt t > 0, P(sum > y) ≤ exp(K(t) - t·y), where K is the cumulant fun
 Tasks whose tilts are alike share one inversion, and those whose bound is negligible keep it as their result.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,15 +15,15 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
-from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome
+from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome, sharp_outcome
 from famc.detection.sums.generating import Mixtures, TiltedCounts, cumulants
-from famc.detection.sums.inversion import DEPTH, Histogram, histograms
+from famc.detection.sums.inversion import DEPTH, Histogram, Inversion
 from famc.detection.sums.weighted_sum import WeightedSum
 
 LEAST_LOG = -2e4  # Below this, Chernoff's bound gives the logarithm of a rate to 0.05%, and nothing more is asked.
 _NEGLIGIBLE = 16.0  # in ln, below the largest error that was found
 _MOST_LOSS = 5.0  # in ln of its bound, for a task that borrows another's tilts
-_TOLERANCE = 1e-11  # of a transform
+_TOLERANCE = 1e-10  # of a transform
 _LARGEST_EXPONENT = 500.0  # of one ion's exp(tilt·value), which leaves room below overflow
 
 
@@ -49,7 +50,7 @@ class Tasks(Protocol):
     def bounded_outcome(self, bounds: Bounds) -> Outcome:
         """Of all tasks, with each error at its bound."""
 
-    def outcome(self, rows: Ints, tilted: Sequence[Histogram]) -> Outcome: ...
+    def outcome(self, rows: Ints, tilted: Histogram) -> Outcome: ...
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Crossings:
         cuts = Cuts(bounds.places[:, None], np.column_stack([lower, upper]))
         return Outcome(cuts, log_errors, bounds.logs, np.exp(np.minimum(bounds.logs, 0)))
 
-    def outcome(self, rows: Ints, tilted: Sequence[Histogram]) -> Outcome:
+    def outcome(self, rows: Ints, tilted: Histogram) -> Outcome:
         sent = np.column_stack([self.lower.sent[rows], self.upper.sent[rows]])
         return best_outcome(tilted, sent, self.levels, ordered=self.ordered, tilted=True)
 
@@ -110,7 +111,7 @@ class Exits:
         log_errors[np.arange(len(self.mixtures)), self.mixtures.sent, self.wrong_levels] = bounds.logs
         return Outcome(self.cuts, log_errors, bounds.logs, np.zeros(len(self.mixtures)))
 
-    def outcome(self, rows: Ints, tilted: Sequence[Histogram]) -> Outcome:
+    def outcome(self, rows: Ints, tilted: Histogram) -> Outcome:
         return given_outcome(tilted, self.mixtures.sent[rows, None], self.levels, self.cuts[rows], self.noise)
 
 
@@ -173,7 +174,7 @@ def solve_tails(total: WeightedSum, tasks: Tasks, rough: Bounds, wanted: Ints, l
         suits = at_chosen.logs < bounds.logs[pending] + _MOST_LOSS
         suits[0] = True
         rows, outcome = _invert(total, tasks, pending[suits], np.concatenate(chosen), ladder)
-        is_settled = (outcome.log_doubt < np.maximum(outcome.log_error, log_known - 5) - 7) | (rows == pending[0])
+        is_settled = (outcome.log_doubt < np.maximum(outcome.log_error, log_known - 5) - 6) | (rows == pending[0])
         is_better = is_settled & (outcome.log_error < bounds.logs[rows] + 0.01)
         solved.append((rows[is_better], outcome[np.flatnonzero(is_better)]))
         log_known = max(log_known, np.minimum(outcome.log_error, bounds.logs[rows])[is_settled].max())
@@ -221,7 +222,8 @@ def _invert(total: WeightedSum, tasks: Tasks, rows: Ints, tilts: Floats, ladder:
     fits = widths <= 1.5 * widths[0]
     rows = rows[fits]
     sides = [TiltedCounts(total, side[rows], float(tilt)) for side, tilt in zip(tasks.sides, tilts, strict=True)]
-    return rows, tasks.outcome(rows, histograms(sides, starts[fits], float(widths[fits].max()), _TOLERANCE))
+    inversion = Inversion(sides, starts[fits], float(widths[fits].max()), _TOLERANCE)
+    return rows, sharp_outcome(inversion, functools.partial(tasks.outcome, rows))[0]
 
 
 def _window(total: WeightedSum, mixtures: Mixtures, tilt: float, ladder: Floats) -> tuple[Floats, Floats]:

@@ -13,8 +13,6 @@ from famc.detection.sums.far_tails import Crossings, rough_bounds, tilt_ladder
 from famc.detection.sums.generating import cumulants
 from famc.detection.sums.weighted_sum import WeightedSum
 
-MOST_LISTED = 256
-
 
 def every_history(priors: Floats, known: int) -> Histories:
     """Numbered as digits, with the latest symbol the lowest."""
@@ -23,20 +21,16 @@ def every_history(priors: Floats, known: int) -> Histories:
     return Histories(levels, np.log(priors)[levels].sum(axis=1))
 
 
-def is_sampled(total: WeightedSum) -> bool:
-    return len(total.priors) ** total.known > MOST_LISTED
-
-
-def histories_for(total: WeightedSum, sample_size: int) -> Histories:
-    """Every history, or a sample that favours those with many errors, with weights that undo that."""
-    if not is_sampled(total):
+def histories_for(total: WeightedSum, most_listed: int, sample_size: int) -> Histories:
+    """Every history if they are few. Else a sample that favours those with many errors, with weights that undo that."""
+    if len(total.priors) ** total.known <= most_listed:
         return every_history(total.priors, total.known)
     chances = np.tile(total.priors, (total.known, 1))
     for _ in range(2):
         chances = _favouring_errors(total, _typical(chances))
     levels = (latin_uniforms(sample_size, total.known)[..., None] > np.cumsum(chances, axis=1)[:, :-1]).sum(axis=2)
     log_ratios = np.log(total.priors / chances)[np.arange(total.known), levels]
-    return Histories(levels, log_ratios.sum(axis=1) - math.log(sample_size))
+    return Histories(levels, log_ratios.sum(axis=1) - math.log(sample_size), is_sample=True)
 
 
 def sampling_error(shares: Floats) -> float:

@@ -11,14 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from famc.core.arrays import Complexes, Floats
+from famc.core.arrays import Complexes, Floats, Ints
+from famc.core.jit import kernel
 from famc.detection.sums.generating import TiltedCounts
 from famc.detection.sums.weighted_sum import WeightedSum
 
 DEPTH = 30.0  # A window leaves out less than exp(-DEPTH) of a tilted distribution.
 _QUIET = 0.08  # The noise, in steps of the sum, that passes half a step with a chance of 2e-10.
-_LEAST_HARMONICS, _MOST_HARMONICS, _MOST_CELLS = 1024, 1 << 16, 1 << 18
-_MOST_WORK = 6e6  # terms of the transform, beyond which fine detail is blurred
+_MOST_CELLS = 1 << 18
+_FIRST_HARMONICS = 256
+_TELLING = 3e-3  # the size of a transform from which its detail may change an error rate
+_CHEAP_WORK, _MOST_WORK = 2e5, 8e6  # terms of a transform that are worth a first try, and the last
 
 
 @dataclass(frozen=True)
@@ -36,44 +39,81 @@ class Histogram:
     whole: bool
 
 
-def histograms(
-    sides: Sequence[TiltedCounts], starts: Floats, width: float, tolerance: float, blur: float = 0.0
-) -> list[Histogram]:
-    """The histogram of each task's mixtures, in a window of this `width` from its start.
+class Inversion:
+    """Histograms of each task's mixtures, in a window of this `width` from its start.
 
-    Each of the `sides` holds some mixtures for every task. Harmonics under the `tolerance` are left out. If too many
-    remain, or a `blur` is asked for, Gaussian noise is added, and a second histogram with twice that noise shows what
-    the blur costs.
+    Each of the `sides` holds some mixtures for every task. Harmonics under the `tolerance` are left out. Gaussian
+    noise with the deviation `least_blur` is added in any case.
     """
-    total = sides[0].total
-    steepest = max(abs(side.tilt) for side in sides)
-    period = 2.0 ** math.ceil(math.log2(1.05 * width + 30 * blur + 2))
-    fading = math.sqrt(-2 * math.log(tolerance))  # the angle, times a Gaussian's deviation, at which it has faded
-    deviation = math.sqrt(total.noise + blur**2)
-    whole = deviation <= _QUIET and steepest * total.noise <= 0.05 and not blur
-    highest = math.pi if whole else fading / deviation
-    band = max(_band(side, 2 * math.pi / period, min(highest, math.pi), tolerance) for side in sides)
-    most = _most_harmonics(total, sum(len(side.mixtures) for side in sides))
-    # Faint noise leaves the whole numbers as teeth, whose transform repeats that of the counts.
-    shows_teeth = band == math.pi or (deviation < 0.6 and highest * period / (2 * math.pi) <= most)
-    harmonics = math.ceil((highest if shows_teeth and not whole else band) * period / (2 * math.pi))
-    if harmonics > most:
-        harmonics = most
-        blur = max(blur, fading * period / (2 * math.pi * most))
-        whole = False
 
-    cells = 2 ** math.ceil(math.log2(max(4 * harmonics, min(2 * steepest * period, _MOST_CELLS), 32)))
-    cells = int(min(cells, period)) if whole else cells
-    step = period / cells
-    counted = min(harmonics, math.ceil(band * period / (2 * math.pi)))
-    transforms = [
-        _repeated(side.transform(2 * np.pi / period * np.arange(counted + 1)), period, harmonics) for side in sides
-    ]
-    grid = _Grid(np.floor((starts - (period - width) / 2) / step), step, cells, whole)
-    # Where the last harmonic of whole numbers is in, nothing is cut off.
-    truncation = 0.0 if whole and 2 * harmonics >= period else tolerance * math.sqrt(harmonics)
-    noises = [0.0] if whole else [total.noise + (times * blur) ** 2 for times in ((1, 2) if blur else (0,))]
-    return [_histogram(sides, transforms, grid, noise, truncation) for noise in noises]
+    def __init__(
+        self, sides: Sequence[TiltedCounts], starts: Floats, width: float, tolerance: float, least_blur: float = 0.0
+    ) -> None:
+        self.sides = sides
+        self.total = total = sides[0].total
+        self.tolerance = tolerance
+        self.least_blur = least_blur
+        self.period = 2.0 ** math.ceil(math.log2(1.1 * width + 30 * least_blur + 2))
+        self.starts = starts - (self.period - width) / 2
+        self.steepest = max(abs(side.tilt) for side in sides)
+        self.fading = math.sqrt(
+            -2 * math.log(tolerance)
+        )  # A Gaussian's transform has faded at this over its deviation.
+
+        deviation = math.sqrt(total.noise + least_blur**2)
+        self.whole = deviation <= _QUIET and self.steepest * total.noise <= 0.05 and not least_blur
+        highest = math.pi if self.whole else self.fading / deviation
+        bands = [_bands(side, 2 * math.pi / self.period, min(highest, math.pi), tolerance) for side in sides]
+        self.band, telling_band = np.max(bands, axis=0).tolist()
+        clocks, releases, _ = total.chances.shape
+        mixtures = sum(side.mixtures.log_chances.size for side in sides)
+        work = clocks * (releases * len(total.priors) / 2 + mixtures / 16) + 3 * mixtures  # for one harmonic
+        self.first_harmonics = max(int(_CHEAP_WORK / work), _FIRST_HARMONICS, 2 * self._number(telling_band))
+        self.most_harmonics = int(np.clip(_MOST_WORK / work, 4 * _FIRST_HARMONICS, _MOST_CELLS // 4))
+        # Faint noise leaves the whole numbers as teeth, which matter where the counts' chances change quickly.
+        teeth_matter = deviation < 0.6 and max(self.steepest, self.band / 2) > 0.06
+        shows_teeth = self.band == math.pi or (teeth_matter and self._number(highest) * mixtures < _CHEAP_WORK)
+        self.all_harmonics = self._number(highest if shows_teeth and not self.whole else self.band)
+        if self.band < math.pi and shows_teeth:
+            self.first_harmonics = max(self.first_harmonics, self.all_harmonics)
+
+    def blur_at(self, harmonics: int) -> float:
+        """The deviation of the noise that is added, so that so many `harmonics` are enough."""
+        if harmonics >= self.all_harmonics:
+            return self.least_blur
+        return max(self.least_blur, self.fading * self.period / (2 * math.pi * harmonics))
+
+    def histograms(self, harmonics: int) -> list[Histogram]:
+        """From at most so many `harmonics`. If that takes a blur, a second histogram has twice the blur."""
+        blur = self.blur_at(harmonics)
+        harmonics = min(harmonics, self.all_harmonics)
+        angles = 2 * np.pi / self.period * np.arange(min(harmonics, self._number(self.band)) + 1)
+        transforms = [_repeated(side.transform(angles), self.period, harmonics) for side in self.sides]
+        if not blur:
+            return [self._histogram(transforms, 3 * harmonics, self.whole, self.total.noise)]
+        halves = [transform[:, : harmonics // 2 + 1] for transform in transforms]
+        noise = self.total.noise
+        return [
+            self._histogram(transforms, 2 * harmonics, False, noise + blur**2),
+            self._histogram(transforms if blur == self.least_blur else halves, harmonics, False, noise + 4 * blur**2),
+        ]
+
+    def _number(self, angle: float) -> int:
+        """Of the harmonic at an `angle`."""
+        return math.ceil(angle * self.period / (2 * math.pi))
+
+    def _histogram(self, transforms: Sequence[Complexes], least_cells: int, whole: bool, noise: float) -> Histogram:
+        harmonics = transforms[0].shape[1] - 1
+        # A tail falls by less than exp(-1/2) over one cell.
+        wanted = max(least_cells, 2 * harmonics, min(2 * self.steepest * self.period, _MOST_CELLS), 32)
+        cells = 2 ** math.ceil(math.log2(wanted))
+        cells = int(min(cells, self.period)) if whole else cells
+        step = self.period / cells
+        # Where the last harmonic of whole numbers is in, nothing is cut off.
+        truncation = 0.0 if whole and 2 * harmonics >= self.period else self.tolerance * math.sqrt(harmonics)
+        return _histogram(
+            self.sides, transforms, _Grid(np.floor(self.starts / step), step, cells, whole), noise, truncation
+        )
 
 
 @dataclass(frozen=True)
@@ -86,22 +126,25 @@ class _Grid:
     whole: bool
 
 
-def _band(side: TiltedCounts, lowest: float, highest: float, tolerance: float) -> float:
-    """The angle beyond which the transform stays under the `tolerance`, or else the `highest`.
+def _bands(side: TiltedCounts, lowest: float, highest: float, tolerance: float) -> tuple[float, float]:
+    """The angles, up to the `highest`, beyond which the transform is under the `tolerance`, and tells nothing.
 
-    Clusters and uneven weights can bring a faded transform back, so it is probed all the way up.
+    Clusters and uneven weights can bring a faded transform back, so it is probed all the way up. Such fine detail
+    can tell levels apart, and a blur would hide that. But the lowest level's narrow peak alone tells nothing more.
     """
     if highest <= 16 * lowest:
-        return highest
+        return highest, highest
     ladder = np.geomspace(8 * lowest, highest, math.ceil(2.5 * math.log(highest / lowest / 8)) + 1)
     returns = _returns(side.total)
     probes = np.append(ladder, returns[returns < highest])
-    sizes = np.abs(side.transform(probes)).max(axis=0) * np.exp(-side.total.noise * probes**2 / 2)
+    by_mixture = np.abs(side.transform(probes)) * np.exp(-side.total.noise * probes**2 / 2)
+    telling = probes[by_mixture[side.mixtures.sent > 0].max(axis=0, initial=0) > _TELLING].max(initial=0)
+    sizes = by_mixture.max(axis=0)
     last = probes[sizes > tolerance].max(initial=0)
     # One probe may fall near a zero of the transform, so a return gets a wider margin than a steady fall.
     falls_steadily = sizes[probes > last].max(initial=0) < tolerance / 100
     beyond = ladder[ladder > last]
-    return float(beyond[0 if falls_steadily else 1]) if len(beyond) > 2 else highest
+    return float(beyond[0 if falls_steadily else 1]) if len(beyond) > 2 else highest, float(telling)
 
 
 def _returns(total: WeightedSum) -> Floats:
@@ -110,12 +153,6 @@ def _returns(total: WeightedSum) -> Floats:
     commonest = np.abs(total.values[np.argsort(-ions * total.values**2)[:2]])
     values = np.unique(np.append(commonest, np.abs(total.weights).max()))
     return np.concatenate([2 * np.pi * np.arange(1, min(value // 2, 32) + 1) / value for value in values[values > 0]])
-
-
-def _most_harmonics(total: WeightedSum, mixtures: int) -> int:
-    clocks, releases, _ = total.chances.shape
-    work = clocks * (releases * len(total.priors) + mixtures / 8) + 4 * mixtures
-    return int(np.clip(_MOST_WORK / work, _LEAST_HARMONICS, _MOST_HARMONICS))
 
 
 def _repeated(transform: Complexes, period: float, harmonics: int) -> Complexes:
@@ -133,17 +170,15 @@ def _histogram(
     sides: Sequence[TiltedCounts], transforms: Sequence[Complexes], grid: _Grid, noise: float, truncation: float
 ) -> Histogram:
     tasks = len(grid.firsts)
-    numbers = grid.firsts[:, None, None] + np.arange(grid.cells)
-    in_turn = ((grid.firsts % grid.cells).astype(np.int64)[:, None, None] + np.arange(grid.cells)) & (grid.cells - 1)
     logs, log_floors = [], []
     for side, transform in zip(sides, transforms, strict=True):
         tilted = _tilted_cells(transform, side.tilt, grid, noise).reshape(tasks, -1, grid.cells)
-        # The ends of the window are empty, so what falls below 0 there shows the error of rounding.
-        floors = np.maximum(-2 * tilted.min(axis=2), 1e-15 * tilted.max(axis=2) + truncation / grid.cells)[..., None]
-        tilted = np.take_along_axis(tilted, in_turn, axis=2)
-        untilt = side.log_totals.reshape(tasks, -1, 1) + noise * side.tilt**2 / 2 - side.tilt * grid.step * numbers
-        logs.append(np.log(np.maximum(tilted, floors)) + untilt)
-        log_floors.append(np.log(floors) + untilt)
+        tilted, floors = _from_first_cell(tilted, (grid.firsts % grid.cells).astype(np.int64), truncation)
+        untilt = side.log_totals.reshape(tasks, -1, 1) + noise * side.tilt**2 / 2
+        if side.tilt:
+            untilt = untilt - side.tilt * grid.step * (grid.firsts[:, None, None] + np.arange(grid.cells))
+        logs.append(np.log(tilted, out=tilted) + untilt)
+        log_floors.append(np.broadcast_to(np.log(floors) + untilt, tilted.shape))
     origins = grid.firsts * grid.step - (0.5 if grid.whole else 0)
     return Histogram(np.concatenate(logs, axis=1), np.concatenate(log_floors, axis=1), origins, grid.step, grid.whole)
 
@@ -156,3 +191,22 @@ def _tilted_cells(transform: Complexes, tilt: float, grid: _Grid, noise: float) 
     over_cell = np.expm1(-points * grid.step) / (np.expm1(-points) if grid.whole else -points) / grid.step
     factors = over_cell * np.exp(noise * angles * (1j * tilt - angles / 2))
     return scipy.fft.irfft((transform * factors).conj(), grid.cells)
+
+
+@kernel(fast=True, allocates=True)
+def _from_first_cell(periodic: Floats, firsts: Ints, truncation: float) -> tuple[Floats, Floats]:
+    """The `periodic` chances from each task's first cell on, and no lower than their errors; and those errors."""
+    tasks, mixtures, cells = periodic.shape
+    chances = np.empty(periodic.shape)
+    floors = np.empty((tasks, mixtures, 1))
+    for task in range(tasks):
+        for mixture in range(mixtures):
+            row = periodic[task, mixture]
+            # The ends of the window are empty, so what falls below 0 there shows the error of rounding.
+            floor = truncation / cells
+            for chance in row:
+                floor = max(floor, -2 * chance, 1e-15 * chance)
+            floors[task, mixture, 0] = floor
+            for cell in range(cells):
+                chances[task, mixture, cell] = max(row[(firsts[task] + cell) & (cells - 1)], floor)
+    return chances, floors

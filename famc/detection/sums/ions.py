@@ -19,13 +19,27 @@ _VALUE_RATIO = 1.06  # between neighbouring values where there would be more. It
 class IonLaw:
     """An ion adds nothing, or one of the whole `values`.
 
-    If a release has the mean `shares` in the samples, the values' chances are `shares @ chances[group]`. So
-    `chances` is [group, sample, value]. `groups` holds the group of every transmitter's releases, in turn.
+    `per_share` [group, sample, value] holds their chances for each unit of a release's mean share in a sample.
+    `groups` holds the group of every transmitter's releases, in turn.
     """
 
+    weights: Floats
     values: Floats
-    chances: Floats
+    per_share: Floats
     groups: Ints
+
+    def chances(self, shares: Floats, groups: Ints) -> Floats:
+        """[clock offset, release, value], from the `shares` [clock offset, release, sample] and their `groups`."""
+        chances = (shares.swapaxes(0, 1) @ self.per_share[groups]).swapaxes(0, 1)
+        if self.weights.min() < 0:
+            # With weights of both signs, sampled paths miss the mean a little. A typical value makes that up.
+            missed = shares @ self.weights - chances @ self.values
+            used = chances.sum(axis=(0, 1))
+            typical = max(used @ np.abs(self.values) / (used.sum() + 1e-300), 1)
+            for sign in (1, -1):
+                nearest = np.argmin(np.where(sign * self.values > 0, np.abs(sign * self.values - typical), np.inf))
+                chances[..., nearest] += np.maximum(sign * missed, 0) / abs(self.values[nearest])
+        return np.ascontiguousarray(_at_most_certain(chances, self.values))
 
 
 def ion_law(taps: Sequence[Taps], weights: Floats, clustering: float = 0.0) -> IonLaw:
@@ -34,14 +48,14 @@ def ion_law(taps: Sequence[Taps], weights: Floats, clustering: float = 0.0) -> I
     if not sightings:
         values = np.unique(weights)
         chances = (weights[:, None] == values).astype(float)
-        return IonLaw(values, chances[None], np.zeros(sum(len(sender.widths) for sender in taps), np.int64))
+        return IonLaw(weights, values, chances[None], np.zeros(sum(len(sender.widths) for sender in taps), np.int64))
     paths = [readings for sender in sightings for readings in sender.readings]
     errors = np.concatenate([sender.error for sender in sightings])
     values = _values_near(np.concatenate([(readings @ weights).ravel() for readings in paths]), weights)
     chances = np.array(
         [_chances(readings, weights, values, clustering * error) for readings, error in zip(paths, errors, strict=True)]
     )
-    return IonLaw(values, chances, _groups_in_turn(taps, sightings))
+    return IonLaw(weights, values, chances, _groups_in_turn(taps, sightings))
 
 
 def fine_enough(taps: Sequence[Taps], weights: Floats) -> Floats:
@@ -93,14 +107,7 @@ def _chances(paths: Floats, weights: Floats, values: Floats, shift: float) -> Fl
     sums = paths @ weights
     sizes = np.maximum(paths @ np.abs(weights), 1e-30)
     masses = np.abs(weights)[:, None] / sizes * _leaning(sizes, shift)
-    chances = _shared_between_neighbours(sums, masses, values)
-    # With weights of both signs, the sample of paths misses the mean a little. One typical value makes that up.
-    missed = weights - chances @ values
-    typical = max(float(np.abs(sums).mean()), 1)
-    for anchor in np.flatnonzero(np.abs(missed) > 1e-9 * np.abs(weights).max()):
-        nearest = np.argmin(np.where(values * missed[anchor] > 0, np.abs(np.abs(values) - typical), np.inf))
-        chances[anchor, nearest] += missed[anchor] / values[nearest]
-    return chances
+    return _shared_between_neighbours(sums, masses, values)
 
 
 def _leaning(sizes: Floats, shift: float) -> Floats:
@@ -120,3 +127,20 @@ def _shared_between_neighbours(sums: Floats, masses: Floats, values: Floats) -> 
     chances = np.bincount(cells, (masses * (1 - upper_share)).ravel(), size)
     chances += np.bincount(cells + 1, (masses * upper_share).ravel(), size)
     return chances.reshape(len(sums), -1) * (values != 0)
+
+
+def _at_most_certain(chances: Floats, values: Floats) -> Floats:
+    """Where the solver's or the paths' error lets an ion's chances pass 1, trade some for the largest value.
+
+    That keeps the mean, unless it is above the largest value too.
+    """
+    seen = chances.sum(axis=-1)
+    excess = seen > 1 - 1e-15
+    if excess.any():
+        top = values[-1]
+        mean = np.minimum(chances[excess] @ values, top * (1 - 1e-15))
+        kept = np.minimum((top - mean) / (seen[excess] * top - mean + 1e-300), 1 / seen[excess])
+        mended = chances[excess] * kept[:, None]
+        mended[:, -1] += 1 - kept * seen[excess]
+        chances[excess] = mended * (1 - 1e-15)
+    return chances

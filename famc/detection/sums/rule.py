@@ -10,13 +10,16 @@ from famc.core.arrays import Floats
 from famc.detection.reception import Reception
 from famc.detection.sums.cuts import Cuts, Outcome, log_sum
 from famc.detection.sums.decisions import Histories, decide, rough_log_error
-from famc.detection.sums.histories import histories_for, is_sampled, sampling_error
+from famc.detection.sums.histories import histories_for, sampling_error
 from famc.detection.sums.ions import fine_enough
 from famc.detection.sums.weighted_sum import Shift, WeightedSum, weighted_sums
 from famc.detection.sums.weights import candidate_weights, single_samples
 from famc.model.parts import Decision
 
-_SAMPLE_SIZES = (128, 1024)  # of histories. The second is taken if the first leaves over `_SAMPLING_ERROR`.
+_MOST_LISTED = 256  # histories
+_SAMPLE_SIZES = (128, 512)  # of histories. The second is taken if the first leaves over `_SAMPLING_ERROR`.
+_FEW = 16  # histories, which are enough to compare two rates that are alike
+_CLOSE = 0.15  # in ln, within which a few histories cannot tell the better of two rates
 _SAMPLING_ERROR = 0.01
 _OUT_OF_REACH = 10.0  # in ln, by which Chernoff's bound may lie above a rare error rate
 _MOST_SINGLE_SAMPLES = 8
@@ -33,11 +36,6 @@ class Rule:
     weights: Floats
     histories: tuple[Histories, ...]
     cuts: tuple[Cuts, ...]
-
-    @property
-    def is_ordered(self) -> bool:
-        """Whether a higher sum never gives a lower level."""
-        return all((np.diff(cuts.labels) >= 0).all() for cuts in self.cuts)
 
 
 @dataclass(frozen=True)
@@ -56,24 +54,33 @@ class Rates:
     sampling_error: float
     equivocation: float
 
+    def times(self, log_factor: float) -> "Rates":
+        """With the bit error rate and its bounds times exp(`log_factor`)."""
+        factor = math.exp(min(log_factor, 700))
+        return replace(self, log_bep=self.log_bep + log_factor, low=self.low * factor, high=min(self.high * factor, 1))
+
 
 def design(decision: Decision, reception: Reception) -> tuple[Rule, Rates]:
     """The rule of this kind with the fewest symbol errors, and its rates."""
     candidates = candidate_weights(reception, decision.weights, decision.known)
-    best = _best_design(decision, reception, candidates, None)
     sender = reception.readings.sender
-    if decision.weights == "auto" and sender.sightings is not None and sender.shares.shape[1] > 1:
-        # Samples that share their ions may add more noise than signal, so one alone is tried too.
-        singles = single_samples(reception, decision.known)
-        single = _best_design(decision, reception, singles[:1], None)
-        if single[1].log_sep < 0.7 * best[1].log_sep + 1:
-            single = _best_design(decision, reception, singles[1:_MOST_SINGLE_SAMPLES], single)
-        best = min(best, single, key=lambda designed: designed[1].log_sep)
-    rule, rates = best
-    if rates.sampling_error > _SAMPLING_ERROR:
-        sums = _sums(decision, reception, rule.weights)
-        return _designed(decision, reception, sums, [histories_for(total, _SAMPLE_SIZES[1]) for total in sums])
-    return best
+    # Samples that share their ions may add more noise than signal, so one alone is tried too.
+    tries_singles = decision.weights == "auto" and sender.sightings is not None and sender.shares.shape[1] > 1
+    if len(candidates) == 1 and not tries_singles:
+        return _in_full(decision, reception, fine_enough(reception.taps, candidates[0]))
+    trials = _trials(decision, reception, candidates, math.inf)
+    if tries_singles:
+        first, *others = single_samples(reception, decision.known)[:_MOST_SINGLE_SAMPLES]
+        least = min(rates.log_sep for _, rates in trials)
+        singles = _trials(decision, reception, [first], least)
+        if singles and singles[0][1].log_sep < least + 0.2 * (1 + abs(least)):
+            singles += _trials(decision, reception, others, min(least, singles[0][1].log_sep))
+        trials += singles
+    trials.sort(key=lambda trial: trial[1].log_sep)
+    if not trials[0][0].histories[0].is_sample:
+        return trials[0]
+    rivals = [rule for rule, rates in trials[:2] if rates.log_sep < trials[0][1].log_sep + _CLOSE]
+    return min((_in_full(decision, reception, rule.weights) for rule in rivals), key=lambda trial: trial[1].log_sep)
 
 
 def score(rule: Rule, reception: Reception, shift: Shift | None = None) -> Rates:
@@ -83,7 +90,7 @@ def score(rule: Rule, reception: Reception, shift: Shift | None = None) -> Rates
         decide(total, histories, cuts=cuts)
         for total, histories, cuts in zip(sums, rule.histories, rule.cuts, strict=True)
     ]
-    return _rates(reception, outcomes, is_sampled(sums[0]))
+    return _rates(reception, outcomes, rule.histories[0].is_sample)
 
 
 def redesign(rule: Rule, reception: Reception, shift: Shift | None = None) -> Rates:
@@ -92,13 +99,28 @@ def redesign(rule: Rule, reception: Reception, shift: Shift | None = None) -> Ra
     return _designed(rule.decision, reception, sums, rule.histories)[1]
 
 
-def shifted_rates(rule: Rule, reception: Reception) -> list[Rates]:
-    """The rates with every share moved by its error, in the directions that help or harm most."""
+def shifted_rates(rule: Rule, rates: Rates, reception: Reception) -> list[Rates]:
+    """The `rates` of a rule with every share moved by its error, in the directions that help or harm most."""
+    if not reception.has_errors:
+        return [rates]
     shifts = [Shift(1, -1), Shift(-1, 1)]
     # Against a given threshold, or between clusters, interference may help as well as harm.
-    if rule.decision.threshold is not None or not rule.is_ordered:
+    if rule.decision.threshold is not None or _interleaves(rule, reception):
         shifts += [Shift(1, 1), Shift(-1, -1)]
-    return [redesign(rule, reception, shift) for shift in shifts]
+    if len(rule.histories[0]) <= 4 * _FEW:
+        return [redesign(rule, reception, shift) for shift in shifts]
+    sums = _sums(rule.decision, reception, rule.weights)
+    rule, unmoved = _designed(rule.decision, reception, sums, [histories_for(total, _FEW, _FEW) for total in sums])
+    return [rates.times(redesign(rule, reception, shift).log_bep - unmoved.log_bep) for shift in shifts]
+
+
+def _interleaves(rule: Rule, reception: Reception) -> bool:
+    """Whether a higher sum may give a lower level, and an unknown release is strong enough to be the cause."""
+    if all((np.diff(cuts.labels) >= 0).all() for cuts in rule.cuts):
+        return False
+    total = _sums(rule.decision, reception, rule.weights)[0]
+    sums = np.abs(total.means).max(axis=0) * total.sizes[:, -1]
+    return bool(sums[total.known + 1 :].max(initial=0) > sums[0] / len(total.priors))
 
 
 def equivocation(rule: Rule, reception: Reception) -> float:
@@ -110,26 +132,33 @@ def _sums(decision: Decision, reception: Reception, weights: Floats, shift: Shif
     return weighted_sums(reception, weights, decision.known, knows_phase=not decision.is_fixed, shift=shift)
 
 
-def _best_design(
-    decision: Decision, reception: Reception, candidates: Sequence[Floats], best: tuple[Rule, Rates] | None
-) -> tuple[Rule, Rates]:
-    """The best of the designs with these weights, and of the `best` so far."""
-    trials = []
+def _trials(
+    decision: Decision, reception: Reception, candidates: Sequence[Floats], log_to_beat: float
+) -> list[tuple[Rule, Rates]]:
+    """Designs on a few histories, with those of the weights that may give the fewest symbol errors."""
+    prepared = []
     for weights in candidates:
         sums = _sums(decision, reception, fine_enough(reception.taps, weights))
-        histories = [histories_for(total, _SAMPLE_SIZES[0]) for total in sums]
-        is_alone = len(candidates) == 1 and best is None
-        bound = math.nan if is_alone or decision.threshold is not None else rough_log_error(sums[0], histories[0])
-        trials.append((bound if len(sums) == 1 else math.nan, sums, histories))
-    for bound, sums, histories in sorted(trials, key=lambda trial: np.nan_to_num(trial[0])):
+        histories = [histories_for(total, _FEW, _FEW) for total in sums]
+        has_bound = decision.threshold is None and len(sums) == 1
+        prepared.append((rough_log_error(sums[0], histories[0]) if has_bound else math.nan, sums, histories))
+    trials = []
+    for bound, sums, histories in sorted(prepared, key=lambda candidate: np.nan_to_num(candidate[0])):
         # The ladder's tilts may miss the best bound by an eighth of its logarithm.
-        if best is not None and 1.2 * bound - _OUT_OF_REACH > best[1].log_sep:
-            continue
-        designed = _designed(decision, reception, sums, histories)
-        if best is None or designed[1].log_sep < best[1].log_sep:
-            best = designed
-    assert best is not None
-    return best
+        if not 1.2 * bound - _OUT_OF_REACH > log_to_beat:
+            trials.append(_designed(decision, reception, sums, histories))
+            log_to_beat = min(log_to_beat, trials[-1][1].log_sep)
+    return trials
+
+
+def _in_full(decision: Decision, reception: Reception, weights: Floats) -> tuple[Rule, Rates]:
+    """The design with these weights, on every history or on a sample that is large enough."""
+    sums = _sums(decision, reception, weights)
+    for size in _SAMPLE_SIZES:
+        rule, rates = _designed(decision, reception, sums, [histories_for(total, _MOST_LISTED, size) for total in sums])
+        if rates.sampling_error <= _SAMPLING_ERROR:
+            break
+    return rule, rates
 
 
 def _designed(
@@ -143,7 +172,7 @@ def _designed(
         decide(total, own, ordered=decision.is_fixed, cuts=given) for total, own in zip(sums, histories, strict=True)
     ]
     rule = Rule(decision, weights, tuple(histories), tuple(outcome.cuts for outcome in outcomes))
-    return rule, _rates(reception, outcomes, is_sampled(sums[0]))
+    return rule, _rates(reception, outcomes, histories[0].is_sample)
 
 
 @np.errstate(divide="ignore")

@@ -53,6 +53,12 @@ class WeightedSum:
     def largest_value(self) -> float:
         return float(np.abs(self.values).max())
 
+    @property
+    def own_scatter(self) -> float:
+        """The least standard deviation of the sum when the symbol's own release is not the smallest."""
+        variance = float((self.chances[:, 0] @ self.values**2 - self.means[:, 0] ** 2).min()) * self.sizes[0, 1]
+        return math.sqrt(max(variance, 0) + self.noise)
+
     def reordered(self, releases: Ints, copies: Floats) -> "WeightedSum":
         """The sum of so many `copies` of these `releases`."""
         chances = np.ascontiguousarray(self.chances[:, releases])
@@ -171,15 +177,13 @@ def _weighted_sum(
     releases: _Releases, reception: Reception, weights: Floats, law: IonLaw, known: int, most_nodes: int
 ) -> WeightedSum:
     """At so many clock offsets that the sum moves by about its own scatter from one to the next, if that is allowed."""
-    by_release = law.chances[releases.groups]
     background = reception.background * (weights[:, None] == law.values).sum(axis=0)
 
     def at(shares: Floats, clock_weights: Floats) -> WeightedSum:
-        chances = (np.maximum(shares, 0).swapaxes(0, 1) @ by_release).swapaxes(0, 1)
         return WeightedSum(
             weights=weights,
             values=law.values,
-            chances=np.ascontiguousarray(_at_most_certain(chances, law.values)),
+            chances=law.chances(np.maximum(shares, 0), releases.groups),
             clock_weights=clock_weights,
             sizes=releases.sizes,
             copies=releases.copies,
@@ -198,8 +202,8 @@ def _weighted_sum(
     steps, scatter = _clock_steps(total, nodes)
     travel = float((steps / scatter).sum(axis=1).max())  # over a stretch, in standard deviations
     # The root is for far tails, in which the offsets at the ends of a stretch count most.
-    needed = math.ceil(5 + 1.2 * travel + 2 * math.sqrt(travel))
-    if needed <= nodes:
+    needed = math.ceil(max(0.7 + 7 * math.sqrt(travel), 1.3 * travel))
+    if needed == nodes:
         return total
     total = at(*finer_clock(releases.shares, total.clock_weights, nodes, min(needed, most_nodes)))
     if needed <= most_nodes:
@@ -222,23 +226,6 @@ def _clock_steps(total: WeightedSum, nodes: int) -> tuple[Floats, Floats]:
     cases = np.column_stack([np.eye(len(ions)), np.ones(len(ions)), np.arange(len(ions)) > 0])
     floor = total.noise + total.background @ total.values**2 + total.largest_value**2 / 4
     return steps @ cases, np.sqrt(floor + (variances[:, 1:] + variances[:, :-1]) / 2 @ cases)
-
-
-def _at_most_certain(chances: Floats, values: Floats) -> Floats:
-    """Where the solver's or the paths' error lets an ion's chances pass 1, trade some for the largest value.
-
-    That keeps the mean, unless it is above the largest value too.
-    """
-    seen = chances.sum(axis=-1)
-    excess = seen > 1 - 1e-15
-    if excess.any():
-        top = values[-1]
-        mean = np.minimum(chances[excess] @ values, top * (1 - 1e-15))
-        kept = np.minimum((top - mean) / (seen[excess] * top - mean + 1e-300), 1 / seen[excess])
-        mended = chances[excess] * kept[:, None]
-        mended[:, -1] += 1 - kept * seen[excess]
-        chances[excess] = mended * (1 - 1e-15)
-    return chances
 
 
 def _pooled(sums: list[WeightedSum]) -> WeightedSum:
