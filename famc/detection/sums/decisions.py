@@ -7,7 +7,7 @@ the sum split into its clusters. Every result is that of a detector that could b
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,8 +85,16 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
     if not rows.size:
         return outcome
     mixtures, owners = clusters(split, strong, histories.levels[rows], histories.log_weights[rows])
-    tails = _Tails(split, mixtures, owners, True, cuts and cuts[rows])
-    return _better_of(outcome, rows, tails.solve(tails.could_beat(outcome.log_error[rows])))
+    to_beat = outcome.log_error[rows]
+    if cuts is not None:
+        return _better_of(outcome, rows, _Tails(split, mixtures, owners, True, cuts[rows]).solve_if_under(to_beat))
+    # Clusters that overlap may each claim the same sums, so the cuts between neighbours are scored as one rule.
+    between = _Tails(split, mixtures, owners, True, None).solve_if_under(to_beat)
+    if (between.log_error > to_beat).all():
+        return outcome
+    scored = _Tails(split, mixtures, owners, True, between.cuts).solve_if_under(to_beat)
+    equivocation = np.minimum(between.equivocation, outcome.equivocation[rows])
+    return _better_of(outcome, rows, replace(scored, equivocation=equivocation))
 
 
 def _better_of(outcome: Outcome, rows: Ints, again: Outcome) -> Outcome:
@@ -164,10 +172,12 @@ class _Tails:
         ]
         return np.maximum.reduceat(np.max(shares, axis=0), self.starts) < _RARE
 
-    def could_beat(self, log_errors: Floats) -> Ints:
-        """By history, whether the bounds are low enough for the true errors to lie under these."""
+    def solve_if_under(self, log_errors: Floats) -> Outcome:
+        """By history. Those keep their bounds whose true errors can hardly lie under these `log_errors`."""
         logs = np.logaddexp.reduce([bounds.logs for _, bounds in self.groups])
-        return np.logaddexp.reduceat(logs, self.starts) < log_errors + (1.5 if len(logs) > 4 * self.count else DEPTH)
+        # Among many clusters, bounds are loose only where several overlap, and then little is to be gained.
+        margin = 1.5 if len(logs) > 32 * self.count else DEPTH
+        return self.solve(np.logaddexp.reduceat(logs, self.starts) < log_errors + margin)
 
     def solve(self, is_wanted: Ints) -> Outcome:
         """By history. Those that are not wanted keep their bounds."""
