@@ -13,6 +13,7 @@ from famc.core.plain import FAULTS, HAS_UNIT, MASKED, carries_unit, has_fixed_un
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Flags = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Point = tuple[float, float, float]
 

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from famc.core.arrays import Ints
+from famc.core.arrays import Floats, Ints
 from famc.detection.sums.generating import Mixtures, mean_sums
 from famc.detection.sums.weighted_sum import WeightedSum
 
 _MOST_PATTERNS = 256  # of the strong releases' levels
-_GAP = 3.0  # standard deviations of all that is weaker, between the levels of a strong release
+_GAP = 3.0  # standard deviations of a cluster, between the levels of a strong release
 
 
 def with_strong_releases_first(total: WeightedSum) -> tuple[WeightedSum, int]:
@@ -26,7 +26,8 @@ def with_strong_releases_first(total: WeightedSum) -> tuple[WeightedSum, int]:
     means = sums @ total.priors
     variances = total.copies[order] * ((sums - means[:, None]) ** 2 @ total.priors + means * total.largest_value)
     weaker = np.append(np.cumsum(variances[::-1])[::-1][1:], 0)[: len(order)]
-    scatter = np.sqrt(weaker + total.noise + total.background @ total.values**2 + 1)
+    own = sums[:, 1] * total.largest_value + (total.spread * sums[:, 1]) ** 2
+    scatter = np.sqrt(weaker + own + total.noise + total.background @ total.values**2 + 1)
     opens_gaps = np.flatnonzero(np.diff(sums).max(axis=1) > _GAP * scatter)
     wanted = total.copies[order[: opens_gaps.max(initial=-1) + 1]].sum()
     count = int(min(wanted, math.log(_MOST_PATTERNS + 0.5, len(total.priors))))
@@ -36,7 +37,7 @@ def with_strong_releases_first(total: WeightedSum) -> tuple[WeightedSum, int]:
     return total.reordered(releases, np.append(np.ones(first + count), left[left > 0])), count
 
 
-def clusters(total: WeightedSum, strong: int, histories: Ints, log_chances: Ints) -> tuple[Mixtures, Ints]:
+def clusters(total: WeightedSum, strong: int, histories: Ints, log_chances: Floats) -> tuple[Mixtures, Ints]:
     """Each history's clusters in rising order, with neighbours of one level joined; and the history of each."""
     patterns = np.array(list(itertools.product(range(len(total.priors)), repeat=1 + strong)))
     log_patterns = np.log(total.priors)[patterns].sum(axis=1)

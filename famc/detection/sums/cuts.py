@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Flags, Floats, Ints
 from famc.core.jit import kernel
 from famc.detection.sums.inversion import Histogram, Inversion
 
@@ -149,9 +149,8 @@ def best_outcome(histogram: Histogram, sent: Ints, levels: int, *, ordered: bool
         _fill_from_nearest(winners, is_resolved.any(axis=1))
     rows, cells = np.nonzero(winners[:, 1:] != winners[:, :-1])
     below, above = winners[rows, cells], winners[rows, cells + 1]
-    places = histogram.origins[rows] + histogram.step * (
-        cells + _crossing(logs, is_resolved, rows, cells, below, above)
-    )
+    positions = _crossing(logs, is_resolved, rows, cells, below, above) + cells
+    places: Floats = histogram.origins[rows] + histogram.step * positions
     if histogram.whole:
         places = np.floor(places) + 0.5
     cuts = Cuts.listed(rows, places, sent[rows, above], sent[np.arange(len(sent)), winners[:, 0]])
@@ -162,7 +161,7 @@ def best_outcome(histogram: Histogram, sent: Ints, levels: int, *, ordered: bool
     return Outcome(cuts, log_errors, log_doubt, _equivocation(logs, histogram.log_floors))
 
 
-def _crossing(logs: Floats, is_resolved: Ints, rows: Ints, cells: Ints, below: Ints, above: Ints) -> Floats:
+def _crossing(logs: Floats, is_resolved: Flags, rows: Ints, cells: Ints, below: Ints, above: Ints) -> Floats:
     """Where the mixture `above` overtakes the one `below`, in cells from the start of the last cell before it."""
     lead_before = logs[rows, below, cells] - logs[rows, above, cells]
     lead_after = logs[rows, above, cells + 1] - logs[rows, below, cells + 1]
@@ -248,7 +247,7 @@ def _ordered_winners(logs: Floats) -> Ints:
                 for other in range(mixtures):
                     if other != decided and logs[task, other, cell] > log_costs[decided] - 37:
                         log_costs[decided] = np.logaddexp(log_costs[decided], logs[task, other, cell])
-        decided = np.argmin(log_costs)
+        decided = int(np.argmin(log_costs))
         for cell in range(cells - 1, -1, -1):
             winners[task, cell] = decided
             decided = came_from[cell, decided]
@@ -256,7 +255,7 @@ def _ordered_winners(logs: Floats) -> Ints:
 
 
 @kernel()
-def _fill_from_nearest(winners: Ints, is_resolved: Ints) -> None:
+def _fill_from_nearest(winners: Ints, is_resolved: Flags) -> None:
     """Cells that hold nothing take the nearest decision, which puts a cut in the middle of a gap."""
     tasks, cells = winners.shape
     for task in range(tasks):

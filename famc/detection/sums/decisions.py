@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Flags, Floats, Ints
 from famc.detection.sums.clusters import clusters, with_strong_releases_first
 from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome, log_sum, sharp_outcome
 from famc.detection.sums.far_tails import (
@@ -30,7 +30,8 @@ from famc.detection.sums.weighted_sum import WeightedSum
 
 _RARE = math.log(3e-4)  # Chernoff's bound over the chance of a mixture, below which a tail is tilted
 _ALLOWED_DOUBT = math.log(4e-3)  # of the error rate
-_COARSE, _FINE = 1e-8, 1e-15  # tolerances of the transform over the whole range
+_COARSE = 1e-7  # the first tolerance of a transform over the whole range, as a share of the bound on the errors
+_FINE = 1e-15  # the second
 _MOST_CLUSTERS = 2048  # over all histories that are tried again
 
 
@@ -65,8 +66,9 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
     outcome = tails.solve(is_rare)
 
     blurs = np.zeros(len(histories))
-    for tolerance in (_COARSE, _FINE):
-        rows = np.flatnonzero(~is_rare) if tolerance == _COARSE else _in_doubt(outcome)
+    log_bound = float(np.clip(log_sum(outcome.log_error), -10, 0))
+    for tolerance in (_COARSE * math.exp(log_bound), _FINE):
+        rows = _in_doubt(outcome) if tolerance == _FINE else np.flatnonzero(~is_rare)
         # No histogram of the whole range shows a chance that is lost in rounding, or mends a blur by its tolerance.
         log_chances = outcome.log_error[rows] - histories.log_weights[rows]
         rows = rows[(log_chances > -DEPTH) & ((blurs[rows] == 0) | (log_chances < _RARE))]
@@ -75,11 +77,13 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
             outcome = _better_of(outcome, rows, again)
 
     # A blur that is wider than the clusters can hide that two are apart, and then shows no doubt.
-    rows = np.union1d(_in_doubt(outcome), np.flatnonzero(blurs > total.own_scatter))
+    unsure = _in_doubt(outcome)
+    unsure = unsure[outcome.log_error[unsure] - histories.log_weights[unsure] < _RARE]
+    rows = np.union1d(unsure, np.flatnonzero(blurs > total.own_scatter))
     if not rows.size:
         return outcome
     split, strong = (total, 0) if ordered and cuts is None else with_strong_releases_first(total)
-    rows = rows if strong else np.intersect1d(rows[~is_rare[rows]], _in_doubt(outcome))
+    rows = rows if strong else unsure[~is_rare[unsure]]
     most = max(_MOST_CLUSTERS // len(total.priors) ** (1 + strong), 1)
     rows = rows[np.argsort(-outcome.log_error[rows])][:most]
     if not rows.size:
@@ -93,7 +97,8 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
     if (between.log_error > to_beat).all():
         return outcome
     scored = _Tails(split, mixtures, owners, True, between.cuts).solve_if_under(to_beat)
-    equivocation = np.minimum(between.equivocation, outcome.equivocation[rows])
+    # The equivocation between neighbours is the whole only where the clusters are well apart.
+    equivocation = np.where(scored.log_error < to_beat - 0.5, between.equivocation, outcome.equivocation[rows])
     return _better_of(outcome, rows, replace(scored, equivocation=equivocation))
 
 
@@ -165,7 +170,7 @@ class _Tails:
         self.starts = np.searchsorted(self.owners, np.arange(self.count))
         self.groups: list[tuple[Tasks, Bounds]] = [(group, rough_bounds(total, group)) for group in tasks]
 
-    def are_rare(self) -> Ints:
+    def are_rare(self) -> Flags:
         """By history, whether every tail is."""
         shares = [
             bounds.logs - np.min([side.log_totals for side in tasks.sides], axis=0) for tasks, bounds in self.groups
@@ -179,7 +184,7 @@ class _Tails:
         margin = 1.5 if len(logs) > 32 * self.count else DEPTH
         return self.solve(np.logaddexp.reduceat(logs, self.starts) < log_errors + margin)
 
-    def solve(self, is_wanted: Ints) -> Outcome:
+    def solve(self, is_wanted: Flags) -> Outcome:
         """By history. Those that are not wanted keep their bounds."""
         wanted = np.flatnonzero(is_wanted[self.owners])
         parts = []

@@ -5,17 +5,18 @@ logarithm is the cumulant function, which bounds the tails. Along a line z = til
 transform of the distribution after a tilt by exp(tilt·sum), which brings a far tail to the centre (Esscher).
 """
 
-import cmath
 from dataclasses import dataclass
 
 import numpy as np
 
 from famc.core.arrays import Complexes, Floats, Ints
 from famc.core.jit import kernel
-from famc.detection.sums.release_sizes import ENDLESS, SizeLaws, expm1, log1p, log_release
+from famc.detection.sums.elementary import expm1, log1p
+from famc.detection.sums.release_sizes import ENDLESS, SizeLaws, log_release
 from famc.detection.sums.weighted_sum import WeightedSum
 
 _MOST_HELD = 1 << 21  # numbers, in one array
+_IN_CACHE = 511  # angles at a time
 _NEGLIGIBLE = 1e-18  # of a mixture
 
 
@@ -91,13 +92,13 @@ class TiltedCounts:
         """[mixture, angle]: E[exp(i·angle·sum)] of the tilted mixtures."""
         total = self.total
         chances = total.chances[self._clocks]
-        chunk = max(_MOST_HELD // (chances.shape[1] * max(len(chances), len(total.priors))), 16)
+        chunk = int(np.clip(_MOST_HELD // (chances.shape[1] * max(len(chances), len(total.priors))), 15, _IN_CACHE))
         parts = []
         for start in range(0, len(angles), chunk):
             ions, stray = _ion_terms(total, chances, self.tilt + 1j * np.append(0, angles[start : start + chunk]))
-            part = np.zeros((len(self.mixtures), len(stray)), complex)
+            part = np.zeros((len(self.mixtures), 2, len(stray)))
             _add_transforms(ions, stray, _releases(total), self.mixtures.members, self._weights, part)
-            parts.append(part[:, 1:])
+            parts.append(part[:, 0, 1:] + 1j * part[:, 1, 1:])
         return np.hstack(parts)
 
 
@@ -117,7 +118,7 @@ def _ion_terms(total: WeightedSum, chances: Floats, points: Complexes) -> tuple[
 
 def _member_logs(total: WeightedSum, mixtures: Mixtures, tilts: Floats) -> Floats:
     """[mixture, member, clock offset, tilt]: ln of the chance of both, times the counts' E[exp(tilt·sum)]."""
-    ions, stray = _ion_terms(total, total.chances, tilts + 0j)
+    ions, stray = _ion_terms(total, total.chances, tilts.astype(complex))
     logs = _real_logs(ions, stray, _releases(total), mixtures.members)
     logs = logs.reshape(*mixtures.log_chances.shape, *logs.shape[1:])
     return logs + (mixtures.log_chances[..., None] + np.log(total.clock_weights))[..., None]
@@ -131,45 +132,100 @@ def _log_sum(logs: Floats) -> Floats:
     return top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
 
 
+# In the kernels, an axis of two holds real and imaginary parts. That lets the loops over points run as vectors.
+
+
 @kernel(allocates=True)
-def _release_logs(ions: Complexes, stray: Complexes, releases: Releases, fixed: int) -> Complexes:
-    """[release, level, point]: ln of the function of each of the `fixed` first releases, at one clock offset.
+def _release_logs(ions: Complexes, stray: Complexes, releases: Releases, fixed: int) -> Floats:
+    """[release, level, part, point]: ln of the function of each of the `fixed` first releases, at one clock offset.
 
     All later releases and the background are counted in with release 0.
     """
     sizes, copies, priors, laws = releases
-    logs = np.empty((fixed, len(priors), len(stray)), np.complex128)
-    by_level = np.empty(len(priors), np.complex128)
-    rest = stray.copy()
-    for release in range(len(sizes)):
-        for point in range(len(stray)):
-            ion = log1p(ions[release, point])
-            for level in range(len(priors)):
-                by_level[level] = sizes[release, level] * ion
-                if laws.variance:
-                    by_level[level] = log_release(sizes[release, level], laws, laws.rows[release, level], ion)
-                if release < fixed:
-                    logs[release, level, point] = by_level[level]
-            if release >= fixed:
-                rest[point] += copies[release] * _log_mean(by_level, priors)
+    logs = np.empty((fixed, len(priors), 2, len(stray)))
+    unknown = np.empty((len(priors), 2, len(stray)))
+    rest, ion, spare = np.empty((2, len(stray))), np.empty((2, len(stray))), np.empty((3, len(stray)))
     for point in range(len(stray)):
+        rest[0, point], rest[1, point] = stray[point].real, stray[point].imag
+    for release in range(len(sizes)):
+        _log_ion(ions[release], ion[0], ion[1])
+        by_level = logs[release] if release < fixed else unknown
         for level in range(len(priors)):
-            logs[0, level, point] += rest[point] if rest[point].real < ENDLESS else ENDLESS
+            _log_level(ion, sizes[release, level], laws, laws.rows[release, level], by_level[level])
+        if release >= fixed:
+            _add_log_mean(unknown, priors, copies[release], spare, rest)
+    for level in range(len(priors)):
+        for point in range(len(stray)):
+            logs[0, level, 0, point] += rest[0, point] if rest[0, point] < ENDLESS else ENDLESS
+            logs[0, level, 1, point] += rest[1, point]
     return logs
 
 
-@kernel(inline=True)
-def _log_mean(logs: Complexes, priors: Floats) -> complex:
-    """ln of the mean of exp(`logs`)."""
-    top = -np.inf
-    for log in logs:
-        top = max(top, log.real)
-    shift = top if abs(top) > 1 else 0.0  # Without a shift, a faint release keeps its digits.
-    excess = 0j
-    for level in range(len(logs)):
-        if logs[level] != shift:
-            excess += priors[level] * expm1(logs[level] - shift)
-    return shift + log1p(excess)
+@kernel()
+def _log_ion(excess: Complexes, real: Floats, imaginary: Floats) -> None:
+    for point in range(len(excess)):
+        real[point], imaginary[point] = log1p(excess[point].real, excess[point].imag)
+
+
+@kernel()
+def _log_level(ion: Floats, size: float, laws: SizeLaws, row: int, logs: Floats) -> None:
+    """Fill `logs` with those of a release of this `size`, from those of one `ion`."""
+    if laws.variance and size:
+        for point in range(ion.shape[1]):
+            log = log_release(size, laws, row, complex(ion[0, point], ion[1, point]))
+            logs[0, point], logs[1, point] = log.real, log.imag
+        return
+    for part in range(2):
+        for point in range(ion.shape[1]):
+            logs[part, point] = size * ion[part, point]
+
+
+@kernel()
+def _add_log_mean(logs: Floats, priors: Floats, copies: float, spare: Floats, total: Floats) -> None:
+    """Add to `total` so many `copies` of ln of the mean of exp(`logs`) over the levels."""
+    shifts, real, imaginary = spare[0], spare[1], spare[2]
+    points = len(shifts)
+    for point in range(points):
+        top = max(logs[0, 0, point], logs[-1, 0, point])
+        shifts[point] = top if abs(top) > 1 else 0.0  # Without a shift, a faint release keeps its digits.
+        real[point] = imaginary[point] = 0.0
+    for level in range(len(priors)):
+        own_real, own_imaginary, prior = logs[level, 0], logs[level, 1], priors[level]
+        for point in range(points):
+            x, y = expm1(own_real[point] - shifts[point], own_imaginary[point])
+            real[point] += prior * x
+            imaginary[point] += prior * y
+    total_real, total_imaginary = total[0], total[1]
+    for point in range(points):
+        x, y = log1p(real[point], imaginary[point])
+        total_real[point] += copies * (shifts[point] + x)
+        total_imaginary[point] += copies * y
+
+
+@kernel()
+def _exponentiate(real: Floats, imaginary: Floats) -> None:
+    """Replace logarithms by their function, over its value at the first point."""
+    first = real[0]
+    for point in range(len(real)):
+        x, imaginary[point] = expm1(real[point] - first, imaginary[point])
+        real[point] = 1 + x
+
+
+@kernel(fast=True)
+def _multiply(product: Floats, factor: Floats) -> None:
+    real, imaginary, other_real, other_imaginary = product[0], product[1], factor[0], factor[1]
+    for point in range(len(real)):
+        x, y = real[point], imaginary[point]
+        real[point] = x * other_real[point] - y * other_imaginary[point]
+        imaginary[point] = x * other_imaginary[point] + y * other_real[point]
+
+
+@kernel(fast=True)
+def _add_product(total: Floats, weight: float, one: Floats, other: Floats) -> None:
+    real, imaginary, x, y, u, v = total[0], total[1], one[0], one[1], other[0], other[1]
+    for point in range(len(real)):
+        real[point] += weight * (x[point] * u[point] - y[point] * v[point])
+        imaginary[point] += weight * (x[point] * v[point] + y[point] * u[point])
 
 
 @kernel(inline=True)
@@ -187,43 +243,39 @@ def _real_logs(ions: Complexes, stray: Complexes, releases: Releases, members: I
     logs = np.empty((len(members), len(ions), len(stray)))
     history = np.empty(len(stray))
     for clock in range(len(ions)):
-        table = _release_logs(ions[clock], stray, releases, members.shape[1]).real.copy()
+        table = _release_logs(ions[clock], stray, releases, members.shape[1])
         for member in range(len(members)):
             if _has_new_history(members, member, member - 1):
                 history[:] = 0
                 for release in range(1, members.shape[1]):
                     for point in range(len(stray)):
-                        history[point] += table[release, members[member, release], point]
+                        history[point] += table[release, members[member, release], 0, point]
             for point in range(len(stray)):
-                logs[member, clock, point] = min(history[point] + table[0, members[member, 0], point], ENDLESS)
+                logs[member, clock, point] = min(history[point] + table[0, members[member, 0], 0, point], ENDLESS)
     return logs
 
 
 @kernel(fast=True, allocates=True)
 def _add_transforms(
-    ions: Complexes, stray: Complexes, releases: Releases, members: Ints, weights: Floats, transforms: Complexes
+    ions: Complexes, stray: Complexes, releases: Releases, members: Ints, weights: Floats, transforms: Floats
 ) -> None:
     """Add each member's function, over its value at the first point, times its `weights` [member, clock offset]."""
     per_mixture = len(members) // len(transforms)
-    history = np.empty(len(stray), np.complex128)
+    history = np.empty((2, len(stray)))
     for clock in range(len(ions)):
         table = _release_logs(ions[clock], stray, releases, members.shape[1])
-        for row in table.reshape(-1, len(stray)):
-            at_tilt = row[0].real
-            for point in range(len(row)):
-                row[point] = cmath.exp(row[point] - at_tilt) if row[point].real > at_tilt - 45 else 0j
+        for release in range(table.shape[0]):
+            for level in range(table.shape[1]):
+                _exponentiate(table[release, level, 0], table[release, level, 1])
         last = -1
         for member in range(len(members)):
             if weights[member, clock] < _NEGLIGIBLE:
                 continue
             if _has_new_history(members, member, last):
-                history[:] = 1
+                history[0, :] = 1
+                history[1, :] = 0
                 for release in range(1, members.shape[1]):
-                    factor = table[release, members[member, release]]
-                    for point in range(len(stray)):
-                        history[point] *= factor[point]
+                    _multiply(history, table[release, members[member, release]])
             last = member
             own = table[0, members[member, 0]]
-            transform = transforms[member // per_mixture]
-            for point in range(len(stray)):
-                transform[point] += weights[member, clock] * history[point] * own[point]
+            _add_product(transforms[member // per_mixture], weights[member, clock], history, own)

@@ -87,7 +87,7 @@ class Inversion:
         """From at most so many `harmonics`. If that takes a blur, a second histogram has twice the blur."""
         blur = self.blur_at(harmonics)
         harmonics = min(harmonics, self.all_harmonics)
-        angles = 2 * np.pi / self.period * np.arange(min(harmonics, self._number(self.band)) + 1)
+        angles = 2 * np.pi / self.period * np.arange(min(harmonics, self._number(self.band)) + 1, dtype=float)
         transforms = [_repeated(side.transform(angles), self.period, harmonics) for side in self.sides]
         if not blur:
             return [self._histogram(transforms, 3 * harmonics, self.whole, self.total.noise)]

@@ -10,6 +10,7 @@ from scipy.special import gammainc, gammaincc
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
+from famc.detection.sums.elementary import expm1, log1p
 
 ENDLESS = 1e200  # stands for an infinite logarithm, and can still be multiplied by 0
 _LISTED = 256  # numbers of ions, in a table of their chances
@@ -56,27 +57,6 @@ def _listed(size: float, spread: float) -> tuple[float, Floats]:
     return (first + possible[0], chances[possible[0] : possible[-1] + 1]) if possible.size else (first, chances[:0])
 
 
-@kernel(inline=True)
-def expm1(z: complex) -> complex:
-    if abs(z.real) + abs(z.imag) < 0.02:
-        return z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720 + z * (1 / 5040)))))))
-    if z.real < -40:
-        return -1 + 0j
-    if z.imag == 0:
-        return complex(math.expm1(z.real), 0)
-    size = math.exp(z.real)
-    return complex(size * math.cos(z.imag) - 1, size * math.sin(z.imag))
-
-
-@kernel(inline=True)
-def log1p(z: complex) -> complex:
-    if abs(z.real) + abs(z.imag) < 0.005:
-        return z * (1 - z * (1 / 2 - z * (1 / 3 - z * (1 / 4 - z * (1 / 5 - z * (1 / 6 - z * (1 / 7)))))))
-    if z.imag == 0 and z.real > -1:
-        return complex(math.log1p(z.real), 0)
-    return complex(math.log(max(math.hypot(1 + z.real, z.imag), 1e-300)), math.atan2(z.imag, 1 + z.real))
-
-
 @kernel()
 def log_release(size: float, laws: SizeLaws, row: int, ion: complex) -> complex:
     """ln E[exp(n·`ion`)] over the number of ions n in a release of the mean `size`."""
@@ -119,15 +99,26 @@ def _log_rounded_gamma(shape: float, scale: float, ion: complex) -> complex:
 
     Here z is `ion` and z_k = z + 2πik. The terms alternate, so the last counts half.
     """
-    if abs(ion.real) + abs(ion.imag) < 1e-3:
-        return -shape * log1p(-scale * ion) + ion * ion / 24
-    main = -shape * log1p(-scale * ion)
+    main = _log_gamma(shape, scale, ion)
+    size = abs(ion.real) + abs(ion.imag)
+    if size < 1e-3 or (size < 0.3 and shape * math.log((1 + 35 * scale**2) / (1 + scale * size) ** 2) > 46):
+        square = ion * ion  # The other terms are under 1e-11 of the first, or are lost beside the release's mean.
+        return main + square * (1 / 24 - square * (1 / 2880 - square * (1 / 181440)))
     folded = 1 + 0j
     for fold in range(1, _FOLDS + 1):
         term = 0j
         for other in (ion + 2j * math.pi * fold, ion - 2j * math.pi * fold):
-            term += ion / other * (1 + expm1(-shape * log1p(-scale * other) - main))
+            log_ratio = _log_gamma(shape, scale, other) - main
+            real, imaginary = expm1(log_ratio.real, log_ratio.imag)
+            term += ion / other * complex(1 + real, imaginary)
         folded += (-1) ** fold * (0.5 if fold == _FOLDS else 1) * term
         if abs(term.real) + abs(term.imag) < 1e-13:
             break
     return main + cmath.log(folded * 2 * cmath.sinh(ion / 2) / ion)
+
+
+@kernel()
+def _log_gamma(shape: float, scale: float, z: complex) -> complex:
+    """ln E[exp(z·n)] for a gamma variate n."""
+    real, imaginary = log1p(-scale * z.real, -scale * z.imag)
+    return complex(-shape * real, -shape * imaginary)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Flags, Floats, Ints
 from famc.core.jit import kernel
 from famc.detection.counts import false_alarm_gain
 from famc.detection.reception import Reception
@@ -57,7 +57,8 @@ class WeightedSum:
     def own_scatter(self) -> float:
         """The least standard deviation of the sum when the symbol's own release is not the smallest."""
         variance = float((self.chances[:, 0] @ self.values**2 - self.means[:, 0] ** 2).min()) * self.sizes[0, 1]
-        return math.sqrt(max(variance, 0) + self.noise)
+        varied = self.spread * self.sizes[0, 1] * float(np.abs(self.means[:, 0]).min())
+        return math.sqrt(max(variance, 0) + varied**2 + self.noise)
 
     def reordered(self, releases: Ints, copies: Floats) -> "WeightedSum":
         """The sum of so many `copies` of these `releases`."""
@@ -151,7 +152,7 @@ def _gains(counts: Floats, copies: Floats, reception: Reception, squared_weights
 
 
 @kernel(allocates=True)
-def _group_starts(counts: Floats, copies: Floats, gains: Floats, is_new_kind: Ints, first: int) -> Ints:
+def _group_starts(counts: Floats, copies: Floats, gains: Floats, is_new_kind: Flags, first: int) -> Ints:
     """The first release of each group. Those before `first` stay alone. `counts` is [release, clock offset].
 
     Taking releases as equal loses the scatter of their counts, and ln of an error rate then moves by at most
