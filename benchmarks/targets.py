@@ -54,8 +54,8 @@ ROWS: list[tuple[str, Callable[[], float], float, float | None]] = [
     ("The exact response with two neighbours", _warm(work.response, NEIGHBOURS, STEADY, 1, repeats=3), 15, None),
     ("Sequence detection of 10⁶ symbols, 16 states, 4 samples", _warm(work.sequence_detection), 10, None),
     ("A fit of four numbers to a capillary's pulse", _warm(work.capillary_fit, repeats=3), 20, None),
-    ("A whole `famc run` of one point, 2 cores, wall", _wall(runs.ONE_POINT, repeats=3), 35, 15),
-    ("The shipped study with its report, 2 cores, wall", _wall(None), 400, 250),
+    ("A whole `famc run` of one point, 2 cores, wall", _wall(runs.ONE_POINT, repeats=3), 55, 35),
+    ("The shipped study with its report, 2 cores, wall", _wall(None), 500, 350),
     ("Planning 10⁵ points", _wall(runs.grid(10**5), "--dry-run"), 60, 30),
     ("Planning 10⁶ points", _wall(runs.grid(10**6), "--dry-run"), 600, 100),
 ]

@@ -64,8 +64,8 @@ class Project:
         """The jobs that a run would start, as RULE, RULE:NAME or figures:NAME, and each stage's points."""
         printed = self.run("--dry-run", *arguments)
         jobs, points = set(), {}
-        for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)+)", printed, re.MULTILINE):
-            name = re.search(r"wildcards: name=([^,\n]+)", body)
+        for rule, body in re.findall(r"^(?:local)?rule (\S+):\n((?: .*\n)+)", printed, re.MULTILINE):
+            name = re.search(r"wildcards: name=([^,\n]+)", body) or re.match("plot_(?:scenario|sweep)_(.*)", rule)
             if batch := re.search(r"output: (.*\.work/.*)", body):
                 for stage, count in points_in((self.folder / batch[1]).with_suffix(".json")):
                     points[stage] = points.get(stage, 0) + count
@@ -82,8 +82,9 @@ class Project:
 
 
 def points_in(listing):
-    """The stage and the count of points of each task in a batch. Responses to draw are left out."""
+    """The stage and the count of points of each task in a batch. Drifts, and responses to draw, are left out."""
     shelf = Shelf(listing.parents[2] / "shelf")
     for name, runs in shelf.load(listing.read_bytes()).pieces:
-        if not getattr((task := shelf.get(name)).order, "curve", False):
+        task = shelf.get(name)
+        if task.stage != "drift" and not getattr(task.order, "curve", False):
             yield task.stage, int((runs[:, 1] - runs[:, 0]).sum())

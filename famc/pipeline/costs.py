@@ -15,13 +15,15 @@ from famc.pipeline.task import Task
 from famc.study.axes import AXES, channel_at
 from famc.study.sweep import Recipe
 
-START_UP = 0.25  # of a job, in a process that is already running
+START_UP = 1.0  # of a job that loads the solvers
 _PHASES = 8  # that a running phase solves
 _SEARCH_STEPS = {"optimal": 10, "auto": 8, "find": 8}  # each as long as a solve
 
 
 def seconds(task: Task[Any], rows: Ints) -> Floats:
     """For each of some rows of a task's grid."""
+    if task.stage == "drift":  # Its point may name no channel to sample.
+        return np.full(len(rows), 1e-3)
     return np.broadcast_to(_seconds(task, _Sample(task, rows)), len(rows))
 
 

@@ -1,4 +1,4 @@
-"""The frame around every stage's script: its arguments, log, progress and errors."""
+"""The frame around every stage's script: its arguments, log, record, progress and errors."""
 
 import contextlib
 import functools
@@ -10,13 +10,14 @@ import traceback
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from famc.core.errors import FamcError, FamcWarning
 from famc.files.atomic import remove_partials
 from famc.pipeline.codec import Shelf
 from famc.pipeline.fingerprint import PACKAGE, SCRIPT, file_digest
 from famc.pipeline.receipts import RECEIPT, write_receipt
+from famc.pipeline.record import Record, write_record
 
 _PROGRESS_SECONDS = 10
 
@@ -29,10 +30,14 @@ class Job:
         self.threads = int(arguments[0])
         self.log, self.code_file, self.settings_file, *self.inputs = map(Path, arguments[1:split])
         self.outputs = list(map(Path, arguments[split + 1 :]))
-        self.output_dir, self.label = self.log.parents[2], f"{self.log.parent.name} {self.log.stem}"
+        self.output_dir = self.log.parents[2]
+        self.label = f"{self.log.parent.name} {self.log.stem}"
         self.shelf = Shelf(self.output_dir / ".work" / "shelf")
-        self.started = self._reported = time.monotonic()
-        self._points = 0, 1
+        self.record = Record()
+        self.started = time.monotonic()
+        self._reported = self.started
+        self._points_done = 0
+        self._points = 1
 
     @functools.cached_property
     def settings(self) -> Any:
@@ -42,6 +47,14 @@ class Job:
     @property
     def batches(self) -> list[Path]:
         return [path for path in self.inputs if path.is_relative_to(self.output_dir / ".work")]
+
+    @property
+    def tables(self) -> dict[str, Path]:
+        """The user's tables among its inputs, by their stems. It serves a job that reads one section."""
+        return {path.stem: path for path in self.inputs}
+
+    def save_record(self) -> None:
+        write_record(self.log, self.record)
 
     def note(self, message: str) -> None:
         """To the log, unless the disk refuses; the results' own writer reports that."""
@@ -55,20 +68,25 @@ class Job:
 
     def warn(self, subject: str, warning: str) -> None:
         self.say(f"warning: {subject}: {warning}")
+        self.record.warnings.append(f"{subject}: {warning}")
 
     def progress(self, done: int, total: int) -> None:
         """In points."""
-        self._points = done, total
+        self._points_done = done
+        self._points = total
         self.progress_within(0, 1)
 
     def progress_within(self, step: int, steps: int) -> None:
         """In steps of the point that is under way."""
-        now, done, total = time.monotonic(), self._points[0] + step / steps, self._points[1]
-        if now - self._reported >= _PROGRESS_SECONDS and 0 < done < total:
-            self._reported = now
-            self.say(
-                f"{self.label}: {done / total:.0%} done, about {(now - self.started) * (total / done - 1):.0f} s left"
-            )
+        now = time.monotonic()
+        done = self._points_done + step / steps
+        if now - self._reported < _PROGRESS_SECONDS or not 0 < done < self._points:
+            return
+        self._reported = now
+        seconds_left = (now - self.started) * (self._points / done - 1)
+        self.record.progress = f"{done / self._points:.0%} done, about {seconds_left:.0f} s left"
+        self.say(f"{self.label}: {self.record.progress}")
+        self.save_record()
 
     def require_planned_code(self) -> None:
         """Results are filed under the code that was planned, so they must not come from any other."""
@@ -88,31 +106,43 @@ class Job:
 
 
 def run(stage: Callable[[Job], None]) -> None:
+    """Carry out the job that the command line describes. If it fails, say why and exit with status 1."""
     warnings.simplefilter("ignore", FamcWarning)  # Stages word their own, once for a whole table.
-    job, spent = Job(sys.argv[1:]), time.process_time()
+    job = Job(sys.argv[1:])
+    job.save_record()
     try:
-        job.require_planned_code()
-        job.settings_file.with_name(RECEIPT).unlink(missing_ok=True)
-        for output in job.outputs:
-            remove_partials(output)
-        stage(job)
-        job.require_planned_code()
-        job.sign_off()
-    except (FamcError, OSError, MemoryError) as error:
-        cause = "out of memory; give the job more" if isinstance(error, MemoryError) else error
-        job.say(f"error in {job.label}: {cause}")
-        sys.exit(1)
+        _carry_out(stage, job)
+    except (FamcError, OSError) as error:
+        _fail(job, str(error))
+    except MemoryError:
+        _fail(job, "out of memory; give the job more")
     except Exception:
-        job.note(traceback.format_exc())
-        raise
-    job.note(
-        f"finished: {time.monotonic() - job.started:.2f} s of work, {time.process_time() - spent:.2f} s of CPU"
-        f"{_peak_memory()}"
-    )
+        _fail(job, f"a fault in famc; please report it with the config\n{traceback.format_exc()}")
+    job.record.finished = True
+    job.save_record()
+    seconds = time.monotonic() - job.started
+    job.note(f"finished: {seconds:.2f} s of work, {time.process_time():.2f} s of CPU with its start{_peak_memory()}")
+
+
+def _carry_out(stage: Callable[[Job], None], job: Job) -> None:
+    job.require_planned_code()
+    job.settings_file.with_name(RECEIPT).unlink(missing_ok=True)
+    for output in job.outputs:
+        remove_partials(output)
+    stage(job)
+    job.require_planned_code()
+    job.sign_off()
+
+
+def _fail(job: Job, cause: str) -> NoReturn:
+    job.record.error = f"error in {job.label}: {cause}"
+    job.say(job.record.error)
+    job.save_record()
+    sys.exit(1)
 
 
 def _peak_memory() -> str:
-    """From Linux's own record, of the process that has run this job and perhaps others."""
+    """From Linux's own record of this process."""
     status = Path("/proc/self/status")
     peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
     return f", {int(peak[1]) / 1e3:.0f} MB" if peak else ""

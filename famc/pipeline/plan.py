@@ -19,6 +19,7 @@ from famc.files.atomic import write_file
 from famc.pipeline import tables
 from famc.pipeline.batch import Failure, Results
 from famc.pipeline.codec import Shelf, provide
+from famc.pipeline.drawings import Drawings, scenario_drawings, sweep_drawings
 from famc.pipeline.fingerprint import code_digest, code_files, library_versions
 from famc.pipeline.gather import Table
 from famc.pipeline.receipts import is_current
@@ -55,26 +56,37 @@ class Plan:
     @functools.cached_property
     def tables(self) -> dict[tuple[str, str], Table]:
         """Every gathered table, by its kind and its section's name."""
-        found, config = {}, self.study.config
+        config = self.study.config
+        planned = {}
         for name, scenario in self.scenarios.items():
-            found["cir", name] = tables.cir_table(scenario)
-            found["monte_carlo", name] = tables.particle_table(scenario, config.seed, config.particles_per_job)
+            planned["drift", name] = tables.drift_table(scenario)
+            planned["cir", name] = tables.cir_table(scenario)
+            planned["monte_carlo", name] = tables.particle_table(scenario, config.seed, config.particles_per_job)
             if scenario.release.bodies:
-                found["bodies", name] = tables.bodies_table(found["cir", name], found["monte_carlo", name])
+                planned["bodies", name] = tables.bodies_table(planned["cir", name], planned["monte_carlo", name])
         for name, sweep in self.sweeps.items():
-            found["waveforms", name] = tables.waveform_table(sweep)
-            found["summary", name] = tables.summary_table(sweep)
-            found["responses", name] = tables.response_table(sweep)
+            planned["waveforms", name] = tables.waveform_table(sweep)
+            planned["summary", name] = tables.summary_table(sweep)
+            planned["responses", name] = tables.response_table(sweep)
             if sweep.bitstream:
-                found["bitstream", name] = tables.bitstream_table(sweep)
+                planned["bitstream", name] = tables.bitstream_table(sweep)
             if sweep.fragility:
-                found["fragility", name] = tables.fragility_table(sweep)
+                planned["fragility", name] = tables.fragility_table(sweep)
             if sweep.question:
-                found["limits", name] = tables.limit_table(sweep)
-        found |= {("fit", name): tables.fit_table(fit) for name, fit in self.study.fits.items()}
+                planned["limits", name] = tables.limit_table(sweep)
+        for name, fit in self.study.fits.items():
+            planned["fit", name] = tables.fit_table(fit)
         if self.study.validity:
-            found["validity", "map"] = tables.validity_table(self.study.validity)
-        return found
+            planned["validity", "map"] = tables.validity_table(self.study.validity)
+        return planned
+
+    @functools.cached_property
+    def drawings(self) -> dict[str, dict[str, Drawings]]:
+        """The figures of the "scenarios" and of the "sweeps", by each one's name."""
+        return {
+            "scenarios": {name: scenario_drawings(scenario) for name, scenario in self.scenarios.items()},
+            "sweeps": {name: sweep_drawings(sweep, self.scenarios) for name, sweep in self.sweeps.items()},
+        }
 
     def tasks(self) -> Iterator[Task[Any]]:
         """Those of the tables, and their sources."""
@@ -127,12 +139,11 @@ class Plan:
             write_file(planned, text + b"\n" + uuid.uuid4().hex.encode())
         return [str(path) for path in (code, planned, *inputs)]
 
-    def table_job(self, script: str, name: str, *kinds: str) -> list[str]:
-        """Of a job that gathers one table of each of these kinds. A section's second such job is NAME/PART."""
-        own = tuple(self.tables[kind, name.partition("/")[0]] for kind in kinds)
-        batches = sorted({path for table in own for path in self.batches(table)})
+    def table_batches(self, name: str, *kinds: str) -> list[str]:
+        """The batches that hold the points of a section's tables of these kinds."""
+        batches = sorted({path for kind in kinds for path in self.batches(self.tables[kind, name])})
         self._note_new_libraries(batches)
-        return self.job(script, name, own, *batches)
+        return list(map(str, batches))
 
     def batch_job(self, stage: str, code: str, name: str) -> list[str]:
         """From its listing alone, so that a job on a cluster runs what was planned, whatever the config now says."""

@@ -1,24 +1,21 @@
-"""The plan inside Snakemake: how its jobs are started, and what happens at the two ends of a run."""
+"""The plan as Snakemake's rules see it, and what is done once at the start of a run."""
 
 import functools
 import json
-import logging
 import shlex
 import sys
-import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NoReturn, ParamSpec, TypeVar
 
 from famc.core.errors import FamcError, spare_repeated_warnings
 from famc.files.atomic import write_file
-from famc.pipeline import workers
 from famc.pipeline.codec import digest, provide
-from famc.pipeline.headlines import whereabouts
 from famc.pipeline.outdated import set_aside
 from famc.pipeline.plan import CLUSTER_JOB_TIME, LOCAL_JOB_TIME, Plan
+from famc.pipeline.record import Record, write_record
 from famc.pipeline.store import Machine
-from famc.pipeline.targets import layouts, targets
+from famc.pipeline.targets import section_figures, targets
 from famc.study.resolve import empty_study, load
 
 P = ParamSpec("P")
@@ -26,88 +23,108 @@ T = TypeVar("T")
 _BATCHES_PER_CORE = 8  # of a stage; enough to end together
 
 
-def run_script(script: str, threads: int, log: Iterable[str], inputs: Iterable[str], outputs: Iterable[str]) -> None:
-    from snakemake.exceptions import WorkflowError
-
-    try:
-        workers.run_script(script, threads, log, inputs, outputs)
-    except FamcError as error:
-        raise WorkflowError(str(error)) from None
-
-
-def say(message: str) -> None:
-    print(f"famc: {message}", file=sys.stderr, flush=True)
-
-
-def _plainly(function: Callable[P, T]) -> Callable[P, T]:
-    """Stop with the message alone, where Snakemake would show a traceback."""
-
-    @functools.wraps(function)
-    def guarded(*arguments: P.args, **keywords: P.kwargs) -> T:
-        try:
-            return function(*arguments, **keywords)
-        except FamcError as error:
-            sys.exit(f"famc: {error}")
-
-    return guarded
-
-
-class _SnakemakePlan(Plan):
-    table_job, batch_job, settled = _plainly(Plan.table_job), _plainly(Plan.batch_job), _plainly(Plan.settled)
-
-    @_plainly
-    def job(self, script: str, name: str, settings: object, *inputs: Path) -> list[str]:
-        planned = super().job(script, name, settings, *inputs)
-        if self.stale and _only_reports():
-            raise FamcError(
-                f"the results in {self.output_dir} are not all those of this config, so a report would mix old and "
-                "new; run it first"
-            )
-        return planned
-
-
-def _only_reports() -> bool:
-    flags = {argument.partition("=")[0] for argument in sys.argv}
-    return bool(flags & {"--report", "--reporter"}) and "--report-after-run" not in flags
-
-
 class Session:
-    """A config's `plan`, its `targets`, and the `names` of its sections by kind."""
+    """A config's `plan`, and the outline from which the rules are made.
 
-    @_plainly
+    That is the files of its `targets`, the `names` of its sections by kind, and the files of their `figures`.
+    """
+
+    plan: Plan
+    targets: dict[str, list[str]]
+    names: dict[str, list[str]]
+    figures: dict[str, dict[str, list[str]]]
+
     def __init__(self, config: dict[str, Any], workflow: Any) -> None:
-        from snakemake.logging import logger
-
         spare_repeated_warnings()
-        if workflow.is_main_process and not workflow.output_settings.dryrun:
-            workers.start_template(warm=True)
-        self.workflow, warn = workflow, functools.cache(lambda warning: say(f"warning: {warning}"))
+        self._workflow = workflow
+        self._record = Record()
+        self._log: Path | None = None  # until the config has given a folder, and on a cluster's node
+        self._has_started = False
+        self.plainly(self._read)(config)
+
+    def _read(self, config: dict[str, Any]) -> None:
         study = empty_study(config.get("output_dir"))
-        outline = study.output_dir / ".work" / "configs" / f"{digest(json.dumps(config, default=str))}.json"
-        # A cluster's job runs what was planned, whatever has since become of the files that the config names.
-        if not (is_planned := not workflow.is_main_process and outline.exists()):
-            study = load([], config)
-        self.plan: Plan = _SnakemakePlan(study, functools.cache(lambda: _machine(workflow)), warn)
-        self.targets: dict[str, list[str]]
-        self.names: dict[str, list[str]]
-        self.targets, self.names = (
-            json.loads(outline.read_bytes())
-            if is_planned
-            else (targets(self.plan), study.names | {"layouts": list(layouts(self.plan))})
-        )
-        if workflow.is_main_process:
-            provide(outline, json.dumps([self.targets, self.names]).encode())
+        outline = study.output_dir / ".work" / "configs" / f"outline-{digest(json.dumps(config, default=str))}.json"
+        machine = functools.cache(lambda: _machine(self._workflow))
+        if not self._workflow.is_main_process and outline.exists():
+            # A cluster's job runs what was planned, whatever has since become of the files that the config names.
+            self.plan = Plan(study, machine, self._warn)
+            self.targets, self.names, self.figures = json.loads(outline.read_bytes())
+            return
+        study = load([], config)
+        self.plan = Plan(study, machine, self._warn)
+        self.targets = targets(self.plan)
+        self.names = study.names
+        self.figures = section_figures(self.plan)
+        if self._workflow.is_main_process:
+            self._log = study.output_dir / "logs/plan/all.log"
+            self._save_record()
+            provide(outline, json.dumps([self.targets, self.names, self.figures]).encode())
             for warning in study.warnings:
-                warn(warning)
-            logger.addHandler(_Ends(self.plan, workflow))
+                self._warn(warning)
+
+    def plainly(self, function: Callable[P, T]) -> Callable[P, T]:
+        """Make a function stop with famc's message alone, where Snakemake would show a traceback."""
+
+        @functools.wraps(function)
+        def guarded(*arguments: P.args, **keywords: P.kwargs) -> T:
+            try:
+                return function(*arguments, **keywords)
+            except FamcError as error:
+                self._stop(str(error))
+
+        return guarded
 
     def ready(self, wait_for: Callable[[Path], object]) -> Plan:
-        """`wait_for` is given each batch of fits that the rest depends on, and raises until that is there."""
-        if (settings := self.workflow.execution_settings) and not self.workflow.dryrun:
-            settings.use_threads = True  # Otherwise Snakemake starts itself anew for each `run` block.
+        """The plan, with the numbers of the fits that its sections start from.
+
+        `wait_for` is given each batch of those fits, and raises until that is there.
+        """
+        # Snakemake's `onstart` never fires in a module, and a user's own would replace it.
+        if not self._has_started and self._will_run_jobs():
+            self._has_started = True
+            self._start()
         for batch in self.plan.awaited:
             wait_for(batch)
         return self.plan.settled()
+
+    def _will_run_jobs(self) -> bool:
+        """Not so in a dry run, nor for a query such as --dag, which has no settings of execution."""
+        workflow = self._workflow
+        return bool(workflow.is_main_process and workflow.execution_settings and not workflow.dryrun)
+
+    def _start(self) -> None:
+        """Say how the files were read, and move away the results that the config no longer gives."""
+        if self._workflow.non_local_exec:
+            require_plain_python_path()
+        notes = [f"read {report}" for section in self.plan.study.sections for report in section.files]
+        for note in notes:
+            _say(note)
+        if notes:
+            write_file(self.plan.output_dir / "logs/files.log", "".join(f"{note}\n" for note in notes).encode())
+            self._record.notes += notes
+            self._save_record()
+        if moved := ", ".join(set_aside(self.plan)):
+            self._warn(f"moved to {self.plan.output_dir / 'outdated'}, since the config no longer gives them: {moved}")
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self._record.warnings:
+            _say(f"warning: {warning}")
+            self._record.warnings.append(warning)
+            self._save_record()
+
+    def _stop(self, error: str) -> NoReturn:
+        self._record.error = error
+        self._save_record()
+        sys.exit(f"famc: {error}")
+
+    def _save_record(self) -> None:
+        if self._log:
+            write_record(self._log, self._record)
+
+
+def _say(message: str) -> None:
+    print(f"famc: {message}", file=sys.stderr, flush=True)
 
 
 def _machine(workflow: Any) -> Machine:
@@ -119,46 +136,21 @@ def _machine(workflow: Any) -> Machine:
     return Machine(LOCAL_JOB_TIME, cores, _BATCHES_PER_CORE * cores)
 
 
-class _Ends(logging.Handler):
-    """Follows Snakemake's log. Its `onstart` and `onsuccess` never fire in a module, and a user's replace them."""
-
-    def __init__(self, plan: Plan, workflow: Any) -> None:
-        super().__init__()
-        self.plan, self.workflow = plan, workflow
-        self.started = self.finished = False
-
-    def emit(self, record: logging.LogRecord) -> None:
-        event = getattr(record, "event", None)
-        if event not in ("run_info", "progress") or self.workflow.dryrun or self.workflow.execution_settings.no_hooks:
-            return
-        if not self.started:
-            self.started = True
-            start(self.plan, self.workflow.non_local_exec)
-        if event == "progress" and vars(record)["done"] == vars(record)["total"] and not self.finished:
-            self.finished = True
-            report = [f"  Open {path} first." for path in targets(self.plan)["report"] if Path(path).exists()]
-            print(*whereabouts(self.plan.study), *report, sep="\n", file=sys.stderr)
-            _cancel_idle_wait()
-
-
-def _cancel_idle_wait() -> None:
-    """Snakemake's scheduler sets itself a timer at each turn, and Python would wait a second for the last to exit."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer) and thread.function.__module__.startswith("snakemake.scheduling"):
-            thread.cancel()
-
-
-@_plainly
-def start(plan: Plan, on_cluster: bool) -> None:
-    if on_cluster and shlex.quote(sys.executable) != sys.executable:
+def require_plain_python_path() -> None:
+    """For a run on a cluster."""
+    if shlex.quote(sys.executable) != sys.executable:
         raise FamcError(
             f"Snakemake does not quote the path of Python in cluster jobs, so {sys.executable!r} would fail "
             "there; install famc under a path without spaces or special characters"
         )
-    reports = [report for section in plan.study.sections for report in section.files]
-    for report in reports:
-        say(f"read {report}")
-    if reports:
-        write_file(plan.output_dir / "logs/files.log", "".join(f"read {report}\n" for report in reports).encode())
-    if moved := ", ".join(set_aside(plan)):
-        say(f"warning: moved to {plan.output_dir / 'outdated'}, since the config no longer gives them: {moved}")
+
+
+def refuse_stale_report(plan: Plan) -> None:
+    """Snakemake's --report would show this config above the jobs of another."""
+    flags = {argument.partition("=")[0] for argument in sys.argv}
+    only_reports = flags & {"--report", "--reporter"} and "--report-after-run" not in flags
+    if plan.stale and only_reports:
+        raise FamcError(
+            f"the results in {plan.output_dir} are not all those of this config, so a report would mix old and "
+            "new; run it first"
+        )

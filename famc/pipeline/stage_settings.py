@@ -1,29 +1,28 @@
 """What each stage is told to do at a point, beyond a sweep's `Recipe`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import FamcError
 from famc.design.offsets import Offsets
+from famc.model.drift import Drift
 from famc.pipeline.codec import digest
 from famc.study.axes import Values
-from famc.study.grid import Grid
 from famc.study.scenario import Release
 from famc.study.sweep import Bitstream, Model, Recipe
 
 
 @dataclass(frozen=True)
-class Tabulate:
-    """A drift at each point of the grid, which differ in the `axes`."""
+class DrawnDrift:
+    """A scenario's drift with its random parts drawn, and the `duration` (s), unless that is left to each channel."""
 
-    release: Release
-    grid: Grid
-    axes: tuple[str, ...]
-    parameters: Mapping[str, Any]
+    drift: Drift
+    duration: float | None
+
+    def put_in(self, release: Release) -> Release:
+        return replace(release, drift=self.drift, duration=self.duration)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import numpy as np
 from famc.montecarlo.counts import block_count
 from famc.pipeline.fingerprint import code_digest
 from famc.pipeline.gather import Rows, Table
-from famc.pipeline.stage_settings import Count, Perturb, Respond, Send, Solve, Tabulate
+from famc.pipeline.stage_settings import Count, Perturb, Respond, Send, Solve
 from famc.pipeline.task import Task
 from famc.study.axes import KEY_AXES, OPTIONS
 from famc.study.fit import FitOrder
 from famc.study.grid import Grid, Group
-from famc.study.scenario import Scenario, ValidityMap
+from famc.study.scenario import Release, Scenario, ValidityMap
 from famc.study.sweep import DETECTOR, Model, Recipe, Series, Sweep, grid_for
 
 MAX_PARTS = 500
@@ -34,19 +34,27 @@ def _pick(parameters: Mapping[str, Any], *unwanted: str) -> dict[str, Any]:
 # Scenarios
 
 
-def drift_order(scenario: Scenario) -> Tabulate:
+def _drift(scenario: Scenario, grid: Grid) -> Task[Release]:
+    """One drift serves the whole grid, unless it is a random one that stretches with each channel."""
+    release = replace(scenario.release, bins=1)
+    return _task("drift", release, grid if release.stretches_with_channel else Grid(()))
+
+
+def drift_table(scenario: Scenario) -> Table:
     parameters = {key: scenario.parameters[key] for key in ("drift", "duration")}
     grid = scenario.grid.distinct_in(scenario.drift_axes)
-    return Tabulate(replace(scenario.release, bins=1), grid, scenario.drift_axes, parameters)
+    rows = Rows({}, grid, {"": _drift(scenario, grid)})
+    return Table(f"scenario {scenario.name}", scenario.drift_axes, (rows,), parameters)
 
 
 def cir_table(scenario: Scenario) -> Table:
     models = {"eda": Model("eda"), "exact": Model("exact", tolerance=scenario.tolerance)}
     rows = []
-    for each in scenario.receivers:
-        orders = [Respond(scenario.release, each.receiver, models[name]) for name in each.models]
-        tasks = {order.model.name: _task("cir", order, grid_for(each.grid, order.model)) for order in orders}
-        rows.append(Rows({"receiver": each.receiver}, each.grid, tasks))
+    for curves in scenario.receivers:
+        drift = _drift(scenario, curves.grid)
+        orders = [Respond(scenario.release, curves.receiver, models[name]) for name in curves.models]
+        tasks = {order.model.name: _task("cir", order, grid_for(curves.grid, order.model), drift) for order in orders}
+        rows.append(Rows({"receiver": curves.receiver}, curves.grid, tasks))
     parameters = _pick(scenario.parameters, "particles", "seed", "stream")
     return Table(f"scenario {scenario.name}", ("receiver", *scenario.axes, "model"), tuple(rows), parameters)
 
@@ -56,10 +64,11 @@ def particle_table(scenario: Scenario, seed: int, per_job: int) -> Table:
     model = Model("monte_carlo", particles=scenario.particles, seed=seed)
     parts = min(-(-scenario.particles // per_job), block_count(scenario.particles), MAX_PARTS)
     rows = []
-    for each in scenario.receivers:
-        orders = [Count(scenario.release, each.receiver, model, scenario.name, part, parts) for part in range(parts)]
-        tasks = {str(order.part): _task("particles", order, each.grid) for order in orders}
-        rows.append(Rows({"receiver": each.receiver}, each.grid, tasks))
+    for curves in scenario.receivers:
+        drift = _drift(scenario, curves.grid)
+        orders = [Count(scenario.release, curves.receiver, model, scenario.name, part, parts) for part in range(parts)]
+        tasks = {str(order.part): _task("particles", order, curves.grid, drift) for order in orders}
+        rows.append(Rows({"receiver": curves.receiver}, curves.grid, tasks))
     parameters = _pick(scenario.parameters, "models", "tolerance")
     return Table(f"scenario {scenario.name}", ("receiver", *scenario.axes), tuple(rows), parameters)
 

@@ -48,7 +48,21 @@ class Chapter:
         return next((each for each in self.blocks if isinstance(each, Picture)), None)
 
 
-def write_report(root: Path, names: Names | None = None) -> Path:
+@dataclass(frozen=True)
+class Report:
+    """The page, and the main sentences with which it opens."""
+
+    html: str
+    findings: list[str]
+
+
+def write_report(root: Path) -> Path:
+    """Of the sections that the folder's last config had."""
+    write_file(root / "report.html", make_report(root).html.encode())
+    return root / "report.html"
+
+
+def make_report(root: Path, names: Names | None = None) -> Report:
     """Of the sections with these `names`, or else of those that the folder's last config had."""
     config = _config(root)
     names = _present(root, config) if names is None else names
@@ -83,8 +97,7 @@ def write_report(root: Path, names: Names | None = None) -> Path:
         terms=words.TERMS,
         version=__version__,
     )
-    write_file(root / "report.html", text.encode())
-    return root / "report.html"
+    return Report(text, [f"{chapter.title}: {sentence}" for chapter, sentence in headlines])
 
 
 def _headlines(chapters: list[Chapter]) -> Iterator[tuple[Chapter, str]]:

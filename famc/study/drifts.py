@@ -26,6 +26,19 @@ class Seeded(Still):
 _random_drift = functools.lru_cache(maxsize=4)(random_drift)
 
 
+def drawn(drift: Drift, duration: float | None) -> Drift:
+    """With its random parts drawn. One without a duration of its own covers `duration` (s)."""
+
+    def draw(part: Drift) -> Drift:
+        if not isinstance(part, Seeded):
+            return part
+        if not (covered := part.duration or duration):
+            raise InputError("a random flow in a sweep needs its own duration, such as 'duration: 6 s'")
+        return _random_drift(covered, seed=part.seed, pieces=part.count, max_speed=part.max_speed)
+
+    return drift.transformed(draw)
+
+
 def fitted(drift: Drift, channel: Channel, duration: float | None = None) -> Drift:
     """With the channel's mobility on its fields, and the tube's cross-section under its flow rates."""
 
@@ -36,13 +49,9 @@ def fitted(drift: Drift, channel: Channel, duration: float | None = None) -> Dri
             if channel.tube_radius is None:
                 raise InputError("a flow rate needs an area; give tube_radius in the channel, or give a velocity")
             return replace(part, factor=1 / (math.pi * channel.tube_radius**2))
-        if isinstance(part, Seeded):
-            if not (covered := part.duration or duration):
-                raise InputError("a random flow in a sweep needs its own duration, such as 'duration: 6 s'")
-            return _random_drift(covered, seed=part.seed, pieces=part.count, max_speed=part.max_speed)
         return part
 
-    return drift.transformed(fit)
+    return drawn(drift, duration).transformed(fit)
 
 
 def arrival_time(channel: Channel, drifts: Iterable[Drift | None]) -> float:

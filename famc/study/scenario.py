@@ -10,7 +10,7 @@ from famc.model.drift import Drift
 from famc.model.geometry import Body
 from famc.model.scales import diffusion_peak_time, response_duration
 from famc.study.axes import Values, channel_at
-from famc.study.drifts import fitted
+from famc.study.drifts import Seeded, elements, fitted
 from famc.study.grid import Grid
 from famc.study.section import Section
 
@@ -23,6 +23,12 @@ class Release:
     duration: float | None
     bins: int
     bodies: tuple[Body, ...] = ()
+
+    @property
+    def stretches_with_channel(self) -> bool:
+        """Whether a random drift takes its duration from the channel, and so differs from one to the next."""
+        is_open_ended = any(isinstance(part, Seeded) and not part.duration for part in elements(self.drift))
+        return is_open_ended and self.duration is None
 
     def at(self, values: Values) -> tuple[Channel, Drift, Floats]:
         """The channel, the drift and the result times (s)."""

@@ -1,20 +1,27 @@
 import json
+import subprocess
 
 import pytest
 
 from famc import FamcError
-from famc.pipeline import workers
-from famc.pipeline.job import Job
-from famc.pipeline.plan import Plan
-from famc.pipeline.session import start
-from famc.study.resolve import load
+from famc.pipeline.interpreter import job_python
+from famc.pipeline.job import Job, run
+from famc.pipeline.record import Record, read_record
+from famc.pipeline.session import require_plain_python_path
 
 
 @pytest.fixture
-def job(tmp_path):
-    (tmp_path / "code.json").write_text(json.dumps({"model/channel.py": "an older digest"}))
+def arguments(tmp_path):
+    (tmp_path / "code.json").write_text("{}")
     (tmp_path / "settings.json").write_text("{}")
-    return Job(["1", *(str(tmp_path / name) for name in ("logs/stage/a.log", "code.json", "settings.json")), "--"])
+    files = [str(tmp_path / name) for name in ("logs/stage/a.log", "code.json", "settings.json")]
+    return ["1", *files, "--", str(tmp_path / ".work/stage/out.parquet")]
+
+
+@pytest.fixture
+def job(arguments, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["stage.py", *arguments])
+    return Job(arguments)
 
 
 def test_only_a_long_job_shows_progress(job, capsys, monkeypatch):
@@ -23,51 +30,54 @@ def test_only_a_long_job_shows_progress(job, capsys, monkeypatch):
     job.progress(1, 4)
     job.progress(2, 4)
     assert capsys.readouterr().err == "famc: stage a: 25% done, about 90 s left\n"
+    assert read_record(job.log).progress == "25% done, about 90 s left"
 
 
 def test_code_edited_during_a_run_stops_the_job(job):
+    job.code_file.write_text(json.dumps({"model/channel.py": "an older digest"}))
     with pytest.raises(FamcError, match=r"channel\.py was edited"):
         job.require_planned_code()
 
 
-def test_a_python_that_cluster_jobs_cannot_start_is_refused(monkeypatch, tmp_path):
-    plan = Plan(load([], {"output_dir": str(tmp_path), "scenarios": {"a": {}}}))
+def test_a_record_holds_this_runs_warnings_and_shows_a_job_that_has_not_ended(job):
+    run(lambda job: job.warn("sweep a", "take care"))
+    assert read_record(job.log) == Record(warnings=["sweep a: take care"], finished=True)
+    meanwhile = []
+    run(lambda job: meanwhile.append(read_record(job.log)))
+    assert meanwhile == [Record()]
+
+
+@pytest.mark.parametrize(
+    ("error", "said"),
+    [(FamcError("no room"), "no room"), (MemoryError(), "out of memory"), (KeyError("slip"), "KeyError: 'slip'")],
+)
+def test_a_failed_job_records_why(job, error, said):
+    def stage(_):
+        raise error
+
+    with pytest.raises(SystemExit, match="1"):
+        run(stage)
+    record = read_record(job.log)
+    assert record.error.startswith("error in stage a: ")
+    assert said in record.error
+    assert said in job.log.read_text()
+    assert not record.finished
+
+
+def test_a_python_that_cluster_jobs_cannot_start_is_refused(monkeypatch):
+    monkeypatch.setattr("sys.executable", "/env/bin/python")
+    require_plain_python_path()
     monkeypatch.setattr("sys.executable", "/my env/bin/python")
-    start(plan, on_cluster=False)
-    with pytest.raises(SystemExit, match="without spaces"):
-        start(plan, on_cluster=True)
+    with pytest.raises(FamcError, match="without spaces"):
+        require_plain_python_path()
 
 
-def test_jobs_share_a_process_that_keeps_to_one_thread_and_outlasts_no_failure(tmp_path, monkeypatch):
-    probe = "import numba, numpy, os, sys\nnumpy.eye(999) @ numpy.eye(999)\nprint('noise')\n"
-    probe += "threads = len(os.listdir('/proc/self/task')) if os.path.isdir('/proc') else 1\n"
-    probe += "open(sys.argv[-1], 'w').write(f'{numba.config.NUMBA_NUM_THREADS} {threads} {os.getpid()}')"
-    (tmp_path / "scripts").mkdir()
-    (tmp_path / "scripts/probe.py").write_text(probe)
-    (tmp_path / "scripts/broken.py").write_text("raise SystemExit(1)")
-    monkeypatch.setattr(workers, "workflow_folder", lambda: tmp_path)
+def test_a_job_keeps_to_one_thread(monkeypatch):
+    probe = """
+import numba, numpy, os
+numpy.eye(999) @ numpy.eye(999)
+print(numba.config.NUMBA_NUM_THREADS, len(os.listdir("/proc/self/task")) if os.path.isdir("/proc") else 1)
+"""
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
     monkeypatch.setenv("NUMBA_NUM_THREADS", "8")
-
-    def probed():
-        workers.run_script("probe", 1, [], [], [tmp_path / "out"])
-        return (tmp_path / "out").read_text().split()
-
-    first = probed()
-    assert first[:2] == ["1", "1"]
-    assert probed() == first
-    with pytest.raises(FamcError, match="broken failed"):
-        workers.run_script("broken", 1, [], [], [])
-    assert probed()[2] != first[2]
-
-
-def test_a_killed_worker_fails_its_own_job_alone(tmp_path, monkeypatch, capsys):
-    (tmp_path / "scripts").mkdir()
-    (tmp_path / "scripts/killed.py").write_text("import os\nos.kill(os.getpid(), 9)")
-    (tmp_path / "scripts/fine.py").write_text("import sys\nopen(sys.argv[-1], 'w').write('done')")
-    monkeypatch.setattr(workers, "workflow_folder", lambda: tmp_path)
-    with pytest.raises(FamcError, match="killed failed"):
-        workers.run_script("killed", 1, [], [], [])
-    assert "its process was killed" in capsys.readouterr().err
-    workers.run_script("fine", 1, [], [], [tmp_path / "out"])
-    assert (tmp_path / "out").read_text() == "done"
+    assert subprocess.check_output([*job_python(), "-c", probe]).split() == [b"1", b"1"]

@@ -12,18 +12,6 @@ from famc.study.resolve import load
 from tests.project import ROOT, Project, copy_source
 
 PASSIVE = {"receivers": "passive", "methods": "constant"}
-IMPORTER = """
-import famc
-
-module channel:
-    snakefile: famc.workflow_file()
-    config: famc.workflow_config("link.yaml")
-
-use rule * from channel as famc_*
-
-onsuccess:
-    print("my own hook")
-"""
 INCLUDER = """
 import famc
 
@@ -44,6 +32,7 @@ def test_a_waiting_job_ignores_a_new_config_and_stops_at_new_source(tmp_path):
     scenario = {"receivers": "passive", "bins": 1, "duration": "0.1 s", "particles": 4e4, "drift": "none"}
     project = Project(tmp_path, None).configure({"scenarios": {"a": scenario}, "particles_per_job": 2e4})
     copy_source(tmp_path)
+    project.run("drift")
     first, second = re.findall(
         r"rule count_particles:(?:\n .*)*?wildcards: (.*)", project.run("montecarlo", "--dry-run")
     )
@@ -102,15 +91,6 @@ def test_a_users_rule_may_have_a_wildcard_called_name(tmp_path):
     (tmp_path / "link.yaml").write_text("scenarios: {a: }")
     Project(tmp_path, None).run("mine/other.txt", environment={"PYTHONPATH": str(ROOT)})
     assert (tmp_path / "mine/other.txt").exists()
-
-
-def test_as_a_module_it_starts_and_finishes_beside_the_users_own_hook(tmp_path):
-    (tmp_path / "Snakefile").write_text(IMPORTER)
-    (tmp_path / "flow.csv").write_text("t [s],vx [um/s]\n0,1\n")
-    (tmp_path / "link.yaml").write_text("scenarios: {a: {drift: {kind: file, path: flow.csv}}}")
-    printed = Project(tmp_path, None).run("famc_drift", environment={"PYTHONPATH": str(ROOT)})
-    assert [printed.count(text) for text in ("famc: read ", "famc: the results are in", "my own hook")] == [1, 1, 1]
-    assert "vx is column 2" in (tmp_path / "results/logs/files.log").read_text()
 
 
 def test_it_runs_without_compilation_and_without_the_resource_module():

@@ -27,12 +27,25 @@ sweeps:
     find: {smallest: xi, bep: 1e-3}
 validity: {peclet: [0.01, 3], change_rate: [0.001, 1]}
 """
+# Python runs this as it starts. Each job then lists its modules, in a file that is named after its script.
+NOTE_MODULES = """
+import atexit, pathlib, sys
+
+@atexit.register
+def note():
+    script = pathlib.Path(sys.argv[0])
+    if script.parent.name == "scripts":
+        pathlib.Path(__file__).with_name(f"{script.stem}.txt").write_text(" ".join(sys.modules))
+"""
 
 
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("runs") / "a folder's $name; µ").configure(SMALL)
-    project.printed = project.run()
+    probe = project.folder / "probe"
+    probe.mkdir()
+    (probe / "sitecustomize.py").write_text(NOTE_MODULES)
+    project.printed = project.run(environment={"PYTHONPATH": str(probe)})
     return project
 
 
@@ -97,18 +110,29 @@ def test_cores_and_job_sizes_change_no_table(small, tmp_path):
     assert not (split.results / "figures").exists()
 
 
-def test_the_report_holds_every_result(small):
-    printed = small.run("--report", "report.html")
-    for name in (
-        "findings.html",
-        "summaries.html",
-        "summary.csv",
-        "config.resolved.yaml",
-        "grid_performance.png",
-        "one_cir.png",
-    ):
-        assert f"Adding {name}" in printed
-    assert "data:image/png" in (small.folder / "report.html").read_text(encoding="utf-8")
+def test_snakemakes_record_lists_the_jobs(small):
+    small.run("--report", "provenance.html")
+    page = (small.folder / "provenance.html").read_text(encoding="utf-8")
+    assert all(f'"{rule}"' in page for rule in ("solve_batch", "summary_table", "plot_sweep_grid"))
+
+
+def test_one_job_draws_all_figures_of_a_section(small):
+    logs = sorted(path.relative_to(small.results / "logs").as_posix() for path in small.results.glob("logs/plot*/*.log"))
+    assert logs == ["plot_scenario/one.log", "plot_scenario/twin.log", "plot_sweep/grid.log", "plot_validity/map.log"]
+
+
+def test_a_job_loads_only_the_libraries_that_it_needs(small):
+    loaded = {path.stem: set(path.read_text().split()) for path in (small.folder / "probe").glob("*.txt")}
+
+    def jobs_with(library):
+        return {script for script, modules in loaded.items() if library in modules}
+
+    numerics = {"cir", "particles", "validity", "solve", "detect", "bitstream", "find"}
+    assert jobs_with("numba") == numerics
+    assert jobs_with("scipy") <= numerics | {"findings", "report"}
+    assert jobs_with("pandas") == {"findings", "report"}
+    assert jobs_with("matplotlib") <= {"plot_scenario", "plot_sweep", "plot_validity", "report"}
+    assert not jobs_with("pydantic")
 
 
 def test_an_impossible_eda_alone_is_warned_of(tmp_path):

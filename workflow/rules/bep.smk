@@ -1,8 +1,3 @@
-def reported_table(kind, label):
-    path = plan.path(f"sweeps/{{name}}/{kind}.csv")
-    return report(path, caption=f"../report/{kind}.rst", category="Tables", labels={"table": f"{{name}}: {label}"})
-
-
 rule bep:
     input:
         TARGETS["bep"],
@@ -18,129 +13,192 @@ rule limits:
         TARGETS["limits"],
 
 
-rule solve_batch:
+rule fragility:
     input:
-        lambda w: plan.batch_job("solve", w.code, w.batch),
+        TARGETS["fragility"],
+
+
+rule solve_batch:
+    """The share of a release that arrives in each slot, under each waveform."""
+    input:
+        settings=lambda w: batch_settings("solve", w),
+        waveforms=lambda w: batch_sources("solve", w),
     output:
         plan.path(".work/solve/{code}/{batch}.parquet"),
     log:
         plan.path("logs/solve_batch/{code}.{batch}.log"),
     priority: 1
-    run:
-        run_script("solve", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/solve.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule detect_batch:
+    """The bit error probability, from the slots."""
     input:
-        lambda w: plan.batch_job("detect", w.code, w.batch),
+        settings=lambda w: batch_settings("detect", w),
+        slots=lambda w: batch_sources("detect", w),
     output:
         plan.path(".work/detect/{code}/{batch}.parquet"),
     log:
         plan.path("logs/detect_batch/{code}.{batch}.log"),
     priority: 1
-    run:
-        run_script("detect", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/detect.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule summary_table:
+    """A sweep's slots and error rates, and the responses to draw."""
     input:
-        lambda w: ready().table_job("summary_table", w.name, "summary", "responses"),
+        settings=lambda w: table_settings("summary_table", w.name, "summary", "responses"),
+        batches=lambda w: table_batches(w.name, "summary", "responses"),
     output:
-        plan.path("sweeps/{name}/summary.parquet"),
-        reported_table("summary", "summary (CSV)"),
-        plan.path("sweeps/{name}/responses.parquet"),
+        table=plan.path("sweeps/{name}/summary.parquet"),
+        csv=plan.path("sweeps/{name}/summary.csv"),
+        responses=plan.path("sweeps/{name}/responses.parquet"),
     log:
         plan.path("logs/summary_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
     priority: 1
     localrule: True
-    run:
-        run_script("summary_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/summary_table.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule bitstream_batch:
+    """Simulated streams of bits, from the slots."""
     input:
-        lambda w: plan.batch_job("bitstream", w.code, w.batch),
+        settings=lambda w: batch_settings("bitstream", w),
+        slots=lambda w: batch_sources("bitstream", w),
     output:
         plan.path(".work/bitstream/{code}/{batch}.parquet"),
     log:
         plan.path("logs/bitstream_batch/{code}.{batch}.log"),
     priority: 1
-    run:
-        run_script("bitstream", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/bitstream.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule bitstream_table:
+    """A sweep's simulated error rates."""
     input:
-        lambda w: ready().table_job("bitstream_table", w.name, "bitstream"),
+        settings=lambda w: table_settings("bitstream_table", w.name, "bitstream"),
+        batches=lambda w: table_batches(w.name, "bitstream"),
     output:
-        plan.path("sweeps/{name}/bitstream.parquet"),
-        reported_table("bitstream", "bit stream (CSV)"),
+        table=plan.path("sweeps/{name}/bitstream.parquet"),
+        csv=plan.path("sweeps/{name}/bitstream.csv"),
     log:
         plan.path("logs/bitstream_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    run:
-        run_script("bitstream_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/bitstream_table.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule find_batch:
+    """Searches for the value of an axis at which the BEP just meets its target."""
     input:
-        lambda w: plan.batch_job("find", w.code, w.batch),
+        settings=lambda w: batch_settings("find", w),
+        error_rates=lambda w: batch_sources("find", w),
     output:
         plan.path(".work/find/{code}/{batch}.parquet"),
     log:
         plan.path("logs/find_batch/{code}.{batch}.log"),
     priority: 1
-    run:
-        run_script("find", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/find.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule limits_table:
+    """The answers to a sweep's `find`."""
     input:
-        lambda w: ready().table_job("limits_table", w.name, "limits"),
+        settings=lambda w: table_settings("limits_table", w.name, "limits"),
+        batches=lambda w: table_batches(w.name, "limits"),
     output:
-        plan.path("sweeps/{name}/limits.parquet"),
-        reported_table("limits", "limits (CSV)"),
+        table=plan.path("sweeps/{name}/limits.parquet"),
+        csv=plan.path("sweeps/{name}/limits.csv"),
     log:
         plan.path("logs/limits_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
     priority: 1
     localrule: True
-    run:
-        run_script("limits_table", threads, log, input, output)
-
-
-rule fragility:
-    input:
-        TARGETS["fragility"],
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/limits_table.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule fragility_batch:
+    """The BEP of each waveform when the bench is a little off."""
     input:
-        lambda w: plan.batch_job("fragility", w.code, w.batch),
+        settings=lambda w: batch_settings("fragility", w),
+        waveforms=lambda w: batch_sources("fragility", w),
     output:
         plan.path(".work/fragility/{code}/{batch}.parquet"),
     log:
         plan.path("logs/fragility_batch/{code}.{batch}.log"),
     priority: 1
-    run:
-        run_script("fragility", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/fragility.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule fragility_table:
+    """How a sweep's error rates change when the bench is a little off."""
     input:
-        lambda w: ready().table_job("fragility_table", w.name, "fragility"),
+        settings=lambda w: table_settings("fragility_table", w.name, "fragility"),
+        batches=lambda w: table_batches(w.name, "fragility"),
     output:
-        plan.path("sweeps/{name}/fragility.parquet"),
-        plan.path("sweeps/{name}/fragility.csv"),
+        table=plan.path("sweeps/{name}/fragility.parquet"),
+        csv=plan.path("sweeps/{name}/fragility.csv"),
     log:
         plan.path("logs/fragility_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
     localrule: True
-    run:
-        run_script("fragility_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/fragility_table.py {threads} {log:q} {input:q} -- {output:q}"

@@ -4,21 +4,29 @@ rule cir:
 
 
 rule cir_batch:
+    """Responses to one release into a drift, by the deterministic models."""
     input:
-        lambda w: plan.batch_job("cir", w.code, w.batch),
+        settings=lambda w: batch_settings("cir", w),
+        drifts=lambda w: batch_sources("cir", w),
     output:
         plan.path(".work/cir/{code}/{batch}.parquet"),
     log:
         plan.path("logs/cir_batch/{code}.{batch}.log"),
     priority: 1
-    run:
-        run_script("cir", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/cir.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule cir_table:
+    """A scenario's responses."""
     input:
-        lambda w: ready().table_job("cir_table", w.name, "cir"),
-        rules.drift_table.output,
+        settings=lambda w: table_settings("cir_table", w.name, "cir"),
+        batches=lambda w: table_batches(w.name, "cir"),
     output:
         plan.path("scenarios/{name}/cir.parquet"),
     log:
@@ -27,13 +35,20 @@ rule cir_table:
         name=SCENARIO,
     priority: 1
     localrule: True
-    run:
-        run_script("cir_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/cir_table.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule bodies_table:
+    """The share that each of a scenario's bodies takes."""
     input:
-        lambda w: ready().table_job("bodies_table", w.name, "bodies"),
+        settings=lambda w: table_settings("bodies_table", w.name, "bodies"),
+        batches=lambda w: table_batches(w.name, "bodies"),
     output:
         plan.path("scenarios/{name}/bodies.parquet"),
     log:
@@ -41,29 +56,47 @@ rule bodies_table:
     wildcard_constraints:
         name=SCENARIO,
     localrule: True
-    run:
-        run_script("bodies_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/bodies_table.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule validity_batch:
+    """The EDA's error against the exact model, under a pulsing flow."""
     input:
-        lambda w: plan.batch_job("validity", w.code, w.batch),
+        settings=lambda w: batch_settings("validity", w),
     output:
         plan.path(".work/validity/{code}/{batch}.parquet"),
     log:
         plan.path("logs/validity_batch/{code}.{batch}.log"),
     priority: 1
-    run:
-        run_script("validity", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/validity.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule validity_table:
+    """The map of the EDA's error."""
     input:
-        lambda w: ready().table_job("validity_table", "map", "validity"),
+        settings=lambda w: table_settings("validity_table", "map", "validity"),
+        batches=lambda w: table_batches("map", "validity"),
     output:
         plan.path("validity.parquet"),
     log:
         plan.path("logs/validity_table/map.log"),
     localrule: True
-    run:
-        run_script("validity_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/validity_table.py {threads} {log:q} {input:q} -- {output:q}"

@@ -3,9 +3,30 @@ rule drift:
         TARGETS["drift"],
 
 
-rule drift_table:
+rule drift_batch:
+    """The scenarios' drifts, with the random ones drawn."""
     input:
-        lambda w: ready().job("drift_table", w.name, drift_order(ready().scenarios[w.name])),
+        settings=lambda w: batch_settings("drift", w),
+    output:
+        plan.path(".work/drift/{code}/{batch}.parquet"),
+    log:
+        plan.path("logs/drift_batch/{code}.{batch}.log"),
+    priority: 3
+    localrule: True
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/drift.py {threads} {log:q} {input:q} -- {output:q}"
+
+
+rule drift_table:
+    """A scenario's drift, as constant pieces."""
+    input:
+        settings=lambda w: table_settings("drift_table", w.name, "drift"),
+        batches=lambda w: table_batches(w.name, "drift"),
     output:
         plan.path("scenarios/{name}/drift.parquet"),
     log:
@@ -14,5 +35,10 @@ rule drift_table:
         name=SCENARIO,
     priority: 1
     localrule: True
-    run:
-        run_script("drift_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/drift_table.py {threads} {log:q} {input:q} -- {output:q}"

@@ -1,63 +1,61 @@
-from famc.findings.preface import Preface
-from famc.pipeline.headlines import report_order
-
-
 rule findings:
+    """The user's link, and the paper's claims tested against the tables."""
     input:
-        lambda w: ready().job("findings", "all", Preface.of(ready().study)),
-        TARGETS["drift"],
-        TARGETS["cir"],
-        TARGETS["montecarlo"],
-        expand(rules.summary_table.output[0], name=NAMES["sweeps"]),
-        TARGETS["limits"],
+        settings=lambda w: job_settings("findings", "all", Preface.of(ready().study)),
+        drifts=TARGETS["drift"],
+        responses=TARGETS["cir"],
+        particles=TARGETS["montecarlo"],
+        summaries=expand(rules.summary_table.output.table, name=NAMES["sweeps"]),
+        limits=TARGETS["limits"],
     output:
         plan.path("findings.md"),
-        report(
-            plan.path("findings.html"),
-            caption="../report/findings.rst",
-            category="Findings",
-            labels={"page": "Your link, and the paper's claims"},
-        ),
-        report(
-            plan.path("summaries.html"),
-            caption="../report/summaries.rst",
-            category="Tables",
-            labels={"table": "all sweeps, to read here"},
-        ),
+        plan.path("findings.html"),
+        plan.path("summaries.html"),
     log:
         plan.path("logs/findings/all.log"),
-    priority: 1
     localrule: True
-    run:
-        run_script("findings", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/findings.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule resolved_config:
+    """The config, with every default spelled out."""
     input:
-        lambda w: ready().job("resolved_config", "all", ready().study.as_yaml()),
+        settings=lambda w: job_settings("resolved_config", "all", ready().study.as_yaml()),
     output:
-        report(
-            plan.path("config.resolved.yaml"),
-            caption="../report/config.rst",
-            category="Config",
-            labels={"file": "config.resolved.yaml"},
-        ),
+        plan.path("config.resolved.yaml"),
     log:
         plan.path("logs/resolved_config/all.log"),
     localrule: True
-    run:
-        run_script("resolved_config", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/resolved_config.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule report_page:
+    """One page that says what was studied and found."""
     input:
-        lambda w: ready().job("report", "all", report_order(ready().study)),
-        *(paths for name, paths in TARGETS.items() if name not in ("findings", "report")),
-        rules.resolved_config.output,
+        settings=lambda w: job_settings("report", "all", report_order(ready().study)),
+        results=[path for name, paths in TARGETS.items() if name not in ("findings", "report") for path in paths],
+        config=rules.resolved_config.output,
     output:
         plan.path("report.html"),
     log:
         plan.path("logs/report_page/all.log"),
     localrule: True
-    run:
-        run_script("report", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/report.py {threads} {log:q} {input:q} -- {output:q}"

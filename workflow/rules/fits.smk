@@ -3,45 +3,64 @@ rule fits:
         TARGETS["fits"],
 
 
-# A section that starts from a fit can be planned only when this has run.
 checkpoint fit_batch:
+    """Fits to measured traces. A section that starts from one is planned only when this has run."""
     input:
-        lambda w: plan.batch_job("fit", w.code, w.batch),
+        settings=lambda w: batch_settings("fit", w),
     output:
         plan.path(".work/fit/{code}/{batch}.parquet"),
     log:
         plan.path("logs/fit_batch/{code}.{batch}.log"),
     priority: 3
-    run:
-        run_script("fit", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/fit.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule fit_table:
+    """A fit's numbers and its curve."""
     input:
-        lambda w: ready().table_job("fit_table", w.name, "fit"),
+        settings=lambda w: table_settings("fit_table", w.name, "fit"),
+        batches=lambda w: table_batches(w.name, "fit"),
     output:
-        plan.path("fits/{name}/parameters.parquet"),
-        plan.path("fits/{name}/curve.parquet"),
-        plan.path("fits/{name}/correlations.parquet"),
+        parameters=plan.path("fits/{name}/parameters.parquet"),
+        curve=plan.path("fits/{name}/curve.parquet"),
+        correlations=plan.path("fits/{name}/correlations.parquet"),
     log:
         plan.path("logs/fit_table/{name}.log"),
     wildcard_constraints:
         name=FIT,
     localrule: True
-    run:
-        run_script("fit_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/fit_table.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule decoding_table:
+    """The bits decoded from a fitted recording."""
     input:
-        lambda w: ready().table_job("fit_table", f"{w.name}/decoding", "fit"),
+        settings=lambda w: table_settings("fit_table", f"{w.name}/decoding", "fit"),
+        batches=lambda w: table_batches(w.name, "fit"),
     output:
-        plan.path("fits/{name}/decoding.parquet"),
-        plan.path("fits/{name}/symbols.parquet"),
+        decoding=plan.path("fits/{name}/decoding.parquet"),
+        symbols=plan.path("fits/{name}/symbols.parquet"),
     log:
         plan.path("logs/decoding_table/{name}.log"),
     wildcard_constraints:
         name=FIT,
     localrule: True
-    run:
-        run_script("fit_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/fit_table.py {threads} {log:q} {input:q} -- {output:q}"

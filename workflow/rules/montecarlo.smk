@@ -4,22 +4,30 @@ rule montecarlo:
 
 
 rule count_particles:
+    """Particles released into a drift. It goes first, while several cores are free at once."""
     input:
-        lambda w: plan.batch_job("particles", w.code, w.batch),
+        settings=lambda w: batch_settings("particles", w),
+        drifts=lambda w: batch_sources("particles", w),
     output:
         plan.path(".work/particles/{code}/{batch}.parquet"),
     log:
         plan.path("logs/count_particles/{code}.{batch}.log"),
-    priority: 3  # It needs several cores to be free at once, as they are at the start.
+    priority: 3
+    conda:
+        "../envs/shell.yaml"
     threads: lambda wildcards: plan.threads("particles", wildcards.code, wildcards.batch)
-    run:
-        run_script("particles", threads, log, input, output)
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/particles.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule montecarlo_table:
+    """A scenario's particle counts, merged from their parts."""
     input:
-        lambda w: ready().table_job("montecarlo_table", w.name, "monte_carlo"),
-        rules.drift_table.output,
+        settings=lambda w: table_settings("montecarlo_table", w.name, "monte_carlo"),
+        batches=lambda w: table_batches(w.name, "monte_carlo"),
     output:
         plan.path("scenarios/{name}/monte_carlo.parquet"),
     log:
@@ -28,5 +36,10 @@ rule montecarlo_table:
         name=SCENARIO,
     priority: 1
     localrule: True
-    run:
-        run_script("montecarlo_table", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/montecarlo_table.py {threads} {log:q} {input:q} -- {output:q}"

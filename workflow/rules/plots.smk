@@ -1,220 +1,98 @@
-from famc.pipeline.targets import figure_pages, layouts
-
-LATER_PAGE = "[2-9]"
-CAPTIONS = {"limits": "limits_figure"}  # The table has the plain name.
-
-
-def reported_figure(stem, kind, category):
-    """A figure's PDF and PNG. The report shows the PNG, under a label of its own."""
-    pdf, png = figure(plan, stem)
-    label = f"{{name}}: {kind}" if "{name}" in stem else "The EDA's error"
-    labels = {"figure": f"{label}, page {{page}}" if "{page}" in stem else label}
-    return [pdf, report(png, caption=f"../report/{CAPTIONS.get(kind, kind)}.rst", category=category, labels=labels)]
-
-
-def page_job(script, kind, w):
-    """A page is planned in full, so it is drawn again only if its own panels or units change."""
-    number, section = int(w.get("page", 1)), (ready().scenarios if kind == "cir" else ready().sweeps)[w.name]
-    settings = figure_pages(ready(), kind, w.name)[number - 1], section.units
-    return ready().job(script, w.name if number == 1 else f"{w.name}/{number}", settings)
-
-
-def bitstream_of(w):
-    return expand(rules.bitstream_table.output[0], name=w.name) if plan.sweeps[w.name].bitstream else []
-
-
-def symbols_of(w):
-    return [path for path in expand(rules.decoding_table.output[1], name=w.name) if path in TARGETS["fits"]]
-
-
 rule plots:
     input:
         TARGETS["plots"],
 
 
-rule plot_scenario:
-    input:
-        lambda w: page_job("plot_scenario", "cir", w),
-        rules.cir_table.output,
-        rules.montecarlo_table.output,
-        rules.drift_table.output,
-    output:
-        reported_figure("{name}_cir", "cir", "Scenarios"),
-        reported_figure("{name}_drift", "drift", "Scenarios"),
-    log:
-        plan.path("logs/plot_scenario/{name}.log"),
-    wildcard_constraints:
-        name=SCENARIO,
-    localrule: True
-    run:
-        run_script("plot_scenario", threads, log, input, output)
+# A rule's outputs cannot vary with a wildcard, and sections differ in their figures. So each has its own rule.
+for section, files in FIGURES["scenarios"].items():
+
+    rule:
+        """All figures of a scenario."""
+        name:
+            f"plot_scenario_{section}"
+        input:
+            settings=lambda w, name=section: job_settings("plot_scenario", name, ready().drawings["scenarios"][name]),
+            drift=expand(rules.drift_table.output, name=section),
+            responses=expand(rules.cir_table.output, name=section),
+            particles=expand(rules.montecarlo_table.output, name=section),
+        output:
+            files,
+        log:
+            plan.path(f"logs/plot_scenario/{section}.log"),
+        localrule: True
+        conda:
+            "../envs/shell.yaml"
+        params:
+            python=python,
+            scripts=scripts,
+        shell:
+            "{params.python:q} {params.scripts:q}/plot_scenario.py {threads} {log:q} {input:q} -- {output:q}"
 
 
-rule plot_cir_page:
-    input:
-        lambda w: page_job("plot_scenario", "cir", w),
-        rules.cir_table.output,
-        rules.montecarlo_table.output,
-    output:
-        reported_figure("{name}_cir_{page}", "cir", "Scenarios"),
-    log:
-        plan.path("logs/plot_cir_page/{name}.{page}.log"),
-    wildcard_constraints:
-        name=SCENARIO,
-        page=LATER_PAGE,
-    localrule: True
-    run:
-        run_script("plot_scenario", threads, log, input, output)
+for section, files in FIGURES["sweeps"].items():
 
-
-rule plot_sweep:
-    input:
-        lambda w: page_job("plot_sweep", "performance", w),
-        rules.summary_table.output[0],
-        bitstream_of,
-    output:
-        reported_figure("{name}_performance", "performance", "Sweeps"),
-    log:
-        plan.path("logs/plot_sweep/{name}.log"),
-    wildcard_constraints:
-        name=SWEEP,
-    localrule: True
-    run:
-        run_script("plot_sweep", threads, log, input, output)
-
-
-rule plot_performance_page:
-    input:
-        lambda w: page_job("plot_sweep", "performance", w),
-        rules.summary_table.output[0],
-        bitstream_of,
-    output:
-        reported_figure("{name}_performance_{page}", "performance", "Sweeps"),
-    log:
-        plan.path("logs/plot_performance_page/{name}.{page}.log"),
-    wildcard_constraints:
-        name=SWEEP,
-        page=LATER_PAGE,
-    localrule: True
-    run:
-        run_script("plot_sweep", threads, log, input, output)
-
-
-rule plot_limits:
-    input:
-        lambda w: page_job("plot_limits", "limits", w),
-        rules.limits_table.output[0],
-    output:
-        reported_figure("{name}_limits", "limits", "Sweeps"),
-    log:
-        plan.path("logs/plot_limits/{name}.log"),
-    wildcard_constraints:
-        name=SWEEP,
-    localrule: True
-    run:
-        run_script("plot_limits", threads, log, input, output)
-
-
-rule plot_limits_page:
-    input:
-        lambda w: page_job("plot_limits", "limits", w),
-        rules.limits_table.output[0],
-    output:
-        reported_figure("{name}_limits_{page}", "limits", "Sweeps"),
-    log:
-        plan.path("logs/plot_limits_page/{name}.{page}.log"),
-    wildcard_constraints:
-        name=SWEEP,
-        page=LATER_PAGE,
-    localrule: True
-    run:
-        run_script("plot_limits", threads, log, input, output)
-
-
-rule plot_waveforms:
-    input:
-        lambda w: ready().job("plot_waveforms", w.name, ready().sweeps[w.name].units),
-        rules.waveform_table.output,
-        rules.summary_table.output[2],
-    output:
-        reported_figure("{name}_waveforms", "waveforms", "Sweeps"),
-    log:
-        plan.path("logs/plot_waveforms/{name}.log"),
-    wildcard_constraints:
-        name=SWEEP,
-    localrule: True
-    run:
-        run_script("plot_waveforms", threads, log, input, output)
-
-
-rule plot_optimal:
-    input:
-        lambda w: ready().job("plot_optimal", w.name, ready().sweeps[w.name].units),
-        rules.waveform_table.output,
-    output:
-        reported_figure("{name}_optimal", "optimal", "Sweeps"),
-    log:
-        plan.path("logs/plot_optimal/{name}.log"),
-    wildcard_constraints:
-        name=SWEEP,
-    localrule: True
-    run:
-        run_script("plot_optimal", threads, log, input, output)
-
-
-rule plot_validity:
-    input:
-        lambda w: ready().job("plot_validity", "map", {}),
-        rules.validity_table.output,
-    output:
-        reported_figure("eda_validity", "validity", "Validity"),
-    log:
-        plan.path("logs/plot_validity/map.log"),
-    localrule: True
-    run:
-        run_script("plot_validity", threads, log, input, output)
-
-
-rule plot_fragility:
-    input:
-        lambda w: ready().job("plot_fragility", w.name, ready().sweeps[w.name].units),
-        rules.fragility_table.output[0],
-    output:
-        reported_figure("{name}_fragility", "fragility", "Sweeps"),
-    log:
-        plan.path("logs/plot_fragility/{name}.log"),
-    wildcard_constraints:
-        name=SWEEP,
-    localrule: True
-    run:
-        run_script("plot_fragility", threads, log, input, output)
-
-
-rule plot_layout:
-    input:
-        lambda w: ready().job("plot_layout", w.name, layouts(ready())[w.name]),
-    output:
-        reported_figure("{name}_layout", "layout", "Layouts"),
-    log:
-        plan.path("logs/plot_layout/{name}.log"),
-    wildcard_constraints:
-        name=any_of(NAMES["layouts"]),
-    localrule: True
-    run:
-        run_script("plot_layout", threads, log, input, output)
+    rule:
+        """All figures of a sweep."""
+        name:
+            f"plot_sweep_{section}"
+        input:
+            settings=lambda w, name=section: job_settings("plot_sweep", name, ready().drawings["sweeps"][name]),
+            waveforms=expand(rules.waveform_table.output, name=section),
+            summary=expand(rules.summary_table.output.table, name=section),
+            responses=expand(rules.summary_table.output.responses, name=section),
+            bitstream=if_given(rules.bitstream_table.output.table, section),
+            limits=if_given(rules.limits_table.output.table, section),
+            fragility=if_given(rules.fragility_table.output.table, section),
+        output:
+            files,
+        log:
+            plan.path(f"logs/plot_sweep/{section}.log"),
+        localrule: True
+        conda:
+            "../envs/shell.yaml"
+        params:
+            python=python,
+            scripts=scripts,
+        shell:
+            "{params.python:q} {params.scripts:q}/plot_sweep.py {threads} {log:q} {input:q} -- {output:q}"
 
 
 rule plot_fit:
+    """A fit's data, model and residuals."""
     input:
-        lambda w: ready().job("plot_fit", w.name, None),
-        rules.fit_table.output[1],
-        symbols_of,
+        settings=lambda w: job_settings("plot_fit", w.name, None),
+        curve=rules.fit_table.output.curve,
+        symbols=lambda w: if_given(rules.decoding_table.output.symbols, w.name),
     output:
-        reported_figure("{name}_fit", "fit", "Fits"),
+        figure(plan, "{name}_fit"),
     log:
         plan.path("logs/plot_fit/{name}.log"),
     wildcard_constraints:
         name=FIT,
     localrule: True
-    run:
-        run_script("plot_fit", threads, log, input, output)
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/plot_fit.py {threads} {log:q} {input:q} -- {output:q}"
+
+
+rule plot_validity:
+    """The map of the EDA's error."""
+    input:
+        settings=lambda w: job_settings("plot_validity", "map", None),
+        validity=rules.validity_table.output,
+    output:
+        figure(plan, "eda_validity"),
+    log:
+        plan.path("logs/plot_validity/map.log"),
+    localrule: True
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/plot_validity.py {threads} {log:q} {input:q} -- {output:q}"

@@ -4,15 +4,16 @@ from famc.cir.models import impulse_response
 from famc.model.response import Response
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
-from famc.pipeline.stage_settings import Respond
+from famc.pipeline.stage_settings import DrawnDrift, Respond
 from famc.pipeline.task import Task
 from famc.study.axes import Values
 
 
-def respond(task: Task[Respond], values: Values, _: None) -> Response:
-    order, model = task.order, task.order.model
+def respond(task: Task[Respond], values: Values, drawn: DrawnDrift) -> Response:
+    order = task.order
+    channel, drift, times = drawn.put_in(order.release).at(values)
     return impulse_response(
-        *order.release.at(values), receiver=order.receiver, model=model.name, tolerance=model.tolerance
+        channel, drift, times, receiver=order.receiver, model=order.model.name, tolerance=order.model.tolerance
     )
 
 

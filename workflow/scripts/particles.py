@@ -1,17 +1,20 @@
 """A batch of particle counts, each for one part of a scenario's particles."""
 
+from dataclasses import replace
+
 from famc.montecarlo.counts import block_count
 from famc.montecarlo.engine import count_particles
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import Job, run
-from famc.pipeline.stage_settings import Count, Counted
+from famc.pipeline.stage_settings import Count, Counted, DrawnDrift
 from famc.pipeline.task import Task
 from famc.study.axes import Values
 
 
 def main(job: Job) -> None:
-    def count(task: Task[Count], values: Values, _: None) -> Counted:
-        order, model = task.order, task.order.model
+    def count(task: Task[Count], values: Values, drawn: DrawnDrift) -> Counted:
+        order = replace(task.order, release=drawn.put_in(task.order.release))
+        model = order.model
         channel, drift, times = order.release.at(values)
         blocks = range(block_count(model.particles))[order.part :: order.parts]
         source = (order.receiver, model.particles, model.seed, order.stream)

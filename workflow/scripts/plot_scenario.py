@@ -1,17 +1,33 @@
-"""A page of a scenario's impulse response against particles and, with the first page, its drift."""
+"""All figures of a scenario: its drift, its responses against particles, and its layout."""
 
+from matplotlib.figure import Figure
+
+from famc.pipeline.drawings import Drawing, Drawings
 from famc.pipeline.job import Job, run
 from famc.plots.cir import cir_figure
 from famc.plots.drift import drift_figure
 from famc.plots.labels import Units
+from famc.plots.layout import layout_figure
 from famc.plots.style import save
 
 
+def draw(job: Job, drawing: Drawing) -> Figure:
+    settings: Drawings = job.settings
+    units = Units(settings.units)
+    tables = job.tables
+    match drawing.kind:
+        case "drift":
+            return drift_figure(tables["drift"], units)
+        case "cir" if drawing.page:
+            return cir_figure(drawing.page, tables["cir"], tables["monte_carlo"], units)
+        case "layout":
+            return layout_figure(settings.layout, units)
+    raise ValueError(f"a scenario has no figure of the kind {drawing.kind}")
+
+
 def main(job: Job) -> None:
-    (page, units), (cir, particles, *drift) = job.settings, job.inputs
-    save(cir_figure(page, cir, particles, Units(units)), job.outputs[:2])
-    if drift:
-        save(drift_figure(drift[0], Units(units)), job.outputs[2:])
+    for drawing in job.settings.figures:
+        save(draw(job, drawing), [path for path in job.outputs if path.stem == drawing.stem])
 
 
 run(main)

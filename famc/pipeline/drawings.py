@@ -1,0 +1,67 @@
+"""The figures of each scenario and sweep. They are named before any result exists, and one job draws a section's."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from famc.study.pages import Family, Page, has_layout, limits_pages, performance_pages, response_pages
+from famc.study.scenario import Scenario
+from famc.study.section import Section
+from famc.study.sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """One figure, whose files are figures/STEM.pdf and .png. A kind that can fill several has a `page`."""
+
+    kind: str
+    stem: str
+    page: Page | None = None
+
+
+@dataclass(frozen=True)
+class Drawings:
+    """A figure job's settings. `layout` says where things are, if one of the figures shows that."""
+
+    figures: tuple[Drawing, ...]
+    units: Mapping[str, str]
+    layout: Mapping[str, Any]
+
+
+def scenario_drawings(scenario: Scenario) -> Drawings:
+    families = [Family(curves.receiver, "", curves.grid, ()) for curves in scenario.receivers]
+    figures = [Drawing("drift", f"{scenario.name}_drift"), *_paged(scenario, "cir", response_pages(families))]
+    return _with_layout(scenario, figures, f"{scenario.name}_layout")
+
+
+def sweep_drawings(sweep: Sweep, scenarios: Mapping[str, Scenario]) -> Drawings:
+    """If one of the `scenarios` has the sweep's name, the sweep's layout is NAME_sweep_layout."""
+    families = [
+        Family(series.recipe.receiver, series.recipe.method, series.grid, tuple(model.name for model in series.models))
+        for series in sweep.series
+    ]
+    models = sweep.parameters["models"]
+    figures = list(_paged(sweep, "performance", performance_pages(families, sweep.layout, models)))
+    figures.append(Drawing("waveforms", f"{sweep.name}_waveforms"))
+    if any(series.recipe.method == "optimal" for series in sweep.series):
+        figures.append(Drawing("optimal", f"{sweep.name}_optimal"))
+    if sweep.question:
+        figures += _paged(sweep, "limits", limits_pages(families, sweep.question.axis, None, models))
+    if sweep.fragility:
+        figures.append(Drawing("fragility", f"{sweep.name}_fragility"))
+    layout_stem = f"{sweep.name}_sweep_layout" if sweep.name in scenarios else f"{sweep.name}_layout"
+    return _with_layout(sweep, figures, layout_stem)
+
+
+def _paged(section: Section, kind: str, pages: list[Page]) -> Iterator[Drawing]:
+    for page in pages:
+        number = "" if page.number == 1 else f"_{page.number}"
+        yield Drawing(kind, f"{section.name}_{kind}{number}", page)
+
+
+def _with_layout(section: Section, figures: list[Drawing], stem: str) -> Drawings:
+    """The `figures`, and one of the layout if the section has more to show than a transmitter and a receiver."""
+    if not has_layout(section.parameters):
+        return Drawings(tuple(figures), section.units, {})
+    layout = {key: section.parameters.get(key) for key in ("channel", "interferers")}
+    return Drawings((*figures, Drawing("layout", stem)), section.units, layout)

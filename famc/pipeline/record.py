@@ -1,0 +1,43 @@
+"""What a job has to tell the user. It is kept in a small file beside the job's log, where `famc run` reads it."""
+
+import contextlib
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from famc.core.errors import FamcError
+from famc.files.atomic import write_file
+
+
+@dataclass
+class Record:
+    """A job that has neither `finished` nor an `error` is under way, or was killed.
+
+    `notes` say how files were read, `progress` is a long job's latest estimate, and `findings` are the report's
+    main sentences.
+    """
+
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    error: str | None = None
+    progress: str | None = None
+    finished: bool = False
+
+
+def record_path(log: Path) -> Path:
+    return log.with_suffix(".json")
+
+
+def write_record(log: Path, record: Record) -> None:
+    """A disk that refuses it is passed over, since the writer of the results reports that."""
+    with contextlib.suppress(FamcError):
+        write_file(record_path(log), json.dumps(asdict(record)).encode())
+
+
+def read_record(log: Path) -> Record:
+    """The record beside a log. It is empty if the job has not started, or could not write one."""
+    try:
+        return Record(**json.loads(record_path(log).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return Record()
