@@ -75,14 +75,12 @@ def main(arguments: list[str] | None = None) -> None:
 def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
     from famc.pipeline.launch import Request, planned, run_snakemake
     from famc.pipeline.runner import Progress, run_workflow
-    from famc.pipeline.workers import collect_rarely
 
     if not paths and not DEFAULT_CONFIG.exists():
         raise FamcError(f"there is no {DEFAULT_CONFIG} here; give --configfile, or start a project with famc init")
     files = list(map(str, paths or [DEFAULT_CONFIG]))
     request = Request(others, files, settings=settings, width=shutil.get_terminal_size().columns)
     if any(_QUERY.match(each) for each in others):
-        collect_rarely()
         run_snakemake(planned(request)[1])
         return
     outcome = run_workflow(request, Progress(sys.stderr))

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from famc.core.errors import FamcError, InputError, spare_repeated_warnings
 from famc.pipeline.fingerprint import workflow_folder
-from famc.pipeline.workers import collect_rarely, start_template
 
 if TYPE_CHECKING:
     from famc.study.resolve import Study
@@ -102,8 +101,6 @@ def _launch(request: Request) -> None:
 
 
 if __name__ == "__main__":
-    collect_rarely()
-    start_template(warm=True)
     spare_repeated_warnings()
     try:
         _launch(Request(**json.loads(sys.stdin.readline())))

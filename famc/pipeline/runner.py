@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from famc.core.errors import FamcError, InputError
 from famc.files.atomic import write_file
 from famc.pipeline import launch
-from famc.pipeline.workers import python_environment
+from famc.pipeline.interpreter import python_environment
 
 _PLAIN_STEPS = 10  # lines of progress, where there is no terminal to draw on
 _BAR, _LAST_LINES = 30, 25

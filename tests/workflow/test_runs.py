@@ -117,7 +117,9 @@ def test_snakemakes_record_lists_the_jobs(small):
 
 
 def test_one_job_draws_all_figures_of_a_section(small):
-    logs = sorted(path.relative_to(small.results / "logs").as_posix() for path in small.results.glob("logs/plot*/*.log"))
+    logs = sorted(
+        path.relative_to(small.results / "logs").as_posix() for path in small.results.glob("logs/plot*/*.log")
+    )
     assert logs == ["plot_scenario/one.log", "plot_scenario/twin.log", "plot_sweep/grid.log", "plot_validity/map.log"]
 
 
