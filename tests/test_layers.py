@@ -58,7 +58,7 @@ def test_no_module_is_loaded_by_name():
         for name, node in calls
         if getattr(node, "attr", getattr(node, "id", "")) in ("import_module", "__import__")
     }
-    assert by_name == {"codec.py", "functions.py"}
+    assert by_name == {"codec.py", "user_code.py"}
 
 
 _LOADED = """

@@ -14,19 +14,27 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextlib.contextmanager
-def replacing(path: Path, setting: str = "output_dir") -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is complete. A user changes `setting` to write elsewhere."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+def writing(path: Path, setting: str = "output_dir") -> Iterator[None]:
+    """Word the disk's refusal to take `path`. A user changes `setting` to write elsewhere."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())  # A network disk may report that it is full only now.
-        partial.replace(path)
+        yield
     except OSError as error:
         remedy = "free some space" if error.errno in _FULL else "make the folder writable"
         raise FamcError(f"cannot write {path}: {error.strerror}; {remedy}, or choose another {setting}") from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path, setting: str = "output_dir") -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is complete."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with writing(path, setting):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())  # A network disk may report that it is full only now.
+            partial.replace(path)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

@@ -1,6 +1,7 @@
 """Parquet tables that record their format version, the famc version and their parameters."""
 
 import contextlib
+import functools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -13,12 +14,13 @@ import pyarrow.parquet as pq
 
 from famc import __version__
 from famc.core.errors import FamcError
+from famc.files.arrow import to_arrow
 from famc.files.atomic import replacing
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]
 Columns = Mapping[str, Any]  # each an array or a list
-_TYPES: dict[type, Any] = {
+_TYPES: dict[type | pa.DataType, pa.DataType] = {
     float: pa.float64(),
     int: pa.int64(),
     bool: pa.bool_(),
@@ -40,7 +42,7 @@ def block(shared: Row, arrays: Columns, names: Iterable[str]) -> Columns:
 
 def write_table(
     path: Path,
-    types: Mapping[str, type],
+    types: Mapping[str, type | pa.DataType],
     blocks: Iterable[Columns],
     parameters: Mapping[str, Any],
     csv: Path | None = None,
@@ -56,18 +58,22 @@ def write_table(
         "famc.version": __version__,
         "famc.parameters": json.dumps(parameters, sort_keys=True),
     }
-    schema = pa.schema([(name, _TYPES[kind]) for name, kind in types.items()], metadata)
+    schema = pa.schema([(name, _TYPES.get(kind, kind)) for name, kind in types.items()], metadata)
     with contextlib.ExitStack() as stack:
-        formats = {csv: pyarrow.csv.CSVWriter, path: pq.ParquetWriter}
+        formats = {csv: pyarrow.csv.CSVWriter, path: functools.partial(pq.ParquetWriter, write_page_checksum=True)}
         writers = [
             stack.enter_context(writer(stack.enter_context(replacing(place)), schema))
             for place, writer in formats.items()
             if place
         ]
-        tables = (pa.table({name: columns[name] for name in types}, schema) for columns in blocks)
+        tables = (_as_table(columns, schema) for columns in blocks)
         for group in _joined(tables, group_rows):
             for writer in writers:
                 writer.write_table(group)
+
+
+def _as_table(columns: Columns, schema: pa.Schema) -> pa.Table:
+    return pa.Table.from_arrays([to_arrow(columns[field.name], field.type) for field in schema], schema=schema)
 
 
 def _joined(tables: Iterable[pa.Table], least_rows: int) -> Iterator[pa.Table]:
@@ -86,14 +92,15 @@ def open_table(path: Path) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
     """A table to read from, and its parameters."""
     try:
         with path.open("rb") as file:
-            table = pq.ParquetFile(file, pre_buffer=False)  # which would keep all that it has read
+            # Buffering ahead would keep all that has been read.
+            table = pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
             metadata = table.schema_arrow.metadata or {}
             if not 1 <= int(metadata.get(b"famc.format_version", 0)) <= FORMAT_VERSION:
                 raise FamcError(
                     f"{path} was not written by this or an earlier famc; upgrade famc, or delete it and run again"
                 )
             yield table, json.loads(metadata[b"famc.parameters"])
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, json.JSONDecodeError, UnicodeError) as error:
         raise FamcError(f"cannot read {path} ({error}); delete it and run again") from None
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,31 +11,29 @@ import numpy as np
 
 from famc.core.arrays import Ints
 from famc.core.errors import FamcError
-from famc.files.tables import Columns, open_table, read_table, write_table
-from famc.pipeline.codec import from_text, to_text
-from famc.pipeline.fingerprint import library_versions
+from famc.files.tables import Row
+from famc.pipeline.batch_file import BatchFile, write_batch
+from famc.pipeline.batch_file import Failure as Failure
 from famc.pipeline.job import Job
 from famc.pipeline.task import KeyIndex, Keys, Task
 from famc.study.axes import Values
+from famc.study.reads import WATCH
 
 CHUNK = 512  # rows that a job holds at once
-_COLUMNS = {"key_0": np.uint64, "key_1": np.uint64, "failure": str, "result": str}
+Compute = Callable[[Task[Any], Values, Any], object]
 
 
 @dataclass(frozen=True)
 class Listing:
-    """A batch's work: tasks by their name on the shelf, each with runs of rows. It takes about `seconds`."""
+    """A batch's work: tasks by their name on the shelf, each with runs of rows. It takes about `seconds`.
+
+    Its `attempt` is higher than that of any batch whose failures it tries again.
+    """
 
     pieces: tuple[tuple[str, Ints], ...]
     needs: tuple[str, ...]
     seconds: float
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Stands in for the result of a point that failed, so that it costs the rest of its batch nothing."""
-
-    cause: str
+    attempt: int = 0
 
 
 def as_runs(rows: Ints) -> Ints:
@@ -48,80 +46,65 @@ def chunks(rows: Ints, size: int = CHUNK) -> Iterator[Ints]:
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
-def run_batch(job: Job, compute: Callable[[Task[Any], Values, Any], object]) -> None:
+def run_batch(job: Job, compute: Compute) -> None:
     """`compute` takes a task, a point, and the source's result there: a list of them if the task spans an axis."""
     listing: Listing = job.settings
-    results, total = Results(job.batches), sum(int(np.diff(runs).sum()) for _, runs in listing.pieces)
+    earlier = Results(job.batches)
+    total = sum(int(np.diff(runs).sum()) for _, runs in listing.pieces)
+    done = 0
+    cpu_seconds = 0.0
 
-    spent = 0.0
+    def block(task: Task[Any], rows: Ints) -> tuple[Keys, list[object]]:
+        nonlocal done, cpu_seconds
+        count = task.sources_per_row
+        sources = earlier.at(task.source_keys(rows)) if task.source else []
+        results = []
+        for i, values in enumerate(task.grid.points(rows)):
+            started = time.process_time()
+            results.append(_outcome(compute, task, values, sources[i * count : (i + 1) * count]))
+            cpu_seconds += time.process_time() - started
+            done += 1
+            job.progress(done, total)
+        return task.keys(task.grid, rows), results
 
-    def outcome(task: Task[Any], values: Values, sources: list[Any]) -> object:
-        nonlocal spent
-        if failed := [each for each in sources if isinstance(each, Failure)]:
-            return failed[0]
-        started = time.process_time()
-        try:
-            return compute(task, values, sources if task.spans else next(iter(sources), None))
-        except FamcError as error:
-            return Failure(str(error))
-        except (ArithmeticError, ValueError) as error:
-            return Failure(f"a fault in famc, {error!r}; please report it with the config")
-        finally:
-            spent += time.process_time() - started
-
-    def blocks() -> Iterator[Columns]:
-        job.progress(done := 0, total)
+    def blocks() -> Iterator[tuple[Keys, list[object]]]:
         for name, runs in listing.pieces:
             task: Task[Any] = job.shelf.get(name)
-            count = task.sources_per_row
-            for rows in chunks(np.concatenate([np.arange(*run) for run in runs]), max(CHUNK // count, 1)):
-                sources = results.at(task.source_keys(rows)) if task.source else []
-                found = []
-                for i, values in enumerate(task.grid.points(rows)):
-                    found.append(outcome(task, values, sources[i * count : (i + 1) * count]))
-                    job.progress(done := done + 1, total)
-                yield _as_columns(task.keys(task.grid, rows), found)
+            rows = np.concatenate([np.arange(*run) for run in runs])
+            for some_rows in chunks(rows, max(CHUNK // task.sources_per_row, 1)):
+                yield block(task, some_rows)
 
-    write_table(job.outputs[0], _COLUMNS, blocks(), {"libraries": library_versions()}, group_rows=1)
-    job.note(f"computed {total} points in {spent:.2f} s of CPU")
+    job.progress(0, total)
+    with WATCH.job_in(job.output_dir):
+        write_batch(job.outputs[0], blocks(), listing.attempt)
+    job.note(f"computed {total} points in {cpu_seconds:.2f} s of CPU")
 
 
-def _as_columns(keys: Keys, found: list[object]) -> Columns:
-    return {
-        "key_0": keys[:, 0].copy(),
-        "key_1": keys[:, 1].copy(),
-        "failure": [each.cause if isinstance(each, Failure) else None for each in found],
-        "result": [to_text(each) for each in found],
-    }
-
-
-def read_keys(table: Path) -> tuple[Keys, Mapping[str, str]]:
-    """A batch's keys, and the versions of the libraries that made it."""
-    keys, parameters = read_table(table, ["key_0", "key_1"])
-    return np.column_stack([each.to_numpy() for each in keys.columns]), parameters["libraries"]
+def _outcome(compute: Compute, task: Task[Any], values: Values, sources: list[Any]) -> object:
+    """One point's result, or its failure, or that of its source."""
+    if failures := [source for source in sources if isinstance(source, Failure)]:
+        return failures[0]
+    earlier_calls = WATCH.calls
+    try:
+        return compute(task, values, sources if task.spans else next(iter(sources), None))
+    except FamcError as error:
+        cause = str(error)
+    except (ArithmeticError, ValueError) as error:
+        cause = f"a fault in famc, {error!r}; please report it with the config"
+    return Failure(cause, retry=WATCH.calls > earlier_calls)
 
 
 class Results:
     """The results in some batches. Only their keys stay in memory."""
 
     def __init__(self, tables: Sequence[Path]) -> None:
-        self._groups: list[tuple[Path, int]] = []
-        keys, sizes, failed = [np.empty((0, 2), np.uint64)], [0], [np.empty(0, bool)]
-        for path in tables:
-            with open_table(path) as (table, _):
-                self._groups += [(path, i) for i in range(table.num_row_groups)]
-                sizes += [table.metadata.row_group(i).num_rows for i in range(table.num_row_groups)]
-                failed.append(np.array([each is not None for each in table.read(["failure"])["failure"].to_pylist()]))
-            keys.append(read_keys(path)[0])
-        keys = [np.concatenate(keys)]  # which frees the parts before the index needs its room
-        self._index, self._starts = KeyIndex(keys.pop()), np.cumsum(sizes)
-        self._failed = np.concatenate(failed)
-        self._texts = functools.lru_cache(maxsize=8)(self._read_group)
-
-    def _read_group(self, group: int) -> list[str]:
-        path, number = self._groups[group]
-        with open_table(path) as (table, _):
-            return table.read_row_group(number, ["result"], use_threads=False)["result"].to_pylist()
+        # The index finds a key's first row, which must be that of the latest attempt.
+        batches = sorted(map(BatchFile, tables), key=lambda batch: -batch.attempt)
+        self._groups = [(batch, group) for batch in batches for group in range(len(batch.group_sizes))]
+        self._starts = np.cumsum([0, *(size for batch in batches for size in batch.group_sizes)])
+        self._index = KeyIndex(np.concatenate([np.empty((0, 2), np.uint64), *map(BatchFile.keys, batches)]))
+        self._failed = np.concatenate([np.empty(0, bool), *(batch.failed for batch in batches)])
+        self._rows: Callable[[BatchFile, int], list[Row]] = functools.lru_cache(maxsize=8)(BatchFile.rows)
 
     def _places(self, keys: Keys) -> Ints:
         places = self._index.find(keys)
@@ -136,9 +119,9 @@ class Results:
     def at(self, keys: Keys) -> list[Any]:
         """Equal keys give the same object."""
         places, order = np.unique(self._places(keys), return_inverse=True)
-        groups = np.searchsorted(self._starts, places, "right") - 1
-        found = [
-            from_text(self._texts(group)[row])
-            for group, row in zip(groups.tolist(), (places - self._starts[groups]).tolist(), strict=True)
-        ]
-        return [found[i] for i in order]
+        numbers = np.searchsorted(self._starts, places, "right") - 1
+        results = []
+        for number, row in zip(numbers.tolist(), (places - self._starts[numbers]).tolist(), strict=True):
+            batch, group = self._groups[number]
+            results.append(batch.result(self._rows(batch, group)[row]))
+        return [results[i] for i in order]

@@ -1,4 +1,4 @@
-"""famc's frozen dataclasses as JSON, for the edge of a job. Large or shared parts are filed once, by digest."""
+"""A plan's frozen dataclasses as JSON, for its jobs. Large or shared parts are filed once, by digest."""
 
 import base64
 import dataclasses
@@ -24,11 +24,11 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
-def _encode(value: Any, file_array: Callable[[np.ndarray], str] | None) -> Any:
+def _encode(value: Any, file_array: Callable[[np.ndarray], str]) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray):
-        if file_array and value.size > _INLINE_NUMBERS:
+        if value.size > _INLINE_NUMBERS:
             return {"filed array": file_array(np.ascontiguousarray(value))}
         return {"array": base64.b64encode(value.tobytes()).decode(), "shape": value.shape, "type": value.dtype.str}
     if isinstance(value, np.generic):
@@ -39,10 +39,10 @@ def _encode(value: Any, file_array: Callable[[np.ndarray], str] | None) -> Any:
     if isinstance(value, Mapping):
         return {"mapping": {key: _encode(each, file_array) for key, each in value.items()}}
     fields = {each.name: _encode(getattr(value, each.name), file_array) for each in dataclasses.fields(value)}
-    return {"class": f"{type(value).__module__}:{type(value).__name__}", "fields": fields}
+    return {"class": class_name(value), "fields": fields}
 
 
-def _decode(data: Any, filed: Callable[[str], bytes] | None) -> Any:
+def _decode(data: Any, filed: Callable[[str], bytes]) -> Any:
     if not isinstance(data, list | dict):
         return data
     match data:
@@ -54,34 +54,31 @@ def _decode(data: Any, filed: Callable[[str], bytes] | None) -> Any:
             return {key: _decode(each, filed) for key, each in items.items()}
         case {"array": numbers}:
             return np.frombuffer(base64.b64decode(numbers), data["type"]).reshape(data["shape"]).copy()
-        case {"filed array": name} if filed:
+        case {"filed array": name}:
             return np.load(io.BytesIO(filed(name)))
         case {"class": name, "fields": fields}:
-            return _class(name)(**{key: _decode(each, filed) for key, each in fields.items()})
+            return class_named(name)(**{key: _decode(each, filed) for key, each in fields.items()})
     raise ValueError("this is no part of a plan")
 
 
+def class_name(value: object) -> str:
+    return f"{type(value).__module__}:{type(value).__name__}"
+
+
 @functools.cache
-def _class(name: str) -> Any:
-    module, _, own = name.partition(":")
-    found = getattr(importlib.import_module(module), own, None) if module.startswith("famc.") else None
-    if not dataclasses.is_dataclass(found):
+def class_named(name: str) -> Any:
+    """One of famc's dataclasses. A stored file can name nothing else."""
+    module, _, own_name = name.partition(":")
+    named = getattr(importlib.import_module(module), own_name, None) if module.startswith("famc.") else None
+    if not dataclasses.is_dataclass(named):
         raise FamcError(f"the plan names {name!r}, which this famc does not have; run again")
-    return found
+    return named
 
 
 def _array_bytes(array: np.ndarray) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, array)
     return buffer.getvalue()
-
-
-def to_text(value: Any) -> str:
-    return json.dumps(_encode(value, None), separators=(",", ":"))
-
-
-def from_text(text: str) -> Any:
-    return _decode(json.loads(text), None)
 
 
 def digest(value: Any) -> str:

@@ -1,5 +1,7 @@
 """The source files that a script depends on, found from its imports, and a digest of each."""
 
+import ast
+import contextlib
 import functools
 import hashlib
 import json
@@ -8,11 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from famc import _HOMES
+from famc.files.imports import imported_names
 
 PACKAGE = Path(__file__).absolute().parents[1]
 SCRIPT = "script"
-_IMPORT = re.compile(r"(?m)^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)")
-_FOR_TYPE_CHECKERS = re.compile(r"(?m)^if TYPE_CHECKING:\n(?: {4}.*\n)+")
+_PUBLIC_MODULES = {f"famc.{name}": f"famc.{home}" for home, names in _HOMES.items() for name in names}
+_DEFINITION = re.compile(rb"\n(?:def |class |@)")
 
 
 def workflow_folder() -> Path:
@@ -66,7 +69,7 @@ def sources(script: Path) -> dict[str, str]:
 @functools.cache
 def _imported_files(path: Path) -> set[Path]:
     package = ("famc", *path.relative_to(PACKAGE).parts[:-1]) if path.is_relative_to(PACKAGE) else ()
-    return {file for module in _imports(path.read_text(encoding="utf-8"), package) for file in _files_of(module)}
+    return {file for module in _imports(_parse_head(path), package) for file in _files_of(module)}
 
 
 @functools.cache
@@ -80,19 +83,20 @@ def _files_of(module: str) -> list[Path]:
     return [*_files_of(parent), *filter(Path.is_file, own)]
 
 
-def _imports(source: str, package: tuple[str, ...]) -> Iterator[str]:
-    """Dotted names that may be modules, including those that famc's public names load on first use.
+def _parse_head(path: Path) -> ast.Module:
+    """Up to the first definition after the last import. Parsing all of famc would add half a second to every run."""
+    source = path.read_bytes()
+    if definition := _DEFINITION.search(source, source.rfind(b"import ") + 1):
+        with contextlib.suppress(SyntaxError):  # That line was inside a string.
+            return ast.parse(source[: definition.start()])
+    return ast.parse(source)
 
-    Parsing every module whole would take a tenth of a small run.
-    """
-    for origin, listed in _IMPORT.findall(_FOR_TYPE_CHECKERS.sub("", source)):
-        names = [words[0] for each in re.sub("#.*|[()]", "", listed).split(",") if (words := each.split())]
-        if not origin:
-            yield from names
-            yield from (f"famc.{home}" for home in _HOMES if "famc" in names)
-            continue
-        level = len(origin) - len(origin.lstrip("."))
-        module = ".".join([*(package[: len(package) + 1 - level] if level else ()), *filter(None, [origin[level:]])])
-        yield from (f"{module}.{name}" for name in names)
-        if module == "famc":
-            yield from (f"famc.{home}" for home, own in _HOMES.items() if {*own, "*"} & set(names))
+
+def _imports(tree: ast.Module, package: tuple[str, ...]) -> Iterator[str]:
+    """Dotted names that may be modules, including those that famc's public names load on first use."""
+    for name in imported_names(tree, package):
+        yield name
+        if name in ("famc", "famc.*"):
+            yield from _PUBLIC_MODULES.values()
+        elif name in _PUBLIC_MODULES:
+            yield _PUBLIC_MODULES[name]

@@ -99,8 +99,7 @@ class Job:
         """Leave a receipt in place of any other plan's files. A batch needs none, since its name says what it holds."""
         if self.outputs[0].is_relative_to(self.output_dir / ".work"):
             return
-        tables = [path for path in self.inputs if path not in self.batches]
-        write_receipt(self.output_dir, self.code_file, self.settings_file, tables, self.outputs)
+        write_receipt(self.output_dir, self.code_file, self.settings_file, self.inputs, self.outputs)
         for other in set(self.settings_file.parent.glob("*-*.json")) - {self.code_file, self.settings_file}:
             other.unlink(missing_ok=True)
 

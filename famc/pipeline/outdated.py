@@ -8,6 +8,7 @@ from pathlib import Path
 from famc.core.errors import FamcError
 from famc.files.tables import open_table
 from famc.pipeline.plan import Plan
+from famc.pipeline.receipts import receipts_in
 from famc.pipeline.targets import targets
 from famc.study.resolve import Study
 
@@ -32,7 +33,7 @@ def set_aside(plan: Plan) -> list[str]:
 
 
 def _written_by_famc(plan: Plan) -> Iterator[Path]:
-    """A file counts only if its content, or a log, shows that it is famc's."""
+    """A file counts only if its content, with a receipt or a log for a figure, shows that it is famc's."""
     root = plan.output_dir
     for name, stem in itertools.product(plan.sweeps, _OPTIONAL_TABLES):
         table, csv = (root / "sweeps" / name / f"{stem}.{suffix}" for suffix in ("parquet", "csv"))
@@ -42,18 +43,18 @@ def _written_by_famc(plan: Plan) -> Iterator[Path]:
     yield from filter(_is_famc_table, (root / "scenarios" / name / "bodies.parquet" for name in plan.scenarios))
     stems = itertools.product(plan.study.fits, ("decoding", "symbols"))
     yield from filter(_is_famc_table, (root / "fits" / name / f"{stem}.parquet" for name, stem in stems))
-    figures = list(root.glob("figures/*"))
-    for name in (*plan.scenarios, *plan.sweeps):
-        for path in figures:
-            if match := re.fullmatch(f"{re.escape(name)}_{_OPTIONAL_FIGURES}", path.name):
-                kind, _, page = match[1].partition("_")
-                log = (
-                    root / "logs" / f"plot_{kind}_page/{name}.{page}.log"
-                    if page
-                    else root / f"logs/plot_{kind}/{name}.log"
-                )
-                if log.exists() and b"Matplotlib" in _starts(path, 10**8):
-                    yield path
+    yield from _optional_figures(root, [*plan.scenarios, *plan.sweeps])
+
+
+def _optional_figures(root: Path, sections: list[str]) -> Iterator[Path]:
+    """Those of these sections that a receipt names, or that have a log of their own from release 1."""
+    signed = {root / name for receipt in receipts_in(root).values() for name in receipt.outputs}
+    for section, path in itertools.product(sections, root.glob("figures/*")):
+        if match := re.fullmatch(f"{re.escape(section)}_{_OPTIONAL_FIGURES}", path.name):
+            kind, _, page = match[1].partition("_")
+            log = f"plot_{kind}_page/{section}.{page}.log" if page else f"plot_{kind}/{section}.log"
+            if (path in signed or (root / "logs" / log).exists()) and b"Matplotlib" in _starts(path, 10**8):
+                yield path
 
 
 def _starts(path: Path, size: int = 100) -> bytes:

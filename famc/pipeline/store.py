@@ -14,8 +14,10 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import FamcError
+from famc.files.atomic import writing
 from famc.pipeline import costs
-from famc.pipeline.batch import Listing, as_runs, read_keys
+from famc.pipeline.batch import Listing, as_runs
+from famc.pipeline.batch_file import BatchFile
 from famc.pipeline.codec import Shelf, digest, provide
 from famc.pipeline.fingerprint import code_digest, code_files
 from famc.pipeline.task import KeyIndex, Keys, Task
@@ -49,27 +51,45 @@ class Store:
     def __init__(
         self, work: Path, stage: str, tasks: Sequence[Task[Any]], store_of: Callable[[str], "Store"], machine: Machine
     ) -> None:
-        self.work, self.stage, self.folder = work, stage, work / stage / code_digest(stage)
+        self.work = work
+        self.stage = stage
+        self.folder = work / stage / code_digest(stage)
         self.libraries: dict[Path, Mapping[str, str]] = {}  # the versions that made each finished batch
         self.new: dict[Path, tuple[list[Piece], list[Path]]] = {}  # each with the tables that it needs
-        batches: dict[Path, Keys] = {}
-        for table in sorted(self.folder.glob("*.parquet")):
-            if None not in lineage(work, table):
-                try:
-                    batches[table], self.libraries[table] = read_keys(table)
-                except FamcError:  # A damaged batch is computed again.
-                    table.unlink()
+        self._attempt = 0  # of the new batches
+        batches = self._finished_batches()
         missing = _missing(tasks, np.concatenate([_NO_KEYS, *batches.values()]))
-        for part in sorted({_part(each) for each in missing}):
-            for pieces in _divide([each for each in missing if _part(each) == part], machine):
-                sources = [(each.task.source.stage, each) for each in pieces if each.task.source]
-                needs = sorted({path for name, each in sources for path in store_of(name).sources_of(each)})
-                keys = np.concatenate([each.keys for each in pieces])
-                table = self.folder / f"{digest((keys, [path.stem for path in needs]))}.parquet"
-                batches[table], self.new[table] = keys, (pieces, needs)
+        for part in sorted(set(map(_part, missing))):
+            for pieces in _divide([piece for piece in missing if _part(piece) == part], machine):
+                sources = [(piece.task.source.stage, piece) for piece in pieces if piece.task.source]
+                needs = sorted({path for name, piece in sources for path in store_of(name).sources_of(piece)})
+                keys = np.concatenate([piece.keys for piece in pieces])
+                table = self.folder / f"{digest((keys, [path.stem for path in needs], self._attempt))}.parquet"
+                batches[table] = keys
+                self.new[table] = (pieces, needs)
 
-        self._tables, self._ends = list(batches), np.cumsum([len(each) for each in batches.values()])
+        self._tables = list(batches)
+        self._ends = np.cumsum([len(keys) for keys in batches.values()])
         self._index = KeyIndex(np.concatenate([_NO_KEYS, *batches.values()]))
+
+    def _finished_batches(self) -> dict[Path, Keys]:
+        """Each with the keys that it answers, which leaves out failures that are to be tried again."""
+        batches = {}
+        for table in sorted(self.folder.glob("*.parquet")):
+            if None in lineage(self.work, table):
+                continue
+            try:
+                batch = BatchFile(table)
+                to_retry = batch.to_retry()
+                batches[table] = batch.keys()[~to_retry]
+            except FamcError:  # A damaged batch is computed again.
+                with writing(table):
+                    table.unlink()
+                continue
+            self.libraries[table] = batch.libraries
+            if to_retry.any():
+                self._attempt = max(self._attempt, batch.attempt + 1)
+        return batches
 
     def tables(self, task: Task[Any]) -> list[Path]:
         return self._homes(task.keys(task.grid, np.arange(task.grid.size)))
@@ -90,6 +110,7 @@ class Store:
                 tuple((filed[each.task], as_runs(each.rows)) for each in pieces),
                 tuple(path.relative_to(self.work).as_posix() for path in needs),
                 float(sum(each.seconds.sum() for each in pieces)),
+                self._attempt,
             )
             provide(self.folder / "code.json", code_files(self.stage))
             provide(table.with_suffix(".json"), shelf.dump(listing))
@@ -99,17 +120,27 @@ def read_listing(work: Path, table: Path) -> Listing:
     return Shelf(work / "shelf").load(table.with_suffix(".json").read_bytes())
 
 
+def needs_of(work: Path, table: Path) -> list[Path] | None:
+    """The batches that one is made from. None if its listing is gone, or unreadable."""
+    try:
+        return [work / need for need in read_listing(work, table).needs]
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
 def lineage(work: Path, table: Path) -> set[Path | None]:
     """A batch's table and all that it is made from. None stands for any whose listing is gone, or unreadable."""
-    found: set[Path | None] = set()
+    tables: set[Path | None] = set()
     waiting = {table}
     while waiting:
-        found.add(each := waiting.pop())
-        try:
-            waiting |= {work / need for need in read_listing(work, each).needs} - found
-        except (OSError, ValueError, AttributeError):
-            found.add(None)
-    return found
+        table = waiting.pop()
+        tables.add(table)
+        needs = needs_of(work, table)
+        if needs is None:
+            tables.add(None)
+        else:
+            waiting |= set(needs) - tables
+    return tables
 
 
 def _part(piece: Piece) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -44,6 +45,7 @@ class Context:
     period: float | None = None  # of a repetition that encloses it
     recordings: list[Recording] = field(default_factory=list)
     file_ends: dict[str, float] = field(default_factory=dict)  # of files that end in motion
+    output_dir: Path | None = None  # whose jobs will run a user's function
 
 
 class Columns(Keys):

@@ -89,7 +89,8 @@ def of_drift(drift: Drift, duration: float | None) -> Plain:
 
 def _of_waveform(waveform: OwnWaveform) -> Plain:
     if isinstance(waveform, UserFunction):
-        return {"function": waveform.name, "digest": _digest(repr((waveform.source, waveform.neighbours)).encode())}
+        code = waveform.code
+        return {"function": code.name, "digest": _digest(repr((code.source, code.neighbours)).encode())}
     arrays = {key: value for key, value in vars(waveform).items() if isinstance(value, np.ndarray)}
     table = np.column_stack(list(arrays.values()))
     if len(table) > _INLINE_ROWS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from famc.core.dimensions import BUDGET
 from famc.core.errors import InputError
@@ -60,7 +61,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
         return None
     horizon = whole.values("symbol_duration")[-1] * (whole.values("memory")[-1] + 1)
     flow = None if isinstance(keys.flow, Flow) else draft.drift("flow", keys.flow, horizon) or STILL
-    own = _own_waveforms(draft, keys, whole.values("symbol_duration")[0])
+    own = _own_waveforms(draft, keys, whole.values("symbol_duration")[0], Path(config.output_dir).expanduser())
     usable = draft.check_channel(whole)
     shared = Recipe(
         receiver="",
@@ -168,13 +169,14 @@ def _bitstream(keys: BitstreamKeys, seed: int) -> Bitstream:
     )
 
 
-def _own_waveforms(draft: Draft, keys: SweepKeys, shortest: float) -> dict[str, OwnWaveform]:
+def _own_waveforms(draft: Draft, keys: SweepKeys, shortest: float, output_dir: Path) -> dict[str, OwnWaveform]:
     review, own, names = draft.review, {}, [*METHODS, *keys.waveforms]
     for method in keys.chosen_methods:
         if method not in names and not review.is_broken(draft.key("waveforms")):
             review.refuse(draft.key("methods"), f"{method[:40]!r} is not a choice; {suggest(method, names, 'choices')}")
     for name, form in keys.waveforms.items():
-        where, context = draft.key("waveforms", name), draft.context()
+        where = draft.key("waveforms", name)
+        context = replace(draft.context(), output_dir=output_dir)
         if [each.casefold() for each in names].count(name.casefold()) > 1:
             review.refuse(where, "another method has this name, in some letter case; rename it")
         elif name not in keys.chosen_methods:

@@ -66,7 +66,7 @@ class Function(Keys):
         path, _, name = self.function.rpartition(":")
         if not path or not name.strip().isidentifier():
             raise InputError(f"write the function as FILE.py:NAME, such as designs.py:triangle; got {self.function!r}")
-        return read_function(Path(path).absolute(), name.strip())
+        return read_function(Path(path), name.strip(), context.output_dir)
 
 
 class Measured(FieldFileKeys):
