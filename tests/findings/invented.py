@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from famc.files.tables import write_table
 from famc.findings.channel_claims import CLOSED_FORM, EDA_ON_A_DRIFT, EDA_ON_MHP, scenario_findings, sweep_findings
@@ -49,7 +50,8 @@ def keys_of(table):
 def write(path, table, rows, types):
     types, kinds = table.key_types | types, {float: "Float64", int: "Int64", bool: "boolean", str: "string"}
     rows = rows.rename(columns={name: each.column for name, each in AXES.items()}).reindex(columns=list(types))
-    write_table(path, types, [{name: rows[name].astype(kinds[kind]) for name, kind in types.items()}], table.parameters)
+    columns = {name: pa.array(rows[name].astype(kinds[kind])).to_pylist() for name, kind in types.items()}
+    write_table(path, types, [columns], table.parameters)
 
 
 _SUMMARY = {
