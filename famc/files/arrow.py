@@ -46,6 +46,17 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> NDArray[Any]:
     return np.concatenate([np.empty(0, kind), *parts])
 
 
+def to_floats(column: pa.Array) -> NDArray[np.float64]:
+    """A column of numbers or flags, with NaN for each null."""
+    if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+        return np.array(column.to_pylist(), float)
+    floats = to_numpy(column).astype(float)
+    if column.null_count:
+        is_given = np.unpackbits(np.frombuffer(column.buffers()[0], np.uint8), bitorder="little")
+        floats[is_given[column.offset :][: len(column)] == 0] = np.nan
+    return floats
+
+
 def to_python(column: pa.Array | pa.ChunkedArray) -> list[Any]:
     """Like `to_pylist`, except that a list of numbers becomes a NumPy array, which is far smaller."""
     if isinstance(column, pa.ChunkedArray):

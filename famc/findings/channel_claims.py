@@ -12,7 +12,6 @@ from famc.findings.run import Scenario, Section, Sweep
 from famc.findings.trial import is_papers_method
 from famc.findings.verdicts import Finding, Outcome, counted_cases
 from famc.model.receivers import ABSORBING, RECEIVERS
-from famc.montecarlo.agreement import count_deviations
 from famc.study.sweep import DETECTOR
 
 PAPERS_PARTICLES = 10**6
@@ -90,6 +89,8 @@ def _eda_outcome(section: Section, pairs: pd.DataFrame, model: str, noun: str) -
 
 def against_particles(scenario: Scenario, receiver: str, exact: pd.DataFrame) -> Outcome | None:
     """Whether some rows of the exact model lie within the particles' noise."""
+    from famc.montecarlo.agreement import count_deviations  # It loads SciPy, which a study of sweeps is spared.
+
     rows = exact.merge(scenario.counts[receiver,].drop(columns="probability"), on=[*scenario.axes(exact), "time_s"])
     if rows.empty:
         return None

@@ -1,27 +1,23 @@
 """Any figure of a section, from the output folder alone."""
 
-import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from famc.core.dimensions import BUDGET, SPEED, TIME, Dimension
 from famc.core.errors import InputError, require_choice
 from famc.files.tables import open_table
-from famc.files.units import parse_quantity, unit_scale
+from famc.plots.catalogue import FIGURES, possible_figures, section_keys, table_parameters, units_of
 from famc.plots.cir import cir_figure
 from famc.plots.drift import drift_figure
 from famc.plots.fit import draw_fit, fit_figure
 from famc.plots.fragility import fragility_figure
-from famc.plots.labels import Units
 from famc.plots.layout import layout_figure
 from famc.plots.limits import limits_figure
 from famc.plots.measures import MEASURES
@@ -31,26 +27,8 @@ from famc.plots.style import figure_of, styled
 from famc.plots.waveforms import optimal_figure, waveforms_figure
 from famc.study.axes import AXES, BIT_RATE, ordered
 from famc.study.grid import Grid, Group
-from famc.study.pages import Family, Page, has_layout, limits_pages, performance_pages, response_pages
+from famc.study.pages import Family, Page, limits_pages, performance_pages, response_pages
 from famc.study.sweep import Layout
-
-# The first of a kind is its default. Each has the tables that it needs, and the choices that apply to it.
-FIGURES = {
-    "sweeps": {
-        "performance": (["summary"], ["x", "y", "kind", "bep_floor", "receiver", "methods", "at", "page", "ax"]),
-        "limits": (["limits", "summary"], ["x", "receiver", "methods", "at", "page", "ax"]),
-        "fragility": (["fragility"], []),
-        "waveforms": (["waveforms", "responses"], []),
-        "optimal": (["waveforms"], []),
-        "layout": (["summary"], []),
-    },
-    "scenarios": {
-        "cir": (["cir", "monte_carlo"], ["receiver", "at", "page"]),
-        "drift": (["drift"], []),
-        "layout": (["monte_carlo"], []),
-    },
-    "fits": {"fit": (["curve"], ["ax"])},
-}
 
 
 @dataclass(frozen=True)
@@ -76,7 +54,7 @@ def section_figure(root: Path, name: str, choices: Choices) -> Figure:
     if figure == "fit":
         return _fit(folder, choices.ax)
     if figure == "layout":
-        return layout_figure(_parameters(tables[0]), units)
+        return layout_figure(table_parameters(tables[0]), units)
     if figure == "fragility":
         return fragility_figure(tables[0], units)
     if figure == "drift":
@@ -125,25 +103,6 @@ def _fit(folder: Path, ax: Axes | None) -> Figure:
     draw_fit(ax, curve.columns, label)
     ax.set_xlabel("Time (s)")
     return figure
-
-
-def _parameters(table: Path) -> dict[str, Any]:
-    with open_table(table) as (_, parameters):
-        return parameters
-
-
-def possible_figures(folder: Path) -> list[str]:
-    """Those that a section's tables can give, the default first."""
-    conditions = {
-        "optimal": lambda parameters: "optimal" in parameters["methods"],
-        "layout": has_layout,
-    }
-    return [
-        key
-        for key, (needs, _) in FIGURES[folder.parent.name].items()
-        if all((folder / f"{one}.parquet").exists() for one in needs)
-        and (key not in conditions or conditions[key](_parameters(folder / f"{needs[0]}.parquet")))
-    ]
 
 
 def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
@@ -236,50 +195,8 @@ def _page(pages: list[Page], number: int | None, at: Mapping[str, float]) -> Pag
     return replace(page, rows=tuple(tuple(replace(one, at={**one.at, **at}) for one in row) for row in page.rows))
 
 
-# What the last run's config adds
-
-
-_parsed = functools.lru_cache(maxsize=1)(yaml.safe_load)  # A report asks for every section.
-
-
-def section_keys(root: Path, folder: Path) -> dict[str, Any]:
-    """The section's keys. There are none if another config ran last."""
-    try:
-        keys = _parsed((root / "config.resolved.yaml").read_bytes())[folder.parent.name][folder.name]
-    except (OSError, yaml.YAMLError, LookupError, TypeError):
-        return {}
-    return keys if isinstance(keys, dict) else {}
-
-
 def _with_config(layout: Layout, config: Mapping[str, Any]) -> Layout:
     """The sweep's `plots` key holds where the caller has chosen nothing."""
     saved = Layout(**{key: value for key, value in (config.get("plots") or {}).items() if key in vars(layout)})
     chosen = layout if layout.x or layout.y or layout.kind else saved
     return replace(chosen, bep_floor=layout.bep_floor or saved.bep_floor)
-
-
-def units_of(config: Mapping[str, Any]) -> Units:
-    flow = config["flow"] if isinstance(config.get("flow"), dict) else {}
-    keys = {**config, **config.get("channel", {}), **{f"flow_{key}": value for key, value in flow.items()}}
-    sources = {name: (keys.get(name), each.dimension) for name, each in AXES.items() if each.dimension}
-    sources["time"] = keys.get("symbol_duration") or keys.get("duration"), TIME
-    sources["speed"] = keys.get("drift"), SPEED
-    typed = {name: max(found)[1] for name, source in sources.items() if (found := list(_quantities(*source)))}
-    typed.pop("temperature", None)  # °C is no multiple of K.
-    if "xi" in typed:
-        lengths = {unit_scale(f"V^2*s/{each}^2", BUDGET): each for each in ("m", "cm", "mm", "um")}
-        typed["field"] = typed.get("max_field") or f"V/{lengths.get(unit_scale(typed['xi'], BUDGET), 'm')}"
-    return Units(typed)
-
-
-def _quantities(value: Any, dimension: Dimension) -> Iterator[tuple[float, str]]:
-    """The size and unit of each quantity of this dimension, at any depth."""
-    if isinstance(value, dict | list):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _quantities(part, dimension)
-    elif isinstance(value, str):
-        try:
-            quantity = parse_quantity(value, dimension)
-        except InputError:
-            return
-        yield abs(quantity), quantity.unit

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from famc.files.arrow import to_floats
 from famc.files.tables import open_table
 from famc.study.axes import AXES, Values, axes_among, stated, table_axes
 from famc.study.detector_words import detector_at, stated_detectors
@@ -148,8 +149,7 @@ def _with_numbered_words(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[
 
 
 def _as_array(column: pa.Array) -> NDArray[Any]:
-    array = column.to_numpy(zero_copy_only=False)
-    if pa.types.is_string(column.type):
-        texts: dict[str, str] = {}  # so that equal texts share their memory
-        return np.array([texts.setdefault(each, each) for each in array], object)
-    return np.asarray(array, float)
+    if not pa.types.is_string(column.type):
+        return to_floats(column)
+    texts: dict[str, str] = {}  # so that equal texts share their memory
+    return np.array([texts.setdefault(text, text) for text in column.to_pylist()], object)

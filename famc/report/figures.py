@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
 from PIL import Image
 
-from famc.plots.folder import FIGURES, Choices, possible_figures, section_figure
-from famc.plots.validity import validity_figure
+from famc.plots.catalogue import FIGURES, possible_figures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CAPTIONS = {
     "performance": "How the link performs. Bands and bars are the bounds of the computation, "
@@ -53,6 +55,8 @@ def pictures(folder: Path) -> Iterator[Picture]:
         if pages and (kind == "layout" or all(page.stat().st_mtime >= table.stat().st_mtime for page in pages)):
             yield from (_picture(kind, page.read_bytes()) for page in pages)
         else:
+            from famc.plots.folder import Choices, section_figure  # Only this needs Matplotlib.
+
             yield _drawn(kind, section_figure(root, f"{folder.parent.name}/{name}", Choices(figure=kind)))
 
 
@@ -60,10 +64,12 @@ def validity_picture(root: Path) -> Picture:
     table, drawn = root / "validity.parquet", root / "figures/eda_validity.png"
     if drawn.exists() and drawn.stat().st_mtime >= table.stat().st_mtime:
         return _picture("validity", drawn.read_bytes())
+    from famc.plots.validity import validity_figure  # Only this needs Matplotlib.
+
     return _drawn("validity", validity_figure(table))
 
 
-def _drawn(kind: str, figure: Figure) -> Picture:
+def _drawn(kind: str, figure: "Figure") -> Picture:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png")
     return _picture(kind, buffer.getvalue())

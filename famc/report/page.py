@@ -18,7 +18,7 @@ from famc.findings.preface import Preface
 from famc.findings.render import Bullets, Table
 from famc.findings.run import Run, Scenario, Section, Sweep, read_scenario, read_sweep
 from famc.findings.words import listed
-from famc.plots.folder import section_keys, units_of
+from famc.plots.catalogue import section_keys, units_of
 from famc.report import words
 from famc.report.figures import Picture, pictures, validity_picture
 from famc.report.tables import data_table

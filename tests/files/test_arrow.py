@@ -5,7 +5,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from famc.files.arrow import to_arrow, to_numpy
+from famc.files.arrow import to_arrow, to_floats, to_numpy
 
 RECORDS = pa.list_(pa.struct({"name": pa.string(), "values": pa.list_(pa.float64())}))
 
@@ -48,3 +48,9 @@ keys, path = np.ones((1, 2), np.uint64), pathlib.Path(sys.argv[1])
 write_batch(path, [(keys, [{"a": np.ones((2, 2)), "b": ["text"]}])])
 print(Results([path]).at(keys)[0]["b"], "pandas" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", program, tmp_path / "a.parquet"]) == b"['text'] False\n"
+
+
+@pytest.mark.parametrize("values", [[0.5, None, 2.0] * 5, [1, 2, None] * 5, [True, None, False] * 5, [None] * 15])
+def test_floats_have_nan_for_nulls_in_any_slice(values):
+    column = pa.array(values)[4:14]
+    np.testing.assert_array_equal(to_floats(column), np.array(values[4:14], float))

@@ -133,7 +133,7 @@ def test_a_job_loads_only_the_libraries_that_it_needs(small):
     assert jobs_with("numba") == numerics
     assert jobs_with("scipy") <= numerics | {"findings", "report"}
     assert jobs_with("pandas") == {"findings", "report"}
-    assert jobs_with("matplotlib") <= {"plot_scenario", "plot_sweep", "plot_validity", "report"}
+    assert jobs_with("matplotlib") == {"plot_scenario", "plot_sweep", "plot_validity"}
     assert not jobs_with("pydantic")
 
 

@@ -1,0 +1,95 @@
+"""Which figures an output folder can give, and in which units. It draws nothing, and so needs no Matplotlib."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from famc.core.dimensions import BUDGET, SPEED, TIME, Dimension
+from famc.core.errors import InputError
+from famc.files.tables import open_table
+from famc.files.units import parse_quantity, unit_scale
+from famc.plots.labels import Units
+from famc.study.axes import AXES
+from famc.study.pages import has_layout
+
+# The first of a kind is its default. Each has the tables that it needs, and the choices that apply to it.
+FIGURES = {
+    "sweeps": {
+        "performance": (["summary"], ["x", "y", "kind", "bep_floor", "receiver", "methods", "at", "page", "ax"]),
+        "limits": (["limits", "summary"], ["x", "receiver", "methods", "at", "page", "ax"]),
+        "fragility": (["fragility"], []),
+        "waveforms": (["waveforms", "responses"], []),
+        "optimal": (["waveforms"], []),
+        "layout": (["summary"], []),
+    },
+    "scenarios": {
+        "cir": (["cir", "monte_carlo"], ["receiver", "at", "page"]),
+        "drift": (["drift"], []),
+        "layout": (["monte_carlo"], []),
+    },
+    "fits": {"fit": (["curve"], ["ax"])},
+}
+
+
+def table_parameters(table: Path) -> dict[str, Any]:
+    with open_table(table) as (_, parameters):
+        return parameters
+
+
+def possible_figures(folder: Path) -> list[str]:
+    """Those that a section's tables can give, the default first."""
+    conditions = {
+        "optimal": lambda parameters: "optimal" in parameters["methods"],
+        "layout": has_layout,
+    }
+    return [
+        key
+        for key, (needs, _) in FIGURES[folder.parent.name].items()
+        if all((folder / f"{one}.parquet").exists() for one in needs)
+        and (key not in conditions or conditions[key](table_parameters(folder / f"{needs[0]}.parquet")))
+    ]
+
+
+# What the last run's config adds
+
+
+_parsed = functools.lru_cache(maxsize=1)(yaml.safe_load)  # A report asks for every section.
+
+
+def section_keys(root: Path, folder: Path) -> dict[str, Any]:
+    """The section's keys. There are none if another config ran last."""
+    try:
+        keys = _parsed((root / "config.resolved.yaml").read_bytes())[folder.parent.name][folder.name]
+    except (OSError, yaml.YAMLError, LookupError, TypeError):
+        return {}
+    return keys if isinstance(keys, dict) else {}
+
+
+def units_of(config: Mapping[str, Any]) -> Units:
+    flow = config["flow"] if isinstance(config.get("flow"), dict) else {}
+    keys = {**config, **config.get("channel", {}), **{f"flow_{key}": value for key, value in flow.items()}}
+    sources = {name: (keys.get(name), each.dimension) for name, each in AXES.items() if each.dimension}
+    sources["time"] = keys.get("symbol_duration") or keys.get("duration"), TIME
+    sources["speed"] = keys.get("drift"), SPEED
+    typed = {name: max(found)[1] for name, source in sources.items() if (found := list(_quantities(*source)))}
+    typed.pop("temperature", None)  # °C is no multiple of K.
+    if "xi" in typed:
+        lengths = {unit_scale(f"V^2*s/{each}^2", BUDGET): each for each in ("m", "cm", "mm", "um")}
+        typed["field"] = typed.get("max_field") or f"V/{lengths.get(unit_scale(typed['xi'], BUDGET), 'm')}"
+    return Units(typed)
+
+
+def _quantities(value: Any, dimension: Dimension) -> Iterator[tuple[float, str]]:
+    """The size and unit of each quantity of this dimension, at any depth."""
+    if isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _quantities(part, dimension)
+    elif isinstance(value, str):
+        try:
+            quantity = parse_quantity(value, dimension)
+        except InputError:
+            return
+        yield abs(quantity), quantity.unit
