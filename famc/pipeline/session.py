@@ -16,6 +16,7 @@ from famc.pipeline.plan import CLUSTER_JOB_TIME, LOCAL_JOB_TIME, Plan
 from famc.pipeline.record import Record, write_record
 from famc.pipeline.store import Machine
 from famc.pipeline.targets import section_figures, targets
+from famc.pipeline.times import restore_order
 from famc.study.resolve import empty_study, load
 
 P = ParamSpec("P")
@@ -59,6 +60,7 @@ class Session:
         if self._workflow.is_main_process:
             self._log = study.output_dir / "logs/plan/all.log"
             self._save_record()
+            restore_order(study.output_dir)
             provide(outline, json.dumps([self.targets, self.names, self.figures]).encode())
             for warning in study.warnings:
                 self._warn(warning)

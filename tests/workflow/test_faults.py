@@ -6,12 +6,16 @@ from tests.project import WITHOUT_ROOT_POWERS, Project
 CONFIG = {"sweeps": {"a": {"xi": ["0 V^2*s/cm^2", "25 V^2*s/cm^2"], "receivers": "passive"}}}
 # Loaded by every Python process, this strikes when the summary is half written.
 FAULT = """
-import errno, os, signal, sys
+import errno, os, signal
 def fault(descriptor):
-    if sys.argv[0].endswith("summary_table.py"):
+    if ".summary.parquet." in os.readlink(f"/proc/self/fd/{{descriptor}}"):
         os.ftruncate(descriptor, 100)
         {action}
 os.fsync = fault
+"""
+FUNCTION = """import os, famc
+def mine(link, budget):
+    return famc.Waveform([0, 2], [float(open("level").read()) * float(os.environ["SCALE"])])
 """
 
 
@@ -71,6 +75,23 @@ def test_one_failing_point_is_named_and_the_rest_is_kept(project):
     assert not (project.results / "sweeps/a/summary.parquet").exists()
     config["sweeps"]["a"]["xi"].pop()
     assert project.configure(config).due("bep") == ({"summary_table:a"}, {})
+
+
+def test_a_functions_failure_is_tried_again_and_its_data_is_followed(project):
+    keys = {"xi": "25 V^2*s/cm^2", "receivers": "passive", "methods": ["constant", "mine"]}
+    project.configure({"sweeps": {"a": keys | {"waveforms": {"mine": {"function": "designs.py:mine"}}}}})
+    (project.folder / "designs.py").write_text(FUNCTION)
+    (project.folder / "level").write_text("10")
+    assert "designs.py:mine raised KeyError on line 3" in project.run("bep", succeeds=False)
+
+    project.run("bep", environment={"SCALE": "2"})  # a repair that shows in no file
+    summary = pd.read_parquet(project.results / "sweeps/a/summary.parquet").set_index("method")
+    assert summary.energy_v2_s_per_m2["mine"] == 20**2 * 2
+    assert len(list(project.results.glob(".work/detect/*/*.parquet"))) == 2
+    assert project.due("bep") == (set(), {})
+
+    (project.folder / "level").write_text("11")
+    assert project.due("bep") == ({"summary_table:a"}, {"waveform": 1, "solve": 1, "detect": 1})
 
 
 def test_a_bad_config_stops_before_any_job(project):

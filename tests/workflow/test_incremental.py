@@ -77,6 +77,18 @@ def test_nothing_a_touch_or_a_comment_computes_nothing(project):
     assert project.due() == (set(), {})
 
 
+@pytest.mark.parametrize("keeps_times", [True, False])
+def test_a_project_under_another_name_computes_nothing(finished, tmp_path, keeps_times):
+    copy = Project(shutil.copytree(finished.folder, tmp_path / "copy"), None)
+    if not keeps_times:
+        shutil.rmtree(copy.folder / ".snakemake")
+        # The worst order that a copy can give: whatever was made last is the oldest.
+        files = sorted(copy.results.rglob("*"), key=lambda path: -path.stat().st_mtime_ns)
+        for place, path in enumerate(files):
+            os.utime(path, (1e9 + place,) * 2)
+    assert copy.due() == ({"resolved_config"}, {})  # It names the drift file in full.
+
+
 def test_a_checkout_away_and_back_computes_nothing(project):
     source = project.folder / "famc/model/channel.py"
     original = source.read_bytes()
@@ -149,6 +161,11 @@ def test_an_edit_to_detection_spares_the_heuristics_solves(project):
     jobs, points = project.due()
     assert points == {"optimise": 1, "solve": 1, "detect": 7}
     assert not [job for job in jobs if job.endswith((":measured", ":seeded"))]
+
+
+def test_an_edit_to_the_recipe_reruns_the_waveforms(project):
+    comment(project, "famc/study/sweep.py")
+    assert project.due()[1]["waveform"] == 6
 
 
 def test_an_edit_to_a_drift_file_reruns_that_scenario(project):

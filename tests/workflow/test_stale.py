@@ -1,9 +1,11 @@
 """Whatever was run before, and from wherever, the results are those of the config at hand."""
 
 import fcntl
-import random
+import os
 import shutil
+import time
 
+import pandas as pd
 import pytest
 
 from tests.project import Project
@@ -14,21 +16,22 @@ def config(output_dir, molecules=100, distance="30 um"):
     return {"output_dir": str(output_dir), "channel": {"distance": distance}, "sweeps": {"a": sweep}}
 
 
-def test_any_sequence_of_edits_folders_and_spellings_ends_in_the_tables_of_a_fresh_run(tmp_path):
-    shared, rng, fresh = Project(tmp_path), random.Random(1), {}
-    links = [(100, "30 um"), (1000, "30 um"), (100, "40 um")]
-    # The first three steps are the plainest way to go wrong: there and back, from two folders.
-    steps = [("one", links[0]), ("two", links[1]), ("one", links[0])]
-    for folder, link in steps + [(rng.choice(["one", "two"]), rng.choice(links)) for _ in range(4)]:
-        spelling = shared.results if not fresh or rng.random() < 0.5 else "../results"
-        Project(tmp_path / folder).configure(config(spelling, *link)).run("bep", "mrp")
-        if link not in fresh:
-            alone = Project(tmp_path.with_name(f"{tmp_path.name}{len(fresh)}")).configure(config("results", *link))
-            alone.run("bep", "mrp")
-            fresh[link] = alone.tables()
-        tables = {name: each for name, each in shared.tables().items() if name in fresh[link]}
-        assert tables == fresh[link]
-    assert len({str(each) for each in fresh.values()}) == len(fresh) > 1
+def test_edits_from_any_folder_and_with_any_spelling_end_in_the_tables_of_a_fresh_run(tmp_path):
+    shared = Project(tmp_path / "shared")
+    shared.folder.mkdir()
+
+    def tables_after(folder, output_dir, *link):
+        Project(shared.folder / folder).configure(config(output_dir, *link)).run("bep", "mrp")
+        return shared.tables()
+
+    other_link = (1000, "40 um")
+    alone = Project(tmp_path / "alone").configure(config("results", *other_link))
+    alone.run("bep", "mrp")
+    # The plainest way to go wrong is there and back, from two folders.
+    first = tables_after("one", shared.results)
+    assert tables_after("two", "../results", *other_link) == alone.tables() != first
+    assert tables_after("one", shared.results) == first
+    assert tables_after("one", "../results", *other_link) == alone.tables()
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +50,24 @@ def test_a_figure_follows_a_table_that_another_run_has_changed(project):
     project.configure(config("results", 1000)).run("bep")
     shutil.rmtree(project.folder / ".snakemake")
     assert "figures:a" in project.due()[0]
+
+
+def test_results_dated_in_the_future_follow_an_edit(project):
+    for path in project.results.rglob("*"):
+        os.utime(path, (time.time() + 86400,) * 2)
+    shutil.rmtree(project.folder / ".snakemake")
+    project.configure(config("results", 1000)).run("bep")
+    assert pd.read_parquet(project.results / "sweeps/a/summary.parquet").molecules.tolist() == [1000]
+
+
+def test_a_table_of_the_same_size_from_another_run_is_replaced(project):
+    path = project.results / "sweeps/a/summary.csv"
+    status, own = path.stat(), path.read_bytes()
+    assert b",100," in own
+    path.write_bytes(own.replace(b",100,", b",200,"))
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    project.run("bep")
+    assert path.read_bytes() == own
 
 
 def test_snakemakes_report_refuses_old_results(project):
