@@ -1,110 +1,151 @@
 """The `famc` command. Each subcommand imports what it needs, so that the others start quickly."""
 
 import argparse
+import contextlib
 import io
 import json
 import re
 import shutil
+import subprocess
 import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from famc import __version__
 from famc.core.errors import FamcError, spare_repeated_warnings
 
-if TYPE_CHECKING:
-    from famc.pipeline.runner import Outcome
-
 DEFAULT_CONFIG = Path("config/config.yaml")
-_WARNINGS_SHOWN = 20
 # With these Snakemake runs no job, and its own output is the answer.
-_QUERY = re.compile(r"-[FfkpqT]*n[FfkpqT]*$|--(dry|report$|report=|unlock|list|summary|dag|rulegraph)")
+_QUERY = re.compile(r"-[FfkpqT]*n[FfkpqT]*$|--(dry|report$|report=|unlock|li[sn]t|summary|dag|rulegraph|filegraph)")
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="famc", description="Field-assisted molecular communication.")
-    parser.add_argument("--version", action="version", version=f"famc {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    running = commands.add_parser(
-        "run", help="run this folder's workflow", epilog="Other arguments go to Snakemake.", allow_abbrev=False
-    )
-    running.add_argument("--configfile", "--configfiles", nargs="+", type=Path, default=[], metavar="FILE")
-    running.add_argument("--config", "-C", nargs="+", default=[], metavar="KEY=VALUE")
-    commands.add_parser("check", help="validate a config, and describe its run").add_argument("config", type=Path)
-    commands.add_parser("init", help="start a project in a folder").add_argument("folder", type=Path)
-    cleaning = commands.add_parser("clean", help="remove stored work that none of the configs needs")
-    cleaning.add_argument("configs", nargs="+", type=Path, metavar="config")
-    cleaning.add_argument("--output-dir", help="in place of the configs' own")
-    cleaning.add_argument("--dry-run", "-n", action="store_true", help="only say how much would go")
-    exporting = commands.add_parser("export", help="write one design in volts, for a generator to play")
-    exporting.add_argument("output_dir", type=Path)
-    exporting.add_argument("sweep")
-    exporting.add_argument("file", type=Path, metavar="file.csv")
-    exporting.add_argument("filters", nargs="*", metavar="COLUMN=VALUE", help="which design, in SI units")
-    commands.add_parser("report", help="write report.html from a run's tables").add_argument("output_dir", type=Path)
-    commands.add_parser("compile", help="compile the numerical kernels now, and not in the first run")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack letters such as ξ.
         sys.stdout.reconfigure(errors="backslashreplace")
+    parser = _parser()
     options, others = parser.parse_known_args(arguments)
     if others and options.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     spare_repeated_warnings()
     try:
-        if options.command == "run":
-            run(options.configfile, options.config, others)
-        elif options.command == "check":
+        _dispatch(options, others)
+    except FamcError as error:
+        sys.exit(f"famc: {error}")
+    except KeyboardInterrupt:
+        sys.exit("famc: interrupted")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="famc", description="Field-assisted molecular communication.")
+    parser.add_argument("--version", action="version", version=f"famc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    running = commands.add_parser(
+        "run", help="run this folder's workflow", epilog="Other arguments go to Snakemake.", allow_abbrev=False
+    )
+    running.add_argument("--configfile", "--configfiles", nargs="+", type=Path, default=[], metavar="FILE")
+    running.add_argument("--config", "-C", nargs="+", default=[], metavar="KEY=VALUE")
+    running.add_argument("--directory", "-d", type=Path, default=Path(), help="the folder that output_dir starts from")
+    running.add_argument("--snakefile", "-s", type=Path, metavar="FILE")
+
+    commands.add_parser("check", help="validate a config, and describe its run").add_argument("config", type=Path)
+    commands.add_parser("init", help="start a project in a folder").add_argument("folder", type=Path)
+
+    cleaning = commands.add_parser("clean", help="remove stored work that none of the configs needs")
+    cleaning.add_argument("configs", nargs="+", type=Path, metavar="config")
+    cleaning.add_argument("--output-dir", help="in place of the configs' own")
+    cleaning.add_argument("--dry-run", "-n", action="store_true", help="only say how much would go")
+
+    exporting = commands.add_parser("export", help="write one design in volts, for a generator to play")
+    exporting.add_argument("output_dir", type=Path)
+    exporting.add_argument("sweep")
+    exporting.add_argument("file", type=Path, metavar="file.csv")
+    exporting.add_argument("filters", nargs="*", metavar="COLUMN=VALUE", help="which design, in SI units")
+
+    commands.add_parser("report", help="write report.html from a run's tables").add_argument("output_dir", type=Path)
+    commands.add_parser("compile", help="compile the numerical kernels now, and not in the first run")
+    return parser
+
+
+def _dispatch(options: argparse.Namespace, others: list[str]) -> None:
+    match options.command:
+        case "run":
+            run(options.configfile, options.config, options.directory, options.snakefile, others)
+        case "check":
             check(options.config)
-        elif options.command == "init":
+        case "init":
             init(options.folder)
-        elif options.command == "clean":
+        case "clean":
             clean(options.configs, options.output_dir, options.dry_run)
-        elif options.command == "export":
+        case "export":
             export(options.output_dir, options.sweep, options.file, options.filters)
-        elif options.command == "report":
+        case "report":
             from famc.report.page import write_report
 
             print(f"Wrote {write_report(options.output_dir)}")
-        else:
+        case "compile":
             from famc.precompile import compile_kernels
 
             compile_kernels()
-    except FamcError as error:
-        sys.exit(f"famc: {error}")
 
 
-def run(paths: list[Path], settings: list[str], others: list[str]) -> None:
-    from famc.pipeline.launch import Request, planned, run_snakemake
-    from famc.pipeline.runner import Progress, run_workflow
+def run(paths: list[Path], settings: list[str], directory: Path, snakefile: Path | None, others: list[str]) -> None:
+    """As in Snakemake, the arguments' paths start from here, and `output_dir` starts from `directory`."""
+    from famc.pipeline import launch
+    from famc.pipeline.headlines import closing_lines, remarks
+    from famc.pipeline.progress import Progress
+    from famc.pipeline.runner import run_workflow
+    from famc.study.config.reader import parse_overrides
 
-    if not paths and not DEFAULT_CONFIG.exists():
+    here = Path.cwd()
+    others = [*others, "--directory", str(directory.absolute())]
+    project = Path() if paths or DEFAULT_CONFIG.exists() else directory
+    if not paths and not (project / DEFAULT_CONFIG).exists():
+        if "--unlock" in others:
+            _query(launch.unlock_command(others))
+            return
         raise FamcError(f"there is no {DEFAULT_CONFIG} here; give --configfile, or start a project with famc init")
-    files = list(map(str, paths or [DEFAULT_CONFIG]))
-    request = Request(others, files, settings=settings, width=shutil.get_terminal_size().columns)
-    if any(_QUERY.match(each) for each in others):
-        run_snakemake(planned(request)[1])
-        return
-    outcome = run_workflow(request, Progress(sys.stderr))
-    _pass_on(outcome)
-    print(outcome.answer or "\n".join([*outcome.closing, ""]), end="")
+    snakefile = (snakefile or launch.choose_snakefile(project, has_own_config=bool(paths or settings))).absolute()
+    paths = paths or [project / DEFAULT_CONFIG]
+    if directory != Path():
+        paths = [path.absolute() for path in paths]
+
+    with _working_in(directory):
+        study, config = launch.load_and_freeze(paths, parse_overrides(settings))
+        command = launch.snakemake_command(others, snakefile, config)
+        if any(_QUERY.match(argument) for argument in others):
+            _query(command, here)
+            return
+        outcome = run_workflow(command, study.output_dir, Progress(sys.stderr), here)
+        for line in remarks(outcome.notes, outcome.warnings, study.output_dir):
+            print(f"famc: {line}", file=sys.stderr)
+        if outcome.errors:
+            raise FamcError("\n".join(outcome.errors))
+        if outcome.answer is not None:
+            print(outcome.answer, end="")
+        else:
+            print(*closing_lines(study, shutil.get_terminal_size().columns), sep="\n")
 
 
-def _pass_on(outcome: "Outcome") -> None:
-    """A run's notes, warnings and errors."""
-    on_eda = [each for each in outcome.warnings if re.search(": (?:at .*, )?the EDA (?:and the exact|absorbs)", each)]
-    on_eda = on_eda if len(on_eda) > 1 else []
-    said = [*outcome.notes, *(f"warning: {each}" for each in outcome.warnings if each not in on_eda)]
-    if on_eda:  # One finding, however many sections show it.
-        said.append(
-            f"the paper's approximation (EDA) is off in {len(on_eda)} sections, so use the rows of the exact model"
-        )
-    if len(said) > _WARNINGS_SHOWN:
-        said[_WARNINGS_SHOWN:] = [
-            f"... and {len(said) - _WARNINGS_SHOWN} more, in {outcome.output_dir}/logs/snakemake.log"
-        ]
-    for line in said:
-        print(f"famc: {line}", file=sys.stderr)
-    if outcome.errors:
-        raise FamcError("\n".join(outcome.errors))
+@contextlib.contextmanager
+def _working_in(directory: Path) -> Iterator[None]:
+    """Like Snakemake, this makes the folder if it is missing."""
+    with contextlib.ExitStack() as stack:
+        try:
+            directory.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(contextlib.chdir(directory))
+        except OSError as error:
+            raise FamcError(f"cannot work in {directory}: {error.strerror}; give another --directory") from None
+        yield
+
+
+def _query(command: Sequence[str], cwd: Path | None = None) -> None:
+    """Let Snakemake answer on the terminal itself, and pass on its failure."""
+    from famc.pipeline.interpreter import python_environment
+
+    status = subprocess.call(command, cwd=cwd, env=python_environment())
+    if status != 0:
+        sys.exit(status)
 
 
 def check(path: Path) -> None:
@@ -118,7 +159,7 @@ def check(path: Path) -> None:
 
 
 def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
-    from famc.pipeline.clean import remove, unneeded
+    from famc.pipeline.clean import clean_folder
     from famc.pipeline.plan import Plan
     from famc.study.resolve import load
 
@@ -130,11 +171,8 @@ def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
         work = plans[0].work
         for plan in plans:  # One folder may be spelled in several ways.
             plan.work = work
-        files = unneeded(plans)
-        size = sum(path.stat().st_size for path in files) / 1e6
-        if not dry_run:
-            remove(files, work)
-        print(f"{'Would remove' if dry_run else 'Removed'} {len(files):,} files ({size:.1f} MB) from {work}.")
+        count, size = clean_folder(plans, dry_run)
+        print(f"{'Would remove' if dry_run else 'Removed'} {count:,} files ({size / 1e6:.1f} MB) from {work}.")
 
 
 def export(output_dir: Path, sweep: str, path: Path, filters: list[str]) -> None:

@@ -85,20 +85,22 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     Paths in a dict, and `output_dir` in either, are relative to the working directory. Only what has changed is
     computed. The run's warnings are raised as `FamcWarning`, and its failure as `FamcError`.
     """
-    from famc.pipeline.launch import Request, own_snakefile
-    from famc.pipeline.runner import Progress, run_workflow
+    from famc.pipeline.launch import load_and_freeze, own_snakefile, snakemake_command
+    from famc.pipeline.progress import Progress
+    from famc.pipeline.runner import run_workflow
     from famc.study.config.reader import as_plain
 
     if not isinstance(config, str | Path | Mapping):
         raise InputError(f"config must be the path of a YAML file, or a dict; got {type(config).__name__}")
     cores = as_limited_count("cores", cores, MAX_THREADS, "give the number of cores that you have")
-    arguments = ["--snakefile", str(own_snakefile()), "--cores", str(cores)]
-    request = (
-        Request(arguments, [], as_plain(config)) if isinstance(config, Mapping) else Request(arguments, [str(config)])
-    )
-    outcome = run_workflow(request, Progress(sys.stdout))
+    if isinstance(config, Mapping):
+        study, frozen = load_and_freeze([], as_plain(config))
+    else:
+        study, frozen = load_and_freeze([Path(config)], {})
+    command = snakemake_command(["--cores", str(cores)], own_snakefile(), frozen)
+    outcome = run_workflow(command, study.output_dir, Progress(sys.stdout))
     for warning in outcome.warnings:
         warnings.warn(warning, FamcWarning, stacklevel=2)
     if outcome.errors:
         raise FamcError("\n".join(outcome.errors))
-    return Results(outcome.output_dir)
+    return Results(study.output_dir)

@@ -1,29 +1,54 @@
 """Remove the stored work that some configs do not need. Tables, figures and users' files are never touched."""
 
+import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from famc.core.errors import FamcError
+from famc.pipeline.locks import LOCK_NAMES, lock_for_cleaning
 from famc.pipeline.plan import Plan
 from famc.pipeline.store import lineage
 
 _SHARED_NAMES = ("all", "map")  # of jobs that belong to no scenario or sweep
 
 
+def clean_folder(plans: Sequence[Plan], dry_run: bool) -> tuple[int, int]:
+    """Of plans that share an output folder. Returns the count of files that go, and their size in bytes."""
+    work = plans[0].work
+    if not work.is_dir():
+        return 0, 0
+    with contextlib.nullcontext() if dry_run else lock_for_cleaning(work.parent):
+        files = unneeded(plans)
+        size = sum(path.stat().st_size for path in files)
+        if not dry_run:
+            _remove(files, work)
+    return len(files), size
+
+
 def unneeded(plans: Sequence[Plan]) -> list[Path]:
     """The files in one output folder's `.work` that none of the plans uses, and the logs of those batches."""
     work = plans[0].work
-    tables = {path for plan in plans for table in plan.tables.values() for path in plan.batches(table) if path.exists()}
-    tables = {each for table in tables for each in lineage(work, table) if each}
-    names = {*_SHARED_NAMES, *(name for plan in plans for name in (*plan.scenarios, *plan.sweeps, *plan.study.fits))}
-    plans_kept = {table.with_suffix(".json") for table in tables}
-    plans_kept |= {path for path in work.glob("jobs/*/*/**/*.json") if path.relative_to(work).parts[2] in names}
-    kept = tables | plans_kept | {table.with_name("code.json") for table in tables} | set(_shelved(work, plans_kept))
+    needed = _needed(plans, work)
+    files = [path for path in work.rglob("*") if path.is_file() and path not in needed]
+    batches = [path for path in files if path.suffix == ".parquet"]
+    logs = [log for batch in batches for log in work.parent.glob(f"logs/*/{batch.parent.name}.{batch.stem}.*")]
+    return files + logs
 
-    files = [path for path in work.rglob("*") if path.is_file() and path not in kept and path != work / "lock"]
-    logs = [f"{path.parent.name}.{path.stem}.log" for path in files if path.suffix == ".parquet"]
-    return files + [path for name in logs for path in work.parent.glob(f"logs/*/{name}")]
+
+def _needed(plans: Sequence[Plan], work: Path) -> set[Path]:
+    gathered = {path for plan in plans for table in plan.tables.values() for path in plan.batches(table)}
+    batches = {source for batch in gathered if batch.exists() for source in lineage(work, batch) if source}
+    code = {batch.with_name("code.json") for batch in batches}
+
+    names = {*_SHARED_NAMES, *(name for plan in plans for name in (*plan.scenarios, *plan.sweeps, *plan.study.fits))}
+    settings = {batch.with_suffix(".json") for batch in batches}
+    settings |= {path for path in work.glob("jobs/*/*/**/*.json") if path.relative_to(work).parts[2] in names}
+
+    # Without the list of the files that a user's function has read, an edit to one would go unnoticed.
+    reads = set(work.glob("reads/**/*"))
+    locks = {work / name for name in LOCK_NAMES}
+    return batches | code | settings | set(_shelved(work, settings)) | reads | locks
 
 
 def _shelved(work: Path, plans: set[Path]) -> Iterator[Path]:
@@ -36,9 +61,7 @@ def _shelved(work: Path, plans: set[Path]) -> Iterator[Path]:
                 yield waiting[-1]
 
 
-def remove(files: Sequence[Path], work: Path) -> None:
-    if any(Path(".snakemake/locks").glob("*")):
-        raise FamcError("Snakemake is running here, so nothing was removed; wait for it, or run snakemake --unlock")
+def _remove(files: Sequence[Path], work: Path) -> None:
     try:
         for path in files:
             path.unlink()

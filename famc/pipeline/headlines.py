@@ -1,42 +1,70 @@
-"""The few lines that end a run: what was found, and which file to open."""
+"""The few lines that end a run: its warnings, what was found, and which file to open."""
 
-import html
 import re
+import sys
 import textwrap
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from famc.pipeline.codec import digest
 from famc.pipeline.outdated import other_names
 from famc.pipeline.plan import Plan
+from famc.pipeline.record import read_record
 from famc.study.resolve import Study
+
+_REMARKS_SHOWN = 20
+_MAX_WIDTH = 120
+_ABOUT_THE_EDA = re.compile(": (?:at .*, )?the EDA (?:and the exact|absorbs)")
 
 
 def report_order(study: Study) -> dict[str, Any]:
     """The settings of the job that writes the report."""
     names = study.names | {"validity": ["map"] * bool(study.validity)}
-    return {"names": names, "digest": digest([each.parameters for each in study.sections])}
+    # The report shows the whole config, so it is out of date after any edit, even one that changes no table.
+    shown = [study.as_yaml(), *(section.parameters for section in study.sections)]
+    return {"names": names, "digest": digest(shown)}
 
 
-def headlines(study: Study, width: int) -> list[str]:
-    """The report's main findings, for a terminal of this `width`. There are none if it is not this study's."""
-    plan = Plan(study).settled()
-    plan.job("report", "all", report_order(plan.study))
-    if plan.stale:
-        return []
-    with (study.output_dir / "report.html").open(encoding="utf-8") as file:
-        found = re.findall('<meta name="finding" content="(.*)">', file.read(100_000))
-    width = min(width, 120)
-    lines = [textwrap.fill(html.unescape(each), width, initial_indent="- ", subsequent_indent="  ") for each in found]
-    opening = (
-        ["What was found (BEP is the bit error probability, and xi the field's energy budget):"]
-        if "BEP" in "".join(found)
-        else []
-    )
-    return [*opening, *lines, f"Open {study.output_dir / 'report.html'} for all of it."]
+def remarks(notes: Sequence[str], warnings: Sequence[str], output_dir: Path) -> list[str]:
+    """A run's notes and warnings, as far as they fit on a screen."""
+    about_eda = [warning for warning in warnings if _ABOUT_THE_EDA.search(warning)]
+    merged = about_eda if len(about_eda) > 1 else []  # It is one finding, however many sections show it.
+    lines = [*notes, *(f"warning: {warning}" for warning in warnings if warning not in merged)]
+    if merged:
+        lines.append(
+            f"the paper's approximation (EDA) is off in {len(merged)} sections, so use the rows of the exact model"
+        )
+    if len(lines) > _REMARKS_SHOWN:
+        lines[_REMARKS_SHOWN:] = [f"... and {len(lines) - _REMARKS_SHOWN} more, in the logs in {output_dir / 'logs'}"]
+    return lines
 
 
-def whereabouts(study: Study) -> list[str]:
+def closing_lines(study: Study, width: int = 80) -> list[str]:
+    """Where the results are. If the report is this study's, its main findings follow, wrapped to `width`."""
     lines = [f"famc: the results are in {study.output_dir.absolute()}"]
     if others := other_names(study):
         lines.append(f"  Not in this config, and left as they were: {', '.join(others)}")
+    if report_is_current(study):
+        lines += _headlines(study.output_dir, min(width, _MAX_WIDTH))
+        lines.append(f"Open {study.output_dir / 'report.html'} for all of it.")
+    return lines
+
+
+def print_closing_lines(study: Study) -> None:
+    """For a Snakefile's `onsuccess`."""
+    print(*closing_lines(study), sep="\n", file=sys.stderr)
+
+
+def report_is_current(study: Study) -> bool:
+    plan = Plan(study).settled()
+    plan.job("report", "all", report_order(plan.study))
+    return not plan.stale
+
+
+def _headlines(output_dir: Path, width: int) -> list[str]:
+    findings = read_record(output_dir / "logs/report_page/all.log").findings
+    lines = [textwrap.fill(finding, width, initial_indent="- ", subsequent_indent="  ") for finding in findings]
+    if any("BEP" in finding for finding in findings):
+        lines.insert(0, "What was found (BEP is the bit error probability, and xi the field's energy budget):")
     return lines

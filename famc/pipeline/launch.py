@@ -1,110 +1,64 @@
-"""The process of one run: it checks the config, and then becomes Snakemake. `runner` starts it, and follows it.
+"""The Snakemake command line for a run: its config, its Snakefile and its profile."""
 
-Its `Request` comes as one line of JSON. What it has to tell the runner goes among Snakemake's output, behind a `MARK`.
-The libraries are imported late, so that the workers' template can load its own meanwhile.
-"""
-
-import fcntl
-import json
+import hashlib
+import re
 import sys
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any
 
-from famc.core.errors import FamcError, InputError, spare_repeated_warnings
+import yaml
+
+from famc.files.atomic import write_file
 from famc.pipeline.fingerprint import workflow_folder
+from famc.study.config.reader import read_configs
+from famc.study.resolve import Study, load
 
-if TYPE_CHECKING:
-    from famc.study.resolve import Study
-
-MARK = "\0famc "
-
-
-@dataclass(frozen=True)
-class Request:
-    """The config is the `files`, then the `keys`, then the `settings` (KEY=VALUE). `width` is the terminal's."""
-
-    arguments: list[str]  # Snakemake's
-    files: list[str] = field(default_factory=list)
-    keys: dict[str, Any] = field(default_factory=dict)
-    settings: list[str] = field(default_factory=list)
-    width: int = 80
+SNAKEMAKE = (sys.executable, "-P", "-m", "snakemake")
+_SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile")
+# Only a Snakefile that hands `workflow` to famc.workflow_config sees the command line's config.
+_TAKES_COMMAND_LINE = re.compile(r"workflow_config\(.*?,\s*(workflow\s*=\s*)?workflow\s*,?\s*\)", re.DOTALL)
+_USES_FAMC = re.compile(r"workflow_config\(|workflow_file\(|famc\.smk")
 
 
 def own_snakefile() -> Path:
-    """For a folder that has none."""
     return workflow_folder() / "template/project.smk"
 
 
-def planned(request: Request) -> tuple["Study", list[str]]:
-    """The study, and Snakemake's arguments for it."""
-    import yaml
+def choose_snakefile(project: Path, *, has_own_config: bool) -> Path:
+    """The Snakefile in the folder `project` if it would run the config that was asked for, and otherwise famc's."""
+    snakefile = project / "Snakefile"
+    text = snakefile.read_text(encoding="utf-8", errors="replace") if snakefile.is_file() else ""
+    needed = _TAKES_COMMAND_LINE if has_own_config else _USES_FAMC
+    return snakefile if needed.search(text) else own_snakefile()
 
-    from famc.pipeline.codec import digest, provide
-    from famc.study.config.reader import parse_overrides, read_configs
-    from famc.study.resolve import load
 
-    paths, overrides = list(map(Path, request.files)), request.keys | parse_overrides(request.settings)
+def load_and_freeze(paths: Sequence[Path], overrides: Mapping[str, Any]) -> tuple[Study, Path]:
+    """The study, and a copy of its config. Snakemake can open that however the original was saved or is edited."""
     study = load(paths, overrides)
-    # Snakemake can open this copy however the original was saved, and no edit can reach it during the run.
-    text = yaml.safe_dump(read_configs(paths, overrides)[0], sort_keys=False)
-    frozen = provide(study.output_dir / ".work" / "configs" / f"{digest(text)}.yaml", text.encode())
-    # Snakemake's options that take several words would swallow a target that came after them.
-    arguments = [*request.arguments, "--configfile", str(frozen)]
-    if not any(each.startswith(("--cores", "-c", "--profile", "--jobs", "-j")) for each in request.arguments):
-        arguments += ["--cores", "all"]
-    if not Path("Snakefile").exists() and not any(each.startswith(("--snakefile", "-s")) for each in arguments):
-        arguments += ["--snakefile", str(own_snakefile())]
-    return study, arguments
+    keys, _ = read_configs(paths, dict(overrides))
+    text = yaml.safe_dump(keys, sort_keys=False).encode()
+    frozen = study.output_dir / ".work" / "configs" / f"{hashlib.sha256(text).hexdigest()[:20]}.yaml"
+    write_file(frozen, text)
+    return study, frozen.absolute()
 
 
-def run_snakemake(arguments: list[str]) -> None:
-    """In this process, which exits if Snakemake fails."""
-    import snakemake.cli
-
-    sys.argv[1:] = arguments
-    try:
-        snakemake.cli.main()
-    except SystemExit as end:
-        if end.code:
-            raise
+def snakemake_command(arguments: Sequence[str], snakefile: Path, config: Path) -> list[str]:
+    """The user's `arguments` come first, since an option that takes several words would swallow a target."""
+    command = [*SNAKEMAKE, *arguments, "--snakefile", str(snakefile), "--configfile", str(config)]
+    if not any(argument.startswith(_SETS_CORES) for argument in arguments):
+        command += ["--cores", "all"]
+    if not any(argument.startswith("--workflow-profile") for argument in arguments):
+        command += ["--workflow-profile", str(_default_profile(snakefile))]
+    return command
 
 
-def _locked(output_dir: Path) -> BinaryIO:
-    """Only one run at a time may write to an output folder, from whichever folder it is started."""
-    from famc.pipeline.codec import provide
-
-    lock = provide(output_dir / ".work" / "lock", b"").open("rb+")
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise FamcError(f"another run is writing to {output_dir}; wait for it, or give another output_dir") from None
-    except OSError:  # Some network disks have no locks, and Snakemake's own must do.
-        pass
-    return lock
+def unlock_command(arguments: Sequence[str]) -> list[str]:
+    """For a folder without a config. Snakemake's lock belongs to the folder, so a workflow of no rules removes it."""
+    return [*SNAKEMAKE, *arguments, "--snakefile", str(workflow_folder() / "template/unlock.smk")]
 
 
-def _tell(**news: object) -> None:
-    print(MARK + json.dumps(news), flush=True)
-
-
-def _launch(request: Request) -> None:
-    study, arguments = planned(request)
-    if not any(each.startswith("--workflow-profile") for each in arguments) and not Path("profiles/default").is_dir():
-        arguments += ["--workflow-profile", str(workflow_folder() / "profiles/default")]
-    with _locked(study.output_dir):
-        _tell(output_dir=str(study.output_dir))
-        run_snakemake([*arguments, "--nocolor"])
-        from famc.pipeline.headlines import headlines, whereabouts
-
-        _tell(closing=[*whereabouts(study), *headlines(study, request.width)])
-
-
-if __name__ == "__main__":
-    spare_repeated_warnings()
-    try:
-        _launch(Request(**json.loads(sys.stdin.readline())))
-    except FamcError as error:
-        _tell(refusal=str(error), is_input=isinstance(error, InputError))
-    except KeyboardInterrupt:
-        sys.exit(1)
+def _default_profile(snakefile: Path) -> Path:
+    """A project's own, which `famc init` writes beside the Snakefile, and otherwise famc's."""
+    beside = snakefile.parent / "profiles/default"
+    return beside if beside.is_dir() else workflow_folder() / "profiles/default"

@@ -1,136 +1,156 @@
-"""Run the workflow for a person: progress, then each warning once. Snakemake's own output goes to a log."""
+"""Run Snakemake for a person: show its progress, keep its output in a log, and collect what the jobs recorded."""
 
+import contextlib
 import json
-import re
 import subprocess
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+import tempfile
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TextIO
 
-from famc.core.errors import FamcError, InputError
+from famc.core.errors import FamcError
 from famc.files.atomic import write_file
-from famc.pipeline import launch
 from famc.pipeline.interpreter import python_environment
+from famc.pipeline.locks import lock_for_run
+from famc.pipeline.progress import Progress
+from famc.pipeline.record import Record, read_record
 
-_PLAIN_STEPS = 10  # lines of progress, where there is no terminal to draw on
-_BAR, _LAST_LINES = 30, 25
+_POLL_SECONDS = 0.25
+_LAST_LINES = 25  # of Snakemake's output, shown for a failure that no record explains
 
 
-@dataclass
+@dataclass(frozen=True)
 class Outcome:
-    """What a run said. `errors` is empty if it succeeded. If it was no run but a query, Snakemake gave an `answer`."""
+    """`errors` is empty after a success. If the arguments made it a query and no run, Snakemake gave an `answer`."""
 
-    output_dir: Path
-    answer: str | None = ""
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    errors: list[str] = field(default_factory=list)
-    closing: list[str] = field(default_factory=list)  # where the results are, and what was found
+    notes: list[str]
+    warnings: list[str]
+    errors: list[str]
+    answer: str | None = None
 
 
-class Progress:
-    """A bar on a terminal, and a few plain lines elsewhere."""
+class RunRecords:
+    """The records under `output_dir/logs` that are written after this object is made.
 
-    def __init__(self, stream: TextIO) -> None:
-        self.stream, self.shown, self.bar = stream, 0, ""
+    They are told from older ones by a change in the file and not by its date, since a node's clock may be off.
+    """
 
-    def __call__(self, done: int, total: int) -> None:
-        if self.stream.isatty():
-            filled = _BAR * done // total
-            self.bar = f"famc: [{'#' * filled}{'.' * (_BAR - filled)}] {done} of {total} jobs"
-            self.detail("")
-        elif (step := _PLAIN_STEPS * done // total) > self.shown:
-            self.shown = step
-            print(f"famc: {done} of {total} jobs done", file=self.stream, flush=True)
+    def __init__(self, output_dir: Path) -> None:
+        self._logs = output_dir / "logs"
+        self._before = self._versions()
 
-    def detail(self, text: str) -> None:
-        """Of a long job. Only a terminal has room for it."""
-        if self.bar:
-            print(f"\r\x1b[K{self.bar}  {text}".rstrip(), end="", file=self.stream, flush=True)
+    def _versions(self) -> dict[Path, tuple[int, int]]:
+        versions = {}
+        for path in self._logs.glob("*/*.json"):
+            with contextlib.suppress(FileNotFoundError):  # Snakemake may remove a job's files at any time.
+                status = path.stat()
+                versions[path] = status.st_ino, status.st_mtime_ns
+        return versions
 
-    def close(self) -> None:
-        if self.bar:
-            print(file=self.stream)
+    def read(self) -> dict[Path, Record]:
+        """By the path of each log. The planner's comes first."""
+        changed = [path for path, version in self._versions().items() if version != self._before.get(path)]
+        logs = sorted((path.with_suffix(".log") for path in changed), key=lambda log: (_is_of_job(log), log))
+        return {log: read_record(log) for log in logs}
+
+    def of_jobs(self) -> dict[Path, Record]:
+        return {log: record for log, record in self.read().items() if _is_of_job(log)}
 
 
-def run_workflow(request: launch.Request, progress: Progress) -> Outcome:
-    """In a process of its own. A config that is refused raises."""
-    command, pipe = [sys.executable, "-P", "-m", launch.__name__], subprocess.PIPE
-    streams: dict[str, Any] = {"stdin": pipe, "stdout": pipe, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, env=python_environment(), encoding="utf-8", errors="replace", **streams) as process:
-        assert process.stdout
+def _is_of_job(log: Path) -> bool:
+    return log.parent.name != "plan"
+
+
+def run_workflow(command: Sequence[str], output_dir: Path, progress: Progress, cwd: Path | None = None) -> Outcome:
+    """Run Snakemake's `command`, from the folder `cwd`."""
+    log = output_dir / "logs/snakemake.log"
+    with lock_for_run(output_dir) as lock, tempfile.TemporaryDirectory() as scratch:
+        write_file(log, b"")
+        records = RunRecords(output_dir)
+        counts = Path(scratch, "counts.json")
+        process = subprocess.Popen(
+            [*command, "--nocolor", "--logger", "famc", "--logger-famc-counts", str(counts)],
+            cwd=cwd,
+            env=python_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            pass_fds=[lock.fileno()],  # The lock then lasts as long as Snakemake, even if this process is killed.
+        )
+        output = _follow(process, log, counts, records, progress)
+        was_query = not counts.exists()
+
+        written = records.read().values()
+        notes = _distinct(note for record in written for note in record.notes)
+        warnings = _distinct(warning for record in written for warning in record.warnings)
+        if process.returncode != 0:
+            return Outcome(notes, warnings, failures(records, output, log))
+        return Outcome(notes, warnings, [], "".join(output) if was_query else None)
+
+
+def _follow(
+    process: subprocess.Popen[str], log: Path, counts: Path, records: RunRecords, progress: Progress
+) -> list[str]:
+    """Show the progress until Snakemake ends. Returns the lines that it printed."""
+    output: list[str] = []
+    copier = threading.Thread(target=_copy_lines, args=(process.stdout, log, output))
+    copier.start()
+    with process, contextlib.closing(progress):
         try:
-            print(json.dumps(asdict(request)), file=process.stdin, flush=True)
-            return _run(process, process.stdout, progress)
-        except KeyboardInterrupt:  # Snakemake has the signal too, and needs time to remove its lock.
-            process.stdout.read()
+            while not _has_ended(process):
+                _show_progress(counts, records, progress)
+            _show_progress(counts, records, progress)
+        except KeyboardInterrupt:
+            process.wait()  # Snakemake has the signal too, and needs time to remove its lock.
             raise FamcError("interrupted; run again to go on from here") from None
         finally:
-            progress.close()
-            process.kill()  # It has ended, unless the config was refused or the log could not be written.
+            copier.join()
+    return output
 
 
-def _until_news(lines: Iterable[str], news: dict[str, Any]) -> Iterator[str]:
-    """The lines before the next thing that `launch` tells, which is added to the `news`."""
-    for line in lines:
-        text, marked, told = line.partition(launch.MARK)
-        if text:
-            yield text
-        if marked:
-            news |= json.loads(told)
-            break
-    if "refusal" in news:
-        raise (InputError if news["is_input"] else FamcError)(news["refusal"])
+def _has_ended(process: subprocess.Popen[str]) -> bool:
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(_POLL_SECONDS)
+    return process.returncode is not None
 
 
-def _run(process: subprocess.Popen[str], lines: Iterable[str], progress: Progress) -> Outcome:
-    news: dict[str, Any] = {}
-    sys.stderr.writelines(_until_news(lines, news))
-    if "output_dir" not in news:
-        raise FamcError("the run's process ended before it had checked the config, perhaps for lack of memory")
-    outcome = Outcome(Path(news["output_dir"]))
-    write_file(log := outcome.output_dir / "logs/snakemake.log", b"")
-    with log.open("w", encoding="utf-8") as file:
-        try:
-            _follow(_until_news(lines, news), file.write, progress, outcome)
-        finally:
-            file.writelines(lines)
-    outcome.closing = news.get("closing", [])
-    if process.wait() == 0:
-        outcome.errors.clear()  # of attempts that were then retried
-        outcome.answer = None if outcome.answer is None else log.read_text(encoding="utf-8")
-    elif "LockException" in (text := log.read_text(encoding="utf-8")):
-        outcome.errors = ["Snakemake is running in this folder, or was killed here; wait for it, or add --unlock once"]
-    else:
-        last = text.splitlines()[-_LAST_LINES:]
-        outcome.errors = [*(outcome.errors or last), f"The run failed. Snakemake's full output is in {log}"]
-    return outcome
+def _copy_lines(lines: Iterable[str], log: Path, output: list[str]) -> None:
+    """To the `log` and to `output`. On a full disk, only the latter can tell the user what happened."""
+    with contextlib.suppress(OSError), log.open("w", encoding="utf-8", buffering=1) as file:
+        for line in lines:
+            output.append(line)
+            file.write(line)
+    output.extend(lines)
 
 
-def _follow(lines: Iterable[str], keep: Callable[[str], object], progress: Progress, outcome: Outcome) -> None:
-    in_error = False
-    for line in lines:
-        keep(line)
-        line = line.rstrip()
-        is_famcs, text = line.startswith("famc: "), line.removeprefix("famc: ")
-        crashed = line.startswith("Traceback (most recent call last)")
-        goes_on = in_error and (line.startswith("  ") or re.match(r"\w*(Error|Exception)\b(?! in rule|:$)", line))
-        in_error = False
-        if re.match(r"\d+ of \d+ steps|Nothing to be done", line):
-            outcome.answer = None
-        if counted := re.match(r"(\d+) of (\d+) steps", line):
-            progress(int(counted[1]), int(counted[2]))
-        elif counted := re.match(r"total\s+(\d+)$", line):
-            progress(0, int(counted[1]))
-        elif is_famcs and text.startswith("warning: "):
-            outcome.warnings.append(text.removeprefix("warning: "))
-        elif is_famcs and text.startswith("read "):
-            outcome.notes.append(text)
-        elif is_famcs and text.endswith(" s left"):
-            progress.detail(text.rpartition(": ")[2])
-        elif goes_on or crashed or (is_famcs and not text.startswith("the results are in")):
-            outcome.errors.append(text)
-            in_error = True
-    outcome.warnings, outcome.notes = list(dict.fromkeys(outcome.warnings)), list(dict.fromkeys(outcome.notes))
+def _show_progress(counts: Path, records: RunRecords, progress: Progress) -> None:
+    if counts.exists():
+        done, total = json.loads(counts.read_bytes())
+        progress.show(done, total, _long_job(records) if progress.draws_bar else "")
+
+
+def _long_job(records: RunRecords) -> str:
+    """The progress of one running job, if any has reported it."""
+    running = (record for record in records.of_jobs().values() if not record.finished and not record.error)
+    return next((record.progress for record in running if record.progress), "")
+
+
+def failures(records: RunRecords, output: Sequence[str], log: Path) -> list[str]:
+    """Why a run failed. Snakemake's last lines stand in where it was no job of famc's, as at a mistyped target."""
+    causes = _distinct(record.error for record in records.read().values() if record.error)
+    for job_log, record in records.of_jobs().items():
+        if not record.finished and not record.error:
+            causes.append(
+                f"error in {job_log.parent.name} {job_log.stem}: it ended without a message, so it was killed, "
+                "perhaps for lack of memory, or the disk is full"
+            )
+    last_lines = [line.rstrip() for line in output[-_LAST_LINES:]]
+    causes = causes or ["Snakemake stopped. Its last lines are:", *last_lines]
+    return [*causes, f"The run failed. Snakemake's full output is in {log.absolute()}"]
+
+
+def _distinct(messages: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(messages))

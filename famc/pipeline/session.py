@@ -11,6 +11,7 @@ from typing import Any, NoReturn, ParamSpec, TypeVar
 from famc.core.errors import FamcError, spare_repeated_warnings
 from famc.files.atomic import write_file
 from famc.pipeline.codec import digest, provide
+from famc.pipeline.locks import mark_in_use
 from famc.pipeline.outdated import set_aside
 from famc.pipeline.plan import CLUSTER_JOB_TIME, LOCAL_JOB_TIME, Plan
 from famc.pipeline.record import Record, write_record
@@ -58,6 +59,7 @@ class Session:
         self.names = study.names
         self.figures = section_figures(self.plan)
         if self._workflow.is_main_process:
+            self._lock = mark_in_use(study.output_dir)  # held until Snakemake ends
             self._log = study.output_dir / "logs/plan/all.log"
             self._save_record()
             restore_order(study.output_dir)

@@ -80,8 +80,9 @@ def slurm():
         # Snakemake's job-step plugin drops SLURM_CONF before it calls srun.
         (home / "srun").write_text(f'#!/bin/sh\nSLURM_CONF={conf} exec {shutil.which("srun", path=path)} "$@"\n')
         (home / "srun").chmod(0o755)
-        # A user edits the config while each job waits.
-        edit = "grep -q distance my.yaml || echo 'channel: {distance: 15 um}' >> my.yaml"
+        # While each job waits, a user edits the config, and leaves a mistake in it.
+        keys = "channel: {distance: 15 um}\\noutput_dir: elsewhere\\nsed: 1\\n"
+        edit = f"grep -q distance my.yaml || printf '{keys}' >> my.yaml"
         (home / "sbatch").write_text(f'#!/bin/sh\n{edit}\nexec {shutil.which("sbatch", path=path)} "$@"\n')
         (home / "sbatch").chmod(0o755)
         environment = os.environ | {"SLURM_CONF": str(conf), "PATH": f"{home}:{path}"}

@@ -14,7 +14,7 @@ import pytest
 
 import famc
 from famc.cli import main
-from famc.pipeline.runner import Progress
+from famc.pipeline.progress import Progress
 from tests.project import ROOT, Project
 
 CONFIG = """
@@ -44,6 +44,7 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
         "results are in",
     ):
         assert printed.count(text) == 1
+    assert re.search(r"famc: (\d+) of \1 jobs done", printed)
     assert "rule solve_batch" in (project.results / "logs/snakemake.log").read_text()
 
     mine = [
@@ -61,6 +62,17 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     [row] = famc.Results(project.results).table("sweeps/slow/summary").itertuples()
     assert row.bep < 1e-9
     assert 1 < row.sampling_time_s < 10
+    assert "report.html" in printed
+
+    # The report is now that of another config, whether or not the run changes a table in it.
+    project.configure(changed + "seed: 5\n")
+    for printed in (
+        project.run("bep", "--forcerun", "summary_table"),
+        project.famc("run", "mrp", "--configfile", "my.yaml"),
+    ):
+        assert "the results are in" in printed
+        assert "report.html" not in printed
+        assert "What was found" not in printed
 
 
 @pytest.mark.parametrize(("text", "message"), [(None, "cannot read"), ("sweeps: {a: [", "my.yaml, line")])
@@ -92,7 +104,7 @@ def test_a_terminal_gets_one_bar_and_a_file_a_few_lines():
     for stream in (plain, terminal):
         progress = Progress(stream)
         for done in range(201):
-            progress(done, 200)
+            progress.show(done, 200)
         progress.close()
     assert (plain.getvalue().count("\n"), terminal.getvalue().count("\n")) == (10, 1)
     assert terminal.getvalue().endswith("##] 200 of 200 jobs\n")
@@ -151,8 +163,11 @@ def test_ctrl_c_ends_every_process_of_a_run_and_leaves_it_ready_to_go_on(tmp_pat
     with subprocess.Popen([sys.executable, "-m", "famc", *arguments], stderr=subprocess.PIPE, **options) as run:
         while run.poll() is None and not (tmp_path / "started").exists():
             time.sleep(0.05)
+        refusal = project.famc("clean", "my.yaml", succeeds=None)
         os.killpg(run.pid, signal.SIGINT)
         printed = run.communicate(timeout=100)[1]  # The pipe that famc reads closes only with its last process.
     assert run.returncode
+    assert "a run is using results, so nothing was removed" in refusal
     assert printed.endswith("interrupted; run again to go on from here\n")
-    assert "results are in" in project.famc(*arguments)
+    assert "Traceback" not in printed
+    assert "results are in" in project.famc("run", "mrp", *arguments[1:])

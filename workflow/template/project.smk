@@ -1,4 +1,5 @@
 import famc
+from famc.pipeline.headlines import print_closing_lines
 
 config = famc.workflow_config(f"{workflow.basedir}/config/config.yaml", workflow)
 
@@ -9,3 +10,7 @@ include: famc.workflow_file()
 rule default:
     input:
         rules.all.input,
+
+
+onsuccess:
+    print_closing_lines(session.plan.study)

@@ -4,6 +4,7 @@ The key of a physical setting is made from that setting's declaration.
 """
 
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -57,8 +58,15 @@ MEASURES = (
 
 
 def _folder(path: str) -> str:
-    if re.search("[{}]", path):
+    """Refuse what Snakemake would replace in a path, since it has no way to escape it."""
+    try:
+        expanded = str(Path(path).expanduser())
+    except RuntimeError:
+        raise ValueError(f"{path} starts with the home of an unknown user; for a folder here, write ./{path}") from None
+    if re.search("[{}]", expanded):
         raise ValueError("Snakemake reads braces in a path as wildcards; choose a folder without them")
+    if variable := re.search("<[a-z][a-z0-9_]*>", expanded):
+        raise ValueError(f"Snakemake reads {variable[0]} in a path as a variable; choose a folder without < and >")
     return path
 
 

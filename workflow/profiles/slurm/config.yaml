@@ -15,19 +15,31 @@ default-resources:
   mem_mb: 1000 * attempt
   runtime: 10 * attempt # minutes
 
-# docs/running.md has the measurements behind these.
+# A rule is found by its name, so each is listed again as a module's `use rule * ... as famc_*` names it.
 set-resources:
-  cir_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
-  validity_batch: {mem_mb: 800 * attempt, runtime: 30 * attempt}
-  count_particles: {mem_mb: 800 * attempt, runtime: 30 * attempt}
-  optimise_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
-  solve_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
-  find_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
-  fit_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
-  fragility_batch: {mem_mb: 1000 * attempt, runtime: 60 * attempt}
-  detect_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
-  bitstream_batch: {mem_mb: 1000 * attempt, runtime: 30 * attempt}
+  validity_batch: &small {mem_mb: 800 * attempt, runtime: 30 * attempt}
+  count_particles: *small
+  cir_batch: &medium {mem_mb: 1000 * attempt, runtime: 30 * attempt}
+  detect_batch: *medium
+  bitstream_batch: *medium
+  optimise_batch: &long {mem_mb: 1000 * attempt, runtime: 60 * attempt}
+  solve_batch: *long
+  find_batch: *long
+  fit_batch: *long
+  fragility_batch: *long
+
+  famc_validity_batch: *small
+  famc_count_particles: *small
+  famc_cir_batch: *medium
+  famc_detect_batch: *medium
+  famc_bitstream_batch: *medium
+  famc_optimise_batch: *long
+  famc_solve_batch: *long
+  famc_find_batch: *long
+  famc_fit_batch: *long
+  famc_fragility_batch: *long
 
 # Every other rule has one thread.
 set-threads:
-  count_particles: 4
+  count_particles: &threads 4
+  famc_count_particles: *threads

@@ -1,0 +1,1 @@
+# A workflow without rules, for `famc run --unlock` in a folder that has no config.
