@@ -168,11 +168,11 @@ def test_masked_readings_are_left_out():
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"times": DATES}, "cannot be a date"),
-        ({"times": pd.Series(DATES).dt.tz_localize("UTC")}, "cannot be a date"),
-        ({"release_time": DATES[0]}, "cannot be a date"),
+        ({"times": DATES}, "it is a date"),
+        ({"times": pd.Series(DATES).dt.tz_localize("UTC")}, "it is a date"),
+        ({"release_time": DATES[0]}, "it is a date"),
         ({"release_time": np.timedelta64(2500, "ms")}, "before the release"),
-        ({"signal": MILLISECONDS}, "dates or durations"),
+        ({"signal": MILLISECONDS}, "it is a duration"),
         ({"signal": np.ma.masked_all(400)}, "0 readings are too few"),
         ({"bits": np.ma.masked_equal([0, 1, 2] * 9, 2), "symbol_duration": 0.1}, "bits are masked"),
     ],

@@ -10,9 +10,11 @@ from famc.study.resolve import load
 @pytest.mark.parametrize(("key", "limit"), [("memory", limits.MAX_MEMORY), ("samples", limits.MAX_SAMPLES_PER_SYMBOL)])
 def test_a_count_has_one_limit(key, limit):
     assert getattr(famc.Link(**{key: limit}), key) == limit
-    for count in (limit + 1, 10**9, 10**400):
+    for count in (limit + 1, 10**9, 10**300):
         with pytest.raises(famc.InputError, match=f"{key} must be .*at most {limit}"):
             famc.Link(**{key: count})
+    with pytest.raises(famc.InputError, match=f"{key} must be .*too large for a float"):
+        famc.Link(**{key: 10**400})
     with pytest.raises(famc.InputError, match=f"{key}: must be at most {limit}"):
         load([], {"sweeps": {"a": {key: limit + 1}}})
 

@@ -97,7 +97,7 @@ def _walk_through(
     return place, time
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=True)
 def _walk_and_bind(
     scene: Scene, ions: Ensemble, ion: int, place: Vector, until: float, rng: np.random.Generator
 ) -> tuple[Vector, float]:
