@@ -1,4 +1,4 @@
-"""A logger plugin that keeps Snakemake's count of jobs in a file, from which `famc run` draws its progress bar.
+"""A logger plugin that keeps Snakemake's status in a file, from which `famc run` draws its progress bar.
 
 Snakemake finds a plugin by the name of its package, and imports it at every start. So this one is not inside `famc`.
 """
@@ -18,13 +18,13 @@ from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 @dataclass
 class LogHandlerSettings(LogHandlerSettingsBase):
     # Snakemake cannot make an option from a type that is written as `Path | None`.
-    counts: Optional[Path] = field(  # noqa: UP045
-        default=None, metadata={"help": "The file for the count of jobs.", "required": True}
+    status: Optional[Path] = field(  # noqa: UP045
+        default=None, metadata={"help": "The file for the run's status.", "required": True}
     )
 
 
 class LogHandler(LogHandlerBase):
-    """Writes `[done, total]`. The file appears only in a real run, and not for a dry run or another query."""
+    """Writes the fields of `famc.pipeline.runner.Status` as JSON."""
 
     writes_to_stream = False
     writes_to_file = False
@@ -32,19 +32,23 @@ class LogHandler(LogHandlerBase):
     has_formatter = True
     needs_rulegraph = False
 
+    def __post_init__(self) -> None:
+        self.status: dict[str, object] = {}
+
     def emit(self, record: LogRecord) -> None:
-        if self.common_settings.dryrun:
-            return
         match vars(record):
             case {"event": LogEvent.WORKFLOW_STARTED}:
-                self._write(0, 0)
-            case {"event": LogEvent.RUN_INFO, "stats": {"total": total}}:
-                self._write(0, total)
+                self._update(is_run=not self.common_settings.dryrun)
+            case {"event": LogEvent.RUN_INFO, "stats": {"total": total}} if not self.common_settings.dryrun:
+                self._update(total=total)
             case {"event": LogEvent.PROGRESS, "done": done, "total": total}:
-                self._write(done, total)
+                self._update(done=done, total=total)
+            case {"event": LogEvent.ERROR} if "total" not in self.status:
+                self._update(refusal=record.getMessage())
 
-    def _write(self, done: int, total: int) -> None:
-        partial = self.settings.counts.with_suffix(".partial")
+    def _update(self, **changes: object) -> None:
+        self.status |= changes
+        partial = self.settings.status.with_suffix(".partial")
         with contextlib.suppress(OSError):  # A run is worth more than its progress bar.
-            partial.write_text(json.dumps([done, total]))
-            partial.replace(self.settings.counts)
+            partial.write_text(json.dumps(self.status))
+            partial.replace(self.settings.status)

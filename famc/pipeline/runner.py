@@ -18,6 +18,21 @@ from famc.pipeline.record import Record, read_record
 
 _POLL_SECONDS = 0.25
 _LAST_LINES = 25  # of Snakemake's output, shown for a failure that no record explains
+_USAGE_ERROR = 2  # the exit status for a wrong argument
+
+
+@dataclass(frozen=True)
+class Status:
+    """From famc's logger plugin. `refusal` is why Snakemake started no job, such as a locked folder."""
+
+    is_run: bool = False  # and not a dry run or another query
+    done: int = 0
+    total: int = 0
+    refusal: str | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> "Status":
+        return cls(**json.loads(path.read_bytes())) if path.exists() else cls()
 
 
 @dataclass(frozen=True)
@@ -68,9 +83,9 @@ def run_workflow(command: Sequence[str], output_dir: Path, progress: Progress, c
     with lock_for_run(output_dir) as lock, tempfile.TemporaryDirectory() as scratch:
         write_file(log, b"")
         records = RunRecords(output_dir)
-        counts = Path(scratch, "counts.json")
+        status_file = Path(scratch, "status.json")
         process = subprocess.Popen(
-            [*command, "--nocolor", "--logger", "famc", "--logger-famc-counts", str(counts)],
+            [*command, "--nocolor", "--logger", "famc", "--logger-famc-status", str(status_file)],
             cwd=cwd,
             env=python_environment(),
             stdin=subprocess.DEVNULL,
@@ -80,19 +95,20 @@ def run_workflow(command: Sequence[str], output_dir: Path, progress: Progress, c
             errors="replace",
             pass_fds=[lock.fileno()],  # The lock then lasts as long as Snakemake, even if this process is killed.
         )
-        output = _follow(process, log, counts, records, progress)
-        was_query = not counts.exists()
+        output = _follow(process, log, status_file, records, progress)
+        status = Status.read(status_file)
 
         written = records.read().values()
         notes = _distinct(note for record in written for note in record.notes)
         warnings = _distinct(warning for record in written for warning in record.warnings)
-        if process.returncode != 0:
-            return Outcome(notes, warnings, failures(records, output, log))
-        return Outcome(notes, warnings, [], "".join(output) if was_query else None)
+        if process.returncode == 0:
+            return Outcome(notes, warnings, [], None if status.is_run else "".join(output))
+        causes = recorded_failures(records) or _snakemakes_failure(status, process.returncode, output)
+        return Outcome(notes, warnings, [*causes, f"The run failed. Snakemake's full output is in {log.absolute()}"])
 
 
 def _follow(
-    process: subprocess.Popen[str], log: Path, counts: Path, records: RunRecords, progress: Progress
+    process: subprocess.Popen[str], log: Path, status_file: Path, records: RunRecords, progress: Progress
 ) -> list[str]:
     """Show the progress until Snakemake ends. Returns the lines that it printed."""
     output: list[str] = []
@@ -101,8 +117,8 @@ def _follow(
     with process, contextlib.closing(progress):
         try:
             while not _has_ended(process):
-                _show_progress(counts, records, progress)
-            _show_progress(counts, records, progress)
+                _show_progress(status_file, records, progress)
+            _show_progress(status_file, records, progress)
         except KeyboardInterrupt:
             process.wait()  # Snakemake has the signal too, and needs time to remove its lock.
             raise FamcError("interrupted; run again to go on from here") from None
@@ -126,10 +142,9 @@ def _copy_lines(lines: Iterable[str], log: Path, output: list[str]) -> None:
     output.extend(lines)
 
 
-def _show_progress(counts: Path, records: RunRecords, progress: Progress) -> None:
-    if counts.exists():
-        done, total = json.loads(counts.read_bytes())
-        progress.show(done, total, _long_job(records) if progress.draws_bar else "")
+def _show_progress(status_file: Path, records: RunRecords, progress: Progress) -> None:
+    status = Status.read(status_file)
+    progress.show(status.done, status.total, _long_job(records) if progress.draws_bar else "")
 
 
 def _long_job(records: RunRecords) -> str:
@@ -138,8 +153,8 @@ def _long_job(records: RunRecords) -> str:
     return next((record.progress for record in running if record.progress), "")
 
 
-def failures(records: RunRecords, output: Sequence[str], log: Path) -> list[str]:
-    """Why a run failed. Snakemake's last lines stand in where it was no job of famc's, as at a mistyped target."""
+def recorded_failures(records: RunRecords) -> list[str]:
+    """The errors of the planner and of famc's jobs, in a run that has ended."""
     causes = _distinct(record.error for record in records.read().values() if record.error)
     for job_log, record in records.of_jobs().items():
         if not record.finished and not record.error:
@@ -147,9 +162,17 @@ def failures(records: RunRecords, output: Sequence[str], log: Path) -> list[str]
                 f"error in {job_log.parent.name} {job_log.stem}: it ended without a message, so it was killed, "
                 "perhaps for lack of memory, or the disk is full"
             )
-    last_lines = [line.rstrip() for line in output[-_LAST_LINES:]]
-    causes = causes or ["Snakemake stopped. Its last lines are:", *last_lines]
-    return [*causes, f"The run failed. Snakemake's full output is in {log.absolute()}"]
+    return causes
+
+
+def _snakemakes_failure(status: Status, exit_status: int, output: Sequence[str]) -> list[str]:
+    """Where no job of famc's is at fault, as at a mistyped target or in a rule of the user's."""
+    if status.refusal:
+        return [status.refusal]
+    lines = [line.rstrip() for line in output]
+    if exit_status == _USAGE_ERROR:
+        return lines[-1:]  # All of Snakemake's options are listed before it.
+    return ["Snakemake stopped. Its last lines are:", *lines[-_LAST_LINES:]]
 
 
 def _distinct(messages: Iterable[str]) -> list[str]:

@@ -108,7 +108,7 @@ def slurm():
 @pytest.mark.cluster
 def test_a_cluster_run_gives_the_tables_of_a_local_one_though_its_config_is_edited(slurm, tmp_path):
     local, cluster = (Project(tmp_path / name).configure(CONFIG) for name in ("local", "on the cluster"))
-    stages = ("cir", "montecarlo", "mrp", "bep")
+    stages = ("drift", "cir", "montecarlo", "mrp", "bep")
     local.run(*stages)
     # This cluster has no accounting database, and its jobs are short.
     polling = (

@@ -14,7 +14,7 @@ from famc.cli import main
 from famc.pipeline.headlines import remarks
 from famc.pipeline.launch import choose_snakefile, own_snakefile
 from famc.pipeline.record import Record, write_record
-from famc.pipeline.runner import RunRecords, failures
+from famc.pipeline.runner import RunRecords, recorded_failures
 from famc.study.resolve import load
 from tests.project import ROOT, Project
 
@@ -69,10 +69,13 @@ def test_a_folders_snakefile_is_used_only_if_it_runs_the_config(tmp_path, text, 
     assert choose_snakefile(tmp_path, has_own_config=has_own_config) == expected
 
 
-def test_unlock_needs_no_config(folder):
+def test_a_killed_runs_lock_is_named_and_needs_no_config_to_remove(folder):
     lock = folder / ".snakemake/locks/0.output.lock"
     lock.parent.mkdir(parents=True)
-    lock.write_text("results/report.html\n")
+    lock.write_text("results/scenarios/a/drift.parquet\n")
+    with pytest.raises(SystemExit, match="--unlock") as refusal:
+        main(["run", "drift", "--configfile", "my.yaml"])
+    assert len(str(refusal.value).splitlines()) < 8
     main(["run", "--unlock"])
     assert not lock.exists()
 
@@ -152,12 +155,11 @@ def test_a_failure_is_told_from_this_runs_records(tmp_path):
     write_record(logs / "solve_batch/retried.log", Record(error="of an earlier attempt"))
     records = RunRecords(tmp_path)
     write_record(logs / "solve_batch/retried.log", Record(finished=True))
-    output = ["No rule to produce bpe\n"]
-    assert "No rule to produce bpe" in failures(records, output, logs / "snakemake.log")
+    assert recorded_failures(records) == []
 
     write_record(logs / "summary_table/a.log", Record(error="1 point failed"))
     write_record(logs / "solve_batch/big.log", Record())
-    failed, killed, _ = failures(records, output, logs / "snakemake.log")
+    failed, killed = recorded_failures(records)
     assert failed == "1 point failed"
     assert re.match("error in solve_batch big: .*lack of memory", killed)
 

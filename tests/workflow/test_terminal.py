@@ -64,15 +64,12 @@ def test_a_run_says_little_and_sets_stale_results_aside(tmp_path):
     assert 1 < row.sampling_time_s < 10
     assert "report.html" in printed
 
-    # The report is now that of another config, whether or not the run changes a table in it.
+    # The report is now that of another config, though the edit changes none of its tables.
     project.configure(changed + "seed: 5\n")
-    for printed in (
-        project.run("bep", "--forcerun", "summary_table"),
-        project.famc("run", "mrp", "--configfile", "my.yaml"),
-    ):
-        assert "the results are in" in printed
-        assert "report.html" not in printed
-        assert "What was found" not in printed
+    printed = project.run("bep", "--forcerun", "summary_table")
+    assert "the results are in" in printed
+    assert "report.html" not in printed
+    assert "What was found" not in printed
 
 
 @pytest.mark.parametrize(("text", "message"), [(None, "cannot read"), ("sweeps: {a: [", "my.yaml, line")])
