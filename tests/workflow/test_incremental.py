@@ -86,7 +86,7 @@ def test_a_project_under_another_name_computes_nothing(finished, tmp_path, keeps
         files = sorted(copy.results.rglob("*"), key=lambda path: -path.stat().st_mtime_ns)
         for place, path in enumerate(files):
             os.utime(path, (1e9 + place,) * 2)
-    assert copy.due() == ({"resolved_config"}, {})  # It names the drift file in full.
+    assert copy.due() == ({"findings", "resolved_config"}, {})  # These name the drift file in full.
 
 
 def test_a_checkout_away_and_back_computes_nothing(project):
