@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -43,6 +44,13 @@ def replacing(path: Path, setting: str = "output_dir") -> Iterator[BinaryIO]:
 def write_file(path: Path, data: bytes, setting: str = "output_dir") -> None:
     with replacing(path, setting) as file:
         file.write(data)
+
+
+def require_writable(folder: Path, setting: str = "output_dir") -> None:
+    """Of a folder in which another program will write, if it exists."""
+    if folder.is_dir():
+        with writing(folder, setting), tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(b"famc")
 
 
 def remove_partials(path: Path) -> None:

@@ -22,7 +22,7 @@ from famc.pipeline.codec import Shelf, provide
 from famc.pipeline.drawings import Drawings, scenario_drawings, sweep_drawings
 from famc.pipeline.fingerprint import code_digest, code_files, library_versions
 from famc.pipeline.gather import Table
-from famc.pipeline.receipts import is_current
+from famc.pipeline.receipts import is_current, require_replaceable
 from famc.pipeline.store import Machine, Store, read_listing
 from famc.pipeline.task import Task
 from famc.study.resolve import Study
@@ -134,6 +134,7 @@ class Plan:
         planned = folder / f"settings-{hashlib.sha256(code.name.encode() + text).hexdigest()[:16]}.json"
         if planned not in self.stale and not is_current(self.output_dir, code, planned):
             self.stale.add(planned)
+            require_replaceable(self.output_dir, planned)
             provide(code, code_files(script))
             # Snakemake overlooks a newer file whose checksum it has seen before, so no two may be alike.
             write_file(planned, text + b"\n" + uuid.uuid4().hex.encode())

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from famc.core.errors import FamcError
-from famc.files.atomic import write_file
+from famc.files.atomic import require_writable, write_file
 
 RECEIPT = "receipt.json"
 _WORK = ".work"
@@ -75,6 +75,13 @@ def is_current(root: Path, code: Path, settings: Path) -> bool:
     if receipt is None or receipt.plan != [code.name, settings.name]:
         return False
     return code.exists() and settings.exists() and receipt.holds(root)
+
+
+def require_replaceable(root: Path, settings: Path) -> None:
+    """Snakemake removes a job's earlier outputs before it starts, and ends in a traceback if it cannot."""
+    if receipt := read_receipt(settings.with_name(RECEIPT)):
+        for folder in {(root / name).parent for name in receipt.outputs}:
+            require_writable(folder)
 
 
 class _Digests:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn, ParamSpec, TypeVar
 
 from famc.core.errors import FamcError, spare_repeated_warnings
-from famc.files.atomic import write_file
+from famc.files.atomic import require_writable, write_file
 from famc.pipeline.codec import digest, provide
 from famc.pipeline.locks import mark_in_use
 from famc.pipeline.outdated import set_aside
@@ -62,6 +62,10 @@ class Session:
             self._lock = mark_in_use(study.output_dir)  # held until Snakemake ends
             self._log = study.output_dir / "logs/plan/all.log"
             self._save_record()
+            # Snakemake would end in a traceback at either.
+            require_writable(Path(".snakemake"), "working folder")
+            for folder in study.output_dir.glob("logs/*"):
+                require_writable(folder)
             restore_order(study.output_dir)
             provide(outline, json.dumps([self.targets, self.names, self.figures]).encode())
             for warning in study.warnings:

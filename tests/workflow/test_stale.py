@@ -8,7 +8,7 @@ import time
 import pandas as pd
 import pytest
 
-from tests.project import Project
+from tests.project import WITHOUT_ROOT_POWERS, Project
 
 
 def config(output_dir, molecules=100, distance="30 um"):
@@ -68,6 +68,16 @@ def test_a_table_of_the_same_size_from_another_run_is_replaced(project):
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
     project.run("bep")
     assert path.read_bytes() == own
+
+
+@pytest.mark.parametrize("folder", ["results/sweeps/a", "results/logs/summary_table", ".snakemake"])
+def test_a_read_only_folder_is_named_and_nothing_is_lost(project, folder):
+    before = project.tables()
+    (project.folder / folder).chmod(0o555)
+    printed = project.configure(config("results", 1000)).run("bep", succeeds=False, prefix=WITHOUT_ROOT_POWERS)
+    assert f"cannot write {folder}: Permission denied; make the folder writable" in printed
+    assert "Traceback" not in printed
+    assert project.tables() == before
 
 
 def test_snakemakes_report_refuses_old_results(project):
