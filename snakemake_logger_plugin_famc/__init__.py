@@ -26,6 +26,7 @@ class LogHandlerSettings(LogHandlerSettingsBase):
 class LogHandler(LogHandlerBase):
     """Writes the fields of `famc.pipeline.runner.Status` as JSON."""
 
+    settings: LogHandlerSettings
     writes_to_stream = False
     writes_to_file = False
     has_filter = True  # It lets all events through, so that --quiet hides none.
@@ -48,7 +49,9 @@ class LogHandler(LogHandlerBase):
 
     def _update(self, **changes: object) -> None:
         self.status |= changes
-        partial = self.settings.status.with_suffix(".partial")
+        path = self.settings.status
+        assert path  # Snakemake has checked that it was given.
+        partial = path.with_suffix(".partial")
         with contextlib.suppress(OSError):  # A run is worth more than its progress bar.
             partial.write_text(json.dumps(self.status))
-            partial.replace(self.settings.status)
+            partial.replace(path)
