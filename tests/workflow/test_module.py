@@ -39,6 +39,13 @@ rule copy_count:
     group: "mine"
     shell: "cp {input} {output}"
 
+rule best_designs:
+    input: "results/sweeps/b/summary.parquet"
+    output: "best_designs.csv"
+    run:
+        import pandas as pd
+        pd.read_parquet(input[0]).nsmallest(1, "bep").to_csv(output[0])
+
 onsuccess:
     print("my own hook, with threads forced:", workflow.execution_settings.use_threads)
 """
@@ -57,7 +64,7 @@ def project(tmp_path_factory):
     (project.folder / "link.yaml").write_text(LINK)
     # The rule in a shadow goes first, so that famc's jobs start while it runs.
     project.printed = project.run(
-        "shadow.txt", "copy.txt", "famc_drift", "--prioritize", "in_shadow", environment=CHECKOUT
+        "shadow.txt", "copy.txt", "best_designs.csv", "famc_drift", "--prioritize", "in_shadow", environment=CHECKOUT
     )
     return project
 
@@ -71,6 +78,10 @@ def test_a_users_shadow_rule_keeps_to_its_own_folder(project):
 def test_a_users_grouped_and_benchmarked_rules_read_famcs_table(project):
     assert int((project.folder / "copy.txt").read_text()) == 3
     assert len(pd.read_csv(project.folder / "count_rows.tsv", sep="\t")) == 1
+
+
+def test_a_users_run_block_reads_famcs_table(project):
+    assert pd.read_csv(project.folder / "best_designs.csv").xi_v2_s_per_m2.tolist() == [25e4]
 
 
 def test_a_module_starts_once_and_leaves_the_users_hook_and_settings_alone(project):

@@ -44,9 +44,14 @@ def batch_sources(stage, wildcards):
     return plan.batch_job(stage, wildcards.code, wildcards.batch)[2:]
 
 
+# Snakemake starts itself again for a user's `run` block or cluster job, and there looks at the rules upstream too.
+# Their tables and figures are finished by then, and only the main process has the plan, so they get no inputs there.
 @session.plainly
-def job_settings(script, name, settings):
-    files = ready().job(script, name, settings)
+def job_settings(script, name, settings_of=lambda plan: None):
+    """`settings_of` takes the job's settings from the plan."""
+    if not workflow.is_main_process:
+        return []
+    files = ready().job(script, name, settings_of(ready()))
     refuse_stale_report(ready())
     return files
 
@@ -54,13 +59,18 @@ def job_settings(script, name, settings):
 def table_settings(script, name, *kinds):
     """Of a job that gathers a section's tables of these kinds. A section's second job of one script is NAME/PART."""
     section = name.partition("/")[0]
-    return job_settings(script, name, tuple(ready().tables[kind, section] for kind in kinds))
+    return job_settings(script, name, lambda plan: tuple(plan.tables[kind, section] for kind in kinds))
 
 
 @session.plainly
 def table_batches(name, *kinds):
     """The batches that hold the points of a section's tables of these kinds."""
-    return ready().table_batches(name, *kinds)
+    return ready().table_batches(name, *kinds) if workflow.is_main_process else []
+
+
+def figure_settings(script, kind, name):
+    """Of the job that draws a section's figures."""
+    return job_settings(script, name, lambda plan: plan.drawings[kind][name])
 
 
 def if_given(pattern, name):

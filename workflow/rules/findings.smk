@@ -1,7 +1,7 @@
 rule findings:
     """The user's link, and the paper's claims tested against the tables."""
     input:
-        settings=lambda w: job_settings("findings", "all", Preface.of(ready().study)),
+        settings=lambda w: job_settings("findings", "all", lambda plan: Preface.of(plan.study)),
         drifts=TARGETS["drift"],
         responses=TARGETS["cir"],
         particles=TARGETS["montecarlo"],
@@ -26,7 +26,7 @@ rule findings:
 rule resolved_config:
     """The config, with every default spelled out."""
     input:
-        settings=lambda w: job_settings("resolved_config", "all", ready().study.as_yaml()),
+        settings=lambda w: job_settings("resolved_config", "all", lambda plan: plan.study.as_yaml()),
     output:
         plan.path("config.resolved.yaml"),
     log:
@@ -44,7 +44,7 @@ rule resolved_config:
 rule report_page:
     """One page that says what was studied and found."""
     input:
-        settings=lambda w: job_settings("report", "all", report_order(ready().study)),
+        settings=lambda w: job_settings("report", "all", lambda plan: report_order(plan.study)),
         results=[path for name, paths in TARGETS.items() if name not in ("findings", "report") for path in paths],
         config=rules.resolved_config.output,
     output:

@@ -11,7 +11,7 @@ for section, files in FIGURES["scenarios"].items():
         name:
             f"plot_scenario_{section}"
         input:
-            settings=lambda w, name=section: job_settings("plot_scenario", name, ready().drawings["scenarios"][name]),
+            settings=lambda w, name=section: figure_settings("plot_scenario", "scenarios", name),
             drift=expand(rules.drift_table.output, name=section),
             responses=expand(rules.cir_table.output, name=section),
             particles=expand(rules.montecarlo_table.output, name=section),
@@ -36,7 +36,7 @@ for section, files in FIGURES["sweeps"].items():
         name:
             f"plot_sweep_{section}"
         input:
-            settings=lambda w, name=section: job_settings("plot_sweep", name, ready().drawings["sweeps"][name]),
+            settings=lambda w, name=section: figure_settings("plot_sweep", "sweeps", name),
             waveforms=expand(rules.waveform_table.output, name=section),
             summary=expand(rules.summary_table.output.table, name=section),
             responses=expand(rules.summary_table.output.responses, name=section),
@@ -60,7 +60,7 @@ for section, files in FIGURES["sweeps"].items():
 rule plot_fit:
     """A fit's data, model and residuals."""
     input:
-        settings=lambda w: job_settings("plot_fit", w.name, None),
+        settings=lambda w: job_settings("plot_fit", w.name),
         curve=rules.fit_table.output.curve,
         symbols=lambda w: if_given(rules.decoding_table.output.symbols, w.name),
     output:
@@ -82,7 +82,7 @@ rule plot_fit:
 rule plot_validity:
     """The map of the EDA's error."""
     input:
-        settings=lambda w: job_settings("plot_validity", "map", None),
+        settings=lambda w: job_settings("plot_validity", "map"),
         validity=rules.validity_table.output,
     output:
         figure(plan, "eda_validity"),
