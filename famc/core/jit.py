@@ -3,14 +3,15 @@
 import contextlib
 import functools
 import hashlib
+import io
 import os
-import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
+from numba.core.caching import IndexDataCacheFile
 
 # Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
 FAST = {"contract", "reassoc", "arcp", "nsz"}
@@ -61,18 +62,54 @@ def _survive_a_broken_cache(compiled: Any) -> None:
     """
     with contextlib.suppress(AttributeError):
         cache = compiled._cache
-        load, save = cache.load_overload, cache.save_overload
-
-        def load_if_whole(*arguments: Any) -> Any:
-            try:
-                return load(*arguments)
-            except (EOFError, pickle.UnpicklingError):
-                with contextlib.suppress(OSError):
-                    cache.flush()
-                return None
+        cache._cache_file = _SealedFiles(cache.cache_path, cache._impl.filename_base, cache._cache_file._source_stamp)
+        save = cache.save_overload
 
         def save_if_possible(*arguments: Any) -> None:
-            with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            with contextlib.suppress(OSError):
                 save(*arguments)
 
-        cache.load_overload, cache.save_overload = load_if_whole, save_if_possible
+        cache.save_overload = save_if_possible
+
+
+class _SealedFiles(IndexDataCacheFile):
+    """A kernel's cache files, each of which ends in its own digest. One that does not counts as absent.
+
+    Catching errors would not do, since damaged machine code may load, and then crash or give a wrong number.
+    """
+
+    _index_path: str
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        # An index that was begun anew may name a file that still holds the code for other types of argument.
+        stored_key, data = super().load(key) or (None, None)
+        return data if stored_key == key else None
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_sealed(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_sealed(self._data_path(name)) else None
+
+    @contextlib.contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
+        content = io.BytesIO()
+        yield content
+        with super()._open_for_write(filepath) as file:
+            file.write(_sealed(content.getvalue()))
+
+
+def _sealed(content: bytes) -> bytes:
+    """Pickle ignores what follows its data."""
+    return content + hashlib.sha256(content).digest()
+
+
+def _is_sealed(path: str) -> bool:
+    try:
+        stored = Path(path).read_bytes()
+    except OSError:
+        return False
+    return stored == _sealed(stored[: -hashlib.sha256().digest_size])

@@ -23,8 +23,8 @@ from famc.files.atomic import write_file
 _ABSENT = "absent"
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 # What libraries read for themselves, such as time zones, may differ from one node of a cluster to the next.
-_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", Path(sys.prefix, "share"))
-_NOT_DATA = (*_SYSTEM_FOLDERS, sysconfig.get_path("stdlib"), Path(__file__).parents[1])
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", f"{sys.prefix}/share")
+_NOT_DATA = (*_SYSTEM_FOLDERS, sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]))
 _NUMBA_CACHE = (".nbi", ".nbc")
 
 
