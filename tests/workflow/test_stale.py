@@ -131,5 +131,5 @@ def test_a_cluster_job_runs_though_the_drift_file_has_gone(tmp_path):
     [listing] = project.results.glob(".work/cir/*/????????????????????.json")
     (tmp_path / "flow.csv").unlink()
     batch = listing.with_suffix(".parquet")
-    project.run(str(batch.relative_to(tmp_path)), "--mode", "remote", "--allowed-rules", "cir_batch")
+    project.run(str(batch.relative_to(tmp_path)), "--mode", "remote", "--no-hooks", "--allowed-rules", "cir_batch")
     assert batch.exists()
