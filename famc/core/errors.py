@@ -27,6 +27,18 @@ class FamcWarning(UserWarning):
     """A result is computed as asked, but may not mean what the user expects."""
 
 
+class Caution(FamcWarning):
+    """A warning of some `kind`, which holds no number, so that those of many points can be counted together."""
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(kind, detail)
+        self.kind = kind
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.detail}"
+
+
 def spare_repeated_warnings() -> None:
     """Planning meets the implausible values that the config's review has named. A user's own code is still warned."""
     warnings.filterwarnings("ignore", ".* is implausible", FamcWarning, module=r"famc\.")
