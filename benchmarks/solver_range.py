@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 import famc
-from famc.cir.coverage import doubt
+from famc.cir.coverage import range_warning
 from famc.cir.sphere.coverage import MAX_REAL_PECLET
 from famc.core.arrays import Floats
 from famc.model.drift import FieldDrift, Scaled
@@ -127,7 +127,7 @@ def main(first: int = 0, count: int = 350, particles: int = 200_000) -> None:
         for sphere, link in (("paper", draw(seed)), ("real", draw_real(seed))):
             kind, channel, drift, times, receiver = link
             peclet = channel.peclet(drift.peak_speed(times[-1]))
-            inside = doubt(channel, drift, times[-1], RECEIVERS[receiver]) is None
+            inside = range_warning(channel, drift, times[-1], RECEIVERS[receiver]) is None
             label = f"{seed} {sphere} {kind} {channel.distance / channel.rx_radius:.3g} {peclet:.3g}"
             print(label, check(link, particles, seed) if inside else "outside", flush=True)
 

@@ -35,7 +35,7 @@ _HOMES = {
     "pipeline.entry": ["workflow_config", "workflow_file"],
     "plots.objects": ["plot"],
     "model.response": ["Response"],
-    "taps.slots": ["slot_probabilities"],
+    "rates.slots": ["slot_probabilities"],
     "model.slots": ["Slots"],
     "model.waveform": ["Waveform"],
     "design.heuristics": ["constant_waveform", "mrp_waveform"],
@@ -88,7 +88,7 @@ if TYPE_CHECKING:
     from famc.pipeline.entry import workflow_config as workflow_config
     from famc.pipeline.entry import workflow_file as workflow_file
     from famc.plots.objects import plot as plot
-    from famc.taps.slots import slot_probabilities as slot_probabilities
+    from famc.rates.slots import slot_probabilities as slot_probabilities
 
 
 def __getattr__(name: str) -> Any:

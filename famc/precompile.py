@@ -23,7 +23,7 @@ def compile_kernels() -> None:
 
 
 def _solvers() -> None:
-    for each in TABLE:
+    for each in (kind.coverage for kind in TABLE):
         flow = famc.constant_drift([3e-3 if each.model == "eda" else 1e-5, 0, 0])
         famc.impulse_response(each.example, flow, [0.01, 0.1], receiver=each.receivers[0].name, model=each.model)
     famc.optimal_waveform(famc.Link(memory=0), 1e4, objective="signal_to_isi")

@@ -1,1 +1,1 @@
-"""Deterministic channel impulse responses: the passive closed form, the EDA and the exact solver."""
+"""Propagators: the response of a channel to one release. `coverage.py` has their table."""

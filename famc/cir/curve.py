@@ -6,42 +6,61 @@ import numpy as np
 
 from famc.cir.models import impulse_response
 from famc.core.arrays import Floats, lengths, merge_times, subdivide
+from famc.model.channel import Channel
+from famc.model.drift import Drift
 from famc.model.link import Link
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 _STEP = 0.04  # of a curve's height, from one time to the next
-_ROUNDS, _MAX_TIMES, _MAX_KNOTS = 4, 800, 12
+_ROUNDS = 4
+_MAX_TIMES = 800
+_MAX_KNOTS = 12
 _CLEARANCE = 6  # standard deviations
+_EVEN_TIMES = 40
+_SHEARED_EVEN_TIMES = 120  # Shear spreads a cloud far from its centre.
 
 
 def drawn_response(link: Link, waveform: Waveform, model: str, tolerance: float | None) -> Response:
     """The response to a release at phase zero, until the next symbol is read. It is sampled where it changes."""
-    drift, times = link.drift(waveform), _first_times(link, waveform)
+    drift = link.drift(waveform)
+    times = _first_times(link, waveform)
     for _ in range(_ROUNDS):
-        found = impulse_response(link.channel, drift, times, receiver=link.receiver, model=model, tolerance=tolerance)
-        curves = [found.probability, found.density] if link.counter.accumulates else [found.probability]
-        steps = np.max([np.abs(np.diff(each, prepend=0)) / (np.abs(each).max() or 1) for each in curves], axis=0)
-        widths = np.diff(times, prepend=0)
-        counts = np.where(widths > 1e-4 * times, np.clip(np.ceil(steps / _STEP), 1, 16), 1)
-        if counts.max() <= 2 or counts.sum() > _MAX_TIMES or found.probability.max() < 100 * found.error.max():
+        response = impulse_response(
+            link.channel, drift, times, receiver=link.receiver, model=model, tolerance=tolerance
+        )
+        curves = [response.probability, response.density] if link.counter.has_density else [response.probability]
+        steps = np.max([np.abs(np.diff(curve, prepend=0)) / (np.abs(curve).max() or 1) for curve in curves], axis=0)
+        can_split = np.diff(times, prepend=0) > 1e-4 * times
+        parts = np.where(can_split, np.clip(np.ceil(steps / _STEP), 1, 16), 1)
+        is_lost_in_error = response.probability.max() < 100 * response.error.max()
+        if parts.max() <= 2 or parts.sum() > _MAX_TIMES or is_lost_in_error:
             break
-        times = subdivide(np.append(0, times), counts)[1:]
-    return found
+        times = subdivide(np.append(0, times), parts)[1:]
+    return response
 
 
 def _first_times(link: Link, waveform: Waveform) -> Floats:
-    """Close enough together that the cloud cannot pass the receiver between two of them."""
-    channel, period, drift = link.channel, link.symbol_duration, link.drift(waveform)
+    """Times (s) so close together that the cloud cannot pass the receiver between two of them."""
+    period = link.symbol_duration
+    drift = link.drift(waveform)
     symbols = max(math.ceil(link.readout.times[-1] / period + 0.8), 2)
-    knots = drift.knots(symbols * period)
     fine = merge_times(np.geomspace(1e-6, symbols, 4000) * period, np.linspace(0, symbols, 20_001)[1:] * period)
-    centre = drift.displacement(fine) - [channel.distance, 0, 0]
-    spread, moves = np.sqrt(2 * channel.diffusion * fine[1:]), lengths(np.diff(centre, axis=0))
-    near = lengths(centre[1:]) - moves < channel.rx_radius + channel.tx_radius + _CLEARANCE * spread
-    strides = 4 * moves / (spread + channel.rx_radius / 4) + 6 * np.diff(np.log(fine))
-    progress = np.append(0, np.cumsum(near * strides + (120 if channel.tube_radius else 40) * np.diff(fine) / fine[-1]))
-    count = int(min(progress[-1], _MAX_TIMES / 2))
+    needed = _times_needed(link.channel, drift, fine)
+    count = int(min(needed[-1], _MAX_TIMES / 2))
+    spaced = np.interp(np.linspace(0, needed[-1], count + 1)[1:], needed, fine)
     counted = link.counting_times(2)
-    seeds = np.interp(np.linspace(0, progress[-1], count + 1)[1:], progress, fine)
-    return merge_times(seeds, counted[(counted > 0) & (counted <= fine[-1])], knots if len(knots) <= _MAX_KNOTS else [])
+    knots = drift.knots(symbols * period)
+    kept_knots = knots if len(knots) <= _MAX_KNOTS else []
+    return merge_times(spaced, counted[(counted > 0) & (counted <= fine[-1])], kept_knots)
+
+
+def _times_needed(channel: Channel, drift: Drift, fine: Floats) -> Floats:
+    """How many times a curve needs up to each of the `fine` ones (s): more while a near cloud moves or ages."""
+    centre = drift.displacement(fine) - [channel.distance, 0, 0]
+    spread = np.sqrt(2 * channel.diffusion * fine[1:])
+    moves = lengths(np.diff(centre, axis=0))
+    near = lengths(centre[1:]) - moves < channel.rx_radius + channel.tx_radius + _CLEARANCE * spread
+    while_near = 4 * moves / (spread + channel.rx_radius / 4) + 6 * np.diff(np.log(fine))
+    even_times = _SHEARED_EVEN_TIMES if channel.geometry.mixing_length else _EVEN_TIMES
+    return np.append(0, np.cumsum(near * while_near + even_times * np.diff(fine) / fine[-1]))

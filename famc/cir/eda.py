@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from famc.cir.cloud import Cloud, standoff
+from famc.cir.interface import EDA_TOLERANCE
 from famc.cir.series import series_density
 from famc.core.arrays import Floats, lengths, merge_times
 from famc.core.errors import AccuracyError, FamcWarning
@@ -13,7 +14,6 @@ from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.response import Response
 
-TOLERANCE = 2e-6
 _CLEARANCE = 8.0
 _MAX_KNOTS = 5000  # Beyond this, refinement finds the few kinks that the running mean does not smooth away.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -30,7 +30,7 @@ def eda_response(channel: Channel, drift: Drift, times: Floats) -> Response:
 
     scaled = times / channel.diffusion_time
     probability, error = _cumulate(density, _panel_edges(cloud, scaled[-1]), scaled)
-    if probability[-1] > 1 + TOLERANCE:
+    if probability[-1] > 1 + EDA_TOLERANCE:
         warnings.warn(
             f"the EDA absorbs {probability[-1]:.4g} of the molecules, which is impossible; use the exact model",
             FamcWarning,
@@ -60,15 +60,15 @@ def _cumulate(function: Callable[[Floats], Floats], edges: Floats, times: Floats
         nodes = starts[fresh, None] + widths[fresh, None] * (_NODES + 1) / 2
         series = np.vstack([series, function(nodes.ravel()).reshape(nodes.shape) @ _TO_LEGENDRE.T])
         errors = widths * np.abs(series[:, -3:]).sum(axis=1) / 6
-        if errors.sum() <= TOLERANCE / 4 or len(errors) > 200_000:
+        if errors.sum() <= EDA_TOLERANCE / 4 or len(errors) > 200_000:
             break
-        split = errors > TOLERANCE / (4 * len(errors))
+        split = errors > EDA_TOLERANCE / (4 * len(errors))
         halves = widths[split] / 2
         starts = np.concatenate([starts[~split], starts[split], starts[split] + halves])
         widths = np.concatenate([widths[~split], halves, halves])
         series, errors = series[~split], errors[~split]
-    if not errors.sum() <= TOLERANCE / 4:
-        raise AccuracyError(f"the EDA's integral does not converge to {TOLERANCE:g}; use the exact model")
+    if not errors.sum() <= EDA_TOLERANCE / 4:
+        raise AccuracyError(f"the EDA's integral does not converge to {EDA_TOLERANCE:g}; use the exact model")
 
     order = np.argsort(starts)
     starts, widths, series = starts[order], widths[order], series[order]

@@ -1,4 +1,4 @@
-"""What every solver provides: a `Coverage` that planning can read, and a module with the functions of `Solver`."""
+"""What propagators and their solvers share: tolerances, a `Coverage` that planning can read, and `Solver`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,12 +12,16 @@ from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.frames import Turned
 from famc.model.geometry import Geometry
+from famc.model.models import EXACT
 from famc.model.receivers import Receiver
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
-MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 1e-2
-TOLERANCE, TURNING_TOLERANCE = 2e-5, 1e-4  # the defaults, for a drift along one line and for one that turns
+MIN_TOLERANCE = 1e-9
+MAX_TOLERANCE = 1e-2
+TOLERANCE = 2e-5  # the default for a drift along one line
+TURNING_TOLERANCE = 1e-4  # the default for a drift that turns
+EDA_TOLERANCE = 2e-6  # of the EDA's integral
 # Takes fields (V/m). Returns probabilities, and a map from weights on them to the gradient by the fields.
 Linearised = Callable[[Floats], tuple[Floats, Callable[[Floats], Floats]]]
 # Takes the channel, the drift, its duration (s) and the receiver. Returns a reason, or None.
@@ -42,23 +46,25 @@ def no_objection(channel: Channel, drift: Drift, duration: float, receiver: Rece
 class Coverage:
     """What one solver covers. It never sees a channel that has changed a setting which is not among its `settings`.
 
-    `refusal` says why it cannot follow a drift, and `doubt` why it may give up. `seconds` is the rough CPU time of one
-    solve, for the channel and an array of the field's Péclet numbers. The precompiler solves the `example`.
+    `refusal` says why it cannot follow a drift, and `warning` why it may give up. `seconds` is the rough CPU time of
+    one solve, for the channel and an array of the field's Péclet numbers. The precompiler solves the `example`.
     """
 
     name: str  # as in a sentence: "the sphere's solver"
-    model: str = "exact"
+    model: str = EXACT.name
     geometry: type[Geometry]
     receivers: tuple[Receiver, ...]
     settings: frozenset[str]
     range: str
     refusal: Objection = no_objection
-    doubt: Objection = no_objection
+    warning: Objection = no_objection
     seconds: Callable[[Channel, Floats], Floats | float]
     example: Channel
 
 
 class Solver(Protocol):
+    """A module with the numerics of a `SolverPropagator`."""
+
     def respond(
         self, channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None
     ) -> Response:
@@ -85,15 +91,16 @@ class Solver(Protocol):
     def shares(
         self, channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
     ) -> tuple[Floats, Floats]:
-        """See `models.counted_shares`."""
+        """See `Propagator.shares`."""
 
 
 def shares_of(probability: Floats, error: Floats, receiver: Receiver) -> tuple[Floats, Floats]:
     """Slot probabilities and their errors, from a response at the slots' ends."""
-    return receiver.slot_shares(probability), error + np.append(0, error[:-1]) if receiver.accumulates else error
+    return receiver.slot_shares(probability), receiver.slot_errors(error)
 
 
 def require_tolerance(tolerance: float | None) -> None:
+    """Refuse a user's tolerance that no solver is made for."""
     if tolerance is not None and not MIN_TOLERANCE <= as_number("tolerance", tolerance) <= MAX_TOLERANCE:
         raise InputError(f"tolerance must lie between {MIN_TOLERANCE:g} and {MAX_TOLERANCE:g}; got {tolerance!r}")
 
@@ -101,11 +108,12 @@ def require_tolerance(tolerance: float | None) -> None:
 def field_along(direction: Direction, waveform: Waveform, channel: Channel) -> Drift:
     """The drift of a waveform whose field points in `direction`."""
     drift = waveform.drift(channel.mobility)
-    return drift if direction == ALONG_X else Turned(drift, tuple((each, 0.0, 0.0) for each in direction))
+    return drift if direction == ALONG_X else Turned(drift, tuple((part, 0.0, 0.0) for part in direction))
 
 
 def field_shifts(channel: Channel, waveform: Waveform, times: Floats) -> Floats:
     """The displacement (m) at each time (s) per V/m in each piece of a repeating waveform."""
-    starts, widths = np.array(waveform.edges[:-1]), np.diff(waveform.edges)
+    starts = np.array(waveform.edges[:-1])
+    widths = np.diff(waveform.edges)
     cycles, rest = np.divmod(times[:, None], waveform.edges[-1])
     return channel.mobility * (cycles * widths + np.clip(rest - starts, 0, widths))

@@ -114,25 +114,17 @@ def resolved_births(channel: Channel, drift: Drift, edges: Floats, times: Floats
 
 def _tracks(channel: Channel, drift: Drift, end: float) -> list[Track]:
     """A tube's flow also gives the cloud an edge on the axis, at the wall, and at the rim of the release."""
-    factors = set(channel.geometry.flow_factors)
-    if channel.tube_radius:
-        factors |= {0, 2 * (1 - (channel.tx_radius / channel.tube_radius) ** 2)}
-    return [Track.of(drift + Scaled(drift.flow_part, factor - 1), end) for factor in sorted(factors)]
-
-
-def _ball_radius(channel: Channel) -> float:
-    """How far (m) a release reaches toward the receiver. A tube's is a flat disc."""
-    return channel.tx_radius if channel.geometry.has_surface else 0.0
+    return [Track.of(drift + Scaled(drift.flow_part, factor - 1), end) for factor in channel.geometry.flow_factors]
 
 
 def _gap(channel: Channel) -> float:
-    return channel.distance - channel.rx_radius - _ball_radius(channel)
+    return channel.distance - channel.rx_radius - channel.geometry.release_reach
 
 
 def _from_surface(channel: Channel, carried: Floats) -> Floats:
     """The distance (m) to the receiver's surface, from outside or inside, of a release that was `carried` (m)."""
     from_centre = lengths(carried - [channel.distance, 0, 0])
-    return np.abs(from_centre - channel.rx_radius) - _ball_radius(channel)
+    return np.abs(from_centre - channel.rx_radius) - channel.geometry.release_reach
 
 
 def _is_near(channel: Channel, distance: Floats, move: Floats, age: Floats) -> Mask:
@@ -145,7 +137,7 @@ def _is_near(channel: Channel, distance: Floats, move: Floats, age: Floats) -> M
 
 def _longest_move(channel: Channel, age: Floats) -> Floats:
     """How far (m) a cloud of this `age` (s) may move in one panel. A ball's edge is softer than a point's."""
-    return _WIDTHS_PER_PANEL * (np.sqrt(2 * channel.diffusion * age) + _ball_radius(channel) / 16)
+    return _WIDTHS_PER_PANEL * (np.sqrt(2 * channel.diffusion * age) + channel.geometry.release_reach / 16)
 
 
 def _halved(edges: Floats, too_wide: PanelTest) -> Floats:

@@ -5,7 +5,6 @@ Under a steady drift both are convolutions. Under a changing one, each birth tim
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,10 +21,6 @@ _PANELS_AT_ONCE = 16  # of births, which bounds the memory
 
 # Takes increasing times (s) and a tolerance for each. Returns the probabilities and their errors.
 Curve = Callable[[Floats, Floats], tuple[Floats, Floats]]
-
-
-def instant(channel: Channel) -> Channel:
-    return replace(channel, release_duration=0.0)
 
 
 def convolved(

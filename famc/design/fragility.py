@@ -16,7 +16,7 @@ from famc.model.link import Link
 from famc.model.occupancy import require_free_receptors
 from famc.model.settings import Needs
 from famc.model.waveform import Waveform
-from famc.taps.slots import slot_probabilities
+from famc.rates.slots import slot_probabilities
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from famc.cir.late import has_finite_tail
+from famc.cir.coverage import late_law_for
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.design.envelope import log_envelope
@@ -16,9 +16,10 @@ from famc.design.smooth_transceiver import SmoothTransceiver
 from famc.detection.bep import log_bep, log_exact_bep
 from famc.model.link import Link
 from famc.model.slots import Slots, endless_tail
+from famc.model.source import sources_of
 from famc.model.waveform import Waveform
-from famc.taps.schedule import Clock, senders
-from famc.taps.slots import slot_probabilities
+from famc.rates.slots import slot_probabilities
+from famc.taps.schedule import Clock
 
 COARSE_TOLERANCE = 1e-3  # of a solve that only compares waveforms
 _SEARCH_PHASES = 6
@@ -39,7 +40,7 @@ def search_phases(link: Link) -> list[float]:
 
 
 def has_bep(link: Link, waveform: Waveform) -> bool:
-    return all(has_finite_tail(each.channel, each.drift(waveform, 0), link.counter) for each in senders(link))
+    return all(late_law_for(each.channel, each.drift(waveform, 0), link.counter).is_finite for each in sources_of(link))
 
 
 def _log_mean(logs: Floats) -> tuple[float, Floats]:

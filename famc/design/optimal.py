@@ -23,7 +23,7 @@ from famc.model.link import Link
 from famc.model.occupancy import has_limited_receptors, require_free_receptors
 from famc.model.slots import Slots
 from famc.model.waveform import Waveform
-from famc.taps.slots import slot_probabilities
+from famc.rates.slots import slot_probabilities
 
 _TIME_RATIO, _TIME_REFINEMENTS = 2.5, 6  # of the sampling times that each get a coarse search
 _WINDOW_ROUNDS, _WORTH_A_ROUND = 3, 0.003  # a share of the cost

@@ -21,8 +21,8 @@ from famc.design.merit import Counts, counting_noise, rough_log_bep
 from famc.design.objectives import COARSE_TOLERANCE, search_phases
 from famc.model.link import Link
 from famc.model.scales import transit_time
+from famc.model.source import Source, sources_of
 from famc.model.waveform import Waveform
-from famc.taps.schedule import Sender, senders
 
 _TIMES = 120  # of each kind in a grid
 _WINDOW_STARTS = 80
@@ -101,19 +101,19 @@ def _grid(link: Link, waveform: Waveform) -> Floats:
     period, passed = link.symbol_duration, latest_reading(link, waveform)
     last = passed + period
     first = min(scales.earliest_arrival(link, waveform.energy), period / 2 if passed == period else passed / 8)
-    passages = _passage_times(senders(link)[0], waveform, 0, last)
+    passages = _passage_times(sources_of(link)[0], waveform, 0, last)
     evenly = np.linspace(0, last, _TIMES // 2 + 1)
     times = merge_times(np.geomspace(first, last, _TIMES), evenly, passages, [period])
     return times[times >= first]
 
 
-def _passage_times(sender: Sender, waveform: Waveform, phase: float, last: float) -> Floats:
+def _passage_times(sender: Source, waveform: Waveform, phase: float, last: float) -> Floats:
     """Ages (s) up to `last` that are about a cloud's width apart while it passes the receiver."""
     edges = passage_edges(sender.channel, sender.drift(waveform, phase), last)
     return subdivide(edges[: 2 * _TIMES], 6)[1:]
 
 
-def _curve(sender: Sender, waveform: Waveform, phase: float, last: float) -> Curve:
+def _curve(sender: Source, waveform: Waveform, phase: float, last: float) -> Curve:
     """For a release at this `phase` of the flow, up to the age `last` (s)."""
     link, drift = sender.link, sender.drift(waveform, phase)
     passages = _passage_times(sender, waveform, phase, last)
@@ -134,11 +134,11 @@ def _rough_costs(link: Link, waveform: Waveform, readouts: Floats) -> Floats:
     reach = min(max(math.ceil(moments.max() / period) - 1, 0), _NEIGHBOURS)
     symbols_ago = np.arange(-reach, max(reach, _EARLIER) + 1)
     oldest = max(moments.max(), period) + (symbols_ago[-1] - 1) * period
-    curves = [[_curve(sender, waveform, phase, oldest) for phase in phases] for sender in senders(link)]
+    curves = [[_curve(sender, waveform, phase, oldest) for phase in phases] for sender in sources_of(link)]
     sizes = [link.molecules, *(emission.molecules for emission in link.interfering_emissions)]
     is_known = (symbols_ago > 0) & (symbols_ago <= link.decision.known)
 
-    def counts_from(sender: Sender, by_phase: list[Curve], size: int, phase: float) -> Floats:
+    def counts_from(sender: Source, by_phase: list[Curve], size: int, phase: float) -> Floats:
         """[readout, clock offset, sample, release], for a symbol at this `phase` of the flow."""
         nearest_phases = np.rint((phase - symbols_ago * float(link.phase_step)) * len(phases)).astype(int) % len(phases)
         ages = (moments + ago * period - sender.delay for ago in symbols_ago)
@@ -146,7 +146,7 @@ def _rough_costs(link: Link, waveform: Waveform, readouts: Floats) -> Floats:
         return float(size) * (np.maximum(np.diff(read, axis=2), 0) if link.counter.accumulates else read)
 
     def cost_at(phase: float) -> Floats:
-        own, *others = (counts_from(*source, phase) for source in zip(senders(link), curves, sizes, strict=True))
+        own, *others = (counts_from(*source, phase) for source in zip(sources_of(link), curves, sizes, strict=True))
         unknown = np.concatenate([own[..., ~is_known & (symbols_ago != 0)], *others], axis=-1)
         return rough_log_bep(link, Counts(own[..., reach], own[..., is_known], unknown, counting_noise(link, readouts)))
 

@@ -15,11 +15,12 @@ from famc.design.methods import Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, search_phases
 from famc.design.sensitivity import CLOCK_NODES
 from famc.model.link import Link
-from famc.model.sightings import shares_ions
-from famc.model.slots import Readings, Slots, Taps
+from famc.model.readings import Readings, Taps
+from famc.model.slots import Slots
+from famc.model.source import Source
 from famc.model.waveform import Waveform
 from famc.taps.paths.groups import with_sightings
-from famc.taps.schedule import Schedule, Sender, clock_rule
+from famc.taps.schedule import Schedule, clock_rule
 
 _CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
 
@@ -90,7 +91,7 @@ def _unless_refused(cost: Callable[[Waveform], float], waveform: Waveform) -> fl
 def _first_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
     """The link alone, cut short after one earlier symbol, with the solver's errors in its favour."""
     link = replace(link, memory=min(link.memory, 1), interferers=())
-    sender, clock = Sender(link, link.channel), clock_rule(link, None, CLOCK_NODES)
+    sender, clock = Source(link, link.channel, link.emission), clock_rule(link, None, CLOCK_NODES)
     own, size = sender.own, sender.own + link.memory + 1
     schedule, rows = Schedule.of(sender, clock, np.arange(size)), []
     for phase in search_phases(link):
@@ -101,6 +102,6 @@ def _first_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
     taps = Taps(np.stack(rows, axis=2), np.zeros(rows[0].shape), np.ones(size), own)
     pooled = np.minimum(np.tensordot(clock.weights, link.readout.pooled(taps.shares, axis=1), 1)[:, own:], 1)
     readings = None
-    if not link.readout.is_single or shares_ions(link):
+    if not link.readout.is_single or link.readout.sees_ions_again:
         readings = Readings(clock.offsets, clock.weights, 1, with_sightings(taps, sender, waveform, clock))
     return link, Slots(pooled, np.zeros(link.memory + 1), 0, 0, readings=readings)

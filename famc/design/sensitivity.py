@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from famc.cir.coverage import propagator_class
 from famc.core.arrays import Floats, Ints
 from famc.design.linearised import linear_readings
 from famc.design.objectives import OBJECTIVES, Objective, Sloped, search_phases
 from famc.design.pieces import Pieces
 from famc.model.link import Link
+from famc.model.source import sources_of
 from famc.model.waveform import Waveform
-from famc.taps.schedule import clock_rule, senders
-from famc.taps.solving import is_closed_form
+from famc.taps.schedule import clock_rule
 
 Thresholds = Sequence[Ints | None]  # for each link; None stands for the MAP ones
 CLOCK_NODES = 6
@@ -22,7 +23,7 @@ class LinkModel:
     """One link's slots [phase, sender, clock offset, sample, slot], and the cost of them."""
 
     def __init__(self, link: Link, objective: Objective, around: Waveform, limits: Floats, tolerance: float) -> None:
-        clock, slots, everyone = clock_rule(link, None, CLOCK_NODES), objective.slots_needed(link), senders(link)
+        clock, slots, everyone = clock_rule(link, None, CLOCK_NODES), objective.slots_needed(link), sources_of(link)
         self._senders = len(everyone)
         self._solvers = [
             linear_readings(sender, clock, slots, around, limits, phase, tolerance)
@@ -31,7 +32,7 @@ class LinkModel:
         ]
         self._solve(np.array(around.fields))
         # No slot counts as emptier than the model's noise, or the search would chase the model's errors.
-        noise = 0 if is_closed_form(everyone[0]) else tolerance / 100
+        noise = 0 if propagator_class(link.channel, link.counter).is_closed_form else tolerance / 100
         self.cost = objective.model(link, clock, around, self._slots, noise)
 
     def _solve(self, fields: Floats) -> None:

@@ -13,9 +13,9 @@ from famc.detection.histories import all_histories, log_sum, sample_histories
 from famc.detection.overlap import overlap
 from famc.detection.transforms import Count
 from famc.model.link import Link
-from famc.model.slots import tap_weights
+from famc.model.phases import tap_weights
+from famc.model.source import Source
 from famc.model.waveform import Waveform
-from famc.taps.schedule import Sender
 
 _HISTORIES = 64
 FLOOR = 1e-12  # The error rate has no gradient at an empty slot.
@@ -37,7 +37,7 @@ class SmoothBep:
         self._tails: list[SmoothTail] = []
         self._widths = np.ones(link.memory + 1)
         if whole:
-            sender = Sender(link, link.channel)
+            sender = Source(link, link.channel, link.emission)
             self._tails = [SmoothTail(sender, around, i / len(typical), self.noise) for i in range(len(typical))]
             self._widths = self._tails[0].widths
         self._mixing = tap_weights(len(typical), len(self._widths), link.phase_step)

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from famc.cir.coverage import late_law_for
 from famc.cir.interface import field_shifts
-from famc.cir.late import holding_time, late_law
 from famc.core.arrays import Floats
 from famc.model.drift import Drift, FieldDrift, Still
-from famc.model.slots import bin_edges
+from famc.model.readings import bin_edges
+from famc.model.source import Source
 from famc.model.waveform import Waveform
-from famc.taps.schedule import Sender
 from famc.taps.tail import slot_times
 
 SOLVED = 5  # slots, from a symbol's own on
@@ -35,7 +35,7 @@ class _Nudge(Still):
 class SmoothTail:
     """Every bin of one release: the late law, scaled by the last solved slot and bent by the one before."""
 
-    def __init__(self, sender: Sender, around: Waveform, phase: float, noise: float) -> None:
+    def __init__(self, sender: Source, around: Waveform, phase: float, noise: float) -> None:
         self.sender, self.edges, self.phase, self.noise = sender, around.edges, phase, noise
         link, self.solved = sender.link, sender.own + SOLVED
         edges = bin_edges(sender.own + max(link.memory + 1, 2 * SOLVED), 0.2)
@@ -49,11 +49,14 @@ class SmoothTail:
         shifts = field_shifts(link.channel, around, ages)
         self.shifts, self.step = shifts[1:] - shifts[0], _NUDGE * link.channel.distance
         self.nudge = replace(sender, delay=0).meets(FieldDrift(_Nudge(), self.step))
-        self.holding = holding_time(link.channel, link.counter) / link.symbol_duration
+        self.holding = late_law_for(link.channel, link.flow, link.counter).holding_time / link.symbol_duration
         self.speed = sender.drift(around, phase).peak_speed(self.times.min())
 
     def _law(self, drift: Drift) -> Floats:
-        values = late_law(self.sender.channel, drift, self.times.ravel(), self.sender.link.counter, self.speed)
+        law = late_law_for(self.sender.channel, drift, self.sender.link.counter)
+        values = law.values(
+            self.times.ravel(), self.speed
+        )
         return values.reshape(self.times.shape)
 
     def __call__(self, solved: Floats, fields: Floats) -> tuple[Floats, PullBack]:

@@ -10,9 +10,10 @@ from famc.design.smooth import FLOOR
 from famc.design.smooth_tail import SmoothTail, above_noise
 from famc.detection.reception import sensor_and_background
 from famc.model.link import Link
-from famc.model.slots import tap_weights
+from famc.model.phases import tap_weights
+from famc.model.source import sources_of
 from famc.model.waveform import Waveform
-from famc.taps.schedule import Clock, senders
+from famc.taps.schedule import Clock
 
 _HISTORY_BITS = 2  # of the latest symbols. Older known ones count at their mean.
 
@@ -22,7 +23,7 @@ class SmoothTransceiver:
 
     def __init__(self, link: Link, clock: Clock, around: Waveform, phases: list[float], noise: float) -> None:
         self.link, self.clock, self.noise = link, clock, max(noise, FLOOR)
-        self.tails = [[SmoothTail(each, around, at, self.noise) for each in senders(link)] for at in phases]
+        self.tails = [[SmoothTail(each, around, at, self.noise) for each in sources_of(link)] for at in phases]
         widths, self.own = self.tails[0][0].widths, link.readout.later_symbols
         self.mixing = tap_weights(len(phases), len(widths), link.phase_step, -self.own)
         self.mixing[:, widths > 1] = 1 / len(phases)

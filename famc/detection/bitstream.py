@@ -17,7 +17,8 @@ from famc.detection.detectors import DETECTORS, Detector
 from famc.detection.source import Stream, generator, send
 from famc.model.link import Link
 from famc.model.parts import USUAL_DETECTORS
-from famc.model.slots import Readings, Slots
+from famc.model.readings import Readings
+from famc.model.slots import Slots
 
 CONFIDENCE = 0.95
 _BURST = 256  # symbols; errors further apart than this count as independent

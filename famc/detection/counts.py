@@ -12,7 +12,9 @@ from famc.detection.clusters import clustered_overlap
 from famc.detection.overlap import NO_CUT, Overlap, overlap
 from famc.detection.transforms import Count
 from famc.model.link import Link
-from famc.model.slots import Slots, Tail, bin_edges, taps_by_phase
+from famc.model.phases import taps_by_phase
+from famc.model.readings import bin_edges
+from famc.model.slots import Slots, Tail
 
 _FAINTEST, _SUREST = 1e-280, 1 - 1e-16  # the probabilities that a tilt can reach
 _DOUBT = 1e-4  # the share of an error rate that may stay in doubt

@@ -21,7 +21,9 @@ from famc.detection.sums.weighted_sum import weighted_sums, with_older_at_their_
 from famc.detection.transforms import Count
 from famc.model.link import Link
 from famc.model.parts import Decision
-from famc.model.slots import Readings, Slots, stream_phases, taps_in_turn
+from famc.model.phases import stream_phases, taps_in_turn
+from famc.model.readings import Readings
+from famc.model.slots import Slots
 
 _TABLED_CUTS, _MAX_CUTS = 4, 1 << 17
 _TABLED_BITS = 8  # of the latest symbols, for each pattern of which any other link has a rule

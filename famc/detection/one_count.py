@@ -14,7 +14,8 @@ from famc.detection.histories import LogErrors, average
 from famc.detection.overlap import NO_CUT
 from famc.detection.transforms import Count
 from famc.model.link import Link
-from famc.model.slots import Slots, Tail, taps_by_phase
+from famc.model.phases import taps_by_phase
+from famc.model.slots import Slots, Tail
 
 _STRONG_SLOTS = 4  # of the tail, whose errors are each tried both ways
 

@@ -8,7 +8,8 @@ import numpy as np
 from famc.detection.counts import tail_of
 from famc.model.link import Link
 from famc.model.parts import Emission
-from famc.model.slots import Readings, Slots, Taps
+from famc.model.readings import Readings, Taps
+from famc.model.slots import Slots
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from famc.detection.reception import sensor_and_background
 from famc.detection.transforms import quick_log
 from famc.model.link import Link
 from famc.model.parts import too_many_states
-from famc.model.slots import Readings
+from famc.model.readings import Readings
 
 _USUAL_STATES = 256  # the most that are taken unasked
 _MATTERS = 0.02  # of the strongest slot

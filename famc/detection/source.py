@@ -13,7 +13,8 @@ from famc.detection.reception import sensor_and_background
 from famc.detection.shared_counts import COUNTLESS, SharedCounts, binomial
 from famc.model.link import Link
 from famc.model.parts import Emission
-from famc.model.slots import Readings, Taps, finer_clock, release_weights
+from famc.model.phases import release_weights
+from famc.model.readings import Readings, Taps, finer_clock
 
 if TYPE_CHECKING:
     import pandas as pd

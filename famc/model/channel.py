@@ -1,13 +1,14 @@
 """The geometry and the medium."""
 
+import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from famc.core.arrays import Point, as_point
 from famc.core.dimensions import DIFFUSIVITY, LENGTH, MOBILITY, RATE, SPEED, TEMPERATURE, TIME
 from famc.core.errors import InputError
 from famc.core.limits import MAX_BODIES, MAX_RECEPTORS
-from famc.model.geometry import Body, Geometry, OpenWater, Tube, named_parts
+from famc.model.geometry import Body, Geometry, named_parts, shape_named_by
 from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
 
 CHARGE_OVER_BOLTZMANN = 1.602176634e-19 / 1.380649e-23  # K/V
@@ -32,6 +33,11 @@ class Channel:
     radii and `distance` m; mobilities m²/(V·s); `degradation` and `unbinding_rate` 1/s; `binding_rate` m/s;
     `temperature` K; `release_duration` s. `bodies` are other spheres in the water. The wall lies `wall_distance` (m)
     from the origin, and `wall_normal` points from it into the water.
+
+    >>> import famc
+    >>> channel = famc.Channel(diffusion=1e-9, distance=50e-6)
+    >>> round(channel.diffusion_time, 3)
+    0.1
     """
 
     diffusion: float = setting(
@@ -112,7 +118,7 @@ class Channel:
     )
     release_duration: float = setting(
         0.0, "Release duration", r"$T_\mathrm{rel}$", "Each ion is born at a uniform time within it.", TIME,
-        at_least=0, extension=True,
+        at_least=0, extension=True, is_flaw=True,
     )
     bodies: tuple[Body, ...] = ()
     wall_normal: Point = (0.0, 1.0, 0.0)
@@ -136,7 +142,9 @@ class Channel:
                 f"the transmitter is inside the receiver: distance ({self.distance * 1e6:g} um) is measured from the "
                 f"receiver's centre, so make it larger than rx_radius ({self.rx_radius * 1e6:g} um)"
             )
-        self.geometry.check(self)
+        self.geometry.check(self.changed)
+        if self.mobility == 0:
+            raise InputError("electroosmotic_mobility cancels field_mobility, so no field moves the ions; change one")
 
     def _derive(self, name: str, value: float) -> None:
         derived = dict(self._derived)
@@ -160,18 +168,17 @@ class Channel:
 
     def require_electroosmosis(self) -> None:
         """Refuse a tube that omits its electro-osmosis, where a voltage is to be designed."""
-        if self.tube_radius is not None and isinstance(self.electroosmotic_mobility, _OmittedZero):
+        if self.geometry.axial_only and isinstance(self.electroosmotic_mobility, _OmittedZero):
             raise InputError(
-                "a tube with a generator must state electroosmotic_mobility, since it can reverse the voltage that is "
-                "needed; give the wall's value, or 0"
+                f"{self.geometry.name} with a generator must state electroosmotic_mobility, since it can reverse the "
+                "voltage that is needed; give the wall's value, or 0"
             )
 
-    @property
+    @functools.cached_property
     def geometry(self) -> Geometry:
         """What holds the liquid, and what else is in it."""
-        if self.tube_radius is None:
-            return OpenWater(self.bodies, self.wall_distance, self.wall_normal)
-        return Tube(self.tube_radius)
+        shape = shape_named_by(self.changed)
+        return shape(**{size.name: getattr(self, size.name) for size in fields(shape)})
 
     @property
     def changed(self) -> list[str]:
@@ -184,7 +191,7 @@ class Channel:
         declared = settings_of(Channel)
         sizes = ("diffusion", "rx_radius")
         changed = [name for name in sizes if not math.isclose(getattr(self, name), declared[name].default)]
-        return changed if self.tube_radius is None else [*changed, "tube_radius"]
+        return [*changed, self.geometry.key] if self.geometry.key else changed
 
     @property
     def mobility(self) -> float:

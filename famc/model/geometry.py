@@ -1,18 +1,20 @@
-"""What holds the liquid: open water with its spheres and wall, or a tube. Each refuses what cannot be in it."""
+"""What holds the liquid: open water with its spheres and wall, or a tube.
+
+A geometry's fields are the settings of `Channel` that give it its shape, under the same names. It refuses what cannot
+be in it, and answers whatever other code needs to know of that shape.
+"""
 
 import math
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from famc.core.arrays import Point, as_point, lengths
+from famc.core.arrays import Floats, Point, as_point, lengths
 from famc.core.errors import InputError, require_kind, require_positive
 from famc.core.limits import require_at_most
-
-if TYPE_CHECKING:
-    from famc.model.channel import Channel
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Body:
     """Another sphere in the water, of `radius` (m) about `centre` (m), which leaves the field and the flow straight.
 
     Its `binding_rate` is in m/s. With None it takes every ion that touches it, and with 0 it reflects them all.
+
+    >>> import famc
+    >>> cell = famc.Body("cell", centre=(0, 40e-6, 0), radius=10e-6)
+    >>> famc.Channel(bodies=[cell]).bodies[0].name
+    'cell'
     """
 
     name: str
@@ -41,52 +48,132 @@ def named_parts(key: str, parts: Any, kind: type, limit: int) -> tuple[Any, ...]
     require_at_most(f"the number of {key}", len(parts), limit, "leave some out")
     for part in parts:
         require_kind(f"each of {key}", part, kind)
-    if not all(isinstance(part.name, str) for part in parts) or len({part.name for part in parts}) < len(parts):
-        raise InputError(f"each of {key} needs a name of its own, as text; got {[part.name for part in parts]}")
+    names = [part.name for part in parts]
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise InputError(f"each of {key} needs a name of its own, as text; got {names}")
     return tuple(parts)
 
 
 @dataclass(frozen=True)
-class OpenWater:
-    """Endless water round a spherical receiver, or the half of it where x·`wall_normal` > -`wall_distance` (m)."""
+class Geometry(ABC):
+    """A receiver of `rx_radius` at the origin, and a release of `tx_radius` at (-`distance`, 0, 0). All are in m."""
+
+    distance: float
+    rx_radius: float
+    tx_radius: float
+
+    name: ClassVar[str]  # as in a sentence
+    description: ClassVar[str]  # the same, with the names of its sizes in braces
+    key: ClassVar[str | None]  # the setting of `Channel` that asks for it
+    dimensions: ClassVar[int]  # in which a cloud spreads in the long run
+    residence_share: ClassVar[float]  # about how long an ion stays in a passive receiver, in r²/D
+    has_surface: ClassVar[bool]  # The receiver is a solid that can hold ions and let them go.
+    axial_only: ClassVar[bool]  # Walls along x allow no sideways drift, and add electro-osmosis to the field's.
+
+    @abstractmethod
+    def check(self, given: Collection[str]) -> None:
+        """Refuse a layout that is impossible, or any of the channel's `given` settings that cannot apply."""
+
+    @abstractmethod
+    def require_room(self, name: str, centre: Point) -> None:
+        """Refuse a transmitter at `centre` (m) that is not wholly in the liquid."""
+
+    @property
+    @abstractmethod
+    def release_reach(self) -> float:
+        """How far (m) a release reaches toward the receiver."""
+
+    @property
+    @abstractmethod
+    def widest_release(self) -> float:
+        """The limit (m) of `tx_radius`."""
+
+    @property
+    def has_neighbours(self) -> bool:
+        """Whether other spheres or a plane stand in the ions' way."""
+        return False
+
+    @property
+    def cross_section(self) -> float | None:
+        """The area (m²) through which the liquid flows, if it has one."""
+        return None
+
+    @property
+    def mixing_length(self) -> float | None:
+        """The width (m) across which the flow's speed varies, and ions must diffuse to mix. None for an even flow."""
+        return None
+
+    @property
+    def flow_factors(self) -> tuple[float, ...]:
+        """The speeds, over the mean flow's and in rising order, at which a cloud has its centre or an edge."""
+        return (1,)
+
+    def shear_variance(self, carried: Floats, diffusion: float, times: Floats) -> Floats | float:
+        """About the variance (m²) along x that shear adds to a cloud which the mean flow has `carried` (m)."""
+        return 0.0
+
+
+@dataclass(frozen=True)
+class OpenWater(Geometry):
+    """Endless water round a spherical receiver, or the half of it where x·`wall_normal` > -`wall_distance` (m).
+
+    The release fills a ball.
+    """
 
     bodies: tuple[Body, ...]
     wall_distance: float | None
     wall_normal: Point
 
-    name: ClassVar[str] = "open water"
-    has_surface: ClassVar[bool] = True  # The receiver is a solid that can hold ions and let them go.
-    axial_only: ClassVar[bool] = False
-    cross_section: ClassVar[None] = None
-    flow_factors: ClassVar[tuple[float, ...]] = (1,)  # the speeds, over the mean flow's, at which a cloud has edges
+    name = "open water"
+    description = "open water"
+    key = None
+    dimensions = 3
+    residence_share = 1 / 5
+    has_surface = True
+    axial_only = False
+
+    @property
+    def release_reach(self) -> float:
+        return self.tx_radius
+
+    @property
+    def widest_release(self) -> float:
+        return self.distance - self.rx_radius
 
     @property
     def has_neighbours(self) -> bool:
         return bool(self.bodies) or self.wall_distance is not None
 
-    def check(self, channel: "Channel") -> None:
-        if given := _given(channel, ("electroosmotic_mobility", "tx_profile_a", "tx_profile_b")):
-            raise InputError(f"{given} needs a wall around the liquid; give tube_radius, or leave it out")
-        if channel.tx_radius >= channel.distance - channel.rx_radius:
+    def check(self, given: Collection[str]) -> None:
+        if names := _among(given, ("electroosmotic_mobility", "tx_profile_a", "tx_profile_b")):
+            raise InputError(f"{names} needs a wall around the liquid; give tube_radius, or leave it out")
+        if self.tx_radius >= self.widest_release:
             raise InputError(
-                f"the transmitter's ball reaches the receiver; make tx_radius ({channel.tx_radius * 1e6:g} um) smaller "
-                f"than distance - rx_radius ({(channel.distance - channel.rx_radius) * 1e6:g} um)"
+                f"the transmitter's ball reaches the receiver; make tx_radius ({self.tx_radius * 1e6:g} um) smaller "
+                f"than distance - rx_radius ({self.widest_release * 1e6:g} um)"
             )
-        if self.has_neighbours:
-            self._check_neighbours(channel)
-            self.require_room("the transmitter", (-channel.distance, 0.0, 0.0), channel.tx_radius)
-
-    def _check_neighbours(self, channel: "Channel") -> None:
-        if given := _given(channel, ("rx_conductivity_ratio", "no_slip")):
+        if not self.has_neighbours:
+            return
+        if names := _among(given, ("rx_conductivity_ratio", "no_slip")):
             raise InputError(
-                f"{given} bends the drift round the receiver, which is not modelled beside bodies or a wall; leave "
+                f"{names} bends the drift round the receiver, which is not modelled beside bodies or a wall; leave "
                 "out that, or bodies and wall_distance"
             )
         if not math.isclose(math.hypot(*self.wall_normal), 1):
             raise InputError(f"wall_normal must have a length of 1; got {self.wall_normal}")
+        self._require_spheres_apart()
+        self.require_room("the transmitter", (-self.distance, 0.0, 0.0))
+
+    def require_room(self, name: str, centre: Point) -> None:
+        self._require_inside_wall(name, centre, self.tx_radius)
+        for body in self.bodies:
+            if math.dist(body.centre, centre) <= body.radius + self.tx_radius:
+                raise InputError(f"{name} is inside the body {body.name!r}, or touches it; move one of them")
+
+    def _require_spheres_apart(self) -> None:
         names = ["the receiver", *(f"the body {body.name!r}" for body in self.bodies)]
         centres = np.array([(0.0, 0.0, 0.0), *(body.centre for body in self.bodies)])
-        radii = np.array([channel.rx_radius, *(body.radius for body in self.bodies)])
+        radii = np.array([self.rx_radius, *(body.radius for body in self.bodies)])
         for index, (name, centre, radius) in enumerate(zip(names, centres, radii, strict=True)):
             self._require_inside_wall(name, centre, radius)
             gaps = lengths(centres[:index] - centre) - radii[:index] - radius
@@ -94,13 +181,6 @@ class OpenWater:
                 raise InputError(
                     f"{name} overlaps {names[gaps.argmin()]} by {-gaps.min() * 1e6:.3g} um; move it, or make it smaller"
                 )
-
-    def require_room(self, name: str, centre: Point, radius: float) -> None:
-        """Refuse a transmitter of this `radius` (m) that is not wholly in the water."""
-        self._require_inside_wall(name, centre, radius)
-        for body in self.bodies:
-            if math.dist(body.centre, centre) <= body.radius + radius:
-                raise InputError(f"{name} is inside the body {body.name!r}, or touches it; move one of them")
 
     def _require_inside_wall(self, name: str, centre: Any, radius: float) -> None:
         if self.wall_distance is None:
@@ -111,48 +191,82 @@ class OpenWater:
 
 
 @dataclass(frozen=True)
-class Tube:
-    """A reflecting tube of `radius` (m) along x, whose receiver fills its cross-section."""
+class Tube(Geometry):
+    """A reflecting tube of `tube_radius` (m) along x, with Poiseuille flow.
 
-    radius: float
+    The release is a flat disc across it, and the receiver fills its cross-section.
+    """
 
-    name: ClassVar[str] = "a tube"
-    has_surface: ClassVar[bool] = False
-    axial_only: ClassVar[bool] = True
-    has_neighbours: ClassVar[bool] = False
-    flow_factors: ClassVar[tuple[float, ...]] = (1, 2)
+    tube_radius: float
+
+    name = "a tube"
+    description = "a tube of radius {tube_radius}"
+    key = "tube_radius"
+    dimensions = 1
+    residence_share = 1 / math.pi
+    has_surface = False
+    axial_only = True
+
+    @property
+    def radius(self) -> float:
+        """In m."""
+        return self.tube_radius
+
+    @property
+    def release_reach(self) -> float:
+        return 0.0
+
+    @property
+    def widest_release(self) -> float:
+        return self.radius
 
     @property
     def cross_section(self) -> float:
-        """In m²."""
         return math.pi * self.radius**2
 
-    def check(self, channel: "Channel") -> None:
-        if given := _given(channel, ("binding_rate", "unbinding_rate", "rx_conductivity_ratio", "no_slip")):
+    @property
+    def mixing_length(self) -> float:
+        return self.radius
+
+    @property
+    def flow_factors(self) -> tuple[float, ...]:
+        """At the wall, in the mean, on the axis, and at the rim of the release."""
+        at_rim = 2 * (1 - (self.tx_radius / self.radius) ** 2)
+        return tuple(sorted({0, 1, 2, at_rim}))
+
+    def shear_variance(self, carried: Floats, diffusion: float, times: Floats) -> Floats:
+        """(v̄t)²/3 while ions keep to their streamlines, and Taylor's R²v̄²t/(24D) once they have mixed."""
+        return np.minimum(self.radius**2 / (24 * diffusion * times), 1 / 3) * carried**2
+
+    def check(self, given: Collection[str]) -> None:
+        if names := _among(given, ("binding_rate", "unbinding_rate", "rx_conductivity_ratio", "no_slip")):
             raise InputError(
-                f"{given} can only describe a sphere, and a tube's receiver fills its cross-section; "
+                f"{names} can only describe a sphere, and a tube's receiver fills its cross-section; "
                 "leave out that or tube_radius"
             )
-        if given := _given(channel, ("bodies", "wall_distance")):
-            raise InputError(f"{given} in a tube is not modelled; leave out that or tube_radius")
-        if channel.tx_radius > self.radius:
+        if names := _among(given, ("bodies", "wall_distance")):
+            raise InputError(f"{names} in a tube is not modelled; leave out that or tube_radius")
+        if self.tx_radius > self.radius:
             raise InputError(
-                f"the release is wider than the tube; make tx_radius ({channel.tx_radius * 1e6:g} um) at most "
+                f"the release is wider than the tube; make tx_radius ({self.tx_radius * 1e6:g} um) at most "
                 f"tube_radius ({self.radius * 1e6:g} um)"
             )
-        if not channel.tx_radius and (given := _given(channel, ("tx_profile_a", "tx_profile_b"))):
-            raise InputError(f"{given} shapes a release across a disc; give tx_radius, or leave it out")
-        if channel.mobility == 0:
-            raise InputError("electroosmotic_mobility cancels field_mobility, so no field moves the ions; change one")
+        if not self.tx_radius and (names := _among(given, ("tx_profile_a", "tx_profile_b"))):
+            raise InputError(f"{names} shapes a release across a disc; give tx_radius, or leave it out")
 
-    def require_room(self, name: str, centre: Point, radius: float) -> None:
+    def require_room(self, name: str, centre: Point) -> None:
         if any(centre[1:]):
             raise InputError(f"in a tube, {name} releases about the axis; make its y and z zero")
 
 
-Geometry = OpenWater | Tube
+SHAPES: tuple[type[Geometry], ...] = (Tube,)  # those that a setting asks for
 
 
-def _given(channel: "Channel", names: Iterable[str]) -> str:
-    changed = channel.changed
-    return " and ".join(name for name in names if name in changed)
+def shape_named_by(given: Collection[str]) -> type[Geometry]:
+    """The geometry of a channel with these `given` settings: the one whose `key` is among them, or open water."""
+    return next((shape for shape in SHAPES if shape.key in given), OpenWater)
+
+
+def _among(given: Collection[str], names: Iterable[str]) -> str:
+    """Those of the `names` that are `given`, as in a sentence."""
+    return " and ".join(name for name in names if name in given)

@@ -23,21 +23,14 @@ from famc.model.channel import Channel
 from famc.model.drift import STILL, Advanced, Drift
 from famc.model.flow import CosineFlow
 from famc.model.geometry import named_parts
-from famc.model.parts import (
-    LEVELS,
-    OPTIMAL,
-    Decision,
-    Emission,
-    Interferer,
-    Readout,
-    checked_shares,
-)
+from famc.model.parts import LEVELS, OPTIMAL, Decision, Emission, Interferer, checked_shares
+from famc.model.phases import MAX_CYCLE
+from famc.model.readout import Readout
 from famc.model.receivers import RECEIVERS, Receiver, receiver_in
-from famc.model.release import drift_in
+from famc.model.release import require_possible_drift
 from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
 from famc.model.waveform import Waveform
 
-MAX_CYCLE = 4096
 _UNSAID_FLOW = CosineFlow()
 _LACKS = {
     Needs.WINDOW: "a {receiver} receiver with one sample has no window; give sampling_time, or more samples",
@@ -56,6 +49,11 @@ class Link:
     With `running_phase`, the flow runs on across symbols; without it, every release sees the flow from its time 0.
     `flow=None` is still water. It may be omitted only in the paper's medium: open water, with the paper's `diffusion`
     and `rx_radius`. A slow release is the channel's `release_duration`.
+
+    >>> import famc
+    >>> link = famc.Link(receiver="passive", flow=None, symbol_duration=1.0, sampling_time=0.2)
+    >>> link.counting_times(3).tolist()
+    [0.2, 1.2, 2.2]
     """
 
     channel: Channel = field(default_factory=Channel)
@@ -80,19 +78,19 @@ class Link:
     )
     clock_error: float = setting(
         0.0, "Clock error", "δ", "Each decision's readings are off by a uniform time within ± this.", TIME,
-        at_least=0,
+        at_least=0, is_flaw=True,
     )
     sensor_lag: float = setting(
         0.0, "Sensor lag", "τ", "The time constant of a first-order sensor behind a receiver that samples.", TIME,
-        at_least=0, needs=Needs.SAMPLING,
+        at_least=0, needs=Needs.SAMPLING, is_flaw=True,
     )
     sensor_noise: float = setting(
         0.0, "Sensor noise", "σ", "The standard deviation of Gaussian noise in a reading, as a share of `molecules`.",
-        at_least=0, detector=True,
+        at_least=0, detector=True, is_flaw=True,
     )
     release_spread: float = setting(
         0.0, "Release spread", "$c_v$", "The relative standard deviation of a release's size, which is gamma.",
-        at_least=0, at_most=1, detector=True,
+        at_least=0, at_most=1, detector=True, is_flaw=True,
     )
     levels: int = setting(
         2, "Levels", "$L$", "The sizes of release that a symbol chooses from, with Gray labels.",
@@ -126,7 +124,7 @@ class Link:
     )
     background: float = setting(
         0.0, "Background count", "λ", "The mean count of stray molecules in a window or a sample, which is Poisson.",
-        at_least=0, at_most=MAX_COUNT, detector=True,
+        at_least=0, at_most=MAX_COUNT, detector=True, is_flaw=True,
     )
     running_phase: bool = False
     level_shares: tuple[float, ...] | str | None = None
@@ -141,8 +139,8 @@ class Link:
         receiver_in(self.channel, self.receiver)
         self._check_emission()
         self._check_readout()
-        for each in self.interferers:
-            self._check_interferer(each)
+        for interferer in self.interferers:
+            self._check_interferer(interferer)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -151,7 +149,7 @@ class Link:
         if self.flow is None:
             self._set("flow", STILL)
         require_kind("flow", self.flow, Drift)
-        drift_in(self.channel, self.flow, self.flow.repeats_after or 100 * self.symbol_duration)
+        require_possible_drift(self.channel, self.flow, self.flow.repeats_after or 100 * self.symbol_duration)
         if self.running_phase and self.flow.repeats_after is None:
             raise InputError("running_phase needs a flow that repeats; wrap the flow in a periodic drift with a period")
         if self.flow is _UNSAID_FLOW:
@@ -185,7 +183,7 @@ class Link:
             raise InputError(f"one threshold cannot part {self.levels} levels; leave out threshold for the best ones")
         if (self.levels > 2 or self.level_shares) and not np.diff(self.emission.sizes).all():
             raise InputError(f"two levels round to the same number of ions; raise molecules from {self.molecules}")
-        most = max([self.molecules, *(each.molecules or 0 for each in self.interferers)])
+        most = max([self.molecules, *(other.molecules or 0 for other in self.interferers)])
         if most > (MAX_SENSED if self.sensor_noise else MAX_COUNT):
             raise InputError(
                 f"molecules must be at most {MAX_COUNT:,}, or 1e20 with sensor_noise; got {most:g}. Give the noise of "
@@ -198,7 +196,8 @@ class Link:
             )
 
     def _check_readout(self) -> None:
-        declared, traits = settings_of(Link), self.traits
+        declared = settings_of(Link)
+        traits = self.traits
         for name in changed_settings(self):
             if (need := declared[name].needs) in _LACKS and need not in traits:
                 cause = _LACKS[need].format(receiver=self.receiver, detector=self.detector)
@@ -219,9 +218,10 @@ class Link:
             )
 
     def _check_interferer(self, other: Interferer) -> None:
-        channel, name = self.channel, f"the interferer {other.name!r}"
-        channel.geometry.require_room(name, other.position, channel.tx_radius)
-        if math.hypot(*other.position) <= channel.rx_radius + channel.geometry.has_surface * channel.tx_radius:
+        geometry = self.channel.geometry
+        name = f"the interferer {other.name!r}"
+        geometry.require_room(name, other.position)
+        if math.hypot(*other.position) <= geometry.rx_radius + geometry.release_reach:
             raise InputError(f"{name} is inside the receiver, which is centred at the origin; move it")
 
     @property
@@ -231,6 +231,7 @@ class Link:
 
     @functools.cached_property
     def emission(self) -> Emission:
+        """The alphabet of its own transmitter."""
         given = self.level_shares if isinstance(self.level_shares, tuple) else None
         shares = given or tuple(level / (self.levels - 1) for level in range(self.levels))
         return Emission(self.molecules, shares, self.prior_one, self.release_spread, self.level_shares == OPTIMAL)
@@ -238,16 +239,19 @@ class Link:
     @property
     def interfering_emissions(self) -> list[Emission]:
         """Each interferer has the link's alphabet, at its own size."""
-        return [replace(self.emission, molecules=each.molecules or self.molecules) for each in self.interferers]
+        return [replace(self.emission, molecules=other.molecules or self.molecules) for other in self.interferers]
 
     @functools.cached_property
     def readout(self) -> Readout:
-        accumulates, length = self.counter.accumulates, self.window_length or self.symbol_duration
-        times = [self.window_start + length * part / self.samples for part in range(not accumulates, self.samples + 1)]
+        """When the receiver looks, and through what sensor."""
         if Needs.INSTANT in self.traits:
             times = [self.sampling_time]
-        sensor = self.sensor_lag, self.sensor_noise
-        return Readout(accumulates, self.symbol_duration, tuple(times), self.clock_error, *sensor)
+        else:
+            length = self.window_length or self.symbol_duration
+            times = self.counter.window_times(self.window_start, length, self.samples).tolist()
+        return self.counter.readout(
+            self.symbol_duration, tuple(times), self.clock_error, self.sensor_lag, self.sensor_noise
+        )
 
     @property
     def decision(self) -> Decision:

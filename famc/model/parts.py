@@ -69,59 +69,6 @@ def checked_shares(shares: Any) -> tuple[float, ...]:
 
 
 @dataclass(frozen=True)
-class Readout:
-    """When the receiver looks, and what its sensor does to the count. Times (s) count from a symbol's own release.
-
-    One that `accumulates` counts the arrivals between neighbouring `times`. Any other is read at each of them.
-    `sensor_noise` is a standard deviation, as a share of the link's `molecules`.
-    """
-
-    accumulates: bool
-    symbol_duration: float
-    times: tuple[float, ...]
-    clock_error: float
-    sensor_lag: float
-    sensor_noise: float
-
-    @property
-    def samples(self) -> int:
-        """The readings of one symbol."""
-        return len(self.times) - self.accumulates
-
-    @property
-    def later_symbols(self) -> int:
-        """How many later releases have begun before the last reading can be complete."""
-        return max(math.ceil((self.times[-1] + self.clock_error) / self.symbol_duration - 1e-9) - 1, 0)
-
-    @property
-    def misses_nothing(self) -> bool:
-        """Whether it counts every arrival, in one window or another."""
-        return self.accumulates and math.isclose(self.times[-1] - self.times[0], self.symbol_duration)
-
-    @property
-    def has_plain_times(self) -> bool:
-        """Whether a slot takes the response at one time, and no other."""
-        return (
-            self.samples == 1 and not (self.clock_error or self.sensor_lag) and self.accumulates == self.misses_nothing
-        )
-
-    @property
-    def is_single(self) -> bool:
-        """Whether each release has one share in a symbol's one reading, and later releases have none."""
-        return self.samples == 1 and not self.clock_error and not self.later_symbols
-
-    @property
-    def is_papers(self) -> bool:
-        """Whether it counts through the whole symbol, or once within it, with a perfect clock and no sensor."""
-        whole = not self.accumulates or self.times == (0, self.symbol_duration)
-        return self.is_single and whole and not self.sensor_lag and not self.sensor_noise
-
-    def pooled(self, by_sample: Floats, axis: int) -> Floats:
-        """A symbol's one share from its samples': the whole window's, or the mean reading."""
-        return by_sample.sum(axis=axis) if self.accumulates else by_sample.mean(axis=axis)
-
-
-@dataclass(frozen=True)
 class Decision:
     """What the detector knows, and how it decides. It is told the last `known` symbols.
 
@@ -148,6 +95,11 @@ class Interferer:
     """Another transmitter at `position` (m), like the link's own, that sends unknown symbols `delay` (s) later.
 
     `molecules` is the size of its releases; None is the link's.
+
+    >>> import famc
+    >>> other = famc.Interferer("other", position=(0, 60e-6, 0), molecules=50)
+    >>> famc.Link(interferers=[other]).interferers[0].molecules
+    50
     """
 
     name: str

@@ -17,14 +17,22 @@ def drift_in(channel: Channel, drift: Drift | None, duration: float) -> Drift:
     require_kind("drift", drift, Drift)
     if not channel.geometry.axial_only:
         return drift
-    if duration > 0 and not is_axial(drift, duration):
-        raise InputError("the drift has a sideways part, which has no meaning in a tube; make its vy and vz zero")
+    require_possible_drift(channel, drift, duration)
 
     def with_wall(part: Drift) -> Drift:
         ions_alone = isinstance(part, FieldDrift) and part.factor == channel.field_mobility
         return replace(part, factor=channel.mobility) if ions_alone else part  # type: ignore[type-var]
 
     return drift.transformed(with_wall)
+
+
+def require_possible_drift(channel: Channel, drift: Drift, duration: float) -> None:
+    """Refuse a drift that runs into the channel's walls within `duration` (s)."""
+    geometry = channel.geometry
+    if geometry.axial_only and duration > 0 and not is_axial(drift, duration):
+        raise InputError(
+            f"the drift has a sideways part, which has no meaning in {geometry.name}; make its vy and vz zero"
+        )
 
 
 def is_axial(drift: Drift, duration: float) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from famc.core.arrays import lengths, merge_times
+from famc.core.arrays import Floats, lengths, merge_times
 from famc.model.channel import CHARGE_OVER_BOLTZMANN, PAPERS_TEMPERATURE, Channel
 from famc.model.drift import Drift
 
@@ -20,7 +20,8 @@ def diffusion_peak_time(channel: Channel) -> float:
 
 def transit_time(channel: Channel, drift: Drift) -> float:
     """About when (s) most ions reach the receiver: by the drift's net speed toward it, or by diffusion if sooner."""
-    gap, diffusing = channel.distance - channel.rx_radius, diffusion_peak_time(channel)
+    gap = channel.distance - channel.rx_radius
+    diffusing = diffusion_peak_time(channel)
     times = np.geomspace(1e-12, 1, 4000) * diffusing
     arrived = np.flatnonzero(drift.displacement(times)[:, 0] >= gap)
     return float(times[arrived[0]]) if arrived.size else diffusing
@@ -38,23 +39,36 @@ def response_duration(channel: Channel, drift: Drift) -> float:
     times = np.geomspace(1e-12 * slowest, slowest, 20_000)
     if drift.repeats_after is None:
         times = merge_times(times, drift.knots(min(slowest, 1e3 * diffusion_peak_time(channel)))[:100_000])
+    log_share = _rough_log_share(channel, drift, times)
+    peak = int(np.argmax(log_share))
+    faded = np.flatnonzero(log_share[peak:] < log_share[peak] + math.log(_FADED))
+    end = 1.2 * times[peak + faded[0]] if faded.size else math.inf
+    end = min(end, 20 * times[peak])
+    # A transmitter that all but touches the receiver fills it long after the first arrivals have peaked.
+    end = min(end, _PEAKS * transit_time(channel, drift))
+    is_carried = lengths(drift.displacement(times[peak])) > channel.distance - channel.rx_radius
+    if is_carried:
+        end = max(end, 1.5 * times[peak])
+    return _rounded_up(end + channel.release_duration)
+
+
+def _rough_log_share(channel: Channel, drift: Drift, times: Floats) -> Floats:
+    """ln of a Gaussian cloud's density at the receiver's nearest point, up to a constant, at `times` (s)."""
+    geometry = channel.geometry
     centre = drift.displacement(times) - [channel.distance, 0, 0]
-    variance, spreads = 2 * channel.diffusion * times, 3
-    if channel.tube_radius:  # Shear stretches the cloud, until diffusion across the tube limits that.
+    variance = 2 * channel.diffusion * times
+    if geometry.mixing_length:
         carried = drift.flow_part.displacement(times)[:, 0]
-        mixed = np.minimum(channel.tube_radius**2 / (24 * channel.diffusion * times), 1 / 3)
-        variance, spreads = variance + mixed * carried**2, 1
+        variance = variance + geometry.shear_variance(carried, channel.diffusion, times)
     gap = np.maximum(lengths(centre) - channel.rx_radius, 0)
     # A fast cloud crosses the receiver between two samples.
     gap[1:][np.sum(centre[1:] * centre[:-1], axis=1) < 0] = 0
-    log_share = -(gap**2) / (2 * variance) - spreads / 2 * np.log(variance + channel.rx_radius**2)
-    log_share -= channel.degradation * times
-    peak = int(np.argmax(log_share))
-    faded = np.flatnonzero(log_share[peak:] < log_share[peak] + math.log(_FADED))
-    end = float(np.clip(1.2 * times[peak + faded[0]] if faded.size else math.inf, 0, 20 * times[peak]))
-    # A transmitter that all but touches the receiver fills it long after the first arrivals have peaked.
-    is_carried = lengths(drift.displacement(times[peak])) > channel.distance - channel.rx_radius
-    end = min(end, _PEAKS * transit_time(channel, drift))
-    end = max(end, 1.5 * times[peak] * is_carried) + channel.release_duration
-    decade = math.floor(math.log10(end))
-    return float(f"{_ROUND_FIGURES[np.searchsorted(_ROUND_FIGURES, end / 10**decade)]}e{decade}")
+    thinning = geometry.dimensions / 2 * np.log(variance + channel.rx_radius**2)
+    return -(gap**2) / (2 * variance) - thinning - channel.degradation * times
+
+
+def _rounded_up(value: float) -> float:
+    """To the next of the `_ROUND_FIGURES`, times a power of ten."""
+    decade = math.floor(math.log10(value))
+    figure = _ROUND_FIGURES[np.searchsorted(_ROUND_FIGURES, value / 10**decade)]
+    return float(f"{figure}e{decade}")  # A product could end in ...0001.

@@ -47,6 +47,7 @@ class Setting:
     needs: Needs = Needs.NOTHING
     detector: bool = False  # It changes the counts, and not where a molecule goes.
     extension: bool = False  # Any value but the default leaves the paper's model.
+    is_flaw: bool = False  # Any value but the default is an imperfection of a real transceiver.
     name: str = ""
     default: Any = None
 
@@ -113,10 +114,11 @@ def setting(
 
 @functools.cache
 def settings_of(owner: type) -> dict[str, Setting]:
+    """The settings among a dataclass's fields, by name."""
     return {
-        each.name: replace(each.metadata["setting"], name=each.name)
-        for each in fields(owner)
-        if "setting" in each.metadata
+        member.name: replace(member.metadata["setting"], name=member.name)
+        for member in fields(owner)
+        if "setting" in member.metadata
     }
 
 
@@ -130,5 +132,5 @@ def check_settings(owner: object) -> None:
 
 def changed_settings(owner: object) -> list[str]:
     """The names of the settings that are not at their defaults."""
-    declared = settings_of(type(owner))  # type: ignore[arg-type]
-    return [name for name, each in declared.items() if getattr(owner, name) != each.default]
+    settings = settings_of(type(owner))  # type: ignore[arg-type]
+    return [name for name, declared in settings.items() if getattr(owner, name) != declared.default]

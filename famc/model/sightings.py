@@ -8,12 +8,6 @@ is needed is what one ion adds to the samples.
 from dataclasses import dataclass
 
 from famc.core.arrays import Floats, Ints
-from famc.model.link import Link
-
-
-def shares_ions(link: Link) -> bool:
-    """Whether one ion can show in several of a symbol's samples, or in part, so that the link needs `Sightings`."""
-    return not link.counter.accumulates and (link.samples > 1 or link.sensor_lag > 0)
 
 
 @dataclass(frozen=True)

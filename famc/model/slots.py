@@ -1,4 +1,4 @@
-"""The share of each release in each reading: what `famc.taps` computes, and `famc.detection` takes.
+"""`Slots`: the user's view of a link's `Readings`, and the way to give some by hand.
 
 A slot is one symbol's reading. A release's first slot is its own symbol's, and its tail is all those past the
 detector's memory.
@@ -8,104 +8,21 @@ import functools
 import math
 import warnings
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints, as_floats
+from famc.core.arrays import Floats, as_floats
 from famc.core.errors import FamcWarning, InputError, as_number
 from famc.model.drift import Drift
-from famc.model.link import MAX_CYCLE, Link
+from famc.model.link import Link
+from famc.model.readings import Readings, bin_edges
 from famc.model.receivers import Receiver
-from famc.model.sightings import Sightings, shares_ions
 
 if TYPE_CHECKING:
     import pandas
 
-SINGLES = 201  # the slots that get a bin each: enough for a memory of 200
-_LAST_SLOT = 2.0**40
-_AVERAGED_PHASES = 32
-_STREAM_CYCLE = 4093  # a prime, so that any step meets every phase
-
-
-@functools.lru_cache(maxsize=16)
-def bin_edges(singles: int = SINGLES, growth: float = 0.04) -> Floats:
-    """The first slot of each bin. Runs widen by `growth` at first, and faster as their slots matter less."""
-    edges = [float(slot) for slot in range(singles + 1)]
-    while edges[-1] < _LAST_SLOT:
-        edges.append(edges[-1] + math.ceil(edges[-1] * min(growth * math.sqrt(edges[-1] / singles), 1)))
-    return np.array(edges)
-
-
-@dataclass(frozen=True)
-class Taps:
-    """One transmitter's share in a symbol's readings: `shares` [clock offset, sample, flow phase at release, bin].
-
-    The bin `own` is the release of the same symbol. Those before it are later symbols, and those after it earlier
-    ones. A bin holds the sum over `widths` releases. `error` [clock offset, sample, bin] is absolute.
-    Without `sightings`, an ion shows whole, and in one sample at most.
-    """
-
-    shares: Floats
-    error: Floats
-    widths: Floats
-    own: int
-    sightings: Sightings | None = None
-
-    def by_symbol_phase(self, step: Fraction) -> Floats:
-        """The shares [flow phase of the symbol that is read, clock offset, sample, bin], for equally likely phases."""
-        phases, singles = self.shares.shape[2], int(np.count_nonzero(self.widths == 1))
-        if phases == step.denominator == 1:
-            return np.moveaxis(self.shares, 2, 0)
-        weights = tap_weights(phases, singles, step, first=-self.own)
-        mixed = np.einsum("pbf,csfb->pcsb", weights, self.shares[..., :singles])
-        # A run of releases meets all the flow's phases.
-        runs = self.shares[..., singles:].mean(axis=2)
-        return np.concatenate([mixed, np.broadcast_to(runs, (len(mixed), *runs.shape))], axis=-1)
-
-
-@dataclass(frozen=True)
-class Readings:
-    """The taps of the link's own transmitter and of each interferer, at `clock_offsets` (s) with these weights.
-
-    Each run of `clock_nodes` offsets is a Gauss rule, on a stretch over which the taps are smooth.
-    """
-
-    clock_offsets: Floats
-    clock_weights: Floats
-    clock_nodes: int
-    sender: Taps
-    interferers: tuple[Taps, ...] = ()
-
-    @property
-    def has_sightings(self) -> bool:
-        return all(taps.sightings is not None for taps in (self.sender, *self.interferers))
-
-
-def _clock_series(values: Floats, nodes: int) -> Floats:
-    """[stretch, degree, rest]: Legendre series through values by clock offset."""
-    points = np.polynomial.legendre.leggauss(nodes)[0]
-    return np.linalg.inv(np.polynomial.legendre.legvander(points, nodes - 1)) @ values.reshape(
-        len(values) // nodes, nodes, -1
-    )
-
-
-def clock_misfit(values: Floats, nodes: int) -> Floats:
-    """About how far `finer_clock` may be out, near each offset."""
-    if nodes == 1:
-        return np.zeros(values.shape)
-    sizes = np.abs(_clock_series(values, nodes))
-    return np.repeat(np.maximum(sizes[:, -1], sizes[:, -2] / 2) / 2, nodes, axis=0).reshape(values.shape)
-
-
-def finer_clock(values: Floats, weights: Floats, nodes: int, count: int) -> tuple[Floats, Floats]:
-    """Values by clock offset, and the offsets' weights, at `count` Gauss nodes on each stretch."""
-    legendre = np.polynomial.legendre
-    points, masses = legendre.leggauss(count)
-    at_points = legendre.legvander(points, nodes - 1)
-    density = at_points @ _clock_series(weights / np.resize(legendre.leggauss(nodes)[1], len(weights)), nodes)
-    return (at_points @ _clock_series(values, nodes)).reshape(-1, *values.shape[1:]), (density[..., 0] * masses).ravel()
+_GUESSED_SINGLES = 199  # slots of a guessed tail that get a bin each
 
 
 @dataclass(frozen=True)
@@ -132,6 +49,11 @@ class Slots:
 
     Where receptors can fill, `bound_shares` [transmitter, moment of a symbol] is the share of a release that is bound,
     summed over all releases so far.
+
+    >>> import famc
+    >>> slots = famc.Slots([0.3, 0.05, 0.02], error=[0, 0, 0], beyond_memory=0.01, beyond_memory_error=0)
+    >>> round(slots.signal_to_isi, 2)
+    0.25
     """
 
     by_phase: Floats
@@ -145,7 +67,8 @@ class Slots:
     bound_shares: Floats | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        by_phase, error = np.atleast_2d(as_floats("by_phase", self.by_phase)), as_floats("error", self.error)
+        by_phase = np.atleast_2d(as_floats("by_phase", self.by_phase))
+        error = as_floats("error", self.error)
         if by_phase.ndim != 2 or not by_phase.size or error.shape != by_phase.shape[1:]:
             raise InputError(
                 "by_phase needs a row of slot probabilities for each phase, and error one value for each slot; got "
@@ -158,20 +81,54 @@ class Slots:
         object.__setattr__(self, "by_phase", by_phase)
         object.__setattr__(self, "error", error)
 
+    @classmethod
+    def pooled_from(cls, link: Link, readings: Readings) -> "Slots":
+        """The link's own taps, pooled over the samples and the clock, and cut at its memory."""
+        sender = readings.sender
+        shares = np.tensordot(readings.clock_weights, link.readout.pooled(sender.shares, axis=1), 1)
+        error = np.tensordot(readings.clock_weights, link.readout.pooled(sender.error, axis=1), 1)
+        known = slice(sender.own, sender.own + link.memory + 1)
+        if not all(taps.finite for taps in readings.taps):
+            return cls(shares[:, known], error[known], math.inf, 0.0, link=link)
+        tail = Tail(shares[:, known.stop :], error[known.stop :], sender.widths[known.stop :])
+        beyond_memory = float(tail.by_phase.sum()) / len(shares)
+        beyond_memory_error = min(float(tail.error.sum()), sender.sum_error)
+        return cls(shares[:, known], error[known], beyond_memory, beyond_memory_error, tail, link=link)
+
+    @property
+    def has_guessed_tail(self) -> bool:
+        """Whether there are slots past the memory, of which only the sum is known."""
+        return self.tail is None and self.readings is None and bool(self.beyond_memory)
+
+    @functools.cached_property
+    def spread_tail(self) -> Tail:
+        """The `tail`, or else one that falls as diffusion's, scaled to `beyond_memory` and its error."""
+        tail = self.tail
+        phases = len(self.by_phase)
+        if tail is None or len(tail.by_phase) != phases or (self.beyond_memory and not tail.by_phase.any()):
+            tail = _diffusive_tail(phases, known=len(self.error))
+        total = tail.by_phase.sum() / phases
+        total_error = tail.error.sum()
+        by_phase = tail.by_phase * (self.beyond_memory / total if total else 0.0)
+        error = tail.error * (self.beyond_memory_error / total_error if total_error else 0.0)
+        return Tail(by_phase, error, tail.widths)
+
     def require_suits(self, link: Link) -> None:
         """Refuse a link whose readings these are not, and warn of one with another channel.
 
         Its alphabet, molecules, noise and detector may be any.
         """
         own = self.link
-        if (self.readings is None and not (link.readout.is_single and not link.interferers)) or (
-            own and self.readings and _layout(own) != _layout(link)
-        ):
+        if self.readings is None:
+            has_its_layout = link.readout.is_single and not link.interferers
+        else:
+            has_its_layout = own is None or _layout(own) == _layout(link)
+        if not has_its_layout:
             raise InputError(
                 "these slots are not for this link's window, samples, clock_error or interferers; take them from "
                 "slot_probabilities(link, waveform)"
             )
-        if shares_ions(link) and not (self.readings and self.readings.has_sightings):
+        if link.readout.sees_ions_again and not (self.readings and self.readings.has_sightings):
             raise InputError(
                 "this link's samples or its sensor_lag see one ion more than once, and these slots do not say how; "
                 "take them from slot_probabilities(link, waveform)"
@@ -215,8 +172,16 @@ class Slots:
         return f"<Slots: {', '.join(shown)}>"
 
 
+def _diffusive_tail(phases: int, known: int) -> Tail:
+    """The slots after the `known` ones, with a sum of 1. Each falls as its age to the power -3/2."""
+    edges = bin_edges(known + _GUESSED_SINGLES)[known:]
+    shares = -np.diff((edges / edges[0]) ** -0.5)
+    return Tail(np.tile(shares, (phases, 1)), shares, np.diff(edges))
+
+
 def _layout(link: Link) -> object:
-    return replace(link.readout, sensor_noise=0.0), [(each.position, each.delay) for each in link.interferers]
+    """All that decides which readings a link has."""
+    return replace(link.readout, sensor_noise=0.0), [(other.position, other.delay) for other in link.interferers]
 
 
 def _same_flow(one: Drift, other: Drift, symbol_duration: float) -> bool:
@@ -227,56 +192,9 @@ def _same_flow(one: Drift, other: Drift, symbol_duration: float) -> bool:
 def endless_tail(receiver: Receiver) -> str:
     """Why the slots have no finite sum, and what would give them one."""
     if receiver.releases:
-        cause, remedy = "the receiver never lets its ions go", "give unbinding_rate a value above 0"
+        cause = "the receiver never lets its ions go"
+        remedy = "give unbinding_rate a value above 0"
     else:
-        cause, remedy = "nothing takes the ions away from the receiver", "add a net drift or degradation"
+        cause = "nothing takes the ions away from the receiver"
+        remedy = "add a net drift or degradation"
     return f"the interference from earlier symbols grows without bound, since {cause}; {remedy}"
-
-
-def interpolation_weights(samples: int, phases: Floats) -> Floats:
-    """Trigonometric interpolation from equally spaced samples to `phases` (in periods), on a last axis."""
-    turns = np.exp(2j * np.pi * phases[..., None] * np.arange(samples // 2 + 1))
-    return np.fft.irfft(turns.conj(), samples)
-
-
-def tap_weights(samples: int, slots: int, step: Fraction, first: int = 0) -> Floats:
-    """Weights [symbol's phase, k, sample] that give the probability from the release `first` + k symbols earlier."""
-    count = min(step.denominator, _AVERAGED_PHASES)
-    return interpolation_weights(samples, np.arange(count)[:, None] / count - float(step) * (first + np.arange(slots)))
-
-
-def taps_by_phase(by_phase: Floats, step: Fraction) -> Floats:
-    """By the symbol's flow phase, the probability from each earlier release."""
-    if len(by_phase) == step.denominator == 1:
-        return by_phase
-    samples, slots = by_phase.shape
-    return np.einsum("pks,sk->pk", tap_weights(samples, slots, step), by_phase)
-
-
-def taps_in_turn(by_phase: Floats, step: Fraction) -> Floats:
-    """The same for consecutive symbols, over one whole cycle of the phase."""
-    return np.column_stack([np.roll(column, k) for k, column in enumerate(releases(by_phase, step).T)])
-
-
-def _stream_step(step: Fraction) -> Fraction:
-    """A stream is too short for a very long cycle, so it takes the nearest step that fits."""
-    if step.denominator <= MAX_CYCLE:
-        return step
-    return Fraction(min(max(round(step * _STREAM_CYCLE), 1), _STREAM_CYCLE - 1), _STREAM_CYCLE)
-
-
-def stream_phases(step: Fraction, phases: int, first: int, count: int) -> Ints:
-    """For consecutive symbols from number `first` on, the nearest of some equally spaced flow `phases`."""
-    return np.rint((first + np.arange(count)) * float(_stream_step(step)) * phases).astype(np.int64) % phases
-
-
-def release_weights(samples: int, step: Fraction) -> Floats:
-    """Weights [release, sample] for consecutive releases, over one cycle of the phase."""
-    step = _stream_step(step)
-    return interpolation_weights(samples, np.arange(step.denominator, dtype=np.float64) * float(step))
-
-
-def releases(by_phase: Floats, step: Fraction) -> Floats:
-    """The slot probabilities of consecutive releases, over one cycle of the phase."""
-    # Interpolation overshoots by no more than the stated error.
-    return np.clip(release_weights(len(by_phase), step) @ by_phase, 0, 1)

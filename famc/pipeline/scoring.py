@@ -9,9 +9,9 @@ from famc.files.tables import Row
 from famc.model.slots import Slots
 from famc.pipeline.solving import Solved
 from famc.pipeline.summary import RATE_COLUMNS, chosen_times
+from famc.rates.slots import slots_for
 from famc.study.axes import Values
 from famc.study.sweep import Model, Recipe
-from famc.taps.slots import slots_for
 
 
 def score(recipe: Recipe, values: Values, solved: Solved) -> Row:

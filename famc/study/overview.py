@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
-from famc.cir.coverage import doubt
+from famc.cir.coverage import range_warning
 from famc.core.spelling import counted
 from famc.model.channel import Channel
 from famc.model.drift import Drift
@@ -57,7 +57,7 @@ def overview(section: Scenario | Sweep) -> Overview:
             for name, energy in section.typed_energies.items()
         }
         is_open = any(_is_unknown(each.recipe) for each in section.series)
-    doubts = {doubt(channel, drift, end, receiver) for channel, drift, end, receiver in cases if receiver}
+    doubts = {range_warning(channel, drift, end, receiver) for channel, drift, end, receiver in cases if receiver}
     notes = (*(f"read {report}" for report in section.files), *sorted(filter(None, doubts))[:1])
     return Overview(
         kind,

@@ -1,59 +1,46 @@
-"""Where each transmitter's release is counted, in its own slot and in every later one."""
+"""From propagators to `Readings`: where each source's release is counted, in its own slot and in every later one.
+
+Four loops lie one inside another. The clock's nodes are doubled until they follow the readings. Each source is solved.
+The flow's phases are doubled until they interpolate the rest. One release is solved for ever more slots, until the
+late law gives all later ones.
+"""
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from famc.cir.interface import require_tolerance
-from famc.cir.late import has_finite_tail, known_total
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError, as_count, require_choice
 from famc.model.link import Link
-from famc.model.slots import clock_misfit
+from famc.model.models import EXACT, MODELS
+from famc.model.readings import Readings, Taps, bin_edges, clock_misfit
+from famc.model.source import Source, sources_of
 from famc.model.waveform import Waveform
-from famc.taps.schedule import Clock, Sender, clock_rule, senders
-from famc.taps.solving import Request, Solved, is_closed_form, solve_bins
-from famc.taps.tail import Estimate, Law
+from famc.taps.horizon import FIRST_SLOTS, follow_release
+from famc.taps.schedule import Clock, clock_rule
+from famc.taps.solving import Release, Request, Solved
 
-MODELS = ("eda", "exact", "monte_carlo")
-TAIL_TOLERANCE = 5e-5  # of the fitted law, over all the slots that it gives
-FIRST_SLOTS = 6
-_MAX_SLOTS = {"exact": 1536, "eda": 384, "monte_carlo": 384}  # under a drift that keeps changing
-_LONG, _LONG_TOLERANCE = 384, 2e-3  # After so many costly slots, what a sum has over 1 may be out by this share.
-_FIRST_PHASES, _MAX_PHASES = 8, 256
-_CLOCK_NODES, _CLOCK_TOLERANCE = (8, 16, 32, 64), 5e-4  # on each stretch; and as a share of the largest slot
-
-
-@dataclass(frozen=True)
-class Shares:
-    """One transmitter's `shares` [clock offset, sample, flow phase at release, bin], in the bins of `bin_edges`.
-
-    Bins past the last hold nothing, unless the sum is not `finite`. `error` [clock offset, sample, bin] is absolute.
-    Since neighbours' errors cancel, no sum over a run of bins is out by more than `sum_error`.
-    """
-
-    shares: Floats
-    error: Floats
-    sum_error: float
-    finite: bool
+_FIRST_PHASES = 8
+_MAX_PHASES = 256
+_CLOCK_NODES = (8, 16, 32, 64)  # on each stretch
+_CLOCK_TOLERANCE = 5e-4  # as a share of the largest slot
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    """The shares of the link's own transmitter and of each interferer, and how they were solved."""
+    """A link's `readings` before any detector has a say, so that one solve serves all, and how they were solved."""
 
-    senders: tuple[Shares, ...]
-    clock: Clock
+    readings: Readings
     request: Request
 
 
 def solve_arrivals(
     link: Link,
     waveform: Waveform,
-    model: str = "exact",
+    model: str = EXACT.name,
     tolerance: float | None = None,
     particles: int = 1_000_000,
     seed: int = 1,
@@ -63,136 +50,92 @@ def solve_arrivals(
 
     The link's memory, alphabet, molecules, noise and detector play no part.
     """
-    require_choice("model", model, MODELS)
-    require_tolerance(tolerance if model == "exact" else None)
+    require_choice("model", model, sorted(MODELS))
+    if MODELS[model].is_reference:
+        require_tolerance(tolerance)
     request = Request(model, tolerance, as_count("particles", particles), seed, stream)
     return solve(link, waveform, replace(request, singles=request.singles + link.readout.later_symbols))
 
 
 def solve(link: Link, waveform: Waveform, request: Request) -> Arrivals:
+    """`solve_arrivals`, for a `request` that famc made itself."""
+    sources = sources_of(link)
     for nodes in _CLOCK_NODES:
         clock = clock_rule(link, waveform, nodes)
-        found = tuple(
-            _solve_sender(sender, waveform, clock, replace(request, stream=request.stream + "+" * number))
-            for number, sender in enumerate(senders(link))
-        )
-        if not link.clock_error or all(_follows_the_clock(each, nodes, request) for each in found):
+        # Each source has its own random numbers.
+        by_source = [
+            _solve_source(source, waveform, clock, replace(request, stream=request.stream + "+" * number))
+            for number, source in enumerate(sources)
+        ]
+        if not link.clock_error or all(_follows_the_clock(taps, nodes, request) for taps in by_source):
             break
-    return Arrivals(found, clock, request)
+    readings = Readings(clock.offsets, clock.weights, clock.nodes, by_source[0], tuple(by_source[1:]))
+    return Arrivals(readings, request)
 
 
-def _follows_the_clock(found: Shares, nodes: int, request: Request) -> bool:
+def _follows_the_clock(taps: Taps, nodes: int, request: Request) -> bool:
     """Whether polynomials through the clock's nodes miss no more than is allowed, or than the model's own error."""
-    allowed = _CLOCK_TOLERANCE * found.shares.max() if request.slot_tolerances is None else request.slot_tolerances[0]
-    return bool(clock_misfit(found.shares, nodes).max() <= max(allowed, 3 * found.error.max()))
+    allowed = _CLOCK_TOLERANCE * taps.shares.max() if request.slot_tolerances is None else request.slot_tolerances[0]
+    return bool(clock_misfit(taps.shares, nodes).max() <= max(allowed, 3 * taps.error.max()))
 
 
-def _solve_sender(sender: Sender, waveform: Waveform, clock: Clock, request: Request) -> Shares:
-    link = sender.link
-    finite = has_finite_tail(sender.channel, sender.drift(waveform, 0), link.counter)
-    follow = functools.cache(lambda phase: _follow(sender, waveform, phase, clock, request, finite))
-    phases, interpolation_error = _sample_phases(link.phase_step.denominator, follow, request)
-    releases = [follow(phase) for phase in phases]
-    shares = np.stack([each.by_reading.shares for each in releases], axis=2)
-    error = np.max([each.by_reading.error for each in releases], axis=0) + interpolation_error
-    sum_error = max(each.sum_error for each in releases) + float(np.sum(interpolation_error))
+def _solve_source(source: Source, waveform: Waveform, clock: Clock, request: Request) -> Taps:
+    """One source's taps, at each of the flow's phases that is needed."""
+    first_release = Release(source, waveform, 0.0, clock, request)
+    finite = first_release.propagator.late.is_finite
+
+    @functools.cache
+    def solved_at(phase: float) -> Solved:
+        return follow_release(Release(source, waveform, phase, clock, request) if phase else first_release, finite)
+
+    phases, interpolation_error = _sample_phases(source.link.phase_step.denominator, solved_at, request)
+    releases = [solved_at(phase) for phase in phases]
+    shares = np.stack([release.by_reading.shares for release in releases], axis=2)
+    error = np.max([release.by_reading.error for release in releases], axis=0) + interpolation_error
+    sum_error = max(release.sum_error for release in releases) + float(np.sum(interpolation_error))
+
     if finite and shares[..., -1].any():
         rest = _past_the_last_bin(shares)
         shares[..., -1] += rest
         error[..., -1] += rest.max(axis=2) / 10
         sum_error += float(rest.max()) / 10
-    used = shares.max(axis=(0, 1, 2)) + error.max(axis=(0, 1))
-    kept = 1 + np.flatnonzero(used).max(initial=0) if finite else request.singles
-    return Shares(shares[..., :kept], error[..., :kept], sum_error, finite)
+
+    if finite:
+        is_used = shares.max(axis=(0, 1, 2)) + error.max(axis=(0, 1)) != 0
+        kept = 1 + np.flatnonzero(is_used).max(initial=0)
+    else:  # Only the single slots have a use.
+        kept = request.singles
+    widths = np.diff(bin_edges(request.singles)[: kept + 1])
+    return Taps(shares[..., :kept], error[..., :kept], widths, source.own, sum_error=sum_error, finite=finite)
 
 
 def _past_the_last_bin(shares: Floats) -> Floats:
-    """The last bins double in width, so a power law falls by one ratio from each to the next."""
+    """The last bins double in width, so a power law falls by one ratio from each to the next: a geometric series."""
     ratio = shares[..., -1].sum() / shares[..., -2].sum()
     if not ratio < 1:
         raise AccuracyError("the response has not begun to fade after 1e12 symbols; lengthen symbol_duration")
     return shares[..., -1] * ratio / (1 - ratio)
 
 
-def _follow(sender: Sender, waveform: Waveform, phase: float, clock: Clock, request: Request, finite: bool) -> Solved:
-    """Solve ever more slots of one release, until the law that is fitted to them is good enough."""
-    link, noisy = sender.link, request.model == "monte_carlo"
-    law = Law(sender, waveform, sender.drift(waveform, phase), request.singles)
-    edges, closed = law.bins.edges, is_closed_form(sender) and not noisy
-    # A solve's cost grows with the drift's changes, and not with time as such.
-    unbounded = law.drift.repeats_after == 0 or not (link.counter.binds or noisy or sender.channel.bodies)
-    unbounded &= link.readout.has_plain_times and not (sender.channel.release_duration and law.drift.repeats_after)
-    limit = edges[-1 if finite else request.singles] if unbounded else max(_MAX_SLOTS[request.model], request.singles)
-    horizon: float = limit if closed and unbounded else sender.own + FIRST_SLOTS * (1 if law.smooth else 2)
-    solved = solve_bins(law, clock, horizon, request, phase)
-    if len(solved.pooled.shares) == len(edges) - 1:
-        return solved
-    while True:
-        later = law.extend(solved.pooled, noisy)
-        whole = _join(law, solved, later, request.model)
-        if finite:
-            doubt, size = later.error.sum(), max(float(whole.pooled.shares.sum()), 1)
-        else:  # Only the single slots have a use.
-            doubt, size = later.error[: max(request.singles - len(solved.pooled.shares), 0)].max(initial=0), 1.0
-        slack = _LONG_TOLERANCE * (size - 1) if horizon >= _LONG and not unbounded else 0.0
-        if doubt <= _target(request, closed) * size + slack or horizon >= limit:
-            return whole
-        horizon = min(horizon * (4 if unbounded or doubt > 100 * _target(request, closed) else 2), limit)
-        try:
-            solved = solve_bins(law, clock, horizon, request, phase)
-        except AccuracyError:  # The last fit stands, with its error.
-            return whole
-        if finite and solved.sum_error > 2 * whole.sum_error:  # So it does where the model does worse than the law.
-            return whole
-
-
-def _target(request: Request, is_cheap: bool) -> float:
-    """For the error of the fitted law."""
-    if request.model == "monte_carlo":
-        return max(TAIL_TOLERANCE, 0.5 / math.sqrt(request.particles))
-    if request.tolerance:
-        return max(2 * request.tolerance, 2e-6)
-    return request.tail_tolerance or TAIL_TOLERANCE / (10 if is_cheap else 1)
-
-
-def _join(law: Law, solved: Solved, later: Estimate, model: str) -> Solved:
-    """The solved bins and the law's, with the law held to what is known of the total."""
-    if not later.shares.size:
-        return solved
-    link, known = law.sender.link, solved.pooled
-    # The law is scaled to the last of the solved slots, so it shares their relative error.
-    last = slice(law.sender.own + (len(known.shares) - law.sender.own) // 3, None)
-    inherited = min(solved.sum_error, known.error[last].sum()) / max(known.shares[last].sum(), 1e-300)
-    shares, error = later.shares, later.error + min(inherited, 1) * later.shares
-    doubt, total, room = float(error.sum()), float(shares.sum()), max(1 - float(known.shares.sum()), 0)
-    if link.counter.accumulates and model != "eda":
-        certain = link.readout.misses_nothing and known_total(law.sender.channel, law.drift, link.counter) == 1
-        if total > 0 and (certain or total > room):
-            shares, error = shares * room / total, error + shares * abs(room / total - 1)
-        doubt = 0.0 if certain and total > 0 else min(room if certain else doubt, room)
-        error = np.minimum(error, room + solved.sum_error)
-    # Each reading keeps its latest part of the pooled slot. That part settles as 1/age, which bounds what is left.
-    even = 1 / link.samples if link.counter.accumulates else 1.0
-    blur = 3 * known.error + 1e-300
-    parts = (solved.by_reading.shares + even * blur) / (known.shares + blur)
-    part, unsettled = parts[..., -1:], np.abs(parts[..., -1:] - parts[..., [len(blur) // 2]])
-    by_reading = Estimate(part * shares, part * error + unsettled * shares)
-    sum_error = solved.sum_error + doubt + float(unsettled.mean(axis=0).max() * shares.sum())
-    return Solved(known + Estimate(shares, error), solved.by_reading + by_reading, sum_error)
-
-
 def _sample_phases(
-    cycle: int, follow: Callable[[float], Solved], request: Request
+    cycle: int, solved_at: Callable[[float], Solved], request: Request
 ) -> tuple[list[float], Floats | float]:
-    """Every phase of the cycle, or fewer if they interpolate the rest to the model's own accuracy."""
-    count, floor = _FIRST_PHASES, min(1e-8, request.tail_tolerance or 1)
+    """Every phase of the `cycle`, or fewer if they interpolate the rest; and by bin, the error of that interpolation.
+
+    They do so once the two highest harmonics of the shares over the phase are lost in the model's own error.
+    """
+    least_error = min(1e-8, request.tail_tolerance or 1)
+    errors_allowed = 4 if request.kind.is_statistical else 1
+    count = _FIRST_PHASES
     while count < cycle:
-        phases = [i / count for i in range(count)]
-        spectrum = np.abs(np.fft.rfft([follow(phase).by_reading.shares for phase in phases], axis=0)) / count
+        phases = [number / count for number in range(count)]
+        solved = [solved_at(phase).by_reading for phase in phases]
+        spectrum = np.abs(np.fft.rfft([estimate.shares for estimate in solved], axis=0)) / count
         highest = 2 * spectrum[-2:].max(axis=(0, 1, 2))
-        error = np.max([follow(phase).by_reading.error for phase in phases], axis=(0, 1, 2))
-        settled = highest <= np.maximum((4 if request.model == "monte_carlo" else 1) * error, floor)
-        if settled[: request.singles].all() or (count == _MAX_PHASES and settled[: FIRST_SLOTS // 2].all()):
+        error = np.max([estimate.error for estimate in solved], axis=(0, 1, 2))
+        settled = highest <= np.maximum(errors_allowed * error, least_error)
+        must_settle = FIRST_SLOTS // 2 if count == _MAX_PHASES else request.singles
+        if settled[:must_settle].all():
             return phases, highest
         if count == _MAX_PHASES and cycle > 2 * count:
             raise AccuracyError(
@@ -200,4 +143,4 @@ def _sample_phases(
                 "make symbol_duration a simpler fraction of the flow's period"
             )
         count *= 2
-    return [i / cycle for i in range(cycle)], 0.0
+    return [number / cycle for number in range(cycle)], 0.0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
-from famc.model.slots import SINGLES, bin_edges
+from famc.model.readings import SINGLES, bin_edges
 
 _GAUSS = (np.polynomial.legendre.leggauss(5)[0] + 1) / 2
 _SCATTERED = (np.arange(16) + 0.25 + np.arange(16) ** 2 * (math.sqrt(5) - 1) / 2 % 1 / 2) / 16  # to match no period

@@ -1,58 +1,17 @@
-"""Each transmitter as the usual one, and the ages of its releases at which the receiver looks."""
+"""The ages of a source's releases at which the receiver looks, with every error of its clock."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints, Point, lengths, merge_times
-from famc.model.channel import Channel
-from famc.model.drift import Advanced, Drift
-from famc.model.frames import Turned, axes_toward, seen_from
+from famc.core.arrays import Floats, Ints, lengths, merge_times
 from famc.model.link import Link
-from famc.model.release import drift_in
+from famc.model.readout import Readout
+from famc.model.source import Source
 from famc.model.waveform import Waveform
 
 _MAX_CUTS = 4  # of the clock's range, at the largest jumps of the drift
-
-
-@dataclass(frozen=True)
-class Sender:
-    """A transmitter at (-distance, 0, 0) of its own `channel`, whose frame has these `axes`, or else the link's.
-
-    It releases `delay` (s) into each symbol.
-    """
-
-    link: Link
-    channel: Channel
-    axes: tuple[Point, ...] | None = None
-    delay: float = 0.0
-
-    def meets(self, drift: Drift) -> Drift:
-        """A drift of the link, as this transmitter's releases meet it."""
-        drift = Advanced(drift, self.delay) if self.delay else drift
-        return Turned(drift, self.axes) if self.axes else drift
-
-    def drift(self, waveform: Waveform, phase: float) -> Drift:
-        return drift_in(self.channel, self.meets(self.link.drift(waveform, phase)), 0)
-
-    @property
-    def own(self) -> int:
-        """The slot in which a symbol's own release is read. A late reading has later releases before that."""
-        return self.link.readout.later_symbols
-
-    def ages(self, slots: Floats) -> Floats:
-        """[slot, time]: how old (s) the release in each slot is at the readout's times, by a perfect clock."""
-        return np.add.outer(self.link.symbol_duration * (slots - self.own) - self.delay, self.link.readout.times)
-
-
-def senders(link: Link) -> list[Sender]:
-    """The link's own transmitter, and then its interferers."""
-    return [Sender(link, link.channel)] + [
-        Sender(
-            link, seen_from(link.channel, each.position), axes_toward(each.position), each.delay % link.symbol_duration
-        )
-        for each in link.interferers
-    ]
+_LEAST_JUMP = 0.2  # that gets a cut, as a share of the largest
 
 
 @dataclass(frozen=True)
@@ -65,63 +24,79 @@ class Clock:
 
 
 def clock_rule(link: Link, waveform: Waveform | None, nodes: int) -> Clock:
-    """Cut where a jump of the `waveform`, or a release, falls on a reading."""
-    error, period = link.clock_error, link.symbol_duration
+    """A quadrature over the uniform error of the link's clock, cut where a jump of the `waveform` meets a reading."""
+    error = link.clock_error
     if not error:
         return Clock(np.zeros(1), np.ones(1), 1)
-    cuts = np.empty(0)
-    if waveform is not None:
-        drift = link.drift(waveform)
-        jumps = np.append(0, drift.knots(period))
-        sizes = lengths(drift.velocity(jumps + period * (1 + 1e-9)) - drift.velocity(jumps + period * (1 - 1e-9)))
-        sizes[0] += np.inf if link.counter.accumulates and not sizes.any() else 0
-        offsets = (np.subtract.outer(jumps, link.readout.times) + period / 2) % period - period / 2
-        row, column = np.nonzero((np.abs(offsets) < 0.99 * error) & (sizes[:, None] > 0.2 * sizes.max()))
-        cuts = offsets[row, column][np.argsort(-sizes[row], kind="stable")]
-        cuts = cuts[np.sort(np.unique(np.round(cuts / error, 2), return_index=True)[1])][:_MAX_CUTS]
-    edges, (points, weights) = np.sort([-error, *cuts, error]), np.polynomial.legendre.leggauss(nodes)
+    cuts = np.empty(0) if waveform is None else _kink_offsets(link, waveform)
+    edges = np.sort([-error, *cuts, error])
+    widths = np.diff(edges)[:, None]
+    points, weights = np.polynomial.legendre.leggauss(nodes)
+    fractions = (points + 1) / 2
     # After a jump the flux changes as the root of the time, which squaring the nodes makes smooth.
-    powers = np.minimum(np.arange(len(edges) - 1), 1)[:, None] + 1
-    shares, widths = (points + 1) / 2, np.diff(edges)[:, None]
-    masses = widths * powers * shares ** (powers - 1) * weights / (4 * error)
-    return Clock((edges[:-1, None] + widths * shares**powers).ravel(), masses.ravel(), nodes)
+    powers = np.where(np.arange(len(widths)) == 0, 1, 2)[:, None]
+    offsets = edges[:-1, None] + widths * fractions**powers
+    masses = widths * powers * fractions ** (powers - 1) * weights / (4 * error)
+    return Clock(offsets.ravel(), masses.ravel(), nodes)
+
+
+def _kink_offsets(link: Link, waveform: Waveform) -> Floats:
+    """The clock offsets (s) at which a reading falls on one of the drift's largest jumps."""
+    period = link.symbol_duration
+    drift = link.drift(waveform)
+    jumps = np.append(0, drift.knots(period))
+    # One period later, the jump at time 0 has a velocity before it too.
+    sizes = lengths(drift.velocity(jumps + period * (1 + 1e-9)) - drift.velocity(jumps + period * (1 - 1e-9)))
+    offsets = (np.subtract.outer(jumps, link.readout.times) + period / 2) % period - period / 2
+    within_reach = np.abs(offsets) < 0.99 * link.clock_error
+    jump, reading = np.nonzero(within_reach & (sizes[:, None] > _LEAST_JUMP * sizes.max()))
+    largest_first = offsets[jump, reading][np.argsort(-sizes[jump], kind="stable")]
+    _, distinct = np.unique(np.round(largest_first / link.clock_error, 2), return_index=True)
+    return largest_first[np.sort(distinct)][:_MAX_CUTS]
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The positive, increasing `times` (s) at which a response is needed, and the readings that it makes.
+    """The positive, increasing `times` (s) at which a propagator is needed, and the readings that they make.
 
     `places` [clock offset, readout time, slot] number them from 1, and 0 stands for any time before the release.
     """
 
     times: Floats
     places: Ints
-    accumulates: bool
+    readout: Readout
 
     @classmethod
-    def of(cls, sender: Sender, clock: Clock, slots: Floats | Ints) -> "Schedule":
-        ages = clock.offsets[:, None, None] + sender.ages(np.asarray(slots, float)).T
-        born = ages > 1e-9 * sender.link.symbol_duration
-        times = merge_times(ages[born]) if born.any() else np.array([sender.link.symbol_duration])
-        return cls(times, (1 + np.searchsorted(times, ages * (1 - 1e-12))) * born, sender.link.counter.accumulates)
+    def of(cls, source: Source, clock: Clock, slots: Floats | Ints) -> "Schedule":
+        """For the readings of these `slots`."""
+        readout = source.link.readout
+        ages = clock.offsets[:, None, None] + source.ages(np.asarray(slots, float)).T
+        born = ages > 1e-9 * readout.symbol_duration
+        times = merge_times(ages[born]) if born.any() else np.array([readout.symbol_duration])
+        places = 1 + np.searchsorted(times, ages * (1 - 1e-12))
+        return cls(times, places * born, readout)
 
-    def readings(self, values: Floats) -> Floats:
-        """[clock offset, sample, slot], from the gain up to each time, or the share held then."""
-        padded = np.concatenate([[0], values, [0]])
-        if not self.accumulates:
-            return padded[self.places]
-        # Summing each reading's own gains keeps the digits of a small one.
-        ends = np.stack([self.places[:, :-1], self.places[:, 1:]], axis=-1) + 1
-        return np.add.reduceat(padded, ends.ravel())[::2].reshape(ends.shape[:-1]) * (ends[..., 1] > ends[..., 0])
+    @classmethod
+    def of_runs(cls, source: Source, last_slots: Floats) -> "Schedule":
+        """For windows that leave no gaps, where each run of slots up to one of `last_slots` is one long window."""
+        readout = source.link.readout
+        ends = source.ages(last_slots)[:, -1]
+        closing = np.cumsum(ends > 1e-9 * readout.symbol_duration)
+        opening = np.append(0, closing[:-1])
+        return cls(ends[closing > 0], np.array([[opening, closing]]), readout)
+
+    def readings(self, shares: Floats) -> Floats:
+        """[clock offset, sample, slot], from a propagator's `shares` at the `times`."""
+        return self.readout.read(shares, self.places)
 
     def weights_on_response(self, weights: Floats) -> Floats:
         """The weights on the response at each time that equal these on the readings."""
-        if self.accumulates:
-            weights = -np.diff(weights, axis=1, prepend=0, append=0)
-        return np.bincount(self.places.ravel(), weights.ravel(), len(self.times) + 1)[1:].astype(float)
+        on_times = self.readout.weights_on_times(weights)
+        return np.bincount(self.places.ravel(), on_times.ravel(), len(self.times) + 1)[1:].astype(float)
 
     def strictest(self, tolerances: Floats) -> Floats:
-        """For each time, the least of the `tolerances` of the slots that use it."""
-        least, places = np.full(len(self.times) + 1, tolerances.max()), self.places[:, int(self.accumulates) :]
-        np.minimum.at(least, places.ravel(), np.resize(tolerances, places.size))  # `at` broadcasts wrongly in NumPy 2
+        """For each time, the least of the `tolerances` of the slots that have a reading which ends then."""
+        least = np.full(len(self.times) + 1, tolerances.max())
+        ends = self.places[:, -self.readout.samples :]
+        np.minimum.at(least, ends.ravel(), np.resize(tolerances, ends.size))  # `at` broadcasts wrongly in NumPy 2
         return least[1:]

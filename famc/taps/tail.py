@@ -1,4 +1,12 @@
-"""The slots past those that were solved, from the geometry's late law fitted to the last of them."""
+"""The slots past those that were solved, from a propagator's late law fitted to the last of them.
+
+Two forms are fitted, and the one with the smaller estimated error is taken:
+
+    p(k) = law(k) · (c₀ + c₁/k + c₂/k² + ... + terms that swing with the flow's phase)
+    p(k) = c · exp(-rate·k)
+
+The first holds once the cloud is wide beside the receiver. The second holds while a surface lets its ions go.
+"""
 
 import functools
 import math
@@ -7,16 +15,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.cir.late import flow_sensitivity, holding_time, late_law
+from famc.cir.late import LateLaw
 from famc.core.arrays import Floats, lengths
 from famc.model.drift import Drift, Sum
+from famc.model.source import Source
 from famc.model.waveform import Waveform
 from famc.taps.bins import Bins, bins_for
-from famc.taps.schedule import Sender
 
 CEILING = 3.0  # An unfitted law is taken to fall short by no more than this factor.
 _RESOLVED = 3.0  # times its error, for a slot to be fitted
-_MAX_TERMS = 5
+_MAX_POWERS = 5  # of 1/k
+_YOUNG = 12  # slots, below which the fit takes the last two thirds of them, and not the last half
+_LEAST_BINS = 6  # in the fit of an older release
+_SWINGS = ((1, 0), (1, 1), (2, 0), (3, 0), (2, 1), (4, 0))  # (harmonic of the flow, power of 1/k), largest first
 
 
 @dataclass(frozen=True)
@@ -26,166 +37,199 @@ class Estimate:
     shares: Floats
     error: Floats
 
-    def __add__(self, later: "Estimate") -> "Estimate":
-        """These bins, followed by the `later` ones."""
+    def followed_by(self, later: "Estimate") -> "Estimate":
+        """These bins and then the `later` ones, along the last axis."""
         return Estimate(np.concatenate([self.shares, later.shares], -1), np.concatenate([self.error, later.error], -1))
 
 
-def slot_times(sender: Sender, waveform: Waveform, slots: Floats) -> tuple[Floats, Floats]:
+def slot_times(source: Source, waveform: Waveform, slots: Floats) -> tuple[Floats, Floats]:
     """Ages (s) [slot, node] at which to take the late law, and weights that make it a slot's probability."""
-    link, ages = sender.link, sender.ages(slots)
-    period, start, length = link.symbol_duration, link.readout.times[0], np.ptp(link.readout.times)
-    if not link.counter.accumulates:
-        ages = ages[:, :: math.ceil(link.samples / 4)]
-        return np.maximum(ages, period / 1000), np.full(ages.shape[1], 1 / ages.shape[1])
-    # The cloud turns at the waveform's edges, which is where it comes nearest.
-    turns = (np.array(waveform.edges[: -1 : math.ceil(len(waveform.fields) / 4)]) - start) % period
-    nodes = np.union1d(length * np.arange(5) / 4, turns[turns < length])
-    return np.maximum(ages[:, :1] + nodes, period / 1000), np.convolve(np.diff(nodes), [0.5, 0.5])
+    readout = source.link.readout
+    ages, weights = readout.late_nodes(source.ages(slots), waveform)
+    return np.maximum(ages, readout.symbol_duration / 1000), weights  # The law needs positive ages.
 
 
-class Law:
-    """One release's late law, summed over bins."""
+class TailFit:
+    """One release's late `law`, summed over `bins`, and its fit to the solved ones."""
 
-    def __init__(self, sender: Sender, waveform: Waveform, drift: Drift, singles: int) -> None:
-        self.sender, self.waveform, self.drift = sender, waveform, drift
-        self.link = link = sender.link
+    def __init__(self, source: Source, waveform: Waveform, law: LateLaw, singles: int) -> None:
+        self.source = source
+        self.waveform = waveform
+        self.law = law
+        self.link = link = source.link
         period = link.flow.repeats_after
         # The share of its period by which a repeating flow moves on from one slot to the next.
         self.beat = abs(math.remainder(link.symbol_duration / period, 1)) if period else 0.0
-        self.smooth = period is not None and self.beat < 1e-12
+        self.smooth = self._repeats_each_slot(link.flow)
         self.bins: Bins = bins_for(self.smooth, singles)
-        # The first slots are for releases that only a late clock sees.
-        self._unborn = sender.own + 1 - math.ceil(link.readout.times[-1] / link.symbol_duration - 1e-9)
-        self.sampled: dict[float, Floats] = {}  # a passive receiver's share and error, by each age (s) solved so far
+        # So many first slots are for releases that only a late clock sees.
+        self._unborn = source.own + 1 - math.ceil(link.readout.times[-1] / link.symbol_duration - 1e-9)
+        self._holding_slots = law.holding_time / link.symbol_duration
 
     @functools.cached_property
     def values(self) -> Floats:
-        """At the slots that stand for the bins."""
-        times, weights = slot_times(self.sender, self.waveform, self.bins.slots)
-        return (
-            late_law(self.sender.channel, self.drift, times.ravel(), self.link.counter).reshape(times.shape) @ weights
-        )
+        """The law's probability in the slots that stand for the bins."""
+        times, weights = slot_times(self.source, self.waveform, self.bins.slots)
+        return self.law.values(times.ravel()).reshape(times.shape) @ weights
 
     @functools.cached_property
     def shares(self) -> Floats:
+        """The law's probability in each bin."""
         return self.bins.sums(self.values)
 
     def extend(self, solved: Estimate, noisy: bool) -> Estimate:
         """The bins after those `solved`. If they are `noisy`, their errors are independent standard errors."""
-        known, edges = len(solved.shares), self.bins.edges
+        known = len(solved.shares)
         if known == len(self.shares):
             return Estimate(np.empty(0), np.empty(0))
-        resolved = np.flatnonzero(solved.shares > _RESOLVED * solved.error)
-        end = known if noisy else 1 + resolved.max(initial=-1)
-        age = edges[end] - self._unborn
-        start = int(np.searchsorted(edges, self._unborn + age / (3 if age < 12 else 2)))
-        window = slice(max(start if age < 12 else min(start, end - 6), self._unborn + 1), end)
-        fits = [*self._series(solved, window, noisy), *self._geometric(solved, window, noisy)]
+        window = self._fitted_bins(solved, noisy)
+        fits = [*self._series_fits(solved, window, noisy), *self._geometric_fits(solved, window, noisy)]
         # A fit that is unsure of its own size says nothing of its error.
         usable = [fit for fit in fits if fit.error.sum() < fit.shares.sum() / 2]
-        best = min(usable, key=lambda fit: fit.error.sum(), default=None) or self._unfitted(solved, end)
-        unseen = self._unseen(edges[window.start], edges[end])[known:]
+        best = min(usable, key=lambda fit: fit.error.sum()) if usable else self._unfitted(solved, window.stop)
+        unseen = self._unseen_flow(self.bins.edges[window.start], self.bins.edges[window.stop])[known:]
         return Estimate(best.shares, best.error + unseen * np.maximum(best.shares, self.shares[known:]))
 
-    def _series(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
-        """The law times polynomials in 1/t. Each is judged by how far it lies from the one before."""
-        known, edges, law = len(solved.shares), self.bins.edges, self.shares[window]
-        holding = holding_time(self.link.channel, self.link.counter) / self.link.symbol_duration
-        if len(law) < 3 or law.min() < 1e-280 or edges[window.start] < holding < math.inf:
+    def _fitted_bins(self, solved: Estimate, noisy: bool) -> slice:
+        """The later bins among those that stand clear of their errors. Noise averages out, so then all count."""
+        resolved = np.flatnonzero(solved.shares > _RESOLVED * solved.error)
+        end = len(solved.shares) if noisy else 1 + resolved.max(initial=-1)
+        age = self.bins.edges[end] - self._unborn
+        if age < _YOUNG:
+            start = int(np.searchsorted(self.bins.edges, self._unborn + age / 3))
+        else:
+            start = min(int(np.searchsorted(self.bins.edges, self._unborn + age / 2)), end - _LEAST_BINS)
+        return slice(max(start, self._unborn + 1), end)
+
+    def _series_fits(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
+        """The law times ever longer series in 1/k, by weighted least squares. Each is judged by the one before."""
+        known = len(solved.shares)
+        law = self.shares[window]
+        is_still_held = self.bins.edges[window.start] < self._holding_slots < math.inf
+        if len(law) < 3 or law.min() < 1e-280 or is_still_held:
             return
-        age = np.maximum(self.bins.slots - self._unborn, 0) + 0.5
-        powers = (edges[window.stop] / age) ** np.arange(_MAX_TERMS)[:, None]
-        swings = self._swings(powers, edges[window.start], edges[window.stop], len(law))
-        terms = np.vstack([swings, powers]) * self.values
-        basis, observed = self.bins.sums(terms), solved.shares[window]
+        terms, swings = self._terms(window, len(law))
+        basis = self.bins.sums(terms)
+        observed = solved.shares[window]
+        # Counts scatter as their root. A solver's slots are fitted to relative accuracy, as far as their errors allow.
         scale = np.sqrt(law) if noisy else law + 1e3 * solved.error[window] * law.sum() / observed.sum()
-        before, gap_before = None, np.zeros(1)
-        for size in range(len(swings) + 1, min(len(basis), len(law) if self.smooth else len(law) - 1) + 1):
+        most_terms = min(len(basis), len(law) if self.smooth else len(law) - 1)
+
+        previous = None
+        previous_gap = np.zeros(1)
+        for size in range(swings + 1, most_terms + 1):
             inverse = np.linalg.pinv((basis[:size, window] / scale).T) / scale
             factors = inverse @ observed
             shares = factors @ basis[:size, known:]
-            if before is not None:
-                # Two orders may agree by chance, so the gap is not trusted to shrink more than tenfold.
-                gap = np.abs(shares - before)
-                error, gap_before = np.maximum(gap, gap_before / 10), gap
+            if previous is not None:
+                # Two fits may agree by chance, so the gap is not trusted to shrink more than tenfold.
+                gap = np.abs(shares - previous)
+                error = np.maximum(gap, previous_gap / 10)
+                previous_gap = gap
                 if noisy:
-                    noise = np.linalg.norm(basis[:size, known:].sum(axis=1) @ inverse * solved.error[window])
+                    sum_by_observed = basis[:size, known:].sum(axis=1) @ inverse
+                    noise = np.linalg.norm(sum_by_observed * solved.error[window])
                     error = np.maximum(error, noise * self.shares[known:] / max(self.shares[known:].sum(), 1e-300))
                 else:
                     misfit = np.abs(factors @ basis[:size, window] - observed).sum() / observed.sum()
                     error = error + misfit * np.abs(shares) + self.bins.summing_error(factors @ terms[:size])[known:]
                     # The gap passes through zero at some slot, where the error need not.
                     error += np.abs(shares) * error.sum() / max(np.abs(shares).sum(), 1e-300)
-                if (noisy or size > len(swings) + 2) and shares.min() >= 0:
+                has_two_gaps = size > swings + 2
+                if (noisy or has_two_gaps) and shares.min() >= 0:
                     yield Estimate(shares, error)
-            before = shares
+            previous = shares
 
-    def _swings(self, powers: Floats, first: float, last: float, points: int) -> Floats:
-        """Terms for the part of the response that follows the flow's phase, as many as the fit can tell apart."""
-        rows: list[Floats] = []
-        for harmonic, power in ((1, 0), (1, 1), (2, 0), (3, 0), (2, 1), (4, 0)):
+    def _terms(self, window: slice, points: int) -> tuple[Floats, int]:
+        """The series' terms [term, slot], times the law, and how many at their head swing with the flow's phase.
+
+        A swing is used only if the `window` holds a whole cycle of it, and has enough `points` to tell it apart.
+        """
+        first = self.bins.edges[window.start]
+        last = self.bins.edges[window.stop]
+        age = np.maximum(self.bins.slots - self._unborn, 0) + 0.5
+        powers = (last / age) ** np.arange(_MAX_POWERS)[:, None]
+        swings: list[Floats] = []
+        for harmonic, power in _SWINGS:
             beat = abs(math.remainder(harmonic * self.beat, 1))
-            if (last - first) * beat >= 1 and harmonic * self.beat < 0.5 + 1 / 3 and len(rows) + 8 <= points + 2:
+            is_aliased = harmonic * self.beat >= 0.5 + 1 / 3
+            if (last - first) * beat >= 1 and not is_aliased and len(swings) + 6 <= points:
                 angles = 2 * np.pi * (beat * self.bins.slots % 1)
-                rows += [np.cos(angles) * powers[power], np.sin(angles) * powers[power]]
-        return np.reshape(rows, (-1, powers.shape[1]))
+                swings += [np.cos(angles) * powers[power], np.sin(angles) * powers[power]]
+        return np.vstack([*swings, powers]) * self.values, len(swings)
 
-    def _geometric(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
-        """A steady decline: a surface may hold ions, or the still liquid beside it, long after the cloud has gone."""
-        known, edges, observed = len(solved.shares), self.bins.edges, solved.shares[window]
+    def _geometric_fits(self, solved: Estimate, window: slice, noisy: bool) -> Iterator[Estimate]:
+        """A steady decline: a surface may hold ions, or the still liquid beside it, long after the cloud has gone.
+
+        The later half of the `window` gives the fit, and the earlier half shows its error.
+        """
+        known = len(solved.shares)
+        edges = self.bins.edges
+        observed = solved.shares[window]
         if len(observed) < 3 or observed.min() <= 0:
             return
-        widths, middles = np.diff(edges)[window], (edges[:-1] + edges[1:] - 1)[window] / 2
-        levels, half, fits = np.log(observed / widths), (len(observed) + 1) // 2, []
-        for part in (slice(-half, None), slice(half)):
-            ages, centred = middles[part] - middles[part].mean(), levels[part] - levels[part].mean()
-            rate = -(ages @ centred) / (ages @ ages)
-            if rate <= 0:
-                return
-            left = np.exp(levels[part].mean() - rate * (edges[known:] - middles[part].mean())) / -math.expm1(-rate)
-            fits.append(-np.diff(left))
+        middles = (edges[:-1] + edges[1:] - 1)[window] / 2
+        logs = np.log(observed / np.diff(edges)[window])
+        half = (len(observed) + 1) // 2
+        by_later = _geometric_bins(middles[-half:], logs[-half:], edges[known:])
+        by_earlier = _geometric_bins(middles[:half], logs[:half], edges[known:])
+        if by_later is None or by_earlier is None:
+            return
         noise = (solved.error[window] / observed).max() if noisy else 0.0
-        yield Estimate(fits[0], 3 * np.abs(fits[0] - fits[1]) + noise * fits[0] + self.shares[known:])
+        # The fit leaves out the cloud itself, so the whole law counts as error.
+        yield Estimate(by_later, 3 * np.abs(by_later - by_earlier) + noise * by_later + self.shares[known:])
 
     def _unfitted(self, solved: Estimate, end: int) -> Estimate:
         """With too little to fit, the law as it stands, and no confidence. Bins up to `end` are resolved."""
-        known, edges = len(solved.shares), self.bins.edges
-        ratio = solved.shares[end - 1] / self.shares[end - 1] if end > 1 and self.shares[end - 1] > 1e-280 else 1.0
-        shares, error = min(ratio, 1) * self.shares[known:], CEILING * self.shares[known:]
-        if end == known:  # The response is still going on, whatever the law says.
-            holding = holding_time(self.link.channel, self.link.counter) / self.link.symbol_duration
-            span = max(holding, 1) if 0 < holding < math.inf else edges[known]
-            held = -np.diff(np.exp((edges[known] - edges[known:]) / span)) * span
-            held *= solved.shares[-1] / (edges[known] - edges[known - 1])
-            return Estimate(np.maximum(shares, held) if holding else shares, error + CEILING * held)
-        return Estimate(shares, error)
+        known = len(solved.shares)
+        can_scale = end > 1 and self.shares[end - 1] > 1e-280
+        ratio = solved.shares[end - 1] / self.shares[end - 1] if can_scale else 1.0
+        shares = min(ratio, 1) * self.shares[known:]
+        error = CEILING * self.shares[known:]
+        if end < known:
+            return Estimate(shares, error)
 
-    def _unseen(self, first: float, last: float) -> Floats:
+        # The response is still going on, whatever the law says. It fades over the holding time, or over its own age.
+        edges = self.bins.edges
+        span = max(self._holding_slots, 1) if 0 < self._holding_slots < math.inf else edges[known]
+        last_slot = solved.shares[-1] / (edges[known] - edges[known - 1])
+        held = -np.diff(np.exp((edges[known] - edges[known:]) / span)) * span * last_slot
+        return Estimate(np.maximum(shares, held) if self._holding_slots else shares, error + CEILING * held)
+
+    def _unseen_flow(self, first: float, last: float) -> Floats:
         """By bin, the relative error from states of the flow that the slots from `first` to `last` did not meet."""
-        link, edges = self.link, self.bins.edges
-        change, novelty = 0.0, np.ones(len(edges) - 1)
-        if self.smooth:
-            return 0 * novelty
-        if period := link.flow.repeats_after:
-            if (last - first) * self.beat < 1:
-                change = _range(link.flow, link.flow.outline(period))
-                novelty = np.minimum(2 * np.pi * self.beat * edges[1:], 1)
-        else:
-            times = link.symbol_duration * np.arange(first, first + 1 + 20 * last, 0.37)[:4096]
-            times = np.append(times, link.symbol_duration * self.bins.slots[self.bins.slots >= first])
-            change = sum(_range(part, times) for part in _parts(link.flow) if not self._repeats_each_slot(part))
-        return flow_sensitivity(link.channel, change) * novelty
+        flow = self.link.flow
+        edges = self.bins.edges
+        period = flow.repeats_after
+        if self.smooth or (period and (last - first) * self.beat >= 1):
+            return np.zeros(len(edges) - 1)
+        if period:  # The phase moves on so slowly that the next bins still meet what the fit has seen.
+            novelty = np.minimum(2 * np.pi * self.beat * edges[1:], 1)
+            return self.law.flow_sensitivity(_velocity_range(flow, flow.outline(period))) * novelty
+        near_slots = np.arange(first, first + 1 + 20 * last, 0.37)[:4096]  # at a stride that matches no period
+        times = self.link.symbol_duration * np.append(near_slots, self.bins.slots[self.bins.slots >= first])
+        change = sum(_velocity_range(part, times) for part in _summands(flow) if not self._repeats_each_slot(part))
+        return np.full(len(edges) - 1, self.law.flow_sensitivity(change))
 
     def _repeats_each_slot(self, flow: Drift) -> bool:
         period = flow.repeats_after
         return period is not None and (not period or abs(math.remainder(self.link.symbol_duration / period, 1)) < 1e-12)
 
 
-def _parts(flow: Drift) -> list[Drift]:
-    return [each for part in flow.parts for each in _parts(part)] if isinstance(flow, Sum) else [flow]
+def _geometric_bins(slots: Floats, logs: Floats, edges: Floats) -> Floats | None:
+    """The bins between `edges`, from a straight line through the `logs` of the `slots`' shares, if it falls."""
+    centred = slots - slots.mean()
+    rate = -(centred @ (logs - logs.mean())) / (centred @ centred)
+    if rate <= 0:
+        return None
+    from_edge_on = np.exp(logs.mean() - rate * (edges - slots.mean())) / -math.expm1(-rate)
+    return -np.diff(from_edge_on)
 
 
-def _range(flow: Drift, times: Floats) -> float:
+def _summands(flow: Drift) -> list[Drift]:
+    return [summand for part in flow.parts for summand in _summands(part)] if isinstance(flow, Sum) else [flow]
+
+
+def _velocity_range(flow: Drift, times: Floats) -> float:
     """How much the velocity (m/s) varies over `times` (s)."""
     return float(lengths(np.ptp(flow.velocity(times), axis=0)))

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import famc
-from famc.cir.models import exact_solver
+from famc.cir.models import propagator_for
+from famc.cir.propagator import Steering
 from famc.cir.sphere import scheme
 from famc.model.receivers import RECEIVERS
 
@@ -15,9 +16,7 @@ PUSH, THROW = np.array([3000.0, 2000, 100, -500]), np.array([3000.0, 3000, 3000,
 def linearised(settings, receiver, flow, fields, tolerance=5e-5):
     channel, counter = famc.Channel(**settings), RECEIVERS[receiver]
     times, around = counter.counting_times(2, 0.2, 3), famc.Waveform(EDGES, fields)
-    model = exact_solver(channel, counter).linearise(
-        channel, flow, around, 1.5 * abs(fields), times, counter, tolerance
-    )
+    model = propagator_for(channel, flow, counter).linearise(Steering(around, 1.5 * abs(fields)), times, tolerance)
     return model, famc.impulse_response(channel, flow + around.drift(channel.mobility), times, receiver=receiver)
 
 

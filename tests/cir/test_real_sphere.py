@@ -7,7 +7,7 @@ from scipy.special import erfc, erfcx
 import famc
 from benchmarks.solver_range import deviation, draw_real
 from famc.cir.cloud import Cloud
-from famc.cir.coverage import doubt, refusal
+from famc.cir.coverage import range_warning, refusal
 from famc.cir.models import counted_shares
 from famc.cir.sphere.planning import plan_whole
 from famc.cir.sphere.problem import Resolution
@@ -221,9 +221,9 @@ def test_wide_turns_at_a_real_sphere_are_doubted_and_then_refused():
     def loop(leg):
         return famc.PiecewiseDrift([0, leg, 2 * leg], 2e-3 * np.array([[1, 0, 0], [-0.5, 0.5, 0], [-0.5, -0.5, 0]]))
 
-    assert doubt(CELL, famc.random_drift(2), 2, ABSORBING) is None
-    assert doubt(CELL, famc.constant_drift([2e-3, 1e-4, 0]), 2, ABSORBING) is None
-    assert "may refuse" in doubt(CELL, loop(0.1), 0.3, ABSORBING)
+    assert range_warning(CELL, famc.random_drift(2), 2, ABSORBING) is None
+    assert range_warning(CELL, famc.constant_drift([2e-3, 1e-4, 0]), 2, ABSORBING) is None
+    assert "may refuse" in range_warning(CELL, loop(0.1), 0.3, ABSORBING)
     assert refusal(CELL, loop(0.1), 0.3, ABSORBING) is None
     assert refusal(PAPER, loop(1), 3, ABSORBING) is None
     assert refusal(CELL, loop(1), 3, PASSIVE) is None

@@ -8,8 +8,9 @@ from scipy.special import jn_zeros, log_ndtr, ndtr
 
 import famc
 from benchmarks.tube_range import draw
-from famc.cir.coverage import doubt, refusal
-from famc.cir.models import counted_shares, exact_solver
+from famc.cir.coverage import range_warning, refusal
+from famc.cir.models import counted_shares, propagator_for
+from famc.cir.propagator import Steering
 from famc.model.drift import FieldDrift
 from famc.model.piecewise import axial_drift
 from famc.model.receivers import ABSORBING, PASSIVE, RECEIVERS
@@ -198,8 +199,7 @@ def test_gradients_match_differences(receiver, current):
     channel, counter = tube(2, 0.5, electroosmotic_mobility=3e-8, degradation=0.2), RECEIVERS[receiver]
     around, times = famc.Waveform([0, 0.1, 0.3, 0.5], [2000, 300, -900]), counter.counting_times(0.5, 0.25, 3)
     fields, weights = np.array([2300.0, 100, -700]), np.array([1.0, -2, 0.5])
-    solver = exact_solver(channel, counter)
-    linearised = solver.linearise(channel, current, around, np.full(3, 3000.0), times, counter, 1e-4)
+    linearised = propagator_for(channel, current, counter).linearise(Steering(around, np.full(3, 3000.0)), times, 1e-4)
 
     probability, pull_back = linearised(fields)
     drift = current + famc.Waveform(around.edges, fields).drift(channel.field_mobility)
@@ -213,10 +213,10 @@ def test_gradients_match_differences(receiver, current):
 
 def test_the_range_is_told_before_a_run():
     channel = tube(10)
-    assert refusal(channel, flow(100), 1, ABSORBING) is doubt(channel, flow(100), 1, ABSORBING) is None
-    assert refusal(channel, flow(1e7), 1, PASSIVE) is doubt(channel, flow(1e7), 1, PASSIVE) is None
+    assert refusal(channel, flow(100), 1, ABSORBING) is range_warning(channel, flow(100), 1, ABSORBING) is None
+    assert refusal(channel, flow(1e7), 1, PASSIVE) is range_warning(channel, flow(1e7), 1, PASSIVE) is None
     assert refusal(channel, flow(150), 1, ABSORBING) is None
-    assert "150" in doubt(channel, flow(150), 1, ABSORBING)
+    assert "150" in range_warning(channel, flow(150), 1, ABSORBING)
     for drift, receiver in [(flow(1e9), "absorbing"), (field(1e8), "absorbing"), (flow(1e9), "passive")]:
         assert "particles" in refusal(channel, drift, 1, RECEIVERS[receiver])
         with pytest.raises(famc.AccuracyError, match="particles"):

@@ -12,7 +12,7 @@ import famc
 from benchmarks.random_links import bits_against_bep
 from famc.detection.bitstream import interval
 from famc.detection.sequence import detect_sequence, trellis
-from famc.model.slots import Readings, Taps
+from famc.model.readings import Readings, Taps
 
 pytestmark = pytest.mark.filterwarnings("ignore::famc.FamcWarning")
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from famc.model.slots import Readings, Taps, finer_clock
+from famc.model.readings import Readings, Taps, finer_clock
 
 NEGLIGIBLE = 1e-18  # the chance that may be cut from the upper end of a law
 FAINT = 1e-4  # A release that adds fewer ions on average all but never adds two, so many such add a Poisson count.

@@ -5,7 +5,7 @@ import pytest
 
 import famc
 from famc.model.drift import Advanced
-from famc.model.slots import releases
+from famc.model.phases import releases
 
 LINK = famc.Link()
 

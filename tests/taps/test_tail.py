@@ -7,9 +7,9 @@ from scipy.integrate import quad
 from scipy.special import erfc, zeta
 
 import famc
+from famc.rates.slots import slots_for
 from famc.taps import arrivals, solving
 from famc.taps.bins import bins_for
-from famc.taps.slots import slots_for
 
 LINK, STILL = famc.Link(), famc.Link(flow=None)
 SLOW = famc.Channel(diffusion=79.4e-12, rx_radius=5e-6, distance=10e-6)
@@ -160,9 +160,9 @@ def test_detectors_share_one_small_solve(monkeypatch):
     waveform = famc.mrp_waveform(LINK, 200e4)
     other = replace(LINK, memory=200, molecules=30, prior_one=0.1, background=2)
     first, second = (arrivals.solve_arrivals(link, waveform) for link in (LINK, other))
-    np.testing.assert_array_equal(first.senders[0].shares, second.senders[0].shares)
-    assert first.senders[0].shares.size < 300
-    monkeypatch.delattr(solving, "counted_shares")
+    np.testing.assert_array_equal(first.readings.sender.shares, second.readings.sender.shares)
+    assert first.readings.sender.shares.size < 300
+    monkeypatch.delattr(solving, "propagator_for")
     long = slots_for(other, waveform, first)
     assert long.probabilities[3:].sum() + long.beyond_memory == pytest.approx(
         slots_for(LINK, waveform, first).beyond_memory

@@ -12,8 +12,8 @@ from famc.pipeline.solving import Solved
 from famc.pipeline.stage_settings import Send
 from famc.pipeline.summary import chosen_times
 from famc.pipeline.task import Task
+from famc.rates.slots import slots_for
 from famc.study.axes import Values
-from famc.taps.slots import slots_for
 
 
 def send(task: Task[Send], values: Values, solved: Solved) -> list[Row]:

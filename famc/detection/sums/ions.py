@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
+from famc.model.readings import Taps
 from famc.model.sightings import Sightings
-from famc.model.slots import Taps
 
 _STEPS_PER_ION = 16  # Rounding a lagging sensor's reading to so many steps adds under 0.5% to its variance.
 _MOST_EXACT_VALUES = 96

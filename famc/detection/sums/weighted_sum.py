@@ -13,7 +13,7 @@ from famc.detection.counts import false_alarm_gain
 from famc.detection.reception import Reception
 from famc.detection.sums.ions import IonLaw, ion_law
 from famc.detection.sums.release_sizes import SizeLaws, size_laws
-from famc.model.slots import finer_clock
+from famc.model.readings import finer_clock
 
 _MOST_CLOCK_NODES = 128  # on each stretch of the clock's range
 _MERGE_LOSS = 2e-4  # in ln of an error rate, for each group of unknown releases that are taken as equal

@@ -11,6 +11,7 @@ from famc.model.drift import STILL
 from famc.model.parts import too_many_states
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
+from famc.model.source import sources_of
 from famc.model.waveform import Waveform
 from famc.study.axes import AXES, BIT_RATE, OPTIONS, Values, channel_at
 from famc.study.config import cautions
@@ -26,7 +27,6 @@ from famc.study.sweep import (
     Series,
     Sweep,
 )
-from famc.taps.schedule import senders
 
 _SHARED_BY_ONE_WAVEFORM = ("xi", "symbol_duration", "beta", "peak_time", "max_field")
 
@@ -74,7 +74,7 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
             # Among neighbours it matters whether the field changes, and not how.
             speeds = [1e-6, 1e-6 if recipe.method == "constant" else 0]
             drift = link.drift(Waveform([0, period / 2, period], [each / link.channel.mobility for each in speeds]))
-        for sender in senders(link):
+        for sender in sources_of(link):
             try:
                 cause = refusal(sender.channel, sender.meets(drift), horizon, receiver)
             except InputError as error:

@@ -46,10 +46,7 @@ class Ions:
 def draw_bridges(case: Case, paths: int, rng: np.random.Generator) -> Paths:
     """So many `paths` for each anchor."""
     samples = len(case.ages)
-    tube_radius = case.channel.tube_radius
-    shear = None
-    if tube_radius and case.drift.flow_part.peak_speed(case.ages[-1]) > 0:
-        shear = draw_shear(case, tube_radius, _SHEARED_IONS * paths * samples, rng)
+    shear = draw_shear(case, _SHEARED_IONS * paths * samples, rng)
     anchors = np.flatnonzero(np.array(case.ages) > 0)
     ions, origins = _seen_ions(case, shear, anchors, paths, rng)
     drawn = _lagged_readings(case, shear, ions, rng) if case.lag else _instant_readings(case, shear, ions, rng)
@@ -96,7 +93,7 @@ def _candidates(case: Case, shear: Shear | None, read_at: Floats, rng: np.random
         latest_birth = np.minimum(channel.release_duration, seen)
         birth = latest_birth * rng.random(count)
         log_weights += np.log(latest_birth) if channel.release_duration else 0
-    origin = np.zeros((count, 3)) if channel.tube_radius else draw_in_ball(channel, rng, count)
+    origin = draw_in_ball(channel, rng, count) if channel.geometry.has_surface else np.zeros((count, 3))
     origin[:, 0] -= channel.distance
     origin = ((origin - case.drift.displacement(birth)) / channel.rx_radius)[:, : _dimensions(case)]
 
@@ -109,7 +106,7 @@ def _candidates(case: Case, shear: Shear | None, read_at: Floats, rng: np.random
 
 def _dimensions(case: Case) -> int:
     """A tube's receiver fills the cross-section, so only the place along it counts."""
-    return 1 if case.channel.tube_radius else 3
+    return case.channel.geometry.dimensions
 
 
 def _course(case: Case, shear: Shear | None, wanderer: Ints, times: Floats) -> Floats:

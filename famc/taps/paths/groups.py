@@ -8,14 +8,15 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.model.channel import Channel
+from famc.model.readings import Taps
 from famc.model.receivers import Receiver
-from famc.model.sightings import Sightings, shares_ions
-from famc.model.slots import Taps
+from famc.model.sightings import Sightings
+from famc.model.source import Source
 from famc.model.waveform import Waveform
 from famc.taps.paths.bridges import draw_bridges
 from famc.taps.paths.cases import Case, Paths, Singles, resample
 from famc.taps.paths.walks import draw_walks
-from famc.taps.schedule import Clock, Sender
+from famc.taps.schedule import Clock
 
 PATHS = 4096  # in a group, over all its anchors
 _FAINT = 0.2  # A group with less than this share of the largest one's signal draws a quarter as many.
@@ -28,9 +29,9 @@ _LEAST_READING = 1e-30  # at a path's own anchor, so that single precision can d
 _SEED = 1
 
 
-def with_sightings(taps: Taps, sender: Sender, waveform: Waveform, clock: Clock) -> Taps:
-    """The `taps` of a `sender`, with the paths of its ions if the link's samples share them."""
-    if not shares_ions(sender.link):
+def with_sightings(taps: Taps, source: Source, waveform: Waveform, clock: Clock) -> Taps:
+    """The `taps` of a `source`, with the paths of its ions if the link's samples share them."""
+    if not source.link.readout.sees_ions_again:
         return taps
     masses = np.maximum(taps.shares, 0) * clock.weights[:, None, None, None]
     by_bin = masses.sum(axis=(0, 1, 2))
@@ -41,8 +42,8 @@ def with_sightings(taps: Taps, sender: Sender, waveform: Waveform, clock: Clock)
     for group, signal in enumerate(signals):
         cells = _typical_cells(masses * (groups == group))
         paths = PATHS if signal >= _FAINT * signals.max() or group == groups[taps.own] else PATHS // 4
-        cases = [_case(sender, waveform, clock, taps, cell) for cell in cells]
-        per_anchor = math.ceil(paths / (sender.link.samples * max(len(cases), 1)))
+        cases = [_case(source, waveform, clock, taps, cell) for cell in cells]
+        per_anchor = math.ceil(paths / (source.link.samples * max(len(cases), 1)))
         drawn = [_draw(case, per_anchor, number) for number, case in enumerate(cases)]
         shares = [masses[offset, :, phase, bin_] for offset, phase, bin_ in cells]
         pooled, error = _pool(drawn, shares, masses[..., groups == group].sum(axis=(0, 2, 3)))
@@ -90,18 +91,18 @@ def _typical_cells(masses: Floats) -> list[tuple[int, int, int]]:
     return cells
 
 
-def _case(sender: Sender, waveform: Waveform, clock: Clock, taps: Taps, cell: tuple[int, int, int]) -> Case:
-    link = sender.link
+def _case(source: Source, waveform: Waveform, clock: Clock, taps: Taps, cell: tuple[int, int, int]) -> Case:
+    link = source.link
     offset, phase_number, bin_ = cell
     phase = phase_number / taps.shares.shape[2]
     slot = taps.widths[:bin_].sum() + taps.widths[bin_] // 2
     largest = taps.widths[: taps.shares.sum(axis=(0, 1, 2)).argmax()].sum()
-    oldest = _OLDEST_WALKED if _meets_surfaces(sender.channel, link.counter) else _OLDEST_BRIDGED
+    oldest = _OLDEST_WALKED if _meets_surfaces(source.channel, link.counter) else _OLDEST_BRIDGED
     slot = min(slot, max(largest, taps.own) + oldest)
-    ages = sender.ages(np.array([slot]))[0] + clock.offsets[offset]
-    drift_key = link.flow, waveform, phase, sender.axes, sender.delay
-    drift = sender.drift(waveform, phase)
-    return Case(sender.channel, link.counter, tuple(ages.tolist()), link.sensor_lag, drift, drift_key)
+    ages = source.ages(np.array([slot]))[0] + clock.offsets[offset]
+    drift_key = link.flow, waveform, phase, source.axes, source.delay
+    drift = source.drift(waveform, phase)
+    return Case(source.channel, link.counter, tuple(ages.tolist()), link.sensor_lag, drift, drift_key)
 
 
 @functools.lru_cache(maxsize=64)

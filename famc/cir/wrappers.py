@@ -1,0 +1,196 @@
+"""A slow release and a lagging sensor, each as a wrapper of any propagator.
+
+With p(t; b) the response at the time t to ions that are born at b, a release that lasts T gives the mean of p(t; b)
+over b from 0 to T. A sensor with the time constant τ reads ∫ p(t - s)·exp(-s/τ) ds/τ. `famc.cir.smoothing` has the
+quadrature of both.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from famc.cir.interface import MIN_TOLERANCE, TOLERANCE, Linearised, require_tolerance, shares_of
+from famc.cir.propagator import Propagator, Steering, require_met
+from famc.cir.smoothing import birth_rule, convolved, over_births
+from famc.core.arrays import Floats, merge_times
+from famc.model.channel import Channel
+from famc.model.drift import Advanced, Drift
+from famc.model.receivers import Receiver
+from famc.model.response import Response
+
+_LAG_NODES = 16  # for each reading, in a gradient
+_CHEAP_BIRTH_PANELS = 3  # in the gradient of a closed form; a solver gets one
+
+
+class Wrapper(Propagator):
+    """It has the range, the late law and the accuracy of the propagator inside it."""
+
+    def __init__(self, channel: Channel, inner: Propagator) -> None:
+        super().__init__(channel, inner.drift, inner.receiver)
+        self.inner = inner
+        self.coverage = inner.coverage
+        self.late_law = inner.late_law
+        self.is_closed_form = inner.is_closed_form
+        self.fixed_tolerance = inner.fixed_tolerance
+
+    def under(self, drift: Drift) -> Self:
+        other = super().under(drift)
+        other.inner = self.inner.under(drift)
+        return other
+
+
+class _Birth(NamedTuple):
+    """The ions of one birth time: their `weight`, and their `response` at the times from number `first` on."""
+
+    weight: float
+    first: int
+    response: Linearised
+
+
+class SlowRelease(Wrapper):
+    """Each ion is born at a uniform time within the channel's `release_duration`. `inner` releases them at once."""
+
+    @classmethod
+    def of(cls, kind: type[Propagator], channel: Channel, drift: Drift, receiver: Receiver) -> "SlowRelease":
+        """Round a propagator of this `kind`."""
+        return cls(channel, kind(replace(channel, release_duration=0.0), drift, receiver))
+
+    @property
+    def is_convolution(self) -> bool:
+        """Whether all ions meet the same drift, so that one response serves every birth time."""
+        return self.drift.repeats_after == 0
+
+    def response(self, times: Floats, tolerance: float | None) -> Response:
+        require_tolerance(tolerance)
+        tolerance = tolerance or TOLERANCE
+        tolerances = np.full(len(times), tolerance)
+        inner_tolerance = max(tolerance / 4, MIN_TOLERANCE)
+
+        def instant_rows(drift: Drift, ages: Floats) -> Floats:
+            response = self.inner.under(drift).response(ages, inner_tolerance)
+            return np.array([response.probability, response.density, response.error])
+
+        def instant_curve(ages: Floats, _: Floats) -> tuple[Floats, Floats]:
+            response = self.inner.response(ages, inner_tolerance)
+            return response.probability, response.error
+
+        if self.is_convolution:
+            duration = self.channel.release_duration
+            probability, density, error = convolved(
+                instant_curve, self.channel, self.drift, times, tolerances, duration, lag=0
+            )
+        else:
+            probability, density, error = over_births(instant_rows, self.channel, self.drift, times, tolerances)
+        require_met(error, tolerance)
+        return Response(times, np.clip(probability, 0, 1), density, error)
+
+    def shares(self, times: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
+        if self.is_convolution:
+            duration = self.channel.release_duration
+            probability, _, error = convolved(
+                self.inner.curve, self.channel, self.drift, times, tolerances / 2, duration, lag=0
+            )
+            return _not_negative(*shares_of(probability, error, self.receiver))
+
+        def instant_rows(drift: Drift, ages: Floats) -> Floats:
+            return np.array(self.inner.under(drift).shares(ages, tolerances[-len(ages) :] / 2))
+
+        shares, errors = over_births(instant_rows, self.channel, self.drift, times, tolerances)
+        return _not_negative(shares, errors)
+
+    def linearise(self, steering: Steering, times: Floats, tolerance: float) -> Linearised:
+        """By a fixed Gauss rule over the birth times, since an adaptive one would not be smooth in the fields."""
+        births = []
+        for time, weight in zip(*self._fixed_births(), strict=True):
+            if time < times[-1] * (1 - 1e-6):
+                first = int(np.searchsorted(times, time * (1 + 1e-6)))
+                born = self.inner.under(Advanced(self.drift, time))
+                response = born.linearise(replace(steering, lead=steering.lead + time), times[first:] - time, tolerance)
+                births.append(_Birth(weight, first, response))
+
+        def respond(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+            mean = np.zeros(len(times))
+            pull_backs = []
+            for birth in births:
+                probability, pull_back = birth.response(fields)
+                mean[birth.first :] += birth.weight * probability
+                pull_backs.append(pull_back)
+
+            def gradient(weights: Floats) -> Floats:
+                total = np.zeros(len(fields))
+                for birth, pull_back in zip(births, pull_backs, strict=True):
+                    total += birth.weight * pull_back(weights[birth.first :])
+                return total
+
+            return mean, gradient
+
+        return respond
+
+    def _fixed_births(self) -> tuple[Floats, Floats]:
+        """Birth times (s) and their weights."""
+        duration = self.channel.release_duration
+        panels = _CHEAP_BIRTH_PANELS if self.is_closed_form else 1
+        starts = duration * np.arange(panels) / panels
+        times, weights = birth_rule(starts, np.full(panels, duration / panels), duration)
+        return times.ravel(), weights.ravel()
+
+
+class LaggingSensor(Wrapper):
+    """What a first-order sensor with a `lag` (s) reads of the ions that a sampling receiver holds."""
+
+    def __init__(self, inner: Propagator, lag: float) -> None:
+        super().__init__(inner.channel, inner)
+        self.lag = lag
+
+    def require_range(self, duration: float) -> None:
+        self.inner.require_range(duration)
+
+    def response(self, times: Floats, tolerance: float | None) -> Response:
+        return Response(times, *self._smoothed(times, np.full(len(times), tolerance or TOLERANCE)))
+
+    def shares(self, times: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
+        probability, _, error = self._smoothed(times, tolerances)
+        return _not_negative(probability, error)
+
+    def _smoothed(self, times: Floats, tolerances: Floats) -> tuple[Floats, Floats, Floats]:
+        """The reading, its rate of change (1/s) and its error."""
+        curve = self.inner.curve
+        duration = 0.0
+        if isinstance(self.inner, SlowRelease) and self.inner.is_convolution:
+            # One curve then serves both the release and the sensor, which is far faster than one inside the other.
+            curve = self.inner.inner.curve
+            duration = self.channel.release_duration
+        return convolved(curve, self.channel, self.drift, times, tolerances / 2, duration, self.lag)
+
+    def linearise(self, steering: Steering, times: Floats, tolerance: float) -> Linearised:
+        """Each reading is the mean response at fixed quantiles of the sensor's memory, which is smooth."""
+        remembered = -np.expm1(-times / self.lag)[:, None]  # the part of its memory that lies after the release
+        quantiles = (np.arange(_LAG_NODES) + 0.5) / _LAG_NODES
+        moments = times[:, None] + self.lag * np.log1p(-remembered * quantiles)
+        solved_times = merge_times(moments.ravel())
+        places = np.searchsorted(solved_times, moments * (1 - 1e-12))
+        node_weights = remembered / _LAG_NODES
+        respond_inside = self.inner.linearise(steering, solved_times, tolerance)
+
+        def respond(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+            probability, pull_back = respond_inside(fields)
+
+            def gradient(weights: Floats) -> Floats:
+                by_node = np.broadcast_to(weights[:, None] * node_weights, places.shape)
+                return pull_back(np.bincount(places.ravel(), by_node.ravel(), len(solved_times)).astype(float))
+
+            return (node_weights * probability[places]).sum(axis=1), gradient
+
+        return respond
+
+
+def through_sensor(propagator: Propagator, lag: float) -> Propagator:
+    """The `propagator` behind a sensor with this `lag` (s), which may be 0."""
+    return LaggingSensor(propagator, lag) if lag else propagator
+
+
+def _not_negative(shares: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """A share below 0 is wrong by at least that much, and 0 is nearer to the truth."""
+    return np.maximum(shares, 0), np.maximum(errors, -shares)

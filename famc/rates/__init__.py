@@ -1,0 +1,1 @@
+"""A link's error rates: its taps, handed to a detector."""
