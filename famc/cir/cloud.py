@@ -24,6 +24,7 @@ class Cloud:
 
     @property
     def decay(self) -> float:
+        """The rate of decay."""
         return self.channel.degradation * self.channel.diffusion_time
 
     @property
@@ -58,7 +59,8 @@ class Cloud:
         growing = np.geomspace(first, end, int(4 * np.log(end / first)) + 2)
         times = merge_times(growing, outline[outline > first])
         while True:
-            centre, spread = self.centre(times), np.sqrt(2 * times)
+            centre = self.centre(times)
+            spread = np.sqrt(2 * times)
             room = np.maximum(spread, lengths(centre) - 1 - clearance * spread)
             strides = 2 * lengths(np.diff(centre, axis=0)) / np.minimum(room[:-1], room[1:])
             if strides.max() <= 1:

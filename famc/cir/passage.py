@@ -142,10 +142,12 @@ def _longest_move(channel: Channel, age: Floats) -> Floats:
 
 def _halved(edges: Floats, too_wide: PanelTest) -> Floats:
     """The `edges` (s), with each panel halved until it is no longer `too_wide`."""
-    starts, ends = edges[:-1], edges[1:]
+    starts = edges[:-1]
+    ends = edges[1:]
     while len(starts):
         halve = too_wide(starts, ends)
-        starts, ends = starts[halve], ends[halve]
+        starts = starts[halve]
+        ends = ends[halve]
         if len(edges) + len(starts) > _MAX_PANELS or (ends - starts < 4e-9 * ends).any():
             raise AccuracyError(
                 "the cloud passes the receiver too often or too briefly to be followed; ask for earlier times, or "
@@ -153,5 +155,6 @@ def _halved(edges: Floats, too_wide: PanelTest) -> Floats:
             )
         middles = (starts + ends) / 2
         edges = np.append(edges, middles)
-        starts, ends = np.append(starts, middles), np.append(middles, ends)
+        starts = np.append(starts, middles)
+        ends = np.append(middles, ends)
     return merge_times(edges)

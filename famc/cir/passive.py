@@ -1,4 +1,12 @@
-"""The passive receiver: the share of a drifting Gaussian cloud that lies inside the sphere."""
+"""The passive receiver: the share of a drifting Gaussian cloud that lies inside the sphere.
+
+With the radius a and the cloud's offset b, both in standard deviations √(2Dt), that share is
+
+    Φ(a - b) - Φ(-a - b) - (φ(a - b) - φ(a + b))/b,
+
+where Φ and φ are the standard normal distribution and density. It holds for any drift, which only moves the cloud's
+centre. Each function here is arranged to keep its relative accuracy far out in the tail.
+"""
 
 import functools
 from collections.abc import Callable
@@ -44,7 +52,8 @@ def linearise(
     *,
     direction: Direction = ALONG_X,
 ) -> Linearised:
-    carried, shifts = flow.displacement(times) - [channel.distance, 0, 0], field_shifts(channel, around, times)
+    carried = flow.displacement(times) - [channel.distance, 0, 0]
+    shifts = field_shifts(channel, around, times)
 
     def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         probability, _, by_centre = sensing(channel, carried + np.outer(shifts @ fields, direction), times)
@@ -66,9 +75,10 @@ def sensing(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Fl
 
 def _in_open_water(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
     spread = np.sqrt(2 * channel.diffusion * times)
-    radius, offset = channel.rx_radius / spread, lengths(centre) / spread
-    found = _from_ball(radius, offset, channel.tx_radius / spread) if channel.tx_radius else _from_point(radius, offset)
-    probability, by_scale, by_offset = found * np.exp(-channel.degradation * times)
+    radius = channel.rx_radius / spread
+    offset = lengths(centre) / spread
+    rows = _from_ball(radius, offset, channel.tx_radius / spread) if channel.tx_radius else _from_point(radius, offset)
+    probability, by_scale, by_offset = rows * np.exp(-channel.degradation * times)
     by_time = -by_scale / (2 * times) - channel.degradation * probability
     return probability, by_time, (by_offset / spread**2)[:, None] * centre
 
@@ -79,7 +89,8 @@ def _from_point(radius: Floats, offset: Floats) -> Floats:
     surface = radius**2 * np.exp(-((radius - offset) ** 2) / 2) / np.sqrt(product)
     bounded = np.minimum(product, 1e9)  # SciPy's ive gives NaN beyond, where it has reached its asymptote.
     surface = surface * np.sqrt(bounded / product)
-    by_radius, by_offset = surface * ive(0.5, bounded), -surface * ive(1.5, bounded)
+    by_radius = surface * ive(0.5, bounded)
+    by_offset = -surface * ive(1.5, bounded)
     return np.array(
         [_share_inside(radius, offset), radius * by_radius + offset * by_offset, by_offset * radius / product]
     )
@@ -90,28 +101,39 @@ def _from_ball(radius: Floats, offset: Floats, ball: Floats) -> Floats:
 
     Their radii run from `low` over `span`, each weighted by the area of the circle in which the two surfaces meet.
     """
-    low, span = np.abs(radius - ball), 2 * np.minimum(radius, ball)
-    high, volume = low + span, 4 * ball**3 / 3
+    low = np.abs(radius - ball)
+    span = 2 * np.minimum(radius, ball)
+    high = low + span
     # The share rises where the spheres reach the cloud's centre, and more steeply if they fall short of it.
-    scale, middle = 1 / np.maximum(offset - high, 1), np.clip(offset - low, 0, span)
-    sharp = span > 2 * scale
-    edges = np.clip(middle[:, None] + scale[:, None] * [-45, -9, 0, 9], 0, span[:, None])
-    found = np.zeros((3, len(radius)))
-    for rows, cuts, count in ((sharp, edges[sharp], 24), (~sharp, np.outer(span[~sharp], [0, 1]), 12)):
-        nodes, weights = _gauss(count)
-        halves, (least, most, width) = (
-            np.diff(cuts)[..., None] / 2,
-            (each[rows, None, None] for each in (low, high, span)),
-        )
-        past = cuts[:, :-1, None] + halves * (nodes + 1)
-        sphere = np.maximum(least + past, 1e-100)
-        area = (width - past) * (most + sphere) * past * (sphere + least) / (4 * sphere**2)
-        each = _from_point(sphere.ravel(), np.repeat(offset[rows], (cuts.shape[1] - 1) * count))
-        found[:, rows] = np.sum(each.reshape(3, *sphere.shape) * halves * weights * area, axis=(2, 3))
+    rise_width = 1 / np.maximum(offset - high, 1)
+    rise_place = np.clip(offset - low, 0, span)
+    sharp = span > 2 * rise_width
+    round_the_rise = np.clip(rise_place[:, None] + rise_width[:, None] * [-45, -9, 0, 9], 0, span[:, None])
+    whole_span = np.outer(span, [0, 1])
+
+    rows = np.zeros((3, len(radius)))
+    for chosen, edges, nodes in ((sharp, round_the_rise, 24), (~sharp, whole_span, 12)):
+        rows[:, chosen] = _mixture(low[chosen], span[chosen], offset[chosen], edges[chosen], nodes)
     # The larger spheres hold the whole cloud, and their weights add up to a lens.
-    past = np.where(sharp, edges[:, -1], span)
-    found[0] += (span - past) ** 2 * (past**2 + 2 * past * (low + high) + 2 * low * span) / (12 * (low + past))
-    return found / volume
+    past = np.where(sharp, round_the_rise[:, -1], span)
+    rows[0] += (span - past) ** 2 * (past**2 + 2 * past * (low + high) + 2 * low * span) / (12 * (low + past))
+    return rows / (4 * ball**3 / 3)
+
+
+def _mixture(low: Floats, span: Floats, offset: Floats, edges: Floats, count: int) -> Floats:
+    """The rows of `_from_point`, integrated over the spheres of `_from_ball`, with its areas over π.
+
+    Each panel between the `edges` [case, edge], which count from `low`, has a Gauss rule of `count` nodes.
+    """
+    nodes, weights = _gauss(count)
+    low = low[:, None, None]
+    span = span[:, None, None]
+    half_widths = np.diff(edges)[..., None] / 2
+    past = edges[:, :-1, None] + half_widths * (nodes + 1)
+    sphere = np.maximum(low + past, 1e-100)
+    area = (span - past) * (low + span + sphere) * past * (sphere + low) / (4 * sphere**2)
+    by_sphere = _from_point(sphere.ravel(), np.repeat(offset, (edges.shape[1] - 1) * count))
+    return np.sum(by_sphere.reshape(3, *sphere.shape) * half_widths * weights * area, axis=(2, 3))
 
 
 def _share_inside(radius: Floats, offset: Floats) -> Floats:
@@ -120,20 +142,29 @@ def _share_inside(radius: Floats, offset: Floats) -> Floats:
     small = radius * offset < 2
     outside = ~small & (offset > radius)
     inside = ~small & ~outside
-
-    # The erf form cancels here, and is 0/0 at zero offset, so integrate its positive radial density.
-    top = np.minimum(radius[small], 12)[:, None]
-    x, b = top * (_NODES + 1) / 2, offset[small, None]
-    twice = np.maximum(2 * x * b, 1e-100)
-    radial = x**2 * np.exp(-((x - b) ** 2) / 2) * -np.expm1(-twice) / twice
-    share[small] = np.sum(radial * top * _WEIGHTS, axis=1) / np.sqrt(2 * np.pi)
-
-    # The erf form with its Gaussian factor taken out, so that the tail keeps its digits.
-    a, b = radius[outside], offset[outside]
-    near, far = (erfcx(z / np.sqrt(2)) / 2 - 1 / (b * np.sqrt(2 * np.pi)) for z in (b - a, b + a))
-    share[outside] = np.exp(-((b - a) ** 2) / 2) * (near - np.exp(-2 * a * b) * far)
-
-    a, b = radius[inside], offset[inside]
-    rim = np.exp(-((a - b) ** 2) / 2) * np.expm1(-2 * a * b) / (b * np.sqrt(2 * np.pi))
-    share[inside] = ndtr(a - b) - ndtr(-a - b) + rim
+    share[small] = _share_by_quadrature(radius[small], offset[small])
+    share[outside] = _share_of_tail(radius[outside], offset[outside])
+    share[inside] = _share_by_formula(radius[inside], offset[inside])
     return share
+
+
+def _share_by_quadrature(radius: Floats, offset: Floats) -> Floats:
+    """The formula cancels for a small sphere, and is 0/0 at zero offset, so integrate its positive radial density."""
+    top = np.minimum(radius, 12)[:, None]
+    shell = top * (_NODES + 1) / 2
+    twice = np.maximum(2 * shell * offset[:, None], 1e-100)
+    radial = shell**2 * np.exp(-((shell - offset[:, None]) ** 2) / 2) * -np.expm1(-twice) / twice
+    return np.sum(radial * top * _WEIGHTS, axis=1) / np.sqrt(2 * np.pi)
+
+
+def _share_of_tail(radius: Floats, offset: Floats) -> Floats:
+    """The formula with its Gaussian factor taken out, so that the tail keeps its digits."""
+    rim = 1 / (offset * np.sqrt(2 * np.pi))
+    near = erfcx((offset - radius) / np.sqrt(2)) / 2 - rim
+    far = erfcx((offset + radius) / np.sqrt(2)) / 2 - rim
+    return np.exp(-((offset - radius) ** 2) / 2) * (near - np.exp(-2 * radius * offset) * far)
+
+
+def _share_by_formula(radius: Floats, offset: Floats) -> Floats:
+    rim = np.exp(-((radius - offset) ** 2) / 2) * np.expm1(-2 * radius * offset) / (offset * np.sqrt(2 * np.pi))
+    return ndtr(radius - offset) - ndtr(-radius - offset) + rim

@@ -37,28 +37,45 @@ def refine(
     The caller must compare the error with the tolerance.
     """
     solved: dict[Levels, np.ndarray] = {}
-    best, kept = None, dict[int, np.ndarray]()
+    settled_changes: dict[int, np.ndarray] = {}  # by axis
+    best = None
     while True:
-        finer = [tuple(level + (axis == each) for each, level in enumerate(levels)) for axis in range(len(levels))]
-        tried = [each for axis, each in enumerate(finer) if axis not in kept]
-        if not all(map(affordable, tried)):
+        trials = {axis: _one_finer(levels, axis) for axis in range(len(levels)) if axis not in settled_changes}
+        if not all(map(affordable, trials.values())):
             return best
-        for each in [levels, *tried]:
-            if (result := solved[each] if each in solved else solve(each)) is None:
+        for resolution in [levels, *trials.values()]:
+            result = solved[resolution] if resolution in solved else solve(resolution)
+            if result is None:
                 return best
-            solved[each] = result
-        changes = [kept[axis] if axis in kept else solved[each] - solved[levels] for axis, each in enumerate(finer)]
+            solved[resolution] = result
+
+        by_axis = settled_changes | {axis: solved[trial] - solved[levels] for axis, trial in trials.items()}
+        changes = [by_axis[axis] for axis in range(len(levels))]
         sizes = np.array([size_of(change) for change in changes])
         if weigh:
             sizes = weigh(sizes, solved[levels], levels)
         error = sizes.sum(axis=0)
         if best is None or np.isfinite(error).all():
             best = Refined(solved[levels] + sum(changes), error, levels)
-        failing = ~(error <= tolerance)
+        failing = ~(error <= tolerance)  # NaN fails too.
         if not failing.any():
             return best
-        kept = {axis: changes[axis] for axis, size in enumerate(sizes) if (size < settled * tolerance).all()}
-        # One coarse axis makes the others' changes large too, so refine only the worst.
+
+        settled_changes = {axis: changes[axis] for axis, size in enumerate(sizes) if (size < settled * tolerance).all()}
         excess = np.nan_to_num(sizes / tolerance, nan=np.inf)[:, failing].max(axis=1)
-        coarse = excess >= min(max(1 / len(levels), excess.max() / 30), excess.max())
-        levels = tuple(level + int(step) for level, step in zip(levels, coarse, strict=True))
+        levels = _worst_axes_finer(levels, excess)
+
+
+def _one_finer(levels: Levels, axis: int) -> Levels:
+    return (*levels[:axis], levels[axis] + 1, *levels[axis + 1 :])
+
+
+def _worst_axes_finer(levels: Levels, excess: Floats) -> Levels:
+    """Refine the axes whose `excess`, their change over the tolerance, is above an even share of it.
+
+    One coarse axis makes the others' changes large too, so any that is far below the worst waits. The worst never does.
+    """
+    worst = excess.max()
+    worth_refining = max(1 / len(levels), worst / 30)
+    is_coarse = excess >= min(worth_refining, worst)
+    return tuple(level + int(step) for level, step in zip(levels, is_coarse, strict=True))

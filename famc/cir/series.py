@@ -65,7 +65,8 @@ def _contour(gap: float, time: float, folds: float) -> tuple[float, float, int]:
 @kernel()
 def _mode_count(half_peclet: float, folds: float) -> int:
     """The modes that leave a tail below e^-folds of the first, given that |h_m| ≤ h_0."""
-    bound, modes = 0.0, 1
+    bound = 0.0
+    modes = 1
     while bound + math.log(2 * modes + 1) > -folds and half_peclet > 0:
         bound += math.log(half_peclet / (modes + math.sqrt(modes**2 + half_peclet**2)))  # ≥ ln(i_m / i_m-1)
         modes += 1
@@ -111,7 +112,8 @@ def _double_densities(distance: float, half_peclet: Floats, cosine: Floats, time
     result = np.empty((2, len(times)))
     coefficients = np.empty(_MAX_MODES)
     for i, time in enumerate(times):
-        a, gap = half_peclet[i], distance - 1
+        a = half_peclet[i]
+        gap = distance - 1
         folds = min(_DOUBLE_FOLDS, 25 + 2 * a)
         modes = _mode_count(a, folds)
         size = _fill_coefficients(a, cosine[i], modes, coefficients)
@@ -130,6 +132,7 @@ def _double_densities(distance: float, half_peclet: Floats, cosine: Floats, time
 
 @kernel()
 def _log_prefactor(distance: float, half_peclet: float, cosine: float, time: float) -> float:
+    """ln of all that is taken out of the sum: i_0, the drift's tilt, and the Gaussian at its saddle."""
     a = half_peclet
     first_bessel = a + math.log(-math.expm1(-2 * a) / (2 * a)) if a > 0 else 0.0
     tilt = -a * distance * cosine - a * a * time - (distance - 1) ** 2 / (4 * time)
@@ -137,11 +140,14 @@ def _log_prefactor(distance: float, half_peclet: float, cosine: float, time: flo
 
 
 def _precise_density(distance: float, half_peclet: float, cosine: float, time: float) -> float:
+    """The same sum in as many digits as its cancellation takes."""
     folds = 2 * half_peclet + 30
     modes = _mode_count(half_peclet, folds)
     real, spacing, count = _contour(distance - 1, time, folds)
     with gmpy2.context(precision=int(1.7 * folds) + 20):
-        d, t, step = gmpy2.mpfr(distance), gmpy2.mpfr(time), gmpy2.mpfr(spacing)
+        d = gmpy2.mpfr(distance)
+        t = gmpy2.mpfr(time)
+        step = gmpy2.mpfr(spacing)
         coefficients = [d] * modes
         _fill_coefficients.py_func(gmpy2.mpfr(half_peclet), gmpy2.mpfr(cosine), modes, coefficients)
         total = gmpy2.mpfr(0)

@@ -1,4 +1,4 @@
-"""A slow release and a lagging sensor, from the response to instant releases.
+"""The quadrature behind `famc.cir.wrappers`: a slow release and a lagging sensor, from instant releases.
 
 Under a steady drift both are convolutions. Under a changing one, each birth time meets another drift.
 """
@@ -9,14 +9,16 @@ from collections.abc import Callable
 import numpy as np
 
 from famc.cir.passage import Mask, PanelTest, passage_edges, resolved_births
-from famc.core.arrays import Floats, lengths, merge_times, subdivide
+from famc.core.arrays import Floats, Ints, lengths, merge_times, subdivide
 from famc.core.panels import FORGOTTEN, Panels
 from famc.model.channel import Channel
 from famc.model.drift import Advanced, Drift
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TO_SERIES = np.linalg.inv(np.polynomial.legendre.legvander(_NODES, len(_NODES) - 1))
-_MAX_BIRTHS, _MAX_KNOTS, _MAX_EDGES_PER_PASS = 1000, 8, 400
+_MAX_BIRTHS = 1000  # solves, beyond those that the first panels need
+_MAX_KNOTS = 8  # jumps of the drift that get an edge, in a release or a period
+_MAX_EDGES_PER_PASS = 400
 _PANELS_AT_ONCE = 16  # of births, which bounds the memory
 
 # Takes increasing times (s) and a tolerance for each. Returns the probabilities and their errors.
@@ -26,31 +28,45 @@ Curve = Callable[[Floats, Floats], tuple[Floats, Floats]]
 def convolved(
     curve: Curve, channel: Channel, drift: Drift, times: Floats, tolerances: Floats, duration: float, lag: float
 ) -> tuple[Floats, Floats, Floats]:
-    """`Panels.smoothed` of a curve, which is solved only where the `times` (s) remember it."""
+    """A `curve`'s mean over the last `duration` (s), through a sensor with a `lag` (s); its rate (1/s); and its error.
+
+    The curve is fitted by polynomials on panels, and is solved only where the `times` (s) remember it.
+    """
     memory = duration + FORGOTTEN * lag
 
-    def allowed(starts: Floats, ends: Floats) -> Floats:
-        first, last = np.searchsorted(times, starts, "right"), np.searchsorted(times - memory, ends)
-        return np.array([tolerances[i:j].min(initial=np.inf) / 2 for i, j in zip(first, last, strict=True)])
-
-    def solve(moments: Floats) -> tuple[Floats, Floats]:
-        return curve(moments, tolerances[np.minimum(np.searchsorted(times, moments), len(times) - 1)] / 2)
+    def remembering(starts: Floats, ends: Floats) -> tuple[Ints, Ints]:
+        """For each panel, the first of the times that remember it, and the one past the last."""
+        return np.searchsorted(times, starts, "right"), np.searchsorted(times - memory, ends)
 
     def is_remembered(starts: Floats, ends: Floats) -> Mask:
-        return np.searchsorted(times, starts, "right") < np.searchsorted(times - memory, ends)
+        first, past_last = remembering(starts, ends)
+        return first < past_last
+
+    def allowed(starts: Floats, ends: Floats) -> Floats:
+        spans = zip(*remembering(starts, ends), strict=True)
+        return np.array([tolerances[first:past_last].min(initial=np.inf) / 2 for first, past_last in spans])
+
+    def solve(moments: Floats) -> tuple[Floats, Floats]:
+        next_time = np.minimum(np.searchsorted(times, moments), len(times) - 1)
+        return curve(moments, tolerances[next_time] / 2)
 
     edges = passage_edges(channel, drift, times[-1], is_remembered)
     if channel.release_duration and not duration:  # The curve is already that of the slow release.
         edges = merge_times(edges, _later_passages(channel, drift, times[-1], is_remembered))
-    if drift.repeats_after != 0:  # The curve has a kink at each jump of the drift.
-        apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > memory)
-        stretches = np.maximum(times[apart] - memory, 0), times[apart - 1]
-        knots = [
-            start + _largest_jumps(Advanced(drift, start), end - start)
-            for start, end in zip(*np.sort(stretches), strict=True)
-        ]
-        edges = merge_times(edges, *knots, *stretches)
+    if drift.repeats_after != 0:
+        edges = merge_times(edges, *_remembered_kinks(drift, times, memory))
     return Panels.fit(solve, edges, allowed).smoothed(times, duration, lag)
+
+
+def _remembered_kinks(drift: Drift, times: Floats, memory: float) -> list[Floats]:
+    """The ends (s) of each stretch within `memory` (s) before some `times`, and the drift's largest jumps in it."""
+    after_gaps = np.flatnonzero(np.diff(times, prepend=-np.inf) > memory)
+    starts = np.maximum(times[after_gaps] - memory, 0)
+    ends = np.append(times[after_gaps[1:] - 1], times[-1])
+    jumps = [
+        start + _largest_jumps(Advanced(drift, start), end - start) for start, end in zip(starts, ends, strict=True)
+    ]
+    return [*jumps, starts, ends]
 
 
 def _later_passages(channel: Channel, drift: Drift, end: float, matters: PanelTest) -> Floats:
@@ -76,7 +92,8 @@ def _largest_jumps(drift: Drift, end: float) -> Floats:
 
 def birth_edges(channel: Channel, drift: Drift) -> Floats:
     """Times (s) within the release, between which an ion's fate changes smoothly with its birth time."""
-    knots, duration = drift.knots(channel.release_duration), channel.release_duration
+    duration = channel.release_duration
+    knots = drift.knots(duration)
     edges = merge_times([0.0, duration], knots if len(knots) <= _MAX_KNOTS else [])
     moves = lengths(np.diff(drift.displacement(edges), axis=0))
     return subdivide(edges, np.clip(np.ceil(moves / (channel.distance + 4 * channel.rx_radius)), 1, 8))
@@ -93,17 +110,19 @@ def over_births(
     """The mean over birth times of the rows of `solve(drift from then, ages)`.
 
     The first row is refined to the `tolerances`, and the last row is its error. The ages are those of the last
-    `times` (s), since the others come before the birth.
+    `times` (s), since the others come before the birth. Each panel of birth times has a Gauss rule of 8 nodes,
+    and is halved while that rule's error is above both half the tolerance and the solver's own.
     """
 
     def born_at(birth: float) -> Floats:
         ages = times[times > birth * (1 + 1e-9)] - birth
-        found = solve(Advanced(drift, birth), ages) if ages.size else np.zeros((1, 0))
-        return np.pad(found, ((0, 0), (len(times) - len(ages), 0)))
+        rows = solve(Advanced(drift, birth), ages) if ages.size else np.zeros((1, 0))
+        return np.pad(rows, ((0, 0), (len(times) - len(ages), 0)))
 
     edges = merge_times(np.minimum(birth_edges(channel, drift), times[-1]))
     edges = resolved_births(channel, drift, edges, times)
-    starts, widths = edges[:-1], np.diff(edges)
+    starts = edges[:-1]
+    widths = np.diff(edges)
     solves_left = _MAX_BIRTHS + 4 * len(_NODES) * len(starts)
     total = np.zeros((1, len(times)))
     while len(starts):

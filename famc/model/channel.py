@@ -12,7 +12,9 @@ from famc.model.geometry import Body, Geometry, named_parts, shape_named_by
 from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
 
 CHARGE_OVER_BOLTZMANN = 1.602176634e-19 / 1.380649e-23  # K/V
-PAPERS_VALENCE, PAPERS_TEMPERATURE, PAPERS_MOBILITY = 2, 300.0, 5.6717e-8
+PAPERS_VALENCE = 2
+PAPERS_TEMPERATURE = 300.0  # K
+PAPERS_MOBILITY = 5.6717e-8  # m²/(V·s)
 # The settings that are another way to give a value.
 ALTERNATIVES: dict[str, tuple[str, ...]] = {
     "field_mobility": ("valence", "temperature"),

@@ -15,7 +15,13 @@ from famc.core.limits import MAX_PIECES
 
 
 class Drift(ABC):
-    """A velocity Φ(t) for t ≥ 0: far from the sphere, or the mean over a tube. Drifts add with `+`."""
+    """A velocity Φ(t) for t ≥ 0: far from the sphere, or the mean over a tube. Drifts add with `+`.
+
+    >>> import famc
+    >>> drift = famc.constant_drift([1, 0, 0]) + famc.constant_drift([0, 2, 0])
+    >>> drift.displacement(3.0).tolist()
+    [3.0, 6.0, 0.0]
+    """
 
     @abstractmethod
     def velocity(self, times: ArrayLike) -> Floats:
@@ -88,6 +94,7 @@ class Drift(ABC):
 
 
 def check_piece_count(count: float) -> None:
+    """Refuse a drift that would have to be cut into so many pieces."""
     if count > MAX_PIECES:
         raise InputError(
             f"the drift needs {count:.3g} pieces, and the limit is {MAX_PIECES:,}; "
@@ -97,6 +104,8 @@ def check_piece_count(count: float) -> None:
 
 @dataclass(frozen=True)
 class Still(Drift):
+    """No drift at all."""
+
     def velocity(self, times: ArrayLike) -> Floats:
         return np.zeros((*as_seconds(times).shape, 3))
 
@@ -149,6 +158,8 @@ class TubeFlow(Scaled):
 
 @dataclass(frozen=True)
 class Sum(Drift):
+    """Several drifts at once."""
+
     parts: tuple[Drift, ...]
 
     def transformed(self, change: Callable[[Drift], Drift]) -> Drift:
@@ -185,7 +196,13 @@ class Sum(Drift):
 
 @dataclass(frozen=True)
 class PeriodicDrift(Drift):
-    """The first `period` seconds of `drift`, repeated for ever."""
+    """The first `period` seconds of `drift`, repeated for ever.
+
+    >>> import famc
+    >>> to_and_fro = famc.PiecewiseDrift([0, 1], [[1e-5, 0, 0], [-1e-5, 0, 0]])
+    >>> famc.PeriodicDrift(to_and_fro, period=2).velocity(2.5).tolist()
+    [1e-05, 0.0, 0.0]
+    """
 
     drift: Drift
     period: float

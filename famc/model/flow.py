@@ -16,7 +16,12 @@ X_AXIS = np.array([1.0, 0.0, 0.0])
 
 @dataclass(frozen=True)
 class CosineFlow(Drift):
-    """A flow along x of `peak`·cos²(πt/`period`), in m/s and s. The defaults are the paper's."""
+    """A flow along x of `peak`·cos²(πt/`period`), in m/s and s. The defaults are the paper's.
+
+    >>> import famc
+    >>> famc.CosineFlow(peak=1e-5, period=2).velocity(0.0).tolist()
+    [1e-05, 0.0, 0.0]
+    """
 
     peak: float = setting(7.3986e-6, "Peak flow", r"$v_\mathrm{flow}$", "The highest speed.", SPEED, needs=Needs.FLOW)
     period: float = setting(

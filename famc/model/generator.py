@@ -13,6 +13,11 @@ class Generator:
     """It holds each voltage for 1/`sample_rate` (Hz), across electrodes that are `electrode_gap` (m) apart.
 
     `max_voltage` is in V and `max_slew` in V/s. None is no limit.
+
+    >>> import famc
+    >>> generator = famc.Generator(electrode_gap=1e-3, sample_rate=100, max_voltage=5)
+    >>> generator.max_voltage / generator.electrode_gap  # the strongest field, in V/m
+    5000.0
     """
 
     electrode_gap: float = setting(

@@ -16,6 +16,11 @@ class PiecewiseDrift(Drift):
     """`velocities` (m/s, one x, y, z row each) from `starts` (s) on. The last one holds for ever.
 
     With `interpolation="linear"`, the velocity runs straight from each row to the next.
+
+    >>> import famc
+    >>> drift = famc.PiecewiseDrift([0, 1], [[1e-5, 0, 0], [0, 0, 0]])
+    >>> drift.displacement(5.0).tolist()
+    [1e-05, 0.0, 0.0]
     """
 
     starts: Floats
@@ -79,7 +84,12 @@ class PiecewiseDrift(Drift):
 
 
 def constant_drift(velocity: ArrayLike) -> PiecewiseDrift:
-    """A constant velocity [vx, vy, vz] (m/s)."""
+    """A constant velocity [vx, vy, vz] (m/s).
+
+    >>> import famc
+    >>> famc.constant_drift([1e-5, 0, 0]).displacement(2.0).tolist()
+    [2e-05, 0.0, 0.0]
+    """
     components = as_floats("velocity", velocity)
     if components.shape != (3,):
         raise InputError(f"velocity must be [vx, vy, vz] in m/s; got {velocity!r}")
@@ -95,6 +105,10 @@ def random_drift(duration: float, *, seed: int = 1, pieces: int = 4, max_speed: 
     """Equal pieces over `duration` (s), each component uniform from 0 to `max_speed` (m/s).
 
     The defaults give the paper's drift, which needs NumPy's legacy generator and this order of draws.
+
+    >>> import famc
+    >>> famc.random_drift(2.0, seed=3).starts.tolist()
+    [0.0, 0.5, 1.0, 1.5]
     """
     duration = as_positive("duration", duration, seconds=True)
     max_speed = as_positive("max_speed", max_speed, or_zero=True)

@@ -19,6 +19,11 @@ class Response:
     time, and `density` (1/s) is its rate of change: for particles, the mean over the bin that ends at
     each time. `error` is each probability's absolute error: the method's estimate, or one standard error.
     `bodies` gives, by name, the share that each of the channel's other spheres has taken.
+
+    >>> import famc
+    >>> response = famc.impulse_response(famc.Channel(), None, [0.1, 0.2], receiver="passive")
+    >>> response.times.tolist(), response.probability.shape
+    ([0.1, 0.2], (2,))
     """
 
     times: Floats

@@ -23,7 +23,12 @@ WATER_HEAT_CAPACITY = 4.18e6  # J/(m³·K)
 
 @dataclass(frozen=True, repr=False)
 class Waveform:
-    """`fields` (V/m) between `edges` (s), which run from 0 to the symbol duration."""
+    """`fields` (V/m) between `edges` (s), which run from 0 to the symbol duration.
+
+    >>> import famc
+    >>> famc.Waveform(edges=[0, 0.5, 2], fields=[100, 0]).energy
+    5000.0
+    """
 
     edges: Sequence[float]
     fields: Sequence[float]

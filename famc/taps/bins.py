@@ -31,6 +31,7 @@ class Bins:
         return np.add.reduceat(values * self.weights[rule, :size], self.starts[self.starts < size], axis=-1)
 
     def summing_error(self, values: Floats) -> Floats:
+        """By bin, how far the coarser rule lies from `sums`."""
         return np.abs(self.sums(values) - self.sums(values, 1))
 
 
@@ -44,6 +45,7 @@ def bins_for(smooth: bool, singles: int = SINGLES, growth: float = 0.04) -> Bins
 
 
 def _rule(width: float, smooth: bool) -> tuple[Floats, Floats]:
+    """The slots, counted from a bin's first, that stand for its `width`, and their two rows of weights."""
     if width <= (7 if smooth else 31):
         return np.arange(width), np.ones((2, int(width)))
     if not smooth:
@@ -51,7 +53,9 @@ def _rule(width: float, smooth: bool) -> tuple[Floats, Floats]:
     # Whole slots near Gauss's nodes, weighted to sum polynomials exactly.
     offsets = np.floor(width * _GAUSS)
     powers = np.vander((offsets + 0.5) / width - 0.5, increasing=True).T
+    # The means of those powers over all the bin's slots.
     means = np.array([1, 0, (1 - width**-2) / 12, 0, (3 - 10 * width**-2 + 7 * width**-4) / 240])
     weights = np.zeros((2, 5))
-    weights[0], weights[1, ::2] = np.linalg.solve(powers, means), np.linalg.solve(powers[:3, ::2], means[:3])
+    weights[0] = np.linalg.solve(powers, means)
+    weights[1, ::2] = np.linalg.solve(powers[:3, ::2], means[:3])
     return offsets, width * weights
