@@ -6,7 +6,7 @@ The names in `__all__` are the public interface; the submodules are not.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "2.0.0"
+from famc.core.version import __version__ as __version__
 
 # Names load on first use, so that a workflow stage imports, and depends on, only what it needs.
 _HOMES = {

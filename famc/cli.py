@@ -11,8 +11,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from famc import __version__
 from famc.core.errors import FamcError, spare_repeated_warnings
+from famc.core.version import __version__
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 # With these Snakemake runs no job, and its own output is the answer.

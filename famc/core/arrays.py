@@ -106,6 +106,7 @@ def increasing_times(times: ArrayLike) -> Floats:
 
 
 def as_point(name: str, values: ArrayLike) -> Point:
+    """A user's [x, y, z], or a refusal."""
     array = as_floats(name, values)
     if array.shape != (3,) or not np.isfinite(array).all():
         raise InputError(f"{name} must be three finite numbers [x, y, z] in SI units; got {values!r}")
@@ -132,12 +133,14 @@ def merge_times(*groups: ArrayLike) -> Floats:
 
 
 def lengths(vectors: Floats) -> Floats:
+    """The Euclidean length of each vector along the last axis."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 def first_out_of_order(times: Floats) -> str:
-    """The end of a message that names it, if there is one."""
-    back = np.flatnonzero(np.diff(times.ravel()) <= 0)
-    return (
-        f"; number {back[0] + 2}, {times.flat[back[0] + 1]:g} s, follows {times.flat[back[0]]:g} s" if back.size else ""
-    )
+    """The end of a message, which names the first time that does not follow the one before. Empty if all do."""
+    steps_back = np.flatnonzero(np.diff(times.ravel()) <= 0)
+    if not steps_back.size:
+        return ""
+    before = steps_back[0]
+    return f"; number {before + 2}, {times.flat[before + 1]:g} s, follows {times.flat[before]:g} s"

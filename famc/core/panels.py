@@ -1,4 +1,9 @@
-"""A function of time as polynomials on panels, and what a slow release and a lagging sensor make of it."""
+"""A function of time as polynomials on panels, and what a slow release and a lagging sensor make of it.
+
+A release that lasts a time T turns a response f into its mean, g(t) = (1/T) ∫ f(s) ds from t − T to t. A first-order
+sensor with the lag τ reads an input g as y, where y + τ·y' = g, or y(t) = (1/τ) ∫ g(s)·exp(−(t − s)/τ) ds up to t.
+On polynomials both are cheap at any time, so f itself is needed only at the panels' nodes.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,102 +11,124 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from famc.core.arrays import Floats
+from famc.core.arrays import Floats, Ints
 
 FORGOTTEN = 25.0  # lags, after which a sensor holds nothing of its input
-_NODES = legendre.leggauss(10)[0]
+_NODES = legendre.leggauss(10)[0]  # on [-1, 1], where a panel's function is sampled
 _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))
-_FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(24)
-_ROUNDS, _MAX_PANELS = 12, 4000
+_FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(24)  # for a polynomial times an exponential, over `FORGOTTEN` lags
+_MAX_ROUNDS = 12
+_MAX_PANELS = 4000
+
+Function = Callable[[Floats], tuple[Floats, Floats]]  # from increasing times to values and their absolute errors
 
 
 @dataclass(frozen=True)
 class Panels:
-    """Legendre `series` [panel, degree] between `edges`, each with an absolute error. It is zero outside them."""
+    """Legendre `series` [panel, degree] between `edges` (s), each with an absolute error. It is zero before them."""
 
     edges: Floats
     series: Floats
     errors: Floats
 
     @classmethod
-    def fit(
-        cls, function: Callable[[Floats], tuple[Floats, Floats]], edges: Floats, tolerance: Callable[..., Floats]
-    ) -> "Panels":
+    def fit(cls, function: Function, edges: Floats, tolerance: Callable[..., Floats]) -> "Panels":
         """Halve panels until each meets `tolerance(starts, ends)`. Those whose tolerance is infinite are left at zero.
 
-        `function` takes increasing times, and returns values and their errors.
+        A series' truncation error is taken as the mean size of its last two terms. A panel that misses its tolerance
+        when the rounds run out is kept, and its error says so.
         """
-        starts, ends, done = edges[:-1], edges[1:], []
-        for rounds_left in reversed(range(_ROUNDS)):
+        starts = edges[:-1]
+        ends = edges[1:]
+        finished = []  # a row for each panel: its start, its error and its series
+        for rounds_left in reversed(range(_MAX_ROUNDS)):
             allowed = tolerance(starts, ends)
-            needed, (values, errors) = allowed < np.inf, np.zeros((2, len(starts), len(_NODES)))
-            if needed.any():
-                nodes = starts[needed, None] + np.outer((ends - starts)[needed], _NODES + 1) / 2
-                values[needed], errors[needed] = np.reshape(function(nodes.ravel()), (2, *nodes.shape))
-            series, own = values @ _TO_SERIES.T, errors.max(axis=1)
-            omitted = np.abs(series[:, -2:]).sum(axis=1) / 2
-            halve = (omitted > np.maximum(allowed, 2 * own)) & (rounds_left > 0 and len(starts) < _MAX_PANELS)
-            done.append(np.column_stack([starts, own + omitted, series])[~halve])
+            series, sampling_errors = _interpolate(function, starts, ends, needed=allowed < np.inf)
+            truncation_errors = np.abs(series[:, -2:]).sum(axis=1) / 2
+            # Halving cannot beat the error of the function's own values.
+            is_too_coarse = truncation_errors > np.maximum(allowed, 2 * sampling_errors)
+            halve = is_too_coarse & (rounds_left > 0 and len(starts) < _MAX_PANELS)
+            finished.append(np.column_stack([starts, sampling_errors + truncation_errors, series])[~halve])
             if not halve.any():
                 break
             middles = (starts + ends)[halve] / 2
-            starts, ends = np.sort(np.append(starts[halve], middles)), np.sort(np.append(middles, ends[halve]))
-        rows = np.vstack(done)
+            starts = np.sort(np.append(starts[halve], middles))
+            ends = np.sort(np.append(middles, ends[halve]))
+        rows = np.vstack(finished)
         rows = rows[np.argsort(rows[:, 0])]
-        return cls(np.append(rows[:, 0], edges[-1]), rows[:, 2:], rows[:, 1])
+        return cls(edges=np.append(rows[:, 0], edges[-1]), series=rows[:, 2:], errors=rows[:, 1])
 
     def __call__(self, times: Floats) -> Floats:
-        panel, place = self._locate(times)
-        return self._at(panel, place) * (times > self.edges[0])
+        panel, position = self._locate(times)
+        return self._at(panel, position) * (times > self.edges[0])
 
     def smoothed(self, times: Floats, duration: float, lag: float) -> tuple[Floats, Floats, Floats]:
-        """The mean over `duration` up to each time, as a first-order sensor with this `lag` reads it.
+        """The mean over `duration` (s) up to each time, as a first-order sensor with this `lag` (s) reads it.
 
-        Returns the values, their rates of change, and their errors.
+        Returns the values, their rates of change, and their errors. One of `duration` and `lag` may be zero.
         """
-        errors = Panels(self.edges, self.errors[:, None], self.errors)
-        (values, rates), (doubts, _) = (each._smoothed(times, duration, lag) for each in (self, errors))
-        return values, rates, np.abs(doubts)
+        values, rates = self._smoothed(times, duration, lag)
+        # Both kernels are positive, so the errors, smoothed alike, bound those of the result.
+        error_panels = Panels(self.edges, self.errors[:, None], self.errors)
+        errors, _ = error_panels._smoothed(times, duration, lag)
+        return values, rates, np.abs(errors)
 
     def _smoothed(self, times: Floats, duration: float, lag: float) -> tuple[Floats, Floats]:
         if not duration:
-            read = self._lagged(times, lag)
-            return read, (self(times) - read) / lag
-        before = times - duration
-        read, read_before = np.split(self._lagged(np.append(times, before), lag), 2)
+            reading = self._lagged(times, lag)
+            return reading, (self(times) - reading) / lag
+        earlier = times - duration
+        reading, earlier_reading = np.split(self._lagged(np.append(times, earlier), lag), 2)
         # A sensor's reading y obeys y + lag·y' = input, so its integral follows from the input's.
-        rates = (read - read_before) / duration
-        return self.integral(before, times) / duration - lag * rates, rates
+        rates = (reading - earlier_reading) / duration
+        return self.integral(earlier, times) / duration - lag * rates, rates
 
     def integral(self, starts: Floats, ends: Floats) -> Floats:
-        widths, primitives = np.diff(self.edges), legendre.legint(self.series.T, lbnd=-1)
-        whole = np.append(0, np.cumsum(widths * self.series[:, 0]))
-        (first, start), (last, end) = self._locate(starts), self._locate(ends)
-        begun = legendre.legval(start, primitives[:, first], tensor=False) * widths[first] / 2
-        ended = legendre.legval(end, primitives[:, last], tensor=False) * widths[last] / 2
-        return (whole[last] - whole[first]) + (ended - begun)
+        """The integral from each of `starts` to its end."""
+        widths = np.diff(self.edges)
+        primitives = legendre.legint(self.series.T, lbnd=-1)
+        up_to_edges = np.append(0, np.cumsum(widths * self.series[:, 0]))
+        first_panel, start_position = self._locate(starts)
+        last_panel, end_position = self._locate(ends)
+        in_first = legendre.legval(start_position, primitives[:, first_panel], tensor=False) * widths[first_panel] / 2
+        in_last = legendre.legval(end_position, primitives[:, last_panel], tensor=False) * widths[last_panel] / 2
+        return (up_to_edges[last_panel] - up_to_edges[first_panel]) + (in_last - in_first)
 
     def _lagged(self, times: Floats, lag: float) -> Floats:
+        """A sensor's reading: what is left of that at the panel's start, and what it has gained since."""
         if not lag:
             return self(times)
-        gains, held = self._gain(self.edges[1:], lag), [0.0]
-        for fading, gain in zip(np.exp(-np.diff(self.edges) / lag), gains, strict=True):
-            held.append(held[-1] * fading + gain)
+        fadings = np.exp(-np.diff(self.edges) / lag)
+        at_edges = [0.0]
+        for fading, gain in zip(fadings, self._gain(self.edges[1:], lag), strict=True):
+            at_edges.append(at_edges[-1] * fading + gain)
         times = np.maximum(times, self.edges[0])
-        panel = self._locate(times)[0]
-        return np.array(held)[panel] * np.exp((self.edges[panel] - times) / lag) + self._gain(times, lag)
+        panel, _ = self._locate(times)
+        return np.array(at_edges)[panel] * np.exp((self.edges[panel] - times) / lag) + self._gain(times, lag)
 
     def _gain(self, times: Floats, lag: float) -> Floats:
-        """What a sensor has taken in since the start of each time's panel."""
-        panel, place = self._locate(times)
+        """What a sensor has taken in since the start of each time's panel, by Gauss-Legendre quadrature."""
+        panel, position = self._locate(times)
         spans = np.minimum(times - self.edges[panel], FORGOTTEN * lag)
         ages = np.outer((_FINE_NODES + 1) / 2, spans)
-        values = self._at(panel, place - 2 * ages / np.diff(self.edges)[panel])
+        values = self._at(panel, position - 2 * ages / np.diff(self.edges)[panel])
         return _FINE_WEIGHTS @ (values * np.exp(-ages / lag)) * spans / (2 * lag)
 
-    def _at(self, panel: np.ndarray, place: Floats) -> Floats:
-        return legendre.legval(place, self.series.T[:, panel], tensor=False) + 0 * place
+    def _at(self, panel: Ints, position: Floats) -> Floats:
+        # The added zero gives a constant series the shape of `position`.
+        return legendre.legval(position, self.series.T[:, panel], tensor=False) + 0 * position
 
-    def _locate(self, times: Floats) -> tuple[np.ndarray, Floats]:
+    def _locate(self, times: Floats) -> tuple[Ints, Floats]:
+        """Each time's panel, and its position there, from -1 to 1."""
         panel = np.searchsorted(self.edges[1:-1], times)
         return panel, np.clip(2 * (times - self.edges[panel]) / np.diff(self.edges)[panel] - 1, -1, 1)
+
+
+def _interpolate(function: Function, starts: Floats, ends: Floats, needed: np.ndarray) -> tuple[Floats, Floats]:
+    """Each panel's series, and the largest error of its samples. Both are zero where it is not `needed`."""
+    values = np.zeros((len(starts), len(_NODES)))
+    errors = np.zeros_like(values)
+    if needed.any():
+        nodes = starts[needed, None] + np.outer((ends - starts)[needed], _NODES + 1) / 2
+        values[needed], errors[needed] = np.reshape(function(nodes.ravel()), (2, *nodes.shape))
+    return values @ _TO_SERIES.T, errors.max(axis=1)

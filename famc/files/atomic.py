@@ -47,7 +47,7 @@ def write_file(path: Path, data: bytes, setting: str = "output_dir") -> None:
 
 
 def require_writable(folder: Path, setting: str = "output_dir") -> None:
-    """Of a folder in which another program will write, if it exists."""
+    """Refuse a folder that exists and cannot be written, before another program fails in it."""
     if folder.is_dir():
         with writing(folder, setting), tempfile.TemporaryFile(dir=folder) as probe:
             probe.write(b"famc")

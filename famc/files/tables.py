@@ -1,7 +1,6 @@
 """Parquet tables that record their format version, the famc version and their parameters."""
 
 import contextlib
-import functools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,8 +11,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from famc import __version__
 from famc.core.errors import FamcError
+from famc.core.version import __version__
 from famc.files.arrow import to_arrow
 from famc.files.atomic import replacing
 
@@ -30,12 +29,12 @@ _TYPES: dict[type | pa.DataType, pa.DataType] = {
 
 
 def from_rows(rows: Sequence[Row], names: Iterable[str]) -> Columns:
-    """With nulls where a row lacks a column."""
+    """The columns of these `names`, with nulls where a row lacks one."""
     return {name: [row.get(name) for row in rows] for name in names}
 
 
 def block(shared: Row, arrays: Columns, names: Iterable[str]) -> Columns:
-    """Rows that have some values in common."""
+    """The columns of these `names`, for rows that differ in the `arrays` and have the `shared` values in common."""
     count = len(next(iter(arrays.values())))
     return {name: np.asarray(arrays[name]) if name in arrays else [shared.get(name)] * count for name in names}
 
@@ -60,12 +59,12 @@ def write_table(
     }
     schema = pa.schema([(name, _TYPES.get(kind, kind)) for name, kind in types.items()], metadata)
     with contextlib.ExitStack() as stack:
-        formats = {csv: pyarrow.csv.CSVWriter, path: functools.partial(pq.ParquetWriter, write_page_checksum=True)}
-        writers = [
-            stack.enter_context(writer(stack.enter_context(replacing(place)), schema))
-            for place, writer in formats.items()
-            if place
-        ]
+        writers = []
+        if csv:
+            csv_file = stack.enter_context(replacing(csv))
+            writers.append(stack.enter_context(pyarrow.csv.CSVWriter(csv_file, schema)))
+        parquet_file = stack.enter_context(replacing(path))
+        writers.append(stack.enter_context(pq.ParquetWriter(parquet_file, schema, write_page_checksum=True)))
         tables = (_as_table(columns, schema) for columns in blocks)
         for group in _joined(tables, group_rows):
             for writer in writers:
@@ -77,12 +76,16 @@ def _as_table(columns: Columns, schema: pa.Schema) -> pa.Table:
 
 
 def _joined(tables: Iterable[pa.Table], least_rows: int) -> Iterator[pa.Table]:
-    waiting, rows = list[pa.Table](), 0
+    """The tables, joined until each but the last has `least_rows`."""
+    waiting: list[pa.Table] = []
+    waiting_rows = 0
     for table in filter(len, tables):
         waiting.append(table)
-        if (rows := rows + len(table)) >= least_rows:
+        waiting_rows += len(table)
+        if waiting_rows >= least_rows:
             yield pa.concat_tables(waiting)
-            waiting, rows = [], 0
+            waiting = []
+            waiting_rows = 0
     if waiting:
         yield pa.concat_tables(waiting)
 

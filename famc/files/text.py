@@ -1,21 +1,18 @@
 """Read a user's text file, however it was saved."""
 
-import codecs
+import math
 import re
 from pathlib import Path
 
 from famc.core.errors import InputError
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# In UTF-16 and UTF-32, every digit, space and line break has a zero byte. Fewer than this share are damage.
+_LEAST_ZERO_BYTES = 0.05
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
+    """A file's content. One that is missing, unreadable or too large is refused."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a regular file; give the path of a file")
@@ -39,20 +36,35 @@ def decode_config(data: bytes, path: Path) -> tuple[str, bool]:
     Bytes that are not Unicode are taken as Windows-1252. That is safe for units: Windows, ISO and Mac code pages
     agree on µ, and under any other reading a unit is refused as unknown. It is not safe for a path, name or label.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    if data.count(0) > _LEAST_ZERO_BYTES * len(data):
+        text = _decode_wide(data)
+        is_guess = False
+    else:
+        text, is_guess = _decode_narrow(data)
+    if text is None or "\0" in text:
+        raise InputError(
+            f"{path} is not a text file, or is damaged; save it as text in UTF-8 (from a spreadsheet, as CSV)"
+        )
+    plain_ends = re.sub("\r+\n|\r", "\n", text)
+    return plain_ends.replace("\ufeff", "").rstrip("\x1a"), is_guess  # without a byte-order mark, or DOS's end mark
+
+
+def _decode_wide(data: bytes) -> str | None:
+    """Text in UTF-16 or UTF-32, with or without a byte-order mark. None if it is in neither."""
+    from charset_normalizer import from_bytes
+
+    # Its threshold is for prose, and would refuse a table that is rich in symbols.
+    match = from_bytes(data, cp_isolation=_UNICODE, threshold=math.inf).best()
+    return None if match is None else str(match)
+
+
+def _decode_narrow(data: bytes) -> tuple[str, bool]:
+    """Text, and whether it is a guess. `charset_normalizer` would take some valid UTF-8 for a code page."""
     try:
-        text, guessed = data.decode(encoding), False
-    except UnicodeDecodeError as error:
-        if not encoding.startswith("utf-8"):
-            raise InputError(
-                f"{path} is not a text file, or is damaged at byte {error.start:,}; save it as text in UTF-8"
-            ) from None
-        text, guessed = "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True))), True
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file; save it as text in UTF-8 (from a spreadsheet, as CSV)")
-    return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a"), guessed
+        return data.decode(), False
+    except UnicodeDecodeError:
+        lines = data.removeprefix("\ufeff".encode()).splitlines(keepends=True)
+        return "".join(map(_decode_line, lines)), True
 
 
 def _decode_line(line: bytes) -> str:

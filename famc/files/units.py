@@ -8,11 +8,15 @@ from fractions import Fraction
 from famc.core.dimensions import LENGTH, RATE, TEMPERATURE, TIME, Dimension, Powers
 from famc.core.errors import InputError
 
-MAX_LENGTH, MAX_NESTING, MAX_POWER = 100, 5, 9
+MAX_LENGTH = 100  # characters
+MAX_NESTING = 5  # brackets
+MAX_POWER = 9
 
+# The powers of ten of prefixes
 _SHORT = {"": 0, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "d": -1, "k": 3}
 _LONG = {"": 0, "pico": -12, "nano": -9, "micro": -6, "milli": -3, "centi": -2, "kilo": 3}
 _VOLT = (0, 0, 1, 0)
+# Each unit's size in SI units, and its dimension
 _UNITS: dict[str, tuple[Fraction, Powers]] = {
     prefix + name: (Fraction(10) ** exponent, powers)
     for prefixes, names, powers in [
@@ -52,6 +56,7 @@ class Quantity(float):
 
 
 def _plain(text: str) -> str:
+    """Text with ASCII in place of typography: µm²·s⁻¹ becomes um^2*s^-1."""
     text = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda match: "^" + match[0], text)
     text = unicodedata.normalize("NFKC", text).replace("**", "^")
     return text.translate(str.maketrans("μ−·⋅×∕", "u-***/")).strip()
@@ -65,6 +70,7 @@ def parse_number(text: str) -> Fraction:
 
 
 def parse_quantity(text: str, dimension: Dimension) -> Quantity:
+    """A number with a unit of this `dimension`, such as "30 um"."""
     _require_short(text)
     plain = _plain(text)
     number = _NUMBER.match(plain)
@@ -78,7 +84,8 @@ def parse_quantity(text: str, dimension: Dimension) -> Quantity:
     if not unit:
         raise InputError(f"{text} needs a unit, as in '{plain} {dimension.unit}'")
     if unit in _CELSIUS and dimension == TEMPERATURE:
-        scale, exact = Fraction(1), parse_number(number[0]) + Fraction("273.15")
+        scale = Fraction(1)
+        exact = parse_number(number[0]) + Fraction("273.15")
     else:
         unit = "1" + unit if unit.startswith("/") else unit
         scale = unit_scale(unit, dimension)
@@ -86,7 +93,10 @@ def parse_quantity(text: str, dimension: Dimension) -> Quantity:
     if exact and not 1e-40 < abs(exact) < 1e40:
         raise InputError(f"{text!r} is far outside any physical range; check its exponent")
     quantity = Quantity(exact)
-    quantity.exact, quantity.text, quantity.unit, quantity.scale = exact, text, unit, scale
+    quantity.exact = exact
+    quantity.text = text
+    quantity.unit = unit
+    quantity.scale = scale
     return quantity
 
 
@@ -133,30 +143,44 @@ def _product(text: str, depth: int) -> tuple[Fraction, Powers, str]:
     scale = Fraction(1)
     powers: Powers = (0, 0, 0, 0)
     while factor := _FACTOR.match(text):
+        operator, symbol = factor.groups()
         text = text[factor.end() :]
-        if factor[2] == "(":
-            size, parts, text = _product(text, depth + 1)
+        if symbol == "(":
+            factor_scale, factor_powers, text = _product(text, depth + 1)
             if not text.startswith(")"):
                 raise InputError("a bracket is not closed")
             text = text[1:]
-        elif factor[2] in _UNITS:
-            size, parts = _UNITS[factor[2]]
-        elif factor[2].lower() == "mv":
-            raise InputError(f"{factor[2]!r} could be millivolts or megavolts, so write mV or convert to kV")
         else:
-            raise InputError(f"{factor[2]!r} is unknown")
-        exponent = 1
-        if power := _POWER.match(text):
-            exponent, text = int(power[1] or power[2] or power[3]), text[power.end() :]
-        if abs(exponent) * max(1, *map(abs, parts)) > MAX_POWER:
+            factor_scale, factor_powers = _known_unit(symbol)
+        exponent, text = _exponent(text)
+        if abs(exponent) * max(1, *map(abs, factor_powers)) > MAX_POWER:
             raise InputError(f"powers may reach {MAX_POWER}")
-        exponent *= -1 if factor[1] == "/" else 1
-        scale, powers = scale * size**exponent, tuple(a + exponent * b for a, b in zip(powers, parts, strict=True))
+        if operator == "/":
+            exponent = -exponent
+        scale *= factor_scale**exponent
+        powers = tuple(so_far + exponent * power for so_far, power in zip(powers, factor_powers, strict=True))
     return scale, powers, text.strip()
+
+
+def _known_unit(symbol: str) -> tuple[Fraction, Powers]:
+    if symbol in _UNITS:
+        return _UNITS[symbol]
+    if symbol.lower() == "mv":
+        raise InputError(f"{symbol!r} could be millivolts or megavolts, so write mV or convert to kV")
+    raise InputError(f"{symbol!r} is unknown")
+
+
+def _exponent(text: str) -> tuple[int, str]:
+    """The exponent with which the text begins, or 1, and the unread text."""
+    power = _POWER.match(text)
+    if not power:
+        return 1, text
+    return int(power[1] or power[2] or power[3]), text[power.end() :]
 
 
 def typeset(unit: str) -> str:
     """A unit as it should look on an axis."""
-    text = re.sub(r"\s*\*\s*|(?<=[\w)])\s+(?=[\w(])", "·", re.sub(r"\bu(?=[msVlL])", "µ", _plain(unit)))
+    with_micro = re.sub(r"\bu(?=[msVlL])", "µ", _plain(unit))
+    with_dots = re.sub(r"\s*\*\s*|(?<=[\w)])\s+(?=[\w(])", "·", with_micro)
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-    return re.sub(r"(?:\s*\^\s*[({]?|(?<=[a-zA-Z]))(-?\d+)}?", lambda match: match[1].translate(raised), text)
+    return re.sub(r"(?:\s*\^\s*[({]?|(?<=[a-zA-Z]))(-?\d+)}?", lambda match: match[1].translate(raised), with_dots)

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 import yaml
 
-from famc import __version__
 from famc.core.errors import InputError
+from famc.core.version import __version__
 from famc.files.atomic import write_file
 from famc.files.frames import read_frame
 from famc.findings import claims_page, page

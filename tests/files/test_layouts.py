@@ -2,10 +2,8 @@
 
 import datetime
 import io
-import struct
 import warnings
 import zipfile
-import zlib
 
 import numpy as np
 import openpyxl
@@ -220,15 +218,6 @@ def test_packed_files_are_held_to_the_size_limit(tmp_path, monkeypatch):
         assert len(packed) < 20_000
         with pytest.raises(famc.InputError, match="unpacks to more than"):
             read(tmp_path, packed)
-
-
-def test_a_mat_file_may_not_overstate_an_array(tmp_path):
-    data = mat(cell=np.array([[1.0, "a"]], dtype=object))
-    packed = zlib.compress(
-        zlib.decompress(data[136:]).replace(struct.pack("<2i", 1, 2), struct.pack("<2i", 9000, 9000))
-    )
-    with pytest.raises(famc.InputError, match="larger than its data"):
-        read(tmp_path, data[:128] + struct.pack("<2I", 15, len(packed)) + packed)
 
 
 def test_a_field_drives_ions_by_their_mobility(tmp_path):

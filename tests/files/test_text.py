@@ -8,7 +8,7 @@ from famc.files.text import decode_config
 TEXT = "distance: 30 µm\noutput_dir: Größe\n"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_unicode_is_no_guess(encoding):
     assert decode_config(TEXT.replace("\n", "\r\n").encode(encoding), Path("a.yaml")) == (TEXT, False)
 
@@ -19,5 +19,15 @@ def test_a_code_page_or_a_stray_byte_is_a_guess_that_keeps_the_units():
 
 
 def test_damaged_utf_16_is_refused():
-    with pytest.raises(InputError, match=r"a\.yaml.*damaged at byte"):
+    with pytest.raises(InputError, match=r"a\.yaml.*damaged"):
         decode_config(TEXT.encode("utf-16")[:-1], Path("a.yaml"))
+
+
+def test_utf_8_that_is_rich_in_symbols_stays_utf_8():
+    text = "a:\u00a0b\n#-----|||~~^^\n"
+    assert decode_config(text.encode(), Path("a.yaml")) == (text, False)
+
+
+def test_a_stray_zero_byte_is_refused():
+    with pytest.raises(InputError, match="not a text file"):
+        decode_config(b"time [s],vx [um/s]\n0,1\n\0", Path("a.csv"))

@@ -18,6 +18,8 @@ _CLOCK = re.compile(
 )
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _EXAMPLE = "10:15:00.250 or 2024-03-05 10:15:00.250"
+_DAY = 86400  # s
+_MIDNIGHT_DROP = 18 * 3600  # s. A clock without a date that falls back further has passed midnight.
 
 
 def is_clock(cell: str) -> bool:
@@ -25,31 +27,44 @@ def is_clock(cell: str) -> bool:
 
 
 def read_clock(table: Table, index: int) -> list[float]:
-    dates, seconds, forms = [], [], set()
+    """The seconds from the first row to each, in a column of clock times."""
+    dates, seconds = _dates_and_seconds(table, index)
+    if not dates[0]:
+        dates = _dates_beside(table, index)
+    if not dates[0] and max(seconds) < _DAY:
+        seconds = _across_midnights(seconds)
+    days = _days(dates, table.where(0, index))
+    with localcontext(prec=40):
+        return [float(_DAY * days[date] + second - seconds[0]) for date, second in zip(dates, seconds, strict=True)]
+
+
+def _dates_and_seconds(table: Table, index: int) -> tuple[list[str], list[Decimal]]:
+    """Each cell's date, which is empty if it has none, and its second of the day."""
+    dates: list[str] = []
+    seconds = []
     for row, cell in enumerate(table.cells(index)):
         clock = _CLOCK.fullmatch(cell.strip())
         if not clock or not (clock["second"] or clock["date"]):  # 10:15 alone could be hours or minutes.
             raise InputError(
                 f"{table.where(row, index)}: {cell[:40]!r} is not a clock time like {_EXAMPLE}; correct it"
             )
-        forms.add(bool(clock["date"]))
-        if len(forms) > 1:
+        date = clock["date"] or ""
+        if dates and bool(date) != bool(dates[0]):
             raise InputError(f"{table.where(row, index)}: only some rows have a date; write all times alike")
-        dates.append(clock["date"])
+        dates.append(date)
         seconds.append(_second_of_day(clock))
-    if not dates[0]:
-        dates = _dates_beside(table, index)
-    if not dates[0] and max(seconds) < 86400:  # A clock without a date that falls back this far has passed midnight.
-        passed = itertools.accumulate(
-            (later < time - 18 * 3600 for time, later in itertools.pairwise(seconds)), initial=0
-        )
-        seconds = [second + 86400 * days for second, days in zip(seconds, passed, strict=True)]
-    days = _days(dates, table.where(0, index))
-    with localcontext(prec=40):
-        return [float(86400 * days[date] + second - seconds[0]) for date, second in zip(dates, seconds, strict=True)]
+    return dates, seconds
+
+
+def _across_midnights(seconds: list[Decimal]) -> list[Decimal]:
+    """Seconds of the day as seconds since the first day began."""
+    passes_midnight = (later < earlier - _MIDNIGHT_DROP for earlier, later in itertools.pairwise(seconds))
+    days_passed = itertools.accumulate(passes_midnight, initial=0)
+    return [second + _DAY * days for second, days in zip(seconds, days_passed, strict=True)]
 
 
 def _second_of_day(clock: re.Match[str]) -> Decimal:
+    """In UTC, if the clock states its zone."""
     hour = int(clock["hour"])
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"].upper() == "PM" else 0)
@@ -88,6 +103,7 @@ def _days(dates: list[str], where: str) -> dict[str, int]:
 
 
 def _day(date: str, order: str) -> int:
+    """The number of a date's day, if its parts are in an `order` such as "dmy". Otherwise a ValueError."""
     parts = dict(zip(order, re.split("[-/. ]", date.lower()), strict=True))
     if len(parts["d"]) > 2:
         raise ValueError(date)

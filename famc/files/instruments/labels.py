@@ -3,12 +3,14 @@
 import functools
 import re
 import unicodedata
+from typing import NamedTuple
 
 from famc.core.dimensions import FIELD, FLOW_RATE, SPEED, TIME, VOLTAGE, Dimension
 from famc.files.units import unit_powers
 
-_DIMENSIONS = {each.powers: each for each in (TIME, SPEED, FLOW_RATE, FIELD, VOLTAGE)}
+_DIMENSIONS = {dimension.powers: dimension for dimension in (TIME, SPEED, FLOW_RATE, FIELD, VOLTAGE)}
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)")
+# Where a name may end and a unit begin
 _CUTS = re.compile(r"\s+in\s+|\s*[/,]\s*|(?<![\s_]per)[\s_]+")
 # Units that famc does not convert. Knowing them keeps a key such as velocity_unit from overruling the label.
 _FOREIGN = re.compile(
@@ -16,21 +18,27 @@ _FOREIGN = re.compile(
     r"sccm|[gl]pm|[mk]?g|days?|a\.?u\.?|arb.*|px|pixels?|counts?|frames?|samples?|mv"
 )
 _WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d(?:[eE][+-]?\d+)?) ?([^\W\d_]\S*)")
-_LONGEST = 200  # characters
+MAX_LABEL = 200  # characters of a label that are read
+_MAX_CELL = 59  # characters of a number with its unit
+
+
+class NumberWithUnit(NamedTuple):
+    number: str
+    unit: str
 
 
 def fold(text: str) -> str:
     """Text without the differences of case, spacing and typography that no reader would mind."""
-    return " ".join(_typed(text).lower().split())
+    return " ".join(_normalised(text).lower().split())
 
 
-def _typed(text: str) -> str:
+def _normalised(text: str) -> str:
     return unicodedata.normalize("NFKC", text.replace("⁻", "^-")).strip(" \t\n\"'")
 
 
 def plain_unit(text: str) -> str:
     """A unit as `unit_scale` takes it. Letter case is free, except where it tells mV from MV."""
-    text = _typed(text)
+    text = _normalised(text)
     if enclosed := _BRACKETS.fullmatch(text):
         text = enclosed[enclosed.lastindex or 0].strip()
     text = re.sub(r"(?i) vs\.? .*", "", text)  # a potential against a reference
@@ -52,16 +60,39 @@ def dimension_of(unit: str) -> Dimension | None:
 @functools.lru_cache(maxsize=1024)
 def split_label(label: str) -> tuple[str, str]:
     """The name and unit in forms such as `Vx [um/s]`, `vx / um/s`, `vx in um/s` and `vx_um_per_s`."""
-    text = " ".join(_typed(label[:_LONGEST]).split())
-    if (node := re.fullmatch(r"V\((\w+)\)", text)) and dimension_of(plain_unit(node[1])) not in (SPEED, VOLTAGE):
-        return text, ""  # SPICE's voltage at a node
-    groups = [(each, plain_unit(each[0])) for each in reversed(list(_BRACKETS.finditer(text)))]
-    for accepts in (lambda group, unit: dimension_of(unit), _holds_a_unit):
-        for group, unit in groups:
-            if accepts(group, unit):
-                return f"{text[: group.start()].strip()}{text[group.end() :]}", unit
+    text = " ".join(_normalised(label[:MAX_LABEL]).split())
+    if _is_voltage_at_a_node(text):
+        return text, ""
+    return _split_at_brackets(text) or _as_bare_unit(text) or _split_at_ending(text) or (text, "")
+
+
+def _is_voltage_at_a_node(text: str) -> bool:
+    """SPICE writes V(m) for the voltage at the node m."""
+    node = re.fullmatch(r"V\((\w+)\)", text)
+    return node is not None and dimension_of(plain_unit(node[1])) not in (SPEED, VOLTAGE)
+
+
+def _split_at_brackets(text: str) -> tuple[str, str] | None:
+    """At the last brackets with a unit that famc reads, or else with any unit."""
+    brackets = [(match, plain_unit(match[0])) for match in _BRACKETS.finditer(text)]
+    with_units = [(match, unit) for match, unit in brackets if dimension_of(unit)]
+    if not with_units:
+        with_units = [(match, unit) for match, unit in brackets if _holds_a_unit(match, unit)]
+    if not with_units:
+        return None
+    match, unit = with_units[-1]
+    return text[: match.start()].strip() + text[match.end() :], unit
+
+
+def _as_bare_unit(text: str) -> tuple[str, str] | None:
+    """A label such as `um/s` or `Seconds` is both the name and the unit."""
     if re.search("/|^(?:second|volt)s?$", text, re.I) and dimension_of(plain_unit(text)):
         return text, plain_unit(text)
+    return None
+
+
+def _split_at_ending(text: str) -> tuple[str, str] | None:
+    """Before the longest ending that is a unit which famc reads, or else one word that is any unit."""
     endings = [(text[: cut.start()], plain_unit(text[cut.end() :])) for cut in _CUTS.finditer(text) if cut.start()]
     for name, unit in endings:
         if dimension_of(unit):
@@ -69,7 +100,7 @@ def split_label(label: str) -> tuple[str, str]:
     for name, unit in endings:
         if not re.search(r"[\s_]", unit) and len(unit) > 1 and _is_unit(unit):
             return name, unit
-    return text, ""
+    return None
 
 
 def _holds_a_unit(group: re.Match[str], unit: str) -> bool:
@@ -85,7 +116,10 @@ def _is_unit(text: str) -> bool:
     return bool(unit_powers(text) or _FOREIGN.fullmatch(text.lower()))
 
 
-def unit_in_cell(cell: str) -> tuple[str, str] | None:
+def unit_in_cell(cell: str) -> NumberWithUnit | None:
     """The number and the unit of a cell such as `0.1 sec`."""
-    found = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) < 60 else None
-    return (found[1], unit) if found and dimension_of(unit := plain_unit(found[2])) else None
+    match = _WITH_UNIT.fullmatch(cell.strip()) if len(cell) <= _MAX_CELL else None
+    if not match:
+        return None
+    unit = plain_unit(match[2])
+    return NumberWithUnit(match[1], unit) if dimension_of(unit) else None

@@ -6,23 +6,26 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from famc.files.instruments.labels import dimension_of, fold, plain_unit, split_label
+from famc.files.instruments.labels import MAX_LABEL, dimension_of, fold, plain_unit, split_label
 from famc.files.instruments.options import ROLES
-from famc.files.instruments.table import Heading
+from famc.files.instruments.table import Heading, Table
 
 
 class Fit(enum.IntEnum):
+    """How clearly a column plays a role, from not at all to beyond doubt."""
+
     NONE = 0
     RESEMBLES = 1  # Never read unless `columns` names it, and never passed over in silence.
     INSTRUMENT = 2  # What some instrument calls it, such as "timestamp" or "CH1".
     WORDY = 3  # A known name with harmless words, such as "mean velocity".
-    PLAIN = 4
+    PLAIN = 4  # A known name, such as "time" or "vx".
 
 
 SIDEWAYS = {"vy": "v", "vz": "w"}  # and their letters beside u
 _SPEED = "(?:v|u|vel|velocity|speed|drift|flow|driftvelocity|flowvelocity|velocityfield)"
 _FIELD = "(?:e|e?field|electricfield|(?:electric)?fieldstrength)"
 _ALONG = {axis: f"{_SPEED}{axis}(?:component)?|{axis}{_SPEED}" for axis in "xyz"}
+# The known names of each role, in lower case and without spaces
 _PLAIN = {
     "time": "t|time|times|start|elapsed|elapsedtime|zeit|temps|tiempo|tempo",
     "vx": f"{_ALONG['x']}|{_SPEED}",
@@ -32,20 +35,24 @@ _PLAIN = {
     "field": f"{_FIELD}(?:x(?:component)?)?|x{_FIELD}",
     "voltage": "u|v|voltage|volts?|potential|spannung",
 }
-_ALSO = {
+_BY_INSTRUMENTS = {
     "time": "timestamp|datetime|clock|clocktime|flowtime|seconds?|xaxis",
     "flow_rate": r"flowunit#\d+(?:[^#]*#\d+)?(?:\D*\d+)?",
     "voltage": r"(?:ch|channel|c)\d|channel[a-h]",
 }
+# Names that count only beside a unit of the role
 _WITH_UNIT = {"time": "x", "voltage": r"\d|ampl|amplitude|value"}
+# Words that leave a name's meaning as it is
 _HARMLESS = re.compile(
     r"\b(?:mean|avg|average|averaged|measured|read|relative|rel|lineari[sz]ed|fluid|liquid|axial|applied|inlet|"
     r"(?:point|probe|sensor)(?: ?\d+)?)\b"
 )
+# Words that make it another quantity
 _DERIVED = re.compile(
     r"\b(?:err|error|std|stdev|sd|sigma|dev|deviation|var|variance|uncertainty|rms|min|max|q1|q3|med|mag|magnitude|"
     r"norm|abs|target|set|setpoint|step|delta|dt|interval|end)\b"
 )
+# Parts of a name that make it resemble a role
 _HINTS = {
     "time": r"time|zeit",
     "vx": r"veloc|speed|geschwind|vitesse|\b(?:vel|drift|[uvw])\b|\b(?:v|u|vel)[xyz\d]\b",
@@ -82,8 +89,8 @@ class Column:
     @property
     def axis(self) -> str:
         """The axis that the name mentions, if any."""
-        found = re.search(rf"\b(?:{_SPEED}|e)?([xyz])(?:{_SPEED}|\d+)?\b", self.words)
-        return found[1] if found else ""
+        mention = re.search(rf"\b(?:{_SPEED}|e)?([xyz])(?:{_SPEED}|\d+)?\b", self.words)
+        return mention[1] if mention else ""
 
     def has_unit_of(self, role: str) -> bool:
         return any(dimension_of(unit) == ROLES[role].dimension for _, unit in self.units)
@@ -107,15 +114,16 @@ class Column:
         """The fit of the name alone."""
         if re.fullmatch(_PLAIN[role], self.words.replace(" ", "")):
             return Fit.PLAIN
-        core = _HARMLESS.sub("", self.words).replace(" ", "")
+        essence = _HARMLESS.sub("", self.words).replace(" ", "")
         if self.is_derived:
             return Fit.NONE
-        if re.fullmatch(_PLAIN[role], core):
+        if re.fullmatch(_PLAIN[role], essence):
             return Fit.WORDY
-        patterns = [_ALSO.get(role), _WITH_UNIT.get(role) if self.has_unit_of(role) else None]
-        return Fit.INSTRUMENT if any(re.fullmatch(each, core) for each in patterns if each) else Fit.NONE
+        patterns = [_BY_INSTRUMENTS.get(role), _WITH_UNIT.get(role) if self.has_unit_of(role) else None]
+        return Fit.INSTRUMENT if any(re.fullmatch(pattern, essence) for pattern in patterns if pattern) else Fit.NONE
 
     def fit(self, role: str) -> Fit:
+        """The fit of the name and the unit together."""
         if not self.may_be(role):
             return Fit.NONE
         if named := self.named(role):
@@ -133,44 +141,75 @@ Choice = dict[str, Column]  # by role
 
 def sideways_letters(columns: Sequence[Column], role: str, chosen: Choice) -> list[Column]:
     """The columns named v, for vy, or w, for vz. Those that continue the chosen u displace the others."""
-    found = [each for each in columns if each.letter == SIDEWAYS[role] and each.may_be(role) and each != chosen["vx"]]
-    return [each for each in found if each.continues(chosen)] or found
+    letter = SIDEWAYS[role]
+    lettered = [column for column in columns if column.letter == letter and column.may_be(role)]
+    lettered = [column for column in lettered if column != chosen["vx"]]
+    return [column for column in lettered if column.continues(chosen)] or lettered
+
+
+def columns_of(table: Table) -> list[Column]:
+    return [describe(index, heading) for index, heading in enumerate(table.headings)]
+
+
+def describe_label(label: str) -> Column:
+    """What a label says by itself, wherever it stands."""
+    return describe(0, Heading(label))
 
 
 @functools.lru_cache(maxsize=1024)
 def describe(index: int, heading: Heading) -> Column:
-    name, unit = split_label(_RUN.sub("", heading.label[:200]) or heading.label)
-    if not unit and (component := _COMPONENT.fullmatch(name)):
-        name = f"{component[1] or component[3]} {'xyz'[int(component[2] or component[4])]}"
-    if re.fullmatch("[xyz][ _.-][uv]", fold(heading.label)):  # The v of x_v is no volt.
-        name, unit = heading.label, ""
+    """The name and the units that a heading gives its column."""
+    name, label_unit = _name_and_unit(heading.label)
     name = heading.meaning or name
-    words = " ".join(re.sub(r"[\s_.,:()\[\]{}-]", " ", _LOCATION.sub("", fold(name))).split())
-    places = {"its label": unit, "the file's units": plain_unit(heading.unit[:200]), "its cells": heading.cell_unit}
+    without_place = _LOCATION.sub("", fold(name))
+    words = " ".join(re.sub(r"[\s_.,:()\[\]{}-]", " ", without_place).split())
+    places = {
+        "its label": label_unit,
+        "the file's units": plain_unit(heading.unit[:MAX_LABEL]),
+        "its cells": heading.cell_unit,
+    }
     units = tuple((place, unit) for place, unit in places.items() if unit)
     return Column(index, heading.label, name, words, units, heading.alias)
 
 
+def _name_and_unit(label: str) -> tuple[str, str]:
+    """The name is without the run's number, and has a letter for a component's number."""
+    if re.fullmatch("[xyz][ _.-][uv]", fold(label)):  # The v of x_v is no volt.
+        return label, ""
+    name, unit = split_label(_RUN.sub("", label[:MAX_LABEL]) or label)
+    if not unit and (component := _COMPONENT.fullmatch(name)):
+        vector = component[1] or component[3]
+        axis = "xyz"[int(component[2] or component[4])]
+        name = f"{vector} {axis}"
+    return name, unit
+
+
 def own_time(columns: Sequence[Column], time: Column, signal: Column) -> Column:
     """Where runs stand side by side, each with a column like `time`, the one of the `signal`'s run."""
-    clocks = [each for each in columns if each.words == time.words and each.may_be("time") and each != signal]
-    if len(clocks) < 2 or not time.fit("time"):
+    times = [column for column in columns if column.words == time.words and column.may_be("time") and column != signal]
+    if len(times) < 2 or not time.fit("time"):
         return time
-    tags = {each: "".join(_RUN.findall(each.label[:200])) for each in (*clocks, signal)}
-    if tags[signal] and (tagged := [each for each in clocks if tags[each] == tags[signal]]):
-        return time if time in tagged else tagged[0]
-    if clocks[0].index + len(clocks) - 1 == clocks[-1].index:  # They stand together, and so head no runs.
+    if run := _run_of(signal):
+        of_that_run = [column for column in times if _run_of(column) == run]
+        if of_that_run:
+            return time if time in of_that_run else of_that_run[0]
+    if times[0].index + len(times) - 1 == times[-1].index:  # They stand together, and so head no runs.
         return time
-    if clocks[-1].index == len(columns) - 1:  # Each run ends with its time.
-        return next(each for each in clocks if each.index > signal.index)
-    return next((each for each in reversed(clocks) if each.index < signal.index), clocks[0])
+    if times[-1].index == len(columns) - 1:  # Each run ends with its time.
+        return next(column for column in times if column.index > signal.index)
+    return next((column for column in reversed(times) if column.index < signal.index), times[0])
+
+
+def _run_of(column: Column) -> str:
+    """The part of a label that names its run, such as "Run #2", if any."""
+    return "".join(_RUN.findall(column.label[:MAX_LABEL]))
 
 
 def named_roles(labels: list[str]) -> dict[int, str]:
     """The first role that each label names, for telling a header from a title."""
     roles = {}
     for index, label in enumerate(labels):
-        column = describe(0, Heading(label))
+        column = describe_label(label)
         for role in ROLES:
             if column.fit(role) > Fit.RESEMBLES or (column.named(role) and not column.letter):
                 roles[index] = role

@@ -12,6 +12,8 @@ from famc.files.units import unit_scale
 
 @dataclass(frozen=True)
 class Role:
+    """What a column can give: its `dimension`, and the key under which a user states its unit."""
+
     dimension: Dimension
     unit_key: str
 
@@ -32,6 +34,14 @@ QUANTITIES = {
     "voltage": ("voltage",),
 }
 _DIVISORS = {"flow rate": "cross_section", "voltage": "electrode_gap"}
+
+
+def require_column_name(role: str, wanted: object) -> None:
+    """Refuse a value of `columns` that could name no column."""
+    is_label = isinstance(wanted, str) and bool(wanted.strip())
+    is_number = isinstance(wanted, Integral) and not isinstance(wanted, bool) and int(wanted) >= 1
+    if not (is_label or is_number):
+        raise InputError(f"columns.{role} must be a label, a part of one, or a number from 1; got {wanted!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,10 +82,7 @@ class FileOptions:
             raise InputError(f"columns must map roles to columns, like {{'time': 1, 'vx': 2}}; got {self.columns!r}")
         for role, wanted in self.columns.items():
             require_choice("each key of columns", role, ROLES)
-            is_label = isinstance(wanted, str) and bool(wanted.strip())
-            is_number = isinstance(wanted, Integral) and not isinstance(wanted, bool) and wanted >= 1
-            if not (is_label or is_number):
-                raise InputError(f"columns.{role} must be a label, a part of one, or a number from 1; got {wanted!r}")
+            require_column_name(role, wanted)
 
     def _check_unit(self, role: Role) -> None:
         unit = getattr(self, role.unit_key)

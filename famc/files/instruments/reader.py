@@ -13,23 +13,22 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning, InputError, as_number
-from famc.files.instruments.clocks import is_clock
+from famc.core.spelling import counted
+from famc.files.instruments.column_units import unit_of
 from famc.files.instruments.columns import choose_columns, unused_columns
 from famc.files.instruments.layouts.any_layout import read_table
-from famc.files.instruments.names import Choice, Column, describe
+from famc.files.instruments.names import Choice, Column, columns_of
 from famc.files.instruments.options import ROLES
 from famc.files.instruments.options import FileOptions as FileOptions
-from famc.files.instruments.remedies import columns_line, listed
+from famc.files.instruments.remedies import columns_line, listed, seen_columns
 from famc.files.instruments.samples import read_samples
-from famc.files.instruments.table import MAX_MEGABYTES as MAX_MEGABYTES
-from famc.files.instruments.table import MAX_ROWS as MAX_ROWS
 from famc.files.instruments.table import Table
+from famc.files.instruments.time_column import time_unit_of
 from famc.files.units import unit_scale
 from famc.model.drift import Drift, FieldDrift
 from famc.model.piecewise import PiecewiseDrift
 
-CLOCK = "clock times"
-_AXES = {"vy": 1, "vz": 2}
+_AXES = {"vy": 1, "vz": 2}  # Every other signal lies along x.
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def read_drift(
     electrode_gap: float | None = None,
     field_mobility: float | None = None,
 ) -> Drift:
-    """The drift in a file, from `release_time` (s, on the file's clock) on.
+    r"""The drift in a file, from `release_time` (s, on the file's clock) on.
 
     `columns` maps any of time, vx, vy, vz, flow_rate, field and voltage to a label, a part of one, or a number from 1.
     Units come from the file, or from `time_unit` and its like (such as "um/s"). `interpolation` between rows is
@@ -65,6 +64,12 @@ def read_drift(
 
     Velocities, or a flow rate over `cross_section` (m²), give a `PiecewiseDrift`. A field, or a voltage over
     `electrode_gap` (m), gives the drift of ions whose `field_mobility` is in m²/(V·s).
+
+    >>> import famc, pathlib
+    >>> _ = pathlib.Path("flow.csv").write_text("time [ms],vx [um/s]\n0,50\n100,120\n")
+    >>> drift = famc.read_drift("flow.csv")
+    >>> drift.velocity([0.05, 0.2])[:, 0].tolist()  # in m/s
+    [5e-05, 0.00012]
     """
     options = FileOptions(
         columns={} if columns is None else columns,
@@ -92,28 +97,33 @@ def read_recording(path: str | Path, options: FileOptions, *, field: bool) -> Re
         raise InputError(f"path must be the path of a file; got {type(path).__name__}")
     options.quantity(field=field)
     table = read_table(Path(path))
-    columns = [describe(index, heading) for index, heading in enumerate(table.headings)]
+    columns = columns_of(table)
     try:
         chosen, units = _choose(table, columns, options, field)
         times, values, left_out = _samples(table, columns, chosen, units, options)
     except InputError as error:
         raise InputError(f"{path}, {error}. {seen_columns(columns)}") from None
 
-    notes = [*table.warnings, *left_out]
+    notes = [*table.warnings, *left_out, *_other_readings(columns, chosen, options)]
+    quantity: Literal["velocity", "flow_rate", "field"] = "field" if field else "velocity"
+    if "flow_rate" in chosen and options.cross_section is None:
+        quantity = "flow_rate"
+    return Recording(
+        signal=_from_release(times, values, options),
+        quantity=quantity,
+        report=f"{path}: {_report(chosen, units, options, times, values)}",
+        warnings=tuple(f"{path}: {note}" for note in notes),
+    )
+
+
+def _other_readings(columns: Sequence[Column], chosen: Choice, options: FileOptions) -> list[str]:
+    """Warnings of other columns that the user could have meant."""
+    notes = []
     if "vz" in chosen and "vy" not in chosen and chosen["vx"].letter == "u" and not options.columns:
         notes.append("u is read as vx and w as vz; if the model is axisymmetric, name w as vx under columns")
     if unused := unused_columns(columns, chosen):
         notes.append(f"{listed(unused)} could be the signal too, but the reading is {columns_line(chosen, columns)}")
-    quantity: Literal["velocity", "flow_rate", "field"] = "field" if field else "velocity"
-    if "flow_rate" in chosen and options.cross_section is None:
-        quantity = "flow_rate"
-    report = f"{path}: {_report(chosen, units, options, times, values)}"
-    return Recording(_from_release(times, values, options), quantity, report, tuple(f"{path}: {x}" for x in notes))
-
-
-def seen_columns(columns: Sequence[Column]) -> str:
-    shown = ", ".join(f"{column.index + 1} {column.label[:200]!r}" for column in columns[:50])
-    return f"The columns are {shown}" + (f", and {len(columns) - 50:,} more" if len(columns) > 50 else "")
+    return notes
 
 
 def _choose(
@@ -133,11 +143,8 @@ def _choose(
 
 
 def _units(table: Table, chosen: Choice, options: FileOptions) -> dict[str, str]:
-    has_clock = any(map(is_clock, table.cells(chosen["time"].index)[:1]))
-    units = {
-        role: CLOCK if role == "time" and has_clock else unit_of(role, column, options.unit(role))
-        for role, column in chosen.items()
-    }
+    units = {"time": time_unit_of(table, chosen["time"], options.unit("time"))}
+    units |= {role: unit_of(role, column, options.unit(role)) for role, column in chosen.items() if role != "time"}
     if "flow_rate" in chosen and options.cross_section is None and not options.in_tube:
         raise InputError(f"{chosen['flow_rate'].label!r} is a flow rate; set cross_section to the channel's area")
     if "voltage" in chosen and options.electrode_gap is None:
@@ -145,27 +152,8 @@ def _units(table: Table, chosen: Choice, options: FileOptions) -> dict[str, str]
     return units
 
 
-def unit_of(role: str, column: Column, configured: str) -> str:
-    """A column's unit. It may be stated in several places, which must agree."""
-    dimension, key = ROLES[role].dimension, ROLES[role].unit_key
-    # Labels in lower case throughout, such as voltage_mv, leave it to the key to say that mv is mV.
-    stated = {place: unit for place, unit in column.units if unit != configured.replace("mV", "mv")}
-    if configured:
-        stated[key] = configured
-    if not stated:
-        raise InputError(f"column {column.label!r} has no unit; if it is the {dimension.name}, set {key} to its unit")
-    try:
-        scales = {unit_scale(unit, dimension) for unit in stated.values()}
-    except InputError as error:
-        raise InputError(f"column {column.label!r}: {error}") from None
-    if len(scales) > 1:
-        sources = " but ".join(f"{unit!r} in {place}" for place, unit in stated.items())
-        raise InputError(f"column {column.label!r} has the unit {sources}; remove the wrong one")
-    return next(iter(stated.values()))
-
-
 def _scale(role: str, unit: str, options: FileOptions) -> Fraction:
-    """What a cell's 1 becomes in the signal."""
+    """The factor from a cell to the signal in SI units: a velocity, a flow rate in a tube, or a field."""
     divisor = {"flow_rate": options.cross_section, "voltage": options.electrode_gap}.get(role)
     return unit_scale(unit, ROLES[role].dimension) / Fraction(repr(float(divisor or 1)))
 
@@ -174,37 +162,41 @@ def _samples(
     table: Table, columns: Sequence[Column], chosen: Choice, units: dict[str, str], options: FileOptions
 ) -> tuple[Floats, Floats, list[str]]:
     """The time (s) of each row, its signal along x, y and z, and what was left out."""
-    scales = {role: _scale(role, unit, options) for role, unit in units.items() if unit != CLOCK}
-    table, times, read, notes = read_samples(table, columns, chosen, scales, options.release_time)
+    scales = {role: _scale(role, unit, options) for role, unit in units.items() if role != "time"}
+    samples = read_samples(table, columns, chosen, units["time"], scales, options.release_time)
+    times = samples.times
     values = np.zeros((len(times), 3))
-    for role, numbers in read.items():
-        values[:, _AXES.get(role, 0)] = numbers
+    for role, signal in samples.values.items():
+        values[:, _AXES.get(role, 0)] = signal
     if options.release_time < times[0]:
         raise InputError(
-            f"{table.where(0)}: the first time is {times[0]:g} s, so the drift at the release "
+            f"{samples.table.where(0)}: the first time is {times[0]:g} s, so the drift at the release "
             f"({float(options.release_time):g} s) is unknown; add an earlier row, or set release_time to "
             f"{float(times[0])!r} s"
         )
-    return times, values, notes
+    return times, values, samples.notes
 
 
 def _from_release(times: Floats, values: Floats, options: FileOptions) -> PiecewiseDrift:
+    """The rows from the release on, with times counted from it."""
     release = float(options.release_time)
     first = int(np.searchsorted(times, release, side="right")) - 1
     kept = values[first:].copy()
     if options.interpolation == "linear":
-        kept[0] = [np.interp(release, times, each) for each in values.T]
+        kept[0] = [np.interp(release, times, component) for component in values.T]
     return PiecewiseDrift(np.append(0, times[first + 1 :] - release), kept, interpolation=options.interpolation)
 
 
 def _report(chosen: Choice, units: dict[str, str], options: FileOptions, times: Floats, values: Floats) -> str:
-    parts = [f"{len(times):,} rows" if len(times) > 1 else "1 row"]
+    """How the file was read, with each column's range, so that a user can spot a wrong unit."""
+    parts = [counted(len(times), "row")]
     for role, column in chosen.items():
         if role == "time":
             span = f"{times[0]:.10g} to {times[-1]:.10g} s"
         else:
             signal = values[:, _AXES.get(role, 0)]
-            low, high = np.array([signal.min(), signal.max()])
+            low = signal.min()
+            high = signal.max()
             scale = float(_scale(role, units[role], options))
             span = f"{low / scale:g} to {high / scale:g} {units[role]}"
             if role == "voltage":

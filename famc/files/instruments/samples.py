@@ -8,23 +8,23 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from famc.core.arrays import Floats
+from famc.core.arrays import Flags, Floats
 from famc.core.errors import InputError
-from famc.files.instruments.clocks import read_clock
-from famc.files.instruments.columns import is_fraction
 from famc.files.instruments.names import Choice, Column, own_time
 from famc.files.instruments.numbers import read_numbers, to_si
 from famc.files.instruments.remedies import columns_line, listed
 from famc.files.instruments.table import Table
+from famc.files.instruments.time_column import CLOCK_TIMES, read_times
 
-_PARTS = {"m": 1e-3, "u": 1e-6, "n": 1e-9}  # of a second, by a name's first letter
-_ALIKE = 3  # rows that must share a format before a last row that lacks it is doubted
+# A last row is compared with the rows before it, to see whether it was cut off.
+_FEWEST_ROWS_COMPARED = 3
+_MOST_ROWS_COMPARED = 49
+_LARGEST_VALUE = 1e30
 
 
 class Samples(NamedTuple):
-    """`times` (s) and `values` by role, from the rows of `table`."""
+    """`times` (s) and `values` by role, from the rows of `table`. The `notes` say what was left out."""
 
     table: Table
     times: Floats
@@ -33,99 +33,149 @@ class Samples(NamedTuple):
 
 
 def read_samples(
-    table: Table, columns: Sequence[Column], chosen: Choice, scales: Mapping[str, Fraction], needed_from: float
+    table: Table,
+    columns: Sequence[Column],
+    chosen: Choice,
+    time_unit: str,
+    scales: Mapping[str, Fraction],
+    needed_from: float,
 ) -> Samples:
-    """A role without a scale is a clock. Cells may be empty at the end, and before the time `needed_from` (s)."""
+    """Read the `chosen` columns. `scales` has the factor for each role but the time.
+
+    Cells may be empty at the end, and before the time `needed_from` (s). If that is infinite, they may be anywhere.
+    """
     if len({len(table.cells(column.index)) for column in chosen.values()}) > 1:
         raise InputError(f"{listed(list(chosen.values()))} differ in length; name others under columns")
     _require_one_run(table, columns, chosen)
-    notes: list[str] = []
-    table = _without_the_end(_without_a_cut_row(table, chosen, notes), chosen, notes)
-    signals = {role: column.index for role, column in chosen.items() if role != "time"}
-    time, whole = chosen["time"], _complete(table, list(signals.values()))
-    # An empty cell reads as 0 for now, so that one decimal mark is found for the times and the values.
-    filled = replace(
-        table, cells=lambda index: [cell if cell.strip() or index == time.index else "0" for cell in table.cells(index)]
+    signal_indices = [column.index for role, column in chosen.items() if role != "time"]
+    table, cut_notes = _without_a_cut_row(table, chosen)
+    table, end_notes = _without_an_empty_end(table, signal_indices)
+    notes = cut_notes + end_notes
+
+    times, values = _times_and_values(table, columns, chosen, time_unit, scales)
+    is_complete = _complete_rows(table, signal_indices)
+    last_row_before = np.flatnonzero(is_complete & (times <= needed_from)).max(initial=0)
+    _require_complete(table, signal_indices, is_complete, first_row=last_row_before)
+    if needed_from == math.inf and not is_complete.all():
+        notes.append(f"{table.where(int(is_complete.argmin()))} has no value, and is left out, as are any like it")
+
+    samples = Samples(
+        table.only(np.flatnonzero(is_complete).tolist()),
+        times[is_complete],
+        {role: signal[is_complete] for role, signal in values.items()},
+        notes,
     )
-    cells = read_numbers(filled, [column.index for role, column in chosen.items() if role in scales])
-    times = np.array(to_si(cells[time.index], scales["time"]) if "time" in scales else read_clock(table, time.index))
-    times += _fractions(table, columns, chosen, times, is_clock="time" not in scales)
-    values = {role: np.array(to_si(cells[index], scales[role])) for role, index in signals.items()}
-
-    first = np.flatnonzero(whole & (times <= needed_from)).max(initial=0)
-    if not whole[first:].all():
-        row = first + int(whole[first:].argmin())
-        index = next(index for index in signals.values() if not table.cells(index)[row].strip())
-        raise InputError(f"{table.where(row, index)}: the cell is empty; fill it in, or remove the row")
-    if needed_from == math.inf and not whole.all():
-        notes.append(f"{table.where(int(whole.argmin()))} has no value, and is left out, as are any like it")
-    table, times = table.only(np.flatnonzero(whole).tolist()), times[whole]
-    values = {role: each[whole] for role, each in values.items()}
-    if (huge := np.flatnonzero((np.abs([times, *values.values()]) > 1e30).any(axis=0))).size:
-        raise InputError(f"{table.where(huge[0])}: a value is far outside any physical range; check its exponent")
-    if (back := np.flatnonzero(np.diff(times) <= 0)).size:
-        row = back[0] + 1
-        raise InputError(
-            f"{table.where(row)}: the time {times[row]:.12g} s is not after the {times[row - 1]:.12g} s of "
-            f"{table.where(row - 1)}; times must increase"
-        )
-    return Samples(table, times, values, notes)
+    _require_physical(samples)
+    _require_increasing(samples)
+    return samples
 
 
-def _complete(table: Table, indices: list[int]) -> NDArray[np.bool_]:
+def _times_and_values(
+    table: Table, columns: Sequence[Column], chosen: Choice, time_unit: str, scales: Mapping[str, Fraction]
+) -> tuple[Floats, dict[str, Floats]]:
+    """Of every row, with 0 for an empty value. All columns are read at once, so that they share a decimal mark."""
+    time_index = chosen["time"].index
+
+    def filled_cells(index: int) -> list[str]:
+        return [cell if cell.strip() or index == time_index else "0" for cell in table.cells(index)]
+
+    numeric = [column.index for role, column in chosen.items() if role != "time" or time_unit != CLOCK_TIMES]
+    numbers = read_numbers(replace(table, cells=filled_cells), numeric)
+    times = read_times(table, columns, chosen, time_unit, numbers.get(time_index, []))
+    values = {role: np.array(to_si(numbers[chosen[role].index], scale)) for role, scale in scales.items()}
+    return times, values
+
+
+def _complete_rows(table: Table, indices: list[int]) -> Flags:
     """Which rows have a value in each of these columns."""
     return np.all([[bool(cell.strip()) for cell in table.cells(index)] for index in indices], axis=0)
 
 
+def _require_complete(table: Table, indices: list[int], is_complete: Flags, first_row: int) -> None:
+    if not is_complete[first_row:].all():
+        row = first_row + int(is_complete[first_row:].argmin())
+        index = next(index for index in indices if not table.cells(index)[row].strip())
+        raise InputError(f"{table.where(row, index)}: the cell is empty; fill it in, or remove the row")
+
+
+def _require_physical(samples: Samples) -> None:
+    is_huge = (np.abs([samples.times, *samples.values.values()]) > _LARGEST_VALUE).any(axis=0)
+    if is_huge.any():
+        place = samples.table.where(int(is_huge.argmax()))
+        raise InputError(f"{place}: a value is far outside any physical range; check its exponent")
+
+
+def _require_increasing(samples: Samples) -> None:
+    goes_back = np.diff(samples.times) <= 0
+    if goes_back.any():
+        row = int(goes_back.argmax()) + 1
+        raise InputError(
+            f"{samples.table.where(row)}: the time {samples.times[row]:.12g} s is not after the "
+            f"{samples.times[row - 1]:.12g} s of {samples.table.where(row - 1)}; times must increase"
+        )
+
+
 def _require_one_run(table: Table, columns: Sequence[Column], chosen: Choice) -> None:
+    """Where runs stand side by side, a signal must not be read against the times of another run."""
+    time = chosen["time"]
     for role, column in chosen.items():
-        own = own_time(columns, chosen["time"], column)
-        if role != "time" and list(table.cells(own.index)) != list(table.cells(chosen["time"].index)):
+        its_time = own_time(columns, time, column)
+        if role != "time" and list(table.cells(its_time.index)) != list(table.cells(time.index)):
             raise InputError(
-                f"{column.label!r} belongs to the run whose times are in column {own.index + 1}, and not to "
-                f"{chosen['time'].label!r}; write {columns_line({'time': own, role: column}, columns)}"
+                f"{column.label!r} belongs to the run whose times are in column {its_time.index + 1}, and not to "
+                f"{time.label!r}; write {columns_line({'time': its_time, role: column}, columns)}"
             )
 
 
-def _without_the_end(table: Table, chosen: Choice, notes: list[str]) -> Table:
-    """Without the last rows, if they lack a value. A run that is shorter than its neighbour ends so."""
-    signals = [column.index for role, column in chosen.items() if role != "time"]
-    end = 1 + int(np.flatnonzero(_complete(table, signals)).max(initial=-1))
-    if end in (0, len(table.cells(signals[0]))):
-        return table
-    if any(cell.strip() for index in signals for cell in table.cells(index)[end:]):
-        notes.append(f"from {table.where(end)} on, each row lacks a value, and is left out")
-    return table.only(range(end))
+def _without_an_empty_end(table: Table, indices: list[int]) -> tuple[Table, list[str]]:
+    """Without the last rows, if they lack a value, and any warning. A run that is shorter than the next ends so."""
+    is_complete = _complete_rows(table, indices)
+    end = 1 + int(np.flatnonzero(is_complete).max(initial=-1))
+    if end in (0, len(is_complete)):
+        return table, []
+    loses_a_value = any(cell.strip() for index in indices for cell in table.cells(index)[end:])
+    notes = [f"from {table.where(end)} on, each row lacks a value, and is left out"] if loses_a_value else []
+    return table.only(range(end)), notes
 
 
-def _without_a_cut_row(table: Table, chosen: Choice, notes: list[str]) -> Table:
-    """A logger that is stopped may leave part of a number, which would then hold for ever."""
-    if not table.ends_abruptly or len(table.lines) <= _ALIKE:
-        return table
-    last = len(table.lines) - 1
-    for index in (column.index for column in chosen.values()):
-        *earlier, cell = (each.strip() for each in table.cells(index)[-50:])
-        following = [table.cells(index + 1)[-2:]] if index + 1 < len(table.headings) else []
-        if not cell or any(pair[1].strip() for pair in following):
+def _without_a_cut_row(table: Table, chosen: Choice) -> tuple[Table, list[str]]:
+    """Without the last row, if it breaks off, and any warnings.
+
+    A logger that is stopped may leave part of a number, which would then hold for ever.
+    """
+    notes: list[str] = []
+    if not table.ends_abruptly or len(table.lines) <= _FEWEST_ROWS_COMPARED:
+        return table, notes
+    last_row = len(table.lines) - 1
+    place = table.where(last_row)
+    for column in chosen.values():
+        *earlier, cell = (cell.strip() for cell in table.cells(column.index)[-_MOST_ROWS_COMPARED - 1 :])
+        has_next_column = column.index + 1 < len(table.headings)
+        above_next, next_cell = table.cells(column.index + 1)[-2:] if has_next_column else ("", "")
+        if not cell or next_cell.strip():  # The row does not end in this cell.
             continue
-        *forms, form = (re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|[+-]", "", each)) for each in (*earlier, cell))
-        is_shorter = len(set(forms)) == 1 and len(forms[0]) > max(len(form), 2)
-        if is_shorter or any(pair[0].strip() for pair in following):
-            notes.append(f"{table.where(last)} breaks off at {cell!r}, and is left out; if it is whole, end its line")
-            return table.only(range(last))
-        if (not form or form not in forms) and len(cell.lstrip("+-")) < min(len(each.lstrip("+-")) for each in earlier):
-            notes.append(f"{table.where(last)} may break off at {cell!r}; if so remove it, and if not, end its line")
-    return table
+        if above_next.strip() or _lacks_the_common_format(cell, earlier):
+            notes.append(f"{place} breaks off at {cell!r}, and is left out; if it is whole, end its line")
+            return table.only(range(last_row)), notes
+        if _is_unusually_short(cell, earlier):
+            notes.append(f"{place} may break off at {cell!r}; if so remove it, and if not, end its line")
+    return table, notes
 
 
-def _fractions(table: Table, columns: Sequence[Column], chosen: Choice, times: Floats, *, is_clock: bool) -> Floats:
-    """The parts of a second (s) that some instruments put in a column of their own, beside whole seconds."""
-    beside = [each for each in columns if is_fraction(each) and each not in chosen.values()]
-    if not beside or (times % 1).any():
-        return np.zeros(len(times))
-    column = min(beside, key=lambda each: abs(each.index - chosen["time"].index - 1))
-    scale = 1e-6 if column.words.startswith("micro") else _PARTS.get(column.words[0], 1)
-    parts = scale * np.array(read_numbers(table, [column.index])[column.index], float)
-    if not ((parts >= 0) & (parts < 1)).all():
-        return np.zeros(len(times))
-    return parts - parts[0] * is_clock
+def _number_format(cell: str) -> str:
+    """What follows a number's whole part, with 0 for each digit and no sign: "-12.34e-5" has the format ".00e0"."""
+    return re.sub(r"\d", "0", re.sub(r"^[+-]?\d*|[+-]", "", cell))
+
+
+def _lacks_the_common_format(cell: str, earlier: list[str]) -> bool:
+    """Whether all earlier cells share a format, of at least two decimals, that is longer than this cell's."""
+    formats = set(map(_number_format, earlier))
+    return len(formats) == 1 and len(formats.pop()) > max(len(_number_format(cell)), len(".0"))
+
+
+def _is_unusually_short(cell: str, earlier: list[str]) -> bool:
+    """Whether it is shorter than all earlier cells, and is a whole number or has a format that none of them has."""
+    own_format = _number_format(cell)
+    if own_format and own_format in map(_number_format, earlier):
+        return False
+    return len(cell.lstrip("+-")) < min(len(other.lstrip("+-")) for other in earlier)

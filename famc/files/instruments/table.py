@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 from famc.core.errors import InputError
 
-MAX_MEGABYTES, MAX_ROWS, MAX_COLUMNS = 200, 2_000_000, 20_000
+MAX_MEGABYTES = 200
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 20_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Table:
     ends_abruptly: bool = False
 
     def only(self, rows: Sequence[int]) -> "Table":
+        """The table of these rows, which count from 0."""
+
         def cells(index: int) -> list[str]:
             whole = self.cells(index)
             return [whole[row] for row in rows if row < len(whole)]
@@ -48,6 +52,7 @@ class Table:
         return replace(self, cells=cells, lines=[self.lines[row] for row in rows])
 
     def where(self, row: int, column: int | None = None) -> str:
+        """A row's or a cell's place in the file, for a message."""
         place = f"{self.place} {self.lines[row]}"
         return place if column is None else f"{place}, column {self.headings[column].label!r}"
 

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from famc.core.errors import InputError
-from famc.files.instruments.layouts.delimited import read_delimited
 from famc.files.instruments.layouts.labview import read_labview
 from famc.files.instruments.layouts.loggers import read_serial_monitor, read_vernier
-from famc.files.instruments.layouts.matlab import read_matlab, read_matlab_4
+from famc.files.instruments.layouts.matlab import read_matlab
 from famc.files.instruments.layouts.oscilloscopes import (
     read_channels_over_units,
     read_rigol,
@@ -19,10 +18,11 @@ from famc.files.instruments.layouts.oscilloscopes import (
 from famc.files.instruments.layouts.parquet import read_parquet
 from famc.files.instruments.layouts.solvers import read_fluent, read_ltspice, read_openfoam
 from famc.files.instruments.layouts.workbook import read_workbook
+from famc.files.instruments.rows.delimited import read_delimited
 from famc.files.instruments.table import MAX_MEGABYTES, Table, require_few_columns, require_few_rows
 from famc.files.text import decode, read_bytes
 
-_BINARY = (read_parquet, read_workbook, read_matlab, read_matlab_4)
+_BINARY = (read_parquet, read_workbook, read_matlab)
 _TEXT = (
     read_labview,
     read_openfoam,
@@ -36,6 +36,7 @@ _TEXT = (
     read_serial_monitor,
 )
 _LONGEST_LINE = 100_000  # characters
+_HEADER_LINES = 1000  # that a file may have besides its rows
 
 
 def read_table(path: Path) -> Table:
@@ -54,18 +55,19 @@ def read_table(path: Path) -> Table:
 
 
 def _read_text(text: str) -> Table:
-    require_few_rows(text.count("\n") - 1000)
+    require_few_rows(text.count("\n") - _HEADER_LINES)
     lines = text.split("\n")
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
         raise InputError(
             f"line {lines.index(longest) + 1}: it has {len(longest):,} characters; put each row on a line of its own"
         )
     table = next(filter(None, (read(lines) for read in _TEXT)), None) or read_delimited(lines)
-    return replace(table, ends_abruptly=len(lines) in table.lines[-1:])
+    return replace(table, ends_abruptly=bool(table.lines) and table.lines[-1] == len(lines))
 
 
 @contextlib.contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name before a refusal."""
     try:
         yield
     except InputError as error:

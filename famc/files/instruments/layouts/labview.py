@@ -8,12 +8,12 @@ from famc.core.errors import InputError
 from famc.files.instruments.numbers import stated_number
 from famc.files.instruments.table import Heading, Table, by_column
 
-_END = "***End_of_Header***"
+_HEADER_STARTS = ("Channels", "Notes", "Test_Name", "Test_Series", "Test_Numbers", "***End_of_Header***")
 
 
 @dataclass
 class _Segment:
-    """Each tag's cells stand over the columns that they describe."""
+    """A header and its `rows`, by line. The cells of each of the header's `tags` stand over their columns."""
 
     line: int
     tags: dict[str, list[str]]
@@ -37,17 +37,22 @@ class _Segment:
     @property
     def headings(self) -> list[Heading]:
         filled = self.filled
-        is_time, unit = self.tag("X_Dimension", filled[0]) in ("Time", ""), self.tag("X_Unit_Label", filled[0])
-        return [Heading("X_Value", unit or "s", "time") if is_time else Heading("X_Value", unit)] + [
-            Heading(label, self.tag("Y_Unit_Label", index), "" if index in filled else "other")
-            for index, label in enumerate(self.labels[1:], 1)
-        ]
+        x_unit = self.tag("X_Unit_Label", filled[0])
+        x_is_time = self.tag("X_Dimension", filled[0]) in ("Time", "")
+        headings = [Heading("X_Value", x_unit or "s", "time") if x_is_time else Heading("X_Value", x_unit)]
+        for index, label in enumerate(self.labels[1:], 1):
+            headings.append(Heading(label, self.tag("Y_Unit_Label", index), "" if index in filled else "other"))
+        return headings
+
+    @property
+    def labels_and_units(self) -> list[tuple[str, str]]:
+        return [(heading.label, heading.unit) for heading in self.headings]
 
 
 def read_labview(lines: list[str]) -> Table | None:
     if not lines[0].startswith("LabVIEW Measurement"):
         return None
-    separator = next((found[1] for line in lines[:50] if (found := re.match("Separator(.)", line))), "\t")
+    separator = next((stated[1] for line in lines[:50] if (stated := re.match("Separator(.)", line))), "\t")
     segments = _segments(lines, separator)
     if not segments:
         raise InputError("line 1: no line of labels starts with X_Value; save the file from LabVIEW again")
@@ -55,9 +60,7 @@ def read_labview(lines: list[str]) -> Table | None:
     rows: dict[int, list[str]] = {}
     notes = []
     for segment in segments:
-        if [(each.label, each.unit) for each in segment.headings] != [
-            (each.label, each.unit) for each in first.headings
-        ]:
+        if segment.labels_and_units != first.labels_and_units:
             raise InputError(f"line {segment.line}: the channels or units change; keep one segment in the file")
         _require_one_clock(segment)
         if not any(row[0].strip() for row in segment.rows.values()):
@@ -76,33 +79,36 @@ def read_labview(lines: list[str]) -> Table | None:
 def _segments(lines: list[str], separator: str) -> list[_Segment]:
     segments: list[_Segment] = []
     tags: dict[str, list[str]] = {}
-    in_header, in_special = True, False
+    in_header = True
+    in_special = False
     for number, line in enumerate(lines, 1):
         cells = line.split(separator)
         if in_special or cells[0] == "***Start_Special***":
             in_special = cells[0] != "***End_Special***"
         elif cells[0] == "X_Value":
-            segments.append(
-                _Segment(number, dict(tags), [cell.strip() for cell in line.rstrip(separator).split(separator)])
-            )
+            labels = [cell.strip() for cell in line.rstrip(separator).split(separator)]
+            segments.append(_Segment(number, dict(tags), labels))
             in_header = False
-        elif in_header or cells[0] in ("Channels", "Notes", "Test_Name", "Test_Series", "Test_Numbers", _END):
-            tags[cells[0]], in_header = cells, True
+        elif in_header or cells[0] in _HEADER_STARTS:
+            tags[cells[0]] = cells
+            in_header = True
         elif "".join(cells).strip():
             segments[-1].rows[number] = cells
     return segments
 
 
 def _require_one_clock(segment: _Segment) -> None:
-    """Leaves that clock in the first column."""
-    cells, filled = by_column(list(segment.rows.values())), segment.filled
+    """Refuse channels whose times differ, and put their common times in the first column."""
+    cells = by_column(list(segment.rows.values()))
+    filled = segment.filled
     if segment.labels.count("X_Value") > 1:
         first, *others = (cells(index - 1) for index in filled)
-        is_shared = all(time in ("", own) for each in others for time, own in zip(each, first, strict=True))
+        is_shared = all(time in ("", own) for times in others for time, own in zip(times, first, strict=True))
         for row, time in zip(segment.rows.values(), first, strict=True):
             row[0] = time
     else:
-        is_shared = all(len({segment.tag(name, each) for each in filled} - {""}) <= 1 for name in ("X0", "Delta_X"))
+        stated = [{segment.tag(name, index) for index in filled} - {""} for name in ("X0", "Delta_X")]
+        is_shared = all(len(values) <= 1 for values in stated)
     if not is_shared:
         raise InputError(f"line {segment.line}: the channels have different times; save the one to be read by itself")
 
@@ -110,9 +116,8 @@ def _require_one_clock(segment: _Segment) -> None:
 def _add_times(segment: _Segment) -> list[str]:
     """Fill an empty X column from the header. Return what casts doubt on these times."""
     first = segment.filled[0]
-    start, step = (
-        stated_number(segment.tag(name, first), f"line {segment.line}: {name}") for name in ("X0", "Delta_X")
-    )
+    start = stated_number(segment.tag("X0", first), f"line {segment.line}: X0")
+    step = stated_number(segment.tag("Delta_X", first), f"line {segment.line}: Delta_X")
     mark = segment.tag("Decimal_Separator", 1) or ("," if "," in segment.tag("Delta_X", first) else ".")
     for count, row in enumerate(segment.rows.values()):
         row[0] = f"{start + count * step:f}".replace(".", mark)

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from famc.core.errors import InputError
-from famc.files.instruments.layouts.delimited import read_delimited
 from famc.files.instruments.names import named_roles
+from famc.files.instruments.rows.delimited import read_delimited
 from famc.files.instruments.table import Heading, Table, by_column
 
 _STAMP = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> ?")
@@ -26,17 +26,12 @@ def read_vernier(lines: list[str]) -> Table | None:
 def read_serial_monitor(lines: list[str]) -> Table | None:
     """Each line starts like `10:15:00.135 -> `. That stamp is the time, unless the device prints its own."""
     stamps = [_STAMP.match(line) for line in lines]
-    if not any(stamps) or not all(
-        stamp or not line.strip() for stamp, line in zip(stamps[1:-1], lines[1:-1], strict=True)
-    ):
+    inner_lines = zip(stamps[1:-1], lines[1:-1], strict=True)  # A copy may cut off the first and the last.
+    if not any(stamps) or any(line.strip() and not stamp for stamp, line in inner_lines):
         return None
     printed = [line[stamp.end() if stamp else 0 :] for stamp, line in zip(stamps, lines, strict=True)]
     if not any(re.search(r"\d[\s,;]+[-+.\d]", line) for line in printed):  # one value on each line
-        times = [
-            stamp[1] if stamp and re.match("[-+.0-9]", line) else "time"
-            for stamp, line in zip(stamps, printed, strict=True)
-        ]
-        return read_delimited([line and f"{time}\t{line}" for time, line in zip(times, printed, strict=True)])
+        return read_delimited([_with_time(stamp, line) for stamp, line in zip(stamps, printed, strict=True)])
     table = read_delimited(printed)
     is_timed = "time" in named_roles([heading.label for heading in table.headings]).values()
     clock = [stamp[1] if (stamp := stamps[line - 1]) else "" for line in table.lines]
@@ -45,3 +40,11 @@ def read_serial_monitor(lines: list[str]) -> Table | None:
         headings=[*table.headings, Heading("monitor's stamp", meaning="other" if is_timed else "time")],
         cells=lambda index: clock if index == len(table.headings) else table.cells(index),
     )
+
+
+def _with_time(stamp: re.Match[str] | None, printed: str) -> str:
+    """A printed value after its stamp, or a printed word after the label "time"."""
+    if not printed:
+        return ""
+    time = stamp[1] if stamp and re.match("[-+.0-9]", printed) else "time"
+    return f"{time}\t{printed}"

@@ -1,68 +1,65 @@
 """MATLAB's .mat files, versions 4 to 7: each real vector is a column, also within a matrix or a struct."""
 
 import io
-import math
 import struct
 import warnings
-import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from famc.core.errors import InputError
-from famc.files.instruments.names import SIDEWAYS, describe
-from famc.files.instruments.table import (
-    MAX_MEGABYTES,
-    Heading,
-    Table,
-    require_few_columns,
-    require_few_rows,
-    require_small,
-)
+from famc.files.instruments.names import SIDEWAYS, describe_label
+from famc.files.instruments.table import Heading, Table, require_few_columns, require_few_rows, require_small
 
-_MATRIX, _COMPRESSED, _SPARSE, _OPAQUE = 14, 15, 5, 17
-_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 14, 15, 16, 17, 18}
+_V4_HEADER_BYTES = 20
+_V4_VALUE_BYTES = (8, 4, 4, 2, 2, 1)  # by the tens digit of a matrix's type
 
 
 def read_matlab(data: bytes) -> Table | None:
-    if not data.startswith(b"MATLAB ") or data[126:128] not in (b"IM", b"MI") or 0 not in data[124:126]:
+    if not (_is_version_5_or_later(data) or _is_version_4(data, "<") or _is_version_4(data, ">")):
         return None
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("it is a MAT-file of version 7.3, which famc does not read; save it again with '-v7'")
-    return _table(data, lambda: _check(memoryview(data)[128:], "<" if data[126:128] == b"IM" else ">", 0))
+    return _table(dict(_arrays(_variables(data))))
 
 
-def read_matlab_4(data: bytes) -> Table | None:
+def _is_version_5_or_later(data: bytes) -> bool:
+    """Its header ends in a version and a mark of the byte order."""
+    return data.startswith(b"MATLAB ") and 0 in data[124:126] and data[126:128] in (b"IM", b"MI")
+
+
+def _is_version_4(data: bytes, byte_order: str) -> bool:
     """It has no signature, so it is known by its matrices' headers, which must lead exactly to the end."""
-    for order, machine in (("<", 0), (">", 1)):
-        at = 0
-        while at + 20 < len(data):
-            kind, rows, columns, is_complex, name = struct.unpack_from(order + "5I", data, at)
-            if kind // 100 != 10 * machine or kind % 100 // 10 > 5 or is_complex > 1 or not 1 < name < 100:
-                break
-            at += 20 + name + rows * columns * (1 + is_complex) * (8, 4, 4, 2, 2, 1)[kind % 100 // 10]
-        if 0 < at == len(data):
-            return _table(data, lambda: None)
-    return None
+    position = 0
+    while position + _V4_HEADER_BYTES < len(data):
+        kind, rows, columns, is_complex, name_bytes = struct.unpack_from(byte_order + "5I", data, position)
+        has_this_order = kind // 100 == (0 if byte_order == "<" else 10)
+        precision = kind % 100 // 10
+        if not has_this_order or precision >= len(_V4_VALUE_BYTES) or is_complex > 1 or not 1 < name_bytes < 100:
+            break
+        position += _V4_HEADER_BYTES + name_bytes + rows * columns * (1 + is_complex) * _V4_VALUE_BYTES[precision]
+    return 0 < position == len(data)
 
 
-def _table(data: bytes, check: Callable[[], object]) -> Table:
+def _variables(data: bytes) -> dict[str, Any]:
     import scipy.io
 
     try:
-        check()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             variables = scipy.io.loadmat(io.BytesIO(data))
-    except InputError:
-        raise
     except Exception as error:  # SciPy lets every kind through from a damaged file.
         raise InputError(f"the MAT-file is damaged ({error}); save it again") from None
-    found = dict(_arrays({name: each for name, each in variables.items() if not name.startswith("__")}))
-    if unread := [name for name, each in found.items() if each is None and _is_component(name)]:
-        raise InputError(f"{unread[0]} is no vector of real numbers; save it as one, or remove it")
-    arrays = {name: each for name, each in found.items() if each is not None}
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _table(variables: dict[str, np.ndarray | None]) -> Table:
+    """The table of some matrices, by name. None stands for one that cannot be read."""
+    arrays = {name: array for name, array in variables.items() if array is not None}
+    require_small(sum(array.nbytes for array in arrays.values()))
+    left_out = [name for name in variables if name not in arrays]
+    if lost_components := list(filter(_is_sideways, left_out)):
+        raise InputError(f"{lost_components[0]} is no vector of real numbers; save it as one, or remove it")
     vectors = _vectors(arrays)
     if not vectors:
         raise InputError(
@@ -71,11 +68,11 @@ def _table(data: bytes, check: Callable[[], object]) -> Table:
     length = max(map(len, vectors.values()))
     require_few_rows(length)
     # Other single numbers are settings, but a velocity's component that was left out would count as zero.
-    vectors |= {
-        name: np.resize(each, length) for name, each in arrays.items() if each.size == 1 and _is_component(name)
-    }
-    left_out = ", ".join(name for name in found if name not in arrays)
-    notes = (f"it leaves out {left_out}, since famc reads only real vectors and matrices",) if left_out else ()
+    for name, array in arrays.items():
+        if array.size == 1 and _is_sideways(name):
+            vectors[name] = np.resize(array, length)
+
+    note = f"it leaves out {', '.join(left_out)}, since famc reads only real vectors and matrices"
     headings = [Heading(label, meaning=label.rpartition(".")[2] if "." in label else "") for label in vectors]
     columns = list(vectors.values())
     return Table(
@@ -84,44 +81,14 @@ def _table(data: bytes, check: Callable[[], object]) -> Table:
         range(1, length + 1),
         place="row",
         decimal_mark=".",
-        warnings=notes,
+        warnings=(note,) if left_out else (),
     )
 
 
-def _is_component(name: str) -> bool:
-    column = describe(0, Heading(name.rpartition(".")[2]))
+def _is_sideways(name: str) -> bool:
+    """Whether a variable, or a struct's field, is named like vy or vz."""
+    column = describe_label(name.rpartition(".")[2])
     return column.letter in SIDEWAYS.values() or any(map(column.named, SIDEWAYS))
-
-
-def _check(data: memoryview, order: str, unpacked: int) -> int:
-    """Walk the elements before SciPy does, which trusts the sizes that they state. Return the bytes unpacked so far."""
-    for kind, body in _elements(data, order):
-        if kind == _COMPRESSED:
-            body = memoryview(zlib.decompressobj().decompress(body, int(MAX_MEGABYTES * 1e6) - unpacked + 1))
-            require_small(unpacked := unpacked + len(body))
-            unpacked = _check(body, order, unpacked)
-        elif kind == _MATRIX and body:
-            parts = _elements(body, order)
-            flags, sizes = next(parts)[1], next(parts)[1]
-            if struct.unpack_from(order + "I", flags)[0] & 255 not in (_SPARSE, _OPAQUE):
-                count = math.prod(struct.unpack(f"{order}{len(sizes) // 4}I", sizes))
-                if count > len(body):
-                    raise ValueError("an array is larger than its data")
-            unpacked = _check(body, order, unpacked)
-    return unpacked
-
-
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    at = 0
-    while at + 8 <= len(data):
-        kind, size = struct.unpack_from(order + "II", data, at)
-        start, end = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
-        if kind >> 16:  # Up to four bytes fit in the tag.
-            kind, size, start, end = kind & 0xFFFF, kind >> 16, at + 4, at + 8
-        if kind not in _TYPES or start + size > min(end, len(data)):
-            raise ValueError("an element is cut off or of no known type")
-        yield kind, data[start : start + size]
-        at = end
 
 
 def _arrays(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray | None]]:
@@ -129,30 +96,30 @@ def _arrays(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
     for name, value in variables.items():
         if type(value) is not np.ndarray:  # a sparse matrix, or an object such as a timetable
             yield prefix + name, None
-        elif value.dtype.names and value.size == 1:
-            yield from _arrays({each: value.flat[0][each] for each in value.dtype.names}, f"{prefix}{name}.")
+        elif value.dtype.names and value.size == 1:  # a struct
+            yield from _arrays({field: value.flat[0][field] for field in value.dtype.names}, f"{prefix}{name}.")
         elif value.size and value.dtype.kind != "U":
-            flat = np.atleast_2d(value.squeeze()) if value.ndim > 2 else value
-            if flat.dtype.kind in "fiu" and flat.ndim == 2:
-                yield prefix + name, flat
-            elif not all(getattr(each, "dtype", flat.dtype).kind == "U" for each in flat.flat):
+            matrix = np.atleast_2d(value.squeeze()) if value.ndim > 2 else value
+            if matrix.dtype.kind in "fiu" and matrix.ndim == 2:
+                yield prefix + name, matrix
+            elif not all(getattr(cell, "dtype", matrix.dtype).kind == "U" for cell in matrix.flat):
                 yield prefix + name, None
 
 
 def _vectors(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Single numbers are settings, and no columns, unless there is nothing else."""
-    arrays = {name: each for name, each in arrays.items() if each.size > 1} or arrays
-    lengths = {each.size for each in arrays.values() if 1 in each.shape}
+    arrays = {name: array for name, array in arrays.items() if array.size > 1} or arrays
+    lengths = {array.size for array in arrays.values() if 1 in array.shape}
     vectors = {}
     for name, array in arrays.items():
         if 1 in array.shape:
             vectors[name] = array.ravel()
         elif _runs_down(array, lengths):
             require_few_columns(len(vectors) + array.shape[1])
-            vectors |= {f"{name}(:,{number})": each for number, each in enumerate(array.T, 1)}
+            vectors |= {f"{name}(:,{number})": column for number, column in enumerate(array.T, 1)}
         else:
             require_few_columns(len(vectors) + len(array))
-            vectors |= {f"{name}({number},:)": each for number, each in enumerate(array, 1)}
+            vectors |= {f"{name}({number},:)": row for number, row in enumerate(array, 1)}
     return vectors
 
 
@@ -161,5 +128,6 @@ def _runs_down(matrix: np.ndarray, lengths: set[int]) -> bool:
     rows, columns = matrix.shape
     if rows in lengths or columns in lengths:
         return rows in lengths
-    down, across = (bool((line[1:] > line[:-1]).all()) for line in (matrix[:, 0], matrix[0]))
-    return rows >= columns if down == across else down
+    rises_down = bool((matrix[1:, 0] > matrix[:-1, 0]).all())
+    rises_across = bool((matrix[0, 1:] > matrix[0, :-1]).all())
+    return rows >= columns if rises_down == rises_across else rises_down

@@ -5,9 +5,11 @@ import re
 from dataclasses import replace
 
 from famc.core.errors import InputError
-from famc.files.instruments.layouts.delimited import read_delimited, records_of
 from famc.files.instruments.numbers import stated_number
+from famc.files.instruments.rows.delimited import read_delimited, records_of
 from famc.files.instruments.table import Heading, Table, by_column
+
+_CHANNEL = re.compile(r"CH ?\d|MATH|REF.?")
 
 
 def _rows(lines: list[str]) -> dict[int, list[str]]:
@@ -19,10 +21,12 @@ def read_rigol(lines: list[str]) -> Table | None:
     if not re.fullmatch(r"X,.+,Start,Increment,*", lines[0].strip()):
         return None
     rows = _rows(lines)
-    labels, settings = rows.pop(1), rows.pop(2, [])
+    labels = rows.pop(1)
+    settings = rows.pop(2, [])
     width = labels.index("Start")
     settings += [""] * len(labels)
-    start, step = (stated_number(settings[index], f"line 2: {labels[index]}") for index in (width, width + 1))
+    start = stated_number(settings[width], "line 2: Start")
+    step = stated_number(settings[width + 1], f"line 2: {labels[width + 1]}")
     for line, row in rows.items():
         if not re.fullmatch("[0-9]{1,9}", row[0].strip()):
             raise InputError(f"line {line}: {row[0][:40]!r} is not the number of a sample; export the file again")
@@ -37,17 +41,15 @@ def read_channels_over_units(lines: list[str]) -> Table | None:
         names, units = ([cell.strip() for cell in line.rstrip(", ").split(",")] for line in (upper, lower))
         first = units.index("Second") if "Second" in units else len(names)
         channels = names[first + 1 :]
-        if channels and len(names) == len(units) and all(re.fullmatch(r"CH ?\d|MATH|REF.?", each) for each in channels):
-            rows = {line: row[first:] for line, row in _rows(lines).items() if line > number + 1}
-            units = [
-                "V" if unit == "Value" and f"{name}:V" in "".join(lines[:number]) else unit
-                for name, unit in zip(names, units, strict=True)
-            ]
-            headings = [Heading(names[first] or "Second", "s", "time", "Second")]
-            headings += [
-                Heading(name, unit, alias=unit) for name, unit in zip(channels, units[first + 1 :], strict=True)
-            ]
-            return Table(headings, by_column(list(rows.values())), list(rows), number, decimal_mark=".")
+        if not channels or len(names) != len(units) or not all(map(_CHANNEL.fullmatch, channels)):
+            continue
+        settings = "".join(lines[:number])
+        headings = [Heading(names[first] or "Second", "s", "time", "Second")]
+        for name, stated in zip(channels, units[first + 1 :], strict=True):
+            unit = "V" if stated == "Value" and f"{name}:V" in settings else stated
+            headings.append(Heading(name, unit, alias=unit))
+        rows = {line: row[first:] for line, row in _rows(lines).items() if line > number + 1}
+        return Table(headings, by_column(list(rows.values())), list(rows), number, decimal_mark=".")
     return None
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import io
+from typing import Any
 
 from famc.core.errors import InputError
 from famc.files.instruments.table import Heading, Table, require_few_rows
@@ -13,27 +14,13 @@ def read_parquet(data: bytes) -> Table | None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    def damaged(error: Exception) -> InputError:
-        return InputError(f"row 1: the Parquet file is damaged ({error}); write it again")
-
     try:
         file = pq.ParquetFile(io.BytesIO(data))
         schema = file.schema_arrow
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise damaged(error) from None
+        raise _damaged(error) from None
     require_few_rows(file.metadata.num_rows)
-
-    # pandas keeps an index that is a range in the metadata, and not as a column.
-    try:
-        stored = [each for each in (schema.pandas_metadata or {}).get("index_columns", []) if isinstance(each, dict)]
-        ranges = [(each["name"], range(each["start"], each["stop"], each["step"])) for each in stored]
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise damaged(error) from None
-    ranges = [
-        (name, rows)
-        for name, rows in ranges
-        if len(rows) == file.metadata.num_rows and (name or rows != range(len(rows)))
-    ]
+    ranges = _range_indices(schema, file.metadata.num_rows)
 
     @functools.cache
     def cells(index: int) -> list[str]:
@@ -46,10 +33,28 @@ def read_parquet(data: bytes) -> Table | None:
                 column = column.cast(pa.string())
             return ["" if cell is None else str(cell) for cell in column.to_pylist()]
         except (pa.ArrowException, OSError, ValueError) as error:
-            raise damaged(error) from None
+            raise _damaged(error) from None
 
     headings = [
-        Heading(each.name.strip(), each.type.unit if pa.types.is_duration(each.type) else "") for each in schema
+        Heading(field.name.strip(), field.type.unit if pa.types.is_duration(field.type) else "") for field in schema
     ]
     headings += [Heading(str(name or "index")) for name, _ in ranges]
     return Table(headings, cells, range(1, file.metadata.num_rows + 1), place="row")
+
+
+def _range_indices(schema: Any, row_count: int) -> list[tuple[str | None, range]]:
+    """The name and values of each index that pandas keeps in the metadata, unless it merely numbers the rows."""
+    try:
+        indices = (schema.pandas_metadata or {}).get("index_columns", [])
+        ranges = [
+            (index["name"], range(index["start"], index["stop"], index["step"]))
+            for index in indices
+            if isinstance(index, dict)
+        ]
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise _damaged(error) from None
+    return [(name, rows) for name, rows in ranges if len(rows) == row_count and (name or rows != range(row_count))]
+
+
+def _damaged(error: Exception) -> InputError:
+    return InputError(f"row 1: the Parquet file is damaged ({error}); write it again")

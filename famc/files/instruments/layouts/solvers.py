@@ -15,7 +15,7 @@ def read_openfoam(lines: list[str]) -> Table | None:
         return None  # Someone has labelled the columns.
     values = re.findall(r"\([^()]*\)|[^\s()]+", "".join(lines[first : first + 1]))[1:]
     numbered = [line.split()[2:] for line in lines[:first] if re.fullmatch(r"#\s+(?:Probe|Time)(?:\s+\d+)+\s*", line)]
-    probes = next((each for each in numbered if len(each) == len(values)), list(map(str, range(len(values)))))
+    probes = next((numbers for numbers in numbered if len(numbers) == len(values)), list(map(str, range(len(values)))))
     headings = [Heading("Time")]
     for probe, value in zip(probes, values, strict=True):
         size = len(value.strip("()").split())
@@ -41,11 +41,14 @@ def read_ltspice(lines: list[str]) -> Table | None:
         return None
     if steps := [number for number, line in enumerate(lines, 1) if line.startswith("Step Information")][1:]:
         raise InputError(f"line {steps[0]}: a second step of the simulation begins; export one step")
-    traces = [Heading(label, *(("V", "voltage") if label[0] == "V" else ("A", "current"))) for label in labels[1:]]
+    traces = [
+        Heading(label, "V", "voltage") if label[0] == "V" else Heading(label, "A", "current") for label in labels[1:]
+    ]
     return _table([Heading("time", "s"), *traces], [re.sub("^Step Information.*", "", line) for line in lines], 1)
 
 
 def _table(headings: list[Heading], lines: list[str], first: int) -> Table:
+    """The rows from the line at index `first` on. Spaces and the brackets of vectors separate their cells."""
     rows = {}
     for number, line in enumerate(lines[first:], first + 1):
         cells = line.replace("(", " ").replace(")", " ").split()

@@ -6,14 +6,14 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 from famc.core.errors import InputError
-from famc.files.instruments.layouts.grid import Grid
-from famc.files.instruments.layouts.records import HEAD, MARKER, Record
 from famc.files.instruments.numbers import is_number
+from famc.files.instruments.rows.grid import Grid
+from famc.files.instruments.rows.records import COMMENT_MARKER, HEAD_RECORDS, Record
 from famc.files.instruments.table import Table, require_few_rows, require_small
 
 _UNSAVED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f(?:[^<>]*/>|[^<>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
@@ -32,25 +32,38 @@ def read_workbook(data: bytes) -> Table | None:
         raise
     except Exception as error:  # openpyxl lets every kind through from a damaged file.
         raise InputError(f"it is not an Excel workbook, or is damaged ({error}); save it as .xlsx or CSV") from None
-    grids = {name: Grid(records[:HEAD], place=f"sheet {name!r}, row") for name, records in sheets.items()}
-    visible = [name for name in grids if name not in hidden]
-    names = [name for name in visible if grids[name].is_named] or [name for name in visible if grids[name].shape]
-    if len(names) != 1:
-        cause = f"the sheets {names} each hold a table" if names else "no visible sheet holds rows of numbers"
-        raise InputError(f"{cause}; save the sheet to be read by itself")
-    records = sheets[names[0]]
-    has_points = any("." in cell and is_number(cell) for record in records for cell in record.cells)
-    table = grids[names[0]].table(records, decimal_mark="." if has_points else "")
-    if others := [name for name in grids if grids[name].shape and name != names[0]]:
-        notes.append(
-            f"the sheet {names[0]!r} is read, and not {', '.join(map(repr, others))}, with rows of numbers too"
-        )
+    grids = {name: Grid(records[:HEAD_RECORDS], place=f"sheet {name!r}, row") for name, records in sheets.items()}
+    name = _sheet_to_read({name: grid for name, grid in grids.items() if name not in hidden})
+    has_points = any("." in cell and is_number(cell) for record in sheets[name] for cell in record.cells)
+    table = grids[name].table(sheets[name], decimal_mark="." if has_points else "")
+    if others := [other for other in grids if grids[other].shape and other != name]:
+        notes.append(f"the sheet {name!r} is read, and not {', '.join(map(repr, others))}, with rows of numbers too")
     return replace(table, warnings=(*table.warnings, *notes))
 
 
-def _sheets(data: bytes) -> tuple[dict[str, list[Record]], set[str], list[str]]:
-    """Each sheet's records, the names of the hidden sheets, and warnings."""
-    has_unsaved_formulas, is_uncalculated, notes = False, False, list[str]()
+def _sheet_to_read(visible: dict[str, Grid]) -> str:
+    """The only sheet whose header names a time and a signal, or else the only one with rows of numbers."""
+    names = [name for name, grid in visible.items() if grid.is_named]
+    if not names:
+        names = [name for name, grid in visible.items() if grid.shape]
+    if len(names) != 1:
+        cause = f"the sheets {names} each hold a table" if names else "no visible sheet holds rows of numbers"
+        raise InputError(f"{cause}; save the sheet to be read by itself")
+    return names[0]
+
+
+@dataclass
+class _Markup:
+    """What a workbook's XML shows, and openpyxl does not."""
+
+    has_unsaved_formulas: bool = False
+    is_uncalculated: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def _inspect(data: bytes) -> _Markup:
+    """It also refuses a workbook that is too large to unpack."""
+    markup = _Markup()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         require_small(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
@@ -58,24 +71,40 @@ def _sheets(data: bytes) -> tuple[dict[str, list[Record]], set[str], list[str]]:
                 content = file.read(member.file_size)
             if b"<!ENTITY" in content:
                 raise InputError("it defines XML entities, which could unpack to any size; save it from Excel again")
-            has_unsaved_formulas |= bool(_UNSAVED.search(content)) or b"</f><v>0</v>" in content
-            is_uncalculated |= b'fullCalcOnLoad="1"' in content
-            if (unseen := _HIDDEN_ROW.search(content)) and not notes:
-                notes.append(
-                    f"hidden rows, such as row {int(unseen[1])}, are read like any other; delete any that must not be"
+            markup.has_unsaved_formulas |= bool(_UNSAVED.search(content)) or b"</f><v>0</v>" in content
+            markup.is_uncalculated |= b'fullCalcOnLoad="1"' in content
+            if (hidden := _HIDDEN_ROW.search(content)) and not markup.notes:
+                markup.notes.append(
+                    f"hidden rows, such as row {int(hidden[1])}, are read like any other; delete any that must not be"
                 )
-    rows = _rows(data, formulas=False)
-    if has_unsaved_formulas:  # They would pass for empty cells, or for the 0 that XlsxWriter puts in their place.
-        unsaved = (None, 0) if is_uncalculated else (None,)
-        rows = (
-            (sheet, number, [typed if value in unsaved else value for value, typed in zip(row, other, strict=True)])
-            for (sheet, number, row), (_, _, other) in zip(rows, _rows(data, formulas=True), strict=True)
-        )
-    values, hidden = dict[str, dict[int, list[Any]]](), set()
+    return markup
+
+
+def _sheets(data: bytes) -> tuple[dict[str, list[Record]], set[str], list[str]]:
+    """Each sheet's records, the names of the hidden sheets, and warnings."""
+    markup = _inspect(data)
+    if markup.has_unsaved_formulas:
+        rows = _rows_with_unsaved_formulas(data, markup.is_uncalculated)
+    else:
+        rows = _rows(data, formulas=False)
+    rows_by_sheet: dict[str, dict[int, list[Any]]] = {}
+    hidden = set()
     for sheet, number, row in rows:
-        values.setdefault(sheet.title, {})[number] = row
-        hidden |= {sheet.title} if sheet.sheet_state != "visible" else set()
-    return {name: _records(each, notes) for name, each in values.items()}, hidden, notes
+        rows_by_sheet.setdefault(sheet.title, {})[number] = row
+        if sheet.sheet_state != "visible":
+            hidden.add(sheet.title)
+    records = {name: _records(its_rows, markup.notes) for name, its_rows in rows_by_sheet.items()}
+    return records, hidden, markup.notes
+
+
+def _rows_with_unsaved_formulas(data: bytes, is_uncalculated: bool) -> Iterator[tuple[Any, int, list[Any]]]:
+    """As `_rows`, with each formula that has no result. It would pass for an empty cell, or for XlsxWriter's 0."""
+    placeholders = (None, 0) if is_uncalculated else (None,)
+    as_saved = _rows(data, formulas=False)
+    as_typed = _rows(data, formulas=True)
+    for (sheet, number, values), (_, _, formulas) in zip(as_saved, as_typed, strict=True):
+        cells = zip(values, formulas, strict=True)
+        yield sheet, number, [formula if value in placeholders else value for value, formula in cells]
 
 
 class _ShownWhole(float):
@@ -83,6 +112,7 @@ class _ShownWhole(float):
 
 
 def _records(rows: dict[int, list[Any]], notes: list[str]) -> list[Record]:
+    """A sheet's rows as text. It adds a warning to the `notes` for each column that it reads as durations."""
     by_column: dict[int, list[float]] = {}
     for row in rows.values():
         for index, value in enumerate(row):
@@ -97,7 +127,7 @@ def _records(rows: dict[int, list[Any]], notes: list[str]) -> list[Record]:
             for index, value in enumerate(row)
         ]
         if any(cells):
-            marker = MARKER.match(cells[0])
+            marker = COMMENT_MARKER.match(cells[0])
             records.append(Record(number, cells, [cells[0][marker.end() :], *cells[1:]] if marker else None))
     return records
 
@@ -105,11 +135,12 @@ def _records(rows: dict[int, list[Any]], notes: list[str]) -> list[Record]:
 def _are_days(values: list[float]) -> bool:
     """Whether they are endless decimals, which are whole microseconds if they are days."""
     micros = [86400e6 * value for value in values]
-    is_exact = all(abs(each - round(each)) <= 2e-15 * abs(each) and abs(each) < 1e12 for each in micros)
+    is_exact = all(abs(micro - round(micro)) <= 2e-15 * abs(micro) and abs(micro) < 1e12 for micro in micros)
     return is_exact and any(len(f"{value:.14e}".partition("e")[0].rstrip("0")) > 12 for value in values)
 
 
 def _rows(data: bytes, *, formulas: bool) -> Iterator[tuple[Any, int, list[Any]]]:
+    """The sheet, number and values of every row. With `formulas`, these stand in place of their results."""
     import openpyxl
     from openpyxl.styles.numbers import is_date_format, is_timedelta_format
 
@@ -137,9 +168,9 @@ def _rows(data: bytes, *, formulas: bool) -> Iterator[tuple[Any, int, list[Any]]
 def _span(days: float) -> datetime.timedelta:
     """A date's number holds about a microsecond, so a stamp that is within two of a round one is that one."""
     micros = round(Fraction(days) * 86_400_000_000)
-    return datetime.timedelta(
-        microseconds=round(micros, -1) if days > 1e3 and abs(round(micros, -1) - micros) < 2 else micros
-    )
+    rounded = round(micros, -1)
+    is_date = days > 1e3
+    return datetime.timedelta(microseconds=rounded if is_date and abs(rounded - micros) < 2 else micros)
 
 
 def _text(value: object) -> str:
