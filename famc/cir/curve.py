@@ -51,7 +51,7 @@ def _first_times(link: Link, waveform: Waveform) -> Floats:
     spaced = np.interp(np.linspace(0, needed[-1], count + 1)[1:], needed, fine)
     counted = link.counting_times(2)
     knots = drift.knots(symbols * period)
-    kept_knots = knots if len(knots) <= _MAX_KNOTS else []
+    kept_knots = knots if len(knots) <= _MAX_KNOTS else np.empty(0)
     return merge_times(spaced, counted[(counted > 0) & (counted <= fine[-1])], kept_knots)
 
 

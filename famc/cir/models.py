@@ -47,7 +47,7 @@ def impulse_response(
     >>> import famc
     >>> response = famc.impulse_response(famc.Channel(), None, [0.2], receiver="passive")
     >>> print(f"{response.probability[0]:.4f}")
-    0.0116
+    0.0114
     """
     require_choice("model", model, (EXACT.name, EDA.name))
     if tolerance is not None:

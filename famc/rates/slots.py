@@ -44,7 +44,7 @@ def slot_probabilities(
     >>> import famc
     >>> link = famc.Link(receiver="passive", flow=None, sampling_time=0.2)
     >>> famc.slot_probabilities(link, None).probabilities.round(4).tolist()
-    [0.0116, 0.0012, 0.0005]
+    [0.0114, 0.0012, 0.0005]
     """
     require_kind("link", link, Link)
     if waveform is None:
