@@ -41,7 +41,7 @@ def test_the_example_that_opens_a_page_is_valid(tmp_path, page):
 
 def test_the_fits_page_runs_and_finds_what_made_its_trace():
     exec(blocks("docs/fits.md", "python")[0].replace("500_000", "50_000"), names := {})
-    assert names["fit"].values["diffusion"] == pytest.approx(1.5e-9, rel=0.1)
+    assert names["fit"].values["diffusion"] == pytest.approx(1.5e-9, rel=0.1, abs=0)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

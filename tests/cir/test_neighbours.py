@@ -60,7 +60,9 @@ def test_a_wall_is_an_image_of_the_transmitter_and_of_the_receiver():
     sensed = famc.impulse_response(famc.Channel(wall_distance=1.5e-5), None, TIMES, receiver="passive").probability
     images = (famc.Channel(distance=each) for each in (3e-5, np.hypot(3e-5, 3e-5)))
     assert sensed == pytest.approx(
-        sum(famc.impulse_response(each, None, TIMES, receiver="passive").probability for each in images)
+        sum(famc.impulse_response(each, None, TIMES, receiver="passive").probability for each in images),
+        rel=1e-6,
+        abs=0,
     )
 
 

@@ -24,7 +24,7 @@ def test_it_is_a_noncentral_chi_square(log_time, vx, vy):
 
 def test_zero_offset():
     expected = chi2.cdf(CHANNEL.rx_radius**2 / (2 * CHANNEL.diffusion * 0.1), 3)
-    assert sensed(famc.constant_drift([3e-4, 0, 0]), 0.1).probability[0] == pytest.approx(expected, rel=1e-10)
+    assert sensed(famc.constant_drift([3e-4, 0, 0]), 0.1).probability[0] == pytest.approx(expected, rel=1e-10, abs=0)
 
 
 def test_the_far_tail_keeps_its_digits():
@@ -41,8 +41,10 @@ def test_the_far_tail_keeps_its_digits():
 
 def test_density_is_the_rate_of_change_under_degradation():
     found = sensed(famc.CosineFlow(1e-4), [0.2 - 1e-6, 0.2, 0.2 + 1e-6], famc.Channel(degradation=3))
-    assert found.density[1] == pytest.approx((found.probability[2] - found.probability[0]) / 2e-6, rel=1e-6)
-    assert found.probability[1] == pytest.approx(np.exp(-0.6) * sensed(famc.CosineFlow(1e-4), 0.2).probability[0])
+    assert found.density[1] == pytest.approx((found.probability[2] - found.probability[0]) / 2e-6, rel=1e-6, abs=0)
+    assert found.probability[1] == pytest.approx(
+        np.exp(-0.6) * sensed(famc.CosineFlow(1e-4), 0.2).probability[0], rel=1e-6, abs=0
+    )
 
 
 @pytest.mark.parametrize("ball", [1e-9, 4e-6, 10e-6, 19e-6])
@@ -63,4 +65,6 @@ def test_a_ball_is_the_mean_of_its_points(ball, time, offset):
 def test_a_balls_density_is_the_rate_of_change(time):
     channel = famc.Channel(tx_radius=19e-6, degradation=3)
     found = sensed(famc.CosineFlow(1e-4), time * np.array([1 - 1e-5, 1, 1 + 1e-5]), channel)
-    assert found.density[1] == pytest.approx((found.probability[2] - found.probability[0]) / (2e-5 * time), rel=1e-6)
+    assert found.density[1] == pytest.approx(
+        (found.probability[2] - found.probability[0]) / (2e-5 * time), rel=1e-6, abs=0
+    )

@@ -51,7 +51,7 @@ def test_without_net_drift_only_decay_ends_a_passive_tail(drift):
 def test_the_late_law_holds_in_its_limits(channel, speed, times, receiver):
     exact = famc.impulse_response(channel, steady(speed), times, receiver=receiver)
     law = late_law(channel, steady(speed), np.array(times, dtype=float), RECEIVERS[receiver])
-    assert law == pytest.approx(exact.density if receiver == "absorbing" else exact.probability, rel=0.02)
+    assert law == pytest.approx(exact.density if receiver == "absorbing" else exact.probability, rel=0.02, abs=0)
 
 
 def test_the_capillary_of_the_independent_prototype():

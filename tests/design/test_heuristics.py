@@ -15,7 +15,7 @@ def test_no_waveform_exceeds_its_budget(budget, beta, period, receiver):
     for waveform in (famc.mrp_waveform(link, budget, beta=beta), famc.constant_waveform(link, budget)):
         assert np.diff(waveform.edges) @ np.square(waveform.fields) <= budget or budget < 1e-290
         assert waveform.edges[-1] == period
-        assert beta == 1 or waveform.energy == pytest.approx(budget)
+        assert beta == 1 or waveform.energy == pytest.approx(budget, rel=1e-6, abs=1e-290)
 
 
 @pytest.mark.parametrize(("receiver", "reach"), [("absorbing", 20e-6), ("passive", 30e-6)])

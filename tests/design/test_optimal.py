@@ -131,9 +131,9 @@ def test_the_passive_optimum_is_repeatable_and_beats_a_scan(budget):
 def test_one_waveform_serves_three_distances():
     links = [replace(PASSIVE, molecules=300, channel=famc.Channel(distance=d)) for d in (20e-6, 30e-6, 60e-6)]
     best = famc.optimal_waveform(links[0], 2000e4, across=links[1:])
-    assert best.score == pytest.approx(np.mean([rates(link, best.waveform).bep for link in links]), rel=1e-9)
+    assert best.score == pytest.approx(np.mean([rates(link, best.waveform).bep for link in links]), rel=1e-9, abs=0)
     assert best.score < 2e-5
-    assert famc.optimal_waveform(links[2], 2000e4, across=links[:2]).score == pytest.approx(best.score, rel=0.01)
+    assert famc.optimal_waveform(links[2], 2000e4, across=links[:2]).score == pytest.approx(best.score, rel=0.01, abs=0)
 
 
 @pytest.mark.parametrize("objective", ["bep", "signal_to_isi"])

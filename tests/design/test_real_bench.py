@@ -128,6 +128,6 @@ def test_fragility_keeps_the_detectors_threshold():
     p = famc.impulse_response(replace(channel, distance=33e-6), None, [2]).probability[0]
     counts = np.arange(int(designed.threshold))
     missed = np.convolve(binom.pmf(counts, 2000, p), poisson.pmf(counts, 5))[: len(counts)].sum()
-    assert rows.bep["distance", 0.1] == pytest.approx((missed + poisson.sf(counts[-1], 5)) / 2, rel=0.01)
-    assert rows.bep["none", 0] == pytest.approx(designed.bep) == rows.bep["flow", 0.05]
+    assert rows.bep["distance", 0.1] == pytest.approx((missed + poisson.sf(counts[-1], 5)) / 2, rel=0.01, abs=0)
+    assert rows.bep["none", 0] == pytest.approx(designed.bep, rel=1e-6, abs=0) == rows.bep["flow", 0.05]
     assert set(rows.index.get_level_values(0)) == {"none", "timing", "field_gain", "distance", "flow"}

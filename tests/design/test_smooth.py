@@ -41,7 +41,9 @@ def test_five_slots_and_the_law_give_the_bep_and_its_gradient(options):
             (0, 1e-3 * rng.normal(size=len(fields))),
         ]:
             ahead, behind = (cost(solved + side * slots, fields + side * field, thresholds)[0] for side in (1, -1))
-            assert np.sum(by_slot * slots) + np.sum(by_field * field) == pytest.approx((ahead - behind) / 2, rel=2e-3)
+            assert np.sum(by_slot * slots) + np.sum(by_field * field) == pytest.approx(
+                (ahead - behind) / 2, rel=2e-3, abs=0
+            )
 
 
 def test_the_map_thresholds_are_the_best():

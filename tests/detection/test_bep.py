@@ -59,7 +59,7 @@ def test_tiny_rates_are_not_zero():
 
 
 def test_the_isi_free_limit():
-    assert rates([0.04, 0.01], 400).isi_free == pytest.approx(norm.sf(4) / 2)
+    assert rates([0.04, 0.01], 400).isi_free == pytest.approx(norm.sf(4) / 2, rel=1e-6, abs=0)
 
 
 def test_the_bounds_cover_slots_within_their_error():
@@ -167,4 +167,4 @@ def test_a_tail_given_only_as_a_sum_has_bounds_beyond_poisson_noise_and_one_slot
     assert found.bep == pytest.approx(
         brute_force(p, diffusive, 100, background=50 * (0.05 - diffusive.sum()))[0], rel=1e-2
     )
-    assert found.exact == rates(p, 100).exact == pytest.approx(rates(p, 100).bep, rel=1e-9)
+    assert found.exact == rates(p, 100).exact == pytest.approx(rates(p, 100).bep, rel=1e-9, abs=0)

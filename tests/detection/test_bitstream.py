@@ -49,7 +49,7 @@ def test_the_fixed_threshold_is_the_best(molecules):
     if molecules == 50:
         errors += (cuts == 0) + np.append(0, np.convolve(*binom.pmf(cuts, 50, p[:, None])).cumsum())[: len(cuts)]
     found = famc.error_rates(link, famc.Slots(p, np.zeros(2), 0, 0))
-    assert errors[int(found.threshold)] == pytest.approx(errors.min(), rel=0.02)
+    assert errors[int(found.threshold)] == pytest.approx(errors.min(), rel=0.02, abs=0)
 
 
 def test_intervals_cover_the_truth_95_times_in_100():

@@ -72,7 +72,7 @@ def test_several_samples_match_brute_force(weights, factors):
     zero = (np.eye(60)[0] + release(shares[:, 1])) / 2
     one = summed(zero, release(shares[:, 0]))
     expected = np.minimum(zero, one).sum() / 2
-    assert famc.error_rates(link, made(link, [shares])).bep == pytest.approx(expected, rel=1e-6)
+    assert famc.error_rates(link, made(link, [shares])).bep == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("molecules", [10**12, 10**20])
@@ -96,7 +96,7 @@ def test_a_clock_error_and_an_interferer_are_mixtures_that_the_detector_cannot_s
         np.dot([0.7, 0.3], [summed(zeros[0], count(100, 0.6)), summed(zeros[1], count(100, 0.5))]),
     )
     slots = made(link, [[[0.6, 0.01]], [[0.5, 0.06]]], clock=(0.7, 0.3), interferer=[[[0.1]], [[0.1]]])
-    assert famc.error_rates(link, slots).bep == pytest.approx(np.minimum(zero, one).sum() / 2, rel=5e-3)
+    assert famc.error_rates(link, slots).bep == pytest.approx(np.minimum(zero, one).sum() / 2, rel=5e-3, abs=0)
 
 
 @pytest.mark.parametrize("threshold", [3, 12, 40])
@@ -106,7 +106,7 @@ def test_a_given_threshold_and_a_spread_of_releases(threshold):
     zero = poisson.pmf(np.arange(400), 2)
     one = summed(zero, sum(chance * count(size, 0.5) for size, chance in enumerate(sizes)))
     found = famc.error_rates(link, made(link, [[[0.5]]]))
-    assert found.bep == pytest.approx((zero[threshold:].sum() + one[:threshold].sum()) / 2, rel=5e-3)
+    assert found.bep == pytest.approx((zero[threshold:].sum() + one[:threshold].sum()) / 2, rel=5e-3, abs=0)
     assert found.threshold == threshold
 
 
@@ -164,4 +164,4 @@ def test_sequence_detection_beats_the_others_and_a_users_detector_sees_the_sampl
 
 def test_the_interval_of_a_thousand_errors_in_a_billion_bits():
     found = interval(10**9, 1000, 1000)
-    assert (found.low, found.high) == pytest.approx(gamma.ppf([0.025, 0.975], [1000, 1001]) / 1e9, rel=1e-4)
+    assert (found.low, found.high) == pytest.approx(gamma.ppf([0.025, 0.975], [1000, 1001]) / 1e9, rel=1e-4, abs=0)

@@ -235,7 +235,7 @@ def test_a_random_table_is_read_right_or_refused(tmp_path, writer):
             return
         outcomes.append(True)
         assert starts == pytest.approx(micros / 1e6, abs=1.5e-6)
-        assert velocities[:, 0] == pytest.approx(values, rel=1e-14)
+        assert velocities[:, 0] == pytest.approx(values, rel=1e-14, abs=0)
 
     check()
     assert np.mean(outcomes) > 0.5

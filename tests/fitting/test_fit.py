@@ -46,7 +46,7 @@ def test_values_and_errors_are_those_of_scipy_on_the_closed_form():
     )
     errors = np.sqrt(np.diag(covariance))
     assert abs(found.parameters.value * [1e12, 1e6] - values).lt(0.05 * errors).all()
-    assert found.parameters.stderr.tolist() == pytest.approx(errors * [1e-12, 1e-6], rel=0.02)
+    assert found.parameters.stderr.tolist() == pytest.approx(errors * [1e-12, 1e-6], rel=0.02, abs=0)
     assert found.correlations.diffusion.distance == pytest.approx(covariance[0, 1] / errors.prod(), abs=0.005)
 
 

@@ -8,8 +8,10 @@ import famc
 
 def test_the_mobility_follows_valence_and_temperature_in_copies_too():
     channel = famc.Channel(valence=-1, temperature=310)
-    assert channel.field_mobility == pytest.approx(-7.5e-10 / 0.026714, rel=1e-4)
-    assert replace(channel, diffusion=1.5e-9).field_mobility == pytest.approx(2 * channel.field_mobility)
+    assert channel.field_mobility == pytest.approx(-7.5e-10 / 0.026714, rel=1e-4, abs=0)
+    assert replace(channel, diffusion=1.5e-9).field_mobility == pytest.approx(
+        2 * channel.field_mobility, rel=1e-6, abs=0
+    )
     assert famc.Channel(**asdict(channel)) == channel
     with pytest.raises(famc.InputError, match="not both"):
         famc.Channel(valence=1, field_mobility=1e-8)
@@ -17,7 +19,7 @@ def test_the_mobility_follows_valence_and_temperature_in_copies_too():
 
 def test_receptors_give_the_binding_rate():
     channel = famc.Channel(receptors=1000, receptor_radius=1e-8)
-    assert channel.binding_rate == pytest.approx(1000 * 1e-8 * 7.5e-10 / (math.pi * 1e-10))
+    assert channel.binding_rate == pytest.approx(1000 * 1e-8 * 7.5e-10 / (math.pi * 1e-10), rel=1e-6, abs=0)
     with pytest.raises(famc.InputError, match="give both"):
         famc.Channel(receptors=1000)
 

@@ -74,7 +74,7 @@ def test_a_section_overrides_single_channel_keys_and_may_derive_the_mobility(rea
         .parameters["channel"]
     )
     assert channel["distance"] == 5e-5
-    assert channel["field_mobility"] == pytest.approx(-7.5e-10 / 0.025852, rel=1e-4)
+    assert channel["field_mobility"] == pytest.approx(-7.5e-10 / 0.025852, rel=1e-4, abs=0)
 
 
 def test_flows_and_optional_stages_switch_off(read):

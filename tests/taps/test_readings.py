@@ -90,7 +90,7 @@ def test_a_running_phase_that_moves_slowly_is_not_dropped(periods):
     ]
     first, second = map(bep, links)
     assert first > 1e-3
-    assert second == pytest.approx(first, rel=0.02)
+    assert second == pytest.approx(first, rel=0.02, abs=0)
 
 
 NUDGED = {"symbol_duration": 2.0, "window_start": 0.1, "window_length": 1.0, "clock_error": 0.05, "sensor_noise": 0.01}
@@ -104,7 +104,7 @@ def test_a_tiny_change_of_a_setting_makes_a_small_change_in_bep(name, from_defau
     value = NUDGED[name] if not from_default else getattr(link, name) or 2.0 * (name == "window_length")
     before, after = (replace(link, **{name: each}) for each in (value, value * (1 - 1e-6) if value else 1e-7))
     rates = [bep(each, famc.constant_waveform(each, 5e5)) for each in (before, after)]
-    assert rates[1] == pytest.approx(rates[0], rel=0.02)
+    assert rates[1] == pytest.approx(rates[0], rel=0.02, abs=0)
 
 
 def test_slots_that_are_rebuilt_without_their_tail_keep_the_truth_within_their_bounds():

@@ -86,16 +86,18 @@ def test_a_sweep_from_a_fit_is_that_of_the_fitted_link(project):
     times, signal = famc.read_trace(project.folder / "pulse.csv")
     guess = famc.Channel(diffusion=3e-10), famc.constant_drift([3e-5, 0, 0])
     found = famc.fit(times, signal, *guess, free=["diffusion", "flow_speed", "gain", "baseline"])
-    assert table(project, "fits/pulse/parameters").value.tolist() == pytest.approx(list(found.values.values()))
+    assert table(project, "fits/pulse/parameters").value.tolist() == pytest.approx(
+        list(found.values.values()), rel=1e-6, abs=0
+    )
     link = found.link(symbol_duration=0.5, sampling_time=0.25, molecules=10**20)
     summary = table(project, "sweeps/predicted/summary")
     assert summary.detector.tolist() == ["perfect_feedback", "fixed_threshold"]
     row = summary.iloc[0]
     assert (row.bep, row.molecules) == pytest.approx(
-        (famc.error_rates(link, famc.slot_probabilities(link, None)).bep, 1e20), rel=1e-4
+        (famc.error_rates(link, famc.slot_probabilities(link, None)).bep, 1e20), rel=1e-4, abs=0
     )
     assert table(project, "scenarios/again/cir").attrs["parameters"]["channel"]["diffusion"] == pytest.approx(
-        found.channel.diffusion
+        found.channel.diffusion, rel=1e-6, abs=0
     )
     assert table(project, "fits/stream/decoding").errors.tolist() == [0] * 4
 

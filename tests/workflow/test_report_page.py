@@ -81,4 +81,6 @@ def test_a_table_filters_sorts_keeps_its_header_and_downloads(page, report):
     with page.expect_download() as download:
         table.locator("a[download]").click()
     assert download.value.suggested_filename == "energy_summary.csv"
-    assert pd.read_csv(download.value.path()).bep.tolist() == pytest.approx(summary.bep.tolist(), nan_ok=True)
+    assert pd.read_csv(download.value.path()).bep.tolist() == pytest.approx(
+        summary.bep.tolist(), nan_ok=True, rel=1e-6, abs=0
+    )

@@ -66,7 +66,9 @@ def test_a_whole_run_writes_every_table_and_figure(small):
     assert len(small.tables()) == 12
     assert "report.html" in small.printed.partition("the results are in")[2]
     summary = pd.read_parquet(small.results / "sweeps/grid/summary.parquet")
-    assert pd.read_csv(small.results / "sweeps/grid/summary.csv").p1.tolist() == pytest.approx(summary.p1, rel=1e-14)
+    assert pd.read_csv(small.results / "sweeps/grid/summary.csv").p1.tolist() == pytest.approx(
+        summary.p1, rel=1e-14, abs=0
+    )
     assert summary.beta.isna().equals(summary.receiver == "passive")
     resolved, typed = (load([path]) for path in (small.results / "config.resolved.yaml", small.folder / "my.yaml"))
     assert resolved.sweeps["grid"].parameters == typed.sweeps["grid"].parameters
