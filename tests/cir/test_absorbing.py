@@ -4,7 +4,8 @@ from scipy.special import erfc
 
 import famc
 from benchmarks.solver_range import deviation, draw
-from famc.cir.cautions import absorbing_warnings
+from famc.cir.cautions import response_cautions
+from famc.model.receivers import ABSORBING
 
 CHANNEL, STILL = famc.Channel(), famc.constant_drift([0, 0, 0])
 UNIT_SPEED = CHANNEL.diffusion / CHANNEL.rx_radius
@@ -88,8 +89,8 @@ def test_the_solver_refuses_what_it_cannot_resolve():
 def test_a_peak_inside_the_first_bin_is_warned_of():
     rush = famc.constant_drift([1e-3, 0, 0])
     coarse, fine = (famc.impulse_response(CHANNEL, rush, end * np.arange(1, 11)) for end in (0.05, 0.005))
-    assert "first bin" in next(absorbing_warnings(None, coarse))
-    assert not list(absorbing_warnings(None, fine))
+    assert "first bin" in next(response_cautions(ABSORBING, {"exact": coarse})).detail
+    assert not list(response_cautions(ABSORBING, {"exact": fine}))
 
 
 def test_the_eda_warns_of_an_impossible_result():

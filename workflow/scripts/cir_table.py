@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from famc.cir.cautions import absorbing_warnings
+from famc.cir.cautions import response_cautions
 from famc.files.tables import Columns, block
 from famc.model.receivers import RECEIVERS
 from famc.pipeline.gather import Entry, Table, write_blocks
@@ -20,11 +20,11 @@ def main(job: Job) -> None:
             each = entry.result
             arrays = dict(zip(COLUMNS, (each.times, each.probability, each.density, each.error), strict=True))
             yield block(entry.columns, arrays, table.key_types | COLUMNS)
-        if models and RECEIVERS[models[0].columns["receiver"]].accumulates:
+        if models:
             by_model = {entry.columns["model"]: entry.result for entry in models}
             place = f"at {models[0].point}, " if models[0].point else ""
-            for warning in absorbing_warnings(by_model.get("eda"), by_model.get("exact")):
-                warnings.setdefault(warning.rpartition(". ")[2], place + warning)
+            for caution in response_cautions(RECEIVERS[models[0].columns["receiver"]], by_model):
+                warnings.setdefault(caution.kind, place + caution.detail)
 
     write_blocks(job, table, COLUMNS, blocks, job.outputs, chunk=1)
     for warning in warnings.values():
