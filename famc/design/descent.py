@@ -1,7 +1,7 @@
 """Sequential quadratic programming in the unit ball, with Powell's damped BFGS update.
 
-A descent hands on the curvature that it has learnt, so the next one, on a finer model or under other thresholds,
-takes only a few steps.
+The method is that of Nocedal and Wright, Numerical Optimization, chapter 18. A descent hands on the curvature that it
+has learnt, so the next one, on a finer model or under other thresholds, takes only a few steps.
 """
 
 import math
@@ -13,11 +13,19 @@ from scipy.optimize import nnls
 
 from famc.core.arrays import Floats
 
-# Returns a value, and a function that gives its gradient.
-Function = Callable[[Floats], tuple[float, Callable[[], Floats]]]
-_MAX_STEPS, _MAX_RETREATS = 100, 8
+# A value, and a function that gives its gradient. The gradient costs more, and a rejected trial needs none.
+Evaluation = tuple[float, Callable[[], Floats]]
+Function = Callable[[Floats], Evaluation]
+
+_MAX_STEPS = 100
+_MAX_BACKTRACKS = 8
 _LONGEST_STEP = 0.5
+_SUFFICIENT_DECREASE = 1e-3  # Armijo's share of the decrease that the gradient predicts
 _OPTIMISM = 4.0  # how many times its predicted gain a descent is given credit for
+
+
+def _norm(vector: Floats) -> float:
+    return float(np.linalg.norm(vector))
 
 
 @dataclass(frozen=True)
@@ -26,39 +34,72 @@ class Region:
 
     rows: Floats
 
+    def limited_by(self, rows: Floats) -> "Region":
+        """With these `rows` as further limits. A row no longer than 1 cannot reach its limit within the ball."""
+        return Region(np.vstack([self.rows, rows[np.linalg.norm(rows, axis=1) > 1]]))
+
     def nearest(self, x: Floats) -> Floats:
-        """To `x`, or if that lies outside the ball, to its image on the sphere."""
-        x = x / max(1, float(np.linalg.norm(x)))
-        if np.abs(self.rows @ x).max(initial=0) <= 1:
+        """The point of the region nearest to `x`, or if that lies outside the ball, to its image on the sphere."""
+        x = x / max(1, _norm(x))
+        if self._largest_row(x) <= 1:
             return x
-        return self.back_inside(self.step(np.zeros(len(x)), -x, np.eye(len(x)))[0])
+        # The squared distance from x is the quadratic model with the gradient -x and unit curvature at the origin.
+        projection, _ = self.step(np.zeros(len(x)), -x, np.eye(len(x)))
+        return self.back_inside(projection)
 
     def back_inside(self, x: Floats) -> Floats:
-        """For a point that has only left the ball. Rows at their limit stay there if the rest can pay."""
-        held, excess = self.rows[np.abs(self.rows @ x) > 1 - 1e-7].T, x @ x - 1
-        shrink = x - held @ np.linalg.lstsq(held, x)[0] if excess > 0 and held.size else x
-        if 0 < excess < shrink @ shrink:
-            x = x - (1 - math.sqrt(1 - excess / (shrink @ shrink))) * shrink
-        return x / max(1, float(np.linalg.norm(x)), float(np.abs(self.rows @ x).max(initial=0)))
+        """Pull back a point that has only left the ball. Rows at their limit stay there, if the rest can shrink."""
+        excess = x @ x - 1
+        if excess > 0:
+            free_part = self._part_free_of_limits(x)
+            free_square = free_part @ free_part
+            if excess < free_square:
+                x = x - (1 - math.sqrt(1 - excess / free_square)) * free_part
+        return x / max(1, _norm(x), self._largest_row(x))
 
     def step(self, x: Floats, gradient: Floats, curvature: Floats) -> tuple[Floats, float]:
-        """The step that minimises a quadratic model, and the ball's multiplier.
+        """The step from `x` that minimises a quadratic model within the limits, and the ball's Lagrange multiplier.
 
-        Whitened, this is a least-distance problem, whose dual is non-negative least squares (Lawson and Hanson).
+        The ball is replaced by its tangent plane, so every limit has the form normal · step ≤ room.
         """
         normals = np.vstack([x, self.rows, -self.rows])
-        room = np.maximum(np.concatenate([[(1 - x @ x) / 2], 1 - self.rows @ x, 1 + self.rows @ x]), 0)
-        values, vectors = np.linalg.eigh(curvature)
-        whiten = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
-        normals, free = normals @ whiten, -gradient @ whiten
-        sizes, length = np.linalg.norm(normals, axis=1) + 1e-100, float(np.linalg.norm(free)) + 1e-100
-        system = np.vstack([-normals.T, (normals @ free - room) / length]) / sizes
-        near = system[-1] > -2  # No other limit is within reach of the step.
-        dual = np.zeros(len(room))
-        if (system[-1] > 0).any():
-            dual[near] = nnls(system[:, near], np.eye(len(system))[-1], maxiter=50 * len(room))[0]
-        multipliers = length * dual / sizes / (1 - system[-1, near] @ dual[near])
-        return whiten @ (free - multipliers @ normals), float(multipliers[0])
+        room = np.concatenate([[(1 - x @ x) / 2], 1 - self.rows @ x, 1 + self.rows @ x])
+
+        # In whitened coordinates the curvature is the identity, and the best step is the nearest to Newton's.
+        eigenvalues, eigenvectors = np.linalg.eigh(curvature)
+        whitening = eigenvectors / np.sqrt(np.maximum(eigenvalues, 1e-12 * eigenvalues[-1]))
+        white_normals = normals @ whitening
+        newton_step = -gradient @ whitening
+        multipliers = _projection_multipliers(newton_step, white_normals, np.maximum(room, 0))
+        return whitening @ (newton_step - multipliers @ white_normals), float(multipliers[0])
+
+    def _largest_row(self, x: Floats) -> float:
+        return float(np.abs(self.rows @ x).max(initial=0))
+
+    def _part_free_of_limits(self, x: Floats) -> Floats:
+        """The part of `x` that is orthogonal to every row at its limit."""
+        at_limit = self.rows[np.abs(self.rows @ x) > 1 - 1e-7].T
+        if not at_limit.size:
+            return x
+        return x - at_limit @ np.linalg.lstsq(at_limit, x)[0]
+
+
+def _projection_multipliers(point: Floats, normals: Floats, room: Floats) -> Floats:
+    """The multipliers m for which `point` - m·`normals` is the nearest y with `normals`·y ≤ `room`.
+
+    The dual of this least-distance problem is non-negative least squares (Lawson and Hanson, Solving Least Squares
+    Problems, chapter 23). The normals and the point are scaled to unit length for it.
+    """
+    normal_lengths = np.linalg.norm(normals, axis=1) + 1e-100
+    point_length = _norm(point) + 1e-100
+    system = np.vstack([-normals.T, (normals @ point - room) / point_length]) / normal_lengths
+    violations = system[-1]
+    within_reach = violations > -2  # The projection moves the point by at most its own length.
+    dual = np.zeros(len(room))
+    if (violations > 0).any():
+        last_unit_vector = np.eye(len(system))[-1]
+        dual[within_reach] = nnls(system[:, within_reach], last_unit_vector, maxiter=50 * len(room))[0]
+    return point_length * dual / normal_lengths / (1 - violations[within_reach] @ dual[within_reach])
 
 
 @dataclass(frozen=True)
@@ -81,43 +122,66 @@ def descend(
     to_beat: float = math.inf,
 ) -> Descent:
     """Step until the predicted gain is below `precision`, or too small `to_beat` a value."""
-    value, slope = function(x)
-    gradient = slope()
-    steepness = float(np.linalg.norm(gradient))
+    value, gradient_there = function(x)
+    gradient = gradient_there()
+    steepness = _norm(gradient)
     if not (math.isfinite(value) and math.isfinite(steepness)):
-        return Descent(x, math.inf, None, False)
+        return Descent(x, math.inf, None, converged=False)
     if steepness < 1e-3 * precision:
-        return Descent(x, value, curvature, True)
-    if curvature is None:
+        return Descent(x, value, curvature, converged=True)
+    if curvature is None:  # This makes the first step half of the ball's radius.
         curvature = 2 * steepness * np.eye(len(x))
+
     for _ in range(_MAX_STEPS):
-        step, multiplier = region.step(x, gradient, curvature)
-        gain = -float(gradient @ step + step @ curvature @ step / 2)
-        if gain < precision or value - _OPTIMISM * gain > to_beat:
-            return Descent(x, value, curvature, gain < precision)
-        step *= min(1, _LONGEST_STEP / float(np.linalg.norm(step)))
-        for _ in range(_MAX_RETREATS):
+        step, ball_multiplier = region.step(x, gradient, curvature)
+        predicted_gain = -float(gradient @ step + step @ curvature @ step / 2)
+        if predicted_gain < precision:
+            return Descent(x, value, curvature, converged=True)
+        if value - _OPTIMISM * predicted_gain > to_beat:
+            break
+
+        step *= min(1, _LONGEST_STEP / _norm(step))
+        for _ in range(_MAX_BACKTRACKS):
             trial = region.back_inside(x + step)
-            reached, slope = function(trial)
-            expected = float(gradient @ step)
-            if reached < value + 1e-3 * expected:
+            trial_value, gradient_there = function(trial)
+            linear_change = float(gradient @ step)
+            if trial_value < value + _SUFFICIENT_DECREASE * linear_change:
                 break
-            excess = reached - value - expected
-            step *= min(max(-expected / (2 * excess), 0.1), 0.5) if math.isfinite(excess) else 0.1
+            step *= _backtracking_factor(linear_change, trial_value - value)
             if -gradient @ step < precision / 2:
-                return Descent(x, value, curvature, True)
+                return Descent(x, value, curvature, converged=True)
         else:
             break
-        moved, previous, gradient = trial - x, gradient, slope()
-        curvature = _updated(curvature, moved, gradient - previous + multiplier * moved)
-        x, value = trial, reached
-    return Descent(x, value, curvature, False)
+
+        move = trial - x
+        trial_gradient = gradient_there()
+        lagrangian_change = trial_gradient - gradient + ball_multiplier * move
+        curvature = _damped_bfgs(curvature, move, lagrangian_change)
+        x = trial
+        value = trial_value
+        gradient = trial_gradient
+    return Descent(x, value, curvature, converged=False)
 
 
-def _updated(curvature: Floats, moved: Floats, change: Floats) -> Floats:
-    expected = curvature @ moved
-    stiffness, seen = moved @ expected, moved @ change
-    if seen < 0.2 * stiffness:
-        share = 0.8 * stiffness / (stiffness - seen)
-        change = share * change + (1 - share) * expected
-    return curvature + np.outer(change, change) / (moved @ change) - np.outer(expected, expected) / stiffness
+def _backtracking_factor(linear_change: float, true_change: float) -> float:
+    """The share of a failed step, from 0.1 to 0.5, at which the parabola with these two changes is lowest."""
+    quadratic_change = true_change - linear_change
+    if not math.isfinite(quadratic_change):
+        return 0.1
+    return min(max(-linear_change / (2 * quadratic_change), 0.1), 0.5)
+
+
+def _damped_bfgs(curvature: Floats, move: Floats, gradient_change: Floats) -> Floats:
+    """B + y·yᵀ/(sᵀy) - Bs·(Bs)ᵀ/(sᵀBs), for the `curvature` B, the `move` s and the `gradient_change` y.
+
+    Powell's damping mixes Bs into y until sᵀy ≥ 0.2·sᵀBs, which keeps B positive definite.
+    """
+    predicted_change = curvature @ move
+    predicted_bend = move @ predicted_change
+    observed_bend = move @ gradient_change
+    if observed_bend < 0.2 * predicted_bend:
+        share = 0.8 * predicted_bend / (predicted_bend - observed_bend)
+        gradient_change = share * gradient_change + (1 - share) * predicted_change
+    learnt = np.outer(gradient_change, gradient_change) / (move @ gradient_change)
+    forgotten = np.outer(predicted_change, predicted_change) / predicted_bend
+    return curvature + learnt - forgotten

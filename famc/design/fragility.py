@@ -7,21 +7,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from famc.core.errors import FamcError, InputError, require_kind
+from famc.design.fixed_design import FixedDesign, NoErrorRateError
 from famc.design.offsets import Offsets
-from famc.detection.bep import best_reception, tail_fault
-from famc.detection.reception import reception_of
-from famc.detection.sums.rule import design, score
 from famc.model.drift import Scaled
 from famc.model.link import Link
-from famc.model.occupancy import require_free_receptors
 from famc.model.settings import Needs
 from famc.model.waveform import Waveform
-from famc.rates.slots import slot_probabilities
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _USUAL_TIMING = 0.01  # of the symbol
+_LARGEST_EXPONENT = 700  # at which exp is still finite
 
 
 def fragility(link: Link, waveform: Waveform | None, **offsets: float) -> "pd.DataFrame":
@@ -29,53 +26,71 @@ def fragility(link: Link, waveform: Waveform | None, **offsets: float) -> "pd.Da
 
     The quantities are `timing` (s; by default 1% of the symbol), and `field_gain`, `distance`, `diffusion` and `flow`
     (shares; by default 0.05). A zero leaves one out. `factor` is `bep` over that of the design.
+
+    >>> import famc
+    >>> link = famc.Link(receiver="passive", molecules=1000)
+    >>> table = famc.fragility(link, None, timing=0, field_gain=0, diffusion=0, flow=0)
+    >>> table[["quantity", "offset"]].values.tolist()
+    [['none', 0.0], ['distance', -0.05], ['distance', 0.05]]
+    >>> bool(table.factor[2] > 1)  # A transmitter that is further away makes more errors.
+    True
     """
     import pandas as pd
 
     require_kind("link", link, Link)
-    if unknown := set(offsets) - set(vars(Offsets())):
-        raise InputError(f"fragility has no offset {min(unknown)!r}; choose from {', '.join(vars(Offsets()))}")
-    waveform = Waveform([0, link.symbol_duration], [0]) if waveform is None else waveform
+    quantities = vars(Offsets())
+    if unknown := set(offsets) - set(quantities):
+        raise InputError(f"fragility has no offset {min(unknown)!r}; choose from {', '.join(quantities)}")
+    if waveform is None:
+        waveform = Waveform([0, link.symbol_duration], [0])
     return pd.DataFrame(fragility_rows(link, waveform, Offsets(**offsets)))
 
 
 def fragility_rows(link: Link, waveform: Waveform, offsets: Offsets) -> list[dict[str, str | float]]:
-    slots = slot_probabilities(link, waveform)
-    require_free_receptors(link, slots)
-    if fault := tail_fault(link, slots):
-        raise InputError(f"fragility needs a bep, and there is none: {fault}")
-    reception = best_reception(link, slots)
-    rule, designed = design(link.decision, reception)
-    logs = {("none", 0.0): designed.log_bep}
+    """The rows of `fragility`."""
+    try:
+        design = FixedDesign.for_link(link, waveform)
+    except NoErrorRateError as fault:
+        raise InputError(f"fragility needs a bep, and there is none: {fault}") from None
+
+    log_beps = {("none", 0.0): design.rates.log_bep}
     for quantity, offset in _cases(link, offsets):
-        try:
-            moved, played = _off_by(link, waveform, quantity, offset)
-        except FamcError as error:
-            raise InputError(f"fragility cannot move {quantity} by {offset:g}: {error}") from None
-        moved_slots = slot_probabilities(moved, played)
-        if fault := tail_fault(moved, moved_slots):
-            raise InputError(f"fragility cannot move {quantity} by {offset:g}: {fault}")
-        received = reception_of(moved, moved_slots).with_level_shares(reception.emission.shares)
-        logs[quantity, offset] = score(rule, received).log_bep
+        log_beps[quantity, offset] = _log_bep_when_off(design, link, quantity, offset)
     return [
         {
             "quantity": quantity,
             "offset": offset,
-            "bep": math.exp(log),
-            "log10_bep": log / math.log(10),
-            "factor": math.exp(min(log - designed.log_bep, 700)),
+            "bep": math.exp(log_bep),
+            "log10_bep": log_bep / math.log(10),
+            "factor": math.exp(min(log_bep - design.rates.log_bep, _LARGEST_EXPONENT)),
         }
-        for (quantity, offset), log in logs.items()
+        for (quantity, offset), log_bep in log_beps.items()
     ]
 
 
 def _cases(link: Link, offsets: Offsets) -> Iterator[tuple[str, float]]:
     for quantity, size in vars(offsets).items():
-        size = _USUAL_TIMING * link.symbol_duration if size is None else size
-        yield from [(quantity, -size), (quantity, size)] if size else []
+        if size is None:
+            size = _USUAL_TIMING * link.symbol_duration
+        if size:
+            yield quantity, -size
+            yield quantity, size
+
+
+def _log_bep_when_off(design: FixedDesign, link: Link, quantity: str, offset: float) -> float:
+    refusal = f"fragility cannot move {quantity} by {offset:g}"
+    try:
+        real_link, real_waveform = _off_by(link, design.waveform, quantity, offset)
+    except FamcError as error:
+        raise InputError(f"{refusal}: {error}") from None
+    try:
+        return replace(design, waveform=real_waveform).rates_on(real_link).log_bep
+    except NoErrorRateError as fault:
+        raise InputError(f"{refusal}: {fault}") from None
 
 
 def _off_by(link: Link, waveform: Waveform, quantity: str, offset: float) -> tuple[Link, Waveform]:
+    """The link and the waveform of a bench on which one `quantity` is off."""
     if quantity == "field_gain":
         return link, Waveform(waveform.edges, [(1 + offset) * field for field in waveform.fields])
     if quantity == "flow":

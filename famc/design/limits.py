@@ -22,6 +22,10 @@ class Limit:
 
     `status` is "found", "all" if every value given meets the target, or "none" if none does; `value` and `bep` are
     then None. `failing` counts the values given that lie inside the answer, and yet miss the target.
+
+    >>> import famc
+    >>> famc.find_limit(lambda molecules: 0.5**molecules, [1, 4], bep=1e-3, whole=True)
+    Limit(value=None, bep=None, status='none', failing=0)
     """
 
     value: float | None
@@ -38,6 +42,10 @@ def find_limit(
     The outermost of `values` that meets the target, and its neighbour, bracket a search to 0.5%, or to the exact
     count if the setting is `whole`. The answer itself meets the target. A BEP of NaN does not.
     Values that are durations reach `bep_at` in seconds.
+
+    >>> import famc
+    >>> famc.find_limit(lambda molecules: 0.5**molecules, [1, 100], bep=1e-3, whole=True)
+    Limit(value=10, bep=0.0009765625, status='found', failing=0)
     """
     if not callable(bep_at):
         raise InputError(f"bep_at must be a function from a value to its bep; got {type(bep_at).__name__}")
@@ -51,14 +59,19 @@ def find_limit(
     if given.ndim != 1 or not given.size or not all(map(math.isfinite, given)):
         raise InputError("values must be a list of finite numbers")
     rate = functools.cache(lambda value: bep_at(round(value) if whole else value))
-    outer_first = sorted({float(round(each) if whole else each) for each in given}, reverse=largest)
+    outer_first = sorted({float(round(value) if whole else value) for value in given}, reverse=largest)
     meets = [rate(value) <= bep for value in outer_first]
     if not any(meets):
         return Limit(None, None, "none", 0)
     first = meets.index(True)
-    value = outer_first[first] if first == 0 else _refine(rate, bep, outer_first[first - 1], outer_first[first], whole)
+    value = outer_first[first]
+    if first > 0:
+        value = _refine(rate, bep, outer_first[first - 1], value, whole)
     return Limit(
-        round(value) if whole else value, rate(value), "all" if all(meets) else "found", meets[first:].count(False)
+        value=round(value) if whole else value,
+        bep=rate(value),
+        status="all" if all(meets) else "found",
+        failing=meets[first:].count(False),
     )
 
 
@@ -66,25 +79,36 @@ def _refine(rate: Callable[[float], float], target: float, bad: float, good: flo
     """Close the bracket by Brent's method on the BEP's logarithm, and return its good end."""
 
     def excess(value: float) -> float:
+        """In decades above the target, and never 0. Each trial also narrows the bracket."""
         nonlocal bad, good
         value = float(round(value)) if whole else value
         bep = rate(value)
+        meets = bep <= target
         if min(bad, good) < value < max(bad, good):
-            bad, good = (bad, value) if bep <= target else (value, good)
-        decades = 0.0 if math.isnan(bep) else math.log10(bep) if bep > 0 else _DEEPEST
-        gap = max(decades, _DEEPEST) - math.log10(target)
-        return min(gap, -1e-12) if bep <= target else max(gap, 1e-12)
+            if meets:
+                good = value
+            else:
+                bad = value
+        gap = _decades(bep) - math.log10(target)
+        return min(gap, -1e-12) if meets else max(gap, 1e-12)
 
     close = functools.partial(brentq, maxiter=_MAX_STEPS, disp=False)
     if whole:
         close(excess, bad, good, xtol=1.0)
     elif min(bad, good) > 0:  # The BEP is then nearer to a power of the value, which saves a step or two.
-        ends = {math.log(each): each for each in (bad, good)}
+        ends = {math.log(end): end for end in (bad, good)}  # exp(ln) would round them, and cost new solves
         close(lambda log: excess(ends.get(log) or math.exp(log)), math.log(bad), math.log(good), xtol=PRECISION)
     else:
         close(excess, bad, good, xtol=1e-12 * abs(good - bad), rtol=PRECISION)
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_STEPS):  # Bisect, where Brent's method left one end far away.
         if abs(good - bad) <= (1 if whole else 1.2 * PRECISION * abs(good)):
             break
         excess((good + bad) / 2)
     return good
+
+
+def _decades(bep: float) -> float:
+    """log10 of a BEP. One that is NaN counts as 1."""
+    if math.isnan(bep):
+        return 0.0
+    return max(math.log10(bep), _DEEPEST) if bep > 0 else _DEEPEST

@@ -55,20 +55,21 @@ def rough_log_bep(link: Link, counts: Counts) -> Floats:
 def counting_noise(link: Link, readouts: Floats) -> Floats:
     """A count's variance over its mean, if the times (s) in each row of `readouts` stand for all the link's samples.
 
-    An ion is still there after a time t with a chance of about (1 + t/τ)^(-n/2), if it diffuses in n dimensions.
-    For a receiver of radius r, τ is r²/(5D) in open water and r²/(πD) in a tube. Binding and a lag add to τ.
+    Of K samples that are k apart, each pair shares a part ρ_k of its ions, so their sum has 1 + 2·Σ (1 - k/K)·ρ_k
+    times the variance of independent ones. An ion is still there after a time t with a chance of about
+    (1 + t/τ)^(-n/2), if it diffuses in n dimensions and stays for a time τ. Binding and a lag add to τ.
     """
-    if link.counter.accumulates or link.samples == 1:
+    if link.samples == 1 or not link.readout.sees_ions_again:
         return np.ones(len(readouts))
     channel = link.channel
-    dimensions, share = (1, 1 / np.pi) if channel.tube_radius else (3, 1 / 5)
-    stay = share * channel.diffusion_time + link.sensor_lag
+    stay = channel.geometry.residence_share * channel.diffusion_time + link.sensor_lag
     if channel.unbinding_rate:
         stay += 1 / channel.unbinding_rate
-    spacing = (readouts[:, 1] - readouts[:, 0]) * readouts.shape[1] / link.samples
+    stand_ins = readouts.shape[1]
+    spacing = (readouts[:, 1] - readouts[:, 0]) * stand_ins / link.samples
     apart = np.arange(1, link.samples)
-    correlations = (1 + np.outer(spacing, apart) / stay) ** (-dimensions / 2)
-    return (1 + 2 * correlations @ (1 - apart / link.samples)) * readouts.shape[1] / link.samples
+    correlations = (1 + np.outer(spacing, apart) / stay) ** (-channel.geometry.dimensions / 2)
+    return (1 + 2 * correlations @ (1 - apart / link.samples)) * stand_ins / link.samples
 
 
 def _stray_counts(link: Link, counts: Counts) -> tuple[Floats, Floats]:
@@ -76,7 +77,8 @@ def _stray_counts(link: Link, counts: Counts) -> tuple[Floats, Floats]:
 
     The variance leaves out the noise of counting.
     """
-    shares, priors = np.array(link.emission.shares), link.emission.priors
+    shares = np.array(link.emission.shares)
+    priors = link.emission.priors
     mean_share = priors @ shares
     share_variance = priors @ (shares - mean_share) ** 2
 
@@ -86,7 +88,9 @@ def _stray_counts(link: Link, counts: Counts) -> tuple[Floats, Floats]:
     sent = np.array(list(itertools.product(shares, repeat=listed.shape[-1])))
     from_listed = np.einsum("rosk,hk->rohs", listed, sent)
 
-    background = link.background / (counts.signal.shape[-1] if link.counter.accumulates else 1)
+    # These samples may be fewer than the link's, so the background is shared among them afresh.
+    samples_in_reading = link.readout.pooled(np.ones(counts.signal.shape[-1]), axis=0)
+    background = link.background / samples_in_reading
     from_others = background + mean_share * (weaker.sum(axis=-1) + counts.known.sum(axis=-1))
     variance = share_variance * (weaker**2).sum(axis=-1) + _EMPTY_VARIANCE
     variance += link.release_spread**2 * mean_share * (counts.known**2).sum(axis=-1)

@@ -6,7 +6,6 @@ from typing import Protocol
 
 from famc.core.dimensions import BUDGET, FIELD, TIME
 from famc.core.errors import as_flag
-from famc.design.generator import playable_waveform
 from famc.design.heuristics import constant_waveform, mrp_waveform, second_phase_start
 from famc.model.generator import Generator
 from famc.model.link import Link
@@ -55,6 +54,8 @@ class Design:
 
 
 class Method(Protocol):
+    """A way to design a waveform. `famc.design.field` takes it from here to the ions."""
+
     @property
     def make(self) -> Callable[[Link, Options], Waveform] | None:
         """The waveform in closed form. None leaves it to the optimiser."""
@@ -70,15 +71,10 @@ class Method(Protocol):
         """The options and settings that its waveform depends on. None means the budget and the whole link."""
 
 
-def make_waveform(method: Method, link: Link, options: Options) -> Waveform:
-    """What is played for a method that has a formula."""
-    assert method.make
-    waveform = method.make(link, options)
-    return playable_waveform(waveform, options.generator) if options.generator else waveform
-
-
 @dataclass(frozen=True)
 class BuiltIn:
+    """A `Method` that comes with famc. Its `title` stands in figures."""
+
     title: str
     make: Callable[[Link, Options], Waveform] | None
     reads: Callable[[Receiver], frozenset[str] | None]

@@ -40,7 +40,9 @@ def search_phases(link: Link) -> list[float]:
 
 
 def has_bep(link: Link, waveform: Waveform) -> bool:
-    return all(late_law_for(each.channel, each.drift(waveform, 0), link.counter).is_finite for each in sources_of(link))
+    """Whether the interference of every transmitter has a finite sum."""
+    laws = (late_law_for(source.channel, source.drift(waveform, 0), link.counter) for source in sources_of(link))
+    return all(law.is_finite for law in laws)
 
 
 def _log_mean(logs: Floats) -> tuple[float, Floats]:
@@ -51,33 +53,45 @@ def _log_mean(logs: Floats) -> tuple[float, Floats]:
 
 
 class CountModel:
-    """Of one count, whose thresholds are whole numbers. It has a slot for each phase, and no other axis."""
+    """The cost of one count, whose thresholds are whole numbers.
+
+    It takes a `LinkModel`'s slots, of which only the axes of the phase and the slot are longer than 1.
+    """
 
     def __init__(self, link: Link, rate: SmoothBep) -> None:
-        self._link, self._rate = link, rate
+        self._link = link
+        self._rate = rate
 
     def exact(self, slots: Floats, fields: Floats, thresholds: Ints | None) -> Sloped:
-        value, by_slot, by_field = self._rate(slots[:, 0, 0, 0], fields, thresholds)
+        """ln of the error rate under these `thresholds`, or else under the best ones."""
+        value, by_slot, by_field = self._rate(_by_phase(slots), fields, thresholds)
         return Sloped(value, by_slot.reshape(slots.shape), by_field)
 
     def smooth(self, slots: Floats, fields: Floats) -> Sloped:
-        taps, late, counts, pull_back = self._rate.spread(slots[:, 0, 0, 0], fields)
-        bounds = [log_envelope(self._link, *at_phase, counts) for at_phase in zip(taps, late, strict=True)]
-        logs, by_tap, by_late = map(np.array, zip(*bounds, strict=True))
-        value, shares = _log_mean(logs)
-        by_slot, by_field = pull_back(shares[:, None] * by_tap, shares[:, None] * by_late)
+        """ln of Chernoff's bound, which has no ripple from thresholds."""
+        taps = self._rate.taps(_by_phase(slots), fields)
+        by_phase = zip(taps.known, taps.late, strict=True)
+        bounds = [log_envelope(self._link, known, late, taps.late_copies) for known, late in by_phase]
+        log_bounds, by_known, by_late = map(np.array, zip(*bounds, strict=True))
+        value, by_bound = _log_mean(log_bounds)
+        by_slot, by_field = taps.pull_back(by_bound[:, None] * by_known, by_bound[:, None] * by_late)
         return Sloped(value, by_slot.reshape(slots.shape), by_field)
 
     def thresholds(self, slots: Floats, fields: Floats) -> Ints | None:
-        return self._rate.thresholds(slots[:, 0, 0, 0], fields)
+        return self._rate.thresholds(_by_phase(slots), fields)
 
     def neighbours(self, slots: Floats, fields: Floats) -> list[Ints]:
-        return self._rate.neighbours(slots[:, 0, 0, 0], fields)
+        return self._rate.neighbours(_by_phase(slots), fields)
+
+
+def _by_phase(slots: Floats) -> Floats:
+    """[phase, slot], of a link with one transmitter, a perfect clock and one sample."""
+    return slots[:, 0, 0, 0]
 
 
 @dataclass(frozen=True)
 class SmoothModel:
-    """Of a cost that has no ripple from thresholds."""
+    """A cost that has no ripple from thresholds, so that its `smooth` and `exact` forms are the same."""
 
     cost: Callable[[Floats, Floats], tuple[float, Floats, Floats]]
 
@@ -96,7 +110,7 @@ class SmoothModel:
 
 @dataclass(frozen=True)
 class ErrorRate:
-    """Of the `whole` link, or of one that ends after its memory and has no background."""
+    """The BEP of the `whole` link, or of one that ends after its memory and has no background. The cost is its ln."""
 
     whole: bool
     resolution = 3e-4  # the least gain in cost that is worth a step
@@ -129,12 +143,12 @@ class ErrorRate:
         self.require_defined(link, around)
         if not link.is_one_count:
             return SmoothModel(SmoothTransceiver(link, clock, around, search_phases(link), noise))
-        rate = SmoothBep(link, around.edges, np.array(around.fields), typical[:, 0, 0, 0], noise, whole=self.whole)
+        rate = SmoothBep(link, around.edges, np.array(around.fields), _by_phase(typical), noise, whole=self.whole)
         return CountModel(link, rate)
 
 
 class SignalToIsi:
-    """p1 - p2."""
+    """The share p1 in a release's own slot, less the share p2 in the next. The cost is minus that."""
 
     resolution = 1e-8
 
@@ -142,7 +156,7 @@ class SignalToIsi:
         return -slots.signal_to_isi
 
     def require_defined(self, link: Link, waveform: Waveform) -> None:
-        """It always is."""
+        """Every link has these two shares, so none is refused."""
 
     def score(self, cost: float) -> float:
         return -cost
@@ -154,9 +168,13 @@ class SignalToIsi:
         return link.readout.later_symbols + min(link.memory + 1, 2)
 
     def model(self, link: Link, clock: Clock, around: Waveform, typical: Floats, noise: float) -> SmoothModel:
-        by_slot, own = np.zeros(typical.shape), link.readout.later_symbols
-        pooling = clock.weights / (len(typical) * (1 if link.counter.accumulates else link.samples))
-        by_slot[:, 0, :, :, own:] = pooling[:, None, None] * [-1, 1][: typical.shape[-1] - own]
+        """The cost is linear in the slots, so it is its own gradient times them."""
+        own = link.readout.later_symbols
+        phases = len(typical)
+        pooling = clock.weights / (phases * link.samples * link.readout.share_per_sample)
+        signs = [-1, 1][: typical.shape[-1] - own]  # Without memory there is no p2.
+        by_slot = np.zeros(typical.shape)
+        by_slot[:, 0, :, :, own:] = pooling[:, None, None] * signs
         return SmoothModel(lambda slots, fields: (float(np.sum(by_slot * slots)), by_slot, np.zeros(len(fields))))
 
 
@@ -175,4 +193,5 @@ def assess(
     for link in links:
         objective.require_defined(link, waveform)
     slots = [slot_probabilities(link, waveform, tolerance=tolerance) for link in links]
-    return objective.mean(np.array(list(map(objective.cost, links, slots))))[0], slots[0]
+    mean_cost, _ = objective.mean(np.array(list(map(objective.cost, links, slots))))
+    return mean_cost, slots[0]

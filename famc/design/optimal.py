@@ -10,8 +10,8 @@ from famc.core.arrays import require_short
 from famc.core.errors import FamcError, InputError, as_flag, as_positive, require_choice, require_kind
 from famc.core.limits import MAX_LINKS_ACROSS
 from famc.design import timing
-from famc.design.exploration import Found, coarse_search, polish, polish_waveform
-from famc.design.generator import playable_waveform
+from famc.design.exploration import Candidate, coarse_search, polish, polish_waveform
+from famc.design.field import as_played
 from famc.design.heuristics import constant_waveform
 from famc.design.methods import Design, Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
@@ -25,13 +25,26 @@ from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 from famc.rates.slots import slot_probabilities
 
-_TIME_RATIO, _TIME_REFINEMENTS = 2.5, 6  # of the sampling times that each get a coarse search
-_WINDOW_ROUNDS, _WORTH_A_ROUND = 3, 0.003  # a share of the cost
+_TIME_RATIO = 2.5  # between the sampling times that each get a coarse search
+_TIME_REFINEMENTS = 6
+_WINDOW_ROUNDS = 3
+_WORTH_A_ROUND = 0.003  # a share of the cost
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """A waveform, with its `slots` on the link and its `score` (the objective's value), from a fresh solve."""
+    """A waveform, with its `slots` on the link and its `score` (the objective's value), from a fresh solve.
+
+    `converged` says whether the search met its own test of a minimum.
+
+    >>> import famc
+    >>> link = famc.Link(receiver="passive", molecules=1000)
+    >>> best = famc.optimal_waveform(link, 25e4)
+    >>> best.converged
+    True
+    >>> round(famc.error_rates(link, best.slots).bep / best.score, 6)
+    1.0
+    """
 
     waveform: Waveform
     slots: Slots
@@ -61,6 +74,13 @@ def optimal_waveform(
     the constant field and MRP waveforms, at this `peak_time` (s) among others. `tolerance` is that of the final
     solve. With `across`, other links of the same receiver and symbol duration, the score is the mean over all.
     With a `generator`, the waveform is one that it can play.
+
+    >>> import famc
+    >>> link = famc.Link(receiver="passive", molecules=1000)
+    >>> best = famc.optimal_waveform(link, 25e4)
+    >>> constant = famc.slot_probabilities(link, famc.constant_waveform(link, 25e4))
+    >>> best.score < famc.error_rates(link, constant).bep
+    True
     """
     require_kind("link", link, Link)
     budget = as_positive("budget", budget, or_zero=True)
@@ -70,13 +90,20 @@ def optimal_waveform(
     if max_field is not None:
         max_field = as_positive("max_field", max_field)
     require_short("links in across", across, MAX_LINKS_ACROSS, "give a few that span the range")
-    if not (isinstance(across, Sequence) and all(isinstance(each, Link) for each in across)):
+    if not (isinstance(across, Sequence) and all(isinstance(other, Link) for other in across)):
         raise InputError("across must be a list of famc.Link")
     if generator is not None:
         require_kind("generator", generator, Generator)
         link.channel.require_electroosmosis()
-    links, limits = [link, *across], {"max_field": max_field, "zero_mean": zero_mean, "generator": generator}
-    options = Options(xi=budget, objective=objective, tolerance=tolerance, **limits)  # type: ignore[arg-type]
+    links = [link, *across]
+    options = Options(
+        xi=budget,
+        objective=objective,
+        tolerance=tolerance,
+        max_field=max_field,
+        zero_mean=zero_mean,
+        generator=generator,
+    )
     design = optimise(links, options, peak_times=[peak_time])
     cost, slots = assess(OBJECTIVES[objective], links, design.waveform, tolerance)
     for served in filter(has_limited_receptors, links):
@@ -92,24 +119,27 @@ def optimise(
     if len({(link.counter, link.symbol_duration) for link in links}) > 1:
         raise InputError("links that share one waveform must have the same receiver and symbol_duration")
     if options.xi == 0:
-        waveform = constant_waveform(links[0], 0)
-        chosen = _best_reading(links, options, auto, lambda _: waveform)[0] if auto else {}
-        return Design(waveform, converged=True, chosen=chosen)
+        no_field = constant_waveform(links[0], 0)
+        chosen = _best_reading(links, options, auto, _always(no_field))[0] if auto else {}
+        return Design(no_field, converged=True, chosen=chosen)
 
     if "sampling_time" in auto:
-        found = _with_best_time(links, options)
+        best = _with_best_time(links, options)
+    elif auto:
+        best = _with_best_window(links, options, auto)
     else:
-        found = _with_best_window(links, options, auto) if auto else polish(coarse_search(links, options))
+        best = polish(coarse_search(links, options))
     if links[0].emission.free:  # The search spaced the levels evenly.
-        spaced = [_with_best_levels(link, found.waveform) for link in found.pieces.links]
-        found = polish_waveform(spaced, options, found.waveform)
-    chosen = {name: getattr(found.pieces.links[0], name) for name in auto}
+        with_levels = [_with_best_levels(link, best.waveform) for link in best.pieces.links]
+        best = polish_waveform(with_levels, options, best.waveform)
+
+    chosen = {name: getattr(best.pieces.links[0], name) for name in auto}
     links = timing.timed(links, **chosen)
-    waveform = best_of(links, options, found.waveform, rivals(links, options, peak_times))
-    if waveform != found.waveform:  # A rival lies in a better basin, or on a better ripple.
-        found = polish_waveform(links, options, waveform)
-        waveform = best_of(links, options, found.waveform, [waveform])
-    return Design(waveform, converged=found.descent.converged, chosen=chosen)
+    waveform = best_of(links, options, best.waveform, rivals(links, options, peak_times))
+    if waveform != best.waveform:  # A rival lies in a better basin, or on a better ripple.
+        best = polish_waveform(links, options, waveform)
+        waveform = best_of(links, options, best.waveform, [waveform])
+    return Design(waveform, converged=best.descent.converged, chosen=chosen)
 
 
 def _with_best_levels(link: Link, waveform: Waveform) -> Link:
@@ -117,50 +147,62 @@ def _with_best_levels(link: Link, waveform: Waveform) -> Link:
     return replace(link, level_shares=best_reception(link, slots).emission.shares)
 
 
-def _with_best_time(links: Sequence[Link], options: Options) -> Found:
-    rough: dict[float, Found] = {}
+def _with_best_time(links: Sequence[Link], options: Options) -> Candidate:
+    """A coarse search at each of a few sampling times, and a fine one at the best."""
+    rough: dict[float, Candidate] = {}
 
     def coarse_cost(time: float) -> float:
         rough[time] = coarse_search(timing.timed(links, sampling_time=time), options)
-        return rough[time].descent.value
+        return rough[time].cost
 
     trials = timing.Trials(coarse_cost)
     trials.add(timing.sampling_grid(links, options.xi, _TIME_RATIO))
     if trials.best > links[0].symbol_duration:  # A late pulse is narrower than that grid.
         trials.add(promising_times(links[0], rough[trials.best].waveform)[0])
-    found = polish(rough[trials.refine(_TIME_REFINEMENTS)])
+    best = polish(rough[trials.refine(_TIME_REFINEMENTS)])
+
     # That time was chosen on the smooth cost. Where MRP is all but optimal, its own time may sit in a deeper ripple.
-    for make in (plain_push, constant_waveform):
+    for make in _simple_methods(options.xi):
         with contextlib.suppress(FamcError):
-            chosen, cost = _best_reading(links, options, ["sampling_time"], functools.partial(make, budget=options.xi))
-            if cost < found.descent.value:
-                other = polish(coarse_search(timing.timed(links, **chosen), options))
-                found = min(found, other, key=lambda each: each.descent.value)
-    return found
+            chosen, cost = _best_reading(links, options, ["sampling_time"], make)
+            if cost < best.cost:
+                rival = polish(coarse_search(timing.timed(links, **chosen), options))
+                best = min(best, rival, key=lambda candidate: candidate.cost)
+    return best
 
 
-def _with_best_window(links: Sequence[Link], options: Options, auto: Collection[str]) -> Found:
+def _with_best_window(links: Sequence[Link], options: Options, auto: Collection[str]) -> Candidate:
     """The field and the window in turn, from the window that suits a simple waveform best."""
-    simple = (functools.partial(make, budget=options.xi) for make in (plain_push, constant_waveform))
-    chosen, _ = min((_best_reading(links, options, auto, make) for make in simple), key=lambda each: each[1])
-    found = polish(coarse_search(timing.timed(links, **chosen), options))
+    windows = [_best_reading(links, options, auto, make) for make in _simple_methods(options.xi)]
+    chosen, _ = min(windows, key=lambda window_and_cost: window_and_cost[1])
+    best = polish(coarse_search(timing.timed(links, **chosen), options))
     for _ in range(_WINDOW_ROUNDS):
-        waveform = found.waveform
-        chosen, _ = _best_reading(links, options, auto, lambda _: waveform)  # noqa: B023
-        moved = polish_waveform(timing.timed(links, **chosen), options, waveform)
-        gain = found.descent.value - moved.descent.value
-        found = moved if gain > 0 else found
-        if gain < _WORTH_A_ROUND * abs(found.descent.value):
+        chosen, _ = _best_reading(links, options, auto, _always(best.waveform))
+        moved = polish_waveform(timing.timed(links, **chosen), options, best.waveform)
+        gain = best.cost - moved.cost
+        if gain > 0:
+            best = moved
+        if gain < _WORTH_A_ROUND * abs(best.cost):
             break
-    return found
+    return best
+
+
+def _simple_methods(budget: float) -> list[Callable[[Link], Waveform]]:
+    return [functools.partial(make, budget=budget) for make in (plain_push, constant_waveform)]
+
+
+def _always(waveform: Waveform) -> Callable[[Link], Waveform]:
+    return lambda link: waveform
 
 
 def _best_reading(
     links: Sequence[Link], options: Options, auto: Collection[str], make: Callable[[Link], Waveform]
 ) -> tuple[dict[str, float], float]:
-    def cost(timed: Sequence[Link], waveform: Waveform) -> float:
-        played = playable_waveform(waveform, options.generator) if options.generator else waveform
-        return assess(OBJECTIVES[options.objective], timed, played, COARSE_TOLERANCE)[0]
+    """The best values (s) of the `auto` times for the waveform that `make` gives, and their cost."""
 
-    follows = make(links[0]) != make(timing.timed(links, **dict.fromkeys(auto, links[0].symbol_duration / 3))[0])
-    return timing.best_reading(links, auto, options.xi, make, cost, follows=follows)
+    def cost(timed_links: Sequence[Link], waveform: Waveform) -> float:
+        return assess(OBJECTIVES[options.objective], timed_links, as_played(waveform, options), COARSE_TOLERANCE)[0]
+
+    other_times = dict.fromkeys(auto, links[0].symbol_duration / 3)
+    follows_times = make(links[0]) != make(timing.timed(links, **other_times)[0])
+    return timing.best_reading(links, auto, options.xi, make, cost, follows=follows_times)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
@@ -15,6 +16,18 @@ from famc.design.methods import Options
 from famc.model.link import Link
 from famc.model.waveform import Waveform, within_budget
 
+_LARGEST_PUSH = 0.95  # of the ball's radius, which leaves a start some budget for what follows
+_IMPULSES = 7  # that are tried, where the links need different ones
+
+
+class _Layout(NamedTuple):
+    """How a few free values (V/m) make a waveform."""
+
+    played_edges: Floats  # in s
+    played: Floats  # [played piece, value]: the field for a unit of each value
+    model_edges: Floats  # in s, between which the models see the mean field
+    slew_rows: Floats  # [limit, value]: each row times the values must lie within ±1
+
 
 class Pieces:
     """Amplitudes x, in which the budget is the unit ball and the `region` holds every other limit.
@@ -24,123 +37,199 @@ class Pieces:
     """
 
     def __init__(self, links: Sequence[Link], options: Options, count: int) -> None:
-        self.links, self.options, self.budget = links, options, options.xi
-        period, generator = links[0].symbol_duration, options.generator
-        top, step = field_limits(generator) if generator else (math.inf, math.inf)
-        self.max_field = min(top, options.max_field or math.inf)
-        ramps = generator is not None and step < 2 * min(self.max_field, math.sqrt(options.xi * generator.sample_rate))
-        self.edges = self._played_edges = _edges(links, options.xi, count, ramps)
-        if generator:
-            samples = sample_edges(generator, period)
-            nodes = np.unique(np.rint(self.edges * generator.sample_rate).astype(int))
-            self.edges = self._played_edges = samples[nodes]
-        played, slews = np.eye(len(self.edges) - 1), np.empty((0, len(self.edges) - 1))
-        if ramps:
-            slews = (np.roll(played, 1, axis=1) - played) / (step * np.diff(nodes))[:, None]
-            at = np.arange(len(samples) - 1)
-            played = np.column_stack([np.interp(at, nodes[:-1], unit, period=nodes[-1]) for unit in played])
-            self._played_edges, self.edges = samples, samples[np.union1d(nodes, (nodes[:-1] + nodes[1:]) // 2)]
-        self.widths, durations = np.diff(self.edges), np.diff(self._played_edges)
+        self.links = links
+        self.options = options
+        self.budget = options.xi
+        generator_limit = field_limits(options.generator)[0] if options.generator else math.inf
+        self.max_field = min(generator_limit, options.max_field or math.inf)
 
-        values = np.linalg.inv(np.linalg.cholesky(played.T * durations @ played / options.xi)).T
-        if options.zero_mean:
-            values = values @ null_space((durations @ played @ values)[None])
-        self._played = played @ values
-        self.basis = np.add.reduceat(
-            self._played * durations[:, None], np.searchsorted(self._played_edges, self.edges[:-1])
-        )
-        self.basis /= self.widths[:, None]
-        rows = np.vstack([values / self.max_field, slews @ values])
-        self.region = Region(rows[np.linalg.norm(rows, axis=1) > 1])  # No other limit can be met within the ball.
+        layout = _layout(links, options, count, self.max_field)
+        self.edges = layout.model_edges
+        self.widths = np.diff(self.edges)
+        self._played_edges = layout.played_edges
+
+        values = _values_per_amplitude(layout, options)
+        self._played = layout.played @ values  # [played piece, amplitude], in V/m
+        impulses = self._played * np.diff(self._played_edges)[:, None]
+        first_played = np.searchsorted(self._played_edges, self.edges[:-1])
+        self.basis = np.add.reduceat(impulses, first_played) / self.widths[:, None]
+        ball = Region(np.empty((0, values.shape[1])))
+        self.region = ball.limited_by(np.vstack([values / self.max_field, layout.slew_rows @ values]))
+
+    @property
+    def has_freedom(self) -> bool:
+        """Whether there is anything to choose. One piece with no mean can only be zero."""
+        return self.basis.size > 0
 
     def waveform(self, x: Floats) -> Waveform:
-        fields = np.clip(self._played @ self.region.back_inside(x), -self.max_field, self.max_field)  # against rounding
+        fields = self._played @ self.region.back_inside(x)
+        fields = np.clip(fields, -self.max_field, self.max_field)  # against rounding
         return within_budget(list(self._played_edges), list(fields), self.budget)
 
     def amplitudes(self, waveform: Waveform) -> Floats:
         """Of the allowed waveform that is nearest to `waveform`."""
         return self.region.nearest(self._projected(waveform))
 
+    def embedding(self, coarser: "Pieces") -> Floats:
+        """The matrix that turns the amplitudes of `coarser` pieces into the nearest of these."""
+        edges = list(coarser._played_edges)
+        return np.column_stack([self._projected(Waveform(edges, list(fields))) for fields in coarser._played.T])
+
     def _projected(self, waveform: Waveform) -> Floats:
+        """The amplitudes of the nearest waveform on these pieces, whatever the limits."""
         impulses = mean_fields(waveform, self._played_edges) * np.diff(self._played_edges)
         return impulses @ self._played / self.budget
 
-    def embedding(self, coarser: "Pieces") -> Floats:
-        """The columns that turn the amplitudes of `coarser` pieces into the nearest of these."""
-        edges = list(coarser._played_edges)
-        return np.column_stack([self._projected(Waveform(edges, list(each))) for each in coarser._played.T])
-
     def starts(self) -> list[list[Floats]]:
         """Two families: a push that brings the cloud over and then more push, or the same and then a pull."""
-        links, end = self.links, self._push_end()
-        reaches = [(link.channel.distance - scales.flow_reach(link, end)) / link.channel.mobility for link in links]
-        impulses = np.linspace(min(reaches), max(reaches), 1 if min(reaches) == max(reaches) else 7)
-        toward = math.copysign(1, links[0].channel.mobility)
-        rests = (1,) if links[0].counter.binds else (1, 0.3, 0.05)  # A cloud may also be thrown too far.
-        families = [
-            [self._start(impulse, sign * rest * toward) for impulse in impulses for rest in rests] for sign in (1, -1)
-        ]
-        if not links[0].counter.accumulates or end > self.edges[-1]:
-            families[0].append(self.amplitudes(constant_waveform(links[0], self.budget)))
-        return families
-
-    def _push_end(self) -> float:
         link = self.links[0]
-        if not link.counter.accumulates:
-            return aimed_time(link)
-        ideal = scales.push_time(link, self.budget, link.channel.distance) / 2
-        soon = min(ideal, 2 * scales.diffusion_peak(link), link.symbol_duration / 2)
-        return max(link.window_start, 0) + link.clock_error + link.channel.release_duration + soon
+        push = self._push()
+        needed = [
+            (served.channel.distance - scales.flow_reach(served, push.end)) / served.channel.mobility
+            for served in self.links
+        ]
+        impulses = np.linspace(min(needed), max(needed), 1 if min(needed) == max(needed) else _IMPULSES)
+        toward = math.copysign(1, link.channel.mobility)
+        strengths = (1,) if link.counter.binds else (1, 0.3, 0.05)  # A cloud may also be thrown too far.
 
-    def _start(self, impulse: float, later: float) -> Floats:
-        """A push of this ∫E dt (V·s/m) if the budget allows, and then the signed share `later` of what is left."""
-        link, end = self.links[0], self._push_end()
-        middles = self.edges[:-1] + self.widths / 2
-        cycles, rest_of_cycle = divmod(end, self.edges[-1])
-        before = cycles + np.clip((rest_of_cycle - self.edges[:-1]) / self.widths, 0, 1)
-        shape = 1 / (1 + (middles / end) ** 2) if link.counter.accumulates else before
-        push, rest = (each * self.widths @ self.basis for each in (shape, 1.0 * (middles > max(end, middles[0]))))
-        push /= max(float(np.linalg.norm(push)), 1e-300)
-        aim = (1 if link.counter.accumulates else before) * self.widths @ self.basis
-        if not link.counter.accumulates:  # What comes after must leave the cloud on the receiver.
-            rest -= (rest @ push) * push
-        size = float(np.clip(impulse / max(abs(aim @ push), 1e-300), -0.95, 0.95))
-        rest *= (
-            later
-            * math.sqrt(1 - size**2)
-            / max(float(np.linalg.norm(rest)), 1e-9 * self.widths.max() * self.basis.max())
-        )
-        return self.region.nearest(size * push + rest)
+        def family(sign: float) -> list[Floats]:
+            return [self._start(push, impulse, sign * strength) for impulse in impulses for strength in strengths]
+
+        pushing_on = family(toward)
+        if link.readout.instants or push.end > self.edges[-1]:
+            pushing_on.append(self.amplitudes(constant_waveform(link, self.budget)))
+        return [pushing_on, family(-toward)]
+
+    def _push(self) -> "_Push":
+        """A cloud must be on the receiver at the instant of a reading. Without one, it should just arrive soon."""
+        link = self.links[0]
+        return self._push_to_instant(aimed_time(link)) if link.readout.instants else self._early_push()
+
+    def _push_to_instant(self, instant: float) -> "_Push":
+        symbols, into_symbol = divmod(instant, self.edges[-1])
+        times_played = symbols + np.clip((into_symbol - self.edges[:-1]) / self.widths, 0, 1)  # of each piece, by then
+        impulse_row = self._impulse_row(times_played)
+        direction = _unit(impulse_row)
+        afterwards = self._field_after(instant)
+        afterwards -= (afterwards @ direction) * direction  # What follows must leave the cloud on the receiver.
+        return _Push(instant, direction, abs(impulse_row @ direction), afterwards)
+
+    def _early_push(self) -> "_Push":
+        link = self.links[0]
+        fastest = scales.push_time(link, self.budget, link.channel.distance)
+        length = min(fastest / 2, 2 * scales.diffusion_peak(link), link.symbol_duration / 2)
+        end = max(link.window_start, 0) + link.clock_error + link.channel.release_duration + length
+        fading = 1 / (1 + (self._middles / end) ** 2)
+        direction = _unit(self._impulse_row(fading))
+        return _Push(end, direction, abs(self._impulse_row(1.0) @ direction), self._field_after(end))
+
+    @property
+    def _middles(self) -> Floats:
+        return self.edges[:-1] + self.widths / 2
+
+    def _impulse_row(self, weights: Floats | float) -> Floats:
+        """The row that gives ∫ weight·E dt from the amplitudes. As amplitudes, it is a field shaped as the weights."""
+        return weights * self.widths @ self.basis
+
+    def _field_after(self, time: float) -> Floats:
+        """The direction of an even field in the pieces after `time` (s), but never in the first."""
+        return self._impulse_row(1.0 * (self._middles > max(time, self._middles[0])))
+
+    def _start(self, push: "_Push", impulse: float, later_share: float) -> Floats:
+        """A `push` of this ∫E dt (V·s/m) if the budget allows, then a signed share of the amplitude that is left."""
+        size = float(np.clip(impulse / max(push.impulse, 1e-300), -_LARGEST_PUSH, _LARGEST_PUSH))
+        negligible = 1e-9 * self.widths.max() * self.basis.max()
+        later_size = later_share * math.sqrt(1 - size**2) / max(float(np.linalg.norm(push.afterwards)), negligible)
+        return self.region.nearest(size * push.direction + later_size * push.afterwards)
 
 
-def _edges(links: Sequence[Link], budget: float, count: int, ramps: bool) -> Floats:
+class _Push(NamedTuple):
+    """The first part of a start, which lasts until `end` (s)."""
+
+    end: float
+    direction: Floats  # of its amplitudes, as a unit vector
+    impulse: float  # the ∫E dt (V·s/m) of that unit vector
+    afterwards: Floats  # the direction of the amplitudes of what follows
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / max(float(np.linalg.norm(vector)), 1e-300)
+
+
+def _layout(links: Sequence[Link], options: Options, count: int, max_field: float) -> _Layout:
+    """About `count` flat pieces, or as many ramps if the generator's slew could be too slow for a jump."""
+    generator = options.generator
+    if generator is None:
+        return _flat_layout(_ideal_edges(links, options.xi, count, ramps=False))
+    _, max_step = field_limits(generator)
+    strongest = min(max_field, math.sqrt(options.xi * generator.sample_rate))  # with the whole budget in one sample
+    ramps = max_step < 2 * strongest
+    samples = sample_edges(generator, links[0].symbol_duration)
+    nodes = np.unique(np.rint(_ideal_edges(links, options.xi, count, ramps=ramps) * generator.sample_rate).astype(int))
+    if not ramps:
+        return _flat_layout(samples[nodes])
+
+    # A value is the field at a node. The last node is the next symbol's first.
+    unit_values = np.eye(len(nodes) - 1)
+    sample_numbers = np.arange(len(samples) - 1)
+    played = np.column_stack([np.interp(sample_numbers, nodes[:-1], unit, period=nodes[-1]) for unit in unit_values])
+    rises = np.roll(unit_values, 1, axis=1) - unit_values
+    midpoints = (nodes[:-1] + nodes[1:]) // 2
+    return _Layout(samples, played, samples[np.union1d(nodes, midpoints)], rises / (max_step * np.diff(nodes))[:, None])
+
+
+def _flat_layout(edges: Floats) -> _Layout:
+    pieces = len(edges) - 1
+    return _Layout(edges, np.eye(pieces), edges, np.empty((0, pieces)))
+
+
+def _values_per_amplitude(layout: _Layout, options: Options) -> Floats:
+    """[value, amplitude], such that the energy is the budget times |x|², and the mean is zero if it must be."""
+    durations = np.diff(layout.played_edges)
+    energy_form = layout.played.T * durations @ layout.played / options.xi
+    values = np.linalg.inv(np.linalg.cholesky(energy_form)).T
+    if not options.zero_mean:
+        return values
+    net_impulse = durations @ layout.played @ values
+    return values @ null_space(net_impulse[None])
+
+
+def _ideal_edges(links: Sequence[Link], budget: float, count: int, *, ramps: bool) -> Floats:
+    """The edges (s) of about `count` pieces, which are short where the best field changes quickly."""
     link = links[0]
-    period, counter = link.symbol_duration, link.counter
-    read = np.array([each.readout.times[-1] for each in links if not counter.accumulates]) % period
-    samples = merge_times([0, period], read[(read > 1e-9 * period) & (read < period * (1 - 1e-9))])
-    if not (counter.binds or ramps) and all(map(_reads_one_instant, links)):
-        # Only the displacements at the samples matter, and a constant field reaches each most cheaply.
-        return samples
-    scale = min(
-        min(scales.diffusion_peak(each), 2 * scales.push_time(each, budget, scales.gap(each))) for each in links
-    )
-    scale = max(scale, link.clock_error, link.channel.release_duration / 2)
-    if len(samples) == 2:
+    period = link.symbol_duration
+    read = np.array([served.readout.instants[-1] for served in links if served.readout.instants]) % period
+    inner_readings = read[(read > 1e-9 * period) & (read < period * (1 - 1e-9))]
+    cut_at_readings = merge_times([0, period], inner_readings)
+    if not (link.counter.binds or ramps) and all(map(_reads_one_instant, links)):
+        # Only the displacements at the readings matter, and a constant field reaches each most cheaply.
+        return cut_at_readings
+
+    arrival = min(_arrival_time(served, budget) for served in links)
+    scale = max(arrival, link.clock_error, link.channel.release_duration / 2)
+    if not inner_readings.size:
         return _graded(period, scale, count)
-    # Before the sample the field gathers ions, and after it the field clears them away.
-    sample = samples[-2]
-    after = min(period, link.clock_error or period, 4 * scale if ramps else period)
-    return merge_times(_graded(sample, scale, count // 2), sample + _graded(period - sample, after, count // 2))
+    # Before the last reading the field gathers ions, and after it the field clears them away.
+    reading = cut_at_readings[-2]
+    clearing_scale = min(period, link.clock_error or period, 4 * scale if ramps else period)
+    gathering = _graded(reading, scale, count // 2)
+    clearing = reading + _graded(period - reading, clearing_scale, count // 2)
+    return merge_times(gathering, clearing)
+
+
+def _arrival_time(link: Link, budget: float) -> float:
+    """Roughly when (s) ions reach the receiver, by diffusion or by the field."""
+    return min(scales.diffusion_peak(link), 2 * scales.push_time(link, budget, scales.gap(link)))
 
 
 def _reads_one_instant(link: Link) -> bool:
     """Whether every ion is born at a symbol's start, and seen at one time in each symbol."""
-    delayed = any(each.delay for each in link.interferers)
-    return link.readout.has_plain_times and not (link.channel.release_duration or delayed)
+    is_delayed = any(interferer.delay for interferer in link.interferers)
+    return link.readout.has_plain_times and not (link.channel.release_duration or is_delayed)
 
 
 def _graded(length: float, scale: float, count: int) -> Floats:
-    """Pieces that are short on the time `scale` at first, and fairly short at the end."""
+    """Edges (s) from 0 to `length`, of pieces that are short on the time `scale` at first, and fairly short last."""
     scale = min(scale, length / 8)
     times = np.append(0, np.geomspace(scale / 100, length, 400))
     progress = np.log(times + scale) - np.log(length - times + length / 8) / 2

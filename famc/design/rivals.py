@@ -9,7 +9,7 @@ import numpy as np
 from famc.cir.models import counted_shares
 from famc.core.errors import FamcError
 from famc.design import scales
-from famc.design.generator import playable_waveform
+from famc.design.field import as_played
 from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_waveform
 from famc.design.methods import Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, search_phases
@@ -33,32 +33,33 @@ def plain_push(link: Link, budget: float) -> Waveform:
 
 def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float]) -> list[Waveform]:
     """The constant field and MRP waveforms, where they meet the limits. MHP also peaks at each link's own times."""
-    budget, period = options.xi, links[0].symbol_duration
-    found = []
+    budget = options.xi
+    period = links[0].symbol_duration
+    requested = []
     for link in links:
-        found += [constant_waveform(link, budget), plain_push(link, budget)]
-        found += [
+        requested += [constant_waveform(link, budget), plain_push(link, budget)]
+        requested += [
             mrp_waveform(link, budget, beta=beta, peak_time=peak_time, second_phase=second_phase)
             for peak_time in [*peak_times, min(scales.diffusion_peak(link), period / 2)]
             for beta in (0.5, 0.8, 1)
             for second_phase in SECOND_PHASES
             if beta * period >= peak_time
         ]
-
-    if options.generator:
-        found = [playable_waveform(each, options.generator) for each in dict.fromkeys(found)]
-
-    def allowed(waveform: Waveform) -> bool:
-        mean = np.diff(waveform.edges) @ waveform.fields / math.sqrt(budget * period)
-        within = max(map(abs, waveform.fields)) <= (options.max_field or math.inf)
-        return within and not (options.zero_mean and abs(mean) > 1e-12)
-
-    return list(filter(allowed, dict.fromkeys(found)))
+    played = dict.fromkeys(as_played(waveform, options) for waveform in dict.fromkeys(requested))
+    return [waveform for waveform in played if _meets_limits(waveform, options)]
 
 
-def best_of(links: Sequence[Link], options: Options, found: Waveform, others: list[Waveform]) -> Waveform:
-    """`found`, unless one of the `others` is better. Only close ones are solved well."""
-    objective, coarse = OBJECTIVES[options.objective], max(options.tolerance or 0, COARSE_TOLERANCE)
+def _meets_limits(waveform: Waveform, options: Options) -> bool:
+    if max(map(abs, waveform.fields)) > (options.max_field or math.inf):
+        return False
+    relative_mean = np.diff(waveform.edges) @ waveform.fields / math.sqrt(options.xi * waveform.edges[-1])
+    return not (options.zero_mean and abs(relative_mean) > 1e-12)
+
+
+def best_of(links: Sequence[Link], options: Options, optimum: Waveform, others: list[Waveform]) -> Waveform:
+    """The `optimum`, unless one of the `others` is better. Only close ones are solved well."""
+    objective = OBJECTIVES[options.objective]
+    coarse = max(options.tolerance or 0, COARSE_TOLERANCE)
 
     def at_best(waveform: Waveform) -> float:
         """More interference never helps a binary detector that chooses its own threshold."""
@@ -73,11 +74,13 @@ def best_of(links: Sequence[Link], options: Options, found: Waveform, others: li
     def finely(waveform: Waveform) -> float:
         return assess(objective, links, waveform, options.tolerance)[0]
 
-    cost = _unless_refused(roughly, found)
-    near = cost + _CLEAR_LEAD * abs(cost) + 4 * COARSE_TOLERANCE
+    cost = _unless_refused(roughly, optimum)
+    close_cost = cost + _CLEAR_LEAD * abs(cost) + 4 * COARSE_TOLERANCE
     for screen in (at_best, roughly):
-        others = [each for each in others if _unless_refused(screen, each) < near]
-    return min([found, *others], key=lambda each: _unless_refused(finely, each)) if others else found
+        others = [other for other in others if _unless_refused(screen, other) < close_cost]
+    if not others:
+        return optimum
+    return min([optimum, *others], key=lambda waveform: _unless_refused(finely, waveform))
 
 
 def _unless_refused(cost: Callable[[Waveform], float], waveform: Waveform) -> float:
@@ -91,17 +94,21 @@ def _unless_refused(cost: Callable[[Waveform], float], waveform: Waveform) -> fl
 def _first_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
     """The link alone, cut short after one earlier symbol, with the solver's errors in its favour."""
     link = replace(link, memory=min(link.memory, 1), interferers=())
-    sender, clock = Source(link, link.channel, link.emission), clock_rule(link, None, CLOCK_NODES)
-    own, size = sender.own, sender.own + link.memory + 1
-    schedule, rows = Schedule.of(sender, clock, np.arange(size)), []
+    source = Source(link, link.channel, link.emission)
+    clock = clock_rule(link, None, CLOCK_NODES)
+    own = source.own
+    size = own + link.memory + 1
+    schedule = Schedule.of(source, clock, np.arange(size))
+    tolerances = np.full(len(schedule.times), COARSE_TOLERANCE)
+    helpful_sign = np.where(np.arange(size) == own, 1, -1)  # More signal helps, and so does less interference.
+    by_phase = []
     for phase in search_phases(link):
-        problem = link.channel, sender.drift(waveform, phase), schedule.times, link.counter
-        found = counted_shares(*problem, np.full(len(schedule.times), COARSE_TOLERANCE), link.sensor_lag)
-        shares, error = map(schedule.readings, found)
-        rows.append(np.clip(shares + error * np.where(np.arange(size) == own, 1, -1), 0, 1))
-    taps = Taps(np.stack(rows, axis=2), np.zeros(rows[0].shape), np.ones(size), own)
+        drift = source.drift(waveform, phase)
+        shares, errors = counted_shares(link.channel, drift, schedule.times, link.counter, tolerances, link.sensor_lag)
+        by_phase.append(np.clip(schedule.readings(shares) + helpful_sign * schedule.readings(errors), 0, 1))
+    taps = Taps(np.stack(by_phase, axis=2), np.zeros(by_phase[0].shape), np.ones(size), own)
     pooled = np.minimum(np.tensordot(clock.weights, link.readout.pooled(taps.shares, axis=1), 1)[:, own:], 1)
     readings = None
     if not link.readout.is_single or link.readout.sees_ions_again:
-        readings = Readings(clock.offsets, clock.weights, 1, with_sightings(taps, sender, waveform, clock))
+        readings = Readings(clock.offsets, clock.weights, 1, with_sightings(taps, source, waveform, clock))
     return link, Slots(pooled, np.zeros(link.memory + 1), 0, 0, readings=readings)

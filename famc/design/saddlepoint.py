@@ -1,9 +1,16 @@
 """A smooth stand-in for the error rate of any detector, with its gradient, for a search to follow.
 
 The detector compares a weighted sum of its samples with a threshold. With K the sum's cumulant generating function
-and K'(t) = threshold, the chance of passing the threshold is close to Q(r), where r² = 2·(t·threshold - K(t)). That
-is exact for Gaussian noise, and has the right exponent for counts. Thresholds are real numbers here, so the rate has
-none of the ripple that whole counts give it. Both t and the best threshold drop out of the gradient.
+(CGF) and K'(t) = threshold, the chance of passing the threshold is close to Q(r), where r² = 2·(t·threshold - K(t)).
+This is the leading term of the saddlepoint approximation of Lugannani and Rice (1980). It is exact for Gaussian
+noise, and has the right exponent for counts. Thresholds are real numbers here, so the rate has none of the ripple
+that whole counts give it. Both the tilt t and the best threshold drop out of the gradient.
+
+Independent parts add their CGFs, so
+
+    K(t) = K_stray(t) + Σ over the releases of copies · K_release(K_ion(t)),
+
+where K_ion is the CGF of what one ion adds to the sum, and K_release is that of the number of ions in a release.
 """
 
 import math
@@ -14,179 +21,383 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 
-_MAX_TILT = 600.0
+_MAX_TILT = 600.0  # exp(tilt) must stay finite
+_LEAST_DEVIATE = 1e-4  # A smaller r would be lost in rounding.
+_MAX_TILT_STEPS = 200
+_MAX_THRESHOLD_STEPS = 80
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+_UNKNOWN = -1  # the level of a release that the detector is not told
+_LOWER, _UPPER = 0, 1  # the two symbols of a pair of neighbouring levels
+
+Cumulants = tuple[float, float, float]  # a CGF, and its first and second derivatives
 
 
-class Sum(NamedTuple):
-    """Release 0 is the symbol's own, and the `known` ones come next. The detector does not know the clock's offset."""
+class SampleSum(NamedTuple):
+    """What the detector's weighted sum is made of. The detector does not know the clock's offset.
+
+    Release 0 is the symbol's own, and the `known` ones come next.
+    """
 
     shares: Floats  # [clock offset, release, sample]
     clock_weights: Floats
     weights: Floats  # of the samples
     sizes: Floats  # [release, level], in molecules
     copies: Floats  # how many like releases each stands for
-    chances: Floats  # of the levels
+    priors: Floats  # of the levels
     known: int
-    spread: float  # the relative variance of a release's size
-    background: float  # the mean count in a sample
-    noise: float  # the sensor's variance in a sample, in counts²
-    exclusive: bool  # whether an ion can be counted in one sample only. If not, samples are taken as independent.
+    size_variance: float  # the relative variance of a release's size
+    background: float  # the mean stray count in a sample
+    sensor_variance: float  # in a sample, in counts²
+    counts_once: bool  # whether an ion can be counted in one sample only. If not, samples are taken as independent.
 
 
-@kernel()
-def _release(total: Sum, j: int, level: int, ion: float) -> tuple[float, float, float]:
-    """Release j's part of K, and its two derivatives by one `ion`'s part. A `level` of -1 is unknown."""
-    first, stop = (0, len(total.chances)) if level < 0 else (level, level + 1)
-    top = total.sizes[j, stop - 1 if ion > 0 else first] * ion
-    if total.spread * top >= 1:
-        return np.inf, np.inf, np.inf
-    top = -math.log1p(-total.spread * top) / total.spread if total.spread else top
-    shift = top if abs(top) > 1 else 0.0  # Without a shift, a tiny part keeps its digits.
-    mass = excess = slope = bend = 0.0
-    for each in range(first, stop):
-        size, chance = total.sizes[j, each], total.chances[each] if level < 0 else 1.0
-        part = -math.log1p(-total.spread * size * ion) / total.spread if total.spread else size * ion
-        rise, rate = math.expm1(part - shift) if part != shift else 0.0, size / (1 - total.spread * size * ion)
-        excess, chance = excess + chance * rise, chance * (1 + rise)
-        mass, slope, bend = mass + chance, slope + chance * rate, bend + chance * rate**2
-    slope, bend = slope / mass, bend / mass
-    return shift + math.log1p(excess), slope, max(bend - slope**2, 0.0) + total.spread * bend
+class _Tilted(NamedTuple):
+    """A `tilt` t, with exp(t·w) and exp(t·w) - 1 for each sample's weight w."""
+
+    tilt: float
+    exp: Floats
+    expm1: Floats
 
 
-@kernel(allocates=True)
-def _cumulants(
-    total: Sum, clock: int, levels: Ints, tilt: float, scale: float, by_share: Floats, by_weight: Floats
-) -> tuple[float, float, float]:
-    """K, K' and K''. Adds `scale` times K's gradients to the last two arguments."""
-    weights, samples = total.weights, len(total.weights)
-    rises, growths = np.expm1(tilt * weights), np.exp(tilt * weights)
-    value = mean = variance = 0.0
-    for s in range(samples):
-        stray = total.background * growths[s] + total.noise * tilt * weights[s]
-        value += total.background * rises[s] + total.noise * (tilt * weights[s]) ** 2 / 2
-        mean += stray * weights[s]
-        variance += (total.background * growths[s] + total.noise) * weights[s] ** 2
-        if scale:
-            by_weight[s] += scale * tilt * stray
-    for j in range(len(total.copies)):
-        shares, ion, first, second, joint = total.shares[clock, j], 0.0, 0.0, 0.0, 0.0
-        for s in range(samples):
-            joint += shares[s] * rises[s]
-        for s in range(samples):
-            excess = joint if total.exclusive else shares[s] * rises[s]
-            hit = shares[s] * growths[s] / (1 + excess)
-            ion += 0.0 if total.exclusive and s else math.log1p(excess)
-            first += hit * weights[s]
-            second += hit * weights[s] ** 2 * (1.0 if total.exclusive else 1 - hit)
-        second = max(second - first**2, 0.0) if total.exclusive else second
-        part, slope, bend = _release(total, j, levels[j] if j < len(levels) else -1, ion)
-        value += total.copies[j] * part
-        mean += total.copies[j] * slope * first
-        variance += total.copies[j] * (bend * first**2 + slope * second)
-        for s in range(samples if scale else 0):
-            factor = scale * total.copies[j] * slope / (1 + (joint if total.exclusive else shares[s] * rises[s]))
-            by_share[clock, j, s] += factor * rises[s]
-            by_weight[s] += factor * tilt * shares[s] * growths[s]
-    return value, mean, variance
+class _Pair(NamedTuple):
+    """Two symbols of neighbouring levels, after the same known symbols.
 
-
-@kernel(allocates=True)
-def _saddle(
-    total: Sum, clock: int, levels: Ints, threshold: float, tilt: float, by_share: Floats, by_weight: Floats
-) -> tuple[float, float]:
-    """The tilt t and the deviate r, by Newton's method from a first `tilt`."""
-    low, high, value, spread = -_MAX_TILT, _MAX_TILT, 0.0, 1.0
-    for step in range(200):
-        value, mean, variance = _cumulants(total, clock, levels, tilt, 0.0, by_share, by_weight)
-        spread = math.sqrt(variance)
-        if mean < np.inf and abs(mean - threshold) < 1e-5 * min(spread, abs(threshold) + total.noise):
-            break
-        low, high = (tilt, high) if mean < threshold else (low, tilt)
-        gap = threshold - mean if total.noise else mean * math.log(threshold / mean)
-        newton = tilt + gap / variance
-        if low < newton < high and (step < 10 or step % 2):
-            tilt = newton
-        else:
-            tilt = 0.0 if low < 0 < high else (low + high) / 2
-    if abs(tilt) * spread < 1e-4:  # where r would be lost in rounding
-        return math.copysign(1e-4 / spread, tilt), math.copysign(1e-4, tilt)
-    return tilt, math.copysign(math.sqrt(2 * max(tilt * threshold - value, 1e-20)), tilt)
-
-
-@kernel()
-def _log_q(r: float) -> float:
-    if r < 30:
-        return math.log(math.erfc(r / math.sqrt(2)) / 2)
-    return -(r**2) / 2 - math.log(r) - _LOG_ROOT_TWO_PI + math.log1p(-(r**-2) + 3 * r**-4)
-
-
-@kernel()
-def _log_add(a: float, b: float) -> float:
-    return b if a == -np.inf else max(a, b) + math.log1p(math.exp(-abs(a - b)))
-
-
-@kernel(allocates=True)
-def _boundary(
-    total: Sum, log_chances: Floats, pair: Ints, threshold: float, tilts: Floats, by_share: Floats, by_weight: Floats
-) -> float:
-    """ln of the chance of mistaking either of a `pair` of symbols for the other, and its gradients.
-
-    `log_chances` and `tilts` are [symbol, clock offset]. A `threshold` of NaN stands for the best one.
+    The search for a threshold updates the `tilts` and `deviates` in place, so that each solve starts from the last.
     """
-    clocks, free = log_chances.shape[1], math.isnan(threshold)
-    low, high, centres, spreads = np.inf, -np.inf, np.zeros(2), np.zeros(2)
-    for i in range(2 * clocks if free else 0):
-        _, mean, variance = _cumulants(total, i // 2, pair[i % 2], 0.0, 0.0, by_share, by_weight)
-        reach = 4 * math.sqrt(variance)
-        low, high = min(low, mean - reach if total.noise else max(mean - reach, mean / 1e3)), max(high, mean + reach)
-        centres[i % 2] += mean / clocks
-        spreads[i % 2] += reach
-    if free:
-        threshold = centres[0] + (centres[1] - centres[0]) * max(spreads[0] / (spreads[0] + spreads[1]), 0.1)
-    deviates, error, before, imbalance_before = np.empty((2, clocks)), 0.0, np.nan, np.nan
-    for _ in range(80):
-        error, densities, steepest, largest = -np.inf, np.full(2, -np.inf), np.zeros(2), np.full(2, -np.inf)
-        for i in range(2 * clocks):
-            c, side = i // 2, i % 2
-            tilt, r = _saddle(total, c, pair[side], threshold, tilts[side, c], by_share, by_weight)
-            tilts[side, c], deviates[side, c] = tilt, r
-            error = _log_add(error, log_chances[side, c] + _log_q(-r if side else r))
-            density = log_chances[side, c] - r**2 / 2 + math.log(tilt / r)
-            densities[side] = _log_add(densities[side], density)
-            if density > largest[side]:
-                largest[side], steepest[side] = density, tilt
-        imbalance = densities[0] - densities[1]  # The best threshold is where the two densities cross.
-        low, high = (threshold, high) if imbalance > 0 else (low, threshold)
-        if not free or abs(imbalance) < 1e-4 or high - low < 1e-9 * abs(threshold):
-            break
-        slope = (imbalance_before - imbalance) / (threshold - before)
-        before, imbalance_before = threshold, imbalance
-        threshold += imbalance / (slope if slope > 0 else steepest[0] - steepest[1])
-        threshold = threshold if low < threshold < high else (low + high) / 2
-    for i in range(2 * clocks):
-        c, side = i // 2, i % 2
-        r = deviates[side, c]
-        scale = math.exp(log_chances[side, c] - r**2 / 2 - _LOG_ROOT_TWO_PI - error) / (-r if side else r)
-        _cumulants(total, c, pair[side], tilts[side, c], scale, by_share, by_weight)
-    return error
+
+    levels: Ints  # [symbol, release], of the own release and the known ones
+    log_chances: Floats  # [symbol, clock offset]
+    tilts: Floats  # [symbol, clock offset]
+    deviates: Floats  # [symbol, clock offset]
 
 
-def log_error(total: Sum, threshold: float = math.nan) -> tuple[float, Floats, Floats]:
+def log_error(total: SampleSum, threshold: float = math.nan) -> tuple[float, Floats, Floats]:
     """ln of the chance of deciding for a neighbouring level, and its gradients by the shares and by the weights.
 
-    The weights are at most 1, and the background is above 0. The detector has its own thresholds for each history of
-    the symbols that it knows, unless one is given.
+    The weights must be at most 1, and the background above 0. Unless a `threshold` is given, the detector has the
+    best one for each pair of levels and each history of the symbols that it knows.
     """
-    count, known, clock_weights = len(total.chances), total.known, total.clock_weights
-    tilts = np.zeros((2, len(clock_weights)))
-    cases = list(np.ndindex(count - 1, *[count] * known))
-    logs, by_share = np.empty(len(cases)), np.zeros((len(cases), *total.shares.shape))
+    levels = len(total.priors)
+    cases = list(np.ndindex(levels - 1, *[levels] * total.known))
+    log_errors = np.empty(len(cases))
+    by_share = np.zeros((len(cases), *total.shares.shape))
     by_weight = np.zeros((len(cases), len(total.weights)))
-    for i, (level, *history) in enumerate(cases):
-        pair = np.array([[level, *history], [level + 1, *history]])
-        log_chances = np.log(np.outer(total.chances[pair].prod(axis=1), clock_weights))
-        logs[i] = _boundary(total, log_chances, pair, threshold, tilts, by_share[i], by_weight[i])
-    value = float(np.logaddexp.reduce(logs))
-    parts = np.exp(logs - value)
-    return value, np.tensordot(parts, by_share, 1), parts @ by_weight
+    tilts = np.zeros((2, len(total.clock_weights)))
+    deviates = np.zeros_like(tilts)
+    for case, (level, *history) in enumerate(cases):
+        sent = np.array([[level, *history], [level + 1, *history]])
+        chances = np.outer(total.priors[sent].prod(axis=1), total.clock_weights)
+        pair = _Pair(sent, np.log(chances), tilts, deviates)
+        log_errors[case] = _log_confusion(total, pair, threshold, by_share[case], by_weight[case])
+
+    log_total = float(np.logaddexp.reduce(log_errors))
+    parts = np.exp(log_errors - log_total)
+    return log_total, np.tensordot(parts, by_share, 1), parts @ by_weight
+
+
+@kernel(allocates=True)
+def _log_confusion(total: SampleSum, pair: _Pair, threshold: float, by_share: Floats, by_weight: Floats) -> float:
+    """ln of the chance of mistaking either symbol of a `pair` for the other. Adds its gradients to the last two.
+
+    A `threshold` of NaN stands for the best one.
+    """
+    if math.isnan(threshold):
+        _solve_at_best_threshold(total, pair)
+    else:
+        _solve_at(total, pair, threshold)
+
+    clocks = len(total.clock_weights)
+    log_confusion = -np.inf
+    for clock in range(clocks):
+        for symbol in range(2):
+            log_tail = _log_q(_margin(pair, symbol, clock))
+            log_confusion = _log_add(log_confusion, pair.log_chances[symbol, clock] + log_tail)
+
+    # K enters through r alone, with dr = -dK/r. So dQ(r) = φ(r)·dK/r, where φ is the normal density.
+    for clock in range(clocks):
+        for symbol in range(2):
+            margin = _margin(pair, symbol, clock)
+            log_density = pair.log_chances[symbol, clock] - margin**2 / 2 - _LOG_ROOT_TWO_PI
+            by_cgf = math.exp(log_density - log_confusion) / margin
+            if by_cgf:
+                tilted = _tilted(total, pair.tilts[symbol, clock])
+                _add_cgf_gradient(total, clock, pair.levels[symbol], tilted, by_cgf, by_share, by_weight)
+    return log_confusion
+
+
+@kernel()
+def _margin(pair: _Pair, symbol: int, clock: int) -> float:
+    """The deviate whose Q is the symbol's chance of error: the lower errs above the threshold, the upper below."""
+    deviate = pair.deviates[symbol, clock]
+    return deviate if symbol == _LOWER else -deviate
+
+
+@kernel(allocates=True)
+def _solve_at_best_threshold(total: SampleSum, pair: _Pair) -> None:
+    """Solve the `pair` at the threshold where its two densities cross, by the secant method within a bracket."""
+    low, threshold, high = _threshold_bracket(total, pair)
+    last_threshold = np.nan
+    last_log_ratio = np.nan
+    for _ in range(_MAX_THRESHOLD_STEPS):
+        _solve_at(total, pair, threshold)
+        log_lower, lower_tilt = _log_density(pair, _LOWER)
+        log_upper, upper_tilt = _log_density(pair, _UPPER)
+        log_ratio = log_lower - log_upper
+        if log_ratio > 0:
+            low = threshold
+        else:
+            high = threshold
+        if abs(log_ratio) < 1e-4 or high - low < 1e-9 * abs(threshold):
+            return
+
+        fall = (last_log_ratio - log_ratio) / (threshold - last_threshold)
+        if not fall > 0:  # There is no usable secant, but ln of a density falls at about the rate of its tilt.
+            fall = lower_tilt - upper_tilt
+        last_threshold = threshold
+        last_log_ratio = log_ratio
+        threshold += log_ratio / fall
+        if not low < threshold < high:
+            threshold = (low + high) / 2
+
+
+@kernel(allocates=True)
+def _threshold_bracket(total: SampleSum, pair: _Pair) -> tuple[float, float, float]:
+    """A lower limit, a first guess and an upper limit of the best threshold.
+
+    The limits are four standard deviations beyond the outermost means. The guess is as many deviations from either
+    symbol's mean.
+    """
+    clocks = len(total.clock_weights)
+    untilted = _tilted(total, 0.0)
+    low = np.inf
+    high = -np.inf
+    means = np.zeros(2)
+    reaches = np.zeros(2)
+    for clock in range(clocks):
+        for symbol in range(2):
+            _, mean, variance = _sum_cumulants(total, clock, pair.levels[symbol], untilted)
+            reach = 4 * math.sqrt(variance)
+            lowest = mean - reach
+            if not total.sensor_variance:  # A sum of counts has a saddlepoint only above 0.
+                lowest = max(lowest, mean / 1e3)
+            low = min(low, lowest)
+            high = max(high, mean + reach)
+            means[symbol] += mean / clocks
+            reaches[symbol] += reach
+    share_of_gap = max(reaches[_LOWER] / (reaches[_LOWER] + reaches[_UPPER]), 0.1)
+    return low, means[_LOWER] + (means[_UPPER] - means[_LOWER]) * share_of_gap, high
+
+
+@kernel()
+def _log_density(pair: _Pair, symbol: int) -> tuple[float, float]:
+    """ln of a symbol's chance times its density at the threshold, up to a constant, and the tilt of its largest term.
+
+    The density that belongs to the tail Q(r) is φ(r)·t/r.
+    """
+    log_total = -np.inf
+    log_largest = -np.inf
+    leading_tilt = 0.0
+    for clock in range(pair.tilts.shape[1]):
+        tilt = pair.tilts[symbol, clock]
+        deviate = pair.deviates[symbol, clock]
+        log_term = pair.log_chances[symbol, clock] - deviate**2 / 2 + math.log(tilt / deviate)
+        log_total = _log_add(log_total, log_term)
+        if log_term > log_largest:
+            log_largest = log_term
+            leading_tilt = tilt
+    return log_total, leading_tilt
+
+
+@kernel(allocates=True)
+def _solve_at(total: SampleSum, pair: _Pair, threshold: float) -> None:
+    """Set the tilts and deviates of the `pair` to those of this `threshold`."""
+    for clock in range(len(total.clock_weights)):
+        for symbol in range(2):
+            tilt, deviate = _saddlepoint(total, clock, pair.levels[symbol], threshold, pair.tilts[symbol, clock])
+            pair.tilts[symbol, clock] = tilt
+            pair.deviates[symbol, clock] = deviate
+
+
+@kernel(allocates=True)
+def _saddlepoint(total: SampleSum, clock: int, levels: Ints, threshold: float, tilt: float) -> tuple[float, float]:
+    """The tilt t at which K'(t) = `threshold`, and the deviate r, by Newton's method from a first `tilt`."""
+    low = -_MAX_TILT
+    high = _MAX_TILT
+    cgf = 0.0
+    deviation = 1.0
+    for step in range(_MAX_TILT_STEPS):
+        cgf, mean, variance = _sum_cumulants(total, clock, levels, _tilted(total, tilt))
+        deviation = math.sqrt(variance)
+        allowed = 1e-5 * min(deviation, abs(threshold) + total.sensor_variance)
+        if mean < np.inf and abs(mean - threshold) < allowed:
+            break
+        if mean < threshold:
+            low = tilt
+        else:
+            high = tilt
+
+        # The mean of pure counts grows exponentially with the tilt, so there the method works on ln K'.
+        gap = threshold - mean if total.sensor_variance else mean * math.log(threshold / mean)
+        newton = tilt + gap / variance
+        must_bisect = step >= 10 and step % 2 == 0  # which ends any slow approach
+        if low < newton < high and not must_bisect:
+            tilt = newton
+        elif low < 0 < high:
+            tilt = 0.0
+        else:
+            tilt = (low + high) / 2
+
+    if abs(tilt) * deviation < _LEAST_DEVIATE:
+        return math.copysign(_LEAST_DEVIATE / deviation, tilt), math.copysign(_LEAST_DEVIATE, tilt)
+    exponent = max(tilt * threshold - cgf, 1e-20)
+    return tilt, math.copysign(math.sqrt(2 * exponent), tilt)
+
+
+@kernel(allocates=True)
+def _tilted(total: SampleSum, tilt: float) -> _Tilted:
+    return _Tilted(tilt, np.exp(tilt * total.weights), np.expm1(tilt * total.weights))
+
+
+@kernel()
+def _sum_cumulants(total: SampleSum, clock: int, levels: Ints, tilted: _Tilted) -> Cumulants:
+    """K, K' and K'' of the whole sum, given the `levels` of the first releases."""
+    cgf, mean, variance = _stray_cumulants(total, tilted)
+    for release in range(len(total.copies)):
+        ion_cgf, ion_mean, ion_variance = _ion_cumulants(total, total.shares[clock, release], tilted)
+        release_cgf, size_mean, size_variance = _release_cumulants(total, release, levels, ion_cgf)
+        copies = total.copies[release]
+        cgf += copies * release_cgf
+        mean += copies * size_mean * ion_mean
+        variance += copies * (size_variance * ion_mean**2 + size_mean * ion_variance)
+    return cgf, mean, variance
+
+
+@kernel()
+def _stray_cumulants(total: SampleSum, tilted: _Tilted) -> Cumulants:
+    """Of a Poisson background λ and Gaussian noise σ² in each sample: K = Σ λ·(exp(t·w) - 1) + σ²·(t·w)²/2."""
+    cgf = mean = variance = 0.0
+    for sample, weight in enumerate(total.weights):
+        cgf += total.background * tilted.expm1[sample] + total.sensor_variance * (tilted.tilt * weight) ** 2 / 2
+        mean += _stray_mean(total, sample, tilted) * weight
+        variance += (total.background * tilted.exp[sample] + total.sensor_variance) * weight**2
+    return cgf, mean, variance
+
+
+@kernel(inline=True)
+def _stray_mean(total: SampleSum, sample: int, tilted: _Tilted) -> float:
+    """The tilted mean of the background and the noise in one sample."""
+    return total.background * tilted.exp[sample] + total.sensor_variance * tilted.tilt * total.weights[sample]
+
+
+@kernel(inline=True)
+def _ion_cumulants(total: SampleSum, shares: Floats, tilted: _Tilted) -> Cumulants:
+    """Of what one ion adds to the sum, if it shows in each sample with the chance p of its `shares`.
+
+    If it counts once at most, K = ln(1 + Σ p·(exp(t·w) - 1)). Otherwise K = Σ ln(1 + p·(exp(t·w) - 1)).
+    """
+    cgf = mean = variance = 0.0
+    if total.counts_once:
+        excess = _joint_excess(shares, tilted)
+        mean_square = 0.0
+        for sample, weight in enumerate(total.weights):
+            tilted_share = shares[sample] * tilted.exp[sample] / (1 + excess)
+            mean += tilted_share * weight
+            mean_square += tilted_share * weight**2
+        return math.log1p(excess), mean, max(mean_square - mean**2, 0.0)
+
+    for sample, weight in enumerate(total.weights):
+        excess = shares[sample] * tilted.expm1[sample]
+        tilted_share = shares[sample] * tilted.exp[sample] / (1 + excess)
+        cgf += math.log1p(excess)
+        mean += tilted_share * weight
+        variance += tilted_share * weight**2 * (1 - tilted_share)
+    return cgf, mean, variance
+
+
+@kernel(inline=True)
+def _joint_excess(shares: Floats, tilted: _Tilted) -> float:
+    """Σ p·(exp(t·w) - 1) over the samples."""
+    excess = 0.0
+    for sample, share in enumerate(shares):
+        excess += share * tilted.expm1[sample]
+    return excess
+
+
+@kernel(inline=True)
+def _release_cumulants(total: SampleSum, release: int, levels: Ints, ion_cgf: float) -> Cumulants:
+    """Of the number of ions in a release, at the argument `ion_cgf`.
+
+    A release beyond the given `levels` is a mixture of all: K = ln Σ prior·exp(K_level).
+    """
+    sent = levels[release] if release < len(levels) else _UNKNOWN
+    lowest = 0 if sent == _UNKNOWN else sent
+    highest = len(total.priors) - 1 if sent == _UNKNOWN else sent
+    leading_size = total.sizes[release, highest if ion_cgf > 0 else lowest]
+    if total.size_variance * leading_size * ion_cgf >= 1:  # beyond the pole of the gamma law's CGF
+        return np.inf, np.inf, np.inf
+
+    # Taking out the leading term keeps exp from overflowing. A small one stays in, so that K keeps its digits.
+    leading_cgf = _gamma_cgf(leading_size, total.size_variance, ion_cgf)
+    shift = leading_cgf if abs(leading_cgf) > 1 else 0.0
+    excess = mass = mean = mean_square = 0.0
+    for level in range(lowest, highest + 1):
+        size = total.sizes[release, level]
+        prior = total.priors[level] if sent == _UNKNOWN else 1.0
+        exponent = _gamma_cgf(size, total.size_variance, ion_cgf) - shift
+        growth = math.expm1(exponent) if exponent else 0.0
+        tilted_prior = prior * (1 + growth)
+        tilted_size = size / (1 - total.size_variance * size * ion_cgf)
+        excess += prior * growth
+        mass += tilted_prior
+        mean += tilted_prior * tilted_size
+        mean_square += tilted_prior * tilted_size**2
+    mean /= mass
+    mean_square /= mass
+    between_levels = max(mean_square - mean**2, 0.0)
+    within_levels = total.size_variance * mean_square
+    return shift + math.log1p(excess), mean, between_levels + within_levels
+
+
+@kernel(inline=True)
+def _gamma_cgf(mean: float, relative_variance: float, argument: float) -> float:
+    """-ln(1 - c²·mean·x)/c² for the relative variance c², which tends to mean·x for a size that is fixed."""
+    if not relative_variance:
+        return mean * argument
+    return -math.log1p(-relative_variance * mean * argument) / relative_variance
+
+
+@kernel()
+def _add_cgf_gradient(
+    total: SampleSum, clock: int, levels: Ints, tilted: _Tilted, factor: float, by_share: Floats, by_weight: Floats
+) -> None:
+    """Add `factor` times the gradients of K, at a fixed tilt, to `by_share` and `by_weight`."""
+    samples = len(total.weights)
+    for sample in range(samples):
+        by_weight[sample] += factor * tilted.tilt * _stray_mean(total, sample, tilted)
+    for release in range(len(total.copies)):
+        shares = total.shares[clock, release]
+        ion_cgf = _ion_cumulants(total, shares, tilted)[0]
+        size_mean = _release_cumulants(total, release, levels, ion_cgf)[1]
+        joint_excess = _joint_excess(shares, tilted)
+        for sample in range(samples):
+            excess = joint_excess if total.counts_once else shares[sample] * tilted.expm1[sample]
+            by_excess = factor * total.copies[release] * size_mean / (1 + excess)
+            by_share[clock, release, sample] += by_excess * tilted.expm1[sample]
+            by_weight[sample] += by_excess * tilted.tilt * shares[sample] * tilted.exp[sample]
+
+
+@kernel()
+def _log_q(deviate: float) -> float:
+    """ln of the normal tail Q. From 30 on, where erfc nears underflow, Q(r) = φ(r)/r·(1 - 1/r² + 3/r⁴)."""
+    if deviate < 30:
+        return math.log(math.erfc(deviate / math.sqrt(2)) / 2)
+    log_leading = -(deviate**2) / 2 - math.log(deviate) - _LOG_ROOT_TWO_PI
+    return log_leading + math.log1p(-(deviate**-2) + 3 * deviate**-4)
+
+
+@kernel()
+def _log_add(log_a: float, log_b: float) -> float:
+    """ln(a + b)."""
+    if log_a == -np.inf:
+        return log_b
+    return max(log_a, log_b) + math.log1p(math.exp(-abs(log_a - log_b)))

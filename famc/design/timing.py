@@ -17,8 +17,10 @@ from famc.model.waveform import Waveform
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _RESOLUTION = 0.004  # in ln(time)
-_PEAK_GRID, _PEAK_SOLVES = 7, 15
-_SAMPLING_RATIO, _SAMPLING_REFINEMENTS = 1.4, 10
+_PEAK_GRID = 7
+_PEAK_SOLVES = 15
+_SAMPLING_RATIO = 1.4  # between the times of the first grid
+_SAMPLING_REFINEMENTS = 10
 _SCAN = 7  # times across a valley, whose floor ripples
 _WINDOW_SOLVES = 16  # in one descent, for each of the window's numbers that is free
 _VALLEYS = 2  # the most that are searched
@@ -40,12 +42,13 @@ class Trials:
                 try:
                     self.costs[time] = self.cost(time)
                 except AccuracyError as refusal:
-                    self.costs[time], self.refusal = math.inf, refusal
+                    self.costs[time] = math.inf
+                    self.refusal = refusal
 
     @property
     def best(self) -> float:
-        """Of equals, as where nothing arrives at all, the latest."""
-        time = min(self.costs, key=lambda each: (self.costs[each], -each))
+        """The time (s) of the lowest cost. Of equals, as where nothing arrives at all, it is the latest."""
+        time = min(self.costs, key=lambda tried: (self.costs[tried], -tried))
         if self.refusal and self.costs[time] == math.inf:
             raise self.refusal
         return time
@@ -65,18 +68,25 @@ class Trials:
         """Try up to `count` more times between the best one's neighbours, and return the best."""
         for _ in range(count):
             times = sorted(self.costs)
-            at = times.index(self.best)
-            three = [times[max(at - 1, 0)], times[at], times[min(at + 1, len(times) - 1)]]
-            before, _, after = np.log(three) - math.log(times[at])
+            best = self.best
+            place = times.index(best)
+            earlier = times[max(place - 1, 0)]
+            later = times[min(place + 1, len(times) - 1)]
+            before, after = np.log([earlier, later]) - math.log(best)
             if max(-before, after) < 2 * resolution:
                 break
-            rises = [self.costs[three[side]] - self.costs[three[1]] for side in (0, 2)]
-            self.add([times[at] * math.exp(_next_step(before, after, *rises, resolution=resolution))])
+            rise_before = self.costs[earlier] - self.costs[best]
+            rise_after = self.costs[later] - self.costs[best]
+            self.add([best * math.exp(_next_step(before, after, rise_before, rise_after, resolution=resolution))])
         return self.best
 
 
 def _next_step(before: float, after: float, rise_before: float, rise_after: float, *, resolution: float) -> float:
-    """The parabola's vertex while the bracket is balanced, or else a golden section of its wider side."""
+    """The step in ln(time) from the best time, whose neighbours lie `before` and `after` it and cost more by a rise.
+
+    As in Brent's method, it is the parabola's vertex while the bracket is balanced, or else a golden section of the
+    bracket's wider side.
+    """
     wider = after if after > -before else before
     bend = rise_before * after - rise_after * before
     if 0 < bend < math.inf and abs(wider) < 4 * min(after, -before):
@@ -86,6 +96,7 @@ def _next_step(before: float, after: float, rise_before: float, rise_after: floa
 
 
 def timed(links: Sequence[Link], **times: float) -> list[Link]:
+    """The links with these reading times (s)."""
     return [replace(link, **times) for link in links]  # type: ignore[arg-type]
 
 

@@ -58,5 +58,7 @@ class ShapedWaveform:
         """A shape fits any link."""
 
     def make(self, link: Link, options: Options) -> Waveform:
-        edges, shape = np.append(self.fractions, 1) * link.symbol_duration, self.shape / np.abs(self.shape).max()
-        return within_budget(list(edges), list(shape * math.sqrt(options.xi / (np.diff(edges) @ shape**2))), options.xi)
+        edges = np.append(self.fractions, 1) * link.symbol_duration
+        shape = self.shape / np.abs(self.shape).max()
+        energy = np.diff(edges) @ shape**2
+        return within_budget(list(edges), list(shape * math.sqrt(options.xi / energy)), options.xi)

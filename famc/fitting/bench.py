@@ -15,10 +15,11 @@ from famc.model.piecewise import constant_drift
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs, settings_of
 
-CHANNEL = {name: each for name, each in settings_of(Channel).items() if each.kind is float}
+CHANNEL = {name: setting for name, setting in settings_of(Channel).items() if setting.kind is float}
 LINEAR = ("gain", "baseline")
 CLOCK = ("release_time", "symbol_duration")
-DIMENSIONS: dict[str, Dimension | None] = {name: each.dimension for name, each in CHANNEL.items()} | {
+_OWN = ("sensor_lag", *LINEAR, *CLOCK)  # the numbers that are fields of a bench itself
+DIMENSIONS: dict[str, Dimension | None] = {name: setting.dimension for name, setting in CHANNEL.items()} | {
     "flow_speed": SPEED,
     "flow_rate": FLOW_RATE,
     "flow_peak": SPEED,
@@ -49,17 +50,17 @@ class Bench:
 
     @property
     def numbers(self) -> dict[str, float]:
-        """Each that it has, in SI units."""
-        found = {name: getattr(self.channel, name) for name in CHANNEL} | {
-            name: getattr(self, name) for name in ("sensor_lag", *LINEAR, *CLOCK)
-        }
-        flow, area = self.drift.flow_part, self.channel.geometry.cross_section
+        """Every number that it has a value for, by name, in SI units."""
+        numbers = {name: getattr(self.channel, name) for name in CHANNEL}
+        numbers |= {name: getattr(self, name) for name in _OWN}
+        flow = self.drift.flow_part
         if flow.repeats_after == 0:
-            found["flow_speed"] = float(flow.velocity(0.0)[0])
-            found["flow_rate"] = area and area * found["flow_speed"]
+            numbers["flow_speed"] = float(flow.velocity(0.0)[0])
+            if area := self.channel.geometry.cross_section:
+                numbers["flow_rate"] = area * numbers["flow_speed"]
         elif isinstance(flow, CosineFlow):
-            found |= {"flow_peak": flow.peak, "flow_period": flow.period}
-        return {name: float(value) for name, value in found.items() if value is not None}
+            numbers |= {"flow_peak": flow.peak, "flow_period": flow.period}
+        return {name: float(value) for name, value in numbers.items() if value is not None}
 
     def held_numbers(self, free: Collection[str]) -> dict[str, float]:
         """The derived numbers that would follow a `free` one, at the values that they must keep instead (SI units).
@@ -76,41 +77,60 @@ class Bench:
         return held
 
     def moved(self, numbers: Mapping[str, float]) -> "Bench":
-        old, changes = self.channel, dict[str, Any]((name, numbers[name]) for name in CHANNEL if name in numbers)
-        for name in changes.keys() & ALTERNATIVES:
+        """The same with these `numbers` (SI units), and with all that follows from them."""
+        channel = self._moved_channel(numbers)
+        own: dict[str, Any] = {name: numbers[name] for name in _OWN if name in numbers}
+        return replace(self, channel=channel, drift=self._moved_drift(numbers, channel), **own)
+
+    def _moved_channel(self, numbers: Mapping[str, float]) -> Channel:
+        changes: dict[str, Any] = {name: numbers[name] for name in CHANNEL if name in numbers}
+        for name in changes.keys() & ALTERNATIVES:  # A value that is given is no longer derived.
             changes |= dict.fromkeys(ALTERNATIVES[name])
-        if "tube_radius" in changes and old.tx_radius == old.tube_radius:  # A release that fills the tube keeps to it.
-            changes.setdefault("tx_radius", changes["tube_radius"])
-        channel = replace(old, **changes) if changes else old
+        width = self.channel.geometry.key
+        if width in changes and self.channel.tx_radius == self.channel.geometry.widest_release:
+            changes.setdefault("tx_radius", changes[width])  # A release that fills the channel keeps to its wall.
+        return replace(self.channel, **changes) if changes else self.channel
+
+    def _moved_drift(self, numbers: Mapping[str, float], channel: Channel) -> Drift:
+        """The field and a pump's rate stay as they are, so their speeds follow the new `channel`."""
         area = channel.geometry.cross_section
 
-        def follow(part: Drift) -> Drift:
+        def moved_part(part: Drift) -> Drift:
             if isinstance(part, FieldDrift):
-                return replace(part, factor=part.factor * channel.mobility / old.mobility)
+                return replace(part, factor=part.factor * channel.mobility / self.channel.mobility)
             if isinstance(part, CosineFlow):
                 return CosineFlow(numbers.get("flow_peak", part.peak), numbers.get("flow_period", part.period))
-            return replace(part, factor=1 / area) if isinstance(part, TubeFlow) and area else part
+            if isinstance(part, TubeFlow) and area:
+                return replace(part, factor=1 / area)
+            return part
 
-        drift = self.drift.transformed(follow)
-        if numbers.keys() & {"flow_speed", "flow_rate"}:
-            speed = numbers["flow_speed"] if "flow_speed" in numbers else numbers["flow_rate"] / (area or 1)
-            drift = drift.field_part + constant_drift([speed, *drift.flow_part.velocity(0.0)[1:]])
-        own: dict[str, Any] = {name: numbers[name] for name in ("sensor_lag", *LINEAR, *CLOCK) if name in numbers}
-        return replace(self, channel=channel, drift=drift, **own)
+        drift = self.drift.transformed(moved_part)
+        if "flow_speed" in numbers:
+            speed = numbers["flow_speed"]
+        elif "flow_rate" in numbers:
+            speed = numbers["flow_rate"] / (area or 1)
+        else:
+            return drift
+        sideways = drift.flow_part.velocity(0.0)[1:]
+        return drift.field_part + constant_drift([speed, *sideways])
 
     def limits(self, name: str) -> tuple[float, float]:
         """Between which a positive number must stay, with the others as they are."""
-        channel, most = self.channel, (CHANNEL[name].at_most if name in CHANNEL else None) or math.inf
-        gap = channel.distance - channel.rx_radius
-        return {
-            "tx_radius": (0, channel.tube_radius or gap),
-            "rx_radius": (0, channel.distance - channel.geometry.has_surface * channel.tx_radius),
-            "distance": (channel.rx_radius + channel.geometry.has_surface * channel.tx_radius, math.inf),
+        channel = self.channel
+        geometry = channel.geometry
+        by_the_others = {
+            "tx_radius": (0, geometry.widest_release),
+            "rx_radius": (0, channel.distance - geometry.release_reach),
+            "distance": (channel.rx_radius + geometry.release_reach, math.inf),
             "release_duration": (0, self.symbol_duration or math.inf),
-        }.get(name, (0, most))
+        }
+        declared_most = CHANNEL[name].at_most if name in CHANNEL else None
+        return by_the_others.get(name, (0, declared_most or math.inf))
 
     def require_movable(self, free: Collection[str]) -> None:
-        numbers, traits = self.numbers, RECEIVERS[self.receiver].traits | Needs.FLOW | Needs.FIELD
+        """Refuse numbers that it lacks, or from whose first guess a search could not move."""
+        numbers = self.numbers
+        traits = RECEIVERS[self.receiver].traits
         if self.sensor_lag and Needs.SAMPLING not in traits:
             raise InputError(
                 "sensor_lag cannot apply: an absorbing receiver counts each ion as it arrives; leave it out"

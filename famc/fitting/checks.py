@@ -44,17 +44,28 @@ def require_fittable(times: Floats, signal: Floats, guess: Bench, free: Sequence
 
 
 def _require_decodable(guess: Bench, free: Sequence[str], bits: Ints) -> None:
-    period, repeat = guess.symbol_duration or 0, guess.drift.repeats_after
+    period = guess.symbol_duration or 0
     if bits.ndim != 1 or not np.isin(bits, (0, 1)).all():
         raise InputError("bits must be a list of zeros and ones")
     if min(np.sum(half == bit) for half in np.split(bits, [len(bits) // 2]) for bit in (0, 1)) < _LEAST_OF_EACH:
         raise InputError(
             f"each half of the bits trains the other's detectors, so give it {_LEAST_OF_EACH} zeros and ones"
         )
-    if repeat is None or (repeat and (abs(math.remainder(period / repeat, 1)) > 1e-9 or "symbol_duration" in free)):
+    if not _repeats_with_symbols(guess, free):
         raise InputError(
             "every release of a recording must meet the same drift; make it steady, or repeat with a fixed "
             "symbol_duration"
         )
     if guess.channel.release_duration > period:
         raise InputError("release_duration is longer than a symbol; shorten it, or lengthen symbol_duration")
+
+
+def _repeats_with_symbols(guess: Bench, free: Sequence[str]) -> bool:
+    """Whether the drift is steady, or a fixed symbol holds a whole number of its periods."""
+    drift_period = guess.drift.repeats_after
+    if drift_period is None:
+        return False
+    if drift_period == 0:
+        return True
+    periods = (guess.symbol_duration or 0) / drift_period
+    return abs(math.remainder(periods, 1)) <= 1e-9 and "symbol_duration" not in free

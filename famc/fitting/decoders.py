@@ -4,6 +4,7 @@ They take `samples` [symbol, sample] as probabilities. `taps` [age, sample] is w
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,111 +15,157 @@ from famc.detection.sequence import detect_sequence, trellis
 
 # Takes the samples and the true bits, which only perfect feedback may look at. Returns the decisions.
 Decoder = Callable[[Floats, Ints], Ints]
-_DEPTH, _WHITENED_SYMBOLS, _LATEST_WINDOW = 6, 2, 4  # in symbols
-FOLLOWED = 200  # symbols, after which a release adds only its mean
+
+# In symbols:
+FOLLOWED = 200  # after which a release adds only its mean
+_TRELLIS_DEPTH = 6
+_WHITENING_SPAN = 2
+_LATEST_WINDOW = 4
 
 
 def expected(sizes: Floats | Ints, taps: Floats) -> Floats:
+    """The samples that one release in each symbol gives, for releases of these relative `sizes`."""
     return fftconvolve(sizes[:, None].astype(float), taps, axes=0)[: len(sizes)]
 
 
 def train(samples: Floats, bits: Ints, known: slice, taps: Floats) -> dict[str, Decoder]:
-    """On the `known` symbols."""
-    feedback = _Feedback(samples, bits, known, taps)
+    """Each detector by its name, trained on the `known` symbols."""
+    feedback = _Feedback.trained(samples, bits, known, taps)
     return {
         "fixed_threshold": _fixed_threshold(samples, bits, known),
-        "perfect_feedback": feedback.told,
-        "decision_feedback": feedback.untold,
+        "perfect_feedback": feedback.with_true_bits,
+        "decision_feedback": feedback.with_own_decisions,
         "sequence": _sequence(samples, bits, known, taps),
     }
 
 
 def _windows(samples: Floats, start: int, length: int) -> Floats:
-    """For each symbol, so many samples from its sample number `start` on, which may be negative."""
-    before = max(-start, 0)
-    flat = np.pad(samples.ravel(), (before, max(start, 0) + length), mode="edge")
-    return sliding_window_view(flat, length)[start + before :: samples.shape[1]][: len(samples)]
+    """For each symbol, `length` samples from its sample number `start` on, which may be negative."""
+    symbols, per_symbol = samples.shape
+    padding_before = max(-start, 0)
+    padding_after = max(start, 0) + length
+    padded = np.pad(samples.ravel(), (padding_before, padding_after), mode="edge")
+    return sliding_window_view(padded, length)[start + padding_before :: per_symbol][:symbols]
 
 
 def _separation(values: Floats, bits: Ints) -> float:
-    zeros, ones = values[bits == 0], values[bits == 1]
+    """The gap between the means of the ones and the zeros, over the sum of their standard deviations."""
+    zeros = values[bits == 0]
+    ones = values[bits == 1]
     return float((ones.mean() - zeros.mean()) / (ones.std() + zeros.std() + 1e-300))
 
 
-def _threshold(values: Floats, bits: Ints) -> float:
-    """With the fewest errors; of equals, the one that is as many deviations from the zeros as from the ones."""
-    zeros, ones = np.sort(values[bits == 0]), np.sort(values[bits == 1])
-    even = (zeros.mean() * ones.std() + ones.mean() * zeros.std() + 1e-300 * values.mean()) / (
-        ones.std() + zeros.std() + 1e-300
-    )
-    trials = np.append(even, np.convolve(np.sort(values), [0.5, 0.5], "valid"))
-    errors = np.searchsorted(ones, trials) - np.searchsorted(zeros, trials)
-    return float(trials[np.lexsort((np.abs(trials - even), errors))[0]])
+def _best_threshold(values: Floats, bits: Ints) -> float:
+    """With the fewest errors. Of equals, the nearest to being as many deviations from the zeros as from the ones."""
+    zeros = np.sort(values[bits == 0])
+    ones = np.sort(values[bits == 1])
+    # The tiny terms give the overall mean, if neither group scatters at all.
+    weighted_means = zeros.mean() * ones.std() + ones.mean() * zeros.std() + 1e-300 * values.mean()
+    balanced = weighted_means / (ones.std() + zeros.std() + 1e-300)
+    midpoints = np.convolve(np.sort(values), [0.5, 0.5], "valid")
+    candidates = np.append(balanced, midpoints)
+    misses = np.searchsorted(ones, candidates)
+    false_alarms = len(zeros) - np.searchsorted(zeros, candidates)
+    best_first = np.lexsort((np.abs(candidates - balanced), misses + false_alarms))
+    return float(candidates[best_first[0]])
 
 
 def _fixed_threshold(samples: Floats, bits: Ints, known: slice) -> Decoder:
-    """The mean over the window that parts zeros and ones best."""
-    count = samples.shape[1]
-    windows = [(start, length) for start in range(_LATEST_WINDOW * count) for length in range(1, count + 1)]
-    best = max(windows, key=lambda each: _separation(_windows(samples, *each).mean(axis=1)[known], bits[known]))
-    threshold = _threshold(_windows(samples, *best).mean(axis=1)[known], bits[known])
-    return lambda samples, _: (_windows(samples, *best).mean(axis=1) > threshold).astype(int)
+    """One threshold on the mean over the window that parts zeros and ones best."""
+    per_symbol = samples.shape[1]
+
+    def window_means(values: Floats, window: tuple[int, int]) -> Floats:
+        return _windows(values, *window).mean(axis=1)
+
+    windows = [(start, length) for start in range(_LATEST_WINDOW * per_symbol) for length in range(1, per_symbol + 1)]
+    best = max(windows, key=lambda window: _separation(window_means(samples, window)[known], bits[known]))
+    threshold = _best_threshold(window_means(samples, best)[known], bits[known])
+    return lambda received, _: (window_means(received, best) > threshold).astype(int)
 
 
+@dataclass(frozen=True, eq=False)
 class _Feedback:
-    """A weighted sum over one symbol's length, less what the earlier symbols add to it."""
+    """A weighted sum over one symbol's length from the sample `start` on, less what the earlier symbols add to it."""
 
-    def __init__(self, samples: Floats, bits: Ints, known: slice, taps: Floats) -> None:
-        count, trials = samples.shape[1], []
-        for start in range(_LATEST_WINDOW * count):
-            earlier = np.vstack([np.zeros(count), _windows(taps, start, count)[1:]])
-            cleaned = (_windows(samples, start, count) - expected(bits, earlier))[known]
+    start: int
+    weights: Floats
+    interference: Floats  # [age]: what a one adds to the sums of later symbols, and 0 for its own
+    threshold: float
+
+    @classmethod
+    def trained(cls, samples: Floats, bits: Ints, known: slice, taps: Floats) -> "_Feedback":
+        """With the start that parts zeros and ones best, and the weights that predict the bits by least squares."""
+        per_symbol = samples.shape[1]
+
+        def from_start(start: int) -> tuple[Floats, Floats, Floats]:
+            """The weights, the interference, and the sums of the known symbols."""
+            later_taps = np.vstack([np.zeros(per_symbol), _windows(taps, start, per_symbol)[1:]])
+            cleaned = (_windows(samples, start, per_symbol) - expected(bits, later_taps))[known]
             weights = np.linalg.lstsq(cleaned - cleaned.mean(axis=0), bits[known] - bits[known].mean())[0]
-            trials.append(
-                (_separation(cleaned @ weights, bits[known]), start, weights, earlier @ weights, cleaned @ weights)
-            )
-        _, self.start, self.weights, self.echoes, sums = max(trials, key=lambda each: each[0])
-        self.threshold = _threshold(sums, bits[known])
+            return weights, later_taps @ weights, cleaned @ weights
 
-    def _sums(self, samples: Floats) -> Floats:
+        trials = [from_start(start) for start in range(_LATEST_WINDOW * per_symbol)]
+        separations = [_separation(sums, bits[known]) for _, _, sums in trials]
+        start = separations.index(max(separations))
+        weights, interference, sums = trials[start]
+        return cls(start, weights, interference, _best_threshold(sums, bits[known]))
+
+    def _margins(self, samples: Floats) -> Floats:
+        """Each symbol's sum above the threshold, before any feedback."""
         return _windows(samples, self.start, len(self.weights)) @ self.weights - self.threshold
 
-    def told(self, samples: Floats, bits: Ints) -> Ints:
-        return (self._sums(samples) > expected(bits, self.echoes[:, None])[:, 0]).astype(int)
+    def with_true_bits(self, samples: Floats, bits: Ints) -> Ints:
+        from_earlier = expected(bits, self.interference[:, None])[:, 0]
+        return (self._margins(samples) > from_earlier).astype(int)
 
-    def untold(self, samples: Floats, bits: Ints) -> Ints:
-        sums, decided = np.append(self._sums(samples), np.zeros(len(self.echoes))), np.zeros(len(samples), int)
-        for i in range(len(samples)):
-            if sums[i] > 0:
-                decided[i] = 1
-                sums[i : i + len(self.echoes)] -= self.echoes
-        return decided
+    def with_own_decisions(self, samples: Floats, bits: Ints) -> Ints:
+        reach = len(self.interference)
+        margins = np.append(self._margins(samples), np.zeros(reach))
+        decisions = np.zeros(len(samples), int)
+        for symbol in range(len(samples)):
+            if margins[symbol] > 0:
+                decisions[symbol] = 1
+                margins[symbol : symbol + reach] -= self.interference
+        return decisions
+
+
+@dataclass(frozen=True, eq=False)
+class _Whitening:
+    """Takes from each sample the noise that the samples before it predict. Each sample of a symbol has its filter."""
+
+    filters: list[Floats]
+
+    @classmethod
+    def trained(cls, noise: Floats, known: slice) -> "_Whitening":
+        """By least squares on the `noise` [symbol, sample], with ten `known` symbols or more for each coefficient."""
+        per_symbol = noise.shape[1]
+        span = min(_WHITENING_SPAN * per_symbol, max(len(noise[known]) // 10, 1))
+        filters = []
+        for sample in range(per_symbol):
+            past = _windows(noise, sample - span, span)[known]
+            predictor = np.linalg.lstsq(past, noise[known, sample])[0]
+            filters.append(np.append(-predictor, 1))
+        return cls(filters)
+
+    def __call__(self, samples: Floats) -> Floats:
+        after_silence = np.vstack([np.zeros(samples.shape[1]), samples])
+        columns = [
+            _windows(after_silence, sample + 1 - len(coefficients), len(coefficients)) @ coefficients
+            for sample, coefficients in enumerate(self.filters)
+        ]
+        return np.column_stack(columns)[1:]
 
 
 def _sequence(samples: Floats, bits: Ints, known: slice, taps: Floats) -> Decoder:
-    """Viterbi's algorithm, after a filter that takes from each sample the noise that the ones before it foretell."""
-    count, residuals = samples.shape[1], samples - expected(bits, taps)
-    order = min(_WHITENED_SYMBOLS * count, max(len(bits[known]) // 10, 1))
-    filters = []
-    for sample in range(count):
-        past = _windows(residuals, sample - order, order)[known]
-        filters.append(np.append(-np.linalg.lstsq(past, residuals[known, sample])[0], 1))
-
-    def whitened(values: Floats) -> Floats:
-        values = np.vstack([np.zeros(count), values])
-        return np.column_stack(
-            [_windows(values, sample - order, order + 1) @ each for sample, each in enumerate(filters)]
-        )[1:]
-
-    noise = whitened(residuals)[known]
-    variances = noise.var(axis=0) + 1e-12 * taps.max() ** 2
+    """Viterbi's algorithm on whitened samples, with the Gaussian noise that the known symbols show."""
+    noise = samples - expected(bits, taps)
+    whitened = _Whitening.trained(noise, known)
+    white_noise = whitened(noise)[known]
+    means = white_noise.mean(axis=0)
+    variances = white_noise.var(axis=0) + 1e-12 * taps.max() ** 2
+    sizes = np.array([0.0, 1.0])
+    # A recording has one flow phase, which is the first axis.
     lattice = trellis(
-        whitened(taps)[None],
-        np.array([0.0, 1.0]),
-        _DEPTH,
-        0,
-        noise.mean(axis=0)[None],
-        variances[None, :, None],
-        gaussian=True,
+        whitened(taps)[None], sizes, _TRELLIS_DEPTH, 0, means[None], variances[None, :, None], gaussian=True
     )
-    return lambda samples, _: detect_sequence(lattice, whitened(samples), np.zeros(len(samples), np.int64))
+    return lambda received, _: detect_sequence(lattice, whitened(received), np.zeros(len(received), np.int64))

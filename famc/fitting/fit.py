@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +38,17 @@ class Fit:
     """What `fit` found. `noise` is the sensor's standard deviation, in the signal's unit.
 
     `warnings` say where not to trust it.
+
+    >>> import famc
+    >>> import numpy as np
+    >>> times = np.linspace(0.02, 2, 100)
+    >>> pulse = famc.impulse_response(famc.Channel(), None, times, receiver="passive").probability
+    >>> signal = 40 * pulse + np.random.default_rng(1).normal(0, 0.002, len(times))
+    >>> result = famc.fit(times, signal, famc.Channel(), None, free=["gain"])
+    >>> round(result.values["gain"]), round(result.noise, 3)
+    (40, 0.002)
+    >>> result.link(symbol_duration=5).receiver
+    'passive'
     """
 
     _bench: Bench
@@ -62,7 +73,7 @@ class Fit:
     @property
     def values(self) -> dict[str, float]:
         """Of the free numbers, and of a recording's scatter, in SI units."""
-        return {name: each.value for name, each in self._estimates.items()}
+        return {name: estimate.value for name, estimate in self._estimates.items()}
 
     @property
     def residual(self) -> float:
@@ -103,41 +114,40 @@ class Fit:
 
     def link(self, **settings: Any) -> Link:
         """A link with the fitted channel, flow, receiver, sensor and noise. Any argument of `Link` overrides them."""
-        bench, carried = self._bench, self._carried
-        own: dict[str, Any] = {name: carried[name] for name in ("sensor_noise", "release_spread") if name in carried}
-        own |= {"symbol_duration": bench.symbol_duration} if bench.symbol_duration else {}
+        bench = self._bench
         fitted: dict[str, Any] = {
             "channel": bench.channel,
             "flow": bench.drift.flow_part,
             "receiver": bench.receiver,
             "sensor_lag": bench.sensor_lag,
+            "molecules": COUNTLESS,
         }
-        fitted |= own | {"molecules": COUNTLESS} | settings
-        return Link(**fitted)
+        fitted |= {name: value for name, value in self._carried.items() if name in ("sensor_noise", "release_spread")}
+        if bench.symbol_duration:
+            fitted["symbol_duration"] = bench.symbol_duration
+        return Link(**fitted | settings)
 
     @property
     def _carried(self) -> dict[str, float]:
         """The numbers that a link takes over."""
         carried = self._held | self.values
         noise = carried.get("sensor_noise", self.noise / abs(self._bench.gain or math.inf))
-        if RECEIVERS[self._bench.receiver].accumulates:
-            noise *= math.sqrt(2)  # A window's count is the difference of two readings.
-        carried["sensor_noise"] = max(noise, 1e-12)
+        carried["sensor_noise"] = max(noise * RECEIVERS[self._bench.receiver].noise_gain, 1e-12)
         if self._decoded:
             carried["release_spread"] = min(carried["release_spread"], 1)
         return carried
 
     @property
     def _tables(self) -> dict[str, dict[str, Any]]:
-        """Each by its columns."""
-        names, bits = list(self._estimates), np.empty(0, int) if self._bits is None else self._bits
-        free, decoded = names[: len(self._correlations)], self._decoded
-        starts = self._bench.release_time + (self._bench.symbol_duration or 0) * np.arange(len(bits))
+        """The tables of a study's fit, each as a mapping of its columns."""
+        free = list(self._estimates)[: len(self._correlations)]
+        bits = np.empty(0, int) if self._bits is None else self._bits
+        release_times = self._bench.release_time + (self._bench.symbol_duration or 0) * np.arange(len(bits))
+        decisions = {detector: decoded.decisions for detector, decoded in self._decoded.items()}
         return {
-            "parameters": {"parameter": names}
-            | {
-                key: [asdict(each)[key] for each in self._estimates.values()]
-                for key in ("value", "stderr", "low", "high")
+            "parameters": {
+                "parameter": list(self._estimates),
+                **_columns(self._estimates.values(), "value", "stderr", "low", "high"),
             },
             "curve": self._curve,
             "correlations": {
@@ -146,21 +156,23 @@ class Fit:
                 "correlation": self._correlations.ravel(),
             },
             "decoding": {
-                "detector": list(decoded),
-                "bits": [len(bits)] * len(decoded),
-                **{
-                    key: [getattr(each, key) for each in decoded.values()]
-                    for key in ("errors", "predicted_bep", "agrees")
-                },
+                "detector": list(self._decoded),
+                "bits": [len(bits)] * len(self._decoded),
+                **_columns(self._decoded.values(), "errors", "predicted_bep", "agrees"),
             },
-            "symbols": {"release_time_s": starts, "bit": bits}
-            | {name: each.decisions for name, each in decoded.items()},
+            "symbols": {"release_time_s": release_times, "bit": bits, **decisions},
         }
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{name} = {each.value:.4g} ± {each.stderr:.2g}" for name, each in self._estimates.items())
+        shown = ", ".join(
+            f"{name} = {estimate.value:.4g} ± {estimate.stderr:.2g}" for name, estimate in self._estimates.items()
+        )
         misses = f"mean miss {self.mean_miss:.3g}, worst miss {self.worst_miss:.3g}"
         return f"<Fit: {shown}; noise {self.noise:.3g}, {misses}>"
+
+
+def _columns(records: Collection[object], *names: str) -> dict[str, list[Any]]:
+    return {name: [getattr(record, name) for record in records] for name in names}
 
 
 def _frame(data: Any, **labels: Any) -> "pd.DataFrame":
@@ -192,6 +204,15 @@ def fit(
     which is also decoded.
 
     Times may also be durations of NumPy or pandas. Masked readings, and those of a saturated sensor, are left out.
+
+    >>> import famc
+    >>> import numpy as np
+    >>> times = np.linspace(0.02, 2, 100)
+    >>> pulse = famc.impulse_response(famc.Channel(diffusion=5e-10), None, times, receiver="passive").probability
+    >>> signal = 40 * pulse + np.random.default_rng(1).normal(0, 0.002, len(times))
+    >>> result = famc.fit(times, signal, famc.Channel(diffusion=1e-9), None, free=["diffusion", "gain"])
+    >>> f"{result.channel.diffusion:.1e}"
+    '5.0e-10'
     """
     sensor_lag = as_number("sensor_lag", sensor_lag, seconds=True)
     release_time = as_number("release_time", release_time, seconds=True)
@@ -202,9 +223,9 @@ def fit(
     require_positive("sensor_lag", sensor_lag, or_zero=True)
     if symbol_duration is not None:
         require_positive("symbol_duration", symbol_duration)
-    if not all(isinstance(each, Real) and math.isfinite(each) for each in (gain, baseline, release_time)):
+    if not all(isinstance(number, Real) and math.isfinite(number) for number in (gain, baseline, release_time)):
         raise InputError("gain, baseline and release_time must each be a finite number")
-    if not (isinstance(free, list | tuple) and all(isinstance(each, str) for each in free)):
+    if not (isinstance(free, list | tuple) and all(isinstance(name, str) for name in free)):
         raise InputError(f"free must be a list of names, such as ['diffusion', 'gain']; got {free!r}")
     guess = Bench(channel, drift or STILL, receiver, sensor_lag, gain, baseline, release_time, symbol_duration)
     readings = unmasked_readings(times, signal)
@@ -225,7 +246,7 @@ def fit_bench(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], 
         whole = Problem(times, signal, guess.moved(held) if held else guess, free, bits)
         solution = solve(whole)
         bench = solution.bench
-        numbers, correlations, doubts = estimates(solution.problem, bench, solution.tolerance)
+        numbers, correlations, error_cautions = estimates(solution.problem, bench, solution.tolerance)
         if bits is not None:
             deviations = scatter(solution.problem, bench, solution.tolerance)
             numbers |= deviations
@@ -233,7 +254,7 @@ def fit_bench(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], 
 
     used = ~solution.clipped
     residuals = signal - solution.fitted
-    on_pulse = modelled_pulse(solution.response, RECEIVERS[bench.receiver].accumulates and bits is None)
+    on_pulse = modelled_pulse(solution.response, RECEIVERS[bench.receiver], is_recording=bits is not None)
     if not on_pulse[used].any():  # The sensor was saturated wherever the model has its pulse.
         on_pulse[:] = True
     if bits is None:
@@ -252,7 +273,7 @@ def fit_bench(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], 
         "on_pulse": on_pulse,
         "clipped": solution.clipped,
     }
-    cautions = (*_model_cautions(signal, solution, misses, noise), *doubts, *_decoding_cautions(decoded))
+    cautions = (*_model_cautions(signal, solution, misses, noise), *error_cautions, *_decoding_cautions(decoded))
     return Fit(bench, numbers, correlations, curve, bits, decoded, held, misses, noise, cautions)
 
 

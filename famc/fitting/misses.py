@@ -7,6 +7,7 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.fitting.saturation import Mask
+from famc.model.receivers import Receiver
 
 _EDGE = 0.05  # of its height: where a pulse begins and ends
 _CLEAR = 5  # times the noise: a reading that is no chance
@@ -39,13 +40,11 @@ class Misses:
         return f"{mean:.1%} of the data's height on average, and by {worst:.1%} at worst"
 
 
-def modelled_pulse(response: Floats, accumulates: bool) -> Mask:
-    """The rows in which the model has its pulse. For a count that `accumulates`, that is its rise."""
-    rows = response >= _EDGE * response.max()
-    if accumulates:
-        risen = np.argmax(response >= (1 - _EDGE) * response.max())
-        rows[risen + 1 :] = False
-    return rows
+def modelled_pulse(response: Floats, receiver: Receiver, *, is_recording: bool) -> Mask:
+    """The rows in which the model has its pulse, or a recording's pulses."""
+    if is_recording:
+        return response >= _EDGE * response.max()
+    return receiver.pulse_rows(response, _EDGE)
 
 
 def unmodelled_pulse(residuals: Floats, height: float, noise: float) -> Mask:

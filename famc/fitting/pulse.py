@@ -12,27 +12,34 @@ from famc.cir.models import counted_shares
 from famc.cir.passage import passage_edges
 from famc.core.arrays import Floats, Ints, merge_times
 from famc.fitting.bench import Bench
-from famc.model.receivers import RECEIVERS
+from famc.model.receivers import RECEIVERS, Receiver
 
-_PER_EDGE, _EVEN_AGES, _MOST_AGES, _MOST_KNOTS = 24, 200, 1500, 200
-_STEPS_PER_RISE, _MOST_STEPS = 24, 4_000_000
+# Of the ages at which a pulse is solved:
+_AGES_PER_PANEL = 24
+_EVEN_AGES = 200
+_MOST_AGES = 1500
+_MOST_KNOTS = 200
+# Of the grid on which a recording's pulses are summed:
+_STEPS_PER_RISE = 24
+_LEAST_STEPS_PER_SYMBOL = 8
+_MOST_STEPS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Pulse:
-    """The probability that the sensor reads, as a function of a release's age (s)."""
+    """The probability that the sensor behind a `receiver` reads, as a function of a release's age (s)."""
 
     ages: Floats
     values: Floats
-    accumulates: bool
+    receiver: Receiver
 
     @classmethod
     def solve(cls, bench: Bench, ages: Floats, tolerance: float) -> "Pulse":
+        """At positive, increasing `ages` (s), to an absolute `tolerance` that is kept within the solvers' range."""
         receiver = RECEIVERS[bench.receiver]
         tolerances = np.full(len(ages), min(max(tolerance, MIN_TOLERANCE), MAX_TOLERANCE))
-        shares = counted_shares(bench.channel, bench.drift, ages, receiver, tolerances, bench.sensor_lag)[0]
-        values = np.cumsum(shares) if receiver.accumulates else shares
-        return cls(np.append(0, ages), np.append(0, values), receiver.accumulates)
+        shares, _ = counted_shares(bench.channel, bench.drift, ages, receiver, tolerances, bench.sensor_lag)
+        return cls(np.append(0, ages), np.append(0, receiver.response_from(shares)), receiver)
 
     def __call__(self, ages: Floats) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):  # in the slopes of values that are all but zero
@@ -44,23 +51,25 @@ class Pulse:
 
     @property
     def rise_time(self) -> float:
-        """In s."""
+        """From 10% to 90% of its height (s), but never so short that the solved ages could not show it."""
         return max(self.reaches(0.9) - self.reaches(0.1), self.reaches(0.5) / 100, self.ages[1])
 
     def train(self, times: Floats, bits: Ints, period: float) -> Floats:
         """The sum at `times` (s) over a release for each one of the `bits`, which are `period` (s) apart from 0 on."""
         symbols = max(math.ceil(times.max() / period), 0) + 1
-        steps = max(min(math.ceil(_STEPS_PER_RISE * period / self.rise_time), _MOST_STEPS // symbols), 8)
+        wanted_steps = math.ceil(_STEPS_PER_RISE * period / self.rise_time)
+        steps = max(min(wanted_steps, _MOST_STEPS // symbols), _LEAST_STEPS_PER_SYMBOL)
         grid = np.arange(symbols * steps) * period / steps
         total = fftconvolve(bits[:symbols, None], self(grid).reshape(symbols, steps), axes=0)[:symbols]
         return CubicSpline(grid, total.ravel())(np.maximum(times, 0))
 
 
-def telling_ages(bench: Bench, span: float) -> Floats:
-    """Ages (s) up to `span` that are close enough for the response to be interpolated between them."""
-    edges = passage_edges(bench.channel, bench.drift, span)
-    knots = bench.drift.knots(span)[:_MOST_KNOTS]
-    edges = merge_times(edges, knots, np.minimum(edges + bench.channel.release_duration, span))
-    count = min(_PER_EDGE, _MOST_AGES // len(edges) + 2)
-    between = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(1, count + 1) / count
-    return merge_times(between.ravel(), span * np.arange(1, _EVEN_AGES + 1) / _EVEN_AGES)
+def resolving_ages(bench: Bench, oldest: float) -> Floats:
+    """Ages (s) up to the `oldest` that are close enough for the response to be interpolated between them."""
+    first_ions = passage_edges(bench.channel, bench.drift, oldest)
+    last_ions = np.minimum(first_ions + bench.channel.release_duration, oldest)
+    edges = merge_times(first_ions, bench.drift.knots(oldest)[:_MOST_KNOTS], last_ions)
+    per_panel = min(_AGES_PER_PANEL, _MOST_AGES // len(edges) + 2)
+    within_panels = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(1, per_panel + 1) / per_panel
+    evenly = oldest * np.arange(1, _EVEN_AGES + 1) / _EVEN_AGES
+    return merge_times(within_panels.ravel(), evenly)

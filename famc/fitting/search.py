@@ -1,120 +1,103 @@
 """From a rough guess to the best fit: find the onset and the clock, bring the pulse near, and then descend."""
 
 import contextlib
+import functools
 import itertools
-import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import fftconvolve
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcError
 from famc.fitting.bench import CLOCK, Bench
-from famc.fitting.problem import Problem, descend
+from famc.fitting.clock import matching_clock
+from famc.fitting.descent import Minimum, descend
+from famc.fitting.problem import Problem
 
-ROUGH, FINE = 2.0, 0.2  # the solver's tolerance, as a share of the noise
-_CLOSE = 1.4  # times the noise: a residual that leaves nothing to gain from another start
-_EXPLAINED = 0.01  # or this share of the signal's variance
-_LOCKED = 0.4  # a correlation that shows a recording's clock to be found
-
-
-class Settled(NamedTuple):
-    """Where a descent ended, its sum of squares, and the `tolerance` of its solves."""
-
-    bench: Bench
-    cost: float
-    converged: bool
-    tolerance: float
+# The solver's tolerance, as a share of the noise:
+_ROUGH = 2.0
+_FINE = 0.2
+# A fit leaves nothing to gain from another start, if its residuals are within:
+_CLOSE = 1.4  # times the noise
+_UNEXPLAINED = 0.01  # or this share of the signal's variance
+_SAME_MINIMUM = 1.02  # the ratio of two sums of squares
+_OTHER_GUESSES = (3, 1 / 3)  # times each number's first guess
 
 
-def best_fit(problem: Problem) -> Settled:
-    found: list[Settled] = []
+def best_fit(problem: Problem) -> Minimum:
+    """Descend from one start after another, until more would be of no use."""
+    minima: list[Minimum] = []
     for start in _starts(problem):
         try:
-            found.append(settle(problem, start))
+            minima.append(_descend_in_two_stages(problem, start))
         except FamcError:
-            if not found and start is problem.guess:
+            if not minima and start is problem.guess:
                 raise
             continue
-        best = min(each.cost for each in found)
-        if best < max((_CLOSE * problem.noise) ** 2 * len(problem.times), _EXPLAINED * _spread(problem)):
+        if _is_enough(problem, [minimum.squares for minimum in minima]):
             break
-        if sum(each.cost < 1.02 * best for each in found) > 1 and best < _spread(problem) / 2:
-            break  # Two starts that end alike have found the best, even where the model misses the data.
-    return min(found, key=lambda each: each.cost)
+    return min(minima, key=lambda minimum: minimum.squares)
 
 
-def _spread(problem: Problem) -> float:
-    return float(np.sum(problem.unexplained(problem.signal) ** 2))
+def _is_enough(problem: Problem, squares_by_start: list[float]) -> bool:
+    least = min(squares_by_start)
+    of_signal = float(np.sum(problem.without_baseline(problem.signal) ** 2))
+    of_noise = (_CLOSE * problem.noise) ** 2 * len(problem.times)
+    if least < max(of_noise, _UNEXPLAINED * of_signal):
+        return True
+    # Two starts that end alike have found the best, even where the model misses the data.
+    starts_at_least = sum(squares < _SAME_MINIMUM * least for squares in squares_by_start)
+    return starts_at_least > 1 and least < of_signal / 2
 
 
-def settle(problem: Problem, start: Bench) -> Settled:
-    rough = problem.tolerance(start, ROUGH)
-    near = descend(problem, start, lambda bench: problem.residuals(bench, rough), rough, 0.03)[0]
+def _descend_in_two_stages(problem: Problem, start: Bench) -> Minimum:
+    """Most of the way on cheap solves, and the rest on accurate ones."""
+    rough = problem.tolerance(start, _ROUGH)
+    near = descend(problem, start, functools.partial(problem.residuals, tolerance=rough), rough, 0.03).bench
     # Where the model misses the data by more than the noise, a finer solver gains nothing.
-    fine = problem.tolerance(near, FINE * max(problem.residuals(near, rough).std() / problem.noise, 1))
-    return Settled(
-        *descend(problem, near, lambda bench: problem.residuals(bench, fine), fine, 0.02 / len(problem.times)), fine
-    )
+    miss_over_noise = problem.residuals(near, rough).std() / problem.noise
+    fine = problem.tolerance(near, _FINE * max(miss_over_noise, 1))
+    precision = 0.02 / len(problem.times)  # 2% of one reading's part in the sum of squares
+    return descend(problem, near, functools.partial(problem.residuals, tolerance=fine), fine, precision)
 
 
 def _starts(problem: Problem) -> Iterator[Bench]:
-    """The likeliest first."""
-    guess, numbers = problem.guess, problem.guess.numbers
-    physical = [name for name in problem.moving if name not in CLOCK]
-    if problem.bits is None and physical and "release_time" not in problem.free:
+    """Benches from which to descend, the likeliest first."""
+    guess = problem.guess
+    if problem.bits is None and problem.physical and "release_time" not in problem.free:
         with contextlib.suppress(FamcError):
             yield _brought_near(problem, guess)
-    yield _timed(problem, guess)
-    for name, factor in itertools.product(physical, (3, 1 / 3)):
+    yield _with_matching_clock(problem, guess)
+    for name, factor in itertools.product(problem.physical, _OTHER_GUESSES):
         with contextlib.suppress(FamcError):
-            yield _timed(problem, guess.moved({name: factor * numbers[name]}))
+            yield _with_matching_clock(problem, guess.moved({name: factor * guess.numbers[name]}))
 
 
 def _brought_near(problem: Problem, bench: Bench) -> Bench:
-    """Match the running sums, which still pull on a pulse that does not yet overlap the measured one."""
-    widths, tolerance = np.gradient(problem.times), problem.tolerance(bench, ROUGH)
-    smooth = uniform_filter1d(problem.signal, max(len(widths) // 30, 1), mode="nearest")
-    level = smooth[0] if "baseline" in problem.free else bench.baseline
+    """Match the running integrals, which still pull on a pulse that does not yet overlap the measured one."""
+    widths = np.gradient(problem.times)
+    tolerance = problem.tolerance(bench, _ROUGH)
+    baseline = bench.baseline
+    if "baseline" in problem.free:  # The trace is taken to begin on its baseline.
+        baseline = uniform_filter1d(problem.signal, max(len(widths) // 30, 1), mode="nearest")[0]
 
-    def shape(values: Floats) -> Floats:
-        running = np.cumsum(values * widths)
-        return running / (running[-1] or 1)
+    def running_share(values: Floats) -> Floats:
+        integral = np.cumsum(values * widths)
+        return integral / (integral[-1] or 1)
 
-    measured = shape(problem.signal - level)
-    return descend(problem, bench, lambda each: shape(problem.response(each, tolerance)) - measured, tolerance, 0.2)[0]
+    measured = running_share(problem.signal - baseline)
+
+    def misfit(trial: Bench) -> Floats:
+        return running_share(problem.response(trial, tolerance)) - measured
+
+    return descend(problem, bench, misfit, tolerance, 0.2).bench
 
 
-def _timed(problem: Problem, bench: Bench) -> Bench:
-    """With the release's time, and a recording's symbol duration, at which the signal rises as the model's does."""
-    if not set(CLOCK) & set(problem.free):
+def _with_matching_clock(problem: Problem, bench: Bench) -> Bench:
+    free = [name for name in CLOCK if name in problem.free]
+    if not free:
         return bench
-    pulse, times = problem.pulse(bench, problem.tolerance(bench, ROUGH)), problem.times
-    bits, period = (
-        (np.ones(1), 0.0) if problem.bits is None else (problem.bits - problem.bits.mean(), bench.symbol_duration or 0)
-    )
-    step = max(min(pulse.rise_time / 4, period / 8 or math.inf), np.ptp(times) / 50_000)
-    grid = np.arange(times[0], times[-1], step)
-    width = max(round(min(pulse.rise_time, period / 2 or math.inf) / step), 1)
-    smooth = uniform_filter1d(np.interp(grid, times, problem.signal), width, mode="nearest")
-    rises = np.append(smooth[width:] - smooth[:-width], np.zeros(width))
-
-    def match(period: float) -> tuple[float, float, float]:
-        """The correlation, the time of the first symbol's rise, and the period."""
-        comb = np.bincount(np.rint(np.arange(len(bits)) * period / step).astype(int), bits)
-        scores = fftconvolve(rises, comb[::-1]) / (rises.std() * np.linalg.norm(bits) * math.sqrt(len(bits)) + 1e-300)
-        best = int(np.argmax(np.abs(scores) if "gain" in problem.free and len(bits) > 1 else scores * sign))
-        return abs(scores[best]), times[0] + (best - len(comb) + 1 + width / 2) * step, period
-
-    first = np.median(smooth[: 2 * width])
-    sign = math.copysign(1, smooth[np.abs(smooth - first).argmax()] - first if "gain" in problem.free else bench.gain)
-    found = match(period)
-    for reach in (0.03, math.log(3.3)) if "symbol_duration" in problem.free else ():
-        found = max(map(match, period * np.exp(np.arange(-reach, reach, 0.3 / len(bits)))))
-        if found[0] > _LOCKED:
-            break
-    clock = {"release_time": found[1] - pulse.reaches(0.5), "symbol_duration": found[2]}
-    return bench.moved({name: float(value) for name, value in clock.items() if name in problem.free})
+    pulse = problem.pulse(bench, problem.tolerance(bench, _ROUGH))
+    clock = matching_clock(problem, bench, pulse)
+    return bench.moved({name: float(clock[name]) for name in free})

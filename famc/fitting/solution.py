@@ -57,7 +57,7 @@ def _solve_without(whole: Problem, clipped: Mask) -> Solution:
     problem = whole.part(~clipped) if clipped.any() else whole
     bench, _, converged, tolerance = best_fit(problem)
     response = whole.response(bench, tolerance)
-    gain, baseline = problem.scaled(response[~clipped])
+    gain, baseline = problem.gain_and_baseline(response[~clipped])
     bench = replace(bench, gain=gain, baseline=float(baseline.mean()))
     fitted = np.interp(whole.times, problem.times, baseline) + gain * response
     return Solution(problem, bench, converged, tolerance, clipped, response, fitted)

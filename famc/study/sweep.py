@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from famc.design.methods import METHODS, Design, Method, Options, make_waveform
+from famc.design.field import make_waveform
+from famc.design.methods import METHODS, Design, Method, Options
 from famc.design.offsets import Offsets
 from famc.design.users import ShapedWaveform, TypedWaveform
 from famc.model.drift import Drift

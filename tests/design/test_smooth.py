@@ -62,7 +62,7 @@ def test_without_the_tail_it_is_the_papers_rate():
 
 def test_noise_in_empty_slots_makes_no_tail():
     link, fields, noise = famc.Link(), np.array([4000.0]), np.array([[0.6, 1e-6, -2e-6, 1e-9, 3e-6]])
-    _, late, copies, _ = SmoothBep(link, [0, 2], fields, noise, 1e-6).spread(noise, fields)
+    _, late, copies, _ = SmoothBep(link, [0, 2], fields, noise, 1e-6).taps(noise, fields)
     assert late[0] @ copies < 1e-5
 
 

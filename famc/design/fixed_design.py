@@ -1,0 +1,52 @@
+"""A waveform and a detector that were designed for one link, and how they fare on others."""
+
+from dataclasses import dataclass
+
+from famc.core.errors import InputError
+from famc.detection.bep import best_reception, tail_fault
+from famc.detection.reception import reception_of
+from famc.detection.sums.rule import Rates, Rule, design, score
+from famc.model.link import Link
+from famc.model.occupancy import require_free_receptors
+from famc.model.slots import Slots
+from famc.model.waveform import Waveform
+from famc.rates.slots import slot_probabilities
+
+
+class NoErrorRateError(InputError):
+    """The link has no `bep`. The message says why."""
+
+
+@dataclass(frozen=True)
+class FixedDesign:
+    """All that the two ends of a link settle beforehand, and the `rates` on the link that it was designed for.
+
+    The transmitter keeps the `waveform` and the `level_shares`. The receiver keeps its `rule`, with every weight and
+    threshold.
+    """
+
+    waveform: Waveform
+    level_shares: tuple[float, ...]
+    rule: Rule
+    rates: Rates
+
+    @classmethod
+    def for_link(cls, link: Link, waveform: Waveform) -> "FixedDesign":
+        """With the link's best detector under this `waveform`, and its best levels if those are free."""
+        slots = slot_probabilities(link, waveform)
+        require_free_receptors(link, slots)
+        _require_error_rate(link, slots)
+        reception = best_reception(link, slots)
+        rule, rates = design(link.decision, reception)
+        return cls(waveform, reception.emission.shares, rule, rates)
+
+    def rates_on(self, link: Link) -> Rates:
+        """On a link of which neither end is told. It must have the same symbol, samples, levels and memory."""
+        slots = slot_probabilities(link, self.waveform)
+        _require_error_rate(link, slots)
+        return score(self.rule, reception_of(link, slots).with_level_shares(self.level_shares))
+
+
+def _require_error_rate(link: Link, slots: Slots) -> None:
+    if fault := tail_fault(link, slots):
+        raise NoErrorRateError(fault)
