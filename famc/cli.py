@@ -20,6 +20,7 @@ _QUERY = re.compile(r"-[FfkpqT]*n[FfkpqT]*$|--(dry|report$|report=|unlock|li[sn]
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run a subcommand. A fault of the user's ends in one message, with no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack letters such as ξ.
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
@@ -90,7 +91,10 @@ def _dispatch(options: argparse.Namespace, others: list[str]) -> None:
 
 
 def run(paths: list[Path], settings: list[str], directory: Path, snakefile: Path | None, others: list[str]) -> None:
-    """As in Snakemake, the arguments' paths start from here, and `output_dir` starts from `directory`."""
+    """Run the workflow with the configs at `paths`, the `settings` of --config, and `others` for Snakemake.
+
+    As in Snakemake, the arguments' paths start from here, and `output_dir` starts from `directory`.
+    """
     from famc.pipeline import launch
     from famc.pipeline.headlines import closing_lines, remarks
     from famc.pipeline.progress import Progress
@@ -149,6 +153,7 @@ def _query(command: Sequence[str], cwd: Path | None = None) -> None:
 
 
 def check(path: Path) -> None:
+    """Validate a config, and describe its run."""
     from famc.pipeline.check import describe_run
     from famc.study.resolve import load
 
@@ -159,6 +164,7 @@ def check(path: Path) -> None:
 
 
 def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
+    """Remove stored work that none of these configs needs."""
     from famc.pipeline.clean import clean_folder
     from famc.pipeline.plan import Plan
     from famc.study.resolve import load
@@ -176,15 +182,17 @@ def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
 
 
 def export(output_dir: Path, sweep: str, path: Path, filters: list[str]) -> None:
+    """Write the one design of a sweep that the `filters`, as COLUMN=VALUE, leave."""
     from famc.files.export import export_design
 
-    if wrong := [each for each in filters if "=" not in each]:
+    if wrong := [text for text in filters if "=" not in text]:
         raise FamcError(f"a filter is COLUMN=VALUE, as in method=optimal, and {wrong[0]!r} is not one")
-    export_design(output_dir, sweep, path, dict(each.split("=", 1) for each in filters))
+    export_design(output_dir, sweep, path, dict(text.split("=", 1) for text in filters))
     print(f"Wrote {path}")
 
 
 def init(folder: Path) -> None:
+    """Start a project. Nothing is written if any of its files exists."""
     from famc.files.atomic import write_file
     from famc.pipeline.fingerprint import workflow_folder
     from famc.study.config.reference import json_schema

@@ -18,7 +18,16 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The output folder of a run, by this or any earlier release."""
+    """The output folder of a run, by this or any earlier release.
+
+    >>> import contextlib, famc, io
+    >>> sweep = {"xi": "25 V^2*s/cm^2", "receivers": "passive", "models": "exact", "methods": "constant"}
+    >>> with contextlib.redirect_stdout(io.StringIO()):  # hides the run's progress
+    ...     _ = famc.run({"output_dir": "first", "sweeps": {"energy": sweep}})
+    >>> results = famc.Results("first")
+    >>> results.table("sweeps/energy/summary").method.tolist()
+    ['constant']
+    """
 
     def __init__(self, folder: str | Path = "results") -> None:
         if not isinstance(folder, str | Path):
@@ -84,6 +93,13 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
 
     Paths in a dict, and `output_dir` in either, are relative to the working directory. Only what has changed is
     computed. The run's warnings are raised as `FamcWarning`, and its failure as `FamcError`.
+
+    >>> import contextlib, famc, io
+    >>> sweep = {"xi": "25 V^2*s/cm^2", "receivers": "passive", "models": "exact", "methods": "constant"}
+    >>> with contextlib.redirect_stdout(io.StringIO()):  # hides the run's progress
+    ...     results = famc.run({"output_dir": "first", "sweeps": {"energy": sweep}})
+    >>> "sweeps/energy/summary" in results.tables
+    True
     """
     from famc.pipeline.launch import load_and_freeze, own_snakefile, snakemake_command
     from famc.pipeline.progress import Progress

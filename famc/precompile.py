@@ -8,6 +8,7 @@ from pathlib import Path
 
 import famc
 from famc.cir.coverage import TABLE
+from famc.model.models import MODELS
 
 
 def compile_kernels() -> None:
@@ -15,7 +16,7 @@ def compile_kernels() -> None:
     compileall.compile_dir(Path(famc.__file__).parent, quiet=2)  # even where Python is set to keep no bytecode
     warnings.simplefilter("ignore", famc.FamcWarning)
     with ProcessPoolExecutor(2) as pool:
-        for task in [pool.submit(each) for each in (_solvers, _detectors, _particles)]:
+        for task in [pool.submit(exercise) for exercise in (_solvers, _detectors, _particles)]:
             task.result()
     for receiver in ("absorbing", "passive"):
         for clock_error in (0, 0.05):
@@ -23,9 +24,12 @@ def compile_kernels() -> None:
 
 
 def _solvers() -> None:
-    for each in (kind.coverage for kind in TABLE):
-        flow = famc.constant_drift([3e-3 if each.model == "eda" else 1e-5, 0, 0])
-        famc.impulse_response(each.example, flow, [0.01, 0.1], receiver=each.receivers[0].name, model=each.model)
+    for propagator in TABLE:
+        coverage = propagator.coverage
+        speed = 3e-3 if MODELS[coverage.model].is_approximation else 1e-5  # m/s; the approximation is for fast drifts
+        flow = famc.constant_drift([speed, 0, 0])
+        receiver = coverage.receivers[0].name
+        famc.impulse_response(coverage.example, flow, [0.01, 0.1], receiver=receiver, model=coverage.model)
     famc.optimal_waveform(famc.Link(memory=0), 1e4, objective="signal_to_isi")
     famc.impulse_response(famc.Channel(), famc.random_drift(1), [1])
     fast = famc.Channel(tube_radius=1e-3, tx_radius=1e-3, distance=0.1, rx_radius=1e-3)

@@ -12,19 +12,51 @@ from famc.core.plain import in_seconds, number_fault, shown
 
 
 class FamcError(Exception):
-    """A fault whose message is written for the user."""
+    """A fault whose message is written for the user. It is the base of famc's other errors.
+
+    >>> import famc
+    >>> try:
+    ...     famc.read_drift("missing.csv")
+    ... except famc.FamcError as error:
+    ...     print(error)
+    cannot read missing.csv: No such file or directory; check the path and its permissions
+    """
 
 
 class InputError(FamcError, ValueError):
-    """An argument, config or data file is wrong."""
+    """An argument, config or data file is wrong. The message gives the cause and the remedy.
+
+    >>> import famc
+    >>> try:
+    ...     famc.Channel(distance=-1)
+    ... except famc.InputError as error:
+    ...     print(error)
+    distance must be a finite number in SI units, above 0; got -1
+    """
 
 
 class AccuracyError(FamcError):
-    """A method cannot meet its stated accuracy."""
+    """A method cannot meet its stated accuracy, so it gives no number.
+
+    >>> import famc
+    >>> gale = famc.constant_drift([10, 0, 0])  # m/s
+    >>> try:
+    ...     famc.impulse_response(famc.Channel(), gale, [0.01])
+    ... except famc.AccuracyError as error:
+    ...     print("Monte Carlo" in str(error))  # It names a method that reaches further.
+    True
+    """
 
 
 class FamcWarning(UserWarning):
-    """A result is computed as asked, but may not mean what the user expects."""
+    """A result is computed as asked, but may not mean what the user expects.
+
+    >>> import famc, warnings
+    >>> with warnings.catch_warnings(record=True, action="always", category=famc.FamcWarning) as caught:
+    ...     channel = famc.Channel(diffusion=750)  # in µm²/s by mistake
+    >>> print(caught[0].message)
+    diffusion ... is implausible...
+    """
 
 
 class Caution(FamcWarning):

@@ -103,6 +103,11 @@ def test_a_rerun_of_its_resolved_config_gives_the_same_rows_and_numbers(project,
                 for name in numbers
                 if not any(word in name for word in ("bep", "error", "beyond", "density", "resolution"))
             ]
-            pd.testing.assert_frame_equal(new[plain], old[plain], rtol=1e-7, atol=4e-5 * (path.stem != "drift"))
+            pd.testing.assert_frame_equal(new[plain], old[plain], rtol=1e-7, atol=4e-5)
+            # That tolerance is the solvers', for probabilities. Lengths, speeds and error rates can be far smaller.
+            tiny = [name for name in plain if path.stem == "drift" or name.endswith(("_m", "_per_s"))]
+            pd.testing.assert_frame_equal(new[tiny], old[tiny], rtol=1e-7, atol=0)
+            if "sep" in old and path.parent.name != "slow":
+                pd.testing.assert_series_equal(new["sep"], old["sep"], rtol=10**0.01 - 1, atol=0)
             pd.testing.assert_frame_equal(new[rates], old[rates], rtol=0, atol=0.01)
             pd.testing.assert_frame_equal(new[old.columns].drop(columns=numbers), old.drop(columns=numbers))
