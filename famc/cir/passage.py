@@ -88,6 +88,20 @@ def passage_edges(channel: Channel, drift: Drift, end: float, matters: PanelTest
     return _halved(np.append(0, by_age), too_wide)
 
 
+def fast_passages(channel: Channel, drift: Drift, end: float) -> Floats:
+    """Times (s) in (0, `end`) that are at most a cloud's width apart, wherever it passes the receiver quickly.
+
+    A cloud that moves no faster than it spreads has none.
+    """
+    edges = passage_edges(channel, drift, end)
+    by_age_alone = passage_edges(channel, drift, end, lambda starts, _: np.zeros(len(starts), bool))
+    is_added = ~np.isin(edges, by_age_alone)
+    was_halved = is_added[:-1] | is_added[1:]
+    fractions = np.linspace(0, 1, _WIDTHS_PER_PANEL + 1)
+    times = np.unique(edges[:-1][was_halved, None] + np.diff(edges)[was_halved, None] * fractions)
+    return times[(times > 0) & (times < end)]
+
+
 def resolved_births(channel: Channel, drift: Drift, edges: Floats, times: Floats) -> Floats:
     """Birth times (s) that hold the `edges`, so close that no ions seen at the `times` (s) are born between two."""
     tracks = _tracks(channel, drift, times[-1])

@@ -5,13 +5,15 @@ over b from 0 to T. A sensor with the time constant τ reads ∫ p(t - s)·exp(-
 quadrature of both.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from famc.cir.interface import MIN_TOLERANCE, TOLERANCE, Linearised, require_tolerance, shares_of
+from famc.cir.interface import MIN_TOLERANCE, TOLERANCE, Linearised, field_along, require_tolerance, shares_of
+from famc.cir.passage import fast_passages, resolved_births
 from famc.cir.propagator import Propagator, Steering, require_met
 from famc.cir.smoothing import birth_rule, convolved, over_births
 from famc.core.arrays import Floats, merge_times
@@ -21,6 +23,7 @@ from famc.model.receivers import Receiver
 from famc.model.response import Response
 
 _LAG_NODES = 16  # for each reading, in a gradient
+_CUT_LAGS = 14  # after which a sensor keeps under 1e-6 of a pulse, and a gradient does not follow it
 _CHEAP_BIRTH_PANELS = 3  # in the gradient of a closed form; a solver gets one
 
 
@@ -39,6 +42,10 @@ class Wrapper(Propagator):
         other = super().under(drift)
         other.inner = self.inner.under(drift)
         return other
+
+    def _drift_around(self, steering: Steering) -> Drift:
+        """The flow and the field about which a gradient is taken."""
+        return self.drift + field_along(steering.direction, steering.from_release()[0], self.channel)
 
 
 class _Birth(NamedTuple):
@@ -103,7 +110,7 @@ class SlowRelease(Wrapper):
     def linearise(self, steering: Steering, times: Floats, tolerance: float) -> Linearised:
         """By a fixed Gauss rule over the birth times, since an adaptive one would not be smooth in the fields."""
         births = []
-        for time, weight in zip(*self._fixed_births(), strict=True):
+        for time, weight in zip(*self._fixed_births(steering, times), strict=True):
             if time < times[-1] * (1 - 1e-6):
                 first = int(np.searchsorted(times, time * (1 + 1e-6)))
                 born = self.inner.under(Advanced(self.drift, time))
@@ -128,13 +135,13 @@ class SlowRelease(Wrapper):
 
         return respond
 
-    def _fixed_births(self) -> tuple[Floats, Floats]:
-        """Birth times (s) and their weights."""
+    def _fixed_births(self, steering: Steering, times: Floats) -> tuple[Floats, Floats]:
+        """Birth times (s) and their weights, so close that no ions seen at the `times` (s) are born between two."""
         duration = self.channel.release_duration
         panels = _CHEAP_BIRTH_PANELS if self.is_closed_form else 1
-        starts = duration * np.arange(panels) / panels
-        times, weights = birth_rule(starts, np.full(panels, duration / panels), duration)
-        return times.ravel(), weights.ravel()
+        edges = resolved_births(self.channel, self._drift_around(steering), np.linspace(0, duration, panels + 1), times)
+        births, weights = birth_rule(edges[:-1], np.diff(edges), duration)
+        return births.ravel(), weights.ravel()
 
 
 class LaggingSensor(Wrapper):
@@ -165,25 +172,37 @@ class LaggingSensor(Wrapper):
         return convolved(curve, self.channel, self.drift, times, tolerances / 2, duration, self.lag)
 
     def linearise(self, steering: Steering, times: Floats, tolerance: float) -> Linearised:
-        """Each reading is the mean response at fixed quantiles of the sensor's memory, which is smooth."""
-        remembered = -np.expm1(-times / self.lag)[:, None]  # the part of its memory that lies after the release
-        quantiles = (np.arange(_LAG_NODES) + 0.5) / _LAG_NODES
-        moments = times[:, None] + self.lag * np.log1p(-remembered * quantiles)
-        solved_times = merge_times(moments.ravel())
+        """By a fixed midpoint rule over the sensor's memory, since an adaptive one would not be smooth."""
+        cuts = fast_passages(self.channel, self._drift_around(steering), times[-1])
+        rules = [self._memory_rule(time, cuts) for time in times]
+        moments = np.concatenate([nodes for nodes, _ in rules])
+        masses = np.concatenate([weights for _, weights in rules])
+        readings = np.repeat(np.arange(len(times)), [len(nodes) for nodes, _ in rules])
+        solved_times = merge_times(moments)
         places = np.searchsorted(solved_times, moments * (1 - 1e-12))
-        node_weights = remembered / _LAG_NODES
         respond_inside = self.inner.linearise(steering, solved_times, tolerance)
 
         def respond(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
             probability, pull_back = respond_inside(fields)
 
             def gradient(weights: Floats) -> Floats:
-                by_node = np.broadcast_to(weights[:, None] * node_weights, places.shape)
-                return pull_back(np.bincount(places.ravel(), by_node.ravel(), len(solved_times)).astype(float))
+                return pull_back(np.bincount(places, masses * weights[readings], len(solved_times)).astype(float))
 
-            return (node_weights * probability[places]).sum(axis=1), gradient
+            return np.bincount(readings, masses * probability[places]).astype(float), gradient
 
         return respond
+
+    def _memory_rule(self, time: float, cuts: Floats) -> tuple[Floats, Floats]:
+        """Moments (s) and their weights in the reading at `time` (s).
+
+        The sensor's memory is divided into cells of equal weight, and again at the `cuts` (s) that it remembers.
+        """
+        since_release = -math.expm1(-time / self.lag)  # the weight of all its memory that lies after the release
+        remembered = cuts[(cuts < time) & (cuts > time - _CUT_LAGS * self.lag)]
+        even_edges = np.linspace(0, since_release, _LAG_NODES + 1)
+        edges = np.union1d(even_edges, -np.expm1((remembered - time) / self.lag))
+        middles = (edges[:-1] + edges[1:]) / 2
+        return time + self.lag * np.log1p(-middles), np.diff(edges)
 
 
 def through_sensor(propagator: Propagator, lag: float) -> Propagator:

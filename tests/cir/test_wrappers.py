@@ -1,0 +1,68 @@
+"""A slow release and a lagging sensor serve any propagator, and so do the defaults of `Propagator`."""
+
+import numpy as np
+import pytest
+
+import famc
+from famc.cir.coverage import coverage_of
+from famc.cir.models import propagator_for
+from famc.cir.propagator import Propagator, Steering
+from famc.cir.wrappers import LaggingSensor, SlowRelease
+from famc.model.drift import STILL
+from famc.model.receivers import ABSORBING, PASSIVE
+
+RATE = 3.0  # 1/s
+DURATION = 0.2  # s
+TIMES = np.array([0.3, 0.6, 1.0])
+TOLERANCES = np.full(3, 1e-7)
+SLOW = famc.Channel(release_duration=DURATION)
+# The mean of exp(-RATE·(t - birth)) over the births.
+MEAN_DECAY = np.exp(-RATE * TIMES) * np.expm1(RATE * DURATION) / (RATE * DURATION)
+
+
+class Filling(Propagator):
+    """The response 1 - exp(-RATE·t), whatever the drift."""
+
+    coverage = coverage_of(famc.Channel(), PASSIVE)
+
+    def response(self, times, tolerance):
+        left = np.exp(-RATE * times)
+        return famc.Response(times, 1 - left, RATE * left, np.zeros(len(times)))
+
+
+@pytest.mark.parametrize("drift", [STILL, famc.CosineFlow()], ids=["by convolution", "birth by birth"])
+def test_a_slow_release_is_the_mean_over_births(drift):
+    held, _ = SlowRelease.of(Filling, SLOW, drift, PASSIVE).shares(TIMES, TOLERANCES)
+    arrived, _ = SlowRelease.of(Filling, SLOW, drift, ABSORBING).shares(TIMES, TOLERANCES)
+    assert held == pytest.approx(1 - MEAN_DECAY, abs=1e-7)
+    assert arrived == pytest.approx(np.diff(1 - MEAN_DECAY, prepend=0), abs=1e-7)
+
+
+def test_a_sensor_is_a_first_order_filter():
+    lag = 0.1
+    response = LaggingSensor(Filling(famc.Channel(), STILL, PASSIVE), lag).response(TIMES, 1e-7)
+    expected = 1 - (np.exp(-RATE * TIMES) - RATE * lag * np.exp(-TIMES / lag)) / (1 - RATE * lag)
+    assert response.probability == pytest.approx(expected, abs=1e-7)
+    assert response.density == pytest.approx((1 - np.exp(-RATE * TIMES) - expected) / lag, abs=1e-5)
+
+
+def test_a_propagator_without_a_gradient_says_so():
+    steering = Steering(famc.Waveform([0, 1], [100]), np.array([200.0]))
+    with pytest.raises(famc.InputError, match="no gradient"):
+        Filling(famc.Channel(), STILL, PASSIVE).linearise(steering, TIMES, 1e-4)
+
+
+@pytest.mark.parametrize(("duration", "lag"), [(0.5, 0.0), (0.0, 0.5), (0.1, 0.5)])
+def test_a_gradient_does_not_miss_a_narrow_pulse(duration, lag):
+    """The cloud crosses the receiver in 4 ms, at an age of about 0.77 s."""
+    channel = famc.Channel(diffusion=1e-11, distance=4e-3, release_duration=duration)
+    flow = famc.constant_drift([5.1e-3, 0, 0])
+    waveform = famc.Waveform([0, 2], [1000])
+    times = np.array([1.0])
+    whole_drift = flow + waveform.drift(channel.mobility)
+    expected, _ = propagator_for(channel, whole_drift, PASSIVE, lag).shares(times, np.array([1e-7]))
+
+    steering = Steering(waveform, np.array([2000.0]))
+    respond = propagator_for(channel, flow, PASSIVE, lag).linearise(steering, times, 1e-4)
+    assert expected > 1e-3
+    assert respond(np.array([1000.0]))[0] == pytest.approx(expected, rel=0.02)
