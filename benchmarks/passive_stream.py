@@ -12,8 +12,8 @@ import numpy as np
 
 import famc
 from famc.core.arrays import Floats, Ints
-from famc.detection.counts import papers_counts
-from famc.detection.detectors import FeedbackDetector
+from famc.detection.count.counts import papers_counts
+from famc.detection.count.feedback import FeedbackDetector
 from famc.model.drift import STILL
 
 SLOTS = 6
@@ -61,7 +61,7 @@ def error_counts(link: famc.Link, shares: Floats, size: int, rng: np.random.Gene
     """Errors in `size` bits: [joint or independent slots, perfect or decision feedback]."""
     seen = np.arange(len(shares))[:, None] >> np.arange(SLOTS) & 1
     p, bits = shares @ seen, rng.random(size + SLOTS - 1) < link.prior_one
-    detector, ones = FeedbackDetector(papers_counts(link, p[None])), np.flatnonzero(bits)
+    detector, ones = FeedbackDetector(papers_counts(link.emission, p[None])), np.flatnonzero(bits)
     joint = rng.multinomial(link.molecules, shares[::-1], len(ones)) @ seen[::-1]
     errors = np.zeros((2, 2), np.int64)
     for i, by_slot in enumerate([joint, rng.binomial(link.molecules, p, (len(ones), SLOTS))]):

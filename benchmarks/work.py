@@ -9,8 +9,8 @@ import numpy as np
 import famc
 from benchmarks.timing import CHANNEL, SEEDED, TIMES
 from famc.cir.sphere import backward, basis
-from famc.detection.reception import readings_of
-from famc.detection.sequence import detect_sequence, trellis_of
+from famc.detection.streams.sequence import detect_sequence, trellis_of
+from famc.rates.reception import reception_of
 
 Work = Callable[[], object]
 LINK, CELL = famc.Link(flow=famc.CosineFlow()), famc.Channel(binding_rate=150e-6, rx_conductivity_ratio=0, no_slip=True)
@@ -91,7 +91,7 @@ def sequence_detection(symbols: int = 10**6) -> Work:
     """The decisions alone, with 16 states and 4 samples."""
     link = replace(LINK, memory=4, samples=4)
     slots = famc.slot_probabilities(link, famc.constant_waveform(link, 25e4))
-    trellis, stream = trellis_of(link, readings_of(link, slots)), famc.simulate_stream(link, slots, symbols)
+    trellis, stream = trellis_of(reception_of(link, slots), link.memory), famc.simulate_stream(link, slots, symbols)
     assert trellis.means.shape[1:] == (4, 2 * 16)
     return lambda: detect_sequence(trellis, stream.samples, np.zeros(symbols, np.int64))
 

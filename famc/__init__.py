@@ -12,9 +12,10 @@ from famc.core.version import __version__ as __version__
 _HOMES = {
     "model.channel": ["Channel"],
     "cir.models": ["impulse_response"],
-    "detection.bep": ["ErrorRates", "error_rates"],
-    "detection.bitstream": ["BitErrors", "simulate_bits", "simulate_stream"],
-    "detection.source": ["Stream"],
+    "rates.bep": ["ErrorRates", "error_rates"],
+    "detection.streams.counting": ["BitErrors"],
+    "rates.bitstream": ["simulate_bits", "simulate_stream"],
+    "detection.streams.source": ["Stream"],
     "design.generator": ["playable_waveform"],
     "design.fragility": ["fragility"],
     "files.export": ["export_waveform"],
@@ -57,12 +58,8 @@ if TYPE_CHECKING:
     from famc.design.limits import find_limit as find_limit
     from famc.design.optimal import Optimum as Optimum
     from famc.design.optimal import optimal_waveform as optimal_waveform
-    from famc.detection.bep import ErrorRates as ErrorRates
-    from famc.detection.bep import error_rates as error_rates
-    from famc.detection.bitstream import BitErrors as BitErrors
-    from famc.detection.bitstream import simulate_bits as simulate_bits
-    from famc.detection.bitstream import simulate_stream as simulate_stream
-    from famc.detection.source import Stream as Stream
+    from famc.detection.streams.counting import BitErrors as BitErrors
+    from famc.detection.streams.source import Stream as Stream
     from famc.files.export import export_waveform as export_waveform
     from famc.files.instruments.reader import read_drift as read_drift
     from famc.files.instruments.traces import read_trace as read_trace
@@ -88,6 +85,10 @@ if TYPE_CHECKING:
     from famc.pipeline.entry import workflow_config as workflow_config
     from famc.pipeline.entry import workflow_file as workflow_file
     from famc.plots.objects import plot as plot
+    from famc.rates.bep import ErrorRates as ErrorRates
+    from famc.rates.bep import error_rates as error_rates
+    from famc.rates.bitstream import simulate_bits as simulate_bits
+    from famc.rates.bitstream import simulate_stream as simulate_stream
     from famc.rates.slots import slot_probabilities as slot_probabilities
 
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from famc.core.errors import InputError
-from famc.detection.bep import best_reception, tail_fault
-from famc.detection.reception import reception_of
 from famc.detection.sums.rule import Rates, Rule, design, score
 from famc.model.link import Link
 from famc.model.occupancy import require_free_receptors
 from famc.model.slots import Slots
 from famc.model.waveform import Waveform
+from famc.rates.bep import best_reception, tail_fault
+from famc.rates.reception import reception_of
 from famc.rates.slots import slot_probabilities
 
 

@@ -13,11 +13,11 @@ from famc.core.errors import InputError
 from famc.design.envelope import log_envelope
 from famc.design.smooth import SmoothBep
 from famc.design.smooth_transceiver import SmoothTransceiver
-from famc.detection.bep import log_bep, log_exact_bep
 from famc.model.link import Link
 from famc.model.slots import Slots, endless_tail
 from famc.model.source import sources_of
 from famc.model.waveform import Waveform
+from famc.rates.bep import log_bep, log_exact_bep
 from famc.rates.slots import slot_probabilities
 from famc.taps.schedule import Clock
 

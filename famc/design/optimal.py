@@ -17,12 +17,12 @@ from famc.design.methods import Design, Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
 from famc.design.preview import promising_times
 from famc.design.rivals import best_of, plain_push, rivals
-from famc.detection.bep import best_reception
 from famc.model.generator import Generator
 from famc.model.link import Link
 from famc.model.occupancy import has_limited_receptors, require_free_receptors
 from famc.model.slots import Slots
 from famc.model.waveform import Waveform
+from famc.rates.bep import best_reception
 from famc.rates.slots import slot_probabilities
 
 _TIME_RATIO = 2.5  # between the sampling times that each get a coarse search

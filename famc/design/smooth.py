@@ -9,10 +9,10 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.design.smooth_tail import FLOOR, SOLVED, PullBack, SmoothTail, above_noise
-from famc.detection.counts import count_of, map_errors
+from famc.detection.count.counts import count_of, map_errors
+from famc.detection.count.overlap import overlap
+from famc.detection.count.transforms import Count
 from famc.detection.histories import all_histories, log_sum, sample_histories
-from famc.detection.overlap import overlap
-from famc.detection.transforms import Count
 from famc.model.link import Link
 from famc.model.phases import tap_weights
 from famc.model.source import Source

@@ -19,10 +19,10 @@ from famc.core.arrays import Floats, Ints
 from famc.design.saddlepoint import SampleSum, log_error
 from famc.design.smooth import phase_weights
 from famc.design.smooth_tail import FLOOR, PullBack, SmoothTail, above_noise
-from famc.detection.reception import sensor_and_background
 from famc.model.link import Link
 from famc.model.source import sources_of
 from famc.model.waveform import Waveform
+from famc.rates.reception import sensor_and_background
 from famc.taps.schedule import Clock
 
 _HISTORY_BITS = 2  # of the latest symbols. Older known ones count at their mean.

@@ -37,9 +37,10 @@ def _log_probability(bits: Floats, chance: Floats | float) -> Floats:
 @functools.lru_cache(maxsize=16)
 def latin_uniforms(count: int, memory: int, seed: int = 0) -> Floats:
     """Latin hypercubes, one for each replicate."""
-    rng, each = np.random.default_rng(seed), count // REPLICATES
-    strata = rng.permuted(np.broadcast_to(np.arange(each)[:, None], (REPLICATES, each, memory)), axis=1)
-    return ((strata + rng.random(strata.shape)) / each).reshape(count, memory)
+    rng = np.random.default_rng(seed)
+    size = count // REPLICATES
+    strata = rng.permuted(np.broadcast_to(np.arange(size)[:, None], (REPLICATES, size, memory)), axis=1)
+    return ((strata + rng.random(strata.shape)) / size).reshape(count, memory)
 
 
 def _chances(log_errors: LogErrors, memory: int, prior_one: float) -> Floats:

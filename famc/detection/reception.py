@@ -3,13 +3,8 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-import numpy as np
-
-from famc.detection.counts import tail_of
-from famc.model.link import Link
 from famc.model.parts import Emission
 from famc.model.readings import Readings, Taps
-from famc.model.slots import Slots
 
 
 @dataclass(frozen=True)
@@ -17,7 +12,8 @@ class Reception:
     """The `readings` of each transmitter, and the `emissions` that they send, with the link's own first.
 
     In each sample, `background` is the mean stray count and `noise` is the sensor's variance (counts²). The flow
-    moves on by `phase_step` of its period from one symbol to the next.
+    moves on by `phase_step` of its period from one symbol to the next. A receiver that `takes_ions` counts each once,
+    so its readings of one release compete for them.
     """
 
     readings: Readings
@@ -25,6 +21,7 @@ class Reception:
     phase_step: Fraction
     background: float
     noise: float
+    takes_ions: bool
 
     @property
     def emission(self) -> Emission:
@@ -53,26 +50,3 @@ class Reception:
             for taps in self.taps
         )
         return replace(self, readings=replace(self.readings, sender=sender, interferers=tuple(interferers)))
-
-
-def reception_of(link: Link, slots: Slots) -> Reception:
-    noise, background = sensor_and_background(link)
-    emissions = (link.emission, *link.interfering_emissions)
-    return Reception(readings_of(link, slots), emissions, link.phase_step, background, noise)
-
-
-def readings_of(link: Link, slots: Slots) -> Readings:
-    """The slots' own readings, or else those of one sample with a perfect clock."""
-    if slots.readings is not None:
-        return slots.readings
-    tail = tail_of(link, slots)
-    shares = np.hstack([slots.by_phase, tail.by_phase])
-    error = np.append(slots.error, tail.error)
-    widths = np.append(np.ones(len(slots.error)), tail.widths)
-    return Readings(np.zeros(1), np.ones(1), 1, Taps(shares[None, None], error[None, None], widths, 0))
-
-
-def sensor_and_background(link: Link) -> tuple[float, float]:
-    """In one sample: the sensor's variance (counts²), and the mean stray count."""
-    parts = link.samples if link.counter.accumulates else 1
-    return float(link.sensor_noise * link.molecules) ** 2, link.background / parts

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import fftconvolve
 
 from famc.core.arrays import Floats, Ints
-from famc.detection.sequence import detect_sequence, trellis
+from famc.detection.streams.sequence import detect_sequence, trellis
 
 # Takes the samples and the true bits, which only perfect feedback may look at. Returns the decisions.
 Decoder = Callable[[Floats, Ints], Ints]

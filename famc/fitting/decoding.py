@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from famc.core.arrays import Floats, Ints
-from famc.detection.bitstream import interval
+from famc.detection.streams.counting import interval
 from famc.fitting.bench import Bench
 from famc.fitting.decoders import FOLLOWED, Decoder, expected, train
 from famc.fitting.descent import descend

@@ -255,8 +255,7 @@ class Link:
 
     @property
     def decision(self) -> Decision:
-        known = 0 if self.detector == "fixed_threshold" else self.memory
-        return Decision(self.detector, known, self.threshold, self.weights)
+        return Decision(self.detector, self.memory, self.threshold, self.weights)
 
     @property
     def traits(self) -> Needs:

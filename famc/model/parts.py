@@ -1,6 +1,5 @@
 """The parts of a link. `Link` builds each from its own arguments, and other code asks the part."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +7,11 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints, Point, as_floats, as_point
 from famc.core.errors import InputError, as_count, require_positive
-from famc.core.limits import MAX_STATES
 from famc.model.settings import Needs
 
 LEVELS = (2, 4, 8, 16)
 OPTIMAL = "optimal"
 COUNTLESS = 10**18  # molecules, at which a measured noise is all the noise that there is
-USUAL_DETECTORS = ("perfect_feedback", "decision_feedback", "fixed_threshold")  # of a bit stream
-STREAM_DETECTORS = (*USUAL_DETECTORS, "sequence")
 
 
 @dataclass(frozen=True)
@@ -70,13 +66,13 @@ def checked_shares(shares: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Decision:
-    """What the detector knows, and how it decides. It is told the last `known` symbols.
+    """What the detector knows, and how it decides. With feedback, it is told the last `memory` symbols.
 
     A `threshold` of None is the best one. `weights` says how a symbol's samples are summed.
     """
 
     detector: str
-    known: int
+    memory: int
     threshold: float | None
     weights: str
 
@@ -84,6 +80,11 @@ class Decision:
     def is_fixed(self) -> bool:
         """Whether it holds the count against fixed thresholds. If not, it takes the likeliest symbol."""
         return self.detector == "fixed_threshold"
+
+    @property
+    def known(self) -> int:
+        """How many earlier symbols it uses."""
+        return 0 if self.is_fixed else self.memory
 
     @property
     def traits(self) -> Needs:
@@ -113,13 +114,3 @@ class Interferer:
         if self.molecules is not None:
             object.__setattr__(self, "molecules", as_count(f"the molecules {own}", self.molecules))
         require_positive(f"the delay {own}", self.delay, or_zero=True)
-
-
-def too_many_states(levels: int, memory: int) -> str | None:
-    """Why the sequence detector cannot follow this `memory`, if it cannot."""
-    if levels**memory <= MAX_STATES:
-        return None
-    return (
-        f"the sequence detector would need {levels}^{memory} states, and the limit is {MAX_STATES:,}; lower memory to "
-        f"{int(math.log(MAX_STATES + 0.5, levels))}. It follows older symbols anyway, by feedback"
-    )

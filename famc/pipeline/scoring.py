@@ -4,11 +4,11 @@ import math
 import warnings
 
 from famc.core.errors import FamcWarning
-from famc.detection.bep import error_rates
 from famc.files.tables import Row
 from famc.model.slots import Slots
 from famc.pipeline.solving import Solved
 from famc.pipeline.summary import RATE_COLUMNS, chosen_times
+from famc.rates.bep import error_rates
 from famc.rates.slots import slots_for
 from famc.study.axes import Values
 from famc.study.sweep import Model, Recipe

@@ -1,1 +1,1 @@
-"""A link's error rates: its taps, handed to a detector."""
+"""A link's error rates: its slots become what a detector receives, and an engine scores that."""

@@ -7,14 +7,14 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError, require_kind
-from famc.detection.bep import log_bep_range
-from famc.detection.counts import false_alarm_gain
+from famc.detection.sensitivity import false_alarm_gain
 from famc.model.link import Link
 from famc.model.models import EXACT
 from famc.model.occupancy import has_limited_receptors
 from famc.model.scales import transit_time
 from famc.model.slots import Slots
 from famc.model.waveform import Waveform
+from famc.rates.bep import log_bep_range
 from famc.taps.arrivals import Arrivals, solve, solve_arrivals
 from famc.taps.horizon import FIRST_SLOTS, TAIL_TOLERANCE
 from famc.taps.occupancy import bound_through_a_symbol

@@ -9,7 +9,7 @@ import pytest
 import famc
 from famc.design.methods import METHODS, Options
 from famc.design.search import search
-from famc.detection.bep import log_bep
+from famc.rates.bep import log_bep
 
 WINDOW = ["window_start", "window_length"]
 SLACK = math.log(1.03)

@@ -9,7 +9,7 @@ from famc.design import search as searching
 from famc.design.methods import METHODS, BuiltIn, Options
 from famc.design.search import search
 from famc.design.timing import Trials
-from famc.detection.bep import log_bep
+from famc.rates.bep import log_bep
 
 PASSIVE = famc.Link(receiver="passive", molecules=1000, flow=famc.CosineFlow())
 SLOW = replace(PASSIVE, channel=famc.Channel(diffusion=50e-12, valence=-8), symbol_duration=10)

@@ -3,9 +3,9 @@ import pytest
 
 import famc
 from famc.design.smooth import SmoothBep
-from famc.detection.bep import log_bep, log_exact_bep
-from famc.detection.overlap import overlap
-from famc.detection.transforms import Count
+from famc.detection.count.overlap import overlap
+from famc.detection.count.transforms import Count
+from famc.rates.bep import log_bep, log_exact_bep
 
 CELL = famc.Channel(binding_rate=150e-6, unbinding_rate=1.0)
 LINKS = [

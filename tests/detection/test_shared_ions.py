@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import expm
 
 import famc
-from famc.detection.shared_counts import SharedCounts
+from famc.detection.streams.shared_counts import SharedCounts
 from famc.taps.paths import groups
 
 RADIUS = 1e-5

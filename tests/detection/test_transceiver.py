@@ -10,8 +10,8 @@ from scipy.stats import binom, gamma, multinomial, norm, poisson
 
 import famc
 from benchmarks.random_links import bits_against_bep
-from famc.detection.bitstream import interval
-from famc.detection.sequence import detect_sequence, trellis
+from famc.detection.streams.counting import interval
+from famc.detection.streams.sequence import detect_sequence, trellis
 from famc.model.readings import Readings, Taps
 
 pytestmark = pytest.mark.filterwarnings("ignore::famc.FamcWarning")

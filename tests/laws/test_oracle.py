@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import famc
-from famc.detection import bep
+from famc.detection.engines import SumEngine
+from famc.rates import bep
 from tests.laws import oracle
 from tests.laws.links import small_link
 
@@ -77,7 +78,7 @@ def test_both_engines_agree_with_the_oracle(seed):
     right = oracle.oracle_rates(link, slots, weights_used(link, rates))
     assert rates.bep == close(right.bep), link
     assert rates.sep == close(right.sep), link
-    general = math.exp(bep.log_general_bep(link, slots))
+    general = math.exp(SumEngine().log_bep(link.decision, bep.best_reception(link, slots)))
     assert general == close(right.bep), link
     assert math.exp(bep.log_bep(link, slots)) == close(general), link
 

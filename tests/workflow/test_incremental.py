@@ -157,7 +157,7 @@ def test_an_edit_to_a_solver_spares_particles_and_drifts(project, solver):
 
 
 def test_an_edit_to_detection_spares_the_heuristics_solves(project):
-    comment(project, "famc/detection/gaussian.py")
+    comment(project, "famc/detection/count/gaussian.py")
     jobs, points = project.due()
     assert points == {"optimise": 1, "solve": 1, "detect": 7}
     assert not [job for job in jobs if job.endswith((":measured", ":seeded"))]

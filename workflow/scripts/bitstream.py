@@ -3,7 +3,6 @@
 import math
 from dataclasses import asdict, replace
 
-from famc.detection.bitstream import simulate_bits
 from famc.files.tables import Row
 from famc.pipeline.batch import run_batch
 from famc.pipeline.codec import digest
@@ -12,6 +11,7 @@ from famc.pipeline.solving import Solved
 from famc.pipeline.stage_settings import Send
 from famc.pipeline.summary import chosen_times
 from famc.pipeline.task import Task
+from famc.rates.bitstream import simulate_bits
 from famc.rates.slots import slots_for
 from famc.study.axes import Values
 

@@ -60,17 +60,17 @@ class Cuts:
 class Outcome:
     """For each task: its `cuts`, and `log_errors` [task, sent, decided], ln of the chance of each wrong decision.
 
-    The errors' sum may be too high by exp(`log_doubt`). `equivocation` (nats) is what the sum leaves unknown of the
-    symbol. It is only found along with the best cuts.
+    The errors' sum may be too high by exp(`log_uncertainty`). `equivocation` (nats) is what the sum leaves unknown
+    of the symbol. It is only found along with the best cuts.
     """
 
     cuts: Cuts
     log_errors: Floats
-    log_doubt: Floats
+    log_uncertainty: Floats
     equivocation: Floats
 
     def __getitem__(self, rows: Ints) -> "Outcome":
-        return Outcome(self.cuts[rows], self.log_errors[rows], self.log_doubt[rows], self.equivocation[rows])
+        return Outcome(self.cuts[rows], self.log_errors[rows], self.log_uncertainty[rows], self.equivocation[rows])
 
     @property
     def log_error(self) -> Floats:
@@ -79,11 +79,15 @@ class Outcome:
 
     def replaced(self, rows: Ints, other: "Outcome") -> "Outcome":
         """This outcome, with the `other` one in some `rows`."""
-        log_errors, log_doubt, equivocation = self.log_errors.copy(), self.log_doubt.copy(), self.equivocation.copy()
+        log_errors, log_uncertainty, equivocation = (
+            self.log_errors.copy(),
+            self.log_uncertainty.copy(),
+            self.equivocation.copy(),
+        )
         log_errors[rows] = other.log_errors
-        log_doubt[rows] = other.log_doubt
+        log_uncertainty[rows] = other.log_uncertainty
         equivocation[rows] = other.equivocation
-        return Outcome(self.cuts.replaced(rows, other.cuts), log_errors, log_doubt, equivocation)
+        return Outcome(self.cuts.replaced(rows, other.cuts), log_errors, log_uncertainty, equivocation)
 
 
 @np.errstate(divide="ignore")
@@ -116,13 +120,13 @@ def _without_blur(outcome: Outcome, changes: Floats) -> Outcome:
     """Given the `changes` in ln of the errors as the blur is doubled.
 
     A slight blur adds to that logarithm as its square, so a third of the change is taken off (Richardson). A larger
-    change is left in, as doubt.
+    change is left in, as uncertainty.
     """
     is_slight = np.abs(changes) < 3 * _ALLOWED_CHANGE
     log_errors = outcome.log_errors - np.where(is_slight, changes / 3, 0)[:, None, None]
-    doubts = np.clip(np.abs(changes) * np.where(is_slight, 0.1, 1), 1e-300, 1)
-    log_doubt = np.logaddexp(outcome.log_doubt, outcome.log_error + np.log(doubts))
-    return Outcome(outcome.cuts, log_errors, log_doubt, outcome.equivocation)
+    uncertainties = np.clip(np.abs(changes) * np.where(is_slight, 0.1, 1), 1e-300, 1)
+    log_uncertainty = np.logaddexp(outcome.log_uncertainty, outcome.log_error + np.log(uncertainties))
+    return Outcome(outcome.cuts, log_errors, log_uncertainty, outcome.equivocation)
 
 
 def given_outcome(histogram: Histogram, sent: Ints, levels: int, cuts: Cuts, noise: float) -> Outcome:
@@ -130,8 +134,8 @@ def given_outcome(histogram: Histogram, sent: Ints, levels: int, cuts: Cuts, noi
     # Where the cells are too wide to show whole numbers apart, each is spread evenly around itself.
     is_spread = histogram.whole or histogram.step**2 > noise
     places = _between_whole_numbers(cuts.places, noise) if is_spread and noise < 1 else cuts.places
-    log_errors, log_doubt = _errors(histogram, histogram.log_floors, sent, levels, Cuts(places, cuts.labels))
-    return Outcome(cuts, log_errors, log_doubt, np.zeros(len(sent)))
+    log_errors, log_uncertainty = _errors(histogram, histogram.log_floors, sent, levels, Cuts(places, cuts.labels))
+    return Outcome(cuts, log_errors, log_uncertainty, np.zeros(len(sent)))
 
 
 def best_outcome(histogram: Histogram, sent: Ints, levels: int, *, ordered: bool, tilted: bool) -> Outcome:
@@ -156,9 +160,9 @@ def best_outcome(histogram: Histogram, sent: Ints, levels: int, *, ordered: bool
     cuts = Cuts.listed(rows, places, sent[rows, above], sent[np.arange(len(sent)), winners[:, 0]])
     # Where the winner is only known to be under its floor, a better detector might not make the losers' errors.
     winner_is_resolved = np.take_along_axis(is_resolved, winners[:, None], axis=1)
-    log_doubts = histogram.log_floors if ordered else np.where(winner_is_resolved, histogram.log_floors, logs)
-    log_errors, log_doubt = _errors(histogram, log_doubts, sent, levels, cuts)
-    return Outcome(cuts, log_errors, log_doubt, _equivocation(logs, histogram.log_floors))
+    log_uncertainties = histogram.log_floors if ordered else np.where(winner_is_resolved, histogram.log_floors, logs)
+    log_errors, log_uncertainty = _errors(histogram, log_uncertainties, sent, levels, cuts)
+    return Outcome(cuts, log_errors, log_uncertainty, _equivocation(logs, histogram.log_floors))
 
 
 def _crossing(logs: Floats, is_resolved: Flags, rows: Ints, cells: Ints, below: Ints, above: Ints) -> Floats:
@@ -181,13 +185,15 @@ def _between_whole_numbers(places: Floats, noise: float) -> Floats:
     return np.where(np.isfinite(places), nearest - 0.5 + below, places)
 
 
-def _errors(histogram: Histogram, log_doubts: Floats, sent: Ints, levels: int, cuts: Cuts) -> tuple[Floats, Floats]:
-    """`log_errors` and `log_doubt`, as in an `Outcome`."""
+def _errors(
+    histogram: Histogram, log_uncertainties: Floats, sent: Ints, levels: int, cuts: Cuts
+) -> tuple[Floats, Floats]:
+    """`log_errors` and `log_uncertainty`, as in an `Outcome`."""
     positions = (cuts.places - histogram.origins[:, None]) / histogram.step
     is_smooth = not (histogram.whole and histogram.step == 1)
     arguments = np.ascontiguousarray(sent), levels, positions, np.ascontiguousarray(cuts.labels), is_smooth
     log_errors = _tally(histogram.logs, *arguments)
-    return log_errors, log_sum(_tally(log_doubts, *arguments).reshape(len(sent), -1))
+    return log_errors, log_sum(_tally(log_uncertainties, *arguments).reshape(len(sent), -1))
 
 
 @kernel(allocates=True)

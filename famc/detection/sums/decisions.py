@@ -1,7 +1,7 @@
 """A detector's cuts and its errors on a weighted sum, for each history of the symbols that it knows.
 
-Three methods serve, and each says how much of its result is in doubt. Rare errors are found in the far tails between
-neighbouring levels, and common ones from histograms of the whole range. What is still in doubt is tried again with
+Three methods serve, and each says how much of its result is uncertain. Rare errors are found in the far tails between
+neighbouring levels, and common ones from histograms of the whole range. What is still uncertain is tried again with
 the sum split into its clusters. Every result is that of a detector that could be built, so the lowest stands.
 """
 
@@ -29,7 +29,7 @@ from famc.detection.sums.inversion import DEPTH, Inversion
 from famc.detection.sums.weighted_sum import WeightedSum
 
 _RARE = math.log(3e-4)  # Chernoff's bound over the chance of a mixture, below which a tail is tilted
-_ALLOWED_DOUBT = math.log(4e-3)  # of the error rate
+_ALLOWED_UNCERTAINTY = math.log(4e-3)  # of the error rate
 _COARSE = 1e-7  # the first tolerance of a transform over the whole range, as a share of the bound on the errors
 _FINE = 1e-15  # the second
 _MOST_CLUSTERS = 2048  # over all histories that are tried again
@@ -68,7 +68,7 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
     blurs = np.zeros(len(histories))
     log_bound = float(np.clip(log_sum(outcome.log_error), -10, 0))
     for tolerance in (_COARSE * math.exp(log_bound), _FINE):
-        rows = _in_doubt(outcome) if tolerance == _FINE else np.flatnonzero(~is_rare)
+        rows = _uncertain(outcome) if tolerance == _FINE else np.flatnonzero(~is_rare)
         # No histogram of the whole range shows a chance that is lost in rounding, or mends a blur by its tolerance.
         log_chances = outcome.log_error[rows] - histories.log_weights[rows]
         rows = rows[(log_chances > -DEPTH) & ((blurs[rows] == 0) | (log_chances < _RARE))]
@@ -76,8 +76,8 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
             again, blurs[rows] = _over_whole_range(total, histories[rows], ordered, cuts and cuts[rows], tolerance)
             outcome = _better_of(outcome, rows, again)
 
-    # A blur that is wider than the clusters can hide that two are apart, and then shows no doubt.
-    unsure = _in_doubt(outcome)
+    # A blur that is wider than the clusters can hide that two are apart, and then shows no uncertainty.
+    unsure = _uncertain(outcome)
     unsure = unsure[outcome.log_error[unsure] - histories.log_weights[unsure] < _RARE]
     rows = np.union1d(unsure, np.flatnonzero(blurs > total.own_scatter))
     if not rows.size:
@@ -104,8 +104,8 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
 
 def _better_of(outcome: Outcome, rows: Ints, again: Outcome) -> Outcome:
     """The `outcome`, with that of a second try in those of the `rows` where it is lower or surer."""
-    before = np.logaddexp(outcome.log_error, outcome.log_doubt)[rows]
-    better = np.flatnonzero(np.logaddexp(again.log_error, again.log_doubt) < before)
+    before = np.logaddexp(outcome.log_error, outcome.log_uncertainty)[rows]
+    better = np.flatnonzero(np.logaddexp(again.log_error, again.log_uncertainty) < before)
     return outcome.replaced(rows[better], again[better])
 
 
@@ -116,13 +116,13 @@ def rough_log_error(total: WeightedSum, histories: Histories) -> float:
     return float(log_sum(tails.groups[0][1].logs)) if tails.are_rare().all() else math.nan
 
 
-def _in_doubt(outcome: Outcome) -> Ints:
-    """The histories whose doubts must go, for the rest to be allowed."""
+def _uncertain(outcome: Outcome) -> Ints:
+    """The histories whose uncertainties must go, for the rest to be allowed."""
     log_error = float(log_sum(outcome.log_error))
     if log_error < LEAST_LOG:
         return np.empty(0, np.int64)
-    rising = np.argsort(outcome.log_doubt)
-    return np.sort(rising[np.logaddexp.accumulate(outcome.log_doubt[rising]) > log_error + _ALLOWED_DOUBT])
+    rising = np.argsort(outcome.log_uncertainty)
+    return np.sort(rising[np.logaddexp.accumulate(outcome.log_uncertainty[rising]) > log_error + _ALLOWED_UNCERTAINTY])
 
 
 def _over_whole_range(
@@ -193,11 +193,11 @@ class _Tails:
             parts.append(solve_tails(self.total, tasks, bounds, wanted, log_known))
             log_known = max(log_known, parts[-1].log_error[wanted].max(initial=-np.inf))
         log_errors = np.logaddexp.reduce([part.log_errors for part in parts])
-        log_doubt = np.logaddexp.reduce([part.log_doubt for part in parts])
+        log_uncertainty = np.logaddexp.reduce([part.log_uncertainty for part in parts])
         return Outcome(
             self.cuts or self._joined(parts[0].cuts),
             np.logaddexp.reduceat(log_errors, self.starts),
-            np.logaddexp.reduceat(log_doubt, self.starts),
+            np.logaddexp.reduceat(log_uncertainty, self.starts),
             np.add.reduceat(parts[0].equivocation, self.starts),
         )
 

@@ -174,7 +174,7 @@ def solve_tails(total: WeightedSum, tasks: Tasks, rough: Bounds, wanted: Ints, l
         suits = at_chosen.logs < bounds.logs[pending] + _MOST_LOSS
         suits[0] = True
         rows, outcome = _invert(total, tasks, pending[suits], np.concatenate(chosen), ladder)
-        is_settled = (outcome.log_doubt < np.maximum(outcome.log_error, log_known - 5) - 6) | (rows == pending[0])
+        is_settled = (outcome.log_uncertainty < np.maximum(outcome.log_error, log_known - 5) - 6) | (rows == pending[0])
         is_better = is_settled & (outcome.log_error < bounds.logs[rows] + 0.01)
         solved.append((rows[is_better], outcome[np.flatnonzero(is_better)]))
         log_known = max(log_known, np.minimum(outcome.log_error, bounds.logs[rows])[is_settled].max())

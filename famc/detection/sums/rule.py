@@ -185,14 +185,16 @@ def _rates(reception: Reception, outcomes: Sequence[Outcome], sampled: bool) -> 
     confusion = log_sum(np.moveaxis(log_errors.reshape(-1, *wrong_bits.shape), 0, -1))
     log_bep = float(log_sum(by_history))
     log_sep = float(log_sum(confusion.ravel()))
-    log_doubt = float(log_sum(np.concatenate([outcome.log_doubt for outcome in outcomes]))) - math.log(len(outcomes))
-    doubt = math.exp(min(log_doubt - log_sep, 0))
+    log_uncertainty = float(log_sum(np.concatenate([outcome.log_uncertainty for outcome in outcomes]))) - math.log(
+        len(outcomes)
+    )
+    uncertainty = math.exp(min(log_uncertainty - log_sep, 0))
     scatter = sampling_error(np.exp(by_history - log_bep)) if sampled else 0.0
     return Rates(
         log_bep=log_bep,
         log_sep=log_sep,
         log_crossings=np.logaddexp(np.diag(confusion, 1), np.diag(confusion, -1)),
-        low=math.exp(log_bep) * (1 - doubt) / (1 + scatter),
+        low=math.exp(log_bep) * (1 - uncertainty) / (1 + scatter),
         high=min(math.exp(log_bep) * (1 + scatter), 1),
         sampling_error=scatter,
         equivocation=float(np.mean([outcome.equivocation.sum() for outcome in outcomes])),

@@ -9,8 +9,8 @@ import numpy as np
 
 from famc.core.arrays import Flags, Floats, Ints
 from famc.core.jit import kernel
-from famc.detection.counts import false_alarm_gain
 from famc.detection.reception import Reception
+from famc.detection.sensitivity import false_alarm_gain
 from famc.detection.sums.ions import IonLaw, ion_law
 from famc.detection.sums.release_sizes import SizeLaws, size_laws
 from famc.model.readings import finer_clock

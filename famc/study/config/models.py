@@ -22,7 +22,8 @@ from famc.core.errors import InputError
 from famc.core.limits import MAX_BIT_ERRORS, MAX_BITS, MAX_PARTICLES, MAX_SECTIONS, MAX_SEED, MAX_TIMES
 from famc.core.spelling import suggest
 from famc.design.methods import METHODS, READING_TIMES
-from famc.model.parts import OPTIMAL, STREAM_DETECTORS, USUAL_DETECTORS, checked_shares
+from famc.detection.catalogue import STREAM_DETECTORS, USUAL_DETECTORS
+from famc.model.parts import OPTIMAL, checked_shares
 from famc.model.receivers import RECEIVERS
 from famc.study.axes import AXES, BIT_RATE, CHANNEL, LINK, OPTIONS, SECTION_KEYS
 from famc.study.config import fields
@@ -139,7 +140,7 @@ if TYPE_CHECKING:
     class SweepSettings(Keys): ...
 else:
     ReceiverName = Choice[Literal[tuple(RECEIVERS)]]
-    DetectorName = Choice[Literal[STREAM_DETECTORS]]
+    DetectorName = Choice[Literal[tuple(STREAM_DETECTORS)]]
     ChannelKeys = keys_class(
         "ChannelKeys",
         "The geometry and the medium. The receiver is at the origin, and the transmitter at (-distance, 0, 0). "

@@ -7,8 +7,8 @@ from dataclasses import replace
 from famc.cir.coverage import refusal
 from famc.core.errors import InputError
 from famc.design.generator import sample_count
+from famc.detection.catalogue import STREAM_DETECTORS
 from famc.model.drift import STILL
-from famc.model.parts import too_many_states
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
 from famc.model.source import sources_of
@@ -177,7 +177,7 @@ def _check_transceiver(draft: Draft, keys: SweepKeys, series: list[Series]) -> N
         if (
             keys.bitstream
             and "sequence" in keys.bitstream.detectors
-            and (why := too_many_states(link.levels, link.memory))
+            and (why := STREAM_DETECTORS["sequence"].refusal(link.levels, link.memory))
         ):
             review.refuse(draft.key("bitstream"), why)
         if each.recipe.options.objective == "bep_exact" and (not link.is_papers or "window_start" in each.recipe.auto):

@@ -10,10 +10,11 @@ from famc.core.spelling import suggest
 from famc.design.methods import METHODS, Options
 from famc.design.offsets import Offsets
 from famc.design.users import TypedWaveform
+from famc.detection.catalogue import STREAM_DETECTORS
 from famc.files.units import unit_scale
 from famc.model.drift import STILL, Drift
 from famc.model.generator import Generator
-from famc.model.parts import STREAM_DETECTORS, Interferer
+from famc.model.parts import Interferer
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
 from famc.study.axes import FLOW, KEY_AXES, OPTIONS, ordered

@@ -1,4 +1,4 @@
-"""A link's error rates. One count of on-off keying has its own fast engine, and `sums` takes all else."""
+"""A link's error rates."""
 
 import math
 import warnings
@@ -8,19 +8,19 @@ import numpy as np
 
 from famc.core.errors import FamcWarning, InputError, require_kind
 from famc.core.limits import MAX_COUNT
-from famc.detection import one_count
-from famc.detection.cautions import cautions
-from famc.detection.counts import tail_of
-from famc.detection.reception import Reception, reception_of
+from famc.detection.count.means import gaussian_channel, papers_channel
+from famc.detection.engines import SLACK, engine_for
+from famc.detection.reception import Reception
 from famc.detection.sums.levels import with_best_levels
-from famc.detection.sums.rule import Rule, design, equivocation, redesign, score, shifted_rates
+from famc.detection.sums.rule import design, redesign, score
 from famc.detection.sums.weighted_sum import Shift
 from famc.model.link import Link
 from famc.model.occupancy import require_free_receptors
 from famc.model.slots import Slots, endless_tail
+from famc.rates.cautions import cautions
+from famc.rates.reception import reception_of
 
 _LN10 = math.log(10)
-_SLACK = 0.005  # the relative error of the general engine's inversion
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +38,12 @@ class ErrorRates:
     interference. `exact_low` and `exact_high` are `exact` with every slot moved by its error, for the link and
     against it. `sampling_error` is the relative error of `exact` and `gaussian` from sampling histories: 0 up to a
     memory of 10.
+
+    >>> import famc
+    >>> link = famc.Link(molecules=50)
+    >>> rates = famc.error_rates(link, famc.slot_probabilities(link, None))
+    >>> rates.exact < rates.bep_low < rates.bep < rates.bep_high
+    True
     """
 
     exact: float = math.nan
@@ -70,18 +76,25 @@ def _shown(rate: float, log10: float) -> str:
 
 
 def error_rates(link: Link, slots: Slots) -> ErrorRates:
-    """The error rates of `link` given its slot probabilities, averaged over histories and flow phases."""
+    """The error rates of `link` given its slot probabilities, averaged over histories and flow phases.
+
+    >>> import famc
+    >>> link = famc.Link(symbol_duration=2.0, molecules=100)
+    >>> slots = famc.slot_probabilities(link, famc.mrp_waveform(link, budget=200e4))
+    >>> f"{famc.error_rates(link, slots).bep:.1e}"
+    '1.3e-12'
+    """
     require_possible(link, slots)
     rates = _papers_rates(link, slots) if link.is_papers else ErrorRates()
     if fault := tail_fault(link, slots):
         warnings.warn(f"bep and information_bits have no value: {fault}", FamcWarning, stacklevel=2)
         return rates
-    rates = _with_count_rates(rates, link, slots) if link.is_one_count else _with_sum_rates(rates, link, slots)
-    if slots.tail is None and slots.readings is None and slots.beyond_memory:
+    rates = _with_whole_link(rates, link, slots)
+    if slots.has_guessed_tail:
         low, high = _bounds_for_any_tail(link, slots)
         rates = replace(rates, bep_low=low, bep_high=high)
     for caution in cautions(link, slots, rates.bep, rates.bep_high):
-        warnings.warn(caution, FamcWarning, stacklevel=2)
+        warnings.warn(caution, stacklevel=2)
     return rates
 
 
@@ -103,7 +116,7 @@ def tail_fault(link: Link, slots: Slots) -> str | None:
         return endless_tail(link.counter)
     if not (slots.beyond_memory >= 0 and 0 <= slots.beyond_memory_error < math.inf):
         return "beyond_memory and its error must be numbers of at least 0"
-    tail = tail_of(link, slots)
+    tail = slots.spread_tail
     if (tail.by_phase > tail.widths + tail.error).any():
         return "a slot past the memory has a probability above 1; use the exact model"
     return None
@@ -118,34 +131,31 @@ def log_bep(link: Link, slots: Slots) -> float:
     """ln of `error_rates(...).bep`, without the cost of the rest."""
     if tail_fault(link, slots):
         return math.nan
-    return one_count.whole_link(link, slots).log_error if link.is_one_count else log_general_bep(link, slots)
-
-
-def log_general_bep(link: Link, slots: Slots) -> float:
-    """`log_bep` by the general engine, which takes any link."""
-    return design(link.decision, best_reception(link, slots))[1].log_bep
+    reception = best_reception(link, slots)
+    return engine_for(link.decision, reception).log_bep(link.decision, reception)
 
 
 def log_exact_bep(link: Link, slots: Slots) -> float:
     """ln of `error_rates(...).exact`, without the cost of the rest."""
-    return one_count.papers_channel(link, slots, shifts=[0])[0].log_error
+    return papers_channel(reception_of(link, _without_tail(slots)), link.memory, shifts=[0])[0].log_error
 
 
 def log_bep_range(link: Link, slots: Slots) -> tuple[float, float]:
     """The least and the most that the slots' errors make of `log_bep`."""
-    if link.is_one_count:
-        logs = [mean.log_error for mean in one_count.whole_link_with_bounds(link, slots)]
-    else:
-        # A finer solve would not narrow the error of the ions' paths, so that is left out.
-        reception = reception_of(link, slots).with_sure_sightings()
-        logs = [rates.log_bep for rates in shifted_rates(*design(link.decision, reception), reception)]
+    reception = reception_of(link, slots)
+    logs = engine_for(link.decision, reception).moved_log_beps(link.decision, reception)
     return min(logs), max(logs)
 
 
+def _without_tail(slots: Slots) -> Slots:
+    return replace(slots, beyond_memory=0.0, beyond_memory_error=0.0)
+
+
 def _papers_rates(link: Link, slots: Slots) -> ErrorRates:
-    exact, *moved = one_count.papers_channel(link, slots, shifts=[0, 1, -1])
+    reception = reception_of(link, _without_tail(slots))
+    exact, *moved = papers_channel(reception, link.memory, shifts=[0, 1, -1])
     logs = [mean.log_error for mean in (exact, *moved)]
-    log_gaussian, gaussian_sampling_error, isi_free = one_count.gaussian_channel(link, slots)
+    log_gaussian, gaussian_sampling_error, isi_free = gaussian_channel(reception, link.memory)
     return ErrorRates(
         exact=math.exp(exact.log_error),
         gaussian=math.exp(log_gaussian),
@@ -164,54 +174,26 @@ def _information_bits(link: Link, equivocation: float) -> float:
     return max(float(-priors @ np.log(priors)) - equivocation, 0) / math.log(2)
 
 
-def _with_count_rates(rates: ErrorRates, link: Link, slots: Slots) -> ErrorRates:
-    means = one_count.whole_link_with_bounds(link, slots)
-    return replace(
-        rates,
-        bep=math.exp(means[0].log_error),
-        sep=math.exp(means[0].log_error),
-        log10_bep=means[0].log_error / _LN10,
-        bep_low=min(mean.low for mean in means),
-        bep_high=max(mean.high for mean in means),
-        information_bits=_information_bits(link, math.exp(means[0].log_equivocation)),
-    )
-
-
-def _with_sum_rates(rates: ErrorRates, link: Link, slots: Slots) -> ErrorRates:
+def _with_whole_link(rates: ErrorRates, link: Link, slots: Slots) -> ErrorRates:
     reception = best_reception(link, slots)
-    rule, designed = design(link.decision, reception)
-    variants = [designed, *shifted_rates(rule, designed, reception)]
-    unknown = designed.equivocation if link.threshold is None else equivocation(rule, reception)
+    assessment = engine_for(link.decision, reception).assess(link.decision, reception)
     return replace(
         rates,
-        bep=math.exp(designed.log_bep),
-        sep=math.exp(designed.log_sep),
-        log10_bep=designed.log_bep / _LN10,
-        bep_low=min(variant.low for variant in variants) / (1 + _SLACK),
-        bep_high=min(max(variant.high for variant in variants) * (1 + _SLACK), 1),
-        information_bits=_information_bits(link, unknown),
-        threshold=_threshold(rule, reception),
+        bep=math.exp(assessment.log_bep),
+        sep=math.exp(assessment.log_sep),
+        log10_bep=assessment.log_bep / _LN10,
+        bep_low=assessment.low,
+        bep_high=assessment.high,
+        information_bits=_information_bits(link, assessment.equivocation),
+        threshold=assessment.threshold,
         level_shares=reception.emission.shares,
-        sample_weights=tuple((rule.weights / np.abs(rule.weights).max()).tolist()),
+        sample_weights=assessment.sample_weights,
     )
-
-
-def _threshold(rule: Rule, reception: Reception) -> float:
-    """The count from which a fixed threshold says one, on the scale in which the largest weight is 1."""
-    if not rule.decision.is_fixed or reception.emission.bits > 1:
-        return math.nan
-    if rule.decision.threshold is not None:
-        return float(rule.decision.threshold)
-    cuts = rule.cuts[0]
-    if cuts.labels[0, 0] == 1:  # It always says one.
-        return -math.inf if reception.noise or rule.weights.min() < 0 else 0.0
-    place = cuts.places[0, 0] if reception.noise else np.ceil(cuts.places[0, 0])
-    return float(place / np.abs(rule.weights).max())
 
 
 def _bounds_for_any_tail(link: Link, slots: Slots) -> tuple[float, float]:
     """However `beyond_memory` is spread, it adds at least nothing, and at most what it would if all of it were sent."""
-    reception = best_reception(link, replace(slots, beyond_memory=0.0, beyond_memory_error=0.0))
+    reception = best_reception(link, _without_tail(slots))
     largest_share = slots.beyond_memory + slots.beyond_memory_error
     most_stray = -link.molecules * math.log1p(-largest_share) if largest_share < 1 else math.inf
     high = 1.0 if link.threshold is not None or link.levels > 2 else min(link.prior_one, 1 - link.prior_one)
@@ -222,4 +204,4 @@ def _bounds_for_any_tail(link: Link, slots: Slots) -> tuple[float, float]:
     if link.threshold is not None:
         return 0.0, high
     rule, _ = design(link.decision, reception)
-    return redesign(rule, reception, Shift(1, -1)).low / (1 + _SLACK), high
+    return redesign(rule, reception, Shift(1, -1)).low / (1 + SLACK), high

@@ -2,16 +2,16 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
-from famc.detection.reception import sensor_and_background
-from famc.detection.shared_counts import COUNTLESS, SharedCounts, binomial
-from famc.model.link import Link
+from famc.detection.reception import Reception
+from famc.detection.streams.shared_counts import COUNTLESS, SharedCounts, binomial
 from famc.model.parts import Emission
 from famc.model.phases import release_weights
 from famc.model.readings import Readings, Taps, finer_clock
@@ -30,6 +30,11 @@ class Stream:
     """The level of each of the `symbols` that were sent, and the `samples` [symbol, sample] that were read for it.
 
     Samples are counts, with the sensor's noise if there is any. `earlier` holds the symbols before the first.
+
+    >>> import famc
+    >>> link = famc.Link(samples=2)
+    >>> list(famc.simulate_stream(link, famc.slot_probabilities(link, None), 10).to_frame())
+    ['level', 'sample_1', 'sample_2']
     """
 
     symbols: Ints
@@ -40,10 +45,19 @@ class Stream:
         """A row for each symbol: its `level`, and `sample_1`, `sample_2` and so on."""
         import pandas as pd
 
-        return pd.DataFrame({"level": self.symbols} | {f"sample_{k}": each for k, each in enumerate(self.samples.T, 1)})
+        samples = {f"sample_{number}": column for number, column in enumerate(self.samples.T, 1)}
+        return pd.DataFrame({"level": self.symbols} | samples)
+
+    def with_earlier(self, memory: int) -> Ints:
+        """The symbols, after the `memory` that came before them."""
+        return np.append(self.earlier[len(self.earlier) - memory :], self.symbols)
 
     def __repr__(self) -> str:
         return f"<Stream: {len(self.symbols):,} symbols, with {self.samples.shape[1]} samples each>"
+
+
+# Takes a block of a stream, and the number of its first symbol. Returns the level that is decided for each.
+Detector = Callable[[Stream, int], Ints]
 
 
 def generator(seed: int, stream: str) -> np.random.Generator:
@@ -75,17 +89,18 @@ class _Releases:
     bins: Ints
 
 
-def send(link: Link, readings: Readings, count: int, first: int, rng: np.random.Generator) -> Stream:
-    """`count` symbols of a link that has long been running. The flow's phase is that of symbol number `first`."""
-    clock = _draw_clock(readings, count, rng)
-    noise, background = sensor_and_background(link)
-    samples = np.zeros((count, link.samples))
-    poisson_mean = np.full(samples.shape, float(background))
+def send(reception: Reception, memory: int, count: int, first: int, rng: np.random.Generator) -> Stream:
+    """`count` symbols of a link that has long been running. The flow's phase is that of symbol number `first`.
+
+    The last `memory` releases are drawn ion by ion, however faint they are.
+    """
+    clock = _draw_clock(reception.readings, count, rng)
+    samples = np.zeros((count, reception.readings.sender.shares.shape[1]))
+    poisson_mean = np.full(samples.shape, float(reception.background))
     sent = []
-    everyone = zip([readings.sender, *readings.interferers], [link.emission, *link.interfering_emissions], strict=True)
-    for taps, emission in everyone:
-        releases = _draw_releases(link, taps, emission, count, first, rng)
-        counts, faint_mean = _receive(link, taps, emission, releases, clock, rng)
+    for taps, emission in zip(reception.taps, reception.emissions, strict=True):
+        releases = _draw_releases(taps, emission, reception.phase_step, memory, count, first, rng)
+        counts, faint_mean = _receive(taps, emission, releases, clock, memory, reception.takes_ions, rng)
         samples += counts
         poisson_mean += faint_mean
         sent.append(releases.levels[: len(releases.levels) - taps.own])
@@ -94,8 +109,8 @@ def send(link: Link, readings: Readings, count: int, first: int, rng: np.random.
         samples += rng.poisson(poisson_mean)
     else:
         samples += rng.normal(poisson_mean, np.sqrt(poisson_mean))
-    if noise:
-        samples += rng.normal(0, math.sqrt(noise), samples.shape)
+    if reception.noise:
+        samples += rng.normal(0, math.sqrt(reception.noise), samples.shape)
     return Stream(sent[0][-count:], samples, sent[0][:-count])
 
 
@@ -108,34 +123,40 @@ def _draw_clock(readings: Readings, count: int, rng: np.random.Generator) -> _Cl
 
 
 def _draw_releases(
-    link: Link, taps: Taps, emission: Emission, count: int, first: int, rng: np.random.Generator
+    taps: Taps, emission: Emission, phase_step: Fraction, memory: int, count: int, first: int, rng: np.random.Generator
 ) -> _Releases:
     """All that `count` symbols from number `first` on remember."""
-    remembered = np.cumsum(taps.widths) <= _REMEMBERED + taps.own + link.memory
+    remembered = np.cumsum(taps.widths) <= _REMEMBERED + taps.own + memory
     bins = np.repeat(np.flatnonzero(remembered), taps.widths[remembered].astype(int))
     levels = np.searchsorted(np.cumsum(emission.priors)[:-1], rng.random(count + len(bins) - 1))
     sizes = emission.sizes[levels]
     if emission.spread:
         sizes = np.rint(sizes * rng.gamma(emission.spread**-2, emission.spread**2, len(sizes)))
-    mixing = release_weights(taps.shares.shape[2], link.phase_step)
+    mixing = release_weights(taps.shares.shape[2], phase_step)
     phases = (first + taps.own - len(bins) + 1 + np.arange(len(sizes))) % len(mixing)
     return _Releases(levels, sizes, phases, mixing, taps.shares / taps.widths, bins)
 
 
 def _receive(
-    link: Link, taps: Taps, emission: Emission, releases: _Releases, clock: _Clock, rng: np.random.Generator
+    taps: Taps,
+    emission: Emission,
+    releases: _Releases,
+    clock: _Clock,
+    memory: int,
+    takes_ions: bool,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """What one transmitter adds to the samples [symbol, sample]: counts, and the mean of a further Poisson count."""
-    is_known = np.arange(len(releases.bins)) <= taps.own + link.memory
+    is_known = np.arange(len(releases.bins)) <= taps.own + memory
     is_strong = is_known | (releases.shares.max(axis=(0, 1, 2))[releases.bins] > _FAINT)
     strong_slots = np.flatnonzero(is_strong)
     if taps.sightings is None:
-        counts = _whole_counts(releases, strong_slots, clock, link.counter.accumulates, rng)
+        counts = _whole_counts(releases, strong_slots, clock, takes_ions, rng)
         return counts, _faint_mean(releases, ~is_strong, clock) + _forgotten_mean(taps, emission, releases, clock, rng)
 
     groups = [SharedCounts(palm) for palm in taps.sightings.readings]
     group_of_slot = taps.sightings.groups[releases.bins]
-    counts = np.zeros((len(clock.offset), link.samples))
+    counts = np.zeros((len(clock.offset), taps.shares.shape[1]))
     for slot, symbols, _, ions, shares in _slot_readings(releases, strong_slots, clock):
         counts[symbols] += groups[group_of_slot[slot]].draw(ions, shares, rng)
     for number, group in enumerate(groups):
@@ -171,11 +192,11 @@ def _slot_readings(
 
 
 def _whole_counts(
-    releases: _Releases, slots: Ints, clock: _Clock, accumulates: bool, rng: np.random.Generator
+    releases: _Releases, slots: Ints, clock: _Clock, takes_ions: bool, rng: np.random.Generator
 ) -> Floats:
     """[symbol, sample], where an ion shows whole and in one sample at most.
 
-    A receiver that `accumulates` takes an ion once, so a release's slots and samples are multinomial.
+    A receiver that `takes_ions` counts each once, so a release's slots and samples are multinomial.
     """
     counts = np.zeros((len(clock.offset), releases.shares.shape[1]))
     free = releases.sizes[releases.sizes > 0]
@@ -187,7 +208,7 @@ def _whole_counts(
         for sample, share in enumerate(shares.T):
             arrived = binomial(free[part], share / np.maximum(unspent[part], np.maximum(share, 1e-300)), rng)
             np.add.at(counts[:, sample], symbols, arrived)
-            if accumulates:
+            if takes_ions:
                 free[part] -= arrived
                 unspent[part] -= share
     return counts

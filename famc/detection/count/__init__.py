@@ -1,0 +1,1 @@
+"""The fast engine: the likeliest bit of on-off keying, from one whole count."""

@@ -1,0 +1,125 @@
+"""The two engines for the error rate, and the one place that chooses between them."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from famc.detection.count import feedback as count_feedback
+from famc.detection.count.means import whole_link, whole_link_with_bounds
+from famc.detection.reception import Reception
+from famc.detection.streams.source import Detector
+from famc.detection.sums import feedback as sum_feedback
+from famc.detection.sums.rule import Rule, design, equivocation, shifted_rates
+from famc.model.parts import Decision
+
+SLACK = 0.005  # the relative error of the general engine's inversion
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """ln of the rates of bit and of symbol errors. The errors of the shares and the method leave `low` to `high`.
+
+    `equivocation` (nats) is what a reading leaves unknown of its symbol. `threshold` is that of a fixed threshold
+    between two levels, on the scale of the `sample_weights`, whose largest is 1.
+    """
+
+    log_bep: float
+    log_sep: float
+    low: float
+    high: float
+    equivocation: float
+    threshold: float = math.nan
+    sample_weights: tuple[float, ...] = (1.0,)
+
+
+class Engine(Protocol):
+    def log_bep(self, decision: Decision, reception: Reception) -> float:
+        """ln of the bit error rate of the best detector of this kind."""
+
+    def moved_log_beps(self, decision: Decision, reception: Reception) -> list[float]:
+        """What that becomes as the shares are moved by their errors, to help and to harm."""
+
+    def assess(self, decision: Decision, reception: Reception) -> Assessment:
+        """The rate with its bounds, and all else that comes with it."""
+
+    def feedback(self, decision: Decision, reception: Reception, *, own: bool) -> Detector:
+        """The likeliest symbol in a stream, given the true earlier symbols or its `own` decisions."""
+
+
+class CountEngine:
+    """For the likeliest bit of on-off keying from one whole count, with only earlier symbols interfering."""
+
+    @staticmethod
+    def covers(decision: Decision, reception: Reception) -> bool:
+        sender = reception.readings.sender
+        is_one_count = sender.shares.shape[:2] == (1, 1) and sender.sightings is None and not reception.noise
+        is_alone = sender.own == 0 and not reception.readings.interferers
+        return is_one_count and is_alone and reception.emission.is_on_off and not decision.is_fixed
+
+    def log_bep(self, decision: Decision, reception: Reception) -> float:
+        return whole_link(reception, decision.known).log_error
+
+    def moved_log_beps(self, decision: Decision, reception: Reception) -> list[float]:
+        return [mean.log_error for mean in whole_link_with_bounds(reception, decision.known)]
+
+    def assess(self, decision: Decision, reception: Reception) -> Assessment:
+        means = whole_link_with_bounds(reception, decision.known)
+        return Assessment(
+            log_bep=means[0].log_error,
+            log_sep=means[0].log_error,
+            low=min(mean.low for mean in means),
+            high=max(mean.high for mean in means),
+            equivocation=math.exp(means[0].log_equivocation),
+        )
+
+    def feedback(self, decision: Decision, reception: Reception, *, own: bool) -> Detector:
+        return count_feedback.detector(reception, decision.known, own)
+
+
+class SumEngine:
+    """For any detector that decides on a weighted sum of samples."""
+
+    def log_bep(self, decision: Decision, reception: Reception) -> float:
+        return design(decision, reception)[1].log_bep
+
+    def moved_log_beps(self, decision: Decision, reception: Reception) -> list[float]:
+        # This asks whether a finer solve would help. It would not narrow the error of the ions' paths.
+        reception = reception.with_sure_sightings()
+        rule, rates = design(decision, reception)
+        return [moved.log_bep for moved in shifted_rates(rule, rates, reception)]
+
+    def assess(self, decision: Decision, reception: Reception) -> Assessment:
+        rule, rates = design(decision, reception)
+        variants = [rates, *shifted_rates(rule, rates, reception)]
+        return Assessment(
+            log_bep=rates.log_bep,
+            log_sep=rates.log_sep,
+            low=min(variant.low for variant in variants) / (1 + SLACK),
+            high=min(max(variant.high for variant in variants) * (1 + SLACK), 1),
+            equivocation=rates.equivocation if decision.threshold is None else equivocation(rule, reception),
+            threshold=_threshold(rule, reception),
+            sample_weights=tuple((rule.weights / np.abs(rule.weights).max()).tolist()),
+        )
+
+    def feedback(self, decision: Decision, reception: Reception, *, own: bool) -> Detector:
+        return sum_feedback.detector(decision, reception, own)
+
+
+def engine_for(decision: Decision, reception: Reception) -> Engine:
+    """The fast engine wherever it applies. It is several times faster, and a test holds the two together."""
+    return CountEngine() if CountEngine.covers(decision, reception) else SumEngine()
+
+
+def _threshold(rule: Rule, reception: Reception) -> float:
+    """The count from which a fixed threshold says one, on the scale in which the largest weight is 1."""
+    if not rule.decision.is_fixed or reception.emission.bits > 1:
+        return math.nan
+    if rule.decision.threshold is not None:
+        return float(rule.decision.threshold)
+    cuts = rule.cuts[0]
+    if cuts.labels[0, 0] == 1:  # It always says one.
+        return -math.inf if reception.noise or rule.weights.min() < 0 else 0.0
+    place = cuts.places[0, 0] if reception.noise else np.ceil(cuts.places[0, 0])
+    return float(place / np.abs(rule.weights).max())

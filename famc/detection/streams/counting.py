@@ -1,0 +1,94 @@
+"""Send blocks of symbols, count each detector's wrong bits, and put an interval on their rate."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betainc
+
+from famc.detection.reception import Reception
+from famc.detection.streams.source import Detector, send
+
+CONFIDENCE = 0.95
+_BURST = 256  # symbols; errors further apart than this count as independent
+_MARGIN = 128  # unscored symbols at each end of a block, in which a detector settles
+_FIRST_BLOCK, _LARGEST_BLOCK = 16 * _BURST, 1 << 18  # symbols
+
+
+@dataclass(frozen=True, repr=False)
+class BitErrors:
+    """One detector's error `rate`, with a 95% interval. With no errors, the rate is the upper limit.
+
+    >>> import famc
+    >>> link = famc.Link(molecules=20)
+    >>> counted = famc.simulate_bits(link, famc.slot_probabilities(link, None))["fixed_threshold"]
+    >>> counted.low < counted.errors / counted.bits < counted.high
+    True
+    """
+
+    bits: int
+    errors: int
+    rate: float
+    low: float
+    high: float
+
+    def __repr__(self) -> str:
+        rate = f"rate={self.rate:.3g} ({self.low:.3g} to {self.high:.3g})"
+        if not self.errors:
+            rate = f"rate below {self.high:.3g}"
+        return f"<BitErrors: {self.errors:,} in {self.bits:,} bits, {rate}>"
+
+
+def count_errors(
+    reception: Reception,
+    memory: int,
+    detectors: Mapping[str, Detector],
+    enough_errors: int,
+    max_bits: int,
+    rng: np.random.Generator,
+) -> dict[str, BitErrors]:
+    """Send ever larger blocks, until every detector has made `enough_errors` or `max_bits` are sent."""
+    labels = reception.emission.labels
+    bits = reception.emission.bits
+    margin = _MARGIN + reception.readings.sender.own
+    most_symbols = max(max_bits // bits, 1)
+    sent = 0
+    errors = np.zeros(len(detectors), int)
+    squares = np.zeros(len(detectors), int)
+    while sent < most_symbols and errors.min() < enough_errors:
+        size = min(max(sent, _FIRST_BLOCK), _LARGEST_BLOCK, most_symbols - sent)
+        block = send(reception, memory, size + 2 * margin, sent, rng)
+        decided = np.array([detect(block, sent) for detect in detectors.values()])
+        wrong_bits = np.bitwise_count(labels[decided] ^ labels[block.symbols])[:, margin:-margin]
+        bursts = np.add.reduceat(wrong_bits, np.arange(0, size, _BURST), axis=1, dtype=int)
+        sent += size
+        errors += bursts.sum(axis=1)
+        squares += (bursts**2).sum(axis=1)
+    return {
+        name: interval(bits * sent, int(count), float(square), bits * _BURST)
+        for name, count, square in zip(detectors, errors, squares, strict=True)
+    }
+
+
+def interval(bits: int, errors: int, squares: float, burst: int = _BURST) -> BitErrors:
+    """Clopper-Pearson limits, widened by how much more the errors cluster than independent ones would.
+
+    `squares` is the sum of the squared errors in each run of `burst` bits.
+    """
+    rate = errors / bits
+    clustering = max(1, (squares / errors - burst * rate) / (1 - rate)) if 0 < errors < bits else 1
+    wrong = errors / clustering
+    right = (bits - errors) / clustering
+    tail = (1 - CONFIDENCE) / 2
+    low = _beta_quantile(wrong, right + 1, tail) if wrong else 0.0
+    high = _beta_quantile(wrong + 1, right, 1 - tail) if right else 1.0
+    return BitErrors(bits, errors, rate or high, low, high)
+
+
+def _beta_quantile(a: float, b: float, share: float) -> float:
+    """SciPy 1.17's betaincinv is wrong for a = 1000 and b from 1e9, where its betainc is right."""
+    if betainc(a, b, math.exp(-700)) > share:
+        return 0.0
+    return math.exp(brentq(lambda x: betainc(a, b, math.exp(x)) - share, -700, 0, xtol=1e-13))
