@@ -9,12 +9,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from famc import _HOMES
 from famc.files.imports import imported_names
 
 PACKAGE = Path(__file__).absolute().parents[1]
 SCRIPT = "script"
-_PUBLIC_MODULES = {f"famc.{name}": f"famc.{home}" for home, names in _HOMES.items() for name in names}
 _DEFINITION = re.compile(rb"\n(?:def |class |@)")
 
 
@@ -94,9 +92,21 @@ def _parse_head(path: Path) -> ast.Module:
 
 def _imports(tree: ast.Module, package: tuple[str, ...]) -> Iterator[str]:
     """Dotted names that may be modules, including those that famc's public names load on first use."""
+    homes = _homes_of_public_names()
     for name in imported_names(tree, package):
         yield name
         if name in ("famc", "famc.*"):
-            yield from _PUBLIC_MODULES.values()
-        elif name in _PUBLIC_MODULES:
-            yield _PUBLIC_MODULES[name]
+            yield from homes.values()
+        elif name in homes:
+            yield homes[name]
+
+
+@functools.cache
+def _homes_of_public_names() -> dict[str, str]:
+    """The module behind each name such as "famc.Link", from the stub that the package loads its names by."""
+    stub = ast.parse((PACKAGE / "__init__.pyi").read_bytes())
+    homes = {}
+    for imported in imported_names(stub, ("famc",)):
+        module, _, name = imported.rpartition(".")
+        homes[f"famc.{name}"] = module
+    return homes
