@@ -32,12 +32,12 @@ _MEMORY = """import famc, re
 famc.simulate_particles(famc.Channel(), famc.random_drift(2), [2], particles={particles})
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
 _VECTORS = """import famc, re
-from famc.montecarlo import absorbing, passive, stepping, tube
+from famc.montecarlo import absorbing, moves, passive, tube
 for channel in (famc.Channel(), famc.Channel(binding_rate=1e-4), famc.Channel(tube_radius=1e-5)):
     for receiver in ("absorbing", "passive"):
         famc.simulate_particles(channel, famc.CosineFlow(), [1], receiver=receiver, particles=1)
 loops = [absorbing._jump, passive._step]
-loops += [stepping._choose_durations, stepping._slide_half, stepping._diffuse, stepping._measure]
+loops += [moves._choose_durations, moves._slide_half, moves._diffuse, moves._measure]
 for kernel in [*loops, tube._bounce, tube._approach, tube._leap]:
     widths = re.findall(r"= f\\w+ [\\w ]*<(\\d+) x double>", "".join(kernel.inspect_llvm().values()))
     name = kernel.__module__.rpartition(".")[2] + "." + kernel.__name__

@@ -13,7 +13,9 @@ from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 
 SLOWEST_RATE = 14.682  # of mixing across the tube: the square of J₁'s first zero
-_MODES, _MOMENTS = 10, 5
+_MODES = 10
+_MOMENTS = 5
+_NORMS = np.sqrt(2 * np.arange(_MODES) + 1)  # They make Legendre's polynomials orthonormal in the mean.
 # The second to fourth cumulants, over the cross-section, of `head_start`.
 _HEAD_START_CUMULANTS = np.array([1 / 720, 1 / 30240, -1 / 604800])
 
@@ -50,40 +52,65 @@ def recent_mean(durations: Floats, flows: Floats) -> Floats:
 
 
 def shear_of(durations: Floats, flows: Floats, release: Profile) -> Shear:
-    """For a flow of constant pieces."""
-    scale = np.sqrt(2 * np.arange(_MODES) + 1)
-    nodes, weights = legendre.leggauss(_MODES + 1)  # 2ρ² - 1
-    values = legendre.legvander(nodes, _MODES - 1) * scale
-    slopes = legendre.legval(nodes, legendre.legder(np.diag(scale))).T
-    mixing = -slopes.T @ (slopes * (4 * (1 + nodes) * weights)[:, None])
-    profile = -values.T @ (values * (nodes * weights / 2)[:, None])
-    orders = np.arange(_MODES - 1)
-    powers = np.append(1, np.cumprod(release.radius**2 * (release.a + orders) / (release.a + release.b + orders)))
-    modes = (Legendre.basis(n, [0, 1]).convert(kind=Polynomial).coef for n in range(_MODES))
-    start = scale * [mode @ powers[: len(mode)] for mode in modes]  # from the mean of each power of ρ²
+    """The shear of a mean flow that has the speeds `flows` for the `durations`.
 
-    # Each moment drives the next, so one exponential at unit flow serves every piece of its duration.
+    With cₙ the n-th moment of the advance over n!, as a function of ρ², Aris's equations are
+    dcₙ/dt = mixing·cₙ + flow·profile·cₙ₋₁. Each piece solves them exactly, by a matrix exponential.
+    """
+    mixing, profile = _mode_matrices()
+    system = np.kron(np.eye(_MOMENTS), mixing) + np.kron(np.eye(_MOMENTS, k=-1), profile)
+    # Each moment drives only the next, so one exponential at unit flow serves every piece of its duration.
     mantissa, exponent = np.frexp(durations)
     rounded, kind = np.unique(np.ldexp(np.round(mantissa * 2**14), exponent - 14), return_inverse=True)
-    system = np.kron(np.eye(_MOMENTS), mixing) + np.kron(np.eye(_MOMENTS, k=-1), profile)
     propagators = np.array([expm(system * duration)[:, :_MODES].copy() for duration in rounded])
-    first, second, third, fourth = _moments(propagators, kind, flows * durations / rounded[kind], start).T
+    same_travel = flows * durations / rounded[kind]
+    moments = _moments(propagators, kind, same_travel, _release_modes(release))
+
+    before = recent_mean(durations, flows)
+    after = recent_mean(durations[::-1].copy(), flows[::-1].copy())[::-1]
+    return Shear(before, after, _cumulants(moments))
+
+
+def _mode_matrices() -> tuple[Floats, Floats]:
+    """Diffusion across the tube, and the product with 1 - 2ρ², in the orthonormal Legendre polynomials of 2ρ² - 1."""
+    nodes, weights = legendre.leggauss(_MODES + 1)
+    values = legendre.legvander(nodes, _MODES - 1) * _NORMS
+    slopes = legendre.legval(nodes, legendre.legder(np.diag(_NORMS))).T
+    mixing = -slopes.T @ (slopes * (4 * (1 + nodes) * weights)[:, None])
+    profile = -values.T @ (values * (nodes * weights / 2)[:, None])
+    return mixing, profile
+
+
+def _release_modes(release: Profile) -> Floats:
+    """The mean of each mode over the release, from the Beta distribution's means of the powers of ρ²."""
+    n = np.arange(_MODES - 1)
+    powers = np.append(1, np.cumprod(release.radius**2 * (release.a + n) / (release.a + release.b + n)))
+    modes = (Legendre.basis(degree, [0, 1]).convert(kind=Polynomial).coef for degree in range(_MODES))
+    return _NORMS * [mode @ powers[: len(mode)] for mode in modes]
+
+
+def _cumulants(moments: Floats) -> Floats:
+    """The first four cumulants, from rows of the first four moments."""
+    first, second, third, fourth = moments.T
     variance = second - first**2
     skew = third - 3 * first * variance - first**3
     excess = fourth - 4 * first * skew - 3 * variance**2 - 6 * first**2 * variance - first**4
-    after = recent_mean(durations[::-1].copy(), flows[::-1].copy())[::-1]
-    return Shear(recent_mean(durations, flows), after, np.column_stack([first, variance, skew, excess]))
+    return np.column_stack([first, variance, skew, excess])
 
 
 @kernel(allocates=True)
 def _moments(propagators: Floats, kind: Ints, flows: Floats, release: Floats) -> Floats:
-    """The first four moments at each edge."""
+    """The first four moments of the advance at each edge.
+
+    A piece's propagator has a block for each `lag`. It takes a moment to the one `lag` higher, times flow^lag.
+    """
     moments = np.zeros((len(flows) + 1, _MOMENTS - 1))
     state = np.zeros((_MOMENTS, _MODES))  # the coefficients of the generating function
     for mode in range(_MODES):
         state[0, mode] = release[mode]
     for piece in range(len(flows)):
-        old, state = state, np.zeros((_MOMENTS, _MODES))
+        old = state
+        state = np.zeros((_MOMENTS, _MODES))
         factorial = 1.0
         for order in range(_MOMENTS):
             power = 1.0
@@ -106,7 +133,8 @@ def independent_part(shear: Shear, first: Ints, last: Ints) -> tuple[Floats, Flo
     Return the weight of the head start at the first edge, and the rest's cumulants. They make the total's exact.
     """
     leaving = np.where(first > 0, shear.after[first], 0)  # The cumulants already hold the release's.
-    entering, arriving = shear.before[first][:, None], shear.before[last][:, None]
+    entering = shear.before[first][:, None]
+    arriving = shear.before[last][:, None]
     orders = np.arange(2, 5)
     cumulants = shear.cumulants[last] - shear.cumulants[first]
     cumulants[:, 1:] -= _HEAD_START_CUMULANTS * (

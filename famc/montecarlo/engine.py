@@ -34,8 +34,15 @@ def simulate_particles(
     """Estimate the response at `times` (s) from particles; its `error` is the standard error.
 
     The paper's sphere and the passive one have no bias. A real sphere, neighbours and a tube take steps, with a bias
-    under 2e-4.
-    Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
+    under 2e-4. Each pair of `seed` and `stream` has independent random numbers. `threads` does not alter the result.
+
+    Without drift, a sphere of radius r at a distance d absorbs (r/d)·erfc((d - r)/√(4Dt)), which is 0.24 here:
+
+    >>> import famc
+    >>> channel = famc.Channel(diffusion=1e-10, rx_radius=1e-5, distance=2e-5)
+    >>> response = famc.simulate_particles(channel, None, [1.0], particles=100_000)
+    >>> round(float(response.probability[0]), 2)
+    0.24
     """
     return particle_response(channel, drift, increasing_times(times), receiver, particles, seed, stream, threads)
 
@@ -75,13 +82,13 @@ def count_particles(
 
     `step` scales the steps of the methods that have any, so that their bias can be measured.
     """
-    counter = receiver_in(channel, receiver)
+    receiver_kind = receiver_in(channel, receiver)
     seed = as_seed(seed)
     threads = as_limited_count("threads", threads, MAX_THREADS, "give the number of cores that you have")
     shape = 1 + len(channel.bodies), len(times)
     if times[-1] == 0:
         return np.zeros(shape, np.int64)
-    count = block_counter(channel, drift, times, counter, step)
+    count = block_counter(channel, drift, times, receiver_kind, step)
     key = np.frombuffer(hashlib.sha256(repr((int(seed), stream, receiver)).encode()).digest()[:16], "<u4").tolist()
 
     def drain(queue: Iterator[int]) -> Ints:
@@ -97,7 +104,7 @@ def count_particles(
         for start in range(0, len(todo), _ROUND * threads):
             batch = todo[start : start + _ROUND * threads]
             queue = iter(batch)
-            helpers = [pool.submit(drain, queue) for _ in range(threads - 1)]
-            total += drain(queue) + sum(helper.result() for helper in helpers)
+            workers = [pool.submit(drain, queue) for _ in range(threads - 1)]
+            total += drain(queue) + sum(worker.result() for worker in workers)
             progress(start + len(batch), len(todo))
     return total

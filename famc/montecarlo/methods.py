@@ -12,12 +12,14 @@ from famc.model.drift import Drift
 from famc.model.geometry import Tube as TubeGeometry
 from famc.model.receivers import Receiver
 from famc.montecarlo.absorbing import count_absorbed
+from famc.montecarlo.bent_spans import STRAIGHT, bent_spans
 from famc.montecarlo.dispersion import Profile
 from famc.montecarlo.emission import draw_in_ball, draw_in_disc, draw_lives
+from famc.montecarlo.lanes import Layout
 from famc.montecarlo.nearest import RADIUS, enclosing_tree
 from famc.montecarlo.passive import count_inside
 from famc.montecarlo.spans import span_tree
-from famc.montecarlo.stepping import WOBBLE, Layout, bent_spans, count_held
+from famc.montecarlo.stepping import Release, count_held
 from famc.montecarlo.tube import count_in_tube
 from famc.montecarlo.tube_spans import MIXED, Tube, tube_spans, watched_edges
 from famc.montecarlo.variates import seed_lanes
@@ -36,6 +38,7 @@ BlockCounter = Callable[[np.random.Generator, int], Ints]
 
 
 def block_counter(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
+    """The fastest method that covers the channel, ready to count blocks at the `times` (s)."""
     if unknown := set(channel.changed) - SETTINGS:
         raise InputError(f"particles do not cover {' or '.join(sorted(unknown))}; leave it out")
     geometry = channel.geometry
@@ -48,20 +51,27 @@ def block_counter(channel: Channel, drift: Drift, times: Floats, receiver: Recei
 
 
 def _by_exact_jumps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) -> BlockCounter:
-    """In the frame of the drift, in which the receiver moves."""
-    unit, radius = channel.diffusion_time, channel.rx_radius
+    """For a lone receiver that ions pass through, or that takes every ion and bends no drift.
+
+    It works in the frame of the drift, in which particles only diffuse and the receiver moves.
+    """
+    unit = channel.diffusion_time
+    radius = channel.rx_radius
 
     def receiver_centre(moments: Floats) -> Floats:
         return ([channel.distance, 0, 0] - drift.displacement(moments)) / radius
 
     if receiver.binds:
         edges = drift.pieces(times[-1], DISPLACEMENT_ERROR * min(radius, channel.distance - radius))
-        kernel, course = count_absorbed, span_tree(edges / unit, receiver_centre(edges))
+        kernel = count_absorbed
+        course = span_tree(edges / unit, receiver_centre(edges))
     else:
-        kernel, course = count_inside, receiver_centre(times)
+        kernel = count_inside
+        course = receiver_centre(times)
 
     def count(rng: np.random.Generator, ions: int) -> Ints:
-        (births, deaths), places = draw_lives(channel, rng, ions), draw_in_ball(channel, rng, ions)
+        births, deaths = draw_lives(channel, rng, ions)
+        places = draw_in_ball(channel, rng, ions)
         if channel.release_duration:
             places -= drift.displacement(births)
         places /= radius
@@ -71,12 +81,16 @@ def _by_exact_jumps(channel: Channel, drift: Drift, times: Floats, receiver: Rec
 
 
 def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
-    unit, radius, spheres = channel.diffusion_time, channel.rx_radius, solid_spheres(channel, receiver)
+    """For spheres that reflect, bind slowly or bend the drift. Lengths are in receiver radii, and times in r²/D."""
+    unit = channel.diffusion_time
+    radius = channel.rx_radius
+    spheres = solid_spheres(channel, receiver)
     scale = min(1, channel.distance / radius - 1, spheres[:, RADIUS].min())
-    edges = drift.pieces(times[-1], WOBBLE * step**2 * scale * radius)
+    straight = STRAIGHT * step**2 * scale
+    edges = drift.pieces(times[-1], straight * radius)
     field, flow = (part.displacement(edges) / radius for part in (drift.field_part, drift.flow_part))
     contrast = (channel.rx_conductivity_ratio - 1) / (channel.rx_conductivity_ratio + 2)
-    tree = bent_spans(edges / unit, field, flow, contrast, channel.no_slip, step, WOBBLE * step**2 * scale)
+    tree = bent_spans(edges / unit, field, flow, contrast, channel.no_slip, step, straight)
     layout = Layout(
         spheres,
         enclosing_tree(spheres),
@@ -92,8 +106,9 @@ def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver,
         places = draw_in_ball(channel, rng, ions)
         places[:, 0] -= channel.distance
         places /= radius
-        held = count_held(tree, times / unit, layout, places, births / unit, deaths / unit, seed_lanes(rng))
-        return held[: 1 + len(channel.bodies)]
+        release = Release(places, births / unit, deaths / unit)
+        held = count_held(tree, times / unit, layout, release, seed_lanes(rng))
+        return held[: 1 + len(channel.bodies)]  # without the wall
 
     return count
 
@@ -119,7 +134,10 @@ def _bends(channel: Channel, drift: Drift, duration: float) -> bool:
 def _in_tube(
     channel: Channel, radius: float, drift: Drift, times: Floats, receiver: Receiver, step: float
 ) -> BlockCounter:
-    unit, duration, release = radius**2 / channel.diffusion, times[-1], channel.release_duration
+    """For a tube of this `radius` (m). Lengths are in tube radii, and times in R²/D."""
+    unit = radius**2 / channel.diffusion
+    duration = times[-1]
+    release = channel.release_duration
     parts = drift.field_part, drift.flow_part
     peak_field, peak_flow = (part.peak_speed(duration) * unit / radius for part in parts)
     gap = (channel.distance - channel.rx_radius) / radius
@@ -140,8 +158,10 @@ def _in_tube(
     tree = tube_spans(tube, edges / unit, field, flow, results, profile, step)
 
     def count(rng: np.random.Generator, ions: int) -> Ints:
-        places = np.full(ions, -channel.distance / radius), draw_in_disc(channel, rng, ions) / radius**2
-        cloud = np.vstack([*places, np.array(draw_lives(channel, rng, ions)) / unit])
+        along = np.full(ions, -channel.distance / radius)
+        squares = draw_in_disc(channel, rng, ions) / radius**2
+        births, deaths = draw_lives(channel, rng, ions)
+        cloud = np.vstack([along, squares, births / unit, deaths / unit])
         return count_in_tube(tree, edges[results] / unit, tube, cloud, seed_lanes(rng))[None, result_of]
 
     return count
@@ -149,7 +169,8 @@ def _in_tube(
 
 def _cloud_width(channel: Channel, radius: float, drift: Drift, duration: float) -> float:
     """Roughly how long (m) the cloud in a tube is when it can first arrive, or has mixed if that is sooner."""
-    gap, peak = channel.distance - channel.rx_radius, drift.peak_speed(duration)
+    gap = channel.distance - channel.rx_radius
+    peak = drift.peak_speed(duration)
     age = min(duration, min(gap, radius) ** 2 / channel.diffusion, gap / peak if peak else math.inf)
     carried = np.abs(drift.flow_part.displacement(drift.outline(age))).max()
     sheared = min(1, (channel.tx_radius**2 + 2 * channel.diffusion * age) / radius**2)

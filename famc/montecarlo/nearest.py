@@ -1,5 +1,7 @@
 """Find the spheres nearest to a point, at a cost that grows as the logarithm of their number."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from famc.core.arrays import Floats, Ints, lengths
@@ -10,18 +12,32 @@ RADIUS, SPHERE = 3, 4  # the columns after the centre
 WATCHED = 4  # how many spheres are found
 
 
+class Search(NamedTuple):
+    """The work space of `find_nearest`."""
+
+    numbers: Ints  # of the nearest spheres so far, the nearest first, and one spare
+    gaps: Floats  # to those spheres
+    stack: Ints  # of the nodes that are still to be visited
+
+
+def new_search() -> Search:
+    return Search(np.arange(WATCHED + 1), np.zeros(WATCHED + 1), np.zeros(64, np.int64))
+
+
 def enclosing_tree(spheres: Floats) -> Floats:
     """Balls in heap order, each round its two children. A leaf has its sphere's number, and the others have -1."""
     tree = np.zeros((2 << (len(spheres) - 1).bit_length(), 5))
 
     def enclose(node: int, members: Ints) -> None:
-        centres, radii = spheres[members, :RADIUS], spheres[members, RADIUS]
+        centres = spheres[members, :RADIUS]
         middle = (centres.min(axis=0) + centres.max(axis=0)) / 2
-        tree[node] = *middle, (lengths(centres - middle) + radii).max(), members[0] if len(members) == 1 else -1
+        radius = (lengths(centres - middle) + spheres[members, RADIUS]).max()
+        tree[node] = *middle, radius, members[0] if len(members) == 1 else -1
         if len(members) > 1:
-            order = members[np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")]
-            enclose(2 * node, order[: len(order) // 2])
-            enclose(2 * node + 1, order[len(order) // 2 :])
+            longest_axis = np.ptp(centres, axis=0).argmax()
+            along_axis = members[np.argsort(centres[:, longest_axis], kind="stable")]
+            enclose(2 * node, along_axis[: len(members) // 2])
+            enclose(2 * node + 1, along_axis[len(members) // 2 :])
 
     enclose(1, np.arange(len(spheres)))
     return tree
@@ -33,13 +49,17 @@ def _gap(tree: Floats, node: int, place: Vector) -> float:
 
 
 @kernel()
-def find_nearest(tree: Floats, place: Vector, found: Ints, gaps: Floats, stack: Ints) -> float:
-    """Put the numbers of near spheres in `found`, and return a distance within which there is no other.
+def find_nearest(tree: Floats, place: Vector, search: Search) -> float:
+    """Put the numbers of `WATCHED` near spheres in `search.numbers`. Return a distance within which is no other.
 
-    `gaps`, of `WATCHED` + 1 entries like `found`, and `stack` are work space.
+    The search goes depth first, takes the nearer child first, and skips a ball that cannot hold a much nearer sphere.
     """
+    gaps = search.gaps
+    stack = search.stack
     gaps[:] = np.inf
-    clearance, stack[0], height = np.inf, 1, 1
+    clearance = np.inf
+    stack[0] = 1
+    height = 1
     while height:
         height -= 1
         node = stack[height]
@@ -48,10 +68,21 @@ def find_nearest(tree: Floats, place: Vector, found: Ints, gaps: Floats, stack: 
             clearance = min(clearance, gap)
         elif tree[node, SPHERE] < 0:
             nearer = 2 * node + (_gap(tree, 2 * node + 1, place) < _gap(tree, 2 * node, place))
-            stack[height], stack[height + 1], height = nearer ^ 1, nearer, height + 2
+            stack[height] = nearer ^ 1  # its sibling
+            stack[height + 1] = nearer
+            height += 2
         else:
-            rank = WATCHED
-            while rank and gap < gaps[rank - 1]:
-                gaps[rank], found[rank], rank = gaps[rank - 1], found[rank - 1], rank - 1
-            gaps[rank], found[rank] = gap, int(tree[node, SPHERE])
+            _insert(search, int(tree[node, SPHERE]), gap)
     return min(clearance, gaps[WATCHED])
+
+
+@kernel(inline=True)
+def _insert(search: Search, number: int, gap: float) -> None:
+    """Rank a sphere among the nearest so far. The farthest drops out."""
+    rank = WATCHED
+    while rank and gap < search.gaps[rank - 1]:
+        search.gaps[rank] = search.gaps[rank - 1]
+        search.numbers[rank] = search.numbers[rank - 1]
+        rank -= 1
+    search.gaps[rank] = gap
+    search.numbers[rank] = number

@@ -18,19 +18,22 @@ X, Y, Z, BIRTH, DEATH, ROWS = range(0, 6 * BATCH, BATCH)
 def count_inside(centres: Floats, times: Floats, places: Floats, births: Floats, deaths: Floats, state: Any) -> Ints:
     """How many particles are inside the receiver at each time. It is at `centres`, in the frame of the drift."""
     counts = np.zeros((1, len(times)), np.int64)
-    work, normals = aligned_zeros((ROWS,)), aligned_zeros((3 * BATCH + LANES,), np.float32)
+    work = aligned_zeros((ROWS,))
+    normals = aligned_zeros((3 * BATCH + LANES,), np.float32)
     last_birth = births.max()
     for first in range(0, len(births), BATCH):
         work[DEATH:] = -1  # for the unused lanes of the last batch
         for i in range(min(BATCH, len(births) - first)):
             work[X + i], work[Y + i], work[Z + i] = places[first + i, 0], places[first + i, 1], places[first + i, 2]
-            work[BIRTH + i], work[DEATH + i] = births[first + i], deaths[first + i]
+            work[BIRTH + i] = births[first + i]
+            work[DEATH + i] = deaths[first + i]
         before = 0.0
         for k, time in enumerate(times):
             fill_normals(state, normals, 3)
             if before < last_birth and before < time:
                 _wait_for_birth(work, normals, time, time - before)
-            spread, before = math.sqrt(2 * (time - before)), time
+            spread = math.sqrt(2 * (time - before))
+            before = time
             counts[0, k] += _step(work, normals, spread, centres[k, 0], centres[k, 1], centres[k, 2], time)
     return counts
 
@@ -46,6 +49,7 @@ def _wait_for_birth(work: Floats, normals: Any, time: float, duration: float) ->
 
 @kernel()
 def _step(work: Floats, normals: Any, spread: float, cx: float, cy: float, cz: float, time: float) -> int:
+    """Move the batch by `spread` times the normals. Count the living within the unit sphere at (cx, cy, cz)."""
     inside = 0
     for i in range(BATCH):
         x = work[X + i] + spread * normals[X + i]

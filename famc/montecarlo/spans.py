@@ -13,19 +13,29 @@ from famc.core.jit import kernel
 from famc.core.simd import lowest_bit
 
 # The columns of a span: its end time, the larger sphere's extra radius, and its centre at time 0 and velocity.
-END, MARGIN, ORIGIN, VELOCITY = 0, 1, 2, 5
+END = 0
+MARGIN = 1
+ORIGIN = 2
+VELOCITY = 5
 CONTACT = 1e-9  # A gap this small counts as none.
 
 
 def span_tree(edges: Floats, centres: Floats) -> Floats:
-    """Spans in heap order, from the receiver's `centres` at the pieces' `edges`. Row 1 is the root."""
+    """Spans in heap order, from the receiver's `centres` at the pieces' `edges`.
+
+    Row 1 is the whole run, and rows 2n and 2n + 1 are the halves of row n. A span's straight line joins the centres at
+    its two ends, and its margin is the farthest that the centre is from that line at any edge.
+    """
     leaves = 1 << (len(edges) - 2).bit_length()
     padded = np.minimum(np.arange(leaves + 1), len(edges) - 1)
-    edges, centres = edges[padded], centres[padded]
+    edges = edges[padded]
+    centres = centres[padded]
     tree = np.zeros((2 * leaves, 8))
     for level in range(leaves.bit_length()):
-        count, stride = 1 << level, leaves >> level
-        times, ends = edges[::stride], centres[::stride]
+        count = 1 << level
+        stride = leaves >> level
+        times = edges[::stride]
+        ends = centres[::stride]
         velocity = np.diff(ends, axis=0) / np.maximum(np.diff(times), 1e-300)[:, None]
         origin = ends[:-1] - velocity * times[:-1, None]
         straight = origin[:, None] + velocity[:, None] * edges[:-1].reshape(count, stride, 1)
@@ -39,7 +49,9 @@ def span_edges(edges: int) -> tuple[Ints, Ints]:
     """The numbers of each span's first and last edge, in the tree over so many edges. Row 0 is empty."""
     leaves = 1 << (edges - 2).bit_length()
     levels = [np.minimum(np.arange(0, leaves + 1, leaves >> level), edges - 1) for level in range(leaves.bit_length())]
-    return np.concatenate([[0], *(each[:-1] for each in levels)]), np.concatenate([[0], *(each[1:] for each in levels)])
+    first = np.concatenate([[0], *(level[:-1] for level in levels)])
+    last = np.concatenate([[0], *(level[1:] for level in levels)])
+    return first, last
 
 
 def path_lengths(points: Floats) -> Floats:
@@ -55,9 +67,17 @@ def next_span(span: Any) -> Any:
 
 
 @kernel(inline=True)
+def half_at(tree: Floats, span: Any, time: float) -> Any:
+    """The half of a span that holds `time`."""
+    first_half = span + span
+    return first_half + np.uint64(time >= tree[first_half, END])
+
+
+@kernel(inline=True)
 def count_before(times: Floats, moment: float) -> Any:
     """How many of the increasing `times` are before `moment`: a bisection with no branch to mispredict."""
-    low, size = np.uint64(0), np.uint64(len(times))
+    low = np.uint64(0)
+    size = np.uint64(len(times))
     while size > 1:
         half = size >> np.uint64(1)
         low += half * (np.float64(times[low + half] - moment).view(np.uint64) >> np.uint64(63))  # the sign bit

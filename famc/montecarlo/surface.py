@@ -40,7 +40,12 @@ class Touch(NamedTuple):
 
 @kernel(inline=True)
 def sliding_velocity(place: Vector, q: float, field: Vector, flow: Vector) -> Vector:
-    """The field round an insulator, plus Stokes flow. `q` is the inverse of the distance from the centre."""
+    """The velocity round the unit sphere, for the far velocities E of a `field` and U of a `flow`.
+
+    With q one over the distance from the centre and n the outward unit vector, it is
+        (1 + q³/2)·E - 3q³/2·(E·n)n                    round an insulator, plus
+        (1 - 3q/4 - q³/4)·U + 3(q³ - q)/4·(U·n)n       Stokes flow.
+    """
     cube = q * q * q
     radial = _THREE * (_QUARTER * (cube - q) * dot(flow, place) - _HALF * cube * dot(field, place)) * (q * q)
     return plus(plus(scaled(radial, place), _ONE + _HALF * cube, field), _ONE - _QUARTER * (_THREE * q + cube), flow)
@@ -48,38 +53,55 @@ def sliding_velocity(place: Vector, q: float, field: Vector, flow: Vector) -> Ve
 
 @kernel(inline=True)
 def reflect(step: Step, exponential: float) -> Touch:
-    """Find how deep the path went into the sphere, and push the particle out by that much."""
-    start, h = step.start, step.duration
-    aim = plus(start, h, step.uniform)
-    first, last = norm(start), norm(step.end)
-    q, per_aim = 1 / first, 1 / norm(aim)
-    # Without drift, the radius of a bridge is itself a bridge. Drift widens the angle between the ends, so it sags.
-    cosine = dot(aim, start) * q * per_aim
-    sag = first * last * (1 - cosine) + 2 * h * (first * cosine * per_aim - 1)
+    """Find how deep the path went into the sphere, and push the particle out by that much (Skorokhod).
 
-    # The radius goes `travel` down and up, and the share `turn` of that is down.
-    square = (last - first) * (last - first) + 4 * h * exponential
+    A Brownian bridge of duration h from the radius a to b has the minimum (a + b - √((b - a)² + 4h·exponential))/2.
+    The rest corrects for the sphere's curvature and for the drift, to first order in h.
+    """
+    start = step.start
+    h = step.duration
+    aim = plus(start, h, step.uniform)
+    first_radius = norm(start)
+    last_radius = norm(step.end)
+    per_first = 1 / first_radius
+    per_aim = 1 / norm(aim)
+    # Without drift, the radius of a bridge is itself a bridge. Drift widens the angle between the ends, so it sags.
+    cosine = dot(aim, start) * per_first * per_aim
+    sag = first_radius * last_radius * (1 - cosine) + 2 * h * (first_radius * cosine * per_aim - 1)
+
+    # The radius goes `travel` down and up, and `share_down` of that is down.
+    square = (last_radius - first_radius) * (last_radius - first_radius) + 4 * h * exponential
     travel = math.sqrt(square)
     per_travel = travel * (1 / square)
-    turn = 0.5 + 0.5 * (first - last) * per_travel
-    depth = 0.5 * (travel - first - last) + 1 + sag * turn * (1 - turn) * (square / (square + 1.3 * h))
+    share_down = 0.5 + 0.5 * (first_radius - last_radius) * per_travel
+    straight_depth = 0.5 * (travel - first_radius - last_radius) + 1
+    depth = straight_depth + sag * share_down * (1 - share_down) * (square / (square + 1.3 * h))
     if not depth > 0:
         return Touch(step.end, 0.0, 0.0, sag)
 
     # A push weakens the radius's own drift, 2/r, from then on, and the sliding field stretches it.
-    pushed_at = turn - 0.5 * depth * per_travel
+    pushed_at = share_down - 0.5 * depth * per_travel
     curved = h * depth * per_travel * (1 + min(3.5 * h, 0.4))  # The last factor is fitted to the exact mean.
-    local_time = depth * (1 + curved) * (1 + 3 * dot(step.field, start) * q * h * (pushed_at - 0.5))
-    lasting = 1 + 2 * h * (1 - turn)
-    heading = plus(scaled((last + depth * pushed_at) * first, step.end), depth * (1 - pushed_at) * last, start)
-    return Touch(scaled((last * lasting + depth) / (lasting * norm(heading)), heading), local_time, depth, sag)
+    local_time = depth * (1 + curved) * (1 + 3 * dot(step.field, start) * per_first * h * (pushed_at - 0.5))
+    weakening = 1 + 2 * h * (1 - share_down)
+
+    # The push is along the radius at its own moment, which lies between the step's two ends.
+    by_end = (last_radius + depth * pushed_at) * first_radius
+    by_start = depth * (1 - pushed_at) * last_radius
+    heading = plus(scaled(by_end, step.end), by_start, start)
+    end = scaled((last_radius * weakening + depth) / (weakening * norm(heading)), heading)
+    return Touch(end, local_time, depth, sag)
 
 
 @kernel(inline=True)
 def binding_time(step: Step, touch: Touch, spent: float, state: Any, lane: int) -> tuple[float, float]:
     """When a particle had `spent` that share of its local time: as a share of its bridge, and since the step began."""
-    first, last, h = norm(step.start), norm(step.end), step.duration
-    chi, uniform, share = draw_normals(state, lane)[0], draw_uniform(state, lane), 0.0
+    first = norm(step.start)
+    last = norm(step.end)
+    h = step.duration
+    chi = draw_normals(state, lane)[0]
+    uniform = draw_uniform(state, lane)
+    share = 0.0
     for _ in range(2):  # The sag at the time of binding brings that time forward.
         met = 1 - touch.depth * spent + touch.sag * share * (1 - share)
         share = crossing_share(max(first - met, 0.0), last - met, h, chi, uniform)
@@ -90,11 +112,15 @@ def binding_time(step: Step, touch: Touch, spent: float, state: Any, lane: int) 
 @kernel()
 def binding_place(step: Step, share: float, elapsed: float, state: Any, lane: int) -> Vector:
     """Where on the surface a particle bound, from the results of `binding_time`."""
-    normal, h = scaled(1 / norm(step.start), step.start), step.duration
-    (x, y), z = draw_normals(state, lane), draw_normals(state, lane)[0]
+    normal = scaled(1 / norm(step.start), step.start)
+    h = step.duration
+    x, y = draw_normals(state, lane)
+    z = draw_normals(state, lane)[0]
     shift = plus(scaled(share, plus(step.end, -1.0, step.start)), math.sqrt(2 * h * share * (1 - share)), (x, y, z))
     place = plus(shift, 1 - dot(shift, normal), normal)
-    place, overdue = scaled(1 / norm(place), place), elapsed - 0.5 * h
+    place = scaled(1 / norm(place), place)
+    # The step has slid for half its duration. Slide on, or back, to the time of binding.
+    overdue = elapsed - 0.5 * h
     middle = plus(place, 0.5 * overdue, sliding_velocity(place, 1.0, step.field, step.flow))
     place = plus(place, overdue, sliding_velocity(middle, 1 / norm(middle), step.field, step.flow))
     return scaled(1 / norm(place), place)

@@ -52,12 +52,13 @@ def _late_step(flow: float) -> float:
 def tube_spans(
     tube: Tube, edges: Floats, field: Floats, flow: Floats, results: Ints, profile: Profile, step: float
 ) -> Floats:
-    """From the field's and the flow's displacements at the `edges`, and the edges that are result times."""
+    """The tree, from the field's and the flow's displacements at the `edges`. `results` are the edges to count at."""
     first, last = spans.span_edges(len(edges))
     tree = np.zeros((len(first), COLUMNS))
     result_at = np.full(len(edges), -1)
     result_at[results] = np.arange(len(results))
-    tree[:, START], tree[:, DURATION] = edges[first], edges[last] - edges[first]
+    tree[:, START] = edges[first]
+    tree[:, DURATION] = edges[last] - edges[first]
     tree[:, RESULT] = np.where(last > first, result_at[last], -1)
     tree[:, SHIFT] = (field + flow)[last] - (field + flow)[first]
 
@@ -84,7 +85,8 @@ def _near_zone(
     tube: Tube, edges: Floats, field: Floats, flow: Floats, first: Ints, last: Ints
 ) -> tuple[Floats, Floats]:
     """The places from which a particle could meet the receiver during each span."""
-    centre, duration = field + flow, edges[last] - edges[first]
+    centre = field + flow
+    duration = edges[last] - edges[first]
     ahead = _span_extremes(np.maximum(centre[:-1], centre[1:]), np.maximum) - centre[first]
     behind = _span_extremes(np.minimum(centre[:-1], centre[1:]), np.minimum) - centre[first]
     path = spans.path_lengths(flow[:, None])
@@ -98,34 +100,47 @@ def _near_zone(
 def _plan_short_steps(
     tree: Floats, tube: Tube, edges: Floats, flow: Floats, first: Ints, last: Ints, step: float
 ) -> None:
-    """Steps that add up the flow by the trapezoidal rule, which must resolve the mixing, the age and the flow."""
-    durations, duration = np.diff(edges), tree[:, DURATION]
+    """Fill in STEPS, EARLY and LATE: steps that add up the flow by the trapezoidal rule."""
+    duration = tree[:, DURATION]
+    carried = flow[last] - flow[first]
     youngest = np.maximum(edges - tube.release, np.minimum(edges, tube.earliest))  # the age of any ion that may arrive
-    flows, carried = np.diff(flow) / durations, flow[last] - flow[first]
-    peak = max(np.abs(flows).max(), 1e-30)
-    # Diffusion along the tube blurs the errors of a slow flow.
-    longest = np.clip(youngest[last] / 48, min(0.02 / peak, 0.005), 0.005) * math.sqrt(1 + 4 / peak)
-    longest = np.where(
-        (edges[last] > tube.release + 1) & (edges[first] >= tube.release),
-        np.maximum(longest, _late_step(peak)),
-        longest,
-    )
-    # No step carries further than a small part of the displacement that mixing remembers.
-    memory = recent_mean(durations, flows) / SLOWEST_RATE
-    squares = np.cumsum(durations * (memory[:-1] ** 2 + memory[:-1] * memory[1:] + memory[1:] ** 2) / 3)
-    furthest = 0.07 * np.sqrt(np.append(0, squares / edges[1:])[last] + 1 / 8)
     margin = spans.span_tree(edges, np.outer(flow, [1, 0, 0]))[:, spans.MARGIN]
-    steps = np.maximum(np.ceil(np.maximum(duration / longest, (np.abs(carried) + 2 * margin) / furthest) / step), 1)
+    by_time = duration / _longest_steps(tube, edges, flow, first, last, youngest)
+    by_distance = (np.abs(carried) + 2 * margin) / _furthest_steps(edges, flow)[last]
+    steps = np.maximum(np.ceil(np.maximum(by_time, by_distance) / step), 1)
 
-    single = last - first <= 1
-    tree[:, STEPS] = np.where(single | ((steps == 1) & (edges[first] >= tube.release)), steps, 0)
-    area = np.append(0, np.cumsum(durations * (flow[:-1] + flow[1:]) / 2))
-    mean_carried = (area[last] - area[first]) / np.where(single, 1, duration) - flow[first]
-    tree[:, EARLY] = np.where(single, carried / (2 * steps), mean_carried)
+    # A span of several pieces can be crossed only in one step, and only after the release.
+    is_one_piece = last - first <= 1
+    is_one_step = (steps == 1) & (edges[first] >= tube.release)
+    tree[:, STEPS] = np.where(is_one_piece | is_one_step, steps, 0)
+
+    # If ρ² changes linearly over a step, the weight of its first value is the mean of the flow's displacement.
+    area = np.append(0, np.cumsum(np.diff(edges) * (flow[:-1] + flow[1:]) / 2))
+    mean_carried = (area[last] - area[first]) / np.where(is_one_piece, 1, duration) - flow[first]
+    tree[:, EARLY] = np.where(is_one_piece, carried / (2 * steps), mean_carried)
     tree[:, LATE] = carried / steps - tree[:, EARLY]
     # In a mixed cloud, the rule overstates Taylor's variance by 32 times the squared step. Take that back.
     mixed = youngest[first] >= MIXED / 2 * (1 - 1e-9)
     tree[mixed, EARLY : LATE + 1] *= 1 - np.minimum(16 * (duration / steps)[mixed, None] ** 2, 0.1)
+
+
+def _longest_steps(tube: Tube, edges: Floats, flow: Floats, first: Ints, last: Ints, youngest: Floats) -> Floats:
+    """By span, the longest step that resolves the mixing, and the age of the `youngest` ion at its end."""
+    peak = max(np.abs(np.diff(flow) / np.diff(edges)).max(), 1e-30)
+    blurring = math.sqrt(1 + 4 / peak)  # Diffusion along the tube blurs the errors of a slow flow.
+    longest = np.clip(youngest[last] / 48, min(0.02 / peak, 0.005), 0.005) * blurring
+    is_mixed = (edges[last] > tube.release + 1) & (edges[first] >= tube.release)
+    return np.where(is_mixed, np.maximum(longest, _late_step(peak)), longest)
+
+
+def _furthest_steps(edges: Floats, flow: Floats) -> Floats:
+    """By edge, how far a step may carry: a small part of the r.m.s. displacement that mixing has remembered so far."""
+    durations = np.diff(edges)
+    remembered = recent_mean(durations, np.diff(flow) / durations) / SLOWEST_RATE
+    before = remembered[:-1]
+    after = remembered[1:]
+    squares = np.cumsum(durations * (before**2 + before * after + after**2) / 3)
+    return 0.07 * np.sqrt(np.append(0, squares / edges[1:]) + 1 / 8)
 
 
 def _plan_leaps(
@@ -136,19 +151,23 @@ def _plan_leaps(
     ages = np.maximum(edges - tube.release, 0)  # of the last ion to be born, whose spread is the least Gaussian
     shear = shear_of(durations, np.diff(flow) / durations * (ages[1:] > 0), profile)
     variance = shear.cumulants[:, 1]
+    # The variance comes in independent shares, one a mixing time. There are about variance²/Σshare² that matter.
     nearby = np.interp(edges[1:] + 0.5, edges, variance) - np.interp(edges[:-1] - 0.5, edges, variance)
     squares = np.append(0, np.cumsum(np.abs(np.diff(variance) * nearby) / (durations + 1)))
-    gaussian = (variance + 2 * ages) ** 2 * step >= _WINDOWS * squares
-    mixed = (tree[:, DURATION] >= MIXED) & (((first == 0) & (tube.release == 0)) | (ages[first] >= MIXED * (1 - 1e-9)))
+    is_gaussian = (variance + 2 * ages) ** 2 * step >= _WINDOWS * squares
+    has_known_start = ((first == 0) & (tube.release == 0)) | (ages[first] >= MIXED * (1 - 1e-9))
+    is_mixed = (tree[:, DURATION] >= MIXED) & has_known_start
     path = spans.path_lengths(flow[:, None])
-    rows = np.flatnonzero(mixed & (gaussian[last] | (path[last] == path[first])) & (tree[:, STEPS] != 1))
+    rows = np.flatnonzero(is_mixed & (is_gaussian[last] | (path[last] == path[first])) & (tree[:, STEPS] != 1))
 
     leaving, cumulants = independent_part(shear, first[rows], last[rows])
-    spread = np.maximum(cumulants[:, 1] + 2 * tree[rows, DURATION], 1e-30)
-    skewness, kurtosis = cumulants[:, 2] / spread**1.5, cumulants[:, 3] / spread**2
-    mild = (spread > 1e-30) & (np.abs(skewness) < 0.4) & (np.abs(kurtosis) < 0.4)
-    rows = rows[mild]
+    total_variance = np.maximum(cumulants[:, 1] + 2 * tree[rows, DURATION], 1e-30)
+    skewness = cumulants[:, 2] / total_variance**1.5
+    kurtosis = cumulants[:, 3] / total_variance**2
+    is_mild = (total_variance > 1e-30) & (np.abs(skewness) < 0.4) & (np.abs(kurtosis) < 0.4)
+    rows = rows[is_mild]
     tree[rows, LEAPS] = 1
-    tree[rows, LEAP_SHIFT] = tree[rows, SHIFT] + cumulants[mild, 0]
-    tree[rows, LEAVING], tree[rows, ARRIVING] = leaving[mild], shear.before[last[rows]]
-    tree[rows, NOISE:] = np.sqrt(spread[mild, None]) * cubic_of_normal(skewness[mild], kurtosis[mild])
+    tree[rows, LEAP_SHIFT] = tree[rows, SHIFT] + cumulants[is_mild, 0]
+    tree[rows, LEAVING] = leaving[is_mild]
+    tree[rows, ARRIVING] = shear.before[last[rows]]
+    tree[rows, NOISE:] = np.sqrt(total_variance[is_mild, None]) * cubic_of_normal(skewness[is_mild], kurtosis[is_mild])

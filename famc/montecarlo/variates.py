@@ -23,6 +23,7 @@ _COSINE = tuple(float32((-1) ** n / math.factorial(2 * n)) for n in (4, 3, 2, 1,
 
 
 def seed_lanes(rng: np.random.Generator) -> Any:
+    """The state of all lanes' generators: four words each."""
     state = aligned_zeros((4 * LANES,), uint32)
     state[:] = rng.integers(2**32, size=4 * LANES, dtype=uint32)
     return state
@@ -30,12 +31,13 @@ def seed_lanes(rng: np.random.Generator) -> Any:
 
 @kernel(inline=True)
 def _uniform(state: Any, lane: int) -> Any:
-    """Strictly between 0 and 1."""
+    """The next variate of a lane's xoshiro128++ generator, strictly between 0 and 1."""
     a, b, c, d = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
     total = uint32(a + d)
     bits = uint32(uint32(uint32(total << uint32(7)) | uint32(total >> uint32(25))) + a)
     c, d = uint32(c ^ a), uint32(d ^ b)
-    state[lane], state[LANES + lane] = a ^ d, b ^ c
+    state[lane] = a ^ d
+    state[LANES + lane] = b ^ c
     state[2 * LANES + lane] = c ^ uint32(b << uint32(9))
     state[3 * LANES + lane] = uint32(d << uint32(11)) | uint32(d >> uint32(21))
     return (float32(int32(bits >> uint32(1))) + float32(0.5)) * float32(2.0**-31 - 2.0**-55)
@@ -43,11 +45,13 @@ def _uniform(state: Any, lane: int) -> Any:
 
 @kernel(inline=True)
 def _polynomial(c: Any, z: Any) -> Any:
+    """A quartic in z with the coefficients c, the highest first, by Horner's rule."""
     return (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]
 
 
 @kernel(inline=True)
 def _negative_log(x: Any) -> Any:
+    """-ln x. For x = m·2ᵉ, ln x = e·ln 2 + 2(s + s³/3 + ... + s⁹/9) with s = (m - 1)/(m + 1)."""
     shifted = uint32(float32(x).view(uint32) + uint32(0x004AFB0D))  # puts the mantissa between √½ and √2
     exponent = float32(int32(shifted >> uint32(23))) - float32(127)
     mantissa = uint32((shifted & uint32(0x007FFFFF)) + uint32(0x3F3504F3)).view(float32)
@@ -59,21 +63,22 @@ def _negative_log(x: Any) -> Any:
 def _on_circle(turn: Any) -> tuple[Any, Any]:
     """The cosine and sine of 2π(turn - ½), by doubling a quarter of the angle twice."""
     x = (turn - float32(0.5)) * float32(math.pi / 2)
-    cosine, sine = _polynomial(_COSINE, x * x), x * _polynomial(_SINE, x * x)
+    cosine = _polynomial(_COSINE, x * x)
+    sine = x * _polynomial(_SINE, x * x)
     cosine, sine = cosine * cosine - sine * sine, (sine + sine) * cosine
     return cosine * cosine - sine * sine, (sine + sine) * cosine
 
 
 @kernel()
 def fill_uniforms(state: Any, out: Any) -> None:
-    """One row."""
+    """Fill one row with variates that are uniform between 0 and 1."""
     for lane in range(LANES):
         out[lane] = _uniform(state, lane)
 
 
 @kernel()
 def fill_exponentials(state: Any, out: Any) -> None:
-    """One row, of mean 1."""
+    """Fill one row with exponential variates of mean 1."""
     fill_uniforms(state, out)
     for lane in range(LANES):
         out[lane] = _negative_log(out[lane])

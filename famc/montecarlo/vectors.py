@@ -34,7 +34,8 @@ def list_marked(marks: Ints) -> int:
         for i in range(first, min(first + 64, len(marks))):
             bits |= np.uint64(marks[np.uint64(i)] << (i - first))
         while bits:
-            marks[count], count = first + np.int64(lowest_bit(bits)), count + 1
+            marks[count] = first + np.int64(lowest_bit(bits))
+            count += 1
             bits &= bits - np.uint64(1)
     return count
 
@@ -62,4 +63,5 @@ def scaled(factor: float, a: Vector) -> Vector:
 
 @kernel(inline=True)
 def plus(a: Vector, factor: float, b: Vector) -> Vector:
+    """a + factor·b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
