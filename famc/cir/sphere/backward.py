@@ -41,7 +41,8 @@ class Band:
 
     def shares(self, resolution: Resolution, cloud: Cloud) -> Floats:
         """The gains, or the shares bound if the sphere releases, for a `cloud` within the band."""
-        problem, scheme = self.problem, self.problem.scheme(resolution)
+        problem = self.problem
+        scheme = self.problem.scheme(resolution)
         outputs = problem.outputs
         ends = np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs)))
         first, *marks = np.searchsorted(scheme.edges, ends * (1 - 2e-9)).tolist()
@@ -59,24 +60,31 @@ class Band:
 
 def plan_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Band | None:
     """The cloud's band, if the drift repeats between the outputs and sharing pays."""
-    spacing, period = _spacing(outputs), cloud.drift.repeats_after
-    aligned = outputs[0] <= spacing if sphere.release else math.isclose(outputs[0], spacing, rel_tol=1e-12)
-    if (
-        period is None
-        or cloud.release
-        or not aligned
-        or np.abs(np.diff(outputs) - spacing).max(initial=0) > 1e-12 * outputs[-1]
-    ):
+    if cloud.release or not _repeats_between(cloud, sphere, outputs):
         return None
-    if period and not _is_whole(spacing * cloud.channel.diffusion_time / period):
-        return None
-    lowest, highest = (math.log((cloud.distance - 1 + side * cloud.ball) / _EDGE, _BAND) for side in (-1, 1))
-    near, far = _EDGE * _BAND ** math.floor(lowest), _EDGE * _BAND ** (math.floor(highest) + 1)
+    gap = cloud.distance - 1
+    near = _EDGE * _BAND ** _band_of(gap - cloud.ball)
+    far = _EDGE * _BAND ** (_band_of(gap + cloud.ball) + 1)
     filled = replace(cloud, distance=1 + (near + far) / 2, ball=(far - near) / 2)
-    problem = plan_whole(filled, sphere, outputs, tolerances, stops=spacing * np.arange(1, len(outputs)))
+    problem = plan_whole(filled, sphere, outputs, tolerances, stops=_spacing(outputs) * np.arange(1, len(outputs)))
     # Only a forward march can stop once the ions have left.
     pays = problem.work(problem.first_guess) < _MAX_WORK and len(problem.edges) < 2 * problem.busy_steps
     return Band(problem) if pays else None
+
+
+def _repeats_between(cloud: Cloud, sphere: Sphere, outputs: Floats) -> bool:
+    """Whether the outputs are evenly spaced by whole periods of the drift, and the first lies in the first spacing."""
+    spacing = _spacing(outputs)
+    period = cloud.drift.repeats_after  # 0 if it is steady
+    if period is None or (period and not _is_whole(spacing * cloud.channel.diffusion_time / period)):
+        return False
+    if np.abs(np.diff(outputs) - spacing).max(initial=0) > 1e-12 * outputs[-1]:
+        return False
+    return bool(outputs[0] <= spacing) if sphere.release else math.isclose(outputs[0], spacing, rel_tol=1e-12)
+
+
+def _band_of(gap: float) -> int:
+    return math.floor(math.log(gap / _EDGE, _BAND))
 
 
 def forget() -> None:

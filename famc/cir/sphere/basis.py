@@ -17,45 +17,73 @@ ROOT_AREA = math.sqrt(4 * math.pi)  # turns the first harmonic into an integral 
 
 
 class Basis:
+    """A field has the `shape` [row, harmonic] of `operators`. `counter` weighs its bound harmonics into a share."""
+
     def __init__(self, sphere: Sphere, radial: Elements, modes: Harmonics, tilt: float) -> None:
-        self.radial, self.modes, self.tilt = radial, modes, tilt
-        radii, perfect = radial.radii, sphere.binding == math.inf
-        mass, loss, angular = np.ones((3, len(radii) + 1))
-        mass[1:], angular[1:] = radial.mass, radial.lengths
-        loss[1:] = radial.diagonal + radial.mass * (sphere.decay + radial.sponge)
-        surface = (0.0, 1.0, 0.0) if perfect else (1.0, sphere.binding, sphere.release)
-        eigenvalues = (modes.degree * (modes.degree + 1.0))[None]
-        self.diffusion = Diffusion(mass, radial.stiffness, loss, angular, eigenvalues, *surface)
-        profiles = np.zeros((1, len(mass), 4))
-        profiles[0, 1:] = sphere.profiles(radii) * np.repeat([radii**2, radii * radial.lengths], 2, axis=0).T
-        self.advection = Advection(mass, radial.slopes, profiles, modes.terms, modes.outward, modes.sideways)
+        self.radial = radial
+        self.modes = modes
+        self.tilt = tilt
+        self.diffusion = _diffusion(sphere, radial, modes)
+        self.advection = _advection(sphere, radial, modes, self.diffusion.mass)
         self.advection_back = self.advection._replace(slopes=radial.slopes.T.copy())
-        self.shape, self.counter = (len(mass), len(modes)), np.array([ROOT_AREA])
+        self.shape = (len(self.diffusion.mass), len(modes))
+        self.counter = np.array([ROOT_AREA])
         if tilt:
             self.advection = tilted_advection(self.advection, sphere, radial, len(modes), tilt)
             self.counter = ROOT_AREA * tilted_counter(len(modes), tilt)
 
     def release(self, centre: Floats, ball: float) -> Floats:
         """The field of one ion spread evenly over a ball. Of a point, only its action on smooth functions is right."""
-        distance, top = math.hypot(*centre), int(self.modes.degree.max())
-        if ball < 1e-9 * distance:
-            by_degree = np.repeat(self.radial.values(np.array([distance])), top + 1, axis=1)
-            by_degree *= math.exp(self.tilt * distance)
-        else:
-            cuts = np.exp(self.radial.log_edges) - distance
-            cuts = np.concatenate([[-ball], cuts[np.abs(cuts) < ball], [ball]])
-            nodes, weights = _gauss(self.radial.degree + 8 + int(top * ball / distance + abs(self.tilt) * ball))
-            halves = np.diff(cuts)[:, None] / 2
-            offsets = (cuts[:-1, None] + halves * (nodes + 1)).ravel()
-            radii = distance + offsets
-            height = (ball**2 - offsets**2) / (2 * radii * distance)  # of the cap in which a shell meets the ball
-            shares = (halves * weights).ravel() * 1.5 * radii**2 * height / ball**3
-            cosines = 1 - height[:, None] * (nodes + 1) / 2
-            tilted = weights / 2 * np.exp(self.tilt * radii[:, None] * cosines)
-            by_degree = (self.radial.values(radii) * shares) @ np.einsum("ij,ijk->ik", tilted, legvander(cosines, top))
+        distance = math.hypot(*centre)
+        by_degree = self._point_moments(distance) if ball < 1e-9 * distance else self._ball_moments(distance, ball)
+        directions = np.tile(centre, (len(by_degree), 1))
         field = np.zeros(self.shape)
-        field[1:-1] = self.modes.about(np.tile(centre, (len(by_degree), 1)), by_degree / self.radial.mass[:, None])[:-1]
+        field[1:-1] = self.modes.about(directions, by_degree / self.radial.mass[:, None])[:-1]
         return field
+
+    def _point_moments(self, distance: float) -> Floats:
+        """[node, degree]: each node's polynomial at the point. On its own axis every Legendre polynomial is 1."""
+        values = self.radial.values(np.array([distance])) * math.exp(self.tilt * distance)
+        return np.repeat(values, int(self.modes.degree.max()) + 1, axis=1)
+
+    def _ball_moments(self, distance: float, ball: float) -> Floats:
+        """[node, degree]: the ball's mean of each node's polynomial times each Legendre polynomial about its axis.
+
+        A shell of radius r meets the ball in a cap of height 1 - cos θ = (ball² - (r - distance)²)/(2r·distance).
+        Gauss's rule runs over r within each element, and over cos θ within each cap.
+        """
+        top_degree = int(self.modes.degree.max())
+        nodes, weights = _gauss(self.radial.degree + 8 + int(top_degree * ball / distance + abs(self.tilt) * ball))
+        cuts = np.exp(self.radial.log_edges) - distance
+        cuts = np.concatenate([[-ball], cuts[np.abs(cuts) < ball], [ball]])
+        halves = np.diff(cuts)[:, None] / 2
+        offsets = (cuts[:-1, None] + halves * (nodes + 1)).ravel()
+        radii = distance + offsets
+        heights = (ball**2 - offsets**2) / (2 * radii * distance)
+        shell_shares = (halves * weights).ravel() * 1.5 * radii**2 * heights / ball**3
+
+        cosines = 1 - heights[:, None] * (nodes + 1) / 2
+        cap_weights = weights / 2 * np.exp(self.tilt * radii[:, None] * cosines)
+        cap_means = np.einsum("ij,ijk->ik", cap_weights, legvander(cosines, top_degree))
+        return (self.radial.values(radii) * shell_shares) @ cap_means
+
+
+def _diffusion(sphere: Sphere, radial: Elements, modes: Harmonics) -> Diffusion:
+    """Row 0, of the bound ions, has a 1 in each array."""
+    mass = np.append(1.0, radial.mass)
+    loss = np.append(1.0, radial.diagonal + radial.mass * (sphere.decay + radial.sponge))
+    angular = np.append(1.0, radial.lengths)
+    eigenvalues = (modes.degree * (modes.degree + 1.0))[None]
+    surface = (0.0, 1.0, 0.0) if sphere.binding == math.inf else (1.0, sphere.binding, sphere.release)
+    return Diffusion(mass, radial.stiffness, loss, angular, eigenvalues, *surface)
+
+
+def _advection(sphere: Sphere, radial: Elements, modes: Harmonics, mass: Floats) -> Advection:
+    outward = radial.radii**2
+    sideways = radial.radii * radial.lengths
+    profiles = np.zeros((1, len(mass), 4))
+    profiles[0, 1:] = sphere.profiles(radial.radii) * np.column_stack([outward, outward, sideways, sideways])
+    return Advection(mass, radial.slopes, profiles, modes.terms, modes.outward, modes.sideways)
 
 
 @functools.lru_cache(maxsize=32)

@@ -27,29 +27,33 @@ def converge(
     problem: Problem, solve: Callable[[Resolution], Floats | None], tolerances: Floats, max_work: float = MAX_WORK
 ) -> Estimate:
     """Refine until the `tolerances` are met. Past `max_work` a solve, the result is the best one so far."""
-    at, solved = problem.first_guess.refined, functools.cache(solve)
+    resolution_at = problem.first_guess.refined
+    solved = functools.cache(solve)
 
     def weigh(sizes: Floats, result: Floats, levels: Levels) -> Floats:
+        """The axes are the steps, the elements, the harmonics' degree and their order."""
         # A generous share of each change stands for the error that remains. Harmonics converge faster than the rest.
         sizes[0] *= 0.5
-        sizes[2] *= ((at(levels).degree + 1) / (at((0, 0, levels[2] + 1, 0)).degree + 1)) ** 2
+        finer_degree = resolution_at((0, 0, levels[2] + 1, 0)).degree
+        sizes[2] *= ((resolution_at(levels).degree + 1) / (finer_degree + 1)) ** 2
         sizes = _with_neighbours(sizes, np.abs(result[0]) + sizes.sum(axis=0))
         if not sizes.sum(axis=0).max() < 1:  # An unstable march spoils every comparison.
-            sizes[:2], sizes[2:] = np.inf, 0
+            sizes[:2] = np.inf
+            sizes[2:] = 0
         return sizes
 
-    found = refine(
-        lambda levels: solved(at(levels)),
+    refined = refine(
+        lambda levels: solved(resolution_at(levels)),
         lambda change: np.abs(change[0]),
         (0.999 - NEGLECTED) * tolerances,
-        lambda levels: problem.work(at(levels)) <= max_work,
+        lambda levels: problem.work(resolution_at(levels)) <= max_work,
         (0, 0, 0, 0) if problem.first_guess.order else (0, 0, 0),
         weigh,
     )
-    if found is None or not np.isfinite(found.error).all():
+    if refined is None or not np.isfinite(refined.error).all():
         return Estimate(np.zeros((2, len(tolerances))), np.full(len(tolerances), np.inf), problem.first_guess)
-    errors = found.error + NEGLECTED * tolerances + _ROUNDING * np.abs(found.value[0])
-    return Estimate(found.value, errors, at(found.levels))
+    errors = refined.error + NEGLECTED * tolerances + _ROUNDING * np.abs(refined.value[0])
+    return Estimate(refined.value, errors, resolution_at(refined.levels))
 
 
 def _with_neighbours(sizes: Floats, scale: Floats) -> Floats:

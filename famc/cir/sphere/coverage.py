@@ -11,9 +11,12 @@ from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 from famc.model.release import is_axial
 
-MAX_PECLET, MAX_REAL_PECLET, DISTANCES = 100, 30, (1.05, 50)
+MAX_PECLET = 100
+MAX_REAL_PECLET = 30
+DISTANCES = (1.05, 50)
 # Pe times the radii that the cloud spans, under turning drift at a real sphere. The work grows as its cube or faster.
-SURE_SPAN, MAX_SPAN = 200, 2000
+SURE_SPAN = 200
+MAX_SPAN = 2000
 _SURE_STEPS = 1e5
 RANGE = (
     f"distance/rx_radius from {DISTANCES[0]} to {DISTANCES[1]}; for the paper's sphere, Pe to {MAX_PECLET}, or "
@@ -23,6 +26,7 @@ RANGE = (
 
 
 def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+    """Why the solver cannot follow this drift, if it cannot."""
     if _is_real(channel, receiver) and (span := _turning_span(channel, drift, duration, receiver)) > MAX_SPAN:
         return (
             f"the drift turns, and Pe times the cloud's greatest distance in radii is {span:.0f}; with "
@@ -33,7 +37,9 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
 
 
 def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
-    ratio, peclet = channel.distance / channel.rx_radius, channel.peclet(drift.peak_speed(duration))
+    """Why the solver may give up, if it may."""
+    ratio = channel.distance / channel.rx_radius
+    peclet = channel.peclet(drift.peak_speed(duration))
     real = _is_real(channel, receiver)
     inside = peclet <= (MAX_REAL_PECLET if real else MAX_PECLET) * (1 + 1e-9)
     inside &= DISTANCES[0] - 1e-9 <= ratio <= DISTANCES[1] + 1e-9
@@ -56,7 +62,8 @@ def _turning_span(channel: Channel, drift: Drift, duration: float, receiver: Rec
     """Pe times the greatest distance (radii) from which the cloud comes near; 0 if the drift keeps to one line."""
     if is_axial(drift, duration):
         return 0.0
-    cloud, clearance = Cloud.of(channel, drift), 5.0
+    cloud = Cloud.of(channel, drift)
+    clearance = 5.0
     times = cloud.sample_times(duration / channel.diffusion_time, clearance)
     parts = (drift.field_part, drift.flow_part) if Sphere.of(channel, receiver).bends else (drift,)
     moves = [np.diff(part.displacement(times * channel.diffusion_time), axis=0) / channel.rx_radius for part in parts]
@@ -68,8 +75,7 @@ def _turning_span(channel: Channel, drift: Drift, duration: float, receiver: Rec
 
 
 def _stable_steps(channel: Channel, drift: Drift, duration: float) -> float:
-    """About how many steps stability alone asks for."""
+    """About how many steps stability alone asks for: ∫ v² dt / 4D."""
     times = drift.outline(duration)
-    return float(np.sum(lengths(np.diff(drift.displacement(times), axis=0)) ** 2 / np.diff(times))) / (
-        4 * channel.diffusion
-    )
+    moves = lengths(np.diff(drift.displacement(times), axis=0))
+    return float(np.sum(moves**2 / np.diff(times))) / (4 * channel.diffusion)

@@ -38,26 +38,41 @@ def harmonics(max_degree: int, max_order: int, mirrored: bool) -> Harmonics:
     """The harmonics up to a degree and order; if `mirrored`, only those that are even in y."""
     orders = sorted(range(0 if mirrored else -max_order, max_order + 1), key=lambda order: (abs(order), -order))
     modes = [(degree, order) for order in orders for degree in range(abs(order), max_degree + 1)]
-    index = {mode: i for i, mode in enumerate(modes)}
-    terms: dict[tuple[int, int, int], Floats] = {}
-    for (degree, order), lower in index.items():
-        for target, axis, value in _raised(degree, order):
-            if (upper := index.get((degree + 1, target))) is not None:
-                strength = value / math.sqrt((2 * degree + 1) * (2 * degree + 3))
-                for to, source, factor in ((upper, lower, degree + 2), (lower, upper, -degree)):
-                    lanes = terms.setdefault((to - to % LANES, source - to % LANES, axis), np.zeros((2, LANES)))
-                    lanes[:, to % LANES] = strength, strength * factor
+    column_of = {mode: column for column, mode in enumerate(modes)}
     degrees = np.array([degree for degree, _ in modes] + [0] * (-len(modes) % LANES))
-    starts = np.array([[index.get((m, order), -1) for order in (m, -m)] for m in range(max_order + 1)])
-    starts[0, 1] = -1
-    outward, sideways = np.stack([terms[key] for key in sorted(terms)], axis=1)
-    rows = np.array([(column, source, 0, axis, 3 + axis) for column, source, axis in sorted(terms)])
-    return Harmonics(degrees, starts, rows, outward, sideways)
+    starts = np.array([[column_of.get((m, order), -1) for order in (m, -m)] for m in range(max_order + 1)])
+    starts[0, 1] = -1  # Order 0 has no sines.
+
+    couplings = _couplings(column_of)
+    outward, sideways = np.stack([couplings[key] for key in sorted(couplings)], axis=1)
+    terms = np.array([(column, source, 0, axis, 3 + axis) for column, source, axis in sorted(couplings)])
+    return Harmonics(degrees, starts, terms, outward, sideways)
+
+
+def _couplings(column_of: dict[tuple[int, int], int]) -> dict[tuple[int, int, int], Floats]:
+    """The outward and the sideways strength by lane, for each (first column fed, first column of the source, axis).
+
+    A uniform drift couples the degree l only with l + 1. Sideways, it is l + 2 times as strong upwards, and -l times
+    as strong downwards.
+    """
+    couplings: dict[tuple[int, int, int], Floats] = {}
+    for (degree, order), lower in column_of.items():
+        for upper_order, axis, unnormalised in _raised(degree, order):
+            upper = column_of.get((degree + 1, upper_order))
+            if upper is None:
+                continue
+            strength = unnormalised / math.sqrt((2 * degree + 1) * (2 * degree + 3))
+            for fed, source, factor in ((upper, lower, degree + 2), (lower, upper, -degree)):
+                lane = fed % LANES
+                by_lane = couplings.setdefault((fed - lane, source - lane, axis), np.zeros((2, LANES)))
+                by_lane[:, lane] = strength, strength * factor
+    return couplings
 
 
 def _raised(degree: int, order: int) -> list[tuple[int, int, float]]:
     """(order, axis, unnormalised strength) of the parts of n_axis·Y that have the next degree."""
-    m, sign = abs(order), -1 if order < 0 else 1
+    m = abs(order)
+    sign = -1 if order < 0 else 1
     up = math.sqrt((degree + m + 1) * (degree + m + 2) * (2 if m == 0 else 1)) / 2
     down = -math.sqrt((degree - m + 1) * (degree - m + 2) * (2 if m == 1 else 1)) / 2
     parts = [(order, 2, math.sqrt((degree + 1) ** 2 - m**2)), (sign * (m + 1), 0, up), (-sign * (m + 1), 1, sign * up)]
@@ -75,8 +90,14 @@ def cloud_on_sphere(modes: Harmonics, centre: Floats, times: Floats, decay: floa
 
 @kernel(fast=True, allocates=True)
 def _about(starts: Ints, columns: int, points: Floats, by_degree: Floats) -> Floats:
+    """`Harmonics.about`, by the recurrence of the normalised Legendre functions in the degree l:
+
+    P_l = g_l·(cos θ·P_{l-1} - P_{l-2}/g_{l-1}), with the growth g_l = √((4l² - 1)/(l² - m²)).
+    `sectoral` is the harmonic with l = m, a multiple of (x + iy)^m.
+    """
     top = by_degree.shape[1] - 1
-    growth, shrink = np.ones((len(starts), top + 1)), np.ones((len(starts), top + 1))
+    growth = np.ones((len(starts), top + 1))
+    shrink = np.ones((len(starts), top + 1))
     for m in range(len(starts)):
         growth[m, m] = math.sqrt((2 * m + 1) / (2 * m) * (2 if m == 1 else 1)) if m else 1 / math.sqrt(4 * math.pi)
         for degree in range(m + 1, top + 1):
@@ -86,16 +107,17 @@ def _about(starts: Ints, columns: int, points: Floats, by_degree: Floats) -> Flo
     values = np.zeros((len(points), columns))
     for i in range(len(points)):
         offset = max(math.sqrt(points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2), 1e-100)
-        sectoral, cosine = 1 + 0j, points[i, 2] / offset
+        sectoral = 1 + 0j
+        cosine = points[i, 2] / offset
         for m in range(len(starts)):
             sectoral *= growth[m, m] * (complex(points[i, 0] / offset, points[i, 1] / offset) if m else 1 + 0j)
-            legendre, before = 1.0, 0.0
+            legendre = 1.0
+            before = 0.0
             for degree in range(m, top + 1):
                 if degree > m:
-                    before, legendre = (
-                        legendre,
-                        growth[m, degree] * (cosine * legendre - shrink[m, degree - 1] * before),
-                    )
+                    following = growth[m, degree] * (cosine * legendre - shrink[m, degree - 1] * before)
+                    before = legendre
+                    legendre = following
                 values[i, starts[m, 0] + degree - m] = by_degree[i, degree] * legendre * sectoral.real
                 if starts[m, 1] >= 0:
                     values[i, starts[m, 1] + degree - m] = by_degree[i, degree] * legendre * sectoral.imag
@@ -104,6 +126,10 @@ def _about(starts: Ints, columns: int, points: Floats, by_degree: Floats) -> Flo
 
 @kernel(fast=True, allocates=True)
 def _cloud_by_degree(top: int, offsets: Floats, times: Floats, decay: float) -> Floats:
+    """[time, degree]: the factors for `Harmonics.about` of a Gaussian that is `offsets` d from the centre.
+
+    They are 4π(4πt)^(-3/2)·exp(-(d - 1)²/4t - decay·t)·e⁻ˣi_l(x) with x = d/2t, from the expansion of exp(x·cos θ).
+    """
     values = np.zeros((len(times), top + 1))
     for i, time in enumerate(times):
         offset = max(offsets[i], 1e-100)

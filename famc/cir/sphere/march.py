@@ -18,15 +18,24 @@ from famc.core.simd import LANES, aligned_zeros, put, vector
 UNSTABLE = 1e100
 
 
+class Extrapolation(NamedTuple):
+    """The substeps of one step, in turn: those of the sequence with one, then of that with two, and so on."""
+
+    weights: Floats  # of each sequence
+    shares: Floats  # of the step, at which any substep starts
+    starts: Ints  # each substep's start among the `shares`
+    ends: Ints  # and its end, which may be one past them
+
+
 @functools.cache
-def extrapolation(order: int) -> tuple[Floats, Floats, Ints, Ints]:
-    """Each sequence's weight; the shares of a step where substeps start; and each one's start and end among those."""
+def extrapolation(order: int) -> Extrapolation:
+    """Polynomial extrapolation in the width 1/n to 0. The sequence of n substeps has the weight ∏ n/(n - m), m ≠ n."""
     counts = range(1, order + 1)
     weights = [math.prod(n / (n - other) for other in counts if other != n) for n in counts]
     starts, ends = np.array([(j / n, (j + 1) / n) for n in counts for j in range(n)]).T
     shares = np.unique(starts)
     first, last = np.searchsorted(shares, np.array([starts, ends]))
-    return np.array(weights), shares, first, last
+    return Extrapolation(np.array(weights), shares, first, last)
 
 
 class Room(NamedTuple):
@@ -38,9 +47,14 @@ class Room(NamedTuple):
 
 
 def room_for(diffusion: Diffusion, order: int) -> Room:
-    nodes, rows, columns = diffusion.stiffness.shape[1], len(diffusion.mass), diffusion.eigenvalues.size
-    shapes = (order, rows * nodes * columns // LANES, LANES), (nodes**2, LANES), (4, rows, columns)
-    return Room(*map(aligned_zeros, shapes))
+    nodes = diffusion.stiffness.shape[1]
+    rows = len(diffusion.mass)
+    columns = diffusion.eigenvalues.size
+    return Room(
+        factors=aligned_zeros((order, rows * nodes * columns // LANES, LANES)),
+        scratch=aligned_zeros((nodes**2, LANES)),
+        fields=aligned_zeros((4, rows, columns)),
+    )
 
 
 @kernel(fast=True)
@@ -67,37 +81,41 @@ def march(
     substep, and so do `cloud` and `tape` unless they are empty. `tape` receives the fields. Each substep adds its share
     `born` of the `source`.
     """
-    nodes, (rows, columns) = diffusion.stiffness.shape[1], state.shape
+    nodes = diffusion.stiffness.shape[1]
     factors, scratch, fields = room
-    field, other, flux, ended = fields[0], fields[1], fields[2], fields[3]
-    factored_for, sample = 0.0, 0
+    field = fields[0]
+    other = fields[1]
+    flux = fields[2]
+    extrapolated = fields[3]
+    factored_for = 0.0
+    substep = 0
     for step, width in enumerate(widths):
-        fresh = abs(width - factored_for) > 1e-11 * width
-        factored_for = width if fresh else factored_for
-        for n in range(len(weights)):
-            factor, before = factors[n], 0.0
-            if fresh:
+        is_new_width = abs(width - factored_for) > 1e-11 * width
+        factored_for = width if is_new_width else factored_for
+        for n in range(len(weights)):  # the sequence of n + 1 substeps
+            factor = factors[n]
+            before = 0.0
+            if is_new_width:
                 factorise(diffusion, width / (n + 1), factor, scratch)
-            _blend(field, 0.0, state, 1.0)
+            _copy(field, state)
             for _ in range(n + 1):
-                if born[sample]:
-                    _blend(field, 1.0, source, born[sample])
+                if born[substep]:
+                    _blend(field, 1.0, source, born[substep])
                 if len(tape):
-                    _blend(tape[sample], 0.0, field, 1.0)
+                    _copy(tape[substep], field)
                 before = _count(counter, field)
-                advect(advection, moves, sample, field, flux, other)
-                diffuse(factor, nodes, other, cloud, sample, 0)
-                field, other, sample = other, field, sample + 1
-            _blend(ended, 1.0 if n else 0.0, field, weights[n])
+                advect(advection, moves, substep, field, flux, other)
+                diffuse(factor, nodes, other, cloud, substep, 0)
+                field, other = other, field
+                substep += 1
+            _blend(extrapolated, 1.0 if n else 0.0, field, weights[n])
             result[step, 1] += weights[n] * (_count(counter, field) - before) * (n + 1) / width
-        _blend(state, 0.0, ended, 1.0)
-        result[step, 0], left = _count(counter, state), 0.0
+        _copy(state, extrapolated)
+        result[step, 0] = _count(counter, state)
         if diffusion.release == 0:
-            for column in range(columns):
-                state[0, column] = 0
-        for row in range(rows):
-            left += diffusion.mass[row] * abs(state[row, 0])
-        if (left < negligible and not born[sample - 1]) or not left < UNSTABLE:
+            _clear_bound(state)
+        left = _ions_left(diffusion.mass, state)
+        if (left < negligible and not born[substep - 1]) or not left < UNSTABLE:
             return step + 1
     return len(widths)
 
@@ -120,35 +138,40 @@ def march_back(
 
     With a `tape`, `gradient` receives the sum's derivative by each substep's move of the field `along` a direction.
     """
-    nodes, columns = diffusion.stiffness.shape[1], dual.shape[1]
+    nodes = diffusion.stiffness.shape[1]
     factors, scratch, fields = room
-    field, other, slope, begun = fields[0], fields[1], fields[2], fields[3]
-    factored_for, sample, nothing = 0.0, len(moves), field[:0]
+    field = fields[0]
+    other = fields[1]
+    slope = fields[2]
+    summed = fields[3]
+    factored_for = 0.0
+    substep = len(moves)
+    nothing = field[:0]
     for step in range(len(widths) - 1, -1, -1):
         width = widths[step]
-        fresh = abs(width - factored_for) > 1e-11 * width
-        factored_for = width if fresh else factored_for
+        is_new_width = abs(width - factored_for) > 1e-11 * width
+        factored_for = width if is_new_width else factored_for
         if diffusion.release == 0:
-            for column in range(columns):
-                dual[0, column] = 0
+            _clear_bound(dual)
         dual[0, 0] += seeds[step]
         for n in range(len(weights) - 1, -1, -1):
             factor = factors[n]
-            if fresh:
+            if is_new_width:
                 factorise(diffusion, width / (n + 1), factor, scratch)
             _blend(field, 0.0, dual, weights[n])
             for _ in range(n + 1):
-                sample -= 1
+                substep -= 1
                 diffuse(factor, nodes, field, nothing, 0, 1)
-                taken = tape[sample] if len(tape) else nothing
-                gradient[sample] = advect_back(advection, moves, sample, field, slope, other, taken, along)
+                taped_field = tape[substep] if len(tape) else nothing
+                gradient[substep] = advect_back(advection, moves, substep, field, slope, other, taped_field, along)
                 field, other = other, field
-            _blend(begun, 1.0 if n < len(weights) - 1 else 0.0, field, 1.0)
-        _blend(dual, 0.0, begun, 1.0)
+            _blend(summed, 1.0 if n < len(weights) - 1 else 0.0, field, 1.0)
+        _copy(dual, summed)
 
 
 @kernel(fast=True, inline=True)
 def _count(counter: Floats, field: Floats) -> float:
+    """The bound ions of a field."""
     count = 0.0
     for column in range(len(counter)):
         count += counter[column] * field[0, column]
@@ -157,6 +180,27 @@ def _count(counter: Floats, field: Floats) -> float:
 
 @kernel(fast=True, inline=True)
 def _blend(out: Floats, kept: float, field: Floats, weight: float) -> None:
+    """out = kept·out + weight·field. If nothing is kept, `out` may hold anything."""
     for index in range(out.size // LANES):
         value = vector(field, index) * weight
         put(out, index, value + vector(out, index) * kept if kept else value)
+
+
+@kernel(fast=True, inline=True)
+def _copy(out: Floats, field: Floats) -> None:
+    _blend(out, 0.0, field, 1.0)
+
+
+@kernel(fast=True, inline=True)
+def _clear_bound(field: Floats) -> None:
+    for column in range(field.shape[1]):
+        field[0, column] = 0
+
+
+@kernel(fast=True, inline=True)
+def _ions_left(mass: Floats, field: Floats) -> float:
+    """The integral over r of the size of the first harmonic."""
+    left = 0.0
+    for row in range(len(field)):
+        left += mass[row] * abs(field[row, 0])
+    return left

@@ -1,17 +1,21 @@
 """The two halves of an Euler step, and their transposes: drift is explicit, and diffusion and binding are implicit.
 
+A step of width h solves (mass + h·stiffness)·new = mass·old + the drift's transport of old. `advect` forms the right
+side, and `diffuse` solves with the factors from `factorise`. The stiffness does not mix harmonics.
+
 A field has one column per harmonic. Row 0 holds the bound ions, row 1 is the sphere's surface, and the last row is
 the outer wall, where the field is zero. Each vector lane serves one harmonic.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 from famc.core.simd import LANES, item, load, prefetch, put, spread, store, total, vector
 
 # The usual nodes of an element, in a rough solve and in a fine one. The kernels have unrolled copies for these counts.
-ROUGH, FINE = 5, 7
+ROUGH = 5
+FINE = 7
 
 
 class Diffusion(NamedTuple):
@@ -57,10 +61,18 @@ def factorise(op: Diffusion, width: float, factor: Floats, scratch: Floats) -> N
 
 @kernel(fast=True, inline=True)
 def _factorise(op: Diffusion, nodes: int, width: float, factor: Floats, scratch: Floats) -> None:
-    stiffness, rows, top = op.stiffness, len(op.mass), nodes - 1
+    """L·D·Lᵀ, one element at a time. `a`, `b` and `c` number its nodes, and `top` is the outermost.
+
+    The top node's pivot comes from the element outside, and is the wall's zero at first. `scratch` holds L·D.
+    """
+    stiffness = op.stiffness
+    rows = len(op.mass)
+    top = nodes - 1
     for column in range(0, op.eigenvalues.shape[1], LANES):
-        block, eigenvalues = column // LANES * rows, load(op.eigenvalues, 0, column) * width
-        pivot, inverse = spread(0.0), spread(0.0)
+        block = column // LANES * rows
+        eigenvalues = load(op.eigenvalues, 0, column) * width
+        pivot = spread(0.0)
+        inverse = spread(0.0)
         for element in range(len(stiffness) - 1, -1, -1):
             base = 1 + element * top
             for a in range(top, -1, -1):
@@ -77,34 +89,47 @@ def _factorise(op: Diffusion, nodes: int, width: float, factor: Floats, scratch:
                         entry -= vector(factor, (block + base + c) * nodes + a) * vector(scratch, c * nodes + b)
                     put(scratch, a * nodes + b, entry)
                     put(factor, (block + row) * nodes + b, entry * inverse)
-
-        # Row 0 holds the inverse of the pair of equations that remain: for the bound ions, and for the surface.
-        bind, release = width * op.bind, width * op.release
-        inverse = 1.0 / (pivot * (op.resistance + release) + bind)
-        put(factor, block * nodes, inverse * (pivot * op.resistance + bind))
-        put(factor, block * nodes + 1, inverse * bind)
-        put(factor, block * nodes + 2, inverse * release)
-        put(factor, block * nodes + 3, inverse * (op.resistance + release))
-        put(factor, (block + 1) * nodes + top, pivot)
-
-
-@kernel(fast=True)
-def diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: int, transposed: int) -> None:
-    """Solve in place. If `cloud` has rows, the true concentration on the surface is the field plus its `sample`."""
-    if nodes == ROUGH:
-        _diffuse(factor, ROUGH, field, cloud, sample, transposed)
-    elif nodes == FINE:
-        _diffuse(factor, FINE, field, cloud, sample, transposed)
-    else:
-        _diffuse(factor, nodes, field, cloud, sample, transposed)
+        _invert_surface(op, nodes, width, pivot, factor, block)
 
 
 @kernel(fast=True, inline=True)
-def _diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: int, transposed: int) -> None:
+def _invert_surface(op: Diffusion, nodes: int, width: float, pivot: Any, factor: Floats, block: int) -> None:
+    """Put in row 0 the inverse of the pair of equations that remain: for the bound ions, and for the surface."""
+    bind = width * op.bind
+    release = width * op.release
+    inverse = 1.0 / (pivot * (op.resistance + release) + bind)
+    put(factor, block * nodes, inverse * (pivot * op.resistance + bind))
+    put(factor, block * nodes + 1, inverse * bind)
+    put(factor, block * nodes + 2, inverse * release)
+    put(factor, block * nodes + 3, inverse * (op.resistance + release))
+    put(factor, (block + 1) * nodes + nodes - 1, pivot)
+
+
+@kernel(fast=True)
+def diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, substep: int, transposed: int) -> None:
+    """Solve in place. If `cloud` has rows, the true concentration on the surface is the field plus its `substep`."""
+    if nodes == ROUGH:
+        _diffuse(factor, ROUGH, field, cloud, substep, transposed)
+    elif nodes == FINE:
+        _diffuse(factor, FINE, field, cloud, substep, transposed)
+    else:
+        _diffuse(factor, nodes, field, cloud, substep, transposed)
+
+
+@kernel(fast=True, inline=True)
+def _diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, substep: int, transposed: int) -> None:
     """The loops over columns are the inner ones, since the processor can overlap their rounds."""
-    rows, top, columns = len(field), nodes - 1, range(0, field.shape[1], LANES)
+    _eliminate_inwards(factor, nodes, field)
+    _solve_surface(factor, nodes, field, cloud, substep, transposed)
+    _substitute_outwards(factor, nodes, field)
+
+
+@kernel(fast=True, inline=True)
+def _eliminate_inwards(factor: Floats, nodes: int, field: Floats) -> None:
+    rows = len(field)
+    top = nodes - 1
     for base in range(rows - nodes, 0, -top):
-        for column in columns:
+        for column in range(0, field.shape[1], LANES):
             first = (column // LANES * rows + base) * nodes
             for a in range(top - 1, -1, -1):
                 value = load(field, base + a, column)
@@ -112,16 +137,28 @@ def _diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: i
                     value -= vector(factor, first + c * nodes + a) * load(field, base + c, column)
                 store(field, base + a, column, value)
 
-    for column in columns:
-        free = load(cloud, sample, column) if len(cloud) else spread(0.0)
-        bound, corner = load(field, 0, column), column // LANES * rows * nodes
+
+@kernel(fast=True, inline=True)
+def _solve_surface(factor: Floats, nodes: int, field: Floats, cloud: Floats, substep: int, transposed: int) -> None:
+    """Apply the 2 × 2 inverse of `_invert_surface`, or its transpose, to the bound ions and the surface."""
+    rows = len(field)
+    top = nodes - 1
+    for column in range(0, field.shape[1], LANES):
+        free = load(cloud, substep, column) if len(cloud) else spread(0.0)
+        bound = load(field, 0, column)
+        corner = column // LANES * rows * nodes
         surface = load(field, 1, column) + vector(factor, corner + nodes + top) * free
         store(field, 0, column, vector(factor, corner) * bound + vector(factor, corner + 1 + transposed) * surface)
         surface = vector(factor, corner + 2 - transposed) * bound + vector(factor, corner + 3) * surface
         store(field, 1, column, surface - free)
 
+
+@kernel(fast=True, inline=True)
+def _substitute_outwards(factor: Floats, nodes: int, field: Floats) -> None:
+    rows = len(field)
+    top = nodes - 1
     for base in range(1, rows - 1, top):
-        for column in columns:
+        for column in range(0, field.shape[1], LANES):
             first = (column // LANES * rows + base) * nodes
             for a in range(1, nodes):
                 value = load(field, base + a, column) * vector(factor, first + a * nodes + top)
@@ -131,16 +168,23 @@ def _diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, sample: i
 
 
 @kernel(fast=True, inline=True)
-def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Floats, out: Floats) -> None:
-    """The mass times `field`, after the displacements by the field and by the flow in row `sample` of `moves`."""
-    profiles, growth = op.profiles, moves[sample, 7] if moves.shape[1] > 7 else 1.0  # see `tilt`
+def advect(op: Advection, moves: Floats, substep: int, field: Floats, flux: Floats, out: Floats) -> None:
+    """The mass times `field`, after the displacements by the field and by the flow in row `substep` of `moves`."""
+    # see `tilt`
+    profiles = op.profiles
+    growth = moves[substep, 7] if moves.shape[1] > 7 else 1.0
     _weigh(op.mass, growth, field, out, flux)
     for term in range(len(op.terms)):
-        column, source, first = op.terms[term, 0], op.terms[term, 1], op.terms[term, 2] * len(field)
-        outward, sideways = vector(op.outward, term), vector(op.sideways, term)
-        by_field, by_flow = moves[sample, op.terms[term, 3]], moves[sample, op.terms[term, 4]]
+        column = op.terms[term, 0]
+        source = op.terms[term, 1]
+        first = op.terms[term, 2] * len(field)
+        outward = vector(op.outward, term)
+        sideways = vector(op.sideways, term)
+        by_field = moves[substep, op.terms[term, 3]]
+        by_flow = moves[substep, op.terms[term, 4]]
         for row in range(1, len(field) - 1):
-            value, at = load(field, row, source), 4 * (first + row)
+            value = load(field, row, source)
+            at = 4 * (first + row)
             out_move = outward * by_field * item(profiles, at) + outward * by_flow * item(profiles, at + 1)
             side_move = sideways * by_field * item(profiles, at + 2) + sideways * by_flow * item(profiles, at + 3)
             store(flux, row, column, load(flux, row, column) + value * out_move)
@@ -150,23 +194,29 @@ def advect(op: Advection, moves: Floats, sample: int, field: Floats, flux: Float
 
 @kernel(fast=True, inline=True)
 def advect_back(
-    op: Advection, moves: Floats, sample: int, dual: Floats, slope: Floats, out: Floats, field: Floats, along: Floats
+    op: Advection, moves: Floats, substep: int, dual: Floats, slope: Floats, out: Floats, field: Floats, along: Floats
 ) -> float:
     """The transpose of `advect` without a tilt, given transposed `slopes`.
 
     Returns the derivative of dual·out by the field's move `along` a direction. That needs the `field` that `advect`
     took, and is zero if that is empty.
     """
-    profiles, gradient = op.profiles, spread(0.0)
+    profiles = op.profiles
+    gradient = spread(0.0)
     _weigh(op.mass, 1.0, dual, out, slope)
     _differentiate(op.slopes, dual, slope)
     for term in range(len(op.terms)):
-        column, source, axis = op.terms[term, 0], op.terms[term, 1], op.terms[term, 3]
-        outward, by_move = vector(op.outward, term), spread(0.0)
+        column = op.terms[term, 0]
+        source = op.terms[term, 1]
+        axis = op.terms[term, 3]
+        outward = vector(op.outward, term)
+        by_move = spread(0.0)
         sideways = outward + outward - vector(op.sideways, term)
-        by_field, by_flow = moves[sample, axis], moves[sample, 3 + axis]
+        by_field = moves[substep, axis]
+        by_flow = moves[substep, 3 + axis]
         for row in range(1, len(dual) - 1):
-            out_part, side_part = outward * load(slope, row, source), sideways * load(dual, row, source)
+            out_part = outward * load(slope, row, source)
+            side_part = sideways * load(dual, row, source)
             per_field = out_part * item(profiles, 4 * row) + side_part * item(profiles, 4 * row + 2)
             per_flow = out_part * item(profiles, 4 * row + 1) + side_part * item(profiles, 4 * row + 3)
             store(out, row, column, load(out, row, column) + per_field * by_field + per_flow * by_flow)
@@ -179,6 +229,7 @@ def advect_back(
 
 @kernel(fast=True, inline=True)
 def _weigh(mass: Floats, growth: float, field: Floats, out: Floats, cleared: Floats) -> None:
+    """Set `out` to mass × field × `growth`, except that the bound ions do not grow. Zero `cleared`."""
     for column in range(0, field.shape[1], LANES):
         for row in range(len(field)):
             store(out, row, column, load(field, row, column) * (item(mass, row) * growth if row else 1.0))

@@ -70,11 +70,13 @@ class Path:
             return np.empty(0)
         held = self._held(times)
         changes = np.flatnonzero(held[:-1] != held[1:])
-        before, after = times[changes], times[changes + 1]
+        before = times[changes]
+        after = times[changes + 1]
         for _ in range(24 if changes.size else 0):
             middle = (before + after) / 2
             same = self._held(middle) == held[changes]
-            before, after = np.where(same, middle, before), np.where(same, after, middle)
+            before = np.where(same, middle, before)
+            after = np.where(same, after, middle)
         return after
 
     @cached_property

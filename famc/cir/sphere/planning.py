@@ -47,15 +47,22 @@ def plan_whole(
 
     If `steered` is given, allow for other fields in its direction, up to its speed.
     """
-    end, gap = outputs[-1], cloud.distance - cloud.ball - 1
+    end = outputs[-1]
+    gap = cloud.distance - cloud.ball - 1
+    release_end = min(cloud.release, end)
+
+    # Sample the drift at its own outline, and at growing ages from the start and from the end of the release.
     outline = cloud.outline(end)
-    first = min(max(gap, cloud.ball / 4) ** 2 / 400, end / 2, outline[1] / 2)
-    ages, born = first * 1.5 ** np.arange(math.log(end / first) / math.log(1.5)), min(cloud.release, end)
-    samples = merge_times(outline, ages, np.minimum(born + ages, end))
+    first_age = min(max(gap, cloud.ball / 4) ** 2 / 400, end / 2, outline[1] / 2)
+    ages = first_age * 1.5 ** np.arange(math.log(end / first_age) / math.log(1.5))
+    samples = merge_times(outline, ages, np.minimum(release_end + ages, end))
+
     moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(samples), axis=0).reshape(-1, 3)
-    path = Path(cloud, sphere, *drift_frame(np.vstack([moves, steered]) if steered.any() else moves), tilt=tilt)
-    onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])
-    return _plan(path, samples, outputs, tolerances, merge_times(outputs, stops, born), onset, float(lengths(steered)))
+    frame, rank = drift_frame(np.vstack([moves, steered]) if steered.any() else moves)
+    path = Path(cloud, sphere, frame, rank, tilt=tilt)
+    onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])  # of the arrivals
+    step_ends = merge_times(outputs, stops, release_end)
+    return _plan(path, samples, outputs, tolerances, step_ends, onset, float(lengths(steered)))
 
 
 def _plan_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
@@ -74,13 +81,16 @@ def _plan_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: F
 def _plan(
     path: Path, samples: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
 ) -> Problem:
+    """Fit steps and a mesh to a `path`. Arrivals begin at `onset`, and a search may reach the speed `steered`."""
     # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
     tolerance = max(float(tolerances.min()), min(float(tolerances.max()), 1e-6), MIN_TOLERANCE)
     tolerance = _TILTED if path.tilt else tolerance
-    trips, cloud = _trips_of_all_births(path, samples, outputs, tolerances), path.cloud
+    trips = _trips_of_all_births(path, samples, outputs, tolerances)
+    cloud = path.cloud
     to_the_end = path.scatters or path.tilt != 0  # Neither field tells how many ions are left.
-    last = float(trips.arrival.max(initial=0)) + cloud.release + (3 / path.sphere.release if path.sphere.release else 0)
-    busy = float(samples[-1]) if to_the_end else last
+    time_bound = 3 / path.sphere.release if path.sphere.release else 0
+    last_arrival = float(trips.arrival.max(initial=0)) + cloud.release + time_bound
+    busy = float(samples[-1]) if to_the_end else last_arrival
     steps = plan_steps(path, samples, stops, onset, busy, tolerance)
     far_speed = float((lengths(np.diff(cloud.centre(samples), axis=0)) / np.diff(samples)).max())
     # A held cloud may move faster than the drift, but only while it is far.
@@ -103,25 +113,27 @@ def _plan(
 
 def _trips_of_all_births(path: Path, samples: Floats, outputs: Floats, tolerances: Floats) -> Trips:
     """Those of the first ions, and of some that a slow release sends into another drift."""
-    found = [find_trips(path, samples, _folds(path, samples, outputs, tolerances))]
-    if (last := min(path.cloud.release, 0.99 * outputs[-1])) and path.cloud.drift.repeats_after != 0:
-        knots = path.cloud.knots(last)
-        for birth in merge_times([last / 2, last], knots[:: len(knots) // _MAX_BIRTHS + 1]):
-            later, end = replace(path, cloud=path.cloud.born_at(birth)), outputs[-1] - birth
+    by_birth = [find_trips(path, samples, _budget(path, samples, outputs, tolerances))]
+    last_birth = min(path.cloud.release, 0.99 * outputs[-1])
+    if last_birth and path.cloud.drift.repeats_after != 0:
+        knots = path.cloud.knots(last_birth)
+        for birth in merge_times([last_birth / 2, last_birth], knots[:: len(knots) // _MAX_BIRTHS + 1]):
+            later = replace(path, cloud=path.cloud.born_at(birth))
+            end = outputs[-1] - birth
             ages = merge_times(later.cloud.outline(end), samples[samples < end])
-            found.append(find_trips(later, ages, _folds(later, ages, outputs - birth, tolerances)))
-    return Trips(*np.hstack([astuple(each) for each in found]))
+            by_birth.append(find_trips(later, ages, _budget(later, ages, outputs - birth, tolerances)))
+    return Trips(*np.hstack([astuple(trips) for trips in by_birth]))
 
 
-def _folds(path: Path, times: Floats, outputs: Floats, tolerances: Floats) -> Floats:
-    """The budget of a trip that ends at each of the `times`."""
+def _budget(path: Path, times: Floats, outputs: Floats, tolerances: Floats) -> Floats:
+    """The budget (see `domain`) of a trip that ends at each of the `times`, for the strictest output after it."""
     strictest = np.minimum.accumulate(tolerances[::-1])[::-1]
-    folds = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, times), len(outputs) - 1)])
+    budget = 2 * np.log(5 / strictest[np.minimum(np.searchsorted(outputs, times), len(outputs) - 1)])
     if not path.tilt:
-        return folds
+        return budget
     tilt = path.tilt
     log_factor = abs(tilt) * (1 + path.cloud.ball) - tilt * (path.centre(times)[:, 2] + tilt * times)
-    return np.maximum.accumulate(np.maximum(folds + 2 * log_factor, 2 * math.log(5 / _TILTED)))
+    return np.maximum.accumulate(np.maximum(budget + 2 * log_factor, 2 * math.log(5 / _TILTED)))
 
 
 def _skin(path: Path, speed: float, first_output: float) -> float:
@@ -137,9 +149,11 @@ def _first_guess(
     path: Path, samples: Floats, trips: Trips, speed: float, far_speed: float, tolerance: float
 ) -> Resolution:
     """The harmonics must resolve the boundary layer on the sphere, and the trips' width as seen from its centre."""
-    digits = math.log(tolerance) / math.log(2e-5)
+    digits = math.log(tolerance) / math.log(2e-5)  # relative to the default tolerance's
     wake = np.minimum(trips.detail * trips.bulge, np.sqrt(11 * digits * far_speed * trips.bulge)).max(initial=0)
-    degree = max(2, round(max(digits * (1 + 2 * math.sqrt(speed)), (0.5 if path.scatters else 0.7) * wake)))
+    for_layer = digits * (1 + 2 * math.sqrt(speed))
+    for_wake = (0.5 if path.scatters else 0.7) * wake
+    degree = max(2, round(max(for_layer, for_wake)))
     radial = min(max(4, round(6 * digits)), 12)
     if path.rank == 1:
         return Resolution(1, radial, whole_vectors(degree), 0)

@@ -28,7 +28,9 @@ class Resolution:
 
     def refined(self, levels: Levels) -> "Resolution":
         """After so many refinements of each field in turn. A drift along one line needs no level for the order."""
-        radial, degree, order = self.radial, self.degree, self.order
+        radial = self.radial
+        degree = self.degree
+        order = self.order
         for _ in range(levels[1]):
             radial = _grown(radial)
         for _ in range(levels[2]):
@@ -40,20 +42,21 @@ class Resolution:
 
 @dataclass(frozen=True)
 class Problem:
-    """`busy_steps` must be taken before the ions can have left."""
+    """A planned solve. Times are in r²/D."""
 
     path: Path
     mesh: Mesh
-    edges: Floats
+    edges: Floats  # of the coarsest steps
     step_order: int
     outputs: Floats
-    negligible: float
-    arrives: bool
-    busy_steps: int
+    negligible: float  # The march stops when only this share of the ions is left.
+    arrives: bool  # whether any ion of the release can reach the sphere
+    busy_steps: int  # so many must be taken before the ions can have left
     first_guess: Resolution
 
     def basis(self, resolution: Resolution) -> Basis:
-        path, sizes = self.path, (resolution.radial, resolution.degree, resolution.order)
+        path = self.path
+        sizes = (resolution.radial, resolution.degree, resolution.order)
         return basis(path.sphere, self.mesh, *sizes, path.rank < 3, path.tilt)
 
     def scheme(self, resolution: Resolution) -> Scheme:
@@ -72,7 +75,8 @@ class Problem:
 
     def work(self, resolution: Resolution) -> float:
         """Roughly the multiply-adds of the busy steps; infinite if they would not fit in memory."""
-        order, rank = resolution.order, self.path.rank
+        order = resolution.order
+        rank = self.path.rank
         columns = (resolution.degree + 1 - order / 2) * (1 + order * (rank - 1))
         values = columns * resolution.radial * (len(self.mesh.edges) - 1)
         if values * resolution.radial * self._order(resolution) > _MAX_VALUES:
@@ -81,7 +85,7 @@ class Problem:
         return substeps * (values * (3 * resolution.radial + 20 * rank) + 2000)
 
     def _order(self, resolution: Resolution) -> int:
-        """It rises as the steps are halved. Either alone can leave the error of long steps as it was."""
+        """The order rises as the steps are halved. Either alone can leave the error of long steps as it was."""
         return min(self.step_order + round(math.log2(resolution.splits)), MAX_ORDER)
 
 

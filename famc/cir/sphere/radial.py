@@ -19,10 +19,15 @@ class Mesh:
 
 
 class Elements:
-    """Integrals over r, by node. The first node is on the sphere, and each element has `degree` more."""
+    """Integrals over r, by node. The first node is on the sphere, and each element has `degree` more.
+
+    For the nodes' polynomials φ, `lengths` is ∫φ dr and `mass` is ∫φ r² dr. By element, `stiffness` is ∫φᵢ'φⱼ' r² dr,
+    and `slopes` is ∫φᵢ'φⱼ dr. `sponge` is a rate of loss that rises as the cube of the depth beyond the mesh's reach.
+    """
 
     def __init__(self, mesh: Mesh, degree: int) -> None:
-        self.degree, self.log_edges = degree, np.log(mesh.edges)
+        self.degree = degree
+        self.log_edges = np.log(mesh.edges)
         nodes, weights, derivative, _ = _lobatto(degree)
         halves = np.diff(self.log_edges)[:, None] / 2
         radii = np.exp(self.log_edges[:-1, None] + halves * (nodes + 1))
@@ -36,6 +41,7 @@ class Elements:
         self.sponge = 30 * mesh.speed / thickness * (np.maximum(self.radii - mesh.reach, 0) / thickness) ** 3
 
     def _assemble(self, by_element: Floats) -> Floats:
+        """By node, from [element, its node]. A node that two elements share takes the sum."""
         by_node = np.append(by_element[:, :-1], 0.0)
         by_node[self.degree :: self.degree] += by_element[:, -1]
         return by_node

@@ -15,7 +15,8 @@ from famc.core.arrays import Floats, Ints
 from famc.core.simd import aligned_zeros
 
 _CHUNK_VALUES = 8_000_000  # of the free cloud's coefficients, or of the taped fields, held at once
-_NO_CLOUD, _NO_TAPE = np.empty((0, 0)), np.empty((0, 0, 0))
+_NO_CLOUD = np.empty((0, 0))
+_NO_TAPE = np.empty((0, 0, 0))
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,11 @@ class Scheme:
 
     def substeps(self, steps: slice) -> tuple[Floats, Callable[[Floats], Floats]]:
         """The times at which some steps sample the drift, and a map from values then to each substep's change."""
-        _, shares, starts, ends = extrapolation(self.order)
         edges = self.edges[steps.start : steps.stop + 1]
+        shares = extrapolation(self.order).shares
         times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * shares, edges[-1])
-        first = len(shares) * np.arange(len(edges) - 1)[:, None]
-        return times, lambda values: values[(first + ends).ravel()] - values[(first + starts).ravel()]
+        starts, ends = self._substep_ends(len(edges) - 1)
+        return times, lambda values: values[ends] - values[starts]
 
     def moves(self) -> Floats:
         """The drift's displacements in every substep."""
@@ -52,22 +53,20 @@ class Scheme:
 
     def solve(self, release: Floats, outputs: Floats, max_steps: float) -> Counts | None:
         """March a `release`. Returns None if the ions have not left within `max_steps`, or by the last edge."""
-        state, results, gone = self._first_state(release), [], False
+        state = self._first_state(release)
+        results = []
+        have_left = False
         for steps in self._chunks(len(self.basis.modes) + 30, 512):
             if steps.start > max_steps:
                 return None
-            times, changes = self.substeps(steps)
-            travel = self.path.travel(times)
-            moves = tilted_moves(changes(travel), changes(times), self.path.tilt) if self.path.tilt else changes(travel)
-            if self.path.scatters:
-                results.append(self._scatter(steps, state, times, travel[:, :3], moves))
-            else:
-                results.append(self._march(steps, release, state, moves, _NO_CLOUD, _NO_TAPE))
-            if gone := len(results[-1]) < steps.stop - steps.start:
+            results.append(self._advance(steps, release, state))
+            have_left = len(results[-1]) < steps.stop - steps.start
+            if have_left:
                 break
         if not np.abs(state).max() < UNSTABLE:
             return Counts(*np.full((3, len(outputs)), math.inf))
-        if not (gone or self.path.scatters or self.edges[-1] >= outputs[-1] * (1 - 2e-9)):
+        reaches_the_end = self.edges[-1] >= outputs[-1] * (1 - 2e-9)
+        if not (have_left or reaches_the_end or self.path.scatters):
             return None
         return self._counts(np.concatenate(results), outputs)
 
@@ -76,50 +75,84 @@ class Scheme:
 
         Where ions are never released, each leg after the first counts only the ions that it adds.
         """
-        dual, found, seed = np.zeros(self.basis.shape), [], ROOT_AREA
+        dual = np.zeros(self.basis.shape)
+        by_leg = []
+        seed = ROOT_AREA
         releases = self.basis.diffusion.release > 0
         for steps in legs:
             seeds = np.full(steps.stop - steps.start, 0.0 if releases else seed)
             seeds[-1] = seed
             self._march_back(steps, dual, moves[self._rows(steps)], seeds, _NO_TAPE, np.zeros(3))
-            found.append(dual.copy())
+            by_leg.append(dual.copy())
             seed = 0.0
-        return np.array(found)
+        return np.array(by_leg)
 
     def linearise(
         self, release: Floats, outputs: Floats, moves: Floats, along: Floats
     ) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The shares bound under `moves`, and a map from weights on them to the gradient by the moves `along`."""
-        state, results, taken = self._first_state(release), [], []
+        """The shares bound under `moves`, and a map from weights on them to the gradient by the moves `along`.
+
+        The gradient needs every substep's field. To bound the memory, only the last chunk's are kept, and the others
+        are marched again from a checkpoint.
+        """
+        state = self._first_state(release)
+        results = []
+        checkpoints = []  # the steps that each chunk took, and the state before them
         for steps in self._chunks(state.size, len(self.edges)):
-            rows = self._rows(steps)
-            start, tape = state.copy(), aligned_zeros((len(moves[rows]), *state.shape))
-            results.append(self._march(steps, release, state, moves[rows], _NO_CLOUD, tape))
-            taken.append((slice(steps.start, steps.start + len(results[-1])), start))
-            if taken[-1][0] != steps:
+            chunk_moves = moves[self._rows(steps)]
+            start = state.copy()
+            last_tape = aligned_zeros((len(chunk_moves), *state.shape))
+            results.append(self._march(steps, release, state, chunk_moves, _NO_CLOUD, last_tape))
+            taken = slice(steps.start, steps.start + len(results[-1]))
+            checkpoints.append((taken, start))
+            if taken != steps:  # The ions have left.
                 break
 
         def pull_back(weights: Floats) -> Floats:
             seeds = ROOT_AREA * np.bincount(self._output_edges(outputs), weights, len(self.edges))[1:]
-            if not self.basis.diffusion.release:
+            if not self.basis.diffusion.release:  # A step's result is then a gain, which every later output holds.
                 seeds = np.cumsum(seeds[::-1])[::-1].copy()
-            dual, gradient = np.zeros(state.shape), np.zeros(len(moves))
-            for steps, start in reversed(taken):
-                rows, fields = self._rows(steps), tape
-                if steps != taken[-1][0]:  # Only the last tape is kept.
-                    fields = aligned_zeros((len(moves[rows]), *state.shape))
-                    self._march(steps, release, start.copy(), moves[rows], _NO_CLOUD, fields)
-                gradient[rows] = self._march_back(steps, dual, moves[rows], seeds[steps], fields, along)
+            dual = np.zeros(state.shape)
+            gradient = np.zeros(len(moves))
+            for steps, start in reversed(checkpoints):
+                rows = self._rows(steps)
+                tape = last_tape
+                if steps != checkpoints[-1][0]:
+                    tape = aligned_zeros((len(moves[rows]), *state.shape))
+                    self._march(steps, release, start.copy(), moves[rows], _NO_CLOUD, tape)
+                gradient[rows] = self._march_back(steps, dual, moves[rows], seeds[steps], tape, along)
             return gradient
 
         return self._counts(np.concatenate(results), outputs).bound, pull_back
 
+    def _advance(self, steps: slice, release: Floats, state: Floats) -> Floats:
+        """Take some steps under the path's own drift, and return the results of `march`."""
+        times, changes = self.substeps(steps)
+        travel = self.path.travel(times)
+        moves = changes(travel)
+        if self.path.tilt:
+            moves = tilted_moves(moves, changes(times), self.path.tilt)
+        if self.path.scatters:
+            return self._scatter(steps, state, times, travel[:, :3], moves)
+        return self._march(steps, release, state, moves, _NO_CLOUD, _NO_TAPE)
+
+    def _substep_ends(self, steps: int) -> tuple[Ints, Ints]:
+        """Where each substep of so many steps starts, and where it ends, among the times of `substeps`."""
+        rule = extrapolation(self.order)
+        first = len(rule.shares) * np.arange(steps)[:, None]
+        return (first + rule.starts).ravel(), (first + rule.ends).ravel()
+
+    def _widths(self, steps: slice) -> Floats:
+        return np.diff(self.edges[steps.start : steps.stop + 1])
+
     def _chunks(self, values: int, most: int) -> Iterator[slice]:
-        """Runs of steps, each of whose substeps holds this many `values`."""
-        size, count = min(most, max(1, _CHUNK_VALUES // (values * self._rows(slice(0, 1)).stop))), len(self.edges) - 1
+        """Runs of at most `most` steps that fit in memory, if each substep holds this many `values`."""
+        size = min(most, max(1, _CHUNK_VALUES // (values * self._rows(slice(0, 1)).stop)))
+        count = len(self.edges) - 1
         return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
     def _rows(self, steps: slice) -> slice:
+        """The substeps of some steps."""
         substeps = self.order * (self.order + 1) // 2
         return slice(substeps * steps.start, substeps * steps.stop)
 
@@ -132,9 +165,11 @@ class Scheme:
     def _march(
         self, steps: slice, release: Floats, state: Floats, moves: Floats, cloud: Floats, tape: Floats
     ) -> Floats:
-        weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
+        weights = extrapolation(self.order).weights
+        widths = self._widths(steps)
         operators = self._room(), self.basis.diffusion, self.basis.advection, self.basis.counter
-        born, negligible = np.zeros(len(moves)), self.negligible / ROOT_AREA
+        born = np.zeros(len(moves))
+        negligible = self.negligible / ROOT_AREA
         if duration := self.path.cloud.release:
             times, changes = self.substeps(steps)
             born = changes(np.minimum(times, duration)) / duration
@@ -145,27 +180,27 @@ class Scheme:
     def _march_back(
         self, steps: slice, dual: Floats, moves: Floats, seeds: Floats, tape: Floats, along: Floats
     ) -> Floats:
-        weights, widths = extrapolation(self.order)[0], np.diff(self.edges[steps.start : steps.stop + 1])
-        operators, gradient = (self._room(), self.basis.diffusion, self.basis.advection_back), np.zeros(len(moves))
+        weights = extrapolation(self.order).weights
+        widths = self._widths(steps)
+        operators = (self._room(), self.basis.diffusion, self.basis.advection_back)
+        gradient = np.zeros(len(moves))
         march_back(*operators, weights, widths, moves, seeds, dual, tape, along, gradient)
         return gradient
 
     def _scatter(self, steps: slice, state: Floats, times: Floats, centre: Floats, moves: Floats) -> Floats:
-        """March the scattered field, and add the free cloud's own flux into the sphere."""
-        weights, shares, _, ends = extrapolation(self.order)
-        widths = np.diff(self.edges[steps.start : steps.stop + 1])[:, None]
-        ended, decay = (len(shares) * np.arange(len(widths))[:, None] + ends).ravel(), self.path.sphere.decay
-        result = self._march(
-            steps, state, state, moves, cloud_on_sphere(self.basis.modes, centre, times, decay)[ended], _NO_TAPE
-        )
+        """March the scattered field, and add the free flux into the sphere, extrapolated in the same way."""
+        widths = self._widths(steps)
+        _, ends = self._substep_ends(len(widths))
+        cloud = cloud_on_sphere(self.basis.modes, centre, times, self.path.sphere.decay)[ends]
+        result = self._march(steps, state, state, moves, cloud, _NO_TAPE)
 
-        counts = np.arange(1, self.order + 1)
-        parts = (widths / np.repeat(counts, counts)).ravel()
-        lowest, ages = cloud_on_sphere(harmonics(1, 1, False), centre, times, decay)[ended], 2 * times[ended]
-        pull = centre[ended] / ages[:, None] - moves[:, :3] / parts[:, None]
-        flux = np.sum(lowest[:, [2, 3, 1]] * pull, axis=1) / math.sqrt(3) - lowest[:, 0] / ages
-        flux = ROOT_AREA * flux.reshape(len(widths), -1)[: len(result)]
-        result[:, 0] += widths[: len(result), 0] * (flux @ np.repeat(weights / counts, counts))
+        counts = np.arange(1, self.order + 1)  # of substeps, by sequence
+        substep_widths = (widths[:, None] / np.repeat(counts, counts)).ravel()
+        velocities = moves[:, :3] / substep_widths[:, None]
+        flux = _free_flux(centre, times, ends, velocities, self.path.sphere.decay)
+        flux = flux.reshape(len(widths), -1)[: len(result)]
+        weights = extrapolation(self.order).weights
+        result[:, 0] += widths[: len(result)] * (flux @ np.repeat(weights / counts, counts))
         result[:, 1] += flux[:, np.cumsum(counts) - 1] @ weights
         return result
 
@@ -174,12 +209,25 @@ class Scheme:
         return np.minimum(np.searchsorted(self.edges, outputs * (1 - 2e-9)), len(self.edges) - 1)
 
     def _counts(self, result: Floats, outputs: Floats) -> Counts:
-        at, by_edge = self._output_edges(outputs), np.zeros((len(self.edges), 2))
+        """From the results of `march`, which are zero after the ions have left."""
+        by_edge = np.zeros((len(self.edges), 2))
         by_edge[1 : len(result) + 1] = result
+        at = self._output_edges(outputs)
         rate = by_edge[at, 1] * (outputs <= self.edges[-1] * (1 + 2e-9))
         if self.basis.diffusion.release:
             return Counts(by_edge[at, 0], rate, np.diff(by_edge[at, 0], prepend=0))
-        gain = np.bincount(np.searchsorted(at, np.arange(len(by_edge))), by_edge[:, 0], len(at))[: len(at)].astype(
-            float
-        )
+        next_output = np.searchsorted(at, np.arange(len(by_edge)))
+        gain = np.bincount(next_output, by_edge[:, 0], len(at))[: len(at)].astype(float)
         return Counts(np.cumsum(gain), rate, gain)
+
+
+def _free_flux(centre: Floats, times: Floats, ends: Ints, velocities: Floats, decay: float) -> Floats:
+    """The free Gaussian c's flux into the sphere, at the `ends` among the `times`.
+
+    It is ∮ (∂c/∂r - c·v·n) = ∮ c·(n·(centre/2t - v) - 1/2t), which needs only the harmonics of degree 0 and 1.
+    """
+    lowest = cloud_on_sphere(harmonics(1, 1, False), centre, times, decay)[ends]
+    variances = 2 * times[ends]
+    pull = centre[ends] / variances[:, None] - velocities
+    along_xyz = lowest[:, [2, 3, 1]]
+    return ROOT_AREA * (np.sum(along_xyz * pull, axis=1) / math.sqrt(3) - lowest[:, 0] / variances)

@@ -23,17 +23,19 @@ _TAIL_MARGIN = 10.0  # Far in an untilted cloud's tail, a refinement's change ca
 def plain_shares(
     cloud: Cloud, sphere: Sphere, outputs: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
-    """The shares and their errors."""
+    """The shares and their errors: by a band's backward solve if that pays, and else by a forward march."""
     band = plan_band(cloud, sphere, outputs, tolerances)
     if band is None:
         return _forward(plan(cloud, sphere, outputs, tolerances), cloud, receiver, tolerances, MAX_WORK)
 
     def solve(resolution: Resolution) -> Floats:
-        found = band.shares(resolution, cloud)
-        return (found if receiver.accumulates or sphere.release else np.cumsum(found))[None]
+        if sphere.release:
+            return band.shares(resolution, cloud)[None]
+        gains = band.shares(resolution, cloud)
+        return receiver.slot_shares_from(gains, np.cumsum(gains))[None]
 
-    found = converge(band.problem, solve, tolerances)
-    return _possible(found.values[0], found.errors)
+    estimate = converge(band.problem, solve, tolerances)
+    return _possible(estimate.values[0], estimate.errors)
 
 
 def sharpened(
@@ -50,23 +52,29 @@ def sharpened(
         unmet = np.flatnonzero(errors > tolerances)
         if not unmet.size:
             break
-        count = unmet[-1] + 1
-        wanted, times = np.where(errors > tolerances, tolerances, _LOOSE)[:count], outputs[:count]
+        times = outputs[: unmet[-1] + 1]
         margin = 1.0 if tilted else _TAIL_MARGIN
-        wanted = wanted / margin
+        wanted = np.where(errors > tolerances, tolerances, _LOOSE)[: len(times)] / margin
         if not tilted:
-            problem = plan(cloud, sphere, times, wanted)
-            if problem and len(problem.edges) < 16:  # So few steps cannot follow the first arrivals' steep rise.
-                problem = replace(problem, first_guess=replace(problem.first_guess, splits=8))
+            problem = _plan_first_arrivals(cloud, sphere, times, wanted)
         elif tilt := _useful_tilt(cloud, times[-1]):
             problem = plan_whole(cloud, sphere, times, wanted, tilt=tilt)
         else:
             continue
-        found, doubts = _forward(problem, cloud, receiver, wanted, _EFFORT)
-        doubts = margin * doubts
-        surer = unmet[doubts[unmet] < errors[unmet]]
-        values[surer], errors[surer] = found[surer], doubts[surer]
+        new_values, new_errors = _forward(problem, cloud, receiver, wanted, _EFFORT)
+        new_errors = margin * new_errors
+        surer = unmet[new_errors[unmet] < errors[unmet]]
+        values[surer] = new_values[surer]
+        errors[surer] = new_errors[surer]
     return values, errors
+
+
+def _plan_first_arrivals(cloud: Cloud, sphere: Sphere, times: Floats, tolerances: Floats) -> Problem | None:
+    """The usual plan, with more steps if it has too few to follow the steep rise of the first arrivals."""
+    problem = plan(cloud, sphere, times, tolerances)
+    if problem and len(problem.edges) < 16:
+        return replace(problem, first_guess=replace(problem.first_guess, splits=8))
+    return problem
 
 
 def _useful_tilt(cloud: Cloud, end: float) -> float:
@@ -86,10 +94,10 @@ def _forward(
 
     def solve(resolution: Resolution) -> Floats | None:
         counts = problem.solve(resolution, cloud, 2 * max_work)
-        return None if counts is None else (counts.gain if receiver.accumulates else counts.bound)[None]
+        return None if counts is None else receiver.slot_shares_from(counts.gain, counts.bound)[None]
 
-    found = converge(problem, solve, tolerances, max_work)
-    return _possible(found.values[0], found.errors)
+    estimate = converge(problem, solve, tolerances, max_work)
+    return _possible(estimate.values[0], estimate.errors)
 
 
 def _possible(values: Floats, errors: Floats) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from famc.cir.interface import (
 from famc.cir.sphere.convergence import MAX_WORK, converge
 from famc.cir.sphere.coverage import RANGE
 from famc.cir.sphere.planning import plan, plan_whole
-from famc.cir.sphere.problem import NEGLECTED, Resolution
+from famc.cir.sphere.problem import NEGLECTED, Problem, Resolution
 from famc.cir.sphere.shares import plain_shares, sharpened
 from famc.cir.sphere.surface import Sphere
 from famc.cir.sphere.time_steps import STABLE
@@ -36,8 +36,11 @@ _TRUSTED, _TRUSTED_WORK = 1e-3, 2e8  # `linearise` takes a small first guess for
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
+    """The response at the `times` (s), to an absolute `tolerance` in probability."""
     require_tolerance(tolerance)
-    cloud, sphere, outputs = Cloud.of(channel, drift), Sphere.of(channel, receiver), times / channel.diffusion_time
+    cloud = Cloud.of(channel, drift)
+    sphere = Sphere.of(channel, receiver)
+    outputs = times / channel.diffusion_time
     tolerances = np.full(len(times), tolerance or TOLERANCE)
     problem = plan(cloud, sphere, outputs, tolerances)
     if problem and problem.path.rank > 1 and tolerance is None:
@@ -50,11 +53,11 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
         counts = problem.solve(resolution, cloud, 2 * MAX_WORK)
         return None if counts is None else np.array([counts.bound, counts.rate])
 
-    found = converge(problem, solve, tolerances)
-    probability, rate = found.values
+    estimate = converge(problem, solve, tolerances)
+    probability, rate = estimate.values
     # The truth lies from 0 to 1, and rises unless ions leave. Moving into that set cannot raise the largest error.
     possible = np.clip(probability if sphere.release else np.maximum.accumulate(probability), 0, 1)
-    errors = np.full(len(times), max(found.errors.max(), np.abs(possible - probability).max()))
+    errors = np.full(len(times), max(estimate.errors.max(), np.abs(possible - probability).max()))
     _require_met(errors, tolerances)
     return Response(times, possible, (rate if sphere.release else np.maximum(rate, 0)) / channel.diffusion_time, errors)
 
@@ -62,7 +65,10 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
 def shares(
     channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
-    cloud, sphere, outputs = Cloud.of(channel, drift), Sphere.of(channel, receiver), times / channel.diffusion_time
+    """Each slot's probability, from counts at the `times` (s), and its error."""
+    cloud = Cloud.of(channel, drift)
+    sphere = Sphere.of(channel, receiver)
+    outputs = times / channel.diffusion_time
     promised = np.where(tolerances < MIN_TOLERANCE, TOLERANCE, tolerances)
     # The tightest tolerances are for tiny slots, which have cheaper means than the finest plain solve.
     loosest = min(float(promised.max()), TOLERANCE)
@@ -70,8 +76,9 @@ def shares(
     _require_met(errors, np.maximum(promised, loosest))
     values, errors = sharpened(cloud, sphere, outputs, receiver, tolerances, values, errors)
     if (errors > promised).any():
-        found, doubts = plain_shares(cloud, sphere, outputs, receiver, promised)
-        values, errors = np.where(doubts < errors, found, values), np.minimum(doubts, errors)
+        new_values, new_errors = plain_shares(cloud, sphere, outputs, receiver, promised)
+        values = np.where(new_errors < errors, new_values, values)
+        errors = np.minimum(new_errors, errors)
     _require_met(errors, promised)
     return values, errors
 
@@ -87,20 +94,16 @@ def linearise(
     *,
     direction: Direction = ALONG_X,
 ) -> Linearised:
-    unit, sphere = channel.diffusion_time, Sphere.of(channel, receiver)
-    cloud, outputs = Cloud.of(channel, flow + field_along(direction, around, channel)), times / unit
+    """The probability at the `times` (s) as a smooth function of the fields (V/m), with its gradient."""
+    unit = channel.diffusion_time
+    sphere = Sphere.of(channel, receiver)
+    cloud = Cloud.of(channel, flow + field_along(direction, around, channel))
+    outputs = times / unit
     speeds = channel.peclet(channel.mobility) * limits * max(1, 1 + 2 * sphere.contrast)
     speeds += channel.peclet(flow.peak_speed(times[-1]))
     tolerances = np.full(len(times), tolerance)
     problem = plan_whole(cloud, sphere, outputs, tolerances, steered=speeds.max() * np.array(direction))
-
-    # The march must stay stable for any fields within the limits.
-    widths = np.diff(problem.edges)
-    middles = (problem.edges[:-1] + widths / 2) * unit % around.edges[-1]
-    stiffness = widths * speeds[np.searchsorted(around.edges, middles, side="right") - 1] ** 2 / STABLE
-    edges = subdivide(problem.edges, np.maximum(1, np.ceil(stiffness)))
-    order = max(problem.step_order - (len(edges) > 2 * len(problem.edges)), 3)  # Halved steps need less of it.
-    problem = replace(problem, edges=edges, busy_steps=len(edges), step_order=order)
+    problem = _stable_at(speeds, problem, around, unit)
 
     def solve(resolution: Resolution) -> Floats | None:
         counts = problem.solve(resolution, cloud, 2 * MAX_WORK)
@@ -108,12 +111,14 @@ def linearise(
 
     resolution = problem.first_guess
     if tolerance < _TRUSTED or problem.work(resolution) > _TRUSTED_WORK:
-        found = converge(problem, solve, tolerances)
-        _require_met(found.errors, tolerances)
-        resolution = found.base
-    scheme, start = problem.scheme(resolution), problem.start(resolution, cloud)
+        estimate = converge(problem, solve, tolerances)
+        _require_met(estimate.errors, tolerances)
+        resolution = estimate.base
+    scheme = problem.scheme(resolution)
+    start = problem.start(resolution, cloud)
     moments, changes = scheme.substeps(slice(0, len(scheme.edges)))
-    reference, along = scheme.moves(), np.append(problem.path.frame @ direction, np.zeros(3))
+    reference = scheme.moves()
+    along = np.append(problem.path.frame @ direction, np.zeros(3))
     shifts = changes(field_shifts(channel, around, moments * unit)) / channel.rx_radius
 
     def bound(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
@@ -122,6 +127,17 @@ def linearise(
         return probability, lambda weights: pull_back(weights) @ shifts
 
     return bound
+
+
+def _stable_at(speeds: Floats, problem: Problem, waveform: Waveform, unit: float) -> Problem:
+    """Cut the steps, so that the march is stable at the `speeds` in each piece of a waveform. `unit` is r²/D (s)."""
+    widths = np.diff(problem.edges)
+    phases = (problem.edges[:-1] + widths / 2) * unit % waveform.edges[-1]
+    pieces = np.searchsorted(waveform.edges, phases, side="right") - 1
+    splits = np.maximum(1, np.ceil(widths * speeds[pieces] ** 2 / STABLE))
+    edges = subdivide(problem.edges, splits)
+    order = max(problem.step_order - (len(edges) > 2 * len(problem.edges)), 3)  # Halved steps need less of it.
+    return replace(problem, edges=edges, busy_steps=len(edges), step_order=order)
 
 
 def _require_met(errors: Floats, tolerances: Floats) -> None:

@@ -20,7 +20,8 @@ class Sphere:
 
     @classmethod
     def of(cls, channel: Channel, receiver: Receiver) -> "Sphere":
-        ratio, unit = channel.rx_conductivity_ratio, channel.diffusion_time
+        ratio = channel.rx_conductivity_ratio
+        unit = channel.diffusion_time
         binding = math.inf if channel.binding_rate is None else channel.peclet(channel.binding_rate)
         release = (channel.unbinding_rate or 0.0) * unit if receiver.releases else 0.0
         return cls(binding, release, channel.degradation * unit, (ratio - 1) / (ratio + 2), channel.no_slip)
@@ -40,7 +41,14 @@ class Sphere:
         return 3.0 if self.no_slip else 1.5 * abs(self.contrast)
 
     def profiles(self, radii: Floats) -> Floats:
-        """A row per radius: the outward drift of the field and the flow, then the sideways, relative to far away."""
-        cubed, near = radii**-3, 1 / radii if self.no_slip else np.zeros(len(radii))
-        field = self.contrast * cubed
-        return np.stack([1 + 2 * field, 1 - 1.5 * near + near**3 / 2, 1 - field, 1 - 0.75 * near - near**3 / 4], axis=1)
+        """A row per radius: the outward drift of the field and the flow, then the sideways, relative to far away.
+
+        The field is that round a sphere of another conductivity, and a flow that does not slip is Stokes's.
+        """
+        dipole = self.contrast * radii**-3
+        near = 1 / radii if self.no_slip else np.zeros(len(radii))
+        field_outward = 1 + 2 * dipole
+        field_sideways = 1 - dipole
+        flow_outward = 1 - 1.5 * near + near**3 / 2
+        flow_sideways = 1 - 0.75 * near - near**3 / 4
+        return np.stack([field_outward, flow_outward, field_sideways, flow_sideways], axis=1)

@@ -1,8 +1,12 @@
-"""The coarsest time steps that are stable and follow the cloud."""
+"""The coarsest time steps that are stable and follow the cloud. Times are in r²/D.
+
+The factors here only set where refinement starts. The error is estimated afterwards, by halving the steps.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from famc.cir.cloud import standoff
 from famc.cir.sphere.path import Path
@@ -12,67 +16,115 @@ STABLE = 4.0  # The explicit drift is stable while speed²·step stays below thi
 _MAX_STEPS = 2_000_000
 MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
-_QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))
+_QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))  # from five even samples to their quartic
 
 
 @dataclass(frozen=True)
 class Steps:
-    """`edges` stop short of the samples's end if that would take too many. `speed` is the highest that they meet."""
+    """`edges` stop short of the samples' end if that would take too many. `speed` is the highest that they meet."""
 
     edges: Floats
     order: int
     speed: float
 
 
+@dataclass(frozen=True)
+class _Stretches:
+    """The short stretches between `times`, over which the need for steps is added up."""
+
+    times: Floats
+    widths: Floats
+    speed: Floats  # the highest anywhere
+    age: Floats  # since the release began or ended, plus the time of the first arrivals
+    away: Floats  # the standard deviations by which the free cloud misses the sphere; 0 unless the path scatters
+    cycles: Floats  # of a smooth periodic drift
+
+
 def plan_steps(path: Path, samples: Floats, stops: Floats, onset: float, busy: float, tolerance: float) -> Steps:
-    """Steps over `samples`, with an edge at each of the `stops` inside it. Arrivals last from `onset` to `busy`."""
-    start, end = samples[0], samples[-1]
+    """Steps over `samples`, with an edge at each of the `stops` inside it. Arrivals last from `onset` to `busy`.
+
+    Each short stretch of time deserves some steps, for accuracy or for stability. The edges are spread evenly over
+    the running count of those.
+    """
+    start = samples[0]
+    end = samples[-1]
     knots = path.cloud.knots(end)
     knots = knots[knots > start]
-    kept = knots if len(knots) <= _MAX_KNOTS else knots[:0]
-    fixed = merge_times([start, end], kept, path.hold_times(samples[1:]), stops[(stops > start) & (stops < end)])
+    is_rough = len(knots) > _MAX_KNOTS
+    ending_knots = knots[:0] if is_rough else knots
+    inner_stops = stops[(stops > start) & (stops < end)]
+    fixed_edges = merge_times([start, end], ending_knots, path.hold_times(samples[1:]), inner_stops)
 
-    # Steps are spread evenly over a running count of how many each stretch of time deserves.
-    jumps, sizes = np.append(start, kept), np.append(0.0, _jump_sizes(path, kept))
-    graded = jumps[:, None] + np.diff(jumps, append=end)[:, None] * 4.0 ** -np.arange(1, 6)
-    times = merge_times(samples, fixed, graded)
-    travel, widths = path.travel(times), np.diff(times)
-    speed, age = path.fastest(np.diff(travel, axis=0) / widths[:, None]), times[:-1] + widths / 2 + onset
+    jumps = np.append(start, ending_knots)
+    jump_sizes = np.append(0.0, _jump_sizes(path, ending_knots))
+    soon_after_jumps = jumps[:, None] + np.diff(jumps, append=end)[:, None] * 4.0 ** -np.arange(1, 6)
+    stretches = _stretches(path, merge_times(samples, fixed_edges, soon_after_jumps), onset)
+
+    for_accuracy = _steps_for_accuracy(path, stretches, _settling(stretches, jumps, jump_sizes), tolerance)
+    for_stability = stretches.widths * (stretches.speed**2 / STABLE + 1.6 / stretches.age) + stretches.cycles
+    edges = _spread_edges(stretches.times, np.maximum(for_accuracy, for_stability), fixed_edges, busy)
+    if is_rough:
+        edges = _bisect_rough_steps(path, edges, knots[knots < edges[-1]], tolerance)
+
+    # One order more for every two digits, and one less if the steps are far shorter than accuracy asks.
+    has_short_steps = for_accuracy.sum() < 0.3 * len(edges)
+    order = 4 + round(np.log10(2e-5 / tolerance) / 2 - has_short_steps)
+    return Steps(edges, min(max(order, 3), MAX_ORDER), float(stretches.speed.max()))
+
+
+def _stretches(path: Path, times: Floats, onset: float) -> _Stretches:
+    travel = path.travel(times)
+    widths = np.diff(times)
+    speed = path.fastest(np.diff(travel, axis=0) / widths[:, None])
+    age = times[:-1] + widths / 2 + onset
     age -= path.cloud.release * (times[1:] > path.cloud.release * (1 + 1e-9))  # The end of a release is a new start.
-    away = np.zeros(len(widths))
-    if path.scatters:
-        away = standoff(travel[:, :3], times)
-        away = np.minimum(away[:-1], away[1:])
-    # A step's error scales with the flux that is then at stake, and with its width to the fifth power.
-    decay = path.sphere.decay
-    stake = np.exp(-(away**2) / 10 - (0 if path.sphere.release else decay * age / 5)) * (1 + age) ** -0.3
-    pace = (1 + away / 2) / age + speed / np.sqrt(np.minimum(2 * age, 1)) + (0 if path.sphere.release else decay / 2)
-    latest = np.searchsorted(jumps, times[:-1] + widths / 2) - 1
-    since = np.maximum(np.stack([times[:-1], times[1:]]) - jumps[latest], 0)
-    settling = np.diff(np.log1p(since * (4 + 4 * sizes[latest] ** 2)), axis=0)[0] * np.minimum(sizes[latest], 1) ** 0.3
+    away = standoff(travel[:, :3], times) if path.scatters else np.zeros(len(times))
     cycles = widths * path.cloud.channel.diffusion_time / path.cloud.drift.smooth_period
-    accurate = stake * (1.8 * pace * widths + 0.9 * settling + 3 * cycles)
+    return _Stretches(times, widths, speed, age, np.minimum(away[:-1], away[1:]), cycles)
+
+
+def _settling(stretches: _Stretches, jumps: Floats, sizes: Floats) -> Floats:
+    """By stretch, the steps that follow the boundary layer as it settles: evenly in log time since the last jump."""
+    starts = stretches.times[:-1]
+    ends = stretches.times[1:]
+    latest = np.searchsorted(jumps, starts + stretches.widths / 2) - 1
+    size = sizes[latest]
+    since_jump = np.maximum(np.stack([starts, ends]) - jumps[latest], 0)
+    at_start, at_end = np.log1p(since_jump * (4 + 4 * size**2))
+    return (at_end - at_start) * np.minimum(size, 1) ** 0.3
+
+
+def _steps_for_accuracy(path: Path, stretches: _Stretches, settling: Floats, tolerance: float) -> Floats:
+    """By stretch. A step's error scales with the flux that is then at stake, and with its width to the fifth power."""
+    widths = stretches.widths
+    speed = stretches.speed
+    age = stretches.age
+    away = stretches.away
+    decay = 0.0 if path.sphere.release else path.sphere.decay  # Bound ions do not decay, and may come back late.
+    stake = np.exp(-(away**2) / 10 - decay * age / 5) * (1 + age) ** -0.3  # the flux's fifth root
+    change_rate = (1 + away / 2) / age + speed / np.sqrt(np.minimum(2 * age, 1)) + decay / 2
+    steps = stake * (1.8 * change_rate * widths + 0.9 * settling + 3 * stretches.cycles)
     if path.scatters:
         # Between two passes nothing is absorbed, but the wake must keep pace with the cloud that it cancels.
-        between = np.minimum(np.maximum.accumulate(stake), np.maximum.accumulate(stake[::-1])[::-1])
-        accurate = np.maximum(accurate, 2 * between * widths * speed / np.sqrt(2 * age))
-    accurate *= (2e-5 / tolerance) ** 0.1
-    counts = np.maximum(accurate, widths * (speed**2 / STABLE + 1.6 / age) + cycles)
+        earlier_stake = np.maximum.accumulate(stake)
+        later_stake = np.maximum.accumulate(stake[::-1])[::-1]
+        steps = np.maximum(steps, 2 * np.minimum(earlier_stake, later_stake) * widths * speed / np.sqrt(2 * age))
+    return steps * (2e-5 / tolerance) ** 0.1
 
-    progress = np.append(0, np.cumsum(counts))
-    marks = np.interp(fixed, times, progress)
-    most = min(_MAX_STEPS, 100_000 + 20 * float(np.interp(busy, times, progress)))
+
+def _spread_edges(times: Floats, steps: Floats, fixed_edges: Floats, busy: float) -> Floats:
+    """Edges that give each stretch its number of `steps`. They stop early if very many would follow the time `busy`."""
+    running_count = np.append(0, np.cumsum(steps))
+    marks = np.interp(fixed_edges, times, running_count)
+    most = min(_MAX_STEPS, 100_000 + 20 * float(np.interp(busy, times, running_count)))
     if marks[-1] > most:
         marks = np.append(marks[marks < most], most)
-    edges = np.interp(subdivide(marks, np.maximum(1, np.ceil(np.diff(marks) - 0.1))), progress, times)
-    if len(knots) > _MAX_KNOTS:
-        edges = _bisect_rough_steps(path, edges, knots[knots < edges[-1]], tolerance)
-    order = 4 + round(np.log10(2e-5 / tolerance) / 2 - (accurate.sum() < 0.3 * len(edges)))
-    return Steps(edges, min(max(order, 3), MAX_ORDER), float(speed.max()))
+    steps_between = np.maximum(1, np.ceil(np.diff(marks) - 0.1))
+    return np.interp(subdivide(marks, steps_between), running_count, times)
 
 
 def _jump_sizes(path: Path, knots: Floats) -> Floats:
-    """In the speeds of the field and of the flow, which do not cancel near a sphere that bends them."""
+    """The jump in speed at each knot. Those of the field and the flow do not cancel near a sphere that bends them."""
     travel = path.travel((knots[:, None] * [1 - 1e-6, 1, 1 + 1e-6]).ravel()).reshape(-1, 3, 6)
     return path.fastest(np.diff(travel, 2, axis=1)[:, 0] / (1e-6 * knots[:, None]))
 
@@ -84,9 +136,8 @@ def _bisect_rough_steps(path: Path, edges: Floats, knots: Floats, tolerance: flo
     allowed = 10 * tolerance * np.sqrt(2 * knots) * np.exp(np.minimum(away**2 / 4, 10))
     for _ in range(30):
         widths = np.diff(edges)
-        quartics = (
-            np.lib.stride_tricks.sliding_window_view(path.travel(subdivide(edges, 4)), 5, axis=0)[::4] @ _QUARTIC.T
-        )
+        five_points = sliding_window_view(path.travel(subdivide(edges, 4)), 5, axis=0)[::4]
+        quartics = five_points @ _QUARTIC.T
         step = np.clip(np.searchsorted(edges, knots) - 1, 0, len(widths) - 1)
         position = ((knots - edges[step]) / widths[step])[:, None]
         fitted = np.zeros_like(true)
