@@ -1,4 +1,4 @@
-"""The absorbing plane."""
+"""The absorbing plane: by marching the concentration upstream of it, or in a fast flow as an `outlet`."""
 
 import functools
 import warnings
@@ -22,7 +22,7 @@ from famc.cir.refine import Levels, Refined, refine
 from famc.cir.tube import outlet, passive
 from famc.cir.tube.coverage import is_outlet
 from famc.cir.tube.march import March
-from famc.cir.tube.plan import Leeway, Plan, plan
+from famc.cir.tube.plan import Headroom, Plan, plan
 from famc.cir.tube.problem import MAX_WORK, Problem, in_tube_units, out_of_reach
 from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning, InputError
@@ -39,16 +39,21 @@ _SPARE_WORK = 6e8  # in one solve, for tolerances below the least that is promis
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
+    """The response at the `times` (s), to an absolute `tolerance` in probability."""
     require_tolerance(tolerance)
-    problem, tolerance = in_tube_units(channel, drift), tolerance or TOLERANCE
+    problem = in_tube_units(channel, drift)
+    tolerance = tolerance or TOLERANCE
     outputs = times / problem.time
     if is_outlet(problem, outputs[-1]):
         probability, rate, error = _at_outlet(channel, drift, problem, times, tolerance)
     else:
-        layout = plan(problem, outputs, tolerance, Leeway())
-        found = _converged(problem, layout, outputs, tolerance)
-        probability, rate = np.cumsum(found.value[0]), found.value[1]
-        error = found.error.max() + _NEGLECTED * tolerance + _rounding(layout, found.levels, outputs) * probability
+        grid_plan = plan(problem, outputs, tolerance, Headroom())
+        refined = _converged(problem, grid_plan, outputs, tolerance)
+        probability = np.cumsum(refined.value[0])
+        rate = refined.value[1]
+        error = (
+            refined.error.max() + _NEGLECTED * tolerance + _rounding(grid_plan, refined.levels, outputs) * probability
+        )
     # The truth rises from 0 to at most 1. Moving the result into that set cannot raise its largest error.
     rising = np.clip(np.maximum.accumulate(probability), 0, 1)
     return Response(times, rising, np.maximum(rate, 0) / problem.time, np.maximum(error, np.abs(rising - probability)))
@@ -59,41 +64,43 @@ def shares(
 ) -> tuple[Floats, Floats]:
     """The share that arrives between each of the `times` (s) and the one before, and its own error."""
     problem = in_tube_units(channel, drift)
-    outputs, strictest = times / problem.time, float(tolerances.min())
+    outputs = times / problem.time
+    strictest = float(tolerances.min())
     if is_outlet(problem, outputs[-1]):
         probability, _, error = _at_outlet(channel, drift, problem, times, max(strictest, _FINEST_OUTLET) / 2)
         counted, error = shares_of(probability, error, receiver)
         return np.maximum(counted, 0), np.maximum(error, -counted)
-    layout = plan(problem, outputs, strictest, Leeway())
-    solve, levels = _solver(problem, layout, outputs), layout.coarsest
+    grid_plan = plan(problem, outputs, strictest, Headroom())
+    solve = _solver(problem, grid_plan, outputs)
+    levels = grid_plan.coarsest
 
     def attempt(targets: Floats, work: float) -> Refined | None:
         return refine(
             solve,
             lambda change: np.abs(change[0]),
             (1 - _NEGLECTED) * targets,
-            lambda at: layout.work(at) <= work,
+            lambda at: grid_plan.work(at) <= work,
             levels,
         )
 
-    sure = np.maximum(tolerances, MIN_TOLERANCE)
-    found = attempt(sure, MAX_WORK)
-    if found is None or not (found.error <= sure).all():
-        raise out_of_reach(float(sure.min()))
-    if (found.error > tolerances).any():
-        levels = found.levels
-        found = attempt(tolerances, _SPARE_WORK) or found
-    counted = np.clip(found.value[0], 0, 1)
-    error = np.maximum(found.error, np.abs(counted - found.value[0]))
-    return counted, error + _NEGLECTED * strictest + _rounding(layout, found.levels, outputs) * counted
+    promised = np.maximum(tolerances, MIN_TOLERANCE)
+    refined = attempt(promised, MAX_WORK)
+    if refined is None or not (refined.error <= promised).all():
+        raise out_of_reach(float(promised.min()))
+    if (refined.error > tolerances).any():
+        levels = refined.levels
+        refined = attempt(tolerances, _SPARE_WORK) or refined
+    counted = np.clip(refined.value[0], 0, 1)
+    error = np.maximum(refined.error, np.abs(counted - refined.value[0]))
+    return counted, error + _NEGLECTED * strictest + _rounding(grid_plan, refined.levels, outputs) * counted
 
 
-def _rounding(layout: Plan, levels: Levels, outputs: Floats) -> Floats:
+def _rounding(grid_plan: Plan, levels: Levels, outputs: Floats) -> Floats:
     """The relative error from rounding at each output, which refinement cannot show.
 
     Steps share their matrices, so each rounds the same way, and the error grows with their number.
     """
-    finest_steps = 2 ** (levels[0] + 1) * np.searchsorted(layout.edges, outputs)
+    finest_steps = 2 ** (levels[0] + 1) * np.searchsorted(grid_plan.edges, outputs)
     return _STEP_ROUNDING * (finest_steps + 10.0)
 
 
@@ -114,28 +121,32 @@ def linearise(
     *,
     direction: Direction = ALONG_X,
 ) -> Linearised:
+    """The share absorbed by the `times` (s) as a smooth function of the fields (V/m), with its gradient."""
     problem = in_tube_units(channel, flow + field_along(direction, around, channel))
-    outputs, per_field = times / problem.time, direction[0] * channel.mobility * problem.time / problem.length
+    outputs = times / problem.time
+    per_field = direction[0] * channel.mobility * problem.time / problem.length
     if is_outlet(problem, outputs[-1]):
-        if problem.decay:
-            raise InputError("the optimiser does not cover degradation at a fast tube's outlet; leave it out")
-        half = 2 * outlet.without_end(problem, outputs[-1]).half_length * problem.length
-        with warnings.catch_warnings(action="ignore", category=FamcWarning):  # The length is meant to be implausible.
-            free = replace(channel, rx_radius=half, distance=problem.gap * problem.length + half)
+        free = _endless_slab(channel, problem, outputs[-1])
         return passive.linearise(free, flow, around, limits, times, receiver, tolerance, direction=direction)
+
+    # The grid must serve any fields within the limits.
     piece_edges = np.array(around.edges) / problem.time
     spare = abs(per_field) * np.maximum(limits - np.abs(around.fields), 0)
-    layout = plan(problem, outputs, tolerance, Leeway(spare.max(), spare @ np.diff(piece_edges)))
-    grid = layout.grid(_converged(problem, layout, outputs, tolerance).levels)
-    march, ends = March(problem, grid), np.searchsorted(grid.edges[:-1], outputs) - 1
-    pieces = np.searchsorted(piece_edges, (grid.edges[:-1] + march.widths / 2) % piece_edges[-1], side="right") - 1
-    begun = outputs > layout.first
+    grid_plan = plan(problem, outputs, tolerance, Headroom(spare.max(), spare @ np.diff(piece_edges)))
+    grid = grid_plan.grid(_converged(problem, grid_plan, outputs, tolerance).levels)
+    march = March(problem, grid)
+    ends = np.searchsorted(grid.edges[:-1], outputs) - 1
+    phases = (grid.edges[:-1] + march.widths / 2) % piece_edges[-1]
+    pieces = np.searchsorted(piece_edges, phases, side="right") - 1  # the waveform's, by step
+    begun = outputs > grid_plan.first
 
     def absorbed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         by_step, pull_back = march.linearise(per_field * (fields - around.fields)[pieces])
 
         def gradient(weights: Floats) -> Floats:
-            later = np.cumsum(np.bincount(ends, weights * begun, len(by_step))[::-1], dtype=float)[::-1]
+            # What a step absorbs counts at every later output.
+            by_last_step = np.bincount(ends, weights * begun, len(by_step))
+            later = np.cumsum(by_last_step[::-1], dtype=float)[::-1]
             return per_field * np.bincount(pieces, pull_back(later), len(fields)).astype(float)
 
         return np.cumsum(by_step)[ends] * begun, gradient
@@ -143,35 +154,45 @@ def linearise(
     return absorbed
 
 
-def _converged(problem: Problem, layout: Plan, outputs: Floats, tolerance: float) -> Refined:
+def _endless_slab(channel: Channel, problem: Problem, end: float) -> Channel:
+    """The channel whose passive receiver holds every ion beyond the plane up to the time `end`, as an outlet does."""
+    if problem.decay:
+        raise InputError("the optimiser does not cover degradation at a fast tube's outlet; leave it out")
+    half_length = 2 * outlet.without_end(problem, end).half_length * problem.length
+    with warnings.catch_warnings(action="ignore", category=FamcWarning):  # The length is meant to be implausible.
+        return replace(channel, rx_radius=half_length, distance=problem.gap * problem.length + half_length)
+
+
+def _converged(problem: Problem, grid_plan: Plan, outputs: Floats, tolerance: float) -> Refined:
+    """Refine until the share absorbed by each output meets the `tolerance`, or raise `AccuracyError`."""
     target = (1 - _NEGLECTED) * tolerance
-    found = refine(
-        _solver(problem, layout, outputs),
+    refined = refine(
+        _solver(problem, grid_plan, outputs),
         lambda change: np.abs(np.cumsum(change[0])),
         target,
-        lambda levels: layout.work(levels) <= MAX_WORK,
-        layout.coarsest,
+        lambda levels: grid_plan.work(levels) <= MAX_WORK,
+        grid_plan.coarsest,
         settled=0.05,
     )
-    if found is None or not found.error.max() <= target:
+    if refined is None or not refined.error.max() <= target:
         raise out_of_reach(tolerance)
-    return found
+    return refined
 
 
-def _solver(problem: Problem, layout: Plan, outputs: Floats) -> Callable[[Levels], Floats]:
+def _solver(problem: Problem, grid_plan: Plan, outputs: Floats) -> Callable[[Levels], Floats]:
     """Gives two rows: the share that arrives between each output and the one before, and the rate at each output."""
     # The mesh is too coarse for the young cloud, which is still far away.
-    begun = (outputs > layout.first) & (outputs <= layout.edges[-1])
+    begun = (outputs > grid_plan.first) & (outputs <= grid_plan.edges[-1])
 
     @functools.cache
     def solve(levels: Levels) -> Floats:
-        found = np.zeros((2, len(outputs)))
+        rows = np.zeros((2, len(outputs)))
         if begun.any():
-            grid = layout.grid(levels)
+            grid = grid_plan.grid(levels)
             by_step, rate = March(problem, grid).arrivals()
             ends = np.searchsorted(grid.edges, outputs[begun])
             slots = np.searchsorted(ends, np.arange(len(by_step)), side="right")
-            found[:, begun] = np.bincount(slots, by_step, len(ends)), rate[ends - 1]
-        return found
+            rows[:, begun] = np.bincount(slots, by_step, len(ends)), rate[ends - 1]
+        return rows
 
     return solve

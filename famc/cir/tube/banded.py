@@ -45,8 +45,10 @@ def _times(table: Floats, tile: int, vectors: Floats, row: int) -> tuple[Any, An
     for k in range(LANES):
         a, b = load(table, tile + k, 0), load(table, tile + k, IMAGINARY)
         x, y = item(vectors, 2 * LANES * row + k), item(vectors, 2 * LANES * row + IMAGINARY + k)
-        real_real, real_imaginary = real_real + a * x, real_imaginary + a * y
-        imaginary_real, imaginary_imaginary = imaginary_real + b * x, imaginary_imaginary + b * y
+        real_real = real_real + a * x
+        real_imaginary = real_imaginary + a * y
+        imaginary_real = imaginary_real + b * x
+        imaginary_imaginary = imaginary_imaginary + b * y
     return real_real - imaginary_imaginary, real_imaginary + imaginary_real
 
 
@@ -60,6 +62,7 @@ def _subtract(table: Floats, tile: int, vectors: Floats, row: int, target: int) 
 
 @kernel(fast=True, inline=True)
 def _multiply(table: Floats, tile: int, vectors: Floats, row: int) -> None:
+    """Replace one `row` of `vectors` by a tile times it."""
     real, imaginary = _times(table, tile, vectors, row)
     store(vectors, row, 0, real)
     store(vectors, row, IMAGINARY, imaginary)
@@ -67,7 +70,7 @@ def _multiply(table: Floats, tile: int, vectors: Floats, row: int) -> None:
 
 @kernel(fast=True, inline=True)
 def _invert(table: Floats, tile: int) -> None:
-    """In place, by Gauss and Jordan's operations on columns."""
+    """Invert a tile in place, by Gauss and Jordan's operations on columns. a + ib is a column, and x + iy an entry."""
     for k in range(LANES):
         x, y = table[tile + k, k], table[tile + k, IMAGINARY + k]
         x, y = x / (x * x + y * y), -y / (x * x + y * y)
@@ -91,7 +94,8 @@ def factorise(table: Floats, reach: int) -> None:
         for across in range(max(strip - reach, 0), min(strip + reach + 1, strips)):
             tile = _tile(strip, across, reach)
             for inner in range(max(max(strip, across) - reach, 0), min(strip, across)):
-                lower, upper = _tile(strip, inner, reach), _tile(inner, across, reach)
+                lower = _tile(strip, inner, reach)
+                upper = _tile(inner, across, reach)
                 for k in range(LANES):
                     _subtract(table, lower, table, upper + k, tile + k)
             if across == strip:
@@ -103,7 +107,7 @@ def factorise(table: Floats, reach: int) -> None:
 
 @kernel(fast=True)
 def solve(factors: Floats, reach: int, vector: Floats) -> None:
-    """In place."""
+    """Overwrite `vector` with the solution, by substitution forwards and then backwards."""
     for strip in range(len(vector)):
         for across in range(max(strip - reach, 0), strip):
             _subtract(factors, _tile(strip, across, reach), vector, across, strip)

@@ -57,23 +57,45 @@ class CloudBounds:
 
 def cloud_bounds(flow: Motion, wanted: Floats) -> CloudBounds:
     """At the increasing, positive times `wanted`, and at enough others to follow the flow."""
-    outline, start = flow.outline(wanted[-1]), wanted[0] / 16
+    outline = flow.outline(wanted[-1])
+    start = wanted[0] / 16
     if math.isinf(flow.smooth_period):
         outline = subdivide(outline, np.where(flow.varies(outline), 8, 1))
     edges = merge_times(outline, wanted, np.geomspace(start, wanted[-1], int(8 * math.log(wanted[-1] / start))))
-    widths, carried = np.diff(edges), flow.shift(edges)
+    carried = flow.shift(edges)
     moves = np.diff(carried)
-    before, after = flow.speed(edges[:-1] + 1e-6 * widths), flow.speed(edges[1:] - 1e-6 * widths)
-    path = np.where(before * after < 0, widths * np.maximum(np.abs(before), np.abs(after)), np.abs(moves))
+    travelled = _travelled(flow, edges, moves)
+    return CloudBounds(edges[1:], carried[1:], travelled, _exposure(edges, moves), _head_start(edges, moves))
 
-    # The exposure is a quadratic form in the moves, whose kernel fades exponentially with the time between two.
+
+def _travelled(flow: Motion, edges: Floats, moves: Floats) -> Floats:
+    """The path's length up to each edge but the first. Where the flow turns round within an interval, a bound on it."""
+    widths = np.diff(edges)
+    before = flow.speed(edges[:-1] + 1e-6 * widths)
+    after = flow.speed(edges[1:] - 1e-6 * widths)
+    at_most = widths * np.maximum(np.abs(before), np.abs(after))
+    return np.cumsum(np.where(before * after < 0, at_most, np.abs(moves)))
+
+
+def _exposure(edges: Floats, moves: Floats) -> Floats:
+    """∫ (∫ v(u)·exp(-λ(u - s)) du)² ds over 0 < s < u < t, for the flow v and the mixing rate λ.
+
+    It is a quadratic form in the moves, whose kernel fades exponentially with the time between two. So one running
+    sum serves for all the pairs of a move with earlier ones.
+    """
+    widths = np.diff(edges)
+    middles = edges[:-1] + widths / 2
     mixing = MIXING_RATE * widths
-    unmixed, middles = scipy.special.exprel(-mixing), edges[:-1] + widths / 2
+    unmixed = scipy.special.exprel(-mixing)  # the mean of exp(-λt) over an interval
     weighted = moves * middles * scipy.special.exprel(-2 * MIXING_RATE * middles)
     remembered = [0.0]
     for fading, added in zip(np.exp(-mixing).tolist(), (weighted * unmixed).tolist(), strict=True):
         remembered.append(remembered[-1] * fading + added)
     with_itself = np.where(mixing < 1e-5, 1, 2 * (1 - unmixed) / mixing)
-    exposure = np.cumsum(moves * (weighted * with_itself + 2 * unmixed * remembered[:-1]))
-    head_start = 1.4 * np.abs(np.cumsum(moves * unmixed * np.exp(-MIXING_RATE * edges[:-1])))
-    return CloudBounds(edges[1:], carried[1:], np.cumsum(path), np.abs(exposure), head_start)
+    return np.abs(np.cumsum(moves * (weighted * with_itself + 2 * unmixed * remembered[:-1])))
+
+
+def _head_start(edges: Floats, moves: Floats) -> Floats:
+    """1.4·|∫ v(u)·exp(-λu) du|: what the place of release can add before mixing has erased it."""
+    unmixed = scipy.special.exprel(-MIXING_RATE * np.diff(edges))
+    return 1.4 * np.abs(np.cumsum(moves * unmixed * np.exp(-MIXING_RATE * edges[:-1])))

@@ -9,7 +9,8 @@ from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 
 # The flow's Péclet number up to which each solver is tested, and that above which it does not try.
-MARCHED_PECLET, FREE_PECLET = (100, 1000), (1e7, 1e8)
+MARCHED_PECLET = (100, 1000)
+FREE_PECLET = (1e7, 1e8)
 SHAPED_PECLET = 1000  # the tested range of an uneven release in a changing flow
 MAX_ADVECTION = 1e5  # the marching solver's tested range of speed × gap / D
 MAX_PIECES = 5000  # of the drift, in the tested range
@@ -23,7 +24,8 @@ ABSORBING_RANGE = (
 
 def is_outlet(problem: Problem, end: float) -> bool:
     """Whether the flow is too fast to march, and always runs toward the plane."""
-    peak, edges = problem.flow.peak_speed(end), problem.flow.outline(min(end, problem.flow.period or end))
+    peak = problem.flow.peak_speed(end)
+    edges = problem.flow.outline(min(end, problem.flow.period or end))
     if peak <= MARCHED_PECLET[0] or (np.diff(problem.flow.shift(edges)) < 0).any():
         return False
     return peak > MARCHED_PECLET[1] or peak * problem.gap > MAX_ADVECTION
@@ -34,10 +36,12 @@ def _is_marched(problem: Problem, end: float, receiver: Receiver) -> bool:
 
 
 def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+    """Why the solver cannot follow this drift, if it cannot."""
     problem = in_tube_units(channel, drift)
     end = duration / problem.time
     marches = _is_marched(problem, end, receiver)
-    peclet, limit = problem.flow.peak_speed(end), (MARCHED_PECLET if marches else FREE_PECLET)[1]
+    peclet = problem.flow.peak_speed(end)
+    limit = (MARCHED_PECLET if marches else FREE_PECLET)[1]
     if peclet > limit:
         return (
             f"the flow's Péclet number (mean speed × tube_radius / diffusion) is {peclet:.3g}, and the exact solver "
@@ -45,7 +49,8 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
             f"{' if the flow runs backward' * marches}. Use particles"
         )
     if not marches:
-        pieces, marched = len(drift.outline(duration)), _marched(problem, end)
+        pieces = len(drift.outline(duration))
+        marched = _marched(problem, end)
         if pieces > _MOST_BOUNDED or marched > _MOST_MARCHED:
             return (
                 f"the drift has {pieces:,} pieces, which is too many for the tube's exact solver. Shorten the "
@@ -57,6 +62,7 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
 
 
 def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+    """Why the solver may give up, if it may."""
     problem = in_tube_units(channel, drift)
     if cause := _untested(problem, duration / problem.time, receiver):
         return f"{cause}, so the tube's exact solver may be slow, or refuse. Particles have no such limit"
@@ -66,7 +72,8 @@ def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -
 def _untested(problem: Problem, end: float, receiver: Receiver) -> str | None:
     """What lies outside the solver's range, if anything does."""
     marches = _is_marched(problem, end, receiver)
-    peclet, tested = problem.flow.peak_speed(end), (MARCHED_PECLET if marches else FREE_PECLET)[0]
+    peclet = problem.flow.peak_speed(end)
+    tested = (MARCHED_PECLET if marches else FREE_PECLET)[0]
     if not (problem.release.is_even or problem.flow.is_steady):
         tested = min(tested, SHAPED_PECLET)
     if peclet > tested * (1 + 1e-9):

@@ -40,7 +40,8 @@ def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) 
     """
     problem = in_tube_units(channel, drift)
     t = times / problem.time
-    carried, pushed = problem.flow.shift(t), problem.field.shift(t)
+    carried = problem.flow.shift(t)
+    pushed = problem.field.shift(t)
     unmixed = exprel(-MIXING_RATE * t)
     peclet = _rms_speed(drift.flow_part) * problem.time / problem.length
     spread = np.sqrt(2 * t + peclet**2 * t / 24 * (1 - unmixed) ** 2)
@@ -48,7 +49,8 @@ def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) 
     plug = np.abs(carried) * problem.release.disc * unmixed
 
     room = np.abs(problem.distance - pushed) + problem.half_length + np.sqrt(2 * t)
-    left = np.exp(-problem.decay * t - _WALL_EXPONENT * (4 * carried / room) ** 2 * t * unmixed**3)
+    swept_from_wall = _WALL_EXPONENT * (4 * carried / room) ** 2 * t * unmixed**3
+    left = np.exp(-problem.decay * t - swept_from_wall)
     if receiver.binds:
         return left * _blurred_density(problem.gap - centre, plug, 0.0, spread) * problem.gap / times
     slab = problem.half_length
@@ -67,7 +69,9 @@ def _rms_speed(drift: Drift) -> float:
 def _blurred_density(offset: Floats, first: Floats, second: float, spread: Floats) -> Floats:
     """The density of a Gaussian plus two even variates with the half-widths `first` and `second`."""
     # The floors keep the differences' digits, and change the density by 1e-6 of itself.
-    a, b, x = np.maximum(first / spread, 1e-3), np.maximum(second / spread, 1e-3), -np.abs(offset) / spread
+    a = np.maximum(first / spread, 1e-3)
+    b = np.maximum(second / spread, 1e-3)
+    x = -np.abs(offset) / spread
 
     def ramp(z: Floats) -> Floats:
         return z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)

@@ -21,13 +21,15 @@ class March:
     """Fields are as in `radau`. What a step absorbs is the first entry of its last stage."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        splines, modes = Splines(grid.mesh), section(grid.modes)
+        splines = Splines(grid.mesh)
+        modes = section(grid.modes)
         self._equations = functools.cache(functools.partial(equations, splines, modes, problem.decay))
         self._forward = forward = self._equations(transposed=False)
         release = np.outer(splines.at(problem.gap), modes.amplitudes(problem.release)).reshape(1, -1)
         self._release = np.pad(release, [(0, 0), (forward.margin, forward.margin + -release.size % LANES)])
 
-        self.widths, self._sweeps = np.diff(grid.edges), grid.sweeps.tolist()
+        self.widths = np.diff(grid.edges)
+        self._sweeps = grid.sweeps.tolist()
         moments = grid.edges[:-1, None] + self.widths[:, None] * np.minimum(NODES, 1 - 1e-6)
         speeds = np.stack([problem.flow.speed(moments), problem.field.speed(moments)], axis=1)
         self._speeds = speeds.mean(axis=2)
@@ -40,12 +42,16 @@ class March:
 
     def linearise(self, push: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """The share absorbed in each step with `push` added to its field, and a map from weights to d/d`push`."""
-        speeds, taken = self._speeds + np.outer(push, [0, 1]), (-1, self._forward.margin)
+        speeds = self._speeds + np.outer(push, [0, 1])
+        taken = (-1, self._forward.margin)
         tape = list(self._stages(speeds))
 
         def pull_back(weights: Floats) -> Floats:
-            backward, steps = self._equations(transposed=True), range(len(push) - 1, -1, -1)
-            gradient, seeds, moved = np.empty(len(push)), np.zeros_like(tape[0]), np.zeros_like(tape[0])
+            backward = self._equations(transposed=True)
+            steps = range(len(push) - 1, -1, -1)
+            gradient = np.empty(len(push))
+            seeds = np.zeros_like(tape[0])
+            moved = np.zeros_like(tape[0])
             for step, factors in zip(steps, self._factors(backward, speeds, steps), strict=True):
                 seeds[taken] = weights[step]
                 adjoint = solve_step(backward, factors, seeds, self._strays[step], self._sweeps[step])
@@ -57,21 +63,32 @@ class March:
         return np.array([stages[taken] for stages in tape]), pull_back
 
     def _stages(self, speeds: Floats) -> Iterator[Floats]:
-        forward, moments = self._forward, self._release.copy()
+        """The stages of each step in turn. Between steps, the state is the mass times the last stage."""
+        forward = self._forward
+        moments = self._release.copy()
         for step, factors in enumerate(self._factors(forward, speeds, range(len(speeds)))):
-            yield (stages := solve_step(forward, factors, _START * moments, self._strays[step], self._sweeps[step]))
+            stages = solve_step(forward, factors, _START * moments, self._strays[step], self._sweeps[step])
+            yield stages
             multiply(forward.mass, forward.modes, stages[-1:], moments)
 
     def _factors(self, system: Equations, speeds: Floats, steps: Iterable[int]) -> Iterator[Floats]:
         """For each of the `steps` in turn. Those that differ only by rounding share them, and the memory is reused."""
-        shape, kinds = (len(POLES), len(system.counting), 2 * LANES), step_kinds(self.widths, *speeds.T)
-        uses, kept, spare = np.bincount(kinds).tolist(), dict[int, Floats](), list[Floats]()
+        shape = (len(POLES), len(system.counting), 2 * LANES)
+        kinds = step_kinds(self.widths, *speeds.T)
+        uses_left = np.bincount(kinds).tolist()
+        kept: dict[int, Floats] = {}  # the least recently used first
+        spare: list[Floats] = []
         for step in steps:
-            if (factors := kept.pop(kind := kinds[step], None)) is None:
+            kind = kinds[step]
+            factors = kept.pop(kind, None)
+            if factors is None:
                 factors = spare.pop() if spare else aligned_zeros(shape)
                 factorise_step(system, self.widths[step], *speeds[step], factors)
             yield factors
-            uses[kind] -= 1
+            uses_left[kind] -= 1
+            if not uses_left[kind]:
+                spare.append(factors)
+                continue
             kept[kind] = factors
-            if not uses[kind] or (len(kept) - 1) * factors.size > _MAX_KEPT:
-                spare.append(kept.pop(next(iter(kept)) if uses[kind] else kind))
+            if (len(kept) - 1) * factors.size > _MAX_KEPT:
+                spare.append(kept.pop(next(iter(kept))))

@@ -18,9 +18,11 @@ def without_end(problem: Problem, end: float) -> Problem:
 
 def absorbed(problem: Problem, times: Floats, tolerance: float, passages: Floats) -> Floats:
     """Three rows: the share absorbed, its rate, and its error. The times `passages` resolve the cloud's arrival."""
-    free, field = without_end(problem, times[-1]), problem.field
+    free = without_end(problem, times[-1])
+    field = problem.field
     pushed = field.shift(field.outline(times[-1]))
-    setback, against = (np.maximum.accumulate(pushed) - pushed).max(), field.peak_speed(times[-1])
+    setback = (np.maximum.accumulate(pushed) - pushed).max()
+    against = field.peak_speed(times[-1])
 
     def beyond(moments: Floats) -> Floats:
         cloud = FreeCloud(free, moments, np.full(len(moments), tolerance / 2))
@@ -30,9 +32,9 @@ def absorbed(problem: Problem, times: Floats, tolerance: float, passages: Floats
         returned = np.abs(density) * (2 / speed + setback * np.minimum(2 * against / speed, 1))
         return np.array([share, by_time + density * field.speed(moments), error + returned])
 
-    found = beyond(times)
+    rows = beyond(times)
     if not problem.decay:
-        return found
+        return rows
 
     def decayed(moments: Floats) -> tuple[Floats, Floats]:
         share, _, error = beyond(moments) * np.exp(-problem.decay * moments)
@@ -42,7 +44,7 @@ def absorbed(problem: Problem, times: Floats, tolerance: float, passages: Floats
     edges = merge_times([0], passages, times[-1] * 2.0 ** -np.arange(30))
     allowed = tolerance / 4 / max(problem.decay * times[-1], 1)
     panels = Panels.fit(decayed, edges, lambda starts, _: np.full(len(starts), allowed))
-    doubts = Panels(panels.edges, panels.errors[:, None], panels.errors)
-    found *= np.exp(-problem.decay * times)
-    found[::2] += [problem.decay * each.integral(0 * times, times) for each in (panels, doubts)]
-    return found
+    error_panels = Panels(panels.edges, panels.errors[:, None], panels.errors)
+    rows *= np.exp(-problem.decay * times)
+    rows[::2] += [problem.decay * integrand.integral(0 * times, times) for integrand in (panels, error_panels)]
+    return rows

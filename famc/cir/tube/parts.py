@@ -85,7 +85,10 @@ class Plug(Part):
     rim: float
 
     def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
-        y, w, slope = readings[0, ..., 0], readings[0, ..., 1], readings[1, ..., 0]
+        """The mean of `Core`'s exp(-s·w/y)/y over s from 0 to the rim. A series serves where that would cancel."""
+        y = readings[0, ..., 0]
+        w = readings[0, ..., 1]
+        slope = readings[1, ..., 0]
         exponent = self.rim * w / y
         small = np.abs(exponent) < 1e-4
         safe = np.where(small, 1, exponent)
@@ -102,62 +105,72 @@ class End(Part):
     ramp: ClassVar[bool] = True
 
     def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
-        y, w, slope = readings[0, ..., 0], readings[0, ..., 1], readings[1, ..., 1]
+        y = readings[0, ..., 0]
+        w = readings[0, ..., 1]
+        slope = readings[1, ..., 1]
         value = self.share * 1j * wavenumbers * np.exp(-self.place * w / y) / w
         return value, value * (slope / w + self.place / y**2)
 
 
-def split(seen: CloudBounds, rows: np.ndarray, release: Release, z: float) -> list[Part]:
-    """The parts at the times of `seen`, which must span no more than a factor of about 2."""
-    disc, layer = release.disc, z * math.sqrt(2 * seen.times[-1])  # the way that an ion may diffuse
+def split(bounds: CloudBounds, rows: np.ndarray, release: Release, z: float) -> list[Part]:
+    """The parts at the times of `bounds`, which must span no more than a factor of about 2.
+
+    Each part's window holds it out to `z` standard deviations.
+    """
+    # the way that an ion may diffuse
+    disc = release.disc
+    layer = z * math.sqrt(2 * bounds.times[-1])
     if release.is_even and math.sqrt(disc) + layer <= 1:
-        return _plug(seen, rows, disc, 1, z)
-    if layer >= 0.85 or not release.is_even or (np.sqrt(seen.exposure) < _WEAK_SHEAR * seen.times).all():
-        reach = seen.reach(z)
-        return [Mixing(rows, seen.carried - reach, seen.carried + reach, 1, 0, 0, release, _modes(seen, 1))]
-    rim, inner = (1 - layer) ** 2, max(1 - 2 * layer, 0) ** 2
+        return _plug(bounds, rows, disc, 1, z)
+    if layer >= 0.85 or not release.is_even or (np.sqrt(bounds.exposure) < _WEAK_SHEAR * bounds.times).all():
+        reach = bounds.reach(z)
+        return [Mixing(rows, bounds.carried - reach, bounds.carried + reach, 1, 0, 0, release, _modes(bounds, 1))]
+    rim = (1 - layer) ** 2
+    inner = max(1 - 2 * layer, 0) ** 2
     share = 1 - rim / disc
-    ring = Mixing(rows, *_lags(seen, rim, disc, z), share, inner, rim, release, _modes(seen, 1 - inner))
-    return [*_plug(seen, rows, rim, 1 - share, z), ring]
+    ring = Mixing(rows, *_lags(bounds, rim, disc, z), share, inner, rim, release, _modes(bounds, 1 - inner))
+    return [*_plug(bounds, rows, rim, 1 - share, z), ring]
 
 
-def _plug(seen: CloudBounds, rows: np.ndarray, rim: float, share: float, z: float) -> list[Part]:
-    carried = np.abs(seen.carried)
+def _plug(bounds: CloudBounds, rows: np.ndarray, rim: float, share: float, z: float) -> list[Part]:
+    """The ions from the axis to s = `rim`: as one `Plug` while its ends overlap, and as two `End`s once apart."""
+    carried = np.abs(bounds.carried)
     # An end's series also holds the tail by which the plug's density settles to its flat value.
-    settling = 4 * z**2 * seen.exposure / np.maximum(carried, 1e-150)
-    margins = [np.maximum(_wander(seen, place, z), settling) + z * np.sqrt(2 * seen.times) for place in (0, rim)]
+    settling = 4 * z**2 * bounds.exposure / np.maximum(carried, 1e-150)
+    margins = [np.maximum(_wander(bounds, place, z), settling) + z * np.sqrt(2 * bounds.times) for place in (0, rim)]
     apart = 2 * carried * rim > 2 * sum(margins)
     parts: list[Part] = []
     if not apart.all():
-        least, most = _lags(seen, 0, rim, z)
+        least, most = _lags(bounds, 0, rim, z)
         parts.append(Plug(rows[~apart], least[~apart], most[~apart], share, rim))
     if apart.any():
         for place, sign, margin in ((0, -1, margins[0]), (rim, 1, margins[1])):
-            lag = 2 * place * seen.carried
+            lag = 2 * place * bounds.carried
             parts.append(End(rows[apart], (lag - margin)[apart], (lag + margin)[apart], sign * share / rim, place))
     return parts
 
 
-def _wander(seen: CloudBounds, start: float, z: float) -> Floats:
+def _wander(bounds: CloudBounds, start: float, z: float) -> Floats:
     """How far the lag of an ion released at s = `start` may be from that of its streamline.
 
     Without the wall, the lag is a quadratic form in a Gaussian path: these bound its linear and quadratic terms.
     """
-    spread = np.sqrt(SHEAR_VARIANCE * seen.exposure)
-    return z * spread * (math.sqrt(start) + z * np.sqrt(seen.times))
+    spread = np.sqrt(SHEAR_VARIANCE * bounds.exposure)
+    return z * spread * (math.sqrt(start) + z * np.sqrt(bounds.times))
 
 
-def _lags(seen: CloudBounds, low: float, high: float, z: float) -> tuple[Floats, Floats]:
+def _lags(bounds: CloudBounds, low: float, high: float, z: float) -> tuple[Floats, Floats]:
     """The least and most lag of ions released from s = `low` to `high`."""
-    ends, wander = 2 * np.outer([low, high], seen.carried), _wander(seen, high, z)
-    diffused = z * np.sqrt(2 * seen.times)
+    ends = 2 * np.outer([low, high], bounds.carried)
+    wander = _wander(bounds, high, z)
+    diffused = z * np.sqrt(2 * bounds.times)
     return (
-        np.maximum(ends.min(axis=0) - wander, seen.carried - seen.travelled) - diffused,
-        np.minimum(ends.max(axis=0) + wander, seen.carried + seen.travelled) + diffused,
+        np.maximum(ends.min(axis=0) - wander, bounds.carried - bounds.travelled) - diffused,
+        np.minimum(ends.max(axis=0) + wander, bounds.carried + bounds.travelled) + diffused,
     )
 
 
-def _modes(seen: CloudBounds, width: float) -> int:
+def _modes(bounds: CloudBounds, width: float) -> int:
     """Enough for the turns of phase across `width` in s, at the wavenumber at which diffusion has erased the rest."""
-    turns = np.minimum(2 * np.sqrt(seen.exposure) / seen.times, 0.5 / np.sqrt(seen.times))
+    turns = np.minimum(2 * np.sqrt(bounds.exposure) / bounds.times, 0.5 / np.sqrt(bounds.times))
     return round(5 + 2.2 * width * float(turns.max()))

@@ -26,6 +26,7 @@ _MOST_TIMES = 256  # that share a series
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
+    """The response at the `times` (s), to an absolute `tolerance` in probability."""
     require_tolerance(tolerance)
     problem = in_tube_units(channel, drift)
     outputs = times / problem.time
@@ -41,20 +42,24 @@ def shares(
     problem = in_tube_units(channel, drift)
     outputs = times / problem.time
     cloud = FreeCloud(problem, outputs, np.maximum(tolerances, _CHEAP))
-    shift, surviving = problem.field.shift(outputs), np.exp(-problem.decay * outputs)
+    shift = problem.field.shift(outputs)
+    surviving = np.exp(-problem.decay * outputs)
     probability, _, _, error = cloud.sensed(shift)
-    for row in (
-        cloud.early + np.flatnonzero(((error > tolerances) & (probability < 10 * _CHEAP))[cloud.early :])[:_MOST_FAINT]
-    ):
-        seen, near = cloud.seen.at(outputs[row : row + 1]), problem.gap - shift[row]
-        found = surviving[row] * np.array(far_tail_share(problem, seen, near, tolerances[row] / surviving[row]))
-        if found[1] < error[row]:
-            probability[row], error[row] = found
+
+    is_faint = (error > tolerances) & (probability < 10 * _CHEAP)
+    is_faint[: cloud.early] = False
+    for row in np.flatnonzero(is_faint)[:_MOST_FAINT]:
+        bounds = cloud.bounds.at(outputs[row : row + 1])
+        share, share_error = far_tail_share(problem, bounds, problem.gap - shift[row], tolerances[row] / surviving[row])
+        if surviving[row] * share_error < error[row]:
+            probability[row] = surviving[row] * share
+            error[row] = surviving[row] * share_error
+
     promised = np.maximum(tolerances, MIN_TOLERANCE)
-    if (short := error > promised).any():
-        probability[short], _, _, error[short] = FreeCloud(problem, outputs[short], promised[short]).sensed(
-            shift[short]
-        )
+    unmet = error > promised
+    if unmet.any():
+        finer_cloud = FreeCloud(problem, outputs[unmet], promised[unmet])
+        probability[unmet], _, _, error[unmet] = finer_cloud.sensed(shift[unmet])
     return probability, error
 
 
@@ -69,13 +74,12 @@ def linearise(
     *,
     direction: Direction = ALONG_X,
 ) -> Linearised:
+    """The probability at the `times` (s) as a smooth function of the fields (V/m), with its gradient."""
     problem = in_tube_units(channel, flow)
     outputs = times / problem.time
     cloud = FreeCloud(problem, outputs, np.full(len(times), tolerance))
-    standing, shifts = (
-        problem.field.shift(outputs),
-        direction[0] * field_shifts(channel, around, times) / problem.length,
-    )
+    standing = problem.field.shift(outputs)
+    shifts = direction[0] * field_shifts(channel, around, times) / problem.length
 
     def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         probability, _, by_shift, _ = cloud.sensed(standing + shifts @ fields)
@@ -88,17 +92,21 @@ class FreeCloud:
     """The cloud at the `times`, under the flow alone. The first `early` of them are left to `unmixed`."""
 
     def __init__(self, problem: Problem, times: Floats, tolerances: Floats) -> None:
-        self._problem, self._times, self._tolerances = problem, times, tolerances.copy()
-        self.seen = cloud_bounds(problem.flow, times).at(times)
+        self._problem = problem
+        self._times = times
+        self._tolerances = tolerances.copy()
+        self.bounds = cloud_bounds(problem.flow, times).at(times)
         self._series = []
         speed = problem.flow.peak_speed(times[-1]) if problem.flow.is_steady else 0.0
         suits = speed > (_FAST if problem.release.is_even else _SLOW)
-        self.early, end = int(np.searchsorted(times, unmixed.UNMIXED)) if suits else 0, len(times)
+        self.early = int(np.searchsorted(times, unmixed.UNMIXED)) if suits else 0
+        # From the last time backwards, times within a factor of two share their parts and series.
+        end = len(times)
         while end > self.early:
             start = max(int(np.searchsorted(times, times[end - 1] / 2.001)), end - _MOST_TIMES, self.early)
             rows = np.arange(start, end)
             self._tolerances[rows] = tolerance = float(tolerances[rows].min())
-            parts = split(self.seen.at(times[rows]), rows, problem.release, deviations(tolerance))
+            parts = split(self.bounds.at(times[rows]), rows, problem.release, deviations(tolerance))
             share = (1 - _NEGLECTED) * tolerance / len(parts)
             self._series += [Series(problem, part, times, share) for part in parts]
             end = start
@@ -106,22 +114,11 @@ class FreeCloud:
     def sensed(self, shift: Floats) -> Floats:
         """Four rows: the probability under a `shift`, its derivatives by time and by the shift, and its error."""
         problem = self._problem
-        away = np.abs(problem.distance - shift - self.seen.carried) - problem.half_length
+        away = np.abs(problem.distance - shift - self.bounds.carried) - problem.half_length
         surviving = np.exp(-problem.decay * self._times)
-        bound = self.seen.chance_beyond(away)
+        bound = self.bounds.chance_beyond(away)
         near = bound * surviving > self._tolerances / 100
-        found = np.zeros((4, len(shift)))
-        for series in self._series:
-            if near[series.rows].any():
-                found[:, series.rows] += series.within(problem.gap - shift[series.rows])
-        if (rows := np.flatnonzero(near[: self.early])).size:
-            ends = problem.gap - shift[rows] + [[0], [2 * problem.half_length]]
-            found[:, rows] = unmixed.between(
-                problem, self._times[rows], ends, (1 - _NEGLECTED) * self._tolerances[rows]
-            )
-            if (found[3] > self._tolerances).any():
-                raise out_of_reach(float(self._tolerances.min()))
-        share, by_time, by_place, error = found * near
+        share, by_time, by_place, error = self._in_slab(problem.gap - shift, near) * near
         # Diffusion spreads any share of the ions so thinly that a short slab holds only this much of it.
         thinning = np.minimum(1, problem.half_length / np.sqrt(np.pi * self._times))
         bound *= thinning
@@ -129,3 +126,18 @@ class FreeCloud:
         held = np.clip(share, 0, bound)
         error = np.where(near, np.minimum(error + _NEGLECTED * self._tolerances * thinning, bound), bound)
         return surviving * np.array([held, by_time - problem.decay * held, -by_place, error])
+
+    def _in_slab(self, faces: Floats, wanted: np.ndarray) -> Floats:
+        """The rows of `Series.within`, for a slab that starts at `faces`. They are right only where `wanted`."""
+        sums = np.zeros((4, len(faces)))
+        for series in self._series:
+            if wanted[series.rows].any():
+                sums[:, series.rows] += series.within(faces[series.rows])
+        rows = np.flatnonzero(wanted[: self.early])
+        if rows.size:
+            ends = faces[rows] + [[0], [2 * self._problem.half_length]]
+            allowed = (1 - _NEGLECTED) * self._tolerances[rows]
+            sums[:, rows] = unmixed.between(self._problem, self._times[rows], ends, allowed)
+            if (sums[3] > self._tolerances).any():
+                raise out_of_reach(float(self._tolerances.min()))
+        return sums

@@ -1,4 +1,7 @@
-"""The absorbing solver's mesh, steps and modes, from bounds on the free cloud."""
+"""The absorbing solver's mesh, steps and modes, from bounds on the free cloud.
+
+The bounds decide where the domain ends. The other factors only set where refinement starts.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +15,8 @@ from famc.cir.tube.problem import MAX_WORK, Problem, step_kinds
 from famc.cir.tube.splines import DEGREE
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
-MAX_CELLS, MAX_STEPS = 2500, 200_000
+MAX_CELLS = 2500
+MAX_STEPS = 200_000
 _MAX_FACTORS = 2e7  # complex numbers in one banded factorisation
 _MOST_UNSTEADY = 2.6  # in one step. The sweeps stop converging at about 4.5.
 _DAMPED = 10  # e-foldings of the last radial mode
@@ -91,138 +95,204 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Leeway:
+class Headroom:
     """How much stronger a search may make the field: a speed, and a displacement."""
 
     speed: float = 0.0
     shift: float = 0.0
 
 
-def plan(problem: Problem, outputs: Floats, tolerance: float, leeway: Leeway) -> Plan:
-    z, gap, end = deviations(tolerance), problem.gap, outputs[-1]
+@dataclass(frozen=True)
+class _Passage:
+    """How the free cloud passes the plane. The arrays have a row for each of the times of `bounds`."""
+
+    bounds: CloudBounds
+    pushed: Floats  # the field's displacement
+    ahead: Floats  # how far the cloud's centre is beyond the plane
+    sharpness: Floats  # the width of the cloud's sharpest edge that can still be counted
+    first: float  # the time before which nothing arrives
+    last_row: int  # after which the cloud has passed, or has left for good
+    flow_peak: float
+    fastest: float  # the highest speed of any ion
+
+
+def plan(problem: Problem, outputs: Floats, tolerance: float, headroom: Headroom) -> Plan:
+    """The coarsest grid that may meet the `tolerance` at the times `outputs`."""
+    z = deviations(tolerance)
+    end = outputs[-1]
     if problem.decay:  # Nothing that counts is left after this.
         end = min(end, z**2 / 2 / problem.decay)
-    flow_peak = problem.flow.peak_speed(end)
-    fastest = 2 * flow_peak + problem.field.peak_speed(end) + leeway.speed
-    earliest = min(gap**2 / (8 * z**2), gap / (2 * fastest + 1e-300), end)
-    seen = cloud_bounds(
-        problem.flow, merge_times([earliest, end], problem.field.outline(end)[1:], outputs[outputs < end])
-    )
-    pushed, reach = problem.field.shift(seen.times), seen.reach(z)
-    ahead = seen.carried + pushed - gap  # of the plane
+    passage = _passage(problem, outputs, end, z, headroom)
+    times = passage.bounds.times
 
-    room = np.minimum(leeway.shift, leeway.speed * seen.times)
-    before, last = _encounter(ahead, reach + room)
-    first = seen.times[before]
     # Steps go on well past the encounter, since a faint slot is worth having even where it is not promised.
-    gone = _encounter(ahead, seen.reach(1.5 * z))[1]
-    if gone < len(ahead) - 1 and not leeway.speed:
-        outputs = outputs[: np.searchsorted(outputs, seen.times[gone]) + 1]
+    _, gone = _encounter(passage.ahead, passage.bounds.reach(1.5 * z))
+    if gone < len(times) - 1 and not headroom.speed:
+        outputs = outputs[: np.searchsorted(outputs, times[gone]) + 1]
 
-    # Detail that is finer than the cloud's sharpest edge has faded by the time that it could be counted.
-    edge = np.sqrt(2 * seen.times + seen.exposure * np.minimum(0.1 * seen.times + 8 * seen.times**3, 9))
-    edge = np.minimum.accumulate(edge[::-1])[::-1]
-    edge = np.maximum(edge, np.interp(first, seen.times, edge))
     # A very tight tolerance is usually a faint slot's, which needs few digits. Refinement finds out.
-    digits = math.log(max(tolerance, 1e-6))
-    fineness = digits / math.log(TOLERANCE)
+    log_tolerance = math.log(max(tolerance, 1e-6))
+    fineness = log_tolerance / math.log(TOLERANCE)
 
-    behind = np.maximum.accumulate(reach - ahead)[: last + 1] + leeway.shift
-    extent = min(behind[-1], _return_range(seen, pushed, flow_peak, z) + leeway.shift)
-    extent = max(extent, gap + min(3 * edge[0], behind[-1] - gap), 1.05 * gap)
-    distances, cells = _mesh(gap, extent, behind, edge[: last + 1], fastest)
+    distances, cells = _fit_mesh(problem, passage, z, headroom)
     cells *= fineness
     if problem.flow.smooth_period < end:  # While such a flow pauses, it does not smooth the mesh's errors away.
-        cells *= 1 + 0.4 * (1 - min(math.sqrt(2 * first) / edge[0], 1))
+        cells *= 1 + 0.4 * (1 - min(math.sqrt(2 * passage.first) / passage.sharpness[0], 1))
 
-    edges = _steps(problem, outputs, seen.times, edge / fineness, (first, seen.times[last]), leeway)
-    # Each sweep shrinks what is left by about this factor. Past the cap, that is so only of modes that hold no ions.
-    unsteady = np.maximum(_unsteadiness(problem, edges) / 6, 1e-300)
-    sweeps = np.floor(digits / np.log(np.minimum(unsteady, 0.08))).astype(np.int64)
-    spread = 2 * np.maximum(seen.times, first) + seen.exposure * np.minimum(10 * seen.times, 6)
-    shear = math.sqrt(np.max((seen.exposure / np.minimum(seen.times, 0.1) / spread)[: last + 1]))
-    modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.release.disc) * shear ** (2 / 3)))) if flow_peak else 1
+    encounter = passage.first, times[passage.last_row]
+    edges = _steps(problem, outputs, times, passage.sharpness / fineness, encounter, headroom)
     is_narrow = bool(problem.release.disc < 1)
-    if modes == 2 and is_narrow and modes**4 * first < _DAMPED:  # Two modes are too few to show the ringing's sign.
-        modes = 3
+    return Plan(
+        distances,
+        cells,
+        ahead=float(np.interp(problem.gap, distances, cells)),
+        edges=edges,
+        sweeps=_sweeps(problem, edges, log_tolerance),
+        factorisations=_factorisations(problem, edges),
+        modes=_first_modes(problem, passage, fineness, is_narrow),
+        first=passage.first,
+        is_narrow=is_narrow,
+    )
+
+
+def _passage(problem: Problem, outputs: Floats, end: float, z: float, headroom: Headroom) -> _Passage:
+    """Follow the free cloud up to the time `end`, out to `z` standard deviations."""
+    flow_peak = problem.flow.peak_speed(end)
+    fastest = 2 * flow_peak + problem.field.peak_speed(end) + headroom.speed
+    earliest = min(problem.gap**2 / (8 * z**2), problem.gap / (2 * fastest + 1e-300), end)
+    wanted = merge_times([earliest, end], problem.field.outline(end)[1:], outputs[outputs < end])
+    bounds = cloud_bounds(problem.flow, wanted)
+    times = bounds.times
+    pushed = problem.field.shift(times)
+    ahead = bounds.carried + pushed - problem.gap
+    first_row, last_row = _encounter(ahead, bounds.reach(z) + np.minimum(headroom.shift, headroom.speed * times))
+
+    # Detail that is finer than the cloud's sharpest edge has faded by the time that it could be counted.
+    sharpness = np.sqrt(2 * times + bounds.exposure * np.minimum(0.1 * times + 8 * times**3, 9))
+    sharpness = np.minimum.accumulate(sharpness[::-1])[::-1]
+    sharpness = np.maximum(sharpness, sharpness[first_row])
+    return _Passage(bounds, pushed, ahead, sharpness, times[first_row], last_row, flow_peak, fastest)
+
+
+def _fit_mesh(problem: Problem, passage: _Passage, z: float, headroom: Headroom) -> tuple[Floats, Floats]:
+    """`_mesh`, as far upstream as ions get during the passage, or as far as any can come back from."""
+    rows = slice(passage.last_row + 1)
+    gap = problem.gap
+    behind = np.maximum.accumulate(passage.bounds.reach(z) - passage.ahead)[rows] + headroom.shift
+    return_range = _return_range(passage.bounds, passage.pushed, passage.flow_peak, z) + headroom.shift
+    around_release = gap + min(3 * passage.sharpness[0], behind[-1] - gap)
+    extent = max(min(behind[-1], return_range), around_release, 1.05 * gap)
+    return _mesh(gap, extent, behind, passage.sharpness[rows], passage.fastest)
+
+
+def _sweeps(problem: Problem, edges: Floats, log_tolerance: float) -> Ints:
+    """How many iterations work each step's unsteady drift in, to the tolerance."""
+    # Each sweep shrinks what is left by about this factor. Past the cap, that is so only of modes that hold no ions.
+    factor = np.clip(_unsteadiness(problem, edges) / 6, 1e-300, 0.08)
+    return np.floor(log_tolerance / np.log(factor)).astype(np.int64)
+
+
+def _factorisations(problem: Problem, edges: Floats) -> int:
+    """How many of the steps differ in their width or their drift."""
     middles = (edges[:-1] + edges[1:]) / 2
-    kinds = max(step_kinds(np.diff(edges), problem.flow.speed(middles), problem.field.speed(middles))) + 1
-    cells_ahead = float(np.interp(gap, distances, cells))
-    return Plan(distances, cells, cells_ahead, edges, sweeps, kinds, modes, first, is_narrow)
+    return max(step_kinds(np.diff(edges), problem.flow.speed(middles), problem.field.speed(middles))) + 1
+
+
+def _first_modes(problem: Problem, passage: _Passage, fineness: float, is_narrow: bool) -> int:
+    """A first guess of the radial modes, from how far shear has drawn the cloud out beside its own blur."""
+    if not passage.flow_peak:
+        return 1
+    times = passage.bounds.times
+    exposure = passage.bounds.exposure
+    blur = 2 * np.maximum(times, passage.first) + exposure * np.minimum(10 * times, 6)
+    shear = math.sqrt(np.max((exposure / np.minimum(times, 0.1) / blur)[: passage.last_row + 1]))
+    modes = max(2, round(fineness * (2 + (4 - 1.3 * problem.release.disc) * shear ** (2 / 3))))
+    if modes == 2 and is_narrow and modes**4 * passage.first < _DAMPED:  # Two are too few to show the ringing's sign.
+        return 3
+    return modes
 
 
 def is_affordable(problem: Problem, end: float) -> bool:
     """Whether the work limit leaves room to refine every axis twice, at the default tolerance."""
-    layout = plan(problem, np.array([end]), TOLERANCE, Leeway())
-    return all(layout.work(tuple(2 * row)) <= MAX_WORK for row in np.eye(len(layout.coarsest), dtype=int))
+    coarse_plan = plan(problem, np.array([end]), TOLERANCE, Headroom())
+    return all(coarse_plan.work(tuple(2 * row)) <= MAX_WORK for row in np.eye(len(coarse_plan.coarsest), dtype=int))
 
 
 def _encounter(ahead: Floats, reach: Floats) -> tuple[int, int]:
     """The rows before the cloud first reaches the plane, and after it has passed it or has left for good."""
-    near, past = np.flatnonzero(ahead + reach >= 0), np.flatnonzero(ahead - reach > 0)
+    near = np.flatnonzero(ahead + reach >= 0)
+    past = np.flatnonzero(ahead - reach > 0)
     if not near.size:
         return len(ahead) - 1, 0
     return max(near[0] - 1, 0), past.min(initial=min(near[-1] + 1, len(ahead) - 1))
 
 
-def _mesh(gap: float, extent: float, behind: Floats, edge: Floats, fastest: float) -> tuple[Floats, Floats]:
-    """Distances, and the cells up to each. The cloud is as sharp as `edge` when it can have come to `behind`."""
+def _mesh(gap: float, extent: float, behind: Floats, sharpness: Floats, fastest: float) -> tuple[Floats, Floats]:
+    """Distances from the plane, and the cells up to each. The cloud has a `sharpness` when it is as far `behind`."""
     # Both ends have boundary layers. An unresolved one would send ripples through the whole mesh.
     layer = 1 / (fastest + 1e-300)
-    inward = np.geomspace(min(layer, edge[0]) / 8, extent / 2, 60)
+    inward = np.geomspace(min(layer, sharpness[0]) / 8, extent / 2, 60)
     distances = np.unique(np.concatenate([inward, extent - inward, np.linspace(0, gap, 30), [extent]]))
-    travel = (1 + gap / edge[0] / 10) ** 0.15  # Errors of phase add up on the way.
+    travel = (1 + gap / sharpness[0] / 10) ** 0.15  # Errors of phase add up on the way.
     widths = np.minimum.reduce(
         [
-            min(2 * layer, edge[0]) + _GROWTH * distances,
-            edge[0] + _GROWTH * np.abs(distances - gap),
+            min(2 * layer, sharpness[0]) + _GROWTH * distances,
+            sharpness[0] + _GROWTH * np.abs(distances - gap),
             3 * layer + _GROWTH * (extent - distances),
-            0.8 / travel * np.interp(distances, behind, edge),
+            0.8 / travel * np.interp(distances, behind, sharpness),
         ]
     )
     return distances, np.append(0, np.cumsum(np.diff(distances) * 2 / (widths[:-1] + widths[1:])))
 
 
-def _return_range(seen: CloudBounds, pushed: Floats, flow_peak: float, z: float) -> float:
-    """The farthest that any ion gains on the plane in any stretch of time, by Chernoff's bound."""
-    tilts = z / np.geomspace(np.sqrt(seen.times[0]), np.sqrt(seen.times[-1]) * (2 + flow_peak), 24)
-    mixed = 2 * seen.times + SHEAR_VARIANCE * np.maximum.accumulate(seen.exposure)
-    bounds = []
-    for lead, variance, offset in ((seen.travelled, 2 * seen.times, 0), (0, mixed, flow_peak / 5)):
-        gain = seen.carried + pushed + lead + np.outer(tilts, variance / 2)
+def _return_range(bounds: CloudBounds, pushed: Floats, flow_peak: float, z: float) -> float:
+    """The farthest that any ion gains on the plane in any stretch of time, by Chernoff's bound.
+
+    For any tilt a, it is at most z²/a plus the largest rise of (mean + a·variance/2). That is tried with two pairs of
+    mean and variance: the fastest streamline's, and the mixed cloud's.
+    """
+    tilts = z / np.geomspace(np.sqrt(bounds.times[0]), np.sqrt(bounds.times[-1]) * (2 + flow_peak), 24)
+    mixed = 2 * bounds.times + SHEAR_VARIANCE * np.maximum.accumulate(bounds.exposure)
+    ranges = []
+    for lead, variance, offset in ((bounds.travelled, 2 * bounds.times, 0), (0, mixed, flow_peak / 5)):
+        gain = bounds.carried + pushed + lead + np.outer(tilts, variance / 2)
         climb = gain - np.minimum(np.minimum.accumulate(gain, axis=1), 0)
-        bounds.append(offset + np.min(z**2 / tilts + climb.max(axis=1)))
-    return float(min(bounds))
+        ranges.append(offset + np.min(z**2 / tilts + climb.max(axis=1)))
+    return float(min(ranges))
 
 
 def _steps(
-    problem: Problem, outputs: Floats, times: Floats, detail: Floats, encounter: tuple[float, float], leeway: Leeway
+    problem: Problem, outputs: Floats, times: Floats, detail: Floats, encounter: tuple[float, float], headroom: Headroom
 ) -> Floats:
     """Halve steps until each is short enough, so that most share their width, and so a factorisation, with others."""
-    end, (first, last) = outputs[-1], encounter
+    end = outputs[-1]
+    first, last = encounter
     knots = merge_times([0], problem.flow.knots(end), problem.field.knots(end))
     edges = merge_times(knots, outputs)
     period = min(problem.flow.smooth_period, problem.field.smooth_period)
     while len(edges) <= MAX_STEPS:
-        starts, widths = edges[:-1], np.diff(edges)
+        starts = edges[:-1]
+        widths = np.diff(edges)
         middles = starts + widths / 2
-        flow, field = problem.flow.speed(middles), problem.field.speed(middles)
-        speed = np.abs(flow + field) + np.abs(flow) / np.maximum(1, 3 * starts) + leeway.speed / 2
+        flow = problem.flow.speed(middles)
+        field = problem.field.speed(middles)
+        speed = np.abs(flow + field) + np.abs(flow) / np.maximum(1, 3 * starts) + headroom.speed / 2
         rate = np.maximum(speed / np.interp(starts, times, detail) / 1.2, problem.decay / 2)
         # A jump in the drift shakes the boundary layer, which takes a few steps to settle before it is read.
         settling = outputs[np.searchsorted(outputs, middles)] - knots[np.searchsorted(knots, middles) - 1]
         longest = np.minimum(np.maximum(starts, first) * 1.01, np.minimum(settling / 1.99, period / 3.99))
-        long = (starts < last) & ((widths > longest) | (widths * rate > 1))
-        long |= _unsteadiness(problem, edges) > _MOST_UNSTEADY
-        if not long.any():
+        too_long = (starts < last) & ((widths > longest) | (widths * rate > 1))
+        too_long |= _unsteadiness(problem, edges) > _MOST_UNSTEADY
+        if not too_long.any():
             break
-        edges = subdivide(edges, 1 + long)
+        edges = subdivide(edges, 1 + too_long)
     return edges
 
 
 def _unsteadiness(problem: Problem, edges: Floats) -> Floats:
     """How far the drift strays from its mean in each step, over the speed of diffusion in that step."""
-    widths, stray = np.diff(edges), np.zeros(len(edges) - 1)
+    widths = np.diff(edges)
+    stray = np.zeros(len(edges) - 1)
     moments = edges[:-1, None] + widths[:, None] * np.linspace(1e-6, 1 - 1e-6, 5)
     for motion, most in ((problem.flow, 2), (problem.field, 1)):
         if motion.varies(edges).any():

@@ -142,7 +142,7 @@ def in_tube_units(channel: Channel, drift: Drift) -> Problem:
 
 def step_kinds(widths: Floats, *traits: Floats) -> list[int]:
     """Number steps from 0, so that those that differ only by rounding have one number, and can share their work."""
-    scaled = [np.log(widths), *(each / (np.abs(each).max() + 1e-300) for each in traits)]
+    scaled = [np.log(widths), *(trait / (np.abs(trait).max() + 1e-300) for trait in traits)]
     numbers: dict[tuple[float, ...], int] = {}
     return [numbers.setdefault(key, len(numbers)) for key in zip(*np.round(scaled, 11).tolist(), strict=True)]
 

@@ -4,6 +4,7 @@ A field is a row of a table: each spline's modes in turn, between margins of zer
 the eigenvectors of Butcher's matrix, the stages part into one complex banded system for each pair of poles.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,15 +55,23 @@ class Equations(NamedTuple):
 
 
 def equations(splines: Splines, modes: Section, decay: float, *, transposed: bool) -> Equations:
-    count, inside = len(modes.rates), np.arange(splines.size) > 0
-    mass, stiffness, transport = (each * inside for each in (splines.mass, splines.stiffness, splines.transport))
+    """Galerkin's equations, counting·dc/dt + (diffusion + flow·by_flow + field·by_field)·c = 0, or their transposes.
+
+    Each matrix is a sum of Kronecker products, of one along the tube and one across it.
+    """
+    count = len(modes.rates)
+    inside = np.arange(splines.size) > 0
+    mass, stiffness, transport = (matrix * inside for matrix in (splines.mass, splines.stiffness, splines.transport))
     if transposed:
-        mass, stiffness, transport = (each.T.copy() for each in (mass, stiffness, transport))
-    counting, alike, profile = mass.copy(), np.eye(count), modes.profile
+        mass, stiffness, transport = (matrix.T.copy() for matrix in (mass, stiffness, transport))
+    counting = mass.copy()
+    identity = np.eye(count)
+    profile = modes.profile
     counting[0, 0] = 1
 
-    size, reach = splines.size * count, -(((DEGREE + 1) * count - 1) // -LANES)
-    strips = -(size // -LANES)
+    size = splines.size * count
+    reach = math.ceil(((DEGREE + 1) * count - 1) / LANES)  # in tiles, on each side of the diagonal
+    strips = math.ceil(size / LANES)
 
     def tiles(*products: tuple[Floats, Floats]) -> Floats:
         table = aligned_zeros((strips * (2 * reach + 1) * LANES, LANES))
@@ -75,14 +84,15 @@ def equations(splines: Splines, modes: Section, decay: float, *, transposed: boo
         table[:, :size] = entries
         return table
 
-    counting_tiles, spare = tiles((counting, alike)), np.arange(size - strips * LANES, 0)
+    counting_tiles = tiles((counting, identity))
+    spare = np.arange(size - strips * LANES, 0)
     counting_tiles[spare - reach * LANES, spare] = 1  # The unknowns that fill up the last strip stay 0.
     maps = (_FROM_POLES.T, _TO_POLES) if transposed else (_TO_POLES, _FROM_POLES.T)
     return Equations(
         counting_tiles,
-        tiles((stiffness, alike), (mass, np.diag(modes.rates + decay))),
+        tiles((stiffness, identity), (mass, np.diag(modes.rates + decay))),
         tiles((-transport, profile)),
-        tiles((-transport, alike)),
+        tiles((-transport, identity)),
         reach,
         by_diagonal(np.repeat(_diagonals(mass, DEGREE), count, axis=1)),
         by_diagonal(np.repeat(_diagonals(transport, DEGREE), count, axis=1)),
@@ -105,7 +115,8 @@ def multiply(diagonals: Floats, stride: int, fields: Floats, out: Floats) -> Non
     margin = (fields.shape[1] - diagonals.shape[1]) // 2
     for row in range(len(fields)):
         for at in range(0, diagonals.shape[1], LANES):
-            value, first = spread(0.0), margin + at - len(diagonals) // 2 * stride
+            value = spread(0.0)
+            first = margin + at - len(diagonals) // 2 * stride
             for k in range(len(diagonals)):
                 value += load(diagonals, k, at) * load(fields, row, first + k * stride)
             store(out, row, margin + at, value)
@@ -113,7 +124,7 @@ def multiply(diagonals: Floats, stride: int, fields: Floats, out: Floats) -> Non
 
 @kernel(fast=True)
 def factorise_step(system: Equations, width: float, flow: float, field: float, factors: Floats) -> None:
-    """For each pole, with the step's mean speeds."""
+    """For each pole, factorise pole·counting + width·(diffusion + drift), at the step's mean speeds."""
     for pole in range(len(POLES)):
         table = factors[pole]
         for row in range(len(table)):
@@ -130,7 +141,9 @@ def solve_step(system: Equations, factors: Floats, source: Floats, strays: Float
 
     `strays` [flow or field, stage] is the displacement that the speed at each stage would add over the step.
     """
-    stages, moved, right = np.zeros(source.shape), np.zeros(source.shape), np.zeros(source.shape)
+    stages = np.zeros(source.shape)
+    moved = np.zeros(source.shape)
+    right = np.zeros(source.shape)
     _solve_stages(system, factors, source, stages)
     for _ in range(sweeps):
         multiply(system.transport, system.modes, stages, moved)
@@ -145,6 +158,7 @@ def solve_step(system: Equations, factors: Floats, source: Floats, strays: Float
 
 @kernel(fast=True, allocates=True)
 def _solve_stages(system: Equations, factors: Floats, right: Floats, stages: Floats) -> None:
+    """Take the `right` sides to each pole, solve there, and add the real parts of the way back into `stages`."""
     part = np.empty((system.mass.shape[1] // LANES, 2 * LANES))
     for pole in range(len(POLES)):
         for strip in range(len(part)):
@@ -152,7 +166,8 @@ def _solve_stages(system: Equations, factors: Floats, right: Floats, stages: Flo
             for stage in range(STAGES):
                 value = load(right, stage, system.margin + strip * LANES)
                 weight = item(system.to_poles, pole * STAGES + stage)
-                real, imaginary = real + value * weight.real, imaginary + value * weight.imag
+                real = real + value * weight.real
+                imaginary = imaginary + value * weight.imag
             store(part, strip, 0, real)
             store(part, strip, IMAGINARY, imaginary)
         solve(factors[pole], system.reach, part)

@@ -48,6 +48,10 @@ def gauss_rule(count: int) -> tuple[Floats, Floats]:
 
 @functools.lru_cache(maxsize=64)
 def section(size: int, inner: float = 0.0) -> Section:
+    """So many modes of the ring from s = `inner` to the wall.
+
+    They are the eigenvectors of diffusion's matrix, the mean of 4s·φᵢ'φⱼ', in the orthonormal Legendre polynomials φ.
+    """
     nodes, weights = gauss_rule(size)
     streamlines = inner + (1 - inner) * nodes
     basis = np.diag(np.sqrt(2 * np.arange(size) + 1.0))

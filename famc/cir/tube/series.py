@@ -11,7 +11,10 @@ from famc.cir.tube.problem import MAX_WORK, Problem, out_of_reach
 from famc.cir.tube.transforms import Complexes, Schedule
 from famc.core.arrays import Floats
 
-_FIRST_BATCH, _LARGEST_BATCH, _MAX_TERMS, _MAX_MODES = 32, 512, 100_000, 160
+_FIRST_BATCH = 32
+_LARGEST_BATCH = 512
+_MAX_TERMS = 100_000
+_MAX_MODES = 160
 _MIXED = 0.2  # in R²/D. Later, too few ions have kept off the wall to be worth a part of their own.
 
 
@@ -22,10 +25,15 @@ class Series:
     """
 
     def __init__(self, problem: Problem, part: Part, times: Floats, tolerance: float) -> None:
-        self.rows, self._part, self._times, self._flow = part.rows, part, times[part.rows], problem.flow
-        self._slab, self._tolerance = 2 * problem.half_length, tolerance
+        self.rows = part.rows
+        self._part = part
+        self._times = times[part.rows]
+        self._flow = problem.flow
+        self._slab = 2 * problem.half_length
+        self._tolerance = tolerance
         self._window = float((part.most - part.least).max())
-        self._carried, self._speed = problem.flow.shift(self._times), problem.flow.speed(self._times)
+        self._carried = problem.flow.shift(self._times)
+        self._speed = problem.flow.speed(self._times)
         self._schedule = functools.cache(functools.partial(Schedule, problem.flow, self._times))
 
     def within(self, near: Floats) -> Floats:
@@ -34,33 +42,39 @@ class Series:
         places = np.array([start, start + self._slab])
         inside = ((places > 0) & (places < self._window)).any(axis=0)
         across = (places[0] <= 0) & (places[1] >= self._window)
-        found = np.zeros((4, len(near)))
+        sums = np.zeros((4, len(near)))
         if not self._part.ramp:
-            found[0, across] = self._part.share
+            sums[0, across] = self._part.share
         else:
             inside |= across
             # Behind a ramp the density is flat, at the plug's share over its length.
             beyond = places[0] >= self._window
             height = self._part.share / (2 * self._carried[beyond])
-            found[:2, beyond] = self._slab * height, -self._slab * height * (self._speed / self._carried)[beyond]
+            sums[:2, beyond] = self._slab * height, -self._slab * height * (self._speed / self._carried)[beyond]
         if inside.any():
             terms, error = self._terms
             for row in np.flatnonzero(inside):
-                found[:3, row] = self._up_to(terms[:, row], places[1, row]) - self._up_to(terms[:, row], places[0, row])
-            found[3, inside] = error[inside]
-        return found
+                sums[:3, row] = self._up_to(terms[:, row], places[1, row]) - self._up_to(terms[:, row], places[0, row])
+            sums[3, inside] = error[inside]
+        return sums
 
     def _up_to(self, terms: Complexes, place: float) -> Floats:
-        """The share up to `place` in the window, and its derivatives by time and by place."""
-        window, held = self._window, min(max(place, 0), self._window)
+        """The share up to `place` in the window, and its derivatives by time and by place.
+
+        The series is integrated term by term: once if it is a density's, and twice for a ramp.
+        """
+        window = self._window
+        inside = min(max(place, 0), self._window)
         rates = 2j * np.pi / window * np.arange(1, terms.shape[1])
-        waves, level, terms = np.exp(-rates * held), terms[:, 0].real / window, 2 / window * terms[:, 1:]
+        waves = np.exp(-rates * inside)
+        level = terms[:, 0].real / window
+        terms = 2 / window * terms[:, 1:]
         rising = (1 - waves) / rates
-        once = level * held + (terms @ rising).real
+        once = level * inside + (terms @ rising).real
         if not self._part.ramp:
-            return np.append(once, level[0] + (terms[0] @ waves).real if place == held else 0)
-        twice = level * held**2 / 2 + (terms @ ((held - rising) / rates)).real
-        return np.append(twice + once * (place - held), once[0])
+            return np.append(once, level[0] + (terms[0] @ waves).real if place == inside else 0)
+        twice = level * inside**2 / 2 + (terms @ ((inside - rising) / rates)).real
+        return np.append(twice + once * (place - inside), once[0])
 
     @functools.cached_property
     def _terms(self) -> tuple[Complexes, Floats]:
@@ -68,8 +82,10 @@ class Series:
         # A slab that is short beside the cloud holds few ions, which should still have a few digits.
         allowed = self._tolerance * min(1, 100 * self._slab / self._window)
         batches: list[Complexes] = []
-        sizes, error = np.empty((len(self._times), 0)), np.zeros(len(self._times))
-        part, levels = self._part, (0,) * (2 if self._part.modes else 1)
+        sizes = np.empty((len(self._times), 0))
+        error = np.zeros(len(self._times))
+        part = self._part
+        levels = (0,) * (2 if self._part.modes else 1)
         while (count := sizes.shape[1]) < _MAX_TERMS:
             numbers = count + np.arange(min(max(_FIRST_BATCH, count // 2), _LARGEST_BATCH))
             # The constant term is a limit, for a ramp.
@@ -81,11 +97,14 @@ class Series:
             omitted = _later_terms(sizes, sizes.shape[1])
             if (error + omitted <= allowed).all():
                 return np.concatenate(batches, axis=2), error + omitted
+            # Once the wall no longer shows in the terms, the rest can come from the closed form.
             if (cheaper := part.without_wall) and self._times[-1] < _MIXED:
                 alike, _, finest = self._batch(cheaper, wavenumbers, (allowed - error) / 10, (0,))
                 by_wall = _later_terms(np.abs(terms[0] - alike[0]) * self._weights(wavenumbers), sizes.shape[1])
                 if (by_wall <= (allowed - error) / 3).all():
-                    part, levels, error = cheaper, finest, error + by_wall
+                    part = cheaper
+                    levels = finest
+                    error = error + by_wall
         raise out_of_reach(self._tolerance)
 
     def _weights(self, wavenumbers: Floats) -> Floats:
@@ -107,7 +126,8 @@ class Series:
             return framing * np.array([value, 2j * k * self._speed[:, None] * (value - by_s) - k**2 * value])
 
         def richardson(levels: Levels) -> Complexes:
-            splits, modes = 2 ** levels[0], modes_at(levels)
+            splits = 2 ** levels[0]
+            modes = modes_at(levels)
             return (4 * strang(2 * splits, modes) - strang(splits, modes)) / 3
 
         def affordable(levels: Levels) -> bool:
@@ -116,10 +136,10 @@ class Series:
             return levels[0] < 12 and modes <= _MAX_MODES and steps * (len(k) * modes * (modes + 20) + 2e4) < MAX_WORK
 
         weights = self._weights(k)
-        found = refine(richardson, lambda change: np.abs(change[0]) @ weights, allowed, affordable, levels)
-        if found is None or not (found.error <= allowed).all():
+        refined = refine(richardson, lambda change: np.abs(change[0]) @ weights, allowed, affordable, levels)
+        if refined is None or not (refined.error <= allowed).all():
             raise out_of_reach(self._tolerance)
-        return found.value, found.error, found.levels
+        return refined.value, refined.error, refined.levels
 
 
 def _later_terms(sizes: Floats, count: int) -> Floats:

@@ -15,7 +15,8 @@ class Splines:
     """
 
     def __init__(self, mesh: Floats) -> None:
-        self.mesh, self.size = mesh, len(mesh) + DEGREE - 1
+        self.mesh = mesh
+        self.size = len(mesh) + DEGREE - 1
         self._knots = np.pad(mesh, DEGREE, mode="edge")
         nodes, weights = gauss_rule(DEGREE + 1)
         cells = np.flatnonzero(np.diff(mesh))[:, None]
@@ -28,7 +29,8 @@ class Splines:
             by_cell = (left * (widths * weights)[..., None]).transpose(0, 2, 1) @ right
             return np.bincount(places, by_cell.ravel(), self.size**2).astype(float).reshape(self.size, self.size)
 
-        self.mass, self.stiffness = integrals(values, values), integrals(slopes, slopes)
+        self.mass = integrals(values, values)
+        self.stiffness = integrals(slopes, slopes)
         self.transport = -integrals(slopes, values)
 
     def at(self, distance: float) -> Floats:
@@ -39,10 +41,12 @@ class Splines:
 
     def _in_cells(self, cells: np.ndarray, points: Floats) -> tuple[Floats, Floats]:
         """The values and slopes of the splines that live in each point's cell, by Cox and de Boor's recurrence."""
-        x, values = points[..., None], np.ones((*points.shape, 1))
+        x = points[..., None]
+        values = np.ones((*points.shape, 1))
         for degree in range(1, DEGREE + 1):
             first = cells[..., None] + DEGREE + 1 + np.arange(degree)
-            low, high = self._knots[first - degree], self._knots[first]
+            low = self._knots[first - degree]
+            high = self._knots[first]
             scaled = values / (high - low)
             values = np.zeros((*points.shape, degree + 1))
             values[..., :-1] = (high - x) * scaled

@@ -37,7 +37,8 @@ class Ring:
     """A release from s = `low` on, in a section's modes. Reads the transform, and the same weighted by s."""
 
     def __init__(self, section: Section, release: Release, low: float, wavenumbers: Floats) -> None:
-        self._section, self._wavenumbers = section, wavenumbers
+        self._section = section
+        self._wavenumbers = wavenumbers
         self.start = section.amplitudes(release, low)[:, None, None] * np.ones((len(wavenumbers), 1), dtype=complex)
         basis = section.to_streamlines
         self._readers = np.array([np.eye(len(basis))[0], basis[:, 0] * section.streamlines @ basis])
@@ -75,7 +76,8 @@ class Core:
         self.start = np.eye(2)[:, None] * np.ones_like(self._turning)
 
     def advance(self, state: Complexes, width: float, move: float, count: int) -> Complexes:
-        state, turn = state.copy(), np.repeat(move * self._turning, 2, axis=1)
+        state = state.copy()
+        turn = np.repeat(move * self._turning, 2, axis=1)
         for step in range(count):
             state[1] += (4 if step else 2) * width * state[0]
             state[0] += turn * state[1]
@@ -89,10 +91,12 @@ class Core:
 @kernel(fast=True, allocates=True)
 def _turns(angles: Floats, wavenumbers: Floats) -> Complexes:
     """exp(i·angle·wavenumber). The wavenumbers are evenly spaced, so products can stand in for most exponentials."""
-    turns, ratios = np.empty((len(angles), len(wavenumbers)), np.complex128), np.empty(len(angles), np.complex128)
+    turns = np.empty((len(angles), len(wavenumbers)), np.complex128)
+    ratios = np.empty(len(angles), np.complex128)
     spacing = (wavenumbers[-1] - wavenumbers[0]) / (len(wavenumbers) - 1)
     for row, angle in enumerate(angles):
-        turns[row, 0], ratios[row] = cmath.exp(1j * angle * wavenumbers[0]), cmath.exp(1j * angle * spacing)
+        turns[row, 0] = cmath.exp(1j * angle * wavenumbers[0])
+        ratios[row] = cmath.exp(1j * angle * spacing)
     for column in range(1, len(wavenumbers)):
         for row in range(len(angles)):
             turns[row, column] = turns[row, column - 1] * ratios[row]
@@ -102,7 +106,8 @@ def _turns(angles: Floats, wavenumbers: Floats) -> Complexes:
 @kernel(fast=True, allocates=True)
 def _alternate(entering: Floats, turn: Complexes, state: Complexes, count: int) -> Complexes:
     """So many steps. `entering` diffuses for half of one, and takes the modes to the streamlines, which `turn`."""
-    turned, mixed = np.empty_like(state), np.empty_like(state)
+    turned = np.empty_like(state)
+    mixed = np.empty_like(state)
     diffusing = entering @ entering.T if count > 1 else entering
     for step in range(count):
         np.dot(diffusing if step else entering, (turned if step else state).view(np.float64), mixed.view(np.float64))
@@ -129,23 +134,39 @@ class Pieces:
 
 
 def _pieces(flow: Motion, times: Floats, last: float, splits: int) -> Pieces:
+    """Steady pieces up to the `times`, with steps that suit a march to the time `last`, each cut into `splits`."""
     edges = merge_times([0], flow.knots(times[-1]), times)
-    longest = min(flow.smooth_period / 3.99, last / 7.99)
-    edges = subdivide(edges, np.where(flow.varies(edges), np.ceil(np.diff(edges) / longest), 1))
-    varies, widths = flow.varies(edges), np.diff(edges)
-    counts = np.ceil(0.999 * widths / (1 + varies) / min(last / _STEPS, _LONGEST_STEP)).astype(np.int64)
-    counts[~varies] *= splits
-    parts = np.where(varies, splits, 1)
-    edges, varies, counts = subdivide(edges, parts), np.repeat(varies, parts), np.repeat(counts, parts)
+    longest_varying = min(flow.smooth_period / 3.99, last / 7.99)
+    edges = subdivide(edges, np.where(flow.varies(edges), np.ceil(np.diff(edges) / longest_varying), 1))
+    varies = flow.varies(edges)
+    longest_step = min(last / _STEPS, _LONGEST_STEP)
+    counts = np.ceil(0.999 * np.diff(edges) / (1 + varies) / longest_step).astype(np.int64)
 
-    # Two steady halves with a changing flow's mean and first moment are a fourth-order Magnus step.
+    # Refinement gives a steady stretch more steps, and cuts one in which the flow varies.
+    counts[~varies] *= splits
+    cuts = np.where(varies, splits, 1)
+    edges = subdivide(edges, cuts)
+    varies = np.repeat(varies, cuts)
+    counts = np.repeat(counts, cuts)
+
+    edges, reached = _steady_halves(flow, edges, varies)
+    return Pieces(np.diff(edges), np.diff(reached), np.repeat(counts, 1 + varies), np.searchsorted(edges, times))
+
+
+def _steady_halves(flow: Motion, edges: Floats, varies: np.ndarray) -> tuple[Floats, Floats]:
+    """Halve each interval in which the flow `varies`. Return the new edges, and the displacement to assume at each.
+
+    Two steady halves with a changing flow's mean and first moment are a fourth-order Magnus step.
+    """
     nodes, weights = gauss_rule(3)
-    reached, widths = flow.shift(edges), np.diff(edges)
-    bulge = flow.shift(edges[:-1, None] + widths[:, None] * nodes) @ weights - (reached[:-1] + reached[1:]) / 2
-    halves = subdivide(edges, 1 + varies)
-    reached = subdivide(reached, 1 + varies)
-    reached[np.cumsum(1 + varies)[varies] - 1] += 2 * bulge[varies]
-    return Pieces(np.diff(halves), np.diff(reached), np.repeat(counts, 1 + varies), np.searchsorted(halves, times))
+    reached = flow.shift(edges)
+    mean_reached = flow.shift(edges[:-1, None] + np.diff(edges)[:, None] * nodes) @ weights
+    bulge = mean_reached - (reached[:-1] + reached[1:]) / 2
+    pieces = 1 + varies
+    middles = np.cumsum(pieces)[varies] - 1
+    reached = subdivide(reached, pieces)
+    reached[middles] += 2 * bulge[varies]  # A triangle's mean is half its height.
+    return subdivide(edges, pieces), reached
 
 
 class Schedule:
@@ -162,7 +183,8 @@ class Schedule:
             stops = merge_times(phases, [flow.period])
             pieces = len(flow.knots(flow.period)) + 4
             if 1.5 * cycles[-1] * pieces > size * (pieces + len(stops)):  # The map has `size` columns to march.
-                self._cycles, self._phases = cycles, np.searchsorted(stops, phases)
+                self._cycles = cycles
+                self._phases = np.searchsorted(stops, phases)
         self._pieces = _pieces(flow, times if self._cycles is None else stops, times[-1], splits)
         self._columns = 1 if self._cycles is None else size
         self._size = size
@@ -178,9 +200,11 @@ class Schedule:
         if self._cycles is None:
             return np.stack(self._march(system, system.start)[0], axis=1)
         readers, period = self._march(system, _identity(system))
-        squares, state, readings = [_by_wavenumber(period)], _by_wavenumber(system.start), []
+        squares = [_by_wavenumber(period)]
+        state = _by_wavenumber(system.start)
+        readings = []
         for periods, phase in zip(np.diff(self._cycles, prepend=0).tolist(), self._phases, strict=True):
-            for bit in range(periods.bit_length()):
+            for bit in range(periods.bit_length()):  # `squares` holds the maps of 1, 2, 4, ... periods.
                 if bit == len(squares):
                     squares.append(squares[-1] @ squares[-1])
                 if periods >> bit & 1:
@@ -189,9 +213,14 @@ class Schedule:
         return np.stack(readings, axis=1)
 
     def _march(self, system: System, state: Complexes) -> tuple[list[Complexes], Complexes]:
+        """The readings at the stops, and the last state.
+
+        Pieces of one kind share a matrix power, where that is cheaper than taking their steps.
+        """
         pieces = self._pieces
         kinds = list(zip(step_kinds(pieces.widths, pieces.moves), pieces.counts.tolist(), strict=True))
-        uses, stops = Counter(kinds), Counter(pieces.stops.tolist())
+        uses = Counter(kinds)
+        stops = Counter(pieces.stops.tolist())
         maps: dict[tuple[int, int], Complexes] = {}
         readings = []
         for done, (kind, width, move) in enumerate(zip(kinds, pieces.widths, pieces.moves, strict=True), 1):

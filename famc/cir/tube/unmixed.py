@@ -7,6 +7,7 @@ of s, for a few wavenumbers of m.
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -14,7 +15,7 @@ from numpy.polynomial import legendre
 from famc.cir.tube.problem import Problem
 from famc.cir.tube.section import gauss_rule
 from famc.cir.tube.transforms import Complexes
-from famc.core.arrays import Floats
+from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 
 UNMIXED = 0.015  # the last time that this serves
@@ -22,7 +23,22 @@ UNMIXED = 0.015  # the last time that this serves
 _RESOLUTIONS = ((14, 18, 4), (18, 32, 6), (24, 56, 10), (32, 100, 16), (42, 200, 28), (56, 400, 48))
 _BATCH = 256  # rings
 # The share's change per unit of ln t settles later than the share, so it may move by so many tolerances.
-_RATE_CHANGE, _FINEST_RATE = 200, 1e-5
+_RATE_CHANGE = 200
+_FINEST_RATE = 1e-5
+
+
+class _Rings(NamedTuple):
+    """Rings of s from `low` to `high`, one a row. Each is asked how many ions have an m below its two `targets`."""
+
+    time: Floats
+    low: Floats
+    high: Floats
+    blur: Floats  # diffusion along the tube, as a standard deviation of m
+    z: Floats  # the standard deviations that the ring allows for
+    targets: Floats  # [ring, target]; both are the same unless it serves both ends of the slab
+
+    def take(self, rows: Ints) -> "_Rings":
+        return _Rings(*(column[rows] for column in self))
 
 
 def between(problem: Problem, times: Floats, places: Floats, tolerances: Floats) -> Floats:
@@ -31,94 +47,137 @@ def between(problem: Problem, times: Floats, places: Floats, tolerances: Floats)
     Four rows: the share, its derivatives by time and by a shift of both places, and its error.
     """
     speed = float(problem.flow.speed(times[:1])[0])
-    reach = 2 * speed * times
-    means, blur = 1 - places / reach, np.sqrt(2 * times) / np.abs(reach)  # the m that reaches each place; its scatter
+    reach = 2 * speed * times  # of an ion on the axis
+    targets = 1 - places / reach  # the m that reaches each place
+    blur = np.sqrt(2 * times) / np.abs(reach)
+    at_ends, error = _distribution_at(problem, times, targets, blur, tolerances)
+
+    below, density, weighted, fall = at_ends.transpose(2, 0, 1)
+    by_time = (density - weighted) / times + fall / reach**2  # by the flow, and by diffusion along the tube
+    by_shift = -density / reach
+    across_slab = np.diff([below, by_time, by_shift], axis=1)[:, 0]
+    return np.vstack([-math.copysign(1, speed) * across_slab, error])
+
+
+def _distribution_at(
+    problem: Problem, times: Floats, targets: Floats, blur: Floats, tolerances: Floats
+) -> tuple[Floats, Floats]:
+    """[end, time, quantity]: those of `_solve` at the `targets` [end, time]. And the error in the slab at each time."""
     z = np.sqrt(2 * np.log(2 / tolerances))
-    lows = np.maximum(np.sqrt(np.clip(means - z * blur, 0, 1)) - 1.05 * z * np.sqrt(times), 0) ** 2
-    highs = np.minimum(np.sqrt(np.clip(means + z * blur, 0, 1)) + 1.05 * z * np.sqrt(times), 1) ** 2
-    doubtful = (means > -z * blur) & (means < 1 + z * blur)
-    # Two ends that lie close share one ring, so that their errors cancel.
-    shared = doubtful.all(axis=0) & (np.ptp(means, axis=0) < (highs - lows).min(axis=0) / 2)
-    lows[0, shared], highs[0, shared], doubtful[1, shared] = lows.min(axis=0)[shared], highs.max(axis=0)[shared], False
-    end, time = np.nonzero(doubtful)
-    targets = np.column_stack([means[end, time], means[end | shared[time], time]])
-    rings = np.column_stack([times[time], lows[end, time], highs[end, time], blur[time], z[time], targets])
-    found, errors = _converged(problem, rings, tolerances[time] / (1.2 * doubtful.sum(axis=0)[time]))
-    # By end and time: the share whose m is lower, its density in m, and that density weighted by the present s.
-    ends, error = np.zeros((2, len(times), 3)), np.bincount(time, errors, len(times)).astype(float)
-    ends[..., 0] = means > 1
-    ends[end, time], ends[1, shared] = found[:, 0, :3], found[shared[time], 1, :3]
-    bends = np.zeros((2, len(times)))
-    bends[end, time], bends[1, shared] = found[:, 0, 3], found[shared[time], 1, 3]
-    below, density, weighted = ends.transpose(2, 0, 1)
-    by_time = (density - weighted) / times + bends / reach**2
-    outside = np.exp(-(np.minimum(np.maximum(-means, means - 1).min(axis=0) / blur, 37) ** 2) / 2)
-    error += np.where(doubtful.any(axis=0) | (below[0] != below[1]), tolerances / 20, outside)
-    return np.vstack([-math.copysign(1, speed) * np.diff([below, by_time, -density / reach], axis=1)[:, 0], error])
+    wander = 1.05 * z * np.sqrt(times)  # of ρ/R
+    lows = np.maximum(np.sqrt(np.clip(targets - z * blur, 0, 1)) - wander, 0) ** 2
+    highs = np.minimum(np.sqrt(np.clip(targets + z * blur, 0, 1)) + wander, 1) ** 2
+    has_ring = (targets > -z * blur) & (targets < 1 + z * blur)  # Otherwise all ions lie to one side of that end.
+
+    # Two ends that lie close share the first one's ring, so that their errors cancel.
+    shared = has_ring.all(axis=0) & (np.ptp(targets, axis=0) < (highs - lows).min(axis=0) / 2)
+    lows[0, shared] = lows.min(axis=0)[shared]
+    highs[0, shared] = highs.max(axis=0)[shared]
+    has_ring[1, shared] = False
+
+    end, row = np.nonzero(has_ring)
+    pairs = np.column_stack([targets[end, row], targets[np.where(shared[row], 1, end), row]])
+    rings = _Rings(times[row], lows[end, row], highs[end, row], blur[row], z[row], pairs)
+    by_ring, ring_errors = _converged(problem, rings, tolerances[row] / (1.2 * has_ring.sum(axis=0)[row]))
+    at_ends = np.zeros((2, len(times), 4))
+    at_ends[..., 0] = targets > 1
+    at_ends[end, row] = by_ring[:, 0]
+    at_ends[1, shared] = by_ring[shared[row], 1]
+
+    # Ions outside the rings are neglected. If the slab misses the cloud, a Gaussian tail bounds its share instead.
+    meets_cloud = has_ring.any(axis=0) | (at_ends[0, :, 0] != at_ends[1, :, 0])
+    deviations_away = np.maximum(-targets, targets - 1).min(axis=0) / blur
+    tail = np.exp(-(np.minimum(deviations_away, 37) ** 2) / 2)
+    error = np.bincount(row, ring_errors, len(times)).astype(float)
+    return at_ends, error + np.where(meets_cloud, tolerances / 20, tail)
 
 
-def _converged(problem: Problem, rings: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
-    """Each ring at ever finer resolutions, until the change meets its tolerance."""
-    found, errors = np.full((len(rings), 2, 4), np.inf), np.full(len(rings), np.inf)
-    times, lows, highs = rings.T[:3]
-    # Away from its ends, the plug that an even release becomes is flat, and lags by a known amount.
-    flat = (lows > 0) & (highs < problem.release.disc) & problem.release.is_even
-    means, lag = rings[flat, 5:], 2 / 3 * times[flat, None]
-    plug = np.stack([means - lag, np.ones_like(means), means + lag, np.zeros_like(means)], axis=2)
-    found[flat] = plug / (problem.release.disc or 1)
-    errors[flat], last_changes, todo = 0, np.zeros(len(rings)), np.flatnonzero(~flat)
-    for modes, terms, steps in _RESOLUTIONS:
+def _converged(problem: Problem, rings: _Rings, tolerances: Floats) -> tuple[Floats, Floats]:
+    """`_solve` each ring at ever finer resolutions, until the change meets its tolerance. Also return the errors."""
+    values = np.full((len(tolerances), 2, 4), np.inf)
+    errors = np.full(len(tolerances), np.inf)
+    last_changes = np.zeros(len(tolerances))
+    is_flat = (rings.low > 0) & (rings.high < problem.release.disc) & problem.release.is_even
+    values[is_flat] = _flat_plug(rings.take(np.flatnonzero(is_flat))) / (problem.release.disc or 1)
+    errors[is_flat] = 0
+
+    todo = np.flatnonzero(~is_flat)
+    for resolution in _RESOLUTIONS:
         if not todo.size:
             break
         batches = np.array_split(todo, math.ceil(len(todo) / _BATCH))
-        finer = np.concatenate([_solve(problem, rings[batch], modes, terms, steps) for batch in batches])
-        changes = np.nan_to_num(finer - found[todo], posinf=1.0, neginf=-1.0)
-        paired = (rings[todo, -1] != rings[todo, -2]) & (errors[todo] < np.inf)
-        of_slab = changes[:, 0] - paired[:, None] * changes[:, 1]
+        finer = np.concatenate([_solve(problem, rings.take(batch), *resolution) for batch in batches])
+        changes = np.nan_to_num(finer - values[todo], posinf=1.0, neginf=-1.0)
+        values[todo] = finer
+        has_both_ends = (rings.targets[todo, 0] != rings.targets[todo, 1]) & (errors[todo] < np.inf)
+        of_slab = changes[:, 0] - has_both_ends[:, None] * changes[:, 1]
         # Each resolution is several times as accurate as the one before, but two may agree by chance.
         change = np.abs(of_slab[:, 0]) / 2 + np.abs(changes[..., 0]).max(axis=1) / 10
-        errors[todo], last_changes[todo] = np.maximum(change, last_changes[todo] / 10), change
-        rough = np.abs(of_slab[:, 1] - of_slab[:, 2]) > _RATE_CHANGE * np.maximum(tolerances[todo], _FINEST_RATE)
-        found[todo] = finer
-        todo = todo[(errors[todo] > tolerances[todo]) | rough]
-    return found, errors
+        errors[todo] = np.maximum(change, last_changes[todo] / 10)
+        last_changes[todo] = change
+        rate_change = np.abs(of_slab[:, 1] - of_slab[:, 2])
+        rate_is_rough = rate_change > _RATE_CHANGE * np.maximum(tolerances[todo], _FINEST_RATE)
+        todo = todo[(errors[todo] > tolerances[todo]) | rate_is_rough]
+    return values, errors
 
 
-def _solve(problem: Problem, rings: Floats, modes: int, terms: int, steps: int) -> Floats:
-    """[ring, target, quantity]: P(m < target), its density, that weighted by s, and the density's slope."""
-    times, lows, highs, blurs, z = rings.T[:5, :, None]
-    widths, (nodes, weights), (to_nodes, by_low, by_width) = highs - lows, gauss_rule(modes), _operators(modes)
-    rates, shapes = np.linalg.eigh(
-        (lows * times / widths**2)[..., None] * by_low + (times / widths)[..., None] * by_width
-    )
-    start = problem.release.moments(lows[:, 0], highs[:, 0], modes) @ to_nodes.T
-    period, first = widths + 2 * z * blurs, lows - z * blurs
+def _flat_plug(rings: _Rings) -> Floats:
+    """`_solve` for one ion per unit of s. Away from its ends, the plug of an even release is flat, and lags by 2t/3."""
+    targets = rings.targets
+    lag = 2 / 3 * rings.time[:, None]
+    return np.stack([targets - lag, np.ones_like(targets), targets + lag, np.zeros_like(targets)], axis=2)
+
+
+def _solve(problem: Problem, rings: _Rings, modes: int, terms: int, steps: int) -> Floats:
+    """[ring, target, quantity]: P(m < target), its density, that weighted by the present s, and minus its slope.
+
+    They are Fourier series in m, whose `period` holds the ring and its blur. Each term is the mean of exp(ikm), which
+    `_march` finds in `modes` streamlines and `steps` steps.
+    """
+    time, low, blur, z = (column[:, None] for column in (rings.time, rings.low, rings.blur, rings.z))
+    width = rings.high[:, None] - low
+    period = width + 2 * z * blur
+    origin = low - z * blur
     wavenumbers = 2 * np.pi / period * np.arange(1, terms + 1)
-    streamlines = lows + widths * nodes
+    nodes, weights = gauss_rule(modes)
+    streamlines = low + width * nodes
 
-    half = shapes * np.exp(-np.maximum(rates, 0) / (2 * steps))[:, None] @ shapes.mT
+    # Diffusion across the ring over the whole time, in its eigenvectors.
+    to_nodes, by_low, by_width = _operators(modes)
+    diffusion = (low * time / width**2)[..., None] * by_low + (time / width)[..., None] * by_width
+    rates, shapes = np.linalg.eigh(diffusion)
+    rates = np.maximum(rates, 0)  # The first is zero but for rounding.
+    start = problem.release.moments(rings.low, rings.high, modes) @ to_nodes.T
+
+    half_step = shapes * np.exp(-rates / (2 * steps))[:, None] @ shapes.mT
     readers = np.sqrt(weights) * np.stack([np.ones_like(streamlines), streamlines], axis=1)
-    angles = 2 * np.pi / steps * (streamlines - first) / period
-    spreads = (2 * np.pi / period) ** 2 * streamlines * times / (9 * steps**3)
-    transforms = _march(half, start, angles, spreads, readers, terms, steps)
-    transforms *= np.exp(-((wavenumbers * blurs) ** 2) / 2)[:, None]
-    # The mean of s over the ring's ions comes from diffusion alone.
-    mixed = (shapes * np.exp(-np.maximum(rates, 0))[:, None] @ (shapes.mT @ start[..., None]))[..., 0] * np.sqrt(
-        weights
-    )
-    share, moment = mixed.sum(axis=1, keepdims=True), (mixed * streamlines).sum(axis=1, keepdims=True)
-    places = rings[:, 5:] - first
-    waves = np.exp(-1j * places[..., None] * wavenumbers[:, None])
-    plain, by_s, k = 2 * transforms[:, :1], 2 * transforms[:, 1:], wavenumbers[:, None]
-    rows = [
-        share * places + (plain * (1 - waves) / (1j * k)).real.sum(axis=2),
-        share + (plain * waves).real.sum(axis=2),
-        moment + (by_s * waves).real.sum(axis=2),
-        (1j * k * plain * waves).real.sum(axis=2),
-    ]
-    found = np.stack(rows, axis=2) / period[..., None]
-    found[..., 0] += problem.release.within(lows)
-    return found
+    angles = 2 * np.pi / steps * (streamlines - origin) / period
+    spreads = (2 * np.pi / period) ** 2 * streamlines * time / (9 * steps**3)
+    transforms = _march(half_step, start, angles, spreads, readers, terms, steps)
+    transforms *= np.exp(-((wavenumbers * blur) ** 2) / 2)[:, None]
+
+    # The constant terms, the ring's share and its mean of s, come from diffusion alone.
+    diffused = shapes * np.exp(-rates)[:, None] @ (shapes.mT @ start[..., None])
+    by_streamline = diffused[..., 0] * np.sqrt(weights)
+    share = by_streamline.sum(axis=1, keepdims=True)
+    moment = (by_streamline * streamlines).sum(axis=1, keepdims=True)
+
+    values = _sum_series(share, moment, transforms, wavenumbers, rings.targets - origin) / period[..., None]
+    values[..., 0] += problem.release.within(low)  # those that start inside the ring's inner edge
+    return values
+
+
+def _sum_series(share: Floats, moment: Floats, transforms: Complexes, wavenumbers: Floats, places: Floats) -> Floats:
+    """The quantities of `_solve`, times the period, at `places` [ring, target] from the series' origin."""
+    k = wavenumbers[:, None]
+    waves = np.exp(-1j * places[..., None] * k)
+    plain = 2 * transforms[:, :1]  # Negative wavenumbers give the conjugates.
+    by_s = 2 * transforms[:, 1:]
+    below = share * places + (plain * (1 - waves) / (1j * k)).real.sum(axis=2)
+    density = share + (plain * waves).real.sum(axis=2)
+    weighted = moment + (by_s * waves).real.sum(axis=2)
+    fall = (1j * k * plain * waves).real.sum(axis=2)
+    return np.stack([below, density, weighted, fall], axis=2)
 
 
 @kernel(fast=True, allocates=True)
@@ -131,18 +190,12 @@ def _march(
     the scheme of fourth order (Chin, 1997). A row of the state has its real parts, and then its imaginary ones.
     """
     rings, modes = start.shape
-    found = np.empty((rings, 2, terms), np.complex128)
-    state, mixed = np.empty((modes, 2 * terms)), np.empty((modes, 2 * terms))
-    turns = np.empty((4, modes, 2 * terms))  # at the middle of a step, between two, at the very end, and at the start
+    transforms = np.empty((rings, 2, terms), np.complex128)
+    state = np.empty((modes, 2 * terms))
+    mixed = np.empty((modes, 2 * terms))
+    turns = np.empty((4, modes, 2 * terms))
     for ring in range(rings):
-        for i in range(modes):
-            unit, sixth = np.exp(1j * angles[ring, i] / 6), 1 + 0j
-            ratio, growth, squared = math.exp(-spreads[ring, i]), 1.0, math.exp(2 * spreads[ring, i])
-            for n in range(terms):
-                sixth, ratio = sixth * unit, ratio * squared
-                third, growth = sixth * sixth, min(growth * ratio, 2.0)
-                for kind, turn in enumerate((third * third * growth, third, sixth, sixth * start[ring, i])):
-                    turns[kind, i, n], turns[kind, i, terms + n] = turn.real, turn.imag
+        _fill_turns(angles[ring], spreads[ring], start[ring], turns)
         state[:] = turns[3]
         for stage in range(2 * steps):
             np.dot(half[ring], state, mixed)
@@ -150,18 +203,43 @@ def _march(
         read = readers[ring] @ state
         for reader in range(2):
             for n in range(terms):
-                found[ring, reader, n] = complex(read[reader, n], read[reader, terms + n])
-    return found
+                transforms[ring, reader, n] = complex(read[reader, n], read[reader, terms + n])
+    return transforms
+
+
+@kernel(fast=True, inline=True)
+def _fill_turns(angles: Floats, spreads: Floats, start: Floats, turns: Floats) -> None:
+    """[kind, streamline, term]: Simpson's shares of a step's turn, as powers found by repeated products.
+
+    The kinds are 2/3 at a step's middle, 1/3 between two steps, 1/6 at the very end, and 1/6 times the `start`.
+    """
+    terms = turns.shape[2] // 2
+    for i in range(len(angles)):
+        first_sixth = np.exp(1j * angles[i] / 6)
+        sixth = 1 + 0j
+        growth = 1.0  # exp(n²·spread), capped
+        ratio = math.exp(-spreads[i])  # of one term's growth to that of the term before
+        ratio_step = math.exp(2 * spreads[i])
+        for n in range(terms):
+            sixth *= first_sixth
+            third = sixth * sixth
+            ratio *= ratio_step
+            growth = min(growth * ratio, 2.0)
+            for kind, turn in enumerate((third * third * growth, third, sixth, sixth * start[i])):
+                turns[kind, i, n] = turn.real
+                turns[kind, i, terms + n] = turn.imag
 
 
 @kernel(fast=True)
 def _turn(turns: Floats, state: Floats, out: Floats) -> None:
+    """out = turns × state, entry by entry, as complex numbers: u + iv = (c + is)(x + iy)."""
     terms = state.shape[1] // 2
     for i in range(len(state)):
         c, s, x, y = turns[i, :terms], turns[i, terms:], state[i, :terms], state[i, terms:]
         u, v = out[i, :terms], out[i, terms:]
         for n in range(terms):
-            u[n], v[n] = x[n] * c[n] - y[n] * s[n], x[n] * s[n] + y[n] * c[n]
+            u[n] = x[n] * c[n] - y[n] * s[n]
+            v[n] = x[n] * s[n] + y[n] * c[n]
 
 
 @functools.cache
