@@ -11,7 +11,8 @@ from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 
-MAX_STEADY_PECLET, MAX_BODIES = 20, 12
+MAX_STEADY_PECLET = 20
+MAX_BODIES = 12
 MAX_SECONDS = 30.0  # of one solve, as foreseen from its size
 RANGE = (
     f"up to {MAX_BODIES} bodies anywhere under a steady drift, with Pe to {MAX_STEADY_PECLET}; fewer, or bodies in "
@@ -23,6 +24,7 @@ Problem = SteadyProblem | ChangingProblem
 
 
 def problem_of(channel: Channel, drift: Drift, layout: Layout, times: Floats, tolerance: float) -> Problem:
+    """Multipoles for a steady drift that is slow enough, and else the march. `times` are in seconds."""
     velocity = steady_velocity(drift, times[-1])
     speed = np.inf if velocity is None else channel.peclet(float(lengths(velocity)))
     if speed * layout.widest <= MAX_STEADY_PECLET:
@@ -42,6 +44,7 @@ def wall_refusal(channel: Channel, drift: Drift, duration: float, receiver: Rece
 
 
 def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+    """Why the solver cannot take this layout and drift, if it cannot."""
     if len(channel.bodies) > MAX_BODIES:
         return f"the exact solver takes up to {MAX_BODIES} bodies, and there are {len(channel.bodies)}. {_PARTICLES}"
     if cause := wall_refusal(channel, drift, duration, receiver):
@@ -52,12 +55,14 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
 
 
 def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+    """Why the solver may give up, if it may."""
     if _seconds(channel, drift, duration, receiver, refinements=3) > MAX_SECONDS / 4:
         return f"the exact solver for neighbours is near its work limit, so it may be slow, or refuse. {_PARTICLES}"
     return None
 
 
 def _seconds(channel: Channel, drift: Drift, duration: float, receiver: Receiver, refinements: int) -> float:
+    """About how long a solve takes at the default tolerance, after so many `refinements`."""
     layout = Layout.of(channel, receiver, headings_of(drift, duration))
     problem = problem_of(channel, drift, layout, np.array([duration]), TURNING_TOLERANCE if layout.turns else TOLERANCE)
     return problem.seconds(tuple(level + refinements - 1 for level in problem.first_levels))

@@ -46,42 +46,60 @@ class _Radial:
     """
 
     def __init__(self, radius: float, outer: float, rate: float, hollow: bool, resolution: Resolution) -> None:
-        self.radius, self.width, self.size = radius, np.log(outer / radius), resolution.points
-        self.inside = resolution.points // 4 + 1 if hollow else 0
-        nodes, weights = gauss(2 * self.size)
-        r = radius * np.exp(self.width * (nodes + 1) / 2)
-        volumes = weights * self.width / 2 * r**3
-        if hollow:
-            inner = radius * (nodes + 1) / 2
-            r, volumes = np.append(inner, r), np.append(weights * radius / 2 * inner**2, volumes)
-        values, slopes = self._nodal(r), self._nodal(r, slopes=True)
+        self.radius = radius
+        self.width = np.log(outer / radius)
+        self.size = resolution.points
+        self.inside = resolution.points // 4 + 1 if hollow else 0  # the nodes inside, and so the surface's number
+
+        # Galerkin's matrices of the nodes' polynomials φ, each an integral over r² dr.
+        r, volumes = self._quadrature()
+        values = self._nodal(r)
+        slopes = self._nodal(r, slopes=True)
         tested = values.T * volumes
-        mass, stiffness, bending = tested @ values, slopes.T * volumes @ slopes, tested / r**2 @ values
+        mass = tested @ values  # φᵢφⱼ
+        stiffness = slopes.T * volumes @ slopes  # φᵢ'φⱼ'
         stiffness[self.inside, self.inside] += rate * radius**2
-        pairs = [
-            scipy.linalg.eigh(mass, stiffness + each * (each + 1) * bending) for each in range(resolution.degree + 1)
-        ]
-        self.mass, self.modes = (np.array(each) for each in zip(*pairs, strict=True))
+        angular = tested / r**2 @ values  # φᵢφⱼ/r², the factor of l(l + 1)
+
+        eigenpairs = [scipy.linalg.eigh(mass, stiffness + n * (n + 1) * angular) for n in range(resolution.degree + 1)]
+        self.mass = np.array([eigenvalues for eigenvalues, _ in eigenpairs])
+        self.modes = np.array([eigenvectors for _, eigenvectors in eigenpairs])
         self.surface = self.modes[:, self.inside]
         self.content = (tested @ (r < radius)) @ self.modes[0]
-        # Drift takes a degree to the next and to the one before.
-        along, across = tested @ slopes, tested / r @ values
-        degrees, lower, upper = np.arange(resolution.degree)[:, None, None], self.modes[:-1], self.modes[1:]
-        self.up = lower.transpose(0, 2, 1) @ (along + (degrees + 2) * across) @ upper
-        self.down = upper.transpose(0, 2, 1) @ (along - degrees * across) @ lower
+
+        # Drift takes a degree l to the next by d/dr + (l + 2)/r, and back by d/dr - l/r.
+        along = tested @ slopes
+        across = tested / r @ values
+        degrees = np.arange(resolution.degree)[:, None, None]
+        lower = self.modes[:-1]
+        upper = self.modes[1:]
+        self.up = lower.mT @ (along + (degrees + 2) * across) @ upper
+        self.down = upper.mT @ (along - degrees * across) @ lower
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        """Radii, and weights for integrals over r² dr: Gauss's rule in log r outside, and in r inside."""
+        nodes, weights = gauss(2 * self.size)
+        outer = self.radius * np.exp(self.width * (nodes + 1) / 2)
+        outer_volumes = weights * self.width / 2 * outer**3
+        if not self.inside:
+            return outer, outer_volumes
+        inner = self.radius * (nodes + 1) / 2
+        return np.append(inner, outer), np.append(weights * self.radius / 2 * inner**2, outer_volumes)
 
     def at(self, r: Floats) -> Floats:
         """[degree, point, function]"""
         return self._nodal(r) @ self.modes
 
     def _nodal(self, r: Floats, *, slopes: bool = False) -> Floats:
-        found, within = np.zeros((len(r), self.size + 1)), (r < self.radius) & bool(self.inside)
+        """[point, node]: each node's polynomial, or its slope. The outermost node is left out, which makes it zero."""
+        values = np.zeros((len(r), self.size + 1))
+        within = (r < self.radius) & bool(self.inside)
         outside = _lagrange(2 * np.log(r[~within] / self.radius) / self.width - 1, self.size - self.inside, slopes)
-        found[~within, self.inside :] = outside * (2 / self.width / r[~within, None] if slopes else 1)
+        values[~within, self.inside :] = outside * (2 / self.width / r[~within, None] if slopes else 1)
         if self.inside:
             inside = _lagrange(2 * r[within] / self.radius - 1, self.inside, slopes)
-            found[within, : self.inside + 1] = inside * (2 / self.radius if slopes else 1)
-        return found[:, :-1]
+            values[within, : self.inside + 1] = inside * (2 / self.radius if slopes else 1)
+        return values[:, :-1]
 
 
 def _lagrange(x: Floats, degree: int, slopes: bool) -> Floats:
@@ -89,6 +107,18 @@ def _lagrange(x: Floats, degree: int, slopes: bool) -> Floats:
     series = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(degree + 1), degree))
     series = chebyshev.chebder(series) if slopes else series
     return chebyshev.chebvander(x, len(series) - 1) @ series
+
+
+def _radials(layout: Layout, rates: Floats, resolution: Resolution) -> list[_Radial]:
+    """Each sphere's radial functions, which reach past every other sphere, the release, and their images."""
+    places = np.vstack(layout.with_images(np.vstack([layout.centres, layout.source])))
+    margin = resolution.reach + layout.widest
+    radials = []
+    for sphere, centre in enumerate(layout.centres):
+        outer = lengths(places - centre).max() + margin
+        hollow = sphere not in layout.solids
+        radials.append(_Radial(layout.radii[sphere], outer, rates[sphere], hollow, resolution))
+    return radials
 
 
 class Fields:
@@ -103,37 +133,25 @@ class Fields:
         self.layout = layout
         self.harmonics, tied = resolution.harmonics(layout)
         rates = np.minimum(layout.rates, _FASTEST)
-        places = np.vstack(layout.with_images(np.vstack([layout.centres, layout.source])))
-        margin = resolution.reach + layout.widest
-        self.radials = [
-            _Radial(radius, lengths(places - centre).max() + margin, rate, each not in layout.solids, resolution)
-            for each, (centre, radius, rate) in enumerate(zip(layout.centres, layout.radii, rates, strict=True))
-        ]
+        self.radials = _radials(layout, rates, resolution)
         self.shape = (len(self.radials), *self.harmonics.exists.shape, resolution.points)
-        self.mass = np.broadcast_to(np.array([each.mass for each in self.radials])[:, :, None], self.shape).ravel()
-        self._up, self._down = np.array([each.up for each in self.radials]), np.array([r.down for r in self.radials])
+        masses = np.array([radial.mass for radial in self.radials])
+        self.mass = np.broadcast_to(masses[:, :, None], self.shape).ravel()
+        self._up = np.array([radial.up for radial in self.radials])
+        self._down = np.array([radial.down for radial in self.radials])
         self._raising = self.harmonics.raising()
         self.release = self._release(tied)
 
-        solids, (degrees, slots) = np.array(layout.solids), np.nonzero(tied.exists)
+        solids = np.array(layout.solids)
+        degrees, slots = np.nonzero(tied.exists)  # of one solid's ports
         entries = np.arange(self.mass.size).reshape(self.shape)
         self.port_rows = entries[solids[:, None], degrees, slots].reshape(-1, resolution.points)
         self.port_values = np.vstack([self.radials[sphere].surface[degrees] for sphere in solids])
         self.port_rates = np.repeat((rates * layout.radii**2)[solids], len(degrees))
         self.returning = len(degrees) if layout.unbinding else 0
-        totals = len(degrees) * np.arange(len(solids))
+        totals = len(degrees) * np.arange(len(solids))  # each solid's port of degree 0
         self.stores = np.union1d(np.arange(self.returning), totals)
-        points, weights = tied.grid(tied.degree + 6)
-        tests = tied.at(points)[tied.exists] * weights
-        ties = [self._tie(sphere, float(rates[sphere]), points, tests) for sphere in solids]
-        if self.returning:
-            ties.append(self._sampled(points, tests, without=0))
-            np.add.at(
-                ties[-1],
-                (np.arange(self.returning)[:, None], self.port_rows[: self.returning]),
-                self.port_values[: self.returning],
-            )
-        self.ties = np.ascontiguousarray(np.vstack(ties).T)
+        self.ties = self._ties(tied, rates)
 
         # Each sphere's share, from the fields and then the stores.
         self.readout = np.zeros((len(self.radials), self.mass.size + len(self.stores)))
@@ -143,46 +161,64 @@ class Fields:
 
     def carried(self, field: Floats, move: Floats) -> Floats:
         """What a displacement adds to the mass times the `field`."""
-        field, raising = field.reshape(self.shape), self._along(move)
-        found = np.zeros(self.shape)
-        found[:, 1:] = raising @ (field[:, :-1] @ self._up)
-        found[:, :-1] += raising.mT @ (field[:, 1:] @ self._down)
-        return found.ravel()
+        field = field.reshape(self.shape)
+        raising = self._along(move)
+        added = np.zeros(self.shape)
+        added[:, 1:] = raising @ (field[:, :-1] @ self._up)
+        added[:, :-1] += raising.mT @ (field[:, 1:] @ self._down)
+        return added.ravel()
 
     def carried_back(self, weights: Floats, move: Floats) -> Floats:
         """The transpose of `carried`."""
-        weights, raising = weights.reshape(self.shape), self._along(move)
-        found = np.zeros(self.shape)
-        found[:, :-1] = raising.mT @ (weights[:, 1:] @ self._up.mT)
-        found[:, 1:] += raising @ (weights[:, :-1] @ self._down.mT)
-        return found.ravel()
+        weights = weights.reshape(self.shape)
+        raising = self._along(move)
+        by_field = np.zeros(self.shape)
+        by_field[:, :-1] = raising.mT @ (weights[:, 1:] @ self._up.mT)
+        by_field[:, 1:] += raising @ (weights[:, :-1] @ self._down.mT)
+        return by_field.ravel()
 
     def _along(self, move: Floats) -> Floats:
+        """`Harmonics.raising`, for the product with a `move`'s outward part."""
         return (move @ self._raising.reshape(3, -1)).reshape(self._raising.shape[1:])
 
     def _release(self, tied: Harmonics) -> Floats:
         """The fields' mean over the transmitter."""
         if not self.layout.ball:
             return self._sampled(self.layout.source[None], np.ones((1, 1)))[0]
-        (points, areas), (nodes, weights) = tied.grid(tied.degree + 4), gauss(tied.degree + 2)
+        points, areas = tied.grid(tied.degree + 4)
+        nodes, weights = gauss(tied.degree + 2)
         radii = (nodes + 1) / 2
         points = self.layout.source + self.layout.ball * (radii[:, None, None] * points).reshape(-1, 3)
         return self._sampled(points, 3 / (8 * np.pi) * np.outer(weights * radii**2, areas).reshape(1, -1))[0]
 
+    def _ties(self, tied: Harmonics, rates: Floats) -> Floats:
+        """[entry, column]: a column for each port, and then one for each port that puts ions back."""
+        points, weights = tied.grid(tied.degree + 6)
+        tests = tied.at(points)[tied.exists] * weights
+        rows = [self._tie(sphere, float(rates[sphere]), points, tests) for sphere in self.layout.solids]
+        if self.returning:
+            # Ions come back on the receiver's surface, where every field has a value: the others', and its own.
+            ports = np.arange(self.returning)
+            on_receiver = self._sampled(points, tests, without=0)
+            on_receiver[ports[:, None], self.port_rows[ports]] += self.port_values[ports]
+            rows.append(on_receiver)
+        return np.ascontiguousarray(np.vstack(rows).T)
+
     def _tie(self, sphere: int, rate: float, points: Floats, tests: Floats) -> Floats:
         """[port, entry]: by how much the other fields miss this sphere's condition, rate × value = outward slope."""
-        centre, radius = self.layout.centres[sphere], self.layout.radii[sphere]
+        centre = self.layout.centres[sphere]
+        radius = self.layout.radii[sphere]
         shells = np.vstack([centre + radius * (1 + side * _SHELL) * points for side in (-1, 1)])
         factors = [radius**2 * (rate - side / (_SHELL * radius)) / 2 for side in (-1, 1)]
         return self._sampled(shells, np.hstack([factor * tests for factor in factors]), without=sphere)
 
     def _sampled(self, points: Floats, weights: Floats, without: int | None = None) -> Floats:
         """[row of `weights`, entry]: weighted sums over the `points` of all fields and images, but one field."""
-        found = np.zeros((len(weights), *self.shape))
+        sums = np.zeros((len(weights), *self.shape))
         for image, places in enumerate(self.layout.with_images(points)):
             for sphere, (radial, centre) in enumerate(zip(self.radials, self.layout.centres, strict=True)):
                 if image or sphere != without:
                     factors = zip(self.harmonics.at(places - centre), radial.at(lengths(places - centre)), strict=True)
                     for degree, (angular, values) in enumerate(factors):
-                        found[:, sphere, degree] += (weights @ (angular[..., None] * values)).transpose(1, 0, 2)
-        return found.reshape(len(weights), -1)
+                        sums[:, sphere, degree] += (weights @ (angular[..., None] * values)).transpose(1, 0, 2)
+        return sums.reshape(len(weights), -1)

@@ -31,7 +31,8 @@ class Harmonics:
     def at(self, points: Floats) -> Floats:
         """[degree, order, point], in the directions of the `points`."""
         x, y, z = points.T
-        turns, orders = np.outer(self.orders, np.arctan2(y, x)), self.orders[:, None]
+        turns = np.outer(self.orders, np.arctan2(y, x))
+        orders = self.orders[:, None]
         around = np.where(orders < 0, np.sin(turns), np.cos(turns)) * np.where(orders, np.sqrt(2), 1)
         return self.polar(np.arctan2(np.hypot(x, y), z)) * around
 
@@ -39,7 +40,8 @@ class Harmonics:
         """Points on the unit sphere, and weights that integrate products of two harmonics up to `degree`."""
         heights, weights = gauss(degree + 1)
         count = 2 * degree + 2 if self.orders.any() else 1
-        turns, widths = 2 * np.pi * np.arange(count) / count, np.sqrt(1 - heights**2)
+        turns = 2 * np.pi * np.arange(count) / count
+        widths = np.sqrt(1 - heights**2)
         points = [np.outer(widths, np.cos(turns)), np.outer(widths, np.sin(turns)), np.outer(heights, np.ones(count))]
         return np.reshape(points, (3, -1)).T, np.repeat(weights, count) * 2 * np.pi / count
 
@@ -51,10 +53,10 @@ class Harmonics:
     def raising(self) -> Floats:
         """[axis, degree, new order, old order]: the part of the next degree in a harmonic times x, y or z."""
         points, weighted = self._weighted
-        found = (self.at(points)[1:] * points.T[:, None, None]) @ weighted[:-1].transpose(0, 2, 1)
+        parts = (self.at(points)[1:] * points.T[:, None, None]) @ weighted[:-1].transpose(0, 2, 1)
         if not self.orders.any():  # The grid is then one meridian, on which x does not average to zero.
-            found[0] = 0
-        return found
+            parts[0] = 0
+        return parts
 
     @functools.cached_property
     def _weighted(self) -> tuple[Floats, Floats]:

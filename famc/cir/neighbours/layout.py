@@ -40,7 +40,9 @@ class Layout:
     @classmethod
     def of(cls, channel: Channel, receiver: Receiver, headings: Floats) -> "Layout":
         """`headings` are the unit vectors along which the drift ever points."""
-        radius, unit, bodies = channel.rx_radius, channel.diffusion_time, channel.bodies
+        radius = channel.rx_radius
+        unit = channel.diffusion_time
+        bodies = channel.bodies
         centres = np.array([(0, 0, 0), *(body.centre for body in bodies)]) / radius
         rates = [channel.binding_rate if receiver.binds else 0.0, *(body.binding_rate for body in bodies)]
         source = np.array([-channel.distance / radius, 0, 0])
@@ -118,4 +120,8 @@ def _frame(directions: Floats) -> tuple[Floats, int]:
     x = x - (x @ z) * z
     x /= np.linalg.norm(x)
     y = np.cross(z, x)
-    return np.array([x, y, z]), 1 if in_line else 2 if np.abs(directions @ y).max() < ALIGNED else 3
+    axes = np.array([x, y, z])
+    if in_line:
+        return axes, 1
+    in_plane = np.abs(directions @ y).max() < ALIGNED
+    return axes, 2 if in_plane else 3

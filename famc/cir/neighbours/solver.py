@@ -34,19 +34,20 @@ _ROUNDING = 1e-13  # of the share that a slot is taken from
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
+    """The response at the `times` (s), to an absolute `tolerance` in probability, with each body's share."""
     require_tolerance(tolerance)
     layout = Layout.of(channel, receiver, headings_of(drift, times[-1]))
     tolerance = tolerance or (TURNING_TOLERANCE if layout.turns else TOLERANCE)
-    found = _converged(problem_of(channel, drift, layout, times, tolerance), _largest_change, tolerance)
-    rate, held = found.value[:, 0], found.value[:, 1:]
+    refined = _converged(problem_of(channel, drift, layout, times, tolerance), _largest_change, tolerance)
+    rate = refined.value[:, 0]
+    held = refined.value[:, 1:]
     # The truth lies from 0 to 1, and rises unless ions leave. Moving into that set cannot raise the largest error.
     possible = np.maximum.accumulate(held)
-    if not receiver.accumulates:
-        possible[:, 0] = held[:, 0]
+    possible[:, 0] = receiver.nearest_possible(held[:, 0])
     possible = np.clip(possible, 0, 1)
-    error = np.full(len(times), max(found.error[0], np.abs(possible - held).max()))
+    error = np.full(len(times), max(refined.error[0], np.abs(possible - held).max()))
     _require_met(error, tolerance)
-    density = (np.maximum(rate, 0) if receiver.accumulates else rate) / channel.diffusion_time
+    density = receiver.possible_rate(rate) / channel.diffusion_time
     bodies = {body.name: share for body, share in zip(channel.bodies, possible.T[1:], strict=True)}
     return Response(times, possible[:, 0], density, error, bodies)
 
@@ -54,6 +55,7 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
 def shares(
     channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
+    """Each slot's probability, from counts at the `times` (s), and its error."""
     promised = np.where(tolerances < MIN_TOLERANCE, TOLERANCE, tolerances)
     layout = Layout.of(channel, receiver, headings_of(drift, times[-1]))
     problem = problem_of(channel, drift, layout, times, min(float(promised.max()), TOLERANCE))
@@ -64,13 +66,15 @@ def shares(
         padded = np.pad(sizes, 1, mode="edge")
         return _MARGIN * np.maximum(sizes, np.minimum(padded[:-2], padded[2:]))
 
-    found = _converged(problem, size_of, promised)
-    if (found.error > tolerances).any():
+    refined = _converged(problem, size_of, promised)
+    if (refined.error > tolerances).any():
         aims = np.minimum(np.maximum(tolerances, 1e3 * _ROUNDING), promised)
-        finer = refine(problem.solve, size_of, aims, lambda each: problem.seconds(each) < _SPARE_SECONDS, found.levels)
-        found = finer if finer and (finer.error <= promised).all() else found
-    values = receiver.slot_shares(found.value[:, 1])
-    return np.maximum(values, 0), np.maximum(found.error, -values) + _ROUNDING * np.abs(found.value[:, 1])
+        finer = refine(
+            problem.solve, size_of, aims, lambda levels: problem.seconds(levels) < _SPARE_SECONDS, refined.levels
+        )
+        refined = finer if finer and (finer.error <= promised).all() else refined
+    values = receiver.slot_shares(refined.value[:, 1])
+    return np.maximum(values, 0), np.maximum(refined.error, -values) + _ROUNDING * np.abs(refined.value[:, 1])
 
 
 def linearise(
@@ -84,24 +88,26 @@ def linearise(
     *,
     direction: Direction = ALONG_X,
 ) -> Linearised:
+    """The probability at the `times` (s) as a smooth function of the fields (V/m), with its gradient."""
     headings = np.vstack([direction, headings_of(flow, times[-1])])
     if cause := crossing(channel, headings):
         raise InputError(cause)
-    layout, unit = Layout.of(channel, receiver, headings), channel.diffusion_time
+    layout = Layout.of(channel, receiver, headings)
+    unit = channel.diffusion_time
     drift = flow + field_along(direction, around, channel)
     problem = ChangingProblem.of(channel, drift, layout, times, tolerance)
 
     # The steps and the reach must serve any fields within the limits.
     middles = (problem.edges[:-1] + problem.edges[1:]) / 2 * unit % around.edges[-1]
     speeds = channel.peclet(channel.mobility) * limits
-    fastest = speeds[np.searchsorted(around.edges, middles, side="right") - 1] + channel.peclet(
-        flow.peak_speed(times[-1])
-    )
-    leeway = float(lengths(speeds * np.diff(around.edges) / unit))
-    problem = replace(problem, stable_speeds=np.maximum(fastest, problem.speeds), leeway=leeway)
+    pieces = np.searchsorted(around.edges, middles, side="right") - 1
+    fastest = speeds[pieces] + channel.peclet(flow.peak_speed(times[-1]))
+    extra_reach = float(lengths(speeds * np.diff(around.edges) / unit))
+    problem = replace(problem, stable_speeds=np.maximum(fastest, problem.speeds), extra_reach=extra_reach)
 
     march = problem.march(_converged(problem, lambda change: _largest_change(change[:, :2]), tolerance).levels)
-    reference, along = problem.moves(march), layout.frame @ direction
+    reference = problem.moves(march)
+    along = layout.frame @ direction
     shifts = field_shifts(channel, around, march.ends * unit) - field_shifts(channel, around, march.starts * unit)
     shifts /= channel.rx_radius
 
@@ -118,12 +124,12 @@ def _largest_change(change: Floats) -> Floats:
 
 
 def _converged(problem: Problem, size_of: Callable[[Floats], Floats], tolerances: Floats | float) -> Refined:
-    found = refine(
-        problem.solve, size_of, tolerances, lambda each: problem.seconds(each) < MAX_SECONDS, problem.first_levels
+    refined = refine(
+        problem.solve, size_of, tolerances, lambda levels: problem.seconds(levels) < MAX_SECONDS, problem.first_levels
     )
-    _require_met(found.error if found else np.array([np.inf]), tolerances)
-    assert found
-    return found
+    _require_met(refined.error if refined else np.array([np.inf]), tolerances)
+    assert refined
+    return refined
 
 
 def _require_met(errors: Floats, tolerances: Floats | float) -> None:
