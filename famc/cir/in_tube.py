@@ -57,7 +57,7 @@ class TubeSlab(InTube):
         settings=_SETTINGS,
         range=tube.PASSIVE_RANGE,
         refusal=tube.refusal,
-        warning=tube.doubt,
+        warning=tube.range_warning,
         seconds=lambda channel, peclet: 0.1,
         example=Channel(tube_radius=1e-5),
     )
@@ -79,7 +79,7 @@ class TubePlane(InTube):
         settings=_SETTINGS,
         range=tube.ABSORBING_RANGE,
         refusal=tube.refusal,
-        warning=tube.doubt,
+        warning=tube.range_warning,
         seconds=lambda channel, peclet: 0.05 * (1 + np.minimum(peclet / 4, 30)),
         example=Channel(tube_radius=1e-5),
     )

@@ -48,7 +48,7 @@ class LoneSphere(SolverPropagator):
         settings=_SPHERE_SETTINGS,
         range=sphere.RANGE,
         refusal=sphere.refusal,
-        warning=sphere.doubt,
+        warning=sphere.range_warning,
         seconds=lambda channel, peclet: (0.05 if channel.extensions else 0.015) * (1 + np.minimum(peclet / 4, 30)),
         example=Channel(),
     )
@@ -70,7 +70,7 @@ class Neighbours(SolverPropagator):
         settings=(_SPHERE_SETTINGS | {"bodies", "wall_distance"}) - {"rx_conductivity_ratio", "no_slip"},
         range=neighbours.RANGE,
         refusal=neighbours.refusal,
-        warning=neighbours.doubt,
+        warning=neighbours.range_warning,
         seconds=lambda channel, peclet: (1 + len(channel.bodies)) ** 2 * (0.3 + np.minimum(peclet, 20)),
         example=Channel(bodies=(Body("neighbour", (0, 5e-5, 0), 1e-5),)),
     )

@@ -54,7 +54,7 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
     return None
 
 
-def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+def range_warning(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why the solver may give up, if it may."""
     if _seconds(channel, drift, duration, receiver, refinements=3) > MAX_SECONDS / 4:
         return f"the exact solver for neighbours is near its work limit, so it may be slow, or refuse. {_PARTICLES}"

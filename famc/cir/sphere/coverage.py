@@ -36,7 +36,7 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
     return None
 
 
-def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+def range_warning(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why the solver may give up, if it may."""
     ratio = channel.distance / channel.rx_radius
     peclet = channel.peclet(drift.peak_speed(duration))

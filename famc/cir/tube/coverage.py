@@ -61,7 +61,7 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
     return None
 
 
-def doubt(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
+def range_warning(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why the solver may give up, if it may."""
     problem = in_tube_units(channel, drift)
     if cause := _untested(problem, duration / problem.time, receiver):
