@@ -90,7 +90,7 @@ class Inversion:
         angles = 2 * np.pi / self.period * np.arange(min(harmonics, self._number(self.band)) + 1, dtype=float)
         transforms = [_repeated(side.transform(angles), self.period, harmonics) for side in self.sides]
         if not blur:
-            return [self._histogram(transforms, 3 * harmonics, self.whole, self.total.noise)]
+            return [self._histogram(transforms, 3 * harmonics, self.whole, 0.0 if self.whole else self.total.noise)]
         halves = [transform[:, : harmonics // 2 + 1] for transform in transforms]
         noise = self.total.noise
         return [

@@ -11,6 +11,7 @@ from famc.model.readings import Taps
 from famc.model.sightings import Sightings
 
 _STEPS_PER_ION = 16  # Rounding a lagging sensor's reading to so many steps adds under 0.5% to its variance.
+_LARGEST_PATHS = 50
 _MOST_EXACT_VALUES = 96
 _VALUE_RATIO = 1.06  # between neighbouring values where there would be more. It adds 0.06% to the variance.
 
@@ -115,6 +116,11 @@ def _leaning(sizes: Floats, shift: float) -> Floats:
     mean = sizes.mean(axis=1, keepdims=True)
     variance = sizes.var(axis=1, keepdims=True) + (1e-6 * mean) ** 2
     weights = np.exp(np.clip(shift * mean * (sizes - mean) / variance, -3, 3))
+    if shift:
+        # Far tails rest on the few largest paths. The number of those above the k-th is known to a share of 1/√k.
+        largest = np.argsort(-sizes, axis=None, kind="stable")[:_LARGEST_PATHS]
+        ranks = np.arange(1, len(largest) + 1)
+        weights.flat[largest] *= np.exp(math.copysign(3, shift) * (ranks**-0.5 - ranks[-1] ** -0.5))
     return weights / weights.sum(axis=1, keepdims=True)
 
 

@@ -11,6 +11,7 @@ from famc.detection.sums.ions import second_moments
 FINE_STEPS = 64  # Weights are whole multiples of the largest over this.
 COARSE_STEPS = 16  # for a signal of few ions, where the sum shows each one and the work grows with the steps
 _MANY_IONS = 1e4
+_PATH_SCATTER = 0.1  # of the counting variance in each sample
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,12 @@ def candidate_weights(reception: Reception, kind: str, known: int) -> list[Float
         return [equal]
     if kind == "matched":
         return [_whole(moments.signal, FINE_STEPS)]
-    others = moments.others + reception.noise + 1e-30 * moments.signal.max()
+    others = moments.others + 1e-30 * moments.signal.max()
     steps = FINE_STEPS if moments.signal.sum() > _MANY_IONS else COARSE_STEPS
-    candidates = [
-        equal,
-        _whole(np.log1p(moments.signal / others), steps),
-        _whole(_best_signal_to_noise(moments), steps),
-    ]
+    candidates = [np.ones(samples), np.log1p(moments.signal / others), _best_signal_to_noise(moments)]
+    if known:  # A detector that is told earlier symbols should not lose to one that is not.
+        candidates.append(_best_signal_to_noise(sample_moments(reception, 0)))
+    candidates = [_whole(weights, steps) for weights in candidates]
     return list({weights.tobytes(): weights for weights in candidates}.values())
 
 
@@ -76,6 +76,9 @@ def sample_moments(reception: Reception, known: int) -> Moments:
         ions = mean_size * sender.widths * mean_shares
         total += ions.sum(axis=1)
         covariance += second_moments(sender, ions.T)
+        if sender.sightings is not None:
+            # Weights that cancel more closely than the sampled paths are known would only fit their scatter.
+            covariance += _PATH_SCATTER * np.diag(np.diag(second_moments(sender, ions.T)))
         covariance += (mean_shares * sender.widths * (size_variance - mean_size)) @ mean_shares.T
         jitter = shares - mean_shares
         covariance += mean_square * np.tensordot(
