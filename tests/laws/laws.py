@@ -45,9 +45,9 @@ def only_if(applies):
         raise DoesNotApply
 
 
-def taken_as_exact(slots):
+def taken_as_exact(slots, paths=True):
     def exact(part):
-        if getattr(part, "sightings", None):
+        if paths and getattr(part, "sightings", None):
             part = replace(part, sightings=exact(part.sightings))
         return replace(part, error=np.zeros_like(part.error))
 
@@ -72,6 +72,7 @@ class Case:
     drawn: famc.Link
     waveform: famc.Waveform
     seed: int = 0
+    trusts_paths: bool = True
 
     @functools.cached_property
     def slots(self):
@@ -96,7 +97,9 @@ class Case:
         """The rates with another detector or noise."""
         key = frozenset((name, value) for name, value in changes.items() if getattr(self.link, name) != value)
         if key not in self._rates_by_changes:
-            self._rates_by_changes[key] = famc.error_rates(replace(self.link, **changes), taken_as_exact(self.slots))
+            self._rates_by_changes[key] = famc.error_rates(
+                replace(self.link, **changes), taken_as_exact(self.slots, self.trusts_paths)
+            )
         return self._rates_by_changes[key]
 
     def solved_again(self, **changes):
@@ -347,4 +350,8 @@ def check(seed, laws=None) -> Iterator[Outcome]:
     yield solved
     if solved.verdict in ("kept", "does not apply"):
         for law in laws or laws_for(seed):
-            yield outcome_of(law.__name__, functools.partial(law, cases[0]))
+            outcome = outcome_of(law.__name__, functools.partial(law, cases[0]))
+            if outcome.verdict == "broken" and cases[0].drawn.readout.sees_ions_again:
+                # The paths' error is a stated bound too. It triples the work, so it is only asked for here.
+                outcome = outcome_of(law.__name__, functools.partial(law, replace(cases[0], trusts_paths=False)))
+            yield outcome
