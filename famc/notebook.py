@@ -116,7 +116,7 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     command = snakemake_command(["--cores", str(cores)], own_snakefile(), frozen)
     outcome = run_workflow(command, study.output_dir, Progress(sys.stdout))
     for warning in outcome.warnings:
-        warnings.warn(warning, FamcWarning, stacklevel=2)
+        warnings.warn(str(warning), FamcWarning, stacklevel=2)
     if outcome.errors:
         raise FamcError("\n".join(outcome.errors))
     return Results(study.output_dir)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import yaml
 
-from famc.pipeline.codec import Shelf
+from famc.pipeline.codec import ContentStore
 
 ROOT = Path(__file__).parents[1]
 # Root ignores permissions unless it gives up these capabilities.
@@ -83,8 +83,8 @@ class Project:
 
 def points_in(listing):
     """The stage and the count of points of each task in a batch. Drifts, and responses to draw, are left out."""
-    shelf = Shelf(listing.parents[2] / "shelf")
-    for name, runs in shelf.load(listing.read_bytes()).pieces:
-        task = shelf.get(name)
-        if task.stage != "drift" and not getattr(task.order, "curve", False):
+    contents = ContentStore(listing.parents[2] / "contents")
+    for name, runs in contents.load(listing.read_bytes()).pieces:
+        task = contents.get(name)
+        if task.stage != "drift" and not getattr(task.request, "curve", False):
             yield task.stage, int((runs[:, 1] - runs[:, 0]).sum())

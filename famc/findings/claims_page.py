@@ -1,14 +1,20 @@
 """Each of the paper's claims once, and then the evidence by section."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from famc.findings.measures import Reading
-from famc.findings.render import Block, Bullets, Heading, Table
-from famc.findings.verdicts import Finding, Outcome, Verdict, overall
-from famc.findings.words import section_names
+from famc.findings.measures import Scoring
+from famc.findings.render import Block, Bullets, Heading, TextTable
+from famc.findings.verdicts import Judgement, Outcome, Verdict, overall
+from famc.findings.words import listed_sections
 
-_FAILING = (Verdict.FAILS, Verdict.FAILS_IN_PART)
-_OTHERS = {Reading.PAPERS_CHANNEL: "On bep_exact", Reading.PAPERS_METHOD: "By the paper's method"}
+TITLE = "The paper's claims"
+_OTHER_SCORINGS = {Scoring.PAPERS_CHANNEL: "On bep_exact", Scoring.PAPERS_METHOD: "By the paper's method"}
+_GROUPS = {
+    "Claims that fail": (Verdict.FAILS, Verdict.FAILS_IN_PART),
+    "Claims that hold": (Verdict.HOLDS,),
+    "Claims that have no verdict": (Verdict.NONE,),
+}
 _SOURCE = (
     "The claims are those of Chou, Lee, Yang, Lee and Yeh, “Field-Assisted Molecular Communication: Girsanov-Based "
     "Channel Modeling and Dynamic Waveform Optimization” (arXiv 2603.27523). They are judged only within the paper's "
@@ -30,94 +36,128 @@ _KEY = (
 )
 
 
-def claims(findings: list[Finding]) -> Iterator[Block]:
-    yield Heading(2, "The paper's claims")
+@dataclass(frozen=True)
+class _Total:
+    """One claim over the whole run: its `judgements` by section, and their sum by each scoring that applies."""
+
+    claim: str
+    judgements: list[Judgement]
+    outcomes: dict[Scoring, Outcome]
+
+    @property
+    def verdict(self) -> Verdict:
+        return _verdict(self.outcomes.get(Scoring.WHOLE_LINK))
+
+
+def claims(judgements: list[Judgement]) -> Iterator[Block]:
+    """The blocks under the heading TITLE."""
     yield _SOURCE
-    if not findings:
+    if not judgements:
         yield "This run has the points for none of them."
         return
     yield Bullets(list(_KEY))
-    by_claim: dict[str, list[Finding]] = {}
-    for each in findings:
-        by_claim.setdefault(each.claim, []).append(each)
-    totals = {claim: {each: overall(own, each) for each in Reading} for claim, own in by_claim.items()}
-    groups: dict[str, list[list[str]]] = {"Fail": [], "Hold": [], "Have no verdict": []}
-    for claim, outcomes in sorted(totals.items(), key=lambda item: _rank(item[1][Reading.WHOLE_LINK])):
-        own, others = outcomes[Reading.WHOLE_LINK], [_tally(outcomes[each]) for each in _OTHERS]
-        verdict = own.verdict if own else Verdict.NONE
-        group = "Fail" if verdict in _FAILING else "Hold" if verdict is Verdict.HOLDS else "Have no verdict"
-        groups[group].append(
-            [claim, _tally(own), *others, _evidence(outcomes) + _where_it_holds(by_claim[claim], verdict)]
-        )
+    totals = list(_totals(judgements))
     yield from _changes(totals)
-    for title, rows in groups.items():
-        if rows:
-            yield Heading(3, f"Claims that {title.lower()}")
-            if title == "Have no verdict":
-                yield "The paper gives no threshold for these, or this run cannot decide them."
-            yield Table(["Claim", "Verdict", *_OTHERS.values(), "Evidence"], rows).without_blanks()
+    for title, verdicts in _GROUPS.items():
+        rows = [_total_row(total) for verdict in verdicts for total in totals if total.verdict is verdict]
+        if not rows:
+            continue
+        yield Heading(3, title)
+        if Verdict.NONE in verdicts:
+            yield "The paper gives no threshold for these, or this run cannot decide them."
+        yield TextTable(["Claim", "Verdict", *_OTHER_SCORINGS.values(), "Evidence"], rows).without_blanks()
 
 
-def _rank(outcome: Outcome | None) -> int:
-    return list(Verdict).index(outcome.verdict if outcome else Verdict.NONE)
+def _totals(judgements: list[Judgement]) -> Iterator[_Total]:
+    for claim in dict.fromkeys(judgement.claim for judgement in judgements):
+        own = [judgement for judgement in judgements if judgement.claim == claim]
+        outcomes = {scoring: outcome for scoring in Scoring if (outcome := overall(own, scoring))}
+        yield _Total(claim, own, outcomes)
+
+
+def _verdict(outcome: Outcome | None) -> Verdict:
+    return outcome.verdict if outcome else Verdict.NONE
+
+
+def _total_row(total: _Total) -> list[str]:
+    tallies = [_tally(total.outcomes.get(scoring)) for scoring in (Scoring.WHOLE_LINK, *_OTHER_SCORINGS)]
+    return [total.claim, *tallies, _first_evidence(total) + _where_it_holds(total)]
 
 
 def _tally(outcome: Outcome | None) -> str:
     return outcome.tally if outcome and outcome.cases else ""
 
 
-def _evidence(outcomes: dict[Reading, Outcome | None]) -> str:
-    reading, outcome = next((reading, outcome) for reading, outcome in outcomes.items() if outcome)
-    return outcome.evidence if reading is Reading.WHOLE_LINK else f"{_OTHERS[reading]} only. {outcome.evidence}"
+def _first_evidence(total: _Total) -> str:
+    scoring, outcome = next(iter(total.outcomes.items()))
+    if scoring is Scoring.WHOLE_LINK:
+        return outcome.evidence
+    return f"{_OTHER_SCORINGS[scoring]} only. {outcome.evidence}"
 
 
-def _where_it_holds(findings: list[Finding], verdict: Verdict) -> str:
-    outcomes = {each.section: each.outcomes.get(Reading.WHOLE_LINK) for each in findings}
-    sections = [section for section, outcome in outcomes.items() if outcome and outcome.verdict is Verdict.HOLDS]
-    return f". It holds in {section_names(sections)}" if sections and verdict is Verdict.FAILS_IN_PART else ""
+def _where_it_holds(total: _Total) -> str:
+    """Of a claim that fails only in part."""
+    sections = [
+        judgement.section
+        for judgement in total.judgements
+        if _verdict(judgement.outcomes.get(Scoring.WHOLE_LINK)) is Verdict.HOLDS
+    ]
+    if sections and total.verdict is Verdict.FAILS_IN_PART:
+        return f". It holds in {listed_sections(sections)}"
+    return ""
 
 
-def _changes(totals: dict[str, dict[Reading, Outcome | None]]) -> Iterator[Block]:
-    """Between the whole link and the paper's channel."""
-    compared, changed = False, []
-    for claim, outcomes in totals.items():
-        whole, short = outcomes[Reading.WHOLE_LINK], outcomes[Reading.PAPERS_CHANNEL]
-        if whole and short and (whole.holds or whole.fails or short.holds or short.fails):
-            compared = True
-            if whole.verdict is not short.verdict:
-                changed.append(f"{claim}: {whole.tally.lower()} on bep, but {short.tally.lower()} on bep_exact.")
-    if changed:
+def _changes(totals: list[_Total]) -> Iterator[Block]:
+    """The verdicts that differ between the whole link and the paper's channel."""
+    has_compared = False
+    changes = []
+    for total in totals:
+        whole = total.outcomes.get(Scoring.WHOLE_LINK)
+        papers = total.outcomes.get(Scoring.PAPERS_CHANNEL)
+        if whole is None or papers is None:
+            continue
+        if whole.verdict is not papers.verdict:
+            changes.append(f"{total.claim}: {whole.tally.lower()} on bep, but {papers.tally.lower()} on bep_exact.")
+        elif whole.verdict is not Verdict.NONE:
+            has_compared = True
+    if changes:
         yield "These verdicts change when every earlier symbol is counted:"
-        yield Bullets(changed)
-    elif compared:
+        yield Bullets(changes)
+    elif has_compared:
         yield "No verdict on bep differs from that on bep_exact."
 
 
-def evidence(findings: list[Finding]) -> Iterator[Block]:
-    if findings:
+def evidence(judgements: list[Judgement]) -> Iterator[Block]:
+    """A table for each section, with the claims that fail first."""
+    if judgements:
         yield Heading(2, "The evidence, by scenario and sweep")
-    for section in dict.fromkeys(each.section for each in findings):
-        own = [each for each in findings if each.section == section]
-        own.sort(key=lambda each: _rank(each.outcomes.get(Reading.WHOLE_LINK)))
+    for section in dict.fromkeys(judgement.section for judgement in judgements):
+        own = sorted((judgement for judgement in judgements if judgement.section == section), key=_rank)
+        rows = [_evidence_row(judgement) for judgement in own]
         yield Heading(3, f"In {section}")
-        yield Table(
-            ["Claim", "Verdict", "Evidence", "Where another reading differs"], list(map(_row, own))
-        ).without_blanks()
+        yield TextTable(["Claim", "Verdict", "Evidence", "Where another reading differs"], rows).without_blanks()
 
 
-def _row(finding: Finding) -> list[str]:
-    own = finding.outcomes.get(Reading.WHOLE_LINK)
+def _rank(judgement: Judgement) -> int:
+    return list(Verdict).index(_verdict(judgement.outcomes.get(Scoring.WHOLE_LINK)))
 
-    def adds_something(reading: Reading, other: Outcome) -> bool:
-        if own is None or own.verdict is not other.verdict:
-            return True
-        # One figure that fails is best read beside the one that the paper would have got.
-        is_figure = own.fails == own.cases == 1
-        return is_figure and reading is Reading.PAPERS_METHOD and own.evidence != other.evidence
 
-    others = [
-        f"{title}: {other.tally.lower()}; {other.evidence}."
-        for reading, title in _OTHERS.items()
-        if (other := finding.outcomes.get(reading)) and adds_something(reading, other)
-    ]
-    return [finding.claim, own.tally if own else "Not checked", own.evidence if own else "", " ".join(others)]
+def _evidence_row(judgement: Judgement) -> list[str]:
+    whole = judgement.outcomes.get(Scoring.WHOLE_LINK)
+    differences = []
+    for scoring, title in _OTHER_SCORINGS.items():
+        other = judgement.outcomes.get(scoring)
+        if other and _adds_something(whole, other, scoring):
+            differences.append(f"{title}: {other.tally.lower()}; {other.evidence}.")
+    if whole is None:
+        return [judgement.claim, "Not checked", "", " ".join(differences)]
+    return [judgement.claim, whole.tally, whole.evidence, " ".join(differences)]
+
+
+def _adds_something(whole: Outcome | None, other: Outcome, scoring: Scoring) -> bool:
+    """Whether the outcome by another `scoring` is worth showing beside that on the `whole` link."""
+    if whole is None or whole.verdict is not other.verdict:
+        return True
+    # One figure that fails is best read beside the one that the paper would have got.
+    is_failed_figure = whole.fails == whole.cases == 1
+    return is_failed_figure and scoring is Scoring.PAPERS_METHOD and whole.evidence != other.evidence

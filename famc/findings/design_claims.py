@@ -7,20 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from famc.findings.measures import (
-    BEP,
-    GAP,
-    MEASURE,
-    P1,
-    Quantity,
-    Reading,
-    contest,
-    paired,
-    steps,
-)
-from famc.findings.run import Sweep
+from famc.findings.measures import BEP, GAP, MEASURE, P1, Quantity, Scoring, better_and_worse, paired, steps
+from famc.findings.sections import StoredSweep
 from famc.findings.trial import NO_ROWS, PER_CM2, Trial
-from famc.findings.verdicts import Finding, Outcome, counted_cases
+from famc.findings.verdicts import Judgement, Outcome, counted_cases
 from famc.findings.words import factor, span
 from famc.model.receivers import ABSORBING, PASSIVE, Receiver
 
@@ -29,99 +19,114 @@ _FEWEST_TO_CORRELATE = 10
 
 
 def _improves(method: str, along: str, trial: Trial) -> Outcome | None:
-    sweep, spell = trial.sweep, trial.quantity.spell
+    """Whether every step up an axis makes the quantity better."""
+    sweep = trial.sweep
+    spell = trial.quantity.spell
 
-    def tell(step: pd.Series) -> str:
-        start, end = (sweep.spelled(along, step[column]) for column in (f"{along}_other", along))
+    def describe(step: pd.Series) -> str:
+        start = sweep.spelled(along, step[f"{along}_other"])
+        end = sweep.spelled(along, step[along])
         change = f"it goes from {spell(step.value_other)} to {spell(step.value)} as {along} goes from {start} to {end}"
         return change + sweep.at(step, without=[along])
 
-    found = trial.steps(method, along)
-    return trial.judge(found[found.xi > 0], tell)
+    pairs = trial.steps(method, along)
+    return trial.judge(pairs[pairs.xi > 0], describe)
 
 
 def _is_concave(trial: Trial) -> Outcome | None:
-    sweep, rises = trial.sweep, trial.steps("constant", "xi")
+    """Whether the slope against a constant field E = √(ξ/T_b) falls from each step to the next."""
+    sweep = trial.sweep
+    rises = trial.steps("constant", "xi")
     if rises.empty:
         return None
-    width = (np.sqrt(rises.xi) - np.sqrt(rises.xi_other)) / np.sqrt(rises.symbol_duration * PER_CM2)  # V/cm
+    field_step = (np.sqrt(rises.xi) - np.sqrt(rises.xi_other)) / np.sqrt(rises.symbol_duration * PER_CM2)  # V/cm
     slopes = rises[sweep.axes(rises)].assign(
-        value=(rises.value - rises.value_other) / width,
-        low=(rises.low - rises.high_other) / width,
-        high=(rises.high - rises.low_other) / width,
+        value=(rises.value - rises.value_other) / field_step,
+        low=(rises.low - rises.high_other) / field_step,
+        high=(rises.high - rises.low_other) / field_step,
         guess=rises.guess & rises.guess_other,
     )
 
-    def tell(bend: pd.Series) -> str:
+    def describe(bend: pd.Series) -> str:
         change = f"its slope goes from {bend.value_other:.3g} to {bend.value:.3g} per V/cm"
         return f"{change} across xi = {sweep.spelled('xi', bend.xi_other)}{sweep.at(bend, without=['xi'])}"
 
-    return replace(trial, quantity=_SLOPE).judge(steps(sweep, slopes, "xi"), tell)
+    return replace(trial, quantity=_SLOPE).judge(steps(sweep, slopes, "xi"), describe)
 
 
 def _is_bell_shaped(trial: Trial) -> Outcome | None:
-    """A curve that only rises, or only falls, may be one side of a bell."""
-    found = trial.steps("constant", "xi")
-    if found.empty:
+    """Whether each curve's last rise comes before its first fall. One that lacks either may be one side of a bell."""
+    pairs = trial.steps("constant", "xi")
+    if pairs.empty:
         return None
-    rises, falls = contest(found, P1)
-    turns = pd.DataFrame({"rise": found.xi.where(rises), "fall": found.xi.where(falls)}).groupby(found.curve)
-    first, last, curves = turns.min(), turns.max(), found.groupby("curve").value
-    tops = found.loc[curves.idxmax()].set_index("curve").assign(end=curves.last())
-    holds, fails = last.rise < first.fall, last.rise > first.fall
+    rises, falls = better_and_worse(pairs, P1)
+    last_rise = pairs.xi.where(rises).groupby(pairs.curve).max()
+    first_fall = pairs.xi.where(falls).groupby(pairs.curve).min()
+    holds = last_rise < first_fall
+    fails = last_rise > first_fall
+    decided = holds | fails
+    curves = pairs.groupby("curve").value
+    peaks = pairs.loc[curves.idxmax()].set_index("curve").assign(end=curves.last())
 
-    def tell(top: pd.Series) -> str:
-        return f"p1 ends at {top.end:.3g}, after a peak of {top.value:.3g}{trial.sweep.at(top)}"
+    def describe(peak: pd.Series) -> str:
+        return f"p1 ends at {peak.end:.3g}, after a peak of {peak.value:.3g}{trial.sweep.at(peak)}"
 
-    return counted_cases(tops[holds | fails], holds[holds | fails], fails[holds | fails], tops.end[holds | fails], tell)
+    return counted_cases(peaks[decided], holds[decided], fails[decided], peaks.end[decided], describe)
 
 
 def _reaches(stated: float, last_digit: float, trial: Trial) -> Outcome | None:
-    """To the digits that the paper gives."""
+    """Whether the value on the paper's link is the `stated` one, to the digits that the paper gives."""
     rows = trial.on_papers_link(xi=200)
     rows = rows[trial.sweep.at_defaults(rows, trial.receiver, ["symbol_duration", "beta"])]
-    least, most = stated - last_digit / 2, stated + last_digit / 2
-    holds, fails = (rows.low >= least) & (rows.high <= most), (rows.high < least) | (rows.low > most)
+    least = stated - last_digit / 2
+    most = stated + last_digit / 2
+    holds = (rows.low >= least) & (rows.high <= most)
+    fails = (rows.high < least) | (rows.low > most)
     return counted_cases(rows, holds, fails, (rows.value - stated).abs(), lambda row: f"it is {row.value:.3f}")
 
 
 def _late_and_early(trial: Trial, rows: pd.DataFrame) -> pd.DataFrame:
-    late, early = (rows[np.isclose(rows.beta, beta)].drop(columns="beta") for beta in (0.8, 0.5))
+    """The rows at β = 0.8, each beside that at β = 0.5."""
+    late = rows[np.isclose(rows.beta, 0.8)].drop(columns="beta")
+    early = rows[np.isclose(rows.beta, 0.5)].drop(columns="beta")
     return NO_ROWS if late.empty or early.empty else paired(trial.sweep, late, early)
 
 
 def _later_is_better(trial: Trial) -> Outcome | None:
-    """Where the first phase takes the whole budget, the two waveforms are one."""
+    """Where the first phase takes the whole budget, the two waveforms are one, and make no case."""
     pairs = _late_and_early(trial, trial.mrp_with_field())
     if pairs.empty:
         return None
-    return trial.judge(pairs[pairs.value != pairs.value_other], lambda pair: trial.against(pair) + trial.sweep.at(pair))
+    return trial.judge(pairs[pairs.value != pairs.value_other])
 
 
 def _later_is_better_at_25(trial: Trial) -> Outcome | None:
-    """The paper reports a difference at this very point, so that none refutes it."""
+    """The paper reports a difference at this very point, so equal values refute it."""
     pairs = _late_and_early(trial, trial.on_papers_link(xi=25))
     if pairs.empty:
         return None
-    better, worse = contest(pairs, BEP)
+    better, worse = better_and_worse(pairs, BEP)
     same = (pairs.value == pairs.value_other) & ~pairs.guess & np.isfinite(pairs.low)
 
-    def tell(pair: pd.Series) -> str:
+    def describe(pair: pd.Series) -> str:
         cause = ": the first phase takes the whole budget" if pair.value == pair.value_other else ""
-        return trial.against(pair) + trial.sweep.at(pair, without=["xi"]) + cause
+        return trial.comparison(pair, without=("xi",)) + cause
 
-    return counted_cases(pairs, better, worse | same, pairs.value - pairs.value_other, tell)
+    return counted_cases(pairs, better, worse | same, pairs.value - pairs.value_other, describe)
 
 
 def _beats_baselines(trial: Trial) -> Outcome | None:
-    mrp, constant, still = trial.best_mrp(), trial.rows("constant"), trial.rows("no_drift")
-    if mrp.empty or constant.empty:
+    """Against the better of a constant field and diffusion alone."""
+    mrp = trial.best_mrp()
+    baseline = trial.rows("constant")
+    if mrp.empty or baseline.empty:
         return None
-    if not still.empty:
-        both = paired(trial.sweep, constant, still)
+    no_drift = trial.rows("no_drift")
+    if not no_drift.empty:
+        both = paired(trial.sweep, baseline, no_drift)
         lowest = {name: np.minimum(both[name], both[f"{name}_other"]) for name in MEASURE}
-        constant = both[trial.sweep.axes(both)].assign(**lowest)
-    return trial.judge(paired(trial.sweep, mrp, constant), lambda pair: trial.against(pair) + trial.sweep.at(pair))
+        baseline = both[trial.sweep.axes(both)].assign(**lowest)
+    return trial.judge(paired(trial.sweep, mrp, baseline))
 
 
 def _absorbing_is_better(trial: Trial) -> Outcome | None:
@@ -129,65 +134,71 @@ def _absorbing_is_better(trial: Trial) -> Outcome | None:
     sides = []
     for receiver in (ABSORBING, PASSIVE):
         rows = replace(trial, receiver=receiver).best_mrp()
-        rows = rows[rows.molecules == receiver.molecules] if trial.quantity is BEP else rows
+        if trial.quantity is BEP:
+            rows = rows[rows.molecules == receiver.molecules]
         if rows.empty:
             return None
         sides.append(rows.drop(columns="molecules", errors="ignore"))
-    return trial.judge(paired(trial.sweep, *sides), lambda pair: trial.against(pair) + trial.sweep.at(pair))
+    return trial.judge(paired(trial.sweep, *sides))
 
 
 def _distance_from_optimum(trial: Trial) -> Outcome | None:
-    """Only from an optimum that was made for this reading, and under no limit that MRP ignores."""
-    sweep, mrp, optimal = trial.sweep, trial.best_mrp(), trial.rows("optimal")
-    keys = sweep.parameters
-    if (
-        mrp.empty
-        or optimal.empty
-        or keys["objective"] != trial.reading.value
-        or keys["zero_mean"]
-        or keys["optimal_across"]
-    ):
+    """Only from an optimum that was made for this scoring, and under no limit that MRP ignores."""
+    sweep = trial.sweep
+    mrp = trial.best_mrp()
+    optimal = trial.rows("optimal")
+    if mrp.empty or optimal.empty or sweep.parameters["objective"] != trial.scoring.value:
+        return None
+    if sweep.parameters["zero_mean"] or sweep.parameters["optimal_across"]:
         return None
     pairs = paired(sweep, mrp, optimal[sweep.at_defaults(optimal, trial.receiver, ["max_field"])])
     pairs = pairs[~(pairs.guess & pairs.guess_other) & np.isfinite(pairs.value - pairs.value_other)]
     if pairs.empty:
         return None
-    excess = pairs.value - pairs.value_other
+    excess = pairs.value - pairs.value_other  # in decades
     worst = pairs.loc[excess.idxmax()]
-    return Outcome(
-        f"its BEP is {span(excess, factor)} times the optimum's; at worst, {trial.against(worst)}{sweep.at(worst)}"
-    )
+    return Outcome(f"its BEP is {span(excess, factor)} times the optimum's; at worst, {trial.comparison(worst)}")
 
 
 def _share_explained(trial: Trial) -> Outcome | None:
-    """Among designs that one detector reads."""
-    sweep, designs = trial.sweep, []
+    """The squared correlation of log BEP with p1, among designs that one detector reads."""
+    sweep = trial.sweep
     if any(map(sweep.varies, ("molecules", "memory", "prior_one"))):
         return None
+    by_method = []
     for method in ("no_drift", "constant", "mrp"):
-        beps, shares = trial.rows(method), replace(trial, quantity=P1).rows(method)
+        beps = trial.rows(method)
         if not beps.empty:
-            designs.append(paired(sweep, beps[~beps.guess & np.isfinite(beps.value)], shares)[["value", "value_other"]])
-    found = pd.concat(designs).drop_duplicates() if designs else pd.DataFrame()
-    if len(found) < _FEWEST_TO_CORRELATE or found.nunique().min() < 2:
+            shares = replace(trial, quantity=P1).rows(method)
+            pairs = paired(sweep, beps[~beps.guess & np.isfinite(beps.value)], shares)
+            by_method.append(pairs[["value", "value_other"]])
+    if not by_method:
         return None
-    explained = found.value.corr(found.value_other) ** 2
-    return Outcome(f"p1 explains {explained:.0%} of the variance of log BEP over {len(found):,} designs")
+    designs = pd.concat(by_method).drop_duplicates()
+    if len(designs) < _FEWEST_TO_CORRELATE or designs.nunique().min() < 2:
+        return None
+    explained = designs.value.corr(designs.value_other) ** 2
+    return Outcome(f"p1 explains {explained:.0%} of the variance of log BEP over {len(designs):,} designs")
 
 
 @dataclass(frozen=True)
 class Claim:
+    """Its `test` gives None where a sweep lacks the points. See `Trial` for `fixed_times`."""
+
     text: str
     receiver: Receiver
     quantity: Quantity
     test: Callable[[Trial], Outcome | None]
     fixed_times: bool = True
 
-    def finding(self, sweep: Sweep) -> Finding | None:
-        readings = [each for each in Reading if self.quantity is BEP or each is not Reading.PAPERS_CHANNEL]
-        trials = (Trial(sweep, each, self.receiver, self.quantity, self.fixed_times) for each in readings)
-        outcomes = {trial.reading: outcome for trial in trials if (outcome := self.test(trial))}
-        return Finding(self.text, sweep.title, outcomes) if outcomes else None
+    def judged_on(self, sweep: StoredSweep) -> Judgement | None:
+        outcomes = {}
+        for scoring in Scoring:
+            if scoring is Scoring.PAPERS_CHANNEL and self.quantity is not BEP:  # Its slots are the whole link's.
+                continue
+            if outcome := self.test(Trial(sweep, scoring, self.receiver, self.quantity, self.fixed_times)):
+                outcomes[scoring] = outcome
+        return Judgement(self.text, sweep.title, outcomes) if outcomes else None
 
 
 _with_field = functools.partial(_improves, "constant", "xi")
@@ -219,5 +230,7 @@ CLAIMS = [
 ]
 
 
-def design_findings(sweep: Sweep) -> Iterator[Finding]:
-    return filter(None, (claim.finding(sweep) for claim in CLAIMS))
+def judge_designs(sweep: StoredSweep) -> Iterator[Judgement]:
+    for claim in CLAIMS:
+        if judgement := claim.judged_on(sweep):
+            yield judgement

@@ -1,63 +1,115 @@
 """What a real transceiver costs: the gain over a constant field with its flaws and without, and the worst flaw."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from famc.core.spelling import power
 from famc.findings.measures import paired
-from famc.findings.own_link import rates_of
-from famc.findings.run import FLAWS, Sweep
-from famc.findings.words import factor, field_name, listed
+from famc.findings.rates import rates_of
+from famc.findings.records import Finding, Priority
+from famc.findings.sections import FLAWS, StoredSweep, at_place
+from famc.findings.words import detector_sentence, factor, field_name, listed
 from famc.model.receivers import Receiver
 from famc.study.axes import AXES
-from famc.study.detector_words import DETECTOR_WORDS
 
 
-def cost_of_flaws(sweep: Sweep) -> Iterator[str]:
+@dataclass(frozen=True)
+class Transceiver:
+    """Its `flaws` in words, and its BEP under the designed field and under a constant one."""
+
+    flaws: list[str]
+    log10_bep: float
+    log10_bep_constant: float
+
+    @property
+    def gain(self) -> float:
+        """In decades."""
+        return self.log10_bep_constant - self.log10_bep
+
+
+@dataclass(frozen=True)
+class CostOfFlaws(Finding):
+    """At the `place` of the ideal transceiver's lowest BEP. `costliest` has the one flaw that does most harm alone."""
+
+    priority = Priority.REAL_HARDWARE
+    quotes_bep = True
+    receiver: Receiver
+    method: str
+    detector: str
+    place: str
+    ideal: Transceiver
+    real: Transceiver
+    costliest: Transceiver | None
+
+    @property
+    def text(self) -> str:
+        real = self.real
+        sentences = [
+            f"With a real transceiver ({listed(real.flaws)}), {field_name(self.method, self.receiver)} gives the "
+            f"{self.receiver.name} receiver a BEP of {power(real.log10_bep)}, against "
+            f"{power(real.log10_bep_constant)} for a constant field{at_place(self.place)}.",
+            f"That is a gain of {factor(real.gain)}, where the ideal transceiver has {factor(self.ideal.gain)}.",
+        ]
+        if self.costliest:
+            cost = factor(self.costliest.log10_bep - self.ideal.log10_bep)
+            flaw = listed(self.costliest.flaws)
+            sentences.append(f"The costliest flaw is {flaw}: alone, it multiplies that BEP by {cost}.")
+        return " ".join([*sentences, detector_sentence(self.detector)])
+
+
+def costs_of_flaws(sweep: StoredSweep) -> Iterator[CostOfFlaws]:
     """For each detector, and each receiver whose rows include an ideal transceiver beside a flawed one."""
     for receiver in sweep.receivers:
         methods = sweep.methods(receiver)
-        if "constant" in methods and (best := next((each for each in ("optimal", "mrp") if each in methods), None)):
-            for detector in sweep.detectors:
-                yield from _compared(sweep, receiver, best, detector)
+        method = "optimal" if "optimal" in methods else "mrp"
+        if method not in methods or "constant" not in methods:
+            continue
+        for detector in sweep.detectors:
+            if cost := _cost(sweep, receiver, method, detector):
+                yield cost
 
 
-def _compared(sweep: Sweep, receiver: Receiver, method: str, detector: str) -> Iterator[str]:
+def _cost(sweep: StoredSweep, receiver: Receiver, method: str, detector: str) -> CostOfFlaws | None:
     rates = sweep.read_by(rates_of(sweep, receiver, method), detector)
     pairs = paired(sweep, rates, rates_of(sweep, receiver, "constant"))
-    flaws = [name for name in FLAWS if name in pairs]
-    counts = (pairs[flaws] > 0).sum(axis=1)
-    if (
-        not flaws
-        or counts.min() != 0
-        or any(sweep.stated(name) for name in FLAWS if name not in flaws and not pd.isna(sweep.stated(name)))
-    ):
-        return
-    ideal = pairs.loc[pairs[counts == 0].value.idxmin()]
-    others = [name for name in sweep.axes(pairs) if name not in flaws]
-    alike = pairs[(pairs[others] == ideal[others]).all(axis=1) & (counts > 0)]
-    if alike.empty:
-        return
-    most = alike[counts[alike.index] == counts[alike.index].max()]
-    real, name = most.loc[most.value.idxmax()], field_name(method, receiver)
-    sentence = (
-        f"With a real transceiver ({_flaws_of(sweep, real)}), {name} gives the {receiver.name} receiver a BEP of "
-        f"{power(real.value)}, against {power(real.value_other)} for a constant field"
-        f"{sweep.at(ideal, [*flaws, *sweep.auto, 'detector'])}. "
-        f"That is a gain of {factor(real.value_other - real.value)}, where the ideal transceiver has "
-        f"{factor(ideal.value_other - ideal.value)}."
+    varied = [name for name in FLAWS if name in pairs]
+    if not varied or any(sweep.is_switched_on(name) for name in FLAWS if name not in varied):
+        return None
+    pairs = pairs.assign(flaw_count=(pairs[varied] > 0).sum(axis=1))
+    if not (pairs.flaw_count == 0).any():
+        return None
+    ideal = pairs.loc[pairs[pairs.flaw_count == 0].value.idxmin()]
+
+    other_axes = [name for name in sweep.axes(pairs) if name not in varied]
+    at_same_place = (pairs[other_axes] == ideal[other_axes]).all(axis=1)
+    flawed = pairs[at_same_place & (pairs.flaw_count > 0)]
+    if flawed.empty:
+        return None
+    with_most_flaws = flawed[flawed.flaw_count == flawed.flaw_count.max()]
+    with_one_flaw = flawed[flawed.flaw_count == 1]
+    flaws_tried_alone = (with_one_flaw[varied] > 0).any().sum()
+    return CostOfFlaws(
+        receiver=receiver,
+        method=method,
+        detector=detector,
+        place=sweep.place(ideal, without=[*varied, *sweep.auto, "detector"]),
+        ideal=_transceiver(sweep, ideal),
+        real=_worst(sweep, with_most_flaws),
+        costliest=_worst(sweep, with_one_flaw) if flaws_tried_alone > 1 else None,
     )
-    alone = alike[counts[alike.index] == 1]
-    if np.count_nonzero((alone[flaws] > 0).any()) > 1:
-        worst = alone.loc[alone.value.idxmax()]
-        cost = factor(worst.value - ideal.value)
-        sentence += f" The costliest flaw is {_flaws_of(sweep, worst)}: alone, it multiplies that BEP by {cost}."
-    yield f"{sentence} The detector is {DETECTOR_WORDS[detector]}."
 
 
-def _flaws_of(sweep: Sweep, row: pd.Series) -> str:
-    return listed(
-        f"a {AXES[name].title.lower()} of {sweep.spelled(name, row[name])}" for name in FLAWS if row.get(name)
-    )
+def _worst(sweep: StoredSweep, pairs: pd.DataFrame) -> Transceiver:
+    return _transceiver(sweep, pairs.loc[pairs.value.idxmax()])
+
+
+def _transceiver(sweep: StoredSweep, pair: pd.Series) -> Transceiver:
+    flaws = [flaw_words(name, sweep.spelled(name, pair[name])) for name in FLAWS if pair.get(name)]
+    return Transceiver(flaws, pair.value, pair.value_other)
+
+
+def flaw_words(name: str, value: str) -> str:
+    """Such as "a clock error of 5 ms"."""
+    return f"a {AXES[name].title.lower()} of {value}"

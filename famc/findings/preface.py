@@ -21,6 +21,6 @@ class Preface:
 
     @classmethod
     def of(cls, study: "Study") -> "Preface":
-        scenarios = {name: each.units for name, each in study.scenarios.items()}
-        sweeps = {name: each.units for name, each in study.sweeps.items()}
+        scenarios = {name: scenario.units for name, scenario in study.scenarios.items()}
+        sweeps = {name: sweep.units for name, sweep in study.sweeps.items()}
         return cls(tuple(study.overviews()), study.warnings, scenarios, sweeps)

@@ -6,85 +6,107 @@ import numpy as np
 import pandas as pd
 
 from famc.core.spelling import counted, power
-from famc.findings.measures import BEP, TUNING, best_over, contest, measure, paired
-from famc.findings.render import Block, Bullets, Table
-from famc.findings.run import Sweep
-from famc.findings.words import MODEL_NOTES, a_few, factor, field_name, method_label, span
+from famc.findings.measures import BEP, TUNING, best_over, better_and_worse, measure, paired
+from famc.findings.render import Block, Bullets, TextTable
+from famc.findings.sections import StoredSweep
+from famc.findings.words import a_few, factor, field_name, method_label, span
+from famc.model.models import ChannelModel
 from famc.model.receivers import ABSORBING
 from famc.model.settings import Needs
 from famc.study.axes import CHANNEL
 from famc.study.detector_words import detector_note
 
-_SURFACE = [name for name, each in CHANNEL.items() if each.extension and Needs.SURFACE in each.needs]
-_SHOWN = 6  # points of one method
+_SURFACE = [name for name, setting in CHANNEL.items() if setting.extension and Needs.SURFACE in setting.needs]
+_POINTS_SHOWN = 6  # of one method
+_HEADER = ["Method", "Real sphere", "Where", "Gain on the paper's sphere", "Gain on the real one", "Survives"]
 
 
-def surviving_gains(sweep: Sweep) -> Iterator[Block]:
+def surviving_gains(sweep: StoredSweep) -> Iterator[Block]:
     """Only the absorbing receiver can be both the paper's sphere and a real one."""
-    model = sweep.best_model(ABSORBING) or ""
-    lines, sentences, spheres = [], [], set()
+    if ABSORBING not in sweep.receivers:
+        return
+    model = sweep.best_model(ABSORBING)
+    sentences = []
+    rows = []
     for method in sweep.methods(ABSORBING):
         pairs = _on_both_spheres(sweep, method, model)
-        if pairs.empty:
-            continue
-        sentences.append(_sentence(pairs, field_name(method, ABSORBING)))
-        for _, pair in a_few(pairs, _SHOWN).iterrows():
-            sphere = sweep.place(pair[pair.index.isin(_SURFACE)])
-            kept = "" if pd.isna(pair.kept) else f"{pair.kept:.0%}"
-            where = sweep.place(pair, without=_SURFACE)
-            lines.append([method_label(method, ABSORBING), sphere, where, _gain(pair, "_other"), _gain(pair, ""), kept])
-            spheres.add(sphere)
-    if not lines:
+        if not pairs.empty:
+            sentences.append(_sentence(pairs, field_name(method, ABSORBING)))
+            rows += [_row(sweep, method, pair) for _, pair in a_few(pairs, _POINTS_SHOWN).iterrows()]
+    if not rows:
         return
-    which = f" The real sphere has {min(spheres)}." if len(spheres) == 1 else ""
+
+    spheres = {sphere for _, sphere, *_ in rows}
+    only_sphere = ""
+    if len(spheres) == 1:  # It is then said once, and its column is left out.
+        only_sphere = f" The real sphere has {spheres.pop()}."
+        rows = [[method, "", *others] for method, _, *others in rows]
     yield (
-        f"How much of the gain over the constant field survives on a real sphere{MODEL_NOTES[model]}? A gain is the "
+        f"How much of the gain over the constant field survives on a real sphere{model.note}? A gain is the "
         "constant field's BEP over the method's, on the same sphere and at the same energy. What survives is a share "
-        f"of its decades.{which} {detector_note(sweep.detectors)}."
+        f"of its decades.{only_sphere} {detector_note(sweep.detectors)}."
     )
     yield Bullets(sentences)
-    rows = [[method, "" if which else sphere, *others] for method, sphere, *others in lines]
-    header = ["Method", "Real sphere", "Where", "Gain on the paper's sphere", "Gain on the real one", "Survives"]
-    yield Table(header, rows).without_blanks()
+    yield TextTable(_HEADER, rows).without_blanks()
 
 
-def _on_both_spheres(sweep: Sweep, method: str, model: str) -> pd.DataFrame:
-    """Each gain (in decades) on a real sphere, beside that on the paper's as the other."""
-    own, constant = (sweep.summary.get((ABSORBING.name, each, model)) for each in (method, "constant"))
-    if own is None or constant is None or method in ("constant", "no_drift") or "xi" not in own:
+def _on_both_spheres(sweep: StoredSweep, method: str, model: ChannelModel) -> pd.DataFrame:
+    """Each gain on a real sphere, beside that on the paper's as the other, and the share of it that `survives`."""
+    designed = sweep.summary.get((ABSORBING.name, method, model.name))
+    constant = sweep.summary.get((ABSORBING.name, "constant", model.name))
+    if designed is None or constant is None or method in ("constant", "no_drift") or "xi" not in designed:
         return pd.DataFrame()
-    is_papers = sweep.at_defaults(own, ABSORBING, _SURFACE)
+    is_papers = sweep.at_defaults(designed, ABSORBING, _SURFACE)
     if is_papers.all() or not is_papers.any():
         return pd.DataFrame()
-    best = best_over(sweep, measure(sweep, own[own.xi > 0], model, BEP), TUNING, BEP)
-    pairs = paired(sweep, best.drop(columns=TUNING, errors="ignore"), measure(sweep, constant, model, BEP))
-    gains = pairs[sweep.axes(pairs)].assign(
-        gain=pairs.value_other - pairs.value,
-        doubt=pairs.high - pairs.low + pairs.high_other - pairs.low_other,
-        bep=pairs.value,
-        base=pairs.value_other,
-        guess=pairs.guess,
-        loses=contest(pairs, BEP)[1],
-    )
-    gains = gains[np.isfinite(gains.gain)]
+
+    gains = _gains(sweep, designed, constant, model)
     is_papers = sweep.at_defaults(gains, ABSORBING, _SURFACE)
     both = paired(sweep, gains[~is_papers], gains[is_papers], apart=_SURFACE)
     # A share needs a gain to start from, which stands well clear of the errors.
-    is_clear = (both.gain_other > both.doubt + both.doubt_other) & ~both.guess_other
-    return both.assign(kept=(both.gain.clip(lower=0) / both.gain_other).where(is_clear))
+    is_clear = (both.gain_other > both.uncertainty + both.uncertainty_other) & ~both.guess_other
+    return both.assign(survives=(both.gain.clip(lower=0) / both.gain_other).where(is_clear))
 
 
-def _gain(pair: pd.Series, suffix: str) -> str:
-    return f"{factor(pair[f'gain{suffix}'])} ({power(pair[f'base{suffix}'])} to {power(pair[f'bep{suffix}'])})"
+def _gains(sweep: StoredSweep, designed: pd.DataFrame, constant: pd.DataFrame, model: ChannelModel) -> pd.DataFrame:
+    """The decades by which a method, at its best tuning, lowers the BEP of a constant field."""
+    best = best_over(sweep, measure(sweep, designed[designed.xi > 0], model, BEP), TUNING, BEP)
+    pairs = paired(sweep, best.drop(columns=TUNING, errors="ignore"), measure(sweep, constant, model, BEP))
+    _, is_worse = better_and_worse(pairs, BEP)
+    gains = pairs[sweep.axes(pairs)].assign(
+        gain=pairs.value_other - pairs.value,
+        uncertainty=pairs.high - pairs.low + pairs.high_other - pairs.low_other,
+        log10_bep=pairs.value,
+        log10_bep_constant=pairs.value_other,
+        guess=pairs.guess,
+        is_worse=is_worse,
+    )
+    return gains[np.isfinite(gains.gain)]
+
+
+def _row(sweep: StoredSweep, method: str, pair: pd.Series) -> list[str]:
+    return [
+        method_label(method, ABSORBING),
+        sweep.place(pair[pair.index.isin(_SURFACE)]),
+        sweep.place(pair, without=_SURFACE),
+        _gain_words(pair.log10_bep_constant_other, pair.log10_bep_other),
+        _gain_words(pair.log10_bep_constant, pair.log10_bep),
+        "" if pd.isna(pair.survives) else f"{pair.survives:.0%}",
+    ]
+
+
+def _gain_words(log10_bep_constant: float, log10_bep: float) -> str:
+    return f"{factor(log10_bep_constant - log10_bep)} ({power(log10_bep_constant)} to {power(log10_bep)})"
 
 
 def _sentence(pairs: pd.DataFrame, name: str) -> str:
-    name, kept = name[0].upper() + name[1:], pairs.kept.dropna()
-    if kept.empty:
-        text = f"{name} has no gain on the paper's sphere that stands clear of the errors."
+    subject = name[0].upper() + name[1:]
+    shares = pairs.survives.dropna()
+    if shares.empty:
+        text = f"{subject} has no gain on the paper's sphere that stands clear of the errors."
     else:
-        shares = span(kept, "{:.0%}".format)
-        text = f"{name} keeps {shares} of its gain, over the {counted(len(kept), 'point')} where it has one."
-    if pairs.loses.any():
-        text += f" On the real sphere it is worse than the constant field at {pairs.loses.sum():,} of {len(pairs):,}."
+        percent = span(shares, "{:.0%}".format)
+        text = f"{subject} keeps {percent} of its gain, over the {counted(len(shares), 'point')} where it has one."
+    if losses := pairs.is_worse.sum():
+        text += f" On the real sphere it is worse than the constant field at {losses:,} of {len(pairs):,}."
     return text

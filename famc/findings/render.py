@@ -1,16 +1,13 @@
-"""A page of headings, paragraphs, lists and tables, as Markdown and as HTML."""
+"""The blocks of a page, and the page as Markdown. The report lays the same blocks out as HTML."""
 
-import html
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-_STYLE = (
-    "body{font:15px/1.45 system-ui,sans-serif;max-width:80em;margin:1.5em auto;padding:0 "
-    "1em;color:#111;background:#fff}table{border-collapse:collapse;margin:1em 0}th,td{border-bottom:1px solid "
-    "#ccc;padding:.3em .7em;text-align:left;vertical-align:top}th{background:#f2f2f2}"
-    "h2{margin-top:2em;border-bottom:2px solid #999}h3{margin:1.8em 0 .4em}.short{white-space:nowrap}"
-)
-_SHORT = 26  # characters of a cell that is kept on one line, so that no number breaks at its exponent
+from famc.findings.records import Finding
+
+# An underscore inside a word, as in rx_radius, means nothing to Markdown.
+_MARKUP = re.compile(r"[\\|*`<\[&~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
 @dataclass(frozen=True)
@@ -20,14 +17,16 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     header: list[str]
     rows: list[list[str]]
 
-    def without_blanks(self) -> "Table":
+    def without_blanks(self) -> "TextTable":
         """Without the columns that no row fills."""
-        kept = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
-        return Table([self.header[i] for i in kept], [[row[i] for i in kept] for row in self.rows])
+        filled = [column for column in range(len(self.header)) if any(row[column] for row in self.rows)]
+        header = [self.header[column] for column in filled]
+        rows = [[row[column] for column in filled] for row in self.rows]
+        return TextTable(header, rows)
 
 
 @dataclass(frozen=True)
@@ -35,42 +34,31 @@ class Bullets:
     items: list[str]
 
 
-Block = Heading | Table | Bullets | str
+Block = Heading | TextTable | Bullets | Finding | str  # A str is a paragraph.
 
 
-def as_markdown(page: list[Block]) -> str:
-    def plain(text: str) -> str:
-        return re.sub(r"[\\|*`<\[&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.splitlines()))
-
-    def block(item: Block) -> str:
-        if isinstance(item, Table):
-            return "\n".join(
-                f"| {' | '.join(map(plain, row))} |" for row in [item.header, ["---"] * len(item.header), *item.rows]
-            )
-        if isinstance(item, Bullets):
-            return "\n".join(f"- {plain(each)}" for each in item.items)
-        return f"{'#' * item.level} {plain(item.text)}" if isinstance(item, Heading) else plain(item)
-
-    return "\n\n".join(map(block, page)) + "\n"
+def as_markdown(page: Iterable[Block]) -> str:
+    return "\n\n".join(map(_markdown_of, page)) + "\n"
 
 
-def as_html(page: list[Block]) -> str:
-    def element(tag: str, text: str) -> str:
-        is_short = tag == "td" and len(text) <= _SHORT
-        return f"<{tag}{' class=short' if is_short else ''}>{html.escape(text)}</{tag}>"
+def _markdown_of(block: Block) -> str:
+    match block:
+        case Heading():
+            return f"{'#' * block.level} {_escaped(block.text)}"
+        case TextTable():
+            rule = ["---"] * len(block.header)
+            return "\n".join(map(_table_line, [block.header, rule, *block.rows]))
+        case Bullets():
+            return "\n".join(f"- {_escaped(item)}" for item in block.items)
+        case Finding():
+            return _escaped(block.text)
+    return _escaped(block)
 
-    def block(item: Block) -> str:
-        if isinstance(item, Table):
-            rows = [("th", item.header), *(("td", row) for row in item.rows)]
-            return (
-                "<table>"
-                + "\n".join(f"<tr>{''.join(element(tag, cell) for cell in row)}</tr>" for tag, row in rows)
-                + "</table>"
-            )
-        if isinstance(item, Bullets):
-            return f"<ul>{''.join(element('li', each) for each in item.items)}</ul>"
-        return element(f"h{item.level}", item.text) if isinstance(item, Heading) else element("p", item)
 
-    body = "\n".join(map(block, page))
-    head = f'<meta charset="utf-8"><title>famc</title><style>{_STYLE}</style>'
-    return f'<!doctype html>\n<html lang="en">{head}\n{body}\n</html>\n'
+def _table_line(cells: list[str]) -> str:
+    return f"| {' | '.join(map(_escaped, cells))} |"
+
+
+def _escaped(text: str) -> str:
+    """On one line, and with no character left to act as markup."""
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.splitlines()))

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from famc.findings.measures import Reading
+from famc.findings.measures import Scoring
+from famc.findings.records import SectionName
 
 
 class Verdict(enum.Enum):
+    """In the order in which a page lists them."""
+
     FAILS = "Fails"
     FAILS_IN_PART = "Fails in part"
     HOLDS = "Holds"
@@ -37,42 +40,48 @@ class Outcome:
 
     @property
     def tally(self) -> str:
+        """Such as "Fails in part (3 of 40)"."""
         if self.verdict is Verdict.NONE or self.cases == 1:
             return self.verdict.value
         return f"{self.verdict.value} ({self.fails or self.holds:,} of {self.cases:,})"
 
 
 def counted_cases(
-    cases: pd.DataFrame, holds: pd.Series, fails: pd.Series, harm: pd.Series, tell: Callable[[pd.Series], str]
+    cases: pd.DataFrame, holds: pd.Series, fails: pd.Series, harm: pd.Series, describe: Callable[[pd.Series], str]
 ) -> Outcome | None:
     """With the evidence of the case that does the claim most `harm`, among those that decide the verdict."""
     if cases.empty:
         return None
-    deciding = next((each for each in (fails, holds) if each.any()), None)
-    if deciding is None:
-        evidence = f"too close to call, or too little signal: {tell(cases.iloc[-1])}"
+    deciding = fails if fails.any() else holds
+    if deciding.any():
+        evidence = describe(cases[deciding].iloc[harm[deciding].fillna(0).argmax()])
+        if deciding.sum() > 1:
+            evidence = f"at worst, {evidence}"
     else:
-        evidence = tell(cases[deciding].iloc[harm[deciding].fillna(0).argmax()])
-        evidence = f"at worst, {evidence}" if deciding.sum() > 1 else evidence
-    return Outcome(evidence, int(holds.sum()), int(fails.sum()), int((~holds & ~fails).sum()))
+        evidence = f"too close to call, or too little signal: {describe(cases.iloc[-1])}"
+    return Outcome(evidence, holds=int(holds.sum()), fails=int(fails.sum()), unclear=int((~holds & ~fails).sum()))
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A claim, as one `section` of the study tests it, by each reading that applies."""
+class Judgement:
+    """A claim, as one `section` of the study tests it, by each scoring that applies."""
 
     claim: str
-    section: str
-    outcomes: Mapping[Reading, Outcome]
+    section: SectionName
+    outcomes: Mapping[Scoring, Outcome]
 
 
-def overall(findings: list[Finding], reading: Reading) -> Outcome | None:
-    """One claim's cases over all sections, with the evidence of the one that says most."""
-    found = {each.section: each.outcomes[reading] for each in findings if reading in each.outcomes}
-    if not found:
+def overall(judgements: list[Judgement], scoring: Scoring) -> Outcome | None:
+    """One claim's cases over all sections, with the evidence of the section that says most."""
+    outcomes = {
+        judgement.section: judgement.outcomes[scoring] for judgement in judgements if scoring in judgement.outcomes
+    }
+    if not outcomes:
         return None
-    section = max(found, key=lambda name: (found[name].fails, found[name].holds))
-    holds, fails, unclear = map(
-        sum, zip(*((each.holds, each.fails, each.unclear) for each in found.values()), strict=True)
+    section = max(outcomes, key=lambda name: (outcomes[name].fails, outcomes[name].holds))
+    return Outcome(
+        f"In {section}: {outcomes[section].evidence}",
+        holds=sum(outcome.holds for outcome in outcomes.values()),
+        fails=sum(outcome.fails for outcome in outcomes.values()),
+        unclear=sum(outcome.unclear for outcome in outcomes.values()),
     )
-    return Outcome(f"In {section}: {found[section].evidence}", holds, fails, unclear)

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from famc.core.spelling import power
+from famc.findings.records import SectionName
 from famc.model.receivers import Receiver
+from famc.study.detector_words import DETECTOR_WORDS
 
-MODEL_NOTES = {"exact": "", "monte_carlo": " (by particles)", "eda": " (by the EDA, unchecked)"}
+_PLAIN_DECADES = 2.99  # A ratio within so many decades of 1 needs no exponent.
 
 
 def typeset(quantity: str) -> str:
-    """Its unit as it is printed, and not as it is typed."""
+    """With its unit as it is printed, and not as it is typed."""
     return quantity.replace("^2", "²").replace("*", "·")
 
 
@@ -21,37 +23,55 @@ def factor(log10: float) -> str:
     """A ratio, from its logarithm."""
     if log10 == math.inf:
         return "∞"
-    return f"{10**log10:.3g}" if abs(log10) < 2.99 else power(log10)
+    return f"{10**log10:.3g}" if abs(log10) < _PLAIN_DECADES else power(log10)
+
+
+def rounded(value: float, digits: int) -> float:
+    """To so many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def span(values: pd.Series, spell: Callable[[float], str]) -> str:
-    return " to ".join(dict.fromkeys([spell(values.min()), spell(values.max())]))
+    """Such as "2 to 5", or "2" if the least and the greatest read alike."""
+    least = spell(values.min())
+    greatest = spell(values.max())
+    return least if least == greatest else f"{least} to {greatest}"
 
 
 def listed(names: Iterable[str]) -> str:
+    """Such as "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def section_names(titles: list[str]) -> str:
-    """Titles such as "sweep energy", with each kind named once."""
-    by_kind: dict[str, list[str]] = {}
-    for kind, name in (each.split(" ", 1) for each in titles):
-        by_kind.setdefault(kind, []).append(name)
-    return ", and ".join(f"{kind}{'s' if names[1:] else ''} {listed(names)}" for kind, names in by_kind.items())
+def listed_sections(sections: Iterable[SectionName]) -> str:
+    """Such as "sweeps a and b, and scenario c"."""
+    names_by_kind: dict[str, list[str]] = {}
+    for section in sections:
+        names_by_kind.setdefault(section.kind, []).append(section.name)
+    phrases = []
+    for kind, names in names_by_kind.items():
+        noun = kind if len(names) == 1 else f"{kind}s"
+        phrases.append(f"{noun} {listed(names)}")
+    return ", and ".join(phrases)
 
 
 def method_label(method: str, receiver: Receiver) -> str:
+    """A method, in a table."""
     return f"mrp ({receiver.mrp_name})" if method == "mrp" else method
 
 
 def field_name(method: str, receiver: Receiver) -> str:
     """A method, in a sentence."""
-    return {"mrp": receiver.mrp_name, "optimal": "the optimal field", "constant": "a constant field"}.get(
-        method, f"the waveform “{method}”"
-    )
+    names = {"mrp": receiver.mrp_name, "optimal": "the optimal field", "constant": "a constant field"}
+    return names.get(method, f"the waveform “{method}”")
+
+
+def detector_sentence(detector: str) -> str:
+    return f"The detector is {DETECTOR_WORDS[detector]}."
 
 
 def a_few(rows: pd.DataFrame, count: int) -> pd.DataFrame:
-    """Evenly spread, with the first and the last."""
-    return rows.iloc[np.linspace(0, len(rows) - 1, min(len(rows), count)).round().astype(int)]
+    """At most `count` rows, evenly spread, with the first and the last."""
+    positions = np.linspace(0, len(rows) - 1, min(len(rows), count))
+    return rows.iloc[positions.round().astype(int)]

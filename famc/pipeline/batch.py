@@ -25,7 +25,7 @@ Compute = Callable[[Task[Any], Values, Any], object]
 
 @dataclass(frozen=True)
 class Listing:
-    """A batch's work: tasks by their name on the shelf, each with runs of rows. It takes about `seconds`.
+    """A batch's work: tasks by their name in the content store, each with runs of rows. It takes about `seconds`.
 
     Its `attempt` is higher than that of any batch whose failures it tries again.
     """
@@ -69,7 +69,7 @@ def run_batch(job: Job, compute: Compute) -> None:
 
     def blocks() -> Iterator[tuple[Keys, list[object]]]:
         for name, runs in listing.pieces:
-            task: Task[Any] = job.shelf.get(name)
+            task: Task[Any] = job.contents.get(name)
             rows = np.concatenate([np.arange(*run) for run in runs])
             for some_rows in chunks(rows, max(CHUNK // task.sources_per_row, 1)):
                 yield block(task, some_rows)
@@ -116,12 +116,17 @@ class Results:
         every = chunks(np.arange(task.grid.size), 100 * CHUNK)
         return any(self._failed[self._places(task.keys(task.grid, rows))].any() for rows in every)
 
+    def only(self, task: Task[Any]) -> Any:
+        """The result of a task that has one point."""
+        [result] = self.at(task.keys(task.grid, np.zeros(1, int)))
+        return result
+
     def at(self, keys: Keys) -> list[Any]:
         """Equal keys give the same object."""
-        places, order = np.unique(self._places(keys), return_inverse=True)
+        places, inverse = np.unique(self._places(keys), return_inverse=True)
         numbers = np.searchsorted(self._starts, places, "right") - 1
         results = []
         for number, row in zip(numbers.tolist(), (places - self._starts[numbers]).tolist(), strict=True):
             batch, group = self._groups[number]
             results.append(batch.result(self._rows(batch, group)[row]))
-        return [results[i] for i in order]
+        return [results[i] for i in inverse]

@@ -48,12 +48,13 @@ def _needed(plans: Sequence[Plan], work: Path) -> set[Path]:
     # Without the list of the files that a user's function has read, an edit to one would go unnoticed.
     reads = set(work.glob("reads/**/*"))
     locks = {work / name for name in LOCK_NAMES}
-    return batches | code | settings | set(_shelved(work, settings)) | reads | locks
+    return batches | code | settings | set(_named_parts(work, settings)) | reads | locks
 
 
-def _shelved(work: Path, plans: set[Path]) -> Iterator[Path]:
-    """The parts on the shelf that these files name, directly or not."""
-    waiting, unseen = list(plans), {path.name.encode(): path for path in work.glob("shelf/*")}
+def _named_parts(work: Path, plans: set[Path]) -> Iterator[Path]:
+    """The files of the content store that these files name, directly or not."""
+    waiting = list(plans)
+    unseen = {path.name.encode(): path for path in work.glob("contents/*")}
     while waiting:
         for name in re.findall(rb'"([0-9a-f]{20})"', waiting.pop().read_bytes()):
             if name in unseen:

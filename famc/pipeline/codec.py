@@ -34,11 +34,11 @@ def _encode(value: Any, file_array: Callable[[np.ndarray], str]) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, tuple | list):
-        items = [_encode(each, file_array) for each in value]
+        items = [_encode(item, file_array) for item in value]
         return items if isinstance(value, tuple) else {"list": items}
     if isinstance(value, Mapping):
-        return {"mapping": {key: _encode(each, file_array) for key, each in value.items()}}
-    fields = {each.name: _encode(getattr(value, each.name), file_array) for each in dataclasses.fields(value)}
+        return {"mapping": {key: _encode(item, file_array) for key, item in value.items()}}
+    fields = {field.name: _encode(getattr(value, field.name), file_array) for field in dataclasses.fields(value)}
     return {"class": class_name(value), "fields": fields}
 
 
@@ -47,17 +47,17 @@ def _decode(data: Any, filed: Callable[[str], bytes]) -> Any:
         return data
     match data:
         case list():
-            return tuple(_decode(each, filed) for each in data)
+            return tuple(_decode(item, filed) for item in data)
         case {"list": items}:
-            return [_decode(each, filed) for each in items]
+            return [_decode(item, filed) for item in items]
         case {"mapping": items}:
-            return {key: _decode(each, filed) for key, each in items.items()}
+            return {key: _decode(item, filed) for key, item in items.items()}
         case {"array": numbers}:
             return np.frombuffer(base64.b64decode(numbers), data["type"]).reshape(data["shape"]).copy()
         case {"filed array": name}:
             return np.load(io.BytesIO(filed(name)))
         case {"class": name, "fields": fields}:
-            return class_named(name)(**{key: _decode(each, filed) for key, each in fields.items()})
+            return class_named(name)(**{key: _decode(item, filed) for key, item in fields.items()})
     raise ValueError("this is no part of a plan")
 
 
@@ -93,7 +93,7 @@ def provide(path: Path, content: bytes) -> Path:
 
 
 @dataclasses.dataclass(frozen=True)
-class Shelf:
+class ContentStore:
     """The folder of a plan's parts, each in a file that is named after its digest."""
 
     folder: Path

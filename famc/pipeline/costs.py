@@ -9,10 +9,13 @@ from famc.cir.coverage import coverage_of
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.model.channel import Channel
+from famc.model.geometry import Body
+from famc.model.models import MODELS
 from famc.model.receivers import RECEIVERS
 from famc.model.scales import diffusion_peak_time
 from famc.pipeline.task import Task
 from famc.study.axes import AXES, channel_at
+from famc.study.scenario import Release
 from famc.study.sweep import Recipe
 
 START_UP = 1.0  # of a job that loads the solvers
@@ -31,13 +34,13 @@ class _Sample:
     """Settings at the rows in question, and one channel that stands for them all."""
 
     def __init__(self, task: Task[Any], rows: Ints) -> None:
-        self.grid, self.rows = task.grid, rows
+        self.grid = task.grid
+        self.rows = rows
         widest = task.source.grid if task.source and task.spans else task.grid
         self.first = next(widest.points(np.zeros(1, int)))
-        if isinstance(task.order, Recipe):
-            self.first |= next(iter(task.order.across))
-        owners = [getattr(each.order, name, each.order) for each in task.chain for name in ("release", "recipe")]
-        self.channel = channel_at(self.first, next((each.bodies for each in owners if hasattr(each, "bodies")), ()))
+        if isinstance(task.request, Recipe):
+            self.first |= next(iter(task.request.across))
+        self.channel = channel_at(self.first, _bodies(task))
 
     def __getitem__(self, name: str) -> Any:
         if name in self.grid.names and len(self.grid.group_of(name)) > 1:
@@ -45,37 +48,47 @@ class _Sample:
         return self.first.get(name, AXES[name].default)
 
 
+def _bodies(task: Task[Any]) -> tuple[Body, ...]:
+    """Those of the first recipe or release behind a task."""
+    for step in task.chain:
+        for holder in (step.request, getattr(step.request, "release", None), getattr(step.request, "recipe", None)):
+            if isinstance(holder, Recipe | Release):
+                return holder.bodies
+    return ()
+
+
 def _seconds(task: Task[Any], at: _Sample) -> Any:
-    order = task.order
+    request = task.request
     match task.stage:
         case "cir":
             return 0.2
         case "fit":
-            return 3.0 if order.bits is None else 10.0
+            return 3.0 if request.bits is None else 10.0
         case "validity":
             return 0.02
         case "particles":
-            duration = order.release.duration or 20 * diffusion_peak_time(at.channel)
-            each = _particle_seconds(at.channel, order.receiver, duration, order.release.bins)
-            return each * order.model.particles / order.parts
+            duration = request.release.duration or 20 * diffusion_peak_time(at.channel)
+            per_particle = _particle_seconds(at.channel, request.receiver, duration, request.release.bins)
+            return per_particle * request.model.particles / request.parts
         case "waveform":
             return 1e-4
         case "optimise":
-            steps = _SEARCH_STEPS["optimal"] if order.designer.make is None else 1
-            steps *= _SEARCH_STEPS["auto"] if order.auto else 1
-            return (0.01 + _solve_seconds(order, at)) * steps * order.across.size
-        case "solve" if order.model.name == "monte_carlo":
-            each = _particle_seconds(at.channel, order.recipe.receiver, 100 * at.first["symbol_duration"], 100)
-            return each * order.model.particles * _phases(order.recipe)
+            steps = _SEARCH_STEPS["optimal"] if request.designer.make is None else 1
+            steps *= _SEARCH_STEPS["auto"] if request.auto else 1
+            return (0.01 + _solve_seconds(request, at)) * steps * request.across.size
+        case "solve" if MODELS[request.model.name].is_statistical:
+            duration = 100 * at.first["symbol_duration"]
+            per_particle = _particle_seconds(at.channel, request.recipe.receiver, duration, 100)
+            return per_particle * request.model.particles * _phases(request.recipe)
         case "solve":
-            return _solve_seconds(order.recipe, at) * (3 if order.curve else 1)
+            return _solve_seconds(request.recipe, at) * (3 if request.curve else 1)
         case "detect":
-            return 2e-4 * (6 + 2 ** np.minimum(at["memory"], 11)) * _phases(order)
+            return 2e-4 * (6 + 2 ** np.minimum(at["memory"], 11)) * _phases(request)
         case "fragility":
-            return 11 * _solve_seconds(order.recipe, at)
+            return 11 * _solve_seconds(request.recipe, at)
         case "bitstream":
-            return 0.01 + 1e-7 * order.bitstream.max_bits * (at["memory"] + 1)
-    return _SEARCH_STEPS["find"] * sum(_seconds(each, at) for each in task.chain[1:])
+            return 0.01 + 1e-7 * request.bitstream.max_bits * (at["memory"] + 1)
+    return _SEARCH_STEPS["find"] * sum(_seconds(source, at) for source in task.chain[1:])
 
 
 def _particle_seconds(channel: Channel, receiver: str, duration: float, bins: int) -> float:
@@ -105,7 +118,7 @@ def _phases(recipe: Recipe) -> int:
 def _solve_seconds(recipe: Recipe, at: _Sample) -> Any:
     peclet = abs(at.channel.mobility) * np.sqrt(at["xi"] / at["symbol_duration"]) * at["rx_radius"] / at["diffusion"]
     try:
-        each = coverage_of(at.channel, RECEIVERS[recipe.receiver]).seconds(at.channel, peclet)
+        per_solve = coverage_of(at.channel, RECEIVERS[recipe.receiver]).seconds(at.channel, peclet)
     except InputError:  # No solver covers it, so it is left to the particles.
         return 1.0
-    return each * _phases(recipe) * (1 + len(recipe.interferers)) * np.where(at["clock_error"] > 0, 3, 1)
+    return per_solve * _phases(recipe) * (1 + len(recipe.interferers)) * np.where(at["clock_error"] > 0, 3, 1)

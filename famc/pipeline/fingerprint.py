@@ -51,17 +51,17 @@ def file_digest(path: Path) -> str:
 
 def sources(script: Path) -> dict[str, str]:
     """Digests of the script and of every famc module that it can load, by path within the package."""
-    found: set[Path] = set()
+    files: set[Path] = set()
     waiting = [script]
     while waiting:
-        fresh = _imported_files(waiting.pop()) - found
-        found |= fresh
+        fresh = _imported_files(waiting.pop()) - files
+        files |= fresh
         waiting += fresh
     # A folder's templates count as the code that fills them.
-    found |= {
-        path for folder in {each.parent for each in found} for path in folder.glob("page.*") if path.suffix != ".py"
+    files |= {
+        path for folder in {file.parent for file in files} for path in folder.glob("page.*") if path.suffix != ".py"
     }
-    return {SCRIPT: file_digest(script)} | dict(map(_planned, found))
+    return {SCRIPT: file_digest(script)} | dict(map(_planned, files))
 
 
 @functools.cache

@@ -1,6 +1,5 @@
 """The few lines that end a run: its warnings, what was found, and which file to open."""
 
-import re
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -10,15 +9,15 @@ from typing import Any
 from famc.pipeline.codec import digest
 from famc.pipeline.outdated import other_names
 from famc.pipeline.plan import Plan
-from famc.pipeline.record import read_record
+from famc.pipeline.record import Notice, read_record
 from famc.study.resolve import Study
 
 _REMARKS_SHOWN = 20
 _MAX_WIDTH = 120
-_ABOUT_THE_EDA = re.compile(": (?:at .*, )?the EDA (?:and the exact|absorbs)")
+_ABOUT_THE_EDA = ("eda_apart", "eda_impossible")  # kinds of notice
 
 
-def report_order(study: Study) -> dict[str, Any]:
+def report_settings(study: Study) -> dict[str, Any]:
     """The settings of the job that writes the report."""
     names = study.names | {"validity": ["map"] * bool(study.validity)}
     # The report shows the whole config, so it is out of date after any edit, even one that changes no table.
@@ -26,18 +25,23 @@ def report_order(study: Study) -> dict[str, Any]:
     return {"names": names, "digest": digest(shown)}
 
 
-def remarks(notes: Sequence[str], warnings: Sequence[str], output_dir: Path) -> list[str]:
+def remarks(notes: Sequence[str], warnings: Sequence[Notice], output_dir: Path) -> list[str]:
     """A run's notes and warnings, as far as they fit on a screen."""
-    about_eda = [warning for warning in warnings if _ABOUT_THE_EDA.search(warning)]
-    merged = about_eda if len(about_eda) > 1 else []  # It is one finding, however many sections show it.
-    lines = [*notes, *(f"warning: {warning}" for warning in warnings if warning not in merged)]
-    if merged:
-        lines.append(
-            f"the paper's approximation (EDA) is off in {len(merged)} sections, so use the rows of the exact model"
-        )
+    lines = [*notes, *_warning_lines(warnings)]
     if len(lines) > _REMARKS_SHOWN:
         lines[_REMARKS_SHOWN:] = [f"... and {len(lines) - _REMARKS_SHOWN} more, in the logs in {output_dir / 'logs'}"]
     return lines
+
+
+def _warning_lines(warnings: Sequence[Notice]) -> list[str]:
+    """That the EDA is off is said once, however many sections show it."""
+    sections = {warning.subject for warning in warnings if warning.kind in _ABOUT_THE_EDA}
+    if len(sections) < 2:
+        return [f"warning: {warning}" for warning in warnings]
+    return [
+        *(f"warning: {warning}" for warning in warnings if warning.kind not in _ABOUT_THE_EDA),
+        f"the paper's approximation (EDA) is off in {len(sections)} sections, so use the rows of the exact model",
+    ]
 
 
 def closing_lines(study: Study, width: int = 80) -> list[str]:
@@ -58,13 +62,15 @@ def print_closing_lines(study: Study) -> None:
 
 def report_is_current(study: Study) -> bool:
     plan = Plan(study).settled()
-    plan.job("report", "all", report_order(plan.study))
+    plan.job("report", "all", report_settings(plan.study))
     return not plan.stale
 
 
 def _headlines(output_dir: Path, width: int) -> list[str]:
-    findings = read_record(output_dir / "logs/report_page/all.log").findings
-    lines = [textwrap.fill(finding, width, initial_indent="- ", subsequent_indent="  ") for finding in findings]
-    if any("BEP" in finding for finding in findings):
+    headlines = read_record(output_dir / "logs/report_page/all.log").headlines
+    lines = [
+        textwrap.fill(f"- {headline.section}: {headline.text}", width, subsequent_indent="  ") for headline in headlines
+    ]
+    if any(headline.quotes_bep for headline in headlines):
         lines.insert(0, "What was found (BEP is the bit error probability, and xi the field's energy budget):")
     return lines

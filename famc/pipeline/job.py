@@ -14,10 +14,10 @@ from typing import Any, NoReturn
 
 from famc.core.errors import FamcError, FamcWarning
 from famc.files.atomic import remove_partials
-from famc.pipeline.codec import Shelf
+from famc.pipeline.codec import ContentStore
 from famc.pipeline.fingerprint import PACKAGE, SCRIPT, file_digest
 from famc.pipeline.receipts import RECEIPT, write_receipt
-from famc.pipeline.record import Record, write_record
+from famc.pipeline.record import Notice, Record, write_record
 
 _PROGRESS_SECONDS = 10
 
@@ -32,7 +32,7 @@ class Job:
         self.outputs = list(map(Path, arguments[split + 1 :]))
         self.output_dir = self.log.parents[2]
         self.label = f"{self.log.parent.name} {self.log.stem}"
-        self.shelf = Shelf(self.output_dir / ".work" / "shelf")
+        self.contents = ContentStore(self.output_dir / ".work" / "contents")
         self.record = Record()
         self.started = time.monotonic()
         self._reported = self.started
@@ -42,7 +42,7 @@ class Job:
     @functools.cached_property
     def settings(self) -> Any:
         """The object that the plan gave this job."""
-        return self.shelf.load(self.settings_file.read_bytes().partition(b"\n")[0])
+        return self.contents.load(self.settings_file.read_bytes().partition(b"\n")[0])
 
     @property
     def batches(self) -> list[Path]:
@@ -66,9 +66,9 @@ class Job:
         self.note(message)
         print(f"famc: {message}", file=sys.stderr, flush=True)
 
-    def warn(self, subject: str, warning: str) -> None:
-        self.say(f"warning: {subject}: {warning}")
-        self.record.warnings.append(f"{subject}: {warning}")
+    def warn(self, notice: Notice) -> None:
+        self.say(f"warning: {notice}")
+        self.record.warnings.append(notice)
 
     def progress(self, done: int, total: int) -> None:
         """In points."""

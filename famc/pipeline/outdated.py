@@ -18,25 +18,32 @@ _OPTIONAL_FIGURES = r"(optimal|limits|fragility|layout|(?:performance|limits|cir
 
 def set_aside(plan: Plan) -> list[str]:
     """Move what famc wrote for one of the config's sections, and no longer gives. Returns the paths that moved."""
-    wanted, moved = {Path(path) for paths in targets(plan).values() for path in paths}, []
+    wanted = {Path(path) for paths in targets(plan).values() for path in paths}
+    moved = []
     for path in sorted(set(_written_by_famc(plan)) - wanted):
         relative = path.relative_to(plan.output_dir)
         place = plan.output_dir / "outdated" / relative
-        numbered = (place.with_stem(f"{place.stem}.{number}") for number in itertools.count(2))
         try:
             place.parent.mkdir(parents=True, exist_ok=True)
-            path.rename(next(each for each in itertools.chain([place], numbered) if not each.exists()))
+            path.rename(_unused(place))
         except OSError as error:
             raise FamcError(f"cannot move the outdated {path}: {error.strerror}; move it yourself") from None
         moved.append(relative.as_posix())
     return moved
 
 
+def _unused(path: Path) -> Path:
+    """The path itself if it is free, and otherwise the first free one of NAME.2, NAME.3 and so on."""
+    numbered = (path.with_stem(f"{path.stem}.{number}") for number in itertools.count(2))
+    return next(candidate for candidate in itertools.chain([path], numbered) if not candidate.exists())
+
+
 def _written_by_famc(plan: Plan) -> Iterator[Path]:
     """A file counts only if its content, with a receipt or a log for a figure, shows that it is famc's."""
     root = plan.output_dir
     for name, stem in itertools.product(plan.sweeps, _OPTIONAL_TABLES):
-        table, csv = (root / "sweeps" / name / f"{stem}.{suffix}" for suffix in ("parquet", "csv"))
+        table = root / "sweeps" / name / f"{stem}.parquet"
+        csv = table.with_suffix(".csv")
         yield from filter(_is_famc_table, [table, table.with_suffix(".partial.parquet")])
         if _starts(csv).startswith(b'"receiver","method","xi_v2_s_per_m2"'):
             yield csv
@@ -74,7 +81,8 @@ def _is_famc_table(path: Path) -> bool:
 
 def other_names(study: Study) -> list[str]:
     """Sections that have results here, but are not in the config. Another config may own them."""
-    root, names = study.output_dir, []
+    root = study.output_dir
+    names = []
     for kind, own in (("scenarios", study.scenarios), ("sweeps", study.sweeps), ("fits", study.fits)):
         names += [f"{kind}/{path.name}" for path in sorted(root.glob(f"{kind}/*/")) if path.name not in own]
     if not study.validity and (root / "validity.parquet").exists():

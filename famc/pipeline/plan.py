@@ -12,13 +12,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from famc.core.errors import FamcError
 from famc.files.atomic import write_file
+from famc.model.models import MONTE_CARLO
 from famc.pipeline import tables
 from famc.pipeline.batch import Failure, Results
-from famc.pipeline.codec import Shelf, provide
+from famc.pipeline.codec import ContentStore, provide
 from famc.pipeline.drawings import Drawings, scenario_drawings, sweep_drawings
 from famc.pipeline.fingerprint import code_digest, code_files, library_versions
 from famc.pipeline.gather import Table
@@ -27,7 +26,8 @@ from famc.pipeline.store import Machine, Store, read_listing
 from famc.pipeline.task import Task
 from famc.study.resolve import Study
 
-LOCAL_JOB_TIME, CLUSTER_JOB_TIME = 20.0, 300.0
+LOCAL_JOB_TIME = 20.0  # s
+CLUSTER_JOB_TIME = 300.0  # s
 MAX_THREADS = 64
 
 
@@ -43,9 +43,14 @@ class Plan:
         machine: Callable[[], Machine] = lambda: Machine(LOCAL_JOB_TIME, 1),
         warn: Callable[[str], None] | None = None,
     ) -> None:
-        self.study, self.scenarios, self.sweeps = study, study.scenarios, study.sweeps
-        self.output_dir, self.work = study.output_dir, study.output_dir / ".work"
-        self.shelf, self._machine, self._warn = Shelf(self.work / "shelf"), machine, warn
+        self.study = study
+        self.scenarios = study.scenarios
+        self.sweeps = study.sweeps
+        self.output_dir = study.output_dir
+        self.work = study.output_dir / ".work"
+        self.contents = ContentStore(self.work / "contents")
+        self._machine = machine
+        self._warn = warn
         self.store = functools.cache(self._store)
         self._settled: Plan | None = None
         self.stale: set[Path] = set()  # the settings of the jobs that must run
@@ -61,9 +66,9 @@ class Plan:
         for name, scenario in self.scenarios.items():
             planned["drift", name] = tables.drift_table(scenario)
             planned["cir", name] = tables.cir_table(scenario)
-            planned["monte_carlo", name] = tables.particle_table(scenario, config.seed, config.particles_per_job)
+            planned[MONTE_CARLO.name, name] = tables.particle_table(scenario, config.seed, config.particles_per_job)
             if scenario.release.bodies:
-                planned["bodies", name] = tables.bodies_table(planned["cir", name], planned["monte_carlo", name])
+                planned["bodies", name] = tables.bodies_table(planned["cir", name], planned[MONTE_CARLO.name, name])
         for name, sweep in self.sweeps.items():
             planned["waveforms", name] = tables.waveform_table(sweep)
             planned["summary", name] = tables.summary_table(sweep)
@@ -101,7 +106,7 @@ class Plan:
         distinct = {(task.identity, task.grid): task for task in self.tasks() if task.stage == stage}
         store = Store(self.work, stage, list(distinct.values()), self.store, machine)
         if self._warn:
-            store.publish(self.shelf)
+            store.publish(self.contents)
         return store
 
     def batches(self, table: Table) -> list[Path]:
@@ -115,21 +120,23 @@ class Plan:
     def settled(self) -> "Plan":
         """With those fits' results in place of their first guesses, if they are all there."""
         if self._settled is None and self.awaited and all(path.exists() for path in self.awaited):
-            results, found = Results(self.awaited), {}
+            results = Results(self.awaited)
+            fitted = {}
             for name in self.study.starting_fits:
                 [task] = self.tables["fit", name].tasks
-                [found[name]] = results.at(task.keys(task.grid, np.zeros(1, int)))
-                if isinstance(found[name], Failure):
-                    raise FamcError(f"the fit {name} failed, and others start from it: {found[name].cause}")
-            study = self.study.with_fitted({name: each["carried"] for name, each in found.items()})
-            self._settled = type(self)(study, self._machine, self._warn)
+                fit = results.only(task)
+                if isinstance(fit, Failure):
+                    raise FamcError(f"the fit {name} failed, and others start from it: {fit.cause}")
+                fitted[name] = fit["carried"]
+            self._settled = type(self)(self.study.with_fitted(fitted), self._machine, self._warn)
         return self._settled or self
 
     # The inputs of each kind of job
 
     def job(self, script: str, name: str, settings: object, *inputs: Path) -> list[str]:
         """Its code, its settings, and then the tables that it reads."""
-        folder, text = self.work / "jobs" / script / name, self.shelf.dump(settings)
+        folder = self.work / "jobs" / script / name
+        text = self.contents.dump(settings)
         code = folder / f"code-{code_digest(script)}.json"
         planned = folder / f"settings-{hashlib.sha256(code.name.encode() + text).hexdigest()[:16]}.json"
         if planned not in self.stale and not is_current(self.output_dir, code, planned):

@@ -9,17 +9,37 @@ from famc.core.errors import FamcError
 from famc.files.atomic import write_file
 
 
+@dataclass(frozen=True)
+class Notice:
+    """A warning about its `subject`, such as "sweep energy". One has a `kind` if the terminal merges its like."""
+
+    text: str
+    subject: str = ""
+    kind: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.text}" if self.subject else self.text
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One of the findings with which the report opens, for the end of a run."""
+
+    section: str
+    text: str
+    quotes_bep: bool
+
+
 @dataclass
 class Record:
     """A job that has neither `finished` nor an `error` is under way, or was killed.
 
-    `notes` say how files were read, `progress` is a long job's latest estimate, and `findings` are the report's
-    main sentences.
+    `notes` say how files were read, and `progress` is a long job's latest estimate.
     """
 
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
+    headlines: list[Headline] = field(default_factory=list)
     error: str | None = None
     progress: str | None = None
     finished: bool = False
@@ -38,6 +58,9 @@ def write_record(log: Path, record: Record) -> None:
 def read_record(log: Path) -> Record:
     """The record beside a log. It is empty if the job has not started, or could not write one."""
     try:
-        return Record(**json.loads(record_path(log).read_bytes()))
-    except (OSError, ValueError, TypeError):
+        stored = json.loads(record_path(log).read_bytes())
+        stored["warnings"] = [Notice(**notice) for notice in stored["warnings"]]
+        stored["headlines"] = [Headline(**headline) for headline in stored["headlines"]]
+        return Record(**stored)
+    except (OSError, ValueError, TypeError, KeyError):
         return Record()

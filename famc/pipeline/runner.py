@@ -8,14 +8,16 @@ import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from famc.core.errors import FamcError
 from famc.files.atomic import write_file
 from famc.pipeline.interpreter import python_environment
 from famc.pipeline.locks import lock_for_run
 from famc.pipeline.progress import Progress
-from famc.pipeline.record import Record, read_record
+from famc.pipeline.record import Notice, Record, read_record
 
+Message = TypeVar("Message", str, Notice)
 _POLL_SECONDS = 0.25
 _LAST_LINES = 25  # of Snakemake's output, shown for a failure that no record explains
 _USAGE_ERROR = 2  # the exit status for a wrong argument
@@ -40,7 +42,7 @@ class Outcome:
     """`errors` is empty after a success. If the arguments made it a query and no run, Snakemake gave an `answer`."""
 
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
     errors: list[str]
     answer: str | None = None
 
@@ -175,5 +177,5 @@ def _snakemakes_failure(status: Status, exit_status: int, output: Sequence[str])
     return ["Snakemake stopped. Its last lines are:", *lines[-_LAST_LINES:]]
 
 
-def _distinct(messages: Iterable[str]) -> list[str]:
+def _distinct(messages: Iterable[Message]) -> list[Message]:
     return list(dict.fromkeys(messages))

@@ -3,11 +3,13 @@
 import math
 import warnings
 
-from famc.core.errors import FamcWarning
+from famc.core.errors import Caution, FamcWarning
 from famc.files.tables import Row
+from famc.model.link import Link
+from famc.model.models import MODELS
 from famc.model.slots import Slots
 from famc.pipeline.solving import Solved
-from famc.pipeline.summary import RATE_COLUMNS, chosen_times
+from famc.pipeline.summary import RATE_FIELDS, chosen_times
 from famc.rates.bep import error_rates
 from famc.rates.slots import slots_for
 from famc.study.axes import Values
@@ -15,37 +17,49 @@ from famc.study.sweep import Model, Recipe
 
 
 def score(recipe: Recipe, values: Values, solved: Solved) -> Row:
+    """A column that has no value is left out. `cautions` is no column, and goes to the summary's review."""
     design = solved.design
     link = recipe.link(values, design.chosen)
     slots = slots_for(link, design.waveform, solved.arrivals)
-    row = chosen_times(design) | {
-        **{f"p{k}": value for k, value in enumerate(slots.probabilities.tolist(), 1)},
-        **{f"p{k}_error": value for k, value in enumerate(slots.error.tolist(), 1)},
-        "signal_to_isi": slots.signal_to_isi,
-        "signal_to_isi_error": _gap_error(slots, solved.model),
-        "beyond_memory": slots.beyond_memory,
-        "beyond_memory_error": slots.beyond_memory_error,
-        "energy_v2_s_per_m2": design.waveform.energy,
-        "saline_heating_k": design.waveform.heating(),
-        "converged": design.converged,
-    }
-    words: Row = {}
+    row = chosen_times(design) | _slot_columns(slots, solved.model)
+    row["energy_v2_s_per_m2"] = design.waveform.energy
+    row["saline_heating_k"] = design.waveform.heating()
+    row["converged"] = design.converged
     row["bit_rate_per_s"] = link.emission.bits / link.symbol_duration
     if (slots.by_phase <= 1 + slots.error).all():  # Only the EDA gives more, and the summary warns of it.
-        with warnings.catch_warnings(record=True, action="always", category=FamcWarning) as said:
-            rates = error_rates(link, slots)
-        words["cautions"] = [str(each.message) for each in said if each.category is FamcWarning]
-        if link.level_shares:
-            words["level_shares"] = ", ".join(f"{share:.6g}" for share in rates.level_shares)
-        if link.samples > 1:
-            words["sample_weights"] = ", ".join(f"{weight:.6g}" for weight in rates.sample_weights)
-        row |= {column: getattr(rates, name) for name, column in RATE_COLUMNS.items()}
-        row["information_bits_per_s"] = rates.information_bits / link.symbol_duration
-    return words | {column: value for column, value in row.items() if value is not None and not math.isnan(value)}
+        row |= _rate_columns(link, slots)
+    return {column: value for column, value in row.items() if not _is_missing(value)}
 
 
-def _gap_error(slots: Slots, model: Model) -> float:
-    error, p = slots.error[:2], slots.probabilities
-    if model.name == "monte_carlo":  # The slots are multinomial at worst, so that p1 and p2 are anticorrelated.
-        return math.sqrt(error @ error + 2 * p[0] * p[1:2].sum() / model.particles)
-    return float(error.sum())
+def _slot_columns(slots: Slots, model: Model) -> Row:
+    return {
+        **{f"p{slot}": share for slot, share in enumerate(slots.probabilities.tolist(), 1)},
+        **{f"p{slot}_error": error for slot, error in enumerate(slots.error.tolist(), 1)},
+        "signal_to_isi": slots.signal_to_isi,
+        "signal_to_isi_error": MODELS[model.name].difference_error(slots.error, slots.probabilities, model.particles),
+        "beyond_memory": slots.beyond_memory,
+        "beyond_memory_error": slots.beyond_memory_error,
+    }
+
+
+def _rate_columns(link: Link, slots: Slots) -> Row:
+    with warnings.catch_warnings(record=True, action="always", category=FamcWarning) as caught:
+        rates = error_rates(link, slots)
+    row = {column: getattr(rates, name) for column, name in RATE_FIELDS.items()}
+    row["information_bits_per_s"] = rates.information_bits / link.symbol_duration
+    if link.level_shares:
+        row["level_shares"] = ", ".join(f"{share:.6g}" for share in rates.level_shares)
+    if link.samples > 1:
+        row["sample_weights"] = ", ".join(f"{weight:.6g}" for weight in rates.sample_weights)
+    row["cautions"] = [
+        _kind_and_detail(warning.message) for warning in caught if isinstance(warning.message, FamcWarning)
+    ]
+    return row
+
+
+def _kind_and_detail(warning: FamcWarning) -> tuple[str, str]:
+    return (warning.kind, warning.detail) if isinstance(warning, Caution) else (str(warning), "")
+
+
+def _is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))

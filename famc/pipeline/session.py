@@ -14,7 +14,7 @@ from famc.pipeline.codec import digest, provide
 from famc.pipeline.locks import mark_in_use
 from famc.pipeline.outdated import set_aside
 from famc.pipeline.plan import CLUSTER_JOB_TIME, LOCAL_JOB_TIME, Plan
-from famc.pipeline.record import Record, write_record
+from famc.pipeline.record import Notice, Record, write_record
 from famc.pipeline.store import Machine
 from famc.pipeline.targets import section_figures, targets
 from famc.pipeline.times import restore_order
@@ -116,9 +116,10 @@ class Session:
             self._warn(f"moved to {self.plan.output_dir / 'outdated'}, since the config no longer gives them: {moved}")
 
     def _warn(self, warning: str) -> None:
-        if warning not in self._record.warnings:
-            _say(f"warning: {warning}")
-            self._record.warnings.append(warning)
+        notice = Notice(warning)
+        if notice not in self._record.warnings:
+            _say(f"warning: {notice}")
+            self._record.warnings.append(notice)
             self._save_record()
 
     def _stop(self, error: str) -> NoReturn:

@@ -49,11 +49,11 @@ class Count:
 
     def merge(self, values: Values, parts: list["Counted"]) -> Ints:
         subject = self.subject(values)
-        if [(each.subject, each.part) for each in parts] != [(subject, part) for part in range(self.parts)]:
+        if [(counted.subject, counted.part) for counted in parts] != [(subject, part) for part in range(self.parts)]:
             raise FamcError(
                 "the parts of the particles do not all belong to what was planned; run again with --forceall"
             )
-        return np.sum([each.counts for each in parts], axis=0)
+        return np.sum([counted.counts for counted in parts], axis=0)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from famc.files.atomic import writing
 from famc.pipeline import costs
 from famc.pipeline.batch import Listing, as_runs
 from famc.pipeline.batch_file import BatchFile
-from famc.pipeline.codec import Shelf, digest, provide
+from famc.pipeline.codec import ContentStore, digest, provide
 from famc.pipeline.fingerprint import code_digest, code_files
 from famc.pipeline.task import KeyIndex, Keys, Task
 
@@ -102,22 +102,23 @@ class Store:
         assert (places >= 0).all(), "a task was left out of the plan"
         return [self._tables[i] for i in np.flatnonzero(np.bincount(np.searchsorted(self._ends, places, "right")))]
 
-    def publish(self, shelf: Shelf) -> None:
+    def publish(self, contents: ContentStore) -> None:
         """Write the listings of the new batches."""
-        filed = {task: shelf.put(task) for task in {each.task for pieces, _ in self.new.values() for each in pieces}}
+        tasks = {piece.task for pieces, _ in self.new.values() for piece in pieces}
+        filed = {task: contents.put(task) for task in tasks}
         for table, (pieces, needs) in self.new.items():
             listing = Listing(
-                tuple((filed[each.task], as_runs(each.rows)) for each in pieces),
+                tuple((filed[piece.task], as_runs(piece.rows)) for piece in pieces),
                 tuple(path.relative_to(self.work).as_posix() for path in needs),
-                float(sum(each.seconds.sum() for each in pieces)),
+                float(sum(piece.seconds.sum() for piece in pieces)),
                 self._attempt,
             )
             provide(self.folder / "code.json", code_files(self.stage))
-            provide(table.with_suffix(".json"), shelf.dump(listing))
+            provide(table.with_suffix(".json"), contents.dump(listing))
 
 
 def read_listing(work: Path, table: Path) -> Listing:
-    return Shelf(work / "shelf").load(table.with_suffix(".json").read_bytes())
+    return ContentStore(work / "contents").load(table.with_suffix(".json").read_bytes())
 
 
 def needs_of(work: Path, table: Path) -> list[Path] | None:
@@ -145,35 +146,44 @@ def lineage(work: Path, table: Path) -> set[Path | None]:
 
 def _part(piece: Piece) -> int:
     """The parts of a scenario's particles exist to be separate jobs."""
-    return getattr(piece.task.order, "part", 0)
+    return getattr(piece.task.request, "part", 0)
 
 
 def _missing(tasks: Sequence[Task[Any]], finished: Keys) -> list[Piece]:
     """The rows that no finished batch answers, and no earlier row either."""
-    keys = [finished, *(each.keys(each.grid, np.arange(each.grid.size)) for each in tasks)]
-    is_first = np.zeros(sum(map(len, keys)), bool)
-    is_first[KeyIndex(np.concatenate(keys)).firsts] = True
-    rows = map(np.flatnonzero, np.split(is_first, np.cumsum([len(each) for each in keys]))[1:])
-    return [
-        Piece(task, new, own[new], costs.seconds(task, new))
-        for task, own, new in zip(tasks, keys[1:], rows, strict=False)
-        if new.size
-    ]
+    keys_by_task = [task.keys(task.grid, np.arange(task.grid.size)) for task in tasks]
+    is_first = np.zeros(len(finished) + sum(map(len, keys_by_task)), bool)
+    is_first[KeyIndex(np.concatenate([finished, *keys_by_task])).firsts] = True
+    pieces = []
+    start = len(finished)
+    for task, keys in zip(tasks, keys_by_task, strict=True):
+        rows = np.flatnonzero(is_first[start : start + len(keys)])
+        if rows.size:
+            pieces.append(Piece(task, rows, keys[rows], costs.seconds(task, rows)))
+        start += len(keys)
+    return pieces
 
 
 def _divide(pieces: list[Piece], machine: Machine) -> Iterator[list[Piece]]:
-    """Runs of about equal cost: as many as keep the cores busy, unless starting them would cost too much."""
-    total = float(sum(each.seconds.sum() for each in pieces))
-    count = math.ceil(total / machine.job_time)
-    busy = min(machine.cores * math.ceil(count / machine.cores), int(total / (4 * costs.START_UP)))
-    count = min(max(count, busy), machine.most, MAX_BATCHES)
+    """Batches of about equal cost. A row goes to the batch in whose share of the time its own middle falls."""
+    total = float(sum(piece.seconds.sum() for piece in pieces))
+    count = _batch_count(total, machine)
     batches: list[list[Piece]] = [[] for _ in range(count)]
     spent = 0.0
-    for each in pieces:
-        batch = ((spent + np.cumsum(each.seconds) - each.seconds / 2) / total * count).astype(int)
-        numbers, starts = np.unique(batch, return_index=True)
+    for piece in pieces:
+        middles = spent + np.cumsum(piece.seconds) - piece.seconds / 2
+        numbers, starts = np.unique((middles / total * count).astype(int), return_index=True)
         for number, start, stop in zip(numbers, starts, [*starts[1:], None], strict=True):
-            own = slice(start, stop)
-            batches[number].append(Piece(each.task, each.rows[own], each.keys[own], each.seconds[own]))
-        spent += each.seconds.sum()
+            run = slice(start, stop)
+            batches[number].append(Piece(piece.task, piece.rows[run], piece.keys[run], piece.seconds[run]))
+        spent += piece.seconds.sum()
     return filter(None, batches)
+
+
+def _batch_count(seconds: float, machine: Machine) -> int:
+    """Enough that no job is too long, and more to keep the cores busy, unless starting them would cost too much."""
+    fewest = math.ceil(seconds / machine.job_time)
+    for_whole_rounds = machine.cores * math.ceil(fewest / machine.cores)
+    worth_starting = int(seconds / (4 * costs.START_UP))
+    wanted = max(fewest, min(for_whole_rounds, worth_starting))
+    return min(wanted, machine.most, MAX_BATCHES)

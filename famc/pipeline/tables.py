@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from famc.model.models import EXACT, MODELS, MONTE_CARLO
 from famc.montecarlo.counts import block_count
 from famc.pipeline.fingerprint import code_digest
 from famc.pipeline.gather import Rows, Table
@@ -21,12 +22,12 @@ MAX_PARTS = 500
 _SHOWN_BETAS = 3
 
 
-def _task(stage: str, order: Any, grid: Grid, source: Task[Any] | None = None, spans: str | None = None) -> Task[Any]:
+def _task(stage: str, request: Any, grid: Grid, source: Task[Any] | None = None, spans: str | None = None) -> Task[Any]:
     """A stage's script has its name."""
-    return Task(stage, code_digest(stage), order, grid, source, spans)
+    return Task(stage, code_digest(stage), request, grid, source, spans)
 
 
-def _pick(parameters: Mapping[str, Any], *unwanted: str) -> dict[str, Any]:
+def _without(parameters: Mapping[str, Any], *unwanted: str) -> dict[str, Any]:
     """So that a table is not written again for a setting that it does not depend on."""
     return {key: value for key, value in parameters.items() if key not in unwanted}
 
@@ -48,28 +49,33 @@ def drift_table(scenario: Scenario) -> Table:
 
 
 def cir_table(scenario: Scenario) -> Table:
-    models = {"eda": Model("eda"), "exact": Model("exact", tolerance=scenario.tolerance)}
     rows = []
     for curves in scenario.receivers:
         drift = _drift(scenario, curves.grid)
-        orders = [Respond(scenario.release, curves.receiver, models[name]) for name in curves.models]
-        tasks = {order.model.name: _task("cir", order, grid_for(curves.grid, order.model), drift) for order in orders}
+        tasks = {}
+        for name in curves.models:
+            # Only the reference takes a tolerance, so changing that reruns no other model.
+            model = Model(name, tolerance=scenario.tolerance if MODELS[name].is_reference else None)
+            request = Respond(scenario.release, curves.receiver, model)
+            tasks[model.name] = _task("cir", request, grid_for(curves.grid, model), drift)
         rows.append(Rows({"receiver": curves.receiver}, curves.grid, tasks))
-    parameters = _pick(scenario.parameters, "particles", "seed", "stream")
+    parameters = _without(scenario.parameters, "particles", "seed", "stream")
     return Table(f"scenario {scenario.name}", ("receiver", *scenario.axes, "model"), tuple(rows), parameters)
 
 
 def particle_table(scenario: Scenario, seed: int, per_job: int) -> Table:
     """Its tasks are the parts of the particles, in the place of models."""
-    model = Model("monte_carlo", particles=scenario.particles, seed=seed)
+    model = Model(MONTE_CARLO.name, particles=scenario.particles, seed=seed)
     parts = min(-(-scenario.particles // per_job), block_count(scenario.particles), MAX_PARTS)
     rows = []
     for curves in scenario.receivers:
         drift = _drift(scenario, curves.grid)
-        orders = [Count(scenario.release, curves.receiver, model, scenario.name, part, parts) for part in range(parts)]
-        tasks = {str(order.part): _task("particles", order, curves.grid, drift) for order in orders}
+        tasks = {}
+        for part in range(parts):
+            request = Count(scenario.release, curves.receiver, model, scenario.name, part, parts)
+            tasks[str(part)] = _task("particles", request, curves.grid, drift)
         rows.append(Rows({"receiver": curves.receiver}, curves.grid, tasks))
-    parameters = _pick(scenario.parameters, "models", "tolerance")
+    parameters = _without(scenario.parameters, "models", "tolerance")
     return Table(f"scenario {scenario.name}", ("receiver", *scenario.axes), tuple(rows), parameters)
 
 
@@ -101,7 +107,8 @@ def _scored_grid(series: Series, model: Model) -> Grid:
 
 
 def _solve(series: Series, model: Model, *, curve: bool = False) -> Task[Solve]:
-    design, grid = _design(series), _scored_grid(series, model)
+    design = _design(series)
+    grid = _scored_grid(series, model)
     names = {*design.grid.names, *(name for name in grid.names if name not in DETECTOR and name not in OPTIONS)}
     return _task("solve", Solve(series.recipe, model, curve), grid.only(names), design)
 
@@ -120,7 +127,8 @@ def _table(sweep: Sweep, rows: Iterable[Rows]) -> Table:
 
 
 def waveform_table(sweep: Sweep) -> Table:
-    rows, shown = [], set()
+    rows = []
+    shown = set()
     for series in sweep.series:
         names = series.waveform_names
         own = _rows(series, {"": _design(series)}, series.grid.only({"xi", *series.design_names}).distinct_in(names))
@@ -128,21 +136,21 @@ def waveform_table(sweep: Sweep) -> Table:
         shown |= {*names, *series.recipe.auto}
     key = ("receiver", "method", *KEY_AXES, *(name for name in sweep.axes if name in shown), "molecules")
     unused = [name for name in DETECTOR if name not in shown]
-    parameters = _pick(sweep.parameters, *unused, "models", "particles", "bitstream", "find", "fragility", "seed")
+    parameters = _without(sweep.parameters, *unused, "models", "particles", "bitstream", "find", "fragility", "seed")
     return Table(f"sweep {sweep.name}", key, tuple(rows), parameters)
 
 
 def summary_table(sweep: Sweep) -> Table:
-    return _table(
-        sweep, (_rows(each, {model.name: _detect(each, model) for model in each.models}) for each in sweep.series)
-    )
+    rows = [_rows(series, {model.name: _detect(series, model) for model in series.models}) for series in sweep.series]
+    return _table(sweep, rows)
 
 
 def response_table(sweep: Sweep) -> Table:
     rows = []
     for series in sweep.series:
         shown = Series(series.recipe, _showcase(series.grid), series.models)
-        models = [model for model in series.models if model.name != "monte_carlo" and grid_for(shown.grid, model).size]
+        smooth_models = [model for model in series.models if not MODELS[model.name].is_statistical]
+        models = [model for model in smooth_models if grid_for(shown.grid, model).size]
         rows.append(_rows(shown, {model.name: _solve(shown, model, curve=True) for model in models}))
     return replace(_table(sweep, rows), illustrates=True)
 
@@ -164,9 +172,10 @@ def bitstream_table(sweep: Sweep) -> Table:
     assert sweep.bitstream
     rows = []
     for series in sweep.series:
-        [model] = [each for each in series.models if each.name == "exact"]
-        order, grid = Send(series.recipe, sweep.bitstream), _scored_grid(series, model)
-        rows.append(_rows(series, {model.name: _task("bitstream", order, grid, _solve(series, model))}))
+        [model] = [model for model in series.models if MODELS[model.name].is_reference]
+        request = Send(series.recipe, sweep.bitstream)
+        grid = _scored_grid(series, model)
+        rows.append(_rows(series, {model.name: _task("bitstream", request, grid, _solve(series, model))}))
     return _table(sweep, rows)
 
 
@@ -174,14 +183,16 @@ def fragility_table(sweep: Sweep) -> Table:
     assert sweep.fragility
     rows = []
     for series in sweep.series:
-        order, grid = Perturb(series.recipe, sweep.fragility), _scored_grid(series, Model("exact"))
-        rows.append(_rows(series, {"exact": _task("fragility", order, grid, _design(series))}))
+        request = Perturb(series.recipe, sweep.fragility)
+        grid = _scored_grid(series, Model(EXACT.name))
+        rows.append(_rows(series, {EXACT.name: _task("fragility", request, grid, _design(series))}))
     return _table(sweep, rows)
 
 
 def limit_table(sweep: Sweep) -> Table:
     assert sweep.question
-    axis, rows = sweep.question.axis, []
+    axis = sweep.question.axis
+    rows = []
     for series in sweep.series:
         tasks = {}
         for model in series.models:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from famc.model.models import MONTE_CARLO
 from famc.pipeline.drawings import Drawings
 from famc.pipeline.plan import Plan
 
@@ -40,14 +41,14 @@ def targets(plan: Plan) -> dict[str, list[str]]:
         "fits": _fit_tables(plan),
         "drift": of_scenarios("drift"),
         "cir": of_scenarios("cir") + validity + of_scenarios("bodies"),
-        "montecarlo": of_scenarios("monte_carlo"),
+        "montecarlo": of_scenarios(MONTE_CARLO.name),
         "mrp": of_sweeps("waveforms", "parquet"),
         "bep": of_sweeps("summary", "parquet", "csv") + of_sweeps("responses", "parquet"),
         "bitstream": of_sweeps("bitstream", "parquet", "csv"),
         "limits": of_sweeps("limits", "parquet", "csv"),
         "fragility": of_sweeps("fragility", "parquet", "csv"),
         "plots": _figures(plan),
-        "findings": [plan.path(name) for name in ("findings.md", "findings.html", "config.resolved.yaml")],
+        "findings": [plan.path(name) for name in ("findings.md", "config.resolved.yaml")],
         "report": [plan.path("report.html")],
     }
 

@@ -14,21 +14,21 @@ from famc.study.axes import Values
 from famc.study.grid import Grid
 
 Keys = NDArray[np.uint64]  # two words to a row
-Order = TypeVar("Order")
+Request = TypeVar("Request")
 
 
 @dataclass(frozen=True, eq=False)
-class Task(Generic[Order]):
-    """Carry out the `order` at each point of the `grid`, with the `code` whose digest this is.
+class Task(Generic[Request]):
+    """Carry out the `request` at each point of the `grid`, with the `code` whose digest this is.
 
-    A job gets the order, the point, and the `source`'s result at that point, and a key covers exactly those. So a
+    A job gets the request, the point, and the `source`'s result at that point, and a key covers exactly those. So a
     result cannot depend on anything that is not in its key. Where the source has the further axis `spans`, the job
     gets its results along the whole of that axis.
     """
 
     stage: str
     code: str
-    order: Order
+    request: Request
     grid: Grid
     source: "Task[Any] | None" = None
     spans: str | None = None
@@ -37,8 +37,8 @@ class Task(Generic[Order]):
     def identity(self) -> str:
         """Of all but the point."""
         if self.source is None:
-            return digest((self.code, self.order))
-        return digest((self.code, self.order, self.source.identity, self._spanned.groups))
+            return digest((self.code, self.request))
+        return digest((self.code, self.request, self.source.identity, self._spanned.groups))
 
     @functools.cached_property
     def _spanned(self) -> Grid:
@@ -79,30 +79,40 @@ class Task(Generic[Order]):
 
 
 class KeyIndex:
-    """Finds where a key first stands in a list of them."""
+    """Finds where a key first stands in a list of them. `firsts` has that place for each distinct key."""
 
     def __init__(self, keys: Keys) -> None:
-        order = np.argsort(keys[:, 0])
-        first, second = keys[order, 0], keys[order, 1]
-        if ((first[1:] == first[:-1]) & (second[1:] != second[:-1])).any():  # so rare that only it pays for this
-            order = np.lexsort((keys[:, 1], keys[:, 0]))
-            first, second = keys[order, 0], keys[order, 1]
-        starts = np.flatnonzero(np.append(True, (first[1:] != first[:-1]) | (second[1:] != second[:-1]))[: len(keys)])
-        self._places = np.append(np.minimum.reduceat(order, starts), [-1, -1])
-        self.firsts = self._places[:-2]
-        del keys, order  # Two million keys and their copies would otherwise be most of a job's memory.
+        sorting, first_words, second_words = _sorted(keys)
+        is_new = (first_words[1:] != first_words[:-1]) | (second_words[1:] != second_words[:-1])
+        starts = np.flatnonzero(np.append(True, is_new)[: len(keys)])  # of the runs of equal keys
         # Two rows of padding keep every search inside.
+        self._places = np.append(np.minimum.reduceat(sorting, starts), [-1, -1])
+        self.firsts = self._places[:-2]
+        del keys, sorting  # Two million keys and their copies would otherwise be most of a job's memory.
         self._words = np.full((2, len(starts) + 2), np.iinfo(np.uint64).max, np.uint64)
-        self._words[0, :-2], self._words[1, :-2] = first[starts], second[starts]
+        self._words[0, :-2] = first_words[starts]
+        self._words[1, :-2] = second_words[starts]
 
     def find(self, keys: Keys) -> Ints:
         """-1 for a key that is absent."""
-        order = np.argsort(keys[:, 0])  # Searching in order is many times faster.
+        sorting = np.argsort(keys[:, 0])  # Searching for sorted values is many times faster.
         at = np.empty(len(keys), np.int64)
-        at[order] = np.searchsorted(self._words[0], keys[order, 0])
+        at[sorting] = np.searchsorted(self._words[0], keys[sorting, 0])
         at += self._words[1, at] != keys[:, 1]  # Two keys may share their first word.
-        found = (self._words[0, at] == keys[:, 0]) & (self._words[1, at] == keys[:, 1])
-        return np.where(found, self._places[at], -1)
+        is_present = (self._words[0, at] == keys[:, 0]) & (self._words[1, at] == keys[:, 1])
+        return np.where(is_present, self._places[at], -1)
+
+
+def _sorted(keys: Keys) -> tuple[Ints, Keys, Keys]:
+    """The permutation that sorts some keys, and their first and second words when sorted."""
+    sorting = np.argsort(keys[:, 0])
+    first = keys[sorting, 0]
+    second = keys[sorting, 1]
+    shares_a_word = (first[1:] == first[:-1]) & (second[1:] != second[:-1])
+    if not shares_a_word.any():  # The other case is so rare that only it pays for a sort by both words.
+        return sorting, first, second
+    sorting = np.lexsort((keys[:, 1], keys[:, 0]))
+    return sorting, keys[sorting, 0], keys[sorting, 1]
 
 
 @functools.cache

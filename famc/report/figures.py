@@ -43,25 +43,33 @@ class Picture:
 
 
 def pictures(folder: Path) -> Iterator[Picture]:
-    """The run's own files if they are no older than the tables, and else the first page drawn anew."""
-    root, name = folder.parents[1], folder.name
-    has_twin = folder.parent.name == "sweeps" and (root / "scenarios" / name).exists()
+    """A section's: the run's own files if they are current, and else the first page drawn anew."""
     for kind in possible_figures(folder):
-        stem = f"{name}_sweep" if kind == "layout" and has_twin else name
-        pages = sorted(
-            path for path in root.glob("figures/*.png") if re.fullmatch(rf"{re.escape(stem)}_{kind}(_\d)?", path.stem)
-        )
-        table = folder / f"{FIGURES[folder.parent.name][kind][0][0]}.parquet"
-        if pages and (kind == "layout" or all(page.stat().st_mtime >= table.stat().st_mtime for page in pages)):
+        if pages := _current_pages(folder, kind):
             yield from (_picture(kind, page.read_bytes()) for page in pages)
         else:
             from famc.plots.folder import Choices, section_figure  # Only this needs Matplotlib.
 
-            yield _drawn(kind, section_figure(root, f"{folder.parent.name}/{name}", Choices(figure=kind)))
+            section = f"{folder.parent.name}/{folder.name}"
+            yield _drawn(kind, section_figure(folder.parents[1], section, Choices(figure=kind)))
+
+
+def _current_pages(folder: Path, kind: str) -> list[Path]:
+    """The files of one figure, or none if any is older than its table. A layout shows no results, and never is."""
+    root = folder.parents[1]
+    stem = f"{folder.name}_{kind}"
+    if kind == "layout" and folder.parent.name == "sweeps" and (root / "scenarios" / folder.name).exists():
+        stem = f"{folder.name}_sweep_layout"
+    pages = sorted(path for path in root.glob("figures/*.png") if re.fullmatch(rf"{re.escape(stem)}(_\d)?", path.stem))
+    needed_tables, _ = FIGURES[folder.parent.name][kind]
+    table = folder / f"{needed_tables[0]}.parquet"
+    is_current = kind == "layout" or all(page.stat().st_mtime >= table.stat().st_mtime for page in pages)
+    return pages if is_current else []
 
 
 def validity_picture(root: Path) -> Picture:
-    table, drawn = root / "validity.parquet", root / "figures/eda_validity.png"
+    table = root / "validity.parquet"
+    drawn = root / "figures/eda_validity.png"
     if drawn.exists() and drawn.stat().st_mtime >= table.stat().st_mtime:
         return _picture("validity", drawn.read_bytes())
     from famc.plots.validity import validity_figure  # Only this needs Matplotlib.
@@ -77,7 +85,7 @@ def _drawn(kind: str, figure: "Figure") -> Picture:
 
 def _picture(kind: str, png: bytes) -> Picture:
     image = Image.open(io.BytesIO(png))
-    width, height = (round(each / _DOTS_PER_PIXEL) for each in image.size)
+    width, height = (round(dots / _DOTS_PER_PIXEL) for dots in image.size)
     return Picture(kind, _CAPTIONS[kind], _encoder.submit(_encoded, png), width, height)
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pyarrow as pa
 
 from famc.files.tables import write_table
-from famc.findings.channel_claims import CLOSED_FORM, EDA_ON_A_DRIFT, EDA_ON_MHP, scenario_findings, sweep_findings
+from famc.findings.channel_claims import CLOSED_FORM, EDA_ON_A_DRIFT, EDA_ON_MHP, judge_eda_on_mhp, judge_scenario
 from famc.findings.design_claims import CLAIMS
-from famc.findings.measures import Reading
-from famc.findings.page import findings_of, findings_page, your_link
+from famc.findings.measures import Scoring
+from famc.findings.page import findings_page, judgements_of, your_link
 from famc.findings.preface import Preface
 from famc.findings.render import as_markdown
 from famc.findings.run import read_run
@@ -127,25 +127,26 @@ class Invented:
     def text(self):
         return as_markdown(findings_page(self.run))
 
-    def outcome(self, words, reading=Reading.WHOLE_LINK):
-        """Of the one claim that has these words, or None if it is not tested."""
-        claims = [each for each in CLAIMS if words in each.text]
-        found = [claim.finding(sweep) for claim in claims for sweep in self.run.sweeps]
-        found += [each for scenario in self.run.scenarios for each in scenario_findings(scenario)]
-        found += [each for sweep in self.run.sweeps if not claims for each in sweep_findings(sweep)]
-        found = [each for each in found if each and words in each.claim]
-        assert sum(words in text for text in _ALL_CLAIMS) == 1
-        return overall(found, reading)
+    @property
+    def judgements(self):
+        return judgements_of(self.run.scenarios, self.run.sweeps)
 
-    def verdict(self, words, reading=Reading.WHOLE_LINK):
-        outcome = self.outcome(words, reading)
+    def outcome(self, words, scoring=Scoring.WHOLE_LINK):
+        """Of the one claim that has these words, or None if it is not tested. Trying only that claim saves time."""
+        assert sum(words in text for text in _ALL_CLAIMS) == 1
+        claims = [claim for claim in CLAIMS if words in claim.text]
+        judgements = [claim.judged_on(sweep) for claim in claims for sweep in self.run.sweeps]
+        for scenario in self.run.scenarios:
+            judgements += judge_scenario(scenario)
+        for sweep in () if claims else self.run.sweeps:
+            judgements += judge_eda_on_mhp(sweep)
+        return overall([judgement for judgement in judgements if judgement and words in judgement.claim], scoring)
+
+    def verdict(self, words, scoring=Scoring.WHOLE_LINK):
+        outcome = self.outcome(words, scoring)
         return outcome and outcome.tally
 
     @property
     def judged(self):
         """The claims that have a verdict, by any reading."""
-        return {
-            each.claim
-            for each in findings_of(self.run)
-            if any(one.holds or one.fails for one in each.outcomes.values())
-        }
+        return {each.claim for each in self.judgements if any(one.holds or one.fails for one in each.outcomes.values())}

@@ -4,9 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from famc.findings.render import Bullets, Table, as_html, as_markdown
-from famc.findings.summaries import summaries_page
-from famc.report.words import sweep_findings
+from famc.findings.render import Bullets, TextTable, as_markdown
+from famc.report.chapters import sweep_findings
 from tests.findings.invented import budgets, lead
 from tests.project import ROOT
 
@@ -150,40 +149,17 @@ def test_a_scenario_of_particles_alone_has_a_page(invent):
     run = invent.scenario({"models": "monte_carlo", "receivers": "absorbing"})
     assert "### Scenario mine" in run.text
     assert "This run has the points for none of them." in run.text
-    assert "This run has no sweep." in summaries_page(run.run)
-
-
-def test_the_summaries_show_every_axis_and_bep_first(invent):
-    table = summaries_page(invent.sweep(CELL | {"models": "exact", "beta": 0.8}).run)[-1]
-    rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
-    assert table.header[table.header.index("molecules") + 1 :][:2] == ["bep", "bep_exact"]
-    assert {(row["binding_rate"], row["no_slip"], row["beta"]) for row in rows[:4]} == {
-        ("none", "", ""),
-        ("150 um/s", "", ""),
-        ("none", "false", ""),
-        ("150 um/s", "true", ""),
-    }
-
-
-def test_a_large_summary_is_thinned_and_keeps_every_method(invent):
-    xi = {"start": budgets(1)[0], "stop": budgets(200)[0], "count": 2000}
-    heading, note, table = summaries_page(invent.sweep({"xi": xi, "receivers": "passive"}).run)[-3:]
-    assert note.startswith("Detector: perfect feedback")
-    assert heading.text == "mine (999 of its 6,000 rows)"
-    assert {row[1] for row in table.rows} == {"no_drift", "constant", "mrp"}
 
 
 def test_text_stays_text():
-    page = [Table(["a"], [["<b>|_x_"]]), Bullets(["&amp;\n# $x$"])]
-    assert ">&lt;b&gt;|_x_</td>" in as_html(page)
-    assert "<li>&amp;amp;" in as_html(page)
+    page = [TextTable(["a"], [["<b>|_x_"]]), Bullets(["&amp;\n# $x$"])]
     assert as_markdown(page).endswith("| \\<b>\\|\\_x\\_ |\n\n- \\&amp; # \\$x\\$\n")
 
 
 def test_the_job_loads_nothing_slow_and_its_plan_no_pandas():
     code = (
         "import sys, famc.findings.preface; assert 'pandas' not in sys.modules; "
-        "import famc.findings.page, famc.findings.summaries; "
+        "import famc.findings.page; "
         "assert not {'numba', 'scipy.optimize', 'scipy.stats', 'matplotlib', 'pydantic'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
@@ -196,9 +172,23 @@ def test_every_rate_names_its_detector_and_a_real_one_leads(invent):
         "bit_rate_per_s": lambda rows: 1 / rows.symbol_duration,
     }
     run = invent.sweep(keys, limits)
-    real, ideal, *rates = sweep_findings(run.run.sweeps[0])
+    real, ideal, *rates = (finding.text for finding in sweep_findings(run.run.sweeps[0]))
     assert "carries 0.5 bit/s" in real
     assert real.endswith("The detector is a fixed threshold.")
     assert "carries 2 bit/s" in ideal
     assert ideal.endswith("perfect feedback (an ideal that is told the earlier bits).")
     assert ["fixed threshold" in rate for rate in rates] == [True, False]
+
+
+def test_the_cost_of_flaws_is_a_record_that_leads_the_findings(invent):
+    def log_bep(rows):
+        harm = 1 * (rows.clock_error > 0) + 2 * (rows.background > 0)
+        return np.where(rows.method == "mrp", -9 + harm, -4)
+
+    keys = {"xi": budgets(25), "beta": 0.8, "receivers": "absorbing", "methods": ["constant", "mrp"]}
+    run = invent.sweep(keys | {"clock_error": ["0 s", "5 ms"], "background": [0, 2]}, log10_bep=log_bep)
+    cost, rate = sweep_findings(run.run.sweeps[0])
+    assert (cost.ideal.gain, cost.real.gain, cost.costliest.log10_bep) == (5, 2, -7)
+    assert (rate.log10_bep, rate.log10_bep_constant) == (-9, -4)
+    assert cost.priority < rate.priority
+    assert cost.text in run.opening

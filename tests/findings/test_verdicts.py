@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from famc.findings.measures import Reading
-from famc.findings.page import findings_of
+from famc.findings.measures import Scoring
 from tests.findings.invented import PER_CM2, budgets, lead
 
 GRID = {"xi": budgets(0, 25, 100, 200), "symbol_duration": ["1 s", "2 s"], "beta": [0.5, 0.8]}
@@ -47,16 +46,16 @@ def test_mhp_is_taken_at_its_best_beta(invent):
 def test_the_verdict_is_on_bep_and_the_page_says_where_bep_exact_differs(invent):
     whole = changed("log10_bep", "method == 'mrp'", 1.5)
     run = invent.sweep(ABSORBING, **whole, **changed("log10_bep_exact", "xi < 0", 0))
-    assert [run.verdict(BEATS, each) for each in Reading] == ["Fails (2 of 2)", "Holds (2 of 2)", "Holds (2 of 2)"]
+    assert [run.verdict(BEATS, each) for each in Scoring] == ["Fails (2 of 2)", "Holds (2 of 2)", "Holds (2 of 2)"]
     assert f"- {BEATS}: fails (2 of 2) on bep, but holds (2 of 2) on bep_exact." in run.text
     assert "No verdict on bep differs" in invent.sweep(ABSORBING).text
 
 
 def test_the_papers_method_is_the_eda_with_gaussian_counts(invent):
     run = invent.sweep(ABSORBING, signal_to_isi=lambda rows: np.where(rows.model == "eda", 0.76, 0.74))
-    assert (run.verdict("nears 0.8"), run.verdict("nears 0.8", Reading.PAPERS_METHOD)) == ("Fails", "Holds")
+    assert (run.verdict("nears 0.8"), run.verdict("nears 0.8", Scoring.PAPERS_METHOD)) == ("Fails", "Holds")
     run = invent.sweep(ABSORBING, **changed("log10_bep_gaussian", "method == 'mrp' and model == 'eda'", 4))
-    assert (run.verdict(BEATS), run.verdict(BEATS, Reading.PAPERS_METHOD)) == ("Holds (2 of 2)", "Fails (2 of 2)")
+    assert (run.verdict(BEATS), run.verdict(BEATS, Scoring.PAPERS_METHOD)) == ("Holds (2 of 2)", "Fails (2 of 2)")
 
 
 @pytest.mark.parametrize(("exponent", "verdict"), [(0.45, "Holds (2 of 2)"), (0.75, "Fails (2 of 2)")])
@@ -209,7 +208,7 @@ def test_the_eda_on_mhp(invent, model):
 )
 def test_the_paper_is_not_judged_on_what_it_leaves_out(invent, keys):
     run = invent.sweep(ABSORBING | keys)
-    assert not findings_of(run.run)
+    assert not run.judgements
     assert "| Lowest BEP |" in run.opening
 
 
@@ -250,7 +249,7 @@ def test_auto_times_are_no_axes(invent):
 
 def test_the_eda_alone_gives_no_verdict_on_the_whole_link(invent):
     run = invent.sweep(ABSORBING | {"models": "eda"})
-    assert (run.verdict(BEATS), run.verdict(BEATS, Reading.PAPERS_METHOD)) == (None, "Holds (2 of 2)")
+    assert (run.verdict(BEATS), run.verdict(BEATS, Scoring.PAPERS_METHOD)) == (None, "Holds (2 of 2)")
     assert "| absorbing (by the EDA, unchecked) | constant |" in run.opening
 
 

@@ -6,7 +6,7 @@ import pytest
 from famc import FamcError
 from famc.pipeline.interpreter import job_python
 from famc.pipeline.job import Job, run
-from famc.pipeline.record import Record, read_record
+from famc.pipeline.record import Notice, Record, read_record
 from famc.pipeline.session import require_plain_python_path
 
 
@@ -40,8 +40,8 @@ def test_code_edited_during_a_run_stops_the_job(job):
 
 
 def test_a_record_holds_this_runs_warnings_and_shows_a_job_that_has_not_ended(job):
-    run(lambda job: job.warn("sweep a", "take care"))
-    assert read_record(job.log) == Record(warnings=["sweep a: take care"], finished=True)
+    run(lambda job: job.warn(Notice("take care", "sweep a")))
+    assert read_record(job.log) == Record(warnings=[Notice("take care", "sweep a")], finished=True)
     meanwhile = []
     run(lambda job: meanwhile.append(read_record(job.log)))
     assert meanwhile == [Record()]

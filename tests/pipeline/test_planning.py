@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from famc import FamcError
-from famc.pipeline.codec import Shelf, digest
+from famc.pipeline.codec import ContentStore, digest
 from famc.pipeline.fingerprint import sources, workflow_folder
 from famc.pipeline.plan import Plan
 from famc.pipeline.stage_settings import Counted
@@ -50,7 +50,7 @@ def plan(tmp_path, sweep, **keys):
 
 
 def keys_of(made, stage):
-    tasks = [each for each in made.tasks() if each.stage == stage and not getattr(each.order, "curve", False)]
+    tasks = [each for each in made.tasks() if each.stage == stage and not getattr(each.request, "curve", False)]
     return {key.tobytes() for each in tasks for key in each.keys(each.grid, np.arange(each.grid.size))}
 
 
@@ -150,14 +150,14 @@ def test_the_index_finds_each_keys_first_place_even_where_first_words_collide(pa
     assert found.tolist() == [pairs.index(key) if key in pairs else -1 for key in everything]
 
 
-def test_a_task_comes_off_the_shelf_as_it_went_on_or_not_at_all(tmp_path):
+def test_a_task_comes_out_of_the_store_as_it_went_in_or_not_at_all(tmp_path):
     grid = {"xi": {"start": "1 V^2*s/cm^2", "stop": "9 V^2*s/cm^2", "count": 999}}
-    task, shelf = plan(tmp_path, grid).tables["summary", "a"].tasks[-1], Shelf(tmp_path)
-    name = shelf.put(task)
-    assert (digest(shelf.get(name)), shelf.get(name).identity) == (digest(task), task.identity)
+    task, contents = plan(tmp_path, grid).tables["summary", "a"].tasks[-1], ContentStore(tmp_path)
+    name = contents.put(task)
+    assert (digest(contents.get(name)), contents.get(name).identity) == (digest(task), task.identity)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes().replace(b"passive", b"absorbing"))
     with pytest.raises(FamcError, match="has changed since it was planned"):
-        shelf.get(name)
+        contents.get(name)
 
 
 def test_a_merge_refuses_parts_of_another_point(tmp_path):
@@ -167,9 +167,9 @@ def test_a_merge_refuses_parts_of_another_point(tmp_path):
     near, far = task.grid
 
     def part(values, number):
-        return Counted(task.order.subject(values), number, np.ones(1), np.array([7]))
+        return Counted(task.request.subject(values), number, np.ones(1), np.array([7]))
 
-    assert task.order.merge(far, [part(far, 0), part(far, 1)]).tolist() == [14]
+    assert task.request.merge(far, [part(far, 0), part(far, 1)]).tolist() == [14]
     for parts in ([part(far, 0), part(near, 1)], [part(far, 0), part(far, 0)], [part(far, 0)]):
         with pytest.raises(FamcError, match="do not all belong"):
-            task.order.merge(far, parts)
+            task.request.merge(far, parts)

@@ -13,7 +13,7 @@ import famc
 from famc.cli import main
 from famc.pipeline.headlines import remarks
 from famc.pipeline.launch import choose_snakefile, own_snakefile
-from famc.pipeline.record import Record, write_record
+from famc.pipeline.record import Notice, Record, write_record
 from famc.pipeline.runner import RunRecords, recorded_failures
 from famc.study.resolve import load
 from tests.project import ROOT, Project
@@ -165,9 +165,9 @@ def test_a_failure_is_told_from_this_runs_records(tmp_path):
 
 
 def test_many_warnings_are_cut_short_and_those_on_the_eda_are_merged():
-    about_eda = [f"sweeps.{name}: the EDA and the exact model differ" for name in "abc"]
-    assert remarks([], about_eda[:1], Path("out")) == [f"warning: {about_eda[0]}"]
+    about_eda = [Notice("the models differ", f"sweep {name}", "eda_apart") for name in "abc"]
+    assert remarks([], about_eda[:1], Path("out")) == ["warning: sweep a: the models differ"]
     [merged] = remarks([], about_eda, Path("out"))
     assert "is off in 3 sections" in merged
-    lines = remarks(["read a.csv"], [str(number) for number in range(30)], Path("out"))
+    lines = remarks(["read a.csv"], [Notice(str(number)) for number in range(30)], Path("out"))
     assert (lines[0], len(lines), lines[-1]) == ("read a.csv", 21, "... and 11 more, in the logs in out/logs")

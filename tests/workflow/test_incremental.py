@@ -220,7 +220,7 @@ def test_clean_keeps_just_what_the_config_needs(project, finished):
     project.configure(CONFIG)
     assert stored() > before
     project.call([project.python, "-m", "famc", "clean", "my.yaml"], True, {})
-    assert not [path for path in stored() - before if path.parts[1] not in ("jobs", "shelf")]
+    assert not [path for path in stored() - before if path.parts[1] not in ("jobs", "contents")]
     assert project.due() == (set(), {})
     assert project.due("--forceall")[1]["detect"] == 7
     assert project.tables() == finished.tables()

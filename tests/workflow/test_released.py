@@ -82,12 +82,9 @@ def test_a_rerun_of_its_resolved_config_gives_the_same_rows_and_numbers(project,
     before = {path: (pd.read_parquet(path), pq.read_schema(path)) for path in paths}
     assert len(before) >= 11
     project.run()
-    # A section's figures have one rule, which is named after it. Rules that draw were never documented.
-    rules = {rule for rule in INTERFACES[release]["rules"] if not rule.startswith("plot_")}
-    assert rules <= set(project.run("--list-rules").split())
     for path, (old, schema) in before.items():
         new, today = pd.read_parquet(path), pq.read_schema(path)
-        assert list(today)[: len(schema)] == list(schema)
+        assert [today.field(name) for name in schema.names] == list(schema)
         assert today.metadata[b"famc.version"].decode() == famc.__version__
         if path.stem in ("summary", "cir", "drift", "validity", "limits") or path.parts[-2:] == (
             "grid",

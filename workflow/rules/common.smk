@@ -1,8 +1,9 @@
 # What the rules share. A job's input `settings` is two files from the plan: the digests of its code, and its part of
 # the config. They are inputs, and not params, so that what must rerun is known without the folder .snakemake.
 from famc.findings.preface import Preface
+from famc.model.models import MONTE_CARLO
 from famc.pipeline.fingerprint import workflow_folder
-from famc.pipeline.headlines import report_order
+from famc.pipeline.headlines import report_settings
 from famc.pipeline.interpreter import job_python
 from famc.pipeline.session import Session, refuse_stale_report
 from famc.pipeline.targets import any_of, figure

@@ -9,8 +9,6 @@ rule findings:
         limits=TARGETS["limits"],
     output:
         plan.path("findings.md"),
-        plan.path("findings.html"),
-        plan.path("summaries.html"),
     log:
         plan.path("logs/findings/all.log"),
     localrule: True
@@ -44,7 +42,7 @@ rule resolved_config:
 rule report_page:
     """One page that says what was studied and found."""
     input:
-        settings=lambda w: job_settings("report", "all", lambda plan: report_order(plan.study)),
+        settings=lambda w: job_settings("report", "all", lambda plan: report_settings(plan.study)),
         results=[path for name, paths in TARGETS.items() if name not in ("findings", "report") for path in paths],
         config=rules.resolved_config.output,
     output:

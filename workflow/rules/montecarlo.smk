@@ -26,8 +26,8 @@ rule count_particles:
 rule montecarlo_table:
     """A scenario's particle counts, merged from their parts."""
     input:
-        settings=lambda w: table_settings("montecarlo_table", w.name, "monte_carlo"),
-        batches=lambda w: table_batches(w.name, "monte_carlo"),
+        settings=lambda w: table_settings("montecarlo_table", w.name, MONTE_CARLO.name),
+        batches=lambda w: table_batches(w.name, MONTE_CARLO.name),
     output:
         plan.path("scenarios/{name}/monte_carlo.parquet"),
     log:

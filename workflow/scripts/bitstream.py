@@ -17,18 +17,18 @@ from famc.study.axes import Values
 
 
 def send(task: Task[Send], values: Values, solved: Solved) -> list[Row]:
-    link, waveform = task.order.recipe.link(values, solved.design.chosen), solved.design.waveform
+    link, waveform = task.request.recipe.link(values, solved.design.chosen), solved.design.waveform
     slots = slots_for(link, waveform, solved.arrivals)
     if slots.beyond_memory == math.inf:  # Such a stream never settles, and the summary warns of it.
         return []
     if "threshold" in values:
         link = replace(link, detector="fixed_threshold", threshold=values["threshold"])
-    counted = simulate_bits(link, slots, **asdict(task.order.bitstream), stream=digest((link, waveform)))
+    counted = simulate_bits(link, slots, **asdict(task.request.bitstream), stream=digest((link, waveform)))
     return [
         chosen_times(solved.design)
-        | {"detector": name, "bits": each.bits, "errors": each.errors, "upper_bound": each.errors == 0}
-        | {"ber": each.rate, "ber_low": each.low, "ber_high": each.high}
-        for name, each in counted.items()
+        | {"detector": name, "bits": errors.bits, "errors": errors.errors, "upper_bound": errors.errors == 0}
+        | {"ber": errors.rate, "ber_low": errors.low, "ber_high": errors.high}
+        for name, errors in counted.items()
     ]
 
 

@@ -10,10 +10,10 @@ from famc.study.axes import Values
 
 
 def respond(task: Task[Respond], values: Values, drawn: DrawnDrift) -> Response:
-    order = task.order
-    channel, drift, times = drawn.put_in(order.release).at(values)
+    request = task.request
+    channel, drift, times = drawn.put_in(request.release).at(values)
     return impulse_response(
-        channel, drift, times, receiver=order.receiver, model=order.model.name, tolerance=order.model.tolerance
+        channel, drift, times, receiver=request.receiver, model=request.model.name, tolerance=request.model.tolerance
     )
 
 

@@ -7,28 +7,37 @@ from famc.files.tables import Columns, block
 from famc.model.receivers import RECEIVERS
 from famc.pipeline.gather import Entry, Table, write_blocks
 from famc.pipeline.job import Job, run
+from famc.pipeline.record import Notice
 
 COLUMNS = dict.fromkeys(["time_s", "probability", "density_per_s", "error"], float)
 
 
 def main(job: Job) -> None:
     table: Table = job.settings[0]
-    warnings: dict[str, str] = {}  # the first of each kind, by its remedy
+    notices: dict[str, Notice] = {}  # the first of each kind
 
-    def blocks(models: list[Entry]) -> Iterator[Columns]:
-        for entry in models:
-            each = entry.result
-            arrays = dict(zip(COLUMNS, (each.times, each.probability, each.density, each.error), strict=True))
-            yield block(entry.columns, arrays, table.key_types | COLUMNS)
-        if models:
-            by_model = {entry.columns["model"]: entry.result for entry in models}
-            place = f"at {models[0].point}, " if models[0].point else ""
-            for caution in response_cautions(RECEIVERS[models[0].columns["receiver"]], by_model):
-                warnings.setdefault(caution.kind, place + caution.detail)
+    def blocks(entries: list[Entry]) -> Iterator[Columns]:
+        """Of one point, which has an entry for each model."""
+        for entry in entries:
+            response = entry.result
+            arrays = (response.times, response.probability, response.density, response.error)
+            yield block(entry.columns, dict(zip(COLUMNS, arrays, strict=True)), table.key_types | COLUMNS)
+        for notice in notices_at_point(entries, table.subject):
+            notices.setdefault(notice.kind, notice)
 
     write_blocks(job, table, COLUMNS, blocks, job.outputs, chunk=1)
-    for warning in warnings.values():
-        job.warn(table.subject, warning)
+    for notice in notices.values():
+        job.warn(notice)
+
+
+def notices_at_point(entries: list[Entry], subject: str) -> Iterator[Notice]:
+    if not entries:
+        return
+    first = entries[0]
+    responses = {entry.columns["model"]: entry.result for entry in entries}
+    place = f"at {first.point}, " if first.point else ""
+    for caution in response_cautions(RECEIVERS[first.columns["receiver"]], responses):
+        yield Notice(place + caution.detail, subject, caution.kind)
 
 
 run(main)

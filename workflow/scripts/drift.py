@@ -10,7 +10,7 @@ from famc.study.scenario import Release
 
 
 def draw(task: Task[Release], values: Values, _: None) -> DrawnDrift:
-    release = task.order
+    release = task.request
     duration = release.duration
     if release.stretches_with_channel:
         _channel, drift, times = release.at(values)

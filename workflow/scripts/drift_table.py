@@ -31,7 +31,7 @@ def main(job: Job) -> None:
     def blocks(entries: list[Entry]) -> Iterator[Columns]:
         for entry in entries:
             drawn: DrawnDrift = entry.result
-            _, drift, times = drawn.put_in(task.order).at(entry.values)
+            _, drift, times = drawn.put_in(task.request).at(entry.values)
             yield block(entry.columns, pieces(drift, times[-1]), table.key_types | COLUMNS)
 
     write_blocks(job, table, COLUMNS, blocks, job.outputs, chunk=1)

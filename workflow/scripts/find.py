@@ -3,6 +3,7 @@
 import math
 
 from famc.design.limits import find_limit
+from famc.design.methods import Design
 from famc.design.search import search
 from famc.files.tables import Row
 from famc.pipeline.batch import run_batch
@@ -15,27 +16,39 @@ from famc.study.sweep import Question
 
 
 def find(task: Task[Question], values: Values, on_grid: list[Row]) -> Row:
-    question, setting, (_, detect, solving, designing) = task.order, AXES[task.order.axis], task.chain
-    varies = question.axis in detect.grid.names  # If not, one row stands for the whole axis.
-    rows = dict(zip(detect.grid.values(question.axis).tolist() if varies else [0.0], on_grid, strict=True))
-    designs = {}
+    """`on_grid` has the summary's rows along the axis in question. The search scores further values between them."""
+    question = task.request
+    setting = AXES[question.axis]
+    _, detecting, solving, designing = task.chain
+    varies = question.axis in detecting.grid.names  # If not, one row stands for the whole axis.
+    grid_values = detecting.grid.values(question.axis).tolist() if varies else [0.0]
+    rows = dict(zip(grid_values, on_grid, strict=True))
+    recipe = designing.request
+    designs: dict[tuple[float, ...], Design] = {}
+
+    def design_at(point: Values) -> Design:
+        """Many axes leave the design as it is, and an optimal one is costly."""
+        own = designing.own(point)
+        key = tuple(own.values())
+        if key not in designs:
+            designs[key] = search(*recipe.search_at(own)) if recipe.is_searched else recipe.design(own)
+        return designs[key]
 
     def bep_at(value: float) -> float:
         """By the same steps as a point of the grid."""
         if value not in rows:
-            point, recipe = {**values, question.axis: float(value)}, designing.order
-            own = designing.own(point)
-            if (key := tuple(own.values())) not in designs:
-                designs[key] = search(*recipe.search_at(own)) if recipe.is_searched else recipe.design(own)
-            rows[value] = score(recipe, point, solve(solving.order, solving.own(point), designs[key]))
+            point = {**values, question.axis: float(value)}
+            solved = solve(solving.request, solving.own(point), design_at(point))
+            rows[value] = score(recipe, point, solved)
         return rows[value].get("bep", math.nan)
 
     limit = find_limit(bep_at, list(rows), bep=question.bep, largest=question.largest, whole=setting.kind is int)
     row: Row = {"status": limit.status, "target_bep": question.bep, "failing_values": limit.failing}
     if limit.value is None:
         return row
-    answer = {setting.column: float(limit.value) if limit.value >= 2**53 else limit.value} if varies else {}
-    return rows[limit.value] | row | answer
+    if varies:  # A count may be too large for a column of whole numbers.
+        row[setting.column] = float(limit.value) if limit.value >= 2**53 else limit.value
+    return rows[limit.value] | row
 
 
 run(lambda job: run_batch(job, find))

@@ -10,8 +10,8 @@ from famc.study.fit import Measurement
 
 
 def fit(task: Task[Measurement], *_: object) -> dict[str, Any]:
-    order = task.order
-    result = fit_bench(order.times, order.signal, order.guess, order.free, order.bits)
+    measurement = task.request
+    result = fit_bench(measurement.times, measurement.signal, measurement.guess, measurement.free, measurement.bits)
     quality = {
         "residual": result.residual,
         "noise": result.noise,

@@ -7,6 +7,7 @@ from famc.files.tables import write_table
 from famc.pipeline.batch import Failure, Results
 from famc.pipeline.gather import Table
 from famc.pipeline.job import Job, run
+from famc.pipeline.record import Notice
 
 _KINDS = {"U": str, "f": float, "i": int, "b": bool}
 
@@ -14,15 +15,17 @@ _KINDS = {"U": str, "f": float, "i": int, "b": bool}
 def main(job: Job) -> None:
     table: Table = job.settings[0]
     [task] = table.tasks
-    [found] = Results(job.batches).at(task.keys(task.grid, np.zeros(1, int)))
-    if isinstance(found, Failure):
-        raise FamcError(f"the {table.subject} failed: {found.cause}")
-    parameters = {**table.parameters, **found["quality"], "warnings": list(found["warnings"])}
+    fit = Results(job.batches).only(task)
+    if isinstance(fit, Failure):
+        raise FamcError(f"the {table.subject} failed: {fit.cause}")
+    parameters = {**table.parameters, **fit["quality"], "warnings": list(fit["warnings"])}
     for path in job.outputs:
-        columns = {name: np.asarray(column) for name, column in found["tables"][path.stem].items()}
-        write_table(path, {name: _KINDS[each.dtype.kind] for name, each in columns.items()}, [columns], parameters)
-    for warning in found["warnings"] if job.outputs[0].stem == "parameters" else ():
-        job.warn(table.subject, warning)
+        columns = {name: np.asarray(column) for name, column in fit["tables"][path.stem].items()}
+        types = {name: _KINDS[column.dtype.kind] for name, column in columns.items()}
+        write_table(path, types, [columns], parameters)
+    if job.outputs[0].stem == "parameters":  # The job that writes the decoding would only repeat them.
+        for warning in fit["warnings"]:
+            job.warn(Notice(warning, table.subject))
 
 
 run(main)

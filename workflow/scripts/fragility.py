@@ -12,7 +12,7 @@ from famc.study.axes import Values
 
 
 def perturb(task: Task[Perturb], values: Values, design: Design) -> list[Row]:
-    rows = fragility_rows(task.order.recipe.link(values, design.chosen), design.waveform, task.order.offsets)
+    rows = fragility_rows(task.request.recipe.link(values, design.chosen), design.waveform, task.request.offsets)
     return [chosen_times(design) | row for row in rows]
 
 

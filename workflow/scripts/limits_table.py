@@ -1,8 +1,10 @@
 """Gather the answers to a sweep's design question."""
 
 from famc.files.tables import Row
+from famc.model.models import MODELS
 from famc.pipeline.gather import Entry, Table, write_rows
 from famc.pipeline.job import Job, run
+from famc.pipeline.record import Notice
 from famc.study.detector_words import stated_detectors
 
 COLUMNS = {"status": str, "failing_values": int} | dict.fromkeys(
@@ -17,17 +19,17 @@ def main(job: Job) -> None:
     detector = {} if "detector" in table.key else {"detector": stated_detectors(table.parameters)[0]}
 
     def row(entry: Entry) -> list[Row]:
-        if entry.result["failing_values"] and entry.columns["model"] != "eda":
+        if entry.result["failing_values"] and not MODELS[entry.columns["model"]].is_approximation:
             uneven.append(entry.place)
         return [entry.result | detector]
 
     write_rows(job, table, COLUMNS | dict.fromkeys(detector, str), row, job.outputs)
     if uneven:
-        job.warn(
-            table.subject,
+        text = (
             f"the BEP is not monotonic: some values inside the limit miss the target in {len(uneven)} rows, such "
-            f"as {uneven[0]}. The column `failing_values` counts them.",
+            f"as {uneven[0]}. The column `failing_values` counts them."
         )
+        job.warn(Notice(text, table.subject))
 
 
 run(main)

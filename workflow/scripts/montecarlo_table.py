@@ -13,14 +13,23 @@ COLUMNS = {"time_s": float, "probability": float, "stderr": float, "count": int}
 
 def main(job: Job) -> None:
     table: Table = job.settings[0]
-    orders: dict[str, Count] = {task.order.receiver: task.order for task in table.tasks}
+    requests: dict[str, Count] = {task.request.receiver: task.request for task in table.tasks}
 
     def merge(parts: list[Entry]) -> Iterator[Columns]:
-        if parts:
-            order = orders[parts[0].columns["receiver"]]
-            counts, particles = order.merge(parts[0].values, [each.result for each in parts])[0], order.model.particles
-            arrays = (parts[0].result.times, counts / particles, standard_error(counts / particles, particles), counts)
-            yield block(parts[0].columns, dict(zip(COLUMNS, arrays, strict=True)), table.key_types | COLUMNS)
+        """Of one point."""
+        if not parts:
+            return
+        first = parts[0]
+        request = requests[first.columns["receiver"]]
+        counts = request.merge(first.values, [part.result for part in parts])[0]  # Any other rows are the bodies'.
+        shares = counts / request.model.particles
+        arrays = {
+            "time_s": first.result.times,
+            "probability": shares,
+            "stderr": standard_error(shares, request.model.particles),
+            "count": counts,
+        }
+        yield block(first.columns, arrays, table.key_types | COLUMNS)
 
     write_blocks(job, table, COLUMNS, merge, job.outputs, chunk=1)
 

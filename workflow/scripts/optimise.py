@@ -10,7 +10,7 @@ from famc.study.sweep import Recipe
 
 
 def optimise(task: Task[Recipe], values: Values, _: None) -> Design:
-    return search(*task.order.search_at(values))
+    return search(*task.request.search_at(values))
 
 
 run(lambda job: run_batch(job, optimise))

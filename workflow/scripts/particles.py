@@ -13,13 +13,23 @@ from famc.study.axes import Values
 
 def main(job: Job) -> None:
     def count(task: Task[Count], values: Values, drawn: DrawnDrift) -> Counted:
-        order = replace(task.order, release=drawn.put_in(task.order.release))
-        model = order.model
-        channel, drift, times = order.release.at(values)
-        blocks = range(block_count(model.particles))[order.part :: order.parts]
-        source = (order.receiver, model.particles, model.seed, order.stream)
-        counts = count_particles(channel, drift, times, *source, job.threads, blocks, job.progress_within)
-        return Counted(order.subject(values), order.part, times, counts)
+        request = replace(task.request, release=drawn.put_in(task.request.release))
+        model = request.model
+        channel, drift, times = request.release.at(values)
+        blocks = range(block_count(model.particles))[request.part :: request.parts]
+        counts = count_particles(
+            channel,
+            drift,
+            times,
+            request.receiver,
+            model.particles,
+            model.seed,
+            request.stream,
+            job.threads,
+            blocks,
+            job.progress_within,
+        )
+        return Counted(request.subject(values), request.part, times, counts)
 
     run_batch(job, count)
 

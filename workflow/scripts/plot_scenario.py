@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from famc.model.models import MONTE_CARLO
 from famc.pipeline.drawings import Drawing, Drawings
 from famc.pipeline.job import Job, run
 from famc.plots.cir import cir_figure
@@ -19,7 +20,7 @@ def draw(job: Job, drawing: Drawing) -> Figure:
         case "drift":
             return drift_figure(tables["drift"], units)
         case "cir" if drawing.page:
-            return cir_figure(drawing.page, tables["cir"], tables["monte_carlo"], units)
+            return cir_figure(drawing.page, tables["cir"], tables[MONTE_CARLO.name], units)
         case "layout":
             return layout_figure(settings.layout, units)
     raise ValueError(f"a scenario has no figure of the kind {drawing.kind}")

@@ -2,13 +2,15 @@
 
 from famc.files.atomic import write_file
 from famc.pipeline.job import Job, run
+from famc.pipeline.record import Headline
 from famc.report.page import make_report
 
 
 def main(job: Job) -> None:
     report = make_report(job.output_dir, job.settings["names"])
     write_file(job.outputs[0], report.html.encode())
-    job.record.findings = report.findings
+    for chapter, finding in report.headlines:
+        job.record.headlines.append(Headline(chapter.title, finding.text, finding.quotes_bep))
 
 
 run(main)

@@ -11,11 +11,11 @@ from famc.study.axes import Values
 
 
 def compute(task: Task[Solve], values: Values, design: Design) -> object:
-    order = task.order
-    if not order.curve:
-        return solve(order, values, design)
-    link = order.recipe.link(values, design.chosen)
-    return design, drawn_response(link, design.waveform, order.model.name, order.model.tolerance)
+    request = task.request
+    if not request.curve:
+        return solve(request, values, design)
+    link = request.recipe.link(values, design.chosen)
+    return design, drawn_response(link, design.waveform, request.model.name, request.model.tolerance)
 
 
 run(lambda job: run_batch(job, compute))

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from famc.files.tables import Row
 from famc.pipeline.gather import Entry, write_rows
 from famc.pipeline.job import Job, run
-from famc.pipeline.summary import Cautions, chosen_times, column_types
+from famc.pipeline.review import SummaryReview
+from famc.pipeline.summary import chosen_times, column_types
 
 CURVE = dict.fromkeys(["time_s", "probability", "density_per_s"], float)
 
@@ -17,17 +18,18 @@ def samples(entry: Entry) -> Iterator[Row]:
 
 
 def main(job: Job) -> None:
-    (summary, responses), cautions = job.settings, Cautions()
+    summary, responses = job.settings
+    review = SummaryReview()
 
     def row(entry: Entry) -> list[Row]:
-        cautions.see(entry)
+        review.see(entry)
         return [entry.result]
 
-    memory = int(max(rows.grid.values("memory")[-1] for rows in summary.rows))
-    write_rows(job, summary, column_types(memory), row, job.outputs[:2])
+    longest_memory = int(max(rows.grid.values("memory")[-1] for rows in summary.rows))
+    write_rows(job, summary, column_types(longest_memory), row, job.outputs[:2])
     write_rows(job, responses, CURVE, samples, job.outputs[2:])
-    for warning in cautions.warnings():
-        job.warn(summary.subject, warning)
+    for notice in review.notices(summary.subject):
+        job.warn(notice)
 
 
 run(main)

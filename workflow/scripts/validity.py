@@ -7,6 +7,7 @@ from famc.core.errors import AccuracyError
 from famc.files.tables import Row
 from famc.model.channel import Channel
 from famc.model.flow import CosineFlow
+from famc.model.models import EDA, EXACT
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
 from famc.pipeline.task import Task
@@ -16,14 +17,16 @@ HORIZON = 4  # diffusion times, which is about one symbol of the paper's link
 
 
 def compare(task: Task[None], values: Values, _: None) -> Row:
-    channel, peclet, rate = Channel(**arguments(CHANNEL, values)), values["peclet"], values["change_rate"]
-    crossing = (channel.distance - channel.rx_radius) ** 2 / channel.diffusion
-    flow, times = (
-        CosineFlow(peclet / channel.peclet(1), crossing / rate),
-        HORIZON * crossing * np.linspace(0, 1, 25)[1:] ** 2,
-    )
+    """`change_rate` is the number of the flow's periods in the time that diffusion takes to cross the gap."""
+    channel = Channel(**arguments(CHANNEL, values))
+    peclet = values["peclet"]
+    rate = values["change_rate"]
+    crossing_time = (channel.distance - channel.rx_radius) ** 2 / channel.diffusion
+    flow = CosineFlow(peclet / channel.peclet(1), crossing_time / rate)
+    times = HORIZON * crossing_time * np.linspace(0, 1, 25)[1:] ** 2
     try:
-        eda, exact = (impulse_response(channel, flow, times, model=model) for model in ("eda", "exact"))
+        eda = impulse_response(channel, flow, times, model=EDA.name)
+        exact = impulse_response(channel, flow, times, model=EXACT.name)
     except AccuracyError as error:
         raise AccuracyError(f"at peclet = {peclet:g}, change_rate = {rate:g}: {error}") from None
     scale = max(exact.probability[-1], exact.error[-1])

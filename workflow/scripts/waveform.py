@@ -9,7 +9,7 @@ from famc.study.sweep import Recipe
 
 
 def design(task: Task[Recipe], values: Values, _: None) -> Design:
-    return task.order.design(values)
+    return task.request.design(values)
 
 
 run(lambda job: run_batch(job, design))

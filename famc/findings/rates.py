@@ -1,0 +1,185 @@
+"""A sweep's lowest error rates: of each method in a table, and of each receiver as a finding."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from famc.core.spelling import counted, power
+from famc.design.methods import METHODS
+from famc.findings.measures import BEP, measure
+from famc.findings.records import Finding
+from famc.findings.render import Block, TextTable
+from famc.findings.sections import StoredSweep, at_place
+from famc.findings.words import detector_sentence, field_name, listed, method_label
+from famc.model.models import ChannelModel
+from famc.model.receivers import Receiver
+from famc.model.settings import Needs
+from famc.study.detector_words import detector_note
+
+_VAGUE = 0.3  # decades between a BEP's bounds, beyond which they are shown
+
+
+def rates_of(sweep: StoredSweep, receiver: Receiver, method: str) -> pd.DataFrame:
+    """Its BEPs by the best model, as measures. Over the axes of `optimal_across` they are means."""
+    rows = sweep.best_rows(receiver, method)
+    chosen_times = rows[[name for name in sweep.auto if name in rows]]
+    rates = measure(sweep, rows, sweep.best_model(receiver), BEP).join(chosen_times)
+    averaged = _averaged_axes(sweep) & set(rates)
+    if not averaged or rates.empty:
+        return rates
+    rates = rates.drop(columns=list(averaged))
+    # pandas needs a key even where no axis is left.
+    points = rates.assign(whole=0).groupby([*sweep.axes(rates), "whole"], sort=False)
+    means = {name: points[name].transform(_log_mean) for name in ("value", "low", "high")}
+    return rates.assign(**means, guess=points.guess.transform("all"))[points.cumcount() == 0]
+
+
+def _averaged_axes(sweep: StoredSweep) -> set[str]:
+    """Those of `optimal_across`, and any that move `together` with one."""
+    across = set(sweep.parameters.get("optimal_across") or ())
+    partners = {name for names in sweep.parameters.get("together") or () if across & set(names) for name in names}
+    return across | partners
+
+
+def _log_mean(powers: pd.Series) -> float:
+    """log10 of the mean of 10^powers, which may be too small for a float."""
+    log_sum = np.logaddexp.reduce(powers.to_numpy() * np.log(10)) / np.log(10)
+    return float(log_sum - np.log10(len(powers)))
+
+
+def idle_axes(method: str) -> list[str]:
+    """A method without a field has a row at every budget all the same."""
+    return ["xi"] if method in METHODS and Needs.FIELD not in METHODS[method].traits else []
+
+
+# The table
+
+
+def lowest_rates_table(sweep: StoredSweep) -> Iterator[Block]:
+    yield f"{detector_note(sweep.detectors)}."
+    if across := sweep.parameters.get("optimal_across"):
+        yield f"Each BEP here is the mean over the values of {listed(across)}, which one waveform must serve."
+    if sweep.is_thinned:
+        yield "This table is very large, so all that is said of it rests on an even sample and on its best rows."
+    rows = []
+    for receiver in sweep.receivers:
+        for method in sweep.methods(receiver):
+            labels = [receiver.name + sweep.best_model(receiver).note, method_label(method, receiver)]
+            rows += [[*labels, detector, *_lowest(sweep, receiver, method, detector)] for detector in sweep.detectors]
+    yield TextTable(["Receiver", "Method", "Detector", "Lowest BEP", "Where", "Note"], rows).without_blanks()
+
+
+def _lowest(sweep: StoredSweep, receiver: Receiver, method: str, detector: str) -> list[str]:
+    """The cells for the lowest BEP, its place, and any notes."""
+    rows = sweep.read_by(sweep.best_rows(receiver, method), detector)
+    rates = sweep.read_by(rates_of(sweep, receiver, method), detector)
+    notes = []
+    if missing := int(rows.log10_bep.isna().sum()):
+        cause = sweep.best_model(receiver).why_no_bep
+        notes.append(f"no BEP at {counted(missing, 'point')} of {len(rows):,}, where {cause}")
+    if rates.empty:
+        return ["none", "", "; ".join(notes)]
+    best = rates.loc[rates.value.idxmin()]
+    if rates.guess.all():
+        return [power(best.value), "", "; ".join(["no better than a guess at any point", *notes])]
+    if not best.high - best.low < _VAGUE:
+        notes.append(f"it may lie anywhere between {power(best.low)} and {power(min(best.high, 0))}")
+    if "converged" in rows and rows.converged.eq(False)[best.name]:
+        notes.append("the search did not converge")
+    place = sweep.place(best, without=[*idle_axes(method), "detector"])
+    return [power(best.value), place, "; ".join(notes)]
+
+
+# The findings
+
+
+@dataclass(frozen=True)
+class NoUsefulRate(Finding):
+    """Every BEP of a receiver is that of a guess, or no point even `has_bep`."""
+
+    quotes_bep = True
+    receiver: Receiver
+    model: ChannelModel
+    detector: str
+    has_bep: bool
+
+    @property
+    def text(self) -> str:
+        result = "the BEP is no better than a guess at any point" if self.has_bep else "no point has a BEP"
+        return f"With the {self.receiver.name} receiver{self.model.note}, {result}. {detector_sentence(self.detector)}"
+
+
+@dataclass(frozen=True)
+class BestRate(Finding):
+    """A receiver's lowest BEP over all methods, and that of a constant field at the same place, if there is one."""
+
+    quotes_bep = True
+    receiver: Receiver
+    model: ChannelModel
+    detector: str
+    field: str
+    place: str
+    log10_bep: float
+    log10_bep_constant: float | None
+    is_mean: bool
+    is_only_point: bool
+
+    @property
+    def text(self) -> str:
+        rate = "mean BEP" if self.is_mean else "BEP"
+        if not self.is_only_point:
+            rate = f"lowest {rate}"
+        sentences = [
+            f"With the {self.receiver.name} receiver{self.model.note}, the {rate} is {power(self.log10_bep)}, "
+            f"with {self.field}{at_place(self.place)}."
+        ]
+        if self.log10_bep_constant is not None:
+            sentences.append(f"A constant field gives {power(self.log10_bep_constant)} there.")
+        return " ".join([*sentences, detector_sentence(self.detector)])
+
+
+def best_rates(sweep: StoredSweep) -> Iterator[Finding]:
+    for detector in sweep.detectors:
+        for receiver in sweep.receivers:
+            yield _best_rate(sweep, receiver, detector)
+
+
+def _best_rate(sweep: StoredSweep, receiver: Receiver, detector: str) -> Finding:
+    model = sweep.best_model(receiver)
+    rates = {method: sweep.read_by(rates_of(sweep, receiver, method), detector) for method in sweep.methods(receiver)}
+    lowest = {method: rows.loc[rows.value.idxmin()] for method, rows in rates.items() if len(rows)}
+    if not lowest:
+        return NoUsefulRate(receiver, model, detector, has_bep=False)
+    method = min(lowest, key=lambda name: lowest[name].value)
+    best = lowest[method]
+    if best.guess:
+        return NoUsefulRate(receiver, model, detector, has_bep=True)
+
+    is_designed = method not in ("constant", "no_drift") and best.get("xi", 0) > 0
+    has_baseline = is_designed and "constant" in lowest
+    return BestRate(
+        receiver=receiver,
+        model=model,
+        detector=detector,
+        field=_field_at(best, method, receiver),
+        place=sweep.place(best, without=[*idle_axes(method), "detector"]),
+        log10_bep=best.value,
+        log10_bep_constant=_lowest_at(sweep, rates["constant"], best) if has_baseline else None,
+        is_mean=bool(sweep.parameters.get("optimal_across")),
+        is_only_point=sum(map(len, rates.values())) == 1,
+    )
+
+
+def _field_at(row: pd.Series, method: str, receiver: Receiver) -> str:
+    if method == "no_drift":
+        return "diffusion alone"
+    return "no field" if row.get("xi") == 0 else field_name(method, receiver)
+
+
+def _lowest_at(sweep: StoredSweep, rates: pd.DataFrame, point: pd.Series) -> float | None:
+    """Of those `rates` that agree with a `point` on every axis that both have."""
+    shared = [name for name in sweep.axes(rates) if name in point]
+    matching = rates[(rates[shared] == point[shared]).all(axis=1)]
+    return float(matching.value.min()) if len(matching) else None

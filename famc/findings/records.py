@@ -1,0 +1,41 @@
+"""The records that the Markdown page, the report and the terminal each format."""
+
+import abc
+import enum
+from dataclasses import dataclass
+from typing import ClassVar
+
+
+@dataclass(frozen=True)
+class SectionName:
+    """`kind` is "sweep", "scenario" or "fit"."""
+
+    kind: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    @property
+    def heading(self) -> str:
+        return f"{self.kind.capitalize()} {self.name}"
+
+
+class Priority(enum.IntEnum):
+    """Which findings open a report that has room for only a few. The lowest come first."""
+
+    REAL_HARDWARE = 1
+    DESIGN_QUESTION = 2
+    ROUTINE = 3
+
+
+class Finding(abc.ABC):
+    """One main result of a section. Each kind is a dataclass of its numbers, which can say itself in words."""
+
+    priority: ClassVar[Priority] = Priority.ROUTINE
+    quotes_bep: ClassVar[bool] = False  # The terminal then explains that term.
+
+    @property
+    @abc.abstractmethod
+    def text(self) -> str:
+        """A few whole sentences of plain text."""
