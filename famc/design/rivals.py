@@ -111,4 +111,4 @@ def _first_slots(link: Link, waveform: Waveform) -> tuple[Link, Slots]:
     readings = None
     if not link.readout.is_single or link.readout.sees_ions_again:
         readings = Readings(clock.offsets, clock.weights, 1, with_sightings(taps, source, waveform, clock))
-    return link, Slots(pooled, np.zeros(link.memory + 1), 0, 0, readings=readings)
+    return link, Slots(pooled, np.zeros(link.memory + 1), 0, 0, detail=readings)

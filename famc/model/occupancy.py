@@ -66,7 +66,6 @@ def _bound_at_readings(slots: Slots) -> Floats:
 
     It is all that is known of slots that were made by hand.
     """
-    if slots.readings is None:
+    if slots.detail is None:
         return np.array([[slots.by_phase.max(axis=0).sum() + slots.beyond_memory]])
-    transmitters = (slots.readings.sender, *slots.readings.interferers)
-    return np.array([taps.shares.max(axis=2).sum(axis=-1).ravel() for taps in transmitters])
+    return np.array([taps.shares.max(axis=2).sum(axis=-1).ravel() for taps in slots.detail.taps])

@@ -16,7 +16,7 @@ from famc.core.arrays import Floats, as_floats
 from famc.core.errors import FamcWarning, InputError, as_number
 from famc.model.drift import Drift
 from famc.model.link import Link
-from famc.model.readings import Readings, bin_edges
+from famc.model.readings import Readings, Taps, bin_edges
 from famc.model.receivers import Receiver
 
 if TYPE_CHECKING:
@@ -43,9 +43,10 @@ class Slots:
     later slots, to within `beyond_memory_error`, and infinite if they have no finite sum. `tail` says how that sum is
     spread. Without it, the sum is taken to fall off as diffusion's does, and bounds allow for any spread.
 
-    With a clock error these are means over it, and with several samples they are pooled. `readings` then has the
-    detail, as it has for later symbols, interferers and a sensor that lags. `link` is the link that they were
-    computed for, and `transit_time` is about how long (s) its ions take to arrive.
+    With a clock error these are means over it, and with several samples they are pooled. `detail` then has each
+    reading, as it has for later symbols, interferers and a sensor that lags. A detector takes `readings`, which all
+    slots have. `link` is the link that they were computed for, and `transit_time` is about how long (s) its ions take
+    to arrive.
 
     Where receptors can fill, `bound_shares` [transmitter, moment of a symbol] is the share of a release that is bound,
     summed over all releases so far.
@@ -61,7 +62,7 @@ class Slots:
     beyond_memory: float
     beyond_memory_error: float
     tail: Tail | None = None
-    readings: Readings | None = None
+    detail: Readings | None = None
     link: Link | None = field(default=None, compare=False)
     transit_time: float | None = field(default=None, compare=False)
     bound_shares: Floats | None = field(default=None, compare=False)
@@ -98,7 +99,19 @@ class Slots:
     @property
     def has_guessed_tail(self) -> bool:
         """Whether there are slots past the memory, of which only the sum is known."""
-        return self.tail is None and self.readings is None and bool(self.beyond_memory)
+        return self.tail is None and self.detail is None and bool(self.beyond_memory)
+
+    @functools.cached_property
+    def readings(self) -> Readings:
+        """The `detail`, or else these slots and their tail as the taps of one sample with a perfect clock."""
+        if self.detail is not None:
+            return self.detail
+        tail = self.spread_tail
+        shares = np.hstack([self.by_phase, tail.by_phase])
+        error = np.append(self.error, tail.error)
+        widths = np.append(np.ones(len(self.error)), tail.widths)
+        taps = Taps(shares[None, None], error[None, None], widths, own=0)
+        return Readings(clock_offsets=np.zeros(1), clock_weights=np.ones(1), clock_nodes=1, sender=taps)
 
     @functools.cached_property
     def spread_tail(self) -> Tail:
@@ -119,7 +132,7 @@ class Slots:
         Its alphabet, molecules, noise and detector may be any.
         """
         own = self.link
-        if self.readings is None:
+        if self.detail is None:
             has_its_layout = link.readout.is_single and not link.interferers
         else:
             has_its_layout = own is None or _layout(own) == _layout(link)
@@ -128,7 +141,7 @@ class Slots:
                 "these slots are not for this link's window, samples, clock_error or interferers; take them from "
                 "slot_probabilities(link, waveform)"
             )
-        if link.readout.sees_ions_again and not (self.readings and self.readings.has_sightings):
+        if link.readout.sees_ions_again and not (self.detail and self.detail.has_sightings):
             raise InputError(
                 "this link's samples or its sensor_lag see one ion more than once, and these slots do not say how; "
                 "take them from slot_probabilities(link, waveform)"

@@ -98,10 +98,10 @@ def _values(slots: Slots) -> Floats:
 
 def _errors(slots: Slots) -> Floats:
     """Of each slot, and then of all that the detector does not know."""
-    if slots.readings is None:
+    if slots.detail is None:
         return np.append(slots.error, slots.beyond_memory_error)
-    sender, *interferers = (taps.error.sum(axis=1).max(axis=0) for taps in slots.readings.taps)
-    first = slots.readings.sender.own
+    sender, *interferers = (taps.error.sum(axis=1).max(axis=0) for taps in slots.detail.taps)
+    first = slots.detail.sender.own
     past_last = first + len(slots.error)
     unknown = sender[:first].sum() + sender[past_last:].sum() + sum(map(np.sum, interferers))
     return np.append(sender[first:past_last], unknown)

@@ -22,7 +22,7 @@ def cut_at_memory(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
     )
     slots = Slots.pooled_from(link, readings)
     if link.interferers or not link.readout.is_single or link.readout.sees_ions_again:
-        return replace(slots, readings=_completed(link, waveform, readings))
+        return replace(slots, detail=_completed(link, waveform, readings))
     return slots
 
 

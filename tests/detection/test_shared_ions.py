@@ -194,7 +194,7 @@ def test_every_transmitter_has_paths_and_they_repeat():
 
 def test_slots_without_paths_are_refused():
     with pytest.raises(famc.InputError, match=r"sensor_lag .* slot_probabilities"):
-        famc.error_rates(LINKS["lag"], replace(slots_of(LINKS["lag"]), readings=None))
+        famc.error_rates(LINKS["lag"], replace(slots_of(LINKS["lag"]), detail=None))
 
 
 @pytest.mark.parametrize("name", ["decay", "lag and samples"])

@@ -28,7 +28,7 @@ def made(link, shares, own=0, clock=(1.0,), interferer=None):
         np.zeros(len(clock)), np.array(clock), 1, taps(shares), (taps(interferer),) if interferer else ()
     )
     pooled = np.array(clock) @ link.readout.pooled(np.array(shares), axis=1)
-    return famc.Slots(pooled[own : own + link.memory + 1], np.zeros(link.memory + 1), 0, 0, readings=readings)
+    return famc.Slots(pooled[own : own + link.memory + 1], np.zeros(link.memory + 1), 0, 0, detail=readings)
 
 
 def count(size, p, top=400):

@@ -51,12 +51,12 @@ def taken_as_exact(slots, paths=True):
             part = replace(part, sightings=exact(part.sightings))
         return replace(part, error=np.zeros_like(part.error))
 
-    tail, readings = slots.tail, slots.readings
+    tail, readings = slots.tail, slots.detail
     if tail is not None:
         tail = exact(tail)
     if readings is not None:
         readings = replace(readings, sender=exact(readings.sender), interferers=tuple(map(exact, readings.interferers)))
-    return replace(exact(slots), beyond_memory_error=0.0, tail=tail, readings=readings)
+    return replace(exact(slots), beyond_memory_error=0.0, tail=tail, detail=readings)
 
 
 def finite_slots(link, waveform):

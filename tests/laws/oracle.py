@@ -116,8 +116,8 @@ def release_laws(ion, numbers):
 
 
 def readings_of(slots):
-    if slots.readings is not None:
-        return slots.readings
+    if slots.detail is not None:
+        return slots.detail
     shares, widths = slots.by_phase, np.ones(slots.by_phase.shape[1])
     if slots.tail is not None:
         shares = np.hstack([shares, slots.tail.by_phase])

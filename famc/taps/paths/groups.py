@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from famc.cir.interface import BASIC_SETTINGS, SURFACE_SETTINGS
 from famc.core.arrays import Floats, Ints
+from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.readings import Taps
 from famc.model.receivers import Receiver
@@ -27,12 +29,24 @@ _OLDEST_BRIDGED = 200
 _STANDARD_ERRORS = 2
 _LEAST_READING = 1e-30  # at a path's own anchor, so that single precision can divide by it
 _SEED = 1
+# Those of a `Channel` that the paths follow. Any other is refused, and so can never be ignored.
+_SETTINGS = (
+    BASIC_SETTINGS
+    | SURFACE_SETTINGS
+    | {"tx_radius", "release_duration", "bodies", "wall_distance"}
+    | {"tube_radius", "electroosmotic_mobility", "tx_profile_a", "tx_profile_b"}
+)
 
 
 def with_sightings(taps: Taps, source: Source, waveform: Waveform, clock: Clock) -> Taps:
     """The `taps` of a `source`, with the paths of its ions if the link's samples share them."""
     if not source.link.readout.sees_ions_again:
         return taps
+    if unknown := set(source.channel.changed) - _SETTINGS:
+        raise InputError(
+            f"famc cannot follow single ions with {' or '.join(sorted(unknown))}, as several samples or a sensor_lag "
+            "need; take one sample and no lag, or leave it out"
+        )
     masses = np.maximum(taps.shares, 0) * clock.weights[:, None, None, None]
     by_bin = masses.sum(axis=(0, 1, 2))
     groups = _group_bins(by_bin, taps.own)

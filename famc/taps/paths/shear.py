@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
-from famc.core.errors import InputError
 from famc.core.panels import FORGOTTEN
-from famc.model.geometry import Tube
 from famc.montecarlo.emission import draw_in_disc
 from famc.taps.paths.cases import Case
 
@@ -40,14 +38,9 @@ def draw_shear(case: Case, ions: int, rng: np.random.Generator) -> Shear | None:
     There is no shear in an even flow, or in none.
     """
     channel = case.channel
-    geometry = channel.geometry
-    if not (geometry.mixing_length and case.drift.flow_part.peak_speed(case.ages[-1]) > 0):
+    tube_radius = channel.geometry.mixing_length
+    if not (tube_radius and case.drift.flow_part.peak_speed(case.ages[-1]) > 0):
         return None
-    if not isinstance(geometry, Tube):
-        raise InputError(
-            f"famc cannot follow single ions in the flow of {geometry.name}; take one sample, and no sensor_lag"
-        )
-    tube_radius = geometry.radius
     times = _step_times(case)
     carried = case.drift.flow_part.displacement(times)[:, 0]
     births = channel.release_duration * rng.random(ions)
