@@ -78,10 +78,6 @@ class Receiver(ABC):
         """Whether the paper's effective drift approximation covers it."""
         return self.accumulates and not channel.extensions
 
-    def counting_times(self, symbol_duration: float, sampling_time: float, slots: int) -> Floats:
-        """When (s) each slot's count is complete, with the paper's readout."""
-        return symbol_duration * np.arange(slots) + (symbol_duration if self.accumulates else sampling_time)
-
     def window_times(self, start: ArrayLike, length: ArrayLike, samples: int) -> Floats:
         """The readout's times (s), on a last axis, for a window that is cut into so many `samples`.
 

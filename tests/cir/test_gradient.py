@@ -15,7 +15,8 @@ PUSH, THROW = np.array([3000.0, 2000, 100, -500]), np.array([3000.0, 3000, 3000,
 
 def linearised(settings, receiver, flow, fields, tolerance=5e-5):
     channel, counter = famc.Channel(**settings), RECEIVERS[receiver]
-    times, around = counter.counting_times(2, 0.2, 3), famc.Waveform(EDGES, fields)
+    times = 2 * np.arange(3) + (2.0 if counter.accumulates else 0.2)
+    around = famc.Waveform(EDGES, fields)
     model = propagator_for(channel, flow, counter).linearise(Steering(around, 1.5 * abs(fields)), times, tolerance)
     return model, famc.impulse_response(channel, flow + around.drift(channel.mobility), times, receiver=receiver)
 

@@ -67,7 +67,8 @@ def test_a_tilt_changes_no_result(receiver, tilt):
 
 @pytest.mark.parametrize(("channel", "receiver"), [(PAPER, ABSORBING), (replace(CELL, tx_radius=3e-6), REVERSIBLE)])
 def test_the_backward_solve_agrees_with_the_forward_one(channel, receiver):
-    times, cloud = receiver.counting_times(2, 0.2, 4), Cloud.of(channel, MHP)
+    times = 2 * np.arange(4) + (2.0 if receiver.accumulates else 0.2)
+    cloud = Cloud.of(channel, MHP)
     assert backward.plan_band(cloud, Sphere.of(channel, receiver), times / UNIT_TIME, USUAL)
     shares, errors = counted_shares(channel, MHP, times, receiver, USUAL)
     forward = famc.impulse_response(channel, MHP, times, receiver=receiver.name, tolerance=1e-7)

@@ -197,7 +197,8 @@ def test_tilting_agrees_with_the_plain_series():
 @pytest.mark.parametrize("current", [flow(3), famc.CosineFlow(6 * R, 0.5)])
 def test_gradients_match_differences(receiver, current):
     channel, counter = tube(2, 0.5, electroosmotic_mobility=3e-8, degradation=0.2), RECEIVERS[receiver]
-    around, times = famc.Waveform([0, 0.1, 0.3, 0.5], [2000, 300, -900]), counter.counting_times(0.5, 0.25, 3)
+    around = famc.Waveform([0, 0.1, 0.3, 0.5], [2000, 300, -900])
+    times = 0.5 * np.arange(3) + (0.5 if counter.accumulates else 0.25)
     fields, weights = np.array([2300.0, 100, -700]), np.array([1.0, -2, 0.5])
     linearised = propagator_for(channel, current, counter).linearise(Steering(around, np.full(3, 3000.0)), times, 1e-4)
 
