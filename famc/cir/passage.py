@@ -70,9 +70,6 @@ def passage_edges(channel: Channel, drift: Drift, end: float, matters: PanelTest
 
     Only the panels for which `matters` holds are resolved. By default all are.
     """
-    gap = _gap(channel)
-    first = min(gap**2 / (100 * channel.diffusion), gap / (3 * drift.peak_speed(end) + 1e-300), end / 2)
-    by_age = np.geomspace(first, end, math.ceil(math.log(end / first, _AGE_RATIO)) + 1)
     tracks = _tracks(channel, drift, end)
 
     def too_wide(starts: Floats, ends: Floats) -> Mask:
@@ -85,7 +82,7 @@ def passage_edges(channel: Channel, drift: Drift, end: float, matters: PanelTest
             hides_passage |= near & (move > _longest_move(channel, (starts + ends) / 2))
         return hides_passage & matters(starts, ends) if matters else hides_passage
 
-    return _halved(np.append(0, by_age), too_wide)
+    return _halved(_edges_by_age(channel, drift, end), too_wide)
 
 
 def fast_passages(channel: Channel, drift: Drift, end: float) -> Floats:
@@ -94,8 +91,7 @@ def fast_passages(channel: Channel, drift: Drift, end: float) -> Floats:
     A cloud that moves no faster than it spreads has none.
     """
     edges = passage_edges(channel, drift, end)
-    by_age_alone = passage_edges(channel, drift, end, lambda starts, _: np.zeros(len(starts), bool))
-    is_added = ~np.isin(edges, by_age_alone)
+    is_added = ~np.isin(edges, _edges_by_age(channel, drift, end))
     was_halved = is_added[:-1] | is_added[1:]
     fractions = np.linspace(0, 1, _WIDTHS_PER_PANEL + 1)
     times = np.unique(edges[:-1][was_halved, None] + np.diff(edges)[was_halved, None] * fractions)
@@ -124,6 +120,14 @@ def resolved_births(channel: Channel, drift: Drift, edges: Floats, times: Floats
         return False
 
     return _halved(edges, lambda starts, ends: np.array(list(map(hides_ions, starts, ends)), bool))
+
+
+def _edges_by_age(channel: Channel, drift: Drift, end: float) -> Floats:
+    """Times (s) from 0 to `end` that follow diffusion alone. The second comes before any ion can arrive."""
+    gap = _gap(channel)
+    first = min(gap**2 / (100 * channel.diffusion), gap / (3 * drift.peak_speed(end) + 1e-300), end / 2)
+    by_age = np.geomspace(first, end, math.ceil(math.log(end / first, _AGE_RATIO)) + 1)
+    return np.append(0, by_age)
 
 
 def _tracks(channel: Channel, drift: Drift, end: float) -> list[Track]:
