@@ -12,7 +12,8 @@ COLUMNS = dict.fromkeys(["start_s", "end_s", "field_v_per_m"], float)
 
 
 def pieces(entry: Entry) -> Iterator[Row]:
-    waveform, times = entry.result.waveform, chosen_times(entry.result)
+    waveform = entry.result.waveform
+    times = chosen_times(entry.result)
     for (start, end), field in zip(pairwise(waveform.edges), waveform.fields, strict=True):
         yield times | {"start_s": start, "end_s": end, "field_v_per_m": field}
 
