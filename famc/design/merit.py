@@ -83,6 +83,7 @@ def _stray_counts(link: Link, counts: Counts) -> tuple[Floats, Floats]:
     share_variance = priors @ (shares - mean_share) ** 2
 
     strongest_first = np.argsort(-counts.unknown.sum(axis=(1, 2), keepdims=True), axis=-1)
+    # The symbols of the strongest unknown releases are listed as states.
     listed_releases = 2 if len(shares) == 2 else 1
     listed, weaker = np.split(np.take_along_axis(counts.unknown, strongest_first, -1), [listed_releases], axis=-1)
     sent = np.array(list(itertools.product(shares, repeat=listed.shape[-1])))
@@ -102,8 +103,11 @@ def _stray_counts(link: Link, counts: Counts) -> tuple[Floats, Floats]:
 def _log_confusion(link: Link, low: Floats, low_spread: Floats, high: Floats, high_spread: Floats) -> Floats:
     """[readout]: ln of the chance to confuse two levels, from their means and deviations [readout, state, sample]."""
     weights = _sample_weights(link, low, low_spread, high, high_spread)[:, None]
-    low, high = (np.sum(weights * mean, axis=-1) for mean in (low, high))
-    low_spread, high_spread = (np.linalg.norm(weights * spread, axis=-1) for spread in (low_spread, high_spread))
+    # From here on they are those of the weighted sum of the samples, [readout, state].
+    low = np.sum(weights * low, axis=-1)
+    high = np.sum(weights * high, axis=-1)
+    low_spread = np.linalg.norm(weights * low_spread, axis=-1)
+    high_spread = np.linalg.norm(weights * high_spread, axis=-1)
     states = low.shape[1]
     if link.threshold is not None:
         margins = np.hstack([(link.threshold - low) / low_spread, (high - link.threshold) / high_spread])

@@ -332,12 +332,12 @@ def _release_cumulants(total: SampleSum, release: int, levels: Ints, ion_cgf: fl
     sent = levels[release] if release < len(levels) else _UNKNOWN
     lowest = 0 if sent == _UNKNOWN else sent
     highest = len(total.priors) - 1 if sent == _UNKNOWN else sent
-    leading_size = total.sizes[release, highest if ion_cgf > 0 else lowest]
-    if total.size_variance * leading_size * ion_cgf >= 1:  # beyond the pole of the gamma law's CGF
+    leading_argument = total.sizes[release, highest if ion_cgf > 0 else lowest] * ion_cgf
+    if total.size_variance * leading_argument >= 1:  # beyond the pole of the gamma law's CGF
         return np.inf, np.inf, np.inf
 
     # Taking out the leading term keeps exp from overflowing. A small one stays in, so that K keeps its digits.
-    leading_cgf = _gamma_cgf(leading_size, total.size_variance, ion_cgf)
+    leading_cgf = _gamma_cgf(1.0, total.size_variance, leading_argument)
     shift = leading_cgf if abs(leading_cgf) > 1 else 0.0
     excess = mass = mean = mean_square = 0.0
     for level in range(lowest, highest + 1):

@@ -134,7 +134,8 @@ class SmoothBep:
         """For each phase of the symbol."""
         background = self._link.background if self._whole else 0.0
         by_phase = zip(taps.known, taps.late, strict=True)
-        return [count_of(self._link, known, late, taps.late_copies, background) for known, late in by_phase]
+        emission = self._link.emission
+        return [count_of(emission, known, late, taps.late_copies, background) for known, late in by_phase]
 
     @functools.cached_property
     def _histories(self) -> tuple[Floats, Floats]:

@@ -33,13 +33,13 @@ def test_the_descent_agrees_with_slsqp_on_convex_problems(seed):
     def function(x):
         return np.sum((root @ x) ** 2) + np.sum(x**4) + pull @ x, lambda: 2 * root.T @ root @ x + 4 * x**3 + pull
 
-    found = descend(function, region, region.nearest(rng.normal(size=8)), None, 1e-10)
+    result = descend(function, region, region.nearest(rng.normal(size=8)), None, 1e-10)
     limits = {"type": "ineq", "fun": lambda x: np.concatenate([[1 - x @ x], 1 - rows @ x, 1 + rows @ x])}
     other = minimize(lambda x: function(x)[0], np.zeros(8), constraints=limits, tol=1e-12)
-    assert found.converged
-    assert found.value == pytest.approx(other.fun, abs=1e-6)
-    assert found.x @ found.x <= 1 + 1e-12
-    assert abs(rows @ found.x).max() <= 1 + 1e-12
+    assert result.converged
+    assert result.value == pytest.approx(other.fun, abs=1e-6)
+    assert result.x @ result.x <= 1 + 1e-12
+    assert abs(rows @ result.x).max() <= 1 + 1e-12
 
 
 def test_the_envelope_is_chernoffs_distance_for_poisson_counts():
