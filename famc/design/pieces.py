@@ -112,7 +112,7 @@ class Pieces:
         direction = _unit(impulse_row)
         afterwards = self._field_after(instant)
         afterwards -= (afterwards @ direction) * direction  # What follows must leave the cloud on the receiver.
-        return _Push(instant, direction, abs(impulse_row @ direction), afterwards)
+        return _Push(instant, direction, abs(float(impulse_row @ direction)), afterwards)
 
     def _early_push(self) -> "_Push":
         link = self.links[0]
@@ -121,7 +121,7 @@ class Pieces:
         end = max(link.window_start, 0) + link.clock_error + link.channel.release_duration + length
         fading = 1 / (1 + (self._middles / end) ** 2)
         direction = _unit(self._impulse_row(fading))
-        return _Push(end, direction, abs(self._impulse_row(1.0) @ direction), self._field_after(end))
+        return _Push(end, direction, abs(float(self._impulse_row(1.0) @ direction)), self._field_after(end))
 
     @property
     def _middles(self) -> Floats:
@@ -133,7 +133,7 @@ class Pieces:
 
     def _field_after(self, time: float) -> Floats:
         """The direction of an even field in the pieces after `time` (s), but never in the first."""
-        return self._impulse_row(1.0 * (self._middles > max(time, self._middles[0])))
+        return self._impulse_row(np.where(self._middles > max(time, self._middles[0]), 1.0, 0.0))
 
     def _start(self, push: "_Push", impulse: float, later_share: float) -> Floats:
         """A `push` of this ∫E dt (V·s/m) if the budget allows, then a signed share of the amplitude that is left."""
