@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Flags, Floats, Ints
 from famc.core.jit import kernel
 from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome, sharp_outcome
 from famc.detection.sums.generating import Mixtures, TiltedCounts, cumulants
@@ -23,6 +23,7 @@ from famc.detection.sums.weighted_sum import WeightedSum
 LEAST_LOG = -2e4  # Below this, Chernoff's bound gives the logarithm of a rate to 0.05%, and nothing more is asked.
 _NEGLIGIBLE = 16.0  # in ln, below the largest error that was found
 _MOST_LOSS = 5.0  # in ln of its bound, for a task that borrows another's tilts
+_SURE = math.log(2.5e-3)  # the uncertainty of a task, as a share of its error
 _TOLERANCE = 1e-10  # of a transform
 _LARGEST_EXPONENT = 500.0  # of one ion's exp(tilt·value), which leaves room below overflow
 
@@ -174,7 +175,7 @@ def solve_tails(total: WeightedSum, tasks: Tasks, rough: Bounds, wanted: Ints, l
         suits = at_chosen.logs < bounds.logs[pending] + _MOST_LOSS
         suits[0] = True
         rows, outcome = _invert(total, tasks, pending[suits], np.concatenate(chosen), ladder)
-        is_settled = (outcome.log_uncertainty < np.maximum(outcome.log_error, log_known - 5) - 6) | (rows == pending[0])
+        is_settled = _is_settled(outcome, log_known)
         is_better = is_settled & (outcome.log_error < bounds.logs[rows] + 0.01)
         solved.append((rows[is_better], outcome[np.flatnonzero(is_better)]))
         log_known = max(log_known, np.minimum(outcome.log_error, bounds.logs[rows])[is_settled].max())
@@ -183,6 +184,14 @@ def solve_tails(total: WeightedSum, tasks: Tasks, rough: Bounds, wanted: Ints, l
     for rows, outcome in solved:
         result = result.replaced(rows, outcome)
     return result
+
+
+def _is_settled(outcome: Outcome, log_known: float) -> Flags:
+    """Whether tilts of its own could hardly make a task surer. The first has had them, so shows what they achieve."""
+    log_shares = outcome.log_uncertainty - np.maximum(outcome.log_error, log_known - 5)
+    is_settled = log_shares < max(_SURE, log_shares[0] + 1)
+    is_settled[0] = True
+    return is_settled
 
 
 def _refined_tilts(
