@@ -11,6 +11,7 @@ from famc.model.drift import Drift
 from famc.model.flow import CosineFlow
 from famc.model.geometry import Body
 from famc.model.link import Link
+from famc.model.models import MODELS, ChannelModel
 from famc.model.parts import Interferer
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.settings import Needs
@@ -114,6 +115,17 @@ class Model:
     particles: int = 1
     seed: int = 0
 
+    @classmethod
+    def of(cls, kind: ChannelModel, *, tolerance: float | None = None, particles: int = 1, seed: int = 0) -> "Model":
+        """The options that do not matter to it are dropped, so that changing one reruns nothing."""
+        if kind.is_statistical:
+            return cls(kind.name, particles=particles, seed=seed)
+        return cls(kind.name, tolerance=tolerance if kind.is_reference else None)
+
+    @property
+    def kind(self) -> ChannelModel:
+        return MODELS[self.name]
+
 
 @dataclass(frozen=True)
 class Bitstream:
@@ -149,6 +161,11 @@ class Series:
     recipe: Recipe
     grid: Grid
     models: tuple[Model, ...]
+
+    @property
+    def reference(self) -> Model | None:
+        """Its exact model, if it has that."""
+        return next((model for model in self.models if model.kind.is_reference), None)
 
     @property
     def design_names(self) -> set[str]:
