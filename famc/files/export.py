@@ -50,7 +50,7 @@ def _is_playable(waveform: Waveform, generator: Generator, sample_times: Floats)
     played = playable_waveform(waveform, generator)
     edges = np.union1d(sample_times, waveform.edges)
     energy_of_difference = np.diff(edges) @ (mean_fields(played, edges) - mean_fields(waveform, edges)) ** 2
-    return energy_of_difference <= _ROUNDING * waveform.energy
+    return bool(energy_of_difference <= _ROUNDING * waveform.energy)
 
 
 def export_design(folder: Path, sweep: str, path: str | Path, filters: Mapping[str, object]) -> None:
