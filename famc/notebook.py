@@ -21,7 +21,7 @@ class Results:
     """The output folder of a run, by this or any earlier release.
 
     >>> import contextlib, famc, io
-    >>> sweep = {"xi": "25 V^2*s/cm^2", "receivers": "passive", "models": "exact", "methods": "constant"}
+    >>> sweep = {"xi": "25 V^2*s/cm^2", "receivers": "passive", "methods": "constant"}
     >>> with contextlib.redirect_stdout(io.StringIO()):  # hides the run's progress
     ...     _ = famc.run({"output_dir": "first", "sweeps": {"energy": sweep}})
     >>> results = famc.Results("first")
@@ -95,7 +95,7 @@ def run(config: str | Path | Mapping[str, Any], *, cores: int = 1) -> Results:
     computed. The run's warnings are raised as `FamcWarning`, and its failure as `FamcError`.
 
     >>> import contextlib, famc, io
-    >>> sweep = {"xi": "25 V^2*s/cm^2", "receivers": "passive", "models": "exact", "methods": "constant"}
+    >>> sweep = {"xi": "25 V^2*s/cm^2", "receivers": "passive", "methods": "constant"}
     >>> with contextlib.redirect_stdout(io.StringIO()):  # hides the run's progress
     ...     results = famc.run({"output_dir": "first", "sweeps": {"energy": sweep}})
     >>> "sweeps/energy/summary" in results.tables

@@ -15,7 +15,12 @@ from famc.study.resolve import load
 
 
 def workflow_file() -> str:
-    """The path of famc's rules, for Snakemake's `include` or `module`."""
+    """The path of famc's rules, for Snakemake's `include` or `module`.
+
+    >>> import famc, pathlib
+    >>> pathlib.Path(famc.workflow_file()).name
+    'famc.smk'
+    """
     return str(workflow_folder() / "famc.smk")
 
 
@@ -24,6 +29,11 @@ def workflow_config(path: str | Path, workflow: Any = None) -> dict[str, Any]:
 
     Given a Snakefile's `workflow`, any `--configfile` replaces `path`, and `--config` overrides its keys.
     A cluster's jobs get the config as it was when their run started.
+
+    >>> import famc, pathlib
+    >>> _ = pathlib.Path("study.yaml").write_text("sweeps: {energy: {xi: 25 V^2*s/cm^2}}")
+    >>> list(famc.workflow_config("study.yaml")["sweeps"])
+    ['energy']
     """
     paths = [Path(path)]
     overrides = {}
