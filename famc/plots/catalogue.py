@@ -7,13 +7,14 @@ from typing import Any
 
 import yaml
 
-from famc.core.dimensions import BUDGET, SPEED, TIME, Dimension
+from famc.core.dimensions import SPEED, TIME, Dimension
 from famc.core.errors import InputError
 from famc.files.tables import open_table
-from famc.files.units import parse_quantity, unit_scale
+from famc.files.units import parse_quantity
 from famc.plots.labels import Units
-from famc.study.axes import AXES
+from famc.study.axes import AXES, field_unit
 from famc.study.pages import has_layout
+from famc.study.scenario import PARTICLE_TABLE
 
 # The first of a kind is its default. Each has the tables that it needs, and the choices that apply to it.
 FIGURES = {
@@ -26,9 +27,9 @@ FIGURES = {
         "layout": (["summary"], []),
     },
     "scenarios": {
-        "cir": (["cir", "monte_carlo"], ["receiver", "at", "page"]),
+        "cir": (["cir", PARTICLE_TABLE], ["receiver", "at", "page"]),
         "drift": (["drift"], []),
-        "layout": (["monte_carlo"], []),
+        "layout": ([PARTICLE_TABLE], []),
     },
     "fits": {"fit": (["curve"], ["ax"])},
 }
@@ -48,7 +49,7 @@ def possible_figures(folder: Path) -> list[str]:
     return [
         key
         for key, (needs, _) in FIGURES[folder.parent.name].items()
-        if all((folder / f"{one}.parquet").exists() for one in needs)
+        if all((folder / f"{table}.parquet").exists() for table in needs)
         and (key not in conditions or conditions[key](table_parameters(folder / f"{needs[0]}.parquet")))
     ]
 
@@ -69,16 +70,19 @@ def section_keys(root: Path, folder: Path) -> dict[str, Any]:
 
 
 def units_of(config: Mapping[str, Any]) -> Units:
+    """The units that a section's keys were typed in. Where they differ, that of the largest value."""
     flow = config["flow"] if isinstance(config.get("flow"), dict) else {}
     keys = {**config, **config.get("channel", {}), **{f"flow_{key}": value for key, value in flow.items()}}
-    sources = {name: (keys.get(name), each.dimension) for name, each in AXES.items() if each.dimension}
+    sources = {name: (keys.get(name), setting.dimension) for name, setting in AXES.items() if setting.dimension}
     sources["time"] = keys.get("symbol_duration") or keys.get("duration"), TIME
     sources["speed"] = keys.get("drift"), SPEED
-    typed = {name: max(found)[1] for name, source in sources.items() if (found := list(_quantities(*source)))}
+    typed = {}
+    for name, (value, dimension) in sources.items():
+        if quantities := list(_quantities(value, dimension)):
+            _, typed[name] = max(quantities)
     typed.pop("temperature", None)  # °C is no multiple of K.
     if "xi" in typed:
-        lengths = {unit_scale(f"V^2*s/{each}^2", BUDGET): each for each in ("m", "cm", "mm", "um")}
-        typed["field"] = typed.get("max_field") or f"V/{lengths.get(unit_scale(typed['xi'], BUDGET), 'm')}"
+        typed["field"] = typed.get("max_field") or field_unit(typed["xi"])
     return Units(typed)
 
 

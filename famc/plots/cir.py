@@ -9,101 +9,124 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from famc.core.arrays import Floats
+from famc.model.models import MONTE_CARLO
 from famc.model.receivers import RECEIVERS
 from famc.plots import style
 from famc.plots.labels import Units, number, receiver_name, sentence
 from famc.plots.rows import Rows, read_panels
 from famc.plots.sheet import Heading, finish, page_notes
-from famc.plots.style import LINES, MODEL_NAMES, Look
+from famc.plots.strokes import in_drawing_order, stroke_of
+from famc.plots.style import Look
 from famc.study.grid import Grid
 from famc.study.pages import Page, Panel
 
-_COLOURS = {"exact": style.BLUE, "eda": style.VERMILION, "monte_carlo": style.BLACK}
 _MARKERS = 50
 
 
 @dataclass(frozen=True)
 class _View:
-    """Where a response is drawn, as its `density` or its share. Particles alone have no `residuals`."""
+    """Where a response is drawn, as its density or its share. Particles alone have no `residuals`."""
 
     axes: Axes
     residuals: Axes | None
-    density: bool
+    is_density: bool
     units: Units
-
-    def shares(self, rows: Rows) -> Floats:
-        return np.diff(rows["probability"], prepend=0) if self.density else rows["probability"]
 
     def draw(self, solved: Rows, counted: Rows, colour: Any, markers: int) -> dict[str, Look]:
         """One point's models, in one `colour` or else each in its own. Returns their entries in the legend."""
-        ends, keys = self.units.convert("time", counted["time_s"]), {}
-        widths = np.diff(ends, prepend=0)
-        places = ends - widths / 2 if self.density else ends  # A bin's count estimates the density at its middle.
-        for model in filter([*solved.names("model"), "monte_carlo"].__contains__, LINES):
-            keys[MODEL_NAMES[model]] = LINES[model] | {"color": style.BLACK if colour else _COLOURS[model]}
-            look = LINES[model] | {"color": colour or _COLOURS[model]}
-            if model == "monte_carlo":
-                shown = np.unique(np.round(np.linspace(0, 1, markers) ** 1.6 * (len(ends) - 1)).astype(int))
-                estimate = self.shares(counted) / (widths if self.density else 1)
-                style.line(self.axes, places[shown], estimate[shown], look, markersize=2.6)
-                continue
-            rows = solved.having("model", model)
-            curve = rows["density_per_s"] / self.units.convert("time", 1.0) if self.density else rows["probability"]
-            style.line(self.axes, np.append(0, ends), np.append(0, curve), look)
-            if self.residuals:
-                gaps = _deviations(self.shares(rows), self.shares(counted), counted.parameters["particles"])
-                style.line(self.residuals, places, gaps, look, linewidth=0.7)
+        keys = {}
+        for model in in_drawing_order([*solved.names("model"), MONTE_CARLO.name]):
+            stroke = stroke_of(model)
+            keys[model.label] = stroke.response | {"color": style.BLACK if colour else stroke.colour}
+            look = stroke.response | {"color": colour or stroke.colour}
+            if model.is_statistical:
+                self._draw_counts(counted, look, markers)
+            else:
+                self._draw_curve(solved.having("model", model.name), counted, look)
         return keys
+
+    def _shares(self, rows: Rows) -> Floats:
+        """What particles estimate in each bin: the share that arrives within it, or the share at its end."""
+        return np.diff(rows["probability"], prepend=0) if self.is_density else rows["probability"]
+
+    def _bins(self, counted: Rows) -> tuple[Floats, Floats]:
+        """Where each bin's estimate stands, and the bin's width, in the unit shown."""
+        ends = self.units.convert("time", counted["time_s"])
+        widths = np.diff(ends, prepend=0)
+        places = ends - widths / 2 if self.is_density else ends  # A bin's count estimates the density at its middle.
+        return places, widths
+
+    def _draw_counts(self, counted: Rows, look: Look, markers: int) -> None:
+        places, widths = self._bins(counted)
+        estimate = self._shares(counted) / (widths if self.is_density else 1)
+        crowded_early = np.linspace(0, 1, markers) ** 1.6  # A response changes fastest at its start.
+        shown = np.unique(np.round(crowded_early * (len(places) - 1)).astype(int))
+        style.line(self.axes, places[shown], estimate[shown], look, markersize=2.6)
+
+    def _draw_curve(self, rows: Rows, counted: Rows, look: Look) -> None:
+        times = self.units.convert("time", counted["time_s"])
+        curve = rows["density_per_s"] / self.units.convert("time", 1.0) if self.is_density else rows["probability"]
+        style.line(self.axes, np.append(0, times), np.append(0, curve), look)
+        if self.residuals:
+            places, _ = self._bins(counted)
+            gaps = _deviations(self._shares(rows), self._shares(counted), counted.parameters["particles"])
+            style.line(self.residuals, places, gaps, look, linewidth=0.7)
 
 
 @style.styled
 def cir_figure(page: Page, cir: Path, particles: Path, units: Units) -> Figure:
     """A column for each receiver's share, and one more for the hitting density of a receiver that absorbs."""
-    solved, counted = read_panels(cir, page.panels), read_panels(particles, page.panels)
-    lines = [
-        [
-            (panel, each)
-            for panel in row
-            for each in ((True, False) if RECEIVERS[panel.receiver].accumulates else [False])
-        ]
-        for row in page.rows
-    ]
-    ratios, across = [2.3, 1] if len(solved) else [2.3], len(lines[0])
+    solved = read_panels(cir, page.panels)
+    counted = read_panels(particles, page.panels)
+    has_residuals = len(solved) > 0
+    lines = [_columns(row) for row in page.rows]
+    across = len(lines[0])
+    ratios = [2.3, 1] if has_residuals else [2.3]
     figure = style.new_figure(style.PAGE if across > 1 else style.COLUMN, 0.7 + 0.92 * sum(ratios) * len(lines))
     grid = figure.subplots(len(ratios) * len(lines), across, squeeze=False, height_ratios=ratios * len(lines))
     headings = []
     for line, block in zip(lines, np.split(grid, len(lines)), strict=True):
-        for (panel, density), stack in zip(line, block.T, strict=True):
-            for below in stack[1:]:
-                below.sharex(stack[0])
-            view = _View(stack[0], stack[1] if len(solved) else None, density, units)
+        for (panel, is_density), stack in zip(line, block.T, strict=True):
+            view = _View(stack[0], stack[1] if has_residuals else None, is_density, units)
+            if view.residuals:
+                view.residuals.sharex(view.axes)
             headings.append(_draw_panel(view, panel, solved.of(panel), counted.of(panel)))
-        if len(solved):
+        if has_residuals:
             block[1, 0].set_ylabel("Model − particles\n(standard errors)")
     finish(figure, headings, units, across, page_notes(page))
     return figure
 
 
+def _columns(panels: tuple[Panel, ...]) -> list[tuple[Panel, bool]]:
+    """Each column's panel, and whether it shows the density."""
+    columns = []
+    for panel in panels:
+        if RECEIVERS[panel.receiver].has_density:
+            columns.append((panel, True))
+        columns.append((panel, False))
+    return columns
+
+
 def _draw_panel(view: _View, panel: Panel, solved: Rows, counted: Rows) -> Heading:
-    units, overlaid = view.units, set(panel.overlay.names if panel.overlay else ())
+    units = view.units
+    overlaid = set(panel.overlay.names if panel.overlay else ())
     held = {name: value for name, value in counted.held.items() if name not in overlaid}
     heading = Heading(view.axes, receiver_name(panel.receiver), held)
     points = list(Grid((panel.overlay,))) if panel.overlay and overlaid & set(counted.axes) else [{}]
-    for point, colour in zip(points, style.graded(len(points)), strict=True):
-        own = colour if point else style.BLACK if overlaid else None
-        heading.keys |= view.draw(solved.at(point), counted.at(point), own, _MARKERS // min(len(points), 2))
+    markers = _MARKERS // min(len(points), 2)
+    for point, graded in zip(points, style.graded(len(points)), strict=True):
+        colour = None
         if point:
+            colour = graded
             heading.curves[sentence(", ".join(units.phrases(point)))] = {"color": colour}
+        elif overlaid:  # In the other panels, colours stand for the overlaid values.
+            colour = style.BLACK
+        heading.keys |= view.draw(solved.at(point), counted.at(point), colour, markers)
+
     density_label = f"Hitting density (1/{units.unit('time')})"
-    view.axes.set_ylabel(density_label if view.density else RECEIVERS[panel.receiver].quantity)
+    view.axes.set_ylabel(density_label if view.is_density else RECEIVERS[panel.receiver].quantity)
     view.axes.set_ylim(bottom=0)
-    durations = units.convert("time", [counted.at(point)["time_s"].max() for point in points])
-    if durations.max() > 4 * durations.min():
-        view.axes.set_xscale("log", nonpositive="mask")
-        view.axes.set_xlim(float(units.convert("time", counted["time_s"].min())) / 2, durations.max())
-    else:
-        view.axes.set_xlim(0, durations.max())
-    (view.residuals or view.axes).set_xlabel(units.label("time", "Time"))
+    _frame_time(view, counted, [counted.at(point)["time_s"].max() for point in points])
     if view.residuals:
         view.axes.tick_params(labelbottom=False)
         _frame_residuals(view.residuals)
@@ -111,21 +134,41 @@ def _draw_panel(view: _View, panel: Panel, solved: Rows, counted: Rows) -> Headi
     return heading
 
 
+def _frame_time(view: _View, counted: Rows, durations: list[float]) -> None:
+    """Time is logarithmic if the curves' `durations` (s) differ much."""
+    shown = view.units.convert("time", durations)
+    if shown.max() > 4 * shown.min():
+        first_time = float(view.units.convert("time", counted["time_s"].min()))
+        view.axes.set_xscale("log", nonpositive="mask")
+        view.axes.set_xlim(first_time / 2, shown.max())
+    else:
+        view.axes.set_xlim(0, shown.max())
+    (view.residuals or view.axes).set_xlabel(view.units.label("time", "Time"))
+
+
 def _frame_residuals(axes: Axes) -> None:
-    worst = max([4.0, *(1.2 * float(np.abs(line.get_ydata()).max()) for line in axes.lines)])
+    reach = max([4.0, *(1.2 * float(np.abs(line.get_ydata()).max()) for line in axes.lines)])
     axes.axhspan(-2, 2, color=style.SHADE, linewidth=0)
-    if worst > 15:
-        ticks = [10, 30, 100] if worst <= 100 else list(10 ** np.arange(1, np.ceil(np.log10(worst)) + 1))
-        worst, ticks = ticks[-1], [0, *ticks, *(-tick for tick in ticks)]
+    if reach > 15:
+        sizes = [10, 30, 100] if reach <= 100 else list(10 ** np.arange(1, np.ceil(np.log10(reach)) + 1))
+        reach = sizes[-1]
+        ticks = [0, *sizes, *(-size for size in sizes)]
         axes.set_yscale("symlog", linthresh=10, linscale=0.7)
         axes.set_yticks(ticks, list(map(number, ticks)), fontsize=7)
-    axes.set_ylim(-worst, worst)
+    axes.set_ylim(-reach, reach)
 
 
 def _deviations(model: Floats, counted: Floats, particles: int) -> Floats:
-    """The signed root of the binomial deviance: the gap in standard errors, but fair to small counts too."""
+    """The gaps between a model's shares p and the shares q of n particles, in standard errors.
+
+    Each is the signed root of the binomial deviance, 2n·[q·ln(q/p) + (1 - q)·ln((1 - q)/(1 - p))], which is fair to
+    small counts too. p is kept a tenth of a particle from 0 and 1, where the deviance is infinite.
+    """
     edge = 0.1 / particles
     expected = np.clip(model, edge, 1 - edge)
-    sides = ((counted, expected), (1 - counted, 1 - expected))
-    deviance = 2 * particles * sum(seen * np.log(np.maximum(seen, 1e-300) / due) for seen, due in sides)
+
+    def term(seen: Floats, due: Floats) -> Floats:
+        return seen * np.log(np.maximum(seen, 1e-300) / due)
+
+    deviance = 2 * particles * (term(counted, expected) + term(1 - counted, 1 - expected))
     return np.sign(model - counted) * np.sqrt(np.maximum(deviance, 0))

@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from famc.core.arrays import Floats
+from famc.model.models import EXACT, ChannelModel
 from famc.plots import style
 from famc.plots.labels import Units, filled, method_name, receiver_name, sentence, width
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, tick_logarithmic
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading
-from famc.plots.style import LINES, Look, Palette
+from famc.plots.strokes import in_drawing_order, stroke_of
+from famc.plots.style import Look, Palette
 from famc.study.axes import AXES, Values
 from famc.study.grid import Grid
 from famc.study.pages import Page, Panel
@@ -59,18 +61,18 @@ class Chart:
         return self.scale is not None and len(self.scale.group) > 1 and not self.scale.is_cases
 
     @functools.cached_property
-    def _users(self) -> list[str]:
+    def _overlaid_methods(self) -> list[str]:
         """The methods that depend on the overlaid axis."""
         names = set(self.panel.overlay.names if self.panel.overlay else ())
-        return [each for each in self.panel.methods if names & set(self.rows.having("method", each).axes)]
+        return [method for method in self.panel.methods if names & set(self.rows.having("method", method).axes)]
 
     @functools.cached_property
     def curves(self) -> list[Curve]:
-        found: list[Curve] = []
+        curves: list[Curve] = []
         for method in self.panel.methods:
             for at, name, look in self._variants(method):
-                found.append(Curve(method, at, name, look, len(found)))
-        return found
+                curves.append(Curve(method, at, name, look, len(curves)))
+        return curves
 
     def _name(self, method: str) -> str:
         """A waveform that is typed in full has one energy, which a line along the budget must not hide."""
@@ -82,13 +84,15 @@ class Chart:
         return name
 
     def _variants(self, method: str) -> Iterator[tuple[Values, str, Look]]:
-        name, look = self._name(method), self.palette.look(method)
-        if self.panel.overlay is None or method not in self._users:
+        """The method's curves: where each lies on the overlaid axis, its name and its look."""
+        name = self._name(method)
+        look = self.palette.look(method)
+        if self.panel.overlay is None or method not in self._overlaid_methods:
             yield {}, name, look
             return
         points = list(Grid((self.panel.overlay,)))
         for i, point in enumerate(points):
-            if len(self._users) > 1:
+            if len(self._overlaid_methods) > 1:
                 own = look | _DASHES[i]
             elif len(points) > len(_DASHES):
                 own = look | {"color": style.graded(len(points))[i]}
@@ -103,98 +107,98 @@ class Chart:
             return np.full(len(rows), float(curve.index)), rows
         cells, rows = rows.placed(self.scale.group)
         if self.by_bit_rate and len(rows):
-            bits = math.log2(
-                len(shares)
-                if isinstance(shares := rows.parameters.get("level_shares"), list)
-                else rows.setting("levels")
-            )
-            return bits / self.scale.group.values[cells, 0], rows
+            shares = rows.parameters.get("level_shares")
+            levels = len(shares) if isinstance(shares, list) else rows.setting("levels")
+            return math.log2(levels) / self.scale.group.values[cells, 0], rows
         aside = 0.6 * ((curve.index + 0.5) / len(self.curves) - 0.5) if self.scale.is_cases else 0
         return self.scale.places[cells] + aside, rows
 
-    def key(self, model: str) -> Look:
+    def key(self, model: ChannelModel) -> Look:
         """A model's look, in any colour."""
-        if model == "monte_carlo":
-            return LINES[model] | {"markersize": 6.5}
-        if self.is_joined:
-            return LINES[model]
-        marks = {"marker": "_", "markersize": 12} if model == "eda" else {"marker": "o", "markersize": 4}
-        return {"linestyle": "none", "markeredgewidth": 1, **marks}
+        stroke = stroke_of(model)
+        return stroke.joined if self.is_joined else stroke.apart
 
-    def look(self, curve: Curve, model: str, count: int) -> Look:
-        """Of a curve of `count` points."""
-        if model != "exact":
+    def look(self, curve: Curve, model: ChannelModel, count: int) -> Look:
+        """The look of a curve of `count` points. Only the exact model's has the method's marker."""
+        if not model.is_reference:
             return self.key(model) | {"color": curve.look["color"]}
         if not self.is_joined:
             return curve.look | {"linestyle": "none", "markersize": 4.5, **({} if self.scale else {"marker": "o"})}
+        look = self.key(model) | curve.look
         if self.scale and not set(self.scale.group.names) & set(self.rows.having("method", curve.method).axes):
-            return LINES[model] | curve.look | {"marker": "none"}  # It is one result, and not one at each value.
+            return look | {"marker": "none"}  # It is one result, and not one at each value.
         # Staggered markers show a curve that lies under another.
-        stride = max(count // _MARKED_POINTS, min(count // 4, 3), 1)
-        return LINES[model] | curve.look | {"markersize": 4, "markevery": (curve.index % stride, stride)}
+        stride_to_stagger = min(count // 4, 3)
+        stride = max(count // _MARKED_POINTS, stride_to_stagger, 1)
+        return look | {"markersize": 4, "markevery": (curve.index % stride, stride)}
 
     def lay_out(self, axes: Axes) -> None:
+        """Scale, tick and label x."""
         if self.by_bit_rate:
             axes.set(xlabel="Bit rate (bit/s)", xscale="log")
             tick_logarithmic(axes.xaxis, axes.get_xlim())
-            return
-        if self.scale:
+        elif self.scale:
             self.scale.lay_out(axes, self.room)
-            return
-        names, room = [each.name.replace(" (", "\n(") for each in self.curves], self.room / len(self.curves) - 1
-        names = [name if "\n" in name else filled(name.split(" "), room, " ") for name in names]
-        if max(map(width, names)) <= room:
-            axes.set_xticks(range(len(names)), names)
         else:
-            axes.set_xticks(range(len(names)), [each.name for each in self.curves], rotation=35, ha="right")
+            self._tick_methods(axes)
+
+    def _tick_methods(self, axes: Axes) -> None:
+        """Their names are broken into lines if they then fit, and slanted otherwise."""
+        names = [curve.name for curve in self.curves]
+        room = self.room / len(names) - 1
+        broken = [name.replace(" (", "\n(") for name in names]
+        broken = [name if "\n" in name else filled(name.split(" "), room, " ") for name in broken]
+        if max(map(width, broken)) <= room:
+            axes.set_xticks(range(len(names)), broken)
+        else:
+            axes.set_xticks(range(len(names)), names, rotation=35, ha="right")
         axes.set_xlim(-0.5, len(names) - 0.5)
 
     def heading(self, axes: Axes) -> Heading:
+        """The panel's title, and its curves' entries in the legend."""
         drawn = {name for group in (self.panel.x, self.panel.y, self.panel.overlay) if group for name in group.names}
         held = {name: value for name, value in self.rows.held.items() if name not in drawn}
         heading = Heading(axes, receiver_name(self.panel.receiver), held)
         if self.scale is None:
             return heading
-        model = next((each for each in LINES if each in self.rows.names("model")), "exact")
-        by_dashes = len(self._users) > 1
+        model = next(iter(in_drawing_order(self.rows.names("model"))), EXACT)
+        by_dashes = len(self._overlaid_methods) > 1
         for curve in self.curves:
             name = self._name(curve.method) if by_dashes else curve.name
             heading.curves.setdefault(name, self.look(curve, model, 1) | {"markevery": None})
         for curve in self.curves:
             if by_dashes and curve.at:
-                look = self.look(curve, "exact", 1) | {"color": style.BLACK, "marker": "o", "markevery": None}
+                look = self.look(curve, EXACT, 1) | {"color": style.BLACK, "marker": "o", "markevery": None}
                 heading.curves.setdefault(sentence(", ".join(self.units.phrases(curve.at))), look)
         return heading
 
 
 def charts_on(
-    page: Page, rows: Rows, units: Units, each: int, ax: Axes | None
+    page: Page, rows: Rows, units: Units, measures: int, ax: Axes | None
 ) -> tuple[Figure, list[tuple[Chart, list[Axes]]]]:
-    """A figure with `each` axes for every panel: one above the other, or side by side if there is one panel."""
+    """A figure, and each panel's chart with axes for so many `measures`.
+
+    Those stand one above the other, or side by side if there is one panel.
+    """
+    palette = Palette(method for panel in page.panels for method in panel.methods)
+
+    def chart_of(panel: Panel, inches: float) -> Chart:
+        return Chart(panel, rows.of(panel), palette, units, CHARACTERS_PER_INCH * inches, page.by_bit_rate)
+
     if ax is not None:
         [only] = page.panels
-        chart = Chart(
-            only, rows.of(only), Palette(only.methods), units, CHARACTERS_PER_INCH * style.COLUMN, page.by_bit_rate
-        )
-        return style.figure_of(ax), [(chart, [ax])]
-    across, down = max(map(len, page.rows)), len(page.rows) * each
-    if len(page.panels) == 1:
-        across, down = each, 1
-    wide = style.PAGE if across > 1 else style.COLUMN
-    figure = style.new_figure(wide, 0.7 + (2.0 if down > 1 else 2.35) * down)
-    cells, palette = figure.add_gridspec(down, across), Palette(name for one in page.panels for name in one.methods)
-    found = []
+        return style.figure_of(ax), [(chart_of(only, style.COLUMN), [ax])]
+    is_side_by_side = len(page.panels) == 1
+    across = measures if is_side_by_side else page.across
+    down = 1 if is_side_by_side else len(page.rows) * measures
+    figure_width = style.PAGE if across > 1 else style.COLUMN
+    panel_width = (figure_width - 0.4) / across - 0.2
+    figure = style.new_figure(figure_width, 0.7 + (2.0 if down > 1 else 2.35) * down)
+    cells = figure.add_gridspec(down, across)
+    charts = []
     for i, row in enumerate(page.rows):
         for j, panel in enumerate(row):
-            places = [cells[0, k] if down == 1 and each > 1 else cells[i * each + k, j] for k in range(each)]
-            chart = Chart(
-                panel,
-                rows.of(panel),
-                palette,
-                units,
-                CHARACTERS_PER_INCH * ((wide - 0.4) / across - 0.2),
-                page.by_bit_rate,
-            )
+            places = [cells[0, k] if is_side_by_side else cells[i * measures + k, j] for k in range(measures)]
             stack = [figure.add_subplot(place) for place in places]
             for axes in stack:
                 # A receiver's panels share their scales, which need naming only once.
@@ -204,5 +208,5 @@ def charts_on(
                 if down > 1 and axes is not stack[-1]:
                     axes.tick_params(labelbottom=False)
                     axes.xaxis.label.set_visible(False)
-            found.append((chart, stack))
-    return figure, found
+            charts.append((chart_of(panel, panel_width), stack))
+    return figure, charts

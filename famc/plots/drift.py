@@ -26,9 +26,11 @@ def drift_figure(table: Path, units: Units) -> Figure:
     points = rows.take(rows["start_s"] == 0).points()
     longest = rows.at(rows.take(rows["end_s"] == rows["end_s"].max()).points()[0])
     if _is_part_of(rows, longest):  # Only the duration differs.
-        rows, points = longest, [{}]
+        rows = longest
+        points = [{}]
     shown = [points[i] for i in spread_out(len(points), _POINTS)]
-    figure, headings = style.new_figure(style.COLUMN, 0.6 + 1.7 * len(shown)), []
+    figure = style.new_figure(style.COLUMN, 0.6 + 1.7 * len(shown))
+    headings = []
     for point, axes in zip(shown, figure.subplots(len(shown), squeeze=False)[:, 0], strict=True):
         pieces = rows.at(point)
         velocities = np.column_stack([pieces[f"v{axis}_m_per_s"] for axis in _COMPONENTS])
@@ -50,7 +52,8 @@ def _is_part_of(pieces: Rows, whole: Rows) -> bool:
 
 def draw_drift(axes: Axes, times: Floats, velocities: Floats, units: Units) -> dict[str, Look]:
     """In SI units, with x, y and z on a last axis. Returns the legend's entries."""
-    times, entries = units.convert("time", times), {}
+    times = units.convert("time", times)
+    entries = {}
     for (axis, (colour, dashes)), speeds in zip(_COMPONENTS.items(), velocities.T, strict=True):
         entries[rf"$\Phi_{axis}$"] = look = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
         style.line(axes, times, units.convert("speed", speeds), look)

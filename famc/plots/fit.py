@@ -14,7 +14,8 @@ from famc.plots.scales import tick_plainly
 from famc.plots.sheet import add_legend, add_note
 
 Columns = Mapping[str, Any]
-_CLOSE_UP, _DOTS = 40, 1500  # symbols, and readings
+_CLOSE_UP = 40  # symbols
+_DOTS = 1500  # the most readings that are drawn as dots
 _LOOKS: dict[str, style.Look] = {
     "Measured": {"color": style.GREY, "linewidth": 0.7},
     "Fitted": {"color": style.VERMILION, "linewidth": 1.1},
@@ -78,7 +79,10 @@ def _notes(curve: Columns) -> list[str]:
 
 
 def _errors(symbols: Columns) -> dict[str, Any]:
-    return {name: each != symbols["bit"] for name, each in symbols.items() if name not in ("release_time_s", "bit")}
+    """Which bits each detector got wrong."""
+    return {
+        name: decided != symbols["bit"] for name, decided in symbols.items() if name not in ("release_time_s", "bit")
+    }
 
 
 def _draw_errors(axes: Axes, symbols: Columns) -> None:

@@ -18,6 +18,7 @@ from famc.plots.cir import cir_figure
 from famc.plots.drift import drift_figure
 from famc.plots.fit import draw_fit, fit_figure
 from famc.plots.fragility import fragility_figure
+from famc.plots.labels import Units
 from famc.plots.layout import layout_figure
 from famc.plots.limits import limits_figure
 from famc.plots.measures import MEASURES
@@ -45,12 +46,15 @@ class Choices:
 
 
 def section_figure(root: Path, name: str, choices: Choices) -> Figure:
+    """A figure of the section called `name` in the output folder `root`."""
     folder, figure = _find(root, name, choices.figure)
-    (needed, allowed), config = FIGURES[folder.parent.name][figure], section_keys(root, folder)
+    needed, allowed = FIGURES[folder.parent.name][figure]
+    config = section_keys(root, folder)
     for key, value in (vars(choices.layout) | vars(choices)).items():
         if value is not None and key not in ("layout", "figure", *allowed):
             raise InputError(f"{key} does not apply to the {figure} figure, which takes {', '.join(allowed) or 'none'}")
-    tables, units = [folder / f"{each}.parquet" for each in needed], units_of(config)
+    tables = [folder / f"{table}.parquet" for table in needed]
+    units = units_of(config)
     if figure == "fit":
         return _fit(folder, choices.ax)
     if figure == "layout":
@@ -63,27 +67,40 @@ def section_figure(root: Path, name: str, choices: Choices) -> Figure:
         return waveforms_figure(tables[0], tables[1], units)
     if figure == "optimal":
         return optimal_figure(tables[0], units)
-    keys, at = _chosen(read_rows(tables[-1], ()), choices)
-    families, models = _families(keys), keys.parameters.get("models", ())
     if figure == "cir":
-        return cir_figure(_page(response_pages(families), choices.page, at), tables[0], tables[1], units)
+        keys, at = _chosen(read_rows(tables[1], ()), choices)
+        return cir_figure(_page(response_pages(_families(keys)), choices.page, at), tables[0], tables[1], units)
     if figure == "limits":
-        searched = keys.parameters["find"]["largest"] or keys.parameters["find"]["smallest"]
-        if searched in at:
-            raise InputError(f"{searched} is the answer in this figure, so `at` cannot fix it")
-        _check(choices.layout, [replace(each, grid=each.grid.without([searched])) for each in families], [])
-        pages = limits_pages(families, searched, choices.layout.x, models)
-        return limits_figure(_for(choices.ax, _page(pages, choices.page, at)), tables[0], units, choices.ax)
-    with open_table(tables[0]) as (table, _):
-        _check(choices.layout, families, [each for each in MEASURES if each in (*table.schema_arrow.names, "bep")])
-    pages = performance_pages(families, _with_config(choices.layout, config), models)
-    bits = folder / "bitstream.parquet"
+        return _limits(tables[0], tables[1], choices, units)
+    return _performance(tables[0], choices, config, units)
+
+
+def _limits(limits: Path, summary: Path, choices: Choices, units: Units) -> Figure:
+    keys, at = _chosen(read_rows(summary, ()), choices)
+    families = _families(keys)
+    searched = keys.parameters["find"]["largest"] or keys.parameters["find"]["smallest"]
+    if searched in at:
+        raise InputError(f"{searched} is the answer in this figure, so `at` cannot fix it")
+    _check(choices.layout, [replace(family, grid=family.grid.without([searched])) for family in families], [])
+    pages = limits_pages(families, searched, choices.layout.x, keys.parameters.get("models", ()))
+    page = _for_axes(choices.ax, _page(pages, choices.page, at))
+    return limits_figure(page, limits, units, choices.ax)
+
+
+def _performance(summary: Path, choices: Choices, config: Mapping[str, Any], units: Units) -> Figure:
+    keys, at = _chosen(read_rows(summary, ()), choices)
+    families = _families(keys)
+    with open_table(summary) as (table, _):
+        measures = [name for name in MEASURES if name in (*table.schema_arrow.names, "bep")]
+    _check(choices.layout, families, measures)
+    pages = performance_pages(families, _with_config(choices.layout, config), keys.parameters.get("models", ()))
+    page = _for_axes(choices.ax, _page(pages, choices.page, at))
+    bits = summary.with_name("bitstream.parquet")
     has_bits = bits.exists() and keys.parameters.get("bitstream")
-    page = _for(choices.ax, _page(pages, choices.page, at))
-    return performance_figure(page, tables[0], bits if has_bits else None, units, choices.ax)
+    return performance_figure(page, summary, bits if has_bits else None, units, choices.ax)
 
 
-def _for(ax: Axes | None, page: Page) -> Page:
+def _for_axes(ax: Axes | None, page: Page) -> Page:
     """A user's axes hold one panel of curves, of the last measure."""
     if ax is not None and (len(page.panels) > 1 or page.count > 1 or page.panels[0].model):
         raise InputError(
@@ -108,14 +125,15 @@ def _fit(folder: Path, ax: Axes | None) -> Figure:
 def _find(root: Path, name: str, figure: str | None) -> tuple[Path, str]:
     """A section's folder, and a figure that its tables can give."""
     folders = sorted({path.parent for kind in FIGURES for path in root.glob(f"{kind}/*/*.parquet")})
-    named = [each for each in folders if name in (each.name, f"{each.parent.name}/{each.name}")]
+    named = [section for section in folders if name in (section.name, f"{section.parent.name}/{section.name}")]
     if not named:
-        known = ", ".join(dict.fromkeys(each.name for each in folders)) or "none"
+        known = ", ".join(dict.fromkeys(section.name for section in folders)) or "none"
         raise InputError(f"there is no sweep, scenario or fit {name!r} in {root}; it has {known}")
     if len(named) > 1:
-        choices = " or ".join(repr(f"{each.parent.name}/{name}") for each in named)
+        choices = " or ".join(repr(f"{section.parent.name}/{name}") for section in named)
         raise InputError(f"several sections share this name; write {choices}")
-    folder, possible = named[0], possible_figures(named[0])
+    [folder] = named
+    possible = possible_figures(folder)
     if not possible:
         raise InputError(f"{folder} lacks the tables for any figure; finish its run")
     if figure is not None:
@@ -138,27 +156,35 @@ def _chosen(keys: Rows, choices: Choices) -> tuple[Rows, dict[str, float]]:
     at = {}
     for name, value in (choices.at or {}).items():
         require_choice("each key of at", name, keys.axes)
-        values, wanted = keys.values(name), math.inf if value is None else value
-        wanted = AXES[name].choices.index(wanted) if AXES[name].kind is str and wanted in AXES[name].choices else wanted
-        near = values[np.isclose(values, wanted, rtol=1e-3, atol=0)] if isinstance(wanted, Real) else values[:0]
-        if not near.size:
-            listed = ", ".join(f"{each:.4g}" for each in values[:30]) + (", ..." if len(values) > 30 else "")
-            raise InputError(f"{name} has no value {value!r} here; in SI units it has {listed}")
-        at[name] = float(near[np.abs(near - wanted).argmin()] if len(near) > 1 else near[0])
+        at[name] = _nearest_value(keys, name, value)
         keys = keys.at(at)
     return keys, at
 
 
+def _nearest_value(keys: Rows, name: str, typed: Any) -> float:
+    """The axis's value that a user means by `typed`, which may be rounded to three digits."""
+    values = keys.values(name)
+    wanted: Any = math.inf if typed is None else typed
+    if AXES[name].kind is str and wanted in AXES[name].choices:
+        wanted = AXES[name].choices.index(wanted)
+    near = values[np.isclose(values, float(wanted), rtol=1e-3, atol=0)] if isinstance(wanted, Real) else values[:0]
+    if not near.size:
+        listed = ", ".join(f"{value:.4g}" for value in values[:30]) + (", ..." if len(values) > 30 else "")
+        raise InputError(f"{name} has no value {typed!r} here; in SI units it has {listed}")
+    return float(near[np.abs(near - wanted).argmin()] if len(near) > 1 else near[0])
+
+
 def _families(keys: Rows) -> list[Family]:
-    """As the plan had them. A scenario has one for each receiver."""
-    pairs, families = keys.parameters.get("together") or [], []
+    """The table's families, as the plan had them. A scenario has one for each receiver."""
+    pairs = keys.parameters.get("together") or []
+    families = []
     columns = {name: keys[AXES[name].column] for name in keys.axes}  # `having` would copy them all at once.
     for receiver in keys.names("receiver"):
         own = keys["receiver"] == receiver
         for method in dict.fromkeys(keys["method"][own]) if "method" in keys.columns else [""]:
             rows = own & (keys["method"] == method) if method else own
             axes = [name for name, column in columns.items() if not np.isnan(column[rows]).all()]
-            partners = {name: tuple(each for each in axes if each in names) for names in pairs for name in names}
+            partners = {name: tuple(axis for axis in axes if axis in names) for names in pairs for name in names}
             groups = dict.fromkeys(partners.get(name, (name,)) for name in axes)
             grid = Grid(tuple(Group.of({name: columns[name][rows] for name in names}) for names in groups))
             families.append(Family(receiver, method, grid, tuple(dict.fromkeys(keys["model"][rows])) if method else ()))
@@ -166,7 +192,7 @@ def _families(keys: Rows) -> list[Family]:
 
 
 def _check(layout: Layout, families: list[Family], measures: list[str]) -> None:
-    groups = [group for each in families for group in each.grid.groups if len(group) > 1]
+    groups = [group for family in families for group in family.grid.groups if len(group) > 1]
     axes = ordered(name for group in groups for name in group.names)
     if layout.x is not None and not axes:
         raise InputError("no axis varies here, so leave out x")
@@ -183,16 +209,16 @@ def _check(layout: Layout, families: list[Family], measures: list[str]) -> None:
         raise InputError(f"x and y must be axes that vary apart; choose among {', '.join(axes)}")
     if layout.kind == "curves" and layout.y in AXES:
         raise InputError(f"an axis as y gives a heat map; for curves, y must be one of {', '.join(measures)}")
-    has_two = bool(groups) and not any(set(axes) <= set(each.names) for each in groups)
+    has_two = bool(groups) and not any(set(axes) <= set(group.names) for group in groups)
     if (layout.kind == "heat_map" or layout.y in AXES) and not has_two:
         raise InputError("a heat map needs two axes that vary apart, and there are not two; choose curves")
 
 
 def _page(pages: list[Page], number: int | None, at: Mapping[str, float]) -> Page:
+    """The page with this number, counted from 1, with every panel held `at` these values too."""
     if number is not None and not (isinstance(number, Real) and number in range(1, len(pages) + 1)):
-        raise InputError(f"page must be one of {', '.join(str(each.number) for each in pages)}; got {number!r}")
-    page = pages[int(number or 1) - 1]
-    return replace(page, rows=tuple(tuple(replace(one, at={**one.at, **at}) for one in row) for row in page.rows))
+        raise InputError(f"page must be one of {', '.join(str(page.number) for page in pages)}; got {number!r}")
+    return pages[int(number or 1) - 1].with_panels(lambda panel: replace(panel, at={**panel.at, **at}))
 
 
 def _with_config(layout: Layout, config: Mapping[str, Any]) -> Layout:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import matplotlib as mpl
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.colors import FuncNorm, Normalize
 from matplotlib.figure import Figure
 
 from famc.core.arrays import Floats
+from famc.model.models import MODELS, ChannelModel
 from famc.plots import style
 from famc.plots.labels import Units, method_name, receiver_name
 from famc.plots.measures import Measure, detectors_behind
@@ -21,52 +23,68 @@ from famc.plots.style import Look
 from famc.study.axes import AXES
 from famc.study.pages import Page, Panel
 
-_MODELS = {"exact": "", "eda": " (paper's model)", "monte_carlo": " (particles)"}
 _POWERS = (-1, -2, -4, -6, -9, -15, -30, -60, -100, -300, -1000, -3000)
-_BELOW, _MISSING = "#fffbe0", "#bbbbbb"
+_BELOW = "#fffbe0"  # the colour of a rate below the scale
+_MISSING = "#bbbbbb"
+
+
+@dataclass(frozen=True)
+class _Map:
+    """A panel's `rows`, and one measure's value in each of its `cells`, by y and then x."""
+
+    panel: Panel
+    model: ChannelModel
+    rows: Rows
+    cells: Floats
 
 
 def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Units) -> Figure:
     """A line of maps for each row of panels and each measure. A receiver's maps of one measure share their colours."""
-    across, down = max(map(len, page.rows)), len(page.rows) * len(measures)
-    wide = min(style.PAGE, 1.3 + 2.2 * across)
-    figure = style.new_figure(wide, 0.5 + 2.05 * down)
+    across = page.across
+    down = len(page.rows) * len(measures)
+    figure_width = min(style.PAGE, 1.3 + 2.2 * across)
+    figure = style.new_figure(figure_width, 0.5 + 2.05 * down)
     places = figure.add_gridspec(down, across + 1, width_ratios=[*[1] * across, 0.045 * across**0.5])
-    room, headings, notes = CHARACTERS_PER_INCH * ((wide - 1.3) / across - 0.1), [], page_notes(page)
-    own = [[rows.of(panel) for panel in row] for row in page.rows]
+    room = CHARACTERS_PER_INCH * ((figure_width - 1.3) / across - 0.1)
+    headings = []
+    notes = page_notes(page)
+    panels_with_rows = [[(panel, rows.of(panel)) for panel in row] for row in page.rows]
     for k, measure in enumerate(measures):
-        cells = [
-            [_cells(*pair, measure) for pair in zip(*both, strict=True)] for both in zip(page.rows, own, strict=True)
-        ]
-        every = list(zip(page.panels, (each for row in cells for each in row), strict=True))
-        for i, row in enumerate(page.rows):
-            alike = [(panel, each) for panel, each in every if panel.receiver == row[0].receiver]
-            line, colours = i * len(measures) + k, _colours(alike, measure, page.bep_floor)
-            for j, panel in enumerate(row):
-                axes = figure.add_subplot(places[line, j])
-                _draw(axes, panel, cells[i][j], colours, units, room, is_first=j == 0)
+        lines = [[_map_of(panel, own, measure) for panel, own in row] for row in panels_with_rows]
+        all_maps = [heat_map for line in lines for heat_map in line]
+        for i, line in enumerate(lines):
+            grid_row = i * len(measures) + k
+            alike = [heat_map for heat_map in all_maps if heat_map.panel.receiver == line[0].panel.receiver]
+            colours = _colours(alike, measure, page.bep_floor)
+            for j, heat_map in enumerate(line):
+                axes = figure.add_subplot(places[grid_row, j])
+                _draw(axes, heat_map.panel, heat_map.cells, colours, units, room, is_first=j == 0)
                 if k == 0:
-                    headings.append(_heading(axes, panel, own[i][j]))
-            is_cut = any((each < colours.get_clim()[0]).any() for _, each in alike)
-            _colour_bar(figure, figure.add_subplot(places[line, across]), colours, measure, is_cut)
-        if any(np.isnan(each).any() for _, each in every):
+                    headings.append(_heading(axes, heat_map))
+            is_cut = bool((_values(alike) < colours.get_clim()[0]).any())
+            _colour_bar(figure, figure.add_subplot(places[grid_row, across]), colours, measure, is_cut)
+        if np.isnan(_values(all_maps)).any():
             notes.append(f"Where a cell is grey, the table has no {measure.name}")
     finish(figure, headings, units, across, notes, detectors=detectors_behind(rows, measures))
     return figure
 
 
-def _cells(panel: Panel, rows: Rows, measure: Measure) -> Floats:
+def _map_of(panel: Panel, rows: Rows, measure: Measure) -> _Map:
     assert panel.x and panel.y and panel.model
+    model = MODELS[panel.model]
     cells = np.full((len(panel.y), len(panel.x)), np.nan)
-    filled, rows = rows.placed(panel.y, panel.x)
-    cells.flat[filled] = measure.values(rows, panel.model)
-    return cells
+    filled, placed = rows.placed(panel.y, panel.x)
+    cells.flat[filled] = measure.values(placed, model)
+    return _Map(panel, model, rows, cells)
 
 
-def _colours(maps: Sequence[tuple[Panel, Floats]], measure: Measure, floor: float | None) -> ScalarMappable:
-    everything = np.concatenate([cells.ravel() for _, cells in maps])
-    solved = np.concatenate([[], *(cells.ravel() for panel, cells in maps if panel.model != "eda")])
-    low, high = measure.span(solved, everything, floor)
+def _values(maps: Sequence[_Map]) -> Floats:
+    return np.concatenate([[], *(heat_map.cells.ravel() for heat_map in maps)])
+
+
+def _colours(maps: Sequence[_Map], measure: Measure, floor: float | None) -> ScalarMappable:
+    solved = [heat_map for heat_map in maps if not heat_map.model.is_approximation]
+    low, high = measure.span(_values(solved), _values(maps), floor)
     if not measure.is_rate:
         shades = mpl.colormaps[style.HEAT].with_extremes(bad=_MISSING)
         return ScalarMappable(Normalize(low, high if high > low else low + 0.01), shades)
@@ -80,7 +98,8 @@ def _draw(
 ) -> None:
     """Cells are equal, and each tick names the value of its own cell."""
     assert panel.x and panel.y
-    x, y = Scale(panel.x, units), Scale(panel.y, units)
+    x = Scale(panel.x, units)
+    y = Scale(panel.y, units)
     across, up = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
     cells = np.maximum(cells, -1e9)  # Matplotlib would take the logarithm of 0 for a missing value.
     look: Look = {"norm": colours.norm, "cmap": colours.cmap}
@@ -96,13 +115,14 @@ def _draw(
     axes.grid(False)
 
 
-def _heading(axes: Axes, panel: Panel, rows: Rows) -> Heading:
-    assert panel.x and panel.y and panel.model
-    held = {
-        name: value for name, value in {**rows.held, **panel.at}.items() if name not in (*panel.x.names, *panel.y.names)
-    }
-    method = method_name(panel.receiver, panel.methods[0], bool(rows[AXES["xi"].column].any())) + _MODELS[panel.model]
-    return Heading(axes, receiver_name(panel.receiver), held, detail=method)
+def _heading(axes: Axes, heat_map: _Map) -> Heading:
+    panel = heat_map.panel
+    assert panel.x and panel.y
+    drawn = (*panel.x.names, *panel.y.names)
+    held = {name: value for name, value in {**heat_map.rows.held, **panel.at}.items() if name not in drawn}
+    has_budget = bool(heat_map.rows[AXES["xi"].column].any())
+    method = method_name(panel.receiver, panel.methods[0], has_budget)
+    return Heading(axes, receiver_name(panel.receiver), held, detail=method + heat_map.model.map_note)
 
 
 def _colour_bar(figure: Figure, axes: Axes, colours: ScalarMappable, measure: Measure, is_cut: bool) -> None:
@@ -111,7 +131,7 @@ def _colour_bar(figure: Figure, axes: Axes, colours: ScalarMappable, measure: Me
     axes.tick_params(direction="out", length=2, labelsize=7.5)
     if measure.is_rate:
         low, high = sorted(axes.get_ylim())
-        powers = [each for each in _POWERS if low <= each <= high]
+        powers = [power for power in _POWERS if low <= power <= high]
         if high - low < 7:
             powers = list(range(math.ceil(low), math.floor(high) + 1))
         as_powers_of_ten(axes.yaxis, powers if len(powers) > 1 else None)

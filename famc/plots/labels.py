@@ -18,7 +18,8 @@ from famc.study.axes import AXES, Values, ordered
 from famc.study.pages import is_papers
 
 _QUANTITIES = {"time": TIME, "speed": SPEED, "field": FIELD}
-_WIDE, _NARROW = re.compile("[A-Zmw=…]"), re.compile(r"[ ijltfr.,:()/]")
+_WIDE = re.compile("[A-Zmw=…]")
+_NARROW = re.compile(r"[ ijltfr.,:()/]")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Units:
         return f"{title} ({self.unit(name)})" if self.unit(name) else title
 
     def phrase(self, name: str, value: float) -> str:
+        """A setting at a value in SI units, such as "$d$ = 30 µm"."""
         symbol = AXES[name].symbol
         if AXES[name].kind is bool:
             return symbol if value else symbol.removeprefix("no ")
@@ -58,6 +60,7 @@ class Units:
         return f"{symbol} = {number(float(self.convert(name, value)))} {unit}".strip()
 
     def phrases(self, values: Values) -> list[str]:
+        """A phrase for each setting. Several that together leave the paper's sphere as it is get one."""
         surface = {name: value for name, value in values.items() if Needs.SURFACE in AXES[name].needs}
         surface = {name: value for name, value in surface.items() if AXES[name].extension}
         if len(surface) > 1 and is_papers(surface):
@@ -66,6 +69,7 @@ class Units:
 
 
 def number(value: float, digits: int = 4) -> str:
+    """A value as a figure writes it, with a typeset power of ten if it is very large or small."""
     if value == math.inf:
         return "∞"
     rounded = value if float(value).is_integer() else float(f"{value:.{digits}g}")
@@ -109,9 +113,9 @@ def sentence(text: str) -> str:
 
 
 def width(text: str) -> float:
-    """Roughly, in characters of average width."""
+    """Roughly how wide a text is set, in characters of average width."""
     lines = re.sub(r"\\[a-z]+|[$^{}]", "", text).split("\n")
-    return max(len(each) + 0.4 * (len(_WIDE.findall(each)) - len(_NARROW.findall(each))) for each in lines)
+    return max(len(line) + 0.4 * (len(_WIDE.findall(line)) - len(_NARROW.findall(line))) for line in lines)
 
 
 def filled(parts: Iterable[str], room: float, joint: str = ", ") -> str:

@@ -19,14 +19,15 @@ _SENDERS = {"Transmitter": style.BLACK, "Interferer": style.PURPLE}
 @style.styled
 def layout_figure(parameters: Mapping[str, Any], units: Units) -> Figure:
     """From a table's `parameters`, seen along z and along y. A number that is an axis stands at its first value."""
-    channel, varied = parameters["channel"], []
+    channel = parameters["channel"]
+    varied = []  # whether each number that is drawn is an axis
 
     def first(value: Any) -> Any:
         varied.append(isinstance(value, list) and len(value) > 1)
         return value[0] if isinstance(value, list) else value
 
     def shown(*lengths: Any) -> Any:
-        return units.convert("distance", [first(each) for each in lengths])
+        return units.convert("distance", [first(length) for length in lengths])
 
     spheres = [("", "Receiver", shown(0, 0, 0, channel["rx_radius"]))]
     for name, body in channel.get("bodies", {}).items():
@@ -34,8 +35,8 @@ def layout_figure(parameters: Mapping[str, Any], units: Units) -> Figure:
         spheres.append((name, kind, shown(*(body[key] for key in ("x", "y", "z", "radius")))))
     points = [("", "Transmitter", -shown(channel["distance"], 0, 0))]
     points += [
-        (name, "Interferer", shown(*map(each.get, "xyz")))
-        for name, each in (parameters.get("interferers") or {}).items()
+        (name, "Interferer", shown(*map(interferer.get, "xyz")))
+        for name, interferer in (parameters.get("interferers") or {}).items()
     ]
     wall = first(channel.get("wall_distance"))
 

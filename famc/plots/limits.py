@@ -1,6 +1,5 @@
 """A page of the answers to a sweep's design question."""
 
-import itertools
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,18 +10,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from famc.core.arrays import Floats
+from famc.model.models import EXACT, ChannelModel
 from famc.plots import style
-from famc.plots.curves import Chart, charts_on
+from famc.plots.curves import Chart, Curve, charts_on
 from famc.plots.labels import Units, number
 from famc.plots.rows import Mask, Rows, read_panels
 from famc.plots.scales import tick_logarithmic, tick_plainly
 from famc.plots.sheet import finish, page_notes
-from famc.plots.style import LINES, Look
+from famc.plots.strokes import RING, in_drawing_order, stroke_of
+from famc.plots.style import Look
 from famc.study.axes import AXES
 from famc.study.pages import Page
 
 _ALONE: Look = {"linestyle": "none", "markersize": 6, "markeredgewidth": 0.3}
-_MARGIN = 0.17  # of the searched range, on either side
+_UNEVEN: Look = RING | {"markersize": 10}
+_WIDE_MARGIN = 0.17  # of the searched range, on a side that has marks
+_NARROW_MARGIN = 0.03
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class _Answer:
 
     @property
     def points_up(self) -> bool:
+        """Whether a better answer stands higher."""
         return self.largest or self._is_rate
 
     @property
@@ -54,13 +58,12 @@ class _Answer:
         return rows["bit_rate_per_s"] if self._is_rate else self.units.convert(self.axis, rows[AXES[self.axis].column])
 
     def span(self, searched: Floats) -> Floats:
-        return (
-            np.array(self.bits) / searched[[-1, 0]]
-            if self._is_rate
-            else self.units.convert(self.axis, searched[[0, -1]])
-        )
+        """The lowest and the highest answer that the `searched` values allow, as shown."""
+        if self._is_rate:
+            return np.array(self.bits) / searched[[-1, 0]]
+        return self.units.convert(self.axis, searched[[0, -1]])
 
-    def sort(self, rows: Rows, searched: Floats) -> tuple[Mask, Mask]:
+    def unanswered(self, rows: Rows, searched: Floats) -> tuple[Mask, Mask]:
         """Which rows meet the target at the outer end of the `searched` values, and which meet it nowhere."""
         at_end = rows[AXES[self.axis].column] == searched[-1 if self.largest else 0]
         return at_end | (rows["status"] == "all"), rows["status"] == "none"
@@ -68,69 +71,85 @@ class _Answer:
 
 @style.styled
 def limits_figure(page: Page, limits: Path, units: Units, ax: Axes | None = None) -> Figure:
+    """From a sweep's table of limits."""
     rows = read_panels(limits, page.panels, ["status", "failing_values", "bit_rate_per_s"])
     question = rows.parameters["find"]
     shares = rows.parameters.get("level_shares")
-    bits = np.log2(np.atleast_1d(len(shares) if isinstance(shares, list) else rows.parameters.get("levels", 2)))
-    answer = _Answer(
-        question["largest"] or question["smallest"], bool(question["largest"]), units, (bits.min(), bits.max())
-    )
+    levels = len(shares) if isinstance(shares, list) else rows.parameters.get("levels", 2)
+    bits = np.log2(np.atleast_1d(levels))
+    axis = question["largest"] or question["smallest"]
+    answer = _Answer(axis, bool(question["largest"]), units, (bits.min(), bits.max()))
     figure, charts = charts_on(page, rows, units, 1, ax)
     headings = []
     for chart, [axes] in charts:
-        headings.append(heading := chart.heading(axes))
-        heading.keys |= _draw(axes, chart, answer, rows)
+        heading = chart.heading(axes)
+        heading.keys |= _draw_panel(axes, chart, answer, rows)
         chart.lay_out(axes)
+        headings.append(heading)
     notes = [f"Target: BEP ≤ {number(question['bep'])}", *page_notes(page)]
-    finish(figure, headings, units, max(map(len, page.rows)), notes, detectors=rows.detectors, is_own=ax is None)
+    finish(figure, headings, units, page.across, notes, detectors=rows.detectors, is_own=ax is None)
     return figure
 
 
-def _draw(axes: Axes, chart: Chart, answer: _Answer, page: Rows) -> dict[str, Look]:
-    """Only a limit that was found is part of a line. Returns what the legend must explain."""
+def _searched(chart: Chart) -> Floats:
     assert chart.panel.y
-    searched, models = chart.panel.y.values[:, 0], [each for each in LINES if each in chart.rows.names("model")]
-    keys = {style.MODEL_NAMES[model]: chart.key(model) for model in models if models != ["exact"]}
-    margins = _frame(axes, answer, searched, page.having("receiver", chart.panel.receiver))
-    marks = {
-        "Limit beyond the range": _ALONE | {"marker": "$⇑$" if answer.points_up else "$⇓$"},
-        "No value tried meets the target": _ALONE | {"marker": "$⊘$"},
-    }
+    return chart.panel.y.values[:, 0]
+
+
+def _draw_panel(axes: Axes, chart: Chart, answer: _Answer, page_rows: Rows) -> dict[str, Look]:
+    """Returns what the legend must explain."""
+    models = in_drawing_order(chart.rows.names("model"))
+    keys = {} if models == [EXACT] else {model.label: chart.key(model) for model in models}
+    margins = _frame(axes, answer, _searched(chart), page_rows.having("receiver", chart.panel.receiver))
     for curve in chart.curves:
         for model in models:
-            x, rows = chart.along(curve, chart.rows.having("model", model))
-            y, colour = answer.shown(rows), curve.look["color"]
-            beyond, failed = answer.sort(rows, searched)
-            found = np.where(failed | beyond, np.nan, y)
-            style.line(axes, x, found, chart.look(curve, model, len(x)), label=curve.name, **_marked(chart, model))
-            # These have no value, so they stand outside the range, each curve's at its own height.
-            depth = 0.01 + 0.11 * (curve.index + 0.5) / len(chart.curves)
-            heights = (1 - depth, depth) if answer.points_up else (depth, 1 - depth)
-            for (name, look), chosen, height in zip(marks.items(), (beyond, failed), heights, strict=True):
-                if chosen.any():
-                    keys[name], alpha = look, 1 if model == models[0] else 0.4
-                    place = x[chosen], np.full(chosen.sum(), height)
-                    style.line(axes, *place, look, color=colour, alpha=alpha, transform=axes.get_xaxis_transform())
-            if (uneven := (rows["failing_values"] > 0) & ~failed).any():
-                keys["Some values within the limit miss it"] = ring = LINES["monte_carlo"] | {"markersize": 10}
-                style.line(axes, x[uneven], y[uneven], ring, color=colour)
-            if chart.is_joined:  # so that x spans the grid, whatever was found
-                axes.update_datalim([(each, 1) for each in x[[0, -1]]] if len(x) else [], updatey=False)
+            keys |= _draw_curve(axes, chart, curve, model, answer, alpha=1 if model == models[0] else 0.4)
     return keys | margins
 
 
-def _marked(chart: Chart, model: str) -> Look:
-    """An answer between two gaps has no line, and needs its marker."""
-    if not chart.is_joined or model == "monte_carlo":
-        return {}
-    return {"markevery": None} if model == "exact" else {"marker": "."}
+def _draw_curve(
+    axes: Axes, chart: Chart, curve: Curve, model: ChannelModel, answer: _Answer, alpha: float
+) -> dict[str, Look]:
+    """Only a limit that was found is part of the line. Returns what the legend must explain."""
+    x, rows = chart.along(curve, chart.rows.having("model", model.name))
+    y = answer.shown(rows)
+    colour = curve.look["color"]
+    beyond, failed = answer.unanswered(rows, _searched(chart))
+    look = chart.look(curve, model, len(x)) | (stroke_of(model).lone_point if chart.is_joined else {})
+    style.line(axes, x, np.where(failed | beyond, np.nan, y), look, label=curve.name)
+    if chart.is_joined:  # so that x spans the grid, whatever was found
+        axes.update_datalim([(end, 1) for end in x[[0, -1]]] if len(x) else [], updatey=False)
+
+    # Points without an answer stand outside the range, each curve's at its own height.
+    inset = 0.01 + 0.11 * (curve.index + 0.5) / len(chart.curves)
+    better_edge = 1 - inset if answer.points_up else inset
+    worse_edge = inset if answer.points_up else 1 - inset
+    marks = [
+        ("Limit beyond the range", "$⇑$" if answer.points_up else "$⇓$", beyond, better_edge),
+        ("No value tried meets the target", "$⊘$", failed, worse_edge),
+    ]
+    keys = {}
+    for name, marker, chosen, height in marks:
+        if chosen.any():
+            keys[name] = _ALONE | {"marker": marker}
+            heights = np.full(chosen.sum(), height)
+            transform = axes.get_xaxis_transform()
+            style.line(axes, x[chosen], heights, keys[name], color=colour, alpha=alpha, transform=transform)
+    uneven = (rows["failing_values"] > 0) & ~failed
+    if uneven.any():
+        keys["Some values within the limit miss it"] = _UNEVEN
+        style.line(axes, x[uneven], y[uneven], _UNEVEN, color=colour)
+    return keys
 
 
 def _frame(axes: Axes, answer: _Answer, searched: Floats, rows: Rows) -> dict[str, Look]:
     """The searched range, with a grey margin on each side where some of the `rows` need one."""
-    (low, high), kinds = answer.span(searched), answer.sort(rows, searched)
-    needed = [each.any() for each in (kinds[::-1] if answer.points_up else kinds)]
-    below, above = (_MARGIN if each else 0.03 for each in needed)
+    low, high = answer.span(searched)
+    beyond, failed = answer.unanswered(rows, searched)
+    has_marks_below = (failed if answer.points_up else beyond).any()
+    has_marks_above = (beyond if answer.points_up else failed).any()
+    below = _WIDE_MARGIN if has_marks_below else _NARROW_MARGIN
+    above = _WIDE_MARGIN if has_marks_above else _NARROW_MARGIN
     if low > 0 and high >= 10 * low:
         axes.set(yscale="log", ylim=(low * (low / high) ** below, high * (high / low) ** above))
         tick_logarithmic(axes.yaxis, [low, high])
@@ -141,16 +160,19 @@ def _frame(axes: Axes, answer: _Answer, searched: Floats, rows: Rows) -> dict[st
     else:
         axes.set_ylim(low - below * (high - low), high + above * (high - low))
         ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=AXES[answer.axis].kind is int).tick_values(low, high)
-        axes.set_yticks([each for each in ticks if low - 1e-9 * abs(low) <= each <= high + 1e-9 * abs(high)])
+        axes.set_yticks([tick for tick in ticks if low - 1e-9 * abs(low) <= tick <= high + 1e-9 * abs(high)])
         tick_plainly(axes.yaxis)
     bottom, top = axes.get_ylim()
-    for span in itertools.compress([(bottom, low), (high, top)], needed):
-        axes.axhspan(*span, color=style.SHADE, linewidth=0, zorder=0)
+    if has_marks_below:
+        axes.axhspan(bottom, low, color=style.SHADE, linewidth=0, zorder=0)
+    if has_marks_above:
+        axes.axhspan(high, top, color=style.SHADE, linewidth=0, zorder=0)
     axes.set_ylabel(answer.label)
-    return {"Not searched": style.band(style.SHADE)} if any(needed) else {}
+    return {"Not searched": style.band(style.SHADE)} if has_marks_below or has_marks_above else {}
 
 
 def _least(answer: _Answer, searched: Floats, rows: Rows) -> float:
     """The power of ten at or below the least answer that is not 0."""
-    found = answer.shown(rows)
-    return 10.0 ** math.floor(math.log10(found[found > 0].min(initial=answer.span(searched)[1])))
+    answers = answer.shown(rows)
+    _, highest = answer.span(searched)
+    return 10.0 ** math.floor(math.log10(answers[answers > 0].min(initial=highest)))

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from famc.core.arrays import Floats
+from famc.model.models import ChannelModel
 from famc.plots.rows import Rows
 
-_LOWEST_POWER = -30
-
+_PERFECT_POWER = -30  # A link with a rate below this power of ten is as good as perfect.
+_UNDERFLOW_POWER = -300  # Below it, the columns that hold a rate's bounds are 0.
 _SLOT_MEASURES = ("p1", "signal_to_isi")  # No detector has a bearing on these.
+_STAND_INS = ("bep_exact", "p1")  # `measure_in` may show these in place of what was asked for.
 
 
 @dataclass(frozen=True)
 class Measure:
-    """An error rate is drawn from its logarithm, which does not underflow."""
+    """A column of the summary. An error rate is drawn from its logarithm, which does not underflow."""
 
     name: str
     label: str
@@ -24,52 +26,69 @@ class Measure:
 
     @property
     def columns(self) -> list[str]:
+        """Those that its values and bounds are read from."""
         if self.is_rate:
             return [f"log10_{self.name}", self.name, f"{self.name}_low", f"{self.name}_high", "log10_bep_gaussian"]
         return [self.name, f"{self.name}_error"]
 
-    def values(self, rows: Rows, model: str) -> Floats:
-        """The paper pairs its EDA with Gaussian counts."""
-        if self.name == "sep":
+    def values(self, rows: Rows, model: ChannelModel) -> Floats:
+        """Its value in each of a model's `rows`; for a rate, log10 of it."""
+        if not self.is_rate:
+            return rows[self.name]
+        if self.name == "sep":  # The table has no logarithm of it.
             return np.log10(np.maximum(rows["sep"], 1e-320))
-        return rows["log10_bep_gaussian" if self.is_rate and model == "eda" else self.columns[0]]
+        if model.is_approximation:  # The paper pairs its approximation with Gaussian counts.
+            return rows["log10_bep_gaussian"]
+        return rows[f"log10_{self.name}"]
 
-    def bounds(self, rows: Rows, model: str) -> tuple[Floats, Floats]:
-        """They close on the value where the table has none."""
+    def bounds(self, rows: Rows, model: ChannelModel) -> tuple[Floats, Floats]:
+        """The lower and upper bounds of `values`. They close on the value where the table has none."""
         values = self.values(rows, model)
-        if model == "eda":
+        if model.is_approximation:
             return values, values
         if not self.is_rate:
             error = np.nan_to_num(rows[f"{self.name}_error"])
             return values - error, values + error
         with np.errstate(divide="ignore"):
-            low, high = (np.log10(rows[f"{self.name}_{end}"]) for end in ("low", "high"))
-        return np.where(values > -300, np.fmin(low, values), values), np.fmax(high, values)
+            low = np.log10(rows[f"{self.name}_low"])
+            high = np.log10(rows[f"{self.name}_high"])
+        return np.where(values > _UNDERFLOW_POWER, np.fmin(low, values), values), np.fmax(high, values)
 
     def span(self, solved: Floats, others: Floats, floor: float | None) -> tuple[float, float]:
-        """Of a scale. `others` are bounds and the paper's model, whose rates may be hundreds of decades too low.
+        """The ends of a scale for the `solved` values.
 
-        Without a `floor`, rates that would squeeze all others against the top are cut off where a link is perfect.
+        `others` are bounds and the paper's model, whose rates may be hundreds of decades too low. Without a `floor`,
+        rates that would squeeze all others against the top are cut off where a link is perfect.
         """
-        solved, everything = (each[np.isfinite(each)] for each in (solved, np.concatenate([solved, others])))
+        everything = np.concatenate([solved, others])
+        everything = everything[np.isfinite(everything)]
         if not everything.size:
-            everything = np.array([_LOWEST_POWER, 0] if self.is_rate else [0, 1])
-        low, high = float(everything.min()), float(everything.max())
+            everything = np.array([_PERFECT_POWER, 0] if self.is_rate else [0, 1])
+        low = float(everything.min())
+        high = float(everything.max())
         if not self.is_rate:
             return low, high
         if floor is not None:
             low = math.log10(floor)
             return low, high if high > low else min(low + 3, 0)
-        solved = solved if solved.size else everything
-        cut = min(_LOWEST_POWER, 2 * solved.max())
-        if solved.min() > 2 * cut:
-            cut = min(cut, solved.min())
-        return max(low, 2 * solved.min() - 2, cut), high
+        solved = solved[np.isfinite(solved)]
+        return max(low, _deepest_power(solved if solved.size else everything)), high
+
+
+def _deepest_power(powers: Floats) -> float:
+    """How far down a scale for rates with these `powers` of ten may reach."""
+    best = powers.min()
+    worst = powers.max()
+    cut = min(_PERFECT_POWER, 2 * worst)  # Even where all links are perfect, half of the scale is left for them.
+    if best > 2 * cut:  # So little lies beyond the cut that it can be shown.
+        cut = min(cut, best)
+    room_for_others = 2 * best - 2
+    return max(cut, room_for_others)
 
 
 MEASURES = {
-    each.name: each
-    for each in [
+    measure.name: measure
+    for measure in [
         Measure("bep", "Bit error probability", is_rate=True),
         Measure("sep", "Symbol error probability", is_rate=True),
         Measure("bep_exact", "BEP, ISI cut off at the memory", is_rate=True),
@@ -83,7 +102,9 @@ MEASURES = {
 
 
 def columns_for(names: tuple[str, ...]) -> list[str]:
-    return [column for name in (*names, "bep_exact") for column in MEASURES[name].columns] + ["energy_v2_s_per_m2"]
+    """The summary's columns that a figure of these measures reads."""
+    columns = [column for name in (*names, *_STAND_INS) for column in MEASURES[name].columns]
+    return [*columns, "energy_v2_s_per_m2"]
 
 
 def detectors_behind(rows: Rows, measures: Sequence[Measure]) -> list[str]:
@@ -92,7 +113,9 @@ def detectors_behind(rows: Rows, measures: Sequence[Measure]) -> list[str]:
 
 
 def measure_in(rows: Rows, name: str) -> Measure:
-    """Tables of famc 1.0 have no `bep`. Without a memory, the signal-to-ISI difference is the signal."""
+    """The measure to show for `name` in these rows."""
     if name == "signal_to_isi" and not rows.values("memory").any() and rows.setting("memory") == 0:
-        return replace(MEASURES[name], label=MEASURES["p1"].label)
-    return MEASURES["bep_exact" if name == "bep" and "log10_bep" not in rows.columns else name]
+        return MEASURES["p1"]  # Without a memory there is no p2 to subtract.
+    if name == "bep" and "log10_bep" not in rows.columns:
+        return MEASURES["bep_exact"]  # Tables of famc 1.0 have no `bep`.
+    return MEASURES[name]

@@ -42,9 +42,16 @@ def plot(
 
     A drift that repeats is by default shown over two periods. With `ax`, the main curve is drawn there, in the next
     colour, and `label` names it for a legend. `size` is the figure's width and height in inches.
+
+    >>> import famc
+    >>> figure = famc.plot(famc.Waveform([0, 0.1, 2], [3000, 0]), title="One push")
+    >>> figure.axes[0].get_ylabel()
+    'Field (V/cm)'
     """
-    kind = next((each for each in _DRAWERS if each in (base.__name__ for base in type(thing).__mro__)), None)
-    if kind is None or not any(base.__module__.startswith("famc.") for base in type(thing).__mro__):
+    # By name, since to import the class Fit would load the solvers.
+    famc_classes = {base.__name__ for base in type(thing).__mro__ if base.__module__.startswith("famc.")}
+    kind = next((name for name in _DRAWERS if name in famc_classes), None)
+    if kind is None:
         raise InputError(
             f"famc.plot draws a Response, a Drift, a Waveform, Slots or a Fit; got {type(thing).__name__}. "
             "For a run's tables, use Results.plot"
@@ -64,7 +71,10 @@ def _alone(ax: Axes | None, height: float) -> tuple[Figure, Axes]:
 
 def _response(response: Response, ax: Axes | None, look: style.Look) -> Figure:
     stack = [ax] if ax else style.new_figure(style.COLUMN, 3.4).subplots(2, sharex=True)
-    times, share, error, figure = response.times, response.probability, response.error, style.figure_of(stack[0])
+    figure = style.figure_of(stack[0])
+    times = response.times
+    share = response.probability
+    error = response.error
     curves = {"Probability": share, "Rate of change (1/s)": response.density}
     for axes, (name, values) in zip(stack, curves.items(), strict=False):
         own: style.Look = {"label": name, "linewidth": 1.3, "marker": "o" if len(times) <= 30 else "none"}
@@ -91,7 +101,8 @@ def _drift(drift: Drift, ax: Axes | None, look: style.Look, duration: float | No
     inset = 1e-6 * np.diff(edges)  # so that a jump is seen from both sides
     times = np.column_stack([edges[:-1] + inset, edges[1:] - inset]).ravel()
     figure, axes = _alone(ax, 2.3)
-    before, entries = len(axes.lines), draw_drift(axes, times, drift.velocity(times), _UNITS)
+    before = len(axes.lines)
+    entries = draw_drift(axes, times, drift.velocity(times), _UNITS)
     for line, name in zip(axes.lines[before:], entries, strict=False):
         line.set_label(f"{look['label']}, {name}" if "label" in look else name)
     if ax is None:
@@ -101,7 +112,8 @@ def _drift(drift: Drift, ax: Axes | None, look: style.Look, duration: float | No
 
 
 def _waveform(waveform: Waveform, ax: Axes | None, look: style.Look) -> Figure:
-    (figure, axes), fields = _alone(ax, 2.3), _UNITS.convert("field", [*waveform.fields, waveform.fields[-1]])
+    figure, axes = _alone(ax, 2.3)
+    fields = _UNITS.convert("field", [*waveform.fields, waveform.fields[-1]])
     own: style.Look = {"label": "Field", "drawstyle": "steps-post", "linewidth": 1.3}
     axes.plot(waveform.edges, fields, **own | look)
     axes.axhline(0, color=style.GREY, linewidth=0.5, zorder=1)
@@ -113,8 +125,10 @@ def _waveform(waveform: Waveform, ax: Axes | None, look: style.Look) -> Figure:
 
 
 def _slots(slots: Slots, ax: Axes | None, look: style.Look) -> Figure:
-    (figure, axes), shares = _alone(ax, 2.5), slots.probabilities
-    places, seen = np.arange(1, len(shares) + 1), shares > 0
+    figure, axes = _alone(ax, 2.5)
+    shares = slots.probabilities
+    places = np.arange(1, len(shares) + 1)
+    seen = shares > 0
     own: style.Look = {"label": "Slots", "fmt": "o", "elinewidth": 0.7, "ms": 4}
     marks = axes.errorbar(places[seen], shares[seen], slots.error[seen], **own | look)
     if seen.any():

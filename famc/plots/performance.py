@@ -1,6 +1,7 @@
 """A page of a sweep's performance, as curves."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from famc.core.arrays import Floats
+from famc.detection.catalogue import STREAM_DETECTORS
+from famc.model.models import EXACT, MODELS, ChannelModel, models_among
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
 from famc.plots import style
@@ -19,24 +22,20 @@ from famc.plots.measures import Measure, columns_for, detectors_behind, measure_
 from famc.plots.rows import STREAM_DETECTOR, Mask, Rows, read_panels
 from famc.plots.scales import as_error_rates, tick_plainly
 from famc.plots.sheet import finish, page_notes
-from famc.plots.style import LINES, Look
+from famc.plots.strokes import RING, in_drawing_order
+from famc.plots.style import Look
 from famc.study.axes import CHANNEL, stated
 from famc.study.pages import Page, spread_out
 
-_MODELS = style.MODEL_NAMES | {"eda": "The paper's model"}
-_DETECTORS = {
-    "perfect_feedback": ("Bits: perfect feedback", "o"),
-    "decision_feedback": ("Bits: own decisions", "s"),
-    "fixed_threshold": ("Bits: fixed threshold", "P"),
-    "sequence": ("Bits: sequence detection", "*"),
-}
+_DETECTOR_MARKERS = "osP*Xph"  # for the detectors of a bit stream, in their order
 _BELOW: Look = {"linestyle": "none", "marker": 7, "markersize": 4.5}  # a caret that points down
-_MARGIN, _SMALLEST = 0.05, -300  # a share of the scale, and the lowest power of ten on one
+_MARGIN = 0.05  # of a scale
+_LOWEST_POWER = -300  # of ten, on a scale
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Trace:
-    """One model's or detector's part of a curve. `name` and `key` are its entry in the legend."""
+    """One model's or detector's part of a `curve`. `name` and `key` are its entry in the legend."""
 
     x: Floats
     y: Floats
@@ -45,73 +44,98 @@ class _Trace:
     name: str
     key: Look
     curve: str
+    is_approximation: bool = False
 
 
 @style.styled
 def performance_figure(
     page: Page, summary: Path, bitstream: Path | None, units: Units, ax: Axes | None = None
 ) -> Figure:
+    """From a sweep's summary, with the rates of any bit streams beside the BEP."""
     rows = read_panels(summary, page.panels, columns_for(page.measures))
     measures = [measure_in(rows, name) for name in page.measures]
     if page.panels[0].model:
         return heat_figure(page, rows, measures, units)
     bits = read_panels(bitstream, page.panels) if bitstream else None
     figure, charts = charts_on(page, rows, units, len(measures), ax)
-    headings, notes = [chart.heading(axes[0]) for chart, axes in charts], page_notes(page)
-    for k, measure in enumerate(measures):
-        counted = bits if page.measures[k] == "bep" else None
-        traces = [[*_traces(chart, measure), *_bit_traces(chart, counted)] for chart, _ in charts]
-        for (chart, axes), heading, own in zip(charts, headings, traces, strict=True):
-            # A receiver's panels share a scale, so that they can be compared.
-            alike = [each for i, each in enumerate(traces) if page.panels[i].receiver == chart.panel.receiver]
-            span = _limits([one for each in alike for one in each], measure, page)
-            axes[k].set_ylabel(measure.label)
-            if measure.is_rate:
-                as_error_rates(axes[k], *span)
-            else:
-                axes[k].set_ylim(span)
-                tick_plainly(axes[k].yaxis)
-            for trace in own:
-                heading.keys |= _draw(axes[k], trace, span, measure.is_rate)
-            chart.lay_out(axes[k])
-        if any(np.isnan(trace.y).any() for own in traces for trace in own if trace.name != _MODELS["eda"]):
-            notes.append(f"Where a point is missing, the table has no {measure.name}")
-        if measure.is_rate and any(
-            (trace.y < _SMALLEST).any() for own in traces for trace in own if trace.name != _MODELS["eda"]
-        ):
-            notes.append(f"No axis holds a rate below $10^{{{_SMALLEST}}}$; the table's log10 column does")
-        if measure.name == "signal_to_isi" and (rows["memory"] == 0).any():
-            notes.append("Without a memory there is no $p_2$, and $p_1$ is shown")
+    headings = [chart.heading(stack[0]) for chart, stack in charts]
+    notes = page_notes(page)
+    for level, measure in enumerate(measures):
+        counted = bits if page.measures[level] == "bep" else None
+        by_panel = [[*_model_traces(chart, measure), *_bit_traces(chart, counted)] for chart, _ in charts]
+        spans = _spans(page, by_panel, measure)
+        for (chart, stack), heading, traces in zip(charts, headings, by_panel, strict=True):
+            heading.keys |= _draw_panel(stack[level], traces, measure, spans[chart.panel.receiver])
+            chart.lay_out(stack[level])
+        notes += _notes(rows, [trace for traces in by_panel for trace in traces], measure)
     for heading in headings:
-        heading.keys = {name: heading.keys[name] for name in _MODELS.values() if name in heading.keys} | heading.keys
-        if not {_MODELS["eda"], _MODELS["monte_carlo"]} & set(heading.keys):
-            heading.keys.pop(_MODELS["exact"], None)
-    if len(charts) == 1 < len(measures):
-        charts[0][1][1].set_title(headings[0].name, y=1, pad=5)
+        heading.keys = _models_first(heading.keys)
+    if len(charts) == 1 and len(measures) > 1:  # The measures stand side by side, and each needs the title.
+        _, side_by_side = charts[0]
+        side_by_side[1].set_title(headings[0].name, y=1, pad=5)
     detectors = detectors_behind(rows, measures)
-    finish(figure, headings, units, max(map(len, page.rows)), notes, detectors=detectors, is_own=ax is None)
+    finish(figure, headings, units, page.across, notes, detectors=detectors, is_own=ax is None)
     return figure
 
 
-def _traces(chart: Chart, measure: Measure) -> Iterator[_Trace]:
-    models = {model: chart.rows.having("model", model) for model in LINES}
-    is_asked = "eda" in chart.rows.parameters.get("models", ())
-    if not RECEIVERS[chart.panel.receiver].binds and measure.name in ("bep", "bep_exact") and is_asked:
-        # Its channel is exact in the paper too, but its counts are not.
-        models["eda"] = models["exact"].take(_within_paper(models["exact"]))
+def _notes(rows: Rows, traces: Sequence[_Trace], measure: Measure) -> Iterator[str]:
+    """What the panels of one measure do not show."""
+    solved = _solved_values(traces)
+    if np.isnan(solved).any():
+        yield f"Where a point is missing, the table has no {measure.name}"
+    if measure.is_rate and (solved < _LOWEST_POWER).any():
+        yield f"No axis holds a rate below $10^{{{_LOWEST_POWER}}}$; the table's log10 column does"
+    if measure.name == "signal_to_isi" and (rows["memory"] == 0).any():
+        yield "Without a memory there is no $p_2$, and $p_1$ is shown"
+
+
+def _models_first(keys: dict[str, Look]) -> dict[str, Look]:
+    """A legend's entries in their order. The exact model needs none if it is the only one."""
+    labels = [model.rates_label for model in in_drawing_order(MODELS) if model.rates_label in keys]
+    others = {name: look for name, look in keys.items() if name not in labels}
+    if labels == [EXACT.rates_label]:
+        return others
+    return {label: keys[label] for label in labels} | others
+
+
+# What to draw
+
+
+def _model_traces(chart: Chart, measure: Measure) -> Iterator[_Trace]:
+    rows_by_model = {model: _rows_of(model, chart, measure) for model in in_drawing_order(MODELS)}
+    has_exact = len(rows_by_model[EXACT]) > 0
     for curve in chart.curves:
-        for model, rows in models.items():
-            if model == "eda" and curve.method == "optimal" and len(models["exact"]):
+        for model, model_rows in rows_by_model.items():
+            if model.is_approximation and curve.method == "optimal" and has_exact:
                 continue  # The paper has no such waveform.
-            x, rows = chart.along(curve, rows)
+            x, rows = chart.along(curve, model_rows)
             y = measure.values(rows, model)
-            if len(rows) and (model != "eda" or not np.isnan(y).all()):
-                look = chart.look(curve, model, len(x))
-                yield _Trace(x, y, measure.bounds(rows, model), look, _MODELS[model], chart.key(model), curve.name)
+            if not len(rows) or (model.is_approximation and np.isnan(y).all()):
+                continue
+            yield _Trace(
+                x=x,
+                y=y,
+                bounds=measure.bounds(rows, model),
+                look=chart.look(curve, model, len(x)),
+                name=model.rates_label,
+                key=chart.key(model),
+                curve=curve.name,
+                is_approximation=model.is_approximation,
+            )
+
+
+def _rows_of(model: ChannelModel, chart: Chart, measure: Measure) -> Rows:
+    """The paper's channel is exact for a receiver that does not bind, but its Gaussian counts give other rates."""
+    stand_in = model.for_receiver(RECEIVERS[chart.panel.receiver])
+    is_asked = model in models_among(chart.rows.parameters.get("models", ()))
+    if stand_in != model and is_asked and measure.name in ("bep", "bep_exact"):
+        rows = chart.rows.having("model", stand_in.name)
+        return rows.take(_within_paper(rows))
+    return chart.rows.having("model", model.name)
 
 
 def _within_paper(rows: Rows) -> Mask:
-    """For a receiver without a surface."""
+    """Which rows of a receiver without a surface have a channel that the paper's model covers."""
     inside = np.ones(len(rows), bool)
     for name, setting in CHANNEL.items():
         if setting.extension and Needs.SURFACE not in setting.needs:
@@ -123,63 +147,120 @@ def _within_paper(rows: Rows) -> Mask:
 
 
 def _bit_traces(chart: Chart, bits: Rows | None) -> Iterator[_Trace]:
-    if bits is not None:
-        for curve in chart.curves:
-            yield from _detectors(chart, curve, bits.of(chart.panel))
+    if bits is None:
+        return
+    own = bits.of(chart.panel)
+    detectors = list(zip(STREAM_DETECTORS.items(), itertools.cycle(_DETECTOR_MARKERS)))
+    for curve in chart.curves:
+        for place, ((name, detector), marker) in enumerate(detectors, 1):
+            x, rows = chart.along(curve, own.having(STREAM_DETECTOR, name))
+            if chart.scale is None:  # The detectors stand in a row beside their method.
+                x = x + 0.12 * place
+            yield from _counted_rates(x, rows, curve, f"Bits: {detector.label}", marker)
 
 
-def _detectors(chart: Chart, curve: Curve, bits: Rows) -> Iterator[_Trace]:
-    for i, (detector, (name, marker)) in enumerate(_DETECTORS.items()):
-        x, rows = chart.along(curve, bits.having(STREAM_DETECTOR, detector))
-        x = x if chart.scale else x + 0.12 * (i + 1)
-        rate, low, high = (np.log10(np.maximum(rows[each], 1e-300)) for each in ("ber", "ber_low", "ber_high"))
-        key, colour = LINES["monte_carlo"] | {"marker": marker, "markersize": 5}, {"color": curve.look["color"]}
-        if (seen := rows["upper_bound"] == 0).any():
-            yield _Trace(x[seen], rate[seen], (low[seen], high[seen]), key | colour, name, key, curve.name)
-        if not seen.all():
-            key, top = key | {"marker": "$↧$", "markersize": 7}, rate[~seen]
-            yield _Trace(x[~seen], top, (top, top), key | colour, "Bits: no error, so below this", key, curve.name)
+def _counted_rates(x: Floats, rows: Rows, curve: Curve, name: str, marker: str) -> Iterator[_Trace]:
+    """One detector's rates with their intervals, and an upper bound wherever it made no error."""
+    rate, low, high = (np.log10(np.maximum(rows[column], 1e-300)) for column in ("ber", "ber_low", "ber_high"))
+
+    def trace(chosen: Mask, bounds: tuple[Floats, Floats], name: str, key: Look) -> _Trace:
+        look = key | {"color": curve.look["color"]}
+        return _Trace(x=x[chosen], y=rate[chosen], bounds=bounds, look=look, name=name, key=key, curve=curve.name)
+
+    erred = rows["upper_bound"] == 0
+    if erred.any():
+        yield trace(erred, (low[erred], high[erred]), name, RING | {"marker": marker, "markersize": 5})
+    if not erred.all():
+        arrow = RING | {"marker": "$↧$", "markersize": 7}
+        yield trace(~erred, (rate[~erred], rate[~erred]), "Bits: no error, so below this", arrow)
 
 
-def _limits(traces: list[_Trace], measure: Measure, page: Page) -> tuple[float, float]:
-    solved = np.concatenate([[], *(each.y for each in traces if each.name != _MODELS["eda"])])
-    others = np.concatenate([solved, *(end for each in traces for end in each.bounds)])
-    low, high = measure.span(solved, others, page.bep_floor)
-    # A scale for one value must not blow up its last digits.
-    margin = max(_MARGIN * (high - low), (0.1 if measure.is_rate else 0.05 * abs(high)) - (high - low) / 2) or 0.05
+# Scales
+
+
+def _solved_values(traces: Sequence[_Trace]) -> Floats:
+    return np.concatenate([[], *(trace.y for trace in traces if not trace.is_approximation)])
+
+
+def _spans(page: Page, by_panel: Sequence[Sequence[_Trace]], measure: Measure) -> dict[str, tuple[float, float]]:
+    """By receiver. A receiver's panels share a scale, so that they can be compared."""
+    by_receiver: dict[str, list[_Trace]] = {}
+    for panel, traces in zip(page.panels, by_panel, strict=True):
+        by_receiver.setdefault(panel.receiver, []).extend(traces)
+    return {receiver: _span(traces, measure, page.bep_floor) for receiver, traces in by_receiver.items()}
+
+
+def _span(traces: Sequence[_Trace], measure: Measure, floor: float | None) -> tuple[float, float]:
+    """The ends of a scale, with its margins. A rate's are powers of ten."""
+    solved = _solved_values(traces)
+    bounds = np.concatenate([[], *(bound for trace in traces for bound in trace.bounds)])
+    low, high = measure.span(solved, bounds, floor)
+    least_reach = (
+        0.1 if measure.is_rate else 0.05 * abs(high)
+    )  # A scale for one value must not blow up its last digits.
+    margin = max(_MARGIN * (high - low), least_reach - (high - low) / 2) or 0.05
     if not measure.is_rate:
         return low - margin, high + margin
-    low = max(low - margin if page.bep_floor is None else low, _SMALLEST)
-    return low, max(min(high + margin, 0), low + 0.1 if low > _SMALLEST else low + 10)
+    bottom = max(low - margin if floor is None else low, _LOWEST_POWER)
+    top = min(high + margin, 0)
+    least_height = 0.1 if bottom > _LOWEST_POWER else 10
+    return bottom, max(top, bottom + least_height)
 
 
-def _draw(axes: Axes, trace: _Trace, span: tuple[float, float], is_rate: bool) -> dict[str, Look]:
+# Drawing
+
+
+def _draw_panel(axes: Axes, traces: Sequence[_Trace], measure: Measure, span: tuple[float, float]) -> dict[str, Look]:
+    """Returns what the legend must explain."""
+    axes.set_ylabel(measure.label)
+    if measure.is_rate:
+        as_error_rates(axes, *span)
+    else:
+        axes.set_ylim(span)
+        tick_plainly(axes.yaxis)
+    keys: dict[str, Look] = {}
+    for trace in traces:
+        keys |= _draw_trace(axes, trace, span, measure.is_rate)
+    return keys
+
+
+def _draw_trace(axes: Axes, trace: _Trace, span: tuple[float, float], is_rate: bool) -> dict[str, Look]:
     """A rate's trace and `span` are in powers of ten. Returns what the legend must explain."""
-    (bottom, top), keys, colour = span, {trace.name: trace.key}, trace.look["color"]
-    y, low, high = (np.maximum(each, bottom - 100 * (top - bottom)) for each in (trace.y, *trace.bounds))
+    bottom, top = span
+    height = top - bottom
+    colour = trace.look["color"]
+    keys = {trace.name: trace.key}
+    far_below = bottom - 100 * height  # A line toward a rate of 0 must still leave the panel.
+    y, low, high = (np.maximum(values, far_below) for values in (trace.y, *trace.bounds))
 
     def placed(values: Floats) -> Floats:
         return 10 ** np.maximum(values, -307) if is_rate else values
 
-    axes.plot(
-        trace.x,
-        placed(y),
-        label=trace.curve if trace.name == _MODELS["exact"] else f"{trace.curve}, {trace.name}",
-        **trace.look,
-    )
-    if (np.minimum(high, top) - np.maximum(low, bottom) > 0.01 * (top - bottom)).any():
+    label = trace.curve if trace.name == EXACT.rates_label else f"{trace.curve}, {trace.name}"
+    axes.plot(trace.x, placed(y), label=label, **trace.look)
+
+    visible_width = np.minimum(high, top) - np.maximum(low, bottom)
+    if (visible_width > 0.01 * height).any():
         if trace.look["linestyle"] == "none" or len(y) == 1:
             axes.vlines(trace.x, placed(low), placed(high), color=colour, linewidth=0.7)
         else:
             axes.fill_between(trace.x, placed(low), placed(high), color=colour, alpha=0.2, linewidth=0)
             keys["Numerical bounds"] = style.band("#d0d0d0")
+
     below = trace.x[y < bottom]
     if below.size:
         below = below[spread_out(below.size, 25)]
         # Marks at one place stand on each other, so that none is hidden.
-        earlier = [each.get_xdata() for each in axes.lines if each.get_marker() == _BELOW["marker"]]
-        under = sum((np.isin(below, each) for each in earlier), np.zeros(below.size))
-        heights = bottom + (0.004 + 0.018 * np.minimum(under, 4)) * (top - bottom)
-        style.line(axes, below, placed(heights), _BELOW, color=colour, alpha=0.5 if trace.name == _MODELS["eda"] else 1)
+        heights = bottom + (0.004 + 0.018 * np.minimum(_carets_at(axes, below), 4)) * height
+        style.line(axes, below, placed(heights), _BELOW, color=colour, alpha=0.5 if trace.is_approximation else 1)
         keys["Below the axis"] = _BELOW
     return keys
+
+
+def _carets_at(axes: Axes, places: Floats) -> Floats:
+    """How many marks of a value below the axis already stand at each of the `places`."""
+    counts = np.zeros(places.size)
+    for line in axes.lines:
+        if line.get_marker() == _BELOW["marker"]:
+            counts += np.isin(places, line.get_xdata())
+    return counts

@@ -104,17 +104,29 @@ class Rows:
     def placed(self, *groups: Group) -> tuple[NDArray[np.intp], "Rows"]:
         """For rows of one method and model: which cells of the groups' grid have a row, by flat index, and those rows.
 
-        A row stands in every cell that differs only in axes that play no part in it.
+        A row stands in every cell that differs only in axes that play no part in it. Rows and cells each get a code,
+        with a digit for each group, and are matched by that.
         """
-        own, wanted = np.zeros(len(self), np.int64), np.zeros(1, np.int64)
+        row_codes = np.zeros(len(self), np.int64)
+        cell_codes = np.zeros(1, np.int64)
         for group in groups:
-            codes, size = np.zeros(len(group) + len(self), np.int64), len(group) + len(self)
-            for name in set(group.names) & set(self.axes):
-                both = np.concatenate([group.columns[name], self[AXES[name].column]])
-                codes = np.unique(codes * size + np.unique(both, return_inverse=True)[1], return_inverse=True)[1]
-            own, wanted = own * size + codes[len(group) :], np.add.outer(wanted * size, codes[: len(group)]).ravel()
-        cells, order = np.flatnonzero(np.isin(wanted, own)), np.argsort(own)
-        return cells, self.take(order[np.searchsorted(own[order], wanted[cells])])
+            base = len(group) + len(self)
+            value_digits, row_digits = self._digits(group)
+            row_codes = row_codes * base + row_digits
+            cell_codes = np.add.outer(cell_codes * base, value_digits).ravel()
+        cells = np.flatnonzero(np.isin(cell_codes, row_codes))
+        by_code = np.argsort(row_codes)
+        return cells, self.take(by_code[np.searchsorted(row_codes[by_code], cell_codes[cells])])
+
+    def _digits(self, group: Group) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """A number for each of the group's values and for each row. They are equal where the rows' axes agree."""
+        count = len(group) + len(self)
+        digits = np.zeros(count, np.int64)
+        for name in set(group.names) & set(self.axes):
+            values = np.concatenate([group.columns[name], self[AXES[name].column]])
+            _, ranks = np.unique(values, return_inverse=True)
+            _, digits = np.unique(digits * count + ranks, return_inverse=True)
+        return digits[: len(group)], digits[len(group) :]
 
 
 def read_rows(path: Path, results: Collection[str] | None = None, keep: Callable[[Rows], Mask] | None = None) -> Rows:
@@ -130,8 +142,10 @@ def read_rows(path: Path, results: Collection[str] | None = None, keep: Callable
                 rows = Rows(_with_numbered_words({name: _as_array(batch.column(name)) for name in names}), parameters)
                 yield rows.take(keep(rows)) if keep else rows
 
-        found = [dict(each.columns) for each in parts()] or [dict.fromkeys(names, np.empty(0))]
-    return Rows({name: np.concatenate([each.pop(name) for each in found]) for name in list(found[0])}, parameters)
+        batches = [dict(part.columns) for part in parts()] or [dict.fromkeys(names, np.empty(0))]
+    # Popping frees each column's parts once they are joined.
+    columns = {name: np.concatenate([batch.pop(name) for batch in batches]) for name in list(batches[0])}
+    return Rows(columns, parameters)
 
 
 def read_panels(path: Path, panels: Sequence[Panel], results: Collection[str] | None = None) -> Rows:
@@ -142,7 +156,7 @@ def _with_numbered_words(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[
     """As a grid has them. Any detector of a bit stream but the fixed threshold stands at the first choice."""
     if "detector" in columns:
         columns[STREAM_DETECTOR] = columns["detector"]
-    for name in (each for each in columns if each in AXES and AXES[each].kind is str):
+    for name in (column for column in columns if column in AXES and AXES[column].kind is str):
         places = {None: np.nan} | {word: place for place, word in enumerate(AXES[name].choices)}
         columns[name] = np.array([places.get(word, 0) for word in columns[name]], float)
     return columns

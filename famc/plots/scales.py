@@ -61,7 +61,7 @@ class Scale:
             else:
                 axes.set_xscale("log")
                 tick_logarithmic(axes.xaxis, values)
-                if len(values) <= 6 and all(float(f"{each:.3g}") == round(each, 12) for each in values):
+                if len(values) <= 6 and all(float(f"{value:.3g}") == round(value, 12) for value in values):
                     axes.set_xticks(values, numbers(values.tolist()))
                     axes.set_xticks([], minor=True)
         elif AXES[self._lead].kind is int:
@@ -72,14 +72,14 @@ class Scale:
     def tick_cells(self, axis: Axis, room: float) -> None:
         """For values that stand at 0, 1, 2 and so on: name each, or as many as there is room for."""
         if self.is_cases:
-            each = max(room / len(self.group) - 2, 12)
-            texts = [sentence(filled(self.units.phrases(point), each)) for point in Grid((self.group,))]
+            case_room = max(room / len(self.group) - 2, 12)
+            texts = [sentence(filled(self.units.phrases(point), case_room)) for point in Grid((self.group,))]
         else:
             texts = numbers(self._values.tolist())
         needs = max(map(width, texts)) + 1.5 if axis.axis_name == "x" else 5  # type: ignore[attr-defined]
         least = math.ceil(len(texts) * needs / room)
         # A stride that reaches the last value reads best.
-        stride = next((each for each in range(least, 2 * least) if (len(texts) - 1) % each == 0), least)
+        stride = next((step for step in range(least, 2 * least) if (len(texts) - 1) % step == 0), least)
         axis.set_ticks(range(0, len(texts), stride), texts[::stride])
 
 
@@ -93,14 +93,15 @@ def is_logarithmic(values: Floats) -> bool:
 
 def tick_logarithmic(axis: Axis, values: Sequence[float] | Floats) -> None:
     """Plain numbers, where Matplotlib would give few ticks or crowd them. Powers of ten do for many decades."""
-    low, high = 0.999 * min(values), 1.001 * max(values)
+    low = 0.999 * min(values)
+    high = 1.001 * max(values)
     if high > 3000 * low:
         return
     decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     choices = [np.outer(decades, steps).ravel() for steps in ([1], [1, 2, 5], [1, 2, 3, 5, 7])]
     choices.append(np.array(MaxNLocator(5).tick_values(low, high)))
-    inside = [each[(low <= each) & (each <= high)] for each in choices]
-    ticks = next((each for each in inside if len(each) >= 3), inside[-1])
+    inside = [candidates[(low <= candidates) & (candidates <= high)] for candidates in choices]
+    ticks = next((candidates for candidates in inside if len(candidates) >= 3), inside[-1])
     axis.set_major_locator(FixedLocator(ticks.tolist()))
     axis.set_major_formatter(lambda value, _: number(value))
     axis.set_minor_formatter(NullFormatter())

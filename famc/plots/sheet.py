@@ -16,6 +16,7 @@ from famc.study.pages import Page
 
 CHARACTERS_PER_INCH = 18.5
 _LEGEND_LINE = 10.8  # points
+_LEGEND_HANDLE = 8.5  # characters, with the space round it
 
 
 @dataclass
@@ -40,47 +41,73 @@ def finish(
     detectors: Sequence[str] = (),
     is_own: bool = True,
 ) -> None:
-    """What all panels have in common is said once. So a legend never names what a panel of its own does not show.
+    """Give a figure with so many panels `across` its titles, legends and note.
 
+    What all panels have in common is said once. So a legend never names what a panel of its own does not show.
     A figure that `is_own` is famc's to lay out. In a user's, only the one panel gets a legend.
     `detectors` are those behind any rates that it shows.
     """
     detectors = list(dict.fromkeys(detectors))
     if not is_own:
-        if entries := headings[0].curves | headings[0].keys:
-            names = ", ".join(detectors).replace("_", " ")
-            _legend(headings[0].axes, entries, 0, title=f"Detector: {names}" if names else None)
+        _add_lone_legend(headings[0], detectors)
         return
-    first, room = headings[0], CHARACTERS_PER_INCH * figure.get_figwidth()
-    held = {name: value for name, value in first.held.items() if all(each.held.get(name) == value for each in headings)}
-    titles = [
-        [each.name, each.detail, *units.phrases({name: one for name, one in each.held.items() if name not in held})]
-        for each in headings
-    ]
-    overall = first.name if all(name == first.name and any(rest) for name, *rest in titles) else ""
-    shared = dict(first.curves) if all(each.curves == first.curves for each in headings) else {}
-    shared |= {name: look for name, look in first.keys.items() if all(name in each.keys for each in headings)}
-    above, own_room, lines = 0, room / across - 8, 0
+    room = CHARACTERS_PER_INCH * figure.get_figwidth()
+    panel_room = room / across - 8
+    held = _held_by_all(headings)
+    titles = [_title_parts(heading, held, units) for heading in headings]
+    first_name = headings[0].name
+    overall_title = first_name if all(name == first_name and any(rest) for name, *rest in titles) else ""
+
+    shared = _entries_of_all(headings)
+    figure_lines = 0
     if shared:
-        above = _legend(figure, shared, room, loc="outside upper center", title=overall or None)
-    elif overall:
-        figure.suptitle(overall)
-    for each in headings:
-        if own := {name: look for name, look in (each.curves | each.keys).items() if name not in shared}:
-            lines = max(lines, _legend(each.axes, own, own_room + 2, loc="lower center", bbox_to_anchor=(0.5, 1)))
-    for each, title in zip(headings, titles, strict=True):
-        text = filled(title[1:] if overall else title, own_room)
-        each.axes.set_title(text if each.detail else sentence(text), y=1, pad=5 + _LEGEND_LINE * lines)
+        figure_lines = _legend(figure, shared, room, loc="outside upper center", title=overall_title or None)
+    elif overall_title:
+        figure.suptitle(overall_title)
+    panel_lines = max(_add_panel_legend(heading, shared, panel_room + 2) for heading in headings)
+    for heading, title in zip(headings, titles, strict=True):
+        text = filled(title[1:] if overall_title else title, panel_room)
+        heading.axes.set_title(text if heading.detail else sentence(text), y=1, pad=5 + _LEGEND_LINE * panel_lines)
+
     detector_notes = [detector_note([name]) for name in detectors]  # A note is never broken across lines.
     if detectors:
         held.pop("detector", None)
     add_note(figure, [filled(units.phrases(held), room), *detector_notes, *notes])
-    taken = (above + lines * math.ceil(len(headings) / across)) * _LEGEND_LINE / 72
-    figure.set_figheight(min(figure.get_figheight() + taken, PAGE_HEIGHT))
+    legend_lines = figure_lines + panel_lines * math.ceil(len(headings) / across)
+    figure.set_figheight(min(figure.get_figheight() + legend_lines * _LEGEND_LINE / 72, PAGE_HEIGHT))
+
+
+def _held_by_all(headings: Sequence[Heading]) -> dict[str, float]:
+    first, *others = headings
+    return {name: value for name, value in first.held.items() if all(other.held.get(name) == value for other in others)}
+
+
+def _title_parts(heading: Heading, held_by_all: Values, units: Units) -> list[str]:
+    own = {name: value for name, value in heading.held.items() if name not in held_by_all}
+    return [heading.name, heading.detail, *units.phrases(own)]
+
+
+def _entries_of_all(headings: Sequence[Heading]) -> dict[str, Look]:
+    """What one legend can say for every panel. The curves count only if they are all the same."""
+    first, *others = headings
+    curves = first.curves if all(other.curves == first.curves for other in others) else {}
+    return curves | {name: look for name, look in first.keys.items() if all(name in other.keys for other in others)}
+
+
+def _add_panel_legend(heading: Heading, shared: Mapping[str, Look], room: float) -> int:
+    """Of the panel's entries that are not `shared`. Returns the number of its lines."""
+    own = {name: look for name, look in (heading.curves | heading.keys).items() if name not in shared}
+    return _legend(heading.axes, own, room, loc="lower center", bbox_to_anchor=(0.5, 1)) if own else 0
+
+
+def _add_lone_legend(heading: Heading, detectors: Sequence[str]) -> None:
+    if entries := heading.curves | heading.keys:
+        names = ", ".join(detectors).replace("_", " ")
+        _legend(heading.axes, entries, 0, title=f"Detector: {names}" if names else None)
 
 
 def add_note(figure: Figure, sentences: Iterable[str]) -> None:
-    parts = [f"{each}." for each in sentences if each]
+    parts = [f"{text}." for text in sentences if text]
     if parts:
         figure.supxlabel(filled(parts, 1.05 * CHARACTERS_PER_INCH * figure.get_figwidth(), "  "), fontsize=8)
 
@@ -109,10 +136,15 @@ def _legend(owner: Figure | Axes, entries: Mapping[str, Look], room: float, **pl
         return [names[starts[i] : starts[i + 1]] for i in range(count)]
 
     tries = [columns(depth) for depth in range(1, len(names) + 1)]
-    chosen = next((each for each in tries if sum(max(map(width, part)) + 8.5 for part in each) <= room), tries[-1])
+    chosen = next((layout for layout in tries if _legend_width(layout) <= room), tries[-1])
     handles = [Line2D([], [], **{"color": BLACK, **look}) for look in entries.values()]  # type: ignore[arg-type]
     spacing = {"columnspacing": 1.1, "labelspacing": 0.25, "handletextpad": 0.5, "borderaxespad": 0.1, "borderpad": 0.2}
     legend = owner.legend(handles, ["-"] * len(names), ncols=len(chosen), **spacing, **place)  # type: ignore[call-overload]
     for text, name in zip(legend.get_texts(), names, strict=True):  # Matplotlib may drop a label that starts with "_".
         text.set_text(name)
     return len(chosen[0])
+
+
+def _legend_width(columns: Sequence[Sequence[str]]) -> float:
+    """In characters."""
+    return sum(max(map(width, column)) + _LEGEND_HANDLE for column in columns)

@@ -1,4 +1,4 @@
-"""One look for every figure: IEEE column widths, the Okabe-Ito colours, a colour per method and a line per model."""
+"""One look for every figure: IEEE column widths, the Okabe-Ito colours, and a colour and a marker for each method."""
 
 import functools
 import io
@@ -24,16 +24,19 @@ P = ParamSpec("P")
 T = TypeVar("T")
 Look = dict[str, Any]  # a line's properties
 
-COLUMN, PAGE, PAGE_HEIGHT = 3.5, 7.16, 9.0  # inches
-BLACK, GREY, BLUE, GREEN = "#000000", "#777777", "#0072B2", "#009E73"
-ORANGE, VERMILION, PURPLE, SKY = "#E69F00", "#D55E00", "#CC79A7", "#56B4E9"
-SHADE, HEAT = "#e8e8e8", "viridis"
-LINES: dict[str, Look] = {
-    "exact": {"linestyle": "-", "linewidth": 1.3},
-    "eda": {"linestyle": (0, (4, 2)), "linewidth": 0.9},
-    "monte_carlo": {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none"},
-}
-MODEL_NAMES = {"exact": "Exact", "eda": "EDA (the paper)", "monte_carlo": "Particles"}
+COLUMN = 3.5  # the width of one column, in inches
+PAGE = 7.16  # of both
+PAGE_HEIGHT = 9.0
+BLACK = "#000000"
+GREY = "#777777"
+BLUE = "#0072B2"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+SHADE = "#e8e8e8"
+HEAT = "viridis"
 _BUILT_IN = {"no_drift": (GREY, "x"), "constant": (ORANGE, "s"), "mrp": (BLUE, "^"), "optimal": (VERMILION, "D")}
 _TOLS = ["#882255", "#999933", "#332288", "#CC6677", "#117733", "#AA4499", "#44AA99", "#DDCC77"]  # Paul Tol's "muted"
 _SPARE = list(zip([GREEN, PURPLE, SKY, BLACK, *_TOLS], "o<>Php*Xd+12", strict=True))
@@ -107,15 +110,17 @@ class StyledFigure(Figure):
 
     draw = styled(Figure.draw)  # type: ignore[assignment]
     savefig = styled(Figure.savefig)  # type: ignore[assignment]
-
-    suptitle, legend, text = styled(Figure.suptitle), styled(Figure.legend), styled(Figure.text)  # type: ignore[assignment]
+    suptitle = styled(Figure.suptitle)  # type: ignore[assignment]
+    legend = styled(Figure.legend)  # type: ignore[assignment]
+    text = styled(Figure.text)  # type: ignore[assignment]
 
     @styled
     def add_subplot(self, *arguments: Any, **keywords: Any) -> Any:
-        plain = not keywords.keys() & {"projection", "polar", "axes_class"} and not isinstance(
-            next(iter(arguments), None), Axes
-        )
-        return super().add_subplot(*arguments, **keywords | ({"axes_class": StyledAxes} if plain else {}))
+        names_a_class = bool(keywords.keys() & {"projection", "polar", "axes_class"})
+        brings_axes = bool(arguments) and isinstance(arguments[0], Axes)
+        if not (names_a_class or brings_axes):
+            keywords["axes_class"] = StyledAxes
+        return super().add_subplot(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -177,7 +182,7 @@ class Palette:
 
 def graded(count: int) -> list[Any]:
     """Colours for the values of an axis, in their order."""
-    return [tuple(each) for each in mpl.colormaps["plasma"](np.linspace(0, 0.8, count))]
+    return [tuple(colour) for colour in mpl.colormaps["plasma"](np.linspace(0, 0.8, count))]
 
 
 def line(axes: Axes, x: ArrayLike, y: ArrayLike, look: Look, **changes: Any) -> None:

@@ -18,15 +18,16 @@ _LOWEST = 0.03  # per cent; the two models' own errors take over below this
 @style.styled
 def validity_figure(table: Path) -> Figure:
     rows = read_rows(table)
-    (rates, across), (peclets, up) = (np.unique(rows[each], return_inverse=True) for each in ("change_rate", "peclet"))
+    rates, across = np.unique(rows["change_rate"], return_inverse=True)
+    peclets, up = np.unique(rows["peclet"], return_inverse=True)
     values = np.full((len(peclets), len(rates)), np.nan)
     values[up, across] = np.maximum(100 * rows["eda_error"], 1e-9)
     figure = style.new_figure(style.COLUMN, 2.8)
     axes = figure.subplots()
     scale = LogNorm(_LOWEST, max(100, values.max()))
-    mesh = axes.pcolormesh(
-        *(np.exp(_cell_edges(np.log(each))) for each in (rates, peclets)), values, norm=scale, cmap=style.HEAT
-    )
+    x_edges = np.exp(_cell_edges(np.log(rates)))
+    y_edges = np.exp(_cell_edges(np.log(peclets)))
+    mesh = axes.pcolormesh(x_edges, y_edges, values, norm=scale, cmap=style.HEAT)
     figure.colorbar(mesh, label="The EDA's error in the absorbed share (%)", extend="min", format="%g")
     axes.set(xscale="log", yscale="log")
     axes.set(xlabel=r"Rate of change, $(d-r)^2/(D\,T_\mathrm{flow})$", ylabel=r"Peak Péclet number, $v\,r/D$")

@@ -9,17 +9,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from famc.core.arrays import Floats
 from famc.design.methods import METHODS
-from famc.model.receivers import RECEIVERS
+from famc.model.models import EXACT
+from famc.model.receivers import RECEIVERS, Receiver
+from famc.model.settings import Needs
 from famc.plots import style
 from famc.plots.labels import Units, method_name, receiver_name
 from famc.plots.rows import Mask, Rows, read_rows
 from famc.plots.sheet import Heading, finish
-from famc.plots.style import LINES, Look, Palette
+from famc.plots.strokes import in_drawing_order, stroke_of
+from famc.plots.style import Look, Palette
 from famc.study.axes import AXES, Values
 from famc.study.pages import MAX_METHODS, spread_out
 
-_FEW = 3
+_FEW = 3  # values of an axis that are shown
 _SAMPLED: Look = {"linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 
 
@@ -37,40 +41,21 @@ class _Design:
 def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
     """MRP's waveforms and the user's own, or else the others, until the next symbol is read, by receiver."""
     curves = read_rows(responses)
-    keys = {receiver: curves.having("receiver", receiver) for receiver in curves.parameters["receivers"]}
-    for receiver, rows in keys.items():
-        if not len(rows):  # Particles alone give no responses.
-            keys[receiver] = narrowed(_designs(waveforms).having("receiver", receiver))
-    every = list(dict.fromkeys(method for rows in keys.values() for method in rows.names("method")))
-    methods = [each for each in every if each == "mrp" or each not in METHODS] or every
-    columns = [[one for method in methods[:MAX_METHODS] for one in _variants(rows, method)] for rows in keys.values()]
-    pieces, palette = _pieces(waveforms, columns), Palette(methods)
+    by_receiver = [_candidates(curves, waveforms, receiver) for receiver in curves.parameters["receivers"]]
+    all_methods = list(dict.fromkeys(method for rows in by_receiver for method in rows.names("method")))
+    methods = [method for method in all_methods if method == "mrp" or method not in METHODS] or all_methods
+    columns = [
+        [design for method in methods[:MAX_METHODS] for design in _variants(rows, method)] for rows in by_receiver
+    ]
+    pieces = _pieces(waveforms, columns)
+    palette = Palette(methods)
     ratios = [1, 1.3, 1.3] if len(curves) else [1]
     figure = style.new_figure(style.PAGE if len(columns) > 1 else 1.25 * style.COLUMN, 5.4 if len(curves) else 2.8)
     grid = figure.subplots(len(ratios), len(columns), sharex="col", squeeze=False, height_ratios=ratios)
-    headings = []
-    for designs, stack in zip(columns, grid.T, strict=True):
-        heading, looks = _heading(stack[0], designs, palette, units)
-        shaping = pieces.having("receiver", designs[0].receiver).axes
-        heading.held = {name: each for name, each in heading.held.items() if name in shaping or not AXES[name].detector}
-        own = curves.having("receiver", designs[0].receiver)
-        symbols = max(round(float((own["time_s"] / own[AXES["symbol_duration"].column]).max(initial=2))), 2)
-        period = max(
-            _draw_field(stack[0], pieces.take(each.among(pieces)), symbols, look, units) for each, look in looks
-        )
-        if designs[0].receiver in curves.names("receiver"):
-            heading.keys |= _draw_responses(stack[1], stack[2], curves, looks, units)
-        else:
-            for unused in stack[1:]:
-                unused.remove()
-            stack = stack[:1]
-            stack[0].tick_params(labelbottom=True)
-        stack[0].set_ylabel(units.label("field", "Field"))
-        stack[-1].set(xlabel=units.label("time", "Time"), xlim=(0, symbols * period))
-        for axes in stack:
-            axes.axvspan(period, symbols * period, color=style.SHADE, linewidth=0, zorder=0)
-        heading.keys["Next symbol" if symbols == 2 else "Later symbols"] = style.band(style.SHADE)
-        headings.append(heading)
+    headings = [
+        _draw_column(list(stack), designs, pieces, curves, palette, units)
+        for designs, stack in zip(columns, grid.T, strict=True)
+    ]
     left_out = len(methods) - MAX_METHODS
     finish(figure, headings, units, len(columns), [f"{left_out} more methods are left out"] if left_out > 0 else [])
     return figure
@@ -83,11 +68,16 @@ def optimal_figure(waveforms: Path, units: Units) -> Figure:
     lines = [keys.having("receiver", receiver) for receiver in keys.names("receiver")]
     if len(lines) == 1 and len(varying := _varying(lines[0])) > 1:
         lines = _cases(lines[0], varying[1])
-    cells = [[_beside_optimal(case) for case in _cases(rows, next(iter(_varying(rows)), None))] for rows in lines]
-    pieces, palette = _pieces(waveforms, [cell for line in cells for cell in line]), Palette([])
+    cells = []
+    for rows in lines:
+        first_axis = next(iter(_varying(rows)), None)
+        cells.append([_beside_optimal(case) for case in _cases(rows, first_axis)])
+    pieces = _pieces(waveforms, [cell for line in cells for cell in line])
+    palette = Palette([])
     across = max(map(len, cells))
     figure = style.new_figure(style.PAGE if across > 1 else style.COLUMN, 0.7 + 2.0 * len(cells))
-    grid, headings = figure.subplots(len(cells), across, squeeze=False, sharey="row"), []
+    grid = figure.subplots(len(cells), across, squeeze=False, sharey="row")
+    headings = []
     for line, places in zip(cells, grid, strict=True):
         for designs, axes in zip(line, places, strict=False):
             heading, looks = _heading(axes, designs, palette, units)
@@ -112,8 +102,16 @@ def _designs(waveforms: Path) -> Rows:
     return read_rows(waveforms, ["start_s"], lambda rows: rows["start_s"] == 0)
 
 
-def _pieces(waveforms: Path, lists: Sequence[Sequence[_Design]]) -> Rows:
-    return read_rows(waveforms, keep=lambda rows: np.any([one.among(rows) for each in lists for one in each], axis=0))
+def _candidates(curves: Rows, waveforms: Path, receiver: str) -> Rows:
+    """The rows to choose a receiver's designs from: its responses, or without any, its waveforms."""
+    own = curves.having("receiver", receiver)
+    return own if len(own) else narrowed(_designs(waveforms).having("receiver", receiver))  # Particles give none.
+
+
+def _pieces(waveforms: Path, by_panel: Sequence[Sequence[_Design]]) -> Rows:
+    """The pieces of these designs' waveforms."""
+    designs = [design for panel in by_panel for design in panel]
+    return read_rows(waveforms, keep=lambda rows: np.any([design.among(rows) for design in designs], axis=0))
 
 
 def _varying(keys: Rows) -> list[str]:
@@ -153,24 +151,59 @@ def _beside_optimal(keys: Rows) -> list[_Design]:
 # Drawing
 
 
+def _draw_column(
+    stack: list[Axes], designs: Sequence[_Design], pieces: Rows, curves: Rows, palette: Palette, units: Units
+) -> Heading:
+    """One receiver's fields, and under them any responses."""
+    receiver = designs[0].receiver
+    field_axes, *response_axes = stack
+    heading, looks = _heading(field_axes, designs, palette, units)
+    shaping = pieces.having("receiver", receiver).axes
+    heading.held = {name: value for name, value in heading.held.items() if name in shaping or not AXES[name].detector}
+
+    own = curves.having("receiver", receiver)
+    symbols_followed = (own["time_s"] / own[AXES["symbol_duration"].column]).max(initial=2)
+    symbols = round(float(symbols_followed))
+    periods = [
+        _draw_field(field_axes, pieces.take(design.among(pieces)), symbols, look, units) for design, look in looks
+    ]
+    period = max(periods)
+    if len(own):
+        upper, lower = response_axes
+        heading.keys |= _draw_responses(upper, lower, curves, looks, units)
+    else:
+        for unused in response_axes:
+            unused.remove()
+        stack = [field_axes]
+        field_axes.tick_params(labelbottom=True)
+
+    field_axes.set_ylabel(units.label("field", "Field"))
+    stack[-1].set(xlabel=units.label("time", "Time"), xlim=(0, symbols * period))
+    for axes in stack:
+        axes.axvspan(period, symbols * period, color=style.SHADE, linewidth=0, zorder=0)
+    heading.keys["Next symbol" if symbols == 2 else "Later symbols"] = style.band(style.SHADE)
+    return heading
+
+
 def _heading(
     axes: Axes, designs: Sequence[_Design], palette: Palette, units: Units
 ) -> tuple[Heading, list[tuple[_Design, Look]]]:
-    """The title has the values that the designs share, and the legend the others."""
-    values = {
-        name: {each.point[name] for each in designs if name in each.point} for one in designs for name in one.point
-    }
-    held = {name: min(each) for name, each in values.items() if len(each) == 1}
-    heading, looks = Heading(axes, receiver_name(designs[0].receiver), held), []
+    """A panel's heading, and each design's look. The title has their shared values, and the legend the others."""
+    values_by_axis: dict[str, set[float]] = {}
+    for design in designs:
+        for axis, value in design.point.items():
+            values_by_axis.setdefault(axis, set()).add(value)
+    held = {axis: min(values) for axis, values in values_by_axis.items() if len(values) == 1}
+    heading = Heading(axes, receiver_name(designs[0].receiver), held)
+    looks = []
     for i, design in enumerate(designs):
-        later = sum(other.method == design.method for other in designs[i + 1 :])
-        own = ", ".join(units.phrases({name: value for name, value in design.point.items() if name not in held}))
-        name, look = (
-            method_name(design.receiver, design.method, design.point.get("xi") != 0),
-            {"color": palette.look(design.method, later)["color"]},
-        )
-        heading.curves[f"{name} ({own})" if own else name] = look
-        looks.append((design, look | {"label": f"{name} ({own})" if own else name}))
+        label = method_name(design.receiver, design.method, has_budget=design.point.get("xi") != 0)
+        if own := {axis: value for axis, value in design.point.items() if axis not in held}:
+            label += f" ({', '.join(units.phrases(own))})"
+        later = sum(other.method == design.method for other in designs[i + 1 :])  # The last has the method's colour.
+        look = {"color": palette.look(design.method, later)["color"]}
+        heading.curves[label] = look
+        looks.append((design, look | {"label": label}))
     return heading, looks
 
 
@@ -190,43 +223,60 @@ def _draw_field(axes: Axes, pieces: Rows, symbols: int, look: Look, units: Units
 def _draw_responses(
     upper: Axes, lower: Axes, responses: Rows, looks: Sequence[tuple[_Design, Look]], units: Units
 ) -> dict[str, Look]:
-    """Returns what the legend must explain."""
-    receiver, keys, peak = RECEIVERS[looks[0][0].receiver], {}, 1e-290
-    last = 1.0
+    """The density over the share, or without a density, the share over its logarithm. Returns the legend's entries."""
+    first_design, _ = looks[0]
+    receiver = RECEIVERS[first_design.receiver]
+    keys = {}
+    shares = []
     readings: dict[tuple[float, ...], list[Look]] = {}
     for design, look in looks:
         own = responses.take(design.among(responses))
-        for model in filter(own.names("model").__contains__, LINES):
-            rows, keys[style.MODEL_NAMES[model]] = own.having("model", model), LINES[model]
-            times, share = units.convert("time", rows["time_s"]), rows["probability"]
-            rate = rows["density_per_s"] / units.convert("time", 1.0) if receiver.accumulates else share
-            upper.plot(times, rate, **LINES[model] | look)
-            lower.plot(times, share, **LINES[model] | look)
-            peak, last = max(peak, share.max()), min(last, share[share.argmax() :].min())
+        for model in in_drawing_order(own.names("model")):
+            rows = own.having("model", model.name)
+            times = units.convert("time", rows["time_s"])
+            share = rows["probability"]
+            rate = rows["density_per_s"] / units.convert("time", 1.0) if receiver.has_density else share
+            keys[model.label] = stroke_of(model).response
+            upper.plot(times, rate, **keys[model.label] | look)
+            lower.plot(times, share, **keys[model.label] | look)
+            shares.append(share)
         if len(own):
-            readings.setdefault(_reading_times(own, receiver.accumulates), []).append(look)
-    if list(keys) == [style.MODEL_NAMES["exact"]]:
+            readings.setdefault(_reading_times(own, receiver), []).append(look)
+    if list(keys) == [EXACT.label]:
         keys.clear()
-    if receiver.accumulates:
+
+    if receiver.has_density:
         upper.set_ylabel(f"Hitting density (1/{units.unit('time')})")
         lower.set_ylabel(receiver.quantity)
     else:
         upper.set_ylabel(receiver.quantity)
-        lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=(max(1e-6 * peak, last / 10), 2 * peak))
+        lower.set(ylabel=f"{receiver.quantity} (log scale)", yscale="log", ylim=_span_of_tails(shares))
     for moments, (look, *others) in readings.items():
         colour = style.BLACK if others or len(readings) == 1 else look["color"]
         for axes, time in itertools.product((upper, lower), units.convert("time", moments)):
             axes.axvline(time, **_SAMPLED, color=colour)
-    marked = {"Edges of the window" if receiver.accumulates else "Sampling instant": _SAMPLED}
-    return keys | (marked if any(readings) else {})
+    if any(readings):
+        keys[receiver.reading_label] = _SAMPLED
+    return keys
 
 
-def _reading_times(rows: Rows, accumulates: bool) -> tuple[float, ...]:
+def _span_of_tails(shares: Sequence[Floats]) -> tuple[float, float]:
+    """A logarithmic scale from the highest peak down to the lowest value after a peak, but at most six decades."""
+    peak = max([1e-290, *(share.max() for share in shares)])
+    lowest = min([1.0, *(share[share.argmax() :].min() for share in shares)])
+    return max(1e-6 * peak, lowest / 10), 2 * peak
+
+
+def _reading_times(rows: Rows, receiver: Receiver) -> tuple[float, ...]:
     """When (s) a release's own symbol is read, and for one sample the next too. The usual window needs no mark."""
-    period, samples, start = (rows.setting(name) for name in ("symbol_duration", "samples", "window_start"))
+    period = rows.setting("symbol_duration")
+    samples = rows.setting("samples")
+    start = rows.setting("window_start")
     length = rows.setting("window_length") or period
-    if accumulates:
-        return () if (start, length) == (0, period) else (start, start + length)
-    if samples == 1:
-        return rows.setting("sampling_time"), rows.setting("sampling_time") + period
-    return tuple(start + length * (1 + np.arange(samples)) / samples)
+    traits = receiver.reading_traits(samples)
+    if Needs.INSTANT in traits:
+        instant = rows.setting("sampling_time")
+        return instant, instant + period
+    if Needs.SAMPLING in traits:
+        return tuple(start + length * (1 + np.arange(samples)) / samples)
+    return () if (start, length) == (0, period) else (start, start + length)

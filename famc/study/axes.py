@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from famc.core.dimensions import LENGTH, SPEED, TIME, Dimension
+from famc.core.dimensions import BUDGET, LENGTH, SPEED, TIME, Dimension
 from famc.design.methods import Options
 from famc.files.units import unit_scale
 from famc.model.channel import ALTERNATIVES, Channel
@@ -21,9 +21,10 @@ from famc.model.settings import Setting, settings_of
 BIT_RATE = "bit_rate"  # what a figure may show in place of the symbol's duration
 Values = Mapping[str, float]  # one point of a grid
 Part = TypeVar("Part", Body, Interferer)
-CHANNEL, OPTIONS = settings_of(Channel), settings_of(Options)
+CHANNEL = settings_of(Channel)
+OPTIONS = settings_of(Options)
 LINK = settings_of(Link)
-FLOW = {f"flow_{key}": replace(each, name=f"flow_{key}") for key, each in settings_of(CosineFlow).items()}
+FLOW = {f"flow_{key}": replace(setting, name=f"flow_{key}") for key, setting in settings_of(CosineFlow).items()}
 
 # A table's rows vary the last axis fastest, so that points which can share work are neighbours.
 KEY_AXES = ("xi", "symbol_duration", "beta")
@@ -61,10 +62,8 @@ class _Axes(dict[str, Setting]):
         return super().__contains__(name) or (len(rest) > 1 and rest[-1] in PART_NUMBERS.get(kind, ()))
 
 
-AXES = _Axes(
-    (name, _DECLARED[name])
-    for name in dict.fromkeys([*KEY_AXES, *(each for each in _DECLARED if each not in _LAST), *_LAST])
-)
+_BETWEEN = [name for name in _DECLARED if name not in (*KEY_AXES, *_LAST)]
+AXES = _Axes((name, _DECLARED[name]) for name in (*KEY_AXES, *_BETWEEN, *_LAST))
 _RANKS = {name: rank for rank, name in enumerate(AXES)}
 
 
@@ -99,18 +98,22 @@ def stated(parameters: Mapping[str, Any], name: str, missing: Any = None) -> Any
 
 
 def moved(kind: str, parts: tuple[Part, ...], values: Values) -> tuple[Part, ...]:
-    """Bodies or interferers, with those of their numbers that are axes taken from a point."""
-    found = []
-    for part in parts:
-        own = {
-            number: values[name] for number in PART_NUMBERS[kind] if (name := f"{kind}.{part.name}.{number}") in values
-        }
-        key = "centre" if kind == "bodies" else "position"
-        place = tuple(own.pop(axis, each) for axis, each in zip("xyz", getattr(part, key), strict=True))
-        numbers: dict[str, Any] = {number: None if value == math.inf else value for number, value in own.items()}
-        numbers |= {key: place} if place != getattr(part, key) else {}
-        found.append(replace(part, **numbers) if numbers else part)
-    return tuple(found)
+    """The "bodies" or "interferers", with those of their numbers that are axes taken from a point."""
+    return tuple(_moved_part(kind, part, values) for part in parts)
+
+
+def _moved_part(kind: str, part: Part, values: Values) -> Part:
+    axes = {number: f"{kind}.{part.name}.{number}" for number in PART_NUMBERS[kind]}
+    given = {number: values[axis] for number, axis in axes.items() if axis in values}
+    changes: dict[str, Any] = {
+        number: None if value == math.inf else value for number, value in given.items() if number not in _PLACE
+    }
+    place_key = "centre" if kind == "bodies" else "position"
+    old_place = getattr(part, place_key)
+    place = tuple(given.get(name, coordinate) for name, coordinate in zip(_PLACE, old_place, strict=True))
+    if place != old_place:
+        changes[place_key] = place
+    return replace(part, **changes) if changes else part
 
 
 def channel_at(values: Values, bodies: tuple[Body, ...] = ()) -> Channel:
@@ -118,13 +121,13 @@ def channel_at(values: Values, bodies: tuple[Body, ...] = ()) -> Channel:
 
 
 def typed_value(name: str, value: float) -> Any:
-    """As a table's column holds it."""
+    """A grid's value as a table's column holds it: a word, a switch, a count or a float."""
     declared = AXES[name]
     return declared.choices[int(value)] if declared.kind is str else declared.kind(value)
 
 
 def grid_value(name: str, value: Any) -> float:
-    """As a grid holds it."""
+    """A setting's value as the float by which a grid holds it."""
     return float(AXES[name].choices.index(value) if isinstance(value, str) else value)
 
 
@@ -135,8 +138,8 @@ def arguments(settings: Mapping[str, Setting], values: Values) -> dict[str, Any]
 
 def with_sources(names: Iterable[str], present: Iterable[str]) -> set[str]:
     """`names`, and the settings among those `present` from which they are derived."""
-    wanted, given = set(names), set(present)
-    if "field_mobility" in wanted and "field_mobility" not in given:
+    wanted = set(names)
+    if "field_mobility" in wanted and "field_mobility" not in present:
         wanted |= {*ALTERNATIVES["field_mobility"], "diffusion"}
     return wanted
 
@@ -150,7 +153,16 @@ def spell_number(value: float, dimension: Dimension | None, unit: str | None = N
     return f"{value / float(unit_scale(unit or dimension.unit, dimension)):g} {unit or dimension.unit}"
 
 
+def field_unit(budget_unit: str) -> str:
+    """The unit of a field that goes with a budget's, as V/cm does with V²·s/cm²."""
+    for length in ("cm", "mm", "um"):
+        if unit_scale(f"V^2*s/{length}^2", BUDGET) == unit_scale(budget_unit, BUDGET):
+            return f"V/{length}"
+    return "V/m"
+
+
 def spell(name: str, value: float, units: Mapping[str, str]) -> str:
+    """A setting's value as a user would type it, in its unit among the `units`."""
     if AXES[name].kind in (bool, str):
         return str(typed_value(name, grid_value(name, value))).lower()
     return str(int(value)) if AXES[name].kind is int else spell_number(value, AXES[name].dimension, units.get(name))

@@ -1,7 +1,6 @@
 """A config's drift, which becomes a definite one when its channel and its duration are known."""
 
 import functools
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -46,9 +45,10 @@ def fitted(drift: Drift, channel: Channel, duration: float | None = None) -> Dri
         if isinstance(part, FieldDrift):
             return replace(part, factor=channel.mobility)
         if isinstance(part, TubeFlow):
-            if channel.tube_radius is None:
+            area = channel.geometry.cross_section
+            if area is None:
                 raise InputError("a flow rate needs an area; give tube_radius in the channel, or give a velocity")
-            return replace(part, factor=1 / (math.pi * channel.tube_radius**2))
+            return replace(part, factor=1 / area)
         return part
 
     return drawn(drift, duration).transformed(fit)
@@ -62,14 +62,15 @@ def arrival_time(channel: Channel, drifts: Iterable[Drift | None]) -> float:
 
 
 def elements(drift: Drift) -> list[Drift]:
-    found: list[Drift] = []
+    """The drift and every drift within it."""
+    parts: list[Drift] = []
 
     def note(part: Drift) -> Drift:
-        found.append(part)
+        parts.append(part)
         return part
 
     drift.transformed(note)
-    return found
+    return parts
 
 
 def settings_in(drift: Drift, present: tuple[str, ...]) -> set[str]:

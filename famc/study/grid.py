@@ -98,7 +98,7 @@ class Grid:
 
     def points(self, rows: Ints) -> Iterator[dict[str, float]]:
         table = np.hstack(
-            [np.empty((len(rows), 0)), *(each.values[self.positions(each, rows)] for each in self.groups)]
+            [np.empty((len(rows), 0)), *(group.values[self.positions(group, rows)] for group in self.groups)]
         )
         return (dict(zip(self.names, row.tolist(), strict=True)) for row in table)
 
@@ -111,5 +111,5 @@ class Grid:
             group.values[[0, -1]] if self.size > _FEW_POINTS and len(group.names) == 1 < len(group) else group.values
             for group in self.groups
         ]
-        for parts in itertools.product(*(each.tolist() for each in rows)):
+        for parts in itertools.product(*(values.tolist() for values in rows)):
             yield dict(zip(self.names, itertools.chain(*parts), strict=True))

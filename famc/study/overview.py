@@ -8,6 +8,7 @@ from famc.cir.coverage import range_warning
 from famc.core.spelling import counted
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.models import EXACT
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.scales import diffusion_peak_time, implied_valence
 from famc.model.waveform import SALINE_CONDUCTIVITY, Waveform
@@ -20,7 +21,16 @@ from famc.study.section import Section
 from famc.study.sweep import DETECTOR, Recipe, Sweep
 
 _LISTED = 4  # values of an axis
-_Case = tuple[Channel, Drift, float, Receiver | None]  # a drift for some time (s), and any receiver solved exactly
+
+
+@dataclass(frozen=True)
+class _Case:
+    """A point at an end of the grid: a drift that is followed for `duration` (s), and any receiver solved exactly."""
+
+    channel: Channel
+    drift: Drift
+    duration: float
+    solved: Receiver | None
 
 
 @dataclass(frozen=True)
@@ -41,37 +51,46 @@ class Overview:
 
 
 def overview(section: Scenario | Sweep) -> Overview:
-    if isinstance(section, Scenario):
-        kind, is_open, cases = "scenario", False, list(_scenario_cases(section))
-        size = f"{section.release.bins:,} times, {section.particles:,} particles"
-        size += f", {section.grid.size:,} points" if section.grid.size > 1 else ""
-        more = {"duration": _span([each[2] for each in cases], " s")} if section.release.duration is None else {}
-    else:
-        kind, cases, size = "sweep", list(_sweep_cases(section)), counted(section.points, "point")
-        budgets = [each.grid.values("xi")[-1] for each in section.series if "xi" in each.design_names]
-        heating = Waveform([0, 1], [math.sqrt(max([0, *budgets, *section.typed_energies.values()]))]).heating()
-        label = f"Joule heat a symbol, in uncooled saline of {SALINE_CONDUCTIVITY} S/m"
-        more = {label: f"up to {heating:.2g} K"} if heating else {}
-        more |= {
-            f"the energy of {name}, whatever xi is": spell("xi", energy, section.units)
-            for name, energy in section.typed_energies.items()
-        }
-        is_open = any(_is_unknown(each.recipe) for each in section.series)
-    doubts = {range_warning(channel, drift, end, receiver) for channel, drift, end, receiver in cases if receiver}
-    notes = (*(f"read {report}" for report in section.files), *sorted(filter(None, doubts))[:1])
+    return _of_scenario(section) if isinstance(section, Scenario) else _of_sweep(section)
+
+
+def _of_scenario(scenario: Scenario) -> Overview:
+    cases = list(_scenario_cases(scenario))
+    size = f"{scenario.release.bins:,} times, {scenario.particles:,} particles"
+    if scenario.grid.size > 1:
+        size += f", {scenario.grid.size:,} points"
+    scales = _scales(scenario, cases, may_be_faster=False)
+    if scenario.release.duration is None:
+        scales["duration"] = _span([case.duration for case in cases], " s")
+    return _assembled("scenario", scenario, size, scales, cases)
+
+
+def _of_sweep(sweep: Sweep) -> Overview:
+    cases = list(_sweep_cases(sweep))
+    scales = _scales(sweep, cases, may_be_faster=any(_is_unknown(series.recipe) for series in sweep.series))
+    budgets = [series.grid.values("xi")[-1] for series in sweep.series if "xi" in series.design_names]
+    most_energy = max([0, *budgets, *sweep.typed_energies.values()])
+    if heating := Waveform([0, 1], [math.sqrt(most_energy)]).heating():
+        scales[f"Joule heat a symbol, in uncooled saline of {SALINE_CONDUCTIVITY} S/m"] = f"up to {heating:.2g} K"
+    for name, energy in sweep.typed_energies.items():
+        scales[f"the energy of {name}, whatever xi is"] = spell("xi", energy, sweep.units)
+    return _assembled("sweep", sweep, counted(sweep.points, "point"), scales, cases)
+
+
+def _assembled(kind: str, section: Scenario | Sweep, size: str, scales: dict[str, str], cases: list[_Case]) -> Overview:
+    warnings = {range_warning(case.channel, case.drift, case.duration, case.solved) for case in cases if case.solved}
+    first_warning = sorted(filter(None, warnings))[:1]
+    in_usual_units = replace(section, units={})
+    settings = [name for name in section.grid.names if name != "molecules"]
     return Overview(
-        kind,
-        section.name,
-        size,
-        _given(section),
-        dict(section.inherited),
-        _scales(section, cases, is_open) | more,
-        notes,
-        {
-            name: _axis_text(replace(section, units={}), section.grid, name)
-            for name in section.grid.names
-            if name != "molecules"
-        },
+        kind=kind,
+        name=section.name,
+        size=size,
+        given=_given(section),
+        inherited=dict(section.inherited),
+        scales=scales,
+        notes=(*(f"read {report}" for report in section.files), *first_warning),
+        meanings={name: _axis_text(in_usual_units, section.grid, name) for name in settings},
     )
 
 
@@ -83,20 +102,24 @@ def drifts_of(section: Scenario | Sweep) -> list[Drift | None]:
 
 
 def _given(section: Scenario | Sweep) -> dict[str, str]:
-    given, omitted = {}, {*section.inherited, *(FLOW if "flow" in section.inherited else ())}
-    for name in ordered(set(section.grid.names) - omitted):
-        is_off = not AXES[name].default or AXES[name].extension
-        if not (
-            is_off
-            and section.grid.values(name).tolist() == [grid_value(name, AXES[name].default or 0)]
-            and AXES[name].default is not None
-        ):
-            given[name] = _axis_text(section, section.grid, name)
+    """The text of each key that the user gave, unless it only leaves a feature off."""
+    grid = section.grid
+    omitted = {*section.inherited, *(FLOW if "flow" in section.inherited else ())}
+    names = [name for name in ordered(set(grid.names) - omitted) if not _is_off(grid, name)]
+    given = {name: _axis_text(section, grid, name) for name in names}
     if isinstance(section, Sweep) and "molecules" in given:
-        texts = {each.recipe.receiver: _axis_text(section, each.grid, "molecules") for each in section.series}
+        texts = {series.recipe.receiver: _axis_text(section, series.grid, "molecules") for series in section.series}
         if len(set(texts.values())) > 1:
             given["molecules"] = ", ".join(f"{text} ({receiver})" for receiver, text in texts.items())
     return given | dict(section.choices)
+
+
+def _is_off(grid: Grid, name: str) -> bool:
+    """Whether a setting stays at a default that means the absence of its feature."""
+    setting = AXES[name]
+    if setting.default is None or (setting.default and not setting.extension):
+        return False
+    return grid.values(name).tolist() == [grid_value(name, setting.default)]
 
 
 def _axis_text(section: Section, grid: Grid, name: str) -> str:
@@ -110,48 +133,53 @@ def _scenario_cases(scenario: Scenario) -> Iterator[_Case]:
     for curves in scenario.receivers:
         for values in curves.grid.extremes():
             channel, drift, times = scenario.release.at(values)
-            yield channel, drift, times[-1], RECEIVERS[curves.receiver] if "exact" in curves.models else None
+            yield _Case(channel, drift, times[-1], RECEIVERS[curves.receiver] if EXACT.name in curves.models else None)
 
 
 def _is_unknown(recipe: Recipe) -> bool:
+    """Whether its waveform is not known before the run."""
     return recipe.is_searched or isinstance(recipe.own, UserFunction)
 
 
 def _sweep_cases(sweep: Sweep) -> Iterator[_Case]:
     """A waveform that is not known before the run counts as the constant one."""
     for series in sweep.series:
-        recipe, is_solved = series.recipe, any(model.name == "exact" for model in series.models)
+        recipe = series.recipe
         for values in series.grid.without(DETECTOR).extremes():
-            link, options = recipe.link(values), recipe.options_at(values)
+            link = recipe.link(values)
+            channel = link.channel
+            options = recipe.options_at(values)
             if _is_unknown(recipe):
                 field = min(math.sqrt(options.xi / link.symbol_duration), options.max_field or math.inf)
-                waveform = Waveform([0, link.symbol_duration], [math.copysign(field, link.channel.mobility)])
+                waveform = Waveform([0, link.symbol_duration], [math.copysign(field, channel.mobility)])
             else:
                 waveform = recipe.design(values).waveform
-            yield link.channel, link.drift(waveform), 3 * link.symbol_duration, link.counter if is_solved else None
+            solved = link.counter if series.reference else None
+            yield _Case(channel, link.drift(waveform), 3 * link.symbol_duration, solved)
 
 
-def _scales(section: Scenario | Sweep, cases: list[_Case], is_open: bool) -> dict[str, str]:
-    """If it `is_open`, some waveforms are not known yet, and may be faster."""
-    peclet = _span([channel.peclet(drift.peak_speed(end)) for channel, drift, end, _ in cases])
-    arrivals, peaks = zip(
-        *((arrival_time(each, drifts_of(section)), diffusion_peak_time(each)) for each, *_ in cases), strict=True
-    )
+def _scales(section: Scenario | Sweep, cases: list[_Case], *, may_be_faster: bool) -> dict[str, str]:
+    """The ranges of the link's own times and numbers. Its drifts `may_be_faster` if a waveform is not known yet."""
+    arrivals = [arrival_time(case.channel, drifts_of(section)) for case in cases]
+    peaks = [diffusion_peak_time(case.channel) for case in cases]
     label = "diffusion's peak time, (d - r)²/6D" if arrivals == peaks else "the ions' transit time, with the flow"
-    scales = {label: _span(arrivals, " s"), "Péclet number, v·r/D": f"{peclet} or more" if is_open else peclet}
-    if shear := [
-        drift.flow_part.peak_speed(end) * channel.tube_radius / channel.diffusion
-        for channel, drift, end, _ in cases
-        if channel.tube_radius
-    ]:
-        scales["the tube's Péclet number, v·R/D"] = _span(shear)
+    peclet = _span([case.channel.peclet(case.drift.peak_speed(case.duration)) for case in cases])
+    scales = {label: _span(arrivals, " s"), "Péclet number, v·r/D": f"{peclet} or more" if may_be_faster else peclet}
+    if across_flow := [number for number in map(_peclet_across_flow, cases) if number is not None]:
+        scales["the tube's Péclet number, v·R/D"] = _span(across_flow)
     if "field_mobility" in section.grid.names:
-        channels = [channel for channel, drift, end, _ in cases if drift.field_part.peak_speed(end)]
-        if channels:
-            scales["implied valence"] = _span(map(implied_valence, channels))
+        driven = [case.channel for case in cases if case.drift.field_part.peak_speed(case.duration)]
+        if driven:
+            scales["implied valence"] = _span(map(implied_valence, driven))
     return scales
 
 
+def _peclet_across_flow(case: _Case) -> float | None:
+    """None where the flow is the same everywhere, so that nothing needs to mix."""
+    length = case.channel.geometry.mixing_length
+    return length and case.drift.flow_part.peak_speed(case.duration) * length / case.channel.diffusion
+
+
 def _span(values: Iterable[float], unit: str = "") -> str:
-    ordered = sorted(values)
-    return " to ".join(dict.fromkeys(f"{value:.3g}" for value in (ordered[0], ordered[-1]))) + unit
+    increasing = sorted(values)
+    return " to ".join(dict.fromkeys(f"{value:.3g}" for value in (increasing[0], increasing[-1]))) + unit

@@ -8,14 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from famc.model.models import EXACT, models_among
 from famc.study.axes import AXES, BIT_RATE, Values, grid_value, ordered
 from famc.study.grid import Grid, Group
 from famc.study.sweep import Layout
 
-MAX_PAGES, MAX_METHODS = 6, 10
-_ACROSS = 4
-_CURVES, _VARIANTS = 6, 3  # that one axis may add to a panel: if it has one method, and for each of several
-_CURVE_POINTS, _MAP_CELLS, _RESPONSES = 2000, 200, 5
+MAX_PAGES = 6
+MAX_METHODS = 10
+_ACROSS = 4  # panels in a row
+_CURVES = 6  # that one axis may add to a panel with one method
+_VARIANTS = 3  # that it may add to each of several methods
+_CURVE_POINTS = 2000
+_MAP_CELLS = 200  # along a side
+_RESPONSES = 5  # in a panel
 Shown = dict[str, tuple[int, int]]  # by axis, or "methods": how many values are drawn, and of how many
 
 
@@ -61,52 +66,49 @@ class Page:
     def panels(self) -> list[Panel]:
         return [panel for row in self.rows for panel in row]
 
+    @property
+    def across(self) -> int:
+        """The number of panels in its longest row."""
+        return max(map(len, self.rows))
+
+    def with_panels(self, change: Callable[[Panel], Panel]) -> "Page":
+        return replace(self, rows=tuple(tuple(map(change, row)) for row in self.rows))
+
 
 def performance_pages(families: Sequence[Family], layout: Layout, models: Sequence[str]) -> list[Page]:
     """`models` are those that the sweep asked for. A choice of the layout that does not apply is passed over."""
-    axes, by_bit_rate = _ranked(families), layout.x == BIT_RATE
-    layout = replace(layout, x="symbol_duration", kind="curves") if by_bit_rate else layout
-    y = _pick(axes, layout.y)
-    x = _pick(axes, layout.x) or next((each for each in _along(axes) if not _overlap(each, y)), None)
-    rest = [each for each in axes if not _overlap(each, x)]
-    if y is None or _overlap(x, y):
-        is_map = layout.kind == "heat_map" or (layout.kind is None and any(len(each) > _CURVES for each in rest))
-        y = max(rest, key=len) if is_map and rest else None
-    elif x is None and len(axes) > 1:
-        x = next(each for each in axes if not _overlap(each, y))
-    measures: tuple[str, ...] = ("signal_to_isi", "bep")
-    if all("memory" in each.grid.names and not each.grid.values("memory").any() for each in families):
-        measures = ("p1", "bep")
-    if layout.y and layout.y not in AXES:
-        measures = (layout.y,)
-    elif x and not y and all(AXES[name].detector or name.startswith(("samples", "interferers")) for name in x.names):
-        measures = ("bep",)
+    by_bit_rate = layout.x == BIT_RATE
+    if by_bit_rate:
+        layout = replace(layout, x="symbol_duration", kind="curves")
+    x, y = _x_and_y(_ranked(families), layout)
+    measures = _measures(layout, x, y)
     if x and y:
-        pages = _map_pages(families, x, y, 4 // len(measures))
+        pages = _map_pages(families, x, y, depth=4 // len(measures))
     else:
-        pages = _curve_pages(families, x, models, 4 - len(measures))
+        pages = _curve_pages(families, x, models, depth=4 - len(measures))
     return [replace(page, measures=measures, bep_floor=layout.bep_floor, by_bit_rate=by_bit_rate) for page in pages]
 
 
 def limits_pages(families: Sequence[Family], searched: str, x: str | None, models: Sequence[str]) -> list[Page]:
-    ranges = {each.receiver: each.grid.group_of(searched) for each in families if searched in each.grid.names}
-    families = [replace(each, grid=each.grid.without([searched])) for each in families]
+    """The pages of the answers to a question about the axis that was `searched`."""
+    ranges = {family.receiver: family.grid.group_of(searched) for family in families if searched in family.grid.names}
+    families = [replace(family, grid=family.grid.without([searched])) for family in families]
     axes = _ranked(families)
 
     def with_range(panel: Panel) -> Panel:
         return replace(panel, y=ranges.get(panel.receiver) or next(iter(ranges.values())))
 
     pages = _curve_pages(families, _pick(axes, x) or next(iter(_along(axes)), None), models, 3)
-    return [replace(page, rows=tuple(tuple(map(with_range, row)) for row in page.rows)) for page in pages]
+    return [page.with_panels(with_range) for page in pages]
 
 
 def response_pages(families: Sequence[Family]) -> list[Page]:
-    """Of a scenario: its longest axis is overlaid, and the others make rows."""
+    """The pages of a scenario. Its longest axis is overlaid, and the others make rows."""
     shown: Shown = {}
     axes = sorted(_varying(families).groups, key=len, reverse=True)
     overlay = _papers_first(_thinned(axes[0], _RESPONSES, shown)) if axes else None
     slices = _fitted(Grid(tuple(axes[1:])), lambda grid: grid.size <= 2 * MAX_PAGES, shown)
-    rows = [tuple(Panel(each.receiver, (), at, overlay=overlay) for each in families) for at in slices]
+    rows = [tuple(Panel(family.receiver, (), at, overlay=overlay) for family in families) for at in slices]
     return _paged(rows, 2, shown)
 
 
@@ -141,14 +143,39 @@ def spread_out(size: int, count: int) -> list[int]:
 # Choosing axes
 
 
+def _x_and_y(axes: list[Group], layout: Layout) -> tuple[Group | None, Group | None]:
+    """The user's choices among the ranked `axes`, or else the best. Only heat maps have both."""
+    y = _pick(axes, layout.y)
+    x = _pick(axes, layout.x) or next((axis for axis in _along(axes) if not _overlap(axis, y)), None)
+    rest = [axis for axis in axes if not _overlap(axis, x)]
+    if y is None or _overlap(x, y):
+        has_too_many_curves = any(len(axis) > _CURVES for axis in rest)
+        is_map = layout.kind == "heat_map" or (layout.kind is None and has_too_many_curves)
+        y = max(rest, key=len) if is_map and rest else None
+    elif x is None and len(axes) > 1:
+        x = next(axis for axis in axes if not _overlap(axis, y))
+    return x, y
+
+
+def _measures(layout: Layout, x: Group | None, y: Group | None) -> tuple[str, ...]:
+    """The summary's columns to show. The signal-to-ISI difference is left out where it would be level."""
+    if layout.y and layout.y not in AXES:
+        return (layout.y,)
+    if x and not y and all(AXES[name].detector or name.startswith(("samples", "interferers")) for name in x.names):
+        return ("bep",)
+    return ("signal_to_isi", "bep")
+
+
 def _varying(families: Iterable[Family]) -> Grid:
     """The axes of any of these families. Paired axes come from a family that depends on most of them."""
     groups: list[Group] = []
-    candidates = [group for each in families for group in each.grid.groups if len(group) > 1]
-    for group in sorted(candidates, key=lambda each: (-len(each.names), -len(each))):
-        groups += Grid((group,)).without(Grid(tuple(groups)).names).groups
-    order = ordered(Grid(tuple(groups)).names)
-    return Grid(tuple(sorted((each for each in groups if len(each) > 1), key=lambda each: order.index(each.names[0]))))
+    candidates = [group for family in families for group in family.grid.groups if len(group) > 1]
+    for candidate in sorted(candidates, key=lambda group: (-len(group.names), -len(group))):
+        taken = Grid(tuple(groups)).names
+        groups += Grid((candidate,)).without(taken).groups
+    column_order = ordered(Grid(tuple(groups)).names)
+    varying = [group for group in groups if len(group) > 1]
+    return Grid(tuple(sorted(varying, key=lambda group: column_order.index(group.names[0]))))
 
 
 def _ranked(families: Sequence[Family]) -> list[Group]:
@@ -157,19 +184,20 @@ def _ranked(families: Sequence[Family]) -> list[Group]:
     for group in _varying(families).groups:
         distinct = [name for name, column in group.columns.items() if len(np.unique(column)) == len(group)]
         groups.append(_led_by(group, distinct[0]) if distinct else group)
-    return sorted(groups, key=lambda each: (is_categorical(each) and len(each) <= _VARIANTS, -len(each)))
+    return sorted(groups, key=lambda axis: (is_categorical(axis) and len(axis) <= _VARIANTS, -len(axis)))
 
 
 def _along(axes: list[Group]) -> list[Group]:
     """A few values of β read better as methods of their own."""
-    return [each for each in axes if each.names != ("beta",) or len(each) > _VARIANTS]
+    return [axis for axis in axes if axis.names != ("beta",) or len(axis) > _VARIANTS]
 
 
 def _pick(axes: Iterable[Group], name: str | None) -> Group | None:
-    return next((_led_by(each, name) for each in axes if name and name in each.names), None)
+    return next((_led_by(axis, name) for axis in axes if name and name in axis.names), None)
 
 
 def _led_by(group: Group, name: str) -> Group:
+    """The group with this setting first, so that it places the values along an edge."""
     return Group.of({name: group.columns[name]} | group.columns)
 
 
@@ -191,45 +219,64 @@ def _overlay(families: Sequence[Family], rest: Grid, models: Sequence[str]) -> G
     Colours tell them apart if one method depends on it. Otherwise dashes must, and so cannot also stand for models.
     """
     for group in rest.groups:
-        users = sum(bool(set(group.names) & set(each.grid.names)) for each in families)
-        if users == 1 and len(group) <= (_CURVES if len(families) == 1 else _VARIANTS):
+        dependent = sum(bool(set(group.names) & set(family.grid.names)) for family in families)
+        if dependent == 1 and len(group) <= (_CURVES if len(families) == 1 else _VARIANTS):
             return _papers_first(group)
-        if list(models) == ["exact"] and len(group) <= _VARIANTS and users * len(group) <= _CURVES + 2:
+        if list(models) == [EXACT.name] and len(group) <= _VARIANTS and dependent * len(group) <= _CURVES + 2:
             return _papers_first(group)
     return None
 
 
 def _papers_first(group: Group) -> Group:
-    return Group(group.names, group.values[np.argsort([not is_papers(each) for each in Grid((group,))], kind="stable")])
+    """With the values of the paper's model in front, where they get the plainest look."""
+    is_extension = [not is_papers(point) for point in Grid((group,))]
+    return Group(group.names, group.values[np.argsort(is_extension, kind="stable")])
 
 
 # Filling pages
 
 
 def _by_receiver(families: Sequence[Family], shown: Shown) -> list[list[Family]]:
-    methods = list(dict.fromkeys(each.method for each in families))
+    methods = list(dict.fromkeys(family.method for family in families))
     if len(methods) > MAX_METHODS:
         shown["methods"] = MAX_METHODS, len(methods)
-    kept = [each for each in families if each.method in methods[:MAX_METHODS]]
-    return [[each for each in kept if each.receiver == name] for name in dict.fromkeys(each.receiver for each in kept)]
+    by_receiver: dict[str, list[Family]] = {}
+    for family in families:
+        if family.method in methods[:MAX_METHODS]:
+            by_receiver.setdefault(family.receiver, []).append(family)
+    return list(by_receiver.values())
 
 
 def _curve_pages(families: Sequence[Family], x: Group | None, models: Sequence[str], depth: int) -> list[Page]:
+    """With `depth` rows of panels on a page."""
     shown: Shown = {}
-    receivers, rows = _by_receiver(families, shown), []
+    receivers = _by_receiver(families, shown)
     room = MAX_PAGES * depth // len(receivers)
-    for own in receivers:
-        along = _thinned(_as_seen_by(_widest(own), x), _CURVE_POINTS, shown) if x else None
-        rest = _varying(own).without(along.names if along else ())
-        overlay = _overlay(own, rest, models)
-        rest = Grid(tuple(sorted(rest.without(overlay.names if overlay else ()).groups, key=len)))
-        slices = _fitted(rest, lambda grid: grid.size // (run := _run(grid)) * math.ceil(run / _ACROSS) <= room, shown)
-        methods, run = tuple(each.method for each in own), _run(slices)
-        panels = [Panel(own[0].receiver, methods, at, along, overlay=overlay) for at in slices]
-        rows += [row for start in range(0, len(panels), run) for row in _split(panels[start : start + run])]
+    rows = [row for own in receivers for row in _curve_rows(own, x, models, room, shown)]
     if all(len(row) == 1 for row in rows):
         rows = [tuple(panel for (panel,) in rows)]
     return _paged(rows, depth, shown)
+
+
+def _curve_rows(
+    families: Sequence[Family], x: Group | None, models: Sequence[str], room: int, shown: Shown
+) -> list[tuple[Panel, ...]]:
+    """One receiver's panels, in at most `room` rows. Each is at one point of the axes that it does not draw."""
+    along = _thinned(_as_seen_by(_widest(families), x), _CURVE_POINTS, shown) if x else None
+    rest = _varying(families).without(along.names if along else ())
+    overlay = _overlay(families, rest, models)
+    rest = rest.without(overlay.names if overlay else ())
+    longest_last = Grid(tuple(sorted(rest.groups, key=len)))
+    slices = _fitted(longest_last, lambda grid: _row_count(grid) <= room, shown)
+    methods = tuple(family.method for family in families)
+    panels = [Panel(families[0].receiver, methods, at, along, overlay=overlay) for at in slices]
+    run = _run(slices)
+    return [row for start in range(0, len(panels), run) for row in _split(panels[start : start + run])]
+
+
+def _row_count(slices: Grid) -> int:
+    run = _run(slices)
+    return slices.size // run * math.ceil(run / _ACROSS)
 
 
 def _run(slices: Grid) -> int:
@@ -240,7 +287,8 @@ def _run(slices: Grid) -> int:
 
 def _map_pages(families: Sequence[Family], x: Group, y: Group, depth: int) -> list[Page]:
     shown: Shown = {}
-    receivers, rows = _by_receiver(families, shown), []
+    receivers = _by_receiver(families, shown)
+    rows = []
     for own in receivers:
         rows += _split(_maps(own, x, y, _ACROSS * (MAX_PAGES * depth // len(receivers)), shown))
     return _paged(rows, depth, shown)
@@ -248,13 +296,14 @@ def _map_pages(families: Sequence[Family], x: Group, y: Group, depth: int) -> li
 
 def _maps(families: Sequence[Family], x: Group, y: Group, room: int, shown: Shown) -> list[Panel]:
     """One receiver's: each method by its best model, and the paper's method by every model."""
-    x, y = (_thinned(_as_seen_by(_widest(families), each), _MAP_CELLS, shown) for each in (x, y))
+    x = _thinned(_as_seen_by(_widest(families), x), _MAP_CELLS, shown)
+    y = _thinned(_as_seen_by(_widest(families), y), _MAP_CELLS, shown)
     maps = []
     for family in families:
-        models = [model for model in ("exact", "monte_carlo", "eda") if model in family.models]
+        models = [model.name for model in models_among(family.models)]
         maps += [(family, model) for model in (models if family.method == "mrp" else models[:1])]
     rest = _varying(families).without([*x.names, *y.names])
-    rest = _fitted(rest, lambda grid: sum(grid.only(each.grid.names).size for each, _ in maps) <= room, shown)
+    rest = _fitted(rest, lambda grid: sum(grid.only(family.grid.names).size for family, _ in maps) <= room, shown)
     panels = {}  # A map on which an axis has no bearing stands once.
     for point, (family, model) in itertools.product(rest, maps):
         at = {name: value for name, value in point.items() if name in family.grid.names}
@@ -263,10 +312,11 @@ def _maps(families: Sequence[Family], x: Group, y: Group, room: int, shown: Show
 
 
 def _widest(families: Sequence[Family]) -> Family:
-    return max(families, key=lambda each: len(each.grid.names))
+    return max(families, key=lambda family: len(family.grid.names))
 
 
 def _thinned(group: Group, count: int, shown: Shown) -> Group:
+    """At most `count` of its values. `shown` is told of any that are left out."""
     if len(group) > count:
         shown[group.names[0]] = min(shown.get(group.names[0], (count, len(group))), (count, len(group)))
     return Group(group.names, group.values[spread_out(len(group), count)])

@@ -147,7 +147,8 @@ def _start_from_fits(
     for kind, sections in (("scenarios", config.scenarios), ("sweeps", config.sweeps)):
         for name, keys in sections.items():
             if (source := keys.from_fit) and source in fits:
-                own, fit = data[kind][_as_key(data[kind], name)], data["fits"][_as_key(data["fits"], source)]
+                own = data[kind][_as_key(data[kind], name)]
+                fit = data["fits"][_as_key(data["fits"], source)]
                 own |= started_from(kind, own, fit, fits[source], fitted.get(source))
                 used.add(source)
             elif source and review.is_broken(("fits", source)):
@@ -173,7 +174,8 @@ def _build(config: Config, review: Review) -> Study:
         review.refuse(("scenarios, sweeps",), "there is nothing to run; add an entry under either key, or under fits")
 
     scenarios = [build_scenario(name, keys, config, review) for name, keys in config.scenarios.items()]
-    sweeps, points = {}, 0
+    sweeps = {}
+    points = 0
     for name, keys in config.sweeps.items():
         if sweep := build_sweep(name, keys, config, review):
             sweeps[name] = sweep
@@ -185,5 +187,5 @@ def _build(config: Config, review: Review) -> Study:
                 )
                 points -= sweep.points
     validity = build_validity(config.validity, config, review) if config.validity else None
-    built = {each.name: each for each in scenarios if each}
+    built = {scenario.name: scenario for scenario in scenarios if scenario}
     return Study(config, built, sweeps, validity, tuple(dict.fromkeys(review.warnings)))

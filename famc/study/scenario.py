@@ -8,13 +8,12 @@ from famc.core.arrays import Floats
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.geometry import Body
-from famc.model.models import MODELS, MONTE_CARLO
+from famc.model.models import MONTE_CARLO
 from famc.model.scales import diffusion_peak_time, response_duration
 from famc.study.axes import Values, channel_at
 from famc.study.drifts import Seeded, elements, fitted
 from famc.study.grid import Grid
 from famc.study.section import Section
-from famc.study.sweep import Model
 
 PARTICLE_TABLE = MONTE_CARLO.name  # the stem of the file that holds a scenario's counts of particles
 
@@ -62,10 +61,6 @@ class Scenario(Section):
     receivers: tuple[Curves, ...]
     particles: int
     tolerance: float | None
-
-    def model(self, name: str) -> Model:
-        """One of the models of its `Curves`, with the scenario's tolerance."""
-        return Model.of(MODELS[name], tolerance=self.tolerance)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from famc.core.dimensions import LENGTH
 from famc.design.field import make_waveform
 from famc.design.methods import METHODS, Design, Method, Options
 from famc.design.offsets import Offsets
 from famc.design.users import ShapedWaveform, TypedWaveform
+from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.flow import CosineFlow
 from famc.model.geometry import Body
 from famc.model.link import Link
-from famc.model.models import MODELS, ChannelModel
+from famc.model.models import EXACT, MODELS, ChannelModel
 from famc.model.parts import Interferer
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.settings import Needs
@@ -34,9 +36,11 @@ from famc.study.grid import Grid
 from famc.study.section import Section
 
 OwnWaveform = TypedWaveform | ShapedWaveform | UserFunction
-DETECTOR = frozenset(name for name, each in LINK.items() if each.detector)
+DETECTOR = frozenset(name for name, setting in LINK.items() if setting.detector)
 # The detector's settings that each objective of `optimal` ignores.
 _IGNORED = {"bep": (), "bep_exact": ("background",), "signal_to_isi": DETECTOR}
+# The distances to a boundary of the water, such as a tube's radius. A grid lacks those that are not given.
+_BOUNDARIES = frozenset(name for name, setting in CHANNEL.items() if setting.unlimited and setting.dimension is LENGTH)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,18 +77,21 @@ class Recipe:
 
         A point without `molecules` serves a stage that does not count them, and has no alphabet.
         """
-        channel, traits, keys = channel_at(values, self.bodies), self.traits_at(values), arguments(LINK, values)
-        keys = {name: value for name, value in keys.items() if LINK[name].needs in traits} | dict(chosen or {})
+        channel = channel_at(values, self.bodies)
+        traits = self.traits_at(values)
+        keys = {name: value for name, value in arguments(LINK, values).items() if LINK[name].needs in traits}
+        keys |= chosen or {}
         interferers = moved("interferers", self.interferers, values)
         if "molecules" in values:
             keys["level_shares"] = self.level_shares
         else:
-            interferers = tuple(replace(each, molecules=None) for each in interferers)
+            interferers = tuple(replace(interferer, molecules=None) for interferer in interferers)
         flow = CosineFlow(*(values[name] for name in FLOW)) if self.flow is None else fitted(self.flow, channel)
         keys |= {"receiver": self.receiver, "running_phase": self.running_phase, "interferers": interferers}
         return Link(channel=channel, flow=flow, **keys)
 
     def traits_at(self, values: Values) -> Needs:
+        """What the receiver and the detector have at this point, which decides the settings that apply."""
         is_fixed = typed_value("detector", values.get("detector", 0)) == "fixed_threshold"
         reading = RECEIVERS[self.receiver].reading_traits(int(values.get("samples", 1)))
         return reading | Needs.THRESHOLD if is_fixed else reading
@@ -93,14 +100,14 @@ class Recipe:
         return replace(self.options, **arguments(OPTIONS, values))
 
     def design(self, values: Values) -> Design:
-        """Of a recipe that is not searched."""
+        """The waveform of a recipe that is not searched."""
         return Design(make_waveform(self.designer, self.link(values), self.options_at(values)))
 
     def search_at(self, values: Values) -> tuple[Method, list[Link], Options, tuple[str, ...]]:
         """The arguments of `search`, with every link that the design must serve."""
         return (
             self.designer,
-            [self.link({**values, **each}) for each in self.across],
+            [self.link({**values, **point}) for point in self.across],
             self.options_at(values),
             tuple(name for name in self.auto if AXES[name].needs in self.traits_at(values)),
         )
@@ -170,7 +177,8 @@ class Series:
     @property
     def design_names(self) -> set[str]:
         """The settings that a job needs to make the design: always the whole channel, so that the link is valid."""
-        recipe, names = self.recipe, set(self.grid.names) - set(self.recipe.across.names)
+        recipe = self.recipe
+        names = set(self.grid.names) - set(self.recipe.across.names)
         reads = recipe.designer.reads(RECEIVERS[recipe.receiver])
         if reads is not None and "xi" not in reads:
             names -= {"xi"}
@@ -181,7 +189,8 @@ class Series:
     @property
     def waveform_names(self) -> set[str]:
         """The settings that tell its waveforms apart. The budget always does, if the method has one."""
-        recipe, present = self.recipe, self.grid.names
+        recipe = self.recipe
+        present = self.grid.names
         reads = recipe.designer.reads(RECEIVERS[recipe.receiver])
         if reads is None or recipe.auto:
             return self.design_names | ({"xi"} & set(present))
@@ -202,19 +211,18 @@ def papers_part(grid: Grid) -> Grid:
 
 def grid_for(grid: Grid, model: Model) -> Grid:
     """The points that a model covers."""
-    return papers_part(grid) if model.name == "eda" else grid
+    return papers_part(grid) if model.kind.is_approximation else grid
 
 
-def models_for(receiver: Receiver, asked: Sequence[str], grid: Grid, bodies: Sequence[Body]) -> list[str]:
-    """Those of the models asked for that give a receiver any rows."""
-    if receiver.binds:
-        has_eda = receiver.accumulates and not bodies and papers_part(grid).size > 0
-        return [model for model in asked if model != "eda" or has_eda]
-    if not (
-        bodies or {"tube_radius", "wall_distance"} & set(grid.names)
-    ):  # The closed form is exact, and the paper's too.
-        return ["exact"]
-    return sorted({"exact" if model == "eda" else model for model in asked})
+def models_for(receiver: Receiver, asked: Sequence[str], grid: Grid, bodies: Sequence[Body]) -> list[ChannelModel]:
+    """The models that give a receiver any rows when those with these names are `asked` for, in the order of a table."""
+    is_alone_in_open_water = not bodies and not _BOUNDARIES & set(grid.names)
+    if is_alone_in_open_water and not receiver.binds:
+        return [EXACT]  # It has a closed form, which is the paper's too.
+    meets_paper = receiver.has_eda(Channel()) and not bodies and papers_part(grid).size > 0
+    models = {MODELS[name].for_receiver(receiver) for name in asked}
+    covering = [model for model in models if meets_paper or not model.is_approximation]
+    return sorted(covering, key=lambda model: model.name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -229,10 +237,10 @@ class Sweep(Section):
     def typed_energies(self) -> dict[str, float]:
         """The most (V²·s/m²) that each waveform which is typed in full spends in a symbol, whatever ξ is."""
         longest = self.grid.values("symbol_duration")[-1]
-        own = {each.recipe.method: each.recipe.own for each in self.series}
-        return {name: each.energy(longest) for name, each in own.items() if isinstance(each, TypedWaveform)}
+        own = {series.recipe.method: series.recipe.own for series in self.series}
+        return {name: waveform.energy(longest) for name, waveform in own.items() if isinstance(waveform, TypedWaveform)}
 
     @property
     def points(self) -> int:
         """The rows of its summary."""
-        return sum(grid_for(each.grid, model).size for each in self.series for model in each.models)
+        return sum(grid_for(series.grid, model).size for series in self.series for model in series.models)

@@ -5,6 +5,7 @@ import jsonschema
 import pytest
 import yaml
 
+import famc
 from famc import InputError
 from famc.pipeline.codec import digest
 from famc.pipeline.plan import Plan
@@ -235,3 +236,17 @@ def test_choices_take_any_letter_case_and_no_break_spaces_pass(read):
 def test_a_folder_is_never_garbled_by_a_guessed_encoding(read, content):
     with pytest.raises(InputError, match=r"output_dir: line 1 .*save it as UTF-8"):
         read(content)
+
+
+def test_the_reference_gives_every_key_a_whole_type():
+    rows = [line.split(" | ") for line in generated_files()["README.md"].splitlines() if line.startswith("| `")]
+    types = {row[0]: row[1].strip() for row in rows}
+    assert types["| `levels`"] == "one of 2, 4, 8, 16"
+    assert [key for key, words in types.items() if not words or words.endswith(",")] == []
+
+
+@pytest.mark.parametrize(("budget", "matters"), [(115, False), (116, True)])
+def test_beta_matters_above_the_budget_that_the_reference_states(budget, matters):
+    assert "up to 115 V²·s/cm²" in generated_files()["README.md"]
+    early, late = (famc.mrp_waveform(famc.Link(), 1e4 * budget, beta=beta) for beta in (0.5, 0.8))
+    assert (early.fields[-1] != late.fields[-1]) == matters

@@ -9,8 +9,10 @@ import yaml
 
 from famc.model.channel import Channel
 from famc.model.flow import CosineFlow
+from famc.model.models import EDA, ChannelModel
 from famc.model.receivers import Receiver
-from famc.study.axes import AXES, KEY_AXES, ordered, spell, spell_number
+from famc.model.settings import Needs
+from famc.study.axes import AXES, KEY_AXES, LINK, ordered, spell, spell_number
 from famc.study.config.fields import Keys, Range, typed_values
 from famc.study.config.models import ScenarioKeys, SweepKeys
 from famc.study.config.omitted import FAR, channels_of, nearest_to_one, other_pace
@@ -24,12 +26,13 @@ from famc.study.sweep import Sweep, papers_part
 NEGLIGIBLE_SHIFT = 0.06  # The paper's budget, read in SI units, gives 0.04
 _MAX_TEXT = 160
 _UNREMARKABLE = [("kind", "flow"), ("columns", {}), ("release_time", "0 s"), ("interpolation", "hold")]
-REFUSED_IF_IDLE = {
-    "window_start": "a receiver that reads one sample has no window; give sampling_time, or more samples",
-    "window_length": "a receiver that reads one sample has no window; give sampling_time, or more samples",
-    "sensor_lag": "an absorbing receiver counts each ion as it arrives; leave it out, or take a passive receiver",
-    "threshold": "only fixed_threshold takes one; write `detector: fixed_threshold`, or leave it out",
+_LACKING = {
+    Needs.WINDOW: "a receiver that reads one sample has no window; give sampling_time, or more samples",
+    Needs.SAMPLING: "an absorbing receiver counts each ion as it arrives; leave it out, or take a passive receiver",
+    Needs.THRESHOLD: "only fixed_threshold takes one; write `detector: fixed_threshold`, or leave it out",
 }
+# Why each of these settings cannot apply, if no series uses it.
+REFUSED_IF_IDLE = {name: _LACKING[setting.needs] for name, setting in LINK.items() if setting.needs in _LACKING}
 
 
 def inherited(draft: Draft, used: Collection[str], keys: Keys, others: list[str]) -> dict[str, str]:
@@ -40,7 +43,9 @@ def inherited(draft: Draft, used: Collection[str], keys: Keys, others: list[str]
     if "xi" in names:
         texts = {"xi": _text("xi", draft.given["xi"])} | texts
     if "molecules" in texts:
-        texts["molecules"] = ", ".join(f"{getattr(keys.molecules, each)} ({each})" for each in keys.receivers)  # type: ignore[attr-defined]
+        assert isinstance(keys, SweepKeys)
+        counts = [f"{getattr(keys.molecules, receiver)} ({receiver})" for receiver in keys.receivers]
+        texts["molecules"] = ", ".join(counts)
     return texts | {key: _as_typed(keys, key) for key in others if key not in keys.model_fields_set}
 
 
@@ -58,19 +63,19 @@ def _as_typed(keys: Keys, key: str) -> str:
 def _tidy(data: Any) -> Any:
     """Without the keys of a drift that say nothing."""
     if not isinstance(data, dict):
-        return [_tidy(each) for each in data] if isinstance(data, list) else data
-    kept = {key: _tidy(each) for key, each in data.items() if (key, each) not in _UNREMARKABLE}
+        return [_tidy(value) for value in data] if isinstance(data, list) else data
+    kept = {key: _tidy(value) for key, value in data.items() if (key, value) not in _UNREMARKABLE}
     return "none" if kept == {"kind": "none"} else dict(sorted(kept.items(), key=lambda pair: pair[0] != "kind"))
 
 
 def _text(name: str, axis: object) -> str:
-    return (" to " if isinstance(axis, Range) else ", ").join(spell(name, each, {}) for each in typed_values(axis))
+    return (" to " if isinstance(axis, Range) else ", ").join(spell(name, value, {}) for value in typed_values(axis))
 
 
 def warn_of_values(draft: Draft, section: Scenario | Sweep, used: Collection[str]) -> None:
     for name, axis in draft.given.items():
         setting = AXES[name]
-        if setting.usual and (odd := [each for each in typed_values(axis) if setting.is_unusual(each)]):
+        if setting.usual and (odd := [value for value in typed_values(axis) if setting.is_unusual(value)]):
             low, high = (spell_number(limit, setting.dimension) for limit in setting.usual)
             draft.review.warn(
                 draft.keys[name],
@@ -115,7 +120,7 @@ def _papers_peclet(channel: Channel) -> float:
 def warn_of_sweep(draft: Draft, keys: SweepKeys, sweep: Sweep) -> None:
     if keys.zero_mean and "optimal" not in keys.chosen_methods:
         draft.review.warn(draft.key("zero_mean"), "it binds `optimal` only, which is not among the methods")
-    if not any("xi" in each.design_names for each in sweep.series):
+    if not any("xi" in series.design_names for series in sweep.series):
         return
     budget = sweep.grid.values("xi")[-1]
     for name, energy in sweep.typed_energies.items():
@@ -153,10 +158,10 @@ def _relative_shift(channel: Channel, budget: float, period: float, arrival: flo
 
 
 def warn_of_missing_eda(
-    draft: Draft, keys: ScenarioKeys | SweepKeys, receiver: Receiver, grid: Grid, models: list[str]
+    draft: Draft, keys: ScenarioKeys | SweepKeys, receiver: Receiver, grid: Grid, models: list[ChannelModel]
 ) -> None:
-    has_eda = "eda" in models and papers_part(grid).size == grid.size
+    has_eda = EDA in models and papers_part(grid).size == grid.size
     if not models:
         draft.review.refuse(draft.key("models"), "the EDA is for the paper's link alone; add `exact` or `monte_carlo`")
-    elif "eda" in keys.models and receiver.binds and not has_eda:
+    elif EDA.name in keys.models and receiver.binds and not has_eda:
         draft.review.warnings.append("the EDA is for the paper's link alone, so its rows are left out elsewhere")

@@ -159,7 +159,7 @@ class Piecewise(Keys):
         return PiecewiseDrift(self.starts, self.velocities, interpolation=self.interpolation)
 
 
-_FLOW_KEYS: Mapping[str, Any] = {name.removeprefix("flow_"): axis_key(each) for name, each in FLOW.items()}
+_FLOW_KEYS: Mapping[str, Any] = {name.removeprefix("flow_"): axis_key(setting) for name, setting in FLOW.items()}
 
 
 class Flow(keys_class("FlowSettings", "", _FLOW_KEYS)):  # type: ignore[misc]
@@ -205,7 +205,7 @@ class ElectricField(FieldFileKeys):
         if self.path:
             once = self.read(self.path, replace(context, file_ends={}) if self.period else context, field=True).signal
         else:
-            strengths = [[each, 0, 0] for each in self.fields or ()]
+            strengths = [[strength, 0, 0] for strength in self.fields or ()]
             once = PiecewiseDrift(self.starts or (), strengths, interpolation=self.interpolation)
         return FieldDrift(PeriodicDrift(once, self.period) if self.period else once, 1)
 
@@ -251,7 +251,8 @@ class Sum(Keys):
     """The drifts."""
 
     def build(self, context: Context) -> Drift:
-        built, causes = [], []
+        built = []
+        causes = []
         for part in self.parts:
             try:
                 built.append(part.build(context))

@@ -78,8 +78,8 @@ def word_quantity(word: str) -> Quantity:
 
 def _scalar_text(value: Any, example: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
-        found = {dict: "keys", list: "a list", type(None): "nothing"}.get(type(value), repr(value))
-        raise ValueError(f"expected one value such as {example}, but found {found}")
+        given = {dict: "keys", list: "a list", type(None): "nothing"}.get(type(value), repr(value))
+        raise ValueError(f"expected one value such as {example}, but found {given}")
     return value.text if isinstance(value, Quantity) else str(value)
 
 
@@ -151,11 +151,12 @@ FlowRateUnit = Annotated[Text, _unit(dimensions.FLOW_RATE)]
 FieldUnit = Annotated[Text, _unit(dimensions.FIELD)]
 VoltageUnit = Annotated[Text, _unit(dimensions.VOLTAGE)]
 # These follow a field's bounds, so that the bounds reach the JSON schema.
-NUMBER, COUNT = BeforeValidator(_number), BeforeValidator(_count)
+NUMBER = BeforeValidator(_number)
+COUNT = BeforeValidator(_count)
 Choice = Annotated[T, BeforeValidator(folded)]
 # One value or several. Their order and repeats mean nothing.
 Several = Annotated[
-    list[T], Field(min_length=1), BeforeValidator(listed), AfterValidator(lambda each: sorted(set(each)))
+    list[T], Field(min_length=1), BeforeValidator(listed), AfterValidator(lambda values: sorted(set(values)))
 ]
 
 
@@ -179,7 +180,8 @@ class Range(Keys, Generic[T]):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        start, stop = _exact(self.start), _exact(self.stop)
+        start = _exact(self.start)
+        stop = _exact(self.stop)
         if (self.step is None) == (self.count is None):
             raise ValueError("give either step or count")
         if stop < start or (self.count == 1 and stop != start):
@@ -198,14 +200,21 @@ class Range(Keys, Generic[T]):
         return self.count or round((_exact(self.stop) - _exact(self.start)) / _exact(self.step)) + 1
 
     def values(self) -> list[float]:
-        start, stop, last = _exact(self.start), _exact(self.stop), self.size() - 1
-        if last == 0:
+        start = _exact(self.start)
+        stop = _exact(self.stop)
+        steps = self.size() - 1
+        if steps == 0:
             return [float(start)]
         if self.spacing == "log":  # Rounded, so that a value keeps its spelling when the range around it changes.
-            first, ratio = float(start), float(stop / start)
-            return [first, *(float(f"{first * ratio ** (i / last):.12g}") for i in range(1, last)), float(stop)]
-        low, high = start.numerator * stop.denominator, stop.numerator * start.denominator
-        return [(low * (last - i) + high * i) / (start.denominator * stop.denominator * last) for i in range(last + 1)]
+            first = float(start)
+            ratio = float(stop / start)
+            inner = [float(f"{first * ratio ** (i / steps):.12g}") for i in range(1, steps)]
+            return [first, *inner, float(stop)]
+        # In whole numbers over one denominator, so that each value is rounded once. Fractions would be slow.
+        denominator = start.denominator * stop.denominator
+        low = start.numerator * stop.denominator
+        high = stop.numerator * start.denominator
+        return [(low * (steps - i) + high * i) / (denominator * steps) for i in range(steps + 1)]
 
 
 def _axis_form(value: Any) -> str:
@@ -231,12 +240,15 @@ def axis_type(setting: Setting, *words: str) -> Any:
 
 
 def value_type(setting: Setting, *words: str) -> Any:
+    """The type of one of a setting's values. A quantity may also be one of the `words`."""
     value: Any = bool
     if setting.dimension:
         words = (*words, "none") if setting.unlimited else words
         value = Annotated[Quantity, *_quantity(setting.dimension, *words, limits=setting)]
     elif setting.kind is str:
         value = Choice[Literal[setting.choices]]  # type: ignore[name-defined, misc]
+    elif setting.choices:
+        value = Annotated[setting.kind, Field(title=setting.bounds), COUNT if setting.kind is int else NUMBER]
     elif setting.kind is not bool:
         bounds = Field(gt=setting.above, ge=setting.at_least, lt=setting.below, le=setting.at_most)
         value = Annotated[setting.kind, bounds, COUNT if setting.kind is int else NUMBER]

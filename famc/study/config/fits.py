@@ -32,11 +32,13 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
     draft.add_channel(config.channel, keys.channel)
     for key in SECTION_KEYS:
         draft.add(key, getattr(keys, key), draft.key(key), omitted=key not in keys.model_fields_set)
-    data, wanted = keys.data, keys.data.columns.model_dump(exclude_none=True)
+    data = keys.data
+    wanted = data.columns.model_dump(exclude_none=True)
     trace = review.attempt(draft.key("data"), lambda: trace_in(Path(data.path), wanted, data.time_unit))
     bits = review.attempt(draft.key("bits"), lambda: read_bits(Path(keys.bits.path)) if keys.bits else None)
     span = float(np.ptp(trace.times)) if trace else None
-    grid, drift = draft.grid([]), draft.drift("drift", keys.drift, span)
+    grid = draft.grid([])
+    drift = draft.drift("drift", keys.drift, span)
     for axis in draft.axes if grid and grid.size > 1 else ():
         review.refuse(draft.key("channel"), f"a fit has one channel, and {axis} has several values; give it one here")
     if not (trace and grid and drift and draft.check_channel(grid)) or review.is_broken(draft.where):
@@ -54,7 +56,7 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
         require_fittable(trace.times, trace.signal, guess, keys.free, bits)
         return Measurement(trace.times, trace.signal, guess, tuple(keys.free), bits)
 
-    if not (found := review.attempt(draft.where, measure)):
+    if not (measurement := review.attempt(draft.where, measure)):
         return None
     recorded = keys.model_dump(include={"free", "receiver", "gain", "baseline"}) | {
         "data": {
@@ -64,50 +66,62 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
         },
         "channel": parameters.of_channel(draft, grid),
         "drift": parameters.of_drift(drift, span),
-        **{key: getattr(found.guess, key) for key in ("sensor_lag", "release_time", "symbol_duration")},
+        **{key: getattr(measurement.guess, key) for key in ("sensor_lag", "release_time", "symbol_duration")},
     }
-    return FitOrder(name, found, (*draft.files, trace.report), recorded)
+    return FitOrder(name, measurement, (*draft.files, trace.report), recorded)
 
 
-def started_from(kind: str, own: Typed, fit: Typed, order: FitOrder, found: Mapping[str, float] | None) -> Typed:
-    """The keys of one of the "sweeps" or "scenarios": those of the `fit`, with what it `found`, under its `own`."""
-    guess, numbers = order.measurement.guess, dict(found or _UNTIL_FITTED)
-    texts = {name: _typed(name, value) for name, value in numbers.items()}
-    channel = dict(fit.get("channel") or {}) | {
-        name: texts[name] for name in texts if name in CHANNEL and name not in SECTION_KEYS
-    }
-    if "tube_radius" in texts and guess.channel.tx_radius == guess.channel.tube_radius:
-        channel["tx_radius"] = texts.get("tx_radius", texts["tube_radius"])
-    overrides = own["channel"] if isinstance(own.get("channel"), dict) else {}
-    for value, sources in ALTERNATIVES.items():  # Each value may be given in one way only.
-        dropped = [value] if overrides.keys() & set(sources) else sources if value in {*texts, *overrides} else []
-        channel = {key: each for key, each in channel.items() if key not in dropped}
-
+def started_from(kind: str, own: Typed, fit: Typed, order: FitOrder, results: Mapping[str, float] | None) -> Typed:
+    """The keys of one of the "sweeps" or "scenarios": those of the `fit`, then its `results`, and then its `own`."""
+    guess = order.measurement.guess
+    texts = {name: _typed(name, value) for name, value in (results or _UNTIL_FITTED).items()}
     flow, fields = _parted(fit.get("drift") or "none")
-    if "flow_rate" in texts:
-        flow = [{"kind": "constant", "flow_rate": texts["flow_rate"]}]
-    elif "flow_speed" in texts:
-        sideways = [_typed("flow_speed", each) for each in guess.drift.flow_part.velocity(0.0)[1:].tolist()]
-        flow = [{"kind": "constant", "velocity": [texts["flow_speed"], *sideways]}]
-    elif texts.keys() & {"flow_peak", "flow_period"}:
-        flow = [flow[0] | {key: texts[f"flow_{key}"] for key in ("peak", "period") if f"flow_{key}" in texts}]
+    flow = _fitted_flow(flow, texts, guess)
 
     def carried(*names: str) -> Typed:
         return {name: text for name in names if (text := texts.get(name, fit.get(name))) is not None}
 
-    keys = {"channel": channel, "receivers": [guess.receiver]} | carried(*SECTION_KEYS)
+    keys = {"channel": _fitted_channel(fit, own, texts, guess), "receivers": [guess.receiver]} | carried(*SECTION_KEYS)
     if kind == "scenarios":
         keys |= {"drift": _summed(flow + fields), "duration": "auto"}
     else:
-        keys |= {"flow": _summed(flow), "molecules": COUNTLESS} | carried(
-            "sensor_lag", "sensor_noise", "release_spread", "symbol_duration"
-        )
+        keys |= {"flow": _summed(flow), "molecules": COUNTLESS}
+        keys |= carried("sensor_lag", "sensor_noise", "release_spread", "symbol_duration")
         # No real receiver knows the earlier bits, so a bench's rate stands beside that of a plain threshold.
         keys["detector"] = ["perfect_feedback", "fixed_threshold"]
-        keys["window_start" if RECEIVERS[guess.receiver].accumulates or "samples" in own else "sampling_time"] = "auto"
+        keys[RECEIVERS[guess.receiver].timing_key("samples" in own)] = "auto"
         if not own.keys() & {"xi", "methods", "waveforms"}:  # The bench had no waveform.
             keys |= {"xi": "0 V^2*s/cm^2", "methods": ["constant"]}
-    return merge({key: each for key, each in keys.items() if key not in own.keys() & {"flow", "drift"}}, own)
+    replaced_whole = own.keys() & {"flow", "drift"}  # The keys of two kinds of drift cannot be merged.
+    return merge({key: value for key, value in keys.items() if key not in replaced_whole}, own)
+
+
+def _fitted_channel(fit: Typed, own: Typed, texts: Mapping[str, str], guess: Bench) -> Typed:
+    """The fit's channel with the fitted numbers' `texts`, without keys that would clash with the section's `own`."""
+    channel = dict(fit.get("channel") or {})
+    channel |= {name: text for name, text in texts.items() if name in CHANNEL and name not in SECTION_KEYS}
+    if "tube_radius" in texts and guess.channel.tx_radius == guess.channel.tube_radius:
+        channel["tx_radius"] = texts.get("tx_radius", texts["tube_radius"])
+    overrides = own["channel"] if isinstance(own.get("channel"), dict) else {}
+    dropped: set[str] = set()
+    for value, sources in ALTERNATIVES.items():  # Each value may be given in one way only.
+        if overrides.keys() & set(sources):
+            dropped.add(value)
+        elif value in texts or value in overrides:
+            dropped.update(sources)
+    return {key: text for key, text in channel.items() if key not in dropped}
+
+
+def _fitted_flow(flow: list[Any], texts: Mapping[str, str], guess: Bench) -> list[Any]:
+    """The parts of the fit's `flow`, with the `texts` of any of its numbers that were fitted."""
+    if "flow_rate" in texts:
+        return [{"kind": "constant", "flow_rate": texts["flow_rate"]}]
+    if "flow_speed" in texts:
+        sideways = [_typed("flow_speed", speed) for speed in guess.drift.flow_part.velocity(0.0)[1:].tolist()]
+        return [{"kind": "constant", "velocity": [texts["flow_speed"], *sideways]}]
+    if texts.keys() & {"flow_peak", "flow_period"}:
+        return [flow[0] | {key: texts[f"flow_{key}"] for key in ("peak", "period") if f"flow_{key}" in texts}]
+    return flow
 
 
 def _typed(name: str, value: float) -> str:
@@ -124,9 +138,9 @@ def _parted(drift: Any) -> tuple[list[Any], list[Any]]:
     kind = str(drift.get("kind", "flow")).strip().lower() if isinstance(drift, dict) else "none"
     if kind == "sum":
         flows, fields = zip(*map(_parted, drift["parts"]), strict=True)
-        return [each for some in flows for each in some], [each for some in fields for each in some]
+        return [part for some in flows for part in some], [part for some in fields for part in some]
     if kind == "periodic":
-        flow, field = ([drift | {"drift": _summed(each)}] if each else [] for each in _parted(drift["drift"]))
+        flow, field = ([drift | {"drift": _summed(parts)}] if parts else [] for parts in _parted(drift["drift"]))
         return flow, field
     return [drift] * (kind not in ("field", "none")), [drift] * (kind == "field")
 

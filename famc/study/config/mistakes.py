@@ -12,6 +12,7 @@ from famc.study.config.fields import UnknownKey
 from famc.study.config.models import Config
 from famc.study.config.review import KeyPath
 
+_TAG = re.compile(r"<\w+>|\[key\]")
 _BOUNDS = {
     "greater_than": "above",
     "greater_than_equal": "at least",
@@ -56,10 +57,10 @@ def _as_plain(data: Any) -> Any:
 
 
 def _steps(detail: ErrorDetails) -> list[str | int]:
-    """The key path, without the tags that select among forms."""
-    loc, tag = detail["loc"], re.compile(r"<\w+>|\[key\]")
-    is_users = [i == len(loc) - 1 and detail["type"] == "extra_forbidden" for i in range(len(loc))]
-    return [step for i, step in enumerate(loc) if i < 2 or is_users[i] or not tag.fullmatch(str(step))]
+    """The key path, without the tags by which pydantic selects among forms. A user's own name may look like one."""
+    path = detail["loc"]
+    typed_by_user = {0, 1, len(path) - 1} if detail["type"] == "extra_forbidden" else {0, 1}
+    return [step for i, step in enumerate(path) if i in typed_by_user or not _TAG.fullmatch(str(step))]
 
 
 def _owner(path: KeyPath) -> KeyPath:
@@ -77,7 +78,9 @@ def _spell(steps: list[str | int]) -> str:
 
 
 def _explain(detail: ErrorDetails) -> str:
-    kind, value, context = detail["type"], detail["input"], detail.get("ctx", {})
+    kind = detail["type"]
+    value = detail["input"]
+    context = detail.get("ctx", {})
     if isinstance(value, UnknownKey):
         message = f"unknown key; {suggest(detail['loc'][-1], value.known, 'keys')}"
         lacks_kind = "<flow>" in detail["loc"] and not closest(str(detail["loc"][-1]), value.known)

@@ -23,6 +23,7 @@ from famc.core.limits import MAX_BIT_ERRORS, MAX_BITS, MAX_PARTICLES, MAX_SECTIO
 from famc.core.spelling import suggest
 from famc.design.methods import METHODS, READING_TIMES
 from famc.detection.catalogue import STREAM_DETECTORS, USUAL_DETECTORS
+from famc.model.models import EXACT, MODELS
 from famc.model.parts import OPTIMAL, checked_shares
 from famc.model.receivers import RECEIVERS
 from famc.study.axes import AXES, BIT_RATE, CHANNEL, LINK, OPTIONS, SECTION_KEYS
@@ -84,7 +85,7 @@ def _off_if_false(value: Any) -> Any:
 
 def _pairs(value: Any) -> Any:
     """One list of names stands for one group."""
-    return [value] if value and isinstance(value, list) and all(isinstance(each, str) for each in value) else value
+    return [value] if value and isinstance(value, list) and all(isinstance(name, str) for name in value) else value
 
 
 def _not_a_number(path: Any) -> Any:
@@ -109,7 +110,7 @@ def _level_shares(value: Any) -> Any:
             raise ValueError(f"give a list such as [0, 0.2, 0.55, 1], or {OPTIMAL}")
         return fields.folded(value)
     try:
-        return list(checked_shares([NUMBER.func(each) for each in value]))  # type: ignore[call-arg]
+        return list(checked_shares([NUMBER.func(share) for share in value]))  # type: ignore[call-arg]
     except InputError as error:
         raise ValueError(str(error).removeprefix("level_shares ")) from None
 
@@ -124,10 +125,11 @@ Abscissa = Annotated[str, BeforeValidator(lambda name: _known(name, [*AXES, BIT_
 Plotted = Annotated[
     str,
     BeforeValidator(lambda name: _known(name, [*MEASURES, *AXES])),
-    Field(title=", ".join(f"`{each}`" for each in MEASURES) + ", an axis's name"),
+    Field(title=", ".join(f"`{measure}`" for measure in MEASURES) + ", an axis's name"),
 ]
 if TYPE_CHECKING:
     ReceiverName = str
+    ModelName = str
     DetectorName = str
     MoleculeAxis = object
 
@@ -140,19 +142,23 @@ if TYPE_CHECKING:
     class SweepSettings(Keys): ...
 else:
     ReceiverName = Choice[Literal[tuple(RECEIVERS)]]
+    ModelName = Choice[Literal[tuple(sorted(MODELS))]]
     DetectorName = Choice[Literal[tuple(STREAM_DETECTORS)]]
     ChannelKeys = keys_class(
         "ChannelKeys",
         "The geometry and the medium. The receiver is at the origin, and the transmitter at (-distance, 0, 0). "
         "Every key is a grid axis.",
-        {name: axis_key(each) for name, each in CHANNEL.items() if name not in SECTION_KEYS}
+        {name: axis_key(setting) for name, setting in CHANNEL.items() if name not in SECTION_KEYS}
         | {"bodies": (Bodies, Field({}, description="Other spheres, by name. A section's replace the top level's."))},
     )
     MoleculeAxis = axis_type(LINK["molecules"])
     MoleculesByReceiver = keys_class(
         "MoleculesByReceiver",
         "Molecules per release, for each receiver.",
-        {name: (MoleculeAxis, Field(each.molecules, description="A grid axis.")) for name, each in RECEIVERS.items()},
+        {
+            name: (MoleculeAxis, Field(receiver.molecules, description="A grid axis."))
+            for name, receiver in RECEIVERS.items()
+        },
     )
     SectionSettings = keys_class("SectionSettings", "", {name: axis_key(CHANNEL[name]) for name in SECTION_KEYS})
     _PAPERS_GRID = {
@@ -163,8 +169,8 @@ else:
         "SweepSettings",
         "",
         {
-            name: axis_key(each, *(["auto"] if name in AUTO_TIMES else []), default=_PAPERS_GRID.get(name))
-            for name, each in SWEEP_SETTINGS.items()
+            name: axis_key(setting, *(["auto"] if name in AUTO_TIMES else []), default=_PAPERS_GRID.get(name))
+            for name, setting in SWEEP_SETTINGS.items()
             if name != "molecules"
         },
     )
@@ -190,7 +196,7 @@ class ScenarioKeys(SectionSettings):
     """For each receiver and point."""
     receivers: Several[ReceiverName] = typed(["absorbing", "passive"])
     """Which receivers to compute."""
-    models: Several[Choice[Literal["eda", "exact", "monte_carlo"]]] = typed(["exact"])
+    models: Several[ModelName] = typed([EXACT.name])
     """For a receiver that binds. Particles always run, so `monte_carlo` alone means no other model."""
     tolerance: Tolerance | None = None
     """The exact solver's absolute error in probability, if not [its default](../docs/solver.md)."""
@@ -248,7 +254,7 @@ class SweepKeys(SweepSettings):
     molecules: Annotated[
         Annotated[MoleculesByReceiver, Tag("<each>")] | Annotated[MoleculeAxis, Tag("<both>")],
         Discriminator(_molecules_form),
-    ] = typed({name: each.molecules for name, each in RECEIVERS.items()})
+    ] = typed({name: receiver.molecules for name, receiver in RECEIVERS.items()})
     """N, per release: for all receivers, or for each."""
     channel: ChannelKeys = typed({})
     """Overrides keys of the top-level channel."""
@@ -272,7 +278,7 @@ class SweepKeys(SweepSettings):
     """Whether MHP's second phase pushes ions back toward the transmitter, or onward."""
     receivers: Several[ReceiverName] = typed(["absorbing", "passive"])
     """Which receivers to compute."""
-    models: Several[Choice[Literal["eda", "exact", "monte_carlo"]]] = typed(["exact"])
+    models: Several[ModelName] = typed([EXACT.name])
     """For a receiver that binds. The passive one has `exact` alone, except in a tube."""
     waveforms: Annotated[dict[Name, AnyWaveform], Field(max_length=100), EMPTY_IF_BLANK] = typed({})
     """Your own waveforms, by name. Each is a method."""

@@ -40,22 +40,23 @@ def _digest(data: bytes) -> str:
 
 
 def of_channel(draft: Draft, grid: Grid) -> Plain:
-    """A derived value stands here too, unless it varies."""
+    """The channel's settings. A derived value stands here too, unless it varies."""
     channels = [Channel(**arguments(CHANNEL, values)) for values in grid.only(CHANNEL).extremes()]
-    constant = {name: each.pop() for name in CHANNEL if len(each := {getattr(one, name) for one in channels}) == 1}
+    distinct = {name: {getattr(channel, name) for channel in channels} for name in CHANNEL}
+    constant = {name: values.pop() for name, values in distinct.items() if len(values) == 1}
     varied = {name: _values(draft, grid, name) for name in draft.axes if name in CHANNEL}
     return constant | varied | ({"bodies": _of_parts(draft, grid, "bodies", draft.bodies)} if draft.bodies else {})
 
 
 def _of_parts(draft: Draft, grid: Grid, kind: str, parts: Sequence[Body | Interferer]) -> Plain:
-    found = {}
+    by_name = {}
     for part in parts:
         name, place, *others = astuple(part)
-        found[name] = {
+        by_name[name] = {
             number: _values(draft, grid, axis) if (axis := f"{kind}.{name}.{number}") in draft.given else value
             for number, value in zip(PART_NUMBERS[kind], (*place, *others), strict=True)
         }
-    return found
+    return by_name
 
 
 def of_drift(drift: Drift, duration: float | None) -> Plain:
@@ -116,19 +117,20 @@ def of_sweep(
     keys: SweepKeys,
     seed: int,
 ) -> Plain:
-    grid, flow, auto = grids[keys.receivers[0]], shared.flow, shared.auto
+    grid = grids[keys.receivers[0]]
+    flow = shared.flow
     papers_flow = {"kind": "flow"} | {name.removeprefix("flow_"): _values(draft, grid, name) for name in FLOW}
     return (
         keys.model_dump(exclude={*SWEEP_SETTINGS, "channel", "flow", "waveforms", "plots"})
-        | {name: given_numbers(each) for name in ("generator", "fragility") if (each := getattr(keys, name))}
-        | {name: "auto" if name in auto else _values(draft, grid, name) for name in OPTIONS | LINK}
+        | {name: given_numbers(part) for name in ("generator", "fragility") if (part := getattr(keys, name))}
+        | {name: "auto" if name in shared.auto else _values(draft, grid, name) for name in OPTIONS | LINK}
         | {
             "channel": of_channel(draft, grid),
             "flow": papers_flow if flow is None else of_drift(flow, None),
-            "molecules": {receiver: _values(draft, each, "molecules") for receiver, each in grids.items()},
+            "molecules": {receiver: _values(draft, own_grid, "molecules") for receiver, own_grid in grids.items()},
             "interferers": _of_parts(draft, grid, "interferers", shared.interferers),
             "methods": sorted(keys.chosen_methods),
-            "waveforms": {name: _of_waveform(each) for name, each in own.items()},
+            "waveforms": {name: _of_waveform(waveform) for name, waveform in own.items()},
             "seed": seed,
         }
     )

@@ -62,12 +62,12 @@ else:
     GeneratorKeys = keys_class(
         "GeneratorKeys",
         "The instrument that plays every method's field. The tables hold, and score, what it plays.",
-        {name: _single(each, required=not each.unlimited) for name, each in settings_of(Generator).items()},
+        {name: _single(setting, required=not setting.unlimited) for name, setting in settings_of(Generator).items()},
     )
     FragilityKeys = keys_class(
         "FragilityKeys",
         "How far the bench is off, one quantity at a time, up and down. `fragility: {}` takes the defaults.",
-        {name: _single(each) for name, each in settings_of(Offsets).items()},
+        {name: _single(setting) for name, setting in settings_of(Offsets).items()},
     )
 
 Bodies = Annotated[dict[Name, BodyKeys], Field(max_length=MAX_BODIES), EMPTY_IF_BLANK]
@@ -78,7 +78,7 @@ def numbers_of(part: Keys) -> Iterator[tuple[str, str, Any]]:
     """A body's or an interferer's numbers: the name of each, its key, and what was typed."""
     for key, typed in part:
         if key in ("centre", "position"):
-            yield from ((axis, key, each) for axis, each in zip("xyz", typed, strict=True))
+            yield from ((axis, key, coordinate) for axis, coordinate in zip("xyz", typed, strict=True))
         elif typed is not None:
             yield key, key, typed
 

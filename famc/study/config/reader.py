@@ -11,9 +11,12 @@ import yaml
 from famc.core.errors import InputError
 from famc.files.text import decode_config, read_bytes
 
-MAX_MEGABYTES, MAX_DEPTH, MAX_VALUES = 2, 30, 500_000
+MAX_MEGABYTES = 2
+MAX_DEPTH = 30
+MAX_VALUES = 500_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
+_NULL = "tag:yaml.org,2002:null"
+_MERGE = "tag:yaml.org,2002:merge"
 _TEXT_KEYS = ("output_dir", "path", "function", "columns")
 # A no-break space where YAML needs a plain one: in an indentation, or beside a mark of its syntax.
 _LAYOUT_SPACE = re.compile(r"(?m)(?:^|(?<=[-:,\[{]))[ \u00a0\u202f]+|[ \u00a0\u202f]+(?=[:,\]}#]|$)")
@@ -24,9 +27,9 @@ def read_configs(paths: Sequence[Path], overrides: dict[str, Any]) -> tuple[dict
     data: dict[str, Any] = {}
     mistakes = []
     for path in paths:
-        keys, found = _read_yaml(path)
+        keys, own_mistakes = _read_yaml(path)
         data = merge(data, keys)
-        mistakes += found
+        mistakes += own_mistakes
     return merge(data, anchored(overrides, Path.cwd())), mistakes
 
 
@@ -48,18 +51,18 @@ def parse_overrides(settings: Sequence[str]) -> dict[str, Any]:
 def as_plain(value: Any) -> Any:
     """A config from Python, in the types that YAML has."""
     if isinstance(value, Mapping):
-        return {str(key): as_plain(each) for key, each in value.items()}
+        return {str(key): as_plain(part) for key, part in value.items()}
     if hasattr(value, "tolist"):  # of NumPy
         return as_plain(value.tolist())
     if isinstance(value, list | tuple | range):
-        return [as_plain(each) for each in value]
+        return [as_plain(part) for part in value]
     return value if value is None or type(value) in (bool, int, float) else str(value)
 
 
 def from_command_line(value: Any) -> Any:
     """Snakemake passes every value of `--config` on as text, YAML's words for nothing too."""
     if isinstance(value, dict):
-        return {key: from_command_line(each) for key, each in value.items()}
+        return {key: from_command_line(part) for key, part in value.items()}
     return None if value in ("", "~", "null", "Null", "NULL") else value
 
 
@@ -91,18 +94,20 @@ def _read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
 def anchored(data: Any, folder: Path) -> Any:
     """A config whose paths of other files are absolute, taken from `folder`."""
     if isinstance(data, list):
-        return [anchored(each, folder) for each in data]
+        return [anchored(part, folder) for part in data]
     if not isinstance(data, dict):
         return data
     paths = {key: data[key] for key in ("path", "function") if isinstance(data.get(key), str)}
     # Unlike Path.expanduser, this does not raise at a name such as ~copy.csv.
     absolute = {key: str(folder / os.path.expanduser(text)) for key, text in paths.items()}  # noqa: PTH111
-    return {key: anchored(each, folder) for key, each in data.items()} | absolute
+    return {key: anchored(part, folder) for key, part in data.items()} | absolute
 
 
 class _Converter:
     def __init__(self, path: Path, guessed: bool) -> None:
-        self.path, self.guessed, self.values = path, guessed, 0
+        self.path = path
+        self.guessed = guessed
+        self.values = 0
         self.mistakes: list[str] = []
 
     def require_shallow(self, depth: int) -> None:

@@ -78,6 +78,17 @@ lists those that matter. Where the paper's value would not suit your link, these
 - **`electroosmotic_mobility`** is refused in a tube with a `generator`, since it can reverse the voltage.
 - **`detector`** is both detectors in a sweep with `from_fit`.
 """
+# What follows the table of a section's keys.
+_REMARKS = {
+    "SweepKeys": """**Where `beta` has no effect.** β sets only when the second phase of MHP starts.
+MHP is `mrp` for a receiver that binds.
+
+- The other methods and the passive receiver's `mrp` have no such phase. Their rows stand once, with an empty `beta`.
+- The second phase spends only what the first leaves of ξ. If ξ is too small to bring the cloud's centre to the
+  receiver by `peak_time`, the first phase takes all of it, and every β gives the same waveform. On the paper's link
+  that is so up to 115 V²·s/cm².
+""",
+}
 
 
 class _AsTyped(GenerateJsonSchema):
@@ -122,10 +133,11 @@ def json_schema() -> Schema:
 def reference_page() -> str:
     schema = json_schema()
     definitions = schema["$defs"] | {"Config": schema}
-    parts = [
-        _INTRODUCTION,
-        *(_section(title, definitions[name], definitions) for name, title in _SECTIONS.items()),
-    ]
+    parts = [_INTRODUCTION]
+    for name, title in _SECTIONS.items():
+        parts.append(_section(title, definitions[name], definitions))
+        if name in _REMARKS:
+            parts.append(_REMARKS[name])
     parts.append("## Drift kinds\n\nA scenario's `drift` and a sweep's `flow` take any of these.\n")
     for model in definitions.values():
         if _is_drift(model):
@@ -159,23 +171,33 @@ def _is_drift(model: Schema) -> bool:
 
 
 def _section(heading: str, model: Schema, definitions: Schema) -> str:
-    lines = [heading, "", model["description"], "", "| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |"]
+    """A heading, what the keys under it are for, and a table of them."""
     # The keys that say what a thing is come before those that say how its file is read.
-    for key, field in sorted(model["properties"].items(), key=lambda pair: pair[0] in FieldFileKeys.model_fields):
-        default = yaml.safe_dump([field.get("default")], default_flow_style=True, width=999, sort_keys=False).strip()[
-            1:-1
-        ]
-        default = "required" if "default" not in field else "" if default in ("null", "{}", "[]") else f"`{default}`"
-        if "const" not in field:
-            lines.append(f"| `{key}` | {_kind(field, definitions)} | {default} | {field['description']} |")
-    return "\n".join(lines if len(lines) > 6 else lines[:3]) + "\n"
+    keys = sorted(model["properties"].items(), key=lambda pair: pair[0] in FieldFileKeys.model_fields)
+    rows = [
+        f"| `{key}` | {_kind(field, definitions)} | {_default(field)} | {field['description']} |"
+        for key, field in keys
+        if "const" not in field
+    ]
+    table = ["", "| Key | Value | Default | Meaning |", "| --- | --- | --- | --- |", *rows] if rows else []
+    return "\n".join([heading, "", model["description"], *table]) + "\n"
+
+
+def _default(field: Schema) -> str:
+    if "default" not in field:
+        return "required"
+    in_brackets = yaml.safe_dump([field["default"]], default_flow_style=True, width=999, sort_keys=False).strip()
+    text = in_brackets[1:-1]
+    return "" if text in ("null", "{}", "[]") else f"`{text}`"
 
 
 def _kind(field: Schema, definitions: Schema) -> str:
+    """The words for the values that a key takes."""
     if "$ref" in field:
         return _kind(definitions[field["$ref"].rpartition("/")[2]], definitions)
     if "anyOf" in field and "title" not in field:
-        first, last = field["anyOf"][0], field["anyOf"][-1]
+        first = field["anyOf"][0]
+        last = field["anyOf"][-1]
         if last.get("items") == first and first.get("type") == "string":
             return f"any of {_kind(first, definitions)}".replace("any of an axis's name", "axes' names")
         if _kind(first, definitions) == "keys" and "Axis" in last.get("$ref", ""):
@@ -193,7 +215,8 @@ def _kind(field: Schema, definitions: Schema) -> str:
     if isinstance(field["type"], list):
         words = {"exclusiveMinimum": "above", "minimum": "at least", "exclusiveMaximum": "below", "maximum": "at most"}
         limits = " and ".join(f"{word} {field[key]:,}" for key, word in words.items() if key in field)
-        return f"{field['type'][0]}, {limits}"
+        kind = field["type"][0]
+        return f"{kind}, {limits}" if limits else kind
     return {"boolean": "`true`, `false`", "string": "text"}[field["type"]]
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from famc.cir.coverage import refusal
 from famc.core.errors import InputError
 from famc.core.limits import MAX_SCENARIO_ROWS, MAX_VALIDITY_POINTS
-from famc.model.drift import STILL, FieldDrift
+from famc.model.drift import STILL, Drift, FieldDrift
+from famc.model.models import EXACT
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.release import drift_in
 from famc.model.settings import Needs
@@ -50,10 +51,10 @@ def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review
     if not draft.check(draft.key("drift"), grid, check_drift, "duration"):
         return None
     omitted.refuse_mobility_under(draft, grid, drift)
-    traits = Needs.NOTHING
-    for part in elements(drift):
-        traits |= Needs.FIELD if isinstance(part, FieldDrift) else Needs.NOTHING if part == STILL else Needs.FLOW
-    grids = {each: grid.only(playing(grid.names, traits | RECEIVERS[each].traits)) for each in keys.receivers}
+    traits = _traits_of(drift)
+    grids = {
+        receiver: grid.only(playing(grid.names, traits | RECEIVERS[receiver].traits)) for receiver in keys.receivers
+    }
     used = {name for own in grids.values() for name in own.names}
     axes = tuple(name for name in draft.axes if name in used)
     drift_needs = settings_in(drift, grid.names) if duration else used
@@ -69,13 +70,25 @@ def build_scenario(name: str, keys: ScenarioKeys, config: Config, review: Review
         release=release,
         drift_axes=tuple(name for name in axes if name in drift_needs),
         receivers=tuple(
-            Curves(each, _models(draft, keys, release, RECEIVERS[each], own), own) for each, own in grids.items()
+            Curves(receiver, _models(draft, keys, release, RECEIVERS[receiver], own), own)
+            for receiver, own in grids.items()
         ),
         particles=keys.particles,
         tolerance=keys.tolerance,
     )
     cautions.warn_of_values(draft, scenario, used)
     return scenario
+
+
+def _traits_of(drift: Drift) -> Needs:
+    """Whether it has a field, and a flow."""
+    traits = Needs.NOTHING
+    for part in elements(drift):
+        if isinstance(part, FieldDrift):
+            traits |= Needs.FIELD
+        elif part != STILL:
+            traits |= Needs.FLOW
+    return traits
 
 
 def _has_other_pace(draft: Draft, keys: ScenarioKeys, grid: Grid) -> bool:
@@ -87,6 +100,8 @@ def _has_other_pace(draft: Draft, keys: ScenarioKeys, grid: Grid) -> bool:
 
 
 def _models(draft: Draft, keys: ScenarioKeys, release: Release, receiver: Receiver, grid: Grid) -> tuple[str, ...]:
+    """The names of the models that give a receiver's curves, beside the particles that always run."""
+
     def check_solver(values: Values) -> None:
         channel, drift, times = release.at(values)
         if cause := refusal(channel, drift, times[-1], receiver):
@@ -95,10 +110,10 @@ def _models(draft: Draft, keys: ScenarioKeys, release: Release, receiver: Receiv
     if not draft.check(draft.key("receivers"), grid, lambda values: receiver.require_suits(release.at(values)[0])):
         return ()
     models = models_for(receiver, keys.models, grid, draft.bodies)
-    if "exact" in models:
+    if EXACT in models:
         draft.check(draft.key("models"), grid, check_solver)
     cautions.warn_of_missing_eda(draft, keys, receiver, grid, models)
-    return tuple(model for model in models if model != "monte_carlo")
+    return tuple(model.name for model in models if not model.is_statistical)
 
 
 def build_validity(keys: ValidityKeys, config: Config, review: Review) -> ValidityMap | None:
@@ -135,5 +150,5 @@ def build_validity(keys: ValidityKeys, config: Config, review: Review) -> Validi
         choices={},
         files=(),
         parameters={"channel": parameters.of_channel(draft, grid)}
-        | {name: each.tolist() for name, each in own.items()},
+        | {name: values.tolist() for name, values in own.items()},
     )

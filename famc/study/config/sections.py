@@ -25,21 +25,26 @@ from famc.study.grid import Grid, Group
 
 
 def channel_keys(*levels: ChannelKeys) -> dict[str, Any]:
-    """The channel's keys after overriding, with each value given in one way only."""
-    keys, sidelined = dict(ChannelKeys()), dict(ALTERNATIVES)
+    """The channel's keys, with each level laid over the last.
+
+    A value that can be given in two ways, such as the mobility or a valence, keeps only the way of the last level.
+    """
+    keys = dict(ChannelKeys())
+    unused_way = dict(ALTERNATIVES)
     for level in levels:
         given = {key: getattr(level, key) for key in level.model_fields_set}
         for value, sources in ALTERNATIVES.items():
-            derives, direct = any(given.get(key) is not None for key in sources), given.get(value) is not None
-            if derives and direct:
+            is_derived = any(given.get(key) is not None for key in sources)
+            is_direct = given.get(value) is not None
+            if is_derived and is_direct:
                 raise InputError(f"give {value}, or {' and '.join(sources)}, but not both")
-            if derives or direct:
-                sidelined[value] = (value,) if derives else sources
+            if is_derived or is_direct:
+                unused_way[value] = (value,) if is_derived else sources
         # A blank valence or temperature leaves the one above it in force. Any other blank unsets its key.
         keys |= {
             key: axis for key, axis in given.items() if axis is not None or key not in ALTERNATIVES["field_mobility"]
         }
-    unused = {key for each in sidelined.values() for key in each}
+    unused = {key for way in unused_way.values() for key in way}
     return {key: axis for key, axis in keys.items() if key not in unused and not is_unset(axis)}
 
 
@@ -68,7 +73,8 @@ class Draft:
         return (*self.where, *names)
 
     def add(self, name: str, axis: Any, key: KeyPath, *, omitted: bool) -> None:
-        self.given[name], self.keys[name] = axis, key
+        self.given[name] = axis
+        self.keys[name] = key
         if omitted:
             self.omitted.add(name)
 
@@ -102,11 +108,13 @@ class Draft:
 
     @property
     def units(self) -> dict[str, str]:
-        typed = {
-            name: [each.unit for each in sorted(typed_values(axis)) if getattr(each, "unit", "")]
-            for name, axis in self.given.items()
-        }
-        return {name: "K" if each[-1].endswith("C") else each[-1] for name, each in typed.items() if each}
+        """By setting, the unit of its largest value. °C is no multiple of K, which stands in for it."""
+        units = {}
+        for name, axis in self.given.items():
+            typed = [value.unit for value in sorted(typed_values(axis)) if getattr(value, "unit", "")]
+            if typed:
+                units[name] = "K" if typed[-1].endswith("C") else typed[-1]
+        return units
 
     def grid(self, together: list[list[str]], **replaced: Any) -> Grid | None:
         """Of the settings given, with some `replaced`."""
@@ -126,7 +134,7 @@ class Draft:
             if any(map(is_auto, typed_values(axis))):
                 raise InputError("`auto` cannot stand among other values; give it alone")
             typed = (
-                axis.values() if isinstance(axis, Range) else [grid_value(name, each) for each in typed_values(axis)]
+                axis.values() if isinstance(axis, Range) else [grid_value(name, value) for value in typed_values(axis)]
             )
             values = np.array(typed, float)
             values = np.round(values) if AXES[name].kind is int else values
@@ -174,7 +182,8 @@ class Draft:
 
     def drift(self, key: str, keys: AnyDrift, horizon: float | None) -> Drift | None:
         """`horizon` (s) is how long it is followed, if that is known."""
-        where, context = self.key(key), self.context()
+        where = self.key(key)
+        context = self.context()
         drift = self.review.attempt(where, lambda: keys.build(context), [where])
         self.note_files(where, context)
         for path, end in context.file_ends.items():
@@ -198,7 +207,7 @@ def _partners(columns: Mapping[str, np.ndarray], together: list[list[str]]) -> l
         if len({len(columns[name]) for name in names}) > 1:
             counts = " but ".join(f"{name} has {len(columns[name])}" for name in names)
             raise InputError(f"paired axes need the same number of values, and {counts}; make them equally long")
-    group_of = {name: tuple(each for each in columns if each in names) for names in together for name in names}
+    group_of = {name: tuple(axis for axis in columns if axis in names) for names in together for name in names}
     return list(dict.fromkeys(group_of.get(name, (name,)) for name in columns))
 
 

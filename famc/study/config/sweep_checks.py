@@ -28,7 +28,7 @@ from famc.study.sweep import (
     Sweep,
 )
 
-_SHARED_BY_ONE_WAVEFORM = ("xi", "symbol_duration", "beta", "peak_time", "max_field")
+_SHARED_BY_ONE_WAVEFORM = ("symbol_duration", *OPTIONS)
 
 
 def molecules_of(keys: SweepKeys, receiver: str) -> object:
@@ -43,7 +43,10 @@ def on_the_papers_channel(series: Series) -> Series:
 
 
 def check_points(draft: Draft, series: Series, horizon: float) -> None:
-    recipe, grid, receiver = series.recipe, series.grid, RECEIVERS[series.recipe.receiver]
+    """Try each check at the ends of the axes that bear on it, and blame its key. A solve may last `horizon` (s)."""
+    recipe = series.recipe
+    grid = series.grid
+    receiver = RECEIVERS[recipe.receiver]
     if not grid.names:
         return
     flowing = Recipe(receiver="absorbing", method=recipe.method, flow=recipe.flow)
@@ -54,7 +57,7 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
     channels = links.without([*(name for name in SWEEP_SETTINGS if name != "symbol_duration")])
 
     def check_counts(values: Values) -> None:
-        others = tuple(replace(each, position=(-1, 0, 0)) for each in recipe.interferers)
+        others = tuple(replace(interferer, position=(-1, 0, 0)) for interferer in recipe.interferers)
         replace(flowing, flow=STILL, level_shares=recipe.level_shares, interferers=others).link(values)
 
     def check_generator(values: Values) -> None:
@@ -62,27 +65,12 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
             sample_count(recipe.options.generator, values["symbol_duration"])
 
     def check_method(values: Values) -> None:
-        link, options = recipe.link(values), recipe.options_at(values)
+        link = recipe.link(values)
+        options = recipe.options_at(values)
         if "peak_time" in recipe.auto and options.beta == 0:
             raise InputError("with beta = 0 no time is left for MHP's first phase; raise beta")
         recipe.designer.check(link, replace(options, peak_time=1e-300) if "peak_time" in recipe.auto else options)
 
-    def check_solver(values: Values) -> None:
-        link = recipe.link(values)
-        period, drift = link.symbol_duration, link.flow
-        if link.channel.geometry.has_neighbours and Needs.FIELD in recipe.designer.traits and has_budget:
-            # Among neighbours it matters whether the field changes, and not how.
-            speeds = [1e-6, 1e-6 if recipe.method == "constant" else 0]
-            drift = link.drift(Waveform([0, period / 2, period], [each / link.channel.mobility for each in speeds]))
-        for sender in sources_of(link):
-            try:
-                cause = refusal(sender.channel, sender.meets(drift), horizon, receiver)
-            except InputError as error:
-                cause = str(error)
-            if cause:
-                raise InputError(f"{cause}. {_without_solver(recipe)}")
-
-    has_budget = "xi" not in series.grid.names or series.grid.values("xi")[-1] > 0
     culprit = draft.key("waveforms", recipe.method) if recipe.own else draft.key("beta")
     steps: list[tuple[KeyPath, Grid, Callable[[Values], object]]] = [
         (draft.key("receivers"), channels, lambda values: receiver.require_suits(channel_at(values))),
@@ -94,11 +82,32 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
         (draft.key("generator"), links.only(["symbol_duration"]), check_generator),
         (culprit, grid, check_method),
     ]
-    if series.models and (recipe.is_searched or any(model.name == "exact" for model in series.models)):
-        steps.append((draft.key("models"), links, check_solver))
+    if series.reference or (series.models and recipe.is_searched):
+        steps.append((draft.key("models"), links, lambda values: _check_solver(series, values, horizon)))
     for where, points, test in steps:
         if not draft.check(where, points, test, "symbol_duration", "peak_time"):
             return
+
+
+def _check_solver(series: Series, values: Values, horizon: float) -> None:
+    """Refuse a point at which the exact model cannot follow one of the transmitters for `horizon` (s)."""
+    recipe = series.recipe
+    link = recipe.link(values)
+    channel = link.channel
+    drift = link.flow
+    has_budget = "xi" not in series.grid.names or series.grid.values("xi")[-1] > 0
+    if channel.geometry.has_neighbours and Needs.FIELD in recipe.designer.traits and has_budget:
+        # Among neighbours it matters whether the field changes, and not how.
+        field = 1e-6 / channel.mobility
+        period = link.symbol_duration
+        drift = link.drift(Waveform([0, period / 2, period], [field, field if recipe.method == "constant" else 0]))
+    for source in sources_of(link):
+        try:
+            cause = refusal(source.channel, source.meets(drift), horizon, link.counter)
+        except InputError as error:
+            cause = str(error)
+        if cause:
+            raise InputError(f"{cause}. {_without_solver(recipe)}")
 
 
 def _without_solver(recipe: Recipe) -> str:
@@ -116,7 +125,7 @@ def checked_question(draft: Draft, keys: SweepKeys, grid: Grid, used: set[str]) 
     if keys.find is None:
         return None
     axis = keys.find.smallest or keys.find.largest or ""
-    counts = [len(set(typed_values(molecules_of(keys, each)))) for each in keys.receivers]
+    counts = [len(set(typed_values(molecules_of(keys, receiver)))) for receiver in keys.receivers]
     if axis not in used:
         cause = f"{axis} is not set, or plays no part with these receivers and methods; choose another axis"
     elif (min(counts) if axis == "molecules" else len(grid.values(axis))) < 2:
@@ -137,20 +146,20 @@ def checked_question(draft: Draft, keys: SweepKeys, grid: Grid, used: set[str]) 
     return None
 
 
-def check_features(draft: Draft, keys: SweepKeys, series: list[Series], used: set[str]) -> None:
+def check_features(draft: Draft, keys: SweepKeys, all_series: list[Series], used: set[str]) -> None:
     refuse = draft.review.refuse
-    for each in series:
-        cautions.warn_of_missing_eda(
-            draft, keys, RECEIVERS[each.recipe.receiver], each.grid, [model.name for model in each.models]
-        )
-    if keys.bitstream and not all(any(model.name == "exact" for model in each.models) for each in series):
+    for series in all_series:
+        models = [model.kind for model in series.models]
+        cautions.warn_of_missing_eda(draft, keys, RECEIVERS[series.recipe.receiver], series.grid, models)
+    is_exact = all(series.reference for series in all_series)
+    if keys.bitstream and not is_exact:
         refuse(draft.key("bitstream"), "bits are sent through the exact model; add `exact` to models")
-    if keys.fragility and not all(any(model.name == "exact" for model in each.models) for each in series):
+    if keys.fragility and not is_exact:
         refuse(draft.key("fragility"), "it is measured on the exact model; add `exact` to models")
-    _check_transceiver(draft, keys, series)
+    _check_transceiver(draft, keys, all_series)
     if keys.optimal_across and "optimal" not in keys.chosen_methods:
         refuse(draft.key("optimal_across"), "it shapes `optimal`, which is not among the methods; add that")
-    shared = {name for each in series for name in each.recipe.across.names} | set(keys.optimal_across)
+    shared = {name for series in all_series for name in series.recipe.across.names} | set(keys.optimal_across)
     for name in sorted(shared):
         if name in _SHARED_BY_ONE_WAVEFORM:
             refuse(draft.key("optimal_across"), f"one waveform cannot serve several values of {name}; leave it out")
@@ -158,10 +167,12 @@ def check_features(draft: Draft, keys: SweepKeys, series: list[Series], used: se
             refuse(draft.key("optimal_across"), f"{name} is no axis here; give it a list or a range, or leave it out")
 
 
-def _check_transceiver(draft: Draft, keys: SweepKeys, series: list[Series]) -> None:
+def _check_transceiver(draft: Draft, keys: SweepKeys, all_series: list[Series]) -> None:
     review = draft.review
     for name, cause in cautions.REFUSED_IF_IDLE.items():
-        idle = {each.recipe.receiver for each in series if name not in (*each.grid.names, *each.recipe.auto)}
+        idle = {
+            series.recipe.receiver for series in all_series if name not in (*series.grid.names, *series.recipe.auto)
+        }
         if idle and typed_values(getattr(keys, name)) != [AXES[name].default]:
             if idle == set(keys.receivers):
                 review.refuse(draft.key(name), f"it cannot apply: {cause}")
@@ -171,22 +182,22 @@ def _check_transceiver(draft: Draft, keys: SweepKeys, series: list[Series]) -> N
     has_own_instant = typed_values(dict(keys)["sampling_time"]) != [AXES["sampling_time"].default]
     if has_own_instant and min(typed_values(dict(keys)["samples"])) > 1:
         review.refuse(draft.key("sampling_time"), "several samples fill a window; give window_start and window_length")
-    for each in series:
-        *_, last = each.grid.extremes()
-        link = each.recipe.link(last)
-        if (
-            keys.bitstream
-            and "sequence" in keys.bitstream.detectors
-            and (why := STREAM_DETECTORS["sequence"].refusal(link.levels, link.memory))
+    for series in all_series:
+        *_, last = series.grid.extremes()
+        link = series.recipe.link(last)
+        for detector in keys.bitstream.detectors if keys.bitstream else ():
+            if why := STREAM_DETECTORS[detector].refusal(link.levels, link.memory):
+                review.refuse(draft.key("bitstream"), why)
+        if series.recipe.options.objective == "bep_exact" and (
+            not link.is_papers or "window_start" in series.recipe.auto
         ):
-            review.refuse(draft.key("bitstream"), why)
-        if each.recipe.options.objective == "bep_exact" and (not link.is_papers or "window_start" in each.recipe.auto):
             review.refuse(draft.key("objective"), "bep_exact has no meaning for this transceiver; leave out objective")
 
 
 def check_layout(draft: Draft, sweep: Sweep) -> None:
-    layout, where = sweep.layout, draft.key("plots")
-    varying = {name for each in sweep.series for name in each.grid.names if len(each.grid.values(name)) > 1}
+    layout = sweep.layout
+    where = draft.key("plots")
+    varying = {name for series in sweep.series for name in series.grid.names if len(series.grid.values(name)) > 1}
     for key, axis in (("x", layout.x), ("y", layout.y)):
         if axis in AXES and axis not in varying:
             known = f"choose one of {', '.join(sorted(varying))}" if varying else "give it several values"

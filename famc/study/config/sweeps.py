@@ -4,20 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from famc.core.dimensions import BUDGET
 from famc.core.errors import InputError
 from famc.core.spelling import suggest
 from famc.design.methods import METHODS, Options
 from famc.design.offsets import Offsets
 from famc.design.users import TypedWaveform
 from famc.detection.catalogue import STREAM_DETECTORS
-from famc.files.units import unit_scale
 from famc.model.drift import STILL, Drift
 from famc.model.generator import Generator
 from famc.model.parts import Interferer
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
-from famc.study.axes import FLOW, KEY_AXES, OPTIONS, ordered
+from famc.study.axes import FLOW, KEY_AXES, OPTIONS, field_unit, ordered
 from famc.study.config import cautions, omitted, parameters
 from famc.study.config.drifts import Flow
 from famc.study.config.fields import is_auto, word_quantity
@@ -53,10 +51,10 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
     draft = Draft(review, ("sweeps", name))
     auto = _add_settings(draft, keys, config)
     interferers = tuple(
-        Interferer(other, *draft.add_part("interferers", other, each, draft.where))
-        for other, each in sorted(keys.interferers.items())
+        Interferer(other, *draft.add_part("interferers", other, numbers, draft.where))
+        for other, numbers in sorted(keys.interferers.items())
     )
-    grids = {each: draft.grid(keys.together, molecules=molecules_of(keys, each)) for each in keys.receivers}
+    grids = {receiver: draft.grid(keys.together, molecules=molecules_of(keys, receiver)) for receiver in keys.receivers}
     whole = grids[keys.receivers[0]]
     if whole is None or None in grids.values():
         return None
@@ -74,40 +72,43 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
         options=Options(generator=Generator(**given_numbers(keys.generator)) if keys.generator else None),
         auto=tuple(auto),
     )
-    series = _all_series(keys, config.seed, shared, own, grids)
-    pace = _other_pace(draft, whole, [each.recipe.flow for each in series]) if usable else None
-    if pace and (times := _omitted_times(draft, series)):
+    all_series = _all_series(keys, config.seed, shared, own, grids)
+    pace = _other_pace(draft, whole, [series.recipe.flow for series in all_series]) if usable else None
+    if pace and (times := _omitted_times(draft, all_series)):
         keys = keys.model_copy(update=dict.fromkeys(times, word_quantity("auto")))
         auto = [name for name in AUTO_TIMES if name in (*auto, *times)]
         shared = replace(shared, auto=tuple(auto))
         whole = whole.without(times)
         grids = {receiver: grid and grid.without(times) for receiver, grid in grids.items()}
-        series = _all_series(keys, config.seed, shared, own, grids)
+        all_series = _all_series(keys, config.seed, shared, own, grids)
         draft.omitted -= set(times)
     if pace:
         omitted.refuse_symbol_duration(draft, pace)
-    for each in series:
-        check_points(draft, each if usable else on_the_papers_channel(each), horizon)
+    for series in all_series:
+        check_points(draft, series if usable else on_the_papers_channel(series), horizon)
     if usable:
-        _refuse_omitted_physics(draft, keys, whole, series)
+        _refuse_omitted_physics(draft, keys, whole, all_series)
     if not usable or review.is_broken(draft.where):
         return None
 
-    used = {name for each in series for name in each.grid.names}
-    axes = [name for name in draft.axes if name in used] + [name for each in series for name in each.recipe.auto]
+    used = {name for series in all_series for name in series.grid.names}
+    axes = [name for name in draft.axes if name in used] + [
+        name for series in all_series for name in series.recipe.auto
+    ]
     question = checked_question(draft, keys, whole, used)
-    check_features(draft, keys, series, used)
-    units, own_flow = draft.units, [] if flow is None else ["flow"]
+    check_features(draft, keys, all_series, used)
+    units = draft.units
+    own_flow = [] if flow is None else ["flow"]
     sweep = Sweep(
         name=name,
         grid=whole.only(used),
         axes=tuple(name for name in ordered(axes) if name not in (*KEY_AXES, "molecules")),
-        units=units | {"time": units["symbol_duration"], "field": units.get("max_field") or _field_unit(units["xi"])},
+        units=units | {"time": units["symbol_duration"], "field": units.get("max_field") or field_unit(units["xi"])},
         inherited=cautions.inherited(draft, used, keys, ["flow"] if used & set(FLOW) else []),
-        choices=cautions.choices(keys, [*(each for each in auto if each in axes), *own_flow, *_CHOICES]),
+        choices=cautions.choices(keys, [*(time for time in auto if time in axes), *own_flow, *_CHOICES]),
         files=tuple(draft.files),
         parameters=parameters.of_sweep(draft, grids, shared, own, keys, config.seed),
-        series=tuple(series),
+        series=tuple(all_series),
         bitstream=_bitstream(keys.bitstream, config.seed) if keys.bitstream else None,
         fragility=Offsets(**given_numbers(keys.fragility)) if keys.fragility else None,
         question=question,
@@ -141,16 +142,16 @@ def _other_pace(draft: Draft, grid: Grid, flows: Sequence[Drift | None]) -> str 
         return None
 
 
-def _omitted_times(draft: Draft, series: Sequence[Series]) -> list[str]:
+def _omitted_times(draft: Draft, all_series: Sequence[Series]) -> list[str]:
     """The paper's times within a symbol that would play a part."""
-    used = {name for each in series for name in each.grid.names}
+    used = {name for series in all_series for name in series.grid.names}
     return [name for name in ("peak_time", "sampling_time") if name in used & draft.omitted]
 
 
-def _refuse_omitted_physics(draft: Draft, keys: SweepKeys, grid: Grid, series: Sequence[Series]) -> None:
+def _refuse_omitted_physics(draft: Draft, keys: SweepKeys, grid: Grid, all_series: Sequence[Series]) -> None:
     if "flow" not in keys.model_fields_set and keys.chosen_methods != ["no_drift"]:
         omitted.refuse_drift(draft, grid, "flow")
-    if any(map(_has_field, series)):
+    if any(map(_has_field, all_series)):
         omitted.refuse_mobility(draft, grid)
     if keys.generator:
         omitted.refuse_electroosmosis(draft, grid)
@@ -165,20 +166,22 @@ def _has_field(series: Series) -> bool:
 
 
 def _bitstream(keys: BitstreamKeys, seed: int) -> Bitstream:
-    return Bitstream(
-        keys.errors, keys.max_bits, seed, tuple(each for each in STREAM_DETECTORS if each in keys.detectors)
-    )
+    detectors = tuple(name for name in STREAM_DETECTORS if name in keys.detectors)
+    return Bitstream(keys.errors, keys.max_bits, seed, detectors)
 
 
 def _own_waveforms(draft: Draft, keys: SweepKeys, shortest: float, output_dir: Path) -> dict[str, OwnWaveform]:
-    review, own, names = draft.review, {}, [*METHODS, *keys.waveforms]
+    """The user's waveforms that are among the methods. `shortest` (s) is the shortest symbol."""
+    review = draft.review
+    names = [*METHODS, *keys.waveforms]
+    own = {}
     for method in keys.chosen_methods:
         if method not in names and not review.is_broken(draft.key("waveforms")):
             review.refuse(draft.key("methods"), f"{method[:40]!r} is not a choice; {suggest(method, names, 'choices')}")
     for name, form in keys.waveforms.items():
         where = draft.key("waveforms", name)
         context = replace(draft.context(), output_dir=output_dir)
-        if [each.casefold() for each in names].count(name.casefold()) > 1:
+        if [other.casefold() for other in names].count(name.casefold()) > 1:
             review.refuse(where, "another method has this name, in some letter case; rename it")
         elif name not in keys.chosen_methods:
             review.warn(where, "it is not among the methods, so it is not computed; add it to `methods`")
@@ -203,17 +206,16 @@ def _all_series(
 
 def _series(keys: SweepKeys, seed: int, recipe: Recipe, grid: Grid) -> Series:
     """With only the settings and options that play a part, so that no other can change a row or rerun it."""
-    designer, receiver, own, auto = recipe.designer, RECEIVERS[recipe.receiver], recipe.own, recipe.auto
-    traits, is_optimal = designer.traits, designer.make is None
+    traits = recipe.designer.traits
     for values in grid.only(["samples", "detector"]):
         traits |= recipe.traits_at(values)
-    reads = designer.reads(receiver) or frozenset({"max_field"} if is_optimal else ())
-    # Baselines stand beside the others at every budget. Only a waveform that is typed in full has none.
-    reads |= set() if isinstance(own, TypedWaveform) else {"xi"}
-    names = [name for name in playing([*grid.names, *auto], traits) if name in reads or name not in OPTIONS]
-    grid, chosen = grid.only(names), tuple(name for name in auto if name in names)
+    reads = _read_by_method(recipe)
+    names = [name for name in playing([*grid.names, *recipe.auto], traits) if name in reads or name not in OPTIONS]
+    grid = grid.only(names)
+    auto = tuple(name for name in recipe.auto if name in names)
 
-    options = replace(recipe.options, tolerance=keys.tolerance if is_optimal or chosen else None)
+    is_optimal = recipe.designer.make is None
+    options = replace(recipe.options, tolerance=keys.tolerance if is_optimal or auto else None)
     if is_optimal:
         options = replace(options, objective=keys.objective, zero_mean=keys.zero_mean)
     elif "second_phase" in reads:
@@ -225,20 +227,20 @@ def _series(keys: SweepKeys, seed: int, recipe: Recipe, grid: Grid) -> Series:
         flow=recipe.flow if has_flow else STILL,
         running_phase=has_flow and keys.running_phase,
         options=options,
-        auto=chosen,
+        auto=auto,
         across=grid.only(across if is_optimal else ()),
     )
-    settings = {
-        "eda": Model("eda"),
-        "exact": Model("exact", tolerance=keys.tolerance),
-        "monte_carlo": Model("monte_carlo", particles=keys.particles, seed=seed),
-    }
-    return Series(
-        recipe, grid, tuple(settings[model] for model in models_for(receiver, keys.models, grid, recipe.bodies))
-    )
+    kinds = models_for(RECEIVERS[recipe.receiver], keys.models, grid, recipe.bodies)
+    models = tuple(Model.of(kind, tolerance=keys.tolerance, particles=keys.particles, seed=seed) for kind in kinds)
+    return Series(recipe, grid, models)
 
 
-def _field_unit(budget_unit: str) -> str:
-    """A budget in V²·s/cm² goes with a field in V/cm."""
-    lengths: Mapping[object, str] = {unit_scale(f"V^2*s/{each}^2", BUDGET): each for each in ("m", "cm", "mm", "um")}
-    return f"V/{lengths.get(unit_scale(budget_unit, BUDGET), 'm')}"
+def _read_by_method(recipe: Recipe) -> set[str]:
+    """The options and settings that its waveform depends on. No other option gets a value in its rows."""
+    reads = set(recipe.designer.reads(RECEIVERS[recipe.receiver]) or ())
+    if recipe.designer.make is None:
+        reads.add("max_field")
+    # Baselines stand beside the others at every budget. Only a waveform that is typed in full has none.
+    if not isinstance(recipe.own, TypedWaveform):
+        reads.add("xi")
+    return reads
