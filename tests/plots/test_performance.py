@@ -6,7 +6,6 @@ import pytest
 from matplotlib.collections import QuadMesh
 
 import famc
-from famc.pipeline.targets import figure_pages, figure_stems
 from famc.plots.labels import Units
 from famc.plots.performance import performance_figure
 
@@ -168,11 +167,16 @@ def test_colours_tell_a_poor_link_from_a_fair_one_beside_a_perfect_one(made_up):
     assert mesh.to_rgba(-121.0) != mesh.to_rgba(mesh.norm.vmin)
 
 
+def planned_pages(plan):
+    return [drawing.page for drawing in plan.drawings["sweeps"]["s"].figures if drawing.kind == "performance"]
+
+
 def test_the_plan_names_each_page_and_a_notebook_finds_the_same(made_up, tmp_path):
     sweep = {"xi": budgets(*range(6)), "channel": distances(5), "symbol_duration": ["1 s", "2 s"], "memory": [1, 2]}
     plan, results = made_up(**sweep, models=["eda", "exact"], methods=["constant", "mrp"])
-    pages = figure_pages(plan, "performance", "s")
-    assert figure_stems(plan) == ["s_performance", *(f"s_performance_{i}" for i in (2, 3, 4)), "s_waveforms"]
+    pages = planned_pages(plan)
+    stems = [drawing.stem for drawing in plan.drawings["sweeps"]["s"].figures]
+    assert stems == ["s_performance", *(f"s_performance_{i}" for i in (2, 3, 4)), "s_waveforms"]
     assert len({tuple(panel.at.values()) for page in pages for panel in page.panels}) == 20
     planned = performance_figure(pages[3], tmp_path / "sweeps/s/summary.parquet", None, Units(plan.sweeps["s"].units))
     assert [each.get_title() for each in planned.axes] == [each.get_title() for each in results.plot("s", page=4).axes]
@@ -182,7 +186,7 @@ def test_the_plan_names_each_page_and_a_notebook_finds_the_same(made_up, tmp_pat
 
 def test_what_no_page_shows_is_said(made_up):
     plan, results = made_up(xi=budgets(1, 2), channel=distances(70), plots={"x": "xi", "kind": "curves"})
-    assert sum(len(page.panels) for page in figure_pages(plan, "performance", "s")) == 48
+    assert sum(len(page.panels) for page in planned_pages(plan)) == 48
     assert "22 of the 70 values of $d$ are left out" in results.plot("s", page=6).get_supxlabel()
 
 
@@ -206,7 +210,7 @@ def test_every_row_is_drawn_on_some_page(made_up, tmp_path, seed):
     serial = itertools.count(1)
     plan, results = made_up(lambda *_: {"p1": next(serial)}, **random_sweep(random.Random(seed)), plots={"y": "p1"})
     drawn = set()
-    for page in figure_pages(plan, "performance", "s"):
+    for page in planned_pages(plan):
         figure = performance_figure(page, tmp_path / "sweeps/s/summary.parquet", None, Units())
         drawn |= {value for axes in figure.axes for line in axes.lines for value in line.get_ydata()}
     assert drawn == set(results.table("sweeps/s/summary").query("method != 'optimal' or model != 'eda'").p1)
