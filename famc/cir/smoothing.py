@@ -16,6 +16,7 @@ from famc.model.drift import Advanced, Drift
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TO_SERIES = np.linalg.inv(np.polynomial.legendre.legvander(_NODES, len(_NODES) - 1))
+_LEAST_MEMORY = 1e-6  # of a time
 _MAX_BIRTHS = 1000  # solves, beyond those that the first panels need
 _MAX_KNOTS = 8  # jumps of the drift that get an edge, in a release or a period
 _MAX_EDGES_PER_PASS = 400
@@ -32,7 +33,8 @@ def convolved(
 
     The curve is fitted by polynomials on panels, and is solved only where the `times` (s) remember it.
     """
-    memory = duration + FORGOTTEN * lag
+    # A memory that is lost in the rounding of a time would get no panel of its own, and be read off a wide one.
+    memory = np.maximum(duration + FORGOTTEN * lag, _LEAST_MEMORY * times)
 
     def remembering(starts: Floats, ends: Floats) -> tuple[Ints, Ints]:
         """For each panel, the first of the times that remember it, and the one past the last."""
@@ -58,10 +60,10 @@ def convolved(
     return Panels.fit(solve, edges, allowed).smoothed(times, duration, lag)
 
 
-def _remembered_kinks(drift: Drift, times: Floats, memory: float) -> list[Floats]:
+def _remembered_kinks(drift: Drift, times: Floats, memory: Floats) -> list[Floats]:
     """The ends (s) of each stretch within `memory` (s) before some `times`, and the drift's largest jumps in it."""
     after_gaps = np.flatnonzero(np.diff(times, prepend=-np.inf) > memory)
-    starts = np.maximum(times[after_gaps] - memory, 0)
+    starts = np.maximum((times - memory)[after_gaps], 0)
     ends = np.append(times[after_gaps[1:] - 1], times[-1])
     jumps = [
         start + _largest_jumps(Advanced(drift, start), end - start) for start, end in zip(starts, ends, strict=True)

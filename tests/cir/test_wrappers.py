@@ -66,3 +66,12 @@ def test_a_gradient_does_not_miss_a_narrow_pulse(duration, lag):
     respond = propagator_for(channel, flow, PASSIVE, lag).linearise(steering, times, 1e-4)
     assert expected > 1e-3
     assert respond(np.array([1000.0]))[0] == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("lag", [1e-15, 1e-12, 1e-9])
+def test_a_lag_that_is_lost_in_rounding_reads_the_count_even_as_the_field_jumps(lag):
+    drift = famc.Waveform([0, 0.06, 3], [3300, 0]).drift(famc.Channel().mobility)
+    times = 0.06 + 3 * np.arange(3)
+    read, error = propagator_for(famc.Channel(), drift, PASSIVE, lag).shares(times, TOLERANCES)
+    held = famc.impulse_response(famc.Channel(), drift, times, receiver="passive").probability
+    assert (np.abs(read - held) <= error + 1e-8).all()
