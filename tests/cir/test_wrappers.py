@@ -70,8 +70,9 @@ def test_a_gradient_does_not_miss_a_narrow_pulse(duration, lag):
 
 @pytest.mark.parametrize("lag", [1e-15, 1e-12, 1e-9])
 def test_a_lag_that_is_lost_in_rounding_reads_the_count_even_as_the_field_jumps(lag):
-    drift = famc.Waveform([0, 0.06, 3], [3300, 0]).drift(famc.Channel().mobility)
-    times = 0.06 + 3 * np.arange(3)
-    read, error = propagator_for(famc.Channel(), drift, PASSIVE, lag).shares(times, TOLERANCES)
-    held = famc.impulse_response(famc.Channel(), drift, times, receiver="passive").probability
-    assert (np.abs(read - held) <= error + 1e-8).all()
+    channel = famc.Channel()
+    drift = famc.Waveform([0, 0.058, 3], [3800, 0]).drift(channel.mobility) + famc.constant_drift([2e-6, 0, 0])
+    times = 0.058 + 3 * np.arange(6)
+    read, error = propagator_for(channel, drift, PASSIVE, lag).shares(times, np.full(6, 2e-5))
+    held = famc.impulse_response(channel, drift, times, receiver="passive", tolerance=1e-7)
+    assert (np.abs(read - held.probability) <= error + held.error).all()
