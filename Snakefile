@@ -11,9 +11,8 @@ config = famc.workflow_config(f"{workflow.basedir}/config/config.yaml", workflow
 include: "workflow/famc.smk"
 
 
-rule default:
-    input:
-        rules.all.input,
+# The report needs every other result. A rule that only lists them would keep Snakemake waiting for another second.
+workflow.default_target = "report_page"
 
 
 onsuccess:

@@ -1,7 +1,9 @@
 """The `famc` command. Each subcommand imports what it needs, so that the others start quickly."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import io
 import json
 import re
@@ -28,6 +30,7 @@ def main(arguments: list[str] | None = None) -> None:
     if others and options.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     spare_repeated_warnings()
+    atexit.register(gc.freeze)  # Or Python would search all that was imported for garbage, just before it ends.
     try:
         _dispatch(options, others)
     except FamcError as error:

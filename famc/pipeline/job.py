@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import json
 import re
 import sys
@@ -107,6 +108,7 @@ class Job:
 def run(stage: Callable[[Job], None]) -> None:
     """Carry out the job that the command line describes. If it fails, say why and exit with status 1."""
     warnings.simplefilter("ignore", FamcWarning)  # Stages word their own, once for a whole table.
+    gc.freeze()  # What is imported stays to the end, so the garbage collector need not search it.
     job = Job(sys.argv[1:])
     job.save_record()
     try:
@@ -121,6 +123,7 @@ def run(stage: Callable[[Job], None]) -> None:
     job.save_record()
     seconds = time.monotonic() - job.started
     job.note(f"finished: {seconds:.2f} s of work, {time.process_time():.2f} s of CPU with its start{_peak_memory()}")
+    gc.freeze()  # Nor need it at exit, where that takes up to 0.3 s. Every file is closed by now.
 
 
 def _carry_out(stage: Callable[[Job], None], job: Job) -> None:

@@ -11,7 +11,6 @@ from famc.model.link import Link
 from famc.model.scales import transit_time
 from famc.model.source import Source, sources_of
 from famc.model.waveform import Waveform
-from famc.montecarlo.engine import simulate_particles
 from famc.taps.arrivals import Arrivals
 from famc.taps.solving import Request
 
@@ -64,6 +63,8 @@ def _bound_at(ages: Floats, source: Source, drift: Drift, request: Request) -> F
     channel = source.channel
     receiver = source.link.receiver
     if request.kind.is_statistical:
+        from famc.montecarlo.engine import simulate_particles  # It is slow to load, and no other model needs it.
+
         response = simulate_particles(
             channel, drift, ages[born], receiver=receiver, particles=request.particles, seed=request.seed
         )

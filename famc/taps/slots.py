@@ -10,7 +10,6 @@ from famc.model.slots import Slots
 from famc.model.source import sources_of
 from famc.model.waveform import Waveform
 from famc.taps.arrivals import Arrivals
-from famc.taps.paths.groups import with_sightings
 from famc.taps.schedule import Clock
 
 
@@ -41,6 +40,8 @@ def _with_known_bins(taps: Taps, known: int, singles: int) -> Taps:
 
 def _completed(link: Link, waveform: Waveform, readings: Readings) -> Readings:
     """With the error of interpolating between the clock's nodes, and the paths of any ions that are seen again."""
+    from famc.taps.paths.groups import with_sightings  # It is slow to load, and a lone count does not need it.
+
     clock = Clock(readings.clock_offsets, readings.clock_weights, readings.clock_nodes)
     completed = []
     for source, taps in zip(sources_of(link), readings.taps, strict=True):

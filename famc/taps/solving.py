@@ -17,7 +17,6 @@ from famc.model.readings import SINGLES
 from famc.model.release import is_axial
 from famc.model.source import Source
 from famc.model.waveform import Waveform
-from famc.taps.particles import Particles
 from famc.taps.schedule import Clock, Schedule
 from famc.taps.tail import Estimate, TailFit
 
@@ -52,6 +51,8 @@ class Request:
         receiver = source.link.counter
         lag = source.link.sensor_lag
         if self.kind.is_statistical:
+            from famc.taps.particles import Particles  # It is slow to load, and no other model needs it.
+
             stream = f"{self.stream} {phase}"
             return through_sensor(Particles(source.channel, drift, receiver, self.particles, self.seed, stream), lag)
         # The EDA approximates only a hitting density.

@@ -40,11 +40,10 @@ rule resolved_config:
 
 
 rule report_page:
-    """One page that says what was studied and found."""
+    """One page that says what was studied and found. It follows every other result, and so ends a run."""
     input:
         settings=lambda w: job_settings("report", "all", lambda plan: report_settings(plan.study)),
-        results=[path for name, paths in TARGETS.items() if name not in ("findings", "report") for path in paths],
-        config=rules.resolved_config.output,
+        results=[path for name, paths in TARGETS.items() if name != "report" for path in paths],
     output:
         plan.path("report.html"),
     log:
