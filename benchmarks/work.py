@@ -87,6 +87,18 @@ def late_pulse() -> Work:
     return afresh(lambda: famc.error_rates(link, famc.slot_probabilities(link, None)))
 
 
+def measured_pulse() -> Work:
+    """From a trace of 1,000 rows, which lasts 100 symbols, to `bep`."""
+    times = np.linspace(0, 50, 1000)
+    signal = 0.4 + times**3 * np.exp(-2 * times) + 0.02 * times * np.exp(-times / 5)
+
+    def point_on_it() -> object:
+        link = famc.pulse_link(famc.MeasuredPulse(times, signal, baseline=0.4), symbol_duration=0.5, sensor_noise=0.05)
+        return famc.error_rates(link, famc.slot_probabilities(link, None))
+
+    return point_on_it
+
+
 def sequence_detection(symbols: int = 10**6) -> Work:
     """The decisions alone, with 16 states and 4 samples."""
     link = replace(LINK, memory=4, samples=4)

@@ -27,10 +27,12 @@ from .model.flow import CosineFlow as CosineFlow
 from .model.generator import Generator as Generator
 from .model.geometry import Body as Body
 from .model.link import Link as Link
+from .model.measured import MeasuredPulse as MeasuredPulse
 from .model.parts import Interferer as Interferer
 from .model.piecewise import PiecewiseDrift as PiecewiseDrift
 from .model.piecewise import constant_drift as constant_drift
 from .model.piecewise import random_drift as random_drift
+from .model.pulse_link import pulse_link as pulse_link
 from .model.response import Response as Response
 from .model.slots import Slots as Slots
 from .model.waveform import Waveform as Waveform

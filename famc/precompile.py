@@ -28,7 +28,7 @@ def _solvers() -> None:
     for propagator in TABLE:
         coverage = propagator.coverage
         speed = 3e-3 if MODELS[coverage.model].is_approximation else 1e-5  # m/s; the approximation is for fast drifts
-        flow = famc.constant_drift([speed, 0, 0])
+        flow = None if coverage.example.pulse else famc.constant_drift([speed, 0, 0])
         receiver = coverage.receivers[0].name
         famc.impulse_response(coverage.example, flow, [0.01, 0.1], receiver=receiver, model=coverage.model)
     famc.optimal_waveform(famc.Link(memory=0), 1e4, objective="signal_to_isi")

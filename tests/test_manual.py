@@ -39,6 +39,11 @@ def test_the_example_that_opens_a_page_is_valid(tmp_path, page):
     assert load([tmp_path / "my.yaml"]).sweeps
 
 
+def test_the_measured_pulses_page_runs_and_shows_the_shipped_example():
+    exec(blocks("docs/measured-pulse.md", "python")[0], {})
+    assert blocks("docs/measured-pulse.md", "yaml")[0] in (ROOT / "config/examples/spray.yaml").read_text()
+
+
 def test_the_fits_page_runs_and_finds_what_made_its_trace():
     exec(blocks("docs/fits.md", "python")[0].replace("500_000", "50_000"), names := {})
     assert names["fit"].values["diffusion"] == pytest.approx(1.5e-9, rel=0.1, abs=0)

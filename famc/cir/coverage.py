@@ -3,6 +3,7 @@
 from famc.cir.in_tube import TubePlane, TubeSlab
 from famc.cir.interface import BASIC_SETTINGS, Coverage
 from famc.cir.late import LateLaw
+from famc.cir.measured import Measured
 from famc.cir.open_water import ClosedForm, EffectiveDrift, LoneSphere, Neighbours
 from famc.cir.propagator import Propagator
 from famc.core.errors import InputError
@@ -12,7 +13,15 @@ from famc.model.models import EXACT, ChannelModel
 from famc.model.receivers import Receiver
 
 # The first that covers a channel solves it.
-TABLE: tuple[type[Propagator], ...] = (ClosedForm, LoneSphere, Neighbours, TubeSlab, TubePlane, EffectiveDrift)
+TABLE: tuple[type[Propagator], ...] = (
+    ClosedForm,
+    LoneSphere,
+    Neighbours,
+    TubeSlab,
+    TubePlane,
+    Measured,
+    EffectiveDrift,
+)
 
 
 def propagator_class(channel: Channel, receiver: Receiver, model: ChannelModel = EXACT) -> type[Propagator]:

@@ -9,6 +9,7 @@ from famc.core.arrays import Floats, lengths, merge_times, subdivide
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.link import Link
+from famc.model.measured import MeasuredPulse
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
@@ -45,6 +46,8 @@ def _first_times(link: Link, waveform: Waveform) -> Floats:
     period = link.symbol_duration
     drift = link.drift(waveform)
     symbols = max(math.ceil(link.readout.times[-1] / period + 0.8), 2)
+    if link.channel.pulse:
+        return _times_along(link.channel.pulse, symbols * period)
     fine = merge_times(np.geomspace(1e-6, symbols, 4000) * period, np.linspace(0, symbols, 20_001)[1:] * period)
     needed = _times_needed(link.channel, drift, fine)
     count = int(min(needed[-1], _MAX_TIMES / 2))
@@ -64,3 +67,12 @@ def _times_needed(channel: Channel, drift: Drift, fine: Floats) -> Floats:
     while_near = 4 * moves / (spread + channel.rx_radius / 4) + 6 * np.diff(np.log(fine))
     even_times = _SHEARED_EVEN_TIMES if channel.geometry.mixing_length else _EVEN_TIMES
     return np.append(0, np.cumsum(near * while_near + even_times * np.diff(fine) / fine[-1]))
+
+
+def _times_along(pulse: MeasuredPulse, end: float) -> Floats:
+    """Times (s) up to `end`: a measured pulse's own rows, thinned if they are many, and its peak."""
+    ages, _ = pulse.rows
+    shown = ages[ages < end]
+    thinned = shown[:: len(shown) // _MAX_TIMES + 1]
+    times = merge_times(thinned, np.linspace(0, end, _EVEN_TIMES), [min(pulse.peak_time, end)])
+    return times[times > 0]

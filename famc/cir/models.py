@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from famc.cir.coverage import propagator_class
+from famc.cir.measured import Measured
 from famc.cir.propagator import Propagator
 from famc.cir.wrappers import SlowRelease, through_sensor
 from famc.core.arrays import Floats, increasing_times
@@ -24,6 +25,8 @@ def propagator_for(
     The `drift` includes any electro-osmosis.
     """
     kind = propagator_class(channel, receiver, model)
+    if kind is Measured:  # It has its own, exact way through a sensor.
+        return Measured(channel, drift, receiver, lag)
     if channel.release_duration and "release_duration" not in kind.coverage.settings:
         return through_sensor(SlowRelease.of(kind, channel, drift, receiver), lag)
     return through_sensor(kind(channel, drift, receiver), lag)

@@ -8,6 +8,7 @@ MAX_INTERFERERS = 100  # Each needs its own solve of the channel.
 MAX_BODIES = 1000  # Every pair is checked for overlap, and every step of a particle looks for the nearest.
 MAX_SAMPLES_PER_SYMBOL = 64  # The detector's cost grows with their square.
 MAX_LATER_SYMBOLS = 1000  # Releases that begin before a late reading ends. Each adds a slot.
+MAX_PULSE_READINGS = 1_000_000  # Samples, in all symbols, that a measured pulse lasts. Each is read from its record.
 MAX_COUNT = 10_000_000  # Molecules in a release that is counted one by one, and in the background.
 MAX_SENSED = 10**20  # Molecules in a release that a noisy sensor reads: about 0.2 mmol.
 MAX_RECEPTORS = 10**12  # That many of 1 nm cover a sphere of half a millimetre.

@@ -20,6 +20,7 @@ from famc.design import scales
 from famc.design.merit import Counts, counting_noise, rough_log_bep
 from famc.design.objectives import COARSE_TOLERANCE, search_phases
 from famc.model.link import Link
+from famc.model.measured import MeasuredPulse
 from famc.model.scales import transit_time
 from famc.model.source import Source, sources_of
 from famc.model.waveform import Waveform
@@ -30,6 +31,7 @@ _CANDIDATES = 4
 _EARLIER = 3  # symbols whose interference is counted
 _NEIGHBOURS = 12  # more of them on either side, if the pulse is late
 _MOST_SAMPLES = 4  # that stand for all of a window's
+_FOOT = 0.02  # of a measured pulse's height, below which it is not worth reading
 _VALLEY_RIM = 0.15  # above a valley's floor, as a share of its depth below the BEP of a coin
 
 
@@ -108,6 +110,8 @@ def _valleys(costs: Floats) -> Ints:
 
 def _reading_grid(link: Link, waveform: Waveform) -> Floats:
     """Times (s) from the earliest arrival until a symbol after the pulse, which also follow each of its passages."""
+    if link.channel.pulse:
+        return _grid_on_pulse(link, link.channel.pulse)
     period = link.symbol_duration
     passed = latest_reading(link, waveform)
     last = passed + period
@@ -116,6 +120,16 @@ def _reading_grid(link: Link, waveform: Waveform) -> Floats:
     evenly = np.linspace(0, last, _TIMES // 2 + 1)
     times = merge_times(np.geomspace(first, last, _TIMES), evenly, passages, [period])
     return times[times >= first]
+
+
+def _grid_on_pulse(link: Link, pulse: MeasuredPulse) -> Floats:
+    """Times (s) along the rise and the fall of a measured pulse, which a further sensor delays."""
+    first, last = pulse.span(_FOOT)
+    rise = np.linspace(first, pulse.peak_time, _TIMES)
+    fall = np.linspace(pulse.peak_time, last + 3 * link.sensor_lag, _TIMES)
+    times = merge_times(rise, fall)
+    latest = (MAX_LATER_SYMBOLS - 4) * link.symbol_duration
+    return merge_times(np.minimum(times[times > 0], latest))
 
 
 def _passage_times(source: Source, waveform: Waveform, phase: float, last: float) -> Floats:
@@ -128,7 +142,10 @@ def _curve(source: Source, waveform: Waveform, phase: float, last: float) -> Cur
     """For a release at this `phase` of the flow, up to the age `last` (s)."""
     link = source.link
     drift = source.drift(waveform, phase)
-    first_ions = _passage_times(source, waveform, phase, last)
+    if pulse := source.channel.pulse:
+        first_ions = _grid_on_pulse(link, pulse)
+    else:
+        first_ions = _passage_times(source, waveform, phase, last)
     last_ions = first_ions + source.channel.release_duration
     jumps = drift.knots(min(last, _EARLIER * link.symbol_duration))[:_TIMES]
     evenly = np.linspace(0, last, _TIMES + 1)[1:]

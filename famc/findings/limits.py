@@ -217,12 +217,13 @@ def _best_limit(question: _Question, detector: str) -> Finding:
         return NoLimit(question.axis, question.bep, detector)
     row, receiver, method = max(candidates, key=lambda candidate: question.merit(candidate[0]))
     has_no_field = row.get("xi") == 0 or idle_axes(method)
+    field = "no field" if has_no_field else field_name(method, receiver)
     return BestLimit(
         sought=question.sought,
         target_bep=question.bep,
         detector=detector,
         receiver=receiver,
-        field="no field" if has_no_field else field_name(method, receiver),
+        field="the measured pulse" if sweep.parameters.get("pulse") else field,
         place=sweep.place(row, without=sweep.auto),
         limit=question.answer_words(row),
         bit_rate=question.bit_rate_words(row),

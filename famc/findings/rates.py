@@ -163,7 +163,7 @@ def _best_rate(sweep: StoredSweep, receiver: Receiver, detector: str) -> Finding
         receiver=receiver,
         model=model,
         detector=detector,
-        field=_field_at(best, method, receiver),
+        field="the measured pulse" if sweep.parameters.get("pulse") else _field_at(best, method, receiver),
         place=sweep.place(best, without=[*idle_axes(method), "detector"]),
         log10_bep=best.value,
         log10_bep_constant=_lowest_at(sweep, rates["constant"], best) if has_baseline else None,

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, fields
 
 from famc.core.arrays import Point, as_point
 from famc.core.dimensions import DIFFUSIVITY, LENGTH, MOBILITY, RATE, SPEED, TEMPERATURE, TIME
-from famc.core.errors import InputError
+from famc.core.errors import InputError, require_kind
 from famc.core.limits import MAX_BODIES, MAX_RECEPTORS
 from famc.model.geometry import Body, Geometry, named_parts, shape_named_by
+from famc.model.measured import MeasuredPulse
 from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
 
 CHARGE_OVER_BOLTZMANN = 1.602176634e-19 / 1.380649e-23  # K/V
@@ -34,7 +35,8 @@ class Channel:
     The defaults are the paper's, and the config reference gives each argument's meaning. Units: `diffusion` m²/s;
     radii and `distance` m; mobilities m²/(V·s); `degradation` and `unbinding_rate` 1/s; `binding_rate` m/s;
     `temperature` K; `release_duration` s. `bodies` are other spheres in the water. The wall lies `wall_distance` (m)
-    from the origin, and `wall_normal` points from it into the water.
+    from the origin, and `wall_normal` points from it into the water. A measured `pulse` stands for the whole channel,
+    and takes no other argument.
 
     >>> import famc
     >>> channel = famc.Channel(diffusion=1e-9, distance=50e-6)
@@ -124,6 +126,7 @@ class Channel:
     )
     bodies: tuple[Body, ...] = ()
     wall_normal: Point = (0.0, 1.0, 0.0)
+    pulse: MeasuredPulse | None = None
     # The values that were worked out and not given, so that a copy with other sources works them out again.
     _derived: tuple[tuple[str, float], ...] = field(default=(), compare=False)
     # fmt: on
@@ -132,6 +135,8 @@ class Channel:
         check_settings(self)
         object.__setattr__(self, "bodies", named_parts("bodies", self.bodies, Body, MAX_BODIES))
         object.__setattr__(self, "wall_normal", as_point("wall_normal", self.wall_normal))
+        if self.pulse is not None:
+            require_kind("pulse", self.pulse, MeasuredPulse)
         if self.valence or self.temperature:
             per_volt = (self.valence or PAPERS_VALENCE) * CHARGE_OVER_BOLTZMANN
             self._derive("field_mobility", per_volt * self.diffusion / (self.temperature or PAPERS_TEMPERATURE))
@@ -165,6 +170,8 @@ class Channel:
         return self.receptors * self.receptor_radius * self.diffusion / (math.pi * self.rx_radius**2)
 
     def __repr__(self) -> str:
+        if self.pulse:
+            return f"Channel(pulse={self.pulse!r})"
         names = dict.fromkeys(["diffusion", "rx_radius", "distance", "field_mobility", *self.changed])
         return f"Channel({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
@@ -185,7 +192,7 @@ class Channel:
     @property
     def changed(self) -> list[str]:
         """The settings that are not at their defaults. A method must refuse any that it does not know."""
-        return [*changed_settings(self), *(["bodies"] if self.bodies else [])]
+        return [*changed_settings(self), *(name for name in ("bodies", "pulse") if getattr(self, name))]
 
     @property
     def own_medium(self) -> list[str]:

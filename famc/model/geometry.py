@@ -259,7 +259,38 @@ class Tube(Geometry):
             raise InputError(f"in a tube, {name} releases about the axis; make its y and z zero")
 
 
-SHAPES: tuple[type[Geometry], ...] = (Tube,)  # those that a setting asks for
+@dataclass(frozen=True)
+class Unmodelled(Geometry):
+    """Whatever gave a measured pulse. Nothing is known of its shape, and its sizes mean nothing."""
+
+    name = "a measured pulse"
+    description = "a channel that is known by its measured pulse"
+    key = "pulse"
+    dimensions = 1
+    residence_share = 0.0
+    has_surface = False
+    axial_only = False
+
+    @property
+    def release_reach(self) -> float:
+        return 0.0
+
+    @property
+    def widest_release(self) -> float:
+        return 0.0
+
+    def check(self, given: Collection[str]) -> None:
+        if names := " and ".join(name for name in given if name != self.key):
+            raise InputError(f"a measured pulse stands for the whole channel, so {names} cannot apply; leave it out")
+
+    def require_room(self, name: str, centre: Point) -> None:
+        raise InputError(f"a measured pulse has no geometry in which {name} could stand; leave out interferers")
+
+
+SHAPES: tuple[type[Geometry], ...] = (
+    Unmodelled,
+    Tube,
+)  # those that a setting asks for
 
 
 def shape_named_by(given: Collection[str]) -> type[Geometry]:

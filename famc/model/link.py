@@ -25,7 +25,7 @@ from famc.model.flow import CosineFlow
 from famc.model.geometry import named_parts
 from famc.model.parts import LEVELS, OPTIMAL, Decision, Emission, Interferer, checked_shares
 from famc.model.phases import MAX_CYCLE
-from famc.model.readout import Readout
+from famc.model.readout import Readout, TraceSamples
 from famc.model.receivers import RECEIVERS, Receiver, receiver_in
 from famc.model.release import require_possible_drift
 from famc.model.settings import Needs, changed_settings, check_settings, setting, settings_of
@@ -146,7 +146,7 @@ class Link:
         object.__setattr__(self, name, value)
 
     def _check_flow(self) -> None:
-        if self.flow is None:
+        if self.flow is None or (self.flow is _UNSAID_FLOW and self.channel.pulse):
             self._set("flow", STILL)
         require_kind("flow", self.flow, Drift)
         require_possible_drift(self.channel, self.flow, self.flow.repeats_after or 100 * self.symbol_duration)
@@ -249,9 +249,8 @@ class Link:
         else:
             length = self.window_length or self.symbol_duration
             times = self.counter.window_times(self.window_start, length, self.samples).tolist()
-        return self.counter.readout(
-            self.symbol_duration, tuple(times), self.clock_error, self.sensor_lag, self.sensor_noise
-        )
+        kind = TraceSamples if self.channel.pulse else self.counter.readout
+        return kind(self.symbol_duration, tuple(times), self.clock_error, self.sensor_lag, self.sensor_noise)
 
     @property
     def decision(self) -> Decision:

@@ -222,3 +222,12 @@ class Samples(Readout):
 
     def tolerance_per_time(self, tolerance: float, times_per_slot: float) -> float:
         return tolerance
+
+
+@dataclass(frozen=True)
+class TraceSamples(Samples):
+    """Samples of a measured pulse. It has no ions to follow, so the sensor's noise is all that its samples have."""
+
+    @property
+    def sees_ions_again(self) -> bool:
+        return False

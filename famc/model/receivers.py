@@ -67,6 +67,8 @@ class Receiver(ABC):
     def require_suits(self, channel: Channel) -> None:
         """Refuse a channel that cannot have this receiver."""
         geometry = channel.geometry
+        if channel.pulse and self.binds:
+            raise InputError(f"a measured pulse is sampled, and has no {self.name} receiver; take the passive one")
         if self.releases and not geometry.has_surface:
             raise InputError(
                 f"{geometry.name} has no {self.name} receiver; choose another, or leave out {geometry.key}"

@@ -27,8 +27,10 @@ def drift_in(channel: Channel, drift: Drift | None, duration: float) -> Drift:
 
 
 def require_possible_drift(channel: Channel, drift: Drift, duration: float) -> None:
-    """Refuse a drift that runs into the channel's walls within `duration` (s)."""
+    """Refuse a drift that runs into the channel's walls within `duration` (s), or would move a measured pulse."""
     geometry = channel.geometry
+    if channel.pulse and duration > 0 and drift.peak_speed(duration):
+        raise InputError("a measured pulse already holds its flow and its field, and no other can move it; give none")
     if geometry.axial_only and duration > 0 and not is_axial(drift, duration):
         raise InputError(
             f"the drift has a sideways part, which has no meaning in {geometry.name}; make its vy and vz zero"

@@ -20,6 +20,8 @@ def diffusion_peak_time(channel: Channel) -> float:
 
 def transit_time(channel: Channel, drift: Drift) -> float:
     """About when (s) most ions reach the receiver: by the drift's net speed toward it, or by diffusion if sooner."""
+    if channel.pulse:
+        return channel.pulse.peak_time
     gap = channel.distance - channel.rx_radius
     diffusing = diffusion_peak_time(channel)
     times = np.geomspace(1e-12, 1, 4000) * diffusing

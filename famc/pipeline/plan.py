@@ -122,13 +122,15 @@ class Plan:
         if self._settled is None and self.awaited and all(path.exists() for path in self.awaited):
             results = Results(self.awaited)
             fitted = {}
+            shapes = {}
             for name in self.study.starting_fits:
                 [task] = self.tables["fit", name].tasks
                 fit = results.only(task)
                 if isinstance(fit, Failure):
                     raise FamcError(f"the fit {name} failed, and others start from it: {fit.cause}")
                 fitted[name] = fit["carried"]
-            self._settled = type(self)(self.study.with_fitted(fitted), self._machine, self._warn)
+                shapes[name] = fit["tables"].get("pulse")
+            self._settled = type(self)(self.study.with_fitted(fitted, shapes), self._machine, self._warn)
         return self._settled or self
 
     # The inputs of each kind of job

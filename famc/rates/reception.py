@@ -3,11 +3,12 @@
 from famc.detection.reception import Reception
 from famc.model.link import Link
 from famc.model.slots import Slots
+from famc.rates.measured import with_separate_samples
 
 
 def reception_of(link: Link, slots: Slots) -> Reception:
     noise, background = sensor_and_background(link)
-    return Reception(
+    reception = Reception(
         readings=slots.readings,
         emissions=(link.emission, *link.interfering_emissions),
         phase_step=link.phase_step,
@@ -15,6 +16,7 @@ def reception_of(link: Link, slots: Slots) -> Reception:
         noise=noise,
         takes_ions=link.counter.accumulates,
     )
+    return with_separate_samples(link, reception) if link.channel.pulse else reception
 
 
 def sensor_and_background(link: Link) -> tuple[float, float]:

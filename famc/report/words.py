@@ -14,16 +14,30 @@ from famc.study.axes import CHANNEL, ordered
 
 
 def the_link(section: StoredSection) -> str:
-    sentences = [
-        f"A transmitter releases ions into {_place(section)}.",
-        f"They move {_motion(section.parameters)}.",
-        f"The receiver, {_values(section, 'distance')} away, is {_receivers(section.parameters)}.",
-    ]
+    pulse = section.parameters.get("pulse")
+    sentences = _measured_channel(pulse) if pulse else _modelled_channel(section)
     flaws = [flaw_words(name, _values(section, name)) for name in FLAWS if section.is_switched_on(name)]
     for features in (_neighbours(section.parameters), flaws):
         if features:
             sentences.append(f"The link has {listed(features)}.")
     return " ".join(sentences)
+
+
+def _modelled_channel(section: StoredSection) -> list[str]:
+    return [
+        f"A transmitter releases ions into {_place(section)}.",
+        f"They move {_motion(section.parameters)}.",
+        f"The receiver, {_values(section, 'distance')} away, is {_receivers(section.parameters)}.",
+    ]
+
+
+def _measured_channel(pulse: Mapping[str, Any]) -> list[str]:
+    source = f"in {pulse['file']}" if "file" in pulse else f"that the fit {pulse['fit']} found"
+    return [
+        f"The channel is the measured pulse {source}, which peaks {pulse['peak_time']:.3g} s after its release.",
+        "The pulses of successive releases add up, and the receiver samples their sum.",
+        "Shares and noise are given as parts of one pulse's height.",
+    ]
 
 
 def what_varies(section: StoredSection, columns: Iterable[str]) -> str:

@@ -65,7 +65,17 @@ def _of_scenario(scenario: Scenario) -> Overview:
     return _assembled("scenario", scenario, size, scales, cases)
 
 
+def _of_pulse(sweep: Sweep) -> Overview:
+    """Of a sweep on a measured pulse. That of a fit has no times until the fit has run."""
+    pulse = sweep.parameters["pulse"]
+    labels = {"peak_time": "the measured pulse's peak time", "duration": "the end of its record"}
+    scales = {label: _span([pulse[key]], " s") for key, label in labels.items() if key in pulse}
+    return _assembled("sweep", sweep, counted(sweep.points, "point"), scales, [])
+
+
 def _of_sweep(sweep: Sweep) -> Overview:
+    if "pulse" in sweep.parameters:
+        return _of_pulse(sweep)
     cases = list(_sweep_cases(sweep))
     scales = _scales(sweep, cases, may_be_faster=any(_is_unknown(series.recipe) for series in sweep.series))
     budgets = [series.grid.values("xi")[-1] for series in sweep.series if "xi" in series.design_names]

@@ -14,6 +14,7 @@ from famc.core.errors import FamcWarning, InputError
 from famc.core.limits import MAX_POINTS
 from famc.core.spelling import counted, suggest
 from famc.study.axes import CHANNEL
+from famc.study.config import pulses, trace_units
 from famc.study.config.fits import build_fit, started_from
 from famc.study.config.mistakes import validate
 from famc.study.config.models import AUTO_TIMES, ChannelKeys, Config
@@ -51,9 +52,11 @@ class Study:
     def sections(self) -> list[Scenario | Sweep | FitOrder]:
         return [*self.scenarios.values(), *self.sweeps.values(), *self.fits.values()]
 
-    def with_fitted(self, fitted: Mapping[str, Mapping[str, float]]) -> "Study":
-        """With what each of the `starting_fits` found, in SI units."""
-        return load([], self.typed, fitted)
+    def with_fitted(
+        self, fitted: Mapping[str, Mapping[str, float]], shapes: Mapping[str, pulses.Columns] | None = None
+    ) -> "Study":
+        """With what each of the `starting_fits` found, in SI units, and the pulses of those with free `shapes`."""
+        return load([], self.typed, fitted, shapes)
 
     @property
     def output_dir(self) -> Path:
@@ -73,7 +76,8 @@ class Study:
                 data["scenarios"][name]["duration"] = "auto"
         for name, sweep in config.sweeps.items():
             keys = data["sweeps"][name]
-            keys["channel"] = self._section_channel(sweep.channel, sweep.from_fit)
+            has_pulse = "pulse" in self.sweeps[name].parameters
+            keys["channel"] = {} if has_pulse else self._section_channel(sweep.channel, sweep.from_fit)
             keys["methods"] = sweep.chosen_methods
             keys |= {time: "auto" for time in AUTO_TIMES if self.sweeps[name].parameters[time] == "auto"}
         for name, fit in config.fits.items():
@@ -108,17 +112,28 @@ def load(
     paths: Sequence[Path],
     overrides: Mapping[str, Any] | None = None,
     fitted: Mapping[str, Mapping[str, float]] | None = None,
+    shapes: Mapping[str, pulses.Columns] | None = None,
 ) -> Study:
     """Read config files in turn, apply `overrides`, and raise one `InputError` that lists every mistake."""
     data, mistakes = read_configs(paths, dict(overrides or {}))
     review = Review(mistakes)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FamcWarning)  # The review words its own, by key.
-        config = _validated(data, review)
+        plain, in_trace_units = trace_units.set_aside(data)
+        config = _validated(plain, review)
         fits = {name: fit for name, keys in config.fits.items() if (fit := build_fit(name, keys, config, review))}
-        if starting := _start_from_fits(completed := copy.deepcopy(data), config, fits, fitted or {}, review):
+        if starting := _start_from_fits(completed := copy.deepcopy(plain), config, fits, fitted or {}, review):
             config = _validated(completed, review)
-        study = replace(_build(config, review), fits=fits, typed=data, starting_fits=() if fitted else starting)
+        origins = {
+            name: origin
+            for name in config.sweeps
+            if (origin := pulses.origin_of(name, config, fits, fitted or {}, shapes or {}, review))
+        }
+        if origins:
+            config = _start_from_traces(completed, config, origins, in_trace_units, review)
+        study = replace(
+            _build(config, origins, review), fits=fits, typed=data, starting_fits=() if fitted else starting
+        )
     if review.mistakes:
         lines = list(dict.fromkeys(review.mistakes))
         count = counted(len(lines), "mistake")
@@ -149,7 +164,12 @@ def _start_from_fits(
             if (source := keys.from_fit) and source in fits:
                 own = data[kind][_as_key(data[kind], name)]
                 fit = data["fits"][_as_key(data["fits"], source)]
-                own |= started_from(kind, own, fit, fits[source], fitted.get(source))
+                if not pulses.has_free_shape(config, source):
+                    own |= started_from(kind, own, fit, fits[source], fitted.get(source))
+                elif kind == "sweeps":
+                    own |= pulses.from_free_shape(fit, fitted.get(source)) | own
+                else:
+                    review.refuse((kind, name, "from_fit"), "a free shape has no channel to follow; use it in a sweep")
                 used.add(source)
             elif source and review.is_broken(("fits", source)):
                 review.broken.add((kind, name))
@@ -159,12 +179,37 @@ def _start_from_fits(
     return tuple(sorted(used))
 
 
+def _start_from_traces(
+    data: dict[str, Any],
+    config: Config,
+    origins: dict[str, pulses.Origin],
+    in_trace_units: Mapping[str, dict[str, Any]],
+    review: Review,
+) -> Config:
+    """Fill in a pulse's defaults, and then the values that were typed in a trace's unit, which depend on them."""
+    sweeps = data["sweeps"]
+    for name, origin in origins.items():
+        if origin.pulse:
+            key = _as_key(sweeps, name)
+            pulses.require_noise(sweeps[key] | in_trace_units[name], ("sweeps", name), review)
+            sweeps[key] = pulses.completed(sweeps[key], config.sweeps[name], ("sweeps", name), review)
+    config = _validated(data, review)
+    for name in origins:
+        where = ("sweeps", name)
+        typed = in_trace_units[name]
+        origins[name] = pulses.with_unit(origins[name], typed, where, review)
+        sweeps[_as_key(sweeps, name)] |= pulses.as_plain_numbers(
+            typed, origins[name], config.sweeps[name], where, review
+        )
+    return _validated(data, review)
+
+
 def _as_key(sections: Mapping[Any, Any], name: str) -> Any:
     """In a dict from Python, a name may be a number."""
     return next(key for key in sections if str(key) == name)
 
 
-def _build(config: Config, review: Review) -> Study:
+def _build(config: Config, origins: Mapping[str, pulses.Origin], review: Review) -> Study:
     for kind, sections in (("scenarios", config.scenarios), ("sweeps", config.sweeps), ("fits", config.fits)):
         folded = [name.casefold() for name in sections]
         for name in sections:
@@ -177,7 +222,9 @@ def _build(config: Config, review: Review) -> Study:
     sweeps = {}
     points = 0
     for name, keys in config.sweeps.items():
-        if sweep := build_sweep(name, keys, config, review):
+        if ("sweeps", name, "pulse") in review.broken:  # Nothing else of it can be judged without its channel.
+            continue
+        if sweep := build_sweep(name, keys, config, review, origins.get(name, pulses.Origin())):
             sweeps[name] = sweep
             if (points := points + sweep.points) > MAX_POINTS:
                 review.refuse(

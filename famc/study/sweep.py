@@ -13,6 +13,7 @@ from famc.model.drift import Drift
 from famc.model.flow import CosineFlow
 from famc.model.geometry import Body
 from famc.model.link import Link
+from famc.model.measured import MeasuredPulse
 from famc.model.models import EXACT, MODELS, ChannelModel
 from famc.model.parts import Interferer
 from famc.model.receivers import RECEIVERS, Receiver
@@ -57,6 +58,7 @@ class Recipe:
     flow: Drift | None = None
     running_phase: bool = False
     bodies: tuple[Body, ...] = ()
+    pulse: MeasuredPulse | None = None
     interferers: tuple[Interferer, ...] = ()
     level_shares: tuple[float, ...] | str | None = None
     options: Options = field(default_factory=Options)
@@ -77,7 +79,7 @@ class Recipe:
 
         A point without `molecules` serves a stage that does not count them, and has no alphabet.
         """
-        channel = channel_at(values, self.bodies)
+        channel = Channel(pulse=self.pulse) if self.pulse else channel_at(values, self.bodies)
         traits = self.traits_at(values)
         keys = {name: value for name, value in arguments(LINK, values).items() if LINK[name].needs in traits}
         keys |= chosen or {}

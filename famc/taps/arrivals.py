@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from famc.cir.interface import require_tolerance
+from famc.cir.measured import Measured
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError, as_count, require_choice
 from famc.model.link import Link
@@ -20,6 +21,7 @@ from famc.model.readings import Readings, Taps, bin_edges, clock_misfit
 from famc.model.source import Source, sources_of
 from famc.model.waveform import Waveform
 from famc.taps.horizon import FIRST_SLOTS, follow_release
+from famc.taps.measured import measured_taps
 from famc.taps.schedule import Clock, clock_rule
 from famc.taps.solving import Release, Request, Solved
 
@@ -82,6 +84,8 @@ def _follows_the_clock(taps: Taps, nodes: int, request: Request) -> bool:
 def _solve_source(source: Source, waveform: Waveform, clock: Clock, request: Request) -> Taps:
     """One source's taps, at each of the flow's phases that is needed."""
     first_release = Release(source, waveform, 0.0, clock, request)
+    if isinstance(first_release.propagator, Measured):
+        return measured_taps(source, first_release.propagator, clock, request.singles)
     finite = first_release.propagator.late.is_finite
 
     @functools.cache

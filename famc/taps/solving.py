@@ -12,7 +12,7 @@ from famc.cir.wrappers import through_sensor
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError
 from famc.model.drift import Drift
-from famc.model.models import EXACT, MODELS, ChannelModel
+from famc.model.models import MODELS, ChannelModel
 from famc.model.readings import SINGLES
 from famc.model.release import is_axial
 from famc.model.source import Source
@@ -55,8 +55,7 @@ class Request:
 
             stream = f"{self.stream} {phase}"
             return through_sensor(Particles(source.channel, drift, receiver, self.particles, self.seed, stream), lag)
-        # The EDA approximates only a hitting density.
-        return propagator_for(source.channel, drift, receiver, lag, self.kind if receiver.has_density else EXACT)
+        return propagator_for(source.channel, drift, receiver, lag, self.kind)
 
 
 @dataclass(frozen=True)

@@ -59,3 +59,10 @@ def test_slots_make_a_table_and_read_plainly():
     assert list(frame) == ["slot", "probability", "error"]
     np.testing.assert_allclose(frame, [[1, 0.3, 1e-5], [2, 0.03, 2e-5]])
     assert repr(slots) == "<Slots: p1=0.3, p2=0.03, beyond_memory=0.05 ± 1.0e-04, over 2 phases>"
+
+
+def test_the_eda_is_refused_for_a_reversible_receiver_as_its_response_is():
+    channel = famc.Channel(binding_rate=1e-4, unbinding_rate=1)
+    link = famc.Link(channel=channel, flow=None, receiver="reversible")
+    with pytest.raises(famc.InputError, match="the EDA is for the paper's link alone"):
+        famc.slot_probabilities(link, None, model="eda")

@@ -15,6 +15,7 @@ SMALLER = {
     "capillary": {"xi": "50 V^2*s/cm^2"},
     "pumped": {"symbol_duration": "4 s"},
     "classic": {"symbol_duration": "1 s", "molecules": 1000},
+    "spray": {"symbol_duration": "4 s", "find": False},
     "rate": {"find": False},
     "samples": {"samples": 2},
     "literal": {"xi": "200 V^2*s/m^2"},

@@ -6,6 +6,7 @@ from famc.pipeline.gather import Entry, Table, write_rows
 from famc.pipeline.job import Job, run
 from famc.pipeline.record import Notice
 from famc.study.detector_words import stated_detectors
+from famc.study.trace_scale import threshold_columns, threshold_types
 
 COLUMNS = {"status": str, "failing_values": int} | dict.fromkeys(
     ["target_bep", "bep", "bep_low", "bep_high", "bit_rate_per_s"], float
@@ -21,9 +22,9 @@ def main(job: Job) -> None:
     def row(entry: Entry) -> list[Row]:
         if entry.result["failing_values"] and not MODELS[entry.columns["model"]].is_approximation:
             uneven.append(entry.place)
-        return [entry.result | detector]
+        return [entry.result | detector | threshold_columns(table.parameters, entry.values, entry.result)]
 
-    write_rows(job, table, COLUMNS | dict.fromkeys(detector, str), row, job.outputs)
+    write_rows(job, table, COLUMNS | dict.fromkeys(detector, str) | threshold_types(table.parameters), row, job.outputs)
     if uneven:
         text = (
             f"the BEP is not monotonic: some values inside the limit miss the target in {len(uneven)} rows, such "

@@ -248,6 +248,35 @@ class PlotKeys(Keys):
     """The lowest BEP on the scale. Lower ones are marked at its edge."""
 
 
+class TraceColumns(Keys):
+    """Which column of a trace holds what: a label, an unambiguous part of one, or a number from 1."""
+
+    time: fields.Text | None = None
+    """Seconds or the like, or a clock time."""
+    signal: fields.Text | None = None
+    """In any unit."""
+
+
+class DataKeys(Keys):
+    """A sensor's trace, in any [instrument's file](../docs/instrument-files.md)."""
+
+    path: fields.Text
+    """Relative to the config file."""
+    columns: TraceColumns = typed({})
+    """For a file with several signals, or whose labels do not say which column is the time."""
+    time_unit: fields.TimeUnit | None = None
+    """For a file that does not state it."""
+
+
+class PulseKeys(DataKeys):
+    """The trace of one release. The response is its signal less `baseline`, over its height."""
+
+    baseline: Annotated[float, NUMBER] = 0
+    """The signal without any ions, in the file's unit."""
+    release_time: fields.Moment = typed("0 s")
+    """When the release starts, on the file's clock."""
+
+
 class SweepKeys(SweepSettings):
     """A grid of waveforms, their slots and their error rates. The keys down to `molecules` are grid axes."""
 
@@ -260,6 +289,8 @@ class SweepKeys(SweepSettings):
     """Overrides keys of the top-level channel."""
     from_fit: Name | None = None
     """A fit whose channel, drift, release, sensor and noise to take, for both detectors. Keys here override them."""
+    pulse: PulseKeys | None = None
+    """A [measured pulse](../docs/measured-pulse.md) as the channel. Keys that need a geometry are then refused."""
     flow: AnyDrift = typed({"peak": "7.3986 um/s", "period": "1 s"})
     """The background flow: any drift, or `none`. Its kind is `flow` if omitted. See [omitted keys](#omitted-keys)."""
     together: Together = typed([])
@@ -312,26 +343,6 @@ class SweepKeys(SweepSettings):
         by_fold = {name.casefold(): name for name in known}
         chosen = {by_fold.get(name.strip().casefold(), name) for name in self.methods}
         return [*(name for name in known if name in chosen), *sorted(chosen - set(known))]
-
-
-class TraceColumns(Keys):
-    """Which column of a trace holds what: a label, an unambiguous part of one, or a number from 1."""
-
-    time: fields.Text | None = None
-    """Seconds or the like, or a clock time."""
-    signal: fields.Text | None = None
-    """In any unit."""
-
-
-class DataKeys(Keys):
-    """A sensor's trace, in any [instrument's file](../docs/instrument-files.md)."""
-
-    path: fields.Text
-    """Relative to the config file."""
-    columns: TraceColumns = typed({})
-    """For a file with several signals, or whose labels do not say which column is the time."""
-    time_unit: fields.TimeUnit | None = None
-    """For a file that does not state it."""
 
 
 class BitsKeys(Keys):

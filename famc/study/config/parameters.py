@@ -121,7 +121,7 @@ def of_sweep(
     flow = shared.flow
     papers_flow = {"kind": "flow"} | {name.removeprefix("flow_"): _values(draft, grid, name) for name in FLOW}
     return (
-        keys.model_dump(exclude={*SWEEP_SETTINGS, "channel", "flow", "waveforms", "plots"})
+        keys.model_dump(exclude={*SWEEP_SETTINGS, "channel", "pulse", "flow", "waveforms", "plots"})
         | {name: given_numbers(part) for name in ("generator", "fragility") if (part := getattr(keys, name))}
         | {name: "auto" if name in shared.auto else _values(draft, grid, name) for name in OPTIONS | LINK}
         | {

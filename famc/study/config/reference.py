@@ -20,7 +20,7 @@ from famc.core.limits import (
 )
 from famc.files import units
 from famc.study.axes import AXES
-from famc.study.config import reader
+from famc.study.config import reader, trace_units
 from famc.study.config.drifts import FieldFileKeys
 from famc.study.config.models import Config
 
@@ -32,6 +32,7 @@ _SECTIONS = {
     "ScenarioKeys": "## scenarios.NAME",
     "SweepKeys": "## sweeps.NAME",
     "MoleculesByReceiver": "### molecules",
+    "PulseKeys": "### pulse",
     "InterfererKeys": "### interferers.NAME",
     "GeneratorKeys": "### generator",
     "FragilityKeys": "### fragility",
@@ -127,7 +128,19 @@ def _or_text(number: Schema) -> Schema:
 
 
 def json_schema() -> Schema:
-    return {"$schema": _AsTyped.schema_dialect, **Config.model_json_schema(schema_generator=_AsTyped)}
+    schema = Config.model_json_schema(schema_generator=_AsTyped)
+    for key in trace_units.KEYS:
+        _allow_trace_unit(schema["$defs"]["SweepKeys"]["properties"][key])
+    return {"$schema": _AsTyped.schema_dialect, **schema}
+
+
+def _allow_trace_unit(field: Schema) -> None:
+    """Such a value becomes a plain number before the models see it, so they do not know this form."""
+    value = {"type": "string", "pattern": r"^[+-]?[\d._]+([eE][+-]?\d+)?\s*[^\d\s.,]"}
+    in_range = {"type": "object", "required": ["start"], "properties": {"start": value}}
+    forms = field.pop("anyOf", None) or [{"$ref": field.pop("$ref")}]
+    field["anyOf"] = [*forms, {"type": "array", "items": value}, in_range, value]
+    field["description"] += " With `pulse` or `from_fit`, it may be in the trace's unit."
 
 
 def reference_page() -> str:

@@ -21,6 +21,7 @@ from famc.study.config.drifts import Flow
 from famc.study.config.fields import is_auto, word_quantity
 from famc.study.config.models import AUTO_TIMES, SWEEP_SETTINGS, BitstreamKeys, Config, SweepKeys
 from famc.study.config.parts import given_numbers
+from famc.study.config.pulses import Origin, check_pulse
 from famc.study.config.review import Review
 from famc.study.config.sections import Draft, is_unset, playing
 from famc.study.config.sweep_checks import (
@@ -47,9 +48,13 @@ _CHOICES = (
 )
 
 
-def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> Sweep | None:
-    draft = Draft(review, ("sweeps", name))
-    auto = _add_settings(draft, keys, config)
+def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, origin: Origin) -> Sweep | None:
+    draft = Draft(review, ("sweeps", name), files=list(origin.files))
+    if origin.pulse:  # It takes nothing from the top-level channel.
+        draft.keys["channel"] = draft.key("pulse")
+    else:
+        draft.add_channel(config.channel, keys.channel)
+    auto = _add_settings(draft, keys)
     interferers = tuple(
         Interferer(other, *draft.add_part("interferers", other, numbers, draft.where))
         for other, numbers in sorted(keys.interferers.items())
@@ -67,6 +72,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
         method="",
         flow=flow,
         bodies=draft.bodies,
+        pulse=origin.pulse,
         interferers=interferers,
         level_shares=tuple(keys.level_shares) if isinstance(keys.level_shares, list) else keys.level_shares,
         options=Options(generator=Generator(**given_numbers(keys.generator)) if keys.generator else None),
@@ -86,6 +92,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
         omitted.refuse_symbol_duration(draft, pace)
     for series in all_series:
         check_points(draft, series if usable else on_the_papers_channel(series), horizon)
+        check_pulse(draft, series)
     if usable:
         _refuse_omitted_physics(draft, keys, whole, all_series)
     if not usable or review.is_broken(draft.where):
@@ -107,7 +114,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
         inherited=cautions.inherited(draft, used, keys, ["flow"] if used & set(FLOW) else []),
         choices=cautions.choices(keys, [*(time for time in auto if time in axes), *own_flow, *_CHOICES]),
         files=tuple(draft.files),
-        parameters=parameters.of_sweep(draft, grids, shared, own, keys, config.seed),
+        parameters=parameters.of_sweep(draft, grids, shared, own, keys, config.seed) | origin.parameters,
         series=tuple(all_series),
         bitstream=_bitstream(keys.bitstream, config.seed) if keys.bitstream else None,
         fragility=Offsets(**given_numbers(keys.fragility)) if keys.fragility else None,
@@ -120,9 +127,8 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review) -> S
     return sweep
 
 
-def _add_settings(draft: Draft, keys: SweepKeys, config: Config) -> list[str]:
+def _add_settings(draft: Draft, keys: SweepKeys) -> list[str]:
     """Returns the times that are `auto`."""
-    draft.add_channel(config.channel, keys.channel)
     for name in SWEEP_SETTINGS:
         if not is_unset(axis := getattr(keys, name)) and not is_auto(axis):
             axis = molecules_of(keys, keys.receivers[0]) if name == "molecules" else axis
