@@ -1,6 +1,9 @@
 # The public names. Type checkers read this file, and so does `lazy_loader` when famc is imported.
 
 from .cir.models import impulse_response as impulse_response
+from .codes.catalogue import named_code as named_code
+from .codes.code import Code as Code
+from .codes.codebook import Codebook as Codebook
 from .core.errors import AccuracyError as AccuracyError
 from .core.errors import FamcError as FamcError
 from .core.errors import FamcWarning as FamcWarning
@@ -46,6 +49,9 @@ from .rates.bep import ErrorRates as ErrorRates
 from .rates.bep import error_rates as error_rates
 from .rates.bitstream import simulate_bits as simulate_bits
 from .rates.bitstream import simulate_stream as simulate_stream
+from .rates.coded import CodedRates as CodedRates
+from .rates.coded import coded_link as coded_link
+from .rates.coded import coded_rates as coded_rates
 from .rates.slots import slot_probabilities as slot_probabilities
 
 __all__: list[str]

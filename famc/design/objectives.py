@@ -121,7 +121,7 @@ class ErrorRate:
     def require_defined(self, link: Link, waveform: Waveform) -> None:
         if not (self.whole or link.is_papers):
             raise InputError("bep_exact has no meaning for this transceiver; leave out objective, to minimise bep")
-        if self.whole and not has_bep(link, waveform):
+        if self.whole and link.tail and not has_bep(link, waveform):
             raise InputError(
                 f"the {link.receiver} receiver has no bep to minimise: {endless_tail(link.counter)}. Or set "
                 "`objective: bep_exact`, which counts only `memory` earlier symbols"
@@ -141,6 +141,8 @@ class ErrorRate:
         self, link: Link, clock: Clock, around: Waveform, typical: Floats, noise: float
     ) -> CountModel | SmoothModel:
         self.require_defined(link, around)
+        if self.whole and not link.tail:
+            raise InputError("the optimiser minimises bep with its tail; leave out tail, or set `objective: bep_exact`")
         if not link.is_one_count:
             return SmoothModel(SmoothTransceiver(link, clock, around, search_phases(link), noise))
         rate = SmoothBep(link, around.edges, np.array(around.fields), _by_phase(typical), noise, whole=self.whole)

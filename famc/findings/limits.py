@@ -42,7 +42,7 @@ class _Question:
     def merit(self, row: pd.Series) -> float:
         """It is higher for a better answer."""
         if self.is_bit_rate:
-            return float(row.bit_rate_per_s)
+            return _data_rate(row)
         return float(row.answer if self.largest else -row.answer)
 
     def answers(self, receiver: Receiver, method: str, detector: str) -> pd.DataFrame | None:
@@ -78,14 +78,21 @@ class _Question:
         """Empty unless the answer is a bit rate."""
         if not self.is_bit_rate or pd.isna(row.answer):
             return ""
-        return f"{row.bit_rate_per_s:.3g} bit/s" + (" or more" if row.is_bound else "")
+        return f"{_data_rate(row):.3g} bit/s" + (" or more" if row.is_bound else "")
+
+
+def _data_rate(row: pd.Series) -> float:
+    """In bit/s. A code's parity bits do not count."""
+    return float(row.get("data_rate_per_s", row.bit_rate_per_s))
 
 
 def _question(sweep: StoredSweep) -> _Question | None:
     find = sweep.parameters.get("find")
     if not find:
         return None
-    return _Question(sweep, find["smallest"] or find["largest"], largest=bool(find["largest"]), bep=find["bep"])
+    return _Question(
+        sweep, find["smallest"] or find["largest"], largest=bool(find["largest"]), bep=find["bep"] or find["coded_bep"]
+    )
 
 
 # The table

@@ -13,13 +13,14 @@ from famc.files.tables import open_table
 from famc.findings.preface import Preface
 from famc.findings.sections import Frames, StoredFit, StoredScenario, StoredSweep
 from famc.model.models import MONTE_CARLO
-from famc.study.axes import AXES, axes_among, ordered, table_axes
+from famc.study.axes import AXES, axes_among, grid_value, ordered, table_axes
 
 MOST_ROWS = 150_000  # of a summary, in memory
 _LABELS = ("receiver", "method", "model")
 _SUMMARY = [
     *("p1", "p1_error", "p2", "signal_to_isi", "signal_to_isi_error", "converged", "log10_bep_gaussian"),
     *("log10_bep", "bep_low", "bep_high", "log10_bep_exact", "bep_exact_low", "bep_exact_high"),
+    *("log10_coded_bep", "coded_bep_low", "coded_bep_high"),
 ]
 _VELOCITY = ["vx_m_per_s", "vy_m_per_s", "vz_m_per_s"]
 
@@ -59,7 +60,7 @@ def read_sweep(folder: Path, units: Mapping[str, str]) -> StoredSweep:
     summary, parameters = _read(folder / "summary.parquet", _SUMMARY, stride)
     limits: Frames = {}
     if parameters.get("find"):
-        limits, _ = _read(folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s"])
+        limits, _ = _read(folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s", "data_rate_per_s"])
     return StoredSweep(
         name=folder.name, parameters=parameters, units=units, summary=summary, limits=limits, is_thinned=stride > 1
     )
@@ -92,8 +93,8 @@ def _read(path: Path, results: list[str], stride: int = 1) -> tuple[Frames, dict
         parts = [_thinned(_with_whole_link(batch.to_pandas(use_threads=False)), stride) for batch in batches]
     rows = pd.concat(parts or [pd.DataFrame(columns=columns)], ignore_index=True).rename(columns=axes)
     for name in axes.values():
-        if AXES[name].kind is str:  # A frame holds a word as a grid does, by its place among the choices.
-            rows[name] = rows[name].map({word: place for place, word in enumerate(AXES[name].choices)})
+        if AXES[name].kind is str:  # A frame holds a word as a grid does.
+            rows[name] = rows[name].map({word: grid_value(name, word) for word in rows[name].dropna().unique()})
     return _by_labels(rows), parameters
 
 

@@ -114,6 +114,10 @@ class Link:
         2, "Memory", "$M$", "Earlier symbols that the detector knows.",
         kind=int, at_least=0, at_most=MAX_MEMORY, detector=True,
     )
+    tail: bool = setting(
+        True, "Tail", "tail", "With `false`, rates and bit streams leave out all symbols older than `memory`.",
+        kind=bool, detector=True, extension=True,
+    )
     molecules: int = setting(
         100, "Molecules per release", "$N$", "N, per release. Over ten million need `sensor_noise`.",
         kind=int, at_least=1, at_most=MAX_SENSED, detector=True,

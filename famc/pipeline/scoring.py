@@ -2,7 +2,10 @@
 
 import math
 import warnings
+from dataclasses import asdict
 
+from famc.codes.bch import BchCode
+from famc.codes.code import Code
 from famc.core.errors import Caution, FamcWarning
 from famc.files.tables import Row
 from famc.model.link import Link
@@ -10,9 +13,11 @@ from famc.model.models import MODELS
 from famc.model.slots import Slots
 from famc.pipeline.solving import Solved
 from famc.pipeline.summary import RATE_FIELDS, chosen_times
-from famc.rates.bep import error_rates
+from famc.rates.bep import ErrorRates, error_rates
+from famc.rates.coded import coded_rates, uncoded_rates
 from famc.rates.slots import slots_for
 from famc.study.axes import Values
+from famc.study.code_axis import CODE, code_at
 from famc.study.sweep import Model, Recipe
 
 
@@ -28,6 +33,9 @@ def score(recipe: Recipe, values: Values, solved: Solved) -> Row:
     row["bit_rate_per_s"] = link.emission.bits / link.symbol_duration
     if (slots.by_phase <= 1 + slots.error).all():  # Only the EDA gives more, and the summary warns of it.
         row |= _rate_columns(link, slots)
+    if CODE in values:
+        row["data_rate_per_s"] = link.emission.bits / values["symbol_duration"]
+        row |= _decoded_columns(code_at(values, recipe.own_codes), row)
     return {column: value for column, value in row.items() if not _is_missing(value)}
 
 
@@ -55,6 +63,14 @@ def _rate_columns(link: Link, slots: Slots) -> Row:
         _kind_and_detail(warning.message) for warning in caught if isinstance(warning.message, FamcWarning)
     ]
     return row
+
+
+def _decoded_columns(code: Code | None, row: Row) -> Row:
+    """The rates per word and per data bit, where they can be computed from those of a symbol in the `row`."""
+    rates = ErrorRates(**{name: row.get(column, math.nan) for column, name in RATE_FIELDS.items()})
+    if code is None:
+        return asdict(uncoded_rates(rates))
+    return asdict(coded_rates(code, rates)) if isinstance(code, BchCode) else {}
 
 
 def _kind_and_detail(warning: FamcWarning) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 """What each stage is told to do at a point, beyond a sweep's `Recipe`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from famc.pipeline.codec import digest
 from famc.study.axes import Values
 from famc.study.scenario import Release
 from famc.study.sweep import Bitstream, Model, Recipe
+from famc.study.user_code import UserCode
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,11 @@ class Solve:
 
 @dataclass(frozen=True)
 class Send:
+    """To the `bitstream`'s detectors, and to the user's `own_detectors`, by name."""
+
     recipe: Recipe
     bitstream: Bitstream
+    own_detectors: dict[str, UserCode] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,12 @@ RATE_FIELDS = {
 }
 
 
+# Those of a sweep with `code`. The rates are the fields of `CodedRates`.
+CODE_COLUMNS = dict.fromkeys(
+    ["coded_bep", "log10_coded_bep", "coded_bep_low", "coded_bep_high", "wer", "log10_wer", "data_rate_per_s"], float
+)
+
+
 def column_types(memory: int) -> dict[str, type]:
     """The results, which follow the axes: the error rates, the shares of a release, and then the design."""
     rates = [*RATE_FIELDS, "information_bits_per_s", "bit_rate_per_s"]

@@ -173,9 +173,13 @@ def bitstream_table(sweep: Sweep) -> Table:
     rows = []
     for series in sweep.series:
         [model] = [model for model in series.models if MODELS[model.name].is_reference]
-        request = Send(series.recipe, sweep.bitstream)
+        requests = [Send(series.recipe, sweep.bitstream)] if sweep.bitstream.detectors else []
+        # Each of the user's detectors has a task to itself, so that an edit to it reruns no other.
+        alone = replace(sweep.bitstream, detectors=())
+        requests += [Send(series.recipe, alone, {name: code}) for name, code in sweep.own_detectors.items()]
         grid = _scored_grid(series, model)
-        rows.append(_rows(series, {model.name: _task("bitstream", request, grid, _solve(series, model))}))
+        for request in requests:
+            rows.append(_rows(series, {model.name: _task("bitstream", request, grid, _solve(series, model))}))
     return _table(sweep, rows)
 
 

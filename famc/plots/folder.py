@@ -27,6 +27,7 @@ from famc.plots.rows import Rows, read_rows
 from famc.plots.style import figure_of, styled
 from famc.plots.waveforms import optimal_figure, waveforms_figure
 from famc.study.axes import AXES, BIT_RATE, ordered
+from famc.study.code_axis import CODE, code_name, code_number
 from famc.study.grid import Grid, Group
 from famc.study.pages import Family, Page, limits_pages, performance_pages, response_pages
 from famc.study.sweep import Layout
@@ -164,6 +165,9 @@ def _chosen(keys: Rows, choices: Choices) -> tuple[Rows, dict[str, float]]:
 def _nearest_value(keys: Rows, name: str, typed: Any) -> float:
     """The axis's value that a user means by `typed`, which may be rounded to three digits."""
     values = keys.values(name)
+    if name == CODE:
+        require_choice(CODE, typed, list(map(code_name, values)))
+        return code_number(typed)
     wanted: Any = math.inf if typed is None else typed
     if AXES[name].kind is str and wanted in AXES[name].choices:
         wanted = AXES[name].choices.index(wanted)

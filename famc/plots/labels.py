@@ -15,6 +15,7 @@ from famc.files.units import typeset, unit_scale
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
 from famc.study.axes import AXES, Values, ordered
+from famc.study.code_axis import CODE, code_name, code_title
 from famc.study.pages import is_papers
 
 _QUANTITIES = {"time": TIME, "speed": SPEED, "field": FIELD}
@@ -49,6 +50,10 @@ class Units:
     def phrase(self, name: str, value: float) -> str:
         """A setting at a value in SI units, such as "$d$ = 30 µm"."""
         symbol = AXES[name].symbol
+        if name == CODE:
+            return plain(code_title(code_name(value)), 28)
+        if name == "tail":
+            return "all earlier symbols" if value else "ISI cut off at the memory"
         if AXES[name].kind is bool:
             return symbol if value else symbol.removeprefix("no ")
         if AXES[name].kind is str:

@@ -55,7 +55,9 @@ class _Answer:
         return self.units.label(self.axis, title)
 
     def shown(self, rows: Rows) -> Floats:
-        return rows["bit_rate_per_s"] if self._is_rate else self.units.convert(self.axis, rows[AXES[self.axis].column])
+        if self._is_rate:
+            return rows["data_rate_per_s" if "data_rate_per_s" in rows.columns else "bit_rate_per_s"]
+        return self.units.convert(self.axis, rows[AXES[self.axis].column])
 
     def span(self, searched: Floats) -> Floats:
         """The lowest and the highest answer that the `searched` values allow, as shown."""
@@ -72,7 +74,7 @@ class _Answer:
 @style.styled
 def limits_figure(page: Page, limits: Path, units: Units, ax: Axes | None = None) -> Figure:
     """From a sweep's table of limits."""
-    rows = read_panels(limits, page.panels, ["status", "failing_values", "bit_rate_per_s"])
+    rows = read_panels(limits, page.panels, ["status", "failing_values", "bit_rate_per_s", "data_rate_per_s"])
     question = rows.parameters["find"]
     shares = rows.parameters.get("level_shares")
     levels = len(shares) if isinstance(shares, list) else rows.parameters.get("levels", 2)
@@ -86,7 +88,8 @@ def limits_figure(page: Page, limits: Path, units: Units, ax: Axes | None = None
         heading.keys |= _draw_panel(axes, chart, answer, rows)
         chart.lay_out(axes)
         headings.append(heading)
-    notes = [f"Target: BEP ≤ {number(question['bep'])}", *page_notes(page)]
+    target = f"{number(question['bep'])}" if question["bep"] else f"{number(question['coded_bep'])} per data bit"
+    notes = [f"Target: BEP ≤ {target}", *page_notes(page)]
     finish(figure, headings, units, page.across, notes, detectors=rows.detectors, is_own=ax is None)
     return figure
 

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from famc.core.arrays import Floats
 from famc.model.models import ChannelModel
 from famc.plots.rows import Rows
+from famc.study.code_axis import CODE
 
 _PERFECT_POWER = -30  # A link with a rate below this power of ten is as good as perfect.
 _UNDERFLOW_POWER = -300  # Below it, the columns that hold a rate's bounds are 0.
 _SLOT_MEASURES = ("p1", "signal_to_isi")  # No detector has a bearing on these.
+_DECODED = ("coded_bep", "wer")  # These have no Gaussian form.
 _STAND_INS = ("bep_exact", "p1")  # `measure_in` may show these in place of what was asked for.
 
 
@@ -37,7 +39,9 @@ class Measure:
             return rows[self.name]
         if self.name == "sep":  # The table has no logarithm of it.
             return np.log10(np.maximum(rows["sep"], 1e-320))
-        if model.is_approximation:  # The paper pairs its approximation with Gaussian counts.
+        if (
+            model.is_approximation and self.name not in _DECODED
+        ):  # The paper pairs its approximation with Gaussian counts.
             return rows["log10_bep_gaussian"]
         return rows[f"log10_{self.name}"]
 
@@ -91,6 +95,8 @@ MEASURES = {
     for measure in [
         Measure("bep", "Bit error probability", is_rate=True),
         Measure("sep", "Symbol error probability", is_rate=True),
+        Measure("coded_bep", "Error probability per data bit", is_rate=True),
+        Measure("wer", "Word error probability", is_rate=True),
         Measure("bep_exact", "BEP, ISI cut off at the memory", is_rate=True),
         Measure("bep_gaussian", "BEP, Gaussian approximation", is_rate=True),
         Measure("signal_to_isi", "Signal-to-ISI difference, $p_1 - p_2$"),
@@ -118,4 +124,6 @@ def measure_in(rows: Rows, name: str) -> Measure:
         return MEASURES["p1"]  # Without a memory there is no p2 to subtract.
     if name == "bep" and "log10_bep" not in rows.columns:
         return MEASURES["bep_exact"]  # Tables of famc 1.0 have no `bep`.
+    if name == "bep" and CODE in rows.columns:
+        return replace(MEASURES[name], label="Error probability per code symbol")
     return MEASURES[name]

@@ -17,7 +17,7 @@ from famc.model.settings import Needs
 from famc.plots import style
 from famc.plots.curves import Chart, Curve, charts_on
 from famc.plots.heat import heat_figure
-from famc.plots.labels import Units
+from famc.plots.labels import Units, plain
 from famc.plots.measures import Measure, columns_for, detectors_behind, measure_in
 from famc.plots.rows import STREAM_DETECTOR, Mask, Rows, read_panels
 from famc.plots.scales import as_error_rates, tick_plainly
@@ -25,6 +25,7 @@ from famc.plots.sheet import finish, page_notes
 from famc.plots.strokes import RING, in_drawing_order
 from famc.plots.style import Look
 from famc.study.axes import CHANNEL, stated
+from famc.study.code_axis import CODE
 from famc.study.pages import Page, spread_out
 
 _DETECTOR_MARKERS = "osP*Xph"  # for the detectors of a bit stream, in their order
@@ -61,7 +62,7 @@ def performance_figure(
     headings = [chart.heading(stack[0]) for chart, stack in charts]
     notes = page_notes(page)
     for level, measure in enumerate(measures):
-        counted = bits if page.measures[level] == "bep" else None
+        counted = bits if page.measures[level] == ("coded_bep" if CODE in rows.columns else "bep") else None
         by_panel = [[*_model_traces(chart, measure), *_bit_traces(chart, counted)] for chart, _ in charts]
         spans = _spans(page, by_panel, measure)
         for (chart, stack), heading, traces in zip(charts, headings, by_panel, strict=True):
@@ -150,13 +151,15 @@ def _bit_traces(chart: Chart, bits: Rows | None) -> Iterator[_Trace]:
     if bits is None:
         return
     own = bits.of(chart.panel)
-    detectors = list(zip(STREAM_DETECTORS.items(), itertools.cycle(_DETECTOR_MARKERS)))
+    labels = {name: detector.label for name, detector in STREAM_DETECTORS.items()}
+    labels |= {name: plain(name, 28) for name in bits.names(STREAM_DETECTOR) if name not in labels}
+    detectors = list(zip(labels.items(), itertools.cycle(_DETECTOR_MARKERS)))
     for curve in chart.curves:
-        for place, ((name, detector), marker) in enumerate(detectors, 1):
+        for place, ((name, label), marker) in enumerate(detectors, 1):
             x, rows = chart.along(curve, own.having(STREAM_DETECTOR, name))
             if chart.scale is None:  # The detectors stand in a row beside their method.
                 x = x + 0.12 * place
-            yield from _counted_rates(x, rows, curve, f"Bits: {detector.label}", marker)
+            yield from _counted_rates(x, rows, curve, f"Bits: {label}", marker)
 
 
 def _counted_rates(x: Floats, rows: Rows, curve: Curve, name: str, marker: str) -> Iterator[_Trace]:

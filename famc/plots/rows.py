@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from famc.files.arrow import to_floats
 from famc.files.tables import open_table
 from famc.study.axes import AXES, Values, axes_among, stated, table_axes
+from famc.study.code_axis import CODE, code_number
 from famc.study.detector_words import detector_at, stated_detectors
 from famc.study.grid import Group
 from famc.study.pages import Panel
@@ -157,7 +158,11 @@ def _with_numbered_words(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[
     if "detector" in columns:
         columns[STREAM_DETECTOR] = columns["detector"]
     for name in (column for column in columns if column in AXES and AXES[column].kind is str):
-        places = {None: np.nan} | {word: place for place, word in enumerate(AXES[name].choices)}
+        places: dict[str | None, float] = {None: np.nan} | {
+            word: place for place, word in enumerate(AXES[name].choices)
+        }
+        if name == CODE:
+            places |= {word: code_number(word) for word in set(columns[name])}
         columns[name] = np.array([places.get(word, 0) for word in columns[name]], float)
     return columns
 

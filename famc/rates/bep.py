@@ -18,7 +18,7 @@ from famc.model.link import Link
 from famc.model.occupancy import require_free_receptors
 from famc.model.slots import Slots, endless_tail
 from famc.rates.cautions import cautions
-from famc.rates.reception import reception_of
+from famc.rates.reception import counted_slots, reception_of
 
 _LN10 = math.log(10)
 
@@ -27,8 +27,9 @@ _LN10 = math.log(10)
 class ErrorRates:
     """Bit error probabilities. Those below 1e-308 survive in the `log10_` fields.
 
-    `bep` is the link's: every earlier symbol and the background are in the count. `bep_low` and `bep_high` cover the
-    errors of the slots, the tail and the sum. `information_bits` is the mutual information of a symbol and its
+    `bep` is the link's: every earlier symbol and the background are in the count, unless the link has `tail=False`.
+    `bep_low` and `bep_high` cover the errors of the slots, the tail and the sum.
+    `information_bits` is the mutual information of a symbol and its
     reading, given the known symbols. `sep` is the error rate of symbols. These are NaN where the tail is endless.
     `threshold` is that of a `fixed_threshold` between two levels. `level_shares` are the sizes that were used, and
     `sample_weights` are the weights of the samples.
@@ -85,6 +86,7 @@ def error_rates(link: Link, slots: Slots) -> ErrorRates:
     '1.3e-12'
     """
     require_possible(link, slots)
+    slots = counted_slots(link, slots)
     rates = _papers_rates(link, slots) if link.is_papers else ErrorRates()
     if fault := tail_fault(link, slots):
         warnings.warn(f"bep and information_bits have no value: {fault}", FamcWarning, stacklevel=2)
@@ -112,6 +114,8 @@ def require_possible(link: Link, slots: Slots) -> None:
 
 def tail_fault(link: Link, slots: Slots) -> str | None:
     """Why the whole link has no error rate, if it has none."""
+    if not link.tail:
+        return None
     if slots.beyond_memory == math.inf:
         return endless_tail(link.counter)
     if not (slots.beyond_memory >= 0 and 0 <= slots.beyond_memory_error < math.inf):

@@ -22,6 +22,7 @@ MOST_ROWS = 600
 _LABELS_BEFORE_AXES = ("receiver", "method", "model")
 _LABELS_AFTER_AXES = ("detector", "quantity", "offset")
 _RESULTS = (
+    "coded_bep", "wer", "data_rate_per_s",
     "bep", "bep_low", "bep_high", "factor", "status", "bit_rate_per_s",
     "ber", "ber_low", "ber_high", "errors", "bits",
     "sep", "threshold", "level_shares", "sample_weights",
@@ -124,7 +125,7 @@ def _cell(row: Row, column: str, axis: str | None, units: Mapping[str, str]) -> 
         return Cell(value)
     if axis:
         return Cell(typeset(spell(axis, rounded(value, 6), units)), min(value, _UNLIMITED))
-    if column.startswith(("bep", "ber", "sep")):
+    if column.startswith(("bep", "ber", "sep", "coded_bep", "wer")):
         return _rate_cell(value, row.get(f"log10_{column}"))
     return Cell(f"{value:,}" if isinstance(value, int) else f"{value:.4g}", value)
 

@@ -1,6 +1,7 @@
 """Every setting that can be a grid axis, by the axis's name.
 
-A grid holds each value as a float: a word as its place among the choices, and `none` as infinity.
+A grid holds each value as a float: a word as its place among the choices, and `none` as infinity. A code has
+the number that `code_axis` gives its name.
 """
 
 import math
@@ -17,6 +18,7 @@ from famc.model.geometry import Body
 from famc.model.link import Link
 from famc.model.parts import Interferer
 from famc.model.settings import Setting, settings_of
+from famc.study.code_axis import CODE, CODE_SETTING, code_name, code_number
 
 BIT_RATE = "bit_rate"  # what a figure may show in place of the symbol's duration
 Values = Mapping[str, float]  # one point of a grid
@@ -28,7 +30,7 @@ FLOW = {f"flow_{key}": replace(setting, name=f"flow_{key}") for key, setting in 
 
 # A table's rows vary the last axis fastest, so that points which can share work are neighbours.
 KEY_AXES = ("xi", "symbol_duration", "beta")
-_DECLARED = OPTIONS | FLOW | CHANNEL | LINK
+_DECLARED = {CODE: CODE_SETTING} | OPTIONS | FLOW | CHANNEL | LINK
 _LAST = ("tx_radius", "distance", "memory", "prior_one", "background", "molecules")
 SECTION_KEYS = ("release_duration",)  # settings of a channel that a config gives beside it
 # The numbers of a body or an interferer, which are axes with names such as bodies.NAME.radius.
@@ -122,12 +124,16 @@ def channel_at(values: Values, bodies: tuple[Body, ...] = ()) -> Channel:
 
 def typed_value(name: str, value: float) -> Any:
     """A grid's value as a table's column holds it: a word, a switch, a count or a float."""
+    if name == CODE:
+        return code_name(value)
     declared = AXES[name]
     return declared.choices[int(value)] if declared.kind is str else declared.kind(value)
 
 
 def grid_value(name: str, value: Any) -> float:
     """A setting's value as the float by which a grid holds it."""
+    if name == CODE and isinstance(value, str):
+        return code_number(value)
     return float(AXES[name].choices.index(value) if isinstance(value, str) else value)
 
 
@@ -163,6 +169,8 @@ def field_unit(budget_unit: str) -> str:
 
 def spell(name: str, value: float, units: Mapping[str, str]) -> str:
     """A setting's value as a user would type it, in its unit among the `units`."""
+    if name == CODE:
+        return code_name(grid_value(name, value))
     if AXES[name].kind in (bool, str):
         return str(typed_value(name, grid_value(name, value))).lower()
     return str(int(value)) if AXES[name].kind is int else spell_number(value, AXES[name].dimension, units.get(name))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from famc.core.arrays import Floats, Ints
 
 _FEW_POINTS = 64
+_UNORDERED = ("code",)  # axes on which any value may be the first to break a limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +108,9 @@ class Grid:
 
     def extremes(self) -> Iterator[dict[str, float]]:
         """The points at which a limit on the settings is broken first: both ends of each axis, and every pair."""
-        rows = [
-            group.values[[0, -1]] if self.size > _FEW_POINTS and len(group.names) == 1 < len(group) else group.values
-            for group in self.groups
-        ]
+        rows = []
+        for group in self.groups:
+            has_ends = len(group.names) == 1 < len(group) and group.names[0] not in _UNORDERED
+            rows.append(group.values[[0, -1]] if has_ends and self.size > _FEW_POINTS else group.values)
         for parts in itertools.product(*(values.tolist() for values in rows)):
             yield dict(zip(self.names, itertools.chain(*parts), strict=True))

@@ -10,6 +10,7 @@ import numpy as np
 
 from famc.model.models import EXACT, models_among
 from famc.study.axes import AXES, BIT_RATE, Values, grid_value, ordered
+from famc.study.code_axis import CODE
 from famc.study.grid import Grid, Group
 from famc.study.sweep import Layout
 
@@ -82,6 +83,8 @@ def performance_pages(families: Sequence[Family], layout: Layout, models: Sequen
         layout = replace(layout, x="symbol_duration", kind="curves")
     x, y = _x_and_y(_ranked(families), layout)
     measures = _measures(layout, x, y)
+    if "bep" in measures and layout.y != "bep" and CODE in families[0].grid.names:
+        measures = ("coded_bep",)  # Codes compare per data bit, and their slots do not.
     if x and y:
         pages = _map_pages(families, x, y, depth=4 // len(measures))
     else:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from famc.codes.cost import at_equal_cost
 from famc.core.dimensions import LENGTH
 from famc.design.field import make_waveform
 from famc.design.methods import METHODS, Design, Method, Options
@@ -31,10 +32,12 @@ from famc.study.axes import (
     typed_value,
     with_sources,
 )
+from famc.study.code_axis import CODE, OwnCode, code_at
 from famc.study.drifts import fitted, settings_in
 from famc.study.functions import UserFunction
 from famc.study.grid import Grid
 from famc.study.section import Section
+from famc.study.user_code import UserCode
 
 OwnWaveform = TypedWaveform | ShapedWaveform | UserFunction
 DETECTOR = frozenset(name for name, setting in LINK.items() if setting.detector)
@@ -61,6 +64,7 @@ class Recipe:
     pulse: MeasuredPulse | None = None
     interferers: tuple[Interferer, ...] = ()
     level_shares: tuple[float, ...] | str | None = None
+    own_codes: tuple[OwnCode, ...] = ()
     options: Options = field(default_factory=Options)
     auto: tuple[str, ...] = ()
     across: Grid = field(default_factory=lambda: Grid(()))
@@ -74,11 +78,17 @@ class Recipe:
         """Whether its design takes a search, and not a formula."""
         return self.designer.make is None or bool(self.auto)
 
+    def per_symbol(self, values: Values) -> Values:
+        """A point's values are those of a data bit. These are those of one symbol of its code."""
+        code = code_at(values, self.own_codes)
+        return values if code is None else at_equal_cost(code, values)
+
     def link(self, values: Values, chosen: Mapping[str, float] | None = None) -> Link:
         """With the times (s) that a search has `chosen`, and without the settings that play no part at this point.
 
         A point without `molecules` serves a stage that does not count them, and has no alphabet.
         """
+        values = self.per_symbol(values)
         channel = Channel(pulse=self.pulse) if self.pulse else channel_at(values, self.bodies)
         traits = self.traits_at(values)
         keys = {name: value for name, value in arguments(LINK, values).items() if LINK[name].needs in traits}
@@ -99,7 +109,7 @@ class Recipe:
         return reading | Needs.THRESHOLD if is_fixed else reading
 
     def options_at(self, values: Values) -> Options:
-        return replace(self.options, **arguments(OPTIONS, values))
+        return replace(self.options, **arguments(OPTIONS, self.per_symbol(values)))
 
     def design(self, values: Values) -> Design:
         """The waveform of a recipe that is not searched."""
@@ -146,11 +156,12 @@ class Bitstream:
 
 @dataclass(frozen=True)
 class Question:
-    """The smallest, or the `largest`, value of `axis` at which the BEP is at most `bep`."""
+    """The smallest, or the `largest`, value of `axis` at which the summary's `column` is at most `bep`."""
 
     axis: str
     largest: bool
     bep: float
+    column: str = "bep"
 
 
 @dataclass(frozen=True)
@@ -196,7 +207,7 @@ class Series:
         reads = recipe.designer.reads(RECEIVERS[recipe.receiver])
         if reads is None or recipe.auto:
             return self.design_names | ({"xi"} & set(present))
-        names = with_sources(reads | {"xi"}, present)
+        names = with_sources(reads | {"xi", CODE}, present)
         if "flow" in reads:
             names |= set(FLOW) if recipe.flow is None else settings_in(recipe.flow, present)
         return names & set(present)
@@ -231,6 +242,7 @@ def models_for(receiver: Receiver, asked: Sequence[str], grid: Grid, bodies: Seq
 class Sweep(Section):
     series: tuple[Series, ...]
     bitstream: Bitstream | None
+    own_detectors: Mapping[str, UserCode] = field(default_factory=dict)
     question: Question | None
     fragility: Offsets | None
     layout: Layout

@@ -17,6 +17,7 @@ SMALLER = {
     "classic": {"symbol_duration": "1 s", "molecules": 1000},
     "spray": {"symbol_duration": "4 s", "find": False},
     "rate": {"find": False},
+    "codes": {"molecules": 80, "code": ["bch_63_51", "ppm"], "bitstream": {"max_bits": 2000}},
     "samples": {"samples": 2},
     "literal": {"xi": "200 V^2*s/m^2"},
 }

@@ -14,16 +14,26 @@ from famc.pipeline.task import Task
 from famc.rates.bitstream import simulate_bits
 from famc.rates.slots import slots_for
 from famc.study.axes import Values
+from famc.study.code_axis import code_at
 
 
 def send(task: Task[Send], values: Values, solved: Solved) -> list[Row]:
-    link, waveform = task.request.recipe.link(values, solved.design.chosen), solved.design.waveform
+    request = task.request
+    link = request.recipe.link(values, solved.design.chosen)
+    waveform = solved.design.waveform
     slots = slots_for(link, waveform, solved.arrivals)
-    if slots.beyond_memory == math.inf:  # Such a stream never settles, and the summary warns of it.
+    if link.tail and slots.beyond_memory == math.inf:  # Such a stream never settles, and the summary warns of it.
         return []
     if "threshold" in values:
         link = replace(link, detector="fixed_threshold", threshold=values["threshold"])
-    counted = simulate_bits(link, slots, **asdict(task.request.bitstream), stream=digest((link, waveform)))
+    counted = simulate_bits(
+        link,
+        slots,
+        **asdict(request.bitstream),
+        stream=digest((link, waveform)),
+        own_detectors={name: function.call for name, function in request.own_detectors.items()},
+        code=code_at(values, request.recipe.own_codes),
+    )
     return [
         chosen_times(solved.design)
         | {"detector": name, "bits": errors.bits, "errors": errors.errors, "upper_bound": errors.errors == 0}

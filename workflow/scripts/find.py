@@ -40,7 +40,7 @@ def find(task: Task[Question], values: Values, on_grid: list[Row]) -> Row:
             point = {**values, question.axis: float(value)}
             solved = solve(solving.request, solving.own(point), design_at(point))
             rows[value] = score(recipe, point, solved)
-        return rows[value].get("bep", math.nan)
+        return rows[value].get(question.column, math.nan)
 
     limit = find_limit(bep_at, list(rows), bep=question.bep, largest=question.largest, whole=setting.kind is int)
     row: Row = {"status": limit.status, "target_bep": question.bep, "failing_values": limit.failing}

@@ -5,6 +5,8 @@ from famc.model.models import MODELS
 from famc.pipeline.gather import Entry, Table, write_rows
 from famc.pipeline.job import Job, run
 from famc.pipeline.record import Notice
+from famc.pipeline.summary import CODE_COLUMNS
+from famc.study.code_axis import CODE
 from famc.study.detector_words import stated_detectors
 from famc.study.trace_scale import threshold_columns, threshold_types
 
@@ -24,7 +26,9 @@ def main(job: Job) -> None:
             uneven.append(entry.place)
         return [entry.result | detector | threshold_columns(table.parameters, entry.values, entry.result)]
 
-    write_rows(job, table, COLUMNS | dict.fromkeys(detector, str) | threshold_types(table.parameters), row, job.outputs)
+    code_columns = CODE_COLUMNS if CODE in table.key else {}
+    columns = COLUMNS | code_columns | dict.fromkeys(detector, str) | threshold_types(table.parameters)
+    write_rows(job, table, columns, row, job.outputs)
     if uneven:
         text = (
             f"the BEP is not monotonic: some values inside the limit miss the target in {len(uneven)} rows, such "

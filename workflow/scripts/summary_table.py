@@ -6,7 +6,8 @@ from famc.files.tables import Row
 from famc.pipeline.gather import Entry, write_rows
 from famc.pipeline.job import Job, run
 from famc.pipeline.review import SummaryReview
-from famc.pipeline.summary import chosen_times, column_types
+from famc.pipeline.summary import CODE_COLUMNS, chosen_times, column_types
+from famc.study.code_axis import CODE
 from famc.study.trace_scale import threshold_columns, threshold_types
 
 CURVE = dict.fromkeys(["time_s", "probability", "density_per_s"], float)
@@ -27,7 +28,9 @@ def main(job: Job) -> None:
         return [entry.result | threshold_columns(summary.parameters, entry.values, entry.result)]
 
     longest_memory = int(max(rows.grid.values("memory")[-1] for rows in summary.rows))
-    write_rows(job, summary, column_types(longest_memory) | threshold_types(summary.parameters), row, job.outputs[:2])
+    code_columns = CODE_COLUMNS if CODE in summary.key else {}
+    columns = code_columns | column_types(longest_memory) | threshold_types(summary.parameters)
+    write_rows(job, summary, columns, row, job.outputs[:2])
     write_rows(job, responses, CURVE, samples, job.outputs[2:])
     for notice in review.notices(summary.subject):
         job.warn(notice)

@@ -1,13 +1,14 @@
 """Send blocks of symbols, count each detector's wrong bits, and put an interval on their rate."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc
 
+from famc.core.arrays import Ints
 from famc.detection.reception import Reception
 from famc.detection.streams.source import Detector, send
 
@@ -41,6 +42,20 @@ class BitErrors:
         return f"<BitErrors: {self.errors:,} in {self.bits:,} bits, {rate}>"
 
 
+@dataclass(frozen=True)
+class Words:
+    """What a stream is sent in: so many `symbols` that carry so many `bits`, of which an error spoils about `burst`."""
+
+    symbols: int
+    bits: int
+    burst: float = 1
+
+
+def settling_symbols(reception: Reception) -> int:
+    """Those at each end of a block that are not scored."""
+    return _MARGIN + reception.readings.sender.own
+
+
 def count_errors(
     reception: Reception,
     memory: int,
@@ -49,36 +64,52 @@ def count_errors(
     max_bits: int,
     rng: np.random.Generator,
 ) -> dict[str, BitErrors]:
-    """Send ever larger blocks, until every detector has made `enough_errors` or `max_bits` are sent."""
+    """Send random symbols, until every detector has made `enough_errors` or `max_bits` are sent."""
     labels = reception.emission.labels
-    bits = reception.emission.bits
-    margin = _MARGIN + reception.readings.sender.own
-    most_symbols = max(max_bits // bits, 1)
-    sent = 0
-    errors = np.zeros(len(detectors), int)
-    squares = np.zeros(len(detectors), int)
-    while sent < most_symbols and errors.min() < enough_errors:
-        size = min(max(sent, _FIRST_BLOCK), _LARGEST_BLOCK, most_symbols - sent)
-        block = send(reception, memory, size + 2 * margin, sent, rng)
+    margin = settling_symbols(reception)
+
+    def wrong_bits(symbols: int, sent: int) -> Ints:
+        block = send(reception, memory, symbols + 2 * margin, sent, rng)
         decided = np.array([detect(block, sent) for detect in detectors.values()])
-        wrong_bits = np.bitwise_count(labels[decided] ^ labels[block.symbols])[:, margin:-margin]
-        bursts = np.add.reduceat(wrong_bits, np.arange(0, size, _BURST), axis=1, dtype=int)
+        return np.bitwise_count(labels[decided] ^ labels[block.symbols])[:, margin:-margin]
+
+    return tally(wrong_bits, list(detectors), Words(1, reception.emission.bits), enough_errors, max_bits)
+
+
+def tally(
+    wrong_bits: Callable[[int, int], Ints], names: Sequence[str], words: Words, enough_errors: int, max_bits: int
+) -> dict[str, BitErrors]:
+    """Add up ever larger blocks, until every detector has made `enough_errors` or `max_bits` are sent.
+
+    `wrong_bits` sends so many words after so many others, and returns the errors [detector, word].
+    """
+    run = math.ceil(_BURST / words.symbols)
+    first_block = math.ceil(_FIRST_BLOCK / _BURST) * run
+    largest_block = _LARGEST_BLOCK // words.symbols
+    most_words = max(max_bits // words.bits, 1)
+    sent = 0
+    errors = np.zeros(len(names), int)
+    squares = np.zeros(len(names), int)
+    while sent < most_words and errors.min() < enough_errors:
+        size = min(max(sent, first_block), largest_block, most_words - sent)
+        bursts = np.add.reduceat(wrong_bits(size, sent), np.arange(0, size, run), axis=1, dtype=int)
         sent += size
         errors += bursts.sum(axis=1)
         squares += (bursts**2).sum(axis=1)
     return {
-        name: interval(bits * sent, int(count), float(square), bits * _BURST)
-        for name, count, square in zip(detectors, errors, squares, strict=True)
+        name: interval(words.bits * sent, int(count), float(square), words.bits * run, words.burst)
+        for name, count, square in zip(names, errors, squares, strict=True)
     }
 
 
-def interval(bits: int, errors: int, squares: float, burst: int = _BURST) -> BitErrors:
+def interval(bits: int, errors: int, squares: float, burst: int = _BURST, usual_clustering: float = 1) -> BitErrors:
     """Clopper-Pearson limits, widened by how much more the errors cluster than independent ones would.
 
-    `squares` is the sum of the squared errors in each run of `burst` bits.
+    `squares` is the sum of the squared errors in each run of `burst` bits. Where no error shows how they cluster, the
+    `usual_clustering` is taken.
     """
     rate = errors / bits
-    clustering = max(1, (squares / errors - burst * rate) / (1 - rate)) if 0 < errors < bits else 1
+    clustering = max(1, (squares / errors - burst * rate) / (1 - rate)) if 0 < errors < bits else usual_clustering
     wrong = errors / clustering
     right = (bits - errors) / clustering
     tail = (1 - CONFIDENCE) / 2

@@ -58,6 +58,8 @@ class Stream:
 
 # Takes a block of a stream, and the number of its first symbol. Returns the level that is decided for each.
 Detector = Callable[[Stream, int], Ints]
+# Gives the levels of a block's symbols, with so many earlier ones before them and so many later ones after them.
+Sender = Callable[[int, int], Ints]
 
 
 def generator(seed: int, stream: str) -> np.random.Generator:
@@ -79,6 +81,7 @@ class _Releases:
 
     `shares` [clock offset, sample, solved phase, bin] are those of one release, and `bins` gives each remembered slot's
     bin. `phases` gives each release's row of `mixing`, which has weights on the solved phases.
+    If it `has_older` releases than these, they are random.
     """
 
     levels: Ints
@@ -87,19 +90,29 @@ class _Releases:
     mixing: Floats
     shares: Floats
     bins: Ints
+    has_older: bool
 
 
-def send(reception: Reception, memory: int, count: int, first: int, rng: np.random.Generator) -> Stream:
+def send(
+    reception: Reception,
+    memory: int,
+    count: int,
+    first: int,
+    rng: np.random.Generator,
+    symbols: Sender | Ints | None = None,
+) -> Stream:
     """`count` symbols of a link that has long been running. The flow's phase is that of symbol number `first`.
 
-    The last `memory` releases are drawn ion by ion, however faint they are.
+    They are random, unless a function gives the `symbols`. An array of them is sent alone, with no release before or
+    after it. The last `memory` releases are drawn ion by ion, however faint they are.
     """
     clock = _draw_clock(reception.readings, count, rng)
     samples = np.zeros((count, reception.readings.sender.shares.shape[1]))
     poisson_mean = np.full(samples.shape, float(reception.background))
-    sent = []
+    sent: list[Ints] = []
     for taps, emission in zip(reception.taps, reception.emissions, strict=True):
-        releases = _draw_releases(taps, emission, reception.phase_step, memory, count, first, rng)
+        given = None if sent else symbols  # Interferers' symbols are always random.
+        releases = _draw_releases(taps, emission, reception.phase_step, memory, count, first, rng, given)
         counts, faint_mean = _receive(taps, emission, releases, clock, memory, reception.takes_ions, rng)
         samples += counts
         poisson_mean += faint_mean
@@ -123,18 +136,41 @@ def _draw_clock(readings: Readings, count: int, rng: np.random.Generator) -> _Cl
 
 
 def _draw_releases(
-    taps: Taps, emission: Emission, phase_step: Fraction, memory: int, count: int, first: int, rng: np.random.Generator
+    taps: Taps,
+    emission: Emission,
+    phase_step: Fraction,
+    memory: int,
+    count: int,
+    first: int,
+    rng: np.random.Generator,
+    symbols: Sender | Ints | None,
 ) -> _Releases:
     """All that `count` symbols from number `first` on remember."""
-    remembered = np.cumsum(taps.widths) <= _REMEMBERED + taps.own + memory
+    is_alone = isinstance(symbols, np.ndarray)
+    ends = np.cumsum(taps.widths)
+    remembered = ends <= _REMEMBERED + taps.own + memory
+    if is_alone:  # The last symbol still sees the first.
+        remembered |= ends - taps.widths < count + taps.own
     bins = np.repeat(np.flatnonzero(remembered), taps.widths[remembered].astype(int))
-    levels = np.searchsorted(np.cumsum(emission.priors)[:-1], rng.random(count + len(bins) - 1))
-    sizes = emission.sizes[levels]
+    levels, sizes = _levels_and_sizes(emission, symbols, count, (len(bins) - 1 - taps.own, taps.own), rng)
     if emission.spread:
         sizes = np.rint(sizes * rng.gamma(emission.spread**-2, emission.spread**2, len(sizes)))
     mixing = release_weights(taps.shares.shape[2], phase_step)
     phases = (first + taps.own - len(bins) + 1 + np.arange(len(sizes))) % len(mixing)
-    return _Releases(levels, sizes, phases, mixing, taps.shares / taps.widths, bins)
+    return _Releases(levels, sizes, phases, mixing, taps.shares / taps.widths, bins, has_older=not is_alone)
+
+
+def _levels_and_sizes(
+    emission: Emission, symbols: Sender | Ints | None, count: int, around: tuple[int, int], rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Of `count` symbols, with so many earlier and later ones `around` them."""
+    if isinstance(symbols, np.ndarray):
+        return np.pad(symbols, around), np.pad(emission.sizes[symbols], around)
+    if symbols is None:
+        levels = np.searchsorted(np.cumsum(emission.priors)[:-1], rng.random(count + sum(around)))
+    else:
+        levels = symbols(*around)
+    return levels, emission.sizes[levels]
 
 
 def _receive(
@@ -233,7 +269,7 @@ def _forgotten_mean(
     """The mean count [symbol, sample] from releases too old to be drawn. It is Gaussian over their sizes."""
     old = slice(releases.bins[-1] + 1, None)
     widths = taps.widths[old]
-    if not widths.size:
+    if not (widths.size and releases.has_older):
         return 0.0
     shares = np.tensordot(clock.weights, releases.shares[..., old], 1).mean(axis=1)
     mean_size = emission.priors @ emission.sizes

@@ -50,6 +50,8 @@ SWEEP_SETTINGS = OPTIONS | {name: CHANNEL[name] for name in SECTION_KEYS} | LINK
 MEASURES = (
     "bep",
     "sep",
+    "coded_bep",
+    "wer",
     "bep_exact",
     "bep_gaussian",
     "signal_to_isi",
@@ -104,6 +106,16 @@ def _known(name: Any, choices: list[str]) -> Any:
     raise ValueError(f"{str(name)[:40]!r} is not a choice; {suggest(name, choices, 'choices')}")
 
 
+def _stream_detector(name: str) -> str:
+    path, _, function = name.rpartition(":")
+    if path and function.strip().isidentifier():
+        return f"{path}:{function.strip()}"
+    if fields.folded(name) in STREAM_DETECTORS:
+        return fields.folded(name)
+    remedy = suggest(name, list(STREAM_DETECTORS), "choices")
+    raise ValueError(f"{name[-40:]!r} is not a choice; {remedy} (write your own as FILE.py:NAME)")
+
+
 def _level_shares(value: Any) -> Any:
     if not isinstance(value, list | tuple):
         if fields.folded(value) not in (None, OPTIMAL):
@@ -118,6 +130,7 @@ def _level_shares(value: Any) -> Any:
 Particles = Annotated[int, Field(ge=1, le=MAX_PARTICLES), COUNT]
 Tolerance = Annotated[float, Field(ge=MIN_TOLERANCE, le=MAX_TOLERANCE), NUMBER]
 Positive = Annotated[float, Field(gt=0, le=100), NUMBER]
+DetectorName = Annotated[fields.Text, AfterValidator(_stream_detector)]
 Chance = Annotated[float, Field(gt=0, lt=1), NUMBER]
 _NAMES = {"type": "string", "title": "an axis's name"}
 AxisName = Annotated[str, BeforeValidator(_axis_name), WithJsonSchema(_NAMES)]
@@ -130,7 +143,6 @@ Plotted = Annotated[
 if TYPE_CHECKING:
     ReceiverName = str
     ModelName = str
-    DetectorName = str
     MoleculeAxis = object
 
     class ChannelKeys(Keys): ...
@@ -143,7 +155,6 @@ if TYPE_CHECKING:
 else:
     ReceiverName = Choice[Literal[tuple(RECEIVERS)]]
     ModelName = Choice[Literal[tuple(sorted(MODELS))]]
-    DetectorName = Choice[Literal[tuple(STREAM_DETECTORS)]]
     ChannelKeys = keys_class(
         "ChannelKeys",
         "The geometry and the medium. The receiver is at the origin, and the transmitter at (-distance, 0, 0). "
@@ -174,6 +185,10 @@ else:
             if name != "molecules"
         },
     )
+Words = Annotated[
+    Annotated[fields.Text, Tag("<one>")] | Annotated[list[fields.Text], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<one>"),
+]
 Together = Annotated[list[Annotated[list[AxisName], Field(min_length=2)]], BeforeValidator(_pairs)]
 
 
@@ -214,8 +229,15 @@ class BitstreamKeys(Keys):
     """Stop when every detector has made this many errors,"""
     max_bits: Annotated[int, Field(ge=1, le=MAX_BITS), COUNT] = 1_000_000
     """or after this many bits."""
-    detectors: Several[DetectorName] = typed(list(USUAL_DETECTORS))
-    """`sequence` decides the whole stream from all samples."""
+    detectors: Annotated[Several[DetectorName], Field(title="names")] = typed(list(USUAL_DETECTORS))
+    """Any of these, `sequence`, which decides the whole stream, and [your own](../docs/codes.md) as `FILE.py:NAME`."""
+
+
+class CodebookKeys(Keys):
+    """Your own code. It is decoded to the nearest word, and of equals to the first."""
+
+    words: Annotated[list[fields.Text], Field(title="texts")]
+    """2, 4, 8 or more equally long words in quotes, such as `"0010"`. Number m carries the bits of m, highest first."""
 
 
 class FindKeys(Keys):
@@ -225,13 +247,17 @@ class FindKeys(Keys):
     """The axis to make small."""
     largest: AxisName | None = None
     """Or the axis to make large."""
-    bep: Chance
+    bep: Chance | None = None
     """The highest `bep` that will do."""
+    coded_bep: Chance | None = None
+    """Or the highest `coded_bep`, which is per data bit."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.smallest is None) == (self.largest is None):
             raise ValueError("give either smallest or largest, as in {smallest: symbol_duration, bep: 1e-6}")
+        if (self.bep is None) == (self.coded_bep is None):
+            raise ValueError("give either bep or coded_bep as the target, as in {smallest: symbol_duration, bep: 1e-6}")
         return self
 
 
@@ -299,6 +325,10 @@ class SweepKeys(SweepSettings):
         list[float] | Literal["optimal"] | None, BeforeValidator(_level_shares), Field(title="numbers, or `optimal`")
     ] = None
     """The levels' sizes as shares of `molecules`, in place of even steps. `optimal` finds the best."""
+    code: Annotated[Words, Field(title="names")] = "none"
+    """A grid axis of [codes](../docs/codes.md) at equal cost: `none`, `hamming_N_K`, `bch_N_K`, `rll_D_K`, your own."""
+    codebooks: Annotated[dict[Name, CodebookKeys], Field(max_length=100), EMPTY_IF_BLANK] = typed({})
+    """Your own codes, by name."""
     interferers: Interferers = typed({})
     """Other transmitters, by name."""
     generator: Annotated[GeneratorKeys | None, BeforeValidator(_off_if_false)] = None

@@ -15,6 +15,7 @@ from famc.model.geometry import Body
 from famc.model.parts import Interferer
 from famc.model.piecewise import PiecewiseDrift, constant_drift
 from famc.study.axes import CHANNEL, FLOW, KEY_AXES, LINK, OPTIONS, PART_NUMBERS, arguments, typed_value
+from famc.study.config.codes import recorded_codes
 from famc.study.config.models import SWEEP_SETTINGS, ScenarioKeys, SweepKeys
 from famc.study.config.parts import given_numbers
 from famc.study.config.sections import Draft
@@ -124,6 +125,7 @@ def of_sweep(
         keys.model_dump(exclude={*SWEEP_SETTINGS, "channel", "pulse", "flow", "waveforms", "plots"})
         | {name: given_numbers(part) for name in ("generator", "fragility") if (part := getattr(keys, name))}
         | {name: "auto" if name in shared.auto else _values(draft, grid, name) for name in OPTIONS | LINK}
+        | recorded_codes(draft, keys)
         | {
             "channel": of_channel(draft, grid),
             "flow": papers_flow if flow is None else of_drift(flow, None),

@@ -30,6 +30,7 @@ from famc.taps.measured import slots_of_pulse
 
 # Besides the settings of a link, the keys that need no geometry. A sweep on a pulse refuses every other.
 TAKEN_KEYS = {"pulse", "from_fit", "together", "level_shares", "find", "bitstream", "plots", "tolerance"}
+TAKEN_KEYS |= {"code", "codebooks"}
 _NO_GEOMETRY: Typed = {"receivers": [PASSIVE.name], "methods": ["no_drift"], "flow": "none", "xi": "0 V^2*s/cm^2"}
 _FROM_A_FREE_SHAPE = ("sensor_noise", "release_spread")
 # These serve to check a sweep before its fit has run.

@@ -17,7 +17,7 @@ MAX_VALUES = 500_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULL = "tag:yaml.org,2002:null"
 _MERGE = "tag:yaml.org,2002:merge"
-_TEXT_KEYS = ("output_dir", "path", "function", "columns")
+_TEXT_KEYS = ("output_dir", "path", "function", "columns", "detectors")
 # A no-break space where YAML needs a plain one: in an indentation, or beside a mark of its syntax.
 _LAYOUT_SPACE = re.compile(r"(?m)(?:^|(?<=[-:,\[{]))[ \u00a0\u202f]+|[ \u00a0\u202f]+(?=[:,\]}#]|$)")
 
@@ -98,9 +98,22 @@ def anchored(data: Any, folder: Path) -> Any:
     if not isinstance(data, dict):
         return data
     paths = {key: data[key] for key in ("path", "function") if isinstance(data.get(key), str)}
-    # Unlike Path.expanduser, this does not raise at a name such as ~copy.csv.
-    absolute = {key: str(folder / os.path.expanduser(text)) for key, text in paths.items()}  # noqa: PTH111
+    absolute: dict[str, Any] = {key: _from_folder(text, folder) for key, text in paths.items()}
+    if isinstance(data.get("detectors"), str | list):
+        absolute["detectors"] = _anchored_detectors(data["detectors"], folder)
     return {key: anchored(part, folder) for key, part in data.items()} | absolute
+
+
+def _anchored_detectors(names: Any, folder: Path) -> Any:
+    """Of a bit stream's detectors, the user's own are written FILE.py:NAME."""
+    if isinstance(names, list):
+        return [_anchored_detectors(name, folder) for name in names]
+    return _from_folder(names, folder) if isinstance(names, str) and ":" in names else names
+
+
+def _from_folder(path: str, folder: Path) -> str:
+    # Unlike Path.expanduser, this does not raise at a name such as ~copy.csv.
+    return str(folder / os.path.expanduser(path))  # noqa: PTH111
 
 
 class _Converter:

@@ -36,6 +36,7 @@ _SECTIONS = {
     "InterfererKeys": "### interferers.NAME",
     "GeneratorKeys": "### generator",
     "FragilityKeys": "### fragility",
+    "CodebookKeys": "### codebooks.NAME",
     "FindKeys": "### find",
     "BitstreamKeys": "### bitstream",
     "PlotKeys": "### plots",

@@ -14,6 +14,7 @@ from famc.model.settings import Needs
 from famc.model.source import sources_of
 from famc.model.waveform import Waveform
 from famc.study.axes import AXES, BIT_RATE, OPTIONS, Values, channel_at
+from famc.study.code_axis import CODE
 from famc.study.config import cautions
 from famc.study.config.fields import typed_values
 from famc.study.config.models import SWEEP_SETTINGS, MoleculesByReceiver, SweepKeys
@@ -28,7 +29,7 @@ from famc.study.sweep import (
     Sweep,
 )
 
-_SHARED_BY_ONE_WAVEFORM = ("symbol_duration", *OPTIONS)
+_SHARED_BY_ONE_WAVEFORM = ("symbol_duration", CODE, *OPTIONS)
 
 
 def molecules_of(keys: SweepKeys, receiver: str) -> object:
@@ -49,8 +50,8 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
     receiver = RECEIVERS[recipe.receiver]
     if not grid.names:
         return
-    flowing = Recipe(receiver="absorbing", method=recipe.method, flow=recipe.flow)
-    counting = grid.only(["molecules", "sensor_noise", "levels", "prior_one", "threshold", "detector"])
+    flowing = Recipe(receiver="absorbing", method=recipe.method, flow=recipe.flow, own_codes=recipe.own_codes)
+    counting = grid.only(["molecules", "sensor_noise", "levels", "prior_one", "threshold", "detector", CODE])
     # Settings that no limit involves would only multiply the points to try.
     grid = grid.without(["xi", "max_field", *DETECTOR])
     links = grid.without(OPTIONS)
@@ -62,7 +63,7 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
 
     def check_generator(values: Values) -> None:
         if recipe.options.generator:
-            sample_count(recipe.options.generator, values["symbol_duration"])
+            sample_count(recipe.options.generator, recipe.per_symbol(values)["symbol_duration"])
 
     def check_method(values: Values) -> None:
         link = recipe.link(values)
@@ -79,7 +80,7 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
         (draft.key("symbol_duration"), links, replace(recipe, interferers=()).link),
         (draft.key("interferers"), links, recipe.link),
         (draft.key("molecules"), counting, check_counts),
-        (draft.key("generator"), links.only(["symbol_duration"]), check_generator),
+        (draft.key("generator"), links.only(["symbol_duration", CODE]), check_generator),
         (culprit, grid, check_method),
     ]
     if series.reference or (series.models and recipe.is_searched):
@@ -141,7 +142,8 @@ def checked_question(draft: Draft, keys: SweepKeys, grid: Grid, used: set[str]) 
     elif AXES[axis].nonzero and grid.values(axis)[0] < 0 < grid.values(axis)[-1]:
         cause = f"{axis} cannot be 0, so no search can pass from one sign to the other; give values of one sign"
     else:
-        return Question(axis, keys.find.largest is not None, keys.find.bep)
+        column = "coded_bep" if keys.find.coded_bep and CODE in used else "bep"
+        return Question(axis, keys.find.largest is not None, keys.find.coded_bep or keys.find.bep or 0, column)
     draft.review.refuse(draft.key("find"), cause)
     return None
 
@@ -157,6 +159,12 @@ def check_features(draft: Draft, keys: SweepKeys, all_series: list[Series], used
     if keys.fragility and not is_exact:
         refuse(draft.key("fragility"), "it is measured on the exact model; add `exact` to models")
     _check_transceiver(draft, keys, all_series)
+    if "optimal" in keys.chosen_methods and keys.objective == "bep" and not all(typed_values(dict(keys)["tail"])):
+        refuse(
+            draft.key("tail"), "`optimal` minimises bep with its tail; leave out tail, or set `objective: bep_exact`"
+        )
+    if keys.plots.y in ("coded_bep", "wer") and CODE not in used:
+        refuse(draft.key("plots", "y"), f"only a sweep with `code` has {keys.plots.y}; add that, or choose bep")
     if keys.optimal_across and "optimal" not in keys.chosen_methods:
         refuse(draft.key("optimal_across"), "it shapes `optimal`, which is not among the methods; add that")
     shared = {name for series in all_series for name in series.recipe.across.names} | set(keys.optimal_across)
@@ -186,7 +194,7 @@ def _check_transceiver(draft: Draft, keys: SweepKeys, all_series: list[Series]) 
         *_, last = series.grid.extremes()
         link = series.recipe.link(last)
         for detector in keys.bitstream.detectors if keys.bitstream else ():
-            if why := STREAM_DETECTORS[detector].refusal(link.levels, link.memory):
+            if detector in STREAM_DETECTORS and (why := STREAM_DETECTORS[detector].refusal(link.levels, link.memory)):
                 review.refuse(draft.key("bitstream"), why)
         if series.recipe.options.objective == "bep_exact" and (
             not link.is_papers or "window_start" in series.recipe.auto

@@ -17,6 +17,7 @@ from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
 from famc.study.axes import FLOW, KEY_AXES, OPTIONS, field_unit, ordered
 from famc.study.config import cautions, omitted, parameters
+from famc.study.config.codes import add_codes, own_detectors
 from famc.study.config.drifts import Flow
 from famc.study.config.fields import is_auto, word_quantity
 from famc.study.config.models import AUTO_TIMES, SWEEP_SETTINGS, BitstreamKeys, Config, SweepKeys
@@ -55,6 +56,8 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, orig
     else:
         draft.add_channel(config.channel, keys.channel)
     auto = _add_settings(draft, keys)
+    own_codes = add_codes(draft, keys)
+    detectors = own_detectors(draft, keys, Path(config.output_dir).expanduser())
     interferers = tuple(
         Interferer(other, *draft.add_part("interferers", other, numbers, draft.where))
         for other, numbers in sorted(keys.interferers.items())
@@ -76,6 +79,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, orig
         interferers=interferers,
         level_shares=tuple(keys.level_shares) if isinstance(keys.level_shares, list) else keys.level_shares,
         options=Options(generator=Generator(**given_numbers(keys.generator)) if keys.generator else None),
+        own_codes=own_codes,
         auto=tuple(auto),
     )
     all_series = _all_series(keys, config.seed, shared, own, grids)
@@ -118,6 +122,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, orig
         series=tuple(all_series),
         bitstream=_bitstream(keys.bitstream, config.seed) if keys.bitstream else None,
         fragility=Offsets(**given_numbers(keys.fragility)) if keys.fragility else None,
+        own_detectors=detectors,
         question=question,
         layout=Layout(**dict(keys.plots)),
     )
@@ -133,6 +138,8 @@ def _add_settings(draft: Draft, keys: SweepKeys) -> list[str]:
         if not is_unset(axis := getattr(keys, name)) and not is_auto(axis):
             axis = molecules_of(keys, keys.receivers[0]) if name == "molecules" else axis
             draft.add(name, axis, draft.key(name), omitted=name not in keys.model_fields_set)
+    if draft.given["tail"] is False:  # As an axis it has a column, so that every row says so.
+        draft.given["tail"] = [False]
     for name in FLOW if isinstance(keys.flow, Flow) else ():
         key = name.removeprefix("flow_")
         is_omitted = "flow" in keys.model_fields_set and key not in keys.flow.model_fields_set

@@ -1,0 +1,1 @@
+"""Codes, which turn data bits into a source's symbols, and decisions back into data bits."""

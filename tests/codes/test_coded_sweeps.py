@@ -1,0 +1,80 @@
+"""A sweep's codes and own detectors, from its keys to its plan."""
+
+import pytest
+import yaml
+
+import famc
+from famc.pipeline import tables
+from famc.study.axes import grid_value, typed_value
+from famc.study.resolve import load
+
+SWEEP = {"receivers": "absorbing", "methods": "constant", "xi": "70 V^2*s/cm^2", "molecules": 70}
+PPM = {"PPM": {"words": ["1000", "0100", "0010", "0001"]}}
+
+
+def study_of(**keys):
+    return load([], {"sweeps": {"s": SWEEP | keys}})
+
+
+def test_each_code_gets_its_share_of_a_data_bits_cost():
+    study = study_of(code=["ppm", "Hamming_7_4", "none"], codebooks=PPM, symbol_duration="1.4 s", bitstream={})
+    [series] = study.sweeps["s"].series
+    costs = {}
+    for point in series.grid:
+        link = series.recipe.link(point)
+        energy = series.recipe.design(point).waveform.energy
+        costs[typed_value("code", point["code"])] = [link.symbol_duration, energy, link.molecules, link.prior_one]
+    assert list(costs) == ["none", "hamming_7_4", "PPM"]
+    assert costs["none"] == pytest.approx([1.4, 70e4, 70, 0.5], rel=1e-9, abs=0)
+    assert costs["hamming_7_4"] == pytest.approx([0.8, 40e4, 40, 0.5], rel=1e-9, abs=0)
+    assert costs["PPM"] == pytest.approx([0.7, 35e4, 70, 0.25], rel=1e-9, abs=0)
+    assert load([], yaml.safe_load(study.as_yaml())).sweeps["s"].parameters == study.sweeps["s"].parameters
+
+
+def test_a_codes_name_comes_back_from_its_number():
+    names = ["none", "hamming_7_4", "bch_15_7", "bch_1023_1003", "rll_16_16", "a_long_name_of_my_own"]
+    numbers = [grid_value("code", name) for name in names]
+    assert numbers == sorted(numbers)
+    assert [typed_value("code", number) for number in numbers] == names
+
+
+def test_only_a_sweep_that_names_a_code_or_cuts_its_tail_has_their_columns():
+    assert study_of().sweeps["s"].axes == ()
+    assert study_of(code="hamming_7_4", tail=False).sweeps["s"].axes == ("code", "tail")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"code": "bch_63_50"}, "s.code: there is no code"),
+        ({"code": ["none", "mine"]}, "s.code: 'mine' is not a choice"),
+        ({"code": "mine", "codebooks": {"mine": {"words": ["0", "0"]}}}, "s.codebooks.mine: .*twice"),
+        ({"code": "none", "codebooks": {"None": {"words": ["0", "1"]}}}, "another code has this name"),
+        ({"code": "hamming_7_4", "levels": 4}, "leave out levels"),
+        ({"code": "hamming_7_4", "prior_one": 0.3}, "leave out prior_one"),
+        ({"code": ["none", "bch_15_5"], "window_length": "1 s"}, "longer than a symbol.*code = bch_15_5"),
+        ({"code": "rll_1_4", "molecules": [9, 99], "find": {"smallest": "molecules", "coded_bep": 0.1}}, "only for"),
+        ({"code": ["none", "bch_15_5"], "methods": "optimal", "optimal_across": "code"}, "several values of code"),
+        ({"molecules": [9, 99], "find": {"smallest": "molecules"}}, "either bep or coded_bep"),
+        ({"tail": False, "methods": "optimal"}, "s.tail: `optimal`"),
+        ({"bitstream": {"detectors": ["sequnce"]}}, "FILE.py:NAME"),
+        ({"bitstream": {"detectors": ["absent.py:mine"]}}, "absent.py"),
+    ],
+)
+def test_what_cannot_work_is_refused_by_its_key(keys, message):
+    with pytest.raises(famc.InputError, match=message):
+        study_of(**keys)
+
+
+def test_an_edit_to_a_detector_changes_its_task_alone(tmp_path):
+    sweep = SWEEP | {"bitstream": {"detectors": ["sequence", "det.py:mine"]}}
+    config = tmp_path / "my.yaml"
+    config.write_text(yaml.safe_dump({"output_dir": str(tmp_path / "out"), "sweeps": {"s": sweep}}))
+
+    def identities(threshold):
+        (tmp_path / "det.py").write_text(f"def mine(samples):\n    return samples[:, 0] > {threshold}\n")
+        return [task.identity for task in tables.bitstream_table(load([config]).sweeps["s"]).tasks]
+
+    before = identities(5)
+    after = identities(6)
+    assert [old == new for old, new in zip(before, after, strict=True)] == [True, False]
