@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import yaml
 
 from famc.pipeline.codec import ContentStore
+from tests.forked import run_snakemake
 
 ROOT = Path(__file__).parents[1]
 # Root ignores permissions unless it gives up these capabilities.
@@ -42,13 +43,17 @@ class Project:
         return self
 
     def run(self, *arguments, cores=2, succeeds=True, environment=(), prefix=()):
-        """What Snakemake prints."""
-        command = [*prefix, self.python, "-m", "snakemake", *arguments, "--cores", str(cores), "--nocolor"]
+        """What Snakemake prints. Only another `environment`, `prefix` or Python needs a slow, fresh start."""
+        arguments = [*arguments, "--cores", str(cores), "--nocolor"]
         if self.snakefile:
-            command += ["--snakefile", self.snakefile]
+            arguments += ["--snakefile", self.snakefile]
         if (self.folder / "my.yaml").exists():
-            command += ["--configfile", "my.yaml"]
-        return self.call(command, succeeds, environment)
+            arguments += ["--configfile", "my.yaml"]
+        if environment or prefix or self.python != sys.executable:
+            return self.call([*prefix, self.python, "-m", "snakemake", *arguments], succeeds, environment)
+        status, printed = run_snakemake(arguments, self.folder)
+        assert succeeds in (None, status == 0), printed
+        return printed
 
     def famc(self, *arguments, succeeds=True):
         """What the famc command prints."""
