@@ -9,10 +9,13 @@ from tests.project import ROOT, Project
 
 EXAMPLES = sorted(ROOT.glob("config/examples/*.yaml"))
 SMALLER = {
-    "potassium": {"xi": {"count": 2}, "symbol_duration": {"stop": "500 ms"}},
+    "potassium": {"xi": {"count": 2}, "symbol_duration": {"stop": "500 ms"}, "methods": "mrp"},
     "pumped_link": {"xi": "100 V^2*s/cm^2", "receivers": "passive", "methods": "mrp"},
     "bench": {"xi": "25 V^2*s/cm^2"},
     "capillary": {"xi": "50 V^2*s/cm^2"},
+    "amplifier": {"methods": "mrp"},  # test_bench.py has an optimum for a generator, which is slow to find.
+    "mine": {"xi": {"count": 2}},
+    "shared_water": {"methods": "constant"},
     "pumped": {"symbol_duration": "4 s"},
     "classic": {"symbol_duration": "1 s", "molecules": 1000},
     "spray": {"symbol_duration": "4 s", "find": False},

@@ -1,5 +1,6 @@
 """From a wheel, in a clean environment."""
 
+import shutil
 import subprocess
 import sys
 
@@ -35,7 +36,19 @@ def installed(tmp_path_factory):
     uv("build", ROOT, "--out-dir", ".")  # by way of the source distribution, as for a git URL
     uv("venv", "--python", sys.executable, "env")
     uv("pip", "install", "--python", "env", "--constraints", ROOT / "requirements.lock", *folder.glob("*.whl"))
+    [package] = folder.glob("env/lib/*/site-packages/famc")
+    share_compiled_kernels(package)
     return folder / "env/bin"
+
+
+def share_compiled_kernels(package):
+    """The checkout's, to spare a minute of compiling. Numba takes them only if the source has the same times."""
+    for compiled in (ROOT / "famc").rglob("*.nb[ic]"):
+        copy = package / compiled.relative_to(ROOT / "famc")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(compiled, copy)
+    for source in package.rglob("*.py"):
+        shutil.copystat(ROOT / "famc" / source.relative_to(package), source)
 
 
 def test_init_gives_a_project_that_runs(installed, tmp_path):

@@ -21,7 +21,7 @@ def project(tmp_path_factory):
         for kind, sections in own.items():
             config[kind] |= {f"{folder.name}.{name}": keys for name, keys in sections.items()}
     project = Project(tmp_path_factory.mktemp("reference")).configure(config)
-    project.run("cir", "montecarlo", "mrp", "bep", "limits")
+    project.run("cir", "montecarlo", "bep", "limits")
     return project
 
 

@@ -18,6 +18,7 @@ RELEASES = {folder.name: folder for folder in sorted(ROOT.glob("tests/data/relea
 INTERFACES = {
     name: json.loads((each / "interface.json").read_text(encoding="utf-8")) for name, each in RELEASES.items()
 }
+TABLE_TARGETS = ("drift", "cir", "montecarlo", "mrp", "bep", "bitstream", "limits")
 CHANGED_DEFAULTS = {"weights": ["'auto'"]}  # CHANGELOG.md has the upgrade step of each.
 
 
@@ -81,7 +82,8 @@ def test_a_rerun_of_its_resolved_config_gives_the_same_rows_and_numbers(project,
     paths = [path for path in project.results.rglob("*.parquet") if ".work" not in path.parts]
     before = {path: (pd.read_parquet(path), pq.read_schema(path)) for path in paths}
     assert len(before) >= 11
-    project.run()
+    # The releases' configs are much alike, so only the newest goes on to the figures and the report.
+    project.run(*(() if release == max(RELEASES) else TABLE_TARGETS))
     for path, (old, schema) in before.items():
         new, today = pd.read_parquet(path), pq.read_schema(path)
         assert [today.field(name) for name in schema.names] == list(schema)
