@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from famc.core.arrays import Floats
 from famc.model.models import EXACT, ChannelModel
 from famc.plots import style
-from famc.plots.labels import Units, filled, method_name, receiver_name, sentence, width
+from famc.plots.labels import MEASURED_PULSE, Units, filled, method_name, receiver_name, sentence, width
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, tick_logarithmic
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading
@@ -76,6 +76,8 @@ class Chart:
 
     def _name(self, method: str) -> str:
         """A waveform that is typed in full has one energy, which a line along the budget must not hide."""
+        if "pulse" in self.rows.parameters:
+            return MEASURED_PULSE
         own = self.rows.having("method", method)
         name = method_name(self.panel.receiver, method, has_budget=bool(own[AXES["xi"].column].any()))
         spent = np.unique(own["energy_v2_s_per_m2"])

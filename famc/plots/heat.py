@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from famc.core.arrays import Floats
 from famc.model.models import MODELS, ChannelModel
 from famc.plots import style
-from famc.plots.labels import Units, method_name, receiver_name
+from famc.plots.labels import MEASURED_PULSE, Units, method_name, receiver_name
 from famc.plots.measures import Measure, detectors_behind
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, as_powers_of_ten
@@ -122,6 +122,8 @@ def _heading(axes: Axes, heat_map: _Map) -> Heading:
     held = {name: value for name, value in {**heat_map.rows.held, **panel.at}.items() if name not in drawn}
     has_budget = bool(heat_map.rows[AXES["xi"].column].any())
     method = method_name(panel.receiver, panel.methods[0], has_budget)
+    if "pulse" in heat_map.rows.parameters:
+        method = MEASURED_PULSE
     return Heading(axes, receiver_name(panel.receiver), held, detail=method + heat_map.model.map_note)
 
 

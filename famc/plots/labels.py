@@ -18,6 +18,7 @@ from famc.study.axes import AXES, Values, ordered
 from famc.study.code_axis import CODE, code_name, code_title
 from famc.study.pages import is_papers
 
+MEASURED_PULSE = "Measured pulse"  # in place of the method of a sweep on one
 _QUANTITIES = {"time": TIME, "speed": SPEED, "field": FIELD}
 _WIDE = re.compile("[A-Zmw=…]")
 _NARROW = re.compile(r"[ ijltfr.,:()/]")

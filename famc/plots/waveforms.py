@@ -15,7 +15,7 @@ from famc.model.models import EXACT
 from famc.model.receivers import RECEIVERS, Receiver
 from famc.model.settings import Needs
 from famc.plots import style
-from famc.plots.labels import Units, method_name, receiver_name
+from famc.plots.labels import MEASURED_PULSE, Units, method_name, receiver_name
 from famc.plots.rows import Mask, Rows, read_rows
 from famc.plots.sheet import Heading, finish
 from famc.plots.strokes import in_drawing_order, stroke_of
@@ -41,6 +41,8 @@ class _Design:
 def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
     """MRP's waveforms and the user's own, or else the others, until the next symbol is read, by receiver."""
     curves = read_rows(responses)
+    if "pulse" in curves.parameters and len(curves):
+        return _pulse_figure(curves, units)
     by_receiver = [_candidates(curves, waveforms, receiver) for receiver in curves.parameters["receivers"]]
     all_methods = list(dict.fromkeys(method for rows in by_receiver for method in rows.names("method")))
     methods = [method for method in all_methods if method == "mrp" or method not in METHODS] or all_methods
@@ -149,6 +151,22 @@ def _beside_optimal(keys: Rows) -> list[_Design]:
 
 
 # Drawing
+
+
+def _pulse_figure(curves: Rows, units: Units) -> Figure:
+    """A measured pulse with the times at which it is read. It has no field to show."""
+    design = next(_variants(curves, curves["method"][0]))
+    figure = style.new_figure(1.25 * style.COLUMN, 4.0)
+    upper, lower = figure.subplots(2, sharex=True)
+    held = {name: value for name, value in design.point.items() if name != "xi" and not AXES[name].detector}
+    heading = Heading(upper, MEASURED_PULSE, held)
+    heading.keys |= _draw_responses(upper, lower, curves, [(design, {"color": style.BLUE})], units)
+    upper.set_ylabel("Share of the height")
+    lower.set_ylabel("The same (log scale)")
+    lower.set_xlabel(units.label("time", "Time after the release"))
+    lower.set_xlim(left=0)
+    finish(figure, [heading], units, 1, [])
+    return figure
 
 
 def _draw_column(

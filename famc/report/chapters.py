@@ -27,6 +27,7 @@ _OPTIONAL_TABLES = {
     "bitstream": ("Simulated bits", "bitstream"),
 }
 _FIGURES_OF_RATES = ("performance", "limits", "fragility")
+_PULSE = "The measured pulse, and the times at which the receiver reads it."
 _FROM_RELEASE_1_0 = "These tables come from famc 1.0, whose BEP leaves out every symbol past the detector's memory."
 
 
@@ -95,6 +96,8 @@ def _sweep_pictures(folder: Path, sweep: StoredSweep) -> list[Picture]:
         _with_sentence(picture, detector_note(sweep.detectors)) if picture.kind in _FIGURES_OF_RATES else picture
         for picture in pictures(folder)
     ]
+    if "pulse" in sweep.parameters:
+        shown = [replace(picture, caption=_PULSE) if picture.kind == "waveforms" else picture for picture in shown]
     mrp_names = dict.fromkeys(receiver.mrp_name for receiver in sweep.receivers if "mrp" in sweep.methods(receiver))
     if mrp_names:
         shown[0] = _with_sentence(shown[0], f"It includes {listed(mrp_names)}")

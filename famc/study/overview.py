@@ -70,7 +70,9 @@ def _of_pulse(sweep: Sweep) -> Overview:
     pulse = sweep.parameters["pulse"]
     labels = {"peak_time": "the measured pulse's peak time", "duration": "the end of its record"}
     scales = {label: _span([pulse[key]], " s") for key, label in labels.items() if key in pulse}
-    return _assembled("sweep", sweep, counted(sweep.points, "point"), scales, [])
+    source = pulse.get("file") or f"that of the fit {pulse['fit']}"
+    choices = {"pulse": source} | {key: text for key, text in sweep.choices.items() if key != "flow"}
+    return _assembled("sweep", replace(sweep, choices=choices), counted(sweep.points, "point"), scales, [])
 
 
 def _of_sweep(sweep: Sweep) -> Overview:
