@@ -24,8 +24,11 @@ from .files.instruments.traces import read_trace as read_trace
 from .fitting.fit import Fit as Fit
 from .fitting.fit import fit as fit
 from .model.channel import Channel as Channel
+from .model.circuit import ScreenedField as ScreenedField
+from .model.circuit import screened_field as screened_field
 from .model.drift import Drift as Drift
 from .model.drift import PeriodicDrift as PeriodicDrift
+from .model.electrodes import Electrodes as Electrodes
 from .model.flow import CosineFlow as CosineFlow
 from .model.generator import Generator as Generator
 from .model.geometry import Body as Body

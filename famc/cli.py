@@ -27,6 +27,9 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     options, others = parser.parse_known_args(arguments)
+    if options.command == "export":  # argparse leaves over the filters that follow an option.
+        options.filters += [word for word in others if not word.startswith("-")]
+        others = [word for word in others if word.startswith("-")]
     if others and options.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     spare_repeated_warnings()
@@ -63,8 +66,11 @@ def _parser() -> argparse.ArgumentParser:
     exporting = commands.add_parser("export", help="write one design in volts, for a generator to play")
     exporting.add_argument("output_dir", type=Path)
     exporting.add_argument("sweep")
-    exporting.add_argument("file", type=Path, metavar="file.csv")
+    exporting.add_argument("file", type=Path)
     exporting.add_argument("filters", nargs="*", metavar="COLUMN=VALUE", help="which design, in SI units")
+    exporting.add_argument("--format", default="csv", help="csv (the default), keysight, siglent, rigol or values")
+    exporting.add_argument("--gain", type=float, default=1.0, help="of an amplifier, by which the volts are divided")
+    exporting.add_argument("--points", type=int, help="resample one symbol to so many points")
 
     commands.add_parser("report", help="write report.html from a run's tables").add_argument("output_dir", type=Path)
     commands.add_parser("compile", help="compile the numerical kernels now, and not in the first run")
@@ -82,7 +88,7 @@ def _dispatch(options: argparse.Namespace, others: list[str]) -> None:
         case "clean":
             clean(options.configs, options.output_dir, options.dry_run)
         case "export":
-            export(options.output_dir, options.sweep, options.file, options.filters)
+            export(options)
         case "report":
             from famc.report.page import write_report
 
@@ -184,14 +190,18 @@ def clean(paths: list[Path], output_dir: str | None, dry_run: bool) -> None:
         print(f"{'Would remove' if dry_run else 'Removed'} {count:,} files ({size / 1e6:.1f} MB) from {work}.")
 
 
-def export(output_dir: Path, sweep: str, path: Path, filters: list[str]) -> None:
-    """Write the one design of a sweep that the `filters`, as COLUMN=VALUE, leave."""
-    from famc.files.export import export_design
+def export(options: argparse.Namespace) -> None:
+    """Write the one design of a sweep that the filters, as COLUMN=VALUE, leave."""
+    from famc.files.export import FileOptions, export_design
 
-    if wrong := [text for text in filters if "=" not in text]:
+    if wrong := [text for text in options.filters if "=" not in text]:
         raise FamcError(f"a filter is COLUMN=VALUE, as in method=optimal, and {wrong[0]!r} is not one")
-    export_design(output_dir, sweep, path, dict(text.split("=", 1) for text in filters))
-    print(f"Wrote {path}")
+    filters = dict(text.split("=", 1) for text in options.filters)
+    file_options = FileOptions(options.format, options.gain, options.points)
+    caution = export_design(options.output_dir, options.sweep, options.file, filters, file_options)
+    print(f"Wrote {options.file}", flush=True)
+    if caution:
+        print(f"famc: warning: {caution}", file=sys.stderr)
 
 
 def init(folder: Path) -> None:

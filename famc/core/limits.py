@@ -17,6 +17,7 @@ MAX_STATES = 4096  # Of the sequence detector, which keeps a path for each.
 # A drift or a waveform
 MAX_PIECES = 5_000_000  # Constant pieces, given or needed. Each takes about 100 bytes.
 MAX_RANDOM_PIECES = 1_000_000  # Of a random drift, which leaves room for the pieces of other parts.
+MAX_EXPORTED_POINTS = 2**22  # In a generator's file, which then takes about 150 MB.
 MAX_GENERATOR_SAMPLES = 100_000  # In one symbol. The nearest playable waveform has an unknown for each.
 
 # A response

@@ -2,15 +2,17 @@
 
     method      asks for a waveform                     `method.make`, or a search
     generator   plays the nearest one that it can       `as_played`
+    electrodes  charge, and screen some of it           `as_played`
     drift       is the flow, plus mobility × field      `Link.drift`, which is all that a propagator sees
 
 The optimiser takes the same path as a linear map, so that it can run a gradient back along it. Its `Pieces` hold only
-waveforms that the generator can play, and their `basis` gives the fields. Anything more that comes between the
-generator and the drift belongs in `as_played`, and as a matrix in that basis.
+waveforms that the generator can play, and their `basis` gives the fields. With electrodes, `Voltages` puts the
+circuit's matrix into that basis.
 """
 
 from famc.design.generator import playable_waveform
 from famc.design.methods import Method, Options
+from famc.model.circuit import screened_field
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
@@ -23,6 +25,7 @@ def make_waveform(method: Method, link: Link, options: Options) -> Waveform:
 
 def as_played(requested: Waveform, options: Options) -> Waveform:
     """The field that the ions meet when this waveform is `requested`."""
-    if options.generator is None:
-        return requested
-    return playable_waveform(requested, options.generator)
+    applied = playable_waveform(requested, options.generator) if options.generator else requested
+    if options.electrodes is None:
+        return applied
+    return screened_field(applied, options.electrodes, tolerance=options.tolerance)

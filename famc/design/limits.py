@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.optimize import brentq
 
@@ -73,6 +73,19 @@ def find_limit(
         status="all" if all(meets) else "found",
         failing=meets[first:].count(False),
     )
+
+
+def find_duration(
+    bep_at: Callable[[float], float], durations: Sequence[float], sample_rate: float, *, bep: float, largest: bool
+) -> Limit:
+    """As `find_limit`, among the durations (s) that are a whole number of samples at `sample_rate` (Hz)."""
+    given = {round(duration * sample_rate): duration for duration in durations}
+
+    def duration_of(samples: float) -> float:
+        return given.get(round(samples), samples / sample_rate)
+
+    limit = find_limit(lambda samples: bep_at(duration_of(samples)), list(given), bep=bep, largest=largest, whole=True)
+    return limit if limit.value is None else replace(limit, value=duration_of(limit.value))
 
 
 def _refine(rate: Callable[[float], float], target: float, bad: float, good: float, whole: bool) -> float:

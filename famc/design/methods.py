@@ -7,6 +7,7 @@ from typing import Protocol
 from famc.core.dimensions import BUDGET, FIELD, TIME
 from famc.core.errors import as_flag
 from famc.design.heuristics import constant_waveform, mrp_waveform, second_phase_start
+from famc.model.electrodes import Electrodes
 from famc.model.generator import Generator
 from famc.model.link import Link
 from famc.model.receivers import Receiver
@@ -34,8 +35,9 @@ class Options:
     second_phase: str = "opposing"
     objective: str = "bep"
     zero_mean: bool = False
-    tolerance: float | None = None  # of the solves that score a search
+    tolerance: float | None = None  # of the solves that score a search, and of a screened field's pieces
     generator: Generator | None = None
+    electrodes: Electrodes | None = None
     # fmt: on
 
     def __post_init__(self) -> None:

@@ -17,6 +17,8 @@ from famc.design.methods import Design, Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess
 from famc.design.preview import promising_times
 from famc.design.rivals import best_of, plain_push, rivals
+from famc.model.circuit import heat_budget
+from famc.model.electrodes import Electrodes
 from famc.model.generator import Generator
 from famc.model.link import Link
 from famc.model.occupancy import has_limited_receptors, require_free_receptors
@@ -67,13 +69,15 @@ def optimal_waveform(
     tolerance: float | None = None,
     across: Sequence[Link] = (),
     generator: Generator | None = None,
+    electrodes: Electrodes | None = None,
 ) -> Optimum:
     """Minimise "bep" or "bep_exact", or maximise "signal_to_isi", within `budget` (V²·s/m²).
 
     `max_field` (V/m) bounds the field's size, and `zero_mean` forbids a DC part. The result is checked against
     the constant field and MRP waveforms, at this `peak_time` (s) among others. `tolerance` is that of the final
     solve. With `across`, other links of the same receiver and symbol duration, the score is the mean over all.
-    With a `generator`, the waveform is one that it can play.
+    With a `generator`, the waveform is one that it can play. With `electrodes`, the search chooses their voltage
+    within their limits, and the waveform is a `ScreenedField`: the field in the liquid, which the budget is about.
 
     >>> import famc
     >>> link = famc.Link(receiver="passive", molecules=1000)
@@ -95,6 +99,11 @@ def optimal_waveform(
     if generator is not None:
         require_kind("generator", generator, Generator)
         link.channel.require_electroosmosis()
+    if electrodes is not None:
+        require_kind("electrodes", electrodes, Electrodes)
+        link.channel.require_electroosmosis()
+        if generator is not None:
+            electrodes.require_same_gap(generator)
     links = [link, *across]
     options = Options(
         xi=budget,
@@ -103,6 +112,7 @@ def optimal_waveform(
         max_field=max_field,
         zero_mean=zero_mean,
         generator=generator,
+        electrodes=electrodes,
     )
     design = optimise(links, options, peak_times=[peak_time])
     cost, slots = assess(OBJECTIVES[objective], links, design.waveform, tolerance)
@@ -119,10 +129,13 @@ def optimise(
     if len({(link.counter, link.symbol_duration) for link in links}) > 1:
         raise InputError("links that share one waveform must have the same receiver and symbol_duration")
     if options.xi == 0:
-        no_field = constant_waveform(links[0], 0)
+        no_field = as_played(constant_waveform(links[0], 0), options)
         chosen = _best_reading(links, options, auto, _always(no_field))[0] if auto else {}
         return Design(no_field, converged=True, chosen=chosen)
 
+    asked = options
+    if options.electrodes:  # The heat is in proportion to the energy, so its limit is another budget.
+        options = replace(options, xi=min(options.xi, heat_budget(options.electrodes)))
     if "sampling_time" in auto:
         best = _with_best_time(links, options)
     elif auto:
@@ -135,7 +148,7 @@ def optimise(
 
     chosen = {name: getattr(best.pieces.links[0], name) for name in auto}
     links = timing.timed(links, **chosen)
-    waveform = best_of(links, options, best.waveform, rivals(links, options, peak_times))
+    waveform = best_of(links, options, best.waveform, rivals(links, asked, peak_times))
     if waveform != best.waveform:  # A rival lies in a better basin, or on a better ripple.
         best = polish_waveform(links, options, waveform)
         waveform = best_of(links, options, best.waveform, [waveform])
@@ -162,7 +175,7 @@ def _with_best_time(links: Sequence[Link], options: Options) -> Candidate:
     best = polish(rough[trials.refine(_TIME_REFINEMENTS)])
 
     # That time was chosen on the smooth cost. Where MRP is all but optimal, its own time may sit in a deeper ripple.
-    for make in _simple_methods(options.xi):
+    for make in _simple_methods(options):
         with contextlib.suppress(FamcError):
             chosen, cost = _best_reading(links, options, ["sampling_time"], make)
             if cost < best.cost:
@@ -173,7 +186,7 @@ def _with_best_time(links: Sequence[Link], options: Options) -> Candidate:
 
 def _with_best_window(links: Sequence[Link], options: Options, auto: Collection[str]) -> Candidate:
     """The field and the window in turn, from the window that suits a simple waveform best."""
-    windows = [_best_reading(links, options, auto, make) for make in _simple_methods(options.xi)]
+    windows = [_best_reading(links, options, auto, make) for make in _simple_methods(options)]
     chosen, _ = min(windows, key=lambda window_and_cost: window_and_cost[1])
     best = polish(coarse_search(timing.timed(links, **chosen), options))
     for _ in range(_WINDOW_ROUNDS):
@@ -187,8 +200,13 @@ def _with_best_window(links: Sequence[Link], options: Options, auto: Collection[
     return best
 
 
-def _simple_methods(budget: float) -> list[Callable[[Link], Waveform]]:
-    return [functools.partial(make, budget=budget) for make in (plain_push, constant_waveform)]
+def _simple_methods(options: Options) -> list[Callable[[Link], Waveform]]:
+    """Each gives the field that the ions meet."""
+
+    def played(make: Callable[[Link, float], Waveform], link: Link) -> Waveform:
+        return as_played(make(link, options.xi), options)
+
+    return [functools.partial(played, make) for make in (plain_push, constant_waveform)]
 
 
 def _always(waveform: Waveform) -> Callable[[Link], Waveform]:
@@ -198,10 +216,10 @@ def _always(waveform: Waveform) -> Callable[[Link], Waveform]:
 def _best_reading(
     links: Sequence[Link], options: Options, auto: Collection[str], make: Callable[[Link], Waveform]
 ) -> tuple[dict[str, float], float]:
-    """The best values (s) of the `auto` times for the waveform that `make` gives, and their cost."""
+    """The best values (s) of the `auto` times for the field in the liquid that `make` gives, and their cost."""
 
     def cost(timed_links: Sequence[Link], waveform: Waveform) -> float:
-        return assess(OBJECTIVES[options.objective], timed_links, as_played(waveform, options), COARSE_TOLERANCE)[0]
+        return assess(OBJECTIVES[options.objective], timed_links, waveform, COARSE_TOLERANCE)[0]
 
     other_times = dict.fromkeys(auto, links[0].symbol_duration / 3)
     follows_times = make(links[0]) != make(timing.timed(links, **other_times)[0])

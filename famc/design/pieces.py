@@ -13,10 +13,12 @@ from famc.design.descent import Region
 from famc.design.generator import field_limits, mean_fields, sample_edges
 from famc.design.heuristics import aimed_time, constant_waveform
 from famc.design.methods import Options
+from famc.design.voltages import Voltages, holding_voltages, voltage_steps
 from famc.model.link import Link
 from famc.model.waveform import Waveform, within_budget
 
 _LARGEST_PUSH = 0.95  # of the ball's radius, which leaves a start some budget for what follows
+_SHORTEST_BURST = 10  # times shorter than the ions' arrival. They cannot tell a still shorter push from it.
 _IMPULSES = 7  # that are tried, where the links need different ones
 
 
@@ -27,6 +29,40 @@ class _Layout(NamedTuple):
     played: Floats  # [played piece, value]: the field for a unit of each value
     model_edges: Floats  # in s, between which the models see the mean field
     slew_rows: Floats  # [limit, value]: each row times the values must lie within ±1
+
+
+class _Fields:
+    """The amplitudes of a `layout` whose field reaches the ions as it is played. `Voltages` is its counterpart."""
+
+    def __init__(self, layout: _Layout, options: Options, max_field: float) -> None:
+        values = _values_per_amplitude(layout, options)
+        self.edges = layout.played_edges
+        self.fields = layout.played @ values
+        self.limit_rows = np.vstack([values / max_field, layout.slew_rows @ values])
+        self._max_field = max_field
+        self._budget = options.xi
+
+    def waveform(self, x: Floats) -> Waveform:
+        fields = np.clip(self.fields @ x, -self._max_field, self._max_field)  # against rounding
+        return within_budget(list(self.edges), list(fields), self._budget)
+
+
+def _voltages(layout: _Layout, options: Options) -> Voltages:
+    """A layout's ramps are ramps of the voltage. Its flat pieces are those of the field, which a staircase holds."""
+    electrodes = options.electrodes
+    assert electrodes
+    piece_edges = layout.model_edges
+    if layout.slew_rows.size:
+        return Voltages(options, layout.played_edges, layout.played, piece_edges)
+    steps = voltage_steps(electrodes, piece_edges, options.generator)
+    piece_of_step = np.searchsorted(piece_edges, steps[:-1], side="right") - 1
+    return Voltages(options, steps, holding_voltages(electrodes, steps, layout.played[piece_of_step]), piece_edges)
+
+
+def _strongest_field(options: Options) -> float:
+    """In V/m. When the voltage turns round, the charge on electrodes adds to it, and may double its field."""
+    applied = field_limits(options.generator)[0] if options.generator else math.inf
+    return min(2 * applied if options.electrodes else applied, options.max_field or math.inf)
 
 
 class Pieces:
@@ -40,21 +76,20 @@ class Pieces:
         self.links = links
         self.options = options
         self.budget = options.xi
-        generator_limit = field_limits(options.generator)[0] if options.generator else math.inf
-        self.max_field = min(generator_limit, options.max_field or math.inf)
+        self.max_field = _strongest_field(options)
 
         layout = _layout(links, options, count, self.max_field)
         self.edges = layout.model_edges
         self.widths = np.diff(self.edges)
-        self._played_edges = layout.played_edges
+        self._choices = _voltages(layout, options) if options.electrodes else _Fields(layout, options, self.max_field)
+        self._played_edges = self._choices.edges
+        self._played = self._choices.fields  # [played piece, amplitude], in V/m
 
-        values = _values_per_amplitude(layout, options)
-        self._played = layout.played @ values  # [played piece, amplitude], in V/m
         impulses = self._played * np.diff(self._played_edges)[:, None]
         first_played = np.searchsorted(self._played_edges, self.edges[:-1])
         self.basis = np.add.reduceat(impulses, first_played) / self.widths[:, None]
-        ball = Region(np.empty((0, values.shape[1])))
-        self.region = ball.limited_by(np.vstack([values / self.max_field, layout.slew_rows @ values]))
+        ball = Region(np.empty((0, self.basis.shape[1])))
+        self.region = ball.limited_by(self._choices.limit_rows)
 
     @property
     def has_freedom(self) -> bool:
@@ -62,9 +97,8 @@ class Pieces:
         return self.basis.size > 0
 
     def waveform(self, x: Floats) -> Waveform:
-        fields = self._played @ self.region.back_inside(x)
-        fields = np.clip(fields, -self.max_field, self.max_field)  # against rounding
-        return within_budget(list(self._played_edges), list(fields), self.budget)
+        """The field that the ions meet."""
+        return self._choices.waveform(self.region.back_inside(x))
 
     def amplitudes(self, waveform: Waveform) -> Floats:
         """Of the allowed waveform that is nearest to `waveform`."""
@@ -160,12 +194,12 @@ def _layout(links: Sequence[Link], options: Options, count: int, max_field: floa
     """About `count` flat pieces, or as many ramps if the generator's slew could be too slow for a jump."""
     generator = options.generator
     if generator is None:
-        return _flat_layout(_ideal_edges(links, options.xi, count, ramps=False))
+        return _flat_layout(_ideal_edges(links, options, count, ramps=False))
     _, max_step = field_limits(generator)
     strongest = min(max_field, math.sqrt(options.xi * generator.sample_rate))  # with the whole budget in one sample
     ramps = max_step < 2 * strongest
     samples = sample_edges(generator, links[0].symbol_duration)
-    nodes = np.unique(np.rint(_ideal_edges(links, options.xi, count, ramps=ramps) * generator.sample_rate).astype(int))
+    nodes = np.unique(np.rint(_ideal_edges(links, options, count, ramps=ramps) * generator.sample_rate).astype(int))
     if not ramps:
         return _flat_layout(samples[nodes])
 
@@ -194,27 +228,37 @@ def _values_per_amplitude(layout: _Layout, options: Options) -> Floats:
     return values @ null_space(net_impulse[None])
 
 
-def _ideal_edges(links: Sequence[Link], budget: float, count: int, *, ramps: bool) -> Floats:
+def _ideal_edges(links: Sequence[Link], options: Options, count: int, *, ramps: bool) -> Floats:
     """The edges (s) of about `count` pieces, which are short where the best field changes quickly."""
     link = links[0]
     period = link.symbol_duration
     read = np.array([served.readout.instants[-1] for served in links if served.readout.instants]) % period
     inner_readings = read[(read > 1e-9 * period) & (read < period * (1 - 1e-9))]
     cut_at_readings = merge_times([0, period], inner_readings)
-    if not (link.counter.binds or ramps) and all(map(_reads_one_instant, links)):
+    if not (link.counter.binds or ramps or options.electrodes) and all(map(_reads_one_instant, links)):
         # Only the displacements at the readings matter, and a constant field reaches each most cheaply.
         return cut_at_readings
 
-    arrival = min(_arrival_time(served, budget) for served in links)
-    scale = max(arrival, link.clock_error, link.channel.release_duration / 2)
-    if not inner_readings.size:
-        return _graded(period, scale, count)
+    arrival = min(_arrival_time(served, options.xi) for served in links)
+    burst = max(_burst_time(options), arrival / _SHORTEST_BURST)
+    scale = max(min(arrival, burst), link.clock_error, link.channel.release_duration / 2)
+    if not inner_readings.size:  # Electrodes must give back their charge, and the best time for that is the last.
+        return _graded(period, scale, count, max(burst, scale))
     # Before the last reading the field gathers ions, and after it the field clears them away.
     reading = cut_at_readings[-2]
     clearing_scale = min(period, link.clock_error or period, 4 * scale if ramps else period)
     gathering = _graded(reading, scale, count // 2)
     clearing = reading + _graded(period - reading, clearing_scale, count // 2)
     return merge_times(gathering, clearing)
+
+
+def _burst_time(options: Options) -> float:
+    """The time (s) in which the whole budget takes the electrodes from one limit of their charge to the other."""
+    electrodes = options.electrodes
+    if electrodes is None or electrodes.max_charge is None:
+        return math.inf
+    impulse = 2 * electrodes.max_charge * electrodes.area_ratio / electrodes.conductivity
+    return impulse**2 / options.xi
 
 
 def _arrival_time(link: Link, budget: float) -> float:
@@ -228,9 +272,14 @@ def _reads_one_instant(link: Link) -> bool:
     return link.readout.has_plain_times and not (link.channel.release_duration or is_delayed)
 
 
-def _graded(length: float, scale: float, count: int) -> Floats:
-    """Edges (s) from 0 to `length`, of pieces that are short on the time `scale` at first, and fairly short last."""
+def _graded(length: float, scale: float, count: int, last_scale: float = math.inf) -> Floats:
+    """Edges (s) from 0 to `length`, of pieces that are short on the time `scale` at first, and fairly short last.
+
+    The last are shorter still if `last_scale` (s) is.
+    """
     scale = min(scale, length / 8)
     times = np.append(0, np.geomspace(scale / 100, length, 400))
-    progress = np.log(times + scale) - np.log(length - times + length / 8) / 2
+    if last_scale < length / 8:
+        times = merge_times(times, length - times[:-1])
+    progress = np.log(times + scale) - np.log(length - times + min(last_scale, length / 8)) / 2
     return np.interp(np.linspace(progress[0], progress[-1], count + 1), progress, times)

@@ -14,6 +14,7 @@ from famc.design.heuristics import SECOND_PHASES, constant_waveform, mrp_wavefor
 from famc.design.methods import Options
 from famc.design.objectives import COARSE_TOLERANCE, OBJECTIVES, assess, search_phases
 from famc.design.sensitivity import CLOCK_NODES
+from famc.model.circuit import ScreenedField
 from famc.model.link import Link
 from famc.model.readings import Readings, Taps
 from famc.model.slots import Slots
@@ -50,8 +51,12 @@ def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float])
 
 
 def _meets_limits(waveform: Waveform, options: Options) -> bool:
-    if max(map(abs, waveform.fields)) > (options.max_field or math.inf):
+    if waveform.peak_field > (options.max_field or math.inf):
         return False
+    if isinstance(waveform, ScreenedField):
+        if not waveform.within_limits:
+            return False
+        waveform = waveform.applied  # `zero_mean` is about the voltage.
     relative_mean = np.diff(waveform.edges) @ waveform.fields / math.sqrt(options.xi * waveform.edges[-1])
     return not (options.zero_mean and abs(relative_mean) > 1e-12)
 

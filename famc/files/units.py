@@ -15,7 +15,7 @@ MAX_POWER = 9
 # The powers of ten of prefixes
 _SHORT = {"": 0, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "d": -1, "k": 3}
 _LONG = {"": 0, "pico": -12, "nano": -9, "micro": -6, "milli": -3, "centi": -2, "kilo": 3}
-_VOLT = (0, 0, 1, 0)
+_VOLT = (0, 0, 1, 0, 0)
 # Each unit's size in SI units, and its dimension
 _UNITS: dict[str, tuple[Fraction, Powers]] = {
     prefix + name: (Fraction(10) ** exponent, powers)
@@ -27,13 +27,17 @@ _UNITS: dict[str, tuple[Fraction, Powers]] = {
         (_LONG, "meter meters metre metres", LENGTH.powers),
         (_LONG, "second seconds", TIME.powers),
         (_LONG, "volt volts", _VOLT),
-        ({prefix: exponent - 3 for prefix, exponent in _SHORT.items()}, "L l", (3, 0, 0, 0)),
-        ({prefix: exponent - 3 for prefix, exponent in _LONG.items()}, "liter liters litre litres", (3, 0, 0, 0)),
-        ({"": -6}, "cc", (3, 0, 0, 0)),
+        ({prefix: exponent - 3 for prefix, exponent in _SHORT.items()}, "L l", (3, 0, 0, 0, 0)),
+        ({prefix: exponent - 3 for prefix, exponent in _LONG.items()}, "liter liters litre litres", (3, 0, 0, 0, 0)),
+        ({"": -6}, "cc", (3, 0, 0, 0, 0)),
         ({"": -6}, "micron microns", LENGTH.powers),
         ({"": 0}, "K kelvin", TEMPERATURE.powers),
-        ({"": 0}, "Vs", (0, 1, 1, 0)),
-        ({"": 0}, "1", (0, 0, 0, 0)),
+        ({"m": -3}, "K", TEMPERATURE.powers),
+        (_SHORT, "S", (0, 0, -1, 0, 1)),
+        (_SHORT, "F", (0, 1, -1, 0, 1)),
+        (_SHORT, "C", (0, 1, 0, 0, 1)),
+        ({"": 0}, "Vs", (0, 1, 1, 0, 0)),
+        ({"": 0}, "1", (0, 0, 0, 0, 0)),
     ]
     for name in names.split()
     for prefix, exponent in prefixes.items()
@@ -115,12 +119,16 @@ def unit_scale(unit: str, dimension: Dimension) -> Fraction:
 
 
 def unit_powers(unit: str) -> Powers | None:
-    """The dimension of `unit`, or None if it is no unit."""
+    """The dimension of the `unit` in a column's label, or None if it is no unit.
+
+    In a label, C, F and S are likelier a channel, a temperature or seconds than units with an ampere in them.
+    """
     try:
         _require_short(unit)
-        return _parse_unit(unit)[1] if unit else None
+        powers = _parse_unit(unit)[1] if unit else None
     except InputError:
         return None
+    return powers if powers and not powers[-1] else None
 
 
 def _parse_unit(unit: str) -> tuple[Fraction, Powers]:
@@ -141,7 +149,7 @@ def _product(text: str, depth: int) -> tuple[Fraction, Powers, str]:
     if depth > MAX_NESTING:
         raise InputError(f"brackets may nest {MAX_NESTING} deep")
     scale = Fraction(1)
-    powers: Powers = (0, 0, 0, 0)
+    powers: Powers = (0, 0, 0, 0, 0)
     while factor := _FACTOR.match(text):
         operator, symbol = factor.groups()
         text = text[factor.end() :]
@@ -180,7 +188,7 @@ def _exponent(text: str) -> tuple[int, str]:
 
 def typeset(unit: str) -> str:
     """A unit as it should look on an axis."""
-    with_micro = re.sub(r"\bu(?=[msVlL])", "µ", _plain(unit))
+    with_micro = re.sub(r"\bu(?=[msVlLSFC])", "µ", _plain(unit))
     with_dots = re.sub(r"\s*\*\s*|(?<=[\w)])\s+(?=[\w(])", "·", with_micro)
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
     return re.sub(r"(?:\s*\^\s*[({]?|(?<=[a-zA-Z]))(-?\d+)}?", lambda match: match[1].translate(raised), with_dots)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from famc.findings import claims_page
 from famc.findings.channel_claims import against_particles, judge_eda_on_mhp, judge_scenario
 from famc.findings.design_claims import judge_designs
+from famc.findings.electrodes import broken_limits, unstated_electrodes
 from famc.findings.flaws import costs_of_flaws
 from famc.findings.limits import limit_table
 from famc.findings.own_link import common_table, common_values, other_values, title_of, values_of
@@ -74,6 +75,8 @@ def your_link(run: Run) -> Iterator[Block]:
 
 def sweep_results(sweep: StoredSweep) -> Iterator[Block]:
     yield from lowest_rates_table(sweep)
+    yield from broken_limits(sweep)
+    yield from unstated_electrodes(sweep)
     yield from costs_of_flaws(sweep)
     yield from limit_table(sweep)
     yield from surviving_gains(sweep)

@@ -22,8 +22,11 @@ _VAGUE = 0.3  # decades between a BEP's bounds, beyond which they are shown
 
 
 def rates_of(sweep: StoredSweep, receiver: Receiver, method: str) -> pd.DataFrame:
-    """Its BEPs by the best model, as measures. Over the axes of `optimal_across` they are means."""
-    rows = sweep.best_rows(receiver, method)
+    """Its BEPs by the best model, as measures. Over the axes of `optimal_across` they are means.
+
+    A design that exceeds its electrodes' limits has none, and neither has a mean that would include it.
+    """
+    rows = _within_limits(sweep, sweep.best_rows(receiver, method))
     chosen_times = rows[[name for name in sweep.auto if name in rows]]
     rates = measure(sweep, rows, sweep.best_model(receiver), BEP).join(chosen_times)
     averaged = _averaged_axes(sweep) & set(rates)
@@ -34,6 +37,13 @@ def rates_of(sweep: StoredSweep, receiver: Receiver, method: str) -> pd.DataFram
     points = rates.assign(whole=0).groupby([*sweep.axes(rates), "whole"], sort=False)
     means = {name: points[name].transform(_log_mean) for name in ("value", "low", "high")}
     return rates.assign(**means, guess=points.guess.transform("all"))[points.cumcount() == 0]
+
+
+def _within_limits(sweep: StoredSweep, rows: pd.DataFrame) -> pd.DataFrame:
+    if "within_limits" not in rows:
+        return rows
+    apart = [name for name in sweep.axes(rows) if name not in _averaged_axes(sweep)]
+    return rows[rows.assign(whole=0).groupby([*apart, "whole"], dropna=False).within_limits.transform("all")]
 
 
 def _averaged_axes(sweep: StoredSweep) -> set[str]:
@@ -79,6 +89,8 @@ def _lowest(sweep: StoredSweep, receiver: Receiver, method: str, detector: str) 
     if missing := int(rows.log10_bep.isna().sum()):
         cause = sweep.best_model(receiver).why_no_bep
         notes.append(f"no BEP at {counted(missing, 'point')} of {len(rows):,}, where {cause}")
+    if "within_limits" in rows and (beyond := int((~rows.within_limits).sum())):
+        notes.append(f"beyond the electrodes' limits at {counted(beyond, 'point')} of {len(rows):,}")
     if rates.empty:
         return ["none", "", "; ".join(notes)]
     best = rates.loc[rates.value.idxmin()]

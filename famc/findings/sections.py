@@ -34,7 +34,7 @@ _BEYOND_THE_PAPER = (
     "window_start",
     "window_length",
 )
-_PARTS_BEYOND_THE_PAPER = ("running_phase", "interferers", "generator", "level_shares")
+_PARTS_BEYOND_THE_PAPER = ("running_phase", "interferers", "generator", "electrodes", "level_shares")
 _DEFAULT_TOLERANCE = 1e-4  # relative; a value that is typed to a few digits still counts as the paper's
 
 

@@ -179,8 +179,8 @@ class Channel:
         """Refuse a tube that omits its electro-osmosis, where a voltage is to be designed."""
         if self.geometry.axial_only and isinstance(self.electroosmotic_mobility, _OmittedZero):
             raise InputError(
-                f"{self.geometry.name} with a generator must state electroosmotic_mobility, since it can reverse the "
-                "voltage that is needed; give the wall's value, or 0"
+                f"{self.geometry.name} with a generator or electrodes must state electroosmotic_mobility, since it "
+                "can reverse the voltage that is needed; give the wall's value, or 0"
             )
 
     @functools.cached_property

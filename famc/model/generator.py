@@ -21,8 +21,8 @@ class Generator:
     """
 
     electrode_gap: float = setting(
-        None, "Electrode gap", "$L$", "The field is the voltage over this.", LENGTH,
-        above=0, usual=(1e-7, 10), needs=Needs.FIELD,
+        None, "Electrode gap", "$L$", "The field is the voltage over this. It may be omitted with `electrodes`.",
+        LENGTH, above=0, usual=(1e-7, 10), needs=Needs.FIELD,
     )
     sample_rate: float = setting(
         None, "Sample rate", "$f_s$", "The field is constant between samples.", FREQUENCY,

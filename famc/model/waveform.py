@@ -55,6 +55,17 @@ class Waveform:
             field**2 * (end - start) for field, (start, end) in zip(self.fields, pairwise(self.edges), strict=True)
         )
 
+    @property
+    def peak_field(self) -> float:
+        """The largest size of the field, in V/m."""
+        return max(map(abs, self.fields))
+
+    def charge(self, conductivity: float = SALINE_CONDUCTIVITY) -> float:
+        """The range (C/m²) of the charge that crosses a liquid of this conductivity (S/m) in one period."""
+        conductivity = as_positive("conductivity", conductivity, or_zero=True)
+        impulses = np.cumsum(np.diff(self.edges) * self.fields)
+        return conductivity * float(np.ptp(np.append(0.0, impulses)))
+
     def heating(self, conductivity: float = SALINE_CONDUCTIVITY) -> float:
         """The Joule heat of one period, as the warming (K) of uncooled water of this conductivity (S/m)."""
         conductivity = as_positive("conductivity", conductivity, or_zero=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from famc.pipeline import costs
+from famc.pipeline.feasibility import feasibility_notes
 from famc.pipeline.plan import Plan
 from famc.study.resolve import Study
 
@@ -19,6 +20,8 @@ def describe_run(study: Study) -> Iterator[str]:
             if texts:
                 yield f"  {title}: " + "; ".join(f"{label} = {text}" for label, text in texts.items())
         yield from (f"  {note}" for note in overview.notes)
+        if overview.kind == "sweep":
+            yield from (f"  {note}" for note in feasibility_notes(study.sweeps[overview.name]))
     for fit in study.fits.values():
         yield f"fit {fit.name}: {len(fit.measurement.times):,} readings, for {', '.join(fit.measurement.free)}"
         yield from (f"  read {report}" for report in fit.files)

@@ -47,6 +47,7 @@ class SummaryReview:
         self._endless = _Tally()
         self._vague = _Tally()
         self._unconverged = _Tally()
+        self._beyond_limits = _Tally()
         self._cautions: defaultdict[str, _Tally] = defaultdict(_Tally)  # the detection's, by their kind
         # The entries of one point share their `values`, and the EDA's comes before the exact model's.
         self._unpaired_eda: dict[int, Entry] = {}
@@ -65,6 +66,8 @@ class SummaryReview:
         self._check_bep(entry)
         if entry.result.get("converged") is False:
             self._unconverged.add(entry)
+        if entry.result.get("within_limits") is False:
+            self._beyond_limits.add(entry)
 
     def _check_total(self, entry: Entry) -> None:
         """Even at the low end of their errors, the shares of one release may add up to more than all of it."""
@@ -132,6 +135,11 @@ class SummaryReview:
             yield (
                 "`bep` is no better than a guess at any point, so the signal hardly reaches the receiver in time. "
                 "Check the times against `famc check`, or set the window or the sampling time to `auto`."
+            )
+        if self._beyond_limits.count:
+            yield (
+                f"the design exceeds the electrodes' max_charge or max_heating at {self._beyond_limits.count} of "
+                f"{points}, such as {self._beyond_limits.example}. See `within_limits`; only `optimal` keeps to them."
             )
         if self._unconverged.count:
             yield (

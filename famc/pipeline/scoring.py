@@ -12,7 +12,7 @@ from famc.model.link import Link
 from famc.model.models import MODELS
 from famc.model.slots import Slots
 from famc.pipeline.solving import Solved
-from famc.pipeline.summary import RATE_FIELDS, chosen_times
+from famc.pipeline.summary import RATE_FIELDS, chosen_times, field_columns
 from famc.rates.bep import ErrorRates, error_rates
 from famc.rates.coded import coded_rates, uncoded_rates
 from famc.rates.slots import slots_for
@@ -27,8 +27,7 @@ def score(recipe: Recipe, values: Values, solved: Solved) -> Row:
     link = recipe.link(values, design.chosen)
     slots = slots_for(link, design.waveform, solved.arrivals)
     row = chosen_times(design) | _slot_columns(slots, solved.model)
-    row["energy_v2_s_per_m2"] = design.waveform.energy
-    row["saline_heating_k"] = design.waveform.heating()
+    row |= field_columns(design.waveform)
     row["converged"] = design.converged
     row["bit_rate_per_s"] = link.emission.bits / link.symbol_duration
     if (slots.by_phase <= 1 + slots.error).all():  # Only the EDA gives more, and the summary warns of it.

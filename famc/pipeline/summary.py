@@ -2,6 +2,8 @@
 
 from famc.design.methods import Design
 from famc.files.tables import Row
+from famc.model.circuit import ScreenedField
+from famc.model.waveform import Waveform
 from famc.study.axes import AXES
 
 # Each column that comes from `ErrorRates`, with the field that holds it.
@@ -23,6 +25,15 @@ RATE_FIELDS = {
     "information_bits": "information_bits",
 }
 
+# The columns of a sweep with electrodes, as they are for a method that applies no voltage.
+IDLE_ELECTRODES: Row = {
+    "electrode_charge_c_per_m2": 0.0,
+    "reacted_charge_c_per_m2": 0.0,
+    "peak_voltage_v": 0.0,
+    "heating_k": 0.0,
+    "within_limits": True,
+}
+
 
 # Those of a sweep with `code`. The rates are the fields of `CodedRates`.
 CODE_COLUMNS = dict.fromkeys(
@@ -38,11 +49,28 @@ def column_types(memory: int) -> dict[str, type]:
     design = {
         "energy_v2_s_per_m2": float,
         "saline_heating_k": float,
+        "saline_charge_c_per_m2": float,
         "converged": bool,
         "level_shares": str,
         "sample_weights": str,
     }
     return dict.fromkeys([*rates, *shares, *errors], float) | design
+
+
+def field_columns(field: Waveform) -> Row:
+    """What it takes to make a field."""
+    row: Row = {
+        "energy_v2_s_per_m2": field.energy,
+        "saline_heating_k": field.heating(),
+        "saline_charge_c_per_m2": field.charge(),
+    }
+    if isinstance(field, ScreenedField):
+        row["electrode_charge_c_per_m2"] = field.electrode_charge
+        row["reacted_charge_c_per_m2"] = field.reacted_charge
+        row["peak_voltage_v"] = field.peak_voltage
+        row["heating_k"] = field.warming
+        row["within_limits"] = field.within_limits
+    return row
 
 
 def chosen_times(design: Design) -> Row:

@@ -73,6 +73,7 @@ def units_of(config: Mapping[str, Any]) -> Units:
     """The units that a section's keys were typed in. Where they differ, that of the largest value."""
     flow = config["flow"] if isinstance(config.get("flow"), dict) else {}
     keys = {**config, **config.get("channel", {}), **{f"flow_{key}": value for key, value in flow.items()}}
+    keys |= {f"electrodes.{key}": value for key, value in (config.get("electrodes") or {}).items()}
     sources = {name: (keys.get(name), setting.dimension) for name, setting in AXES.items() if setting.dimension}
     sources["time"] = keys.get("symbol_duration") or keys.get("duration"), TIME
     sources["speed"] = keys.get("drift"), SPEED

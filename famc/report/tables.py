@@ -27,6 +27,7 @@ _RESULTS = (
     "ber", "ber_low", "ber_high", "errors", "bits",
     "sep", "threshold", "level_shares", "sample_weights",
     "p1", "p2", "bep_exact", "bep_gaussian", "information_bits", "converged",
+    "electrode_charge_c_per_m2", "peak_voltage_v", "heating_k", "within_limits",
 )  # fmt: skip
 # The page's script sorts finite numbers only.
 _LOG_OF_ZERO = -1e9

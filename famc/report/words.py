@@ -70,7 +70,8 @@ def _motion(parameters: Mapping[str, Any]) -> str:
     if not is_still:
         motion += " and a flow" if "flow" in parameters else " and a drift"
     if has_field:
-        return f"{motion}, and are pushed by an electric field"
+        screened = " that its electrodes partly screen" if parameters.get("electrodes") else ""
+        return f"{motion}, and are pushed by an electric field{screened}"
     return f"{motion} alone" if is_still else motion
 
 

@@ -13,6 +13,7 @@ from famc.core.dimensions import BUDGET, LENGTH, SPEED, TIME, Dimension
 from famc.design.methods import Options
 from famc.files.units import unit_scale
 from famc.model.channel import ALTERNATIVES, Channel
+from famc.model.electrodes import Electrodes
 from famc.model.flow import CosineFlow
 from famc.model.geometry import Body
 from famc.model.link import Link
@@ -27,10 +28,13 @@ CHANNEL = settings_of(Channel)
 OPTIONS = settings_of(Options)
 LINK = settings_of(Link)
 FLOW = {f"flow_{key}": replace(setting, name=f"flow_{key}") for key, setting in settings_of(CosineFlow).items()}
+ELECTRODES = {
+    f"electrodes.{key}": replace(number, name=f"electrodes.{key}") for key, number in settings_of(Electrodes).items()
+}
 
 # A table's rows vary the last axis fastest, so that points which can share work are neighbours.
 KEY_AXES = ("xi", "symbol_duration", "beta")
-_DECLARED = {CODE: CODE_SETTING} | OPTIONS | FLOW | CHANNEL | LINK
+_DECLARED = {CODE: CODE_SETTING} | OPTIONS | FLOW | CHANNEL | LINK | ELECTRODES
 _LAST = ("tx_radius", "distance", "memory", "prior_one", "background", "molecules")
 SECTION_KEYS = ("release_duration",)  # settings of a channel that a config gives beside it
 # The numbers of a body or an interferer, which are axes with names such as bodies.NAME.radius.
@@ -92,6 +96,8 @@ def stated(parameters: Mapping[str, Any], name: str, missing: Any = None) -> Any
     """A setting's value or list of values, as a table's parameters record it."""
     flow = {f"flow_{key}": value for key, value in (parameters.get("flow") or {}).items()}
     known = {**parameters, **parameters.get("channel", {}), **flow}
+    if name in ELECTRODES:
+        return (parameters.get("electrodes") or {}).get(name.removeprefix("electrodes."), missing)
     if "." not in name:
         return known.get(name, missing)
     kind, _, rest = name.partition(".")
@@ -120,6 +126,12 @@ def _moved_part(kind: str, part: Part, values: Values) -> Part:
 
 def channel_at(values: Values, bodies: tuple[Body, ...] = ()) -> Channel:
     return Channel(**arguments(CHANNEL, values), bodies=moved("bodies", bodies, values))
+
+
+def electrodes_at(values: Values) -> Electrodes | None:
+    """None at a point that has none."""
+    numbers = {name.removeprefix("electrodes."): value for name, value in arguments(ELECTRODES, values).items()}
+    return Electrodes(**numbers) if numbers else None
 
 
 def typed_value(name: str, value: float) -> Any:

@@ -82,7 +82,8 @@ def _of_sweep(sweep: Sweep) -> Overview:
     scales = _scales(sweep, cases, may_be_faster=any(_is_unknown(series.recipe) for series in sweep.series))
     budgets = [series.grid.values("xi")[-1] for series in sweep.series if "xi" in series.design_names]
     most_energy = max([0, *budgets, *sweep.typed_energies.values()])
-    if heating := Waveform([0, 1], [math.sqrt(most_energy)]).heating():
+    heating = Waveform([0, 1], [math.sqrt(most_energy)]).heating()
+    if heating and not sweep.parameters.get("electrodes"):  # Electrodes state their own liquid.
         scales[f"Joule heat a symbol, in uncooled saline of {SALINE_CONDUCTIVITY} S/m"] = f"up to {heating:.2g} K"
     for name, energy in sweep.typed_energies.items():
         scales[f"the energy of {name}, whatever xi is"] = spell("xi", energy, sweep.units)

@@ -22,12 +22,14 @@ from famc.model.settings import Needs
 from famc.study.axes import (
     AXES,
     CHANNEL,
+    ELECTRODES,
     FLOW,
     LINK,
     OPTIONS,
     Values,
     arguments,
     channel_at,
+    electrodes_at,
     moved,
     typed_value,
     with_sources,
@@ -109,7 +111,13 @@ class Recipe:
         return reading | Needs.THRESHOLD if is_fixed else reading
 
     def options_at(self, values: Values) -> Options:
-        return replace(self.options, **arguments(OPTIONS, self.per_symbol(values)))
+        """A generator drives the point's electrodes, so it takes their gap."""
+        electrodes = electrodes_at(values)
+        generator = self.options.generator
+        if generator and electrodes:
+            generator = replace(generator, electrode_gap=electrodes.gap)
+        numbers = arguments(OPTIONS, self.per_symbol(values))
+        return replace(self.options, generator=generator, electrodes=electrodes, **numbers)
 
     def design(self, values: Values) -> Design:
         """The waveform of a recipe that is not searched."""
@@ -207,7 +215,7 @@ class Series:
         reads = recipe.designer.reads(RECEIVERS[recipe.receiver])
         if reads is None or recipe.auto:
             return self.design_names | ({"xi"} & set(present))
-        names = with_sources(reads | {"xi", CODE}, present)
+        names = with_sources(reads | {"xi", CODE, *ELECTRODES}, present)
         if "flow" in reads:
             names |= set(FLOW) if recipe.flow is None else settings_in(recipe.flow, present)
         return names & set(present)

@@ -2,7 +2,7 @@
 
 import math
 
-from famc.design.limits import find_limit
+from famc.design.limits import find_duration, find_limit
 from famc.design.methods import Design
 from famc.design.search import search
 from famc.files.tables import Row
@@ -35,14 +35,20 @@ def find(task: Task[Question], values: Values, on_grid: list[Row]) -> Row:
         return designs[key]
 
     def bep_at(value: float) -> float:
-        """By the same steps as a point of the grid."""
+        """By the same steps as a point of the grid. A design beyond its electrodes' limits meets no target."""
         if value not in rows:
             point = {**values, question.axis: float(value)}
             solved = solve(solving.request, solving.own(point), design_at(point))
             rows[value] = score(recipe, point, solved)
-        return rows[value].get(question.column, math.nan)
+        return rows[value].get(question.column, math.nan) if rows[value].get("within_limits", True) else math.nan
 
-    limit = find_limit(bep_at, list(rows), bep=question.bep, largest=question.largest, whole=setting.kind is int)
+    generator = recipe.options.generator
+    if generator and question.axis == "symbol_duration":
+        symbol_over_bit = recipe.per_symbol({**values, "symbol_duration": 1.0})["symbol_duration"]
+        rate = generator.sample_rate * symbol_over_bit  # Under a code, the axis is the duration of a data bit.
+        limit = find_duration(bep_at, list(rows), rate, bep=question.bep, largest=question.largest)
+    else:
+        limit = find_limit(bep_at, list(rows), bep=question.bep, largest=question.largest, whole=setting.kind is int)
     row: Row = {"status": limit.status, "target_bep": question.bep, "failing_values": limit.failing}
     if limit.value is None:
         return row

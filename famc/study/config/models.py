@@ -42,7 +42,15 @@ from famc.study.config.fields import (
     keys_class,
     typed,
 )
-from famc.study.config.parts import EMPTY_IF_BLANK, Bodies, FragilityKeys, GeneratorKeys, Interferers, Name
+from famc.study.config.parts import (
+    EMPTY_IF_BLANK,
+    Bodies,
+    ElectrodeKeys,
+    FragilityKeys,
+    GeneratorKeys,
+    Interferers,
+    Name,
+)
 from famc.study.config.waveforms import AnyWaveform
 
 AUTO_TIMES = ("peak_time", *READING_TIMES)
@@ -333,6 +341,8 @@ class SweepKeys(SweepSettings):
     """Other transmitters, by name."""
     generator: Annotated[GeneratorKeys | None, BeforeValidator(_off_if_false)] = None
     """The limits of the instrument that plays the field."""
+    electrodes: Annotated[ElectrodeKeys | None, BeforeValidator(_off_if_false)] = None
+    """The electrodes and the liquid between them. Without them, the field is taken as given."""
     running_phase: bool = False
     """Let a repeating flow run on across symbols, and average over its phase at release."""
     second_phase: Choice[Literal["opposing", "assisting"]] = "opposing"

@@ -89,6 +89,6 @@ def refuse_electroosmosis(draft: Draft, grid: Grid) -> None:
     if has_tube and "electroosmotic_mobility" in draft.omitted:
         draft.review.refuse(
             draft.key("channel", "electroosmotic_mobility"),
-            "a tube with a generator must state it, since it can reverse the voltage that is needed; give the "
-            "wall's value, or 0 cm^2/V/s",
+            "a tube with a generator or electrodes must state it, since it can reverse the voltage that is needed; "
+            "give the wall's value, or 0 cm^2/V/s",
         )

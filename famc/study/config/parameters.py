@@ -14,7 +14,7 @@ from famc.model.flow import CosineFlow
 from famc.model.geometry import Body
 from famc.model.parts import Interferer
 from famc.model.piecewise import PiecewiseDrift, constant_drift
-from famc.study.axes import CHANNEL, FLOW, KEY_AXES, LINK, OPTIONS, PART_NUMBERS, arguments, typed_value
+from famc.study.axes import CHANNEL, ELECTRODES, FLOW, KEY_AXES, LINK, OPTIONS, PART_NUMBERS, arguments, typed_value
 from famc.study.config.codes import recorded_codes
 from famc.study.config.models import SWEEP_SETTINGS, ScenarioKeys, SweepKeys
 from famc.study.config.parts import given_numbers
@@ -58,6 +58,10 @@ def _of_parts(draft: Draft, grid: Grid, kind: str, parts: Sequence[Body | Interf
             for number, value in zip(PART_NUMBERS[kind], (*place, *others), strict=True)
         }
     return by_name
+
+
+def _of_electrodes(draft: Draft, grid: Grid) -> Plain:
+    return {name.removeprefix("electrodes."): _values(draft, grid, name) for name in ELECTRODES}
 
 
 def of_drift(drift: Drift, duration: float | None) -> Plain:
@@ -122,8 +126,9 @@ def of_sweep(
     flow = shared.flow
     papers_flow = {"kind": "flow"} | {name.removeprefix("flow_"): _values(draft, grid, name) for name in FLOW}
     return (
-        keys.model_dump(exclude={*SWEEP_SETTINGS, "channel", "pulse", "flow", "waveforms", "plots"})
+        keys.model_dump(exclude={*SWEEP_SETTINGS, "channel", "pulse", "flow", "waveforms", "plots", "electrodes"})
         | {name: given_numbers(part) for name in ("generator", "fragility") if (part := getattr(keys, name))}
+        | ({"electrodes": _of_electrodes(draft, grid)} if keys.electrodes else {})
         | {name: "auto" if name in shared.auto else _values(draft, grid, name) for name in OPTIONS | LINK}
         | recorded_codes(draft, keys)
         | {

@@ -1,4 +1,4 @@
-"""The keys of the things that a study names: bodies, interferers, a generator, and a bench's offsets."""
+"""The keys of the things that a study names: bodies, interferers, a generator, electrodes, and a bench's offsets."""
 
 import re
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from famc.core.limits import MAX_BODIES, MAX_INTERFERERS
 from famc.design.offsets import Offsets
+from famc.model.electrodes import REQUIRED, Electrodes
 from famc.model.generator import Generator
 from famc.model.settings import Setting, settings_of
 from famc.study.axes import PART_NUMBERS
@@ -41,6 +42,8 @@ if TYPE_CHECKING:
 
     class GeneratorKeys(Keys): ...
 
+    class ElectrodeKeys(Keys): ...
+
     class FragilityKeys(Keys): ...
 else:
     _BODY, _INTERFERER = PART_NUMBERS.values()
@@ -62,7 +65,15 @@ else:
     GeneratorKeys = keys_class(
         "GeneratorKeys",
         "The instrument that plays every method's field. The tables hold, and score, what it plays.",
-        {name: _single(setting, required=not setting.unlimited) for name, setting in settings_of(Generator).items()},
+        {name: _single(setting, required=name == "sample_rate") for name, setting in settings_of(Generator).items()},
+    )
+    ElectrodeKeys = keys_class(
+        "ElectrodeKeys",
+        "[They charge](../docs/electrodes.md), and screen the field. Each number is an axis, such as `electrodes.gap`.",
+        {
+            name: (axis_type(setting), Field(description=setting.meaning)) if name in REQUIRED else axis_key(setting)
+            for name, setting in settings_of(Electrodes).items()
+        },
     )
     FragilityKeys = keys_class(
         "FragilityKeys",

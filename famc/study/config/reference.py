@@ -35,6 +35,7 @@ _SECTIONS = {
     "PulseKeys": "### pulse",
     "InterfererKeys": "### interferers.NAME",
     "GeneratorKeys": "### generator",
+    "ElectrodeKeys": "### electrodes",
     "FragilityKeys": "### fragility",
     "CodebookKeys": "### codebooks.NAME",
     "FindKeys": "### find",
@@ -77,7 +78,8 @@ lists those that matter. Where the paper's value would not suit your link, these
   than the paper's 0.089 s. **`symbol_duration`** is refused there.
 - **`field_mobility`** is refused if there is a field, and the paper's mobility with your `diffusion` would mean a
   valence below 0.39 or above 9.8. Give it, or `valence`.
-- **`electroosmotic_mobility`** is refused in a tube with a `generator`, since it can reverse the voltage.
+- **`electroosmotic_mobility`** is refused in a tube with a `generator` or `electrodes`, since it can reverse the
+  voltage.
 - **`detector`** is both detectors in a sweep with `from_fit`.
 """
 # What follows the table of a section's keys.

@@ -13,7 +13,7 @@ from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
 from famc.model.source import sources_of
 from famc.model.waveform import Waveform
-from famc.study.axes import AXES, BIT_RATE, OPTIONS, Values, channel_at
+from famc.study.axes import AXES, BIT_RATE, ELECTRODES, OPTIONS, Values, channel_at
 from famc.study.code_axis import CODE
 from famc.study.config import cautions
 from famc.study.config.fields import typed_values
@@ -29,7 +29,7 @@ from famc.study.sweep import (
     Sweep,
 )
 
-_SHARED_BY_ONE_WAVEFORM = ("symbol_duration", CODE, *OPTIONS)
+_SHARED_BY_ONE_WAVEFORM = ("symbol_duration", CODE, *OPTIONS, *ELECTRODES)
 
 
 def molecules_of(keys: SweepKeys, receiver: str) -> object:
@@ -53,7 +53,7 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
     flowing = Recipe(receiver="absorbing", method=recipe.method, flow=recipe.flow, own_codes=recipe.own_codes)
     counting = grid.only(["molecules", "sensor_noise", "levels", "prior_one", "threshold", "detector", CODE])
     # Settings that no limit involves would only multiply the points to try.
-    grid = grid.without(["xi", "max_field", *DETECTOR])
+    grid = grid.without(["xi", "max_field", *DETECTOR, *ELECTRODES])
     links = grid.without(OPTIONS)
     channels = links.without([*(name for name in SWEEP_SETTINGS if name != "symbol_duration")])
 
@@ -135,8 +135,6 @@ def checked_question(draft: Draft, keys: SweepKeys, grid: Grid, used: set[str]) 
         cause = f"{axis} is paired by `together`, so it has no values between those given; unpair it"
     elif axis in keys.optimal_across:
         cause = f"`optimal_across` averages over {axis}, so it cannot be searched too; choose another axis"
-    elif axis == "symbol_duration" and keys.generator:
-        cause = "a generator needs a whole number of samples in a symbol; leave out find, and list the durations"
     elif AXES[axis].kind is bool or AXES[axis].choices or grid.values(axis)[-1] == math.inf:
         cause = f"no search can pass between the values of {axis}; give it numbers only"
     elif AXES[axis].nonzero and grid.values(axis)[0] < 0 < grid.values(axis)[-1]:

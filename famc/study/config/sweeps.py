@@ -11,7 +11,6 @@ from famc.design.offsets import Offsets
 from famc.design.users import TypedWaveform
 from famc.detection.catalogue import STREAM_DETECTORS
 from famc.model.drift import STILL, Drift
-from famc.model.generator import Generator
 from famc.model.parts import Interferer
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs
@@ -19,6 +18,7 @@ from famc.study.axes import FLOW, KEY_AXES, OPTIONS, field_unit, ordered
 from famc.study.config import cautions, omitted, parameters
 from famc.study.config.codes import add_codes, own_detectors
 from famc.study.config.drifts import Flow
+from famc.study.config.electrodes import add_electrodes, generator_of
 from famc.study.config.fields import is_auto, word_quantity
 from famc.study.config.models import AUTO_TIMES, SWEEP_SETTINGS, BitstreamKeys, Config, SweepKeys
 from famc.study.config.parts import given_numbers
@@ -78,7 +78,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, orig
         pulse=origin.pulse,
         interferers=interferers,
         level_shares=tuple(keys.level_shares) if isinstance(keys.level_shares, list) else keys.level_shares,
-        options=Options(generator=Generator(**given_numbers(keys.generator)) if keys.generator else None),
+        options=Options(generator=generator_of(draft, keys, whole)),
         own_codes=own_codes,
         auto=tuple(auto),
     )
@@ -144,6 +144,7 @@ def _add_settings(draft: Draft, keys: SweepKeys) -> list[str]:
         key = name.removeprefix("flow_")
         is_omitted = "flow" in keys.model_fields_set and key not in keys.flow.model_fields_set
         draft.add(name, getattr(keys.flow, key), draft.key("flow", key), omitted=is_omitted)
+    add_electrodes(draft, keys)
     return [name for name in AUTO_TIMES if is_auto(getattr(keys, name))]
 
 
@@ -166,7 +167,7 @@ def _refuse_omitted_physics(draft: Draft, keys: SweepKeys, grid: Grid, all_serie
         omitted.refuse_drift(draft, grid, "flow")
     if any(map(_has_field, all_series)):
         omitted.refuse_mobility(draft, grid)
-    if keys.generator:
+    if keys.generator or keys.electrodes:
         omitted.refuse_electroosmosis(draft, grid)
 
 
