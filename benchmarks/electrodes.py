@@ -41,7 +41,9 @@ def random_bench(seed: int, link: famc.Link, budget: float) -> tuple[famc.Electr
     return electrodes, generator if rng.random() < 0.5 else None, sometimes(field * rng.uniform(1, 5), 0.3) or math.inf
 
 
-def share_of_limits(field: famc.ScreenedField, budget: float, generator: famc.Generator | None, max_field: float) -> float:
+def share_of_limits(
+    field: famc.ScreenedField, budget: float, generator: famc.Generator | None, max_field: float
+) -> float:
     """The largest share of any limit that a field uses."""
     electrodes = field.electrodes
     shares = [

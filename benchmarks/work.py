@@ -70,6 +70,19 @@ def optimum(budget: float, link: famc.Link = LINK) -> Work:
     return afresh(lambda: famc.optimal_waveform(link, budget * 1e4))
 
 
+def screened_point() -> Work:
+    """MHP through electrodes in a dilute buffer, with the circuit's own work."""
+    asked = famc.mrp_waveform(LINK, 2e6)
+    electrodes = famc.Electrodes(gap=1e-3, conductivity=0.015, capacitance=2, area_ratio=3)
+    return afresh(lambda: famc.error_rates(LINK, famc.slot_probabilities(LINK, famc.screened_field(asked, electrodes))))
+
+
+def screened_optimum() -> Work:
+    """Through coated electrodes in saline, at their limit of 3 mC/cm²."""
+    electrodes = famc.Electrodes(gap=1e-3, conductivity=1.5, capacitance=50, area_ratio=5, max_charge=30)
+    return afresh(lambda: famc.optimal_waveform(LINK, 2e6, electrodes=electrodes))
+
+
 def response(channel: famc.Channel, drift: famc.Drift, end: float = 2, count: int = 200, **options: str) -> Work:
     return afresh(lambda: famc.impulse_response(channel, drift, end * np.arange(1, count + 1) / count, **options))  # type: ignore[arg-type]
 

@@ -33,7 +33,7 @@ def test_the_tutorials_config_is_valid(tmp_path):
     assert (list(settings.sweeps), settings.warnings) == (["classic", "detectors", "field", "tube"], ())
 
 
-@pytest.mark.parametrize("page", ["sweeps", "transceiver", "detectors", "optimiser", "neighbours"])
+@pytest.mark.parametrize("page", ["sweeps", "transceiver", "detectors", "optimiser", "electrodes", "neighbours"])
 def test_the_example_that_opens_a_page_is_valid(tmp_path, page):
     (tmp_path / "my.yaml").write_text(blocks(f"docs/{page}.md", "yaml")[0], encoding="utf-8")
     assert load([tmp_path / "my.yaml"]).sweeps

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from famc.study.pages import Family, Page, has_layout, limits_pages, performance_pages, response_pages
+from famc.study.pages import Family, Page, has_layout, has_voltages, limits_pages, performance_pages, response_pages
 from famc.study.scenario import Scenario
 from famc.study.section import Section
 from famc.study.sweep import Sweep
@@ -45,6 +45,8 @@ def sweep_drawings(sweep: Sweep, scenarios: Mapping[str, Scenario]) -> Drawings:
     figures.append(Drawing("waveforms", f"{sweep.name}_waveforms"))
     if any(series.recipe.method == "optimal" for series in sweep.series):
         figures.append(Drawing("optimal", f"{sweep.name}_optimal"))
+    if has_voltages(sweep.parameters):
+        figures.append(Drawing("electrodes", f"{sweep.name}_electrodes"))
     if sweep.question:
         figures += _paged(sweep, "limits", limits_pages(families, sweep.question.axis, None, models))
     if sweep.fragility:

@@ -13,7 +13,7 @@ from famc.files.tables import open_table
 from famc.files.units import parse_quantity
 from famc.plots.labels import Units
 from famc.study.axes import AXES, field_unit
-from famc.study.pages import has_layout
+from famc.study.pages import has_layout, has_voltages
 from famc.study.scenario import PARTICLE_TABLE
 
 # The first of a kind is its default. Each has the tables that it needs, and the choices that apply to it.
@@ -24,6 +24,7 @@ FIGURES = {
         "fragility": (["fragility"], []),
         "waveforms": (["waveforms", "responses"], []),
         "optimal": (["waveforms"], []),
+        "electrodes": (["waveforms"], []),
         "layout": (["summary"], []),
     },
     "scenarios": {
@@ -44,6 +45,7 @@ def possible_figures(folder: Path) -> list[str]:
     """Those that a section's tables can give, the default first."""
     conditions = {
         "optimal": lambda parameters: "optimal" in parameters["methods"],
+        "electrodes": has_voltages,
         "layout": has_layout,
     }
     return [

@@ -25,7 +25,7 @@ from famc.plots.measures import MEASURES
 from famc.plots.performance import performance_figure
 from famc.plots.rows import Rows, read_rows
 from famc.plots.style import figure_of, styled
-from famc.plots.waveforms import optimal_figure, waveforms_figure
+from famc.plots.waveforms import electrodes_figure, optimal_figure, waveforms_figure
 from famc.study.axes import AXES, BIT_RATE, ordered
 from famc.study.code_axis import CODE, code_name, code_number
 from famc.study.grid import Grid, Group
@@ -66,6 +66,8 @@ def section_figure(root: Path, name: str, choices: Choices) -> Figure:
         return drift_figure(tables[0], units)
     if figure == "waveforms":
         return waveforms_figure(tables[0], tables[1], units)
+    if figure == "electrodes":
+        return electrodes_figure(tables[0], units)
     if figure == "optimal":
         return optimal_figure(tables[0], units)
     if figure == "cir":

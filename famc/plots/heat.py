@@ -15,7 +15,7 @@ from famc.core.arrays import Floats
 from famc.model.models import MODELS, ChannelModel
 from famc.plots import style
 from famc.plots.labels import MEASURED_PULSE, Units, method_name, receiver_name
-from famc.plots.measures import Measure, detectors_behind
+from famc.plots.measures import Measure, detectors_behind, electrode_notes
 from famc.plots.rows import Rows
 from famc.plots.scales import Scale, as_powers_of_ten
 from famc.plots.sheet import CHARACTERS_PER_INCH, Heading, finish, page_notes
@@ -47,7 +47,7 @@ def heat_figure(page: Page, rows: Rows, measures: Sequence[Measure], units: Unit
     places = figure.add_gridspec(down, across + 1, width_ratios=[*[1] * across, 0.045 * across**0.5])
     room = CHARACTERS_PER_INCH * ((figure_width - 1.3) / across - 0.1)
     headings = []
-    notes = page_notes(page)
+    notes = [*page_notes(page), *electrode_notes(rows)]
     panels_with_rows = [[(panel, rows.of(panel)) for panel in row] for row in page.rows]
     for k, measure in enumerate(measures):
         lines = [[_map_of(panel, own, measure) for panel, own in row] for row in panels_with_rows]

@@ -8,6 +8,7 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.model.models import ChannelModel
+from famc.plots.labels import method_name
 from famc.plots.rows import Rows
 from famc.study.code_axis import CODE
 
@@ -110,7 +111,15 @@ MEASURES = {
 def columns_for(names: tuple[str, ...]) -> list[str]:
     """The summary's columns that a figure of these measures reads."""
     columns = [column for name in (*names, *_STAND_INS) for column in MEASURES[name].columns]
-    return [*columns, "energy_v2_s_per_m2"]
+    return [*columns, "energy_v2_s_per_m2", "within_limits"]
+
+
+def electrode_notes(rows: Rows) -> list[str]:
+    """That some of a figure's points could not be played."""
+    beyond = rows.take(rows["within_limits"] == 0)
+    designs = zip(beyond["receiver"], beyond["method"], strict=True)
+    names = dict.fromkeys(method_name(receiver, method) for receiver, method in designs)
+    return [f"Some points exceed the electrodes' limits: {', '.join(names)}"] if names else []
 
 
 def detectors_behind(rows: Rows, measures: Sequence[Measure]) -> list[str]:

@@ -18,7 +18,7 @@ from famc.plots import style
 from famc.plots.curves import Chart, Curve, charts_on
 from famc.plots.heat import heat_figure
 from famc.plots.labels import Units, plain
-from famc.plots.measures import Measure, columns_for, detectors_behind, measure_in
+from famc.plots.measures import Measure, columns_for, detectors_behind, electrode_notes, measure_in
 from famc.plots.rows import STREAM_DETECTOR, Mask, Rows, read_panels
 from famc.plots.scales import as_error_rates, tick_plainly
 from famc.plots.sheet import finish, page_notes
@@ -60,7 +60,7 @@ def performance_figure(
     bits = read_panels(bitstream, page.panels) if bitstream else None
     figure, charts = charts_on(page, rows, units, len(measures), ax)
     headings = [chart.heading(stack[0]) for chart, stack in charts]
-    notes = page_notes(page)
+    notes = [*page_notes(page), *electrode_notes(rows)]
     for level, measure in enumerate(measures):
         counted = bits if page.measures[level] == ("coded_bep" if CODE in rows.columns else "bep") else None
         by_panel = [[*_model_traces(chart, measure), *_bit_traces(chart, counted)] for chart, _ in charts]

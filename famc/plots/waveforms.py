@@ -96,6 +96,53 @@ def optimal_figure(waveforms: Path, units: Units) -> Figure:
     return figure
 
 
+@style.styled
+def electrodes_figure(waveforms: Path, units: Units) -> Figure:
+    """The voltage, the field in the liquid and the electrodes' charge over one symbol, by receiver."""
+    keys = _designs(waveforms)
+    methods = [method for method in keys.names("method") if method != "no_drift"][:MAX_METHODS]
+    spared = ["electrodes.max_charge"] if methods == ["optimal"] else []
+    columns = []
+    for receiver in keys.names("receiver"):
+        shown = narrowed(keys.having("receiver", receiver), spared)
+        columns.append([design for method in methods for design in _variants(shown, method)])
+    pieces = _pieces(waveforms, columns)
+    palette = Palette(methods)
+
+    figure = style.new_figure(style.PAGE if len(columns) > 1 else 1.25 * style.COLUMN, 5.4)
+    grid = figure.subplots(3, len(columns), sharex="col", squeeze=False)
+    headings = []
+    for designs, (of_voltage, of_field, of_charge) in zip(columns, grid.T, strict=True):
+        heading, looks = _heading(of_voltage, designs, palette, units)
+        for design, look in looks:
+            own = pieces.take(design.among(pieces))
+            edges = units.convert("time", np.append(0, own["end_s"]))
+            of_voltage.stairs(own["voltage_v"], edges, baseline=None, linewidth=1.2, **look)
+            of_field.stairs(units.convert("field", own["field_v_per_m"]), edges, baseline=None, linewidth=1.2, **look)
+            heading.keys |= _draw_charge(of_charge, own, look, units)
+        of_voltage.set_ylabel("Voltage (V)")
+        of_field.set_ylabel(units.label("field", "Field in the liquid"))
+        of_charge.set_ylabel(units.label("electrodes.max_charge", "Electrode charge"))
+        of_charge.set_xlabel(units.label("time", "Time"))
+        headings.append(heading)
+    finish(figure, headings, units, len(columns))
+    return figure
+
+
+def _draw_charge(axes: Axes, pieces: Rows, look: Look, units: Units) -> dict[str, Look]:
+    """By V = E·L + 2q/c, a piece's mean field gives its mean charge. Returns what the legend must explain."""
+    across_liquid = pieces["field_v_per_m"] * pieces.setting("electrodes.gap")
+    charges = pieces.setting("electrodes.capacitance") * (pieces["voltage_v"] - across_liquid) / 2
+    edges = units.convert("time", np.append(0, pieces["end_s"]))
+    axes.stairs(units.convert("electrodes.max_charge", charges), edges, baseline=None, linewidth=1.2, **look)
+    limit = pieces.setting("electrodes.max_charge")
+    if limit is None or np.isinf(limit):
+        return {}
+    for level in units.convert("electrodes.max_charge", [-limit, limit]):
+        axes.axhline(level, **_SAMPLED, color=style.BLACK)
+    return {"Allowed charge": _SAMPLED}
+
+
 # Choosing designs
 
 

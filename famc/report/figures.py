@@ -23,6 +23,7 @@ _CAPTIONS = {
     "fragility": "How the BEP of each design changes when one quantity is a little off, and the detector is not told.",
     "waveforms": "The field of each waveform, over the response to one release.",
     "optimal": "The optimal field over one symbol.",
+    "electrodes": "The voltage, the field that it leaves in the liquid, and the charge on each electrode.",
     "layout": "Where everything is, seen from two sides.",
     "cir": "The response to one release, beside a simulation of particles.",
     "drift": "The velocity with which the ions drift.",

@@ -129,6 +129,11 @@ def is_papers(values: Values) -> bool:
     return all(AXES[name].extension and value == defaults[name] for name, value in values.items())
 
 
+def has_voltages(parameters: Mapping[str, Any]) -> bool:
+    """Whether a sweep has electrodes, and a method that uses them."""
+    return bool(parameters.get("electrodes")) and parameters["methods"] != ["no_drift"]
+
+
 def has_layout(parameters: Mapping[str, Any]) -> bool:
     """Whether a section with these parameters has anything in open water beside its link."""
     channel = parameters.get("channel", {})

@@ -9,7 +9,7 @@ from famc.files.tables import from_rows, write_table
 GENERATOR = famc.Generator(electrode_gap=1e-3, sample_rate=2, max_voltage=4)
 WAVEFORM = famc.Waveform([0, 0.5, 2], [4000, -1000])
 FILES = {
-    ("keysight", "a.arb"): 'File Format:1.10|Channel Count:1|Column Char:TAB|Sample Rate:2|High Level:0.2|'
+    ("keysight", "a.arb"): "File Format:1.10|Channel Count:1|Column Char:TAB|Sample Rate:2|High Level:0.2|"
     'Low Level:-0.05|Data Type:"Short"|Filter:"OFF"|Data Points:4|Data:|32767|-8192|-8192|-8192|',
     ("siglent", "a.csv"): "data length,4|frequency,0.5|amp,0.25|offset,0.075|phase,0||||||||xpos,value|"
     "0.0,0.2|0.5,-0.05|1.0,-0.05|1.5,-0.05|",

@@ -10,7 +10,7 @@ from famc.plots.layout import layout_figure
 from famc.plots.limits import limits_figure
 from famc.plots.performance import performance_figure
 from famc.plots.style import save
-from famc.plots.waveforms import optimal_figure, waveforms_figure
+from famc.plots.waveforms import electrodes_figure, optimal_figure, waveforms_figure
 
 
 def draw(job: Job, drawing: Drawing) -> Figure:
@@ -22,6 +22,8 @@ def draw(job: Job, drawing: Drawing) -> Figure:
             return performance_figure(drawing.page, tables["summary"], tables.get("bitstream"), units)
         case "waveforms":
             return waveforms_figure(tables["waveforms"], tables["responses"], units)
+        case "electrodes":
+            return electrodes_figure(tables["waveforms"], units)
         case "optimal":
             return optimal_figure(tables["waveforms"], units)
         case "limits" if drawing.page:
