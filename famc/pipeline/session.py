@@ -1,6 +1,8 @@
 """The plan as Snakemake's rules see it, and what is done once at the start of a run."""
 
+import atexit
 import functools
+import gc
 import json
 import shlex
 import sys
@@ -38,6 +40,7 @@ class Session:
 
     def __init__(self, config: dict[str, Any], workflow: Any) -> None:
         spare_repeated_warnings()
+        atexit.register(gc.freeze)  # Or Python would search all that was imported for garbage, just before it ends.
         self._workflow = workflow
         self._record = Record()
         self._log: Path | None = None  # until the config has given a folder, and on a cluster's node
