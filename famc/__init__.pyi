@@ -21,8 +21,8 @@ from .detection.streams.source import Stream as Stream
 from .files.export import export_waveform as export_waveform
 from .files.instruments.reader import read_drift as read_drift
 from .files.instruments.traces import read_trace as read_trace
-from .fitting.fit import Fit as Fit
 from .fitting.fit import fit as fit
+from .fitting.result import Fit as Fit
 from .model.channel import Channel as Channel
 from .model.circuit import ScreenedField as ScreenedField
 from .model.circuit import screened_field as screened_field

@@ -45,6 +45,7 @@ class FittedModel(Finding):
     misses: Misses | None
     noise: float
     cautions: int
+    not_found: tuple[str, ...] = ()  # the free numbers that the data do not bound
 
     @property
     def text(self) -> str:
@@ -54,8 +55,13 @@ class FittedModel(Finding):
             quality = f"The model misses the pulse by {self.misses}, where the noise is {self.noise:.2%}"
         if self.cautions:
             quality += f", with {counted(self.cautions, 'caution')}"
-        values = listed(f"{name} = {_spelled(name, value, 3)}" for name, value in self.values.items())
-        return f"{quality}. It has {values}."
+        sentences = [f"{quality}."]
+        if self.values:
+            values = listed(f"{name} = {_spelled(name, value, 3)}" for name, value in self.values.items())
+            sentences.append(f"It has {values}.")
+        if self.not_found:
+            sentences.append(f"It did not find {listed(self.not_found)}.")
+        return " ".join(sentences)
 
 
 def fit_findings(fit: StoredFit) -> Iterator[Finding]:
@@ -69,8 +75,10 @@ def fit_findings(fit: StoredFit) -> Iterator[Finding]:
     misses = None
     if "worst_miss" in parameters:
         misses = Misses(parameters["mean_miss"], parameters["worst_miss"], height)
+    free_rows = [row for row in fit.estimates.itertuples() if row.parameter in parameters["free"]]
     yield FittedModel(
-        values={row.parameter: row.value for row in fit.estimates.itertuples() if row.parameter in parameters["free"]},
+        values={row.parameter: row.value for row in free_rows if math.isfinite(row.stderr)},
+        not_found=tuple(row.parameter for row in free_rows if not math.isfinite(row.stderr)),
         residual=parameters["residual"] / height,
         misses=misses,
         noise=parameters["noise"] / height if misses else math.nan,
@@ -84,7 +92,7 @@ def fit_tables(fit: StoredFit) -> Iterator[Block]:
     estimates = [
         [
             row.parameter,
-            _spelled(row.parameter, row.value, 5),
+            _spelled(row.parameter, row.value, 5) if math.isfinite(row.stderr) else "not found",
             _spelled(row.parameter, row.stderr, 2),
             _spelled(row.parameter, row.low, 5),
             _spelled(row.parameter, row.high, 5),
@@ -110,7 +118,8 @@ def fit_tables(fit: StoredFit) -> Iterator[Block]:
 def _spelled(name: str, value: float, digits: int) -> str:
     if not math.isfinite(value):
         return "no bound"
-    dimension = DIMENSIONS.get("release_time" if name == "release_jitter" else name)
+    plain_name = name.rpartition(".")[2]  # without that of its trace
+    dimension = DIMENSIONS.get("release_time" if plain_name == "release_jitter" else plain_name)
     return typeset(spell_number(rounded(value, digits), dimension))
 
 

@@ -73,7 +73,8 @@ def read_fit(folder: Path, units: Mapping[str, str]) -> StoredFit:
     decoding = None
     if parameters["symbol_duration"] and (folder / "decoding.parquet").exists():
         decoding, _ = read_frame(folder / "decoding.parquet")
-    fitted = {row.parameter: row.value for row in estimates.itertuples()}
+    first_trace = parameters.get("trace_names", [""])[0]
+    fitted = {row.parameter.removeprefix(f"{first_trace}."): row.value for row in estimates.itertuples()}
     return StoredFit(
         name=folder.name,
         parameters={**parameters, "channel": parameters["channel"] | fitted},

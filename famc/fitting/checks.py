@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 
 from famc.cir.coverage import refusal
-from famc.core.arrays import Floats, Ints, first_out_of_order
+from famc.core.arrays import Ints, first_out_of_order
 from famc.core.errors import InputError
-from famc.fitting.bench import Bench
+from famc.fitting.bench import CLOCK, Bench
+from famc.fitting.measurement import JointMeasurement, Measurement
 from famc.model.receivers import receiver_in
 from famc.model.release import drift_in
 
@@ -16,7 +18,11 @@ SPARE_READINGS = 3  # beyond one for each free number
 _LEAST_OF_EACH = 3  # zeros, and ones, in each half of a recording
 
 
-def require_fittable(times: Floats, signal: Floats, guess: Bench, free: Sequence[str], bits: Ints | None) -> None:
+def require_fittable(measurement: Measurement) -> None:
+    times = measurement.times
+    signal = measurement.signal
+    guess = measurement.guess
+    free = measurement.free
     if times.ndim != 1 or times.shape != signal.shape or not np.isfinite([times, signal]).all():
         raise InputError("times and signal must be two lists of finite numbers, of the same length")
     if disorder := first_out_of_order(times):
@@ -37,26 +43,54 @@ def require_fittable(times: Floats, signal: Floats, guess: Bench, free: Sequence
     span = float(np.ptp(times))
     if cause := refusal(guess.channel, drift_in(guess.channel, guess.drift, span), span, receiver):
         raise InputError(f"{cause}. A fit needs the exact model")
-    if (bits is None) != (guess.symbol_duration is None):
-        raise InputError("bits and symbol_duration go together; give both")
-    if bits is not None:
-        _require_decodable(guess, free, bits)
+    if measurement.pulses is not None:
+        _require_pulses(measurement)
+    if (measurement.releases is None) != (guess.symbol_duration is None):
+        raise InputError("symbol_duration and bits, or symbol_duration and pulses, go together; give both")
+    if measurement.bits is not None:
+        _require_both_bits(measurement.bits)
+    if measurement.releases is not None:
+        _require_equal_releases(guess, free)
 
 
-def _require_decodable(guess: Bench, free: Sequence[str], bits: Ints) -> None:
-    period = guess.symbol_duration or 0
-    if bits.ndim != 1 or not np.isin(bits, (0, 1)).all():
-        raise InputError("bits must be a list of zeros and ones")
+def require_shared_guesses(joint: JointMeasurement) -> None:
+    """A number that the traces share starts from one value."""
+    shared = [name for name in joint.first.free if name not in joint.separate]
+    for name in shared:
+        for trace, measurement in joint.traces.items():
+            if measurement.guess.numbers[name] != joint.guess.numbers[name]:
+                raise InputError(
+                    f"{name} is shared, but {trace} has another first guess of it than the first trace; give it once, "
+                    "or move it to free_each"
+                )
+
+
+def _require_pulses(measurement: Measurement) -> None:
+    pulses = measurement.pulses
+    guess = measurement.guess
+    if measurement.bits is not None:
+        raise InputError("pulses and bits both say what was released; keep one of them")
+    if not (isinstance(pulses, Integral) and 2 <= pulses <= len(measurement.times)):
+        raise InputError(f"pulses must be a whole number from 2 to the number of readings; got {pulses!r}")
+    last_release = guess.release_time + (pulses - 1) * (guess.symbol_duration or 0)
+    if last_release >= measurement.times[-1] and set(CLOCK).isdisjoint(measurement.free):
+        raise InputError(f"the last of the pulses is released at {last_release:g} s, after the data end; give fewer")
+
+
+def _require_both_bits(bits: Ints) -> None:
     if min(np.sum(half == bit) for half in np.split(bits, [len(bits) // 2]) for bit in (0, 1)) < _LEAST_OF_EACH:
         raise InputError(
             f"each half of the bits trains the other's detectors, so give it {_LEAST_OF_EACH} zeros and ones"
         )
+
+
+def _require_equal_releases(guess: Bench, free: Sequence[str]) -> None:
     if not _repeats_with_symbols(guess, free):
         raise InputError(
             "every release of a recording must meet the same drift; make it steady, or repeat with a fixed "
             "symbol_duration"
         )
-    if guess.channel.release_duration > period:
+    if guess.channel.release_duration > (guess.symbol_duration or 0):
         raise InputError("release_duration is longer than a symbol; shorten it, or lengthen symbol_duration")
 
 

@@ -64,22 +64,26 @@ class _Rises:
 
 def matching_clock(problem: Problem, bench: Bench, pulse: Pulse) -> dict[str, float]:
     """The `release_time` and `symbol_duration` (s) at which the signal rises as the model's `pulse` does."""
-    teeth = np.ones(1) if problem.bits is None else problem.bits - problem.bits.mean()
+    teeth = np.ones(1) if problem.bits is None else problem.bits.astype(float)
+    if problem.is_recording:
+        teeth -= teeth.mean()
     period = 0.0 if problem.bits is None else bench.symbol_duration or 0
     rises = _Rises.of(problem, pulse.rise_time, period)
 
     sign: float | None
     if "gain" not in problem.free:
         sign = math.copysign(1, bench.gain)
-    elif problem.bits is None:  # One pulse falls as well as rises, so only its excursion tells its sign.
+    elif not problem.is_recording:  # A pulse falls as well as rises, so only its excursion tells its sign.
         sign = math.copysign(1, rises.excursion)
     else:
         sign = None
 
     best = rises.match(teeth, period, sign)
     if "symbol_duration" in problem.free:
+        # A tooth must not step over a pulse that is much shorter than its symbol.
+        last_tooth_step = min(_SCAN_STEP, 2 * rises.span * rises.step / period)
         for log_range in _LOG_RANGES:
-            periods = period * np.exp(np.arange(-log_range, log_range, _SCAN_STEP / len(teeth)))
+            periods = period * np.exp(np.arange(-log_range, log_range, last_tooth_step / len(teeth)))
             best = max(rises.match(teeth, trial, sign) for trial in periods)
             if best.correlation > _LOCKED:
                 break

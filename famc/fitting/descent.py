@@ -15,6 +15,7 @@ from famc.fitting.bench import CLOCK, Bench
 from famc.fitting.problem import Problem
 
 _DIFFERENCE_STEP = 3e-3  # of a coordinate
+_LARGEST_CHANGE = 0.02  # of the response, in one such step
 _LOG_RANGE = math.log(1000)  # how far a number may go from its first guess
 _MARGIN = 1e-9  # by which a coordinate stays within a physical limit
 _MAX_STEPS = 40
@@ -31,10 +32,11 @@ class Coordinates:
     problem: Problem
     origin: Bench
     rise_time: float
+    tolerance: float
 
     @classmethod
     def about(cls, problem: Problem, origin: Bench, tolerance: float) -> "Coordinates":
-        return cls(problem, origin, problem.pulse(origin, tolerance).rise_time)
+        return cls(problem, origin, problem.pulse(origin, tolerance).rise_time, tolerance)
 
     @functools.cached_property
     def _clock_units(self) -> dict[str, float]:
@@ -77,29 +79,41 @@ class Coordinates:
         high = min(first_guess + _LOG_RANGE, math.log(most / abs(value)) - _MARGIN)
         return min(low, 0), max(high, 0)  # The origin itself is always allowed.
 
-    def jacobian(self, function: Callable[[Floats], Floats], x: Floats) -> Floats:
-        """By forward differences, or by backward ones at a limit. A coordinate that cannot move gets zeros."""
-        centre = function(x)
-        columns = []
-        for direction, room in zip(np.eye(len(x)), self.bounds[1] - x, strict=True):
-            step = _DIFFERENCE_STEP if room > _DIFFERENCE_STEP else -_DIFFERENCE_STEP
-            moved = function(x + step * direction)
-            if not np.isfinite(moved).all():
-                step = -step
-                moved = function(x + step * direction)
-            columns.append(np.nan_to_num((moved - centre) / step, posinf=0, neginf=0))
-        return np.reshape(columns, (len(x), len(centre))).T
+    @functools.cached_property
+    def steps(self) -> Floats:
+        """For differences. They are shorter for a number that would move a narrow pulse by much of its width."""
 
-    def function_of_x(self, function: Callable[[Bench], Floats], size: int) -> Callable[[Floats], Floats]:
-        """It gives `size` infinities for a trial that is no valid bench, or that the solver cannot follow."""
+        def response_at(x: Floats) -> Floats:
+            return self.problem.response(self.bench(x), self.tolerance)
 
-        def at(x: Floats) -> Floats:
-            try:
-                return function(self.bench(x))
-            except FamcError:
-                return np.full(size, np.inf)
+        origin = np.zeros(len(self.problem.nonlinear))
+        usual_steps = np.full(len(origin), _DIFFERENCE_STEP)
+        changes = _DIFFERENCE_STEP * jacobian(response_at, origin, usual_steps, self.bounds[1])
+        sizes = np.linalg.norm(changes, axis=0)
+        shares = sizes / np.maximum(np.linalg.norm(response_at(origin)), sizes).clip(1e-300)
+        return usual_steps / np.maximum(shares / _LARGEST_CHANGE, 1)
 
-        return at
+
+def _or_infinite(function: Callable[[Floats], Floats], x: Floats, size: int) -> Floats:
+    """It gives `size` infinities for a trial that is no valid bench, or that the solver cannot follow."""
+    try:
+        return function(x)
+    except FamcError:
+        return np.full(size, np.inf)
+
+
+def jacobian(function: Callable[[Floats], Floats], x: Floats, steps: Floats, highest: Floats) -> Floats:
+    """By forward differences, or by backward ones at a limit. A coordinate that cannot move gets zeros."""
+    centre = function(x)
+    columns = []
+    for direction, length, room in zip(np.eye(len(x)), steps, highest - x, strict=True):
+        step = length if room > length else -length
+        moved = _or_infinite(function, x + step * direction, len(centre))
+        if not np.isfinite(moved).all():
+            step = -step
+            moved = _or_infinite(function, x + step * direction, len(centre))
+        columns.append(np.nan_to_num((moved - centre) / step, posinf=0, neginf=0))
+    return np.reshape(columns, (len(x), len(centre))).T
 
 
 class Minimum(NamedTuple):
@@ -114,27 +128,38 @@ class Minimum(NamedTuple):
 def descend(
     problem: Problem, start: Bench, misfit: Callable[[Bench], Floats], tolerance: float, precision: float
 ) -> Minimum:
-    """The nearest least sum of squares of the `misfit`, to this relative `precision`, by SciPy's dogleg in a box."""
-    first_misfit = misfit(start)
-    first_squares = float(first_misfit @ first_misfit)
-    if not problem.nonlinear:
-        return Minimum(start, first_squares, True, tolerance)
-
+    """The nearest least sum of squares of the `misfit`, to this relative `precision`."""
     coordinates = Coordinates.about(problem, start, tolerance)
+    x, squares, converged = minimise(
+        lambda x: misfit(coordinates.bench(x)), coordinates.bounds, coordinates.steps, precision
+    )
+    return Minimum(coordinates.bench(x), squares, converged, tolerance)
+
+
+def minimise(
+    misfit: Callable[[Floats], Floats], bounds: tuple[Floats, Floats], steps: Floats, precision: float
+) -> tuple[Floats, float, bool]:
+    """By SciPy's dogleg in a box, from zero: the coordinates, their sum of squares, and whether it converged."""
+    low, high = bounds
+    first_misfit = misfit(np.zeros(len(low)))
+    first_squares = float(first_misfit @ first_misfit)
+    if not len(low):
+        return np.empty(0), first_squares, True
     scale = math.sqrt(first_squares) + 1e-300
-    relative_misfit = coordinates.function_of_x(lambda bench: misfit(bench) / scale, len(first_misfit))
-    low, high = coordinates.bounds
+
+    def relative_misfit(x: Floats) -> Floats:
+        return misfit(x) / scale
+
     # SciPy sizes its first step by the starting point, so that must not be zero. It works on x + 1.
     result = least_squares(
-        lambda shifted: relative_misfit(shifted - 1),
+        lambda shifted: _or_infinite(relative_misfit, shifted - 1, len(first_misfit)),
         x0=np.ones(len(low)),
-        jac=lambda shifted: coordinates.jacobian(relative_misfit, shifted - 1),
+        jac=lambda shifted: jacobian(relative_misfit, shifted - 1, steps, high),
         bounds=(low + 1, high + 1 + 1e-12),
         method="dogbox",
         ftol=precision,
-        xtol=precision / 10,
+        xtol=precision / 10 * steps.min() / _DIFFERENCE_STEP,
         gtol=None,
         max_nfev=_MAX_STEPS,
     )
-    bench = coordinates.bench(np.minimum(result.x - 1, high))
-    return Minimum(bench, 2 * result.cost * scale**2, result.status > 0, tolerance)
+    return np.minimum(result.x - 1, high), 2 * result.cost * scale**2, result.status > 0

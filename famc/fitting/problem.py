@@ -23,7 +23,7 @@ _LEAST_NOISE = 1e-4  # of the signal's height
 
 
 class Problem:
-    """The `free` numbers of a `guess`, for a `signal` at `times` (s). With `bits`, it is a recording of them.
+    """The `free` numbers of a `guess`, for a `signal` at `times` (s). With `bits`, each 1 has a release.
 
     `nonlinear` names the free numbers that a search must move, and `physical` those of them that need a new solve.
     `noise` is a first estimate, which only sets the solver's tolerance and tells a search when to stop.
@@ -35,6 +35,7 @@ class Problem:
         self.guess = guess
         self.free = list(free)
         self.bits = bits
+        self.is_recording = bits is not None and not bits.all()  # and not a row of equal pulses
         self.nonlinear = [name for name in free if name not in LINEAR]
         self.physical = [name for name in self.nonlinear if name not in CLOCK]
         self.height = float(np.ptp(signal))
@@ -80,6 +81,10 @@ class Problem:
         response = self.response(bench, tolerance)
         gain, baseline = self.gain_and_baseline(response)
         return baseline + gain * response - self.signal
+
+    def is_unexplained(self, residuals: Floats) -> bool:
+        """Whether a model with these `residuals` leaves over half of the signal's variance, and more than noise."""
+        return bool(np.var(residuals) > max(0.5 * np.var(self.signal), 2 * self.noise**2))
 
     def tolerance(self, bench: Bench, share: float) -> float:
         """For the solver: a `share` of the noise, as a probability.

@@ -1,10 +1,11 @@
 """The signal that a bench gives: one release's response by age, and the sum over a recording's releases."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.signal import fftconvolve
 
 from famc.cir.interface import MAX_TOLERANCE, MIN_TOLERANCE
@@ -19,6 +20,7 @@ _AGES_PER_PANEL = 24
 _EVEN_AGES = 200
 _MOST_AGES = 1500
 _MOST_KNOTS = 200
+_ROUNDING = 0.1  # of a value: what a slope may add over one gap between ages
 # Of the grid on which a recording's pulses are summed:
 _STEPS_PER_RISE = 24
 _LEAST_STEPS_PER_SYMBOL = 8
@@ -42,8 +44,21 @@ class Pulse:
         return cls(np.append(0, ages), np.append(0, receiver.response_from(shares)), receiver)
 
     def __call__(self, ages: Floats) -> Floats:
-        with np.errstate(over="ignore", divide="ignore"):  # in the slopes of values that are all but zero
-            return PchipInterpolator(self.ages, self.values)(np.clip(ages, 0, self.ages[-1]))
+        return self._curve(np.clip(ages, 0, self.ages[-1]))
+
+    @functools.cached_property
+    def _curve(self) -> CubicHermiteSpline:
+        """A cubic spline, whose slopes are limited so that it cannot ring beside a steep edge.
+
+        Three times the lesser secant keeps a piece monotone (Fritsch and Carlson, 1980). That alone would flatten a
+        peak between two ages, so a slope may also move the curve by a small share of its own value.
+        """
+        gaps = np.pad(np.diff(self.ages), 1, mode="edge")
+        secants = np.abs(np.pad(np.diff(self.values), 1, mode="edge")) / gaps
+        monotone = 3 * np.minimum(secants[:-1], secants[1:])
+        limits = monotone + _ROUNDING * np.abs(self.values) / np.maximum(gaps[:-1], gaps[1:])
+        slopes = CubicSpline(self.ages, self.values)(self.ages, 1)
+        return CubicHermiteSpline(self.ages, self.values, np.clip(slopes, -limits, limits))
 
     def reaches(self, share: float) -> float:
         """The age (s) at which it first has this share of its height."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, as_floats
+from famc.core.arrays import Floats, Ints, as_floats
 from famc.core.errors import InputError
 from famc.core.spelling import counted
 
@@ -31,11 +31,14 @@ def unmasked_readings(times: ArrayLike, signal: ArrayLike) -> Readings:
     return Readings(seconds[~masked], values[~masked], [caution])
 
 
-def sent_bits(bits: ArrayLike) -> Floats:
+def sent_bits(bits: ArrayLike) -> Ints:
     """A masked bit cannot be left out, since its release still adds to the later readings."""
     if np.ma.is_masked(bits):
         raise InputError("some bits are masked, but the fit needs every one; cut the recording before the first")
-    return as_floats("bits", _under_mask(bits), flags=True)
+    numbers = as_floats("bits", _under_mask(bits), flags=True)
+    if numbers.ndim != 1 or not np.isin(numbers, (0, 1)).all():
+        raise InputError("bits must be a list of zeros and ones")
+    return numbers.astype(int)
 
 
 def _under_mask(values: ArrayLike) -> ArrayLike:

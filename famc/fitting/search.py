@@ -3,25 +3,28 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcError
+from famc.fitting.arrival import arrival_misfit, measured_rise
 from famc.fitting.bench import CLOCK, Bench
 from famc.fitting.clock import matching_clock
 from famc.fitting.descent import Minimum, descend
 from famc.fitting.problem import Problem
 
 # The solver's tolerance, as a share of the noise:
-_ROUGH = 2.0
-_FINE = 0.2
+ROUGH = 2.0
+FINE = 0.2
 # A fit leaves nothing to gain from another start, if its residuals are within:
 _CLOSE = 1.4  # times the noise
 _UNEXPLAINED = 0.01  # or this share of the signal's variance
 _SAME_MINIMUM = 1.02  # the ratio of two sums of squares
+_NARROW = 0.1  # the rise time over the time of arrival, below which a rough guess misses the pulse
+ARRIVAL_PRECISION = 0.01
 _OTHER_GUESSES = (3, 1 / 3)  # times each number's first guess
 
 
@@ -35,15 +38,16 @@ def best_fit(problem: Problem) -> Minimum:
             if not minima and start is problem.guess:
                 raise
             continue
-        if _is_enough(problem, [minimum.squares for minimum in minima]):
+        if is_enough([problem], [minimum.squares for minimum in minima]):
             break
     return min(minima, key=lambda minimum: minimum.squares)
 
 
-def _is_enough(problem: Problem, squares_by_start: list[float]) -> bool:
+def is_enough(problems: Sequence[Problem], squares_by_start: list[float]) -> bool:
+    """Whether another start would be of no use, given the sums of squares over all these traces."""
     least = min(squares_by_start)
-    of_signal = float(np.sum(problem.without_baseline(problem.signal) ** 2))
-    of_noise = (_CLOSE * problem.noise) ** 2 * len(problem.times)
+    of_signal = sum(float(np.sum(problem.without_baseline(problem.signal) ** 2)) for problem in problems)
+    of_noise = sum((_CLOSE * problem.noise) ** 2 * len(problem.times) for problem in problems)
     if least < max(of_noise, _UNEXPLAINED * of_signal):
         return True
     # Two starts that end alike have found the best, even where the model misses the data.
@@ -53,11 +57,11 @@ def _is_enough(problem: Problem, squares_by_start: list[float]) -> bool:
 
 def _descend_in_two_stages(problem: Problem, start: Bench) -> Minimum:
     """Most of the way on cheap solves, and the rest on accurate ones."""
-    rough = problem.tolerance(start, _ROUGH)
+    rough = problem.tolerance(start, ROUGH)
     near = descend(problem, start, functools.partial(problem.residuals, tolerance=rough), rough, 0.03).bench
     # Where the model misses the data by more than the noise, a finer solver gains nothing.
     miss_over_noise = problem.residuals(near, rough).std() / problem.noise
-    fine = problem.tolerance(near, _FINE * max(miss_over_noise, 1))
+    fine = problem.tolerance(near, FINE * max(miss_over_noise, 1))
     precision = 0.02 / len(problem.times)  # 2% of one reading's part in the sum of squares
     return descend(problem, near, functools.partial(problem.residuals, tolerance=fine), fine, precision)
 
@@ -65,7 +69,14 @@ def _descend_in_two_stages(problem: Problem, start: Bench) -> Minimum:
 def _starts(problem: Problem) -> Iterator[Bench]:
     """Benches from which to descend, the likeliest first."""
     guess = problem.guess
-    if problem.bits is None and problem.physical and "release_time" not in problem.free:
+    arrival_is_known = bool(problem.physical) and "release_time" not in problem.free and not problem.is_recording
+    if arrival_is_known and (problem.bits is not None or _is_narrow(problem)):
+        with contextlib.suppress(FamcError):
+            tolerance = problem.tolerance(guess, ROUGH)
+            yield _with_matching_clock(
+                problem, descend(problem, guess, arrival_misfit(problem), tolerance, ARRIVAL_PRECISION).bench
+            )
+    if arrival_is_known and problem.bits is None:
         with contextlib.suppress(FamcError):
             yield _brought_near(problem, guess)
     yield _with_matching_clock(problem, guess)
@@ -74,10 +85,15 @@ def _starts(problem: Problem) -> Iterator[Bench]:
             yield _with_matching_clock(problem, guess.moved({name: factor * guess.numbers[name]}))
 
 
+def _is_narrow(problem: Problem) -> bool:
+    rise = measured_rise(problem)
+    return rise.duration < _NARROW * (rise.halfway - problem.guess.release_time)
+
+
 def _brought_near(problem: Problem, bench: Bench) -> Bench:
     """Match the running integrals, which still pull on a pulse that does not yet overlap the measured one."""
     widths = np.gradient(problem.times)
-    tolerance = problem.tolerance(bench, _ROUGH)
+    tolerance = problem.tolerance(bench, ROUGH)
     baseline = bench.baseline
     if "baseline" in problem.free:  # The trace is taken to begin on its baseline.
         baseline = uniform_filter1d(problem.signal, max(len(widths) // 30, 1), mode="nearest")[0]
@@ -98,6 +114,6 @@ def _with_matching_clock(problem: Problem, bench: Bench) -> Bench:
     free = [name for name in CLOCK if name in problem.free]
     if not free:
         return bench
-    pulse = problem.pulse(bench, problem.tolerance(bench, _ROUGH))
+    pulse = problem.pulse(bench, problem.tolerance(bench, ROUGH))
     clock = matching_clock(problem, bench, pulse)
     return bench.moved({name: float(clock[name]) for name in free})

@@ -6,7 +6,7 @@ variance. It is taken in relative coordinates, so an interval never changes a ph
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from famc.core.arrays import Floats
 from famc.fitting.bench import Bench
-from famc.fitting.descent import Coordinates
+from famc.fitting.descent import Coordinates, jacobian
 from famc.fitting.problem import Problem
 
 # A caution is given beyond:
@@ -22,6 +22,7 @@ _VAGUE = 0.5  # a relative error
 _TRADE_OFF = 0.98  # a correlation
 _UNDERSTATED = 1.5  # a factor on the errors
 _AT_BOUND = 1e-2  # the distance from it, in a number's coordinate
+_UNMOVED = 1e-3  # of a first guess: a change that is none
 _UNSEEN = 3e-4  # of the signal: a change by the whole of a number that is lost in the solver's own errors
 _LARGEST_EXPONENT = 700  # at which exp is still finite
 
@@ -35,48 +36,100 @@ class Estimate:
     low: float
     high: float
 
+    @property
+    def found(self) -> bool:
+        """If not, the data do not bound it, and its value is only where the search stopped."""
+        return math.isfinite(self.stderr)
 
-def estimates(problem: Problem, bench: Bench, tolerance: float) -> tuple[dict[str, Estimate], Floats, list[str]]:
-    """Of each free number; their correlations; and cautions. `bench` has the best gain and mean baseline."""
-    coordinates = Coordinates.about(problem, bench, tolerance)
-    response = problem.response(bench, tolerance)
+
+@dataclass(frozen=True, eq=False)
+class FreeNumber:
+    """A number at the end of a search, in SI units, with the `derivative` of the signal by its coordinate.
+
+    `unit` is the number's own derivative by that coordinate, which is its logarithm if it `keeps_sign`.
+    """
+
+    value: float
+    guess: float
+    unit: float
+    derivative: Floats
+    keeps_sign: bool = False
+    at_bound: bool = False
+
+    @property
+    def is_unmoved(self) -> bool:
+        return abs(self.value - self.guess) <= _UNMOVED * abs(self.unit)
+
+
+Estimates = tuple[dict[str, Estimate], Floats, list[str]]  # of each free number; their correlations; and cautions
+
+
+def estimates(problem: Problem, bench: Bench, tolerance: float) -> Estimates:
+    """For one trace. `bench` has the best gain and mean baseline."""
+    numbers = free_numbers(Coordinates.about(problem, bench, tolerance))
     residuals = problem.residuals(bench, tolerance)
-    jacobian, units = _jacobian(coordinates, response, tolerance)
-
-    drifts = problem.baselines[:, 1:]  # These are fitted too, but not reported.
-    freedom = len(residuals) - len(problem.free) - drifts.shape[1]
-    errors, correlations = _errors_and_correlations(
-        jacobian - drifts @ (drifts.T @ jacobian),
-        noise=math.sqrt(residuals @ residuals / freedom),
-        least_seen=_UNSEEN * float(np.linalg.norm(bench.gain * response)),
+    response = problem.response(bench, tolerance)
+    by_name, correlations, cautions = linearised_estimates(
+        numbers,
+        residuals,
+        drifts=problem.baselines[:, 1:],
+        pulse_size=float(np.linalg.norm(bench.gain * response)),
+        is_lost=problem.is_unexplained(residuals),
     )
-    error_of = dict(zip(problem.free, errors.tolist(), strict=True))
-    student_95 = float(stdtrit(freedom, 0.975))
-    numbers = {
-        name: _estimate(bench.numbers[name], error, units[name], student_95, keeps_sign=name in problem.physical)
-        for name, error in error_of.items()
-    }
-    cautions = [
-        *_undetermined_cautions(coordinates, error_of),
-        *_trade_off_cautions(problem.free, correlations),
-        *_dependence_cautions(residuals, is_pulse=problem.bits is None),
-    ]
-    return numbers, correlations, cautions
+    return by_name, correlations, [*cautions, *dependence_cautions(residuals, is_pulse=problem.bits is None)]
 
 
-def _jacobian(coordinates: Coordinates, response: Floats, tolerance: float) -> tuple[Floats, dict[str, float]]:
-    """The signal's derivatives [reading, free number] by the coordinates, and each coordinate's unit (SI)."""
+def free_numbers(coordinates: Coordinates) -> dict[str, FreeNumber]:
+    """By name, at the origin of the `coordinates`."""
     problem = coordinates.problem
     bench = coordinates.origin
     origin = np.zeros(len(problem.nonlinear))
-    response_at = coordinates.function_of_x(lambda trial: problem.response(trial, tolerance), len(response))
-    nonlinear_columns = bench.gain * coordinates.jacobian(response_at, origin).T
 
+    def response_at(x: Floats) -> Floats:
+        return problem.response(coordinates.bench(x), coordinates.tolerance)
+
+    low, high = coordinates.bounds
+    nonlinear_columns = bench.gain * jacobian(response_at, origin, coordinates.steps, high).T
+    distances_to_bound = dict(zip(problem.nonlinear, np.minimum(-low, high), strict=True))
     units = coordinates.units(origin) | {"gain": bench.gain or problem.height, "baseline": problem.height}
     columns = dict(zip(problem.nonlinear, nonlinear_columns, strict=True))
-    columns["gain"] = units["gain"] * response
-    columns["baseline"] = np.full(len(response), units["baseline"])
-    return np.column_stack([columns[name] for name in problem.free]), units
+    columns["gain"] = units["gain"] * response_at(origin)
+    columns["baseline"] = np.full(len(problem.times), units["baseline"])
+    return {
+        name: FreeNumber(
+            value=bench.numbers[name],
+            guess=problem.guess.numbers[name],
+            unit=units[name],
+            derivative=columns[name],
+            keeps_sign=name in problem.physical,
+            at_bound=distances_to_bound.get(name, math.inf) < _AT_BOUND,
+        )
+        for name in problem.free
+    }
+
+
+def linearised_estimates(
+    numbers: Mapping[str, FreeNumber], residuals: Floats, drifts: Floats, pulse_size: float, *, is_lost: bool
+) -> Estimates:
+    """`drifts` are orthonormal columns that were fitted too, and `pulse_size` is the norm of the model's signal.
+
+    A search that `is_lost` has not found the pulse, and so has found no number.
+    """
+    derivatives = np.column_stack([number.derivative for number in numbers.values()])
+    freedom = len(residuals) - len(numbers) - drifts.shape[1]
+    errors, correlations = _errors_and_correlations(
+        derivatives - drifts @ (drifts.T @ derivatives),
+        noise=math.sqrt(residuals @ residuals / freedom),
+        least_seen=_UNSEEN * pulse_size,
+    )
+    error_of = {
+        name: math.inf if is_lost or (number.is_unmoved and error > _VAGUE) else error
+        for (name, number), error in zip(numbers.items(), errors.tolist(), strict=True)
+    }
+    student_95 = float(stdtrit(freedom, 0.975))
+    by_name = {name: _estimate(number, error_of[name], student_95) for name, number in numbers.items()}
+    cautions = [*_undetermined_cautions(numbers, error_of), *_trade_off_cautions(list(numbers), correlations)]
+    return by_name, correlations, cautions
 
 
 def _errors_and_correlations(jacobian: Floats, noise: float, least_seen: float) -> tuple[Floats, Floats]:
@@ -94,10 +147,11 @@ def _errors_and_correlations(jacobian: Floats, noise: float, least_seen: float) 
     return np.where(is_unbounded, np.inf, errors_per_noise * noise), correlations
 
 
-def _estimate(value: float, error: float, unit: float, student_95: float, *, keeps_sign: bool) -> Estimate:
-    """From the `error` of a coordinate with this `unit`. For a number that `keeps_sign`, it is one of ln(value)."""
-    stderr = error * abs(float(unit))
-    if not keeps_sign:
+def _estimate(number: FreeNumber, error: float, student_95: float) -> Estimate:
+    """From the `error` of its coordinate."""
+    value = number.value
+    stderr = error * abs(float(number.unit))
+    if not number.keeps_sign:
         return Estimate(value, stderr, value - student_95 * stderr, value + student_95 * stderr)
     exponent = student_95 * error
     largest_factor = math.exp(exponent) if exponent < _LARGEST_EXPONENT else math.inf
@@ -105,25 +159,27 @@ def _estimate(value: float, error: float, unit: float, student_95: float, *, kee
     return Estimate(value, stderr, low, high)
 
 
-def _undetermined_cautions(coordinates: Coordinates, errors: dict[str, float]) -> Iterator[str]:
-    ranges = zip(coordinates.problem.nonlinear, *coordinates.bounds, strict=True)
-    at_bound = [name for name, low, high in ranges if min(abs(low), abs(high)) < _AT_BOUND]
+def _undetermined_cautions(numbers: Mapping[str, FreeNumber], errors: Mapping[str, float]) -> Iterator[str]:
+    at_bound = [name for name, number in numbers.items() if number.at_bound]
     if at_bound:
         names = " and ".join(at_bound)
         yield f"{names} ended at a bound, so neither the value nor its error holds; fix it, or check the model"
     vague = [name for name, error in errors.items() if error > _VAGUE and name not in at_bound]
     if vague:
         yield f"the data cannot determine {' and '.join(vague)}; fix it at a known value, or measure for longer"
+    unmoved = [name for name, number in numbers.items() if number.is_unmoved and math.isinf(errors[name])]
+    if unmoved:
+        yield f"{' and '.join(unmoved)} never left the first guess, which is therefore no result"
 
 
-def _trade_off_cautions(free: list[str], correlations: Floats) -> Iterator[str]:
+def _trade_off_cautions(free: Sequence[str], correlations: Floats) -> Iterator[str]:
     pairs = [(i, j) for i, j in itertools.combinations(range(len(free)), 2) if abs(correlations[i, j]) > _TRADE_OFF]
     if pairs:
         listed = ", ".join(f"{free[i]} and {free[j]} ({correlations[i, j]:+.3f})" for i, j in pairs)
         yield f"some numbers trade off, so that neither is known well alone: {listed}; fix one of a pair if you can"
 
 
-def _dependence_cautions(residuals: Floats, *, is_pulse: bool) -> Iterator[str]:
+def dependence_cautions(residuals: Floats, *, is_pulse: bool) -> Iterator[str]:
     factor = understatement(residuals)
     if factor > _UNDERSTATED:
         cause = "the model misses something, or the noise is slow" if is_pulse else "the releases vary, as is usual"

@@ -27,8 +27,14 @@ def draw_fit(axes: Axes, curve: Columns, label: str) -> dict[str, style.Look]:
     dots = {"linestyle": "none", "marker": "o", "markersize": 2} if len(curve["time_s"]) <= _DOTS else {}
     looks = _LOOKS | {"Measured": _LOOKS["Measured"] | dots}
     for name, look in looks.items():
-        style.line(axes, curve["time_s"], curve[name.lower()], look, label=name)
-    axes.set(ylabel=plain(label, 36), xlim=curve["time_s"][[0, -1]])
+        for number, rows in enumerate(_traces(curve).values()):
+            style.line(axes, curve["time_s"][rows], curve[name.lower()][rows], look, label="_" * number + name)
+    for trace, rows in _traces(curve).items():
+        if trace:
+            peak = np.abs(curve["fitted"][rows] - curve["fitted"][rows][0]).argmax()
+            place = (curve["time_s"][rows][peak], curve["fitted"][rows][peak])
+            axes.annotate(plain(trace, 20), place, xytext=(5, 0), textcoords="offset points", va="center")
+    axes.set(ylabel=plain(label, 36), xlim=(curve["time_s"].min(), curve["time_s"].max()))
     tick_plainly(axes.yaxis)
     return looks
 
@@ -41,7 +47,8 @@ def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
     whole, below, *others = figure.subplots(len(ratios), height_ratios=ratios)
     add_legend(figure, draw_fit(whole, curve, label))
     residuals = np.where(_clipped(curve), np.nan, curve["measured"] - curve["fitted"])
-    below.plot(curve["time_s"], residuals, color=style.GREY, linewidth=0.7, label="Residual")
+    for rows in _traces(curve).values():
+        below.plot(curve["time_s"][rows], residuals[rows], color=style.GREY, linewidth=0.7, label="Residual")
     below.axhline(0, color=style.BLACK, linewidth=0.5)
     below.set_ylabel("Residual")
     tick_plainly(below.yaxis)
@@ -57,6 +64,13 @@ def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
         axes.set_xlabel("Time (s)")
     add_note(figure, notes)
     return figure
+
+
+def _traces(curve: Columns) -> dict[str, Any]:
+    """The rows of each trace by its name. A lone trace has none."""
+    if "trace" not in curve:
+        return {"": slice(None)}
+    return {name: curve["trace"] == name for name in dict.fromkeys(curve["trace"].tolist())}
 
 
 def _clipped(curve: Columns) -> Any:

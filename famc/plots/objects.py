@@ -21,7 +21,7 @@ from famc.plots.labels import Units, number
 from famc.plots.sheet import add_legend, add_note
 
 if TYPE_CHECKING:
-    from famc.fitting.fit import Fit
+    from famc.fitting.result import Fit
 
 _UNITS = Units()
 _DRIFT_SAMPLES = 2000

@@ -78,10 +78,18 @@ def scenario_chapter(folder: Path, scenario: StoredScenario) -> Chapter:
     )
 
 
+def _what_was_fitted(fit: StoredFit) -> str:
+    parameters = fit.parameters
+    if names := parameters.get("trace_names"):
+        files = listed(f"{name} ({parameters['traces'][name]['data']['file']})" for name in names)
+        return f"This fits one model to the traces {files}. The link is that of {names[0]}. {the_link(fit)}"
+    return f"This fits a model to the trace in {parameters['data']['file']}. {the_link(fit)}"
+
+
 def fit_chapter(folder: Path, fit: StoredFit) -> Chapter:
     return Chapter(
         fit.title.heading,
-        f"This fits a model to the trace in {fit.parameters['data']['file']}. {the_link(fit)}",
+        _what_was_fitted(fit),
         findings=list(fit_findings(fit)),
         blocks=[*fit_tables(fit), *pictures(folder)],
     )

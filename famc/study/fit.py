@@ -4,19 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from famc.core.arrays import Floats, Ints
-from famc.fitting.bench import Bench
-
-
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    """All that decides a fit's result. `times` are in s."""
-
-    times: Floats
-    signal: Floats
-    guess: Bench
-    free: tuple[str, ...]
-    bits: Ints | None
+from famc.fitting.measurement import JointMeasurement, Measurement
 
 
 @dataclass(frozen=True)
@@ -24,6 +12,6 @@ class FitOrder:
     """`files` says how each file was read, and its tables record `parameters`."""
 
     name: str
-    measurement: Measurement
+    measurement: Measurement | JointMeasurement
     files: tuple[str, ...]
     parameters: Mapping[str, Any]

@@ -82,6 +82,8 @@ class Study:
             keys |= {time: "auto" for time in AUTO_TIMES if self.sweeps[name].parameters[time] == "auto"}
         for name, fit in config.fits.items():
             data["fits"][name]["channel"] = self._section_channel(fit.channel)
+            for trace, own in fit.traces.items():  # Its defaults are the fit's keys, which are spelled out above.
+                data["fits"][name]["traces"][trace]["channel"] = own.channel.model_dump(mode="json", exclude_unset=True)
         if config.validity:
             data["validity"]["channel"] = self._section_channel(config.validity.channel)
         return data

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from famc.fitting.fit import fit_bench
+from famc.fitting.measurement import JointMeasurement, Measurement
+from famc.fitting.procedure import fit_measurement
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
 from famc.pipeline.task import Task
-from famc.study.fit import Measurement
 
 
-def fit(task: Task[Measurement], *_: object) -> dict[str, Any]:
-    measurement = task.request
-    result = fit_bench(measurement.times, measurement.signal, measurement.guess, measurement.free, measurement.bits)
+def fit(task: Task[Measurement | JointMeasurement], *_: object) -> dict[str, Any]:
+    result = fit_measurement(task.request)
     quality = {
         "residual": result.residual,
         "noise": result.noise,

@@ -1,38 +1,108 @@
 """From the keys of a fit to what is fitted, and from its result to the keys of a section that starts from it."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from famc.core.errors import InputError
 from famc.files.instruments.traces import read_bits, trace_in
 from famc.files.units import unit_scale
 from famc.fitting.bench import CHANNEL, DIMENSIONS, Bench
-from famc.fitting.checks import require_fittable
-from famc.model.channel import ALTERNATIVES
+from famc.fitting.checks import require_fittable, require_shared_guesses
+from famc.fitting.measurement import JointMeasurement, Measurement
+from famc.model.channel import ALTERNATIVES, Channel
+from famc.model.drift import Drift
 from famc.model.parts import COUNTLESS
 from famc.model.receivers import RECEIVERS
 from famc.study.axes import SECTION_KEYS, channel_at
 from famc.study.config import omitted, parameters
-from famc.study.config.models import Config, FitKeys
+from famc.study.config.models import ChannelKeys, Config, FitKeys, TraceKeys
 from famc.study.config.reader import merge
-from famc.study.config.review import Review
+from famc.study.config.review import KeyPath, Review
 from famc.study.config.sections import Draft
 from famc.study.drifts import fitted
-from famc.study.fit import FitOrder, Measurement
+from famc.study.fit import FitOrder
 
 Typed = dict[str, Any]  # keys as they were read
+_OF_ONE_TRACE = ("bits", "pulses", "symbol_duration")  # the keys that a joint fit cannot have
 _UNTIL_FITTED = {"sensor_noise": 0.01}  # which serves to check a section before its fit has run
 
 
 def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOrder | None:
-    draft = Draft(review, ("fits", name))
+    where = ("fits", name)
+    if not review.attempt(where, lambda: _require_keys_agree(keys)):
+        return None
+    if not keys.traces:
+        return _build_trace(where, keys, config, review)
+
+    orders = {
+        trace: _build_trace((*where, "traces", trace), _keys_of_trace(keys, own), config, review)
+        for trace, own in keys.traces.items()
+    }
+    built = {trace: order for trace, order in orders.items() if order}
+    if len(built) < len(orders):
+        return None
+    measurements = {trace: cast(Measurement, order.measurement) for trace, order in built.items()}
+    joint = JointMeasurement(tuple(measurements), tuple(measurements.values()), tuple(keys.free_each))
+    review.attempt(where, lambda: require_shared_guesses(joint))
+    if review.is_broken(where):
+        return None
+    of_traces = {trace: order.parameters for trace, order in built.items()}
+    recorded = {
+        **next(iter(of_traces.values())),
+        "free": list(joint.free),
+        "traces": of_traces,
+        "trace_names": list(built),
+    }
+    return FitOrder(name, joint, tuple(report for order in built.values() for report in order.files), recorded)
+
+
+def _require_keys_agree(keys: FitKeys) -> bool:
+    if bool(keys.data) == bool(keys.traces):
+        raise InputError("a fit needs `data` for one trace, or `traces` for several; give one of the two")
+    if not (keys.free or keys.free_each):
+        raise InputError("free must name at least one number, such as [diffusion, gain]")
+    if keys.free_each and not keys.traces:
+        raise InputError("free_each needs several `traces`; for one trace, name its numbers in free")
+    if twice := [name for name in keys.free if name in keys.free_each]:
+        raise InputError(f"{twice[0]} is in both free and free_each; keep it in one of them")
+    for key in _OF_ONE_TRACE:
+        if keys.traces and getattr(keys, key) != FitKeys.model_fields[key].default:
+            raise InputError(f"{key} and traces do not work together; fit each trace apart, with `data`")
+    return True
+
+
+def _keys_of_trace(fit: FitKeys, own: TraceKeys) -> FitKeys:
+    """A fit of this one trace, with all its free numbers."""
+    overrides = {key: value for key, value in own if value is not None}
+    channel = {key: getattr(fit.channel, key) for key in fit.channel.model_fields_set}
+    channel = _without_alternatives(channel, own.channel.model_fields_set)
+    channel |= {key: getattr(own.channel, key) for key in own.channel.model_fields_set}
+    overrides["channel"] = ChannelKeys().model_copy(update=channel)
+    return fit.model_copy(update=overrides | {"free": [*fit.free, *fit.free_each]})
+
+
+def _without_alternatives(channel: Typed, overriding: Collection[str]) -> Typed:
+    """Each value may be given in one way only, so the `overriding` keys displace the other ways."""
+    displaced: set[str] = set()
+    for value, sources in ALTERNATIVES.items():
+        if not set(sources).isdisjoint(overriding):
+            displaced.add(value)
+        elif value in overriding:
+            displaced.update(sources)
+    return {key: axis for key, axis in channel.items() if key not in displaced}
+
+
+def _build_trace(where: KeyPath, keys: FitKeys, config: Config, review: Review) -> FitOrder | None:
+    assert keys.data
+    data = keys.data
+    draft = Draft(review, where)
     draft.add_channel(config.channel, keys.channel)
     for key in SECTION_KEYS:
         draft.add(key, getattr(keys, key), draft.key(key), omitted=key not in keys.model_fields_set)
-    data = keys.data
     wanted = data.columns.model_dump(exclude_none=True)
     trace = review.attempt(draft.key("data"), lambda: trace_in(Path(data.path), wanted, data.time_unit))
     bits = review.attempt(draft.key("bits"), lambda: read_bits(Path(keys.bits.path)) if keys.bits else None)
@@ -50,15 +120,14 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
 
     def measure() -> Measurement:
         channel = channel_at(next(iter(grid)), draft.bodies)
-        numbers = map(float, (keys.sensor_lag, keys.gain, keys.baseline, keys.release_time))
-        period = keys.symbol_duration and float(keys.symbol_duration)
-        guess = Bench(channel, fitted(drift, channel, span), keys.receiver, *numbers, period)  # type: ignore[arg-type, call-arg]
-        require_fittable(trace.times, trace.signal, guess, keys.free, bits)
-        return Measurement(trace.times, trace.signal, guess, tuple(keys.free), bits)
+        guess = _first_guess(keys, channel, fitted(drift, channel, span))
+        measurement = Measurement(trace.times, trace.signal, guess, tuple(keys.free), bits, keys.pulses)
+        require_fittable(measurement)
+        return measurement
 
     if not (measurement := review.attempt(draft.where, measure)):
         return None
-    recorded = keys.model_dump(include={"free", "receiver", "gain", "baseline"}) | {
+    recorded = keys.model_dump(include={"free", "receiver", "gain", "baseline", "pulses"}) | {
         "data": {
             "file": Path(data.path).name,
             "label": trace.label,
@@ -68,11 +137,34 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
         "drift": parameters.of_drift(drift, span),
         **{key: getattr(measurement.guess, key) for key in ("sensor_lag", "release_time", "symbol_duration")},
     }
-    return FitOrder(name, measurement, (*draft.files, trace.report), recorded)
+    return FitOrder(where[-1], measurement, (*draft.files, trace.report), recorded)
+
+
+def _first_guess(keys: FitKeys, channel: Channel, drift: Drift) -> Bench:
+    return Bench(
+        channel=channel,
+        drift=drift,
+        receiver=keys.receiver,
+        sensor_lag=float(keys.sensor_lag),
+        gain=float(keys.gain),
+        baseline=float(keys.baseline),
+        release_time=float(keys.release_time),
+        symbol_duration=None if keys.symbol_duration is None else float(keys.symbol_duration),
+    )
+
+
+def _as_first_trace(fit: Typed) -> Typed:
+    """The typed keys of a joint fit, with those of its first trace in force."""
+    if not fit.get("traces"):
+        return fit
+    first = {key: value for key, value in next(iter(fit["traces"].values())).items() if value is not None}
+    own_channel = first.get("channel", {})
+    return fit | first | {"channel": _without_alternatives(fit.get("channel") or {}, own_channel) | own_channel}
 
 
 def started_from(kind: str, own: Typed, fit: Typed, order: FitOrder, results: Mapping[str, float] | None) -> Typed:
     """The keys of one of the "sweeps" or "scenarios": those of the `fit`, then its `results`, and then its `own`."""
+    fit = _as_first_trace(fit)
     guess = order.measurement.guess
     texts = {name: _typed(name, value) for name, value in (results or _UNTIL_FITTED).items()}
     flow, fields = _parted(fit.get("drift") or "none")

@@ -40,7 +40,8 @@ def validate(data: dict[str, Any]) -> tuple[Config, list[str], set[KeyPath]]:
     broken: set[KeyPath] = set()
     for detail in details:
         key = _owner(tuple(map(str, _steps(detail))))
-        if key[0] == "fits" and key[2:] in (("data",), ("free",)):  # A fit cannot stand without these.
+        # A fit cannot stand without these.
+        if key[0] == "fits" and key[2:] in (("data",), ("traces",), ("free",), ("free_each",)):
             key = key[:2]
         parent = data
         for step in key[:-1]:

@@ -392,13 +392,38 @@ class BitsKeys(Keys):
     """A text file of zeros and ones, in a row or a column. Relative to the config file."""
 
 
-class FitKeys(SectionSettings):
-    """A [fit](../docs/fits.md) of `baseline + gain * probability` to a trace. Its keys take one value each."""
+class TraceKeys(Keys):
+    """One of several traces that are fitted together. A key that it omits is the fit's."""
 
     data: DataKeys
     """The trace."""
-    free: Annotated[list[Choice[fields.Text]], Field(min_length=1, title="names"), BeforeValidator(fields.listed)]
-    """The numbers to fit. Their stated values are the first guesses."""
+    channel: ChannelKeys = typed({})
+    """Overrides keys of the fit's channel."""
+    drift: AnyDrift | None = None
+    """In place of the fit's."""
+    release_duration: fields.Span | None = None
+    """In place of the fit's."""
+    sensor_lag: fields.Span | None = None
+    """In place of the fit's."""
+    gain: Annotated[float, NUMBER] | None = None
+    """In place of the fit's."""
+    baseline: Annotated[float, NUMBER] | None = None
+    """In place of the fit's."""
+    release_time: fields.Moment | None = None
+    """In place of the fit's."""
+
+
+class FitKeys(SectionSettings):
+    """A [fit](../docs/fits.md) of `baseline + gain * probability` to a trace. Its keys take one value each."""
+
+    data: DataKeys | None = None
+    """The trace. A fit needs this or `traces`."""
+    traces: Annotated[dict[Name, TraceKeys], Field(max_length=MAX_SECTIONS), EMPTY_IF_BLANK] = typed({})
+    """Several traces by name, which are fitted together."""
+    free: Annotated[list[Choice[fields.Text]], Field(title="names"), BeforeValidator(fields.listed)] = typed([])
+    """The numbers to fit, which all traces share. Their stated values are the first guesses."""
+    free_each: Annotated[list[Choice[fields.Text]], Field(title="names"), BeforeValidator(fields.listed)] = typed([])
+    """The numbers to fit for each of the `traces` apart."""
     channel: ChannelKeys = typed({})
     """Overrides keys of the top-level channel."""
     drift: AnyDrift = typed("none")
@@ -415,8 +440,10 @@ class FitKeys(SectionSettings):
     """When the release starts, on the file's clock. If it is free, it is found from the data."""
     bits: BitsKeys | None = None
     """Makes the data a recording of these bits, with a release for each 1."""
+    pulses: Annotated[int, Field(ge=2), COUNT] | None = None
+    """The trace holds so many equal releases, `symbol_duration` apart."""
     symbol_duration: fields.Duration | None = None
-    """Of a recording."""
+    """Of a recording, or between `pulses`."""
 
 
 class ValidityKeys(Keys):

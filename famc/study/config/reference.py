@@ -46,6 +46,7 @@ _SECTIONS = {
     "Function": "### waveforms.NAME, from a function",
     "Measured": "### waveforms.NAME, from a file",
     "FitKeys": "## fits.NAME",
+    "TraceKeys": "### traces.NAME",
     "DataKeys": "### data",
     "TraceColumns": "### data.columns",
     "BitsKeys": "### bits",
