@@ -56,6 +56,8 @@ ROWS: list[tuple[str, Callable[[], float], float, float | None]] = [
     ("The slowest of 100 random tubes' responses", _slowest_tube, 20, 5),
     ("The exact response with two neighbours", _warm(work.response, NEIGHBOURS, STEADY, 1, repeats=3), 15, None),
     ("Sequence detection of 10⁶ symbols, 16 states, 4 samples", _warm(work.sequence_detection), 10, None),
+    ("What BCH (63, 51) adds to a point", _warm(work.decoded_rates, "bch_63_51", repeats=15), 0.01, None),
+    ("A stream of 10⁶ data bits in BCH (63, 51), three detectors", _warm(work.coded_stream, repeats=3), 10, None),
     ("A fit of four numbers to a capillary's pulse", _warm(work.capillary_fit, repeats=3), 20, None),
     ("A whole `famc run` of one point, 2 cores, wall", _wall(runs.ONE_POINT, repeats=3), 55, 35),
     ("The shipped study with its report, 2 cores, wall", _wall(None), 500, 350),

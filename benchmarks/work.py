@@ -121,6 +121,25 @@ def sequence_detection(symbols: int = 10**6) -> Work:
     return lambda: detect_sequence(trellis, stream.samples, np.zeros(symbols, np.int64))
 
 
+def decoded_rates(name: str) -> Work:
+    """All that a code adds to a point."""
+    rates = famc.error_rates(LINK, famc.slot_probabilities(LINK, None))
+
+    def decode() -> object:
+        code = famc.named_code(name)
+        return famc.coded_link(LINK, code), famc.coded_rates(code, rates)
+
+    return decode
+
+
+def coded_stream(name: str = "bch_63_51", data_bits: int = 10**6) -> Work:
+    """To the three usual detectors."""
+    code = famc.named_code(name)
+    link = famc.coded_link(replace(LINK, molecules=40, background=1), code)
+    slots = famc.slot_probabilities(link, famc.constant_waveform(link, 25e4 * code.rate))
+    return functools.partial(famc.simulate_bits, link, slots, code=code, errors=10**9, max_bits=data_bits)
+
+
 def capillary_fit() -> Work:
     """Four numbers of a noisy pulse, from guesses of the diffusion and the flow that are 2.5 and 1.7 times off."""
     keys = {"tube_radius": 100e-6, "tx_radius": 100e-6, "rx_radius": 500e-6, "distance": 20e-3, "release_duration": 0.5}

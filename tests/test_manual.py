@@ -33,7 +33,9 @@ def test_the_tutorials_config_is_valid(tmp_path):
     assert (list(settings.sweeps), settings.warnings) == (["classic", "detectors", "field", "tube"], ())
 
 
-@pytest.mark.parametrize("page", ["sweeps", "transceiver", "detectors", "optimiser", "electrodes", "neighbours"])
+@pytest.mark.parametrize(
+    "page", ["sweeps", "transceiver", "detectors", "optimiser", "electrodes", "neighbours", "codes"]
+)
 def test_the_example_that_opens_a_page_is_valid(tmp_path, page):
     (tmp_path / "my.yaml").write_text(blocks(f"docs/{page}.md", "yaml")[0], encoding="utf-8")
     assert load([tmp_path / "my.yaml"]).sweeps
@@ -42,6 +44,11 @@ def test_the_example_that_opens_a_page_is_valid(tmp_path, page):
 def test_the_measured_pulses_page_runs_and_shows_the_shipped_example():
     exec(blocks("docs/measured-pulse.md", "python")[0], {})
     assert blocks("docs/measured-pulse.md", "yaml")[0] in (ROOT / "config/examples/spray.yaml").read_text()
+
+
+def test_the_codes_page_runs_and_gets_its_data_back():
+    exec(blocks("docs/codes.md", "python")[-1], names := {})
+    assert (names["data"] == [1, 0, 1] * 17).mean() > 0.9
 
 
 def test_the_fits_page_runs_and_finds_what_made_its_trace():

@@ -36,6 +36,14 @@ class _Question:
         return f"{'largest' if self.largest else 'smallest'} {self.axis}"
 
     @property
+    def qualifier(self) -> str:
+        """Of the target, such as " per data bit"."""
+        if not self.sweep.has_codes:
+            return self.sweep.tail_note
+        unit = "data bit" if self.sweep.parameters["find"]["coded_bep"] else "code symbol"
+        return f" per {unit}{self.sweep.tail_note}"
+
+    @property
     def is_bit_rate(self) -> bool:
         return self.axis == "symbol_duration" and not self.largest
 
@@ -121,7 +129,7 @@ def limit_table(sweep: StoredSweep) -> Iterator[Block]:
     if not lines:
         return
     more = f" (limits.csv has all {total:,})" if total > len(lines) else ""
-    yield f"The {question.sought} for a BEP of {question.bep:g}{more}:"
+    yield f"The {question.sought} for a BEP of {question.bep:g}{question.qualifier}{more}:"
     yield TextTable(["Receiver", "Method", "Detector", "Where", "Limit", "Bit rate"], lines).without_blanks()
     if gains:
         yield Bullets(gains)
@@ -174,10 +182,13 @@ class NoLimit(Finding):
     axis: str
     target_bep: float
     detector: str
+    qualifier: str = ""
 
     @property
     def text(self) -> str:
-        result = f"No value of {self.axis} that was tried sets a limit for a BEP of {self.target_bep:g}."
+        result = (
+            f"No value of {self.axis} that was tried sets a limit for a BEP of {self.target_bep:g}{self.qualifier}."
+        )
         return f"{result} {detector_sentence(self.detector)}"
 
 
@@ -195,13 +206,14 @@ class BestLimit(Finding):
     place: str
     limit: str
     bit_rate: str
+    qualifier: str = ""
 
     @property
     def text(self) -> str:
         answer = f"the link carries {self.bit_rate}" if self.bit_rate else f"the {self.sought} is {self.limit}"
         return (
-            f"For a BEP of {self.target_bep:g}, {answer}, with {self.field} and the {self.receiver.name} "
-            f"receiver{at_place(self.place)}. {detector_sentence(self.detector)}"
+            f"For a BEP of {self.target_bep:g}{self.qualifier}, {answer}, with {self.field} and the "
+            f"{self.receiver.name} receiver{at_place(self.place)}. {detector_sentence(self.detector)}"
         )
 
 
@@ -221,13 +233,14 @@ def _best_limit(question: _Question, detector: str) -> Finding:
             if rows is not None:
                 candidates += [(row, receiver, method) for _, row in rows.dropna(subset="answer").iterrows()]
     if not candidates:
-        return NoLimit(question.axis, question.bep, detector)
+        return NoLimit(question.axis, question.bep, detector, question.qualifier)
     row, receiver, method = max(candidates, key=lambda candidate: question.merit(candidate[0]))
     has_no_field = row.get("xi") == 0 or idle_axes(method)
     field = "no field" if has_no_field else field_name(method, receiver)
     return BestLimit(
         sought=question.sought,
         target_bep=question.bep,
+        qualifier=question.qualifier,
         detector=detector,
         receiver=receiver,
         field="the measured pulse" if sweep.parameters.get("pulse") else field,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from famc.findings import claims_page
 from famc.findings.channel_claims import against_particles, judge_eda_on_mhp, judge_scenario
+from famc.findings.codes import codes_table
 from famc.findings.design_claims import judge_designs
 from famc.findings.electrodes import broken_limits, unstated_electrodes
 from famc.findings.flaws import costs_of_flaws
@@ -75,6 +76,7 @@ def your_link(run: Run) -> Iterator[Block]:
 
 def sweep_results(sweep: StoredSweep) -> Iterator[Block]:
     yield from lowest_rates_table(sweep)
+    yield from codes_table(sweep)
     yield from broken_limits(sweep)
     yield from unstated_electrodes(sweep)
     yield from costs_of_flaws(sweep)

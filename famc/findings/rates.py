@@ -69,6 +69,10 @@ def idle_axes(method: str) -> list[str]:
 
 def lowest_rates_table(sweep: StoredSweep) -> Iterator[Block]:
     yield f"{detector_note(sweep.detectors)}."
+    if sweep.has_codes:
+        yield "Each BEP here is per data bit, coded_bep."
+    if sweep.is_switched_off("tail"):
+        yield "Where tail is false, a rate leaves out all symbols older than the memory."
     if across := sweep.parameters.get("optimal_across"):
         yield f"Each BEP here is the mean over the values of {listed(across)}, which one waveform must serve."
     if sweep.is_thinned:
@@ -88,6 +92,8 @@ def _lowest(sweep: StoredSweep, receiver: Receiver, method: str, detector: str) 
     notes = []
     if missing := int(rows.log10_bep.isna().sum()):
         cause = sweep.best_model(receiver).why_no_bep
+        if sweep.has_codes:
+            cause = f"the code has only a simulated rate, or {cause}"
         notes.append(f"no BEP at {counted(missing, 'point')} of {len(rows):,}, where {cause}")
     if "within_limits" in rows and (beyond := int((~rows.within_limits).sum())):
         notes.append(f"beyond the electrodes' limits at {counted(beyond, 'point')} of {len(rows):,}")
@@ -137,6 +143,7 @@ class BestRate(Finding):
     log10_bep_constant: float | None
     is_mean: bool
     is_only_point: bool
+    qualifier: str = ""  # of the BEP, such as " per data bit"
 
     @property
     def text(self) -> str:
@@ -144,8 +151,8 @@ class BestRate(Finding):
         if not self.is_only_point:
             rate = f"lowest {rate}"
         sentences = [
-            f"With the {self.receiver.name} receiver{self.model.note}, the {rate} is {power(self.log10_bep)}, "
-            f"with {self.field}{at_place(self.place)}."
+            f"With the {self.receiver.name} receiver{self.model.note}, the {rate}{self.qualifier} is "
+            f"{power(self.log10_bep)}, with {self.field}{at_place(self.place)}."
         ]
         if self.log10_bep_constant is not None:
             sentences.append(f"A constant field gives {power(self.log10_bep_constant)} there.")
@@ -155,7 +162,10 @@ class BestRate(Finding):
 def best_rates(sweep: StoredSweep) -> Iterator[Finding]:
     for detector in sweep.detectors:
         for receiver in sweep.receivers:
-            yield _best_rate(sweep, receiver, detector)
+            finding = _best_rate(sweep, receiver, detector)
+            lacks_rates = isinstance(finding, NoUsefulRate) and not finding.has_bep
+            if not (lacks_rates and sweep.streams):  # Its codes' bit streams speak for it.
+                yield finding
 
 
 def _best_rate(sweep: StoredSweep, receiver: Receiver, detector: str) -> Finding:
@@ -180,6 +190,7 @@ def _best_rate(sweep: StoredSweep, receiver: Receiver, detector: str) -> Finding
         log10_bep=best.value,
         log10_bep_constant=_lowest_at(sweep, rates["constant"], best) if has_baseline else None,
         is_mean=bool(sweep.parameters.get("optimal_across")),
+        qualifier=(" per data bit" if sweep.has_codes else "") + sweep.tail_note,
         is_only_point=sum(map(len, rates.values())) == 1,
     )
 

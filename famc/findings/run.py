@@ -11,7 +11,7 @@ import pandas as pd
 from famc.files.frames import read_frame
 from famc.files.tables import open_table
 from famc.findings.preface import Preface
-from famc.findings.sections import Frames, StoredFit, StoredScenario, StoredSweep
+from famc.findings.sections import STREAM_DETECTOR, Frames, StoredFit, StoredScenario, StoredSweep
 from famc.model.models import MONTE_CARLO
 from famc.study.axes import AXES, axes_among, grid_value, ordered, table_axes
 
@@ -62,9 +62,27 @@ def read_sweep(folder: Path, units: Mapping[str, str]) -> StoredSweep:
     limits: Frames = {}
     if parameters.get("find"):
         limits, _ = _read(folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s", "data_rate_per_s"])
+    has_coded_streams = isinstance(parameters.get("code"), list) and parameters.get("bitstream")
+    streams = _read_streams(folder / "bitstream.parquet") if has_coded_streams else {}
     return StoredSweep(
-        name=folder.name, parameters=parameters, units=units, summary=summary, limits=limits, is_thinned=stride > 1
+        name=folder.name,
+        streams=streams,
+        parameters=parameters,
+        units=units,
+        summary=summary,
+        limits=limits,
+        is_thinned=stride > 1,
     )
+
+
+def _read_streams(path: Path) -> Frames:
+    """There are none if the run stopped short of them."""
+    if not path.exists():
+        return {}
+    rows, parameters = read_frame(path)
+    rows = rows.rename(columns={"detector": STREAM_DETECTOR})
+    axes = _axes_by_column(list(rows), parameters)
+    return _as_frames(rows[[*_LABELS, *axes, STREAM_DETECTOR, "ber", "upper_bound"]], axes)
 
 
 def read_fit(folder: Path, units: Mapping[str, str]) -> StoredFit:
@@ -92,12 +110,20 @@ def _read(path: Path, results: list[str], stride: int = 1) -> tuple[Frames, dict
         axes = _axes_by_column(present, parameters)
         columns = [name for name in (*_LABELS, *axes, *results) if name in present]
         batches = table.iter_batches(columns=columns, use_threads=False)
-        parts = [_thinned(_with_whole_link(batch.to_pandas(use_threads=False)), stride) for batch in batches]
-    rows = pd.concat(parts or [pd.DataFrame(columns=columns)], ignore_index=True).rename(columns=axes)
+        parts = [
+            _thinned(_per_data_bit(_with_whole_link(batch.to_pandas(use_threads=False))), stride) for batch in batches
+        ]
+    rows = pd.concat(parts or [pd.DataFrame(columns=columns)], ignore_index=True)
+    return _as_frames(rows, axes), parameters
+
+
+def _as_frames(rows: pd.DataFrame, axes: Mapping[str, str]) -> Frames:
+    """`axes` has the setting's name for each column of one."""
+    rows = rows.rename(columns=axes)
     for name in axes.values():
         if AXES[name].kind is str:  # A frame holds a word as a grid does.
             rows[name] = rows[name].map({word: grid_value(name, word) for word in rows[name].dropna().unique()})
-    return _by_labels(rows), parameters
+    return _by_labels(rows)
 
 
 def _axes_by_column(columns: list[str], parameters: Mapping[str, Any]) -> dict[str, str]:
@@ -111,6 +137,13 @@ def _with_whole_link(rows: pd.DataFrame) -> pd.DataFrame:
     if "log10_bep_exact" not in rows or "log10_bep" in rows:
         return rows
     return rows.assign(log10_bep=rows.log10_bep_exact, bep_low=rows.bep_exact_low, bep_high=rows.bep_exact_high)
+
+
+def _per_data_bit(rows: pd.DataFrame) -> pd.DataFrame:
+    """Codes compare by the error rate of a data bit, which then stands for the BEP."""
+    if "log10_coded_bep" not in rows:
+        return rows
+    return rows.assign(log10_bep=rows.log10_coded_bep, bep_low=rows.coded_bep_low, bep_high=rows.coded_bep_high)
 
 
 def _thinned(rows: pd.DataFrame, stride: int) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from famc.study.axes import AXES, describe, grid_value, ordered, spell, stated
 from famc.study.detector_words import stated_detectors
 
 Frames = Mapping[tuple[str, ...], pd.DataFrame]  # a table's rows, by their labels
+STREAM_DETECTOR = "decided_by"  # the column of a bit stream's detector, which is no axis
 
 # What a real transceiver has, and the paper's lacks.
 FLAWS = tuple(name for name, setting in AXES.items() if setting.is_flaw)
@@ -77,6 +78,11 @@ class StoredSection:
         if isinstance(given, list):
             return any(given)
         return bool(given) and not pd.isna(given)
+
+    def is_switched_off(self, name: str) -> bool:
+        """Whether a switch is false at any point."""
+        given = self.stated(name)
+        return isinstance(given, list) and not all(given)
 
     def setting(self, rows: pd.DataFrame, name: str) -> Floats | float:
         """Its value in each row, or in all, with infinity for `none`. It is NaN where it plays no part."""
@@ -149,12 +155,25 @@ class StoredScenario(StoredSection):
 
 @dataclass(frozen=True, kw_only=True)
 class StoredSweep(StoredSection):
-    """`summary` and `limits` are by receiver, method and model. One that `is_thinned` is a sample, with its best."""
+    """`summary` and `limits` are by receiver, method and model. One that `is_thinned` is a sample, with its best.
+
+    If it `has_codes`, every BEP in its `summary` is per data bit, and it has any bit `streams` too.
+    """
 
     kind = "sweep"
     is_thinned: bool = False
     summary: Frames
     limits: Frames = field(default_factory=dict)
+    streams: Frames = field(default_factory=dict)
+
+    @property
+    def has_codes(self) -> bool:
+        return isinstance(self.parameters.get("code"), list)
+
+    @property
+    def tail_note(self) -> str:
+        """For a sentence on a rate, if no rate of the sweep has its tail. Where only some do, their place says so."""
+        return " (ISI cut off at the memory)" if self.stated("tail") == [False] else ""
 
     @property
     def receivers(self) -> list[Receiver]:

@@ -82,6 +82,8 @@ def performance_figure(
 def _notes(rows: Rows, traces: Sequence[_Trace], measure: Measure) -> Iterator[str]:
     """What the panels of one measure do not show."""
     solved = _solved_values(traces)
+    if CODE in rows.columns:
+        yield "$T_b$, ξ and $N$ are per data bit"
     if np.isnan(solved).any():
         yield f"Where a point is missing, the table has no {measure.name}"
     if measure.is_rate and (solved < _LOWEST_POWER).any():

@@ -12,6 +12,7 @@ from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatt
 from famc.core.arrays import Floats
 from famc.plots.labels import Units, filled, number, numbers, sentence, width
 from famc.study.axes import AXES
+from famc.study.code_axis import CODE
 from famc.study.grid import Grid, Group
 from famc.study.pages import is_categorical
 
@@ -78,6 +79,9 @@ class Scale:
             texts = numbers(self._values.tolist())
         needs = max(map(width, texts)) + 1.5 if axis.axis_name == "x" else 5  # type: ignore[attr-defined]
         least = math.ceil(len(texts) * needs / room)
+        if least > 1 and self._lead == CODE:  # A code's name cannot be told from its neighbours'.
+            axis.set_ticks(range(len(texts)), texts, rotation=35, ha="right", rotation_mode="anchor")
+            return
         # A stride that reaches the last value reads best.
         stride = next((step for step in range(least, 2 * least) if (len(texts) - 1) % step == 0), least)
         axis.set_ticks(range(0, len(texts), stride), texts[::stride])

@@ -227,7 +227,9 @@ def _draw_column(
     heading.held = {name: value for name, value in heading.held.items() if name in shaping or not AXES[name].detector}
 
     own = curves.having("receiver", receiver)
-    symbols_followed = (own["time_s"] / own[AXES["symbol_duration"].column]).max(initial=2)
+    # With a code, the table's symbol_duration is a data bit's. A waveform lasts one symbol.
+    durations = [float(pieces["end_s"][design.among(pieces)][-1]) for design, _ in looks]
+    symbols_followed = own["time_s"].max(initial=2 * max(durations)) / max(durations)
     symbols = round(float(symbols_followed))
     periods = [
         _draw_field(field_axes, pieces.take(design.among(pieces)), symbols, look, units) for design, look in looks
@@ -235,7 +237,7 @@ def _draw_column(
     period = max(periods)
     if len(own):
         upper, lower = response_axes
-        heading.keys |= _draw_responses(upper, lower, curves, looks, units)
+        heading.keys |= _draw_responses(upper, lower, curves, looks, durations, units)
     else:
         for unused in response_axes:
             unused.remove()
@@ -286,7 +288,12 @@ def _draw_field(axes: Axes, pieces: Rows, symbols: int, look: Look, units: Units
 
 
 def _draw_responses(
-    upper: Axes, lower: Axes, responses: Rows, looks: Sequence[tuple[_Design, Look]], units: Units
+    upper: Axes,
+    lower: Axes,
+    responses: Rows,
+    looks: Sequence[tuple[_Design, Look]],
+    durations: Sequence[float],
+    units: Units,
 ) -> dict[str, Look]:
     """The density over the share, or without a density, the share over its logarithm. Returns the legend's entries."""
     first_design, _ = looks[0]
@@ -294,7 +301,7 @@ def _draw_responses(
     keys = {}
     shares = []
     readings: dict[tuple[float, ...], list[Look]] = {}
-    for design, look in looks:
+    for (design, look), duration in zip(looks, durations, strict=True):
         own = responses.take(design.among(responses))
         for model in in_drawing_order(own.names("model")):
             rows = own.having("model", model.name)
@@ -306,7 +313,7 @@ def _draw_responses(
             lower.plot(times, share, **keys[model.label] | look)
             shares.append(share)
         if len(own):
-            readings.setdefault(_reading_times(own, receiver), []).append(look)
+            readings.setdefault(_reading_times(own, receiver, duration), []).append(look)
     if list(keys) == [EXACT.label]:
         keys.clear()
 
@@ -332,9 +339,8 @@ def _span_of_tails(shares: Sequence[Floats]) -> tuple[float, float]:
     return max(1e-6 * peak, lowest / 10), 2 * peak
 
 
-def _reading_times(rows: Rows, receiver: Receiver) -> tuple[float, ...]:
+def _reading_times(rows: Rows, receiver: Receiver, period: float) -> tuple[float, ...]:
     """When (s) a release's own symbol is read, and for one sample the next too. The usual window needs no mark."""
-    period = rows.setting("symbol_duration")
     samples = rows.setting("samples")
     start = rows.setting("window_start")
     length = rows.setting("window_length") or period

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from famc.findings.codes import code_findings, codes_table
 from famc.findings.electrodes import broken_limits, unstated_electrodes
 from famc.findings.fits import fit_findings, fit_tables
 from famc.findings.flaws import costs_of_flaws
@@ -53,7 +54,13 @@ class Chapter:
 
 def sweep_findings(sweep: StoredSweep) -> list[Finding]:
     """The most telling first."""
-    return [*broken_limits(sweep), *costs_of_flaws(sweep), *best_limits(sweep), *best_rates(sweep)]
+    return [
+        *broken_limits(sweep),
+        *costs_of_flaws(sweep),
+        *best_limits(sweep),
+        *code_findings(sweep),
+        *best_rates(sweep),
+    ]
 
 
 def sweep_chapter(folder: Path, sweep: StoredSweep) -> Chapter:
@@ -61,6 +68,7 @@ def sweep_chapter(folder: Path, sweep: StoredSweep) -> Chapter:
     if "background" not in sweep.parameters:
         blocks.append(_FROM_RELEASE_1_0)
     blocks += lowest_rates_table(sweep)
+    blocks += codes_table(sweep)
     blocks += unstated_electrodes(sweep)
     blocks += limit_table(sweep)
     blocks += surviving_gains(sweep)

@@ -192,7 +192,11 @@ def _ranked(families: Sequence[Family]) -> list[Group]:
     for group in _varying(families).groups:
         distinct = [name for name, column in group.columns.items() if len(np.unique(column)) == len(group)]
         groups.append(_led_by(group, distinct[0]) if distinct else group)
-    return sorted(groups, key=lambda axis: (is_categorical(axis) and len(axis) <= _VARIANTS, -len(axis)))
+    return sorted(groups, key=lambda axis: (_reads_best_as_curves(axis), -len(axis)))
+
+
+def _reads_best_as_curves(axis: Group) -> bool:
+    return axis.names == (CODE,) or (is_categorical(axis) and len(axis) <= _VARIANTS)
 
 
 def _along(axes: list[Group]) -> list[Group]:

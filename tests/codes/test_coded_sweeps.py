@@ -1,10 +1,15 @@
 """A sweep's codes and own detectors, from its keys to its plan."""
 
+import math
+
 import pytest
 import yaml
 
 import famc
+from famc.files.tables import from_rows, write_table
+from famc.findings.run import read_sweep
 from famc.pipeline import tables
+from famc.report.chapters import sweep_findings
 from famc.study.axes import grid_value, typed_value
 from famc.study.resolve import load
 
@@ -78,3 +83,24 @@ def test_an_edit_to_a_detector_changes_its_task_alone(tmp_path):
     before = identities(5)
     after = identities(6)
     assert [old == new for old, new in zip(before, after, strict=True)] == [True, False]
+
+
+def test_findings_compare_codes_per_data_bit(tmp_path):
+    labels = {"receiver": "absorbing", "method": "constant", "model": "exact", "molecules": 70}
+    parameters = study_of(code=["none", "bch_63_51", "ppm"], codebooks=PPM, bitstream={}).sweeps["s"].parameters
+
+    def write(name, rows):
+        rows = [labels | row for row in rows]
+        types = {column: type(value) for column, value in rows[0].items()}
+        write_table(tmp_path / f"{name}.parquet", types, [from_rows(rows, list(types))], parameters)
+
+    def rates(code, per_symbol, per_data_bit):
+        row = {"code": code, "p1": 0.3, "log10_bep": per_symbol, "log10_coded_bep": per_data_bit}
+        return row | dict.fromkeys(["coded_bep_low", "coded_bep_high"], 10**per_data_bit)
+
+    write("summary", [rates("none", -4.0, -4.0), rates("bch_63_51", -3.0, -6.0), rates("PPM", -9.0, math.nan)])
+    write("bitstream", [{"code": "PPM", "detector": "det.py:mine", "ber": 2e-3, "upper_bound": False}])
+    best_code, counted, lowest = (finding.text for finding in sweep_findings(read_sweep(tmp_path, {})))
+    assert "BCH (63, 51), with an error rate of 1.0e-6 against 1.0e-4 uncoded" in best_code
+    assert "PPM reaches an error rate per data bit of 2.0e-3" in counted
+    assert "BEP per data bit is 1.0e-6" in lowest

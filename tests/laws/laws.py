@@ -6,6 +6,7 @@ detector or the noise share one solve, and take its slots as exact, so that the 
 """
 
 import functools
+import itertools
 import math
 import traceback
 import warnings
@@ -273,7 +274,10 @@ def particles_fall_within_the_bounds(case):
 def bits_fall_within_the_bounds(case):
     link, rates = case.link, case.rates
     sent = famc.simulate_bits(link, case.slots, errors=400, max_bits=50_000, seed=case.seed, detectors=[link.detector])
-    bits = sent[link.detector]
+    require_agreement(sent[link.detector], rates)
+
+
+def require_agreement(bits, rates):
     rate, widening = bits.errors / bits.bits, DEVIATIONS / stats.norm.isf(0.025)
     # The 95% interval is widened in the square root of the rate, where a count's scatter is even.
     low = max(math.sqrt(rate) - widening * (math.sqrt(rate) - math.sqrt(bits.low)), 0) ** 2
@@ -281,7 +285,37 @@ def bits_fall_within_the_bounds(case):
     require(low <= rates.bep_high and rates.bep_low <= high, f"{bits} against {rates}")
 
 
+def decoding_keeps_the_bounds_in_order(case):
+    code = famc.named_code(case.random_numbers().choice(["hamming_7_4", "bch_15_7", "bch_63_51", "bch_127_64"]))
+    rates = famc.coded_rates(code, case.rates)
+    ordered = [rates.coded_bep_low, rates.coded_bep, rates.coded_bep_high]
+    require(all(low <= high * (1 + 1e-9) for low, high in itertools.pairwise(ordered)), f"{rates}")
+    # A wrong word keeps at least one error more than the code mends, and at most all.
+    least = rates.log10_wer + math.log10((code.mends + 1) / code.length)
+    require(least - 1e-9 <= rates.log10_coded_bep <= rates.log10_wer + 1e-9, f"{rates}")
+
+
+def words_without_parity_have_the_rate_of_bits(case):
+    """A codebook of all words, in any order, sends independent bits. This order gives each bit another place."""
+    link = case.link
+    only_if(link.levels == 2)
+    link = replace(link, prior_one=0.5)
+    code = famc.Codebook([format(number, "03b")[::-1] for number in range(8)])
+    sent = famc.simulate_bits(
+        link, case.slots, code=code, errors=400, max_bits=30_000, seed=case.seed, detectors=[link.detector]
+    )
+    require_agreement(sent[link.detector], famc.error_rates(link, case.slots))
+
+
+def a_tail_never_helps_the_likeliest_symbol(case):
+    only_if(case.link.samples == 1)
+    cut = case.on_same_slots(detector="perfect_feedback", threshold=None, tail=False)
+    whole = case.on_same_slots(detector="perfect_feedback", threshold=None)
+    require_no_worse(cut, whole, "the rate rose without its tail")
+
+
 CHEAP_LAWS = (
+    decoding_keeps_the_bounds_in_order,
     no_rate_is_worse_than_a_guess,
     bounds_are_ordered,
     a_tiny_noise_changes_nothing,
@@ -300,6 +334,8 @@ COSTLY_LAWS = {
     particles_fall_within_the_bounds: (3, 8),
     a_gain_of_no_field_has_a_factor_of_one: (7, 16),
     a_share_of_no_flow_has_a_factor_of_one: (15, 16),
+    words_without_parity_have_the_rate_of_bits: (0, 8),
+    a_tail_never_helps_the_likeliest_symbol: (1, 4),
     auto_beats_typed_times: (11, 25),
 }
 

@@ -7,6 +7,10 @@ rule findings:
         particles=TARGETS["montecarlo"],
         summaries=expand(rules.summary_table.output.table, name=NAMES["sweeps"]),
         limits=TARGETS["limits"],
+        coded_streams=expand(
+            rules.bitstream_table.output.table,
+            name=[name for name, sweep in plan.sweeps.items() if sweep.bitstream and "code" in sweep.axes],
+        ),
     output:
         plan.path("findings.md"),
     log:
