@@ -18,6 +18,9 @@ from .design.optimal import Optimum as Optimum
 from .design.optimal import optimal_waveform as optimal_waveform
 from .detection.streams.counting import BitErrors as BitErrors
 from .detection.streams.source import Stream as Stream
+from .draws.interface import robust_waveform as robust_waveform
+from .draws.interface import uncertainty as uncertainty
+from .draws.ranges import ErrorRange as ErrorRange
 from .files.export import export_waveform as export_waveform
 from .files.instruments.reader import read_drift as read_drift
 from .files.instruments.traces import read_trace as read_trace

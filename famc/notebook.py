@@ -72,8 +72,10 @@ class Results:
     ) -> "Figure":
         """A sweep's performance, a scenario's response, or a fit. The first four choices are those of the `plots` key.
 
-        `figure` picks another: "limits", "fragility", "waveforms" or "optimal" of a sweep, a scenario's "drift", or
-        either's "layout". `receiver` and `methods` keep some, `at` fixes some axes at values in SI units, and `page`
+        `figure` picks another: "limits", "uncertainty", "fragility", "waveforms" or "optimal" of a sweep, a
+        scenario's "drift", or either's "layout".
+
+        `receiver` and `methods` keep some, `at` fixes some axes at values in SI units, and `page`
         counts from 1. With `ax`, one panel is drawn there. `size` is the figure's width and height in inches.
         """
         from famc.plots.folder import Choices, section_figure

@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 # Root ignores permissions unless it gives up these capabilities.
 WITHOUT_ROOT_POWERS = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] * (os.geteuid() == 0)
 TARGETS = {"default", "all", "drift", "cir", "montecarlo", "mrp", "bep", "bitstream", "limits", "plots", "total"}
-TARGETS |= {"fits", "fragility", "report_page"}  # The report follows everything.
+TARGETS |= {"fits", "fragility", "uncertainty", "report_page"}  # The report follows everything.
 
 
 def copy_source(folder, compiled=True):

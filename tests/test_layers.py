@@ -14,7 +14,7 @@ from famc.pipeline.fingerprint import sources
 from tests.project import ROOT
 
 # `rates` joins `taps` to `detection`, which do not know each other.
-LAYERS = ["core", "model", "cir", "montecarlo", "taps", "detection", "codes", "rates", "design", "fitting"]
+LAYERS = ["core", "model", "cir", "montecarlo", "taps", "detection", "codes", "rates", "design", "fitting", "draws"]
 LAYERS += ["files", "study", "pipeline", "plots", "findings", "report"]
 MOST_FILES_WITH_A_KIND = 10
 PATHS = {

@@ -36,6 +36,7 @@ MAX_SCENARIO_ROWS = 10_000_000  # Points times bins of a scenario, whose table i
 MAX_SECTIONS = 1000  # Scenarios, sweeps, or fits. Each has its own folder and figures.
 MAX_VALIDITY_POINTS = 2500  # Each is an exact solve, and a cell of one figure.
 MAX_LINKS_ACROSS = 1000  # That share one optimal waveform. Each is solved at every step of the search.
+MAX_DRAWS = 65_536  # Links that one design is scored on. Each is solved, so that is half an hour.
 
 # Any other list or array
 MAX_ARRAY_VALUES = 20_000_000  # It is copied and checked whole. The velocities of the longest drift fit.

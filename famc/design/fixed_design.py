@@ -1,11 +1,12 @@
 """A waveform and a detector that were designed for one link, and how they fare on others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from famc.core.errors import InputError
 from famc.detection.sums.rule import Rates, Rule, design, score
 from famc.model.link import Link
 from famc.model.occupancy import require_free_receptors
+from famc.model.settings import Needs
 from famc.model.slots import Slots
 from famc.model.waveform import Waveform
 from famc.rates.bep import best_reception, tail_fault
@@ -45,6 +46,12 @@ class FixedDesign:
         slots = slot_probabilities(link, self.waveform)
         _require_error_rate(link, slots)
         return score(self.rule, reception_of(link, slots).with_level_shares(self.level_shares))
+
+
+def read_later(link: Link, delay: float) -> Link:
+    """The link of a receiver that reads `delay` seconds late."""
+    name = "sampling_time" if Needs.INSTANT in link.traits else "window_start"
+    return replace(link, **{name: getattr(link, name) + delay})
 
 
 def _require_error_rate(link: Link, slots: Slots) -> None:

@@ -7,11 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from famc.core.errors import FamcError, InputError, require_kind
-from famc.design.fixed_design import FixedDesign, NoErrorRateError
+from famc.design.fixed_design import FixedDesign, NoErrorRateError, read_later
 from famc.design.offsets import Offsets
 from famc.model.drift import Scaled
 from famc.model.link import Link
-from famc.model.settings import Needs
 from famc.model.waveform import Waveform
 
 if TYPE_CHECKING:
@@ -96,8 +95,7 @@ def _off_by(link: Link, waveform: Waveform, quantity: str, offset: float) -> tup
     if quantity == "flow":
         return replace(link, flow=Scaled(link.flow, 1 + offset)), waveform
     if quantity == "timing":
-        name = "sampling_time" if Needs.INSTANT in link.traits else "window_start"
-        return replace(link, **{name: getattr(link, name) + offset}), waveform
+        return read_later(link, offset), waveform
     # The mobility stays as it is, even where it followed from the diffusion.
     channel = replace(link.channel, valence=None, temperature=None, field_mobility=float(link.channel.field_mobility))
     channel = replace(channel, **{quantity: (1 + offset) * getattr(channel, quantity)})

@@ -10,6 +10,7 @@ import pandas as pd
 
 from famc.core.spelling import counted
 from famc.findings.measures import paired
+from famc.findings.ranges import range_cell, range_sentence, rate_name
 from famc.findings.rates import idle_axes
 from famc.findings.records import Finding, Priority
 from famc.findings.render import Block, Bullets, TextTable
@@ -123,14 +124,16 @@ def limit_table(sweep: StoredSweep) -> Iterator[Block]:
             total += len(rows)
             labels = [name, method_label(method, receiver), detector]
             for _, row in a_few(rows, _ANSWERS_IN_A_TABLE).iterrows():
-                lines.append([*labels, sweep.place(row), question.answer_words(row), question.bit_rate_words(row)])
+                answer = [question.answer_words(row), question.bit_rate_words(row), range_cell(row)]
+                lines.append([*labels, sweep.place(row), *answer])
             if gain := _gain_in_bits(question, rows, receiver, method, detector):
                 gains.append(f"With the {name} receiver and {detector.replace('_', ' ')}: {gain}")
     if not lines:
         return
     more = f" (limits.csv has all {total:,})" if total > len(lines) else ""
     yield f"The {question.sought} for a BEP of {question.bep:g}{question.qualifier}{more}:"
-    yield TextTable(["Receiver", "Method", "Detector", "Where", "Limit", "Bit rate"], lines).without_blanks()
+    header = ["Receiver", "Method", "Detector", "Where", "Limit", "Bit rate", f"{rate_name(sweep)} there, 5% to 95%"]
+    yield TextTable(header, lines).without_blanks()
     if gains:
         yield Bullets(gains)
 
@@ -207,14 +210,16 @@ class BestLimit(Finding):
     limit: str
     bit_rate: str
     qualifier: str = ""
+    range_there: str = ""  # a sentence, if the sweep has an uncertainty
 
     @property
     def text(self) -> str:
         answer = f"the link carries {self.bit_rate}" if self.bit_rate else f"the {self.sought} is {self.limit}"
-        return (
+        result = (
             f"For a BEP of {self.target_bep:g}{self.qualifier}, {answer}, with {self.field} and the "
-            f"{self.receiver.name} receiver{at_place(self.place)}. {detector_sentence(self.detector)}"
+            f"{self.receiver.name} receiver{at_place(self.place)}."
         )
+        return " ".join(filter(None, [result, self.range_there, detector_sentence(self.detector)]))
 
 
 def best_limits(sweep: StoredSweep) -> Iterator[Finding]:
@@ -247,4 +252,5 @@ def _best_limit(question: _Question, detector: str) -> Finding:
         place=sweep.place(row, without=sweep.auto),
         limit=question.answer_words(row),
         bit_rate=question.bit_rate_words(row),
+        range_there=range_sentence(sweep, row),
     )

@@ -10,6 +10,7 @@ from famc.findings.electrodes import broken_limits, unstated_electrodes
 from famc.findings.flaws import costs_of_flaws
 from famc.findings.limits import limit_table
 from famc.findings.own_link import common_table, common_values, other_values, title_of, values_of
+from famc.findings.ranges import range_table
 from famc.findings.rates import lowest_rates_table
 from famc.findings.real_sphere import surviving_gains
 from famc.findings.render import Block, Bullets, Heading, TextTable
@@ -75,6 +76,7 @@ def your_link(run: Run) -> Iterator[Block]:
 
 
 def sweep_results(sweep: StoredSweep) -> Iterator[Block]:
+    yield from range_table(sweep)
     yield from lowest_rates_table(sweep)
     yield from codes_table(sweep)
     yield from broken_limits(sweep)

@@ -17,6 +17,7 @@ from famc.model.models import ChannelModel
 from famc.model.receivers import Receiver
 from famc.model.settings import Needs
 from famc.study.detector_words import detector_note
+from famc.study.sweep import UNCERTAINTY
 
 _VAGUE = 0.3  # decades between a BEP's bounds, beyond which they are shown
 
@@ -44,11 +45,14 @@ def _within_limits(sweep: StoredSweep, rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     apart = [name for name in sweep.axes(rows) if name not in _averaged_axes(sweep)]
     return rows[rows.assign(whole=0).groupby([*apart, "whole"], dropna=False).within_limits.transform("all")]
+def _across(sweep: StoredSweep) -> list[str]:
+    """The axes of `optimal_across`. The draws of an uncertainty are no axis, and have a table of their own."""
+    return [name for name in sweep.parameters.get("optimal_across") or () if name != UNCERTAINTY]
 
 
 def _averaged_axes(sweep: StoredSweep) -> set[str]:
     """Those of `optimal_across`, and any that move `together` with one."""
-    across = set(sweep.parameters.get("optimal_across") or ())
+    across = set(_across(sweep))
     partners = {name for names in sweep.parameters.get("together") or () if across & set(names) for name in names}
     return across | partners
 
@@ -73,7 +77,7 @@ def lowest_rates_table(sweep: StoredSweep) -> Iterator[Block]:
         yield "Each BEP here is per data bit, coded_bep."
     if sweep.is_switched_off("tail"):
         yield "Where tail is false, a rate leaves out all symbols older than the memory."
-    if across := sweep.parameters.get("optimal_across"):
+    if across := _across(sweep):
         yield f"Each BEP here is the mean over the values of {listed(across)}, which one waveform must serve."
     if sweep.is_thinned:
         yield "This table is very large, so all that is said of it rests on an even sample and on its best rows."
@@ -103,7 +107,7 @@ def _lowest(sweep: StoredSweep, receiver: Receiver, method: str, detector: str) 
     if rates.guess.all():
         return [power(best.value), "", "; ".join(["no better than a guess at any point", *notes])]
     if not best.high - best.low < _VAGUE:
-        notes.append(f"it may lie anywhere between {power(best.low)} and {power(min(best.high, 0))}")
+        notes.append(f"its numerical error leaves it between {power(best.low)} and {power(min(best.high, 0))}")
     if "converged" in rows and rows.converged.eq(False)[best.name]:
         notes.append("the search did not converge")
     place = sweep.place(best, without=[*idle_axes(method), "detector"])
@@ -185,17 +189,17 @@ def _best_rate(sweep: StoredSweep, receiver: Receiver, detector: str) -> Finding
         receiver=receiver,
         model=model,
         detector=detector,
-        field="the measured pulse" if sweep.parameters.get("pulse") else _field_at(best, method, receiver),
+        field="the measured pulse" if sweep.parameters.get("pulse") else field_at(best, method, receiver),
         place=sweep.place(best, without=[*idle_axes(method), "detector"]),
         log10_bep=best.value,
         log10_bep_constant=_lowest_at(sweep, rates["constant"], best) if has_baseline else None,
-        is_mean=bool(sweep.parameters.get("optimal_across")),
+        is_mean=bool(_across(sweep)),
         qualifier=(" per data bit" if sweep.has_codes else "") + sweep.tail_note,
         is_only_point=sum(map(len, rates.values())) == 1,
     )
 
 
-def _field_at(row: pd.Series, method: str, receiver: Receiver) -> str:
+def field_at(row: pd.Series, method: str, receiver: Receiver) -> str:
     if method == "no_drift":
         return "diffusion alone"
     return "no field" if row.get("xi") == 0 else field_name(method, receiver)

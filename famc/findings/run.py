@@ -23,6 +23,10 @@ _SUMMARY = [
     *("log10_coded_bep", "coded_bep_low", "coded_bep_high"),
     *("saline_charge_c_per_m2", "saline_heating_k", "electrode_charge_c_per_m2", "heating_k", "within_limits"),
 ]
+_RANGE = [
+    *("log10_bep_p05", "log10_bep_median", "log10_bep_p95", "log10_bep_mean", "bep_mean", "bep_mean_error"),
+    *("draws", "unphysical_draws", "unsolved_draws", "costliest"),
+]
 _VELOCITY = ["vx_m_per_s", "vy_m_per_s", "vz_m_per_s"]
 
 
@@ -61,7 +65,10 @@ def read_sweep(folder: Path, units: Mapping[str, str]) -> StoredSweep:
     summary, parameters = _read(folder / "summary.parquet", _SUMMARY, stride)
     limits: Frames = {}
     if parameters.get("find"):
-        limits, _ = _read(folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s", "data_rate_per_s"])
+        limits, _ = _read(folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s", "data_rate_per_s", *_RANGE])
+    ranges: Frames = {}
+    if parameters.get("uncertainty") and (folder / "uncertainty.parquet").exists():
+        ranges, _ = _read(folder / "uncertainty.parquet", _RANGE)
     has_coded_streams = isinstance(parameters.get("code"), list) and parameters.get("bitstream")
     streams = _read_streams(folder / "bitstream.parquet") if has_coded_streams else {}
     return StoredSweep(
@@ -71,6 +78,7 @@ def read_sweep(folder: Path, units: Mapping[str, str]) -> StoredSweep:
         units=units,
         summary=summary,
         limits=limits,
+        ranges=ranges,
         is_thinned=stride > 1,
     )
 

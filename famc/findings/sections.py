@@ -164,6 +164,7 @@ class StoredSweep(StoredSection):
     is_thinned: bool = False
     summary: Frames
     limits: Frames = field(default_factory=dict)
+    ranges: Frames = field(default_factory=dict)  # over the draws of its uncertainty
     streams: Frames = field(default_factory=dict)
 
     @property

@@ -20,6 +20,8 @@ from famc.study.sweep import Recipe
 
 START_UP = 1.0  # of a job that loads the solvers
 _PHASES = 8  # that a running phase solves
+_SCORING = 0.005  # of a fixed detector on one link
+_SOLVES_FOR_DRAWS = 500  # that the descents of a design for the draws are as long as
 _SEARCH_STEPS = {"optimal": 10, "auto": 8, "find": 8}  # each as long as a solve
 
 
@@ -72,6 +74,8 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
             return per_particle * request.model.particles / request.parts
         case "waveform":
             return 1e-4
+        case "optimise" if request.uncertainty:
+            return (_SCORING + _solve_seconds(request, at)) * (_SOLVES_FOR_DRAWS + 4 * request.uncertainty.draws)
         case "optimise":
             steps = _SEARCH_STEPS["optimal"] if request.designer.make is None else 1
             steps *= _SEARCH_STEPS["auto"] if request.auto else 1
@@ -86,6 +90,8 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
             return 2e-4 * (6 + 2 ** np.minimum(at["memory"], 11)) * _phases(request)
         case "fragility":
             return 11 * _solve_seconds(request.recipe, at)
+        case "uncertainty":
+            return request.uncertainty.draws * (_SCORING + _solve_seconds(request.recipe, at))
         case "bitstream":
             return 0.01 + 1e-7 * request.bitstream.max_bits * (at["memory"] + 1)
     return _SEARCH_STEPS["find"] * sum(_seconds(source, at) for source in task.chain[1:])

@@ -51,6 +51,8 @@ def sweep_drawings(sweep: Sweep, scenarios: Mapping[str, Scenario]) -> Drawings:
         figures += _paged(sweep, "limits", limits_pages(families, sweep.question.axis, None, models))
     if sweep.fragility:
         figures.append(Drawing("fragility", f"{sweep.name}_fragility"))
+    if sweep.uncertainty:
+        figures.append(Drawing("uncertainty", f"{sweep.name}_uncertainty"))
     layout_stem = f"{sweep.name}_sweep_layout" if sweep.name in scenarios else f"{sweep.name}_layout"
     return _with_layout(sweep, figures, layout_stem)
 

@@ -12,8 +12,8 @@ from famc.pipeline.receipts import receipts_in
 from famc.pipeline.targets import targets
 from famc.study.resolve import Study
 
-_OPTIONAL_TABLES = ("bitstream", "limits", "fragility")
-_OPTIONAL_FIGURES = r"(optimal|limits|fragility|layout|(?:performance|limits|cir)_\d+)\.(pdf|png)"
+_OPTIONAL_TABLES = ("bitstream", "limits", "fragility", "uncertainty", "uncertainty_ranking")
+_OPTIONAL_FIGURES = r"(optimal|limits|fragility|uncertainty|layout|(?:performance|limits|cir)_\d+)\.(pdf|png)"
 
 
 def set_aside(plan: Plan) -> list[str]:

@@ -20,6 +20,7 @@ from famc.pipeline.batch import Failure, Results
 from famc.pipeline.codec import ContentStore, provide
 from famc.pipeline.drawings import Drawings, scenario_drawings, sweep_drawings
 from famc.pipeline.fingerprint import code_digest, code_files, library_versions
+from famc.pipeline.fit_errors import with_fit_errors
 from famc.pipeline.gather import Table
 from famc.pipeline.receipts import is_current, require_replaceable
 from famc.pipeline.store import Machine, Store, read_listing
@@ -77,6 +78,8 @@ class Plan:
                 planned["bitstream", name] = tables.bitstream_table(sweep)
             if sweep.fragility:
                 planned["fragility", name] = tables.fragility_table(sweep)
+            if sweep.uncertainty:
+                planned["uncertainty", name] = tables.uncertainty_table(sweep)
             if sweep.question:
                 planned["limits", name] = tables.limit_table(sweep)
         for name, fit in self.study.fits.items():
@@ -123,6 +126,7 @@ class Plan:
             results = Results(self.awaited)
             fitted = {}
             shapes = {}
+            fits = {}
             for name in self.study.starting_fits:
                 [task] = self.tables["fit", name].tasks
                 fit = results.only(task)
@@ -130,7 +134,9 @@ class Plan:
                     raise FamcError(f"the fit {name} failed, and others start from it: {fit.cause}")
                 fitted[name] = fit["carried"]
                 shapes[name] = fit["tables"].get("pulse")
-            self._settled = type(self)(self.study.with_fitted(fitted, shapes), self._machine, self._warn)
+                fits[name] = fit
+            study = with_fit_errors(self.study.with_fitted(fitted, shapes), fits)
+            self._settled = type(self)(study, self._machine, self._warn)
         return self._settled or self
 
     # The inputs of each kind of job

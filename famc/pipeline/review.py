@@ -125,7 +125,7 @@ class SummaryReview:
             )
         if self._vague.count:
             yield (
-                f"the slots' errors leave `bep` uncertain by over a factor of {_VAGUE} at {self._vague.count} of "
+                f"the numerical error of `bep` is over a factor of {_VAGUE} at {self._vague.count} of "
                 f"{points}, such as {self._vague.example}. To narrow it, lower any `tolerance`, or raise `particles`."
             )
         for kind, tally in self._cautions.items():

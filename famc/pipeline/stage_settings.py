@@ -7,6 +7,7 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import FamcError
 from famc.design.offsets import Offsets
+from famc.draws.knowledge import Uncertainty
 from famc.model.drift import Drift
 from famc.pipeline.codec import digest
 from famc.study.axes import Values
@@ -89,3 +90,9 @@ class Send:
 class Perturb:
     recipe: Recipe
     offsets: Offsets
+
+
+@dataclass(frozen=True)
+class DrawLinks:
+    recipe: Recipe
+    uncertainty: Uncertainty

@@ -10,7 +10,7 @@ from famc.model.models import EXACT, MODELS, MONTE_CARLO
 from famc.montecarlo.counts import block_count
 from famc.pipeline.fingerprint import code_digest
 from famc.pipeline.gather import Rows, Table
-from famc.pipeline.stage_settings import Count, Perturb, Respond, Send, Solve
+from famc.pipeline.stage_settings import Count, DrawLinks, Perturb, Respond, Send, Solve
 from famc.pipeline.task import Task
 from famc.study.axes import KEY_AXES, OPTIONS
 from famc.study.fit import FitOrder
@@ -190,6 +190,16 @@ def fragility_table(sweep: Sweep) -> Table:
         request = Perturb(series.recipe, sweep.fragility)
         grid = _scored_grid(series, Model(EXACT.name))
         rows.append(_rows(series, {EXACT.name: _task("fragility", request, grid, _design(series))}))
+    return _table(sweep, rows)
+
+
+def uncertainty_table(sweep: Sweep) -> Table:
+    assert sweep.uncertainty
+    rows = []
+    for series in sweep.series:
+        request = DrawLinks(series.recipe, sweep.uncertainty)
+        grid = _scored_grid(series, Model(EXACT.name))
+        rows.append(_rows(series, {EXACT.name: _task("uncertainty", request, grid, _design(series))}))
     return _table(sweep, rows)
 
 

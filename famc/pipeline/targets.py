@@ -47,6 +47,7 @@ def targets(plan: Plan) -> dict[str, list[str]]:
         "bitstream": of_sweeps("bitstream", "parquet", "csv"),
         "limits": of_sweeps("limits", "parquet", "csv"),
         "fragility": of_sweeps("fragility", "parquet", "csv"),
+        "uncertainty": of_sweeps("uncertainty", "parquet", "csv") + _rankings(plan),
         "plots": _figures(plan),
         "findings": [plan.path(name) for name in ("findings.md", "config.resolved.yaml")],
         "report": [plan.path("report.html")],
@@ -56,6 +57,11 @@ def targets(plan: Plan) -> dict[str, list[str]]:
 def _names_with(plan: Plan, table: str) -> list[str]:
     """The sections that have a table of this kind."""
     return [name for kind, name in plan.tables if kind == table]
+
+
+def _rankings(plan: Plan) -> list[str]:
+    names = _names_with(plan, "uncertainty")
+    return [plan.path(f"sweeps/{name}/uncertainty_ranking.{suffix}") for name in names for suffix in ("parquet", "csv")]
 
 
 def _fit_tables(plan: Plan) -> list[str]:

@@ -22,6 +22,7 @@ FIGURES = {
         "performance": (["summary"], ["x", "y", "kind", "bep_floor", "receiver", "methods", "at", "page", "ax"]),
         "limits": (["limits", "summary"], ["x", "receiver", "methods", "at", "page", "ax"]),
         "fragility": (["fragility"], []),
+        "uncertainty": (["uncertainty", "uncertainty_ranking"], []),
         "waveforms": (["waveforms", "responses"], []),
         "optimal": (["waveforms"], []),
         "electrodes": (["waveforms"], []),

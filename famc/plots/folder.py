@@ -25,6 +25,7 @@ from famc.plots.measures import MEASURES
 from famc.plots.performance import performance_figure
 from famc.plots.rows import Rows, read_rows
 from famc.plots.style import figure_of, styled
+from famc.plots.uncertainty import uncertainty_figure
 from famc.plots.waveforms import electrodes_figure, optimal_figure, waveforms_figure
 from famc.study.axes import AXES, BIT_RATE, ordered
 from famc.study.code_axis import CODE, code_name, code_number
@@ -62,6 +63,8 @@ def section_figure(root: Path, name: str, choices: Choices) -> Figure:
         return layout_figure(table_parameters(tables[0]), units)
     if figure == "fragility":
         return fragility_figure(tables[0], units)
+    if figure == "uncertainty":
+        return uncertainty_figure(tables[0], tables[1], units)
     if figure == "drift":
         return drift_figure(tables[0], units)
     if figure == "waveforms":

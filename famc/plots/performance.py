@@ -250,7 +250,7 @@ def _draw_trace(axes: Axes, trace: _Trace, span: tuple[float, float], is_rate: b
             axes.vlines(trace.x, placed(low), placed(high), color=colour, linewidth=0.7)
         else:
             axes.fill_between(trace.x, placed(low), placed(high), color=colour, alpha=0.2, linewidth=0)
-            keys["Numerical bounds"] = style.band("#d0d0d0")
+            keys["Numerical error"] = style.band("#d0d0d0")
 
     below = trace.x[y < bottom]
     if below.size:

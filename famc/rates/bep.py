@@ -28,7 +28,9 @@ class ErrorRates:
     """Bit error probabilities. Those below 1e-308 survive in the `log10_` fields.
 
     `bep` is the link's: every earlier symbol and the background are in the count, unless the link has `tail=False`.
-    `bep_low` and `bep_high` cover the errors of the slots, the tail and the sum.
+    `bep_low` and `bep_high` are its numerical error, from the slots, the tail and the sum. They take the link's
+    numbers as certain, and `uncertainty` does not.
+
     `information_bits` is the mutual information of a symbol and its
     reading, given the known symbols. `sep` is the error rate of symbols. These are NaN where the tail is endless.
     `threshold` is that of a `fixed_threshold` between two levels. `level_shares` are the sizes that were used, and
@@ -66,7 +68,7 @@ class ErrorRates:
     sample_weights: tuple[float, ...] = (1.0,)
 
     def __repr__(self) -> str:
-        whole = f"bep={_shown(self.bep, self.log10_bep)} ({self.bep_low:.3g} to {self.bep_high:.3g})"
+        whole = f"bep={_shown(self.bep, self.log10_bep)} (numerical error: {self.bep_low:.3g} to {self.bep_high:.3g})"
         papers = f"exact={_shown(self.exact, self.log10_exact)}, gaussian={_shown(self.gaussian, self.log10_gaussian)}"
         papers = "" if math.isnan(self.exact) else f"; on the paper's channel, {papers}"
         return f"<ErrorRates: {whole}, information_bits={self.information_bits:.4g}{papers}>"

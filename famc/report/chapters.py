@@ -11,6 +11,7 @@ from famc.findings.flaws import costs_of_flaws
 from famc.findings.limits import best_limits, limit_table
 from famc.findings.page import solver_checks
 from famc.findings.peaks import peak_shares
+from famc.findings.ranges import range_table, surest_rates
 from famc.findings.rates import best_rates, lowest_rates_table
 from famc.findings.real_sphere import surviving_gains
 from famc.findings.records import Finding
@@ -25,10 +26,12 @@ from famc.study.detector_words import detector_note
 # By the file's stem: its title, and the key that asks for it. A table that is no longer asked for may be outdated.
 _OPTIONAL_TABLES = {
     "limits": ("The limits", "find"),
+    "uncertainty": ("The range over the draws", "uncertainty"),
+    "uncertainty_ranking": ("What each uncertain number costs", "uncertainty"),
     "fragility": ("Fragility", "fragility"),
     "bitstream": ("Simulated bits", "bitstream"),
 }
-_FIGURES_OF_RATES = ("performance", "limits", "fragility")
+_FIGURES_OF_RATES = ("performance", "limits", "fragility", "uncertainty")
 _PULSE = "The measured pulse, and the times at which the receiver reads it."
 _FROM_RELEASE_1_0 = "These tables come from famc 1.0, whose BEP leaves out every symbol past the detector's memory."
 
@@ -53,20 +56,19 @@ class Chapter:
 
 
 def sweep_findings(sweep: StoredSweep) -> list[Finding]:
-    """The most telling first."""
-    return [
-        *broken_limits(sweep),
-        *costs_of_flaws(sweep),
-        *best_limits(sweep),
-        *code_findings(sweep),
-        *best_rates(sweep),
-    ]
+    """The most telling first. Any range leads, and the answer to a question carries its own."""
+    if sweep.ranges:
+        leading = [*best_limits(sweep), *surest_rates(sweep), *costs_of_flaws(sweep)]
+    else:
+        leading = [*costs_of_flaws(sweep), *best_limits(sweep)]
+    return [*broken_limits(sweep), *leading, *code_findings(sweep), *best_rates(sweep)]
 
 
 def sweep_chapter(folder: Path, sweep: StoredSweep) -> Chapter:
     blocks: list[Block | Picture | DataTable] = []
     if "background" not in sweep.parameters:
         blocks.append(_FROM_RELEASE_1_0)
+    blocks += range_table(sweep)
     blocks += lowest_rates_table(sweep)
     blocks += codes_table(sweep)
     blocks += unstated_electrodes(sweep)
@@ -119,7 +121,7 @@ def _sweep_pictures(folder: Path, sweep: StoredSweep) -> list[Picture]:
     mrp_names = dict.fromkeys(receiver.mrp_name for receiver in sweep.receivers if "mrp" in sweep.methods(receiver))
     if mrp_names:
         shown[0] = _with_sentence(shown[0], f"It includes {listed(mrp_names)}")
-    return shown
+    return sorted(shown, key=lambda picture: picture.kind != "uncertainty")
 
 
 def _with_sentence(picture: Picture, sentence: str) -> Picture:

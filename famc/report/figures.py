@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CAPTIONS = {
-    "performance": "How the link performs. Bands and bars are the bounds of the computation, "
+    "performance": "How the link performs. Bands and bars are the numerical error, "
     "or 95% intervals for simulated bits.",
     "limits": "The limit at which each method just meets the target.",
     "fragility": "How the BEP of each design changes when one quantity is a little off, and the detector is not told.",
+    "uncertainty": "The range of the BEP over links that are drawn from what is known of the bench, and how much each "
+    "uncertain number raises it alone. The longest bar is the number to measure better.",
     "waveforms": "The field of each waveform, over the response to one release.",
     "optimal": "The optimal field over one symbol.",
     "electrodes": "The voltage, the field that it leaves in the liquid, and the charge on each electrode.",

@@ -20,8 +20,10 @@ from famc.study.detector_words import stated_detectors
 
 MOST_ROWS = 600
 _LABELS_BEFORE_AXES = ("receiver", "method", "model")
-_LABELS_AFTER_AXES = ("detector", "quantity", "offset")
+_LABELS_AFTER_AXES = ("detector", "quantity", "source", "offset")
 _RESULTS = (
+    "bep_p05", "bep_median", "bep_p95", "bep_mean", "bep_mean_error", "unphysical_draws", "unsolved_draws",
+    "rank", "bep_below", "bep_above",
     "coded_bep", "wer", "data_rate_per_s",
     "bep", "bep_low", "bep_high", "factor", "status", "bit_rate_per_s",
     "ber", "ber_low", "ber_high", "errors", "bits",
@@ -29,6 +31,7 @@ _RESULTS = (
     "p1", "p2", "bep_exact", "bep_gaussian", "information_bits", "converged",
     "electrode_charge_c_per_m2", "peak_voltage_v", "heating_k", "within_limits",
 )  # fmt: skip
+_TITLES = {"bep_low": "bep_low (numerical error)", "bep_high": "bep_high (numerical error)"}
 # The page's script sorts finite numbers only.
 _LOG_OF_ZERO = -1e9
 _UNLIMITED = 1e308
@@ -83,7 +86,7 @@ def data_table(path: Path, title: str, units: Mapping[str, str]) -> DataTable:
         shown.remove("sep")
     return DataTable(
         title=title,
-        header=[axes.get(column, column) for column in shown],
+        header=[(_TITLES | axes).get(column, column) for column in shown],
         rows=[[cell(row, column) for column in shown] for row in rows],
         total=total,
         constants=", ".join(constants),

@@ -79,6 +79,7 @@ class Study:
             has_pulse = "pulse" in self.sweeps[name].parameters
             keys["channel"] = {} if has_pulse else self._section_channel(sweep.channel, sweep.from_fit)
             keys["methods"] = sweep.chosen_methods
+            keys.setdefault("uncertainty", self.sweeps[name].parameters["uncertainty"] or False)
             keys |= {time: "auto" for time in AUTO_TIMES if self.sweeps[name].parameters[time] == "auto"}
         for name, fit in config.fits.items():
             data["fits"][name]["channel"] = self._section_channel(fit.channel)

@@ -9,6 +9,7 @@ from famc.design.field import make_waveform
 from famc.design.methods import METHODS, Design, Method, Options
 from famc.design.offsets import Offsets
 from famc.design.users import ShapedWaveform, TypedWaveform
+from famc.draws.knowledge import Uncertainty
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.flow import CosineFlow
@@ -42,6 +43,7 @@ from famc.study.section import Section
 from famc.study.user_code import UserCode
 
 OwnWaveform = TypedWaveform | ShapedWaveform | UserFunction
+UNCERTAINTY = "uncertainty"  # the key, and the word for its draws in `optimal_across`
 DETECTOR = frozenset(name for name, setting in LINK.items() if setting.detector)
 # The detector's settings that each objective of `optimal` ignores.
 _IGNORED = {"bep": (), "bep_exact": ("background",), "signal_to_isi": DETECTOR}
@@ -54,7 +56,7 @@ class Recipe:
     """All that makes a design, but for the numbers of its point.
 
     `flow` is None for the paper's, whose numbers are the point's. `auto` names the times that a search chooses, and
-    `across` holds the axes that one optimal waveform must serve.
+    `across` holds the axes that one optimal waveform must serve. With an `uncertainty`, it must serve its draws.
     """
 
     receiver: str
@@ -70,6 +72,7 @@ class Recipe:
     options: Options = field(default_factory=Options)
     auto: tuple[str, ...] = ()
     across: Grid = field(default_factory=lambda: Grid(()))
+    uncertainty: Uncertainty | None = None
 
     @property
     def designer(self) -> Method:
@@ -170,6 +173,7 @@ class Question:
     largest: bool
     bep: float
     column: str = "bep"
+    uncertainty: Uncertainty | None = None  # which gives the answer's BEP a range
 
 
 @dataclass(frozen=True)
@@ -253,6 +257,7 @@ class Sweep(Section):
     own_detectors: Mapping[str, UserCode] = field(default_factory=dict)
     question: Question | None
     fragility: Offsets | None
+    uncertainty: Uncertainty | None
     layout: Layout
 
     @property

@@ -117,7 +117,7 @@ def test_guessing_gives_no_verdict(invent, prior):
 def test_a_difference_within_the_bounds_gives_no_verdict(invent):
     run = invent.sweep(ABSORBING | {"models": "exact"}, p1_error=0.3, bep_low=1e-30, bep_high=1e-2)
     assert [run.verdict(each) for each in (BEATS, "raises", "nears 0.8")] == ["No verdict"] * 3
-    assert "it may lie anywhere between 1.0e-30 and 1.0e-2" in run.opening
+    assert "its numerical error leaves it between 1.0e-30 and 1.0e-2" in run.opening
 
 
 @pytest.mark.parametrize(("base", "verdict"), [(-10, "Holds (2 of 2)"), (-400, "No verdict")])

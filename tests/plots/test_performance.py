@@ -275,4 +275,4 @@ def test_a_rate_below_the_smallest_float_is_marked_and_explained(made_up):
 def test_labels_claim_no_more_than_is_shown(made_up):
     figure = made_up(xi=budgets(0), methods="constant", memory=0, symbol_duration=["1 s", "2 s"])[1].plot("s")
     assert "p_2" not in figure.axes[0].get_ylabel()
-    assert legend(figure) == ["No field", "Numerical bounds"]
+    assert legend(figure) == ["No field", "Numerical error"]

@@ -11,6 +11,7 @@ rule findings:
             rules.bitstream_table.output.table,
             name=[name for name, sweep in plan.sweeps.items() if sweep.bitstream and "code" in sweep.axes],
         ),
+        ranges=TARGETS["uncertainty"],
     output:
         plan.path("findings.md"),
     log:

@@ -43,6 +43,8 @@ for section, files in FIGURES["sweeps"].items():
             bitstream=if_given(rules.bitstream_table.output.table, section),
             limits=if_given(rules.limits_table.output.table, section),
             fragility=if_given(rules.fragility_table.output.table, section),
+            uncertainty=if_given(rules.uncertainty_table.output.table, section),
+            ranking=if_given(rules.uncertainty_table.output.ranking, section),
         output:
             files,
         log:

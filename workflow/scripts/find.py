@@ -4,11 +4,13 @@ import math
 
 from famc.design.limits import find_duration, find_limit
 from famc.design.methods import Design
-from famc.design.search import search
 from famc.files.tables import Row
+from famc.model.models import MODELS
 from famc.pipeline.batch import run_batch
 from famc.pipeline.job import run
+from famc.pipeline.ranges import range_row
 from famc.pipeline.scoring import score
+from famc.pipeline.searching import searched_design
 from famc.pipeline.solving import solve
 from famc.pipeline.task import Task
 from famc.study.axes import AXES, Values
@@ -31,7 +33,7 @@ def find(task: Task[Question], values: Values, on_grid: list[Row]) -> Row:
         own = designing.own(point)
         key = tuple(own.values())
         if key not in designs:
-            designs[key] = search(*recipe.search_at(own)) if recipe.is_searched else recipe.design(own)
+            designs[key] = searched_design(recipe, own) if recipe.is_searched else recipe.design(own)
         return designs[key]
 
     def bep_at(value: float) -> float:
@@ -54,6 +56,15 @@ def find(task: Task[Question], values: Values, on_grid: list[Row]) -> Row:
         return row
     if varies:  # A count may be too large for a column of whole numbers.
         row[setting.column] = float(limit.value) if limit.value >= 2**53 else limit.value
+    if question.uncertainty and MODELS[solving.request.model.name].is_reference:
+        point = {**values, question.axis: float(limit.value)} if varies else values
+        design = design_at(point)
+        # The answer keeps the summary's own `bep`.
+        return (
+            range_row(recipe.link(point, design.chosen), design.waveform, question.uncertainty)
+            | rows[limit.value]
+            | row
+        )
     return rows[limit.value] | row
 
 

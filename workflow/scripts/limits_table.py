@@ -4,6 +4,7 @@ from famc.files.tables import Row
 from famc.model.models import MODELS
 from famc.pipeline.gather import Entry, Table, write_rows
 from famc.pipeline.job import Job, run
+from famc.pipeline.ranges import RANGE_COLUMNS, RangeReview
 from famc.pipeline.record import Notice
 from famc.pipeline.summary import CODE_COLUMNS
 from famc.study.code_axis import CODE
@@ -18,17 +19,22 @@ COLUMNS = {"status": str, "failing_values": int} | dict.fromkeys(
 def main(job: Job) -> None:
     table: Table = job.settings[0]
     uneven: list[str] = []
+    review = RangeReview()
+    ranges = RANGE_COLUMNS if table.parameters["uncertainty"] else {}
     # A limit means little without its detector, so that has a column even where it is no axis.
     detector = {} if "detector" in table.key else {"detector": stated_detectors(table.parameters)[0]}
 
     def row(entry: Entry) -> list[Row]:
+        review.see(entry)
         if entry.result["failing_values"] and not MODELS[entry.columns["model"]].is_approximation:
             uneven.append(entry.place)
         return [entry.result | detector | threshold_columns(table.parameters, entry.values, entry.result)]
 
     code_columns = CODE_COLUMNS if CODE in table.key else {}
-    columns = COLUMNS | code_columns | dict.fromkeys(detector, str) | threshold_types(table.parameters)
+    columns = COLUMNS | code_columns | dict.fromkeys(detector, str) | threshold_types(table.parameters) | ranges
     write_rows(job, table, columns, row, job.outputs)
+    for notice in review.notices(table.subject, "limits.csv"):
+        job.warn(notice)
     if uneven:
         text = (
             f"the BEP is not monotonic: some values inside the limit miss the target in {len(uneven)} rows, such "

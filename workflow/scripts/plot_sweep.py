@@ -10,6 +10,7 @@ from famc.plots.layout import layout_figure
 from famc.plots.limits import limits_figure
 from famc.plots.performance import performance_figure
 from famc.plots.style import save
+from famc.plots.uncertainty import uncertainty_figure
 from famc.plots.waveforms import electrodes_figure, optimal_figure, waveforms_figure
 
 
@@ -30,6 +31,8 @@ def draw(job: Job, drawing: Drawing) -> Figure:
             return limits_figure(drawing.page, tables["limits"], units)
         case "fragility":
             return fragility_figure(tables["fragility"], units)
+        case "uncertainty":
+            return uncertainty_figure(tables["uncertainty"], tables["uncertainty_ranking"], units)
         case "layout":
             return layout_figure(settings.layout, units)
     raise ValueError(f"a sweep has no figure of the kind {drawing.kind}")

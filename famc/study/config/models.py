@@ -50,8 +50,10 @@ from famc.study.config.parts import (
     GeneratorKeys,
     Interferers,
     Name,
+    UncertaintyKeys,
 )
 from famc.study.config.waveforms import AnyWaveform
+from famc.study.sweep import UNCERTAINTY
 
 AUTO_TIMES = ("peak_time", *READING_TIMES)
 SWEEP_SETTINGS = OPTIONS | {name: CHANNEL[name] for name in SECTION_KEYS} | LINK
@@ -142,6 +144,7 @@ DetectorName = Annotated[fields.Text, AfterValidator(_stream_detector)]
 Chance = Annotated[float, Field(gt=0, lt=1), NUMBER]
 _NAMES = {"type": "string", "title": "an axis's name"}
 AxisName = Annotated[str, BeforeValidator(_axis_name), WithJsonSchema(_NAMES)]
+Across = Annotated[str, BeforeValidator(lambda name: _known(name, [*AXES, UNCERTAINTY])), WithJsonSchema(_NAMES)]
 Abscissa = Annotated[str, BeforeValidator(lambda name: _known(name, [*AXES, BIT_RATE])), WithJsonSchema(_NAMES)]
 Plotted = Annotated[
     str,
@@ -359,8 +362,8 @@ class SweepKeys(SweepSettings):
     """The column that `optimal` optimises."""
     zero_mean: bool = False
     """Forbid a DC part, for `optimal` only."""
-    optimal_across: Annotated[list[AxisName], BeforeValidator(fields.listed)] = typed([])
-    """Axes for whose mean objective `optimal` makes one waveform."""
+    optimal_across: Annotated[list[Across], BeforeValidator(fields.listed)] = typed([])
+    """Axes for whose mean objective `optimal` makes one waveform, or `uncertainty` for the mean over its draws."""
     find: Annotated[FindKeys | None, BeforeValidator(_off_if_false)] = None
     """Adds the table of limits."""
     tolerance: Tolerance | None = None
@@ -371,6 +374,8 @@ class SweepKeys(SweepSettings):
     """Adds the bit-stream simulation."""
     fragility: Annotated[FragilityKeys | None, BeforeValidator(_switched)] = typed(False)
     """Adds the table and the figure of how `bep` changes when the bench is a little off."""
+    uncertainty: Annotated[UncertaintyKeys | None, BeforeValidator(_switched)] = typed(False)
+    """Adds the range of `bep` over links that are drawn. A sweep with `from_fit` has it unless this is `false`."""
     plots: PlotKeys = typed({})
     """The figure's layout."""
 

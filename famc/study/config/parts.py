@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from famc.core.limits import MAX_BODIES, MAX_INTERFERERS
 from famc.design.offsets import Offsets
+from famc.draws.knowledge import DEVIATIONS, DRAWS
 from famc.model.electrodes import REQUIRED, Electrodes
 from famc.model.generator import Generator
 from famc.model.settings import Setting, settings_of
@@ -45,6 +46,8 @@ if TYPE_CHECKING:
     class ElectrodeKeys(Keys): ...
 
     class FragilityKeys(Keys): ...
+
+    class UncertaintyKeys(Keys): ...
 else:
     _BODY, _INTERFERER = PART_NUMBERS.values()
     _PLACE = list[axis_type(_BODY["x"])], Field(min_length=3, max_length=3, title="[x, y, z]", description="Its place.")
@@ -79,6 +82,12 @@ else:
         "FragilityKeys",
         "How far the bench is off, one quantity at a time, up and down. `fragility: {}` takes the defaults.",
         {name: _single(setting) for name, setting in settings_of(Offsets).items()},
+    )
+    UncertaintyKeys = keys_class(
+        "UncertaintyKeys",
+        "How well each number is known, as an independent normal draw. An omitted one is certain, unless it was "
+        "fitted. See [the manual](../docs/uncertainty.md).",
+        {name: _single(setting) for name, setting in {"draws": DRAWS, **DEVIATIONS}.items()},
     )
 
 Bodies = Annotated[dict[Name, BodyKeys], Field(max_length=MAX_BODIES), EMPTY_IF_BLANK]

@@ -37,6 +37,7 @@ _SECTIONS = {
     "GeneratorKeys": "### generator",
     "ElectrodeKeys": "### electrodes",
     "FragilityKeys": "### fragility",
+    "UncertaintyKeys": "### uncertainty",
     "CodebookKeys": "### codebooks.NAME",
     "FindKeys": "### find",
     "BitstreamKeys": "### bitstream",

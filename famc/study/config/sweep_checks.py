@@ -23,6 +23,7 @@ from famc.study.config.sections import Draft
 from famc.study.grid import Grid
 from famc.study.sweep import (
     DETECTOR,
+    UNCERTAINTY,
     Question,
     Recipe,
     Series,
@@ -166,7 +167,7 @@ def check_features(draft: Draft, keys: SweepKeys, all_series: list[Series], used
     if keys.optimal_across and "optimal" not in keys.chosen_methods:
         refuse(draft.key("optimal_across"), "it shapes `optimal`, which is not among the methods; add that")
     shared = {name for series in all_series for name in series.recipe.across.names} | set(keys.optimal_across)
-    for name in sorted(shared):
+    for name in sorted(shared - {UNCERTAINTY}):
         if name in _SHARED_BY_ONE_WAVEFORM:
             refuse(draft.key("optimal_across"), f"one waveform cannot serve several values of {name}; leave it out")
         elif name not in used or (name not in draft.axes and name != "molecules"):

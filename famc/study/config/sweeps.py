@@ -33,6 +33,7 @@ from famc.study.config.sweep_checks import (
     molecules_of,
     on_the_papers_channel,
 )
+from famc.study.config.uncertainty import checked_uncertainty, designed_for_draws, recorded
 from famc.study.grid import Grid
 from famc.study.sweep import Bitstream, Layout, Model, OwnWaveform, Recipe, Series, Sweep, models_for
 
@@ -108,6 +109,7 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, orig
     ]
     question = checked_question(draft, keys, whole, used)
     check_features(draft, keys, all_series, used)
+    uncertainty = None if origin.pulse else checked_uncertainty(draft, keys, whole, all_series, config.seed)
     units = draft.units
     own_flow = [] if flow is None else ["flow"]
     sweep = Sweep(
@@ -118,12 +120,13 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, orig
         inherited=cautions.inherited(draft, used, keys, ["flow"] if used & set(FLOW) else []),
         choices=cautions.choices(keys, [*(time for time in auto if time in axes), *own_flow, *_CHOICES]),
         files=tuple(draft.files),
-        parameters=parameters.of_sweep(draft, grids, shared, own, keys, config.seed) | origin.parameters,
-        series=tuple(all_series),
+        parameters=parameters.of_sweep(draft, grids, shared, own, keys, config.seed) | origin.parameters | recorded(uncertainty),
+        series=tuple(designed_for_draws(keys, all_series, uncertainty)),
         bitstream=_bitstream(keys.bitstream, config.seed) if keys.bitstream else None,
         fragility=Offsets(**given_numbers(keys.fragility)) if keys.fragility else None,
         own_detectors=detectors,
-        question=question,
+        uncertainty=uncertainty,
+        question=question and replace(question, uncertainty=uncertainty),
         layout=Layout(**dict(keys.plots)),
     )
     check_layout(draft, sweep)

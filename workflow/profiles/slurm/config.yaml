@@ -27,6 +27,7 @@ set-resources:
   find_batch: *long
   fit_batch: *long
   fragility_batch: *long
+  uncertainty_batch: *long
 
   famc_validity_batch: *small
   famc_count_particles: *small
@@ -38,6 +39,7 @@ set-resources:
   famc_find_batch: *long
   famc_fit_batch: *long
   famc_fragility_batch: *long
+  famc_uncertainty_batch: *long
 
 # Every other rule has one thread.
 set-threads:

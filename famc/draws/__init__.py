@@ -1,0 +1,1 @@
+"""How sure an error rate is: a fixed design, scored on links that are drawn from what is known of the bench."""

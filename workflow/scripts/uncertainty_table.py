@@ -1,0 +1,23 @@
+"""Gather the range of a sweep's error rates over the draws, and the ranking of the uncertain numbers."""
+
+from famc.files.tables import Row
+from famc.pipeline.gather import Entry, Table, write_rows
+from famc.pipeline.job import Job, run
+from famc.pipeline.ranges import RANGE_COLUMNS, RANKING_COLUMNS, RangeReview
+
+
+def main(job: Job) -> None:
+    table: Table = job.settings[0]
+    review = RangeReview()
+
+    def row(entry: Entry) -> list[Row]:
+        review.see(entry)
+        return [entry.result]
+
+    write_rows(job, table, RANGE_COLUMNS | {"bep": float, "log10_bep": float}, row, job.outputs[:2])
+    write_rows(job, table, RANKING_COLUMNS, lambda entry: entry.result["ranking"], job.outputs[2:])
+    for notice in review.notices(table.subject, "uncertainty.csv"):
+        job.warn(notice)
+
+
+run(main)
