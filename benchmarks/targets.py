@@ -46,6 +46,7 @@ ROWS: list[tuple[str, Callable[[], float], float, float | None]] = [
     ("One point in a capillary", _warm(work.point, CAPILLARY, 0.5), 1, 0.2),
     ("One point in a tube whose pulse comes two symbols late", _warm(work.late_pulse), 4, None),
     ("One point on a measured pulse", _warm(work.measured_pulse, repeats=15), 0.3, None),
+    ("256 draws on the paper's link, with their ranking", _warm(work.drawn_links, repeats=1), 30, None),
     ("One optimal waveform, ξ = 200", _warm(work.optimum, 200, repeats=3), 12, 4),
     ("One optimal waveform, ξ = 800", _warm(work.optimum, 800, repeats=3), 25, 10),
     ("One optimal waveform, ξ = 2000", _warm(work.optimum, 2000, repeats=3), 12, 5),

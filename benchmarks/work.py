@@ -66,6 +66,12 @@ def point(link: famc.Link = LINK, peak_time: float = 0.1) -> Work:
     return afresh(lambda: famc.error_rates(link, famc.slot_probabilities(link, waveform)))
 
 
+def drawn_links(draws: int = 256) -> Work:
+    waveform = famc.mrp_waveform(LINK, 2e6)
+    deviations = {"distance": 0.05, "diffusion": 0.1, "field_gain": 0.1, "flow": 0.2, "timing": 0.01}
+    return afresh(lambda: famc.uncertainty(LINK, waveform, fit=None, draws=draws, seed=1, **deviations))
+
+
 def optimum(budget: float, link: famc.Link = LINK) -> Work:
     return afresh(lambda: famc.optimal_waveform(link, budget * 1e4))
 

@@ -34,7 +34,7 @@ def test_the_tutorials_config_is_valid(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["sweeps", "transceiver", "detectors", "optimiser", "electrodes", "neighbours", "codes"]
+    "page", ["sweeps", "transceiver", "detectors", "optimiser", "electrodes", "neighbours", "uncertainty", "codes"]
 )
 def test_the_example_that_opens_a_page_is_valid(tmp_path, page):
     (tmp_path / "my.yaml").write_text(blocks(f"docs/{page}.md", "yaml")[0], encoding="utf-8")

@@ -12,5 +12,6 @@ fits:
 sweeps:
   rate:
     from_fit: capillary
+    uncertainty: {draws: 32} # The default of 256 is surer, and slower.
     symbol_duration: [1 s, 2 s, 4 s]
     find: {smallest: symbol_duration, bep: 1e-4}

@@ -8,12 +8,12 @@ from famc.core.limits import MAX_DRAWS
 from famc.model.channel import Channel
 from famc.model.settings import Setting, settings_of
 
-_LARGEST_DEVIATION = 2  # of a logarithm. One draw in ten is then off by a factor of over 27.
+LARGEST_DEVIATION = 2  # of a logarithm. One draw in ten is then off by a factor of over 27.
 
 
 def _relative(name: str, title: str, subject: str) -> Setting:
     meaning = f"The standard deviation of the logarithm of {subject}."
-    return Setting(title, "", meaning, at_least=0, at_most=_LARGEST_DEVIATION, name=name)
+    return Setting(title, "", meaning, at_least=0, at_most=LARGEST_DEVIATION, name=name)
 
 
 _TIMING = "The standard deviation of how late the receiver reads."

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 from famc.core.arrays import Floats
 from famc.core.errors import InputError
 from famc.design.fixed_design import read_later
-from famc.draws.knowledge import FittedNumbers, Uncertainty
+from famc.draws.knowledge import LARGEST_DEVIATION, FittedNumbers, Uncertainty
 from famc.fitting.bench import Bench
 from famc.model.channel import Channel
 from famc.model.drift import STILL, Drift, FieldDrift, Scaled
@@ -21,7 +21,6 @@ from famc.model.link import Link
 
 _SAME_VALUE = 1e-5  # relative. A link's number that is further from the fitted one is the user's own.
 _VAGUE = 0.5  # a fit's relative error
-_UNDETERMINED = 100  # a relative error, beyond which a draw could overflow
 _TRADE_OFF = 0.98  # a correlation
 _SOBOL_BITS = 30
 
@@ -42,6 +41,10 @@ class Variable:
     deviation: float
     is_fitted: bool
     may_vanish: bool = False
+
+    @property
+    def is_determined(self) -> bool:
+        return math.isfinite(self.deviation) if self.may_vanish else self.deviation <= LARGEST_DEVIATION
 
     def factor(self, normal: float) -> float:
         """On the number's value, for a standard `normal` number."""
@@ -117,7 +120,7 @@ def _fitted_variable(fitted: FittedNumbers, index: int) -> Variable:
 
 
 def _require_drawable(link: Link, fitted: list[Variable]) -> None:
-    if undetermined := [variable.name for variable in fitted if not variable.deviation < _UNDETERMINED]:
+    if undetermined := [variable.name for variable in fitted if not variable.is_determined]:
         raise NoRangeError(f"the fit cannot determine {' and '.join(undetermined)}; free fewer numbers")
     if link.running_phase and any(variable.name == "flow_period" for variable in fitted):
         raise NoRangeError(

@@ -33,7 +33,7 @@ scenarios:
     receivers: absorbing
     models: exact
 sweeps:
-  predicted: {from_fit: pulse, symbol_duration: 0.5 s, sampling_time: 0.25 s, molecules: 1e20}
+  predicted: {from_fit: pulse, symbol_duration: 0.5 s, sampling_time: 0.25 s, molecules: 1e20, uncertainty: {draws: 16}}
   played:
     generator: {electrode_gap: 1 mm, sample_rate: 50 Hz, max_voltage: 3 V, max_slew: 40 V/s}
     xi: 100 V^2*s/cm^2

@@ -59,12 +59,8 @@ def find(task: Task[Question], values: Values, on_grid: list[Row]) -> Row:
     if question.uncertainty and MODELS[solving.request.model.name].is_reference:
         point = {**values, question.axis: float(limit.value)} if varies else values
         design = design_at(point)
-        # The answer keeps the summary's own `bep`.
-        return (
-            range_row(recipe.link(point, design.chosen), design.waveform, question.uncertainty)
-            | rows[limit.value]
-            | row
-        )
+        ranges = range_row(recipe.link(point, design.chosen), design.waveform, question.uncertainty)
+        return ranges | rows[limit.value] | row  # The answer keeps the summary's own `bep`.
     return rows[limit.value] | row
 
 
