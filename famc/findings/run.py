@@ -65,7 +65,9 @@ def read_sweep(folder: Path, units: Mapping[str, str]) -> StoredSweep:
     summary, parameters = _read(folder / "summary.parquet", _SUMMARY, stride)
     limits: Frames = {}
     if parameters.get("find"):
-        limits, _ = _read(folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s", "data_rate_per_s", *_RANGE])
+        limits, _ = _read(
+            folder / "limits.parquet", ["status", "failing_values", "bit_rate_per_s", "data_rate_per_s", *_RANGE]
+        )
     ranges: Frames = {}
     if parameters.get("uncertainty") and (folder / "uncertainty.parquet").exists():
         ranges, _ = _read(folder / "uncertainty.parquet", _RANGE)

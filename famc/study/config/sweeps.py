@@ -120,7 +120,9 @@ def build_sweep(name: str, keys: SweepKeys, config: Config, review: Review, orig
         inherited=cautions.inherited(draft, used, keys, ["flow"] if used & set(FLOW) else []),
         choices=cautions.choices(keys, [*(time for time in auto if time in axes), *own_flow, *_CHOICES]),
         files=tuple(draft.files),
-        parameters=parameters.of_sweep(draft, grids, shared, own, keys, config.seed) | origin.parameters | recorded(uncertainty),
+        parameters=parameters.of_sweep(draft, grids, shared, own, keys, config.seed)
+        | origin.parameters
+        | recorded(uncertainty),
         series=tuple(designed_for_draws(keys, all_series, uncertainty)),
         bitstream=_bitstream(keys.bitstream, config.seed) if keys.bitstream else None,
         fragility=Offsets(**given_numbers(keys.fragility)) if keys.fragility else None,
