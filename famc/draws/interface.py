@@ -14,6 +14,7 @@ from famc.draws.knowledge import DEVIATIONS, DRAWS, Uncertainty
 from famc.draws.ranges import ErrorRange, error_range
 from famc.draws.robust import for_draws
 from famc.fitting.fit import Fit
+from famc.model.electrodes import Electrodes
 from famc.model.generator import Generator
 from famc.model.link import Link
 from famc.model.waveform import Waveform
@@ -59,6 +60,7 @@ def robust_waveform(
     max_field: float | None = None,
     zero_mean: bool = False,
     generator: Generator | None = None,
+    electrodes: Electrodes | None = None,
     fit: Fit | None = None,
     draws: int = DRAWS.default,
     seed: int = 1,
@@ -75,8 +77,10 @@ def robust_waveform(
     True
     """
     known = _checked(link, fit, draws, seed, deviations)
-    plain = optimal_waveform(link, budget, max_field=max_field, zero_mean=zero_mean, generator=generator)
-    options = Options(xi=budget, max_field=max_field, zero_mean=zero_mean, generator=generator)
+    plain = optimal_waveform(
+        link, budget, max_field=max_field, zero_mean=zero_mean, generator=generator, electrodes=electrodes
+    )
+    options = Options(xi=budget, max_field=max_field, zero_mean=zero_mean, generator=generator, electrodes=electrodes)
     design = for_draws(link, options, known, Design(plain.waveform, converged=plain.converged))
     if not design.converged:
         warnings.warn(

@@ -23,6 +23,7 @@ from famc.design.sensitivity import Landscape
 from famc.draws.knowledge import Uncertainty
 from famc.draws.links import NoRangeError, Population
 from famc.draws.ranges import Scores, score_draws
+from famc.model.circuit import heat_budget
 from famc.model.link import Link
 from famc.model.waveform import Waveform
 
@@ -37,6 +38,8 @@ def for_draws(link: Link, options: Options, uncertainty: Uncertainty, plain: Des
     """From the `plain` optimum of the link, whose chosen times it keeps. It has converged if a round gains little."""
     if options.xi == 0:
         return plain
+    if options.electrodes:  # The heat is in proportion to the energy, so its limit is another budget.
+        options = replace(options, xi=min(options.xi, heat_budget(options.electrodes)))
     population = Population.around(link, uncertainty)
     normals = population.normals(uncertainty.draws, uncertainty.seed)
 

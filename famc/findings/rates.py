@@ -45,6 +45,8 @@ def _within_limits(sweep: StoredSweep, rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     apart = [name for name in sweep.axes(rows) if name not in _averaged_axes(sweep)]
     return rows[rows.assign(whole=0).groupby([*apart, "whole"], dropna=False).within_limits.transform("all")]
+
+
 def _across(sweep: StoredSweep) -> list[str]:
     """The axes of `optimal_across`. The draws of an uncertainty are no axis, and have a table of their own."""
     return [name for name in sweep.parameters.get("optimal_across") or () if name != UNCERTAINTY]
