@@ -60,6 +60,8 @@ ROWS: list[tuple[str, Callable[[], float], float, float | None]] = [
     ("What BCH (63, 51) adds to a point", _warm(work.decoded_rates, "bch_63_51", repeats=15), 0.01, None),
     ("A stream of 10⁶ data bits in BCH (63, 51), three detectors", _warm(work.coded_stream, repeats=3), 10, None),
     ("A fit of four numbers to a capillary's pulse", _warm(work.capillary_fit, repeats=3), 20, None),
+    ("Reading a trace of 10⁶ rows", _warm(work.trace_reading, repeats=3), 15, None),
+    ("Reading a trace of 10⁷ rows", _warm(work.trace_reading, 10**7, repeats=1), 180, None),
     ("A whole `famc run` of one point, 2 cores, wall", _wall(runs.ONE_POINT, repeats=3), 55, 35),
     ("The shipped study with its report, 2 cores, wall", _wall(None), 500, 350),
     ("Planning 10⁵ points", _wall(runs.grid(10**5), "--dry-run"), 60, 30),

@@ -1,8 +1,10 @@
 """The pieces of work that the benchmarks time."""
 
 import functools
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -155,3 +157,13 @@ def capillary_fit() -> Work:
     signal = 0.8 + 12 * pulse + np.random.default_rng(1).normal(0, 0.02, len(times))
     flow, free = famc.constant_drift([1.2e-3, 0, 0]), ["diffusion", "flow_speed", "gain", "baseline"]
     return afresh(lambda: famc.fit(times, signal, guess, flow, free=free))
+
+
+def trace_reading(rows: int = 10**6) -> Work:
+    """A logger's CSV of milliseconds and a noisy signal. Its folder lasts as long as the work."""
+    folder = tempfile.TemporaryDirectory()
+    signal = np.random.default_rng(0).normal(100, 10, rows).tolist()
+    with Path(folder.name, "trace.csv").open("w") as file:
+        file.write("Time (ms),Conductivity (uS/cm)\n")
+        file.writelines(f"{5 * row},{value:.4f}\n" for row, value in enumerate(signal))
+    return lambda: famc.read_trace(Path(folder.name, "trace.csv"))

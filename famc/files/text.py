@@ -1,7 +1,10 @@
 """Read a user's text file, however it was saved."""
 
+import contextlib
 import math
+import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from famc.core.errors import InputError
@@ -9,6 +12,21 @@ from famc.core.errors import InputError
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # In UTF-16 and UTF-32, every digit, space and line break has a zero byte. Fewer than this share are damage.
 _LEAST_ZERO_BYTES = 0.05
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the path of a file; got {type(path).__name__}")
+    return Path(path)
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before a refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
@@ -45,7 +63,7 @@ def decode_config(data: bytes, path: Path) -> tuple[str, bool]:
         raise InputError(
             f"{path} is not a text file, or is damaged; save it as text in UTF-8 (from a spreadsheet, as CSV)"
         )
-    plain_ends = re.sub("\r+\n|\r", "\n", text)
+    plain_ends = re.sub("\r\r+\n", "\n", text).replace("\r\n", "\n").replace("\r", "\n")
     return plain_ends.replace("\ufeff", "").rstrip("\x1a"), is_guess  # without a byte-order mark, or DOS's end mark
 
 

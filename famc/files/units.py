@@ -44,6 +44,7 @@ _UNITS: dict[str, tuple[Fraction, Powers]] = {
 }
 _UNITS |= dict.fromkeys(["min", "minute", "minutes"], (Fraction(60), TIME.powers))
 _UNITS |= dict.fromkeys(["h", "hr", "hour", "hours"], (Fraction(3600), TIME.powers))
+_UNITS |= dict.fromkeys(["d", "day", "days"], (Fraction(86400), TIME.powers))
 _CELSIUS = ("°C", "degC")
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3}(?!\d))?", re.ASCII)
 _FACTOR = re.compile(r"\s*([*/]?)\s*(\(|[^\W\d_]+|1(?!\d))")

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import famc
-from famc.files.instruments.traces import read_bits
+from famc.files.instruments.bits import read_bits
 
 VOLTS = {"electrode_gap": 1.0, "field_mobility": 1.0}
 SI = {"time_unit": "s", "velocity_unit": "m/s"}

@@ -1,6 +1,6 @@
 """Measured flows, fields and traces, from the files that instruments and solvers write.
 
-`reader.py` reads a drift, and `traces.py` a sensor's trace. Both answer these questions, by the rules in these files:
+`bits.py` reads bits. `reader.py` reads a drift, and `traces.py` a sensor's trace, by the rules in these files:
 
     Has the file a layout of its own?         `layouts/any_layout.py`, which lists a reader for each
     If not, which rows form the table?        `rows/`

@@ -6,20 +6,22 @@ import itertools
 import re
 from decimal import Decimal, localcontext
 
+import numpy as np
+
 from famc.core.errors import InputError
 from famc.files.instruments.table import Table
 
 DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](?:\d\d?|[a-z]{3})[-/. ]\d\d(?:\d\d)?", re.I | re.ASCII)
 _CLOCK = re.compile(
     rf"(?:(?P<date>{DATE.pattern})(?:[T_]|,? +))?(?P<hour>\d{{1,4}}):(?P<minute>[0-5]?\d)"
-    r"(?::(?P<second>[0-5]?\d(?:[.,]\d{1,20})?))? ?(?P<half>[AP]M)? ?"
+    r"(?::(?P<second>[0-5]?\d))?(?:[.,](?P<fraction>\d{1,20}))? ?(?P<half>[AP]M)? ?"
     r"(?:Z|UTC|(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
     re.I | re.ASCII,
 )
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_EXAMPLE = "10:15:00.250 or 2024-03-05 10:15:00.250"
+_IS_NO_CLOCK = "is not a clock time like 10:15:00.250 or 2024-03-05 10:15:00.250"
 _DAY = 86400  # s
-_MIDNIGHT_DROP = 18 * 3600  # s. A clock without a date that falls back further has passed midnight.
+_HOUR = 3600  # s
 
 
 def is_clock(cell: str) -> bool:
@@ -28,50 +30,92 @@ def is_clock(cell: str) -> bool:
 
 def read_clock(table: Table, index: int) -> list[float]:
     """The seconds from the first row to each, in a column of clock times."""
-    dates, seconds = _dates_and_seconds(table, index)
-    if not dates[0]:
-        dates = _dates_beside(table, index)
-    if not dates[0] and max(seconds) < _DAY:
-        seconds = _across_midnights(seconds)
-    days = _days(dates, table.where(0, index))
+    clocks = _clocks(table, index)
+    has_hours = _has_hours(clocks[0], table, index)
+    seconds = [_whole_seconds(clock, has_hours=has_hours) for clock in clocks]
+    dates = [clock["date"] or "" for clock in clocks] if clocks[0]["date"] else _dates_beside(table, index)
+    period = _DAY if has_hours else _HOUR
+    if not (dates[0] and has_hours) and max(seconds) < period:
+        seconds = _unwrapped(seconds, period)
+    if has_hours:
+        days = _days(dates, table.where(0, index))
+        seconds = [_DAY * days[date] + second for date, second in zip(dates, seconds, strict=True)]
+    fractions = [clock["fraction"] or "" for clock in clocks]
+    if _may_be_milliseconds(seconds, fractions):
+        row = min(range(len(fractions)), key=lambda row: len(fractions[row].lstrip("0")) or 3)
+        if table.clock_unit != "ms":
+            raise InputError(
+                f"{table.where(row, index)}: the fractions of a second differ in length and have no leading zeros, so "
+                f".{fractions[row]} may be {fractions[row]} ms; if so set time_unit to ms, and if not, pad them with 0"
+            )
+        fractions = [fraction.zfill(3) for fraction in fractions]
     with localcontext(prec=40):
-        return [float(_DAY * days[date] + second - seconds[0]) for date, second in zip(dates, seconds, strict=True)]
+        times = [second + Decimal(f"0.{fraction}") for second, fraction in zip(seconds, fractions, strict=True)]
+        return [float(time - times[0]) for time in times]
 
 
-def _dates_and_seconds(table: Table, index: int) -> tuple[list[str], list[Decimal]]:
-    """Each cell's date, which is empty if it has none, and its second of the day."""
-    dates: list[str] = []
-    seconds = []
+def _clocks(table: Table, index: int) -> list[re.Match[str]]:
+    """The parts of each cell. All cells must have the same ones."""
+    clocks: list[re.Match[str]] = []
     for row, cell in enumerate(table.cells(index)):
         clock = _CLOCK.fullmatch(cell.strip())
-        if not clock or not (clock["second"] or clock["date"]):  # 10:15 alone could be hours or minutes.
-            raise InputError(
-                f"{table.where(row, index)}: {cell[:40]!r} is not a clock time like {_EXAMPLE}; correct it"
-            )
-        date = clock["date"] or ""
-        if dates and bool(date) != bool(dates[0]):
-            raise InputError(f"{table.where(row, index)}: only some rows have a date; write all times alike")
-        dates.append(date)
-        seconds.append(_second_of_day(clock))
-    return dates, seconds
+        if not clock or (clock["date"] and clock["fraction"] and not clock["second"]):
+            raise InputError(f"{table.where(row, index)}: {cell[:40]!r} {_IS_NO_CLOCK}; correct it")
+        first = clocks[0] if clocks else clock
+        if bool(clock["date"]) != bool(first["date"]) or not (
+            first["date"] or bool(clock["second"]) == bool(first["second"])
+        ):
+            raise InputError(f"{table.where(row, index)}: only some rows have a date, or hours; write all times alike")
+        clocks.append(clock)
+    return clocks
 
 
-def _across_midnights(seconds: list[Decimal]) -> list[Decimal]:
-    """Seconds of the day as seconds since the first day began."""
-    passes_midnight = (later < earlier - _MIDNIGHT_DROP for earlier, later in itertools.pairwise(seconds))
-    days_passed = itertools.accumulate(passes_midnight, initial=0)
-    return [second + _DAY * days for second, days in zip(seconds, days_passed, strict=True)]
+def _has_hours(first: re.Match[str], table: Table, index: int) -> bool:
+    """Whether the clock starts with hours, and not with minutes as 07:59.4 does."""
+    if first["second"] or first["date"]:
+        return True
+    if any(map(re.compile("[.,]").search, table.cells(index))):
+        return False
+    label = table.headings[index].label.lower()
+    has_hours = bool(first["half"] or table.clock_unit == "min" or re.search(r"\bhh?:m", label))
+    if not (has_hours or table.clock_unit == "s" or re.search(r"\b(?:mm?|min):s", label)):
+        raise InputError(
+            f"{table.where(0, index)}: {first[0]!r} {_IS_NO_CLOCK}; set time_unit to s if it is "
+            "minutes and seconds, or to min if it is hours and minutes"
+        )
+    return has_hours
 
 
-def _second_of_day(clock: re.Match[str]) -> Decimal:
+def _may_be_milliseconds(seconds: list[int], fractions: list[str]) -> bool:
+    """Whether a logger may have printed 6 ms as .6, rather than have dropped the last zeros of .600."""
+    lengths = {len(fraction) for fraction in fractions if fraction.strip("0")}
+    if len(lengths) < 2 or max(lengths) > 3 or any(re.match(r"0\d", fraction) for fraction in fractions):
+        return False
+    decimal_steps = np.diff(seconds) + np.diff([float(f"0.{fraction}") for fraction in fractions])
+    millisecond_steps = np.diff(seconds) + np.diff([int(fraction or 0) / 1000 for fraction in fractions])
+    keeps_last_zeros = any(re.fullmatch(r"\d+0", fraction) for fraction in fractions)
+    is_steadier = millisecond_steps.std() * decimal_steps.mean() < decimal_steps.std() * millisecond_steps.mean()
+    return bool(millisecond_steps.min() >= 0 and (keeps_last_zeros or is_steadier))
+
+
+def _unwrapped(seconds: list[int], period: int) -> list[int]:
+    """A clock that falls back by more than three quarters of its `period` (s) has begun the next one."""
+    wraps = (later < earlier - 0.75 * period for earlier, later in itertools.pairwise(seconds))
+    periods_passed = itertools.accumulate(wraps, initial=0)
+    return [second + period * periods for second, periods in zip(seconds, periods_passed, strict=True)]
+
+
+def _whole_seconds(clock: re.Match[str], *, has_hours: bool) -> int:
     """In UTC, if the clock states its zone."""
     hour = int(clock["hour"])
+    if not has_hours:
+        return 60 * hour + int(clock["minute"])  # Its two parts are minutes and seconds.
     if clock["half"]:
         hour = hour % 12 + (12 if clock["half"].upper() == "PM" else 0)
     minutes = 60 * hour + int(clock["minute"])
     if clock["sign"]:
         minutes -= int(clock["sign"] + "1") * (60 * int(clock["zone_hour"]) + int(clock["zone_minute"] or 0))
-    return 60 * minutes + Decimal((clock["second"] or "0").replace(",", "."))
+    return 60 * minutes + int(clock["second"] or 0)
 
 
 def _dates_beside(table: Table, index: int) -> list[str]:

@@ -12,7 +12,7 @@ from famc.files.instruments.choosing import UnsettledRole, best_column, named_co
 from famc.files.instruments.names import SIDEWAYS, Choice, Column, Fit, sideways_letters
 from famc.files.instruments.options import QUANTITIES, ROLES, FileOptions
 from famc.files.instruments.remedies import columns_line, drift_remedy, listed, trace_remedy
-from famc.files.instruments.time_column import choose_time, choose_time_of_trace, is_fraction
+from famc.files.instruments.time_column import choose_time, is_fraction
 
 
 def choose_columns(columns: Sequence[Column], options: FileOptions, *, field: bool) -> Choice:
@@ -42,7 +42,7 @@ def choose_trace(columns: Sequence[Column], wanted: Mapping[str, str | int], num
         # The signal has no role of its own, so it is looked up as a time is.
         chosen = {key: named_column(columns, "time", label) for key, label in wanted.items()}
         if "time" not in chosen:
-            chosen["time"] = choose_time_of_trace(columns, chosen.get("signal"))
+            chosen["time"] = choose_time(columns, _unchosen(columns, chosen), chosen.get("signal"))
         if "signal" not in chosen:
             chosen["signal"] = _only_signal(numeric, chosen["time"])
         if chosen["signal"] == chosen["time"]:

@@ -15,9 +15,11 @@ _CUTS = re.compile(r"\s+in\s+|\s*[/,]\s*|(?<![\s_]per)[\s_]+")
 # Units that famc does not convert. Knowing them keeps a key such as velocity_unit from overruling the label.
 _FOREIGN = re.compile(
     r".*(/|\bper\b).*|[mk]?bar|[hkm]?pa|psi|torr|mmhg|°.*|deg.*|[munμp]?a|amperes?|amps?|%|rpm|[mk]ph|fps|knots?|kn|"
-    r"sccm|[gl]pm|[mk]?g|days?|a\.?u\.?|arb.*|px|pixels?|counts?|frames?|samples?|mv"
+    r"sccm|[gl]pm|[mk]?g|a\.?u\.?|arb.*|px|pixels?|counts?|frames?|samples?|mv"
 )
 _WITH_UNIT = re.compile(r"([+-]?[\d.,]*\d(?:[eE][+-]?\d+)?) ?([^\W\d_]\S*)")
+_DAY_FRACTION = re.compile(r"(?:fraction(?:al)?|decimal)[ _](?:of[ _](?:an? |the )?)?days?|day[ _]fraction", re.I)
+_BARE_UNIT = re.compile(r"/|^(?:(?:(?:milli)?second|minute|hour|volt)s?|m?sec|ms|min|days|[mμu]l)$", re.I)
 MAX_LABEL = 200  # characters of a label that are read
 _MAX_CELL = 59  # characters of a number with its unit
 
@@ -41,6 +43,7 @@ def plain_unit(text: str) -> str:
     text = _normalised(text)
     if enclosed := _BRACKETS.fullmatch(text):
         text = enclosed[enclosed.lastindex or 0].strip()
+    text = _DAY_FRACTION.sub("day", text)
     text = re.sub(r"(?i) vs\.? .*", "", text)  # a potential against a reference
     text = re.sub(r"_per_|_(?=(?:s|sec|min|h)$)", "/", " ".join(text.split()), flags=re.I)
     return re.sub(r"[^\W\d_]+", lambda word: _cased(word[0]), text) if text.strip("-–") else ""
@@ -86,9 +89,15 @@ def _split_at_brackets(text: str) -> tuple[str, str] | None:
 
 def _as_bare_unit(text: str) -> tuple[str, str] | None:
     """A label such as `um/s` or `Seconds` is both the name and the unit."""
-    if re.search("/|^(?:second|volt)s?$", text, re.I) and dimension_of(plain_unit(text)):
-        return text, plain_unit(text)
+    unit = plain_unit(text)
+    if (_BARE_UNIT.search(text) or _DAY_FRACTION.fullmatch(text)) and is_axis_or_signal_unit(unit):
+        return text, unit
     return None
+
+
+def is_axis_or_signal_unit(unit: str) -> bool:
+    """Whether famc reads a column in this unit, or it is a volume, which chromatographs put in place of the time."""
+    return bool(dimension_of(unit) or re.fullmatch("[mμu]l", unit))
 
 
 def _split_at_ending(text: str) -> tuple[str, str] | None:

@@ -36,12 +36,12 @@ _PLAIN = {
     "voltage": "u|v|voltage|volts?|potential|spannung",
 }
 _BY_INSTRUMENTS = {
-    "time": "timestamp|datetime|clock|clocktime|flowtime|seconds?|xaxis",
+    "time": "timestamp|clock|(?:date|clock|flow|r|ret|retention)time|seconds?|xaxis|millis|time(?:hh?)?mm(?:ss)?",
     "flow_rate": r"flowunit#\d+(?:[^#]*#\d+)?(?:\D*\d+)?",
     "voltage": r"(?:ch|channel|c)\d|channel[a-h]",
 }
 # Names that count only beside a unit of the role
-_WITH_UNIT = {"time": "x", "voltage": r"\d|ampl|amplitude|value"}
+_WITH_UNIT = {"time": r"x|(?:t|time)\d|rt|minutes|(?:day)?fraction(?:ofday)?", "voltage": r"\d|ampl|amplitude|value"}
 # Words that leave a name's meaning as it is
 _HARMLESS = re.compile(
     r"\b(?:mean|avg|average|averaged|measured|read|relative|rel|lineari[sz]ed|fluid|liquid|axial|applied|inlet|"
@@ -186,8 +186,8 @@ def _name_and_unit(label: str) -> tuple[str, str]:
 
 def own_time(columns: Sequence[Column], time: Column, signal: Column) -> Column:
     """Where runs stand side by side, each with a column like `time`, the one of the `signal`'s run."""
-    times = [column for column in columns if column.words == time.words and column.may_be("time") and column != signal]
-    if len(times) < 2 or not time.fit("time"):
+    times = [column for column in columns if _is_like_time(column, time) and column != signal]
+    if len(times) < 2:
         return time
     if run := _run_of(signal):
         of_that_run = [column for column in times if _run_of(column) == run]
@@ -198,6 +198,14 @@ def own_time(columns: Sequence[Column], time: Column, signal: Column) -> Column:
     if times[-1].index == len(columns) - 1:  # Each run ends with its time.
         return next(column for column in times if column.index > signal.index)
     return next((column for column in reversed(times) if column.index < signal.index), times[0])
+
+
+def _is_like_time(column: Column, time: Column) -> bool:
+    """Whether it has the time's name, but for a number as in t1 and t2, or has its unit where neither has a name."""
+    if not (column.fit("time") and time.fit("time")):
+        return column.words == time.words and column.may_be("time")
+    shares_its_unit = column.fit("time") == time.fit("time") == Fit.RESEMBLES and column.units == time.units != ()
+    return shares_its_unit or re.sub(r" ?\d", "", column.words) == re.sub(r" ?\d", "", time.words)
 
 
 def _run_of(column: Column) -> str:

@@ -1,7 +1,7 @@
 """What a user may say about an instrument's file, and the roles that its columns can play."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 
@@ -44,11 +44,20 @@ def require_column_name(role: str, wanted: object) -> None:
         raise InputError(f"columns.{role} must be a label, a part of one, or a number from 1; got {wanted!r}")
 
 
+def require_line_range(lines: object) -> None:
+    """Refuse a value of `lines` that is not a first line, and perhaps a last one."""
+    numbers = list(lines) if isinstance(lines, list | tuple) else []
+    are_whole = all(isinstance(number, Integral) and not isinstance(number, bool) for number in numbers)
+    if lines is not None and not (are_whole and len(numbers) in (1, 2) and 1 <= numbers[0] <= numbers[-1]):
+        raise InputError(f"lines must be a first and a last line from 1, like [20, 30] or [20]; got {lines!r}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
     """`cross_section` is in m², `electrode_gap` in m, and `release_time` in s on the file's clock.
 
     `columns` maps a role to a label, a part of one, or a number from 1. `in_tube` lets a flow rate stay a flow rate.
+    `lines` are the table's first and last, from 1. `sample_rate` (Hz) gives times to a file that has none.
     """
 
     columns: Mapping[str, str | int] = field(default_factory=dict)
@@ -62,13 +71,18 @@ class FileOptions:
     interpolation: str = "hold"
     release_time: float = 0.0
     in_tube: bool = False
+    lines: Sequence[int] | None = None
+    sample_rate: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("interpolation", self.interpolation, ("hold", "linear"))
         self._check_columns()
+        require_line_range(self.lines)
+        if self.sample_rate is not None and self.time_unit:
+            raise InputError("sample_rate is for a file without times, and time_unit for one with them; keep one")
         for role in ROLES.values():
             self._check_unit(role)
-        for name in ("cross_section", "electrode_gap"):
+        for name in ("cross_section", "electrode_gap", "sample_rate"):
             if (size := getattr(self, name)) is not None:
                 if isinstance(size, bool):
                     raise InputError(f"{name} must be a number in SI units; got {size!r}")

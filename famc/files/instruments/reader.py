@@ -1,7 +1,6 @@
 """Read a measured flow or field: first the file's table, then the columns to use, then their values."""
 
 import math
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,6 +23,7 @@ from famc.files.instruments.remedies import columns_line, listed, seen_columns
 from famc.files.instruments.samples import read_samples
 from famc.files.instruments.table import Table
 from famc.files.instruments.time_column import time_unit_of
+from famc.files.text import as_path
 from famc.files.units import unit_scale
 from famc.model.drift import Drift, FieldDrift
 from famc.model.piecewise import PiecewiseDrift
@@ -55,12 +55,14 @@ def read_drift(
     voltage_unit: str | None = None,
     electrode_gap: float | None = None,
     field_mobility: float | None = None,
+    lines: Sequence[int] | None = None,
+    sample_rate: float | None = None,
 ) -> Drift:
     r"""The drift in a file, from `release_time` (s, on the file's clock) on.
 
     `columns` maps any of time, vx, vy, vz, flow_rate, field and voltage to a label, a part of one, or a number from 1.
     Units come from the file, or from `time_unit` and its like (such as "um/s"). `interpolation` between rows is
-    "hold" or "linear". The last row holds for ever.
+    "hold" or "linear". The last row holds for ever. `lines` and `sample_rate` are as for `read_trace`.
 
     Velocities, or a flow rate over `cross_section` (m²), give a `PiecewiseDrift`. A field, or a voltage over
     `electrode_gap` (m), gives the drift of ions whose `field_mobility` is in m²/(V·s).
@@ -80,6 +82,8 @@ def read_drift(
         field_unit=field_unit,
         cross_section=cross_section,
         electrode_gap=electrode_gap,
+        lines=lines,
+        sample_rate=sample_rate,
         interpolation=interpolation,
         release_time=as_number("release_time", release_time, seconds=True),
     )
@@ -93,16 +97,14 @@ def read_drift(
 
 def read_recording(path: str | Path, options: FileOptions, *, field: bool) -> Recording:
     """A field or voltage if `field` is set, and otherwise velocities or a flow rate."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be the path of a file; got {type(path).__name__}")
     options.quantity(field=field)
-    table = read_table(Path(path))
+    table = read_table(as_path(path), options)
     columns = columns_of(table)
     try:
         chosen, units = _choose(table, columns, options, field)
         times, values, left_out = _samples(table, columns, chosen, units, options)
     except InputError as error:
-        raise InputError(f"{path}, {error}. {seen_columns(columns)}") from None
+        raise InputError(f"{path}, {error}. {seen_columns(columns, table.warnings)}") from None
 
     notes = [*table.warnings, *left_out, *_other_readings(columns, chosen, options)]
     quantity: Literal["velocity", "flow_rate", "field"] = "field" if field else "velocity"
@@ -130,16 +132,14 @@ def _choose(
     table: Table, columns: Sequence[Column], options: FileOptions, field: bool
 ) -> tuple[Choice, dict[str, str]]:
     """The column of each role, and its unit."""
+    chosen: Choice = {}
     try:
         chosen = choose_columns(columns, options, field=field)
-        try:
-            return chosen, _units(table, chosen, options)
-        except InputError as error:
-            raise InputError(f"{error}. This reading is {columns_line(chosen, columns)}") from None
+        return chosen, _units(table, chosen, options)
     except InputError as error:
-        if not table.header_line:
-            raise
-        raise InputError(f"{table.place} {table.header_line}: {error}") from None
+        place = f"{table.place} {table.header_line}: " if table.header_line else ""
+        reading = f". This reading is {columns_line(chosen, columns)}" if chosen else ""
+        raise InputError(f"{place}{error}{reading}") from None
 
 
 def _units(table: Table, chosen: Choice, options: FileOptions) -> dict[str, str]:

@@ -100,9 +100,9 @@ def listed(columns: Sequence[Column]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def seen_columns(columns: Sequence[Column]) -> str:
-    """The sentence that ends a refusal, with each column's number and label."""
+def seen_columns(columns: Sequence[Column], notes: Sequence[str]) -> str:
+    """The end of a refusal: the `notes` on how the table was found, and each column's number and label."""
     shown = [f"{column.index + 1} {column.label[:MAX_LABEL]!r}" for column in columns[:_COLUMNS_SHOWN]]
     if len(columns) > _COLUMNS_SHOWN:
         shown.append(f"and {len(columns) - _COLUMNS_SHOWN:,} more")
-    return f"The columns are {', '.join(shown)}"
+    return "".join(f"Note that {note}. " for note in notes) + f"The columns are {', '.join(shown)}"

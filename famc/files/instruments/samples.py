@@ -15,7 +15,7 @@ from famc.files.instruments.names import Choice, Column, own_time
 from famc.files.instruments.numbers import read_numbers, to_si
 from famc.files.instruments.remedies import columns_line, listed
 from famc.files.instruments.table import Table
-from famc.files.instruments.time_column import CLOCK_TIMES, read_times
+from famc.files.instruments.time_column import CLOCK_TIMES, contradicting_clocks, read_times
 
 # A last row is compared with the rows before it, to see whether it was cut off.
 _FEWEST_ROWS_COMPARED = 3
@@ -49,46 +49,46 @@ def read_samples(
     _require_one_run(table, columns, chosen)
     signal_indices = [column.index for role, column in chosen.items() if role != "time"]
     table, cut_notes = _without_a_cut_row(table, chosen)
-    table, end_notes = _without_an_empty_end(table, signal_indices)
+    is_filled = [np.fromiter(map(bool, map(str.strip, table.cells(index))), bool) for index in signal_indices]
+    is_complete = np.all(is_filled, axis=0)
+    table, end_notes = _without_an_empty_end(table, is_complete, signal_indices, chosen["time"].index)
+    is_complete = is_complete[: len(table.lines)]
     notes = cut_notes + end_notes
 
-    times, values = _times_and_values(table, columns, chosen, time_unit, scales)
-    is_complete = _complete_rows(table, signal_indices)
+    filled = table if is_complete.all() else _with_zeros(table, signal_indices)
+    times, values = _times_and_values(filled, columns, chosen, time_unit, scales)
     last_row_before = np.flatnonzero(is_complete & (times <= needed_from)).max(initial=0)
     _require_complete(table, signal_indices, is_complete, first_row=last_row_before)
     if needed_from == math.inf and not is_complete.all():
         notes.append(f"{table.where(int(is_complete.argmin()))} has no value, and is left out, as are any like it")
 
     samples = Samples(
-        table.only(np.flatnonzero(is_complete).tolist()),
+        table if is_complete.all() else table.only(np.flatnonzero(is_complete).tolist()),
         times[is_complete],
         {role: signal[is_complete] for role, signal in values.items()},
         notes,
     )
     _require_physical(samples)
     _require_increasing(samples)
+    if time_unit != CLOCK_TIMES:
+        notes += contradicting_clocks(samples.table, chosen["time"], np.ptp(samples.times))
     return samples
 
 
 def _times_and_values(
     table: Table, columns: Sequence[Column], chosen: Choice, time_unit: str, scales: Mapping[str, Fraction]
 ) -> tuple[Floats, dict[str, Floats]]:
-    """Of every row, with 0 for an empty value. All columns are read at once, so that they share a decimal mark."""
-    time_index = chosen["time"].index
-
-    def filled_cells(index: int) -> list[str]:
-        return [cell if cell.strip() or index == time_index else "0" for cell in table.cells(index)]
-
+    """Of every row. All columns are read at once, so that they share a decimal mark."""
     numeric = [column.index for role, column in chosen.items() if role != "time" or time_unit != CLOCK_TIMES]
-    numbers = read_numbers(replace(table, cells=filled_cells), numeric)
-    times = read_times(table, columns, chosen, time_unit, numbers.get(time_index, []))
-    values = {role: np.array(to_si(numbers[chosen[role].index], scale)) for role, scale in scales.items()}
+    numbers = read_numbers(table, numeric)
+    times = read_times(table, columns, chosen, time_unit, numbers.get(chosen["time"].index, []))
+    values = {role: to_si(numbers[chosen[role].index], scale) for role, scale in scales.items()}
     return times, values
 
 
-def _complete_rows(table: Table, indices: list[int]) -> Flags:
-    """Which rows have a value in each of these columns."""
-    return np.all([[bool(cell.strip()) for cell in table.cells(index)] for index in indices], axis=0)
+def _with_zeros(table: Table, indices: list[int]) -> Table:
+    filled = {index: [cell if cell.strip() else "0" for cell in table.cells(index)] for index in indices}
+    return replace(table, cells=lambda index: filled.get(index) or table.cells(index))
 
 
 def _require_complete(table: Table, indices: list[int], is_complete: Flags, first_row: int) -> None:
@@ -120,21 +120,23 @@ def _require_one_run(table: Table, columns: Sequence[Column], chosen: Choice) ->
     time = chosen["time"]
     for role, column in chosen.items():
         its_time = own_time(columns, time, column)
-        if role != "time" and list(table.cells(its_time.index)) != list(table.cells(time.index)):
+        if role != "time" and its_time != time and list(table.cells(its_time.index)) != list(table.cells(time.index)):
             raise InputError(
                 f"{column.label!r} belongs to the run whose times are in column {its_time.index + 1}, and not to "
                 f"{time.label!r}; write {columns_line({'time': its_time, role: column}, columns)}"
             )
 
 
-def _without_an_empty_end(table: Table, indices: list[int]) -> tuple[Table, list[str]]:
+def _without_an_empty_end(table: Table, is_complete: Flags, indices: list[int], time: int) -> tuple[Table, list[str]]:
     """Without the last rows, if they lack a value, and any warning. A run that is shorter than the next ends so."""
-    is_complete = _complete_rows(table, indices)
     end = 1 + int(np.flatnonzero(is_complete).max(initial=-1))
     if end in (0, len(is_complete)):
         return table, []
     loses_a_value = any(cell.strip() for index in indices for cell in table.cells(index)[end:])
     notes = [f"from {table.where(end)} on, each row lacks a value, and is left out"] if loses_a_value else []
+    before = min(indices) - 1
+    if before > time and table.cells(time)[end].strip() and not table.cells(before)[end].strip():
+        notes.append(f"the signal ends with column {before + 1}; if that holds its own times, set columns.time to it")
     return table.only(range(end)), notes
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from famc.core.errors import InputError
 
-MAX_MEGABYTES = 200
-MAX_ROWS = 2_000_000
+MAX_MEGABYTES = 300
+MAX_ROWS = 10_000_000
 MAX_COLUMNS = 20_000
 
 
@@ -30,6 +30,8 @@ class Table:
 
     Without a `decimal_mark`, the cells must show it. `point_may_group` says that 1.500 could be 1500.
     `ends_abruptly` says that no line break follows the last row, as when a logger is stopped in the middle of one.
+    With a `sample_rate` (Hz), the last column counts the rows, and stands for the time.
+    `clock_unit` is the user's unit for the last part of a clock time.
     """
 
     headings: Sequence[Heading]
@@ -41,6 +43,8 @@ class Table:
     point_may_group: bool = False
     warnings: tuple[str, ...] = ()
     ends_abruptly: bool = False
+    sample_rate: float | None = None
+    clock_unit: str = ""
 
     def only(self, rows: Sequence[int]) -> "Table":
         """The table of these rows, which count from 0."""
@@ -50,6 +54,10 @@ class Table:
             return [whole[row] for row in rows if row < len(whole)]
 
         return replace(self, cells=cells, lines=[self.lines[row] for row in rows])
+
+    def with_column(self, heading: Heading, cells: Sequence[str]) -> "Table":
+        last = len(self.headings)
+        return replace(self, headings=[*self.headings, heading], cells=lambda i: cells if i == last else self.cells(i))
 
     def where(self, row: int, column: int | None = None) -> str:
         """A row's or a cell's place in the file, for a message."""
@@ -64,7 +72,7 @@ def by_column(rows: Sequence[Sequence[str]]) -> Callable[[int], list[str]]:
 
 def require_few_rows(count: int) -> None:
     if count > MAX_ROWS:
-        raise InputError(f"row {MAX_ROWS + 1}: a drift file may have {MAX_ROWS:,} rows; thin it out")
+        raise InputError(f"row {MAX_ROWS + 1}: a file may have {MAX_ROWS:,} rows; thin it out")
 
 
 def require_few_columns(count: int) -> None:

@@ -31,6 +31,7 @@ from famc.study.config.fields import (
     keys_class,
     typed,
 )
+from famc.study.config.file_keys import TableKeys
 from famc.study.drifts import Seeded
 
 Velocity = Annotated[list[Speed], Field(min_length=3, max_length=3)]
@@ -67,7 +68,7 @@ class Columns(Keys):
     """In place of the field."""
 
 
-class _FileKeys(Keys):
+class _FileKeys(TableKeys):
     columns: Columns = typed({})
     """For a file whose labels do not say which column is which."""
     time_unit: fields.TimeUnit | None = None

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from famc.core.errors import InputError
-from famc.files.instruments.traces import read_bits, trace_in
+from famc.files.instruments.bits import read_bits
 from famc.files.units import unit_scale
 from famc.fitting.bench import CHANNEL, DIMENSIONS, Bench
 from famc.fitting.checks import require_fittable, require_shared_guesses
@@ -103,9 +103,10 @@ def _build_trace(where: KeyPath, keys: FitKeys, config: Config, review: Review) 
     draft.add_channel(config.channel, keys.channel)
     for key in SECTION_KEYS:
         draft.add(key, getattr(keys, key), draft.key(key), omitted=key not in keys.model_fields_set)
-    wanted = data.columns.model_dump(exclude_none=True)
-    trace = review.attempt(draft.key("data"), lambda: trace_in(Path(data.path), wanted, data.time_unit))
-    bits = review.attempt(draft.key("bits"), lambda: read_bits(Path(keys.bits.path)) if keys.bits else None)
+    trace = review.attempt(draft.key("data"), data.read)
+    bits = review.attempt(
+        draft.key("bits"), lambda: read_bits(keys.bits.path, lines=keys.bits.lines) if keys.bits else None
+    )
     span = float(np.ptp(trace.times)) if trace else None
     grid = draft.grid([])
     drift = draft.drift("drift", keys.drift, span)

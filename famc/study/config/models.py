@@ -23,6 +23,8 @@ from famc.core.limits import MAX_BIT_ERRORS, MAX_BITS, MAX_PARTICLES, MAX_SECTIO
 from famc.core.spelling import suggest
 from famc.design.methods import METHODS, READING_TIMES
 from famc.detection.catalogue import STREAM_DETECTORS, USUAL_DETECTORS
+from famc.files.instruments.options import FileOptions
+from famc.files.instruments.traces import Trace, trace_in
 from famc.model.models import EXACT, MODELS
 from famc.model.parts import OPTIMAL, checked_shares
 from famc.model.receivers import RECEIVERS
@@ -42,6 +44,7 @@ from famc.study.config.fields import (
     keys_class,
     typed,
 )
+from famc.study.config.file_keys import LineRange, TableKeys
 from famc.study.config.parts import (
     EMPTY_IF_BLANK,
     Bodies,
@@ -294,7 +297,7 @@ class TraceColumns(Keys):
     """In any unit."""
 
 
-class DataKeys(Keys):
+class DataKeys(TableKeys):
     """A sensor's trace, in any [instrument's file](../docs/instrument-files.md)."""
 
     path: fields.Text
@@ -303,6 +306,10 @@ class DataKeys(Keys):
     """For a file with several signals, or whose labels do not say which column is the time."""
     time_unit: fields.TimeUnit | None = None
     """For a file that does not state it."""
+
+    def read(self) -> Trace:
+        options = FileOptions(time_unit=self.time_unit, lines=self.lines, sample_rate=self.sample_rate)
+        return trace_in(Path(self.path), self.columns.model_dump(exclude_none=True), options)
 
 
 class PulseKeys(DataKeys):
@@ -395,6 +402,8 @@ class BitsKeys(Keys):
 
     path: fields.Text
     """A text file of zeros and ones, in a row or a column. Relative to the config file."""
+    lines: LineRange | None = None
+    """The first and last line to read, as in `[2, 5]`. The last may be omitted."""
 
 
 class TraceKeys(Keys):

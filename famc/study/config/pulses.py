@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from famc.core.errors import InputError
-from famc.files.instruments.traces import trace_in
 from famc.model.measured import MeasuredPulse
 from famc.model.parts import COUNTLESS
 from famc.model.pulse_link import require_no_counting_noise
@@ -94,7 +93,7 @@ def origin_of(
 
 
 def _from_file(keys: PulseKeys, where: KeyPath, review: Review) -> Origin:
-    trace = trace_in(Path(keys.path), keys.columns.model_dump(exclude_none=True), keys.time_unit)
+    trace = keys.read()
     pulse = MeasuredPulse(trace.times, trace.signal, baseline=keys.baseline, release_time=float(keys.release_time))
     for warning in (*trace.warnings, *pulse.cautions):
         review.warn(where, warning)

@@ -44,10 +44,6 @@ class _Segment:
             headings.append(Heading(label, self.tag("Y_Unit_Label", index), "" if index in filled else "other"))
         return headings
 
-    @property
-    def labels_and_units(self) -> list[tuple[str, str]]:
-        return [(heading.label, heading.unit) for heading in self.headings]
-
 
 def read_labview(lines: list[str]) -> Table | None:
     if not lines[0].startswith("LabVIEW Measurement"):
@@ -57,10 +53,11 @@ def read_labview(lines: list[str]) -> Table | None:
     if not segments:
         raise InputError("line 1: no line of labels starts with X_Value; save the file from LabVIEW again")
     first = segments[0]
+    units = [heading.unit for heading in first.headings]
     rows: dict[int, list[str]] = {}
     notes = []
     for segment in segments:
-        if segment.labels_and_units != first.labels_and_units:
+        if segment.labels != first.labels or [heading.unit for heading in segment.headings] != units:
             raise InputError(f"line {segment.line}: the channels or units change; keep one segment in the file")
         _require_one_clock(segment)
         if not any(row[0].strip() for row in segment.rows.values()):

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from famc.core.errors import InputError
 from famc.files.instruments.clocks import DATE
 from famc.files.instruments.rows.grid import Grid
@@ -21,6 +23,7 @@ from famc.files.instruments.rows.records import (
     rows_among,
     shape_of,
 )
+from famc.files.instruments.rows.stretches import longest_table, only_lines, plain_rows, with_plain_rows
 from famc.files.instruments.table import Table
 
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -38,8 +41,17 @@ _PROSE = {"vs", "vs.", "versus", "and", "of", "in", "the", "over", "against", "a
 def read_delimited(lines: list[str]) -> Table:
     """The table in text that has no layout of its own."""
     separator, grid = _separator_and_grid(lines)
-    records = list(records_of(lines, separator))
+    is_plain = plain_rows(lines, separator, grid.last_row)
+    indices = np.flatnonzero(~is_plain).tolist()
+    other_records = records_of([lines[index] for index in indices], separator)
+    records = [record._replace(line=indices[record.line - 1] + 1) for record in other_records]
+    if longest := longest_table(records):
+        wanted, note = longest
+        table = read_delimited(only_lines(lines, wanted))
+        return replace(table, warnings=(note, *table.warnings))
     table = grid.table(records, point_may_group=separator == ";")
+    if is_plain.any():
+        table = with_plain_rows(table, lines, is_plain, separator)
     for record in records:
         # Two stray quotes, such as ditto marks, would swallow the rows between them.
         if "\n" in record.text and any(could_be_a_row(line.split(separator)) for line in record.text.split("\n")[1:]):
@@ -95,7 +107,8 @@ def _characters_in_values(row: Record) -> int:
 
 
 def _head(lines: list[str], separator: str) -> list[Record]:
-    return list(itertools.islice(records_of(lines, separator), HEAD_RECORDS))
+    filled = (record for record in records_of(lines, separator) if record.text)
+    return list(itertools.islice(filled, HEAD_RECORDS))
 
 
 def _grid(lines: list[str], separator: str) -> Grid:

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from famc.core.errors import InputError
 from famc.files.instruments.labels import unit_in_cell
@@ -15,16 +15,18 @@ from famc.files.instruments.rows.records import EMPTY, NUMBER, TEXT, VALUES, Rec
 from famc.files.instruments.table import Heading, Table, by_column
 
 _ROWS_THAT_SET_THE_SHAPE = 30  # the last ones of the head, since settings above the header may look like rows
+_NOTE_START = re.compile(r"(?!=[^= ])[\W_]*[^\W\d_]")  # a letter, but not of a formula
 _TOTALS = re.compile("totals?|sum|summe|gesamt")
 
 
 @dataclass
 class _Body:
-    """The records below the header: the cells of a row of `units`, the `rows`, and comments that look like rows."""
+    """The records below the header: the cells of a row of `units`, the `rows`, and the lines that are left out."""
 
     units: list[str] = field(default_factory=list)
     rows: list[Record] = field(default_factory=list)
     skipped_rows: list[Record] = field(default_factory=list)
+    worded: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -62,6 +64,7 @@ class Grid:
         first_row = self._first_row(head)
         self.above = head[:first_row]
         self._below = head[first_row:]
+        self.last_row = next(reversed(rows_among(head[-_ROWS_THAT_SET_THE_SHAPE:])), None)
 
     @property
     def is_named(self) -> bool:
@@ -71,6 +74,10 @@ class Grid:
     def table(self, records: Iterable[Record], *, decimal_mark: str = "", point_may_group: bool = False) -> Table:
         """The table in all the `records`, of which this grid has seen the first."""
         header, header_notes = choose_header(self._headers(self.above), self.shape, self._place)
+        shapes = [shape_of(record.cells) for record in self._below[:2]]
+        if not header and len(shapes) == 2 and shapes[0] == EMPTY + shapes[1][1:] != shapes[1]:  # as in `,254.0`
+            header = Header(self._below[0], self._below[0].cells, fits=True)
+            header_notes = [f"{self._place} {header.line} has no first cell, and is read as the columns' names"]
         if header:
             labels = [label.strip() for label in header.labels]
             width = max(len(shape_of(labels)), len(self.shape))
@@ -136,8 +143,19 @@ class Grid:
         """Whether it is as wide as a row, and starts like one or holds a number that would be no label."""
         if record.comment is not None or not self.shape or len(record.cells) < len(self.shape):
             return False
+        if named_roles(record.cells[:1]).get(0) == "time":  # as in `Time,254.0`, over a wavelength's signal
+            return False
         has_measurement = any(is_number(cell) and not cell.strip().isdigit() for cell in record.cells)
         return has_measurement or self._shape_at_values(record)[0] in VALUES
+
+    def _is_note(self, record: Record, *, follows_a_row: bool) -> bool:
+        """Whether it is words, such as `dye added` or `END`, that could be neither a row, nor labels or units."""
+        words = [cell for cell in record.cells if cell.strip()]
+        if not (self.shape and _NOTE_START.match(words[0])):
+            return False
+        if len(words) > 1 and (not follows_a_row or is_units(words) or "time" in named_roles(words).values()):
+            return False
+        return not (self._looks_like_a_row(record) if self._aligned else count_values(shape_of(words)))
 
     # Where the rows begin
 
@@ -191,6 +209,8 @@ class Grid:
             elif self._is_comment(record):
                 if self._is_commented_row(record):
                     body.skipped_rows.append(record)
+            elif self._is_note(record, follows_a_row=bool(body.rows)):
+                body.worded.append(record)
             elif body.rows or not _is_ruled_line(record):
                 self._require_width(record, labels)
                 body.rows.append(record)
@@ -207,6 +227,8 @@ class Grid:
         notes = []
         if body.skipped_rows and named_roles(labels).get(0) != "time":
             notes.append(f"{self._place} {body.skipped_rows[0].line} looks like a row, but is skipped as a comment")
+        if body.worded:
+            notes.append(f"{self._place} {body.worded[0].line} holds words alone, and is left out, as are any like it")
         if marked := [row.line for row in body.rows if row.comment is not None]:
             notes.append(f"{self._place} {marked[0]} starts like a comment, but is read as a row, as are any like it")
         return notes
@@ -219,7 +241,10 @@ class Grid:
             fewest_cells = 0
         else:
             fewest_cells = len(self.shape)
-        if "".join(record.cells[width:]).strip() or len(record.cells) < fewest_cells:
+        surplus = "".join(record.cells[width:]).strip()
+        if surplus[:1].isalpha() and not self._aligned and shape_of(record.cells).startswith(NUMBER * width + TEXT):
+            return  # a note beside a whole row
+        if surplus or len(record.cells) < fewest_cells:
             columns = f"{width} column labels, {labels[:50]}" if any(labels) else f"{width} columns"
             raise InputError(
                 f"{self._place} {record.line}: {len(record.cells)} values stand under {columns}; give each column one "
@@ -258,11 +283,17 @@ def _headings(labels: list[str], body: _Body) -> list[Heading]:
     headings = []
     for index, label in enumerate(labels):
         unit = body.units[index] if index < len(body.units) else ""
-        headings.append(Heading(label or f"column {index + 1}", unit, cell_unit=_take_cell_unit(body.rows, index)))
+        headings.append(Heading(label or f"column {index + 1}", unit, cell_unit=take_cell_unit(body.rows, index)))
+    for index, (label, next_label) in enumerate(itertools.pairwise(labels)):
+        # A curve's name stands over its axis, and its values follow in a column that has only a unit.
+        has_units = is_units([headings[index].unit]) and headings[index + 1].unit
+        if label and not next_label and has_units and not named_roles([label]):
+            headings[index] = replace(headings[index], label=f"axis of {label}", meaning="time")
+            headings[index + 1] = replace(headings[index + 1], label=label)
     return headings
 
 
-def _take_cell_unit(rows: list[Record], index: int) -> str:
+def take_cell_unit(rows: list[Record], index: int) -> str:
     """If a column's first cell has a unit, take that off every cell that has it. Any other then reads as no number."""
     filled_rows = (row.cells for row in rows if index < len(row.cells) and row.cells[index].strip())
     first_row = next(filled_rows, None)

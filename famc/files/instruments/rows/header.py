@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from famc.core.errors import InputError
-from famc.files.instruments.labels import MAX_LABEL, dimension_of, plain_unit, split_label
+from famc.files.instruments.labels import MAX_LABEL, is_axis_or_signal_unit, plain_unit, split_label
 from famc.files.instruments.names import describe_label, named_roles
 from famc.files.instruments.options import ROLES
 from famc.files.instruments.rows.records import CLOCK, EMPTY, TEXT, Record, count_values, shape_of
@@ -45,7 +45,8 @@ class Header(NamedTuple):
     def stands_over(self, row_shape: str) -> bool:
         """Whether it could label rows of this shape, whatever its words: it has text over their first value."""
         own_shape = shape_of(self.labels)
-        if not self.fits or len(own_shape) < max(2, len(row_shape)):
+        names_pairs = own_shape == EMPTY.join(TEXT * own_shape.count(TEXT))  # one name over each curve's two columns
+        if not self.fits or len(own_shape) < max(2, len(row_shape) - names_pairs):
             return False
         first_value = len(row_shape) - len(row_shape.lstrip(TEXT + EMPTY))
         return own_shape[first_value] == TEXT and CLOCK not in own_shape
@@ -135,4 +136,4 @@ def is_units(cells: list[str]) -> bool:
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(dimension_of(plain_unit(cell[:MAX_LABEL])))
+    return is_axis_or_signal_unit(plain_unit(cell[:MAX_LABEL]))
