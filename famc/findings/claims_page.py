@@ -49,6 +49,11 @@ class _Total:
         return _verdict(self.outcomes.get(Scoring.WHOLE_LINK))
 
 
+def tested_claims(judgements: list[Judgement]) -> list[Block]:
+    """The report's chapter on the claims, which is empty if the run tests none."""
+    return list(claims(judgements)) if judgements else []
+
+
 def claims(judgements: list[Judgement]) -> Iterator[Block]:
     """The blocks under the heading TITLE."""
     yield _SOURCE

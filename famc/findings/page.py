@@ -34,8 +34,8 @@ def judgements_of(scenarios: list[StoredScenario], sweeps: list[StoredSweep]) ->
     return judgements
 
 
-def findings_page(run: Run) -> list[Block]:
-    judgements = judgements_of(run.scenarios, run.sweeps)
+def findings_page(run: Run, judgements: list[Judgement]) -> list[Block]:
+    """With the `judgements_of` the run's sections."""
     return [
         Heading(1, "Findings"),
         _CONTENTS,

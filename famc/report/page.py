@@ -14,6 +14,7 @@ from famc.files.atomic import write_file
 from famc.findings import claims_page
 from famc.findings.page import judgements_of
 from famc.findings.records import Finding
+from famc.findings.render import Block
 from famc.findings.run import read_fit, read_scenario, read_sweep
 from famc.model.models import MONTE_CARLO
 from famc.plots.catalogue import section_keys, units_of
@@ -48,10 +49,13 @@ def write_report(root: Path) -> Path:
     return root / "report.html"
 
 
-def make_report(root: Path, names: Names | None = None) -> Report:
-    """Of the sections with these `names`, or else of those that the folder's last config had."""
+def make_report(root: Path, names: Names | None = None, claims: list[Block] | None = None) -> Report:
+    """Of the sections with these `names`, or else of those that the folder's last config had.
+
+    Judging the paper's claims is slow, so a run hands over the `claims` that it has tested for findings.md.
+    """
     config = _read_config(root)
-    chapters = _chapters(root, _finished_sections(root, config) if names is None else names)
+    chapters = _chapters(root, _finished_sections(root, config) if names is None else names, claims)
     if not chapters:
         raise InputError(f"{root} holds no finished sweep, scenario or fit; give the output_dir of a run")
     headlines = _headlines(chapters)
@@ -61,7 +65,7 @@ def make_report(root: Path, names: Names | None = None) -> Report:
     return Report(html, headlines)
 
 
-def _chapters(root: Path, names: Names) -> list[Chapter]:
+def _chapters(root: Path, names: Names, claims: list[Block] | None) -> list[Chapter]:
     folders = {kind: [root / kind / name for name in names.get(kind, ())] for kind in _NEEDED_TABLES}
     sweeps = [read_sweep(folder, _units(folder)) for folder in folders["sweeps"]]
     fits = [read_fit(folder, _units(folder)) for folder in folders["fits"]]
@@ -73,8 +77,10 @@ def _chapters(root: Path, names: Names) -> list[Chapter]:
     ]
     if names.get("validity"):
         chapters.append(Chapter("Where the paper's model holds", blocks=[validity_picture(root)]))
-    if judgements := judgements_of(scenarios, sweeps):
-        chapters.append(Chapter(claims_page.TITLE, blocks=[*claims_page.claims(judgements)]))
+    if claims is None:
+        claims = claims_page.tested_claims(judgements_of(scenarios, sweeps))
+    if claims:
+        chapters.append(Chapter(claims_page.TITLE, blocks=[*claims]))
     return chapters
 
 

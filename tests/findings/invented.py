@@ -125,7 +125,7 @@ class Invented:
 
     @property
     def text(self):
-        return as_markdown(findings_page(self.run))
+        return as_markdown(findings_page(self.run, judgements_of(self.run.scenarios, self.run.sweeps)))
 
     @property
     def judgements(self):

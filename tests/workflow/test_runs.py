@@ -7,6 +7,7 @@ import pytest
 
 import famc
 from famc.files.tables import read_table
+from famc.report.page import make_report
 from famc.study.resolve import load
 from tests.project import ROOT, Project
 
@@ -72,6 +73,12 @@ def test_a_whole_run_writes_every_table_and_figure(small):
     assert summary.beta.isna().equals(summary.receiver == "passive")
     resolved, typed = (load([path]) for path in (small.results / "config.resolved.yaml", small.folder / "my.yaml"))
     assert resolved.sweeps["grid"].parameters == typed.sweeps["grid"].parameters
+
+
+def test_the_runs_report_is_the_one_that_its_tables_give(small):
+    page = (small.results / "report.html").read_text(encoding="utf-8")
+    assert "Claims that" in page
+    assert page == make_report(small.results).html
 
 
 def test_tables_record_their_origin(small):

@@ -13,9 +13,11 @@ rule findings:
         ),
         ranges=TARGETS["uncertainty"],
     output:
-        plan.path("findings.md"),
+        page=plan.path("findings.md"),
+        claims=plan.path(".work/jobs/findings/all/claims.json"),
     log:
         plan.path("logs/findings/all.log"),
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"
@@ -48,6 +50,7 @@ rule report_page:
     """One page that says what was studied and found. It follows every other result, and so ends a run."""
     input:
         settings=lambda w: job_settings("report", "all", lambda plan: report_settings(plan.study)),
+        claims=rules.findings.output.claims,
         results=[path for name, paths in TARGETS.items() if name != "report" for path in paths],
     output:
         plan.path("report.html"),
