@@ -17,7 +17,7 @@ from tests.forked import run_snakemake
 ROOT = Path(__file__).parents[1]
 # Root ignores permissions unless it gives up these capabilities.
 WITHOUT_ROOT_POWERS = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] * (os.geteuid() == 0)
-TARGETS = {"default", "all", "drift", "cir", "montecarlo", "mrp", "bep", "bitstream", "limits", "plots", "total"}
+TARGETS = {"all", "drift", "cir", "montecarlo", "mrp", "bep", "bitstream", "limits", "plots", "total"}
 TARGETS |= {"fits", "fragility", "uncertainty", "report_page"}  # The report follows everything.
 
 
@@ -71,7 +71,7 @@ class Project:
         jobs, points = set(), {}
         for rule, body in re.findall(r"^(?:local)?rule (\S+):\n((?: .*\n)+)", printed, re.MULTILINE):
             name = re.search(r"wildcards: name=([^,\n]+)", body) or re.match("plot_(?:scenario|sweep)_(.*)", rule)
-            if batch := re.search(r"output: (.*\.work/.*)", body):
+            if batch := re.search(r"output: (.*\.work/.*\.parquet)", body):
                 for stage, count in points_in((self.folder / batch[1]).with_suffix(".json")):
                     points[stage] = points.get(stage, 0) + count
             elif rule not in TARGETS:

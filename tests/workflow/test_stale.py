@@ -95,6 +95,13 @@ def test_a_truncated_file_is_written_again(project, name):
     assert path.read_bytes() == whole
 
 
+def test_results_that_were_deleted_come_back_though_the_report_is_there(project):
+    assert project.due() == (set(), {})
+    (project.results / "findings.md").unlink()
+    (project.results / "figures/a_waveforms.pdf").unlink()
+    assert project.due() == ({"findings", "figures:a"}, {})
+
+
 def test_a_truncated_batch_is_computed_again_when_a_table_needs_it(project):
     [batch], table = project.results.glob(".work/detect/*/*.parquet"), project.results / "sweeps/a/summary.csv"
     whole = table.read_bytes()
