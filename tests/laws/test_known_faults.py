@@ -93,3 +93,9 @@ def test_more_samples_are_no_worse_by_default():
     assert one == close(2.0e-13, 0.03)
     for samples in (2, 8, 32):
         assert rates(replace(link, samples=samples), waveform).bep <= 1.01 * one
+
+
+def test_a_tiny_lag_leaves_many_samples_whose_weights_are_already_fine():
+    link = still(8, receiver="passive", samples=32, window_length=0.2, molecules=300, weights="matched")
+    plain, lagged = rates(link), rates(replace(link, sensor_lag=1e-7))
+    assert plain.bep_low < lagged.bep < plain.bep_high

@@ -68,7 +68,7 @@ def fine_enough(taps: Sequence[Taps], weights: Floats) -> Floats:
     if np.isin(readings, (0, 1)).all():
         return weights
     typical = float((readings @ np.abs(weights)).mean())
-    return weights * math.ceil(_STEPS_PER_ION / max(typical, 1e-9) - 0.1)
+    return weights * max(math.ceil(_STEPS_PER_ION / max(typical, 1e-9) - 0.1), 1)
 
 
 def second_moments(sender: Taps, ions: Floats) -> Floats:
