@@ -93,6 +93,16 @@ sweeps:
     together: [[release_duration, clock_error, release_spread]]
     receivers: absorbing
     methods: [constant, mrp, optimal]
+  electrodes: # what is left of the gain in saline, against the charge that the electrodes may hold
+    electrodes:
+      gap: 1 mm
+      conductivity: 1.5 S/m
+      capacitance: 5 mF/cm^2
+      area_ratio: 5
+      max_charge: [0.1 mC/cm^2, 0.3 mC/cm^2, 1 mC/cm^2, 3 mC/cm^2, 10 mC/cm^2]
+    xi: 200 V^2*s/cm^2
+    receivers: absorbing
+    methods: optimal
   fragile: # how the ideal designs fare when the bench is a little off
     xi: 200 V^2*s/cm^2
     beta: 0.8

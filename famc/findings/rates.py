@@ -128,10 +128,13 @@ class NoUsefulRate(Finding):
     model: ChannelModel
     detector: str
     has_bep: bool
+    has_electrodes: bool = False
 
     @property
     def text(self) -> str:
         result = "the BEP is no better than a guess at any point" if self.has_bep else "no point has a BEP"
+        if self.has_electrodes:
+            result += " within the electrodes' limits"
         return f"With the {self.receiver.name} receiver{self.model.note}, {result}. {detector_sentence(self.detector)}"
 
 
@@ -178,12 +181,13 @@ def _best_rate(sweep: StoredSweep, receiver: Receiver, detector: str) -> Finding
     model = sweep.best_model(receiver)
     rates = {method: sweep.read_by(rates_of(sweep, receiver, method), detector) for method in sweep.methods(receiver)}
     lowest = {method: rows.loc[rows.value.idxmin()] for method, rows in rates.items() if len(rows)}
+    has_electrodes = bool(sweep.parameters.get("electrodes"))
     if not lowest:
-        return NoUsefulRate(receiver, model, detector, has_bep=False)
+        return NoUsefulRate(receiver, model, detector, has_bep=False, has_electrodes=has_electrodes)
     method = min(lowest, key=lambda name: lowest[name].value)
     best = lowest[method]
     if best.guess:
-        return NoUsefulRate(receiver, model, detector, has_bep=True)
+        return NoUsefulRate(receiver, model, detector, has_bep=True, has_electrodes=has_electrodes)
 
     is_designed = method not in ("constant", "no_drift") and best.get("xi", 0) > 0
     has_baseline = is_designed and "constant" in lowest

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from famc.model.circuit import ScreenedField
 from famc.model.feasibility import excess_of, saline_caution
+from famc.model.receivers import RECEIVERS
 from famc.model.waveform import Waveform
 from famc.study.axes import Values, describe
 from famc.study.functions import UserFunction
@@ -30,7 +31,10 @@ def _extremes(series: Series) -> Iterator[Values]:
 
 def _is_known(series: Series) -> bool:
     """Whether its waveform follows from a formula of famc's. A check runs no search, and none of a user's code."""
-    return not (series.recipe.is_searched or isinstance(series.recipe.own, UserFunction))
+    recipe = series.recipe
+    if recipe.designer.make is None or isinstance(recipe.own, UserFunction):
+        return False
+    return not set(recipe.auto) & set(recipe.designer.reads(RECEIVERS[recipe.receiver]) or ())
 
 
 def _field_or_bound(series: Series, values: Values) -> Waveform:

@@ -64,7 +64,7 @@ def checked(tmp_path, **keys):
 
 def test_the_check_says_what_could_not_be_played(tmp_path):
     assert "300 mC/cm² in a symbol, and warms it by up to 0.72 K. Common" in checked(tmp_path, methods="constant")
-    assert "No electrodes" not in checked(tmp_path, methods="no_drift")
+    assert "No electrodes" not in checked(tmp_path, methods="no_drift", window_start="auto")
     limited = COATED | {"max_charge": ["3 mC/cm^2", "none"]}
     assert "exceeds the electrodes' limits at electrodes.max_charge = 3 mC" in checked(tmp_path, electrodes=limited)
     assert "electrodes" not in checked(tmp_path, electrodes=limited, methods="optimal")

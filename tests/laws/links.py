@@ -25,6 +25,7 @@ class Draft:
     link: dict[str, Any] = field(default_factory=lambda: {"flow": None})
     budget: float = 0.0
     shape: str = "constant"
+    electrodes: famc.Electrodes | None = None
 
     @property
     def period(self):
@@ -139,6 +140,13 @@ def turning_flow(draft, rng):
 def applied_field(draft, rng):
     draft.budget = log_uniform(rng, 1e4, 2e6)
     draft.shape = one_of(rng, ["constant", "constant", "mrp"])
+
+
+def electrodes(draft, rng):
+    """Their time constant is from a tenth of the symbol to ten symbols."""
+    capacitance = 3000 * draft.period * log_uniform(rng, 0.1, 10)
+    leak_time = one_of(rng, [None, draft.period])
+    draft.electrodes = famc.Electrodes(gap=1e-3, conductivity=1.5, capacitance=capacitance, leak_time=leak_time)
 
 
 def samples(draft, rng):
@@ -264,6 +272,7 @@ FEATURES = {
     pulsing_flow: 0.15,
     turning_flow: 0.05,
     applied_field: 0.45,
+    electrodes: 0.1,
     clock_error: 0.2,
     sensor_lag: 0.2,
     sensor_noise: 0.25,
@@ -294,8 +303,10 @@ def built(draft):
     """The draft's link and waveform."""
     link = famc.Link(channel=famc.Channel(**draft.channel), **draft.link)
     if draft.shape == "mrp":
-        return link, famc.mrp_waveform(link, draft.budget, peak_time=min(0.1, draft.period / 2))
-    return link, famc.constant_waveform(link, draft.budget)
+        waveform = famc.mrp_waveform(link, draft.budget, peak_time=min(0.1, draft.period / 2))
+    else:
+        waveform = famc.constant_waveform(link, draft.budget)
+    return link, famc.screened_field(waveform, draft.electrodes) if draft.electrodes else waveform
 
 
 def random_link(seed):

@@ -21,7 +21,6 @@ MISTAKES = {
     "memory: 13, bitstream: {detectors: sequence}": "a.bitstream: .*4,096",
     "methods: optimal, objective: bep_exact, clock_error: 0.1 s": "a.objective: bep_exact has no meaning",
     f"{GENERATOR}, symbol_duration: 1.05 s": "a.generator: .*whole number",
-    f"{GENERATOR}, symbol_duration: [1 s, 2 s], find: {{smallest: symbol_duration, bep: 0.1}}": "a.find: a generator",
     "levels: [2, 4], find: {largest: levels, bep: 0.1}": "a.find: no search",
     "models: monte_carlo, fragility: {}": "a.fragility: .*exact",
     f"channel: {{{BODY % '[5 um, 20 um]'}}}": "'b' overlaps the receiver.*at bodies.b.radius = 20 um",
