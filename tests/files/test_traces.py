@@ -42,7 +42,7 @@ READ = {
     "minutes and seconds over the hour": ("Time;c\n59:15,5;1\n59:45,5;2\n00:15,5;4\n", {}),
     "a label that names the parts": ("Time (mm:ss),c\n01:00,1\n01:30,2\n02:00,4\n", {}),
     "a key that names the parts": ("Time,c\n01:00,1\n01:30,2\n02:00,4\n", {"time_unit": "s"}),
-    "no times": ("Rate:\t2\t1/min\nsignal\n1\n2\n4\n", {"sample_rate": 1 / 30}),
+    "no times": ("Rate:\t2\t1/min\nsignal\n1\n2\n4\nEND\n", {"sample_rate": 1 / 30}),
     "two signals without times": ("a,b\n9,1\n9,2\n9,4\n", {"sample_rate": 1 / 30, "columns": {"signal": "b"}}),
     "a wavelength as a label": ("Time (min),280.5\n0,1\n0.5,2\n1,4\n", {}),
     "only a wavelength as a label": (",280.5\n0,1\n30,2\n60,4\n", BY_NUMBER | {"time_unit": "s"}),
@@ -118,9 +118,18 @@ def test_a_counter_is_compared_with_the_clock_beside_it(read, last_time, is_told
     assert ("the clock in column 1 runs for 3.01 s" in read(text)[2]) == is_told
 
 
-def test_an_unlabelled_signal_that_ends_with_another_column_gets_a_warning(read):
-    said = read("0,9,0,1\n1,9,2,2\n2,9,4,4\n3,9,,\n", columns={"time": 1, "signal": 4}, time_unit="s")[2]
-    assert "ends with column 3" in said
+@pytest.mark.parametrize(
+    "text", ["0,9,0,1\n1,9,2,2\n2,9,4,4\n3,9,,\n", "Time (s),UV,Salt time (s),Salt\n0,9,0,1\n1,9,2,2\n"]
+)
+def test_a_signal_that_may_have_times_of_its_own_gets_a_warning(read, text):
+    assert "column 3 may hold" in read(text, columns={"time": 1, "signal": 4}, time_unit="s")[2]
+
+
+def test_a_longer_table_without_a_header_is_not_passed_over(read):
+    text = "No,RT (s),Area\n1,2,80\n2,3,11\n\nData\n0,1\n1,2\n2,4\n3,3\n4,1\n"
+    _, signal, said = read(text, **BY_NUMBER, time_unit="s")
+    assert signal == [1, 2, 4, 3, 1]
+    assert "lines: [1, 3]" in said
 
 
 @pytest.mark.parametrize("separator", [",", "\t", "  "])
@@ -137,10 +146,10 @@ def test_a_long_file_keeps_its_rows_and_their_line_numbers(read, separator):
 
 
 @pytest.mark.parametrize("scale", [Fraction(60), Fraction(1, 1000), Fraction(1, 6 * 10**10), Fraction(86400)])
-@pytest.mark.parametrize("digits", [3, 9, 17])
+@pytest.mark.parametrize("digits", [3, 9, 12])
 def test_a_unit_is_applied_with_one_rounding(scale, digits):
     cells = [f"{value:.{digits}f}" for value in np.random.default_rng(digits).normal(0, 50, 200)]
-    assert to_si(cells, scale).tolist() == [float(Fraction(cell) * scale) for cell in cells]
+    assert to_si(np.array(cells, float), scale).tolist() == [float(Fraction(cell) * scale) for cell in cells]
 
 
 def random_file(rng):

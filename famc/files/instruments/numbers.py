@@ -1,5 +1,6 @@
 """Read the numbers of a table, whichever decimal mark and grouping they have."""
 
+import contextlib
 import decimal
 import re
 from collections.abc import Sequence
@@ -14,8 +15,6 @@ from famc.files.instruments.table import Table
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
 # As in 1,234.5. The first group is the thousands separator, and the second the decimals with their mark.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u00a0\u202f’])\d{3}(?:\1\d{3})*([.,]\d+)?", re.ASCII)
-# Any count of numbers with a decimal point, each on a line
-_PLAIN_NUMBERS = re.compile(r"(?:[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]{1,3}+)?+\n)*+")
 _EXACT_INTEGERS = 2**53  # A float holds every whole number below this.
 
 
@@ -35,55 +34,57 @@ def stated_number(cell: str, what: str) -> decimal.Decimal:
     return decimal.Decimal(cell.strip().replace(",", "."))
 
 
-def read_numbers(table: Table, indices: list[int]) -> dict[int, list[str]]:
-    """The cells of some columns, each respelled with a decimal point and no grouping."""
-    columns = {index: _trimmed_cells(table.cells(index)) for index in indices}
-    mark = table.decimal_mark or _decimal_mark(table, columns)
-    other_mark = "." if mark == "," else ","
+def read_numbers(table: Table, indices: list[int]) -> dict[int, Floats]:
+    """The numbers in some columns, which share a decimal mark."""
+    columns = {index: table.cells(index) for index in indices}
+    symbols = {index: _symbols_in(cells) for index, cells in columns.items()}
+    for index in indices:
+        if not symbols[index] <= set(b".,"):
+            columns[index] = list(map(_trimmed, columns[index]))
+    could_be_commas = any(ord(",") in own or (table.point_may_group and own) for own in symbols.values())
+    mark = table.decimal_mark or (_decimal_mark(table, columns) if could_be_commas else ".")
+    numbers = {}
     for index, cells in columns.items():
-        text = "\n".join(cells) + "\n"
-        is_plain = other_mark not in text and _PLAIN_NUMBERS.fullmatch(text.replace(",", "."))
-        if not is_plain or text.count("\n") != len(cells):
-            for row, cell in enumerate(cells):
-                if other_mark in cell or not _NUMBER.fullmatch(cell):
-                    try:
-                        cells[row] = _ungrouped(cell, mark, may_group=not table.decimal_mark)
-                    except InputError as error:
-                        raise InputError(f"{table.where(row, index)}: {error}") from None
-        if mark == ",":
-            cells[:] = [cell.replace(",", ".") for cell in cells]
-    return columns
+        if symbols[index] <= set(mark.encode()):
+            with contextlib.suppress(ValueError):  # The search below finds the cell.
+                numbers[index] = _floats(cells, mark)
+                continue
+        plain = [_ungrouped(cell, mark, table, row, index) for row, cell in enumerate(cells)]
+        numbers[index] = _floats(plain, mark)
+    return numbers
 
 
-def _trimmed_cells(cells: Sequence[str]) -> list[str]:
-    text = "".join(cells)
-    is_trimmed = text.isascii() and not any(padding in text for padding in " \t'")
-    return list(cells if is_trimmed else map(_trimmed, cells))
+def _symbols_in(cells: Sequence[str]) -> set[int]:
+    """The bytes in some cells, other than those of digits, signs and exponents."""
+    return set("".join(cells).encode(errors="replace").translate(None, b"0123456789+-eE"))
 
 
-def _ungrouped(cell: str, mark: str, *, may_group: bool) -> str:
+def _floats(cells: Sequence[str], mark: str) -> Floats:
+    with_points = cells if mark == "." else (cell.replace(",", ".") for cell in cells)
+    return np.fromiter(map(float, with_points), float, len(cells)) + 0.0  # Adding 0 turns -0 into 0.
+
+
+def _ungrouped(cell: str, mark: str, table: Table, row: int, index: int) -> str:
     """A cell without its thousands separators. One that is no number with this decimal `mark` is refused."""
+    if _NUMBER.fullmatch(cell) and ("." if mark == "," else ",") not in cell:
+        return cell
+    place = table.where(row, index)
     if not cell:
-        raise InputError("the cell is empty; fill it in, or remove the row")
+        raise InputError(f"{place}: the cell is empty; fill it in, or remove the row")
     if cell.startswith("="):
         raise InputError(
-            f"the formula {cell[:40]!r} was saved without its result; open the file in a spreadsheet and save it, or "
-            "write numbers"
+            f"{place}: the formula {cell[:40]!r} was saved without its result; open the file in a spreadsheet and "
+            "save it, or write numbers"
         )
-    if may_group and (grouped := _GROUPED.fullmatch(cell)):
+    if not table.decimal_mark and (grouped := _GROUPED.fullmatch(cell)):
         separator, decimals = grouped.groups()
         if separator != mark and (not decimals or decimals.startswith(mark)):
             return cell.replace(separator, "")
-    raise InputError(
-        f"{cell[:40]!r} is not a number like 1{mark}5; correct it, remove the row, or leave it out with lines"
-    )
+    raise InputError(f"{place}: {cell[:40]!r} is not a number like 1{mark}5; correct it, or remove the row")
 
 
-def _decimal_mark(table: Table, columns: dict[int, list[str]]) -> str:
+def _decimal_mark(table: Table, columns: dict[int, Sequence[str]]) -> str:
     """The first cell that can be read in only one way decides for the whole table."""
-    text = "".join(map("".join, columns.values()))
-    if "," not in text and not (table.point_may_group and "." in text):
-        return "."
     first_unclear = ""
     for row, cells in enumerate(zip(*columns.values(), strict=True)):
         for index, cell in zip(columns, cells, strict=True):
@@ -104,9 +105,8 @@ def _decimal_mark(table: Table, columns: dict[int, list[str]]) -> str:
     return "."
 
 
-def to_si(cells: Sequence[str], scale: Fraction) -> Floats:
+def to_si(values: Floats, scale: Fraction) -> Floats:
     """With one rounding, so that the unit that a file happens to use leaves no trace in the last digit."""
-    values = np.fromiter(map(float, cells), float, len(cells)) + 0.0  # Adding 0 turns -0 into 0.
     if scale == 1:
         return values
     largest = min(float(np.abs(values).max(initial=1)), _EXACT_INTEGERS)
@@ -118,4 +118,4 @@ def to_si(cells: Sequence[str], scale: Fraction) -> Floats:
             return digits * scale.numerator / (power * scale.denominator)
     with decimal.localcontext(prec=40):
         factor = decimal.Decimal(scale.numerator) / scale.denominator
-        return np.array([float(decimal.Decimal(cell) * factor) + 0.0 for cell in cells])
+        return np.array([float(decimal.Decimal(repr(value)) * factor) for value in values.tolist()])

@@ -83,9 +83,9 @@ class FileOptions:
         for role in ROLES.values():
             self._check_unit(role)
         for name in ("cross_section", "electrode_gap", "sample_rate"):
-            if (size := getattr(self, name)) is not None:
-                if isinstance(size, bool):
-                    raise InputError(f"{name} must be a number in SI units; got {size!r}")
+            if isinstance(size := getattr(self, name), bool):
+                raise InputError(f"{name} must be a number in SI units; got {size!r}")
+            if size is not None:
                 require_positive(name, size)
         moment = self.release_time
         if isinstance(moment, bool) or not (isinstance(moment, Real) and math.isfinite(moment)):

@@ -17,8 +17,7 @@ from famc.files.instruments.column_units import unit_of
 from famc.files.instruments.columns import choose_columns, unused_columns
 from famc.files.instruments.layouts.any_layout import read_table
 from famc.files.instruments.names import Choice, Column, columns_of
-from famc.files.instruments.options import ROLES
-from famc.files.instruments.options import FileOptions as FileOptions
+from famc.files.instruments.options import ROLES, FileOptions
 from famc.files.instruments.remedies import columns_line, listed, seen_columns
 from famc.files.instruments.samples import read_samples
 from famc.files.instruments.table import Table

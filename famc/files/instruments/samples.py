@@ -15,7 +15,7 @@ from famc.files.instruments.names import Choice, Column, own_time
 from famc.files.instruments.numbers import read_numbers, to_si
 from famc.files.instruments.remedies import columns_line, listed
 from famc.files.instruments.table import Table
-from famc.files.instruments.time_column import CLOCK_TIMES, contradicting_clocks, read_times
+from famc.files.instruments.time_column import CLOCK_TIMES, contradicting_clocks, is_fraction, read_times
 
 # A last row is compared with the rows before it, to see whether it was cut off.
 _FEWEST_ROWS_COMPARED = 3
@@ -48,12 +48,13 @@ def read_samples(
         raise InputError(f"{listed(list(chosen.values()))} differ in length; name others under columns")
     _require_one_run(table, columns, chosen)
     signal_indices = [column.index for role, column in chosen.items() if role != "time"]
+    run_notes = _doubts_of_the_time(table, columns, chosen["time"].index, min(signal_indices))
     table, cut_notes = _without_a_cut_row(table, chosen)
     is_filled = [np.fromiter(map(bool, map(str.strip, table.cells(index))), bool) for index in signal_indices]
     is_complete = np.all(is_filled, axis=0)
-    table, end_notes = _without_an_empty_end(table, is_complete, signal_indices, chosen["time"].index)
+    table, end_notes = _without_an_empty_end(table, is_complete, signal_indices)
     is_complete = is_complete[: len(table.lines)]
-    notes = cut_notes + end_notes
+    notes = run_notes + cut_notes + end_notes
 
     filled = table if is_complete.all() else _with_zeros(table, signal_indices)
     times, values = _times_and_values(filled, columns, chosen, time_unit, scales)
@@ -81,7 +82,7 @@ def _times_and_values(
     """Of every row. All columns are read at once, so that they share a decimal mark."""
     numeric = [column.index for role, column in chosen.items() if role != "time" or time_unit != CLOCK_TIMES]
     numbers = read_numbers(table, numeric)
-    times = read_times(table, columns, chosen, time_unit, numbers.get(chosen["time"].index, []))
+    times = read_times(table, columns, chosen, time_unit, numbers.get(chosen["time"].index))
     values = {role: to_si(numbers[chosen[role].index], scale) for role, scale in scales.items()}
     return times, values
 
@@ -127,16 +128,23 @@ def _require_one_run(table: Table, columns: Sequence[Column], chosen: Choice) ->
             )
 
 
-def _without_an_empty_end(table: Table, is_complete: Flags, indices: list[int], time: int) -> tuple[Table, list[str]]:
+def _doubts_of_the_time(table: Table, columns: Sequence[Column], time: int, signal: int) -> list[str]:
+    """A warning if the column before the signal has a time's unit, or ends with the signal while the time goes on."""
+    if signal - 1 <= time or is_fraction(before := columns[signal - 1]):
+        return []
+    times, others, values = (table.cells(index) for index in (time, before.index, signal))
+    ends_alike = bool(times[-1].strip()) and not "".join([*others[-1:], values[-1]]).strip()
+    is_doubtful = ends_alike or (before.has_unit_of("time") and others != times)
+    return [f"column {signal} may hold the signal's own times; if so, set columns.time to it"] if is_doubtful else []
+
+
+def _without_an_empty_end(table: Table, is_complete: Flags, indices: list[int]) -> tuple[Table, list[str]]:
     """Without the last rows, if they lack a value, and any warning. A run that is shorter than the next ends so."""
     end = 1 + int(np.flatnonzero(is_complete).max(initial=-1))
     if end in (0, len(is_complete)):
         return table, []
     loses_a_value = any(cell.strip() for index in indices for cell in table.cells(index)[end:])
     notes = [f"from {table.where(end)} on, each row lacks a value, and is left out"] if loses_a_value else []
-    before = min(indices) - 1
-    if before > time and table.cells(time)[end].strip() and not table.cells(before)[end].strip():
-        notes.append(f"the signal ends with column {before + 1}; if that holds its own times, set columns.time to it")
     return table.only(range(end)), notes
 
 

@@ -4,7 +4,6 @@ import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from famc.files.instruments.table import Heading, Table
 from famc.files.units import unit_scale
 
 CLOCK_TIMES = "clock times"  # in place of a unit, for cells such as 10:15:00.250
-_SAMPLES = "samples"  # in place of a unit, where sample_rate gives the times
 _FRACTION_NAME = re.compile(r"(fraction(al)?|frac|sub) ?(sec(ond)?s?)?|(milli|micro|nano|[mun]) ?s(ec(ond)?s?)?")
 _SECONDS_BY_INITIAL = {"m": 1e-3, "u": 1e-6, "n": 1e-9}
 
@@ -38,7 +36,7 @@ def time_unit_of(table: Table, time: Column, configured: str) -> str:
     if table.sample_rate:
         if time.index != len(table.headings) - 1:
             raise InputError("sample_rate and columns.time both give the times; keep one")
-        return _SAMPLES
+        return "samples"
     if any(map(is_clock, table.cells(time.index)[:1])):
         return CLOCK_TIMES
     if re.search(r"\b(?:volume|vol|cv)\b", time.words) and not time.has_unit_of("time"):
@@ -46,12 +44,12 @@ def time_unit_of(table: Table, time: Column, configured: str) -> str:
     return unit_of("time", time, configured)
 
 
-def read_times(table: Table, columns: Sequence[Column], chosen: Choice, unit: str, numbers: Sequence[str]) -> Floats:
-    """Each row's time (s). `numbers` are the time's cells, unless they are clock times, which count from the first."""
-    if table.sample_rate:
-        return to_si(numbers, 1 / Fraction(str(table.sample_rate)))
-    if unit == CLOCK_TIMES:
+def read_times(table: Table, columns: Sequence[Column], chosen: Choice, unit: str, numbers: Floats | None) -> Floats:
+    """Each row's time (s). `numbers` are its column's, or None for clock times, which count from the first."""
+    if numbers is None:
         times = np.array(read_clock(table, chosen["time"].index))
+    elif table.sample_rate:
+        return numbers / table.sample_rate
     else:
         times = to_si(numbers, unit_scale(unit, TIME))
     fractions = _fractions_of_a_second(table, columns, chosen, times)
@@ -102,5 +100,5 @@ def _fractions_of_a_second(table: Table, columns: Sequence[Column], chosen: Choi
     usual_index = chosen["time"].index + 1
     nearest = min(candidates, key=lambda column: abs(column.index - usual_index))
     seconds = 1e-6 if nearest.words.startswith("micro") else _SECONDS_BY_INITIAL.get(nearest.words[0], 1)
-    fractions = seconds * np.array(read_numbers(table, [nearest.index])[nearest.index], float)
+    fractions = seconds * read_numbers(table, [nearest.index])[nearest.index]
     return fractions if ((fractions >= 0) & (fractions < 1)).all() else None

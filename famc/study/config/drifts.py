@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from famc.core.errors import InputError
 from famc.core.limits import MAX_DRIFT_SEED, MAX_RANDOM_PIECES
-from famc.files.instruments.reader import FileOptions, Recording, read_recording
+from famc.files.instruments.options import FileOptions
+from famc.files.instruments.reader import Recording, read_recording
 from famc.model.drift import STILL, Drift, FieldDrift, PeriodicDrift, TubeFlow
 from famc.model.drift import Sum as SumDrift
 from famc.model.flow import CosineFlow

@@ -57,8 +57,6 @@ def _read_text(text: str, wanted: Sequence[int] | None) -> Table:
     require_few_rows(text.count("\n") - _HEADER_LINES)
     lines = only_lines(text.split("\n"), wanted)
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
-        raise InputError(
-            f"line {lines.index(longest) + 1}: it has {len(longest):,} characters; put each row on a line of its own"
-        )
+        raise InputError(f"line {lines.index(longest) + 1}: it has {len(longest):,} characters; give each row a line")
     table = next(filter(None, (read(lines) for read in _TEXT)), None) or read_delimited(lines)
     return replace(table, ends_abruptly=bool(table.lines) and table.lines[-1] == len(lines))

@@ -72,6 +72,8 @@ def read_single_column(lines: list[str]) -> Table | None:
     if re.match(r"[-+.\d]", label) and not re.search(r"\d ?nm", label):  # A damaged value is no label; 254 nm is one.
         first -= 1
     rows = {number: cell for number, line in enumerate(lines[first:], first + 1) if (cell := line.strip(_GAPS))}
+    if rows[max(rows)].isalpha() and not _is_lone_number(rows[max(rows)]):  # an end mark
+        rows.popitem()
     records = [Record(number, [cell]) for number, cell in rows.items()]
     is_label = label and not re.search("[\t;:=]", label)
     heading = Heading(label if is_label else "column 1", cell_unit=take_cell_unit(records, 0))

@@ -107,8 +107,7 @@ def _characters_in_values(row: Record) -> int:
 
 
 def _head(lines: list[str], separator: str) -> list[Record]:
-    filled = (record for record in records_of(lines, separator) if record.text)
-    return list(itertools.islice(filled, HEAD_RECORDS))
+    return list(itertools.islice((record for record in records_of(lines, separator) if record.text), HEAD_RECORDS))
 
 
 def _grid(lines: list[str], separator: str) -> Grid:

@@ -26,7 +26,6 @@ class _Body:
     units: list[str] = field(default_factory=list)
     rows: list[Record] = field(default_factory=list)
     skipped_rows: list[Record] = field(default_factory=list)
-    worded: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -95,7 +94,7 @@ class Grid:
             place=self._place,
             decimal_mark=decimal_mark,
             point_may_group=point_may_group,
-            warnings=(*header_notes, *body.notes, *self._notes_on_comments(body, labels)),
+            warnings=(*header_notes, *body.notes[:2], *self._notes_on_comments(body, labels)),
         )
 
     # What a record is
@@ -109,9 +108,7 @@ class Grid:
         ]
 
     def _fits(self, labels: list[str]) -> bool:
-        if self._aligned and self.shape:
-            return len(labels) == len(self.shape)
-        return len(labels) >= len(self.shape)
+        return len(labels) == len(self.shape) if self._aligned and self.shape else len(labels) >= len(self.shape)
 
     def _shape_at_values(self, record: Record) -> str:
         """The record's shape in the columns where rows hold values."""
@@ -207,10 +204,11 @@ class Grid:
                 if not body.units:
                     body.notes.append(f"{self._place} {record.line} may give units, but is skipped as a comment")
             elif self._is_comment(record):
-                if self._is_commented_row(record):
+                ends_like_a_row = bool(self.shape) and shape_of(record.cells).endswith(self.shape[1:])
+                if ends_like_a_row or self._looks_like_a_row(record):
                     body.skipped_rows.append(record)
             elif self._is_note(record, follows_a_row=bool(body.rows)):
-                body.worded.append(record)
+                body.notes.append(f"{self._place} {record.line} holds only words, and is left out, as are any like it")
             elif body.rows or not _is_ruled_line(record):
                 self._require_width(record, labels)
                 body.rows.append(record)
@@ -218,17 +216,11 @@ class Grid:
             raise InputError(f"{self._place} {body.rows[-1].line}: a row of totals is no measurement; remove it")
         return body
 
-    def _is_commented_row(self, record: Record) -> bool:
-        ends_like_a_row = bool(self.shape) and shape_of(record.cells).endswith(self.shape[1:])
-        return ends_like_a_row or self._looks_like_a_row(record)
-
     def _notes_on_comments(self, body: _Body, labels: list[str]) -> list[str]:
         """Warnings of records that could be rows or comments. A marker before a time is a comment beyond doubt."""
         notes = []
         if body.skipped_rows and named_roles(labels).get(0) != "time":
             notes.append(f"{self._place} {body.skipped_rows[0].line} looks like a row, but is skipped as a comment")
-        if body.worded:
-            notes.append(f"{self._place} {body.worded[0].line} holds words alone, and is left out, as are any like it")
         if marked := [row.line for row in body.rows if row.comment is not None]:
             notes.append(f"{self._place} {marked[0]} starts like a comment, but is read as a row, as are any like it")
         return notes

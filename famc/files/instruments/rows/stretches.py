@@ -23,8 +23,7 @@ def only_lines(lines: list[str], wanted: Sequence[int] | None) -> list[str]:
     if wanted[0] > len(lines):
         raise InputError(f"lines starts at {wanted[0]}, but the file ends before that; lower it")
     last = wanted[1] if len(wanted) > 1 else len(lines)
-    line_break = [""] if last < len(lines) else []
-    return [""] * (wanted[0] - 1) + lines[wanted[0] - 1 : last] + line_break
+    return [""] * (wanted[0] - 1) + lines[wanted[0] - 1 : last] + [""] * (last < len(lines))  # with its line break
 
 
 @dataclass
@@ -57,21 +56,26 @@ def longest_table(records: Sequence[Record]) -> tuple[tuple[int, int], str] | No
 
 
 def _tables(records: Sequence[Record]) -> list[_Stretch]:
-    """Each run of rows that stands right under lines of labels."""
+    """Each run of rows under lines of labels, or below an empty line that ends a table of another width."""
     tables: list[_Stretch] = []
     labels: list[Record] = []
     width = 0
+    is_ended = False
     for record in records:
+        is_ended |= record.is_blank and bool(tables)
         if record.is_blank or record.comment is not None:
             continue
         shape = shape_of(record.cells)
         if could_be_a_row(record.cells):
             columns = [describe_label(cell) for above in labels for cell in above.cells]
-            if labels and (len(shape) != width or any(column.units or column.fit("time") for column in columns)):
-                tables.append(_Stretch(labels[-1].cells, labels[0].line, range(record.line, record.line + 1)))
+            is_named = any(column.units or column.fit("time") for column in columns)
+            if is_named or ((labels or is_ended) and len(shape) != width):
+                header = labels or [record]
+                tables.append(_Stretch(header[-1].cells, header[0].line, range(record.line, record.line + 1)))
             elif tables:
                 tables[-1].rows = range(tables[-1].rows.start, record.line + 1)
             width = len(shape)
+            is_ended = False
         is_labels = set(shape) <= {TEXT, EMPTY} and shape.count(TEXT) > 1
         labels = [*labels[-2:], record] if is_labels else []
     return tables
@@ -82,11 +86,12 @@ def plain_rows(lines: list[str], separator: str, sample: Record | None) -> Flags
 
     They are rows beyond doubt, and can be split all at once. The head of the file is never among them.
     """
-    if not sample or any(map(unit_in_cell, sample.cells)) or (separator == " " and " " in "".join(sample.cells)):
+    cells = sample.cells if sample and len(lines) > HEAD_RECORDS else []
+    if not (sample and cells) or any(map(unit_in_cell, cells)) or (separator == " " and " " in "".join(cells)):
         return np.zeros(len(lines), bool)  # Units in cells, and aligned dates, must be read one by one.
     cell = r"[^\s\"#(\[]++" if separator == " " else f'[^{separator}"]*+'
     gap = r"[ \t]++" if separator == " " else re.escape(separator)
-    row = re.compile(rf" *+(?=[-+]?[0-9]){cell}(?:{gap}{cell}){{{len(sample.cells) - 1}}} *")
+    row = re.compile(rf" *+(?=[-+]?[0-9]){gap.join([cell] * len(cells))} *")
     matches = np.fromiter(map(bool, map(row.fullmatch, lines)), bool, len(lines))
     is_plain = matches & np.roll(matches, 1) & np.append(matches[1:], False)
     open_quotes = [index for index in np.flatnonzero(~matches).tolist() if lines[index].count('"') % 2]
