@@ -61,6 +61,8 @@ def your_link(run: Run) -> Iterator[Block]:
         yield common_table(common)
     if run.sweeps:
         yield "A BEP here is that of the whole link, bep, with every earlier symbol and any background in the count."
+    if any(sweep.has_codes or sweep.is_switched_off("tail") for sweep in run.sweeps):
+        yield "A sweep with a code, or with `tail: false`, says below how its rates differ from that."
 
     def opening(section: StoredSection) -> Iterator[Block]:
         said = common if section.title in compared else {}

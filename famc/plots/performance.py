@@ -84,7 +84,9 @@ def _notes(rows: Rows, traces: Sequence[_Trace], measure: Measure) -> Iterator[s
     solved = _solved_values(traces)
     if CODE in rows.columns:
         yield "$T_b$, ξ and $N$ are per data bit"
-    if np.isnan(solved).any():
+    if np.isnan(solved).any() and measure.name == "coded_bep":
+        yield "Where a line is missing, no rate is computed"
+    elif np.isnan(solved).any():
         yield f"Where a point is missing, the table has no {measure.name}"
     if measure.is_rate and (solved < _LOWEST_POWER).any():
         yield f"No axis holds a rate below $10^{{{_LOWEST_POWER}}}$; the table's log10 column does"
