@@ -12,6 +12,7 @@ from famc.pipeline import tables
 from famc.report.chapters import sweep_findings
 from famc.study.axes import grid_value, typed_value
 from famc.study.resolve import load
+from famc.study.user_code import read_code
 
 SWEEP = {"receivers": "absorbing", "methods": "constant", "xi": "70 V^2*s/cm^2", "molecules": 70}
 PPM = {"PPM": {"words": ["1000", "0100", "0010", "0001"]}}
@@ -104,3 +105,11 @@ def test_findings_compare_codes_per_data_bit(tmp_path):
     assert "BCH (63, 51), with an error rate of 1.0e-6 against 1.0e-4 uncoded" in best_code
     assert "PPM reaches an error rate per data bit of 2.0e-3" in counted
     assert "BEP per data bit is 1.0e-6" in lowest
+
+
+def test_an_error_in_a_detector_is_reported_with_its_line(tmp_path):
+    (tmp_path / "det.py").write_text("def mine(samples):\n    return samples[:, 3] > 1\n")
+    detector = read_code(tmp_path / "det.py", "mine")
+    slots = famc.Slots([0.3], error=[0], beyond_memory=0, beyond_memory_error=0)
+    with pytest.raises(famc.InputError, match=r"det\.py:mine raised IndexError on line 2"):
+        famc.simulate_bits(famc.Link(memory=0), slots, detectors=[], own_detectors={"mine": detector.call})
