@@ -148,6 +148,11 @@ class MeasuredPulse:
                 f"the record starts after the release, at {at_start:.1%} of the pulse's height, and the response is "
                 "taken as zero before that; check release_time and baseline"
             )
+        if self.times[0] < self.release_time and (at_release := float(self.response(0))) > _AT_REST:
+            cautions.append(
+                f"the pulse is already at {at_release:.0%} of its height when the release starts, and what comes "
+                "before is left out; check release_time and baseline"
+            )
         if self.undershoot > _NOTICED_UNDERSHOOT:
             cautions.append(
                 f"the signal swings past its baseline by up to {self.undershoot:.1%} of the pulse's height. The "

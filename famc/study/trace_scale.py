@@ -48,4 +48,5 @@ def threshold_columns(
     total_weight = sum(map(float, row.get("sample_weights", "1").split(",")))
     molecules = row.get("molecules") or point["molecules"]
     signal = scale.signal(row["threshold"], molecules, total_weight)
-    return {"threshold_in_trace_unit": signal, "trace_unit": scale.unit}
+    # Ten digits drop the rounding of a threshold that was typed in this unit.
+    return {"threshold_in_trace_unit": float(f"{signal:.10g}"), "trace_unit": scale.unit}

@@ -104,6 +104,11 @@ def test_an_undershoot_is_said_and_lies_within_the_bounds():
     assert rates.bep_low <= truth <= rates.bep_high < 2 * truth
 
 
+def test_a_pulse_that_starts_before_its_release_is_warned_of():
+    with pytest.warns(famc.FamcWarning, match="already at 50% of its height"):
+        famc.MeasuredPulse([0, 1, 2], [0, 1, 0], release_time=0.5)
+
+
 def test_a_record_that_is_cut_short_is_warned_of():
     with pytest.warns(famc.FamcWarning, match="ends before the pulse has died"):
         famc.MeasuredPulse(AGES[:20], SHAPE[:20])
