@@ -40,7 +40,7 @@ def uncertainty_figure(ranges: Path, ranking: Path, units: Units) -> Figure:
     for (receiver, detector, own), (left, right) in zip(panels, grid, strict=True):
         axis = _longest_axis(own)
         shown = narrowed(own, [axis] if axis else ())
-        point = narrowed(shown, ()).held
+        point = _surest_point(shown, axis)
         methods = shown.names("method")[:MAX_METHODS]
         looks = {method: palette.look(method) for method in methods}
         names = {method: method_name(receiver, method, shown.held.get("xi") != 0) for method in methods}
@@ -75,6 +75,15 @@ def _longest_axis(rows: Rows) -> str | None:
         if AXES[name].kind in (int, float) and np.isfinite(values := rows.values(name)).all() and len(values) > 1
     }
     return max(counts, key=counts.__getitem__) if counts else None
+
+
+def _surest_point(rows: Rows, axis: str | None) -> dict[str, float]:
+    """Where along the `axis` the top of the range is lowest, which is the point that the findings speak of."""
+    if axis is None:
+        return rows.held
+    values = rows.values(axis)
+    tops = [np.nan_to_num(rows.at({axis: value})["log10_bep_p95"]).min() for value in values]
+    return rows.held | {axis: float(values[np.argmin(tops)])}
 
 
 def _rates(rows: Rows, column: str) -> Floats:
