@@ -19,7 +19,11 @@ def fitted_numbers(tables: Mapping[str, Columns], carried: Mapping[str, float], 
     """
     estimates = tables["parameters"]
     rows = zip(estimates["parameter"], estimates["value"], estimates["stderr"], strict=True)
-    deviations = {str(name): float(stderr / abs(value)) for name, value, stderr in rows if value and name in carried}
+    deviations = {
+        str(name): float(stderr / abs(value))
+        for name, value, stderr in rows
+        if value and _is_carried(name, value, carried)
+    }
     if "sensor_noise" not in deviations:
         deviations["sensor_noise"] = _error_of_noise(tables["curve"], noise, len(estimates["parameter"]))
 
@@ -28,7 +32,19 @@ def fitted_numbers(tables: Mapping[str, Columns], carried: Mapping[str, float], 
     known = dict(zip(pairs, table["correlation"], strict=True))
     names = tuple(deviations)
     correlations = tuple(tuple(float(known.get((name, other), name == other)) for other in names) for name in names)
-    return FittedNumbers(names, tuple(float(carried[name]) for name in names), tuple(deviations.values()), correlations)
+    plain_names = tuple(map(_without_trace, names))
+    values = tuple(float(carried[name]) for name in plain_names)
+    return FittedNumbers(plain_names, values, tuple(deviations.values()), correlations)
+
+
+def _without_trace(name: str) -> str:
+    """In a fit of several traces, a number of one of them is named TRACE.NUMBER."""
+    return name.rpartition(".")[2]
+
+
+def _is_carried(name: str, value: float, carried: Mapping[str, float]) -> bool:
+    """Of several traces, a link takes the numbers of only one."""
+    return name in carried or carried.get(_without_trace(name)) == value
 
 
 def _error_of_noise(curve: Columns, noise: float, free_numbers: int) -> float:

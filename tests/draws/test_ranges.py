@@ -9,6 +9,7 @@ from scipy import stats
 
 import famc
 from famc.design.fixed_design import FixedDesign
+from famc.draws.fitted import fitted_numbers
 from famc.draws.knowledge import FittedNumbers, Uncertainty
 from famc.draws.links import NoRangeError, Population
 from famc.draws.ranges import error_range
@@ -123,6 +124,16 @@ def test_a_fit_gives_its_errors_and_that_of_its_noise():
     estimates = fit.parameters.set_index("parameter")
     assert deviations["diffusion"] == pytest.approx(estimates.stderr["diffusion"] / estimates.value["diffusion"])
     assert deviations["sensor_noise"] == pytest.approx(1 / math.sqrt(2 * 200), rel=0.1)
+
+
+def test_of_several_traces_only_the_links_own_is_drawn():
+    names = ["far.gain", "near.gain", "sensor_noise"]
+    tables = {
+        "parameters": {"parameter": names, "value": [2.0, 4.0, 0.1], "stderr": [1.0, 1.0, 0.01]},
+        "correlations": {"parameter": [], "other": [], "correlation": []},
+    }
+    fitted = fitted_numbers(tables, {"gain": 4.0, "sensor_noise": 0.1}, noise=0.4)
+    assert (fitted.names, fitted.deviations[0]) == (("gain", "sensor_noise"), 0.25)
 
 
 def test_a_waveform_for_the_draws_does_better_on_other_draws():

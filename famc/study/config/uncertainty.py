@@ -1,5 +1,6 @@
 """From the key `uncertainty` of a sweep to what is drawn."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -28,7 +29,7 @@ def checked_uncertainty(
         draws = int(deviations.pop("draws", DRAWS.default))
         uncertainty = Uncertainty.of(deviations, draws, seed)
         channels = [channel_at(values) for values in grid.only(CHANNEL).extremes()]
-        draft.review.attempt(where, lambda: uncertainty and uncertainty.require_values(channels))
+        draft.review.attempt(where, functools.partial(uncertainty.require_values, channels))
         if not is_exact:
             draft.review.refuse(where, _NEEDS_EXACT)
         if not (uncertainty.stated or keys.from_fit):
