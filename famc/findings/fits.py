@@ -34,6 +34,22 @@ class DecodedBits(Finding):
 
 
 @dataclass(frozen=True)
+class UnknownBits(Finding):
+    """The `bits` after a preamble, and the detector that is predicted to decode them best."""
+
+    detector: str
+    bits: int
+    predicted_bep: float
+
+    @property
+    def text(self) -> str:
+        return (
+            f"The {self.bits:,} bits after the preamble are decoded, but their errors cannot be counted. For the "
+            f"likeliest detector, {self.detector}, the model predicts {_expected_errors(self.predicted_bep, self.bits)}."
+        )
+
+
+@dataclass(frozen=True)
 class FittedModel(Finding):
     """`values` are those of the free numbers, in SI units. `residual` and `noise` are shares of the data's height.
 
@@ -65,7 +81,10 @@ class FittedModel(Finding):
 
 
 def fit_findings(fit: StoredFit) -> Iterator[Finding]:
-    if fit.decoding is not None:
+    if fit.decoding is not None and fit.decoding.errors.isna().any():
+        best = fit.decoding.loc[fit.decoding.predicted_bep[::-1].idxmin()]  # Of equals, the last is the strongest.
+        yield UnknownBits(best.detector, int(best.bits), best.predicted_bep)
+    elif fit.decoding is not None:
         real_detectors = fit.decoding[fit.decoding.detector != "perfect_feedback"]
         best = real_detectors.loc[real_detectors.errors.idxmin()]
         yield DecodedBits(best.detector, int(best.errors), int(best.bits), best.predicted_bep, bool(best.agrees))
@@ -101,6 +120,10 @@ def fit_tables(fit: StoredFit) -> Iterator[Block]:
     ]
     yield TextTable(["Number", "Value", "Standard error", "95% interval, from", "to"], estimates)
     if fit.decoding is None:
+        return
+    if fit.decoding.errors.isna().any():
+        predicted = [[row.detector, _expected_errors(row.predicted_bep, row.bits)] for row in fit.decoding.itertuples()]
+        yield TextTable(["Detector", "Errors predicted after the preamble"], predicted)
         return
     errors = [
         [

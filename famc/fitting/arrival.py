@@ -12,7 +12,7 @@ from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError
 from famc.fitting.bench import Bench
 from famc.fitting.problem import Problem
-from famc.fitting.pulse import Pulse, resolving_ages
+from famc.fitting.pulse import Pulse, last_crossing, resolving_ages
 
 _LEAD_IN = 30  # The first 1/30 of a trace is taken to be its baseline.
 _HORIZON = 12  # times the measured arrival: as late as two numbers that are each three times off can put the model's
@@ -39,15 +39,6 @@ class Rise(NamedTuple):
         return cls(half, three_quarters - quarter)
 
 
-def last_crossing(times: Floats, heights: Floats, level: float) -> float:
-    """The last time (s) at which `heights` that end above the `level` rise through it, or else the first time."""
-    below = np.flatnonzero(heights < level)
-    if not below.size:
-        return float(times[0])
-    step = slice(below[-1], below[-1] + 2)
-    return float(np.interp(level, heights[step], times[step]))
-
-
 def smooth_departures(signal: Floats) -> Floats:
     """The signal less its first level, averaged over a quarter of the width at which it stands out most."""
     lead_in = max(len(signal) // _LEAD_IN, 1)
@@ -58,6 +49,13 @@ def smooth_departures(signal: Floats) -> Floats:
 
     best_rows = max((2**power for power in range(lead_in.bit_length())), key=prominence)
     return uniform_filter1d(departures, best_rows // 4 | 1, mode="nearest")
+
+
+def departures_from_start(times: Floats, signal: Floats, period: float) -> Floats:
+    """A recording less its first level, averaged over a quarter of a symbol's `period` (s)."""
+    rows_per_symbol = math.ceil(period * len(times) / np.ptp(times))
+    smooth = uniform_filter1d(signal, math.ceil(rows_per_symbol / 4), mode="nearest")
+    return smooth - np.median(smooth[:rows_per_symbol])
 
 
 def pulse_direction(departures: Floats) -> float:

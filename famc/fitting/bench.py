@@ -8,23 +8,26 @@ from typing import Any
 from famc.core.dimensions import FLOW_RATE, SPEED, TIME, Dimension
 from famc.core.errors import InputError
 from famc.core.spelling import suggest
+from famc.fitting.push import NO_PUSH, Push
 from famc.model.channel import ALTERNATIVES, Channel
-from famc.model.drift import Drift, FieldDrift, TubeFlow
+from famc.model.drift import STILL, Drift, FieldDrift, TubeFlow
 from famc.model.flow import CosineFlow
 from famc.model.piecewise import constant_drift
 from famc.model.receivers import RECEIVERS
 from famc.model.settings import Needs, settings_of
 
+VOLUME = Dimension("volume", (3, 0, 0, 0), "17 uL", "m3")
 CHANNEL = {name: setting for name, setting in settings_of(Channel).items() if setting.kind is float}
 LINEAR = ("gain", "baseline")
 CLOCK = ("release_time", "symbol_duration")
-_OWN = ("sensor_lag", *LINEAR, *CLOCK)  # the numbers that are fields of a bench itself
+_OWN = ("sensor_lag", "injection_volume", *LINEAR, *CLOCK)  # the numbers that are fields of a bench itself
 DIMENSIONS: dict[str, Dimension | None] = {name: setting.dimension for name, setting in CHANNEL.items()} | {
     "flow_speed": SPEED,
     "flow_rate": FLOW_RATE,
     "flow_peak": SPEED,
     "flow_period": TIME,
     "sensor_lag": TIME,
+    "injection_volume": VOLUME,
     **dict.fromkeys(CLOCK, TIME),
     **dict.fromkeys(LINEAR),
 }
@@ -36,7 +39,7 @@ _ALSO_DERIVED_FROM = {"field_mobility": {"diffusion"}, "binding_rate": {"diffusi
 class Bench:
     """The signal is `baseline` + `gain` × the probability, for a release at `release_time` (s) on the signal's clock.
 
-    `sensor_lag` and a recording's `symbol_duration` are in s.
+    `sensor_lag` and a recording's `symbol_duration` are in s, and `injection_volume` is in m³.
     """
 
     channel: Channel
@@ -47,6 +50,19 @@ class Bench:
     baseline: float = 0.0
     release_time: float = 0.0
     symbol_duration: float | None = None
+    injection_volume: float = 0.0
+
+    @property
+    def can_be_pushed(self) -> bool:
+        """Whether a steady flow along a channel alone times the signal, so that an injection only advances it."""
+        has_field = self.drift.field_part != STILL
+        return self.numbers.get("flow_rate", 0) > 0 and not (has_field or self.sensor_lag)
+
+    @property
+    def push(self) -> Push:
+        if not self.injection_volume:
+            return NO_PUSH
+        return Push(self.injection_volume / self.numbers["flow_rate"], self.channel.release_duration)
 
     @property
     def numbers(self) -> dict[str, float]:

@@ -9,12 +9,13 @@ import numpy as np
 from famc.cir.coverage import refusal
 from famc.core.arrays import Ints, first_out_of_order
 from famc.core.errors import InputError
-from famc.fitting.bench import CLOCK, Bench
+from famc.fitting.bench import CLOCK, LINEAR, Bench
 from famc.fitting.measurement import JointMeasurement, Measurement
 from famc.model.receivers import receiver_in
 from famc.model.release import drift_in
 
 SPARE_READINGS = 3  # beyond one for each free number
+_CLOCK_SLACK = 1.1  # the factor by which a stated symbol may be too long
 _LEAST_OF_EACH = 3  # zeros, and ones, in each half of a recording
 
 
@@ -30,6 +31,8 @@ def require_fittable(measurement: Measurement) -> None:
     if not free or len(set(free)) < len(free):
         raise InputError("free must name at least one number, and each only once")
     receiver = receiver_in(guess.channel, guess.receiver)
+    if measurement.free_shape:
+        _require_no_model(measurement)
     guess.require_movable(free)
     fewest = len(free) + SPARE_READINGS
     if len(times) < fewest:
@@ -41,14 +44,23 @@ def require_fittable(measurement: Measurement) -> None:
     if times[-1] <= guess.release_time and "release_time" not in free:
         raise InputError(f"the data end at {times[-1]:g} s, before the release; lower release_time, or make it free")
     span = float(np.ptp(times))
-    if cause := refusal(guess.channel, drift_in(guess.channel, guess.drift, span), span, receiver):
+    if not measurement.free_shape and (
+        cause := refusal(guess.channel, drift_in(guess.channel, guess.drift, span), span, receiver)
+    ):
         raise InputError(f"{cause}. A fit needs the exact model")
     if measurement.pulses is not None:
         _require_pulses(measurement)
     if (measurement.releases is None) != (guess.symbol_duration is None):
         raise InputError("symbol_duration and bits, or symbol_duration and pulses, go together; give both")
+    if measurement.symbols is not None:
+        _require_symbols(measurement)
     if measurement.bits is not None:
-        _require_both_bits(measurement.bits)
+        _require_both_bits(measurement.bits, is_preamble=measurement.has_preamble)
+    if guess.injection_volume and not (measurement.releases is not None and guess.can_be_pushed):
+        raise InputError(
+            "injection_volume needs bits or pulses, and a steady flow along a tube with no field and no sensor_lag; "
+            "leave it out"
+        )
     if measurement.releases is not None:
         _require_equal_releases(guess, free)
 
@@ -77,7 +89,32 @@ def _require_pulses(measurement: Measurement) -> None:
         raise InputError(f"the last of the pulses is released at {last_release:g} s, after the data end; give fewer")
 
 
-def _require_both_bits(bits: Ints) -> None:
+def _require_no_model(measurement: Measurement) -> None:
+    for name in measurement.free:
+        if name not in (*LINEAR, *CLOCK):
+            raise InputError(
+                f"a free shape has no {name[:40]}; only gain, baseline, release_time and symbol_duration can be free"
+            )
+
+
+def _require_symbols(measurement: Measurement) -> None:
+    symbols = measurement.symbols
+    if measurement.bits is None:
+        raise InputError("symbols needs the `bits` that the recording starts with; give them, or leave it out")
+    if not (isinstance(symbols, Integral) and symbols >= len(measurement.bits)):
+        raise InputError(
+            f"symbols must be a whole number, and at least the {len(measurement.bits):,} bits that are given"
+        )
+    room = np.ptp(measurement.times) / (measurement.guess.symbol_duration or math.inf)
+    if measurement.has_preamble and symbols > _CLOCK_SLACK * room:
+        raise InputError(f"the data last for about {room:,.0f} symbols; lower symbols, or check symbol_duration")
+
+
+def _require_both_bits(bits: Ints, *, is_preamble: bool) -> None:
+    if is_preamble:
+        if np.bincount(bits, minlength=2).min() < _LEAST_OF_EACH:
+            raise InputError(f"the preamble trains the detectors, so give it {_LEAST_OF_EACH} zeros and ones")
+        return
     if min(np.sum(half == bit) for half in np.split(bits, [len(bits) // 2]) for bit in (0, 1)) < _LEAST_OF_EACH:
         raise InputError(
             f"each half of the bits trains the other's detectors, so give it {_LEAST_OF_EACH} zeros and ones"

@@ -71,7 +71,7 @@ def matching_clock(problem: Problem, bench: Bench, pulse: Pulse) -> dict[str, fl
     rises = _Rises.of(problem, pulse.rise_time, period)
 
     sign: float | None
-    if "gain" not in problem.free:
+    if "gain" not in problem.free or problem.free_shape:
         sign = math.copysign(1, bench.gain)
     elif not problem.is_recording:  # A pulse falls as well as rises, so only its excursion tells its sign.
         sign = math.copysign(1, rises.excursion)

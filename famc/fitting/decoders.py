@@ -29,13 +29,12 @@ def expected(sizes: Floats | Ints, taps: Floats) -> Floats:
 
 
 def train(samples: Floats, bits: Ints, known: slice, taps: Floats) -> dict[str, Decoder]:
-    """Each detector by its name, trained on the `known` symbols."""
+    """Each detector that decides one symbol at a time, by its name, trained on the `known` symbols."""
     feedback = _Feedback.trained(samples, bits, known, taps)
     return {
         "fixed_threshold": _fixed_threshold(samples, bits, known),
         "perfect_feedback": feedback.with_true_bits,
         "decision_feedback": feedback.with_own_decisions,
-        "sequence": _sequence(samples, bits, known, taps),
     }
 
 
@@ -130,13 +129,13 @@ class _Feedback:
 
 
 @dataclass(frozen=True, eq=False)
-class _Whitening:
+class Whitening:
     """Takes from each sample the noise that the samples before it predict. Each sample of a symbol has its filter."""
 
     filters: list[Floats]
 
     @classmethod
-    def trained(cls, noise: Floats, known: slice) -> "_Whitening":
+    def trained(cls, noise: Floats, known: slice) -> "Whitening":
         """By least squares on the `noise` [symbol, sample], with ten `known` symbols or more for each coefficient."""
         per_symbol = noise.shape[1]
         span = min(_WHITENING_SPAN * per_symbol, max(len(noise[known]) // 10, 1))
@@ -147,6 +146,12 @@ class _Whitening:
             filters.append(np.append(-predictor, 1))
         return cls(filters)
 
+    @property
+    def matrix(self) -> Floats:
+        """From the samples that the filters reach back to, and then a symbol's own, to that symbol's whitened ones."""
+        last = len(self.filters) - 1
+        return np.column_stack([np.pad(taps, (sample, last - sample)) for sample, taps in enumerate(self.filters)])
+
     def __call__(self, samples: Floats) -> Floats:
         after_silence = np.vstack([np.zeros(samples.shape[1]), samples])
         columns = [
@@ -156,10 +161,10 @@ class _Whitening:
         return np.column_stack(columns)[1:]
 
 
-def _sequence(samples: Floats, bits: Ints, known: slice, taps: Floats) -> Decoder:
+def sequence_decoder(samples: Floats, bits: Ints, known: slice, taps: Floats) -> Decoder:
     """Viterbi's algorithm on whitened samples, with the Gaussian noise that the known symbols show."""
     noise = samples - expected(bits, taps)
-    whitened = _Whitening.trained(noise, known)
+    whitened = Whitening.trained(noise, known)
     white_noise = whitened(noise)[known]
     means = white_noise.mean(axis=0)
     variances = white_noise.var(axis=0) + 1e-12 * taps.max() ** 2

@@ -1,5 +1,6 @@
 """All that decides a fit's result: the readings, what was sent, the first guess, and the numbers that are free."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,11 @@ from famc.fitting.bench import Bench
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """One trace at `times` (s): of one release, of so many equal `pulses`, or of `bits`."""
+    """One trace at `times` (s): of one release, of so many equal `pulses`, or of `bits`.
+
+    If the recording has more `symbols` than bits, those are its preamble. With a `free_shape`, the guess's channel
+    and drift play no part.
+    """
 
     times: Floats
     signal: Floats
@@ -18,11 +23,22 @@ class Measurement:
     free: tuple[str, ...]
     bits: Ints | None = None
     pulses: int | None = None
+    symbols: int | None = None
+    free_shape: bool = False
+
+    @property
+    def has_preamble(self) -> bool:
+        return self.bits is not None and (self.symbols or 0) > len(self.bits)
 
     @property
     def releases(self) -> Ints | None:
         """For each symbol that is known, 1 if it has a release. None for a single pulse."""
         return np.ones(self.pulses, int) if self.pulses else self.bits
+
+
+def with_height(free: Sequence[str], *, free_shape: bool) -> tuple[str, ...]:
+    """The `free` numbers. A free shape's height is always among them, as the gain."""
+    return (*free, "gain") if free_shape and "gain" not in free else tuple(free)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +49,7 @@ class JointMeasurement:
     parts: tuple[Measurement, ...]
     separate: tuple[str, ...]
     bits: None = None
+    free_shape: bool = False
 
     @property
     def traces(self) -> dict[str, Measurement]:

@@ -4,6 +4,7 @@ The gain and the baseline enter linearly, so they are solved for at each trial, 
 numbers. This is the variable projection of Golub and Pereyra (1973).
 """
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -15,11 +16,17 @@ from famc.fitting.bench import CLOCK, LINEAR, Bench
 from famc.fitting.pulse import Pulse, resolving_ages
 from famc.fitting.saturation import Mask
 
-_SYMBOLS_PER_BASELINE_PIECE = 40  # over which a recording's baseline is straight
-_MOST_BASELINE_PIECES = 50
+_SYMBOLS_PER_PIECE = 40  # over which a recording's baseline and gain are straight
+_MOST_PIECES = 50
+_GAIN_STIFFNESS = 1e-3  # of a piece's mean weight: it carries the gain across a stretch without releases
 _MOST_SOLVED_READINGS = 400  # More are interpolated.
 _MEDIAN_SECOND_DIFFERENCE = 1.65  # its size, for white noise with a standard deviation of 1: 0.6745·√6
 _LEAST_NOISE = 1e-4  # of the signal's height
+
+
+def mean_over_pulses(values: Floats, response: Floats) -> Floats:
+    """Of `values` at the readings, weighted by the `response`, since a quiet stretch does not show the gain."""
+    return np.average(values, axis=0, weights=np.abs(response) + 1e-200)
 
 
 class Problem:
@@ -27,14 +34,25 @@ class Problem:
 
     `nonlinear` names the free numbers that a search must move, and `physical` those of them that need a new solve.
     `noise` is a first estimate, which only sets the solver's tolerance and tells a search when to stop.
+    With a `free_shape`, no pulse is solved for, and `with_pulse` supplies it.
     """
 
-    def __init__(self, times: Floats, signal: Floats, guess: Bench, free: Sequence[str], bits: Ints | None) -> None:
+    def __init__(
+        self,
+        times: Floats,
+        signal: Floats,
+        guess: Bench,
+        free: Sequence[str],
+        bits: Ints | None,
+        free_shape: bool = False,
+    ) -> None:
         self.times = times
         self.signal = signal
         self.guess = guess
         self.free = list(free)
         self.bits = bits
+        self.free_shape = free_shape
+        self._given_pulse: Pulse | None = None
         self.is_recording = bits is not None and not bits.all()  # and not a row of equal pulses
         self.nonlinear = [name for name in free if name not in LINEAR]
         self.physical = [name for name in self.nonlinear if name not in CLOCK]
@@ -42,17 +60,27 @@ class Problem:
         # Second differences cancel the pulse, and leave the noise.
         roughness = float(np.median(np.abs(np.diff(signal, 2))))
         self.noise = roughness / _MEDIAN_SECOND_DIFFERENCE + _LEAST_NOISE * self.height
+        self.hats = self._hat_functions()
         self.baselines = self._baseline_basis()
         self._cached_solve = functools.lru_cache(maxsize=64)(self._solve)
 
     def part(self, rows: Mask) -> "Problem":
         """For some of the readings, with the same solves."""
-        part = Problem(self.times[rows], self.signal[rows], self.guess, self.free, self.bits)
+        part = Problem(self.times[rows], self.signal[rows], self.guess, self.free, self.bits, self.free_shape)
+        part._given_pulse = self._given_pulse
         part._cached_solve = self._cached_solve
         return part
 
+    def with_pulse(self, pulse: Pulse) -> "Problem":
+        """The same, with this `pulse` for every bench."""
+        problem = copy.copy(self)
+        problem._given_pulse = pulse
+        return problem
+
     def pulse(self, bench: Bench, tolerance: float) -> Pulse:
         """The response to one release, solved to an absolute `tolerance` in probability."""
+        if self._given_pulse:
+            return self._given_pulse
         numbers = bench.numbers
         return self._cached_solve(tuple(numbers[name] for name in self.physical), tolerance)
 
@@ -60,21 +88,34 @@ class Problem:
         """The probability at each reading."""
         pulse = self.pulse(bench, tolerance)
         ages = self.times - bench.release_time
-        return pulse(ages) if self.bits is None else pulse.train(ages, self.bits, bench.symbol_duration or 0)
+        return (
+            pulse(ages) if self.bits is None else pulse.train(ages, self.bits, bench.symbol_duration or 0, bench.push)
+        )
 
     def without_baseline(self, values: Floats) -> Floats:
         """The part of the `values` at the readings that no free baseline can explain."""
         return values - self.baselines @ (self.baselines.T @ values)
 
-    def gain_and_baseline(self, response: Floats) -> tuple[float, Floats]:
-        """The best gain for this `response`, and the best baseline at each reading. Either may be fixed instead."""
+    def gain_and_baseline(self, response: Floats) -> tuple[Floats, Floats]:
+        """The best gain and baseline at each reading, for this `response`. Either may be fixed instead."""
         fixed_baseline = 0.0 if "baseline" in self.free else self.guess.baseline
-        gain = self.guess.gain
+        gain = np.full(len(response), self.guess.gain)
         if "gain" in self.free:
-            shape = self.without_baseline(response)
-            gain = float(shape @ (self.signal - fixed_baseline) / (shape @ shape + 1e-200))
+            shapes = self.without_baseline(response[:, None] * self.hats)
+            normal = shapes.T @ shapes + 1e-200 * np.eye(shapes.shape[1])
+            changes = np.diff(np.eye(len(normal)), axis=0)
+            normal += _GAIN_STIFFNESS * np.diag(normal).mean() * changes.T @ changes
+            gain = self.hats @ np.linalg.solve(normal, shapes.T @ (self.signal - fixed_baseline))
         remainder = self.signal - fixed_baseline - gain * response
         return gain, fixed_baseline + remainder - self.without_baseline(remainder)
+
+    def drifts(self, response: Floats) -> Floats:
+        """Orthonormal columns that span what the slow changes of a free baseline and gain add to the signal."""
+        columns = self.baselines[:, 1:]
+        if "gain" in self.free:
+            gain_changes = (self.hats - mean_over_pulses(self.hats, response))[:, 1:]
+            columns = np.hstack([columns, response[:, None] * gain_changes])
+        return np.linalg.qr(columns)[0]
 
     def residuals(self, bench: Bench, tolerance: float) -> Floats:
         """The model less the signal, at the best gain and baseline."""
@@ -97,17 +138,21 @@ class Problem:
         share_of_peak = min(max(share * self.noise / self.height, _LEAST_NOISE * share), 0.02)
         return 2.0 ** math.floor(math.log2(peak * share_of_peak))
 
+    def _hat_functions(self) -> Floats:
+        """[reading, knot]: the weights that join values at the knots by straight lines. A short trace has one knot."""
+        pieces = 0
+        if self.is_recording:
+            symbols = min(np.ptp(self.times) / (self.guess.symbol_duration or 1), np.size(self.bits))
+            if symbols >= _SYMBOLS_PER_PIECE:
+                pieces = min(round(symbols / _SYMBOLS_PER_PIECE), _MOST_PIECES)
+        knots = np.quantile(self.times, np.linspace(0, 1, pieces + 1))
+        return np.column_stack([np.interp(self.times, knots, unit) for unit in np.eye(len(knots))])
+
     def _baseline_basis(self) -> Floats:
         """Orthonormal columns that span the free baselines: a constant, and then a long recording's slow drift."""
         if "baseline" not in self.free:
             return np.empty((len(self.times), 0))
-        pieces = 0
-        if self.bits is not None:
-            symbols = np.ptp(self.times) / (self.guess.symbol_duration or 1)
-            pieces = min(round(symbols / _SYMBOLS_PER_BASELINE_PIECE), _MOST_BASELINE_PIECES)
-        knots = np.quantile(self.times, np.linspace(0, 1, pieces + 1))
-        hats = [np.interp(self.times, knots, unit) for unit in np.eye(len(knots))[1:]]
-        return np.linalg.qr(np.column_stack([np.ones(len(self.times)), *hats]))[0]
+        return np.linalg.qr(np.column_stack([np.ones(len(self.times)), self.hats[:, 1:]]))[0]
 
     def _solve(self, values: tuple[float, ...], tolerance: float) -> Pulse:
         """With these `values` of the `physical` numbers."""

@@ -10,13 +10,16 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcWarning
+from famc.core.spelling import counted
 from famc.fitting import saturation
-from famc.fitting.decoding import Decoded, decode
+from famc.fitting.decoding import Decoded, decode_after_preamble, decode_halves
 from famc.fitting.joint import JointProblem, best_joint_fit, joint_estimates
 from famc.fitting.measurement import JointMeasurement, Measurement
 from famc.fitting.misses import Misses, modelled_pulse, unmodelled_pulse
 from famc.fitting.noise import trace_noise
+from famc.fitting.preamble import preamble_rows
 from famc.fitting.problem import Problem
+from famc.fitting.receiving import Recording
 from famc.fitting.result import Fit
 from famc.fitting.saturation import Mask, rounding_step
 from famc.fitting.scatter import scatter
@@ -47,22 +50,26 @@ def fit_measurement(measurement: Measurement | JointMeasurement) -> Fit:
 def _problem_of(measurement: Measurement) -> Problem:
     held = measurement.guess.held_numbers(measurement.free)
     guess = measurement.guess.moved(held)
-    return Problem(measurement.times, measurement.signal, guess, measurement.free, measurement.releases)
+    return Problem(
+        measurement.times, measurement.signal, guess, measurement.free, measurement.releases, measurement.free_shape
+    )
 
 
 def _fit_one(measurement: Measurement) -> Fit:
     whole = _problem_of(measurement)
+    if measurement.has_preamble:
+        whole = whole.part(preamble_rows(whole))
     solution = solve(whole)
     bench = solution.bench
     numbers, correlations, error_cautions = estimates(solution.problem, bench, solution.tolerance)
     noise = None
     decoded = {}
     if whole.bits is not None:
-        deviations = scatter(solution.problem, bench, solution.tolerance)
-        numbers |= deviations
+        numbers |= scatter(solution.problem, bench, solution.tolerance)
         noise = numbers["sensor_noise"].value * abs(bench.gain)
-        if whole.is_recording:
-            decoded = decode(whole, solution.clipped, bench, solution.tolerance, deviations)
+    if whole.is_recording:
+        decoded = _decoded(measurement, solution)
+        error_cautions += _cut_off_cautions(measurement, solution)
 
     quality = _quality(whole, solution, noise)
     return Fit(
@@ -76,7 +83,27 @@ def _fit_one(measurement: Measurement) -> Fit:
         _misses=quality.misses,
         noise=quality.noise,
         warnings=(*quality.cautions, *error_cautions, *_decoding_cautions(decoded)),
+        _shape=solution.problem.pulse(bench, solution.tolerance) if measurement.free_shape else None,
     )
+
+
+def _decoded(measurement: Measurement, solution: Solution) -> dict[str, Decoded]:
+    clipped = np.isin(measurement.signal, measurement.signal[: len(solution.clipped)][solution.clipped])
+    recording = Recording(
+        measurement.times, measurement.signal, clipped, list(measurement.free), measurement.free_shape
+    )
+    if measurement.has_preamble:
+        return decode_after_preamble(recording, solution, measurement.symbols or 0)
+    return decode_halves(recording, solution)
+
+
+def _cut_off_cautions(measurement: Measurement, solution: Solution) -> Iterator[str]:
+    bench = solution.bench
+    symbols = measurement.symbols or np.size(measurement.bits)
+    first_rise = bench.release_time + solution.problem.pulse(bench, solution.tolerance).reaches(0.5)
+    rises = first_rise + (bench.symbol_duration or 0) * np.arange(symbols)
+    if unseen := int(np.sum(rises > measurement.times[-1])):
+        yield f"the data end before the pulses of the last {counted(unseen, 'symbol')}, whose decisions mean nothing"
 
 
 def _fit_jointly(measurement: JointMeasurement) -> Fit:
@@ -187,7 +214,7 @@ def _decoding_cautions(decoded: Mapping[str, Decoded]) -> Iterator[str]:
     counts = [
         f"{name} made {result.errors}, and not about {len(result.decisions) * result.predicted_bep:.2g}"
         for name, result in decoded.items()
-        if not result.agrees
+        if result.agrees is False
     ]
     if counts:
         yield f"the fitted model does not predict the counted errors: {', '.join(counts)}"

@@ -13,8 +13,10 @@ from famc.cir.models import counted_shares
 from famc.cir.passage import passage_edges
 from famc.core.arrays import Floats, Ints, merge_times
 from famc.fitting.bench import Bench
+from famc.fitting.push import NO_PUSH, Push
 from famc.model.receivers import RECEIVERS, Receiver
 
+_ONSET = 0.02  # of its height: where a pulse begins
 # Of the ages at which a pulse is solved:
 _AGES_PER_PANEL = 24
 _EVEN_AGES = 200
@@ -65,18 +67,45 @@ class Pulse:
         return float(self.ages[np.argmax(self.values >= share * self.values.max())])
 
     @property
+    def onset(self) -> float:
+        """The age (s) at which its rise begins. Noise in a measured shape before that does not count."""
+        before_half = self.ages <= self.reaches(0.5)
+        return last_crossing(self.ages[before_half], self.values[before_half], _ONSET * self.values.max())
+
+    @property
     def rise_time(self) -> float:
         """From 10% to 90% of its height (s), but never so short that the solved ages could not show it."""
         return max(self.reaches(0.9) - self.reaches(0.1), self.reaches(0.5) / 100, self.ages[1])
 
-    def train(self, times: Floats, bits: Ints, period: float) -> Floats:
+    def train(self, times: Floats, bits: Ints, period: float, push: Push = NO_PUSH) -> Floats:
         """The sum at `times` (s) over a release for each one of the `bits`, which are `period` (s) apart from 0 on."""
+        if push.advance:
+            return self.sum_over(*push.clock(times, bits, period))
         symbols = max(math.ceil(times.max() / period), 0) + 1
         wanted_steps = math.ceil(_STEPS_PER_RISE * period / self.rise_time)
         steps = max(min(wanted_steps, _MOST_STEPS // symbols), _LEAST_STEPS_PER_SYMBOL)
         grid = np.arange(symbols * steps) * period / steps
         total = fftconvolve(bits[:symbols, None], self(grid).reshape(symbols, steps), axes=0)[:symbols]
         return CubicSpline(grid, total.ravel())(np.maximum(times, 0))
+
+    def sum_over(self, times: Floats, releases: Floats) -> Floats:
+        """The sum at `times` (s) over `releases` at any times (s) from 0 on. Each is shared by two steps of a grid."""
+        end = max(times.max(), releases.max(initial=0), self.rise_time)
+        step = max(self.rise_time / _STEPS_PER_RISE, end / _MOST_STEPS)
+        grid = step * np.arange(math.ceil(end / step) + 2)
+        places, late_shares = np.divmod(releases / step, 1)
+        sizes = np.bincount(places.astype(int), 1 - late_shares, len(grid))
+        sizes += np.bincount(places.astype(int) + 1, late_shares, len(grid))
+        return np.interp(times, grid, fftconvolve(sizes, self(grid))[: len(grid)])
+
+
+def last_crossing(times: Floats, heights: Floats, level: float) -> float:
+    """The last time (s) at which `heights` that end above the `level` rise through it, or else the first time."""
+    below = np.flatnonzero(heights < level)
+    if not below.size:
+        return float(times[0])
+    step = slice(below[-1], below[-1] + 2)
+    return float(np.interp(level, heights[step], times[step]))
 
 
 def resolving_ages(bench: Bench, oldest: float) -> Floats:

@@ -11,10 +11,12 @@ from famc.core.arrays import Floats, Ints
 from famc.fitting.bench import Bench
 from famc.fitting.decoding import Decoded
 from famc.fitting.misses import Misses
+from famc.fitting.pulse import Pulse
 from famc.fitting.uncertainty import Estimate
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.link import Link
+from famc.model.measured import MeasuredPulse
 from famc.model.parts import COUNTLESS
 from famc.model.receivers import RECEIVERS
 
@@ -50,10 +52,14 @@ class Fit:
     _misses: Misses
     noise: float
     warnings: tuple[str, ...]
+    _shape: Pulse | None = None  # a free one, with a height of 1
     _of_first_trace: dict[str, float] = field(default_factory=dict)  # a joint fit's separate numbers
 
     @property
     def channel(self) -> Channel:
+        """For a free shape, one with the fitted `pulse`, in the signal's unit above its baseline."""
+        if self._shape:
+            return Channel(pulse=MeasuredPulse(self._shape.ages, self._bench.gain * self._shape.values))
         return self._bench.channel
 
     @property
@@ -104,11 +110,16 @@ class Fit:
         """For a recording, a row for each `detector`: `bits`, `errors`, `predicted_bep`, and whether it `agrees`."""
         return _frame(self._tables["decoding"])
 
+    @property
+    def symbols(self) -> "pd.DataFrame":
+        """For a recording, a row for each symbol: `release_time_s`, its `bit` if known, and each detector's."""
+        return _frame(self._tables["symbols"])
+
     def link(self, **settings: Any) -> Link:
         """A link with the fitted channel, flow, receiver, sensor and noise. Any argument of `Link` overrides them."""
         bench = self._bench
         fitted: dict[str, Any] = {
-            "channel": bench.channel,
+            "channel": self.channel,
             "flow": bench.drift.flow_part,
             "receiver": bench.receiver,
             "sensor_lag": bench.sensor_lag,
@@ -135,9 +146,11 @@ class Fit:
         """The tables of a study's fit, each as a mapping of its columns."""
         free = list(self._estimates)[: len(self._correlations)]
         bits = np.empty(0, int) if self._bits is None else self._bits
-        release_times = self._bench.release_time + (self._bench.symbol_duration or 0) * np.arange(len(bits))
+        symbols = max((len(decoded.decisions) for decoded in self._decoded.values()), default=0)
+        known_bits = np.append(bits, np.full(symbols - len(bits), np.nan)) if symbols > len(bits) else bits
+        release_times = self._bench.release_time + (self._bench.symbol_duration or 0) * np.arange(symbols)
         decisions = {detector: decoded.decisions for detector, decoded in self._decoded.items()}
-        return {
+        tables: dict[str, dict[str, Any]] = {
             "parameters": {
                 "parameter": list(self._estimates),
                 **_columns(self._estimates.values(), "value", "stderr", "low", "high", "found"),
@@ -150,11 +163,16 @@ class Fit:
             },
             "decoding": {
                 "detector": list(self._decoded),
-                "bits": [len(bits)] * len(self._decoded),
+                "bits": [symbols - len(bits) or symbols] * len(self._decoded),
                 **_columns(self._decoded.values(), "errors", "predicted_bep", "agrees"),
             },
-            "symbols": {"release_time_s": release_times, "bit": bits, **decisions},
+            "symbols": {"release_time_s": release_times, "bit": known_bits, **decisions},
         }
+        if symbols > len(bits):  # After a preamble, nobody knows the errors.
+            tables["decoding"] |= dict.fromkeys(("errors", "agrees"), np.full(len(decisions), np.nan))
+        if self._shape:
+            tables["pulse"] = {"time_s": self._shape.ages, "signal": self._bench.gain * self._shape.values}
+        return tables
 
     def __repr__(self) -> str:
         shown = ", ".join(

@@ -9,7 +9,8 @@ from famc.core.errors import InputError
 from famc.fitting import saturation
 from famc.fitting.bench import Bench
 from famc.fitting.checks import SPARE_READINGS
-from famc.fitting.problem import Problem
+from famc.fitting.free_shape import best_shape
+from famc.fitting.problem import Problem, mean_over_pulses
 from famc.fitting.saturation import Mask
 from famc.fitting.search import best_fit
 
@@ -55,9 +56,15 @@ def solve(whole: Problem) -> Solution:
 
 def _solve_without(whole: Problem, clipped: Mask) -> Solution:
     problem = whole.part(~clipped) if clipped.any() else whole
-    bench, _, converged, tolerance = best_fit(problem)
+    if whole.free_shape:
+        pulse, minimum = best_shape(problem)
+        whole = whole.with_pulse(pulse)
+        problem = problem.with_pulse(pulse)
+    else:
+        minimum = best_fit(problem)
+    bench, _, converged, tolerance = minimum
     response = whole.response(bench, tolerance)
     gain, baseline = problem.gain_and_baseline(response[~clipped])
-    bench = replace(bench, gain=gain, baseline=float(baseline.mean()))
-    fitted = np.interp(whole.times, problem.times, baseline) + gain * response
+    bench = replace(bench, gain=float(mean_over_pulses(gain, response[~clipped])), baseline=float(baseline.mean()))
+    fitted = np.interp(whole.times, problem.times, baseline) + np.interp(whole.times, problem.times, gain) * response
     return Solution(problem, bench, converged, tolerance, clipped, response, fitted)

@@ -72,7 +72,7 @@ def estimates(problem: Problem, bench: Bench, tolerance: float) -> Estimates:
     by_name, correlations, cautions = linearised_estimates(
         numbers,
         residuals,
-        drifts=problem.baselines[:, 1:],
+        drifts=problem.drifts(response),
         pulse_size=float(np.linalg.norm(bench.gain * response)),
         is_lost=problem.is_unexplained(residuals),
     )

@@ -48,7 +48,7 @@ def _written_by_famc(plan: Plan) -> Iterator[Path]:
         if _starts(csv).startswith(b'"receiver","method","xi_v2_s_per_m2"'):
             yield csv
     yield from filter(_is_famc_table, (root / "scenarios" / name / "bodies.parquet" for name in plan.scenarios))
-    stems = itertools.product(plan.study.fits, ("decoding", "symbols"))
+    stems = itertools.product(plan.study.fits, ("decoding", "symbols", "pulse"))
     yield from filter(_is_famc_table, (root / "fits" / name / f"{stem}.parquet" for name, stem in stems))
     yield from _optional_figures(root, [*plan.scenarios, *plan.sweeps])
 

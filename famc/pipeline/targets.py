@@ -70,6 +70,8 @@ def _fit_tables(plan: Plan) -> list[str]:
         tables = ["parameters", "curve", "correlations"]
         if fit.measurement.bits is not None:
             tables += ["decoding", "symbols"]
+        if fit.measurement.free_shape:
+            tables.append("pulse")
         paths += [plan.path(f"fits/{name}/{table}.parquet") for table in tables]
     return paths
 

@@ -57,6 +57,8 @@ def fit_figure(curve: Columns, symbols: Columns | None, label: str) -> Figure:
         upper.tick_params(labelbottom=False)
     notes = _notes(curve)
     if symbols is not None:
+        if not np.isfinite(symbols["bit"]).all():
+            notes.append("Only the preamble is shown, on which the detectors were trained")
         _draw_errors(others[0], symbols)
         _draw_close_up(others[1], curve, symbols, label)
         notes.append("Bits and errors stand at their release times")
@@ -93,10 +95,10 @@ def _notes(curve: Columns) -> list[str]:
 
 
 def _errors(symbols: Columns) -> dict[str, Any]:
-    """Which bits each detector got wrong."""
-    return {
-        name: decided != symbols["bit"] for name, decided in symbols.items() if name not in ("release_time_s", "bit")
-    }
+    """By detector, whether each symbol is known to be wrong."""
+    is_known = np.isfinite(symbols["bit"])
+    detectors = [name for name in symbols if name not in ("release_time_s", "bit")]
+    return {name: is_known & (symbols[name] != symbols["bit"]) for name in detectors}
 
 
 def _draw_errors(axes: Axes, symbols: Columns) -> None:
@@ -111,7 +113,7 @@ def _draw_errors(axes: Axes, symbols: Columns) -> None:
 def _draw_close_up(axes: Axes, curve: Columns, symbols: Columns, label: str) -> None:
     """The first symbols, with the bits above. Those that the sequence detector got wrong are boxed."""
     draw_fit(axes, curve, label)
-    times = symbols["release_time_s"][:_CLOSE_UP]
+    times = symbols["release_time_s"][np.isfinite(symbols["bit"])][:_CLOSE_UP]
     for time, bit, wrong in zip(times, symbols["bit"], _errors(symbols)["sequence"], strict=False):
         box = {"boxstyle": "square,pad=0.15", "fill": False, "linewidth": 0.6} if wrong else None
         axes.text(time, 1.04, f"{bit:.0f}", transform=axes.get_xaxis_transform(), ha="center", bbox=box)

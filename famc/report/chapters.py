@@ -90,6 +90,8 @@ def scenario_chapter(folder: Path, scenario: StoredScenario) -> Chapter:
 
 def _what_was_fitted(fit: StoredFit) -> str:
     parameters = fit.parameters
+    if parameters.get("shape") == "free":
+        return f"This fits a pulse of free shape to the trace in {parameters['data']['file']}. Its height is the gain."
     if names := parameters.get("trace_names"):
         files = listed(f"{name} ({parameters['traces'][name]['data']['file']})" for name in names)
         return f"This fits one model to the traces {files}. The link is that of {names[0]}. {the_link(fit)}"

@@ -15,7 +15,7 @@ from famc.core.limits import MAX_POINTS
 from famc.core.spelling import counted, suggest
 from famc.study.axes import CHANNEL
 from famc.study.config import pulses, trace_units
-from famc.study.config.fits import build_fit, started_from
+from famc.study.config.fits import build_fit, started_from, without_model_keys
 from famc.study.config.mistakes import validate
 from famc.study.config.models import AUTO_TIMES, ChannelKeys, Config
 from famc.study.config.reader import read_configs
@@ -83,6 +83,7 @@ class Study:
             keys |= {time: "auto" for time in AUTO_TIMES if self.sweeps[name].parameters[time] == "auto"}
         for name, fit in config.fits.items():
             data["fits"][name]["channel"] = self._section_channel(fit.channel)
+            data["fits"][name] = without_model_keys(data["fits"][name])
             for trace, own in fit.traces.items():  # Its defaults are the fit's keys, which are spelled out above.
                 data["fits"][name]["traces"][trace]["channel"] = own.channel.model_dump(mode="json", exclude_unset=True)
         if config.validity:

@@ -1,11 +1,11 @@
-"""Narrow pulses, rows of pulses and joint fits, against the closed form of a plug that a field moves along a tube."""
+"""Narrow pulses, rows of pulses and joint fits, against the closed form of a cloud that a field moves past a ball."""
 
 import warnings
 
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
-from scipy.special import ndtr
+from scipy.special import chndtr
 
 import famc
 from famc.fitting.procedure import fit_measurement
@@ -14,15 +14,15 @@ from famc.study.resolve import load
 
 DIFFUSION = 1e-9
 MOBILITY = 5e-8
-HALF_WINDOW = 1e-4
-TUBE = {"tube_radius": "25 um", "tx_radius": "25 um", "rx_radius": "100 um"}
+RADIUS = 5e-4
 
 
-def plug(ages, distance, field, diffusion=DIFFUSION, mobility=MOBILITY):
-    ages = np.maximum(ages, 1e-9)
-    ahead = distance - mobility * field * ages
-    width = np.sqrt(2 * diffusion * ages)
-    return ndtr((ahead + HALF_WINDOW) / width) - ndtr((ahead - HALF_WINDOW) / width)
+def cloud(ages, distance, field, diffusion=DIFFUSION, mobility=MOBILITY):
+    """The share of a Gaussian cloud inside the ball, by the noncentral chi-squared distribution."""
+    ages = np.maximum(ages, 0.1)
+    variance = 2 * diffusion * ages
+    offset_squared = (distance - mobility * field * ages) ** 2 / variance
+    return chndtr(RADIUS**2 / variance, 3, offset_squared)
 
 
 def noisy(signal, size, seed=1):
@@ -39,7 +39,8 @@ def field_of(strength):
 
 
 def guessed(distance, diffusion=DIFFUSION, mobility=MOBILITY):
-    return TUBE | {
+    return {
+        "rx_radius": f"{RADIUS} m",
         "distance": f"{distance} m",
         "diffusion": f"{diffusion} m^2/s",
         "field_mobility": f"{mobility} m^2/V/s",
@@ -55,7 +56,7 @@ def test_a_narrow_pulse_is_found_from_guesses_that_are_three_times_off(tmp_path,
     times = np.linspace(195, 205, 60)
     result = fitted(
         {
-            "data": written(tmp_path / "a.csv", times, noisy(2 + 90 * plug(times, 0.3, 30_000), 0.05)),
+            "data": written(tmp_path / "a.csv", times, noisy(2 + 90 * cloud(times, 0.3, 30_000), 0.05)),
             "channel": guessed(0.3, DIFFUSION / factor, MOBILITY * factor),
             "drift": field_of(30_000),
             "free": ["diffusion", "field_mobility", "gain", "baseline"],
@@ -81,7 +82,7 @@ def test_a_row_of_pulses_gives_their_spread_and_the_noise(tmp_path):
     sizes = np.random.default_rng(2).normal(1, 0.1, 12)
     ages = times[:, None] - 25 * np.arange(12)
     keys = {
-        "data": written(tmp_path / "a.csv", times, noisy(15 * plug(ages, 4e-3, 3000) @ sizes, 0.05)),
+        "data": written(tmp_path / "a.csv", times, noisy(15 * cloud(ages, 4e-3, 3000) @ sizes, 0.05)),
         "channel": guessed(4e-3, mobility=2 * MOBILITY),
         "drift": field_of(3000),
         "pulses": 12,
@@ -97,8 +98,8 @@ def test_a_row_of_pulses_gives_their_spread_and_the_noise(tmp_path):
 @pytest.fixture
 def joint_keys(tmp_path):
     times = np.linspace(0.5, 90, 150)
-    near = noisy(0.3 + 20 * plug(times, 4e-3, 1500), 0.05)
-    far = noisy(0.3 + 35 * plug(times, 9e-3, 4000), 0.05, seed=2)
+    near = noisy(0.3 + 20 * cloud(times, 4e-3, 1500), 0.05)
+    far = noisy(0.3 + 35 * cloud(times, 9e-3, 4000), 0.05, seed=2)
     return {
         "channel": guessed(4e-3, 2.5 * DIFFUSION, MOBILITY / 2.5),
         "drift": field_of(1500),
@@ -121,8 +122,8 @@ def test_a_joint_fit_is_that_of_scipy_on_the_closed_form(joint_keys):
     times = curve.time_s[curve.trace == "near"].to_numpy()
 
     def both(_, diffusion, mobility, baseline, near_gain, far_gain):
-        near = near_gain * plug(times, 4e-3, 1500, diffusion * 1e-9, mobility * 1e-8)
-        far = far_gain * plug(times, 9e-3, 4000, diffusion * 1e-9, mobility * 1e-8)
+        near = near_gain * cloud(times, 4e-3, 1500, diffusion * 1e-9, mobility * 1e-8)
+        far = far_gain * cloud(times, 9e-3, 4000, diffusion * 1e-9, mobility * 1e-8)
         return baseline + np.append(near, far)
 
     values, covariance = curve_fit(both, curve.time_s, curve.measured, (1, 5, 0.3, 20, 35))

@@ -64,3 +64,24 @@ rule decoding_table:
         scripts=scripts,
     shell:
         "{params.python:q} {params.scripts:q}/fit_table.py {threads} {log:q} {input:q} -- {output:q}"
+
+
+rule pulse_table:
+    """The pulse that a fit of free shape found."""
+    input:
+        settings=lambda w: table_settings("fit_table", f"{w.name}/pulse", "fit"),
+        batches=lambda w: table_batches(w.name, "fit"),
+    output:
+        pulse=plan.path("fits/{name}/pulse.parquet"),
+    log:
+        plan.path("logs/pulse_table/{name}.log"),
+    wildcard_constraints:
+        name=FIT,
+    localrule: True
+    conda:
+        "../envs/shell.yaml"
+    params:
+        python=python,
+        scripts=scripts,
+    shell:
+        "{params.python:q} {params.scripts:q}/fit_table.py {threads} {log:q} {input:q} -- {output:q}"

@@ -10,6 +10,7 @@ from famc.pipeline.job import Job, run
 from famc.pipeline.record import Notice
 
 _KINDS = {"U": str, "f": float, "i": int, "b": bool}
+_NULL_AFTER_PREAMBLE = {"bit": int, "errors": int, "agrees": bool}  # The fit gives NaN where these are unknown.
 
 
 def main(job: Job) -> None:
@@ -22,6 +23,9 @@ def main(job: Job) -> None:
     for path in job.outputs:
         columns = {name: np.asarray(column) for name, column in fit["tables"][path.stem].items()}
         types = {name: _KINDS[column.dtype.kind] for name, column in columns.items()}
+        for name in columns.keys() & _NULL_AFTER_PREAMBLE:
+            types[name] = _NULL_AFTER_PREAMBLE[name]
+            columns[name] = np.where(np.isnan(columns[name]), None, np.nan_to_num(columns[name]).astype(types[name]))
         write_table(path, types, [columns], parameters)
     if job.outputs[0].stem == "parameters":  # The job that writes the decoding would only repeat them.
         for warning in fit["warnings"]:

@@ -26,6 +26,7 @@ from famc.core import dimensions
 from famc.core.dimensions import Dimension
 from famc.files import units
 from famc.files.units import Quantity
+from famc.fitting.bench import VOLUME
 from famc.model.settings import Setting
 from famc.study.axes import spell_number
 
@@ -135,6 +136,7 @@ def listed(value: Any) -> Any:
 
 
 Length = Annotated[Quantity, *_quantity(dimensions.LENGTH, above=0)]
+Volume = Annotated[Quantity, *_quantity(VOLUME, at_least=0)]
 Area = Annotated[Quantity, *_quantity(dimensions.AREA, above=0)]
 Duration = Annotated[Quantity, *_quantity(dimensions.TIME, above=0)]
 DurationOrAuto = Annotated[Quantity, *_quantity(dimensions.TIME, "auto", above=0)]

@@ -12,7 +12,7 @@ from famc.files.instruments.bits import read_bits
 from famc.files.units import unit_scale
 from famc.fitting.bench import CHANNEL, DIMENSIONS, Bench
 from famc.fitting.checks import require_fittable, require_shared_guesses
-from famc.fitting.measurement import JointMeasurement, Measurement
+from famc.fitting.measurement import JointMeasurement, Measurement, with_height
 from famc.model.channel import ALTERNATIVES, Channel
 from famc.model.drift import Drift
 from famc.model.parts import COUNTLESS
@@ -27,7 +27,8 @@ from famc.study.drifts import fitted
 from famc.study.fit import FitOrder
 
 Typed = dict[str, Any]  # keys as they were read
-_OF_ONE_TRACE = ("bits", "pulses", "symbol_duration")  # the keys that a joint fit cannot have
+_OF_ONE_TRACE = ("bits", "pulses", "symbols", "symbol_duration", "injection_volume", "shape")  # and not of a joint fit
+_OF_A_MODEL = {"channel", "drift", "receiver", "release_duration", "sensor_lag", "injection_volume"}
 _UNTIL_FITTED = {"sensor_noise": 0.01}  # which serves to check a section before its fit has run
 
 
@@ -63,7 +64,7 @@ def build_fit(name: str, keys: FitKeys, config: Config, review: Review) -> FitOr
 def _require_keys_agree(keys: FitKeys) -> bool:
     if bool(keys.data) == bool(keys.traces):
         raise InputError("a fit needs `data` for one trace, or `traces` for several; give one of the two")
-    if not (keys.free or keys.free_each):
+    if not (keys.free or keys.free_each or keys.shape == "free"):
         raise InputError("free must name at least one number, such as [diffusion, gain]")
     if keys.free_each and not keys.traces:
         raise InputError("free_each needs several `traces`; for one trace, name its numbers in free")
@@ -72,7 +73,14 @@ def _require_keys_agree(keys: FitKeys) -> bool:
     for key in _OF_ONE_TRACE:
         if keys.traces and getattr(keys, key) != FitKeys.model_fields[key].default:
             raise InputError(f"{key} and traces do not work together; fit each trace apart, with `data`")
+    if keys.shape == "free" and (of_model := sorted(_OF_A_MODEL & keys.model_fields_set)):
+        raise InputError(f"a free shape has no {of_model[0]}; leave it out, or leave out `shape`")
     return True
+
+
+def without_model_keys(fit: Typed) -> Typed:
+    """The spelled-out keys of a fit, less those that its shape may not have."""
+    return {key: value for key, value in fit.items() if fit["shape"] != "free" or key not in _OF_A_MODEL}
 
 
 def _keys_of_trace(fit: FitKeys, own: TraceKeys) -> FitKeys:
@@ -100,7 +108,9 @@ def _build_trace(where: KeyPath, keys: FitKeys, config: Config, review: Review) 
     assert keys.data
     data = keys.data
     draft = Draft(review, where)
-    draft.add_channel(config.channel, keys.channel)
+    free_shape = keys.shape == "free"
+    free = with_height(keys.free, free_shape=free_shape)
+    draft.add_channel(ChannelKeys() if free_shape else config.channel, keys.channel)
     for key in SECTION_KEYS:
         draft.add(key, getattr(keys, key), draft.key(key), omitted=key not in keys.model_fields_set)
     trace = review.attempt(draft.key("data"), data.read)
@@ -122,13 +132,14 @@ def _build_trace(where: KeyPath, keys: FitKeys, config: Config, review: Review) 
     def measure() -> Measurement:
         channel = channel_at(next(iter(grid)), draft.bodies)
         guess = _first_guess(keys, channel, fitted(drift, channel, span))
-        measurement = Measurement(trace.times, trace.signal, guess, tuple(keys.free), bits, keys.pulses)
+        measurement = Measurement(trace.times, trace.signal, guess, free, bits, keys.pulses, keys.symbols, free_shape)
         require_fittable(measurement)
         return measurement
 
     if not (measurement := review.attempt(draft.where, measure)):
         return None
-    recorded = keys.model_dump(include={"free", "receiver", "gain", "baseline", "pulses"}) | {
+    recorded = keys.model_dump(include={"receiver", "gain", "baseline", "pulses", "symbols", "shape"}) | {
+        "free": list(free),
         "data": {
             "file": Path(data.path).name,
             "label": trace.label,
@@ -136,7 +147,10 @@ def _build_trace(where: KeyPath, keys: FitKeys, config: Config, review: Review) 
         },
         "channel": parameters.of_channel(draft, grid),
         "drift": parameters.of_drift(drift, span),
-        **{key: getattr(measurement.guess, key) for key in ("sensor_lag", "release_time", "symbol_duration")},
+        **{
+            key: getattr(measurement.guess, key)
+            for key in ("sensor_lag", "release_time", "symbol_duration", "injection_volume")
+        },
     }
     return FitOrder(where[-1], measurement, (*draft.files, trace.report), recorded)
 
@@ -151,6 +165,7 @@ def _first_guess(keys: FitKeys, channel: Channel, drift: Drift) -> Bench:
         baseline=float(keys.baseline),
         release_time=float(keys.release_time),
         symbol_duration=None if keys.symbol_duration is None else float(keys.symbol_duration),
+        injection_volume=float(keys.injection_volume or 0),
     )
 
 

@@ -438,6 +438,8 @@ class FitKeys(SectionSettings):
     """The numbers to fit, which all traces share. Their stated values are the first guesses."""
     free_each: Annotated[list[Choice[fields.Text]], Field(title="names"), BeforeValidator(fields.listed)] = typed([])
     """The numbers to fit for each of the `traces` apart."""
+    shape: Choice[Literal["model", "free"]] = "model"
+    """A `free` pulse is fitted as a smooth curve, with no channel or drift."""
     channel: ChannelKeys = typed({})
     """Overrides keys of the top-level channel."""
     drift: AnyDrift = typed("none")
@@ -454,6 +456,10 @@ class FitKeys(SectionSettings):
     """When the release starts, on the file's clock. If it is free, it is found from the data."""
     bits: BitsKeys | None = None
     """Makes the data a recording of these bits, with a release for each 1."""
+    symbols: Annotated[int, Field(ge=1), COUNT] | None = None
+    """The recording holds so many. If `bits` are fewer, they are its preamble, and the rest are decoded."""
+    injection_volume: fields.Volume | None = None
+    """In a tube, each release pushes the liquid on by this volume."""
     pulses: Annotated[int, Field(ge=2), COUNT] | None = None
     """The trace holds so many equal releases, `symbol_duration` apart."""
     symbol_duration: fields.Duration | None = None

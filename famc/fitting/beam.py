@@ -1,0 +1,120 @@
+"""Sequence detection where each injection pushes the earlier pulses on.
+
+A symbol's samples then depend on later bits too, whose pulses have not yet arrived. A beam search keeps the likeliest
+patterns of the newest bits, each with its own past noise, and decides a bit when it leaves the pattern.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from famc.core.arrays import Floats, Ints
+from famc.fitting.decoders import Decoder, Whitening
+from famc.fitting.push import Push
+from famc.fitting.sampler import Sampler
+
+# In symbols:
+MOST_IN_FLIGHT = 9  # between an injection and its pulse's onset
+_OPEN = 16  # in a pattern
+_FOLLOWED = 56
+_PARTIAL = 2  # the newest, whose injections may be unfinished during a sample
+_POINTS_PER_SAMPLE = 4
+_PATHS_PER_UNSEEN_PATTERN = 8
+_MOST_PATHS = 2048
+
+
+def symbols_in_flight(onset: float, period: float) -> int:
+    """How many later injections may begin before a symbol's last sample, for a pulse with this `onset` (s)."""
+    return math.floor(onset / period) + 1
+
+
+class PushedSamples:
+    """The mean samples of a symbol, from the bits up to the one that is `in_flight` symbols later.
+
+    Those bits are listed newest first. `terms` [start, place, later ones, sample] is what a one at a place adds, where
+    `start` is the number that the two newest bits spell, and the later ones are those between them and the place.
+    """
+
+    def __init__(self, sampler: Sampler, push: Push) -> None:
+        period = sampler.period
+        per_symbol = sampler.samples_per_symbol
+        self.in_flight = symbols_in_flight(sampler.pulse.onset, period)
+        points = per_symbol * _POINTS_PER_SAMPLE
+        within_symbol = sampler.pulse.onset + period * (np.arange(points) + 0.5) / points
+        ages = within_symbol + period * (np.arange(_FOLLOWED)[:, None] - self.in_flight)
+
+        injected = np.clip(ages[:_PARTIAL] / max(push.duration, 1e-6 * period), 0, 1)
+        by_start = _bits_of(np.arange(2**_PARTIAL), _PARTIAL) @ injected
+        pushes = by_start[:, None, None, :] + np.arange(_FOLLOWED)[:, None]
+        fine_terms = sampler.pulse(ages[:, None, :] + push.advance * pushes)
+        self.terms = fine_terms.reshape(*fine_terms.shape[:3], per_symbol, _POINTS_PER_SAMPLE).mean(axis=-1)
+        self.of_patterns = self._summed(_bits_of(np.arange(2**_OPEN), _OPEN))
+
+    def of_bits(self, bits: Ints) -> Floats:
+        """[symbol, sample]."""
+        padded = np.pad(bits, (_FOLLOWED - 1, self.in_flight))
+        return self._summed(sliding_window_view(padded, _FOLLOWED)[self.in_flight :, ::-1])
+
+    def of_decided(self, decided: Ints) -> Floats:
+        """[start, later ones in the pattern, sample]: what the `decided` bits behind a pattern add, newest first."""
+        places = _OPEN + np.flatnonzero(decided[: _FOLLOWED - _OPEN])
+        later_ones = np.arange(_OPEN - _PARTIAL + 1)[:, None] + np.arange(len(places))
+        return self.terms[:, places, later_ones].sum(axis=2)
+
+    def _summed(self, newest_first: Ints) -> Floats:
+        starts = newest_first[:, :_PARTIAL] @ 2 ** np.arange(_PARTIAL)
+        later_ones = np.zeros(len(newest_first), int)
+        total = np.zeros((len(newest_first), self.terms.shape[-1]))
+        for place, bits in enumerate(newest_first.T):
+            total += bits[:, None] * self.terms[starts, place, later_ones]
+            if place >= _PARTIAL:
+                later_ones += bits
+        return total
+
+
+def _bits_of(patterns: Ints, length: int) -> Ints:
+    """[pattern, place], where the newest bit is the lowest."""
+    return patterns[:, None] >> np.arange(length) & 1
+
+
+def beam_decoder(samples: Floats, bits: Ints, known: slice, model: PushedSamples) -> Decoder:
+    """With the Gaussian, autoregressive noise that the `known` symbols show."""
+    noise = samples - model.of_bits(bits)
+    whitening = Whitening.trained(noise, known)
+    white_noise = whitening(noise)[known]
+    deviations = white_noise.std(axis=0) + 1e-6 * model.terms.max()
+    weights = whitening.matrix / deviations
+    offsets = white_noise.mean(axis=0) / deviations
+    return lambda received, _: _likeliest_bits(received, model, weights, offsets)
+
+
+def _likeliest_bits(samples: Floats, model: PushedSamples, weights: Floats, offsets: Floats) -> Ints:
+    """A symbol costs the squares of its past and own noise times the `weights`, less the `offsets`."""
+    symbols, per_symbol = samples.shape
+    width = min(_PATHS_PER_UNSEEN_PATTERN * 2**model.in_flight, _MOST_PATHS)
+    ones_in = _bits_of(np.arange(2 ** (_OPEN - _PARTIAL)), _OPEN - _PARTIAL).sum(axis=1)
+    patterns = np.arange(2**model.in_flight)
+    costs = np.zeros(len(patterns))
+    past_noise = np.zeros((len(patterns), len(weights) - per_symbol))
+    decided = np.zeros(_FOLLOWED + symbols + model.in_flight, int)  # Each bit comes `_OPEN` steps late, after silence.
+    for symbol in range(symbols):
+        step = symbol + model.in_flight
+        oldest = patterns >> (_OPEN - 1)
+        decided[_FOLLOWED + step] = oldest[costs.argmin()]
+        parents = np.flatnonzero(oldest == decided[_FOLLOWED + step])
+        new_bits = np.arange(2 if step < symbols else 1)
+        patterns = ((patterns[parents, None] << 1 | new_bits) % 2**_OPEN).ravel()
+        parents = np.repeat(parents, len(new_bits))
+
+        of_decided = model.of_decided(decided[_FOLLOWED + step : step : -1])
+        means = model.of_patterns[patterns] + of_decided[patterns % 2**_PARTIAL, ones_in[patterns >> _PARTIAL]]
+        noise = np.hstack([past_noise[parents], samples[symbol] - means])
+        costs = costs[parents] + np.sum((noise @ weights - offsets) ** 2, axis=1)
+
+        kept = np.argpartition(costs, min(width, len(costs)) - 1)[:width]
+        patterns = patterns[kept]
+        costs = costs[kept]
+        past_noise = noise[kept, per_symbol:]
+    still_open = _bits_of(patterns[[costs.argmin()]], _OPEN)[0, ::-1]
+    return np.append(decided, still_open)[_FOLLOWED + _OPEN :][:symbols]
