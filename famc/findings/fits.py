@@ -45,7 +45,7 @@ class UnknownBits(Finding):
     def text(self) -> str:
         return (
             f"The {self.bits:,} bits after the preamble are decoded, but their errors cannot be counted. For the "
-            f"likeliest detector, {self.detector}, the model predicts {_expected_errors(self.predicted_bep, self.bits)}."
+            f"best detector, {self.detector}, the model predicts {_expected_errors(self.predicted_bep, self.bits)}."
         )
 
 
