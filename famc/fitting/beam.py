@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from famc.core.arrays import Floats, Ints
-from famc.fitting.decoders import Decoder, Whitening
+from famc.fitting.decoders import Decoder, Whitening, train
 from famc.fitting.push import Push
 from famc.fitting.sampler import Sampler
 
@@ -22,6 +22,7 @@ _PARTIAL = 2  # the newest, whose injections may be unfinished during a sample
 _POINTS_PER_SAMPLE = 4
 _PATHS_PER_UNSEEN_PATTERN = 8
 _MOST_PATHS = 2048
+_AVERAGED_BITS = 3000
 
 
 def symbols_in_flight(onset: float, period: float) -> int:
@@ -40,6 +41,7 @@ class PushedSamples:
         period = sampler.period
         per_symbol = sampler.samples_per_symbol
         self.in_flight = symbols_in_flight(sampler.pulse.onset, period)
+        self.most_early = math.ceil(self.in_flight * push.advance / (period + push.advance))  # in symbols
         points = per_symbol * _POINTS_PER_SAMPLE
         within_symbol = sampler.pulse.onset + period * (np.arange(points) + 0.5) / points
         ages = within_symbol + period * (np.arange(_FOLLOWED)[:, None] - self.in_flight)
@@ -76,6 +78,25 @@ class PushedSamples:
 def _bits_of(patterns: Ints, length: int) -> Ints:
     """[pattern, place], where the newest bit is the lowest."""
     return patterns[:, None] >> np.arange(length) & 1
+
+
+def trained_on_mean_pulse(samples: Floats, bits: Ints, known: slice, model: PushedSamples) -> dict[str, Decoder]:
+    """The detectors that decide one symbol at a time. They know only the pulse that the pushes give on average.
+
+    It comes sooner than a lone one, so they read each symbol from earlier samples.
+    """
+
+    def earlier(values: Floats) -> Floats:
+        return np.pad(values, ((model.most_early, 0), (0, 0)))[: len(values)]
+
+    def reading_earlier(decoder: Decoder) -> Decoder:
+        return lambda received, sent: decoder(earlier(received), sent)
+
+    random_bits = (np.random.default_rng(0).random(_AVERAGED_BITS) < bits[known].mean()).astype(int)
+    by_age = sliding_window_view(random_bits, _FOLLOWED)[:, ::-1]
+    means = earlier(model.of_bits(random_bits))[_FOLLOWED - 1 :]
+    taps = np.linalg.lstsq(by_age - by_age.mean(axis=0), means)[0]
+    return {name: reading_earlier(decoder) for name, decoder in train(earlier(samples), bits, known, taps).items()}
 
 
 def beam_decoder(samples: Floats, bits: Ints, known: slice, model: PushedSamples) -> Decoder:

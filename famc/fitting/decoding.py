@@ -9,6 +9,7 @@ from scipy.special import bdtr
 
 from famc.core.arrays import Ints
 from famc.detection.streams.counting import interval
+from famc.fitting.beam import trained_on_mean_pulse
 from famc.fitting.bench import Bench
 from famc.fitting.decoders import Decoder, train
 from famc.fitting.descent import descend
@@ -101,4 +102,6 @@ def _own_fit(half: Problem, start: Bench, tolerance: float) -> tuple[Bench, Puls
 
 def _trained(reception: Reception) -> dict[str, Decoder]:
     training = (reception.samples, reception.bits, reception.training)
-    return train(*training, reception.link.taps) | {"sequence": reception.link.sequence_decoder(*training)}
+    link = reception.link
+    linear = trained_on_mean_pulse(*training, link.pushed) if link.pushed else train(*training, link.taps)
+    return linear | {"sequence": link.sequence_decoder(*training)}

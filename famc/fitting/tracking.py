@@ -126,7 +126,7 @@ class Track:
         plain = self._outline(stretch)
 
         def pushed(advance_and_lead: Floats) -> tuple[Track, float]:
-            advance, lead = self.period * advance_and_lead
+            advance, lead = (self.period * advance_and_lead).tolist()
             trial = replace(self, push=Push(abs(advance), duration), delays=self.delays - lead)
             # Without the pushes that came after it, a pulse is later and longer.
             outline = Outline(plain.start + lead, plain.spacing, (plain.tall + lead) * (1 + abs(advance) / self.period))
