@@ -22,8 +22,8 @@ from .draws.interface import robust_waveform as robust_waveform
 from .draws.interface import uncertainty as uncertainty
 from .draws.ranges import ErrorRange as ErrorRange
 from .files.export import export_waveform as export_waveform
-from .files.instruments.reader import read_drift as read_drift
 from .files.instruments.bits import read_bits as read_bits
+from .files.instruments.reader import read_drift as read_drift
 from .files.instruments.traces import read_trace as read_trace
 from .fitting.fit import fit as fit
 from .fitting.result import Fit as Fit

@@ -10,6 +10,8 @@ from scipy.special import erfc
 
 import famc
 from benchmarks.random_links import intervals_hold
+from famc.fitting.decoding import Decoded
+from famc.fitting.procedure import _decoding_cautions
 
 TIMES, CHANNEL, FLOW = np.linspace(0.01, 2, 200), famc.Channel(), famc.constant_drift([6e-5, 0, 0])
 
@@ -130,11 +132,17 @@ def test_a_recording_gives_its_clock_scatter_and_noise_and_the_errors_that_are_p
     assert len(famc.plot(found).axes) == 4
 
 
-def test_a_prediction_that_misses_is_shown_as_such():
+def test_a_drifting_baseline_is_followed():
     found = recording(0.002, 0.02, drift=0.5)
     assert found.values["sensor_noise"] == pytest.approx(0.002, rel=0.1)
-    assert not found.decoding.set_index("detector").agrees["fixed_threshold"]
-    assert "does not predict" in found.warnings[-1]
+    assert found.decoding.errors.tolist() == [0] * 4
+
+
+@pytest.mark.parametrize(("errors", "agrees"), [(0, False), (12, True), (25, True), (60, False)])
+def test_a_prediction_that_misses_is_shown_as_such(errors, agrees):
+    decoded = Decoded(np.zeros(400, int), errors, predicted_bep=0.05)
+    assert decoded.agrees == agrees
+    assert any("does not predict" in caution for caution in _decoding_cautions({"sequence": decoded})) != agrees
 
 
 @pytest.mark.parametrize(
