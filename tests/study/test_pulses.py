@@ -62,6 +62,19 @@ def test_a_fitted_gain_and_baseline_give_the_unit_its_meaning():
     assert grid.values("sensor_noise").tolist() == [0.005]
 
 
+def test_a_free_shape_becomes_the_pulse_of_a_sweep_that_starts_from_it():
+    fit = {"data": {"path": str(ROOT / "config/examples/spray.csv")}, "shape": "free", "baseline": 0.412}
+    sweep = {"from_fit": "spray", "symbol_duration": "1 s", "sampling_time": "0.5 s", "threshold": "0.2 V"}
+    study = load([], {"fits": {"spray": fit}, "sweeps": {"rate": sweep}})
+    dip = {"time_s": [0, 1, 3], "signal": [0, -0.4, 0]}
+    study = study.with_fitted({"spray": {"baseline": 0.4, "sensor_noise": 0.07}}, {"spray": dip})
+    [series] = study.sweeps["rate"].series
+    [_, link] = map(series.recipe.link, series.grid)
+    assert (link.detector, link.threshold, link.sensor_noise) == ("fixed_threshold", 0.5e18, 0.07)
+    assert famc.slot_probabilities(link, None).probabilities == pytest.approx([0.5, 0.75, 0.25])
+    assert load([], yaml.safe_load(study.as_yaml())).starting_fits == ("spray",)
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [

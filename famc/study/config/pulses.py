@@ -65,7 +65,7 @@ class Origin:
 
 
 def has_free_shape(config: Config, fit: str) -> bool:
-    return getattr(config.fits[fit], "shape", None) == "free"
+    return config.fits[fit].shape == "free"
 
 
 def origin_of(
