@@ -42,7 +42,7 @@ def waveforms_figure(waveforms: Path, responses: Path, units: Units) -> Figure:
     """MRP's waveforms and the user's own, or else the others, until the next symbol is read, by receiver."""
     curves = read_rows(responses)
     if "pulse" in curves.parameters and len(curves):
-        return _pulse_figure(curves, units)
+        return _pulse_figure(curves, waveforms, units)
     by_receiver = [_candidates(curves, waveforms, receiver) for receiver in curves.parameters["receivers"]]
     all_methods = list(dict.fromkeys(method for rows in by_receiver for method in rows.names("method")))
     methods = [method for method in all_methods if method == "mrp" or method not in METHODS] or all_methods
@@ -200,14 +200,15 @@ def _beside_optimal(keys: Rows) -> list[_Design]:
 # Drawing
 
 
-def _pulse_figure(curves: Rows, units: Units) -> Figure:
+def _pulse_figure(curves: Rows, waveforms: Path, units: Units) -> Figure:
     """A measured pulse with the times at which it is read. It has no field to show."""
     design = next(_variants(curves, curves["method"][0]))
     figure = style.new_figure(1.25 * style.COLUMN, 4.0)
     upper, lower = figure.subplots(2, sharex=True)
     held = {name: value for name, value in design.point.items() if name != "xi" and not AXES[name].detector}
     heading = Heading(upper, MEASURED_PULSE, held)
-    heading.keys |= _draw_responses(upper, lower, curves, [(design, {"color": style.BLUE})], units)
+    duration = float(_pieces(waveforms, [[design]])["end_s"][-1])  # of a symbol, which a code shortens
+    heading.keys |= _draw_responses(upper, lower, curves, [(design, {"color": style.BLUE})], [duration], units)
     upper.set_ylabel("Share of the height")
     lower.set_ylabel("The same (log scale)")
     lower.set_xlabel(units.label("time", "Time after the release"))

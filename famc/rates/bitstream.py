@@ -22,7 +22,7 @@ from famc.rates.bep import best_reception, require_possible, tail_fault
 from famc.rates.coded_stream import count_data_errors
 from famc.rates.reception import counted_slots
 
-OwnDetector = Callable[[Floats], ArrayLike]
+OwnDetector = Callable[[Floats], object]  # Its result is checked when it comes.
 
 
 def simulate_stream(link: Link, slots: Slots, symbols: int | ArrayLike, *, seed: int = 1, stream: str = "") -> Stream:
