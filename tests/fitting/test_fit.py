@@ -135,7 +135,9 @@ def test_a_recording_gives_its_clock_scatter_and_noise_and_the_errors_that_are_p
 def test_a_drifting_baseline_is_followed():
     found = recording(0.002, 0.02, drift=0.5)
     assert found.values["sensor_noise"] == pytest.approx(0.002, rel=0.1)
-    assert found.decoding.errors.tolist() == [0] * 4
+    decoding = found.decoding.set_index("detector")
+    assert decoding.errors.drop("fixed_threshold").tolist() == [0] * 3
+    assert decoding.agrees["fixed_threshold"]  # Its errors are those of the interference alone.
 
 
 @pytest.mark.parametrize(("errors", "agrees"), [(0, False), (12, True), (25, True), (60, False)])
