@@ -1,5 +1,6 @@
 """Times against their floors and goals, in yardsticks. A floor is the most that a piece of work may take."""
 
+import contextlib
 import functools
 import statistics
 import warnings
@@ -7,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import famc
-from benchmarks import runs, tube_range, work
+from benchmarks import rectangle_range, runs, tube_range, work
 from benchmarks.timing import median_seconds, print_table, seconds, yardstick
 from benchmarks.work import CAPILLARY, CELL, LINK, NEIGHBOURS, STEADY
 
@@ -30,6 +31,16 @@ def _slowest_tube() -> float:
         for each in links
     ]
     return median_seconds(max(solves, key=seconds), 1)
+
+
+@functools.cache
+def _rectangle_seconds() -> list[float]:
+    """Of a response at 200 times, in each of 100 random channels that the solvers take."""
+    taken = []
+    for seed in range(100):
+        with contextlib.suppress(famc.AccuracyError):
+            taken.append(seconds(functools.partial(rectangle_range.respond, rectangle_range.draw(seed, times=200))))
+    return taken
 
 
 # What is timed, how, and its floor and goal.
@@ -55,6 +66,8 @@ ROWS: list[tuple[str, Callable[[], float], float, float | None]] = [
     ("A laboratory tube's response at 200 times, passive", _warm(work.laboratory_response, "passive"), 1, None),
     ("A laboratory tube's response at 200 times, absorbing", _warm(work.laboratory_response, "absorbing"), 1, None),
     ("The slowest of 100 random tubes' responses", _slowest_tube, 20, 5),
+    ("The median of 100 random rectangles' responses", lambda: statistics.median(_rectangle_seconds()), 3, None),
+    ("The slowest of 100 random rectangles' responses", lambda: max(_rectangle_seconds()), 30, None),
     ("The exact response with two neighbours", _warm(work.response, NEIGHBOURS, STEADY, 1, repeats=3), 15, None),
     ("Sequence detection of 10⁶ symbols, 16 states, 4 samples", _warm(work.sequence_detection), 10, None),
     ("What BCH (63, 51) adds to a point", _warm(work.decoded_rates, "bch_63_51", repeats=15), 0.01, None),

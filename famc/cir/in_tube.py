@@ -1,18 +1,22 @@
-"""The propagators of a tube."""
+"""The propagators of a tube, round or rectangular."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from famc.cir.interface import BASIC_SETTINGS, TOLERANCE, Coverage, Solver
 from famc.cir.late import LateLaw
 from famc.cir.propagator import SolverPropagator, require_met
+from famc.cir.rectangle import shape as rectangle
 from famc.cir.tube import coverage as tube
 from famc.core.arrays import Floats
 from famc.model.channel import Channel
-from famc.model.geometry import Tube
+from famc.model.geometry import Rectangle, Tube
 from famc.model.receivers import ABSORBING, PASSIVE
 from famc.model.response import Response
 
 _SETTINGS = BASIC_SETTINGS | {"tube_radius", "tx_radius", "electroosmotic_mobility", "tx_profile_a", "tx_profile_b"}
+_RECTANGLE_SETTINGS = BASIC_SETTINGS | {"tube_width", "tube_height", "electroosmotic_mobility"}
 
 
 class TubeLaw(LateLaw):
@@ -89,3 +93,31 @@ class TubePlane(InTube):
         from famc.cir.tube import absorbing
 
         return absorbing
+
+
+class RectangleSlab(TubeSlab):
+    """The same solver, in the modes of a rectangle."""
+
+    coverage = replace(
+        TubeSlab.coverage,
+        name="the rectangle's passive solver",
+        geometry=Rectangle,
+        settings=_RECTANGLE_SETTINGS,
+        range=rectangle.RANGE,
+        seconds=lambda channel, peclet: 0.3,
+        example=Channel(tube_width=4e-5, tube_height=2e-5),
+    )
+
+
+class RectanglePlane(TubePlane):
+    """The same solver, in the modes of a rectangle."""
+
+    coverage = replace(
+        TubePlane.coverage,
+        name="the rectangle's absorbing solver",
+        geometry=Rectangle,
+        settings=_RECTANGLE_SETTINGS,
+        range="what both the rectangle's passive solver and the tube's absorbing one take, with h/2 for R",
+        seconds=lambda channel, peclet: 0.15 * (1 + np.minimum(peclet / 4, 30)),
+        example=Channel(tube_width=4e-5, tube_height=2e-5),
+    )

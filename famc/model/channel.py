@@ -33,7 +33,7 @@ class Channel:
     """A receiver at the origin and a transmitter at (-distance, 0, 0), in open water or in a tube along x.
 
     The defaults are the paper's, and the config reference gives each argument's meaning. Units: `diffusion` m²/s;
-    radii and `distance` m; mobilities m²/(V·s); `degradation` and `unbinding_rate` 1/s; `binding_rate` m/s;
+    sizes and `distance` m; mobilities m²/(V·s); `degradation` and `unbinding_rate` 1/s; `binding_rate` m/s;
     `temperature` K; `release_duration` s. `bodies` are other spheres in the water. The wall lies `wall_distance` (m)
     from the origin, and `wall_normal` points from it into the water. A measured `pulse` stands for the whole channel,
     and takes no other argument.
@@ -102,6 +102,14 @@ class Channel:
     )
     tube_radius: float | None = setting(
         None, "Tube radius", "$R$", "A reflecting tube along x, with Poiseuille flow of the stated mean.", LENGTH,
+        above=0, usual=(1e-9, 0.5), unlimited=True, extension=True,
+    )
+    tube_width: float | None = setting(
+        None, "Channel width", "$W$", "With `tube_height`, a rectangular tube in place of a round one.", LENGTH,
+        above=0, usual=(1e-9, 0.5), unlimited=True, extension=True,
+    )
+    tube_height: float | None = setting(
+        None, "Channel height", "$H$", "The rectangle's other side. The release fills the cross-section.", LENGTH,
         above=0, usual=(1e-9, 0.5), unlimited=True, extension=True,
     )
     electroosmotic_mobility: float = setting(

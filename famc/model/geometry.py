@@ -1,4 +1,4 @@
-"""What holds the liquid: open water with its spheres and wall, or a tube.
+"""What holds the liquid: open water with its spheres and wall, or a round or rectangular tube.
 
 A geometry's fields are the settings of `Channel` that give it its shape, under the same names. It refuses what cannot
 be in it, and answers whatever other code needs to know of that shape.
@@ -15,6 +15,9 @@ import numpy as np
 from famc.core.arrays import Floats, Point, as_point, lengths
 from famc.core.errors import InputError, require_kind, require_positive
 from famc.core.limits import require_at_most
+from famc.model import duct
+
+_MAX_ASPECT = 1000  # of a rectangle's sides
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,11 @@ class Geometry(ABC):
         return None
 
     @property
+    def released_share(self) -> float:
+        """The share of the cross-section over which a release is spread."""
+        return 0.0
+
+    @property
     def flow_factors(self) -> tuple[float, ...]:
         """The speeds, over the mean flow's and in rising order, at which a cloud has its centre or an edge."""
         return (1,)
@@ -145,6 +153,8 @@ class OpenWater(Geometry):
         return bool(self.bodies) or self.wall_distance is not None
 
     def check(self, given: Collection[str]) -> None:
+        if "tube_height" in given:
+            raise InputError("tube_width and tube_height go together; give both")
         if names := _among(given, ("electroosmotic_mobility", "tx_profile_a", "tx_profile_b")):
             raise InputError(f"{names} needs a wall around the liquid; give tube_radius, or leave it out")
         if self.tx_radius >= self.widest_release:
@@ -191,21 +201,41 @@ class OpenWater(Geometry):
 
 
 @dataclass(frozen=True)
-class Tube(Geometry):
-    """A reflecting tube of `tube_radius` (m) along x, with Poiseuille flow.
+class Conduit(Geometry):
+    """Reflecting walls along x, with laminar flow. The release is flat, and the receiver fills the cross-section."""
 
-    The release is a flat disc across it, and the receiver fills its cross-section.
-    """
+    dimensions = 1
+    residence_share = 1 / math.pi
+    has_surface = False
+    axial_only = True
+
+    @property
+    def release_reach(self) -> float:
+        return 0.0
+
+    def check(self, given: Collection[str]) -> None:
+        if names := _among(given, ("binding_rate", "unbinding_rate", "rx_conductivity_ratio", "no_slip")):
+            raise InputError(
+                f"{names} can only describe a sphere, and a tube's receiver fills its cross-section; "
+                f"leave out that or {self.key}"
+            )
+        if names := _among(given, ("bodies", "wall_distance")):
+            raise InputError(f"{names} in a tube is not modelled; leave out that or {self.key}")
+
+    def require_room(self, name: str, centre: Point) -> None:
+        if any(centre[1:]):
+            raise InputError(f"in a tube, {name} releases about the axis; make its y and z zero")
+
+
+@dataclass(frozen=True)
+class Tube(Conduit):
+    """A round tube of `tube_radius` (m), with Poiseuille flow. The release is a disc across it."""
 
     tube_radius: float
 
     name = "a tube"
     description = "a tube of radius {tube_radius}"
     key = "tube_radius"
-    dimensions = 1
-    residence_share = 1 / math.pi
-    has_surface = False
-    axial_only = True
 
     @property
     def radius(self) -> float:
@@ -213,8 +243,8 @@ class Tube(Geometry):
         return self.tube_radius
 
     @property
-    def release_reach(self) -> float:
-        return 0.0
+    def released_share(self) -> float:
+        return (self.tx_radius / self.radius) ** 2
 
     @property
     def widest_release(self) -> float:
@@ -239,13 +269,9 @@ class Tube(Geometry):
         return np.minimum(self.radius**2 / (24 * diffusion * times), 1 / 3) * carried**2
 
     def check(self, given: Collection[str]) -> None:
-        if names := _among(given, ("binding_rate", "unbinding_rate", "rx_conductivity_ratio", "no_slip")):
-            raise InputError(
-                f"{names} can only describe a sphere, and a tube's receiver fills its cross-section; "
-                "leave out that or tube_radius"
-            )
-        if names := _among(given, ("bodies", "wall_distance")):
-            raise InputError(f"{names} in a tube is not modelled; leave out that or tube_radius")
+        super().check(given)
+        if names := _among(given, ("tube_width", "tube_height")):
+            raise InputError(f"a tube is round or rectangular; leave out tube_radius, or {names}")
         if self.tx_radius > self.radius:
             raise InputError(
                 f"the release is wider than the tube; make tx_radius ({self.tx_radius * 1e6:g} um) at most "
@@ -254,9 +280,65 @@ class Tube(Geometry):
         if not self.tx_radius and (names := _among(given, ("tx_profile_a", "tx_profile_b"))):
             raise InputError(f"{names} shapes a release across a disc; give tx_radius, or leave it out")
 
-    def require_room(self, name: str, centre: Point) -> None:
-        if any(centre[1:]):
-            raise InputError(f"in a tube, {name} releases about the axis; make its y and z zero")
+
+@dataclass(frozen=True)
+class Rectangle(Conduit):
+    """A channel of `tube_width` by `tube_height` (m), as on a chip. The release fills its cross-section."""
+
+    tube_width: float
+    tube_height: float
+
+    name = "a rectangular channel"
+    description = "a rectangular channel of {tube_width} by {tube_height}"
+    key = "tube_width"
+
+    @property
+    def aspect(self) -> float:
+        """The longer side over the shorter."""
+        return max(self.tube_width, self.tube_height) / min(self.tube_width, self.tube_height)
+
+    @property
+    def widest_release(self) -> float:
+        return self.mixing_length
+
+    @property
+    def released_share(self) -> float:
+        return 1.0
+
+    @property
+    def cross_section(self) -> float:
+        return self.tube_width * self.tube_height
+
+    @property
+    def mixing_length(self) -> float:
+        """Half of the shorter side."""
+        return min(self.tube_width, self.tube_height) / 2
+
+    @property
+    def flow_factors(self) -> tuple[float, ...]:
+        """At the wall, in the mean and on the axis."""
+        on_axis = duct.speeds(self.aspect, np.zeros(1), np.zeros(1))
+        return (0, 1, on_axis.item())
+
+    def shear_variance(self, carried: Floats, diffusion: float, times: Floats) -> Floats:
+        """Aris's, as if the flow were steady."""
+        ages = times * diffusion / self.mixing_length**2
+        return duct.shear_variance(self.aspect, ages) * (carried / ages) ** 2
+
+    def check(self, given: Collection[str]) -> None:
+        if "tube_height" not in given:
+            raise InputError("tube_width and tube_height go together; give both")
+        super().check(given)
+        if names := _among(given, ("tx_radius", "tx_profile_a", "tx_profile_b")):
+            raise InputError(
+                f"{names} is for a round tube, and the release fills a rectangular channel's cross-section; "
+                "leave it out"
+            )
+        if self.aspect > _MAX_ASPECT:
+            raise InputError(
+                f"tube_width and tube_height are in a ratio of {self.aspect:.3g}, and the limit is {_MAX_ASPECT}; "
+                "check their units"
+            )
 
 
 @dataclass(frozen=True)
@@ -290,6 +372,7 @@ class Unmodelled(Geometry):
 SHAPES: tuple[type[Geometry], ...] = (
     Unmodelled,
     Tube,
+    Rectangle,
 )  # those that a setting asks for
 
 

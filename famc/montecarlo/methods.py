@@ -9,7 +9,7 @@ from famc.core.arrays import Floats, Ints, merge_times
 from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
-from famc.model.geometry import Tube as TubeGeometry
+from famc.model.geometry import Rectangle
 from famc.model.receivers import Receiver
 from famc.montecarlo.absorbing import count_absorbed
 from famc.montecarlo.bent_spans import STRAIGHT, bent_spans
@@ -18,6 +18,7 @@ from famc.montecarlo.emission import draw_in_ball, draw_in_disc, draw_lives
 from famc.montecarlo.lanes import Layout
 from famc.montecarlo.nearest import RADIUS, enclosing_tree
 from famc.montecarlo.passive import count_inside
+from famc.montecarlo.rectangle.counter import rectangle_counter
 from famc.montecarlo.spans import span_tree
 from famc.montecarlo.stepping import Release, count_held
 from famc.montecarlo.tube import count_in_tube
@@ -29,7 +30,7 @@ SETTINGS = {
     *("diffusion", "rx_radius", "distance", "field_mobility", "valence", "temperature", "degradation"),
     *("binding_rate", "receptors", "receptor_radius", "unbinding_rate", "rx_conductivity_ratio", "no_slip"),
     *("tx_radius", "tube_radius", "electroosmotic_mobility", "tx_profile_a", "tx_profile_b"),
-    *("wall_distance", "release_duration", "bodies"),
+    *("wall_distance", "release_duration", "bodies", "tube_width", "tube_height"),
 }
 DISPLACEMENT_ERROR = 1e-6  # of smooth drift cut into pieces for exact jumps, as a share of the radius or the gap
 _WALL_RADIUS = 1e6  # in receiver radii
@@ -42,8 +43,10 @@ def block_counter(channel: Channel, drift: Drift, times: Floats, receiver: Recei
     if unknown := set(channel.changed) - SETTINGS:
         raise InputError(f"particles do not cover {' or '.join(sorted(unknown))}; leave it out")
     geometry = channel.geometry
-    if isinstance(geometry, TubeGeometry):
-        return _in_tube(channel, geometry.radius, drift, times, receiver, step)
+    if isinstance(geometry, Rectangle):
+        return rectangle_counter(channel, geometry, drift, times, receiver, step)
+    if geometry.mixing_length:
+        return _in_tube(channel, geometry.mixing_length, drift, times, receiver, step)
     is_plain = not receiver.binds or (channel.binding_rate is None and not _bends(channel, drift, times[-1]))
     if is_plain and not geometry.has_neighbours:
         return _by_exact_jumps(channel, drift, times, receiver)

@@ -100,8 +100,8 @@ def _seconds(task: Task[Any], at: _Sample) -> Any:
 def _particle_seconds(channel: Channel, receiver: str, duration: float, bins: int) -> float:
     """Of one particle, over `duration` (s) with `bins` result times, under a moderate drift."""
     counter = RECEIVERS[receiver]
-    if channel.tube_radius is not None:
-        mixing_times = duration * channel.diffusion / channel.tube_radius**2
+    if mixing_length := channel.geometry.mixing_length:
+        mixing_times = duration * channel.diffusion / mixing_length**2
         # Short steps run until the cloud is nearly Gaussian, and after that for about a mixing time at each result.
         steps = 200 + 2 * bins + 250 * min(mixing_times, 16 + (0 if counter.binds else bins))
         return 5e-9 * steps

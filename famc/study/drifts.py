@@ -47,7 +47,7 @@ def fitted(drift: Drift, channel: Channel, duration: float | None = None) -> Dri
         if isinstance(part, TubeFlow):
             area = channel.geometry.cross_section
             if area is None:
-                raise InputError("a flow rate needs an area; give tube_radius in the channel, or give a velocity")
+                raise InputError("a flow rate needs an area; give tube_radius or a rectangle's sides, or a velocity")
             return replace(part, factor=1 / area)
         return part
 
@@ -77,6 +77,6 @@ def settings_in(drift: Drift, present: tuple[str, ...]) -> set[str]:
     """The channel's settings that the drift's velocity depends on."""
     needed: dict[type, set[str]] = {
         FieldDrift: {"field_mobility", "electroosmotic_mobility"},
-        TubeFlow: {"tube_radius"},
+        TubeFlow: {"tube_radius", "tube_width", "tube_height"},
     }
     return with_sources(set().union(*(needed.get(type(part), ()) for part in elements(drift))), present)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from famc.model.geometry import shape_named_by
 from famc.model.models import EXACT, models_among
 from famc.study.axes import AXES, BIT_RATE, Values, grid_value, ordered
 from famc.study.code_axis import CODE
@@ -138,7 +139,8 @@ def has_layout(parameters: Mapping[str, Any]) -> bool:
     """Whether a section with these parameters has anything in open water beside its link."""
     channel = parameters.get("channel", {})
     others = channel.get("bodies") or channel.get("wall_distance") or parameters.get("interferers")
-    return bool(others) and not channel.get("tube_radius")
+    shape = shape_named_by([name for name, value in channel.items() if value])
+    return bool(others) and not shape.axial_only
 
 
 def spread_out(size: int, count: int) -> list[int]:

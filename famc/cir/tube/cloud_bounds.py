@@ -1,7 +1,7 @@
 """Bounds on where the free cloud is, from which both solvers choose their domains."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -24,7 +24,8 @@ class CloudBounds:
 
     `carried` is the mean flow's displacement, and `travelled` the length of its path. An ion's place across the tube
     at one moment decides its displacement until it has mixed: `exposure` is the square of that stretch of `carried`,
-    integrated over all moments. `head_start` bounds what the place of release adds.
+    integrated over all moments. `head_start` bounds what the place of release adds, and `shear_variance` the
+    variance of the rest. At a mean speed of 1, no place is worth a lead of more than `lead_range` over another.
     """
 
     times: Floats
@@ -32,16 +33,26 @@ class CloudBounds:
     travelled: Floats
     exposure: Floats
     head_start: Floats
+    shear_variance: Floats
+    lead_range: float
 
     def at(self, times: Floats) -> "CloudBounds":
         """The rows of some of its times."""
         rows = np.searchsorted(self.times, times)
-        return CloudBounds(times, self.carried[rows], self.travelled[rows], self.exposure[rows], self.head_start[rows])
+        return replace(
+            self,
+            times=times,
+            carried=self.carried[rows],
+            travelled=self.travelled[rows],
+            exposure=self.exposure[rows],
+            head_start=self.head_start[rows],
+            shear_variance=self.shear_variance[rows],
+        )
 
     @property
     def _margins(self) -> tuple[Floats, Floats]:
         """Two pairs of a distance from `carried` and a standard deviation: by the fastest streamline, and by mixing."""
-        variances = 2 * self.times + np.outer([0, SHEAR_VARIANCE], self.exposure)
+        variances = 2 * self.times + np.outer([0, 1], self.shear_variance)
         return np.array([self.travelled, self.head_start]), np.sqrt(variances)
 
     def reach(self, deviations: float) -> Floats:
@@ -56,7 +67,7 @@ class CloudBounds:
 
 
 def cloud_bounds(flow: Motion, wanted: Floats) -> CloudBounds:
-    """At the increasing, positive times `wanted`, and at enough others to follow the flow."""
+    """In a round tube, at the increasing, positive times `wanted`, and at enough others to follow the flow."""
     outline = flow.outline(wanted[-1])
     start = wanted[0] / 16
     if math.isinf(flow.smooth_period):
@@ -65,7 +76,9 @@ def cloud_bounds(flow: Motion, wanted: Floats) -> CloudBounds:
     carried = flow.shift(edges)
     moves = np.diff(carried)
     travelled = _travelled(flow, edges, moves)
-    return CloudBounds(edges[1:], carried[1:], travelled, _exposure(edges, moves), _head_start(edges, moves))
+    exposure = _exposure(edges, moves)
+    head_start = _head_start(edges, moves)
+    return CloudBounds(edges[1:], carried[1:], travelled, exposure, head_start, SHEAR_VARIANCE * exposure, 1 / 5)
 
 
 def _travelled(flow: Motion, edges: Floats, moves: Floats) -> Floats:

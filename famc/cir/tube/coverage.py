@@ -4,6 +4,7 @@ import numpy as np
 
 from famc.cir.tube.plan import is_affordable
 from famc.cir.tube.problem import Problem, in_tube_units
+from famc.cir.tube.shapes import shape_of
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
@@ -39,12 +40,15 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
     """Why the solver cannot follow this drift, if it cannot."""
     problem = in_tube_units(channel, drift)
     end = duration / problem.time
+    shape = shape_of(problem)
+    if cause := shape.refusal(end):
+        return cause
     marches = _is_marched(problem, end, receiver)
     peclet = problem.flow.peak_speed(end)
     limit = (MARCHED_PECLET if marches else FREE_PECLET)[1]
     if peclet > limit:
         return (
-            f"the flow's Péclet number (mean speed × tube_radius / diffusion) is {peclet:.3g}, and the exact solver "
+            f"the flow's Péclet number ({shape.peclet_words}) is {peclet:.3g}, and the exact solver "
             f"of a tube's {receiver.name} receiver stops at {limit:g}"
             f"{' if the flow runs backward' * marches}. Use particles"
         )
@@ -77,7 +81,7 @@ def _untested(problem: Problem, end: float, receiver: Receiver) -> str | None:
     if not (problem.release.is_even or problem.flow.is_steady):
         tested = min(tested, SHAPED_PECLET)
     if peclet > tested * (1 + 1e-9):
-        return f"the flow's Péclet number (mean speed × tube_radius / diffusion) is {peclet:.3g}, above {tested:g}"
+        return f"the flow's Péclet number ({shape_of(problem).peclet_words}) is {peclet:.3g}, above {tested:g}"
     if marches:
         advection = (peclet + problem.field.peak_speed(end)) * problem.gap
         if advection > MAX_ADVECTION * (1 + 1e-9):

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import exprel, ndtr
 
-from famc.cir.tube.problem import MIXING_RATE, in_tube_units
+from famc.cir.tube.problem import in_tube_units
+from famc.cir.tube.shapes import shape_of
 from famc.core.arrays import Floats, subdivide
 from famc.model.channel import Channel
 from famc.model.drift import Drift
@@ -42,9 +43,10 @@ def late_law(channel: Channel, drift: Drift, times: Floats, receiver: Receiver) 
     t = times / problem.time
     carried = problem.flow.shift(t)
     pushed = problem.field.shift(t)
-    unmixed = exprel(-MIXING_RATE * t)
+    shape = shape_of(problem)
+    unmixed = exprel(-shape.mixing_rate * t)
     peclet = _rms_speed(drift.flow_part) * problem.time / problem.length
-    spread = np.sqrt(2 * t + peclet**2 * t / 24 * (1 - unmixed) ** 2)
+    spread = np.sqrt(2 * t + peclet**2 * shape.mixed_variance(t) * (1 - unmixed) ** 2)
     centre = pushed + carried * (1 + (1 - problem.release.disc) * unmixed)
     plug = np.abs(carried) * problem.release.disc * unmixed
 

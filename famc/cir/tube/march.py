@@ -8,7 +8,6 @@ import numpy as np
 from famc.cir.tube.plan import Grid
 from famc.cir.tube.problem import Problem, step_kinds
 from famc.cir.tube.radau import NODES, POLES, SLOPES, Equations, equations, factorise_step, multiply, solve_step
-from famc.cir.tube.section import section
 from famc.cir.tube.splines import Splines
 from famc.core.arrays import Floats
 from famc.core.simd import LANES, aligned_zeros
@@ -22,7 +21,7 @@ class March:
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         splines = Splines(grid.mesh)
-        modes = section(grid.modes)
+        modes = grid.sections(grid.modes)
         self._equations = functools.cache(functools.partial(equations, splines, modes, problem.decay))
         self._forward = forward = self._equations(transposed=False)
         release = np.outer(splines.at(problem.gap), modes.amplitudes(problem.release)).reshape(1, -1)

@@ -14,6 +14,7 @@ import numpy as np
 from famc.cir.tube.cloud_bounds import SHEAR_VARIANCE, CloudBounds
 from famc.cir.tube.problem import Release
 from famc.cir.tube.section import section
+from famc.cir.tube.shape import Sections, Shape
 from famc.cir.tube.transforms import Complexes, Core, Ring, System
 from famc.core.arrays import Floats
 
@@ -79,6 +80,25 @@ class Mixing(Part):
 
 
 @dataclass(frozen=True)
+class Whole(Part):
+    """All the ions, in the modes of `sections`."""
+
+    sections: Sections
+    release: Release
+    first_modes: int
+
+    @property
+    def modes(self) -> int:
+        return self.first_modes
+
+    def system(self, wavenumbers: Floats, modes: int) -> System:
+        return Ring(self.sections(modes), self.release, 0, wavenumbers)
+
+    def transform(self, wavenumbers: Floats, readings: Complexes) -> tuple[Complexes, Complexes]:
+        return readings[0, ..., 0], readings[1, ..., 0]
+
+
+@dataclass(frozen=True)
 class Plug(Part):
     """The ions released from the axis to s = `rim`, which never meet the wall."""
 
@@ -110,6 +130,14 @@ class End(Part):
         slope = readings[1, ..., 1]
         value = self.share * 1j * wavenumbers * np.exp(-self.place * w / y) / w
         return value, value * (slope / w + self.place / y**2)
+
+
+def whole(shape: Shape, bounds: CloudBounds, rows: np.ndarray, z: float, tolerance: float) -> Part:
+    """The cloud in one part, out to `z` standard deviations, for a cross-section that has no closed form."""
+    reach = bounds.reach(z)
+    sections = shape.sections(bounds.times[0], bounds.times[-1], tolerance)
+    modes = shape.first_modes(_modes(bounds, 1))
+    return Whole(rows, bounds.carried - reach, bounds.carried + reach, 1, sections, shape.problem.release, modes)
 
 
 def split(bounds: CloudBounds, rows: np.ndarray, release: Release, z: float) -> list[Part]:

@@ -6,14 +6,16 @@ import numpy as np
 
 from famc.cir.interface import ALONG_X, MIN_TOLERANCE, TOLERANCE, Direction, Linearised, field_shifts, require_tolerance
 from famc.cir.tube import unmixed
-from famc.cir.tube.cloud_bounds import cloud_bounds, deviations
+from famc.cir.tube.cloud_bounds import deviations
 from famc.cir.tube.far_tail import far_tail_share
-from famc.cir.tube.parts import split
+from famc.cir.tube.parts import Part, split, whole
 from famc.cir.tube.problem import Problem, in_tube_units, out_of_reach
 from famc.cir.tube.series import Series
+from famc.cir.tube.shapes import shape_of
 from famc.core.arrays import Floats
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.geometry import Tube
 from famc.model.receivers import Receiver
 from famc.model.response import Response
 from famc.model.waveform import Waveform
@@ -46,7 +48,7 @@ def shares(
     surviving = np.exp(-problem.decay * outputs)
     probability, _, _, error = cloud.sensed(shift)
 
-    is_faint = (error > tolerances) & (probability < 10 * _CHEAP)
+    is_faint = (error > tolerances) & (probability < 10 * _CHEAP) & cloud.is_round
     is_faint[: cloud.early] = False
     for row in np.flatnonzero(is_faint)[:_MOST_FAINT]:
         bounds = cloud.bounds.at(outputs[row : row + 1])
@@ -89,16 +91,21 @@ def linearise(
 
 
 class FreeCloud:
-    """The cloud at the `times`, under the flow alone. The first `early` of them are left to `unmixed`."""
+    """The cloud at the `times`, under the flow alone. The first `early` of them are left to `unmixed`.
+
+    That, the split into parts and the tilting of far tails rest on closed forms, which hold only if it `is_round`.
+    """
 
     def __init__(self, problem: Problem, times: Floats, tolerances: Floats) -> None:
         self._problem = problem
         self._times = times
         self._tolerances = tolerances.copy()
-        self.bounds = cloud_bounds(problem.flow, times).at(times)
+        self._shape = shape_of(problem)
+        self.is_round = isinstance(problem.geometry, Tube)
+        self.bounds = self._shape.bounds(times).at(times)
         self._series = []
         speed = problem.flow.peak_speed(times[-1]) if problem.flow.is_steady else 0.0
-        suits = speed > (_FAST if problem.release.is_even else _SLOW)
+        suits = self.is_round and speed > (_FAST if problem.release.is_even else _SLOW)
         self.early = int(np.searchsorted(times, unmixed.UNMIXED)) if suits else 0
         # From the last time backwards, times within a factor of two share their parts and series.
         end = len(times)
@@ -106,10 +113,16 @@ class FreeCloud:
             start = max(int(np.searchsorted(times, times[end - 1] / 2.001)), end - _MOST_TIMES, self.early)
             rows = np.arange(start, end)
             self._tolerances[rows] = tolerance = float(tolerances[rows].min())
-            parts = split(self.bounds.at(times[rows]), rows, problem.release, deviations(tolerance))
+            parts = self._parts(rows, tolerance)
             share = (1 - _NEGLECTED) * tolerance / len(parts)
             self._series += [Series(problem, part, times, share) for part in parts]
             end = start
+
+    def _parts(self, rows: np.ndarray, tolerance: float) -> list[Part]:
+        bounds = self.bounds.at(self._times[rows])
+        if self.is_round:
+            return split(bounds, rows, self._problem.release, deviations(tolerance))
+        return [whole(self._shape, bounds, rows, deviations(tolerance), tolerance)]
 
     def sensed(self, shift: Floats) -> Floats:
         """Four rows: the probability under a `shift`, its derivatives by time and by the shift, and its error."""

@@ -10,8 +10,10 @@ import numpy as np
 
 from famc.cir.interface import TOLERANCE
 from famc.cir.refine import Levels
-from famc.cir.tube.cloud_bounds import SHEAR_VARIANCE, CloudBounds, cloud_bounds, deviations
+from famc.cir.tube.cloud_bounds import CloudBounds, deviations
 from famc.cir.tube.problem import MAX_WORK, Problem, step_kinds
+from famc.cir.tube.shape import Sections
+from famc.cir.tube.shapes import shape_of
 from famc.cir.tube.splines import DEGREE
 from famc.core.arrays import Floats, Ints, merge_times, subdivide
 
@@ -25,7 +27,7 @@ _GROWTH = 1.0  # of a cell's width, per unit of distance from the plane or the r
 
 @dataclass(frozen=True)
 class Grid:
-    """A mesh upstream of the plane, the edges of the steps, and a count of radial modes.
+    """A mesh upstream of the plane, the edges of the steps, and a count of `modes` to take from `sections`.
 
     In each step, the drift's departure from its mean takes `sweeps` iterations to work in.
     """
@@ -34,6 +36,7 @@ class Grid:
     edges: Floats
     sweeps: Ints
     modes: int
+    sections: Sections
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Plan:
     modes: int
     first: float
     is_narrow: bool
+    sections: Sections
 
     @property
     def coarsest(self) -> Levels:
@@ -63,7 +67,7 @@ class Plan:
         # A repeated knot lets the splines kink at the release, which doubles their order of accuracy there.
         places = subdivide(np.array([0, self.ahead, self.ahead, self.cells[-1]]), cells)
         mesh = np.interp(places, self.cells, self.distances)
-        return Grid(mesh, subdivide(self.edges, splits), np.repeat(self.sweeps, splits), modes)
+        return Grid(mesh, subdivide(self.edges, splits), np.repeat(self.sweeps, splits), modes, self.sections)
 
     def work(self, levels: Levels) -> float:
         """Roughly the multiply-adds of one solve, and infinite if it would not fit in memory."""
@@ -142,6 +146,7 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, headroom: Headroom
     encounter = passage.first, times[passage.last_row]
     edges = _steps(problem, outputs, times, passage.sharpness / fineness, encounter, headroom)
     is_narrow = bool(problem.release.disc < 1)
+    shape = shape_of(problem)
     return Plan(
         distances,
         cells,
@@ -149,19 +154,21 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, headroom: Headroom
         edges=edges,
         sweeps=_sweeps(problem, edges, log_tolerance),
         factorisations=_factorisations(problem, edges),
-        modes=_first_modes(problem, passage, fineness, is_narrow),
+        modes=shape.first_modes(_first_modes(problem, passage, fineness, is_narrow)),
         first=passage.first,
         is_narrow=is_narrow,
+        sections=shape.sections(*encounter, tolerance),
     )
 
 
 def _passage(problem: Problem, outputs: Floats, end: float, z: float, headroom: Headroom) -> _Passage:
     """Follow the free cloud up to the time `end`, out to `z` standard deviations."""
     flow_peak = problem.flow.peak_speed(end)
-    fastest = 2 * flow_peak + problem.field.peak_speed(end) + headroom.speed
+    shape = shape_of(problem)
+    fastest = shape.fastest * flow_peak + problem.field.peak_speed(end) + headroom.speed
     earliest = min(problem.gap**2 / (8 * z**2), problem.gap / (2 * fastest + 1e-300), end)
     wanted = merge_times([earliest, end], problem.field.outline(end)[1:], outputs[outputs < end])
-    bounds = cloud_bounds(problem.flow, wanted)
+    bounds = shape.bounds(wanted)
     times = bounds.times
     pushed = problem.field.shift(times)
     ahead = bounds.carried + pushed - problem.gap
@@ -252,9 +259,9 @@ def _return_range(bounds: CloudBounds, pushed: Floats, flow_peak: float, z: floa
     mean and variance: the fastest streamline's, and the mixed cloud's.
     """
     tilts = z / np.geomspace(np.sqrt(bounds.times[0]), np.sqrt(bounds.times[-1]) * (2 + flow_peak), 24)
-    mixed = 2 * bounds.times + SHEAR_VARIANCE * np.maximum.accumulate(bounds.exposure)
+    mixed = 2 * bounds.times + np.maximum.accumulate(bounds.shear_variance)
     ranges = []
-    for lead, variance, offset in ((bounds.travelled, 2 * bounds.times, 0), (0, mixed, flow_peak / 5)):
+    for lead, variance, offset in ((bounds.travelled, 2 * bounds.times, 0), (0, mixed, flow_peak * bounds.lead_range)):
         gain = bounds.carried + pushed + lead + np.outer(tilts, variance / 2)
         climb = gain - np.minimum(np.minimum.accumulate(gain, axis=1), 0)
         ranges.append(offset + np.min(z**2 / tilts + climb.max(axis=1)))

@@ -12,6 +12,7 @@ from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
+from famc.model.geometry import Geometry
 
 MIXING_RATE = 14.681970642123893  # of the slowest radial mode: the square of J₁'s first zero
 MAX_WORK = 4e10  # multiply-adds in one solve
@@ -101,7 +102,10 @@ class Motion:
 
 @dataclass(frozen=True)
 class Problem:
-    """An ion at s = (ρ/R)² moves at 2(1 - s) times the `flow`, plus the `field`."""
+    """An ion on the streamline s moves at 2(1 - s) times the `flow`, plus the `field`.
+
+    In a round tube, s = (ρ/R)². In any other, R stands for the `geometry`'s mixing length.
+    """
 
     flow: Motion
     field: Motion
@@ -109,6 +113,7 @@ class Problem:
     half_length: float  # of the receiver
     release: Release
     decay: float
+    geometry: Geometry
 
     @property
     def gap(self) -> float:
@@ -127,7 +132,9 @@ class Problem:
 
 
 def in_tube_units(channel: Channel, drift: Drift) -> Problem:
-    radius = channel.tube_radius
+    """The problem, with lengths in R and times in R²/D."""
+    geometry = channel.geometry
+    radius = geometry.mixing_length
     assert radius is not None
     time = radius**2 / channel.diffusion
     return Problem(
@@ -135,8 +142,9 @@ def in_tube_units(channel: Channel, drift: Drift) -> Problem:
         Motion(drift.field_part, radius, time),
         channel.distance / radius,
         channel.rx_radius / radius,
-        Release((channel.tx_radius / radius) ** 2, channel.tx_profile_a, channel.tx_profile_b),
+        Release(geometry.released_share, channel.tx_profile_a, channel.tx_profile_b),
         channel.degradation * time,
+        geometry,
     )
 
 

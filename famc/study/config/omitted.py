@@ -85,7 +85,7 @@ def _is_ever_on(signal: Drift) -> bool:
 
 def refuse_electroosmosis(draft: Draft, grid: Grid) -> None:
     """For a sweep that gives a voltage."""
-    has_tube = any(channel.tube_radius for channel in channels_of(grid))
+    has_tube = any(channel.geometry.axial_only for channel in channels_of(grid))
     if has_tube and "electroosmotic_mobility" in draft.omitted:
         draft.review.refuse(
             draft.key("channel", "electroosmotic_mobility"),

@@ -13,7 +13,7 @@ from famc.core.errors import InputError
 from famc.core.limits import MAX_POINTS
 from famc.model.channel import ALTERNATIVES
 from famc.model.drift import Drift
-from famc.model.geometry import Body
+from famc.model.geometry import Body, shape_named_by
 from famc.model.settings import Needs
 from famc.study.axes import AXES, CHANNEL, PART_NUMBERS, Values, channel_at, describe, grid_value, ordered
 from famc.study.config.drifts import AnyDrift, Context
@@ -172,7 +172,7 @@ class Draft:
         )
 
     def context(self) -> Context:
-        return Context(in_tube="tube_radius" in self.given)
+        return Context(in_tube=shape_named_by(self.given).axial_only)
 
     def note_files(self, where: KeyPath, context: Context) -> None:
         for recording in context.recordings:

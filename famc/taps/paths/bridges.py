@@ -211,7 +211,7 @@ def _nodes(case: Case, ions: Ions, rng: np.random.Generator) -> Floats:
     """Increasing times [ion, node], which crowd round the moment when the ion is seen, and just before each sample."""
     count = len(ions.seen)
     ages = np.array(case.ages)
-    speed = 2 * case.drift.peak_speed(ages[-1])  # A tube's axis has twice the mean flow.
+    speed = max(2, *case.channel.geometry.flow_factors) * case.drift.peak_speed(ages[-1])  # as on a tube's axis
     stay = 1 / (1 / case.channel.diffusion_time + speed / case.channel.rx_radius + case.channel.degradation)
     longest = min(ages[-1], ages[-1] - ages[0] + 5 * case.lag)
     shortest = min(stay, case.lag, longest) / 100

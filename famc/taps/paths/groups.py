@@ -34,7 +34,7 @@ _SETTINGS = (
     BASIC_SETTINGS
     | SURFACE_SETTINGS
     | {"tx_radius", "release_duration", "bodies", "wall_distance"}
-    | {"tube_radius", "electroosmotic_mobility", "tx_profile_a", "tx_profile_b"}
+    | {"tube_radius", "tube_width", "tube_height", "electroosmotic_mobility", "tx_profile_a", "tx_profile_b"}
 )
 
 

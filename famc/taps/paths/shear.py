@@ -6,8 +6,11 @@ import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.panels import FORGOTTEN
+from famc.model.channel import Channel
+from famc.model.geometry import Rectangle
 from famc.montecarlo.emission import draw_in_disc
 from famc.taps.paths.cases import Case
+from famc.taps.paths.rectangle import Wanderers
 
 _STEPS = 48  # before the samples, and again among them
 # An ion forgets its speed at this rate, in D/R². It is the rate that gives Taylor's dispersion, R²v²/48D.
@@ -31,30 +34,49 @@ class Shear:
         return before + (place - step) * (self.leads[step + 1, ions] - before)
 
 
-def draw_shear(case: Case, ions: int, rng: np.random.Generator) -> Shear | None:
-    """Walk ions across the tube, and add up Poiseuille's 1 - 2(ρ/R)² times the mean flow by the trapezoidal rule.
+class _RoundWanderers:
+    """Ions in a round tube. Lengths are in R, and times in R²/D."""
 
-    Over steps of `a` mixing times, that rule gives (a/2)·coth(a/2) times the true variance, which is divided out.
+    def __init__(self, channel: Channel, radius: float, ions: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._squares = draw_in_disc(channel, rng, ions) / radius**2
+
+    def step(self, durations: Floats) -> Floats:
+        """Move each ion for its duration. Return its mean of Poiseuille's 1 - 2(ρ/R)², by the trapezoidal rule.
+
+        Over steps of `a` mixing times, that rule gives (a/2)·coth(a/2) times the true variance, which is divided out.
+        """
+        before = self._squares
+        self._squares = _cross_tube(before, durations, self._rng)
+        half = np.maximum(_MIXING_RATE * durations / 2, 1e-9)
+        return (1 - before - self._squares) * np.sqrt(np.tanh(half) / half)
+
+
+def draw_shear(case: Case, ions: int, rng: np.random.Generator) -> Shear | None:
+    """Walk ions across the tube, and add up how much faster than the mean flow they go.
+
     There is no shear in an even flow, or in none.
     """
     channel = case.channel
-    tube_radius = channel.geometry.mixing_length
-    if not (tube_radius and case.drift.flow_part.peak_speed(case.ages[-1]) > 0):
+    geometry = channel.geometry
+    length = geometry.mixing_length
+    if not (length and case.drift.flow_part.peak_speed(case.ages[-1]) > 0):
         return None
     times = _step_times(case)
     carried = case.drift.flow_part.displacement(times)[:, 0]
     births = channel.release_duration * rng.random(ions)
     carried_at_birth = case.drift.flow_part.displacement(births)[:, 0]
-    squares = draw_in_disc(channel, rng, ions) / tube_radius**2
+    wanderers: Wanderers | _RoundWanderers
+    if isinstance(geometry, Rectangle):
+        wanderers = Wanderers(geometry.aspect, ions, rng)
+    else:
+        wanderers = _RoundWanderers(channel, length, ions, rng)
     leads = np.zeros((len(times), ions))
     for step in range(1, len(times)):
         lived = np.maximum(times[step] - np.maximum(times[step - 1], births), 0)
-        duration = lived * channel.diffusion / tube_radius**2
-        moved = _cross_tube(squares, duration, rng)
-        half = np.maximum(_MIXING_RATE * duration / 2, 1e-9)
+        excess_speed = wanderers.step(lived * channel.diffusion / length**2)
         flow = carried[step] - np.where(births > times[step - 1], carried_at_birth, carried[step - 1])
-        leads[step] = leads[step - 1] + (lived > 0) * flow * (1 - squares - moved) * np.sqrt(np.tanh(half) / half)
-        squares = moved
+        leads[step] = leads[step - 1] + (lived > 0) * flow * excess_speed
     return Shear(times, leads, births)
 
 

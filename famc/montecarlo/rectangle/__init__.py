@@ -1,0 +1,1 @@
+"""Particles in a rectangular channel. Units are those of `famc.model.duct`."""
