@@ -18,10 +18,8 @@ from famc.cir.tube.problem import Release
 from famc.cir.tube.section import Section
 from famc.core.arrays import Floats
 
-_SHEARS = 9  # values of q
-_AGES = 10  # at which each is kept
-_STEPS = 4  # from one age to the next
-_MOST_DETAIL = 40  # beyond the solvers' range. It bounds the grid's size.
+_MOST_SAMPLES = 11  # of q, and of t
+_STEPS = 3  # from one sampled time to the next
 
 
 class EvenSection(Section):
@@ -31,17 +29,9 @@ class EvenSection(Section):
         return np.eye(len(self.rates))[0]
 
 
-def finest_detail(peclet: float, first: float) -> float:
-    """About the highest wavenumber across the channel that a cloud has from the time `first` on.
-
-    Shear makes detail of up to Pe·√t in what diffusion along x has left, and diffusion erases any above 1/√t.
-    """
-    return min(math.sqrt(peclet), 1 / math.sqrt(first))
-
-
 @dataclass(frozen=True)
 class Modes:
-    """Those for a mean speed of up to `peclet`, at times from `first` to `last`. Nothing is computed until a call."""
+    """Those for a mean speed of up to `peclet`, at times from `first` to `last`."""
 
     aspect: float
     peclet: float
@@ -49,10 +39,10 @@ class Modes:
     last: float
     tolerance: float
 
-    def __call__(self, size: int) -> Section:
+    def section(self, size: int) -> Section:
         """The best `size` of them, in which diffusion is diagonal."""
-        grid = self._grid
-        basis = self._basis[:, : size - 1] if self.peclet else np.zeros((grid.rates.size - 1, 0))
+        grid = self._grid(size)
+        basis = self._basis(grid, size - 1) if self.peclet else np.zeros((grid.rates.size - 1, 0))
         rates, turn = np.linalg.eigh(basis.T * grid.rates.ravel()[1:] @ basis)
         modes = np.zeros((len(rates) + 1, grid.rates.size))
         modes[0, 0] = 1
@@ -60,45 +50,41 @@ class Modes:
         sheared = grid.times(grid.excess_speeds, modes.reshape(-1, *grid.rates.shape))
         excess, streamlines = np.linalg.eigh(modes @ sheared.reshape(modes.shape).T)
         # A section names each streamline by the s at which a round tube has the same speed, 2(1 - s).
-        return EvenSection(0.0, np.append(0, rates), (1 - excess) / 2, streamlines.T, np.empty((0, 0)))
+        return EvenSection(0.0, np.append(0, rates), (1 - excess) / 2, streamlines.T.copy(), np.empty((0, 0)))
 
-    @functools.cached_property
-    def _grid(self) -> Grid:
+    def _grid(self, size: int) -> Grid:
+        """It grows with the count of modes, so that a solver's comparison of two counts also shows the grid's error."""
         fineness = max(math.log(max(self.tolerance, 1e-10)) / math.log(TOLERANCE), 1)
-        detail = min(finest_detail(self.peclet, self.first), _MOST_DETAIL)
-        across = 11 * fineness + 1.6 * detail * math.sqrt(fineness)
-        along = across * (1 + 0.25 * math.log(self.aspect))
+        across = 8 * fineness + 1.5 * math.sqrt(size)
+        along = across * (1 + 0.2 * math.log(self.aspect)) + size / 2
         return Grid(self.aspect, math.ceil(across), math.ceil(along))
 
-    @functools.cached_property
-    def _basis(self) -> Floats:
-        """Orthonormal columns without the constant mode, the most important first.
+    def _basis(self, grid: Grid, count: int) -> Floats:
+        """So many orthonormal columns without the constant mode, the most important first.
 
         Galerkin's error is the square of the basis's in the norm of diffusion's energy, so that norm ranks them.
         """
-        snapshots = self._snapshots().reshape(-1, self._grid.rates.size)[:, 1:]
-        energy = self._grid.rates.ravel()[1:] + 1 / self.last
-        _, mixtures = np.linalg.eigh(snapshots * energy @ snapshots.T)
-        leading = mixtures[:, ::-1][:, : len(mixtures) // 2]
-        return np.linalg.qr(snapshots.T @ leading)[0]
+        samples = min(3 + math.ceil(0.7 * math.sqrt(count)), _MOST_SAMPLES)
+        snapshots = self._snapshots(grid, samples).reshape(-1, grid.rates.size)[:, 1:]
+        scaled = snapshots * np.sqrt(grid.rates.ravel()[1:] + 1 / self.last)
+        _, mixtures = np.linalg.eigh(scaled @ scaled.T)
+        return np.linalg.qr(snapshots.T @ mixtures[:, ::-1][:, :count])[0]
 
-    def _shears(self) -> tuple[Floats, Floats]:
+    def _shears(self, count: int) -> tuple[Floats, Floats]:
         """Values of q, and how much each matters."""
         by_diffusion = 3 * self.peclet / math.sqrt(self.first)
         # Beyond this, a steady shear has erased the term: on the axis if early, and by Taylor's dispersion if late.
         by_shear = 30 / self.first**2 + 15 / math.sqrt(self.first)
-        highest = min(by_diffusion, 4 * by_shear)
-        shears = np.geomspace(min(2 / self.last, highest / 10), highest, _SHEARS)
-        weights = np.exp(-2 * (shears / by_diffusion) ** 2) / (1 + shears / by_shear) ** 2
-        return shears, weights / (1 + shears * self.first) ** 0.5
+        highest = min(by_diffusion, 2 * by_shear)
+        shears = np.geomspace(min(3 / self.last, highest / 10), highest, count)
+        return shears, np.exp(-2 * (shears / by_diffusion) ** 2) / (1 + shears / by_shear) ** 2
 
-    def _snapshots(self) -> Floats:
-        """Weighted clouds [snapshot, mode, mode], by Strang's splitting."""
-        grid = self._grid
-        shears, weights = (values[:, None, None] for values in self._shears())
-        cloud = np.zeros((_SHEARS, *grid.rates.shape), complex)
+    def _snapshots(self, grid: Grid, samples: int) -> Floats:
+        """Weighted clouds [snapshot, mode, mode] at so many values of q and of t, by Strang's splitting."""
+        shears, weights = (values[:, None, None] for values in self._shears(samples))
+        cloud = np.zeros((samples, *grid.rates.shape), complex)
         cloud[:, 0, 0] = 1
-        ages = np.geomspace(min(self.first / 12, 0.1), self.last, _AGES)
+        ages = np.geomspace(min(self.first / 12, 0.1), self.last, samples)
         snapshots = []
         for age, interval in zip(ages, np.diff(ages, prepend=0), strict=True):
             fading = np.exp(-grid.rates * interval / _STEPS / 2)

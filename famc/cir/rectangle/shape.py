@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from famc.cir.rectangle.modes import Modes, finest_detail
+from famc.cir.rectangle.modes import Modes
 from famc.cir.tube.cloud_bounds import CloudBounds, cloud_bounds
 from famc.cir.tube.problem import Problem
 from famc.cir.tube.shape import Sections, Shape
@@ -16,10 +16,11 @@ from famc.model.geometry import Rectangle
 
 MAX_ASPECT = 50
 MAX_PECLET = 1e4  # v̄h/D, with h the shorter side
-ANY_GAP_PECLET = 1000  # Above this, the fastest ion must take h²/D over twice this to arrive.
+ANY_GAP_PECLET = 300  # Above this, a cloud that has not begun to mix takes too many modes.
+EARLIEST = 1 / 30  # in h²/D. No ion of such a flow may arrive sooner.
 RANGE = (
     f"sides in a ratio to {MAX_ASPECT}; v̄h/D to {ANY_GAP_PECLET}, and to {MAX_PECLET:g} if no ion arrives before "
-    f"h²/{2 * ANY_GAP_PECLET}D"
+    f"h²/{1 / EARLIEST:g}D"
 )
 
 
@@ -53,7 +54,7 @@ class Rectangular(Shape):
 
     def sections(self, first: float, last: float, tolerance: float) -> Sections:
         peclet = self.problem.flow.peak_speed(last)
-        return functools.cache(Modes(self._aspect, peclet, first, max(first, last), tolerance))
+        return functools.cache(Modes(self._aspect, peclet, first, max(first, last), tolerance).section)
 
     def first_modes(self, in_round_tube: int) -> int:
         if in_round_tube == 1:  # Nothing flows.
@@ -74,14 +75,14 @@ class Rectangular(Shape):
         peclet = f"the flow's Péclet number (mean speed × the shorter side / diffusion) is {2 * speed:.3g}"
         if 2 * speed > MAX_PECLET * (1 + 1e-9):
             return f"{peclet}, and a rectangular channel's exact solver stops at {MAX_PECLET:g}. Use particles"
-        if not speed:
+        if 2 * speed <= ANY_GAP_PECLET * (1 + 1e-9):
             return None
         arrival = problem.gap / (self.fastest * speed + problem.field.peak_speed(end))
-        if finest_detail(speed, arrival) ** 2 > ANY_GAP_PECLET / 2 * (1 + 1e-9):
+        if arrival < 4 * EARLIEST:
             return (
                 f"{peclet}, and ions may arrive after {arrival * problem.time:.3g} s, long before they mix. Above "
                 f"{ANY_GAP_PECLET}, a rectangular channel's exact solver needs "
-                f"{2 * problem.time / ANY_GAP_PECLET:.3g} s. Raise the distance, slow the flow, or use particles"
+                f"{4 * EARLIEST * problem.time:.3g} s. Raise the distance, slow the flow, or use particles"
             )
         return None
 
