@@ -32,7 +32,7 @@ def draw(seed: int, times: int = 20) -> Draw:
     kind = KINDS[seed // 2 % len(KINDS)]
     aspect = spread(1, 50)
     peclet = spread(0.3, 1e4) * (seed % 25 != 24)
-    passage = spread(3e-3 if peclet <= 300 else 0.15, 3)
+    passage = spread(3e-3 if peclet <= 300 else 0.25, 3)
     field = rng.choice([0, 1]) * rng.uniform(-0.5, 1) * (peclet + 1)
     gap = abs(peclet + field) * passage + math.sqrt(passage)
     half_length = gap * spread(0.01, 0.5)

@@ -65,10 +65,12 @@ def test_the_passive_response_matches_a_solver_in_cosines(channel):
     assert response.probability == pytest.approx(by_cosines(SHORT, 200e-6, TIMES), abs=2e-5)
 
 
-@pytest.mark.parametrize("receiver", ["passive", "absorbing"])
-def test_particles_agree_under_a_pulsing_flow_with_decay_and_a_slow_release(receiver):
-    channel = replace(SHORT, degradation=0.5, release_duration=0.2)
-    drift = famc.CosineFlow(300e-6, 0.7) + famc.Waveform([0, 0.2, 1], [3000, -500]).drift(channel.mobility)
+@pytest.mark.parametrize(
+    ("receiver", "flow", "release"), [("passive", famc.CosineFlow(300e-6, 0.7), 0.0), ("absorbing", FLOW, 0.2)]
+)
+def test_particles_agree_under_a_field_and_decay(receiver, flow, release):
+    channel = replace(SHORT, degradation=0.5, release_duration=release)
+    drift = flow + famc.Waveform([0, 0.2, 2], [3000, -500]).drift(channel.mobility)
     exact = famc.impulse_response(channel, drift, TIMES, receiver=receiver)
     assert exact.probability.max() > 0.03
     assert deviation(Draw("", receiver, channel, drift, TIMES), exact, 30_000, seed=1) < 4

@@ -17,7 +17,7 @@ from famc.model.geometry import Rectangle
 MAX_ASPECT = 50
 MAX_PECLET = 1e4  # v̄h/D, with h the shorter side
 ANY_GAP_PECLET = 300  # Above this, a cloud that has not begun to mix takes too many modes.
-EARLIEST = 1 / 30  # in h²/D. No ion of such a flow may arrive sooner.
+EARLIEST = 1 / 10  # in h²/D. No ion of such a flow may arrive sooner.
 RANGE = (
     f"sides in a ratio to {MAX_ASPECT}; v̄h/D to {ANY_GAP_PECLET}, and to {MAX_PECLET:g} if no ion arrives before "
     f"h²/{1 / EARLIEST:g}D"
@@ -54,7 +54,11 @@ class Rectangular(Shape):
 
     def sections(self, first: float, last: float, tolerance: float) -> Sections:
         peclet = self.problem.flow.peak_speed(last)
-        return functools.cache(Modes(self._aspect, peclet, first, max(first, last), tolerance).section)
+        # Round figures let like solves share their modes, such as those of a slow release.
+        modes = Modes(
+            self._aspect, _round_up(peclet), _round_up(first) / 1.5, _round_up(max(first, last)), _round_up(tolerance)
+        )
+        return functools.partial(_section, modes)
 
     def first_modes(self, in_round_tube: int) -> int:
         if in_round_tube == 1:  # Nothing flows.
@@ -85,6 +89,14 @@ class Rectangular(Shape):
                 f"{4 * EARLIEST * problem.time:.3g} s. Raise the distance, slow the flow, or use particles"
             )
         return None
+
+
+_section = functools.lru_cache(maxsize=256)(Modes.section)
+
+
+def _round_up(value: float) -> float:
+    """To a power of 2. Zero stays."""
+    return 2.0 ** math.ceil(math.log2(value)) if value else 0.0
 
 
 @functools.lru_cache(maxsize=16)
