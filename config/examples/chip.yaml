@@ -31,4 +31,4 @@ sweeps:
     peak_time: 16 s
     molecules: 500
     receivers: passive
-    methods: [constant, optimal]
+    methods: optimal
