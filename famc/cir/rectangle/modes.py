@@ -6,7 +6,6 @@ proper orthogonal decomposition) are the basis of Galerkin's method. Rough will 
 basis from here, and enlarge it until the result stops changing. Units are those of `famc.model.duct`.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 
