@@ -56,8 +56,8 @@ def _coefficients(aspect: float) -> Floats:
 def excess_speed(aspect: float) -> Cosines:
     """The speed over the mean speed, less 1. Each term of the series has its cosine integrals in closed form."""
     kappa = _WAVENUMBERS[:, None]
-    across = np.pi * np.arange(_COSINES)
-    along = np.pi / aspect * np.arange(round(_COSINES * aspect))
+    across: Floats = np.arange(_COSINES, dtype=np.float64) * np.pi
+    along: Floats = np.arange(round(_COSINES * aspect), dtype=np.float64) * (np.pi / aspect)
     y_means = np.sin(kappa) * np.cos(across) * kappa / (kappa**2 - across**2)
     z_means = (along == 0) - np.cos(along * aspect) * kappa * np.tanh(kappa * aspect) / (aspect * (kappa**2 + along**2))
     means = y_means.T * _coefficients(aspect) @ z_means
