@@ -18,7 +18,13 @@ _CAPILLARY = famc.Channel(tube_radius=100e-6, tx_radius=100e-6, rx_radius=500e-6
 # Each bench's true link, the times (s) of its trace, and its free numbers. The true rates are rare, but not absurd.
 BENCHES: dict[str, tuple[famc.Link, Floats, list[str]]] = {
     "sphere": (
-        famc.Link(receiver="passive", flow=None, symbol_duration=2, sampling_time=0.2, sensor_noise=1e-3),
+        famc.Link(
+            receiver="passive",
+            flow=famc.constant_drift([0, 0, 0]),
+            symbol_duration=2,
+            sampling_time=0.2,
+            sensor_noise=1e-3,
+        ),
         np.arange(1, 301) / 100,
         ["diffusion", "gain", "baseline"],
     ),

@@ -72,7 +72,9 @@ def _pulse_of(problem: Problem, bench: Bench, readings: Readings, outline: Outli
             "the trace has no baseline before its pulse, and a free shape cannot tell the two apart; state the "
             "baseline, and leave it out of free"
         )
-    pulse, _ = fitted_spline(readings, releases, outline.knots(end), RECEIVERS[bench.receiver], with_offset=with_offset)
+    pulse, _ = fitted_spline(
+        readings, np.asarray(releases, float), outline.knots(end), RECEIVERS[bench.receiver], with_offset=with_offset
+    )
     if not pulse.values.max() > 0:
         raise InputError("the trace shows no pulse after its release; check release_time, the baseline and the column")
     return replace(pulse, values=pulse.values / pulse.values.max())

@@ -142,7 +142,7 @@ class Problem:
         """[reading, knot]: the weights that join values at the knots by straight lines. A short trace has one knot."""
         pieces = 0
         if self.is_recording:
-            symbols = min(np.ptp(self.times) / (self.guess.symbol_duration or 1), np.size(self.bits))
+            symbols = min(np.ptp(self.times) / (self.guess.symbol_duration or 1), np.asarray(self.bits).size)
             if symbols >= _SYMBOLS_PER_PIECE:
                 pieces = min(round(symbols / _SYMBOLS_PER_PIECE), _MOST_PIECES)
         knots = np.quantile(self.times, np.linspace(0, 1, pieces + 1))

@@ -99,7 +99,7 @@ def _decoded(measurement: Measurement, solution: Solution) -> dict[str, Decoded]
 
 def _cut_off_cautions(measurement: Measurement, solution: Solution) -> Iterator[str]:
     bench = solution.bench
-    symbols = measurement.symbols or np.size(measurement.bits)
+    symbols = measurement.symbols or np.asarray(measurement.bits).size
     first_rise = bench.release_time + solution.problem.pulse(bench, solution.tolerance).reaches(0.5)
     rises = first_rise + (bench.symbol_duration or 0) * np.arange(symbols)
     if unseen := int(np.sum(rises > measurement.times[-1])):

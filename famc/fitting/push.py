@@ -19,7 +19,7 @@ class Push(NamedTuple):
 
     def clock(self, times: Floats, bits: Ints, period: float) -> tuple[Floats, Floats]:
         """On that clock (s): the `times`, and the releases of the `bits`, which are `period` apart from 0 on."""
-        starts = period * np.flatnonzero(bits)
+        starts = period * np.flatnonzero(bits).astype(float)
         if not (self.advance and starts.size):
             return times, starts
         ends = starts + np.clip(self.duration, 1e-6 * period, (1 - 1e-6) * period)

@@ -108,7 +108,7 @@ def fitted_spline(
 
     def solved(weight: float) -> Floats:
         targets = np.append(means.heights, np.zeros(len(bends)))
-        return np.linalg.lstsq(np.vstack([design, weight * bends]), targets)[0]
+        return np.linalg.lstsq(np.vstack([design, weight * bends]), targets)[0].astype(float)
 
     # The penalty weighs the noise, which an almost free spline shows, against a typical bend.
     typical_gain = np.abs(means.gains).mean()

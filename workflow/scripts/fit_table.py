@@ -25,7 +25,9 @@ def main(job: Job) -> None:
         types = {name: _KINDS[column.dtype.kind] for name, column in columns.items()}
         for name in columns.keys() & _NULL_AFTER_PREAMBLE:
             types[name] = _NULL_AFTER_PREAMBLE[name]
-            columns[name] = np.where(np.isnan(columns[name]), None, np.nan_to_num(columns[name]).astype(types[name]))
+            is_unknown = np.isnan(columns[name])
+            columns[name] = np.nan_to_num(columns[name]).astype(types[name]).astype(object)
+            columns[name][is_unknown] = None
         write_table(path, types, [columns], parameters)
     if job.outputs[0].stem == "parameters":  # The job that writes the decoding would only repeat them.
         for warning in fit["warnings"]:
