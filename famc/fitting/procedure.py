@@ -22,7 +22,7 @@ from famc.fitting.problem import Problem
 from famc.fitting.receiving import Recording
 from famc.fitting.result import Fit
 from famc.fitting.saturation import Mask, rounding_step
-from famc.fitting.scatter import scatter
+from famc.fitting.scatter import scatter, spread_cautions
 from famc.fitting.solution import Solution, solve
 from famc.fitting.uncertainty import estimates
 from famc.model.receivers import RECEIVERS
@@ -67,6 +67,7 @@ def _fit_one(measurement: Measurement) -> Fit:
     if whole.bits is not None:
         numbers |= scatter(solution.problem, bench, solution.tolerance)
         noise = numbers["sensor_noise"].value * abs(bench.gain)
+        error_cautions += spread_cautions(numbers["release_spread"].value)
     if whole.is_recording:
         decoded = _decoded(measurement, solution)
         error_cautions += _cut_off_cautions(measurement, solution)

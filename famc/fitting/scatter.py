@@ -27,6 +27,7 @@ _MOST_READINGS = 20_000
 _ROUNDS = 25
 _REBOUNDS = (0.0, 0.4, 0.7, 0.9)  # the values of θ that are tried
 _NORMAL_95 = 1.96  # standard errors, on either side
+_PLAUSIBLE_SPREAD = 0.3  # Measured injections vary by about 0.1.
 
 
 class _Variance(NamedTuple):
@@ -153,3 +154,13 @@ def _deviation(variance: _Variance) -> Estimate:
     low = math.sqrt(max(variance.value - half_width, 0))
     high = math.sqrt(variance.value + half_width)
     return Estimate(math.sqrt(variance.value), (high - low) / (2 * _NORMAL_95), low, high)
+
+
+def spread_cautions(spread: float) -> list[str]:
+    """Where pulses overlap, their fitted sizes take up whatever else the model lacks."""
+    if spread <= _PLAUSIBLE_SPREAD:
+        return []
+    return [
+        f"the releases seem to vary in size by {spread:.0%}, which more likely shows overlapping pulses that the model "
+        f"does not follow. A link from this fit takes a release_spread of {min(spread, 1):.2g}, so state your own"
+    ]
