@@ -21,6 +21,7 @@ ROUGH = 2.0
 FINE = 0.2
 # A fit leaves nothing to gain from another start, if its residuals are within:
 _CLOSE = 1.4  # times the noise
+_NOISE_SHARE = 0.1  # if that is under this share of the signal's variance
 _UNEXPLAINED = 0.01  # or this share of the signal's variance
 _SAME_MINIMUM = 1.02  # the ratio of two sums of squares
 _NARROW = 0.1  # the rise time over the time of arrival, below which a rough guess misses the pulse
@@ -48,7 +49,8 @@ def is_enough(problems: Sequence[Problem], squares_by_start: list[float]) -> boo
     least = min(squares_by_start)
     of_signal = sum(float(np.sum(problem.without_baseline(problem.signal) ** 2)) for problem in problems)
     of_noise = sum((_CLOSE * problem.noise) ** 2 * len(problem.times) for problem in problems)
-    if least < max(of_noise, _UNEXPLAINED * of_signal):
+    # Under a faint pulse a wrong minimum is within the noise too, so that counts only where the pulse stands out.
+    if least < max(min(of_noise, _NOISE_SHARE * of_signal), _UNEXPLAINED * of_signal):
         return True
     # Two starts that end alike have found the best, even where the model misses the data.
     starts_at_least = sum(squares < _SAME_MINIMUM * least for squares in squares_by_start)

@@ -78,7 +78,12 @@ VALUES |= dict.fromkeys(
 )
 VALUES |= {"detector": (0, 1), "weights": (0, 1), "bodies.b.radius": (1e-6, 2e-6), "interferers.i.delay": (0, 1)}
 VALUES |= {"max_field": (1e3, 2e3), "background": (0, 1)}
+VALUES |= {"tube_width": (1e-4, 2e-4), "tube_height": (1e-4, 2e-4), "tail": (0, 1), "code": (0, 1)}
+VALUES |= {name: (1, 2) for name in AXES if name.startswith("electrodes.")}
+ELECTRODES = {"gap": "1 mm", "conductivity": "1.5 S/m", "capacitance": "5 mF/cm^2"}
 NEEDS = {
+    "tube_width": {"channel": {"tube_height": "50 um"}},
+    "tube_height": {"channel": {"tube_width": "400 um"}},
     "receptors": {"channel": {"receptor_radius": "1 nm"}},
     "receptor_radius": {"channel": {"receptors": 9}},
     "unbinding_rate": {"channel": {"binding_rate": "9 um/s"}, "receivers": "reversible"},
@@ -96,12 +101,16 @@ def test_a_value_added_to_any_axis_adds_only_its_own_points(tmp_path, name):
     def detected(*values):
         sweep = {"xi": "9 V^2*s/cm^2", "beta": 0.8, "receivers": "absorbing", "models": "exact", "methods": "mrp"}
         sweep |= {"flow": {}, "symbol_duration": "2 s", "peak_time": "0.1 s"} | NEEDS.get(name, {})
-        texts = [spell(name, value, {}) for value in values]
+        texts = list(values) if name == "code" else [spell(name, value, {}) for value in values]
         axis = {name.removeprefix("flow_"): texts if len(texts) > 1 or "." in name else texts[0]}
         if name.startswith("bodies"):
             axis = {"channel": {"bodies": {"b": {"centre": ["30 um", "0 um", "0 um"], "radius": axis[name]}}}}
         elif name.startswith("interferers"):
             axis = {"interferers": {"i": {"position": ["-60 um", "0 um", "0 um"], "delay": axis[name]}}}
+        elif name.startswith("electrodes."):
+            axis = {"electrodes": ELECTRODES | {name.removeprefix("electrodes."): axis[name]}}
+        elif name == "code":
+            axis = {"code": [("none", "hamming_7_4")[value] for value in values]}
         elif name != "release_duration" and (name in CHANNEL or name in FLOW):
             key = "channel" if name in CHANNEL else "flow"
             axis = {key: sweep.get(key, {}) | axis}

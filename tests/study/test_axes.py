@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import famc
 from famc.study.axes import AXES
 from famc.study.config.models import ChannelKeys, SweepKeys
+from famc.study.config.parts import ElectrodeKeys
 from famc.study.grid import Grid, Group
 
 
@@ -18,6 +19,7 @@ def series(sweep, receiver, method):
 
 def test_every_setting_has_a_key_and_a_column_of_its_own():
     keys = {*ChannelKeys.model_fields, *SweepKeys.model_fields, "flow_peak", "flow_period"}
+    keys |= {f"electrodes.{name}" for name in ElectrodeKeys.model_fields}
     assert set(AXES) <= keys
     assert len({each.column for each in AXES.values()}) == len(AXES)
     assert [AXES[name].column for name in ("distance", "flow_peak", "memory", "xi")] == [

@@ -51,7 +51,8 @@ def test_all_the_mistakes_of_fits_and_files_are_listed_at_once(read):
             "sweeps: {d: {from_fit: a, memory: -1}}"
         )
     assert all(
-        each in str(refusal.value) for each in ("one.csv", "two.csv", "three.csv", "four.csv", "b.data", "d.memory")
+        each in str(refusal.value)
+        for each in ("one.csv", "two.csv", "three.csv", "four.csv", "fits.b: a fit needs `data`", "d.memory")
     )
 
 

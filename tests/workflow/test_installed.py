@@ -48,7 +48,8 @@ def share_compiled_kernels(package):
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(compiled, copy)
     for source in package.rglob("*.py"):
-        shutil.copystat(ROOT / "famc" / source.relative_to(package), source)
+        if not source.is_relative_to(package / "workflow"):  # The wheel adds the scripts, which hold no kernels.
+            shutil.copystat(ROOT / "famc" / source.relative_to(package), source)
 
 
 def test_init_gives_a_project_that_runs(installed, tmp_path):
