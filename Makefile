@@ -5,7 +5,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 ARGS ?=
 REPORT ?= results/provenance.html
 
-.PHONY: run report test test-cluster test-browser lint bench reference lock
+.PHONY: run report test test-slow test-cluster test-browser lint bench reference lock
 
 run: .venv/ready
 	@$(BIN)/famc run $(ARGS)
@@ -16,6 +16,9 @@ report: run
 
 test: .venv/ready
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+test-slow: .venv/ready
+	$(BIN)/pytest -m slow --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-cluster: .venv/ready
 	$(BIN)/pytest -m cluster

@@ -77,6 +77,7 @@ def test_more_budget_does_not_turn_the_optimum_into_a_coin():
 
 @given(st.integers(0, 10**6))
 @settings(max_examples=30)
+@pytest.mark.slow
 def test_more_freedom_never_worsens_an_optimum(seed):
     rng = np.random.default_rng(seed)
     distance, flow = 10 ** rng.uniform(-4.7, -3.4), famc.constant_drift([rng.choice([0, 1e-5]), 0, 0])
@@ -96,6 +97,7 @@ def test_more_freedom_never_worsens_an_optimum(seed):
     assert (np.diff(scores) < 0.01 * np.abs(scores[:-1])).all()
 
 
+@pytest.mark.slow
 def test_an_automatic_window_is_as_good_as_a_scan_and_the_optimum_gains_from_it():
     link, auto = replace(LINK, clock_error=0.05, molecules=50), {"window_start", "window_length"}
     found = {name: search(METHODS[name], [link], Options(xi=2e6), auto) for name in ("mrp", "optimal")}

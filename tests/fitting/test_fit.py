@@ -52,6 +52,7 @@ def test_values_and_errors_are_those_of_scipy_on_the_closed_form():
     assert found.correlations.diffusion.distance == pytest.approx(covariance[0, 1] / errors.prod(), abs=0.005)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_95_times_in_100():
     assert 0.91 < np.mean([intervals_hold(seed) for seed in range(200)]) < 0.98
 

@@ -26,6 +26,7 @@ def project(tmp_path_factory):
 
 
 @pytest.mark.parametrize("folder", SETS, ids=lambda folder: folder.name)
+@pytest.mark.slow
 def test_the_reference_values(project, folder):
     cases = pd.read_csv(folder / "expected.csv")
     assert len(cases) >= 5
