@@ -38,6 +38,21 @@ def test_jobs_that_start_at_once_on_a_cold_cache_all_succeed(tmp_path, read_only
     assert bool(list(tmp_path.rglob("*.nbc"))) != read_only
 
 
+def test_a_stored_kernel_that_makes_arrays_runs_without_the_compilers_imports(tmp_path):
+    (tmp_path / "small.py").write_text(
+        "import sys, numpy as np\n"
+        "from famc.core.jit import kernel\n"
+        "@kernel(allocates=True)\n"
+        "def squares(count):\n"
+        "    return np.arange(count) ** 2\n"
+        "print(squares(4), 'numba.np.linalg' in sys.modules)\n"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    command = [sys.executable, tmp_path / "small.py"]
+    printed = [subprocess.check_output(command, env=environment, text=True) for _ in range(2)]
+    assert printed == ["[0 1 4 9] True\n", "[0 1 4 9] False\n"]
+
+
 @pytest.fixture
 def start_job(tmp_path, monkeypatch):
     """Gives a small kernel as a new job would find it, with its cache in `tmp_path`."""

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 from numba.core.caching import IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 # Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
 FAST = {"contract", "reassoc", "arcp", "nsz"}
@@ -50,9 +51,27 @@ def kernel(*, fast: bool = False, inline: bool = False, allocates: bool = False)
         except RuntimeError:  # No folder is writable.
             return numba.njit(function, **options)
         _survive_a_broken_cache(compiled)
+        _load_without_the_compiler(compiled)
         return compiled
 
     return compile_function
+
+
+def _load_without_the_compiler(compiled: Any) -> None:
+    """Before Numba reads its cache, it imports all that it could compile, with SciPy's algebra. That takes 0.25 s.
+
+    Stored machine code needs only Numba's runtime. If the private means is gone, the kernel loads as Numba made it.
+    """
+    with contextlib.suppress(AttributeError):
+        cache = compiled._cache
+        load = cache._load_overload
+        start_runtime = rtsys.initialize
+
+        def load_lightly(signature: Any, context: Any) -> Any:
+            start_runtime(context)
+            return load(signature, context)
+
+        cache.load_overload = load_lightly
 
 
 def _survive_a_broken_cache(compiled: Any) -> None:
