@@ -105,7 +105,7 @@ class Project:
 def points_in(listing):
     """The stage and the count of points of each task in a batch. Drifts, and responses to draw, are left out."""
     contents = ContentStore(listing.parents[2] / "contents")
-    for name, runs in contents.load(listing.read_bytes()).pieces:
-        task = contents.get(name)
+    work = contents.load(listing.read_bytes())
+    for task, runs in zip(contents.get(work.tasks), work.runs, strict=True):
         if task.stage != "drift" and not getattr(task.request, "curve", False):
             yield task.stage, int((runs[:, 1] - runs[:, 0]).sum())

@@ -5,6 +5,7 @@
 #   waveforms ──> slots ──> BEP ──> figures, findings ──> report
 #
 # A rule *_batch computes points, and keeps them in output_dir/.work. A rule *_table gathers them for the user.
+# Figures have the lowest priority. They are many and short, and so keep all cores busy until the report.
 
 
 include: "rules/common.smk"

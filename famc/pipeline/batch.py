@@ -30,12 +30,13 @@ Compute = Callable[[Task[Any], Values, Any], object]
 
 @dataclass(frozen=True)
 class Listing:
-    """A batch's work: tasks by their name in the content store, each with runs of rows. It takes about `seconds`.
+    """A batch's work: the name of its `tasks` in the content store, and the `runs` of rows of each.
 
-    Its `attempt` is higher than that of any batch whose failures it tries again.
+    It takes about `seconds`. Its `attempt` is higher than that of any batch whose failures it tries again.
     """
 
-    pieces: tuple[tuple[str, Ints], ...]
+    tasks: str
+    runs: tuple[Ints, ...]
     needs: tuple[str, ...]
     seconds: float
     attempt: int = 0
@@ -55,7 +56,7 @@ def run_batch(job: Job, compute: Compute) -> None:
     """`compute` takes a task, a point, and the source's result there: a list of them if the task spans an axis."""
     listing: Listing = job.settings
     earlier = Results(job.batches)
-    total = sum(int(np.diff(runs).sum()) for _, runs in listing.pieces)
+    total = sum(int(np.diff(runs).sum()) for runs in listing.runs)
     done = 0
     cpu_seconds = 0.0
 
@@ -73,8 +74,7 @@ def run_batch(job: Job, compute: Compute) -> None:
         return task.keys(task.grid, rows), results
 
     def blocks() -> Iterator[tuple[Keys, list[object]]]:
-        for name, runs in listing.pieces:
-            task: Task[Any] = job.contents.get(name)
+        for task, runs in zip(job.contents.get(listing.tasks), listing.runs, strict=True):
             rows = np.concatenate([np.arange(*run) for run in runs])
             for some_rows in chunks(rows, max(CHUNK // task.sources_per_row, 1)):
                 yield block(task, some_rows)

@@ -4,6 +4,7 @@ A batch is NAME.json, which lists its work, and NAME.parquet, which holds its re
 removes a listing, so Snakemake can always make a batch again, and with it the batches that it needs.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -104,11 +105,11 @@ class Store:
 
     def publish(self, contents: ContentStore) -> None:
         """Write the listings of the new batches."""
-        tasks = {piece.task for pieces, _ in self.new.values() for piece in pieces}
-        filed = {task: contents.put(task) for task in tasks}
+        filed = functools.cache(contents.put)  # The batches of one large grid share their tasks.
         for table, (pieces, needs) in self.new.items():
             listing = Listing(
-                tuple((filed[piece.task], as_runs(piece.rows)) for piece in pieces),
+                filed(tuple(piece.task for piece in pieces)),
+                tuple(as_runs(piece.rows) for piece in pieces),
                 tuple(path.relative_to(self.work).as_posix() for path in needs),
                 float(sum(piece.seconds.sum() for piece in pieces)),
                 self._attempt,

@@ -60,11 +60,13 @@ class Task(Generic[Request]):
         keys = np.tile(_salt(self.identity), (len(rows), 1))
         constant = np.zeros((1, 2), np.uint64)
         for group in grid.groups:
-            terms = [_terms(name, column) for name, column in group.columns.items() if name in self.grid.names]
-            if terms and len(group) > 1:
+            columns = [(name, column) for name, column in group.columns.items() if name in self.grid.names]
+            if len(group) == 1:
+                for name, column in columns:
+                    constant += _one_term(name, column.tobytes())
+            elif columns:
+                terms = [_terms(name, column) for name, column in columns]
                 keys += np.sum(terms, axis=0)[grid.positions(group, rows)]
-            elif terms:
-                constant += np.sum(terms, axis=0)
         return keys + constant
 
     @property
@@ -118,6 +120,12 @@ def _sorted(keys: Keys) -> tuple[Ints, Keys, Keys]:
 @functools.cache
 def _salt(text: str) -> Keys:
     return np.frombuffer(hashlib.sha256(text.encode()).digest()[:16], "<u8")
+
+
+@functools.cache
+def _one_term(name: str, value: bytes) -> Keys:
+    """Most settings have one value, which is the same in every task."""
+    return _terms(name, np.frombuffer(value))
 
 
 def _terms(name: str, values: Floats) -> Keys:

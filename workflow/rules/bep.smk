@@ -111,6 +111,7 @@ rule bitstream_table:
         plan.path("logs/bitstream_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"
@@ -194,6 +195,7 @@ rule fragility_table:
         plan.path("logs/fragility_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"

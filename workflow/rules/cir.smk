@@ -55,6 +55,7 @@ rule bodies_table:
         plan.path("logs/bodies_table/{name}.log"),
     wildcard_constraints:
         name=SCENARIO,
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"
@@ -92,6 +93,7 @@ rule validity_table:
         plan.path("validity.parquet"),
     log:
         plan.path("logs/validity_table/map.log"),
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"

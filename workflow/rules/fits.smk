@@ -34,6 +34,7 @@ rule fit_table:
         plan.path("logs/fit_table/{name}.log"),
     wildcard_constraints:
         name=FIT,
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"
@@ -56,6 +57,7 @@ rule decoding_table:
         plan.path("logs/decoding_table/{name}.log"),
     wildcard_constraints:
         name=FIT,
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"
@@ -77,6 +79,7 @@ rule pulse_table:
         plan.path("logs/pulse_table/{name}.log"),
     wildcard_constraints:
         name=FIT,
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"

@@ -36,6 +36,7 @@ rule uncertainty_table:
         plan.path("logs/uncertainty_table/{name}.log"),
     wildcard_constraints:
         name=SWEEP,
+    priority: 1
     localrule: True
     conda:
         "../envs/shell.yaml"
