@@ -137,6 +137,8 @@ def _beats_baselines(trial: Trial) -> Outcome | None:
 
 def _absorbing_is_better(trial: Trial) -> Outcome | None:
     """A BEP is compared at the paper's numbers of molecules."""
+    if PASSIVE not in trial.sweep.receivers:
+        return None
     sides = []
     for receiver in (ABSORBING, PASSIVE):
         rows = replace(trial, receiver=receiver).best_mrp()
@@ -204,7 +206,8 @@ class Claim:
         for scoring in Scoring:
             if scoring is Scoring.PAPERS_CHANNEL and self.quantity is not BEP:  # Its slots are the whole link's.
                 continue
-            if outcome := self.test(trial(scoring, self.receiver, self.quantity, self.fixed_times)):
+            tried = trial(scoring, self.receiver, self.quantity, self.fixed_times)
+            if tried.has_rows and (outcome := self.test(tried)):
                 outcomes[scoring] = outcome
         return Judgement(self.text, sweep.title, outcomes) if outcomes else None
 

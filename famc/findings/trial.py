@@ -1,5 +1,6 @@
 """The rows of a sweep on which a claim of the paper can be tried."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -36,6 +37,11 @@ class Trial:
         if method not in self._rows:
             self._rows[method] = self._measured(method)
         return self._rows[method]
+
+    @functools.cached_property
+    def has_rows(self) -> bool:
+        """Of a method that the claims are about."""
+        return not (self.rows("mrp").empty and self.rows("constant").empty and self.rows("no_drift").empty)
 
     def _measured(self, method: str) -> pd.DataFrame:
         sweep = self.sweep
