@@ -1,4 +1,7 @@
-"""Measure everything: python -m benchmarks.run [targets] [random] [peers] [scaling] [grid] [vectors] [bias]"""
+"""Measure everything: python -m benchmarks.run [PART]...
+
+The parts are targets, random, peers, scaling, threads, grid, vectors and bias.
+"""
 
 import platform
 import sys
@@ -7,7 +10,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, random_speed, runs, speed, targets
+from benchmarks import accuracy, random_speed, runs, scaling, speed, targets
 from benchmarks.timing import yardstick
 
 
@@ -17,7 +20,8 @@ def main(chosen: list[str]) -> None:
         "targets": targets.measure,
         "random": random_speed.measure,
         "peers": lambda: accuracy.compare_with_peers(Path("results/benchmarks")),
-        "scaling": speed.scaling,
+        "scaling": scaling.measure,
+        "threads": speed.threads_and_memory,
         "grid": runs.large_grid,
         "vectors": speed.vector_widths,
         "bias": accuracy.particle_bias,

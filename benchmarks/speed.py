@@ -1,30 +1,16 @@
-"""How times grow with the size of the work, and whether the particles' loops use vector instructions."""
+"""How the particles use threads, memory and vector instructions."""
 
-import functools
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-import famc
-from benchmarks.timing import CHANNEL, median_seconds, print_table
+from benchmarks.timing import median_seconds, print_table
 from benchmarks.work import (
-    CAPILLARY,
-    CELL,
-    LINK,
-    PULSE,
-    STEADY,
-    Work,
-    afresh,
     cell_particles,
-    optimum,
     particles,
-    point,
-    response,
     tube_particles,
 )
 
@@ -44,45 +30,7 @@ for kernel in [*loops, tube._bounce, tube._approach, tube._leap]:
     print(name, max(map(int, widths), default=1))"""
 
 
-def scaling() -> None:
-    def rough(pieces: int) -> famc.Drift:
-        return famc.random_drift(2, pieces=pieces, max_speed=5e-5)
-
-    def crowd(count: int) -> Work:
-        """Reflecting beads on a cubic lattice beyond the receiver."""
-        places = 25e-6 * (np.indices((10, 10, 10)).reshape(3, -1).T - [-1, 4.5, 4.5])
-        bodies = [famc.Body(f"b{i}", tuple(place), 5e-6, 0.0) for i, place in enumerate(places[:count])]
-        return particles(10**5, famc.Channel(bodies=tuple(bodies)), STEADY, 1)
-
-    def distances(count: int) -> Work:
-        links = [replace(LINK, channel=replace(CELL, distance=each)) for each in np.linspace(20e-6, 60e-6, count)]
-        return afresh(lambda: [famc.slot_probabilities(each, famc.constant_waveform(each, 25e4)) for each in links])
-
-    sizes: dict[str, tuple[Callable[[int], Work], int]] = {
-        "Particles, the paper's sphere": (particles, 10**6),
-        "Particles, passive": (functools.partial(particles, receiver="passive"), 10**5),
-        "Particles on a cell": (cell_particles, 10**5),
-        "Particles in a capillary": (tube_particles, 10**5),
-        "Bodies, for 10⁵ particles": (crowd, 100),
-        "Drift pieces, for 10⁶ particles": (lambda pieces: particles(drift=rough(pieces)), 100),
-        "Drift pieces, for the solver in 3-D": (lambda pieces: response(CHANNEL, rough(pieces)), 100),
-        "Times of a response on a cell": (functools.partial(response, CELL, PULSE, 2), 200),
-        "Times of a response in a capillary": (functools.partial(response, CAPILLARY.channel, PULSE, 2), 200),
-        "Distances on a cell, under one waveform": (distances, 10),
-        "Memory, of one point": (lambda memory: point(replace(LINK, memory=memory)), 20),
-        "Memory, of an optimal waveform": (lambda memory: optimum(200, replace(LINK, memory=memory)), 3),
-        "Molecules, of one point": (lambda count: point(replace(LINK, molecules=count)), 10**5),
-    }
-    timed = {
-        name: (size, *(median_seconds(work(size * times), 3) for times in (1, 10)))
-        for name, (work, size) in sizes.items()
-    }
-    rows = [
-        [name, f"{size:,}", f"{small:.3g} s", f"{large:.3g} s", f"{large / small:.1f}"]
-        for name, (size, small, large) in timed.items()
-    ]
-    print_table("Ten times the size", ["What grows", "From", "Time", "At ten times", "Ratio"], rows)
-
+def threads_and_memory() -> None:
     gains = [  # In turns, so that a change in the machine's load touches both alike.
         np.median([median_seconds(work(count), 1) / median_seconds(work(count, threads=2), 1) for _ in range(5)])
         for work, count in ((particles, 4 * 10**6), (cell_particles, 2**19), (tube_particles, 2**19))

@@ -111,9 +111,9 @@ def late_pulse() -> Work:
     return afresh(lambda: famc.error_rates(link, famc.slot_probabilities(link, None)))
 
 
-def measured_pulse() -> Work:
-    """From a trace of 1,000 rows, which lasts 100 symbols, to `bep`."""
-    times = np.linspace(0, 50, 1000)
+def measured_pulse(rows: int = 1000) -> Work:
+    """From a trace that lasts 100 symbols, to `bep`."""
+    times = np.linspace(0, 50, rows)
     signal = 0.4 + times**3 * np.exp(-2 * times) + 0.02 * times * np.exp(-times / 5)
 
     def point_on_it() -> object:
@@ -162,31 +162,31 @@ def capillary_fit() -> Work:
     return afresh(lambda: famc.fit(times, signal, guess, flow, free=free))
 
 
-def joint_fit() -> Work:
-    """Three traces of a capillary at three distances: its diffusion and flow, and each one's gain and baseline."""
+def joint_fit(count: int = 3) -> Work:
+    """Traces of a capillary at distances from 1 to 4 cm: its diffusion and flow, and each one's gain and baseline."""
     true = famc.Channel(tube_radius=100e-6, tx_radius=100e-6, rx_radius=500e-6, distance=0.02, diffusion=1.5e-9)
     times = np.arange(1, 301) / 10
     rng = np.random.default_rng(1)
     traces = {}
-    for name, distance in {"near": 10e-3, "middle": 20e-3, "far": 40e-3}.items():
+    for number, distance in enumerate(np.geomspace(10e-3, 40e-3, count)):
         channel = replace(true, distance=distance)
         pulse = famc.impulse_response(channel, famc.constant_drift([2e-3, 0, 0]), times, receiver="passive")
         signal = 0.8 + 12 * pulse.probability + rng.normal(0, 0.02, len(times))
-        traces[name] = {"times": times, "signal": signal, "channel": replace(channel, diffusion=3.75e-9)}
+        traces[f"trace{number}"] = {"times": times, "signal": signal, "channel": replace(channel, diffusion=3.75e-9)}
     flow = famc.constant_drift([1.2e-3, 0, 0])
     free = ["diffusion", "flow_speed"]
     return afresh(lambda: famc.fit_traces(traces, drift=flow, free=free, free_each=["gain", "baseline"]))
 
 
-def pushed_recording() -> Work:
-    """400 bits through 20 cm of a laboratory tube, where each injection pushes the liquid on, which nobody states."""
+def pushed_recording(count: int = 400) -> Work:
+    """Bits through 20 cm of a laboratory tube, where each injection pushes the liquid on, which nobody states."""
     channel = replace(LABORATORY, diffusion=1e-11, tx_profile_a=3, tx_profile_b=4, release_duration=0.2)
     flow = famc.constant_drift([0.046, 0, 0])
     ages = np.linspace(0.02, 40, 1000)
     pulse = famc.impulse_response(channel, flow, ages, receiver="passive").probability
     rng = np.random.default_rng(1)
-    bits = rng.integers(2, size=400)
-    times = np.arange(0, 430, 0.11)
+    bits = rng.integers(2, size=count)
+    times = np.arange(0, count + 30, 0.11)
     unpushed_ages = times[:, None] - 10 - np.flatnonzero(bits)
     injected = np.clip(unpushed_ages / channel.release_duration, 0, 1)
     pushes = injected.sum(axis=1, keepdims=True) - injected.cumsum(axis=1)
