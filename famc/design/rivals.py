@@ -25,6 +25,7 @@ from famc.taps.paths.groups import with_sightings
 from famc.taps.schedule import Schedule, clock_rule
 
 _CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
+_SPANNING_LINKS = 3
 
 
 def plain_push(link: Link, budget: float) -> Waveform:
@@ -38,7 +39,7 @@ def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float])
     budget = options.xi
     period = links[0].symbol_duration
     requested = []
-    for link in links:
+    for link in _few_that_span(links):
         requested += [constant_waveform(link, budget), plain_push(link, budget)]
         requested += [
             mrp_waveform(link, budget, beta=beta, peak_time=peak_time, second_phase=second_phase)
@@ -51,6 +52,15 @@ def rivals(links: Sequence[Link], options: Options, peak_times: Sequence[float])
         requested.append(constant_waveform(links[0], 0))
     played = (_turned_down(as_played(waveform, options), options) for waveform in dict.fromkeys(requested))
     return [waveform for waveform in dict.fromkeys(played) if _meets_limits(waveform, options)]
+
+
+def _few_that_span(links: Sequence[Link]) -> Sequence[Link]:
+    """The first, and some from the quickest to the slowest. Each one's rivals are solved on all the links."""
+    if len(links) <= _SPANNING_LINKS + 1:
+        return links
+    by_time = sorted(links, key=scales.diffusion_peak)
+    places = np.linspace(0, len(links) - 1, _SPANNING_LINKS).round().astype(int)
+    return [links[0], *(by_time[place] for place in places)]
 
 
 def _turned_down(field: Waveform, options: Options) -> Waveform:

@@ -11,6 +11,7 @@ from famc.design.descent import Region, descend
 from famc.design.envelope import log_envelope
 from famc.design.methods import Options
 from famc.design.pieces import Pieces
+from famc.design.rivals import rivals
 from famc.design.sensitivity import Landscape
 
 LINK = famc.Link()
@@ -157,6 +158,14 @@ def test_a_link_without_a_finite_tail_is_refused_and_the_remedy_works():
     with pytest.raises(famc.InputError, match=r"passive receiver has no bep.*objective: bep_exact"):
         famc.optimal_waveform(link, 1e6, zero_mean=True)
     assert famc.optimal_waveform(link, 1e6, zero_mean=True, objective="bep_exact").score < 0.1
+
+
+def test_the_rivals_of_many_links_are_those_of_the_first_the_nearest_the_middle_and_the_farthest():
+    def rivals_at(distances):
+        links = [replace(LINK, channel=famc.Channel(distance=distance * 1e-6)) for distance in distances]
+        return set(rivals(links, Options(xi=2e6), [0.1]))
+
+    assert rivals_at([25, *range(60, 25, -1), *range(20, 25)]) == rivals_at([25, 20, 40, 60]) > rivals_at([25])
 
 
 @pytest.mark.parametrize("across", [[PASSIVE], [famc.Link(symbol_duration=1)], LINK, [30e-6]])
