@@ -11,7 +11,8 @@ from famc.design.offsets import Offsets
 from famc.model.settings import settings_of
 from famc.plots import style
 from famc.plots.labels import Notation
-from famc.plots.rows import Rows, read_rows
+from famc.plots.measures import electrode_notes
+from famc.plots.rows import Rows, read_rows, with_limits_kept
 from famc.plots.scales import as_error_rates
 from famc.plots.sheet import Heading, finish, page_notes
 from famc.plots.waveforms import narrowed
@@ -27,19 +28,20 @@ _LOWEST = -60  # the lowest power of ten on the scale, unless all are lower
 def fragility_figure(page: Page, table: Path, appearance: Appearance) -> Figure:
     """A panel for each receiver, at the most energy and molecules and a central value of any other axis."""
     notation = Notation.of(appearance)
-    rows = read_rows(table, ["quantity", "offset", "log10_bep"])
+    rows = with_limits_kept(read_rows(table, ["quantity", "offset", "log10_bep"]), table)
     receivers = page.receivers
     figure = style.new_figure(appearance.width or (style.PAGE if len(receivers) > 1 else 1.3 * style.COLUMN), 3.0)
     palette = style.Palette(rows.names("method"))
     headings = []
     detectors = []
+    notes = ["Level lines are the designs", "The detector is not told of the offset", *page_notes(page)]
     for receiver, axes in zip(receivers, figure.subplots(1, len(receivers), squeeze=False)[0], strict=True):
         own = narrowed(rows.having("receiver", receiver), ())
         detectors += own.detectors
         headings.append(_draw_panel(axes, own, receiver, palette, notation))
         _frame(axes, own, notation)
-    notes = ["Level lines are the designs", "The detector is not told of the offset", *page_notes(page)]
-    finish(figure, headings, appearance, len(receivers), notes, detectors=detectors)
+        notes += electrode_notes(own, notation)
+    finish(figure, headings, appearance, len(receivers), list(dict.fromkeys(notes)), detectors=detectors)
     return figure
 
 

@@ -175,6 +175,27 @@ def read_panels(path: Path, panels: Sequence[Panel], results: Collection[str] | 
     return read_rows(path, results, lambda rows: np.any([rows.in_panel(panel) for panel in panels], axis=0))
 
 
+def with_limits_kept(rows: Rows, path: Path) -> Rows:
+    """Rows of the table at `path`, with the column `within_limits` of the summary beside it if there are electrodes."""
+    if not rows.parameters.get("electrodes"):
+        return rows
+    summary = path.with_name("summary.parquet")
+    if not summary.exists():
+        raise InputError(f"{summary} is missing, and it says which designs keep the electrodes' limits; finish its run")
+    beyond = read_rows(summary, ["within_limits"], keep=lambda part: part["within_limits"] == 0)
+    is_stream = "ber" in rows.columns  # Its detectors are its own, and not those of the designs.
+    axes = [axis for axis in rows.axes if not (is_stream and axis == "detector")]
+    keys = ["receiver", "method", *(AXES[axis].column for axis in axes)]
+    shared = [key for key in keys if key in rows.columns and key in beyond.columns]
+
+    def designs(own: Rows) -> list[str]:
+        """As text, in which NaN equals itself."""
+        return [repr(design) for design in zip(*(own[key].tolist() for key in shared), strict=True)]
+
+    is_kept = ~np.isin(designs(rows), designs(beyond))
+    return Rows({**rows.columns, "within_limits": is_kept.astype(float)}, rows.parameters)
+
+
 def _with_numbered_words(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     """As a grid has them. Any detector of a bit stream but the fixed threshold stands at the first choice."""
     if "detector" in columns:

@@ -17,7 +17,7 @@ from famc.plots.columns import ColumnWriter, axis_of
 from famc.plots.labels import Notation, plain
 from famc.plots.markup import Column, csv_table, latex_table, markdown_table
 from famc.plots.measures import code_notes, electrode_notes, target_note
-from famc.plots.rows import LABELS, STREAM_DETECTOR, Rows, read_rows
+from famc.plots.rows import LABELS, STREAM_DETECTOR, Rows, read_rows, with_limits_kept
 from famc.study.axes import AXES, axes_among
 from famc.study.detector_words import detector_note
 
@@ -67,8 +67,8 @@ def format_table(root: Path, sweep: str, choices: TableChoices) -> str:
         schema = file.schema_arrow
     chosen = _chosen_columns(choices, schema.names, parameters)
     rows = _chosen_rows(path, chosen, choices.where, schema.names)
-    if parameters.get("electrodes") and choices.table not in ("summary", "limits"):
-        rows = _with_limits_kept(rows, path.with_name("summary.parquet"))
+    if choices.table not in ("summary", "limits"):
+        rows = with_limits_kept(rows, path)
     appearance = saved_appearance(root, path.parent, parameters).with_choices({"labels": choices.labels}, parameters)
     notation = Notation(appearance.units, appearance.labels, longest_name=None)
     counts = [field.name for field in schema if pa.types.is_integer(field.type)]
@@ -144,21 +144,6 @@ def _chosen_rows(path: Path, chosen: Sequence[str], where: Mapping[str, Any] | N
             f"method=mrp, or open {path.with_suffix('.csv').name} for them all"
         )
     return rows
-
-
-def _with_limits_kept(rows: Rows, summary: Path) -> Rows:
-    """With the column `within_limits`, which only the `summary` has."""
-    if not summary.exists():
-        raise InputError(f"{summary} is missing, and it says which designs keep the electrodes' limits; finish its run")
-    beyond = read_rows(summary, ["within_limits"], keep=lambda part: part["within_limits"] == 0)
-    shared = [key for key in _keys(rows) if key in beyond.columns and key != "model"]
-
-    def designs(own: Rows) -> list[str]:
-        """As text, in which NaN equals itself."""
-        return [repr(design) for design in zip(*(own[key].tolist() for key in shared), strict=True)]
-
-    is_kept = ~np.isin(designs(rows), designs(beyond))
-    return Rows({**rows.columns, "within_limits": is_kept.astype(float)}, rows.parameters)
 
 
 def _matches(rows: Rows, column: str, wanted: Any) -> Any:

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from famc.core.arrays import Floats
 from famc.plots import style
 from famc.plots.labels import Notation
-from famc.plots.rows import Rows, read_rows
+from famc.plots.measures import electrode_notes
+from famc.plots.rows import Rows, read_rows, with_limits_kept
 from famc.plots.scales import as_error_rates, tick_logarithmic
 from famc.plots.sheet import Heading, finish, page_notes
 from famc.plots.strokes import RING
@@ -34,7 +35,7 @@ _BAND_ALPHA = 0.22
 @style.styled
 def uncertainty_figure(page: Page, ranges: Path, ranking: Path, appearance: Appearance) -> Figure:
     """For each receiver and detector, the bands along the longest axis, and next to them the ranking at one point."""
-    rows = read_rows(ranges, [*_RATES, *_CODED_RATES, *_MISSING])
+    rows = with_limits_kept(read_rows(ranges, [*_RATES, *_CODED_RATES, *_MISSING]), ranges)
     costs = read_rows(ranking, ["quantity", "source", "log10_factor"])
     notation = Notation.of(appearance)
     panels = list(_panels(rows, page.receivers))
@@ -45,6 +46,7 @@ def uncertainty_figure(page: Page, ranges: Path, ranking: Path, appearance: Appe
     grid = figure.subplots(down, across, squeeze=False, width_ratios=[3, 2][:across]).reshape(-1, 2)
     palette = style.Palette(rows.names("method"))
     headings = []
+    unplayable = []
     for (receiver, detector, of_all_codes), (left, right) in zip(panels, grid, strict=True):
         own, rate_title = _of_surest_code(of_all_codes, notation)
         axis = _longest_axis(own)
@@ -55,6 +57,7 @@ def uncertainty_figure(page: Page, ranges: Path, ranking: Path, appearance: Appe
         names = {method: notation.method(receiver, method, shown.held.get("xi") != 0) for method in methods}
         _draw_bands(left, shown, axis, looks, names, notation)
         left.set_ylabel(rate_title)
+        unplayable += electrode_notes(shown, notation)
         _draw_ranking(right, costs.having("receiver", receiver).at(point), looks)
 
         curves = {names[method]: look for method, look in looks.items()}
@@ -66,6 +69,7 @@ def uncertainty_figure(page: Page, ranges: Path, ranking: Path, appearance: Appe
         notes.append("Bars are those of a code symbol")
     if any(np.nansum(rows[column]) for column in _MISSING):
         notes.append("Some draws have no BEP, and uncertainty.csv counts them")
+    notes += dict.fromkeys(unplayable)
     detectors = rows.detectors if len(rows.detectors) == 1 else ()
     finish(figure, headings, appearance, across, [*notes, *page_notes(page)], detectors=detectors)
     return figure

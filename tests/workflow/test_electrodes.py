@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import famc
 from famc.cli import main
@@ -36,6 +37,24 @@ sweeps:
     methods: mrp
     find: {smallest: symbol_duration, bep: 1e-4}
 """
+
+
+def test_the_figures_of_offsets_and_of_draws_name_a_design_that_cannot_be_played(tmp_path):
+    config = """sweeps:
+      held:
+        electrodes: {gap: 1 mm, conductivity: 1.5 S/m, capacitance: 5 mF/cm^2, max_charge: 0.1 mC/cm^2}
+        xi: 25 V^2*s/cm^2
+        receivers: passive
+        methods: [no_drift, mrp]
+        fragility: {timing: 10 ms}
+        uncertainty: {distance: 0.05, draws: 16}
+    """
+    project = Project(tmp_path).configure(config)
+    project.run("bep", "fragility", "uncertainty")
+    for kind in ("fragility", "uncertainty"):
+        figure = famc.Results(project.results).plot("held", figure=kind)
+        words = " ".join(text.get_text() for text in figure.findobj(Text)).replace("\n", " ")
+        assert "exceed the electrodes' limits: MSP" in words
 
 
 def test_a_sweep_through_electrodes(tmp_path, capsys):
