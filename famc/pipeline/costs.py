@@ -175,6 +175,6 @@ def _path_seconds(recipe: Recipe, at: _Sample) -> Any:
         return 0.0
     has_lag = at["sensor_lag"] > 0
     are_walked = receiver.binds or at.channel.geometry.has_neighbours
-    per_source = 0.15 if are_walked else 0.018 * _factor(has_lag, 3)
+    per_source = 0.04 if are_walked else 0.009 * _factor(has_lag, 2.2)
     per_source = per_source * at["samples"] ** 0.25 * _factor(at["clock_error"] > 0, 1.5)
     return np.where(has_lag | (at["samples"] > 1), per_source, 0) * (1 + len(recipe.interferers))

@@ -27,6 +27,8 @@ STICKY = {"binding_rate": 1e-4, "unbinding_rate": 15}
 TUBE = {"tube_radius": 2e-5, "tx_radius": 2e-5, "distance": 6e-5}
 LABORATORY = {"tube_radius": 1e-3, "tx_radius": 1e-3, "distance": 0.1, "rx_radius": 0.01}
 NEIGHBOURS = {"wall_distance": 11e-6, "bodies": (famc.Body("sink", (0, 17e-6, 0), 6e-6),)}
+TURNING = famc.PeriodicDrift(famc.PiecewiseDrift([0, 0.04], [[5e-4, 0, 0], [-3e-4, 0, 0]]), 0.08)
+PULSING = famc.CosineFlow(peak=3e-4, period=0.1)
 LINKS = {
     "decay": link(channel={"degradation": 8}, **WINDOW),
     "slow ball in a flow": link(1e-4, channel={"release_duration": 0.1, "tx_radius": 4e-6}, **WINDOW),
@@ -39,6 +41,10 @@ LINKS = {
     "wall with a lag": link(channel={"wall_distance": 11e-6, "degradation": 4}, **LAG),
     "reversible": link(receiver="reversible", channel=STICKY | {"degradation": 5}, **WINDOW),
     "reversible, no slip": link(2e-4, "reversible", STICKY | {"no_slip": True}, **LAG),
+    "lag in a turning flow": replace(link(sensor_lag=0.02, **WINDOW), flow=TURNING),
+    "slow release in a pulsing flow": replace(link(channel={"release_duration": 0.1}, **LAG), flow=PULSING),
+    "reversible in a turning flow": replace(link(0, "reversible", STICKY, **WINDOW), flow=TURNING),
+    "wall in a pulsing flow": replace(link(channel={"wall_distance": 11e-6}, **WINDOW), flow=PULSING),
 }
 
 
@@ -50,8 +56,8 @@ def released(channel, ions, rng):
     return places
 
 
-def velocity(link, places):
-    flow = link.flow.velocity(0.0)[:, None]
+def velocity(link, places, time):
+    flow = link.flow.velocity(time)[:, None]
     if link.channel.tube_radius:
         return flow * 2 * (1 - (places[1] ** 2 + places[2] ** 2) / link.channel.tube_radius**2)
     if link.channel.no_slip:
@@ -75,7 +81,7 @@ def walk(link, ions=20_000, step=5e-4):
     for number in range(1, round(link.readout.times[-1] / step) + 1):
         free = (births < (number - 0.5) * step) & ~bound
         noise = math.sqrt(2 * DIFFUSION * step) * rng.standard_normal(places.shape, np.float32)
-        places += free * (velocity(link, places) * step + noise)
+        places += free * (velocity(link, places, (number - 0.5) * step) * step + noise)
         if channel.degradation:
             alive &= ~free | (rng.random(ions) > channel.degradation * step)
         if channel.wall_distance:
@@ -157,7 +163,8 @@ def test_a_reversible_receiver_follows_a_markov_chain_however_weakly_it_binds(bi
     assert shares @ (1 / sums).mean(axis=1) / shares.sum() == pytest.approx(ever_seen, rel=error)
 
 
-def test_thirty_two_samples_see_as_few_ions_as_a_walk_does():
+def test_thirty_two_samples_see_as_few_ions_as_a_walk_does(monkeypatch):
+    monkeypatch.setattr(groups, "PATHS", 8 * groups.PATHS)  # The usual number leaves a standard error of 1.4%.
     many = link(channel={"distance": 30e-6, "degradation": 8}, samples=32, window_length=0.4)
     shares, sums, _ = own_paths(many)
     walked = walk(replace(many, channel=replace(many.channel, degradation=0)), ions=200_000, step=0.0125)

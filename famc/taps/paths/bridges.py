@@ -2,123 +2,113 @@
 
 An ion's place is Gaussian about a known course. So its place at the moment when it is seen can be drawn within the
 receiver, however rare that is. A Brownian bridge leads from its birth to there, and a free walk leads on.
-Lengths are in receiver radii, and times in s.
+Lengths are in r, and times in r²/D.
 """
 
 import math
-from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
-from famc.core.arrays import Flags, Floats, Ints, lengths
+from famc.core.arrays import Floats, Ints, lengths
 from famc.core.panels import FORGOTTEN
+from famc.model.drift import Advanced
 from famc.montecarlo.emission import draw_in_ball
-from famc.taps.paths.cases import Case, Paths, resample
-from famc.taps.paths.shear import Shear, draw_shear
-from famc.taps.paths.visits import is_inside, through_sensor
+from famc.taps.paths.cases import Case, Paths
+from famc.taps.paths.chance import resample
+from famc.taps.paths.sensor import Sensor, sensor_of
+from famc.taps.paths.shear import draw_shear
+from famc.taps.paths.tracks import Track, track_of
+from famc.taps.paths.visits import Course, Ions, Nodes, follow, place_inside
 
 _CANDIDATES = (2, 12, 48)  # for each path; the next is tried if too few of them count
 _SHEARED_IONS = 4  # for each path
 _NEAR_NODES = 20  # on either side of the moment at which an ion is seen
 _SENSOR_NODES = 32  # over all the samples
+_NODE_SHIFTS = 31  # sets of nodes, which lie evenly between each other
+_DISPLACEMENT_ERROR = 1e-3  # of a smooth drift that is cut into pieces
 _QUADRATURE_BIAS = 0.01
 _SHEAR_BIAS = 0.02
-
-
-@dataclass(frozen=True)
-class Ions:
-    """Ions that are born at `birth` and `origin`, and are in the receiver at the time `seen`.
-
-    Diffusion has then taken them by `detour` from their course. In a tube, `wanderer` is their number in the `Shear`.
-    """
-
-    birth: Floats
-    origin: Floats
-    seen: Floats
-    detour: Floats
-    wanderer: Ints
-
-    def take(self, indices: Ints) -> "Ions":
-        return Ions(*(getattr(self, column.name)[indices] for column in fields(self)))
 
 
 def draw_bridges(case: Case, paths: int, rng: np.random.Generator) -> Paths:
     """So many `paths` for each anchor."""
     samples = len(case.ages)
+    sensor = sensor_of(case)
     shear = draw_shear(case, _SHEARED_IONS * paths * samples, rng)
-    anchors = np.flatnonzero(np.array(case.ages) > 0)
-    ions, origins = _seen_ions(case, shear, anchors, paths, rng)
-    drawn = _lagged_readings(case, shear, ions, rng) if case.lag else _instant_readings(case, shear, ions, rng)
+    course = Course(_track(case), shear, case.channel.geometry.dimensions == 1)
+    first_anchor = np.searchsorted(sensor.ages, 0, side="right")
+    ions, origins = _seen_ions(case, course, sensor, sensor.ages[first_anchor:], paths, rng)
 
     readings = np.zeros((samples, paths, samples), np.float32)
-    readings[anchors] = drawn.reshape(len(anchors), paths, samples)
-    if not case.lag:  # Rounding must not take an ion out of the receiver in which it was put.
-        readings[anchors, :, anchors] = 1
+    deaths = _draw_deaths(case, ions, rng)
+    nodes = _nodes(case, sensor, course.track, rng)
+    crossings = np.empty(2 * (nodes.times.shape[1] + nodes.offsets.shape[1]))
+    follow(course, ions, deaths, nodes, sensor, crossings, readings[first_anchor:].reshape(-1, samples), rng)
+    is_sheared = bool(shear.births.size)
     family = np.zeros((samples, paths), np.int64)
-    family[anchors] = (ions.wanderer if shear else origins).reshape(len(anchors), paths)
-    return Paths(readings, family, _QUADRATURE_BIAS * bool(case.lag) + _SHEAR_BIAS * bool(shear))
+    family[first_anchor:] = (ions.wanderer if is_sheared else origins).reshape(-1, paths)
+    return Paths(readings, family, _QUADRATURE_BIAS * bool(case.lag) + _SHEAR_BIAS * is_sheared)
+
+
+def _track(case: Case) -> Track:
+    """It holds while ions are born, at the samples, and for as long before them as the sensor remembers."""
+    channel = case.channel
+    tolerance = _DISPLACEMENT_ERROR * channel.rx_radius
+    end = case.ages[-1]
+    edges = [np.maximum([0, *case.ages], 0)]
+    if channel.release_duration:
+        edges.append(case.drift.pieces(min(channel.release_duration, end), tolerance))
+    if case.lag:
+        start = max(case.ages[0] - FORGOTTEN * case.lag, 0)
+        edges.append(start + Advanced(case.drift, start).pieces(end - start, tolerance))
+    return track_of(case.drift, np.unique(np.concatenate(edges)), channel)
 
 
 def _seen_ions(
-    case: Case, shear: Shear | None, anchors: Ints, paths: int, rng: np.random.Generator
+    case: Case, course: Course, sensor: Sensor, anchor_ages: Floats, paths: int, rng: np.random.Generator
 ) -> tuple[Ions, Ints]:
     """Ions for each anchor in turn, by importance resampling, and the number of the candidate that each one is."""
+    anchors = len(anchor_ages)
     # Without a lag, more candidates would only meet the same sheared ions again.
     for factor in _CANDIDATES if case.lag else _CANDIDATES[:2]:
         count = factor * paths
-        candidates, log_weights = _candidates(case, shear, np.repeat(np.array(case.ages)[anchors], count), rng)
-        log_weights = log_weights.reshape(len(anchors), count)
-        weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-        effective = weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)
-        shares = np.exp(log_weights - log_weights.max()).sum(axis=1)
-        if np.average(effective, weights=shares) > paths / 2:
+        candidates, log_weights = _candidates(case, course, np.repeat(anchor_ages, count), sensor.lag, rng)
+        log_weights = log_weights.reshape(anchors, count)
+        log_largest = log_weights.max(axis=1)
+        weights = np.exp(log_weights - log_largest[:, None])
+        totals = weights.sum(axis=1)
+        effective = totals**2 / (weights**2).sum(axis=1)
+        shares = totals * np.exp(log_largest - log_largest.max())
+        if effective @ shares > shares.sum() * paths / 2:
             break
-    chosen = np.concatenate([row * count + resample(weights[row], paths, rng) for row in range(len(anchors))])
-    return candidates.take(chosen), chosen
+    chosen = (resample(weights, paths, rng) + count * np.arange(anchors)[:, None]).ravel()
+    return Ions(*(column.take(chosen, axis=0) for column in candidates)), chosen
 
 
-def _candidates(case: Case, shear: Shear | None, read_at: Floats, rng: np.random.Generator) -> tuple[Ions, Floats]:
+def _candidates(
+    case: Case, course: Course, read_at: Floats, lag: float, rng: np.random.Generator
+) -> tuple[Ions, Floats]:
     """An ion in the receiver for each time of reading, and the logarithm of its importance weight."""
     channel = case.channel
     count = len(read_at)
-    seen, log_weights = _draw_seen(read_at, case.lag, rng)
-    if shear:
-        wanderer = rng.integers(len(shear.births), size=count)
-        birth = shear.births[wanderer]
+    seen, log_weights = _draw_seen(read_at, lag, rng)
+    wanderer = np.zeros(count, np.int64)
+    birth = np.zeros(count)
+    if course.shear.births.size:
+        wanderer = rng.integers(len(course.shear.births), size=count)
+        birth = course.shear.births[wanderer]
         log_weights -= 1e30 * (birth >= seen)
         birth = np.where(birth < seen, birth, 0)
-    else:
-        wanderer = np.zeros(count, np.int64)
-        latest_birth = np.minimum(channel.release_duration, seen)
+    elif channel.release_duration:
+        latest_birth = np.minimum(channel.release_duration / channel.diffusion_time, seen)
         birth = latest_birth * rng.random(count)
-        log_weights += np.log(latest_birth) if channel.release_duration else 0
-    origin = draw_in_ball(channel, rng, count) if channel.geometry.has_surface else np.zeros((count, 3))
-    origin[:, 0] -= channel.distance
-    origin = ((origin - case.drift.displacement(birth)) / channel.rx_radius)[:, : _dimensions(case)]
+        log_weights += np.log(latest_birth)
+    origin = np.zeros((count, 3)) if course.is_in_tube else draw_in_ball(channel, rng, count) / channel.rx_radius
+    origin[:, 0] -= channel.distance / channel.rx_radius
 
-    centre = origin + _course(case, shear, wanderer, seen)
-    spread = np.sqrt(2 * (seen - birth) / channel.diffusion_time)
-    place, log_chance = _draw_inside(centre, spread, rng)
-    log_weights += log_chance - channel.degradation * (seen - birth)
-    return Ions(birth, origin, seen, place - centre, wanderer), log_weights
-
-
-def _dimensions(case: Case) -> int:
-    """A tube's receiver fills the cross-section, so only the place along it counts."""
-    return case.channel.geometry.dimensions
-
-
-def _course(case: Case, shear: Shear | None, wanderer: Ints, times: Floats) -> Floats:
-    """How far the drift has carried ions by these `times`, with the coordinates on a last axis."""
-    axes = slice(_dimensions(case))
-    if case.drift.repeats_after == 0:
-        carried = np.stack([speed * times for speed in case.drift.velocity(0.0)[axes]], axis=-1)
-    else:
-        carried = case.drift.displacement(times)[..., axes]
-    if shear:
-        carried = carried + shear.lead(wanderer, times)[..., None]
-    return carried / case.channel.rx_radius
+    ions = Ions(birth, origin, seen, np.empty((count, 3)), wanderer)
+    place_inside(course, ions, log_weights, rng)
+    return ions, log_weights - channel.degradation * channel.diffusion_time * (seen - birth)
 
 
 def _draw_seen(read_at: Floats, lag: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -131,82 +121,41 @@ def _draw_seen(read_at: Floats, lag: float, rng: np.random.Generator) -> tuple[F
         return read_at, np.zeros(count)
     span = np.minimum(read_at / lag, FORGOTTEN)
     mass = -np.expm1(-span)
-    uniform = rng.random(count)
-    delay = np.where(np.arange(count) % 2, uniform * span, -np.log1p(-uniform * mass))
-    density = np.exp(-delay) / mass + 1 / span
-    return np.maximum(read_at - lag * delay, 1e-12 * read_at), -delay - np.log(density)
-
-
-def _draw_inside(centre: Floats, spread: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Places in the unit ball, or in [-1, 1], whose weights make them Gaussian; and the weights' logarithms.
-
-    The height toward the `centre` is a truncated normal, and the distance from that axis a truncated Rayleigh variate.
-    """
-    count, dimensions = centre.shape
-    distance = np.maximum(np.linalg.norm(centre, axis=1), 1e-300)
-    axis = centre / distance[:, None]
-    log_below_top = log_ndtr((1 - distance) / spread)
-    between = np.maximum(-np.expm1(log_ndtr((-1 - distance) / spread) - log_below_top), 1e-300)
-    height = distance + spread * ndtri_exp(log_below_top + np.log1p(-between * rng.random(count)))
-    height = np.clip(height, -1, 1)  # against rounding, far out in the Gaussian's tail
-    place = height[:, None] * axis
-    log_chance = log_below_top + np.log(between)
-    if dimensions == 1:
-        return place, log_chance
-
-    in_disc = np.maximum(-np.expm1(-(1 - height**2) / (2 * spread**2)), 1e-300)
-    aside = spread * np.sqrt(-2 * np.log1p(-in_disc * rng.random(count)))
-    direction = rng.standard_normal((count, 3))
-    direction -= np.einsum("ij,ij->i", direction, axis)[:, None] * axis
-    return place + (aside / lengths(direction))[:, None] * direction, log_chance + np.log(in_disc)
-
-
-def _inside(case: Case, shear: Shear | None, ions: Ions, times: Floats, rng: np.random.Generator) -> Flags:
-    """Whether each ion is in the receiver at increasing `times` [ion or 1, node], of which one is when it was seen."""
-    unit = case.channel.diffusion_time
-    lived = np.maximum(times - ions.birth[:, None], 0) / unit
-    course = np.ascontiguousarray(_course(case, shear, ions.wanderer[:, None], np.maximum(times, 0)))
-    return is_inside(lived, (ions.seen - ions.birth) / unit, ions.origin, course, ions.detour, rng)
+    delay = rng.random(count)
+    delay[::2] = -np.log1p(-delay[::2] * mass[::2])
+    delay[1::2] *= span[1::2]
+    return np.maximum(read_at - lag * delay, 1e-12 * read_at), -np.log(1 / mass + np.exp(delay) / span)
 
 
 def _draw_deaths(case: Case, ions: Ions, rng: np.random.Generator) -> Floats:
     """Decay has no memory, so an ion's life starts afresh when it is seen."""
-    if not case.channel.degradation:
+    rate = case.channel.degradation * case.channel.diffusion_time
+    if not rate:
         return np.full(len(ions.seen), np.inf)
-    return ions.seen + rng.standard_exponential(len(ions.seen)) / case.channel.degradation
+    return ions.seen + rng.standard_exponential(len(ions.seen)) / rate
 
 
-def _instant_readings(case: Case, shear: Shear | None, ions: Ions, rng: np.random.Generator) -> Floats:
-    ages = np.array([case.ages])
-    inside = _inside(case, shear, ions, ages, rng)
-    alive = ages <= _draw_deaths(case, ions, rng)[:, None]
-    return (inside & alive).astype(float)
-
-
-def _lagged_readings(case: Case, shear: Shear | None, ions: Ions, rng: np.random.Generator) -> Floats:
-    nodes = _nodes(case, ions, rng)
-    inside = _inside(case, shear, ions, nodes, rng)
-    deaths = _draw_deaths(case, ions, rng)
-    readings = through_sensor(nodes, inside, ions.birth, deaths, np.array(case.ages), float(case.lag))
-    return np.clip(readings, 0, 1)  # against rounding
-
-
-def _nodes(case: Case, ions: Ions, rng: np.random.Generator) -> Floats:
-    """Increasing times [ion, node], which crowd round the moment when the ion is seen, and just before each sample."""
-    count = len(ions.seen)
-    ages = np.array(case.ages)
-    speed = max(2, *case.channel.geometry.flow_factors) * case.drift.peak_speed(ages[-1])  # as on a tube's axis
-    stay = 1 / (1 / case.channel.diffusion_time + speed / case.channel.rx_radius + case.channel.degradation)
-    longest = min(ages[-1], ages[-1] - ages[0] + 5 * case.lag)
-    shortest = min(stay, case.lag, longest) / 100
-    shift = rng.random((count, 1))
-    ratio = (longest / shortest) ** (1 / _NEAR_NODES)
-    offsets = shortest * ratio**shift * ratio ** np.arange(_NEAR_NODES)
+def _nodes(case: Case, sensor: Sensor, track: Track, rng: np.random.Generator) -> Nodes:
+    """The samples, or with a lag, times that crowd just before each and round the moment when an ion is seen."""
+    ages = sensor.ages
+    if not case.lag:
+        return _between_infinities(ages[None], np.empty((1, 0)), forgotten=0.0)
+    channel = case.channel
+    speed = max(2, *channel.geometry.flow_factors) * lengths(track.velocities).max()  # as on a tube's axis
+    stay = 1 / (1 + speed + channel.degradation * channel.diffusion_time)
+    longest = min(ages[-1], ages[-1] - ages[0] + 5 * sensor.lag)
+    shortest = min(stay, sensor.lag, longest) / 100
+    shift = (np.arange(_NODE_SHIFTS)[:, None] + rng.random()) / _NODE_SHIFTS
+    offsets = shortest * (longest / shortest) ** ((np.arange(_NEAR_NODES) + shift) / _NEAR_NODES)
 
     per_sample = math.ceil(_SENSOR_NODES / len(ages))
-    remembered = -np.expm1(-np.diff(np.maximum(ages, 0), prepend=0) / case.lag)
-    quantiles = (np.arange(per_sample) + shift)[:, None, :] / per_sample
-    before_samples = ages[:, None] + case.lag * np.log1p(-remembered[:, None] * quantiles)
-    seen = ions.seen[:, None]
-    nodes = np.hstack([seen - offsets, seen, seen + offsets, before_samples.reshape(count, -1)])
-    return np.sort(np.clip(nodes, 0, ages[-1]), axis=1)
+    remembered = -np.expm1(-np.diff(np.maximum(ages, 0), prepend=0) / sensor.lag)
+    quantiles = (np.arange(per_sample)[::-1] + shift)[:, None, :] / per_sample
+    before_samples = ages[:, None] + sensor.lag * np.log1p(-remembered[:, None] * quantiles)
+    times = np.hstack([before_samples.reshape(_NODE_SHIFTS, -1), np.full_like(shift, ages[-1])])
+    return _between_infinities(times, offsets, forgotten=ages[0] - FORGOTTEN * sensor.lag)
+
+
+def _between_infinities(times: Floats, offsets: Floats, forgotten: float) -> Nodes:
+    endless = np.full((len(times), 1), np.inf)
+    return Nodes(np.hstack([-endless, times, endless]), np.hstack([offsets, endless]), float(forgotten), times[0, -1])

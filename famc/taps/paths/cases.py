@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Ints
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
@@ -38,11 +38,3 @@ class Paths:
     readings: Singles
     family: Ints
     bias: float
-
-
-def resample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """`count` indices, each with a chance in proportion to its weight, by systematic resampling (Kitagawa, 1996)."""
-    cumulative = np.cumsum(weights, dtype=np.float64)
-    # Even marks are laid over the cumulative weights, and each index is taken once for each mark in its stretch.
-    marks_passed = (cumulative / cumulative[-1] * count + rng.uniform(1e-6, 1 - 1e-6)).astype(np.int64)
-    return np.cumsum(np.bincount(marks_passed, minlength=count + 1)[:count])

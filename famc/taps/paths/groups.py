@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from famc.cir.interface import BASIC_SETTINGS, SURFACE_SETTINGS
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.model.channel import Channel
+from famc.model.drift import Drift
 from famc.model.geometry import TUBE_SIZES
 from famc.model.readings import Taps
 from famc.model.receivers import Receiver
@@ -17,7 +19,8 @@ from famc.model.sightings import Sightings
 from famc.model.source import Source
 from famc.model.waveform import Waveform
 from famc.taps.paths.bridges import draw_bridges
-from famc.taps.paths.cases import Case, Paths, Singles, resample
+from famc.taps.paths.cases import Case, Paths, Singles
+from famc.taps.paths.chance import resample
 from famc.taps.paths.walks import draw_walks
 from famc.taps.schedule import Clock
 
@@ -53,12 +56,13 @@ def with_sightings(taps: Taps, source: Source, waveform: Waveform, clock: Clock)
     by_bin = masses.sum(axis=(0, 1, 2))
     groups = _group_bins(by_bin, taps.own)
     signals = np.bincount(groups, by_bin)
+    drift_at = functools.cache(lambda phase: source.drift(waveform, phase))
     readings = []
     errors = []
     for group, signal in enumerate(signals):
         cells = _typical_cells(masses * (groups == group))
         paths = PATHS if signal >= _FAINT * signals.max() or group == groups[taps.own] else PATHS // 4
-        cases = [_case(source, waveform, clock, taps, cell) for cell in cells]
+        cases = [_case(source, waveform, drift_at, clock, taps, cell) for cell in cells]
         per_anchor = math.ceil(paths / (source.link.samples * max(len(cases), 1)))
         drawn = [_draw(case, per_anchor, number) for number, case in enumerate(cases)]
         shares = [masses[offset, :, phase, bin_] for offset, phase, bin_ in cells]
@@ -107,7 +111,14 @@ def _typical_cells(masses: Floats) -> list[tuple[int, int, int]]:
     return cells
 
 
-def _case(source: Source, waveform: Waveform, clock: Clock, taps: Taps, cell: tuple[int, int, int]) -> Case:
+def _case(
+    source: Source,
+    waveform: Waveform,
+    drift_at: Callable[[float], Drift],
+    clock: Clock,
+    taps: Taps,
+    cell: tuple[int, int, int],
+) -> Case:
     link = source.link
     offset, phase_number, bin_ = cell
     phase = phase_number / taps.shares.shape[2]
@@ -117,8 +128,7 @@ def _case(source: Source, waveform: Waveform, clock: Clock, taps: Taps, cell: tu
     slot = min(slot, max(largest, taps.own) + oldest)
     ages = source.ages(np.array([slot]))[0] + clock.offsets[offset]
     drift_key = link.flow, waveform, phase, source.axes, source.delay
-    drift = source.drift(waveform, phase)
-    return Case(source.channel, link.counter, tuple(ages.tolist()), link.sensor_lag, drift, drift_key)
+    return Case(source.channel, link.counter, tuple(ages.tolist()), link.sensor_lag, drift_at(phase), drift_key)
 
 
 def forget() -> None:
@@ -146,7 +156,9 @@ def _pool(drawn: list[Paths], shares: list[Floats], signal: Floats) -> tuple[Sin
     """
     samples = len(signal)
     per_anchor = math.ceil(PATHS / samples)
-    pooled = np.repeat(np.eye(samples, dtype=np.float32)[:, None], per_anchor, axis=1)
+    pooled = np.zeros((samples, per_anchor, samples), np.float32)
+    own_readings = np.einsum("apa->ap", pooled)  # a view
+    own_readings[:] = 1
     if not drawn:
         return pooled, 0.0
     # [case, anchor]
@@ -154,11 +166,11 @@ def _pool(drawn: list[Paths], shares: list[Floats], signal: Floats) -> tuple[Sin
     weights *= np.array([paths.readings.any(axis=(1, 2)) for paths in drawn])
     has_paths = weights.any(axis=0)
     readings = np.concatenate([paths.readings for paths in drawn], axis=1)
-    rng = np.random.default_rng(_SEED)
-    for anchor in np.flatnonzero(has_paths):
-        chosen = resample(np.repeat(weights[:, anchor], drawn[0].readings.shape[1]), per_anchor, rng)
-        pooled[anchor] = readings[anchor, chosen]
-        pooled[anchor, :, anchor] = np.maximum(pooled[anchor, :, anchor], _LEAST_READING)
+    path_weights = np.repeat(weights.T[has_paths], drawn[0].readings.shape[1], axis=1)
+    chosen = resample(np.ascontiguousarray(path_weights), per_anchor, np.random.default_rng(_SEED))
+    rows = chosen + readings.shape[1] * np.flatnonzero(has_paths)[:, None]
+    pooled[has_paths] = readings.reshape(-1, samples).take(rows, axis=0)
+    np.maximum(own_readings, _LEAST_READING, out=own_readings)
     unknown = max(samples - 1, 1) * float(signal[~has_paths].sum() / signal.sum())
     return pooled, unknown + _error(drawn, weights)
 
@@ -176,11 +188,11 @@ def _error(drawn: list[Paths], weights: Floats) -> float:
 
 def _summed_reading(paths: Paths, anchor_weights: Floats) -> tuple[float, float]:
     """The mean of a path's summed readings, and that mean's variance, with each family as one independent draw."""
-    sums = paths.readings.sum(axis=2, dtype=np.float64)
-    weights = np.broadcast_to(anchor_weights[:, None] / (anchor_weights.sum() * sums.shape[1]), sums.shape)
-    mean = float((weights * sums).sum())
-    family = np.unique(paths.family.ravel(), return_inverse=True)[1]
-    deviations = np.bincount(family, (weights * (sums - mean)).ravel())
+    sums = paths.readings @ np.ones(paths.readings.shape[2])
+    weights = np.repeat(anchor_weights / (anchor_weights.sum() * sums.shape[1]), sums.shape[1])
+    mean = float(weights @ sums.ravel())
+    family = paths.family.ravel()
+    deviations = np.bincount(family, weights * (sums.ravel() - mean))
     # A few families cannot show their own scatter, so the largest one may be wholly wrong.
-    largest = np.bincount(family, weights.ravel()).max()
+    largest = np.bincount(family, weights).max()
     return mean, float(deviations @ deviations + (largest * mean) ** 2)

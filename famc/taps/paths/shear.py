@@ -1,16 +1,17 @@
 """How far a tube's flow carries single ions beyond its mean, as they wander between its streamlines."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Floats
 from famc.core.panels import FORGOTTEN
 from famc.model import duct
 from famc.model.channel import Channel
 from famc.model.geometry import Rectangle
 from famc.montecarlo.emission import draw_in_disc
 from famc.taps.paths.cases import Case
+from famc.taps.paths.tracks import Pieces, pieces_of
 
 _STEPS = 48  # before the samples, and again among them
 # An ion forgets its speed at this rate, in D/R². It is the rate that gives Taylor's dispersion, R²v²/48D.
@@ -19,20 +20,15 @@ _MIXED = 4  # mixing times, after which an ion is anywhere in the cross-section
 _CELLS = 48  # of a rectangle's table of speeds, per unit of length
 
 
-@dataclass(frozen=True)
-class Shear:
-    """The `leads` [time, ion] (m) over the mean flow at `times` (s), of ions that are born at `births` (s)."""
+class Shear(NamedTuple):
+    """The `leads` [ion, edge of the `steps`] (r) over the mean flow, of ions that are born at `births` (r²/D)."""
 
-    times: Floats
+    steps: Pieces
     leads: Floats
     births: Floats
 
-    def lead(self, ions: Ints, times: Floats) -> Floats:
-        """Linear between the tabulated times."""
-        place = np.interp(times, self.times, np.arange(len(self.times)))
-        step = np.minimum(place.astype(np.int64), len(self.times) - 2)
-        before = self.leads[step, ions]
-        return before + (place - step) * (self.leads[step + 1, ions] - before)
+
+_NO_SHEAR = Shear(Pieces(np.empty(0), 0.0, np.empty(0, np.int64)), np.empty((0, 0)), np.empty(0))
 
 
 class _RoundWanderers:
@@ -97,16 +93,16 @@ class RectangleWanderers:
         return np.sqrt([true[0] / by_rule[0], true[1:].sum() / by_rule[1:].sum()])
 
 
-def draw_shear(case: Case, ions: int, rng: np.random.Generator) -> Shear | None:
+def draw_shear(case: Case, ions: int, rng: np.random.Generator) -> Shear:
     """Walk ions across the tube, and add up how much faster than the mean flow they go.
 
-    There is no shear in an even flow, or in none.
+    An even flow, or none, has a shear without ions.
     """
     channel = case.channel
     geometry = channel.geometry
     length = geometry.mixing_length
     if not (length and case.drift.flow_part.peak_speed(case.ages[-1]) > 0):
-        return None
+        return _NO_SHEAR
     times = _step_times(case)
     carried = case.drift.flow_part.displacement(times)[:, 0]
     births = channel.release_duration * rng.random(ions)
@@ -122,7 +118,8 @@ def draw_shear(case: Case, ions: int, rng: np.random.Generator) -> Shear | None:
         excess_speed = wanderers.step(lived * channel.diffusion / length**2)
         flow = carried[step] - np.where(births > times[step - 1], carried_at_birth, carried[step - 1])
         leads[step] = leads[step - 1] + (lived > 0) * flow * excess_speed
-    return Shear(times, leads, births)
+    by_ion = np.ascontiguousarray(leads.T / channel.rx_radius)
+    return Shear(pieces_of(times, channel), by_ion, births / channel.diffusion_time)
 
 
 def _step_times(case: Case) -> Floats:

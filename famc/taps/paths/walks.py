@@ -1,18 +1,18 @@
-"""Paths of ions that meet surfaces: a reversible receiver, bodies or a wall.
-
-Few ions are ever seen. So from time to time those that are likely to be are split, and the others thinned, with
-weights that keep every mean (the weighted ensemble of Huber and Kim, 1996).
-"""
+"""Paths of ions that meet surfaces: a reversible receiver, bodies or a wall."""
 
 import math
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Floats
 from famc.montecarlo.emission import draw_in_ball
 from famc.montecarlo.methods import solid_spheres
-from famc.taps.paths.cases import Case, Paths, resample
-from famc.taps.paths.steps import Ensemble, Scene, advance, promise
+from famc.taps.paths.cases import Case, Paths
+from famc.taps.paths.chance import resample
+from famc.taps.paths.sensor import sensor_of
+from famc.taps.paths.splitting import walk
+from famc.taps.paths.steps import Ensemble, Scene, empty_lanes
+from famc.taps.paths.tracks import track_of
 
 _IONS = 4  # for each path
 _STEP_BIAS = 0.01
@@ -27,39 +27,35 @@ _MOST_STAGES = 64
 def draw_walks(case: Case, paths: int, rng: np.random.Generator) -> Paths:
     """So many `paths` for each anchor."""
     samples = len(case.ages)
-    walked, weights, ancestors = _walk(case, _IONS * paths * samples, rng)
+    ions = _walked_ions(case, _IONS * paths * samples, rng)
+    seen = np.flatnonzero(ions.gains @ np.ones(samples, np.float32))
+    masses = np.multiply(ions.gains[seen].T, ions.weights[seen], order="C")
+    anchors = masses.any(axis=1)
+    chosen = seen[resample(masses[anchors], paths, rng)]
     readings = np.zeros((samples, paths, samples), np.float32)
+    readings[anchors] = ions.gains.take(chosen, axis=0)
     family = np.zeros((samples, paths), np.int64)
-    for anchor in np.flatnonzero(weights @ walked):
-        chosen = resample(weights * walked[:, anchor], paths, rng)
-        readings[anchor] = walked[chosen]
-        family[anchor] = ancestors[chosen]
+    family[anchors] = ions.ancestors[chosen]
     return Paths(readings, family, _LAGGED_STEP_BIAS if case.lag else _STEP_BIAS)
 
 
-def _walk(case: Case, count: int, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
-    """The readings [ion, sample] of weighted ions, their weights, and the released ion that each descends from."""
+def _walked_ions(case: Case, count: int, rng: np.random.Generator) -> Ensemble:
     channel = case.channel
     scene = _scene(case)
-    boost = 0.0 if scene.passive else max(_BOOSTED_RATE - scene.spheres[0, 4], 0)
+    rate = _BOOSTED_RATE if scene.passive else min(scene.spheres[0, 4], _BOOSTED_RATE)
+    places = np.ascontiguousarray(draw_in_ball(channel, rng, count).T) / channel.rx_radius
+    places[0] -= channel.distance / channel.rx_radius
     ions = Ensemble(
-        places=(draw_in_ball(channel, rng, count) - [channel.distance, 0, 0]) / channel.rx_radius,
+        places=places,
         clocks=channel.release_duration / channel.diffusion_time * rng.random(count),
-        readings=np.zeros((count, len(case.ages))),
+        gains=np.zeros((count, len(case.ages)), np.float32),
         weights=np.ones(count),
-        boosts=np.full(count, boost, float),
+        boosts=np.full(count, _BOOSTED_RATE - rate),
+        ancestors=np.arange(count),
     )
-    ancestors = np.arange(count)
-    for time in _stages(scene):
-        advance(scene, ions, time, rng)
-        promises = _promises(scene, ions, time)
-        if not (ions.weights * promises).any():
-            break
-        kept = resample(ions.weights * promises, count, rng)
-        ions = Ensemble(*(column.take(kept, axis=0) for column in ions._replace(weights=1 / (promises + 1e-300))))
-        ancestors = ancestors[kept]
-    advance(scene, ions, scene.ages[-1], rng)
-    return np.minimum(ions.readings, 1), ions.weights, ancestors  # A sum of stays may pass 1 by rounding.
+    spare = Ensemble(*map(np.empty_like, ions))
+    walked: Ensemble = walk(scene, ions, spare, empty_lanes(), _stages(scene), rate / _BOOSTED_RATE, rng)
+    return walked
 
 
 def _scene(case: Case) -> Scene:
@@ -75,32 +71,23 @@ def _scene(case: Case) -> Scene:
     return Scene(
         spheres=solid_spheres(channel, case.receiver),
         passive=not case.receiver.binds,
-        edges=edges / unit,
-        field=np.ascontiguousarray(field.displacement(edges) / channel.rx_radius),
-        flow=np.ascontiguousarray(flow.displacement(edges) / channel.rx_radius),
+        field=track_of(field, edges, channel),
+        flow=track_of(flow, edges, channel),
         contrast=float(contrast),
         no_slip=bool(channel.no_slip and case.receiver.binds),
         speed=float(channel.peclet(speed)),
         unbinding=float((channel.unbinding_rate or 0) * unit),
         decay=float(channel.degradation * unit),
-        ages=np.array(case.ages) / unit,
-        lag=float(case.lag / unit),
+        sensor=sensor_of(case),
         forgotten_until=float((case.ages[0] - _MEMORIES * (case.lag + stay) - channel.diffusion_time) / unit),
     )
 
 
 def _stages(scene: Scene) -> Floats:
     """When to split: evenly, so often that decay leaves some ions, and ever more often as the first sample nears."""
-    end = scene.ages[-1]
+    ages = scene.sensor.ages
+    end = ages[-1]
     count = min(max(math.ceil(scene.decay * end), _LEAST_STAGES), _MOST_STAGES)
-    first = scene.ages[scene.ages > 0][0]
+    first = ages[ages > 0][0]
     waits = first / 3.0 ** np.arange(2, 12)
     return np.unique(np.concatenate([end * np.arange(1, count) / count, first - waits[waits > 0.05]]))
-
-
-def _promises(scene: Scene, ions: Ensemble, time: float) -> Floats:
-    coming = scene.ages[scene.ages > time]
-    typical = np.interp([0.1, 0.5, 0.9], np.linspace(0, 1, len(coming)), coming)
-    # An ion that is yet to be boosted will lose this much of its weight when it binds.
-    rarity = 1.0 if scene.passive else min(scene.spheres[0, 4] / _BOOSTED_RATE, 1.0)
-    return promise(scene, ions, time, typical, rarity)
