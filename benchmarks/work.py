@@ -59,7 +59,7 @@ def afresh(work: Work) -> Work:
     """Without the bases, the solves and the paths that the previous repeat left in memory."""
 
     def cold() -> object:
-        basis.basis.cache_clear()
+        basis.forget()
         backward.forget()
         groups.forget()
         return work()

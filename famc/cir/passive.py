@@ -24,7 +24,8 @@ from famc.model.waveform import Waveform
 
 RELATIVE_ERROR = 1e-10
 _gauss = functools.cache(np.polynomial.legendre.leggauss)
-_NODES, _WEIGHTS = _gauss(40)
+# Takes the radius and the offset of a point's cloud. Returns rows, of which the first is the share inside.
+FromPoint = Callable[[Floats, Floats], Floats]
 
 
 def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerance: float | None) -> Response:
@@ -37,7 +38,8 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
 def shares(
     channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
-    probability = sensing(channel, drift.displacement(times) - [channel.distance, 0, 0], times)[0]
+    centres = _with_image(channel, drift.displacement(times) - [channel.distance, 0, 0])
+    probability = np.sum([_scaled_rows(channel, centre, times, _share_row)[0] for centre in centres], axis=0)
     return probability, RELATIVE_ERROR * probability
 
 
@@ -64,26 +66,43 @@ def linearise(
 
 def sensing(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
     """The probability for a cloud at `centre` (m), and its partial derivatives by time (1/s) and centre (1/m)."""
-    direct = _in_open_water(channel, centre, times)
+    by_cloud = [_in_open_water(channel, cloud, times) for cloud in _with_image(channel, centre)]
+    probability, by_time, by_centre = (functools.reduce(np.add, parts) for parts in zip(*by_cloud, strict=True))
+    return probability, by_time, by_centre
+
+
+def _with_image(channel: Channel, centre: Floats) -> list[Floats]:
+    """The cloud's `centre` (m), and that of its image, which stands for a wall under a drift along it."""
     if channel.wall_distance is None:
-        return direct
-    # Under a drift along it, the wall is the cloud's image.
+        return [centre]
     normal = np.array(channel.wall_normal)
-    image = _in_open_water(channel, centre - 2 * np.outer(centre @ normal + channel.wall_distance, normal), times)
-    return direct[0] + image[0], direct[1] + image[1], direct[2] + image[2]
+    return [centre, centre - 2 * np.outer(centre @ normal + channel.wall_distance, normal)]
 
 
 def _in_open_water(channel: Channel, centre: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
+    probability, by_scale, by_offset = _scaled_rows(channel, centre, times, _share_and_slopes)
+    by_time = -by_scale / (2 * times) - channel.degradation * probability
+    return probability, by_time, (by_offset / (2 * channel.diffusion * times))[:, None] * centre
+
+
+def _scaled_rows(channel: Channel, centre: Floats, times: Floats, from_point: FromPoint) -> Floats:
+    """The rows of `from_point`, for the channel's release and with its decay."""
     spread = np.sqrt(2 * channel.diffusion * times)
     radius = channel.rx_radius / spread
     offset = lengths(centre) / spread
-    rows = _from_ball(radius, offset, channel.tx_radius / spread) if channel.tx_radius else _from_point(radius, offset)
-    probability, by_scale, by_offset = rows * np.exp(-channel.degradation * times)
-    by_time = -by_scale / (2 * times) - channel.degradation * probability
-    return probability, by_time, (by_offset / spread**2)[:, None] * centre
+    if channel.tx_radius:
+        rows = _from_ball(radius, offset, channel.tx_radius / spread, from_point)
+    else:
+        rows = from_point(radius, offset)
+    return rows * np.exp(-channel.degradation * times)
 
 
-def _from_point(radius: Floats, offset: Floats) -> Floats:
+def _share_row(radius: Floats, offset: Floats) -> Floats:
+    """The share inside, as the only row. It costs far less than its slopes."""
+    return _share_inside(radius, offset)[None]
+
+
+def _share_and_slopes(radius: Floats, offset: Floats) -> Floats:
     """Rows: the share inside; its derivative by the logarithm of all lengths; and that by the offset, per offset."""
     product = np.maximum(radius * offset, 1e-100)
     surface = radius**2 * np.exp(-((radius - offset) ** 2) / 2) / np.sqrt(product)
@@ -96,7 +115,7 @@ def _from_point(radius: Floats, offset: Floats) -> Floats:
     )
 
 
-def _from_ball(radius: Floats, offset: Floats, ball: Floats) -> Floats:
+def _from_ball(radius: Floats, offset: Floats, ball: Floats, from_point: FromPoint) -> Floats:
     """The same for a release that fills a ball. The overlap of two balls is a mixture of spheres around a point.
 
     Their radii run from `low` over `span`, each weighted by the area of the circle in which the two surfaces meet.
@@ -111,17 +130,18 @@ def _from_ball(radius: Floats, offset: Floats, ball: Floats) -> Floats:
     round_the_rise = np.clip(rise_place[:, None] + rise_width[:, None] * [-45, -9, 0, 9], 0, span[:, None])
     whole_span = np.outer(span, [0, 1])
 
-    rows = np.zeros((3, len(radius)))
-    for chosen, edges, nodes in ((sharp, round_the_rise, 24), (~sharp, whole_span, 12)):
-        rows[:, chosen] = _mixture(low[chosen], span[chosen], offset[chosen], edges[chosen], nodes)
+    of_sharp = _mixture(low[sharp], span[sharp], offset[sharp], round_the_rise[sharp], 24, from_point)
+    rows = np.empty((len(of_sharp), len(radius)))
+    rows[:, sharp] = of_sharp
+    rows[:, ~sharp] = _mixture(low[~sharp], span[~sharp], offset[~sharp], whole_span[~sharp], 12, from_point)
     # The larger spheres hold the whole cloud, and their weights add up to a lens.
     past = np.where(sharp, round_the_rise[:, -1], span)
     rows[0] += (span - past) ** 2 * (past**2 + 2 * past * (low + high) + 2 * low * span) / (12 * (low + past))
     return rows / (4 * ball**3 / 3)
 
 
-def _mixture(low: Floats, span: Floats, offset: Floats, edges: Floats, count: int) -> Floats:
-    """The rows of `_from_point`, integrated over the spheres of `_from_ball`, with its areas over π.
+def _mixture(low: Floats, span: Floats, offset: Floats, edges: Floats, count: int, from_point: FromPoint) -> Floats:
+    """The rows of `from_point`, integrated over the spheres of `_from_ball`, with its areas over π.
 
     Each panel between the `edges` [case, edge], which count from `low`, has a Gauss rule of `count` nodes.
     """
@@ -132,8 +152,8 @@ def _mixture(low: Floats, span: Floats, offset: Floats, edges: Floats, count: in
     past = edges[:, :-1, None] + half_widths * (nodes + 1)
     sphere = np.maximum(low + past, 1e-100)
     area = (span - past) * (low + span + sphere) * past * (sphere + low) / (4 * sphere**2)
-    by_sphere = _from_point(sphere.ravel(), np.repeat(offset, (edges.shape[1] - 1) * count))
-    return np.sum(by_sphere.reshape(3, *sphere.shape) * half_widths * weights * area, axis=(2, 3))
+    by_sphere = from_point(sphere.ravel(), np.repeat(offset, (edges.shape[1] - 1) * count))
+    return np.sum(by_sphere.reshape(len(by_sphere), *sphere.shape) * half_widths * weights * area, axis=(2, 3))
 
 
 def _share_inside(radius: Floats, offset: Floats) -> Floats:
@@ -142,19 +162,27 @@ def _share_inside(radius: Floats, offset: Floats) -> Floats:
     small = radius * offset < 2
     outside = ~small & (offset > radius)
     inside = ~small & ~outside
-    share[small] = _share_by_quadrature(radius[small], offset[small])
-    share[outside] = _share_of_tail(radius[outside], offset[outside])
-    share[inside] = _share_by_formula(radius[inside], offset[inside])
+    tiny = small & (radius < 1)
+    methods = (
+        (tiny, functools.partial(_share_by_quadrature, count=10)),
+        (small & ~tiny, functools.partial(_share_by_quadrature, count=40)),
+        (outside, _share_of_tail),
+        (inside, _share_by_formula),
+    )
+    for chosen, method in methods:
+        if chosen.any():
+            share[chosen] = method(radius[chosen], offset[chosen])
     return share
 
 
-def _share_by_quadrature(radius: Floats, offset: Floats) -> Floats:
+def _share_by_quadrature(radius: Floats, offset: Floats, count: int) -> Floats:
     """The formula cancels for a small sphere, and is 0/0 at zero offset, so integrate its positive radial density."""
-    top = np.minimum(radius, 12)[:, None]
-    shell = top * (_NODES + 1) / 2
-    twice = np.maximum(2 * shell * offset[:, None], 1e-100)
-    radial = shell**2 * np.exp(-((shell - offset[:, None]) ** 2) / 2) * -np.expm1(-twice) / twice
-    return np.sum(radial * top * _WEIGHTS, axis=1) / np.sqrt(2 * np.pi)
+    nodes, weights = _gauss(count)
+    top = np.minimum(radius, 12)
+    shell = (nodes[:, None] + 1) / 2 * top  # [node, case]
+    twice = np.maximum(2 * offset * shell, 1e-100)
+    radial = shell**2 * np.exp(-0.5 * (shell - offset) ** 2) * np.expm1(-twice) / -twice
+    return weights @ radial * top / np.sqrt(2 * np.pi)
 
 
 def _share_of_tail(radius: Floats, offset: Floats) -> Floats:

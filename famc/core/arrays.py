@@ -122,15 +122,23 @@ def just_after(times: ArrayLike) -> Floats:
 def subdivide(edges: Floats, counts: ArrayLike) -> Floats:
     """Cut each interval between `edges` into its count of equal parts."""
     parts = np.full(len(edges) - 1, counts, dtype=np.int64)
-    widths = (edges[1:] - edges[:-1]) / parts
+    widths = differences(edges) / parts
     position = np.arange(parts.sum()) - (parts.cumsum() - parts).repeat(parts)
     return np.concatenate([edges[:-1].repeat(parts) + position * widths.repeat(parts), edges[-1:]])
 
 
 def merge_times(*groups: ArrayLike) -> Floats:
     """Sort times into one array, keeping the last of any that differ only by rounding."""
-    times = np.unique(np.concatenate([np.ravel(np.asarray(group, dtype=float)) for group in groups]))
-    return times[np.append(np.diff(times) > 1e-9 * times[1:], True)]
+    times = np.concatenate(groups, axis=None, dtype=float)
+    times.sort()
+    is_kept = np.ones(len(times), bool)
+    is_kept[:-1] = differences(times) > 1e-9 * np.abs(times[1:])
+    return times[is_kept]
+
+
+def differences(values: Floats) -> Floats:
+    """`np.diff` along the first axis. On the short arrays of a solve's plan, it is several times as fast."""
+    return values[1:] - values[:-1]
 
 
 def lengths(vectors: Floats) -> Floats:

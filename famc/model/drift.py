@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famc.core.arrays import Floats, as_seconds, just_after, lengths, merge_times, subdivide
+from famc.core.arrays import Floats, as_seconds, differences, just_after, lengths, merge_times, subdivide
 from famc.core.errors import InputError, as_positive, require_kind
 from famc.core.limits import MAX_PIECES
 
@@ -78,12 +78,12 @@ class Drift(ABC):
         if self.smooth_period == math.inf:
             return edges
         check_piece_count(16 * duration / self.smooth_period)
-        return subdivide(edges, np.maximum(1, np.ceil(16 * np.diff(edges) / self.smooth_period)))
+        return subdivide(edges, np.maximum(1, np.ceil(16 * differences(edges) / self.smooth_period)))
 
     def peak_speed(self, duration: float) -> float:
         """The highest speed (m/s) up to `duration` (s), as sampled on the outline."""
         edges = self.outline(self.distinct_span(duration))
-        inset = 1e-6 * np.diff(edges)
+        inset = 1e-6 * differences(edges)
         return float(lengths(self.velocity(np.concatenate([edges[:-1] + inset, edges[1:] - inset]))).max())
 
     def pieces(self, duration: float, tolerance: float) -> Floats:
@@ -174,7 +174,8 @@ class Sum(Drift):
         return reduce(np.add, (part.displacement(times) for part in self.parts))
 
     def knots(self, duration: float) -> Floats:
-        return np.unique(np.concatenate([part.knots(duration) for part in self.parts]))
+        by_part = [knots for part in self.parts if (knots := part.knots(duration)).size]
+        return by_part[0] if len(by_part) == 1 else np.unique(np.concatenate([np.empty(0), *by_part]))
 
     def acceleration_bound(self, times: Floats) -> Floats:
         return np.sum([part.acceleration_bound(times) for part in self.parts], axis=0)
@@ -185,6 +186,10 @@ class Sum(Drift):
 
     @property
     def repeats_after(self) -> float | None:
+        return self._common_period
+
+    @cached_property
+    def _common_period(self) -> float | None:
         periods = [part.repeats_after for part in self.parts]
         if None in periods:
             return None
@@ -220,15 +225,19 @@ class PeriodicDrift(Drift):
         return self.drift.velocity(np.mod(just_after(as_seconds(times)), self.period))
 
     def displacement(self, times: ArrayLike) -> Floats:
-        cycles, rest = np.divmod(as_seconds(times), self.period)
-        return cycles[..., None] * self._in_a_period + self.drift.displacement(rest)
+        moments = as_seconds(times)
+        cycles = np.floor(moments / self.period)
+        # Rounding may put a time just outside its period, which is harmless, since a displacement has no jumps.
+        within = self.drift.displacement(np.maximum(moments - cycles * self.period, 0))
+        return within + cycles[..., None] @ self._in_a_period
 
     @cached_property
     def _in_a_period(self) -> Floats:
-        return self.drift.displacement(self.period)
+        """The displacement (m), as one row."""
+        return self.drift.displacement(np.array([self.period]))
 
     def knots(self, duration: float) -> Floats:
-        first = np.append(0.0, self.drift.knots(min(self.period, duration)))
+        first = np.concatenate([[0.0], self.drift.knots(min(self.period, duration))])
         check_piece_count(len(first) * duration / self.period)
         knots = (self.period * np.arange(math.ceil(duration / self.period))[:, None] + first).ravel()
         return knots[(knots > 0) & (knots < duration)]

@@ -40,8 +40,9 @@ class CosineFlow(Drift):
         return along_x(self.peak * np.cos(np.pi / self.period * as_seconds(times)) ** 2)
 
     def displacement(self, times: ArrayLike) -> Floats:
-        angle = 2 * np.pi / self.period * as_seconds(times)
-        return along_x(self.peak * self.period / (4 * np.pi) * (angle + np.sin(angle)))
+        cycles = as_seconds(times) / self.period
+        swing = np.sin(2 * np.pi * (cycles - np.rint(cycles)))  # The sine of a large angle is slow.
+        return along_x(self.peak * self.period / 2 * (cycles + swing / (2 * np.pi)))
 
     def acceleration_bound(self, times: Floats) -> Floats:
         return np.full(len(times), math.pi * abs(self.peak) / self.period)

@@ -46,6 +46,7 @@ class PiecewiseDrift(Drift):
             self._slopes[:-1] = np.diff(self.velocities, axis=0) / widths
         moves = widths * (self.velocities[:-1] + self._slopes[:-1] * widths / 2)
         self._reached = np.vstack([np.zeros(3), np.cumsum(moves, axis=0)])
+        self._is_steady = bool((self.velocities == self.velocities[0]).all())
 
     def __repr__(self) -> str:
         if len(self.starts) <= 4:
@@ -58,14 +59,16 @@ class PiecewiseDrift(Drift):
 
     def _locate(self, times: ArrayLike) -> tuple[Ints, Floats]:
         moments = as_seconds(times)
-        piece = np.searchsorted(self.starts[1:], just_after(moments), side="right")
-        return piece, (moments - self.starts[piece])[..., None]
+        piece = self.starts[1:].searchsorted(just_after(moments), side="right")
+        return piece, (moments - self.starts.take(piece))[..., None]
 
     def velocity(self, times: ArrayLike) -> Floats:
         piece, elapsed = self._locate(times)
         return self.velocities[piece] + self._slopes[piece] * elapsed
 
     def displacement(self, times: ArrayLike) -> Floats:
+        if self._is_steady:
+            return as_seconds(times)[..., None] @ self.velocities[:1]  # A product of matrices beats a broadcast.
         piece, elapsed = self._locate(times)
         mean = self.velocities.take(piece, axis=0)  # several times as fast as an index
         if self.interpolation == "linear":
@@ -73,14 +76,14 @@ class PiecewiseDrift(Drift):
         return self._reached.take(piece, axis=0) + elapsed * mean
 
     def knots(self, duration: float) -> Floats:
-        return self.starts[1 : np.searchsorted(self.starts, duration)]
+        return self.starts[1 : self.starts.searchsorted(duration)]
 
     def acceleration_bound(self, times: Floats) -> Floats:
         return lengths(self._slopes[self._locate(times)[0]])
 
     @property
     def repeats_after(self) -> float | None:
-        return 0.0 if (self.velocities == self.velocities[0]).all() else None
+        return 0.0 if self._is_steady else None
 
 
 def constant_drift(velocity: ArrayLike) -> PiecewiseDrift:

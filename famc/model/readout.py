@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
+from famc.core.arrays import Floats, Ints, differences, merge_times
 from famc.model.waveform import Waveform
 
 _LATE_NODES = 4  # about so many times in each slot stand for it in the late law
@@ -167,8 +167,8 @@ class Windows(Readout):
         # The cloud turns at the waveform's edges, which is where it comes nearest.
         stride = math.ceil(len(waveform.fields) / _LATE_NODES)
         turns = (np.array(waveform.edges[:-1:stride]) - self.times[0]) % self.symbol_duration
-        nodes = np.union1d(even, turns[turns < length])
-        return ages[:, :1] + nodes, np.convolve(np.diff(nodes), [0.5, 0.5])
+        nodes = merge_times(even, turns[turns < length])
+        return ages[:, :1] + nodes, np.convolve(differences(nodes), [0.5, 0.5])
 
     def tolerance_per_time(self, tolerance: float, times_per_slot: float) -> float:
         return tolerance / math.sqrt(max(times_per_slot, 1))  # The errors of a window's parts add up.

@@ -10,7 +10,8 @@ from famc.model.drift import Drift
 
 _FADED = 0.03  # of the peak
 _PEAKS = 30  # the longest duration, in times of the arrivals' peak
-_SHARES_OF_DIFFUSING = np.geomspace(1e-12, 1, 4000)  # at which a drift may have brought the ions sooner
+# Of a time, at which a drift may have brought the ions sooner: first in steps of 7%, and then within the last of them.
+_EARLIER_SHARES = (np.geomspace(1e-12, 1, 400), np.linspace(0.93, 1, 15))
 _ROUND_FIGURES = np.array([1, 1.5, 2, 3, 4, 5, 6, 8, 10])
 
 
@@ -25,9 +26,14 @@ def transit_time(channel: Channel, drift: Drift) -> float:
         return channel.pulse.peak_time
     gap = channel.distance - channel.rx_radius
     diffusing = diffusion_peak_time(channel)
-    times = _SHARES_OF_DIFFUSING * diffusing
-    arrived = np.flatnonzero(drift.displacement(times)[:, 0] >= gap)
-    return float(times[arrived[0]]) if arrived.size else diffusing
+    transit = diffusing
+    for shares in _EARLIER_SHARES:
+        times = shares * transit
+        arrived = np.flatnonzero(drift.displacement(times)[:, 0] >= gap)
+        if not arrived.size:
+            break
+        transit = float(times[arrived[0]])
+    return transit
 
 
 def implied_valence(channel: Channel) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -87,8 +88,13 @@ class Waveform:
 
     def drift(self, field_mobility: float) -> Drift:
         """The periodic drift of ions with this mobility, in m²/(V·s). A tube adds its electro-osmosis itself."""
+        return field_drift(self._repeated, field_mobility)
+
+    @cached_property
+    def _repeated(self) -> Drift:
+        """The field (V/m) at any time."""
         pieces = axial_drift(self.edges[:-1], self.fields)
-        return field_drift(pieces if len(self.fields) == 1 else PeriodicDrift(pieces, self.edges[-1]), field_mobility)
+        return pieces if len(self.fields) == 1 else PeriodicDrift(pieces, self.edges[-1])
 
     def scaled(self, factor: float) -> "Waveform":
         """With every field `factor` times as strong."""

@@ -94,8 +94,8 @@ def _solve_source(source: Source, waveform: Waveform, clock: Clock, request: Req
 
     phases, interpolation_error = _sample_phases(source.link.phase_step.denominator, solved_at, request)
     releases = [solved_at(phase) for phase in phases]
-    shares = np.stack([release.by_reading.shares for release in releases], axis=2)
-    error = np.max([release.by_reading.error for release in releases], axis=0) + interpolation_error
+    shares = np.concatenate([release.by_reading.shares[:, :, None] for release in releases], axis=2)
+    error = functools.reduce(np.maximum, [release.by_reading.error for release in releases]) + interpolation_error
     sum_error = max(release.sum_error for release in releases) + float(np.sum(interpolation_error))
 
     if finite and shares[..., -1].any():

@@ -25,14 +25,17 @@ class Bins:
     starts: Ints
     weights: Floats
 
-    def sums(self, values: Floats, rule: int = 0) -> Floats:
+    def sums(self, values: Floats) -> Floats:
         """By bin, from values at the first `slots` on a last axis."""
-        size = values.shape[-1]
-        return np.add.reduceat(values * self.weights[rule, :size], self.starts[self.starts < size], axis=-1)
+        return self._weighted_sums(values, self.weights[0])
 
     def summing_error(self, values: Floats) -> Floats:
         """By bin, how far the coarser rule lies from `sums`."""
-        return np.abs(self.sums(values) - self.sums(values, 1))
+        return np.abs(self._weighted_sums(values, self.weights[0] - self.weights[1]))
+
+    def _weighted_sums(self, values: Floats, weights: Floats) -> Floats:
+        size = values.shape[-1]
+        return np.add.reduceat(values * weights[:size], self.starts[: self.starts.searchsorted(size)], axis=-1)
 
 
 @functools.lru_cache(maxsize=16)

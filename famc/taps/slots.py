@@ -28,9 +28,11 @@ def cut_at_memory(link: Link, waveform: Waveform, arrivals: Arrivals) -> Slots:
 
 def _with_known_bins(taps: Taps, known: int, singles: int) -> Taps:
     """With at least so many `known` bins, and the errors of the later ones held to what is known of their sum."""
-    missing = (0, max(known - len(taps.widths), 0))
-    shares = np.pad(taps.shares, [(0, 0), (0, 0), (0, 0), missing])
-    error = np.pad(taps.error, [(0, 0), (0, 0), missing])
+    missing = max(known - len(taps.widths), 0)
+    shares, error = (
+        np.concatenate([by_bin, np.zeros((*by_bin.shape[:-1], missing))], axis=-1)
+        for by_bin in (taps.shares, taps.error)
+    )
     tail_error = float(error[..., known:].sum(axis=-1).mean())
     has_perfect_clock = len(error) == 1
     if has_perfect_clock and tail_error > taps.sum_error:

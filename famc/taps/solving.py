@@ -82,7 +82,9 @@ class Release:
         self.tail = TailFit(source, waveform, self.propagator.late, request.singles)
         # Where each window starts as the last one ends, a run of slots is one long window.
         self._as_runs = self.readout.misses_nothing and self.readout.has_plain_times
-        self._sampled: dict[float, Floats] = {}  # a passive receiver's share and error, by each age (s) solved so far
+        self._sampled = np.empty(
+            (3, 0)
+        )  # rows of the ages (s) solved so far, and a passive receiver's shares and errors
 
     def solve(self, horizon: float) -> Solved:
         """The bins that start before the slot `horizon`."""
@@ -122,20 +124,25 @@ class Release:
 
     def _plain_tolerance(self, times: Floats, slots: Floats) -> float:
         """For each of the `times` (s), so that a reading meets the user's tolerance or the default."""
-        drift = self.propagator.drift
-        turns = self.propagator.receiver.binds and not is_axial(drift, times[-1]) and drift.repeats_after != 0
-        tolerance = self.request.tolerance or (TURNING_TOLERANCE if turns else TOLERANCE)
+        tolerance = self.request.tolerance or (TURNING_TOLERANCE if self._turns(times[-1]) else TOLERANCE)
         if self.propagator.is_closed_form:
             tolerance /= _CLOSED_FORM_GAIN
         return self.readout.tolerance_per_time(tolerance, len(times) / len(slots))
 
+    def _turns(self, duration: float) -> bool:
+        """Whether a solver must follow a drift that changes its direction within the `duration` (s)."""
+        drift = self.propagator.drift
+        return self.propagator.receiver.binds and drift.repeats_after != 0 and not is_axial(drift, duration)
+
     def _independent_samples(self, times: Floats, tolerance: float) -> Floats:
         """Two rows: a passive receiver's shares and errors. A longer horizon need not solve earlier times again."""
-        fresh = [time for time in times.tolist() if time not in self._sampled]
-        if fresh:
-            rows = self.propagator.shares(np.array(fresh), np.full(len(fresh), tolerance))
-            self._sampled.update(zip(fresh, np.transpose(rows), strict=True))
-        return np.transpose([self._sampled[time] for time in times.tolist()])
+        fresh = times[~np.isin(times, self._sampled[0])] if self._sampled.size else times
+        if fresh.size:
+            sampled = np.hstack(
+                [self._sampled, [fresh, *self.propagator.shares(fresh, np.full(len(fresh), tolerance))]]
+            )
+            self._sampled = sampled.take(sampled[0].argsort(kind="stable"), axis=1)
+        return self._sampled[1:].take(self._sampled[0].searchsorted(times), axis=1)
 
     def _slot_tolerances(self, slots: Floats, plain: float) -> Floats:
         """The errors of the later `slots` add up in the tail, so they share twice the `plain` tolerance of one.

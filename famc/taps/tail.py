@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from famc.cir.late import LateLaw
-from famc.core.arrays import Floats, lengths
+from famc.core.arrays import Floats, differences, lengths
 from famc.model.drift import Drift, Sum
 from famc.model.source import Source
 from famc.model.waveform import Waveform
@@ -114,31 +114,38 @@ class TailFit:
         # Counts scatter as their root. A solver's slots are fitted to relative accuracy, as far as their errors allow.
         scale = np.sqrt(law) if noisy else law + 1e3 * solved.error[window] * law.sum() / observed.sum()
         most_terms = min(len(basis), len(law) if self.smooth else len(law) - 1)
+        sizes = np.arange(swings + 1, most_terms + 1)
+        if len(sizes) < 2:
+            return
 
-        previous = None
-        previous_gap = np.zeros(1)
-        for size in range(swings + 1, most_terms + 1):
-            inverse = np.linalg.pinv((basis[:size, window] / scale).T) / scale
-            factors = inverse @ observed
-            shares = factors @ basis[:size, known:]
-            if previous is not None:
-                # Two fits may agree by chance, so the gap is not trusted to shrink more than tenfold.
-                gap = np.abs(shares - previous)
-                error = np.maximum(gap, previous_gap / 10)
-                previous_gap = gap
-                if noisy:
-                    sum_by_observed = basis[:size, known:].sum(axis=1) @ inverse
-                    noise = np.linalg.norm(sum_by_observed * solved.error[window])
-                    error = np.maximum(error, noise * self.shares[known:] / max(self.shares[known:].sum(), 1e-300))
-                else:
-                    misfit = np.abs(factors @ basis[:size, window] - observed).sum() / observed.sum()
-                    error = error + misfit * np.abs(shares) + self.bins.summing_error(factors @ terms[:size])[known:]
-                    # The gap passes through zero at some slot, where the error need not.
-                    error += np.abs(shares) * error.sum() / max(np.abs(shares).sum(), 1e-300)
-                has_two_gaps = size > swings + 2
-                if (noisy or has_two_gaps) and shares.min() >= 0:
-                    yield Estimate(shares, error)
-            previous = shares
+        # All series are fitted at once. In each, the terms that it lacks are zero.
+        has_term = np.arange(most_terms) < sizes[:, None]  # [series, term]
+        basis = basis[:most_terms]
+        inverses = np.linalg.pinv((basis[:, window] / scale).T * has_term[:, None]) * has_term[..., None] / scale
+        factors = inverses @ observed
+        fitted = factors @ basis
+        gaps = np.abs(differences(fitted[:, known:]))
+
+        # From here on, the first series is left out. Two may agree by chance, so a gap may shrink only tenfold.
+        shares = fitted[1:, known:]
+        errors = gaps.copy()
+        errors[1:] = np.maximum(gaps[1:], gaps[:-1] / 10)
+        if noisy:
+            sums_by_observed = basis[:, known:].sum(axis=1) @ inverses[1:]
+            noise = lengths(sums_by_observed * solved.error[window])[:, None]
+            errors = np.maximum(errors, noise * self.shares[known:] / max(self.shares[known:].sum(), 1e-300))
+        else:
+            sizes_of_shares = np.abs(shares)
+            misfits = np.abs(fitted[1:, window] - observed).sum(axis=1) / observed.sum()
+            errors += misfits[:, None] * sizes_of_shares
+            errors += self.bins.summing_error(factors[1:] @ terms[:most_terms])[:, known:]
+            # The gap passes through zero at some slot, where the error need not.
+            errors += sizes_of_shares * (errors.sum(axis=1) / np.maximum(sizes_of_shares.sum(axis=1), 1e-300))[:, None]
+        is_possible = shares.min(axis=1) >= 0
+        first_trusted = 0 if noisy else 1  # Without noise, a series needs two gaps.
+        for series in range(first_trusted, len(shares)):
+            if is_possible[series]:
+                yield Estimate(shares[series], errors[series])
 
     def _terms(self, window: slice, points: int) -> tuple[Floats, int]:
         """The series' terms [term, slot], times the law, and how many at their head swing with the flow's phase.
@@ -169,7 +176,7 @@ class TailFit:
         if len(observed) < 3 or observed.min() <= 0:
             return
         middles = (edges[:-1] + edges[1:] - 1)[window] / 2
-        logs = np.log(observed / np.diff(edges)[window])
+        logs = np.log(observed / differences(edges)[window])
         half = (len(observed) + 1) // 2
         by_later = _geometric_bins(middles[-half:], logs[-half:], edges[known:])
         by_earlier = _geometric_bins(middles[:half], logs[:half], edges[known:])
@@ -218,12 +225,13 @@ class TailFit:
 
 def _geometric_bins(slots: Floats, logs: Floats, edges: Floats) -> Floats | None:
     """The bins between `edges`, from a straight line through the `logs` of the `slots`' shares, if it falls."""
-    centred = slots - slots.mean()
-    rate = -(centred @ (logs - logs.mean())) / (centred @ centred)
+    middle = slots.sum() / len(slots)
+    at_middle = logs.sum() / len(logs)
+    centred = slots - middle
+    rate = -(centred @ (logs - at_middle)) / (centred @ centred)
     if rate <= 0:
         return None
-    from_edge_on = np.exp(logs.mean() - rate * (edges - slots.mean())) / -math.expm1(-rate)
-    return -np.diff(from_edge_on)
+    return differences(np.exp(at_middle - rate * (edges - middle)) / math.expm1(-rate))
 
 
 def _summands(flow: Drift) -> list[Drift]:

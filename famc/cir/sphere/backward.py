@@ -32,34 +32,25 @@ class _Solve:
     moves: Floats = field(compare=False)
 
 
-class Band:
-    """A `problem` whose cloud fills a band of distances."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._moves: dict[int, Floats] = {}
-
-    def shares(self, resolution: Resolution, cloud: Cloud) -> Floats:
-        """The gains, or the shares bound if the sphere releases, for a `cloud` within the band."""
-        problem = self.problem
-        scheme = self.problem.scheme(resolution)
-        outputs = problem.outputs
-        ends = np.append(outputs[0], _spacing(outputs) * np.arange(len(outputs)))
-        first, *marks = np.searchsorted(scheme.edges, ends * (1 - 2e-9)).tolist()
-        periods = [slice(*pair) for pair in pairwise(marks)]
-        # The second leg starts from as sharp a change as the first, and takes the first period's steps too.
-        legs = [slice(0, first), *periods]
-        if resolution.splits not in self._moves:
-            self._moves[resolution.splits] = scheme.moves()
-        moves = self._moves[resolution.splits]
-        space = problem.path.sphere, problem.mesh, problem.path.rank, resolution
-        time = scheme.order, first, *marks, scheme.edges.tobytes(), moves.tobytes()
-        chances = _chances(_Solve((*space, *time), scheme, legs, moves))
-        return np.asarray(np.einsum("kij,ij->k", chances, problem.start(resolution, cloud)))
+def shares_in_band(band: Problem, resolution: Resolution, cloud: Cloud) -> Floats:
+    """The gains, or the shares bound if the sphere releases, for a `cloud` within the `band` of `plan_band`."""
+    scheme = band.scheme(resolution)
+    timeline = scheme.timeline
+    outputs = band.outputs
+    ends = np.concatenate([outputs[:1], _spacing(outputs) * np.arange(len(outputs))])
+    first, *marks = timeline.edges.searchsorted(ends * (1 - 2e-9)).tolist()
+    periods = [slice(*pair) for pair in pairwise(marks)]
+    # The second leg starts from as sharp a change as the first, and takes the first period's steps too.
+    legs = [slice(0, first), *periods]
+    moves = timeline.forcing(timeline.all_steps).moves
+    space = band.path.sphere, band.mesh, band.path.rank, resolution
+    time = timeline.order, first, *marks, timeline.edges.tobytes(), moves.tobytes()
+    chances = _chances(_Solve((*space, *time), scheme, legs, moves))
+    return np.asarray(np.einsum("kij,ij->k", chances, band.start(scheme.basis, cloud)))
 
 
-def plan_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Band | None:
-    """The cloud's band, if the drift repeats between the outputs and sharing pays."""
+def plan_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats) -> Problem | None:
+    """A problem whose cloud fills this one's band, if the drift repeats between the outputs and sharing pays."""
     if cloud.release or not _repeats_between(cloud, sphere, outputs):
         return None
     gap = cloud.distance - 1
@@ -70,7 +61,7 @@ def plan_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats)
     problem = plan_whole(filled, sphere, outputs, tolerances, stops=stops)
     # Only a forward march can stop once the ions have left.
     pays = problem.work(problem.first_guess) < _MAX_WORK and len(problem.edges) < 2 * problem.busy_steps
-    return Band(problem) if pays else None
+    return problem if pays else None
 
 
 def _repeats_between(cloud: Cloud, sphere: Sphere, outputs: Floats) -> bool:

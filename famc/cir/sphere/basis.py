@@ -19,24 +19,30 @@ ROOT_AREA = math.sqrt(4 * math.pi)  # turns the first harmonic into an integral 
 class Basis:
     """A field has the `shape` [row, harmonic] of `operators`. `counter` weighs its bound harmonics into a share."""
 
-    def __init__(self, sphere: Sphere, radial: Elements, modes: Harmonics, tilt: float) -> None:
-        self.radial = radial
+    def __init__(self, sphere: Sphere, mesh: Mesh, degree: int, modes: Harmonics, tilt: float) -> None:
+        self.radial, diffusion, profiles = _by_row(sphere, mesh, degree)
         self.modes = modes
         self.tilt = tilt
-        self.diffusion = _diffusion(sphere, radial, modes)
-        self.advection = _advection(sphere, radial, modes, self.diffusion.mass)
-        self.advection_back = self.advection._replace(slopes=radial.slopes.T.copy())
-        self.shape = (len(self.diffusion.mass), len(modes))
+        self.diffusion = diffusion._replace(eigenvalues=modes.eigenvalues)
+        self.advection = Advection(
+            diffusion.mass, self.radial.slopes, profiles, modes.terms, modes.outward, modes.sideways
+        )
+        self.shape = (len(diffusion.mass), len(modes))
         self.counter = np.array([ROOT_AREA])
         if tilt:
-            self.advection = tilted_advection(self.advection, sphere, radial, len(modes), tilt)
+            self.advection = tilted_advection(self.advection, sphere, self.radial, len(modes), tilt)
             self.counter = ROOT_AREA * tilted_counter(len(modes), tilt)
+
+    @functools.cached_property
+    def advection_back(self) -> Advection:
+        """For `advect_back`, which takes no tilt."""
+        return self.advection._replace(slopes=self.radial.slopes.T.copy())
 
     def release(self, centre: Floats, ball: float) -> Floats:
         """The field of one ion spread evenly over a ball. Of a point, only its action on smooth functions is right."""
         distance = math.hypot(*centre)
         by_degree = self._point_moments(distance) if ball < 1e-9 * distance else self._ball_moments(distance, ball)
-        directions = np.tile(centre, (len(by_degree), 1))
+        directions = centre[None].repeat(len(by_degree), axis=0)
         field = np.zeros(self.shape)
         field[1:-1] = self.modes.about(directions, by_degree / self.radial.mass[:, None])[:-1]
         return field
@@ -44,7 +50,7 @@ class Basis:
     def _point_moments(self, distance: float) -> Floats:
         """[node, degree]: each node's polynomial at the point. On its own axis every Legendre polynomial is 1."""
         values = self.radial.values(np.array([distance])) * math.exp(self.tilt * distance)
-        return np.repeat(values, int(self.modes.degree.max()) + 1, axis=1)
+        return values.repeat(self.modes.top_degree + 1, axis=1)
 
     def _ball_moments(self, distance: float, ball: float) -> Floats:
         """[node, degree]: the ball's mean of each node's polynomial times each Legendre polynomial about its axis.
@@ -52,7 +58,7 @@ class Basis:
         A shell of radius r meets the ball in a cap of height 1 - cos θ = (ball² - (r - distance)²)/(2r·distance).
         Gauss's rule runs over r within each element, and over cos θ within each cap.
         """
-        top_degree = int(self.modes.degree.max())
+        top_degree = self.modes.top_degree
         nodes, weights = _gauss(self.radial.degree + 8 + int(top_degree * ball / distance + abs(self.tilt) * ball))
         cuts = np.exp(self.radial.log_edges) - distance
         cuts = np.concatenate([[-ball], cuts[np.abs(cuts) < ball], [ball]])
@@ -68,27 +74,35 @@ class Basis:
         return (self.radial.values(radii) * shell_shares) @ cap_means
 
 
-def _diffusion(sphere: Sphere, radial: Elements, modes: Harmonics) -> Diffusion:
-    """Row 0, of the bound ions, has a 1 in each array."""
-    mass = np.append(1.0, radial.mass)
-    loss = np.append(1.0, radial.diagonal + radial.mass * (sphere.decay + radial.sponge))
-    angular = np.append(1.0, radial.lengths)
-    eigenvalues = (modes.degree * (modes.degree + 1.0))[None]
+@functools.lru_cache(maxsize=4)
+def _by_row(sphere: Sphere, mesh: Mesh, degree: int) -> tuple[Elements, Diffusion, Floats]:
+    """All that is the same for any harmonics: the elements, the diffusion but for its eigenvalues, and the profiles."""
+    radial = Elements(mesh, degree)
+    rows = len(radial.radii) + 1
+    mass, loss, angular = np.ones((3, rows))  # Row 0, of the bound ions, keeps its 1.
+    mass[1:] = radial.mass
+    loss[1:] = radial.diagonal + radial.mass * (sphere.decay + radial.sponge)
+    angular[1:] = radial.lengths
     surface = (0.0, 1.0, 0.0) if sphere.binding == math.inf else (1.0, sphere.binding, sphere.release)
-    return Diffusion(mass, radial.stiffness, loss, angular, eigenvalues, *surface)
+    diffusion = Diffusion(mass, radial.stiffness, loss, angular, np.empty((1, 0)), *surface)
 
-
-def _advection(sphere: Sphere, radial: Elements, modes: Harmonics, mass: Floats) -> Advection:
-    outward = radial.radii**2
-    sideways = radial.radii * radial.lengths
-    profiles = np.zeros((1, len(mass), 4))
-    profiles[0, 1:] = sphere.profiles(radial.radii) * np.column_stack([outward, outward, sideways, sideways])
-    return Advection(mass, radial.slopes, profiles, modes.terms, modes.outward, modes.sideways)
+    profiles = np.zeros((1, rows, 4))
+    profiles[0, 1:, :2] = (radial.radii**2)[:, None]
+    profiles[0, 1:, 2:] = (radial.radii * radial.lengths)[:, None]
+    if sphere.bends:
+        profiles[0, 1:] *= sphere.profiles(radial.radii)
+    return radial, diffusion, profiles
 
 
 @functools.lru_cache(maxsize=32)
 def basis(sphere: Sphere, mesh: Mesh, radial: int, degree: int, order: int, mirrored: bool, tilt: float) -> Basis:
-    return Basis(sphere, Elements(mesh, radial), harmonics(degree, order, mirrored), tilt)
+    return Basis(sphere, mesh, radial, harmonics(degree, order, mirrored), tilt)
+
+
+def forget() -> None:
+    """Drop the cached bases, as a benchmark of a first point must."""
+    basis.cache_clear()
+    _by_row.cache_clear()
 
 
 _gauss = functools.cache(leggauss)

@@ -7,7 +7,6 @@ carries. The cloud's centre is followed as a polyline. Lengths are in radii, and
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,7 @@ _MAX_CORNERS = 100
 _ARRIVAL, _BULGE, _REACH, _DETAIL = range(4)  # the columns of a trip, in the order of `Trips`
 
 
-@dataclass(frozen=True)
-class Trips:
+class Trips(NamedTuple):
     """One entry for each trip. Distances are from the sphere's centre."""
 
     arrival: Floats  # when it ends, if it comes straight from the release; else 0
@@ -52,9 +50,11 @@ class _Departure(NamedTuple):
     cost: float  # the budget that is spent on being there at all
 
 
-def find_trips(path: Path, times: Floats, budget: Floats) -> Trips:
-    """The trips that the `budget` at each of the `times` allows. Unless the path scatters, the first is the release."""
-    centre = path.centre(times)
+def find_trips(path: Path, centre: Floats, times: Floats, budget: Floats) -> Trips:
+    """The trips that the `budget` allows, given that and the path's `centre` at each of the `times`.
+
+    Unless the path scatters, the first is the release.
+    """
     corners, miss = _corners(centre, times)
     course = _Course(centre[corners], times[corners], budget[corners], miss, float(path.cloud.ball), path.sphere.lag)
     return Trips(*_list_trips(course, path.scatters, path.sphere.is_papers).T)

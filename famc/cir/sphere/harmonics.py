@@ -28,6 +28,15 @@ class Harmonics:
     def __len__(self) -> int:
         return len(self.degree)
 
+    @functools.cached_property
+    def top_degree(self) -> int:
+        return int(self.degree.max())
+
+    @functools.cached_property
+    def eigenvalues(self) -> Floats:
+        """l(l + 1), as one row."""
+        return (self.degree * (self.degree + 1.0))[None]
+
     def about(self, points: Floats, by_degree: Floats) -> Floats:
         """Each harmonic in the direction of each point, times that point's factor for its degree."""
         return _about(self.starts, len(self), points, by_degree)
@@ -85,7 +94,7 @@ def _raised(degree: int, order: int) -> list[tuple[int, int, float]]:
 
 def cloud_on_sphere(modes: Harmonics, centre: Floats, times: Floats, decay: float) -> Floats:
     """The free Gaussian's coefficients on the sphere, one row per time."""
-    return modes.about(centre, _cloud_by_degree(int(modes.degree.max()), lengths(centre), times, decay))
+    return modes.about(centre, _cloud_by_degree(modes.top_degree, lengths(centre), times, decay))
 
 
 @kernel(fast=True, allocates=True)

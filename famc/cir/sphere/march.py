@@ -50,10 +50,12 @@ def room_for(diffusion: Diffusion, order: int) -> Room:
     nodes = diffusion.stiffness.shape[1]
     rows = len(diffusion.mass)
     columns = diffusion.eigenvalues.size
+    factors = order * rows * nodes * columns // LANES  # in vectors
+    block = aligned_zeros((factors + nodes**2 + 4 * rows * columns // LANES, LANES))
     return Room(
-        factors=aligned_zeros((order, rows * nodes * columns // LANES, LANES)),
-        scratch=aligned_zeros((nodes**2, LANES)),
-        fields=aligned_zeros((4, rows, columns)),
+        factors=block[:factors].reshape(order, -1, LANES),
+        scratch=block[factors : factors + nodes**2],
+        fields=block[factors + nodes**2 :].reshape(4, rows, columns),
     )
 
 

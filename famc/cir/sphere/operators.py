@@ -13,9 +13,10 @@ from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 from famc.core.simd import LANES, item, load, prefetch, put, spread, store, total, vector
 
-# The usual nodes of an element, in a rough solve and in a fine one. The kernels have unrolled copies for these counts.
+# The usual nodes of an element: in a rough solve, a fine one, and its check. The kernels are unrolled for these counts.
 ROUGH = 5
 FINE = 7
+FINER = 9
 _FED, _SOURCE, _PROFILE, _BY_FIELD, _BY_FLOW = range(5)  # the columns of `Advection.terms`
 _GROWTH = 7  # the column that `tilt.tilted_moves` adds to the moves, for the factor by which a tilted field grows
 
@@ -57,6 +58,8 @@ def factorise(op: Diffusion, width: float, factor: Floats, scratch: Floats) -> N
         _factorise(op, ROUGH, width, factor, scratch)
     elif op.stiffness.shape[1] == FINE:
         _factorise(op, FINE, width, factor, scratch)
+    elif op.stiffness.shape[1] == FINER:
+        _factorise(op, FINER, width, factor, scratch)
     else:
         _factorise(op, op.stiffness.shape[1], width, factor, scratch)
 
@@ -114,6 +117,8 @@ def diffuse(factor: Floats, nodes: int, field: Floats, cloud: Floats, substep: i
         _diffuse(factor, ROUGH, field, cloud, substep, transposed)
     elif nodes == FINE:
         _diffuse(factor, FINE, field, cloud, substep, transposed)
+    elif nodes == FINER:
+        _diffuse(factor, FINER, field, cloud, substep, transposed)
     else:
         _diffuse(factor, nodes, field, cloud, substep, transposed)
 
@@ -248,6 +253,8 @@ def _differentiate(slopes: Floats, field: Floats, out: Floats) -> None:
         _multiply(slopes, ROUGH, field, out)
     elif len(slopes) == FINE:
         _multiply(slopes, FINE, field, out)
+    elif len(slopes) == FINER:
+        _multiply(slopes, FINER, field, out)
     else:
         _multiply(slopes, len(slopes), field, out)
 

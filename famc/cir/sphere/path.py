@@ -13,6 +13,7 @@ from famc.core.arrays import Floats, lengths
 from famc.model.drift import Drift
 
 _MOVING = [2, 0, 1]
+_ALONG_X = np.eye(3)[[1, 2, 0]]  # the frame of a drift along x
 _PROBES = np.array([1, 1.3, 2, math.inf])  # radii at which to look for the fastest bent drift
 
 
@@ -39,8 +40,13 @@ class Path:
         return self.clearance < math.inf
 
     def centre(self, times: Floats) -> Floats:
-        centre = self.cloud.centre(times) @ self.frame.T
-        centre[:, 2] -= 2 * self.tilt * times
+        return self.followed(self.cloud.centre(times), times)
+
+    def followed(self, free_centre: Floats, times: Floats) -> Floats:
+        """The centre as the solver follows it, from the cloud's own at the `times`."""
+        centre = free_centre @ self.frame.T
+        if self.tilt:
+            centre[:, 2] -= 2 * self.tilt * times
         if self.scatters:
             centre[:, _MOVING[: self.rank]] /= np.maximum(self._excess(centre, times), 1)[:, None]
         return centre
@@ -50,7 +56,8 @@ class Path:
         if not self.sphere.bends:
             moved = np.zeros((len(times), 6))
             moved[:, :3] = self.centre(times)
-            moved[:, 2] += 2 * self.tilt * times
+            if self.tilt:
+                moved[:, 2] += 2 * self.tilt * times
             return moved
         channel = self.cloud.channel
         parts = [part.displacement(times * channel.diffusion_time) @ self.frame.T for part in self._parts]
@@ -60,6 +67,8 @@ class Path:
         """The highest speed anywhere, for each row of rates of `travel`."""
         if self.sphere.bends:
             bent = self.sphere.profiles(_PROBES).reshape(-1, 2) @ velocities.reshape(-1, 2, 3)
+        elif not self.tilt:
+            return lengths(velocities[:, :3])
         else:
             bent = velocities[:, None, :3]
         return np.maximum(lengths(bent - [0, 0, 2 * self.tilt]).max(axis=1), 2 * abs(self.tilt))
@@ -94,7 +103,7 @@ class Path:
 def drift_frame(moves: Floats) -> tuple[Floats, int]:
     """Axes that put z along the main direction of `moves`, and the number of directions that they span."""
     if not moves[:, 1:].any():
-        return np.eye(3)[[1, 2, 0]], 1
+        return _ALONG_X, 1
     _, sizes, axes = np.linalg.svd(np.vstack([moves, np.zeros((3, 3))]), full_matrices=False)
     # Sideways moves this small are rounding error.
     return axes[[1, 2, 0]], max(1, int(np.sum(sizes > 1e-10 * max(sizes[0], 1))))

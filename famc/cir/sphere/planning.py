@@ -1,7 +1,7 @@
 """Choose a problem's form, frame, mesh and steps, and guess its resolution."""
 
 import math
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from famc.cir.sphere.path import Path, drift_frame
 from famc.cir.sphere.problem import NEGLECTED, Problem, Resolution, whole_vectors
 from famc.cir.sphere.surface import Sphere
 from famc.cir.sphere.time_steps import plan_steps, with_some_stops
-from famc.core.arrays import Floats, lengths, merge_times
+from famc.core.arrays import Floats, differences, lengths, merge_times
 
 _CHEAP = 2e7  # work below which the scattered field is not worth posing
 _FEW_OUTPUTS = 40  # cost too little for interpolation to pay
@@ -63,12 +63,14 @@ def plan_whole(
     ages = first_age * 1.5 ** np.arange(math.log(end / first_age) / math.log(1.5))
     samples = merge_times(outline, ages, np.minimum(release_end + ages, end))
 
-    moves = np.diff(Path(cloud, sphere, np.eye(3), 3).travel(samples), axis=0).reshape(-1, 3)
+    centre = cloud.centre(samples)
+    travel = Path(cloud, sphere, np.eye(3), 3).travel(samples) if sphere.bends else centre
+    moves = differences(travel).reshape(-1, 3)
     frame, rank = drift_frame(np.vstack([moves, steered]) if steered.any() else moves)
     path = Path(cloud, sphere, frame, rank, tilt=tilt)
     onset = min((gap + cloud.ball / 4) ** 2 / 16, outputs[0])  # of the arrivals
     step_ends = merge_times(outputs if stops is None else stops, release_end)
-    return _plan(path, samples, outputs, tolerances, step_ends, onset, float(lengths(steered)))
+    return _plan(path, samples, centre, outputs, tolerances, step_ends, onset, math.hypot(*steered))
 
 
 def _plan_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats, stops: Floats) -> Problem | None:
@@ -81,17 +83,27 @@ def _plan_scattered(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: F
         return None
     encounter = slice(max(near[0] - 1, 0), near[-1] + 2)
     path = Path(cloud, sphere, *drift_frame(np.diff(centre[encounter], axis=0)), clearance)
-    return _plan(path, samples[encounter], outputs, tolerances, stops, 0.0, 0.0)
+    return _plan(path, samples[encounter], centre[encounter], outputs, tolerances, stops, 0.0, 0.0)
 
 
 def _plan(
-    path: Path, samples: Floats, outputs: Floats, tolerances: Floats, stops: Floats, onset: float, steered: float
+    path: Path,
+    samples: Floats,
+    centre: Floats,
+    outputs: Floats,
+    tolerances: Floats,
+    stops: Floats,
+    onset: float,
+    steered: float,
 ) -> Problem:
-    """Fit steps and a mesh to a `path`. Arrivals begin at `onset`, and a search may reach the speed `steered`."""
+    """Fit steps and a mesh to a `path`, whose free cloud has this `centre` at the `samples`.
+
+    Arrivals begin at `onset`, and a search may reach the speed `steered`.
+    """
     # A tolerance far below the others is for a share that is itself tiny, and asks for reach more than for digits.
     tolerance = max(float(tolerances.min()), min(float(tolerances.max()), 1e-6), MIN_TOLERANCE)
     tolerance = _TILTED if path.tilt else tolerance
-    trips = _trips_of_all_births(path, samples, outputs, tolerances)
+    trips = _trips_of_all_births(path, samples, centre, outputs, tolerances)
     cloud = path.cloud
     to_the_end = path.scatters or path.tilt != 0  # Neither field tells how many ions are left.
     time_bound = 3 / path.sphere.release if path.sphere.release else 0
@@ -99,7 +111,7 @@ def _plan(
     busy = float(samples[-1]) if to_the_end else last_arrival
     steps = plan_steps(path, samples, stops, onset, busy, tolerance)
     edges = with_some_stops(steps.edges, outputs, tolerance)
-    far_speed = float((lengths(np.diff(cloud.centre(samples), axis=0)) / np.diff(samples)).max())
+    far_speed = float((lengths(differences(centre)) / differences(samples)).max())
     # A held cloud may move faster than the drift, but only while it is far.
     speed = min(steps.speed, far_speed) if path.scatters else steps.speed
     fastest = max(speed, steered)
@@ -119,18 +131,20 @@ def _plan(
     )
 
 
-def _trips_of_all_births(path: Path, samples: Floats, outputs: Floats, tolerances: Floats) -> Trips:
+def _trips_of_all_births(path: Path, samples: Floats, centre: Floats, outputs: Floats, tolerances: Floats) -> Trips:
     """Those of the first ions, and of some that a slow release sends into another drift."""
-    by_birth = [find_trips(path, samples, _budget(path, samples, outputs, tolerances))]
+    first = find_trips(path, path.followed(centre, samples), samples, _budget(path, samples, outputs, tolerances))
     last_birth = min(path.cloud.release, 0.99 * outputs[-1])
-    if last_birth and path.cloud.drift.repeats_after != 0:
-        knots = path.cloud.knots(last_birth)
-        for birth in merge_times([last_birth / 2, last_birth], knots[:: len(knots) // _MAX_BIRTHS + 1]):
-            later = replace(path, cloud=path.cloud.born_at(birth))
-            end = outputs[-1] - birth
-            ages = merge_times(later.cloud.outline(end), samples[samples < end])
-            by_birth.append(find_trips(later, ages, _budget(later, ages, outputs - birth, tolerances)))
-    return Trips(*np.hstack([astuple(trips) for trips in by_birth]))
+    if not last_birth or path.cloud.drift.repeats_after == 0:
+        return first
+    by_birth = [first]
+    knots = path.cloud.knots(last_birth)
+    for birth in merge_times([last_birth / 2, last_birth], knots[:: len(knots) // _MAX_BIRTHS + 1]):
+        later = replace(path, cloud=path.cloud.born_at(birth))
+        end = outputs[-1] - birth
+        ages = merge_times(later.cloud.outline(end), samples[samples < end])
+        by_birth.append(find_trips(later, later.centre(ages), ages, _budget(later, ages, outputs - birth, tolerances)))
+    return Trips(*np.hstack(by_birth))
 
 
 def _budget(path: Path, times: Floats, outputs: Floats, tolerances: Floats) -> Floats:

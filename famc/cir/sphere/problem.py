@@ -1,7 +1,7 @@
 """What stays fixed while the resolution is refined: the frame, the mesh and the coarsest steps."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from famc.cir.refine import Levels
 from famc.cir.sphere.basis import Basis, basis
 from famc.cir.sphere.path import Path
 from famc.cir.sphere.radial import Mesh
-from famc.cir.sphere.scheme import Counts, Scheme
+from famc.cir.sphere.scheme import Scheme
 from famc.cir.sphere.time_steps import MAX_ORDER
+from famc.cir.sphere.timeline import Counts, Timeline
 from famc.core.arrays import Floats, subdivide
 from famc.core.simd import LANES
 
@@ -54,6 +55,7 @@ class Problem:
     has_drift: bool  # Without one, no harmonic but the first reaches the count.
     busy_steps: int  # so many must be taken before the ions can have left
     first_guess: Resolution
+    _timelines: dict[int, Timeline] = field(default_factory=dict, init=False)  # by the resolution's splits
 
     def basis(self, resolution: Resolution) -> Basis:
         path = self.path
@@ -61,18 +63,22 @@ class Problem:
         return basis(path.sphere, self.mesh, *sizes, path.rank < 3, path.tilt)
 
     def scheme(self, resolution: Resolution) -> Scheme:
-        edges = subdivide(self.edges, resolution.splits) if resolution.splits > 1 else self.edges
-        return Scheme(self.path, self.basis(resolution), edges, self._order(resolution), self.negligible)
+        splits = resolution.splits
+        if splits not in self._timelines:
+            edges = subdivide(self.edges, splits) if splits > 1 else self.edges
+            self._timelines[splits] = Timeline(self.path, edges, self._order(resolution), self.outputs)
+        return Scheme(self._timelines[splits], self.basis(resolution), self.negligible)
 
-    def start(self, resolution: Resolution, cloud: Cloud) -> Floats:
+    def start(self, basis: Basis, cloud: Cloud) -> Floats:
         """The field at the release of `cloud`."""
         if self.path.scatters:
-            return np.zeros(self.basis(resolution).shape)
-        return self.basis(resolution).release(-cloud.distance * self.path.frame[:, 0], cloud.ball)
+            return np.zeros(basis.shape)
+        return basis.release(-cloud.distance * self.path.frame[:, 0], cloud.ball)
 
     def solve(self, resolution: Resolution, cloud: Cloud, max_work: float) -> Counts | None:
         max_steps = max_work / self.work(resolution) * self.busy_steps * resolution.splits
-        return self.scheme(resolution).solve(self.start(resolution, cloud), self.outputs, max_steps)
+        scheme = self.scheme(resolution)
+        return scheme.solve(self.start(scheme.basis, cloud), max_steps)
 
     def work(self, resolution: Resolution) -> float:
         """Roughly the multiply-adds of the busy steps; infinite if they would not fit in memory."""
@@ -87,7 +93,7 @@ class Problem:
 
     def _order(self, resolution: Resolution) -> int:
         """The order rises as the steps are halved. Either alone can leave the error of long steps as it was."""
-        return min(self.step_order + round(math.log2(resolution.splits)), MAX_ORDER)
+        return min(self.step_order + resolution.splits.bit_length() - 1, MAX_ORDER)
 
 
 def _grown(value: int) -> int:

@@ -1,12 +1,14 @@
 """Spectral elements in log r, with Gauss-Lobatto nodes, so that the mass matrix is diagonal."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from famc.core.arrays import Floats
+from famc.core.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -28,44 +30,71 @@ class Elements:
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self.degree = degree
         self.log_edges = np.log(mesh.edges)
-        nodes, weights, derivative, _ = _lobatto(degree)
-        halves = np.diff(self.log_edges)[:, None] / 2
-        radii = np.exp(self.log_edges[:-1, None] + halves * (nodes + 1))
-        self.radii = np.append(radii[:, :-1], radii[-1, -1])
-        self.lengths = self._assemble(weights * halves * radii)
-        self.mass = self.lengths * self.radii**2
+        nodes, weights, derivative = _lobatto(degree)
         self.slopes = np.ascontiguousarray(derivative.T * weights)
-        self.stiffness = (self.slopes * (radii / halves)[:, None, :]) @ derivative
-        self.diagonal = self._assemble(np.diagonal(self.stiffness, axis1=1, axis2=2))
+        by_node, self.stiffness = _integrals(self.log_edges, nodes, weights, derivative)
+        self.radii, self.lengths, self.diagonal = by_node
+        self.mass = self.lengths * self.radii**2
         thickness = mesh.edges[-1] - mesh.reach
-        self.sponge = 30 * mesh.speed / thickness * (np.maximum(self.radii - mesh.reach, 0) / thickness) ** 3
-
-    def _assemble(self, by_element: Floats) -> Floats:
-        """By node, from [element, its node]. A node that two elements share takes the sum."""
-        by_node = np.append(by_element[:, :-1], 0.0)
-        by_node[self.degree :: self.degree] += by_element[:, -1]
-        return by_node
+        self.sponge = 30 * mesh.speed / thickness**4 * np.maximum(self.radii - mesh.reach, 0) ** 3
 
     def values(self, radii: Floats) -> Floats:
         """Each node's polynomial at `radii`, one column per radius."""
-        logs = np.log(radii)
-        element = np.searchsorted(self.log_edges[1:-1], logs)
-        position = 2 * (logs - self.log_edges[element]) / np.diff(self.log_edges)[element] - 1
-        chebyshev = np.cos(np.arccos(np.clip(position, -1, 1))[:, None] * np.arange(self.degree + 1))
-        values = np.zeros((len(self.radii), len(radii)))
-        rows = self.degree * element[:, None] + np.arange(self.degree + 1)
-        values[rows, np.arange(len(radii))[:, None]] = chebyshev @ _lobatto(self.degree)[3]
-        return values
+        return np.asarray(_polynomials(self.log_edges, _lobatto(self.degree)[0], np.log(radii)))
+
+
+@kernel(allocates=True)
+def _integrals(log_edges: Floats, nodes: Floats, weights: Floats, derivative: Floats) -> tuple[Floats, Floats]:
+    """By node, rows of the radii, the lengths and the stiffness's diagonal; and the stiffness, by element.
+
+    A node that two elements share takes the sum of their integrals.
+    """
+    elements = len(log_edges) - 1
+    size = len(nodes)
+    by_node = np.zeros((3, elements * (size - 1) + 1))
+    stiffness = np.zeros((elements, size, size))
+    for element in range(elements):
+        first = element * (size - 1)
+        half = (log_edges[element + 1] - log_edges[element]) / 2
+        for node in range(size):
+            radius = math.exp(log_edges[element] + half * (nodes[node] + 1))
+            by_node[0, first + node] = radius
+            by_node[1, first + node] += weights[node] * half * radius
+            factor = weights[node] * radius / half
+            for a in range(size):
+                for b in range(size):
+                    stiffness[element, a, b] += derivative[node, a] * derivative[node, b] * factor
+        for node in range(size):
+            by_node[2, first + node] += stiffness[element, node, node]
+    return by_node, stiffness
+
+
+@kernel(allocates=True)
+def _polynomials(log_edges: Floats, nodes: Floats, logs: Floats) -> Floats:
+    """[node, radius], by Lagrange's products within the element that holds each of the radii's `logs`."""
+    degree = len(nodes) - 1
+    values = np.zeros(((len(log_edges) - 1) * degree + 1, len(logs)))
+    for column, log in enumerate(logs):
+        element = 0
+        while element < len(log_edges) - 2 and log > log_edges[element + 1]:
+            element += 1
+        position = min(2 * (log - log_edges[element]) / (log_edges[element + 1] - log_edges[element]) - 1, 1.0)
+        for node in range(degree + 1):
+            product = 1.0
+            for other in range(degree + 1):
+                if other != node:
+                    product *= (position - nodes[other]) / (nodes[node] - nodes[other])
+            values[element * degree + node, column] = product
+    return values
 
 
 @functools.cache
-def _lobatto(degree: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Nodes, weights, the differentiation matrix, and the map from values to Chebyshev coefficients."""
+def _lobatto(degree: int) -> tuple[Floats, Floats, Floats]:
+    """Nodes, weights and the differentiation matrix."""
     n = np.arange(1, degree - 1)
     inner = np.linalg.eigvalsh(np.diag(np.sqrt(n * (n + 2) / ((2 * n + 1) * (2 * n + 3))), -1))
     nodes = np.concatenate([[-1], inner, [1]])
     heights = legendre.legvander(nodes, degree)[:, -1]
     derivative = heights[:, None] / heights / (nodes[:, None] - nodes + np.eye(degree + 1))
     derivative -= np.diag(derivative.sum(axis=1))
-    chebyshev = np.cos(np.arccos(nodes)[:, None] * np.arange(degree + 1))
-    return nodes, 2 / (degree * (degree + 1) * heights**2), derivative, np.linalg.inv(chebyshev)
+    return nodes, 2 / (degree * (degree + 1) * heights**2), derivative

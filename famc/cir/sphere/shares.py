@@ -1,11 +1,13 @@
 """Slot probabilities, each to its own tolerance, however small the slot."""
 
+import math
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.sphere.backward import plan_band
+from famc.cir.sphere.backward import plan_band, shares_in_band
 from famc.cir.sphere.convergence import MAX_WORK, converge
 from famc.cir.sphere.planning import plan, plan_whole
 from famc.cir.sphere.problem import NEGLECTED, Problem, Resolution
@@ -26,16 +28,13 @@ def plain_shares(
     """The shares and their errors: by a band's backward solve if that pays, and else by a forward march."""
     band = plan_band(cloud, sphere, outputs, tolerances)
     if band is None:
-        problem = plan(cloud, sphere, outputs, tolerances, interpolates=True)
-        return _forward(problem, cloud, receiver, tolerances, MAX_WORK)
+        return _from_first_arrivals(cloud, sphere, outputs, receiver, tolerances)
 
     def solve(resolution: Resolution) -> Floats:
-        if sphere.release:
-            return band.shares(resolution, cloud)[None]
-        gains = band.shares(resolution, cloud)
-        return receiver.slot_shares_from(gains, np.cumsum(gains))[None]
+        shares = shares_in_band(band, resolution, cloud)
+        return (shares if sphere.release else receiver.slot_shares_from(shares, shares.cumsum()))[None]
 
-    estimate = converge(band.problem, solve, tolerances)
+    estimate = converge(band, solve, tolerances)
     return _possible(estimate.values[0], estimate.errors)
 
 
@@ -68,6 +67,48 @@ def sharpened(
         values[surer] = new_values[surer]
         errors[surer] = new_errors[surer]
     return values, errors
+
+
+def _from_first_arrivals(
+    cloud: Cloud, sphere: Sphere, outputs: Floats, receiver: Receiver, tolerances: Floats
+) -> tuple[Floats, Floats]:
+    """By a forward march, which leaves out the outputs that come before the ions can.
+
+    A solve would have to resolve their thin boundary layer, only to find them empty.
+    """
+    bounds = _too_early(cloud, sphere, outputs[:-1], NEGLECTED * float(tolerances.min()))
+    early = len(bounds)
+    # What did arrive by then is in the next slot's gain.
+    misplaced = np.zeros(len(outputs) - early)
+    misplaced[0] = bounds.max(initial=0)
+    tolerances = tolerances[early:] - misplaced
+    problem = plan(cloud, sphere, outputs[early:], tolerances, interpolates=True)
+    values, errors = _forward(problem, cloud, receiver, tolerances, MAX_WORK)
+    return np.concatenate([np.zeros(early), values]), np.concatenate([bounds, errors + misplaced])
+
+
+def _too_early(cloud: Cloud, sphere: Sphere, times: Floats, negligible: float) -> Floats:
+    """For each of the first `times` at which it is `negligible`, a bound on the share that has touched the sphere.
+
+    No ion nears the sphere faster than one that the highest speed carries straight at a plane across the gap.
+    """
+    gap = cloud.distance - cloud.ball - 1
+
+    def bounds_at(times: Floats, speed: float) -> Floats:
+        bounds = (math.erfc((gap - speed * time) / (2 * math.sqrt(time))) for time in times)
+        return np.fromiter(takewhile(lambda bound: bound <= negligible, bounds), float)
+
+    times = times[: len(bounds_at(times, speed=0))]
+    if not times.size:
+        return times
+    channel = cloud.channel
+    duration = times[-1] * channel.diffusion_time
+    if sphere.bends:
+        in_field = cloud.drift.field_part.peak_speed(duration) * max(1 + 2 * sphere.contrast, 1 - sphere.contrast)
+        speed = channel.peclet(in_field + cloud.drift.flow_part.peak_speed(duration))
+    else:
+        speed = channel.peclet(cloud.drift.peak_speed(duration))
+    return bounds_at(times, speed)
 
 
 def _plan_first_arrivals(cloud: Cloud, sphere: Sphere, times: Floats, tolerances: Floats) -> Problem | None:
@@ -103,5 +144,5 @@ def _forward(
 
 def _possible(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Moving a share into [0, 1] cannot raise its error, but shows that the error was at least that move."""
-    possible = np.clip(values, 0, 1)
+    possible = values.clip(0, 1)
     return possible, np.maximum(errors, np.abs(possible - values))

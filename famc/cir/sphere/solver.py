@@ -115,15 +115,16 @@ def linearise(
         _require_met(estimate.errors, tolerances)
         resolution = estimate.base
     scheme = problem.scheme(resolution)
-    start = problem.start(resolution, cloud)
-    moments, changes = scheme.substeps(slice(0, len(scheme.edges)))
-    reference = scheme.moves()
+    start = problem.start(scheme.basis, cloud)
+    timeline = scheme.timeline
+    moments, changes = timeline.substeps(timeline.all_steps)
+    reference = timeline.forcing(timeline.all_steps).moves
     along = np.append(problem.path.frame @ direction, np.zeros(3))
     shifts = changes(field_shifts(channel, around, moments * unit)) / channel.rx_radius
 
     def bound(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         moves = reference + np.outer(shifts @ (fields - around.fields), along)
-        probability, pull_back = scheme.linearise(start, outputs, moves, along[:3])
+        probability, pull_back = scheme.linearise(start, moves, along[:3])
         return probability, lambda weights: pull_back(weights) @ shifts
 
     return bound

@@ -3,6 +3,7 @@
 The factors here only set where refinement starts. The error is estimated afterwards, by halving the steps.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from famc.cir.cloud import standoff
 from famc.cir.sphere.path import Path
-from famc.core.arrays import Floats, lengths, merge_times, subdivide
+from famc.core.arrays import Floats, differences, lengths, merge_times, subdivide
 
 STABLE = 4.0  # The explicit drift is stable while speed²·step stays below this.
 _MAX_STEPS = 2_000_000
@@ -18,6 +19,8 @@ MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
 _STOPS_PER_STEP = 4  # at the default tolerance, of outputs that may be interpolated
 _SHARP_JUMP = 1.0  # in D/r. Such a jump always ends a step: across it, halving the steps understates their error.
+_SOON = 4.0 ** -np.arange(1, 6)  # shares of the time from one jump to the next
+_AROUND = np.array([1 - 1e-6, 1, 1 + 1e-6])  # a knot
 _QUARTIC = np.linalg.inv(np.vander(np.linspace(0, 1, 5)))  # from five even samples to their quartic
 
 
@@ -57,9 +60,10 @@ def plan_steps(path: Path, samples: Floats, stops: Floats, onset: float, busy: f
     inner_stops = stops[(stops > start) & (stops < end)]
     fixed_edges = merge_times([start, end], ending_knots, path.hold_times(samples[1:]), inner_stops)
 
-    jumps = np.append(start, ending_knots)
-    jump_sizes = np.append(0.0, _jump_sizes(path, ending_knots))
-    soon_after_jumps = jumps[:, None] + np.diff(jumps, append=end)[:, None] * 4.0 ** -np.arange(1, 6)
+    between_jumps = np.concatenate([[start], ending_knots, [end]])
+    jumps = between_jumps[:-1]
+    jump_sizes = np.concatenate([[0.0], _jump_sizes(path, ending_knots)])
+    soon_after_jumps = jumps[:, None] + differences(between_jumps)[:, None] * _SOON
     stretches = _stretches(path, merge_times(samples, fixed_edges, soon_after_jumps), onset)
 
     for_accuracy = _steps_for_accuracy(path, stretches, _settling(stretches, jumps, jump_sizes), tolerance)
@@ -70,7 +74,7 @@ def plan_steps(path: Path, samples: Floats, stops: Floats, onset: float, busy: f
 
     # One order more for every two digits, and one less if the steps are far shorter than accuracy asks.
     has_short_steps = for_accuracy.sum() < 0.3 * len(edges)
-    order = 4 + round(np.log10(2e-5 / tolerance) / 2 - has_short_steps)
+    order = 4 + round(math.log10(2e-5 / tolerance) / 2 - has_short_steps)
     return Steps(edges, min(max(order, 3), MAX_ORDER), float(stretches.speed.max()))
 
 
@@ -80,6 +84,8 @@ def with_some_stops(edges: Floats, outputs: Floats, tolerance: float) -> Floats:
     Each step is cut into a few parts. The first output of each is kept, and the last too if the next part has none.
     """
     inner = outputs[(outputs > edges[0]) & (outputs < edges[-1])]
+    if (edges[edges.searchsorted(inner * (1 - 1e-12))] <= inner * (1 + 1e-12)).all():  # Each is an edge already.
+        return edges
     # A cubic's error falls more slowly with its span than that of a step does.
     parts_per_step = _STOPS_PER_STEP * (2e-5 / tolerance) ** 0.18
     parts = np.floor(np.interp(inner, edges, np.arange(len(edges)) * parts_per_step))
@@ -90,8 +96,8 @@ def with_some_stops(edges: Floats, outputs: Floats, tolerance: float) -> Floats:
 
 def _stretches(path: Path, times: Floats, onset: float) -> _Stretches:
     travel = path.travel(times)
-    widths = np.diff(times)
-    speed = path.fastest(np.diff(travel, axis=0) / widths[:, None])
+    widths = differences(times)
+    speed = path.fastest(differences(travel) / widths[:, None])
     age = times[:-1] + widths / 2 + onset
     age -= path.cloud.release * (times[1:] > path.cloud.release * (1 + 1e-9))  # The end of a release is a new start.
     away = standoff(travel[:, :3], times) if path.scatters else np.zeros(len(times))
@@ -105,7 +111,7 @@ def _settling(stretches: _Stretches, jumps: Floats, sizes: Floats) -> Floats:
     ends = stretches.times[1:]
     latest = np.searchsorted(jumps, starts + stretches.widths / 2) - 1
     size = sizes[latest]
-    since_jump = np.maximum(np.stack([starts, ends]) - jumps[latest], 0)
+    since_jump = np.maximum(np.array([starts, ends]) - jumps[latest], 0)
     at_start, at_end = np.log1p(since_jump * (4 + 4 * size**2))
     return (at_end - at_start) * np.minimum(size, 1) ** 0.3
 
@@ -130,19 +136,21 @@ def _steps_for_accuracy(path: Path, stretches: _Stretches, settling: Floats, tol
 
 def _spread_edges(times: Floats, steps: Floats, fixed_edges: Floats, busy: float) -> Floats:
     """Edges that give each stretch its number of `steps`. They stop early if very many would follow the time `busy`."""
-    running_count = np.append(0, np.cumsum(steps))
+    running_count = np.concatenate([[0], steps.cumsum()])
     marks = np.interp(fixed_edges, times, running_count)
     most = min(_MAX_STEPS, 100_000 + 20 * float(np.interp(busy, times, running_count)))
     if marks[-1] > most:
         marks = np.append(marks[marks < most], most)
-    steps_between = np.maximum(1, np.ceil(np.diff(marks) - 0.1))
+    steps_between = np.maximum(1, np.ceil(differences(marks) - 0.1))
     return np.interp(subdivide(marks, steps_between), running_count, times)
 
 
 def _jump_sizes(path: Path, knots: Floats) -> Floats:
     """The jump in speed at each knot. Those of the field and the flow do not cancel near a sphere that bends them."""
-    travel = path.travel((knots[:, None] * [1 - 1e-6, 1, 1 + 1e-6]).ravel()).reshape(-1, 3, 6)
-    return path.fastest(np.diff(travel, 2, axis=1)[:, 0] / (1e-6 * knots[:, None]))
+    if not knots.size:
+        return knots
+    before, at, after = path.travel((_AROUND[:, None] * knots).ravel()).reshape(3, -1, 6)
+    return path.fastest(((after - at) - (at - before)) / (1e-6 * knots[:, None]))
 
 
 def _bisect_rough_steps(path: Path, edges: Floats, knots: Floats, tolerance: float) -> Floats:
