@@ -1,9 +1,19 @@
 """When and where each ion of a release is born, and when it decays. In SI units, with the transmitter at the origin."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from famc.core.arrays import Floats, lengths
 from famc.model.channel import Channel
+
+
+class Release(NamedTuple):
+    """Where and when each particle is born, and when it decays, in a kernel's units."""
+
+    places: Floats
+    births: Floats
+    deaths: Floats
 
 
 def draw_lives(channel: Channel, rng: np.random.Generator, ions: int) -> tuple[Floats, Floats]:

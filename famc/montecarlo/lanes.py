@@ -62,7 +62,8 @@ BINDING = 4  # The columns of a sphere are its centre, its radius and its bindin
 class Layout(NamedTuple):
     """The spheres that ions cannot enter, and the `tree` that encloses them. `step` scales every step.
 
-    The receiver is the unit sphere at the origin. It is the first of the spheres, unless it is `passive`.
+    The receiver is the unit sphere at the origin. It is the first of the spheres, unless it is `passive`. From the time
+    `rest` on, which may be infinite, it is alone in still water.
     """
 
     spheres: Floats
@@ -72,6 +73,7 @@ class Layout(NamedTuple):
     decay: float
     peak_speed: float
     step: float
+    rest: float
 
 
 class Lanes(NamedTuple):

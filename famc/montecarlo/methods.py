@@ -8,19 +8,20 @@ import numpy as np
 from famc.core.arrays import Floats, Ints, merge_times
 from famc.core.errors import InputError
 from famc.model.channel import Channel
-from famc.model.drift import Drift
+from famc.model.drift import STILL, Drift
 from famc.model.geometry import Rectangle
 from famc.model.receivers import Receiver
 from famc.montecarlo.absorbing import count_absorbed
 from famc.montecarlo.bent_spans import STRAIGHT, bent_spans
+from famc.montecarlo.counts import BLOCK
 from famc.montecarlo.dispersion import Profile
-from famc.montecarlo.emission import draw_in_ball, draw_in_disc, draw_lives
+from famc.montecarlo.emission import Release, draw_in_ball, draw_in_disc, draw_lives
 from famc.montecarlo.lanes import Layout
 from famc.montecarlo.nearest import RADIUS, enclosing_tree
 from famc.montecarlo.passive import count_inside
 from famc.montecarlo.rectangle import rectangle_counter
 from famc.montecarlo.spans import span_tree
-from famc.montecarlo.stepping import Release, count_held
+from famc.montecarlo.stepping import count_held
 from famc.montecarlo.tube import count_in_tube
 from famc.montecarlo.tube_spans import MIXED, Tube, tube_spans, watched_edges
 from famc.montecarlo.variates import seed_lanes
@@ -72,15 +73,26 @@ def _by_exact_jumps(channel: Channel, drift: Drift, times: Floats, receiver: Rec
         kernel = count_inside
         course = receiver_centre(times)
 
-    def count(rng: np.random.Generator, ions: int) -> Ints:
+    release = _releaser(channel, drift, 0.0)
+    return lambda rng, ions: kernel(course, times / unit, *release(rng, ions), seed_lanes(rng))
+
+
+def _releaser(channel: Channel, frame: Drift, x: float) -> Callable[[np.random.Generator, int], Release]:
+    """What draws a block's release round `x` (m), in radii and r²/D, and in a `frame` that moves with this drift."""
+
+    def draw(rng: np.random.Generator, ions: int) -> Release:
         births, deaths = draw_lives(channel, rng, ions)
         places = draw_in_ball(channel, rng, ions)
+        places[:, 0] += x
         if channel.release_duration:
-            places -= drift.displacement(births)
-        places /= radius
-        return kernel(course, times / unit, places, births / unit, deaths / unit, seed_lanes(rng))
+            places -= frame.displacement(births)
+        places /= channel.rx_radius
+        return Release(places, births / channel.diffusion_time, deaths / channel.diffusion_time)
 
-    return count
+    if channel.release_duration or channel.degradation or channel.tx_radius:
+        return draw
+    alike = draw(np.random.default_rng(0), BLOCK)  # Nothing in it is random, so all blocks share it.
+    return lambda rng, ions: Release(*(values[:ions] for values in alike))
 
 
 def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, step: float) -> BlockCounter:
@@ -92,8 +104,11 @@ def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver,
     straight = STRAIGHT * step**2 * scale
     edges = drift.pieces(times[-1], straight * radius)
     field, flow = (part.displacement(edges) / radius for part in (drift.field_part, drift.flow_part))
+    is_alone = receiver.binds and len(spheres) == 1
+    rest = _first_at_rest(np.hstack([field, flow])) if is_alone else len(edges) - 1
+    stepped = slice(max(rest, 1) + 1)  # A tree needs a piece, even if no particle steps through it.
     contrast = (channel.rx_conductivity_ratio - 1) / (channel.rx_conductivity_ratio + 2)
-    tree = bent_spans(edges / unit, field, flow, contrast, channel.no_slip, step, straight)
+    tree = bent_spans(edges[stepped] / unit, field[stepped], flow[stepped], contrast, channel.no_slip, step, straight)
     layout = Layout(
         spheres,
         enclosing_tree(spheres),
@@ -102,18 +117,20 @@ def _by_steps(channel: Channel, drift: Drift, times: Floats, receiver: Receiver,
         decay=float(channel.degradation * unit),
         peak_speed=channel.peclet(drift.peak_speed(times[-1])),
         step=float(step),
+        rest=float(edges[rest] / unit) if rest < len(edges) - 1 else math.inf,
     )
+    release = _releaser(channel, STILL, -channel.distance)
 
     def count(rng: np.random.Generator, ions: int) -> Ints:
-        births, deaths = draw_lives(channel, rng, ions)
-        places = draw_in_ball(channel, rng, ions)
-        places[:, 0] -= channel.distance
-        places /= radius
-        release = Release(places, births / unit, deaths / unit)
-        held = count_held(tree, times / unit, layout, release, seed_lanes(rng))
+        held = count_held(tree, times / unit, layout, release(rng, ions), seed_lanes(rng))
         return held[: 1 + len(channel.bodies)]  # without the wall
 
     return count
+
+
+def _first_at_rest(displacements: Floats) -> int:
+    """The first row from which on they are all the same."""
+    return int(np.flatnonzero((displacements != displacements[-1]).any(axis=1)).max(initial=-1)) + 1
 
 
 def solid_spheres(channel: Channel, receiver: Receiver) -> Floats:

@@ -6,13 +6,14 @@ on their surfaces, weighted by their binding rates, passes an exponential variat
 This file decides which particle is in each lane, and under which span's drift. `moves` takes the steps.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from famc.core.arrays import Floats, Ints
 from famc.core.jit import kernel
 from famc.montecarlo.bent_spans import CLEAR, COLUMNS, DRIFT, END, SLIDING_COLUMNS
+from famc.montecarlo.emission import Release
 from famc.montecarlo.lanes import (
     ANCHOR,
     CENTRE,
@@ -36,20 +37,13 @@ from famc.montecarlo.lanes import (
 )
 from famc.montecarlo.moves import measure_lane, take_step
 from famc.montecarlo.nearest import RADIUS, WATCHED, Search, find_nearest, new_search
+from famc.montecarlo.resting import bind_at_rest
 from famc.montecarlo.spans import count_before, half_at, next_span
 from famc.montecarlo.variates import LANES, draw_exponential
-from famc.montecarlo.vectors import dot, list_marked, norm, point, read, write
+from famc.montecarlo.vectors import Vector, dot, list_marked, norm, point, read, write
 
 _FIRST_RAMP = 1 / 16  # The splitting is least accurate for a particle that starts on the surface.
 _LEAST_ROOM = 0.7  # A particle looks for spheres again when only this share of its clearance is left.
-
-
-class Release(NamedTuple):
-    """Where and when each particle is born, and when it decays."""
-
-    places: Floats
-    births: Floats
-    deaths: Floats
 
 
 def count_held(tree: Floats, times: Floats, layout: Layout, release: Release, state: Any) -> Ints:
@@ -62,7 +56,10 @@ def count_held(tree: Floats, times: Floats, layout: Layout, release: Release, st
     # How many more each holds than at the time before. The last column takes what happens after the last time.
     changes = np.zeros((holders, len(times) + 1), np.int64)
     slides = bool(tree[:, SLIDING_COLUMNS].any())  # whether the receiver bends any of the drift round its surface
-    _follow_particles(tree, times, layout, release, slides, empty_lanes(layout, state), new_search(), changes)
+    resting = Release(*(np.empty_like(values) for values in release))
+    lanes = empty_lanes(layout, state)
+    count = _follow_particles(tree, times, layout, release, slides, lanes, new_search(), changes, resting)
+    bind_at_rest(times, layout, Release(*(values[:count] for values in resting)), state, changes)
     return np.cumsum(changes[:, :-1], axis=1)
 
 
@@ -76,13 +73,19 @@ def _follow_particles(
     lanes: Lanes,
     search: Search,
     changes: Ints,
-) -> None:
-    """Attend to the lanes that are due, step all lanes, and repeat until every particle has ended."""
+    resting: Release,
+) -> int:
+    """Attend to the lanes that are due, step all lanes, and repeat until every particle has ended.
+
+    Those that are free when the water comes to rest need no more steps. They fill the first rows of `resting`, and
+    their number is returned.
+    """
     work = lanes.work
     span_of = lanes.span_of
     born = 0
     moving = 0
     turn = 0
+    rested = 0
     while True:
         for entry in range(_list_due(work, lanes.marks)):
             lane = int(lanes.marks[entry]) & (LANES - 1)  # The mask shows the compiler that it is in range.
@@ -91,10 +94,18 @@ def _follow_particles(
             if span_of[lane] and _has_ended(lanes, lane, times):
                 span_of[lane] = 0
                 moving -= 1
+            elif span_of[lane] and work[TIME + lane] >= layout.rest:
+                _set_row(resting, rested, read(work, PLACE + lane), work[TIME + lane], work[DEATH + lane])
+                rested += 1
+                span_of[lane] = 0
+                moving -= 1
 
             is_fresh = work[RAMP + lane] == 0  # It has just come off the receiver.
             while not span_of[lane] and born < len(release.births):
-                if release.births[born] < times[-1]:
+                if release.births[born] >= layout.rest:
+                    _set_row(resting, rested, point(release.places, born), release.births[born], release.deaths[born])
+                    rested += 1
+                elif release.births[born] < times[-1]:
                     _admit(lanes, lane, release, born, times, layout)
                     moving += 1
                     is_fresh = True
@@ -105,9 +116,17 @@ def _follow_particles(
             else:
                 work[UNTIL + lane] = work[TIME + lane]  # An empty lane stands still.
         if not moving:
-            return
+            return rested
         take_step(lanes, layout, slides, turn, times, changes)
         turn += 1
+
+
+@kernel(inline=True)
+def _set_row(release: Release, row: int, place: Vector, birth: float, death: float) -> None:
+    for axis in range(3):
+        release.places[row, axis] = place[axis]
+    release.births[row] = birth
+    release.deaths[row] = death
 
 
 @kernel(inline=True)

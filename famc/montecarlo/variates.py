@@ -15,7 +15,7 @@ from numpy import float32, int32, uint32
 from famc.core.jit import kernel
 from famc.core.simd import aligned_zeros
 
-LANES = 256
+LANES = 128
 # Taylor coefficients, the highest first.
 _LOG = tuple(float32(2 / n) for n in (9, 7, 5, 3, 1))
 _SINE = tuple(float32((-1) ** n / math.factorial(2 * n + 1)) for n in (4, 3, 2, 1, 0))
@@ -25,7 +25,7 @@ _COSINE = tuple(float32((-1) ** n / math.factorial(2 * n)) for n in (4, 3, 2, 1,
 def seed_lanes(rng: np.random.Generator) -> Any:
     """The state of all lanes' generators: four words each."""
     state = aligned_zeros((4 * LANES,), uint32)
-    state[:] = rng.integers(2**32, size=4 * LANES, dtype=uint32)
+    state[:] = rng.bit_generator.random_raw(2 * LANES).view(uint32)
     return state
 
 

@@ -138,9 +138,8 @@ class Release:
         """Two rows: a passive receiver's shares and errors. A longer horizon need not solve earlier times again."""
         fresh = times[~np.isin(times, self._sampled[0])] if self._sampled.size else times
         if fresh.size:
-            sampled = np.hstack(
-                [self._sampled, [fresh, *self.propagator.shares(fresh, np.full(len(fresh), tolerance))]]
-            )
+            shares, errors = self.propagator.shares(fresh, np.full(len(fresh), tolerance))
+            sampled = np.hstack([self._sampled, [fresh, shares, errors]])
             self._sampled = sampled.take(sampled[0].argsort(kind="stable"), axis=1)
         return self._sampled[1:].take(self._sampled[0].searchsorted(times), axis=1)
 
