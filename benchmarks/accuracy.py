@@ -214,7 +214,7 @@ def _steps(count: int, words: str = "") -> None:
         "No slip, Pe 2": (famc.Channel(no_slip=True, distance=2 * radius), flow(2), 0.15),
         "Straight drift, Pe 10, κr/D 2": (famc.Channel(binding_rate=2 * speed), flow(10), 0.6),
         "No slip, Pe 2, from afar and late": (famc.Channel(no_slip=True, distance=4 * radius), flow(2), 4),
-        "Still water, κr/D 2, late": (famc.Channel(binding_rate=2 * speed), flow(0), 8),
+        "Nearly still water, κr/D 2, late": (famc.Channel(binding_rate=2 * speed), flow(1e-9), 8),
         "Tube, v̄R/D 100": (tube(56), flow(100), 0.4),
         "Tube, v̄R/D 30, against a field": (tube(2, tx_radius=0.7 * radius), flow(30) + field(-35), 0.2),
         "Rectangle 1:1, v̄h/D 200": (rectangle(56, 1), flow(100), 0.9),

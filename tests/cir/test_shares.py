@@ -12,6 +12,7 @@ from famc.cir.sphere import backward, scheme
 from famc.cir.sphere.planning import plan_whole
 from famc.cir.sphere.problem import Resolution
 from famc.cir.sphere.surface import Sphere
+from famc.model.drift import FieldDrift
 from famc.model.receivers import ABSORBING, REVERSIBLE
 
 PAPER = famc.Channel()
@@ -43,6 +44,19 @@ def test_a_tiny_first_slot_keeps_its_digits(distance, reach):
     times = np.array([((distance - 1) / (2 * reach)) ** 2 * UNIT_TIME])
     (share,), (error,) = counted_shares(channel, None, times, ABSORBING, np.array([expected / 30]))
     assert abs(share - expected) <= error <= expected / 30
+
+
+@pytest.mark.parametrize("channel", [PAPER, replace(CELL, rx_conductivity_ratio=1e3, tx_radius=5e-6)])
+@pytest.mark.parametrize("peclet", [0, 8])
+def test_slots_before_the_first_arrivals_lie_within_their_errors(channel, peclet):
+    drift = FieldDrift(famc.constant_drift([peclet * UNIT_SPEED, 0, 0]), 1.0)
+    times = UNIT_TIME * np.append(np.geomspace(0.003, 0.2, 12), 1)
+    tolerances = np.full(len(times), 1e-3)
+    shares, errors = counted_shares(channel, drift, times, ABSORBING, tolerances)
+    fine = famc.impulse_response(channel, drift, times, tolerance=2e-7)
+    assert errors[0] < 1e-9
+    assert (errors <= tolerances).all()
+    assert (abs(shares - np.diff(fine.probability, prepend=0)) <= errors + 4e-7).all()
 
 
 def test_an_unreachable_tolerance_gives_an_honest_error():

@@ -15,6 +15,8 @@ D, R = 7.5e-10, 10e-6
 TIMES = np.array([0.1, 0.25, 0.5, 1])
 CELL = {"binding_rate": 3e-4, "unbinding_rate": 1, "rx_conductivity_ratio": 0, "no_slip": True, "tx_radius": 8e-6}
 DRIFT = FieldDrift(axial_drift([0, 0.1, 0.4], [3350, 0, -700]), 5.6717e-8) + famc.constant_drift([20e-6, 0, 0])
+# The least drift makes particles take steps.
+STILL_WATER = pytest.mark.parametrize("drift", [None, famc.constant_drift([1e-15, 0, 0])], ids=["at rest", "in steps"])
 # From an independent spectral prototype, to 4e-5, under DRIFT at TIMES.
 PROTOTYPE = {
     "insulating": ({"rx_conductivity_ratio": 0}, [0.2438456, 0.4074276, 0.4709899, 0.5067704]),
@@ -45,10 +47,27 @@ def test_against_the_prototype(name):
     assert_matches(expected, famc.Channel(**settings), DRIFT)
 
 
+@STILL_WATER
 @pytest.mark.parametrize("reactivity", [0.01, 1, 1e9])
-def test_collins_and_kimball(reactivity):
+def test_collins_and_kimball(reactivity, drift):
     channel = famc.Channel(binding_rate=reactivity * D / R, distance=12e-6)
-    assert_matches(collins_kimball(channel, TIMES), channel, None, particles=500_000)
+    assert_matches(collins_kimball(channel, TIMES), channel, drift, particles=500_000)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"rx_conductivity_ratio": 0},
+        {"binding_rate": 150e-6, "no_slip": True, "degradation": 2},
+        CELL | {"unbinding_rate": 15, "degradation": 1},
+        CELL | {"release_duration": 0.4},
+    ],
+)
+def test_ions_go_on_without_steps_once_the_drift_has_ended(settings):
+    channel, pulse = famc.Channel(**settings), axial_drift([0, 0.15], [1e-4, 0])
+    drift = FieldDrift(pulse, 1.0) + axial_drift([0, 0.2], [5e-5, 0])
+    receiver = "reversible" if channel.unbinding_rate else "absorbing"
+    assert_matches(famc.impulse_response(channel, drift, TIMES, receiver=receiver).probability, channel, drift)
 
 
 def test_no_unbinding_is_the_absorbing_receiver_which_ignores_unbinding():
@@ -73,13 +92,14 @@ def test_no_sideways_direction_is_special():
     assert np.abs((runs[0].probability - runs[1].probability) / runs[0].error).max() < 4 * np.sqrt(2)
 
 
-def test_bound_ions_do_not_decay():
+@STILL_WATER
+def test_bound_ions_do_not_decay(drift):
     """Without drift, the bound share's integral over all time has a closed form."""
     channel = famc.Channel(binding_rate=3e-4, unbinding_rate=20, degradation=30, distance=15e-6)
     q, times = np.sqrt(30 / D), np.linspace(0, 1.5, 1501)
     # Every ion that binds comes off again, so the time spent free near the surface is a reflecting sphere's.
     expected = 3e-4 / 20 * R**2 * np.exp(-q * 5e-6) / (15e-6 * D * (1 + q * R))
-    found = famc.simulate_particles(channel, None, times, receiver="reversible", particles=400_000)
+    found = famc.simulate_particles(channel, drift, times, receiver="reversible", particles=400_000)
     assert np.trapezoid(found.probability, times) == pytest.approx(expected, rel=0.012)
 
 
