@@ -108,9 +108,10 @@ def overlap(
     """
     rows = len(histories)
     # [bit, history, row]. The rows are the bit itself, the known bits, and last all that is unknown.
-    present = np.ones((2, rows, count.taps + 1))
+    present = np.empty((2, rows, count.taps + 1))
+    present[:, :, 0] = [[0], [1]]
     present[:, :, 1:-1] = histories
-    present[0, :, 0] = 0
+    present[:, :, -1] = 1
     result = Overlap(
         log_error=np.full(rows, np.nan),
         uncertainty=np.zeros(rows),
@@ -365,11 +366,12 @@ def _scan(pair: _Pair, turns: Complexes) -> tuple[Ints, float, float, float]:
     stride = pair.period // size
     log_floor = quick_log(pair.floor)
     lesser, gaps, is_at_floor = np.empty(size), np.empty(size), np.empty(size)
+    first_sample = pair.first // stride
     cuts = np.empty(size, np.int64)
     flips = 0
     for sample in range(size):
         count = pair.first + sample * stride
-        index = 2 * ((pair.first // stride + sample) & (size - 1))
+        index = 2 * ((first_sample + sample) & (size - 1))
         zero = _log_probability(pair, 0, count, logs[index])
         one = _log_probability(pair, 1, count, logs[index + 1])
         lesser[sample] = min(zero, one)

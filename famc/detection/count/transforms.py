@@ -219,20 +219,43 @@ def spectra(count: Count, tilt: float, period: int, size: int, slopes: Complexes
 @kernel(fast=True, allocates=True)
 def product(rows: Floats, present: Floats, size: int) -> Complexes:
     """The transform of the count that the `present` rows of `spectra` make."""
-    listed, count, width = np.empty(len(present), np.int64), 0, rows.shape[2] // LANES
-    for i in range(len(present) - 1):  # Listing them first spares the processor a branch that it cannot predict.
-        listed[count] = i
-        count += present[i] != 0
-    parts, table = aligned_zeros(rows.shape[1:]), rows.reshape(-1, LANES)
-    for k in range(2 * width):
-        put(parts, k, vector(table, 2 * width * (len(rows) - 1) + k))
-    for first in listed[:count] * 2 * width:
-        for k in range(width):
-            x, y = vector(parts, k), vector(parts, width + k)
-            u, v = vector(table, first + k), vector(table, first + width + k)
-            put(parts, k, x * u - y * v)
-            put(parts, width + k, x * v + y * u)
-    return parts[0, :size] + 1j * parts[1, :size]
+    width = rows.shape[2] // LANES
+    firsts = np.empty(len(present), np.uint64)  # the first vector of each row that is present
+    count = np.uint64(0)
+    for row in range(len(present) - 1):  # Listing them first spares the processor a branch that it cannot predict.
+        firsts[count] = 2 * width * row
+        count += np.uint64(present[row] != 0)
+    firsts[count] = 2 * width * (len(rows) - 1)
+
+    parts = np.empty((2, width * LANES))
+    for k in range(width):
+        real, imaginary = _product_of_lanes(rows.reshape(-1, LANES), firsts[: count + np.uint64(1)], k, width)
+        put(parts.reshape(-1, LANES), k, real)
+        put(parts.reshape(-1, LANES), width + k, imaginary)
+    spectrum = np.empty(size, np.complex128)
+    for f in range(size):
+        spectrum[f] = complex(parts[0, f], parts[1, f])
+    return spectrum
+
+
+@kernel(fast=True, inline=True)
+def _product_of_lanes(table: Floats, firsts: Any, k: int, width: int) -> Any:
+    """Of vector number `k` in the rows that start at `firsts`. Rows are taken in pairs, whose products overlap."""
+
+    def factor(entry: int) -> Any:
+        first = np.int64(firsts[np.uint64(entry)]) + k
+        return vector(table, first), vector(table, first + width)
+
+    result = factor(0)
+    for entry in range(1, len(firsts) - 1, 2):
+        result = _times(result, _times(factor(entry), factor(entry + 1)))
+    return result if len(firsts) % 2 else _times(result, factor(len(firsts) - 1))
+
+
+@kernel(fast=True, inline=True)
+def _times(a: Any, b: Any) -> Any:
+    """The product of two complex vectors, each a real part and an imaginary one."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
 @kernel(allocates=True)
@@ -257,8 +280,10 @@ def invert(first: Complexes, second: Complexes, turns: Complexes) -> Complexes:
     run = 1
     while run <= half:
         for start in range(0, half, run):
-            for k in range(start, start + run):
-                spare[start + k] = values[k] + values[k + half]
-                spare[start + k + run] = (values[k] - values[k + half]) * turns[start]
+            turn = turns[start]
+            for k in range(start, start + run):  # Unsigned indices need no test for a negative one.
+                low, high = values[np.uint64(k)], values[np.uint64(k + half)]
+                spare[np.uint64(start + k)] = low + high
+                spare[np.uint64(start + k + run)] = (low - high) * turn
         values, spare, run = spare, values, 2 * run
     return values
