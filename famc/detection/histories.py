@@ -13,6 +13,8 @@ MAX_ENUMERATED = 10
 TARGET_ERROR = 0.01  # relative, at three standard errors
 REPLICATES, _PAIRED = 16, 128
 _DRAW, _MOST_DRAWS = 512, 32  # histories in one draw
+_PILOT, _STRONGEST = 128, 10  # histories, and the bits whose slopes they each correct
+_STEEPEST = 1e6  # A slope beyond this is from a rate of 0.
 _CLOSE = 0.1  # in ln of the error rate
 # Takes histories. Returns rows of logarithms, with a column for each history: the error rate, then anything else.
 LogErrors = Callable[[Floats], Floats]
@@ -26,12 +28,7 @@ def log_sum(values: Floats) -> float:
 def all_histories(memory: int, prior_one: float) -> tuple[Floats, Floats]:
     """Every history, and the logarithms of their probabilities."""
     bits = (np.arange(1 << memory)[:, None] >> np.arange(memory) & 1).astype(float)
-    return bits, _log_probability(bits, prior_one)
-
-
-def _log_probability(bits: Floats, chance: Floats | float) -> Floats:
-    chances = np.broadcast_to(chance, bits.shape[1])
-    return bits @ logit(chances) + np.log1p(-chances).sum()
+    return bits, bits.sum(axis=1) * logit(prior_one) + memory * math.log1p(-prior_one)
 
 
 @functools.lru_cache(maxsize=16)
@@ -54,13 +51,37 @@ def _chances(log_errors: LogErrors, memory: int, prior_one: float) -> Floats:
         typical = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0)
         logs = log_errors(np.abs(typical - np.eye(memory + 1, memory, -1)))[0]
         slopes = (logs[1:] - logs[0]) * (1 - 2 * typical)
-        chance = np.clip(expit(logit(prior_one) + np.nan_to_num(slopes)), min(prior_one, 0.02), max(prior_one, 0.98))
-    return chance
+        chance = _tilted(prior_one, np.nan_to_num(slopes))
+    return _tilted(prior_one, _mean_slopes(log_errors, chance, np.nan_to_num(slopes)))
+
+
+def _tilted(prior_one: float, slopes: Floats) -> Floats:
+    return np.asarray(np.clip(expit(logit(prior_one) + slopes), min(prior_one, 0.02), max(prior_one, 0.98)))
+
+
+def _mean_slopes(log_errors: LogErrors, chance: Floats, slopes: Floats) -> Floats:
+    """One history's `slopes`, corrected by least squares over a pilot sample that is drawn with each bit's `chance`.
+
+    A threshold moves in whole counts, so one history's slopes scatter. The strongest are each corrected, and the
+    others by one factor.
+    """
+    bits = (latin_uniforms(_PILOT, len(chance), _MOST_DRAWS) < chance).astype(float)
+    logs = log_errors(bits)[0]
+    if not (np.isfinite(logs).all() and np.abs(slopes).max() < _STEEPEST):
+        return slopes
+    strongest = np.argsort(-np.abs(slopes), kind="stable")[:_STRONGEST]
+    corrections = np.zeros((len(slopes), len(strongest) + 1))  # [bit, unknown]
+    corrections[:, -1] = slopes
+    corrections[strongest] = np.eye(len(strongest), len(strongest) + 1)
+    centred = bits - bits.mean(axis=0)
+    unknowns = np.linalg.lstsq(centred @ corrections, logs - logs.mean() - centred @ slopes, rcond=1e-3)[0]
+    return np.asarray(slopes + corrections @ unknowns)
 
 
 def _draw(chance: Floats, prior_one: float, count: int, seed: int = 0) -> tuple[Floats, Floats]:
     bits = (latin_uniforms(count, len(chance), seed) < chance).astype(float)
-    return bits, _log_probability(bits, prior_one) - _log_probability(bits, chance) - math.log(count)
+    of_zeros = (math.log1p(-prior_one) - np.log1p(-chance)).sum()
+    return bits, bits @ (logit(prior_one) - logit(chance)) + of_zeros - math.log(count)
 
 
 def sample_histories(log_errors: LogErrors, memory: int, prior_one: float, count: int) -> tuple[Floats, Floats]:
@@ -74,18 +95,19 @@ def average(variants: Sequence[LogErrors], memory: int, prior_one: float) -> tup
     Later variants that are close to the first need only their ratio to it, which a small part of its sample gives.
     """
     if memory <= MAX_ENUMERATED:
-        bits, log_weights = all_histories(memory, prior_one)
-        terms = np.array([log_errors(bits) for log_errors in variants]) + log_weights
-        return np.logaddexp.reduce(terms, axis=2), np.zeros(len(variants))
+        return _enumerated(variants, memory, prior_one)
     chance = _chances(variants[0], memory, prior_one)
-    draws = []
+    by_replicate = []
     for seed in range(_MOST_DRAWS):
+        if seed * _DRAW >= 1 << memory:  # The sample has cost as much as every history would.
+            return _enumerated(variants, memory, prior_one)
         bits, log_weights = _draw(chance, prior_one, _DRAW, seed)
-        draws.append(terms := variants[0](bits) + log_weights)
-        pooled = np.hstack(draws) - math.log(len(draws))
+        terms = variants[0](bits) + log_weights
+        by_replicate.append(np.logaddexp.reduce(terms.reshape(len(terms), REPLICATES, -1), axis=2))
+        pooled = np.hstack(by_replicate) - math.log(len(by_replicate))
         means, error = np.logaddexp.reduce(pooled, axis=1), 0.0
         if means[0] > -np.inf:
-            shares = np.exp(pooled[0] - means[0]).reshape(REPLICATES * len(draws), -1).sum(axis=1)
+            shares = np.exp(pooled[0] - means[0])
             error = 3 * float(shares.std(ddof=1)) * math.sqrt(len(shares))
         if error <= TARGET_ERROR and seed:
             break
@@ -96,3 +118,10 @@ def average(variants: Sequence[LogErrors], memory: int, prior_one: float) -> tup
         if not abs(logs[i, 0] - means[0]) < _CLOSE:
             (logs[i],), (errors[i],) = average([log_errors], memory, prior_one)
     return logs, errors
+
+
+def _enumerated(variants: Sequence[LogErrors], memory: int, prior_one: float) -> tuple[Floats, Floats]:
+    """`average` over every history, which leaves no error."""
+    bits, log_weights = all_histories(memory, prior_one)
+    terms = np.array([log_errors(bits) for log_errors in variants]) + log_weights
+    return np.logaddexp.reduce(terms, axis=2), np.zeros(len(variants))
