@@ -164,7 +164,7 @@ def optimise(
         best = polish_waveform(links, options, waveform)
         # Or the smooth cost misleads, as it can where interference swamps a reading. Every limit holds for either sign.
         rescaled = [best.waveform.scaled(factor) for factor in _RESCALINGS]
-        waveform = judge.best_of(links, best.waveform, [waveform, *rescaled])
+        waveform = judge.best_of(links, waveform, [best.waveform, *rescaled])
     return Design(waveform, converged=best.descent.converged, chosen=chosen)
 
 

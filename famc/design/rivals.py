@@ -25,6 +25,7 @@ from famc.taps.paths.groups import with_sightings
 from famc.taps.schedule import Schedule, clock_rule
 
 _CLEAR_LEAD = 0.03  # a relative gap between two costs that a coarse solve can be trusted to show
+_MISSES = 4  # A rough cost is taken to be off by at most so many times what the others were, together.
 _SPANNING_LINKS = 3
 
 
@@ -116,7 +117,16 @@ class Judge:
             others = [other for other in others if _unless_refused(screen, other) < close_cost]
         if not others:
             return optimum
-        return min([optimum, *others], key=lambda waveform: _unless_refused(finely, waveform))
+        rough = {waveform: _unless_refused(roughly, waveform) for waveform in (optimum, *others)}
+        fine = {optimum: _unless_refused(finely, optimum)}
+        for other in sorted(others, key=rough.__getitem__):
+            # One fine solve may cost more than the search. Those made so far show how far off a rough one is.
+            misses = [abs(rough[waveform] - fine[waveform]) for waveform in fine]
+            least = min(fine.values())
+            if rough[other] > least + _MISSES * sum(misses) + COARSE_TOLERANCE * (1 + abs(least)):
+                break
+            fine[other] = _unless_refused(finely, other)
+        return min(fine, key=fine.__getitem__)
 
     def _at_best(self, links: Sequence[Link], waveform: Waveform) -> float:
         """A quick floor under the cost: more interference never helps a binary detector that chooses its threshold."""
