@@ -173,24 +173,37 @@ class LaggingSensor(Wrapper):
 
     def linearise(self, steering: Steering, times: Floats, tolerance: float) -> Linearised:
         """By a fixed midpoint rule over the sensor's memory, since an adaptive one would not be smooth."""
+        from scipy.sparse import csr_array  # Checking a config imports this file.
+
         cuts = fast_passages(self.channel, self._drift_around(steering), times[-1])
         rules = [self._memory_rule(time, cuts) for time in times]
         moments = np.concatenate([nodes for nodes, _ in rules])
         masses = np.concatenate([weights for _, weights in rules])
         readings = np.repeat(np.arange(len(times)), [len(nodes) for nodes, _ in rules])
-        solved_times = merge_times(moments)
-        places = np.searchsorted(solved_times, moments * (1 - 1e-12))
+        solved_times = self._thinned(merge_times(moments), cuts)
+        places = np.interp(moments, solved_times, np.arange(len(solved_times)))
+        before = places.astype(np.int64)
+        # A moment's weight is shared between the solved times either side of it.
+        weights = np.append(masses * (1 - places % 1), masses * (places % 1))
+        columns = np.append(before, np.minimum(before + 1, len(solved_times) - 1))
+        memory = csr_array((weights, (np.tile(readings, 2), columns)), shape=(len(times), len(solved_times)))
         respond_inside = self.inner.linearise(steering, solved_times, tolerance)
 
         def respond(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
             probability, pull_back = respond_inside(fields)
-
-            def gradient(weights: Floats) -> Floats:
-                return pull_back(np.bincount(places, masses * weights[readings], len(solved_times)).astype(float))
-
-            return np.bincount(readings, masses * probability[places]).astype(float), gradient
+            return memory @ probability, lambda by_reading: pull_back(by_reading @ memory)
 
         return respond
+
+    def _thinned(self, moments: Floats, cuts: Floats) -> Floats:
+        """The first and last of the `moments` (s) in each stretch that is as short as a cell of `_memory_rule` can be.
+
+        Many close readings remember the same times, which then need not be solved for each.
+        """
+        lags = moments / self.lag
+        stretches = np.floor(_LAG_NODES * (lags + np.log(-np.expm1(-lags)))) + np.searchsorted(cuts, moments)
+        is_border = np.diff(stretches, prepend=-np.inf, append=np.inf) > 0
+        return moments[is_border[:-1] | is_border[1:]]
 
     def _memory_rule(self, time: float, cuts: Floats) -> tuple[Floats, Floats]:
         """Moments (s) and their weights in the reading at `time` (s).

@@ -9,6 +9,7 @@ The first is the law with a correction that falls as 1/time, whose `bend` comes 
 second is the decay of what a receiver that lets go slowly still holds.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -74,6 +75,9 @@ class SmoothTail:
         symbols_held = late_law_for(link.channel, link.flow, link.counter).holding_time / link.symbol_duration
         self._slowest_rate = 0.3 / symbols_held if symbols_held else math.inf
         self._speed = source.drift(around, phase).peak_speed(self._times.min())
+        # A search returns to one waveform for each neighbouring set of thresholds.
+        self._drift = functools.lru_cache(maxsize=1)(self._find_drift)
+        self._law_at_nodes = functools.lru_cache(maxsize=16)(self._find_law_at_nodes)
 
     def __call__(self, solved: Floats, fields: Floats) -> tuple[Floats, PullBack]:
         """The probability of a slot in each later bin, from the positive `solved` ones and the `fields` (V/m)."""
@@ -94,8 +98,8 @@ class SmoothTail:
 
         The pull-back takes the gradient by ln of the result, and gives those by ln of `last_two` and by the fields.
         """
-        drift = self._source.drift(Waveform(self._edges, list(fields)), self._phase)
-        at_nodes = self._law_at_nodes(drift)
+        played = tuple(fields.tolist())
+        at_nodes = self._law_at_nodes(played, is_shifted=False)
         law = at_nodes @ self._node_weights + 1e-200
         law_at_solved = np.hypot(law[:2], self._noise)  # Where both are lost in the noise, the law stands as it is.
         log_ratio_before, log_ratio_last = np.log(last_two / law_at_solved)
@@ -106,7 +110,7 @@ class SmoothTail:
             through_bend = (by_log_slot @ self._bend_shares) * (1 - bend**2) * lever
             by_log_ratio = np.array([-through_bend, through_bend + by_log_slot.sum()])
             by_law = np.append(-by_log_ratio * law[:2] / law_at_solved**2, by_log_slot / law[2:])
-            shifted = self._law_at_nodes(drift + self._shifting_drift)
+            shifted = self._law_at_nodes(played, is_shifted=True)
             law_per_shift = (shifted - at_nodes) * self._node_weights / self._small_shift
             return by_log_ratio, (by_law[:, None] * law_per_shift).ravel() @ self._shift_per_field
 
@@ -125,7 +129,11 @@ class SmoothTail:
 
         return last_two[1] * np.exp(-max(rate, self._slowest_rate) * self._slots_since_solved), pull_back
 
-    def _law_at_nodes(self, drift: Drift) -> Floats:
+    def _find_drift(self, fields: tuple[float, ...]) -> Drift:
+        return self._source.drift(Waveform(self._edges, fields), self._phase)
+
+    def _find_law_at_nodes(self, fields: tuple[float, ...], *, is_shifted: bool) -> Floats:
+        drift = self._drift(fields) + self._shifting_drift if is_shifted else self._drift(fields)
         law = late_law_for(self._source.channel, drift, self._source.link.counter)
         return law.values(self._times.ravel(), self._speed).reshape(self._times.shape)
 
