@@ -68,6 +68,23 @@ def test_a_gradient_does_not_miss_a_narrow_pulse(duration, lag):
     assert respond(np.array([1000.0]))[0] == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.parametrize("lag", [1e-13, 0.01, 0.3])
+def test_many_close_readings_of_a_lagging_sensor_keep_their_values_and_their_gradient(lag):
+    channel = famc.Channel()
+    waveform = famc.Waveform([0, 0.3, 2], [2000, -500])
+    times = np.linspace(0.1, 0.6, 400)
+    expected, _ = propagator_for(channel, waveform.drift(channel.mobility), PASSIVE, lag).shares(
+        times, 1e-7 + 0 * times
+    )
+
+    fields = np.array(waveform.fields)
+    respond = propagator_for(channel, STILL, PASSIVE, lag).linearise(Steering(waveform, 2 * abs(fields)), times, 1e-4)
+    read, pull_back = respond(fields)
+    assert read == pytest.approx(expected, rel=0.02)
+    by_difference = [times @ (respond(fields + step)[0] - respond(fields - step)[0]) / 2 for step in np.eye(2)]
+    assert pull_back(times) == pytest.approx(by_difference, rel=1e-4)
+
+
 @pytest.mark.parametrize("lag", [1e-15, 1e-12, 1e-9])
 def test_a_lag_that_is_lost_in_rounding_reads_the_count_even_as_the_field_jumps(lag):
     channel = famc.Channel()

@@ -11,7 +11,7 @@ from famc.design.descent import Region, descend
 from famc.design.envelope import log_envelope
 from famc.design.methods import Options
 from famc.design.pieces import Pieces
-from famc.design.rivals import rivals
+from famc.design.rivals import Judge, rivals
 from famc.design.sensitivity import Landscape
 
 LINK = famc.Link()
@@ -172,3 +172,29 @@ def test_the_rivals_of_many_links_are_those_of_the_first_the_nearest_the_middle_
 def test_links_that_cannot_share_a_waveform_are_refused(across):
     with pytest.raises(famc.InputError, match=r"same receiver and symbol_duration|list of famc.Link"):
         famc.optimal_waveform(LINK, 1e6, across=across)
+
+
+@pytest.mark.parametrize(
+    ("costs", "winner", "solved_finely"),
+    [
+        ([(-10, -10), (-9.9, -9.9), (-9.8, -9.8)], 0, [0]),
+        ([(-10, -10), (-9.9, -9.9), (-9.995, -10.002)], 2, [0, 2]),
+        ([(-10.05, -10), (-9.9, -10.1), (-9.8, -10.2), (-5, -5)], 2, [0, 1, 2]),
+        ([(math.inf, -10), (-9.9, -10.1)], 1, [0, 1]),
+    ],
+)
+def test_close_rivals_are_solved_finely_until_the_rough_costs_prove_good(monkeypatch, costs, winner, solved_finely):
+    """Each waveform has a rough and a fine cost. The first is the optimum."""
+    waveforms = [famc.Waveform([0, LINK.symbol_duration], [number]) for number in range(len(costs))]
+    solved = []
+
+    def assess(objective, links, waveform, tolerance):
+        number = waveforms.index(waveform)
+        if tolerance is None:
+            solved.append(number)
+        return costs[number][tolerance is None], None
+
+    monkeypatch.setattr("famc.design.rivals.assess", assess)
+    judge = Judge(Options(xi=1), scores_winner=True)
+    assert judge.best_of([replace(LINK, levels=4)], waveforms[0], waveforms[1:]) == waveforms[winner]
+    assert solved == solved_finely
