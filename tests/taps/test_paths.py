@@ -61,3 +61,10 @@ def test_an_ion_is_seen_again_as_often_as_gaussians_say_wherever_its_cloud_is(ag
     variance = 2 * channel.diffusion * wait
     stays = stats.ncx2.cdf(channel.rx_radius**2 / variance, 3, ((x + speed * wait) ** 2 + aside**2) / variance)
     assert seen_again == pytest.approx(np.average(stays, weights=density), abs=0.01)
+
+
+@pytest.mark.parametrize("ages", [(400.0,), (400.0, 400.1)])
+def test_a_lag_that_is_lost_in_rounding_reads_whole_ions(ages):
+    case = Case(famc.Channel(), RECEIVERS["passive"], ages, 1e-15, famc.CosineFlow())
+    readings = draw_bridges(case, 100, np.random.default_rng(4)).readings
+    assert np.einsum("apa->ap", readings) == pytest.approx(1)

@@ -139,7 +139,7 @@ def _nodes(case: Case, sensor: Sensor, track: Track, rng: np.random.Generator) -
     """The samples, or with a lag, times that crowd just before each and round the moment when an ion is seen."""
     ages = sensor.ages
     if not case.lag:
-        return _between_infinities(ages[None], np.empty((1, 0)), forgotten=0.0)
+        return _between_infinities(ages[None], np.empty((1, 0)))
     channel = case.channel
     speed = max(2, *channel.geometry.flow_factors) * lengths(track.velocities).max()  # as on a tube's axis
     stay = 1 / (1 + speed + channel.degradation * channel.diffusion_time)
@@ -153,9 +153,9 @@ def _nodes(case: Case, sensor: Sensor, track: Track, rng: np.random.Generator) -
     quantiles = (np.arange(per_sample)[::-1] + shift)[:, None, :] / per_sample
     before_samples = ages[:, None] + sensor.lag * np.log1p(-remembered[:, None] * quantiles)
     times = np.hstack([before_samples.reshape(_NODE_SHIFTS, -1), np.full_like(shift, ages[-1])])
-    return _between_infinities(times, offsets, forgotten=ages[0] - FORGOTTEN * sensor.lag)
+    return _between_infinities(times, offsets)
 
 
-def _between_infinities(times: Floats, offsets: Floats, forgotten: float) -> Nodes:
+def _between_infinities(times: Floats, offsets: Floats) -> Nodes:
     endless = np.full((len(times), 1), np.inf)
-    return Nodes(np.hstack([-endless, times, endless]), np.hstack([offsets, endless]), float(forgotten), times[0, -1])
+    return Nodes(np.hstack([-endless, times, endless]), np.hstack([offsets, endless]), times[0, -1])

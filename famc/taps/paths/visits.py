@@ -42,12 +42,11 @@ class Nodes(NamedTuple):
     """The times at which paths are looked at. Each stands for the times nearest to it, and ions take the rows in turn.
 
     They are the increasing `times` [row, node], which run from -∞ to ∞, and those at increasing `offsets` [row, node]
-    either side of the moment of being seen, which end in ∞. Only times from `forgotten` to `last` show in a sample.
+    either side of the moment of being seen, which end in ∞. The `last` sample ends every path.
     """
 
     times: Floats
     offsets: Floats
-    forgotten: float
     last: float
 
 
@@ -79,8 +78,7 @@ def follow(
     """
     room = len(crossings) // 2  # Those before the moment of being seen run back from the middle.
     for ion in range(len(readings)):
-        earliest = max(ions.birth[ion], nodes.forgotten)
-        earlier = _list_crossings(course, ions, ion, nodes, -1, earliest, crossings[room - 1 :: -1], rng)
+        earlier = _list_crossings(course, ions, ion, nodes, -1, ions.birth[ion], crossings[room - 1 :: -1], rng)
         later = _list_crossings(course, ions, ion, nodes, 1, deaths[ion], crossings[room:], rng)
         for entry in range(room - earlier, room + later, 2):
             add_stay(sensor, readings[ion], crossings[entry], crossings[entry + 1])
