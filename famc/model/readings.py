@@ -109,9 +109,8 @@ def clock_misfit(values: Floats, nodes: int) -> Floats:
 
 def finer_clock(values: Floats, weights: Floats, nodes: int, count: int) -> tuple[Floats, Floats]:
     """Values by clock offset, and the offsets' weights, at `count` Gauss nodes on each stretch in place of `nodes`."""
-    points, masses = legendre.leggauss(count)
-    at_points = legendre.legvander(points, nodes - 1)
-    coarse_masses = np.resize(legendre.leggauss(nodes)[1], len(weights))
+    at_points, masses = _legendre_at_nodes(count, nodes)
+    coarse_masses = np.resize(_legendre_at_nodes(nodes, nodes)[1], len(weights))
     density = at_points @ _clock_series(weights / coarse_masses, nodes)
     finer_values = (at_points @ _clock_series(values, nodes)).reshape(-1, *values.shape[1:])
     return finer_values, (density[..., 0] * masses).ravel()
@@ -119,6 +118,12 @@ def finer_clock(values: Floats, weights: Floats, nodes: int, count: int) -> tupl
 
 def _clock_series(values: Floats, nodes: int) -> Floats:
     """[stretch, degree, rest]: the Legendre series through values by clock offset."""
-    points = legendre.leggauss(nodes)[0]
-    to_series = np.linalg.inv(legendre.legvander(points, nodes - 1))
+    to_series = np.linalg.inv(_legendre_at_nodes(nodes, nodes)[0])
     return to_series @ values.reshape(len(values) // nodes, nodes, -1)
+
+
+@functools.lru_cache(maxsize=256)
+def _legendre_at_nodes(count: int, terms: int) -> tuple[Floats, Floats]:
+    """The first Legendre polynomials [node, degree] at the nodes of a Gauss rule, and that rule's weights."""
+    points, masses = legendre.leggauss(count)
+    return legendre.legvander(points, terms - 1), masses

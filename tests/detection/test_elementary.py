@@ -1,10 +1,10 @@
-"""The vector forms of exp(z) - 1 and ln(1 + z), against arithmetic of 200 bits."""
+"""The vector forms of exponentials and logarithms, against arithmetic of 200 bits."""
 
 import gmpy2
 import numpy as np
 import pytest
 
-from famc.detection.sums.elementary import expm1, log1p
+from famc.detection.sums.elementary import exp, expm1, log, log1p
 
 
 def points(largest):
@@ -16,6 +16,8 @@ def points(largest):
     ("function", "exact", "largest"),
     [
         (expm1, lambda z: gmpy2.exp(z) - 1, 0.7),
+        (exp, gmpy2.exp, 0.7),
+        (log, gmpy2.log, 100),
         (log1p, lambda z: gmpy2.log(1 + z), 0.7),
         (log1p, lambda z: gmpy2.log(1 + z), 300),
     ],

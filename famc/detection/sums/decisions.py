@@ -7,6 +7,7 @@ the sum split into its clusters. Every result is that of a detector that could b
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from famc.detection.sums.far_tails import (
     Crossings,
     Tasks,
     exits,
+    on_ladder,
     rough_bounds,
     solve_tails,
 )
-from famc.detection.sums.generating import Mixtures, TiltedCounts, cumulants, mean_sums
-from famc.detection.sums.inversion import DEPTH, Histogram, Inversion
+from famc.detection.sums.generating import Mixtures, TiltedCounts, mean_sums
+from famc.detection.sums.histogram import Histogram
+from famc.detection.sums.inversion import DEPTH, Inversion
 from famc.detection.sums.weighted_sum import WeightedSum
 
 _RARE = math.log(3e-4)  # Chernoff's bound over the chance of a mixture, below which a tail is tilted
@@ -33,23 +36,35 @@ _FINE = 1e-15  # the second
 _MOST_CLUSTERS = 2048  # over all histories that are tried again
 
 
+class Sampling(NamedTuple):
+    """How a sample of histories stands for a pool, in which they have rising `places` by their harm.
+
+    `masses` [replicate, history] is the part of each of the pool's replicates that a history stands for. It is
+    expected to hold one of the `expected_shares` of the errors.
+    """
+
+    places: Floats
+    masses: Floats
+    expected_shares: Floats
+
+
 @dataclass(frozen=True)
 class Histories:
     """The `levels` [history, symbol] of the known symbols, the latest first, and ln of each history's weight.
 
-    The unlikely levels that a sample leaves `unmet` may hold that share of the errors.
+    Without a `sampling`, they are all that there are.
     """
 
     levels: Ints
     log_weights: Floats
-    is_sample: bool = False
-    unmet: float = 0.0
+    sampling: Sampling | None = None
+
+    @property
+    def is_sample(self) -> bool:
+        return self.sampling is not None
 
     def __len__(self) -> int:
         return len(self.levels)
-
-    def __getitem__(self, rows: Ints) -> "Histories":
-        return Histories(self.levels[rows], self.log_weights[rows])
 
 
 def by_level(total: WeightedSum, histories: Histories) -> Mixtures:
@@ -68,20 +83,23 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
     outcome = tails.solve(is_rare)
 
     blurs = np.zeros(len(histories))
-    log_bound = float(np.clip(log_sum(outcome.log_error), -10, 0))
+    log_bound = min(max(float(log_sum(outcome.log_error)), -10), 0)
     for tolerance in (_COARSE * math.exp(log_bound), _FINE):
         rows = _uncertain(outcome) if tolerance == _FINE else np.flatnonzero(~is_rare)
         # No histogram of the whole range shows a chance that is lost in rounding, or mends a blur by its tolerance.
         log_chances = outcome.log_error[rows] - histories.log_weights[rows]
         rows = rows[(log_chances > -DEPTH) & ((blurs[rows] == 0) | (log_chances < _RARE))]
         if rows.size:
-            again, blurs[rows] = _over_whole_range(total, histories[rows], ordered, cuts and cuts[rows], tolerance)
+            inversion = _whole_range_inversion(tails, rows, tolerance)
+            again, blurs[rows] = _over_whole_range(inversion, ordered, cuts and cuts[rows])
             outcome = _better_of(outcome, rows, again)
 
     # A blur that is wider than the clusters can hide that two are apart, and then shows no uncertainty.
     unsure = _uncertain(outcome)
     unsure = unsure[outcome.log_error[unsure] - histories.log_weights[unsure] < _RARE]
-    rows = np.union1d(unsure, np.flatnonzero(blurs > total.own_scatter))
+    is_hidden = blurs > total.own_scatter if blurs.any() else np.zeros(len(blurs), bool)
+    is_hidden[unsure] = True
+    rows = np.flatnonzero(is_hidden)
     if not rows.size:
         return outcome
     split, strong = (total, 0) if ordered and cuts is None else with_strong_releases_first(total)
@@ -108,6 +126,8 @@ def _better_of(outcome: Outcome, rows: Ints, again: Outcome) -> Outcome:
     """The `outcome`, with that of a second try in those of the `rows` where it is lower or surer."""
     before = np.logaddexp(outcome.log_error, outcome.log_uncertainty)[rows]
     better = np.flatnonzero(np.logaddexp(again.log_error, again.log_uncertainty) < before)
+    if len(better) == len(outcome.log_error) and (rows[1:] > rows[:-1]).all():
+        return again
     return outcome.replaced(rows[better], again[better])
 
 
@@ -127,32 +147,30 @@ def _uncertain(outcome: Outcome) -> Ints:
     return np.sort(rising[np.logaddexp.accumulate(outcome.log_uncertainty[rising]) > log_error + _ALLOWED_UNCERTAINTY])
 
 
-def _whole_range_inversion(total: WeightedSum, histories: Histories, tolerance: float) -> Inversion:
-    """In a window outside which lies less than the `tolerance` of any mixture, by Chernoff's bound."""
-    mixtures = by_level(total, histories)
-    ladder = total.tilt_ladder
-    logs = cumulants(total, mixtures, np.append(ladder, -ladder)) - mixtures.log_chances
-    reaches = (min(-math.log(tolerance), DEPTH) + logs) / np.tile(ladder, 2)
-    reaches = reaches.reshape(len(histories), len(total.priors), 2, -1).min(axis=3).max(axis=1)
-    ends = reaches[:, 0]
-    starts = -reaches[:, 1]
-    untilted = TiltedCounts(total, mixtures, 0.0)
-    return Inversion([untilted], starts, float((ends - starts).max()), tolerance, total.clock_blur)
+def _whole_range_inversion(tails: "_Tails", rows: Ints, tolerance: float) -> Inversion:
+    """For some histories, in a window outside which lies less than the `tolerance` of any mixture (Chernoff)."""
+    total = tails.total
+    own = (len(total.priors) * rows[:, None] + np.arange(len(total.priors))).ravel()
+    mixtures = tails.mixtures[own]
+    depth = min(-math.log(tolerance), DEPTH) - mixtures.log_chances
+    up, down = (
+        ((depth + tails.on_ladder[sign][own]) / total.tilt_ladder).min(axis=1).reshape(len(rows), -1).max(axis=1)
+        for sign in (1, -1)
+    )
+    return Inversion([TiltedCounts(total, mixtures, 0.0)], -down, float((up + down).max()), tolerance, total.clock_blur)
 
 
-def _over_whole_range(
-    total: WeightedSum, histories: Histories, ordered: bool, cuts: Cuts | None, tolerance: float
-) -> tuple[Outcome, Floats]:
+def _over_whole_range(inversion: Inversion, ordered: bool, cuts: Cuts | None) -> tuple[Outcome, Floats]:
     """The outcome from untilted histograms, and the blur that is left in each."""
-    levels = len(total.priors)
+    levels = len(inversion.total.priors)
 
     def judge(rows: Ints, histogram: Histogram) -> Outcome:
-        sent = np.tile(np.arange(levels), (len(rows), 1))
+        sent = np.arange(len(rows) * levels).reshape(-1, levels) % levels
         if cuts is None:
-            return best_outcome(histogram, sent, levels, ordered=ordered, tilted=False)
-        return given_outcome(histogram, sent, levels, cuts[rows], total.noise)
+            return best_outcome(histogram, sent, levels, ordered=ordered)
+        return given_outcome(histogram, sent, levels, cuts[rows], inversion.total.noise)
 
-    return sharp_outcome(_whole_range_inversion(total, histories, tolerance), judge, np.arange(len(histories)))
+    return sharp_outcome(inversion, judge, np.arange(len(inversion.starts)))
 
 
 class _Tails:
@@ -165,20 +183,21 @@ class _Tails:
         self.total = total
         self.cuts = cuts
         self.count = int(owners[-1]) + 1
-        tasks: list[Tasks]
+        self.mixtures = mixtures
+        self.on_ladder = logs = on_ladder(total, mixtures)
+        self.groups: list[tuple[Tasks, Bounds]]
         if cuts is None:
             lower = np.flatnonzero(owners[1:] == owners[:-1])
             # Free cuts would find gaps between clock offsets that lie too far apart.
-            tasks = [
-                Crossings(mixtures[lower], mixtures[lower + 1], len(total.priors), ordered or total.clock_blur > 0)
-            ]
+            tasks = Crossings(mixtures[lower], mixtures[lower + 1], len(total.priors), ordered or total.clock_blur > 0)
+            self.groups = [(tasks, rough_bounds(total, tasks, [logs[1][lower], logs[-1][lower + 1]]))]
             self.owners = owners[lower]
         else:
             means = mean_sums(total, mixtures)
-            tasks = [exits(total, mixtures, means, cuts[owners], sign) for sign in (1, -1)]
+            by_sign = {sign: exits(total, mixtures, means, cuts[owners], sign) for sign in (1, -1)}
+            self.groups = [(own, rough_bounds(total, own, [logs[sign]])) for sign, own in by_sign.items()]
             self.owners = owners
         self.starts = np.searchsorted(self.owners, np.arange(self.count))
-        self.groups: list[tuple[Tasks, Bounds]] = [(group, rough_bounds(total, group)) for group in tasks]
 
     def are_rare(self) -> Flags:
         """By history, whether every tail is."""

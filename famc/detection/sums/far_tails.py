@@ -16,7 +16,8 @@ from famc.core.arrays import Flags, Floats, Ints
 from famc.core.jit import kernel
 from famc.detection.sums.cuts import Cuts, Outcome, best_outcome, given_outcome, sharp_outcome
 from famc.detection.sums.generating import Mixtures, TiltedCounts, cumulants
-from famc.detection.sums.inversion import DEPTH, Histogram, Inversion
+from famc.detection.sums.histogram import Histogram
+from famc.detection.sums.inversion import DEPTH, Inversion
 from famc.detection.sums.weighted_sum import LARGEST_EXPONENT, WeightedSum
 
 LEAST_LOG = -2e4  # Below this, Chernoff's bound gives the logarithm of a rate to 0.05%, and nothing more is asked.
@@ -78,7 +79,7 @@ class Crossings:
 
     def outcome(self, rows: Ints, tilted: Histogram) -> Outcome:
         sent = np.column_stack([self.lower.sent[rows], self.upper.sent[rows]])
-        return best_outcome(tilted, sent, self.levels, ordered=self.ordered, tilted=True)
+        return best_outcome(tilted, sent, self.levels, ordered=self.ordered)
 
 
 @dataclass(frozen=True)
@@ -135,11 +136,16 @@ def exits(total: WeightedSum, mixtures: Mixtures, means: Floats, cuts: Cuts, sig
     )
 
 
-def rough_bounds(total: WeightedSum, tasks: Tasks) -> Bounds:
-    """With the best tilts of the ladder."""
-    tilts = [sign * total.tilt_ladder for sign in tasks.signs]
-    logs = [cumulants(total, side, own) for side, own in zip(tasks.sides, tilts, strict=True)]
-    return tasks.bounds(np.arange(len(logs[0])), logs, tilts)
+def on_ladder(total: WeightedSum, mixtures: Mixtures) -> dict[int, Floats]:
+    """For each sign: the cumulant functions [mixture, tilt] at the ladder's tilts of that sign."""
+    ladder = total.tilt_ladder
+    logs = cumulants(total, mixtures, np.concatenate([ladder, -ladder]))
+    return {1: logs[:, : len(ladder)], -1: logs[:, len(ladder) :]}
+
+
+def rough_bounds(total: WeightedSum, tasks: Tasks, logs: Sequence[Floats]) -> Bounds:
+    """With the best tilts of the ladder, from each side's cumulant functions there."""
+    return tasks.bounds(np.arange(len(logs[0])), logs, [sign * total.tilt_ladder for sign in tasks.signs])
 
 
 def solve_tails(total: WeightedSum, tasks: Tasks, rough: Bounds, wanted: Ints, log_known: float) -> Outcome:

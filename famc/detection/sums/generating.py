@@ -5,19 +5,20 @@ logarithm is the cumulant function, which bounds the tails. Along a line z = til
 transform of the distribution after a tilt by exp(tilt·sum), which brings a far tail to the centre (Esscher).
 """
 
+import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from famc.core.arrays import Complexes, Floats, Ints
-from famc.core.jit import kernel
-from famc.detection.sums.elementary import expm1, log1p
-from famc.detection.sums.release_sizes import ENDLESS, SizeLaws, log_release
+from famc.core.arrays import Floats, Ints
+from famc.detection.sums import products
+from famc.detection.sums.products import NEGLIGIBLE, Members
+from famc.detection.sums.release_sizes import ENDLESS
 from famc.detection.sums.weighted_sum import WeightedSum
 
-_MOST_HELD = 1 << 21  # numbers, in one array
-_IN_CACHE = 511  # angles at a time
-_NEGLIGIBLE = 1e-18  # of a mixture
+_IN_CACHE = 1 << 17  # numbers, in one array
+_MOST_POINTS = 256  # at a time
 
 
 @dataclass(frozen=True)
@@ -42,25 +43,32 @@ class Mixtures:
         """The level of each mixture's own release."""
         return self.levels[:, 0, 0]
 
-    @property
+    @functools.cached_property
     def log_totals(self) -> Floats:
         return np.logaddexp.reduce(self.log_chances, axis=1)
 
-    @property
-    def members(self) -> Ints:
-        """[member, release], of all mixtures in turn."""
-        return np.ascontiguousarray(self.levels.reshape(-1, self.levels.shape[2]))
+    @functools.cached_property
+    def members(self) -> Members:
+        return Members(*products.shared_histories(np.ascontiguousarray(self.levels.reshape(-1, self.levels.shape[2]))))
 
 
 def cumulants(total: WeightedSum, mixtures: Mixtures, tilts: Floats) -> Floats:
     """[mixture, tilt]: ln of the mixture's chance times its E[exp(tilt·sum)]."""
-    clocks, releases, _ = total.chances.shape
-    chunk = max(_MOST_HELD // (clocks * max(releases, mixtures.log_chances.size)), 1)
-    parts = []
-    for start in range(0, len(tilts), chunk):
-        logs = _member_logs(total, mixtures, tilts[start : start + chunk])
-        parts.append(_log_sum(logs.reshape(len(mixtures), -1, logs.shape[-1])))
-    return np.concatenate(parts, axis=1) + total.noise * tilts**2 / 2
+    logs = np.full((len(mixtures), 1, len(tilts)), -ENDLESS)
+    _gather_logs(total, mixtures, tilts, logs)
+    return logs[:, 0] + total.noise / 2 * tilts**2
+
+
+def cumulants_of_changes(total: WeightedSum, levels: Ints, tilt: float) -> Floats:
+    """[release, level]: the counts' cumulant function, as one of the first releases takes another of its `levels`."""
+    blocks = _real_ion_terms(total, np.array([tilt]))
+    logs = np.concatenate(
+        [products.logs_by_level(ions, stray, total.releases, len(levels)) for *_, ions, stray in blocks]
+    )
+    unchanged = logs[:, np.arange(len(levels)), levels, None]
+    changed = logs - unchanged + unchanged.sum(axis=1, keepdims=True) + np.log(total.clock_weights)[:, None, None]
+    top = changed.max(axis=0)
+    return np.asarray(top + np.log(np.exp(changed - top).sum(axis=0)))
 
 
 def mean_sums(total: WeightedSum, mixtures: Mixtures) -> Floats:
@@ -81,212 +89,86 @@ class TiltedCounts:
         self.total = total
         self.mixtures = mixtures
         self.tilt = tilt
-        logs = _member_logs(total, mixtures, np.array([tilt]))
-        self.log_totals = _log_sum(logs.reshape(len(mixtures), -1, 1))[:, 0]
-        weights = np.exp(logs[..., 0] - self.log_totals[:, None, None])
+        clocks = len(total.clock_weights)
+        if tilt:
+            logs = np.full((mixtures.log_chances.size, clocks, 1), -ENDLESS)
+            _gather_logs(total, mixtures, np.array([tilt]), logs)
+        else:
+            logs = np.add.outer(mixtures.log_chances, np.log(total.clock_weights))
+        logs = logs.reshape(len(mixtures), -1)
+        top = logs.max(axis=1, keepdims=True)
+        weights = np.exp(logs - top)
+        sums = weights.sum(axis=1, keepdims=True)
+        self.log_totals = (top + np.log(sums))[:, 0]
+        weights = (weights / sums).reshape(-1, clocks).T
         # A far tail is reached at a few clock offsets only.
-        self._clocks = np.flatnonzero(weights.max(axis=(0, 1)) > _NEGLIGIBLE)
-        self._weights = np.ascontiguousarray(weights[..., self._clocks].reshape(-1, len(self._clocks)))
+        is_reached = weights.max(axis=1) > NEGLIGIBLE
+        self._chances = total.chances[is_reached]
+        self._weights = np.ascontiguousarray(weights[is_reached])
 
-    def transform(self, angles: Floats) -> Complexes:
-        """[mixture, angle]: E[exp(i·angle·sum)] of the tilted mixtures."""
-        total = self.total
-        chances = total.chances[self._clocks]
-        chunk = int(np.clip(_MOST_HELD // (chances.shape[1] * max(len(chances), len(total.priors))), 15, _IN_CACHE))
-        parts = []
+    @property
+    def work(self) -> float:
+        """Roughly the nanoseconds that the transform takes for one angle."""
+        total, members = self.total, self.mixtures.members
+        clocks, releases, values = self._chances.shape
+        fixed = members.histories.shape[1]
+        on_levels = fixed * min(len(total.priors), len(members.own)) * (5 if total.spread else 0.2)
+        on_histories = 2 * len(members.forks) + 0.25 * float((fixed - members.forks).sum())
+        return float(clocks * (releases * (8 + values / 20) + on_levels + on_histories + 0.3 * len(members.own)))
+
+    def transform(self, angles: Floats) -> Floats:
+        """[mixture, part, angle]: the real and the imaginary part of E[exp(i·angle·sum)] of the tilted mixtures."""
+        total, members = self.total, self.mixtures.members
+        transforms = np.zeros((len(self.mixtures), 2, len(angles)))
+        # Each chunk has an angle of 0 too, whose function scales the others.
+        chunk = min(max(_IN_CACHE // (16 * len(members.histories)), 4) * 8, _MOST_POINTS) - 1
         for start in range(0, len(angles), chunk):
-            ions, stray = _ion_terms(total, chances, self.tilt + 1j * np.append(0, angles[start : start + chunk]))
-            part = np.zeros((len(self.mixtures), 2, len(stray)))
-            _add_transforms(ions, stray, _releases(total), self.mixtures.members, self._weights, part)
-            parts.append(part[:, 0, 1:] + 1j * part[:, 1, 1:])
-        return np.concatenate(parts, axis=1)
+            some = np.concatenate(([0.0], angles[start : start + chunk]))
+            for clocks, ions, stray in _ion_terms(total, self._chances, self.tilt, some):
+                products.add_transforms(ions, stray, total.releases, members, self._weights[clocks], transforms, start)
+        return transforms
 
 
-Releases = tuple[Floats, Floats, Floats, SizeLaws]  # sizes, copies, priors and the laws of the sizes
+def _ion_terms(
+    total: WeightedSum, chances: Floats, tilt: float, angles: Floats
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """For some clock offsets at a time: one ion's function less 1, and ln of the background's.
 
-
-def _releases(total: WeightedSum) -> Releases:
-    return total.sizes, total.copies, total.priors, total.size_laws
-
-
-def _ion_terms(total: WeightedSum, chances: Floats, points: Complexes) -> tuple[Complexes, Complexes]:
-    """One ion's function less 1, as [clock offset, release, point]; and ln of the background's."""
-    rises = _rises(total.values, points)
-    ions = chances.reshape(-1, len(rises)) @ rises.view(float)
-    return ions.view(complex).reshape(*chances.shape[:2], -1), total.background @ rises
-
-
-def _member_logs(total: WeightedSum, mixtures: Mixtures, tilts: Floats) -> Floats:
-    """[mixture, member, clock offset, tilt]: ln of the chance of both, times the counts' E[exp(tilt·sum)]."""
-    ions, stray = _ion_terms(total, total.chances, tilts.astype(complex))
-    logs = _real_logs(ions, stray, _releases(total), mixtures.members)
-    logs = logs.reshape(*mixtures.log_chances.shape, *logs.shape[1:])
-    return logs + (mixtures.log_chances[..., None] + np.log(total.clock_weights))[..., None]
-
-
-def _log_sum(logs: Floats) -> Floats:
-    """Over the middle axis of three."""
-    if logs.shape[1] == 1:
-        return logs[:, 0]
-    top = logs.max(axis=1)
-    return top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
-
-
-# In the kernels, an axis of two holds real and imaginary parts. That lets the loops over points run as vectors.
-
-
-@kernel(allocates=True)
-def _rises(values: Floats, points: Complexes) -> Complexes:
-    """[value, point]: exp(value·point) - 1."""
-    rises = np.empty((len(values), len(points)), np.complex128)
-    for row, value in enumerate(values):
-        for point in range(len(points)):
-            real, imaginary = expm1(value * points[point].real, value * points[point].imag)
-            rises[row, point] = complex(real, imaginary)
-    return rises
-
-
-@kernel(allocates=True)
-def _release_logs(ions: Complexes, stray: Complexes, releases: Releases, fixed: int) -> Floats:
-    """[release, level, part, point]: ln of the function of each of the `fixed` first releases, at one clock offset.
-
-    All later releases and the background are counted in with release 0.
+    They are [clock offset, release, part, point] and [part, point], at the points `tilt` + i·`angles`.
     """
-    sizes, copies, priors, laws = releases
-    logs = np.empty((fixed, len(priors), 2, len(stray)))
-    unknown = np.empty((len(priors), 2, len(stray)))
-    rest, ion, spare = np.empty((2, len(stray))), np.empty((2, len(stray))), np.empty((3, len(stray)))
-    for point in range(len(stray)):
-        rest[0, point], rest[1, point] = stray[point].real, stray[point].imag
-    for release in range(len(sizes)):
-        _log_ion(ions[release], ion[0], ion[1])
-        by_level = logs[release] if release < fixed else unknown
-        for level in range(len(priors)):
-            _log_level(ion, sizes[release, level], laws, laws.rows[release, level], by_level[level])
-        if release >= fixed:
-            _add_log_mean(unknown, priors, copies[release], spare, rest)
-    for level in range(len(priors)):
-        for point in range(len(stray)):
-            logs[0, level, 0, point] += rest[0, point] if rest[0, point] < ENDLESS else ENDLESS
-            logs[0, level, 1, point] += rest[1, point]
-    return logs
+    rises = products.rises_of(total.values, float(tilt), angles)
+    stray = (total.background @ rises).reshape(2, -1)
+    clocks, releases, values = chances.shape
+    chunk = max(_IN_CACHE // (releases * stray.size), 1)
+    for start in range(0, clocks, chunk):
+        some = slice(start, start + chunk)
+        yield some, np.dot(chances[some].reshape(-1, values), rises).reshape(-1, releases, *stray.shape), stray
 
 
-@kernel()
-def _log_ion(excess: Complexes, real: Floats, imaginary: Floats) -> None:
-    for point in range(len(excess)):
-        real[point], imaginary[point] = log1p(excess[point].real, excess[point].imag)
+def _real_ion_terms(total: WeightedSum, tilts: Floats) -> Iterator[tuple[slice, int, Floats, Floats]]:
+    """The same on the real axis, for some clock offsets and some `tilts` at a time, with the number of the first tilt.
+
+    The tilts may be too few to fill a vector, so each pair of an offset and a tilt is a point. The ion's terms are
+    [release, part, point].
+    """
+    rises = np.expm1(np.multiply.outer(total.values, tilts))
+    stray = total.background @ rises
+    clocks, releases, values = total.chances.shape
+    points = min(max(_IN_CACHE // releases, 16), _MOST_POINTS)
+    some_tilts = min(max(points // clocks, 8), len(tilts))
+    some_clocks = max(points // some_tilts, 1)
+    for start in range(0, clocks, some_clocks):
+        some = slice(start, start + some_clocks)
+        excess = np.dot(total.chances[some].reshape(-1, values), rises).reshape(-1, releases, len(tilts))
+        for first in range(0, len(tilts), some_tilts):
+            yield some, first, *products.as_points(excess, stray, first, min(some_tilts, len(tilts) - first))
 
 
-@kernel()
-def _log_level(ion: Floats, size: float, laws: SizeLaws, row: int, logs: Floats) -> None:
-    """Fill `logs` with those of a release of this `size`, from those of one `ion`."""
-    if laws.variance and size:
-        for point in range(ion.shape[1]):
-            log = log_release(size, laws, row, complex(ion[0, point], ion[1, point]))
-            logs[0, point], logs[1, point] = log.real, log.imag
-        return
-    for part in range(2):
-        for point in range(ion.shape[1]):
-            logs[part, point] = size * ion[part, point]
-
-
-@kernel()
-def _add_log_mean(logs: Floats, priors: Floats, copies: float, spare: Floats, total: Floats) -> None:
-    """Add to `total` so many `copies` of ln of the mean of exp(`logs`) over the levels."""
-    shifts, real, imaginary = spare[0], spare[1], spare[2]
-    points = len(shifts)
-    for point in range(points):
-        top = max(logs[0, 0, point], logs[-1, 0, point])
-        shifts[point] = top if abs(top) > 1 else 0.0  # Without a shift, a faint release keeps its digits.
-        real[point] = imaginary[point] = 0.0
-    for level in range(len(priors)):
-        own_real, own_imaginary, prior = logs[level, 0], logs[level, 1], priors[level]
-        for point in range(points):
-            x, y = expm1(own_real[point] - shifts[point], own_imaginary[point])
-            real[point] += prior * x
-            imaginary[point] += prior * y
-    total_real, total_imaginary = total[0], total[1]
-    for point in range(points):
-        x, y = log1p(real[point], imaginary[point])
-        total_real[point] += copies * (shifts[point] + x)
-        total_imaginary[point] += copies * y
-
-
-@kernel()
-def _exponentiate(real: Floats, imaginary: Floats) -> None:
-    """Replace logarithms by their function, over its value at the first point."""
-    first = real[0]
-    for point in range(len(real)):
-        x, imaginary[point] = expm1(real[point] - first, imaginary[point])
-        real[point] = 1 + x
-
-
-@kernel(fast=True)
-def _multiply(product: Floats, factor: Floats) -> None:
-    real, imaginary, other_real, other_imaginary = product[0], product[1], factor[0], factor[1]
-    for point in range(len(real)):
-        x, y = real[point], imaginary[point]
-        real[point] = x * other_real[point] - y * other_imaginary[point]
-        imaginary[point] = x * other_imaginary[point] + y * other_real[point]
-
-
-@kernel(fast=True)
-def _add_product(total: Floats, weight: float, one: Floats, other: Floats) -> None:
-    real, imaginary, x, y, u, v = total[0], total[1], one[0], one[1], other[0], other[1]
-    for point in range(len(real)):
-        real[point] += weight * (x[point] * u[point] - y[point] * v[point])
-        imaginary[point] += weight * (x[point] * v[point] + y[point] * u[point])
-
-
-@kernel(inline=True)
-def _has_new_history(members: Ints, member: int, last: int) -> bool:
-    """Whether a member differs from the `last` in more than its own level. If not, their product is shared."""
-    for release in range(1, members.shape[1]):
-        if members[member, release] != members[last, release]:
-            return True
-    return last < 0
-
-
-@kernel(fast=True, allocates=True)
-def _real_logs(ions: Complexes, stray: Complexes, releases: Releases, members: Ints) -> Floats:
-    """[member, clock offset, point]: ln of the function on the real axis."""
-    logs = np.empty((len(members), len(ions), len(stray)))
-    history = np.empty(len(stray))
-    for clock in range(len(ions)):
-        table = _release_logs(ions[clock], stray, releases, members.shape[1])
-        for member in range(len(members)):
-            if _has_new_history(members, member, member - 1):
-                history[:] = 0
-                for release in range(1, members.shape[1]):
-                    for point in range(len(stray)):
-                        history[point] += table[release, members[member, release], 0, point]
-            for point in range(len(stray)):
-                logs[member, clock, point] = min(history[point] + table[0, members[member, 0], 0, point], ENDLESS)
-    return logs
-
-
-@kernel(fast=True, allocates=True)
-def _add_transforms(
-    ions: Complexes, stray: Complexes, releases: Releases, members: Ints, weights: Floats, transforms: Floats
-) -> None:
-    """Add each member's function, over its value at the first point, times its `weights` [member, clock offset]."""
-    per_mixture = len(members) // len(transforms)
-    history = np.empty((2, len(stray)))
-    for clock in range(len(ions)):
-        table = _release_logs(ions[clock], stray, releases, members.shape[1])
-        for release in range(table.shape[0]):
-            for level in range(table.shape[1]):
-                _exponentiate(table[release, level, 0], table[release, level, 1])
-        last = -1
-        for member in range(len(members)):
-            if weights[member, clock] < _NEGLIGIBLE:
-                continue
-            if _has_new_history(members, member, last):
-                history[0, :] = 1
-                history[1, :] = 0
-                for release in range(1, members.shape[1]):
-                    _multiply(history, table[release, members[member, release]])
-            last = member
-            own = table[0, members[member, 0]]
-            _add_product(transforms[member // per_mixture], weights[member, clock], history, own)
+def _gather_logs(total: WeightedSum, mixtures: Mixtures, tilts: Floats, logs: Floats) -> None:
+    """`products.add_real_logs` at all clock offsets and `tilts`."""
+    log_chances = np.ascontiguousarray(mixtures.log_chances).ravel()
+    for clocks, first_tilt, ions, stray in _real_ion_terms(total, tilts):
+        weights = total.clock_weights[clocks]
+        products.add_real_logs(
+            ions, stray, total.releases, mixtures.members, log_chances, weights, logs, clocks.start, first_tilt
+        )

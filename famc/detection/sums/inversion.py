@@ -6,48 +6,29 @@ closed sum over a cell, so the cells' chances are exact however wide they are.
 
 import copy
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from famc.core.arrays import Complexes, Floats, Ints
 from famc.core.jit import kernel
+from famc.detection.sums.elementary import exp, expm1
 from famc.detection.sums.generating import TiltedCounts
+from famc.detection.sums.histogram import LARGEST_RAMP, Histogram
 from famc.detection.sums.weighted_sum import WeightedSum
 
 DEPTH = 30.0  # A window leaves out less than exp(-DEPTH) of a tilted distribution.
 _QUIET = 0.08  # The noise, in steps of the sum, that passes half a step with a chance of 2e-10.
 _MOST_CELLS = 1 << 18
+_IN_CACHE = 1 << 16  # cells at a time
 _FIRST_HARMONICS = 256
-MOST_HARMONICS = _MOST_CELLS // 4
+_MOST_HARMONICS = _MOST_CELLS // 4
 _TELLING = 3e-3  # the size of a transform from which its detail may change an error rate
 _CHEAP_WORK, _MOST_WORK = 2e5, 8e6  # terms of a transform that are worth a first try, and the last
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """`logs` [task, mixture, cell]: ln of the chance in each cell, or of its error `log_floors` if that is larger.
-
-    The cells are `step` wide, and start at each task's `origins`. If the sum is `whole`, their edges lie half-way
-    between whole numbers.
-    """
-
-    logs: Floats
-    log_floors: Floats
-    origins: Floats
-    step: float
-    whole: bool
-
-    def log_densities(self, tasks: Ints, places: Floats) -> Floats:
-        """[place, mixture]: ln of the chance per unit of the sum, at a place for each of these `tasks`."""
-        cells = self.logs.shape[2]
-        positions = np.clip((places - self.origins[tasks]) / self.step - 0.5, 0, cells - 1)
-        below = np.minimum(positions.astype(np.int64), cells - 2)
-        share = (positions - below)[:, None]
-        logs = (1 - share) * self.logs[tasks, :, below] + share * self.logs[tasks, :, below + 1]
-        return logs - math.log(self.step)
+_LONGEST = 5e8  # nanoseconds, roughly, for the harmonics of all tasks
+_PER_MIXTURE = 15.0  # nanoseconds, for the cells that one harmonic needs
 
 
 class Inversion:
@@ -74,7 +55,7 @@ class Inversion:
         self.whole = deviation <= _QUIET and self.steepest * total.noise <= 0.05 and not least_blur
         highest = math.pi if self.whole else self.fading / deviation
         bands = [_bands(side, 2 * math.pi / self.period, min(highest, math.pi), tolerance) for side in sides]
-        self.band, telling_band = np.max(bands, axis=0).tolist()
+        self.band, telling_band = map(max, zip(*bands, strict=True))
         clocks, releases, _ = total.chances.shape
         mixtures = sum(side.mixtures.log_chances.size for side in sides)
         # For one harmonic: the work on the releases, which all tasks share, and that on the mixtures.
@@ -86,6 +67,9 @@ class Inversion:
         if self.band < math.pi and shows_teeth:
             self.telling_harmonics = self.all_harmonics
         self.first_harmonics = max(int(_CHEAP_WORK / self._work), _FIRST_HARMONICS, self.telling_harmonics)
+        per_harmonic = sum(side.work + _PER_MIXTURE * len(side.mixtures) for side in sides)
+        self.last_harmonics = int(min(max(_LONGEST / per_harmonic, _FIRST_HARMONICS), _MOST_HARMONICS))
+        self._transforms = [np.empty((len(side.mixtures), 2, 0)) for side in sides]  # as far as they are known
 
     def _shows_teeth(self, deviation: float, work: float) -> bool:
         """Whether to resolve the teeth that faint noise leaves at the whole numbers, for so much `work`.
@@ -102,12 +86,12 @@ class Inversion:
     @property
     def most_harmonics(self) -> int:
         """That the work and the memory allow for all tasks at once."""
-        return int(np.clip(_MOST_WORK / self._work, 4 * _FIRST_HARMONICS, MOST_HARMONICS))
+        return int(min(max(_MOST_WORK / self._work, 4 * _FIRST_HARMONICS), self.last_harmonics))
 
     def batches(self, harmonics: int) -> list[Ints]:
         """The tasks, in as few batches as allow so many `harmonics`, or as many as splitting can allow."""
         tasks = np.arange(len(self.starts))
-        harmonics = min(harmonics, MOST_HARMONICS)
+        harmonics = min(harmonics, self.last_harmonics)
         if harmonics <= self.most_harmonics:
             return [tasks]
         allowed_work = max(_MOST_WORK / harmonics - self._shared_work, self._shared_work)
@@ -118,10 +102,11 @@ class Inversion:
         """The same for some of the tasks."""
         part = copy.copy(self)
         part.starts = self.starts[tasks]
-        part.sides = []
-        for side in self.sides:
+        part.sides, part._transforms = [], []
+        for side, transform in zip(self.sides, self._transforms, strict=True):
             rows = np.arange(len(side.mixtures)).reshape(len(self.starts), -1)[tasks].ravel()
             part.sides.append(TiltedCounts(self.total, side.mixtures[rows], side.tilt))
+            part._transforms.append(transform[rows])
         return part
 
     def blur_at(self, harmonics: int) -> float:
@@ -130,27 +115,38 @@ class Inversion:
             return self.least_blur
         return max(self.least_blur, self.fading * self.period / (2 * math.pi * harmonics))
 
-    def histograms(self, harmonics: int) -> list[Histogram]:
-        """From at most so many `harmonics`. If that takes a blur, a second histogram has twice the blur."""
+    def histograms(self, harmonics: int) -> Iterator[tuple[slice, list[Histogram]]]:
+        """Of some tasks at a time, from at most so many `harmonics`. If that takes a blur, a second doubles it."""
         blur = self.blur_at(harmonics)
         harmonics = min(harmonics, self.all_harmonics)
-        angles = 2 * np.pi / self.period * np.arange(min(harmonics, self._number(self.band)) + 1, dtype=float)
-        transforms = [_repeated(side.transform(angles), self.period, harmonics) for side in self.sides]
-        if not blur:
-            return [self._histogram(transforms, 3 * harmonics, self.whole, 0.0 if self.whole else self.total.noise)]
-        halves = [transform[:, : harmonics // 2 + 1] for transform in transforms]
+        self._extend_transforms(min(harmonics, self._number(self.band)))
         noise = self.total.noise
-        return [
-            self._histogram(transforms, 2 * harmonics, False, noise + blur**2),
-            self._histogram(transforms if blur == self.least_blur else halves, harmonics, False, noise + 4 * blur**2),
-        ]
+        if blur:
+            fewer = harmonics if blur == self.least_blur else harmonics // 2
+            grids = [
+                self._grid(harmonics, 2 * harmonics, False, noise + blur**2),
+                self._grid(fewer, harmonics, False, noise + 4 * blur**2),
+            ]
+        else:
+            grids = [self._grid(harmonics, 3 * harmonics, self.whole, 0.0 if self.whole else noise)]
+        count = len(self.starts)
+        chunk = max(_IN_CACHE * count // (grids[0].cells * sum(len(side.mixtures) for side in self.sides)), 1)
+        for start in range(0, count, chunk):
+            tasks = slice(start, start + chunk)
+            yield tasks, [self._histogram(grid, tasks) for grid in grids]
+
+    def _extend_transforms(self, harmonics: int) -> None:
+        known = self._transforms[0].shape[2]
+        angles = 2 * np.pi / self.period * np.arange(known, harmonics + 1, dtype=float)
+        for number, side in enumerate(self.sides):
+            more = side.transform(angles)
+            self._transforms[number] = np.concatenate([self._transforms[number], more], axis=2) if known else more
 
     def _number(self, angle: float) -> int:
         """Of the harmonic at an `angle`."""
         return math.ceil(angle * self.period / (2 * math.pi))
 
-    def _histogram(self, transforms: Sequence[Complexes], least_cells: int, whole: bool, noise: float) -> Histogram:
-        harmonics = transforms[0].shape[1] - 1
+    def _grid(self, harmonics: int, least_cells: int, whole: bool, noise: float) -> "_Grid":
         # A tail falls by less than exp(-1/2) over one cell.
         wanted = max(least_cells, 2 * harmonics, min(2 * self.steepest * self.period, _MOST_CELLS), 32)
         cells = 2 ** math.ceil(math.log2(wanted))
@@ -158,19 +154,41 @@ class Inversion:
         step = self.period / cells
         # Where the last harmonic of whole numbers is in, nothing is cut off.
         truncation = 0.0 if whole and 2 * harmonics >= self.period else self.tolerance * math.sqrt(harmonics)
-        return _histogram(
-            self.sides, transforms, _Grid(np.floor(self.starts / step), step, cells, whole), noise, truncation
-        )
+        tilts = np.array([side.tilt for side in self.sides])
+        factors = _cell_factors(tilts, min(harmonics, cells // 2), step, cells, whole, float(noise))
+        return _Grid(step, cells, whole, noise, truncation, tilts, factors, _ramps(tilts * step, cells))
+
+    def _histogram(self, grid: "_Grid", tasks: slice) -> Histogram:
+        count = len(self.starts)
+        firsts = np.floor(self.starts[tasks] / grid.step)  # Cell 0 starts at a sum of 0.
+        per_side = len(self.sides[0].mixtures) // count
+        spectra = np.empty((len(firsts), len(self.sides) * per_side, grid.cells // 2 + 1), complex)
+        log_scales = np.empty(spectra.shape[:2])
+        for number, (side, transform) in enumerate(zip(self.sides, self._transforms, strict=True)):
+            by_task = transform.reshape(count, per_side, 2, -1)[tasks]
+            _fill_spectra(by_task, int(min(self.period, 2**62)), grid.factors[number], spectra, number * per_side)
+            untilt = grid.noise * side.tilt**2 / 2 - side.tilt * grid.step * firsts[:, None]
+            log_scales[:, number * per_side :][:, :per_side] = side.log_totals.reshape(count, -1)[tasks] + untilt
+        tilted = scipy.fft.irfft(spectra, grid.cells)
+        floors = _from_first_cell(tilted, (firsts % grid.cells).astype(np.int64), grid.truncation)
+        origins = firsts * grid.step - (0.5 if grid.whole else 0)
+        return Histogram(tilted, floors, log_scales, grid.tilts * grid.step, grid.ramps, origins, grid.step, grid.whole)
 
 
-@dataclass(frozen=True)
-class _Grid:
-    """So many `cells`, from the number `firsts` on for each task. Cell 0 starts at a sum of 0."""
+class _Grid(NamedTuple):
+    """So many `cells`, with the `noise` that they show and the error of their `truncation`.
 
-    firsts: Floats
+    For each side's tilt, the `factors` [side, part, harmonic] turn a transform into that of the cells' chances.
+    """
+
     step: float
     cells: int
     whole: bool
+    noise: float
+    truncation: float
+    tilts: Floats
+    factors: Floats
+    ramps: Floats
 
 
 def _bands(side: TiltedCounts, lowest: float, highest: float, tolerance: float) -> tuple[float, float]:
@@ -181,10 +199,11 @@ def _bands(side: TiltedCounts, lowest: float, highest: float, tolerance: float) 
     """
     if highest <= 16 * lowest:
         return highest, highest
-    ladder = np.geomspace(8 * lowest, highest, math.ceil(2.5 * math.log(highest / lowest / 8)) + 1)
-    returns = _returns(side.total)
-    probes = np.append(ladder, returns[returns < highest])
-    by_mixture = np.abs(side.transform(probes)) * np.exp(-side.total.noise * probes**2 / 2)
+    steps = math.ceil(2.5 * math.log(highest / lowest / 8))
+    ladder = highest * (8 * lowest / highest) ** (np.arange(steps, -1, -1) / steps)
+    probes = np.array([*ladder.tolist(), *(angle for angle in _returns(side.total) if angle < highest)])
+    transform = side.transform(probes)
+    by_mixture = np.hypot(transform[:, 0], transform[:, 1]) * np.exp(-side.total.noise / 2 * probes**2)
     telling = probes[by_mixture[side.mixtures.sent > 0].max(axis=0, initial=0) > _TELLING].max(initial=0)
     sizes = by_mixture.max(axis=0)
     last = probes[sizes > tolerance].max(initial=0)
@@ -194,66 +213,90 @@ def _bands(side: TiltedCounts, lowest: float, highest: float, tolerance: float) 
     return float(beyond[0 if falls_steadily else 1]) if len(beyond) > 2 else highest, float(telling)
 
 
-def _returns(total: WeightedSum) -> Floats:
+def _returns(total: WeightedSum) -> list[float]:
     """The angles at which ions of the commonest values are all in phase again."""
-    ions = total.chances.sum(axis=0).T @ (total.sizes[:, -1] * total.copies)
-    commonest = np.abs(total.values[np.argsort(-ions * total.values**2)[:2]])
-    values = np.unique(np.append(commonest, np.abs(total.weights).max()))
-    return np.concatenate([2 * np.pi * np.arange(1, min(value // 2, 32) + 1) / value for value in values[values > 0]])
+    if total.largest_value < 2:
+        return []
+    ions = (total.sizes[:, -1] * total.copies) @ total.chances.sum(axis=0)
+    commonest = total.values[np.argsort(-ions * total.values**2)[:2]]
+    values = {*np.abs(commonest).tolist(), float(np.abs(total.weights).max())}
+    return [2 * math.pi * turns / value for value in sorted(values) for turns in range(1, int(min(value // 2, 32)) + 1)]
 
 
-def _repeated(transform: Complexes, period: float, harmonics: int) -> Complexes:
-    """A transform of whole numbers up to so many `harmonics`. It repeats every `period`, and is 0 where not given."""
-    if harmonics < transform.shape[1]:
-        return transform
-    numbers = np.arange(harmonics + 1) % int(period)
-    mirrored = 2 * numbers > period
-    sources = np.minimum(np.where(mirrored, int(period) - numbers, numbers), transform.shape[1])
-    repeated = np.pad(transform, ((0, 0), (0, 1)))[:, sources]
-    return np.where(mirrored, repeated.conj(), repeated)
+def _ramps(slopes: Floats, cells: int) -> Floats:
+    """As in a `Histogram`."""
+    if not slopes[0]:
+        return np.ones((1, 2 * cells))
+    exponents = np.multiply.outer(-slopes, np.arange(-cells, cells, dtype=float))
+    return np.asarray(np.exp(exponents.clip(-LARGEST_RAMP, LARGEST_RAMP, out=exponents), out=exponents))
 
 
-def _histogram(
-    sides: Sequence[TiltedCounts], transforms: Sequence[Complexes], grid: _Grid, noise: float, truncation: float
-) -> Histogram:
-    tasks = len(grid.firsts)
-    logs, log_floors = [], []
-    for side, transform in zip(sides, transforms, strict=True):
-        tilted = _tilted_cells(transform, side.tilt, grid, noise).reshape(tasks, -1, grid.cells)
-        tilted, floors = _from_first_cell(tilted, (grid.firsts % grid.cells).astype(np.int64), truncation)
-        untilt = side.log_totals.reshape(tasks, -1, 1) + noise * side.tilt**2 / 2
-        if side.tilt:
-            untilt = untilt - side.tilt * grid.step * (grid.firsts[:, None, None] + np.arange(grid.cells))
-        logs.append(np.log(tilted, out=tilted) + untilt)
-        log_floors.append(np.broadcast_to(np.log(floors) + untilt, tilted.shape))
-    origins = grid.firsts * grid.step - (0.5 if grid.whole else 0)
-    return Histogram(np.concatenate(logs, axis=1), np.concatenate(log_floors, axis=1), origins, grid.step, grid.whole)
+@kernel(allocates=True)
+def _cell_factors(tilts: Floats, harmonics: int, step: float, cells: int, whole: bool, noise: float) -> Floats:
+    """[side, part, harmonic]: a harmonic's mean over a cell, with the tilt undone from its start, and `noise`."""
+    factors = np.empty((len(tilts), 2, harmonics + 1))
+    for side, own_tilt in enumerate(tilts):
+        real, imaginary = factors[side, 0], factors[side, 1]
+        tilt = own_tilt if own_tilt else 1e-30 / step
+        for harmonic in range(harmonics + 1):
+            angle = 2 * math.pi / (step * cells) * harmonic
+            x, y = expm1(-tilt * step, -angle * step)
+            u, v = expm1(-tilt, -angle)
+            u, v = (u if whole else -tilt), (v if whole else -angle)
+            scale = 1 / ((abs(u) + abs(v)) * step)  # keeps the squares finite
+            u, v = scale * step * u, scale * step * v
+            scale /= u * u + v * v
+            real[harmonic], imaginary[harmonic] = scale * (x * u + y * v), scale * (y * u - x * v)
+        for harmonic in range(harmonics + 1):
+            angle = 2 * math.pi / (step * cells) * harmonic
+            x, y = real[harmonic], imaginary[harmonic]
+            u, v = exp(max(-noise * angle**2 / 2, -200.0), noise * angle * own_tilt)
+            real[harmonic], imaginary[harmonic] = x * u - y * v, x * v + y * u
+    return factors
 
 
-def _tilted_cells(transform: Complexes, tilt: float, grid: _Grid, noise: float) -> Floats:
-    """[mixture, cell]: each cell's chance, times exp(tilt·(its start)) over the mixture's E[exp(tilt·sum)]."""
-    angles = 2 * np.pi / (grid.step * grid.cells) * np.arange(transform.shape[1])
-    points = tilt + 1j * angles
-    points[0] = tilt or 1e-30 / grid.step
-    over_cell = np.expm1(-points * grid.step) / (np.expm1(-points) if grid.whole else -points) / grid.step
-    factors = over_cell * np.exp(noise * angles * (1j * tilt - angles / 2))
-    return scipy.fft.irfft((transform * factors).conj(), grid.cells)
+@kernel()
+def _fill_spectra(transforms: Floats, period: int, factors: Floats, spectra: Complexes, first_mixture: int) -> None:
+    """With the conjugates of `transforms` [task, mixture, part, harmonic] times `factors` [part, harmonic].
+
+    A transform of whole numbers repeats every `period`, and is 0 where it is not given.
+    """
+    tasks, mixtures, _, known = transforms.shape
+    harmonics = factors.shape[1]
+    u, v = factors[0], factors[1]
+    for task in range(tasks):
+        for mixture in range(mixtures):
+            x, y = transforms[task, mixture, 0], transforms[task, mixture, 1]
+            spectrum = spectra[task, first_mixture + mixture]
+            given = min(known, harmonics)
+            for k in range(given):
+                spectrum[k] = complex(x[k] * u[k] - y[k] * v[k], -(x[k] * v[k] + y[k] * u[k]))
+            spectrum[given:] = 0
+            for k in range(max(given, period - known + 1), harmonics):
+                number = k & (period - 1)
+                source, sign = (period - number, -1) if 2 * number > period else (number, 1)
+                if source < known:
+                    spectrum[k] = (complex(x[source], sign * y[source]) * complex(u[k], v[k])).conjugate()
 
 
 @kernel(fast=True, allocates=True)
-def _from_first_cell(periodic: Floats, firsts: Ints, truncation: float) -> tuple[Floats, Floats]:
-    """The `periodic` chances from each task's first cell on, and no lower than their errors; and those errors."""
+def _from_first_cell(periodic: Floats, firsts: Ints, truncation: float) -> Floats:
+    """Start the `periodic` chances at each task's first cell, and raise them to their errors. Returns those errors."""
     tasks, mixtures, cells = periodic.shape
-    chances = np.empty(periodic.shape)
-    floors = np.empty((tasks, mixtures, 1))
+    floors = np.empty((tasks, mixtures))
+    kept = np.empty(cells)
     for task in range(tasks):
         for mixture in range(mixtures):
             row = periodic[task, mixture]
             # The ends of the window are empty, so what falls below 0 there shows the error of rounding.
-            floor = truncation / cells
-            for chance in row:
-                floor = max(floor, -2 * chance, 1e-15 * chance)
-            floors[task, mixture, 0] = floor
-            for cell in range(cells):
-                chances[task, mixture, cell] = max(row[(firsts[task] + cell) & (cells - 1)], floor)
-    return chances, floors
+            largest = 0
+            for cell in range(cells):  # Positive numbers are in the order of their bits, which compare as vectors.
+                kept[cell] = row[cell]
+                largest = max(largest, np.float64(max(-2 * row[cell], 1e-15 * row[cell])).view(np.int64))
+            floor = floors[task, mixture] = max(np.int64(largest).view(np.float64), truncation / cells)
+            later, wrapped = kept[firsts[task] :], row[cells - firsts[task] :]
+            for cell in range(len(later)):
+                row[cell] = max(later[cell], floor)
+            for cell in range(len(wrapped)):
+                wrapped[cell] = max(kept[cell], floor)
+    return floors

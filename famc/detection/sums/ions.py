@@ -1,18 +1,23 @@
 """What one ion adds to a weighted sum of samples."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from famc.core.arrays import Floats, Ints
-from famc.model.readings import Taps
+from famc.core.arrays import Flags, Floats, Ints
+from famc.core.jit import kernel
+from famc.detection.sums.elementary import real_exp
+from famc.model.readings import Readings, Taps
 from famc.model.sightings import Sightings
 
 _STEPS_PER_ION = 16  # Rounding a lagging sensor's reading to so many steps adds under 0.5% to its variance.
 _LARGEST_PATHS = 50
 _MOST_EXACT_VALUES = 96
+_WIDEST_EXACT = 1 << 14  # range of the values
 _VALUE_RATIO = 1.06  # between neighbouring values where there would be more. It adds 0.06% to the variance.
 
 
@@ -49,32 +54,78 @@ class IonLaw:
         return np.ascontiguousarray(_at_most_certain(chances, self.values))
 
 
-def ion_law(taps: Sequence[Taps], weights: Floats, clustering: float = 0.0, own_clustering: float = 0.0) -> IonLaw:
+class _Paths(NamedTuple):
+    """The sums [anchor, path] of one group's Palm paths: with some weights, with their sizes, and with none."""
+
+    sums: Floats
+    sizes: Floats
+    plain_sums: Floats
+
+
+def ion_law(readings: Readings, weights: Floats, clustering: float = 0.0, own_clustering: float = 0.0) -> IonLaw:
     """For whole `weights`. A `clustering` of ±1 moves ions that are seen more than once by their error.
 
     The `own_clustering` does that for the symbol's own release.
     """
+    if any(sender.sightings is not None for sender in readings.taps):
+        return _law_of_paths(readings, tuple(weights.tolist()), clustering, own_clustering)
+    is_signed = readings.sender.is_signed
+    values = np.union1d(weights, -weights) if is_signed else np.unique(weights)
+    chances = (weights[:, None] == values).astype(float)
+    groups = np.zeros(sum(len(sender.widths) for sender in readings.taps), np.int64)
+    return IonLaw(weights, values, chances[None], groups, is_signed)
+
+
+@functools.lru_cache(maxsize=1)  # A search for the best levels asks for one law many times.
+def _law_of_paths(readings: Readings, weights: tuple[float, ...], clustering: float, own_clustering: float) -> IonLaw:
+    taps = readings.taps
     sightings = [sender.sightings for sender in taps if sender.sightings is not None]
-    if not sightings:
-        is_signed = taps[0].is_signed
-        values = np.union1d(weights, -weights) if is_signed else np.unique(weights)
-        chances = (weights[:, None] == values).astype(float)
-        groups = np.zeros(sum(len(sender.widths) for sender in taps), np.int64)
-        return IonLaw(weights, values, chances[None], groups, is_signed)
-    paths = [readings for sender in sightings for readings in sender.readings]
+    paths, values = _weighted_paths(readings, weights)
     errors = np.concatenate([sender.error for sender in sightings])
     moves = clustering * errors
     own_group = sightings[0].groups[taps[0].own]
     moves[own_group] = own_clustering * errors[own_group]
-    values = _values_near(np.concatenate([(readings @ weights).ravel() for readings in paths]), weights)
-    shares = np.concatenate([_shares_by_group(sender, seen) for sender, seen in zip(taps, sightings, strict=True)])
-    chances = np.array(
-        [
-            _chances(readings, weights, values, own_shares, move)
-            for readings, own_shares, move in zip(paths, shares, moves, strict=True)
-        ]
-    )
-    return IonLaw(weights, values, chances, _groups_in_turn(taps, sightings))
+    anchor_weights = np.abs(weights)
+    if moves.any():
+        shares = np.concatenate([_shares_by_group(sender, seen) for sender, seen in zip(taps, sightings, strict=True)])
+    chances = []
+    for group, (own, move) in enumerate(zip(paths, moves, strict=True)):
+        if move:
+            leaning = _leaning_by_error(own, anchor_weights, shares[group], move)
+        else:
+            leaning = np.full(own.sums.shape, 1 / own.sums.shape[1])
+        chances.append(anchor_weights[:, None] * _chances(own.sums, own.sizes, leaning, values))
+    return IonLaw(np.array(weights), values, np.array(chances), _groups_in_turn(taps, sightings))
+
+
+@functools.lru_cache(maxsize=1)  # The bounds move the same paths several ways.
+def _weighted_paths(readings: Readings, weights: tuple[float, ...]) -> tuple[list[_Paths], Floats]:
+    """Of each group, and the values that an ion may add."""
+    paths = []
+    for sender in readings.taps:
+        for palm in sender.sightings.readings if sender.sightings is not None else ():
+            sums, sizes, plain_sums = _sums_of_paths(np.ascontiguousarray(palm), np.array(weights))
+            paths.append(_Paths(sums, sizes, plain_sums))
+    return paths, _values_near([own.sums for own in paths], np.array(weights))
+
+
+@kernel(fast=True, allocates=True)
+def _sums_of_paths(palm: Floats, weights: Floats) -> Floats:
+    """The three arrays of `_Paths`, from `palm` [anchor, path, sample]."""
+    anchors, paths, samples = palm.shape
+    results = np.empty((3, anchors, paths))
+    for anchor in range(anchors):
+        for path in range(paths):
+            total = size = plain = 0.0
+            for sample in range(samples):
+                reading = palm[anchor, path, sample]
+                total += weights[sample] * reading
+                size += abs(weights[sample]) * reading
+                plain += reading
+            results[0, anchor, path] = total
+            results[1, anchor, path] = max(size, 1e-30)
+            results[2, anchor, path] = plain
+    return results
 
 
 def reads_fractions(sender: Taps) -> bool:
@@ -99,7 +150,8 @@ def second_moments(sender: Taps, ions: Floats) -> Floats:
     """The sum of y·yᵀ over all ions' readings y, if `ions` [bin, sample] are counted on average."""
     if sender.sightings is None:
         return np.diag(np.abs(ions).sum(axis=0))
-    mean_path = sender.sightings.readings.mean(axis=2, dtype=float)
+    palm = sender.sightings.readings
+    mean_path = np.ones(palm.shape[2], np.float32) @ palm / palm.shape[2]
     moments = np.einsum("bs,bsr->sr", ions, mean_path[sender.sightings.groups[: len(ions)]])
     return (moments + moments.T) / 2
 
@@ -112,15 +164,27 @@ def _groups_in_turn(taps: Sequence[Taps], sightings: Sequence[Sightings]) -> Int
     return np.concatenate(groups)
 
 
-def _values_near(sums: Floats, weights: Floats) -> Floats:
+def _values_near(sums: Sequence[Floats], weights: Floats) -> Floats:
     """Whole numbers that enclose all `sums`, and include 0 and the weights."""
     needed = np.append(weights, 0)
-    values = np.unique(np.concatenate([np.floor(sums), np.ceil(sums), needed]))
-    if len(values) <= _MOST_EXACT_VALUES:
-        return values
-    steps = math.ceil(math.log(np.abs(values).max()) / math.log(_VALUE_RATIO))
+    lowest = math.floor(min(own.min() for own in (*sums, needed)))
+    highest = math.ceil(max(own.max() for own in (*sums, needed)))
+    if highest - lowest < _WIDEST_EXACT:
+        is_used = np.zeros(highest - lowest + 1, bool)
+        for own in (*sums, needed):
+            _mark_neighbours(own.ravel(), lowest, is_used)
+        if np.count_nonzero(is_used) <= _MOST_EXACT_VALUES:
+            return np.flatnonzero(is_used) + float(lowest)
+    steps = math.ceil(math.log(max(highest, -lowest)) / math.log(_VALUE_RATIO))
     ladder = np.ceil(_VALUE_RATIO ** np.arange(steps + 1))
-    return np.unique(np.concatenate([np.clip(np.append(-ladder, ladder), values[0], values[-1]), needed]))
+    return np.unique(np.concatenate([np.clip(np.append(-ladder, ladder), lowest, highest), needed]))
+
+
+@kernel()
+def _mark_neighbours(sums: Floats, lowest: int, is_used: Flags) -> None:
+    """The whole numbers on either side of each of the `sums`, counted from the `lowest`."""
+    for total in sums:
+        is_used[math.floor(total) - lowest] = is_used[math.ceil(total) - lowest] = True
 
 
 def _shares_by_group(sender: Taps, sightings: Sightings) -> Floats:
@@ -130,52 +194,104 @@ def _shares_by_group(sender: Taps, sightings: Sightings) -> Floats:
     return is_member @ by_bin.T
 
 
-def _chances(paths: Floats, weights: Floats, values: Floats, shares: Floats, error: float) -> Floats:
-    """[sample, value], from Palm `paths` [anchor, path, sample] of releases with these `shares`, moved by an `error`.
-
-    A path was drawn in proportion to its reading in the anchor's sample. Dividing by its whole weighted size undoes
-    that, since each path could have been drawn from any sample that it shows in.
-    """
-    sums = paths @ weights
-    sizes = np.maximum(paths @ np.abs(weights), 1e-30)
-    masses = np.abs(weights)[:, None] / sizes
-    if not error:
-        return _shared_between_neighbours(sums, masses / sums.shape[1], values)
+def _leaning_by_error(paths: _Paths, anchor_weights: Floats, shares: Floats, error: float) -> Floats:
+    """Weights of each anchor's paths, for releases with these `shares` whose paths are moved by an `error`."""
     # The `error` is that of the paths' plain sums. These weights may rest on fewer paths, or on small differences.
-    variances = sums**2 / sizes + 1e-30
-    scatter = _relative_scatter(variances, np.abs(weights) * shares)
-    plain_scatter = _relative_scatter(paths.sum(axis=2), shares)
-    shift = error * max(scatter / (plain_scatter + 1e-4), 1)
-    return _shared_between_neighbours(sums, masses * _leaning(variances, shift), values)
+    variances = paths.sums**2 / paths.sizes + 1e-30
+    scatter = _relative_scatter(variances, anchor_weights * shares)
+    plain_scatter = _relative_scatter(paths.plain_sums, shares)
+    return _leaning(variances, error * max(scatter / (plain_scatter + 1e-4), 1))
+
+
+@kernel(fast=True, allocates=True)
+def _means_and_variances(terms: Floats) -> tuple[Floats, Floats]:
+    """Of each anchor's `terms` [anchor, path]."""
+    anchors, paths = terms.shape
+    means, variances = np.empty(anchors), np.empty(anchors)
+    for anchor in range(anchors):
+        total = squares = 0.0
+        for path in range(paths):
+            total += terms[anchor, path]
+        for path in range(paths):
+            squares += (terms[anchor, path] - total / paths) ** 2
+        means[anchor], variances[anchor] = total / paths, squares / paths
+    return means, variances
 
 
 def _relative_scatter(terms: Floats, anchor_weights: Floats) -> float:
     """The relative standard error of a weighted sum of each anchor's mean of its `terms` [anchor, path]."""
-    variance = anchor_weights**2 @ terms.var(axis=1) / terms.shape[1]
-    return math.sqrt(variance) / (anchor_weights @ terms.mean(axis=1) + 1e-300)
+    means, variances = _means_and_variances(terms)
+    return math.sqrt(anchor_weights**2 @ variances / terms.shape[1]) / float(anchor_weights @ means + 1e-300)
 
 
 def _leaning(sizes: Floats, shift: float) -> Floats:
     """Weights of each anchor's paths that move the mean of their `sizes` by the share `shift`."""
-    mean = sizes.mean(axis=1, keepdims=True)
-    variance = sizes.var(axis=1, keepdims=True) + (1e-6 * mean) ** 2
-    weights = np.exp(np.clip(shift * mean * (sizes - mean) / variance, -3, 3))
+    weights = _exponential_leaning(sizes, shift)
     # Far tails rest on the few largest paths. The number of those above the k-th is known to a share of 1/√k.
-    largest = np.argsort(-sizes, axis=None, kind="stable")[:_LARGEST_PATHS]
+    largest = _largest(sizes.ravel(), min(_LARGEST_PATHS, sizes.size))
     ranks = np.arange(1, len(largest) + 1)
-    weights.flat[largest] *= np.exp(math.copysign(3, shift) * (ranks**-0.5 - ranks[-1] ** -0.5))
-    return weights / weights.sum(axis=1, keepdims=True)
+    weights.ravel()[largest] *= np.exp(math.copysign(3, shift) * (ranks**-0.5 - ranks[-1] ** -0.5))
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.asarray(weights)
 
 
-def _shared_between_neighbours(sums: Floats, masses: Floats, values: Floats) -> Floats:
-    """[anchor, value]: each of the `masses` is split between the two values around its sum, so as to keep its mean."""
-    below = np.clip(np.searchsorted(values, sums, side="right") - 1, 0, len(values) - 2)
-    upper_share = (sums - values[below]) / (values[below + 1] - values[below])
-    cells = (below + len(values) * np.arange(len(sums))[:, None]).ravel()
-    size = len(sums) * len(values)
-    chances = np.bincount(cells, (masses * (1 - upper_share)).ravel(), size)
-    chances += np.bincount(cells + 1, (masses * upper_share).ravel(), size)
-    return chances.reshape(len(sums), -1) * (values != 0)
+@kernel(allocates=True)
+def _exponential_leaning(sizes: Floats, shift: float) -> Floats:
+    means, variances = _means_and_variances(sizes)
+    weights = np.empty(sizes.shape)
+    for anchor, mean in enumerate(means):
+        slope = shift * mean / (variances[anchor] + (1e-6 * mean) ** 2)
+        for path in range(sizes.shape[1]):
+            weights[anchor, path] = real_exp(min(max(slope * (sizes[anchor, path] - mean), -3.0), 3.0))
+    return weights
+
+
+@kernel(allocates=True)
+def _largest(sizes: Floats, count: int) -> Ints:
+    """The places of the `count` largest, in falling order. Of equal ones, the earlier comes first."""
+    places, tops = np.zeros(count, np.int64), np.full(count, -np.inf)
+    for place, size in enumerate(sizes):
+        if size > tops[-1]:
+            rank = count - 1
+            while rank and size > tops[rank - 1]:
+                places[rank], tops[rank] = places[rank - 1], tops[rank - 1]
+                rank -= 1
+            places[rank], tops[rank] = place, size
+    return places
+
+
+@kernel(allocates=True)
+def _chances(sums: Floats, sizes: Floats, weights: Floats, values: Floats) -> Floats:
+    """[anchor, value] for each unit of an anchor's weighted share, from paths [anchor, path] with these `weights`.
+
+    A path was drawn in proportion to its reading in the anchor's sample. Dividing by its whole weighted size undoes
+    that, since each path could have been drawn from any sample that it shows in. Its chance is then split between the
+    two values around its sum, so as to keep its mean.
+    """
+    chances = np.zeros((len(sums), len(values)))
+    # For each of some even steps through the values, the last value at or below its start.
+    steps = min(int(values[-1] - values[0]), _WIDEST_EXACT)
+    width = (values[-1] - values[0]) / steps
+    guesses = np.empty(steps + 1, np.int64)
+    below = 0
+    for step in range(steps + 1):
+        while below < len(values) - 2 and values[below + 1] <= values[0] + step * width:
+            below += 1
+        guesses[step] = below
+    for anchor in range(len(sums)):
+        for path in range(sums.shape[1]):
+            total = sums[anchor, path]
+            below = guesses[int((total - values[0]) / width)]
+            while below < len(values) - 2 and values[below + 1] <= total:
+                below += 1
+            mass = weights[anchor, path] / sizes[anchor, path]
+            upper = mass * max((total - values[below]) / (values[below + 1] - values[below]), 0.0)
+            chances[anchor, below] += mass - upper
+            chances[anchor, below + 1] += upper
+    for column, value in enumerate(values):
+        if value == 0:
+            chances[:, column] = 0.0
+    return chances
 
 
 def _at_most_certain(chances: Floats, values: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,12 @@ from famc.model.parts import Decision
 
 _MOST_LISTED = 512  # histories times levels, up to which no sample is tried
 _SAMPLE_SIZES = (32, 128, 512)  # of histories. Each is taken if the last leaves over `_SAMPLING_ERROR`.
-_FEW = 16  # histories, which are enough to compare two rates that are alike
-_MOST_MOVED = 256  # histories times levels, past which the shares' errors are tried on a few histories
+_FEW = 8  # histories, which are enough to compare two rates that are alike
+_MOST_MOVED = 64  # histories times levels, past which the shares' errors are tried on a few histories
 _SLIGHT = 0.1  # in ln, for the change that the shares' errors make to a rate
 _CURVATURE = 0.15  # by this share, the opposite of a slight change may be larger
-_CLOSE = 0.15  # in ln, within which a few histories cannot tell the better of two rates
+_CLOSE = 0.15  # in ln, beyond which a trial tells the better of two rates in any case
+_ALIKE = 0.002  # in ln, within which either of two rates will do
 _SAMPLING_ERROR = 0.01
 _OUT_OF_REACH = 10.0  # in ln, by which Chernoff's bound may lie above a rare error rate
 _MOST_SINGLE_SAMPLES = 8
@@ -63,6 +65,14 @@ class Rates:
         return replace(self, log_bep=self.log_bep + log_factor, low=self.low * factor, high=min(self.high * factor, 1))
 
 
+class _Trial(NamedTuple):
+    """A design on a few histories and clock offsets, and the `doubt` that this leaves in ln of its rates; 0 if none."""
+
+    rule: Rule
+    rates: Rates
+    doubt: float
+
+
 def design(decision: Decision, reception: Reception) -> tuple[Rule, Rates]:
     """The rule of this kind with the fewest symbol errors, and its rates."""
     candidates = candidate_weights(decision, reception)
@@ -74,16 +84,23 @@ def design(decision: Decision, reception: Reception) -> tuple[Rule, Rates]:
     trials = _trials(decision, reception, candidates, math.inf)
     if tries_singles:
         first, *others = single_samples(reception, decision.known)[:_MOST_SINGLE_SAMPLES]
-        least = min(rates.log_sep for _, rates in trials)
+        least = min(trial.rates.log_sep for trial in trials)
         singles = _trials(decision, reception, [first], least)
-        if singles and singles[0][1].log_sep < least + 0.2 * (1 + abs(least)):
-            singles += _trials(decision, reception, others, min(least, singles[0][1].log_sep))
+        if singles and singles[0].rates.log_sep < least + 0.2 * (1 + abs(least)):
+            singles += _trials(decision, reception, others, min(least, singles[0].rates.log_sep))
         trials += singles
-    trials.sort(key=lambda trial: trial[1].log_sep)
-    if not trials[0][0].histories[0].is_sample:
-        return trials[0]
-    rivals = [rule for rule, rates in trials[:2] if rates.log_sep < trials[0][1].log_sep + _CLOSE]
-    return min((_in_full(decision, reception, rule.weights) for rule in rivals), key=lambda trial: trial[1].log_sep)
+    best, *others = sorted(trials, key=lambda trial: trial.rates.log_sep)
+    rivals = [best, *(trial for trial in others[:1] if _may_beat(trial, best))]
+    designs = [
+        _in_full(decision, reception, trial.rule.weights) if trial.doubt else (trial.rule, trial.rates)
+        for trial in rivals
+    ]
+    return min(designs, key=lambda rule_and_rates: rule_and_rates[1].log_sep)
+
+
+def _may_beat(trial: _Trial, best: _Trial) -> bool:
+    """Whether a design in full may show that the `trial` is the better one, by more than a rate's accuracy."""
+    return trial.rates.log_sep - best.rates.log_sep < min(trial.doubt + best.doubt, _CLOSE) - _ALIKE
 
 
 def score(rule: Rule, reception: Reception, shift: Shift | None = None) -> Rates:
@@ -112,10 +129,10 @@ def shifted_rates(rule: Rule, rates: Rates, reception: Reception) -> list[Rates]
     reads_traces = reception.noise < 1 and reads_fractions(reception.readings.sender)
     if rule.decision.threshold is not None or reads_traces or _interleaves(rule, reception):
         shifts.append(Shift(1, 1))
-    if len(rule.histories[0]) * len(reception.emission.priors) <= _MOST_MOVED:
+    if len(rule.histories[0]) <= 2 * _FEW or len(rule.histories[0]) * len(reception.emission.priors) <= _MOST_MOVED:
         return [moved for shift in shifts for moved in _moved_both_ways(rule, rates, reception, shift)]
     sums = _sums(rule.decision, reception, rule.weights)
-    rule, unmoved = _designed(rule.decision, reception, sums, [histories_for(total, _FEW, _FEW) for total in sums])
+    rule, unmoved = _designed(rule.decision, reception, sums, [_few_histories(total) for total in sums])
     moved_on_few = [moved for shift in shifts for moved in _moved_both_ways(rule, unmoved, reception, shift)]
     return [rates.times(moved.log_bep - unmoved.log_bep) for moved in moved_on_few]
 
@@ -143,27 +160,35 @@ def equivocation(rule: Rule, reception: Reception) -> float:
     return redesign(replace(rule, decision=replace(rule.decision, threshold=None)), reception).equivocation
 
 
-def _sums(decision: Decision, reception: Reception, weights: Floats, shift: Shift | None = None) -> list[WeightedSum]:
-    return weighted_sums(reception, weights, decision.known, knows_phase=not decision.is_fixed, shift=shift)
+def _sums(
+    decision: Decision, reception: Reception, weights: Floats, shift: Shift | None = None, *, rough: bool = False
+) -> list[WeightedSum]:
+    return weighted_sums(
+        reception, weights, decision.known, knows_phase=not decision.is_fixed, shift=shift, rough=rough
+    )
 
 
-def _trials(
-    decision: Decision, reception: Reception, candidates: Sequence[Floats], log_to_beat: float
-) -> list[tuple[Rule, Rates]]:
-    """Designs on a few histories, with those of the weights that may give the fewest symbol errors."""
+def _trials(decision: Decision, reception: Reception, candidates: Sequence[Floats], log_to_beat: float) -> list[_Trial]:
+    """With those of the weights that may give the fewest symbol errors."""
     prepared = []
     for weights in candidates:
-        sums = _sums(decision, reception, fine_enough(reception.taps, weights))
-        histories = [histories_for(total, _FEW, _FEW) for total in sums]
+        sums = _sums(decision, reception, fine_enough(reception.taps, weights), rough=True)
+        histories = [_few_histories(total) for total in sums]
         has_bound = decision.threshold is None and len(sums) == 1
         prepared.append((rough_log_error(sums[0], histories[0]) if has_bound else math.nan, sums, histories))
     trials = []
     for bound, sums, histories in sorted(prepared, key=lambda candidate: np.nan_to_num(candidate[0])):
         # The ladder's tilts may miss the best bound by an eighth of its logarithm.
         if not 1.2 * bound - _OUT_OF_REACH > log_to_beat:
-            trials.append(_designed(decision, reception, sums, histories))
-            log_to_beat = min(log_to_beat, trials[-1][1].log_sep)
+            rule, rates = _designed(decision, reception, sums, histories)
+            doubt = max(rates.sampling_error, 1e-9) if histories[0].is_sample else 0.0
+            trials.append(_Trial(rule, rates, _CLOSE if any(total.lacks_offsets for total in sums) else doubt))
+            log_to_beat = min(log_to_beat, rates.log_sep)
     return trials
+
+
+def _few_histories(total: WeightedSum) -> Histories:
+    return histories_for(total, 2 * _FEW, _FEW)
 
 
 def _in_full(decision: Decision, reception: Reception, weights: Floats) -> tuple[Rule, Rates]:
@@ -197,16 +222,18 @@ def _rates(reception: Reception, outcomes: Sequence[Outcome], histories: Sequenc
     emission = reception.emission
     log_errors = np.array([outcome.log_errors for outcome in outcomes]) - math.log(len(outcomes))
     wrong_bits = np.bitwise_count(emission.labels[:, None] ^ emission.labels) / emission.bits
-    by_history = log_sum(np.moveaxis(log_errors + np.log(wrong_bits), 1, 0).reshape(log_errors.shape[1], -1))
-    confusion = log_sum(np.moveaxis(log_errors.reshape(-1, *wrong_bits.shape), 0, -1))
+    confusion = np.logaddexp.reduce(log_errors.reshape(-1, *wrong_bits.shape))
     log_bep = float(log_sum((confusion + np.log(wrong_bits)).ravel()))  # as `log_sep` is summed, to round alike
     log_sep = float(log_sum(confusion.ravel()))
     log_uncertainty = float(log_sum(np.concatenate([outcome.log_uncertainty for outcome in outcomes]))) - math.log(
         len(outcomes)
     )
     uncertainty = math.exp(min(log_uncertainty - log_sep, 0))
-    scatter = sampling_error(np.exp(by_history - log_bep)) if histories[0].is_sample else 0.0
-    scatter += max(sample.unmet for sample in histories)
+    scatter = sum(
+        sampling_error(np.exp(at_phase + np.log(wrong_bits) - log_bep).sum(axis=(1, 2)), own.sampling)
+        for at_phase, own in zip(log_errors, histories, strict=True)
+        if own.sampling is not None and log_bep > -math.inf
+    )
     return Rates(
         log_bep=log_bep,
         log_sep=log_sep,

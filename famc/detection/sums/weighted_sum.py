@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from famc.core.jit import kernel
 from famc.detection.reception import Reception
 from famc.detection.sensitivity import false_alarm_gain
 from famc.detection.sums.ions import IonLaw, ion_law
-from famc.detection.sums.release_sizes import SizeLaws, size_laws
-from famc.model.readings import finer_clock
+from famc.detection.sums.releases import Releases, releases_of
+from famc.model.readings import Readings, finer_clock
 
 LARGEST_EXPONENT = 500.0  # of one ion's exp(tilt·value), which leaves room below overflow
 _MOST_CLOCK_NODES = 128  # on each stretch of the clock's range
+# Clock offsets times releases in all flow phases. These bound the work and the memory of a sum, and of a rough one.
+_MOST_TERMS, _MOST_ROUGH_TERMS = 1_000_000, 20_000
 _MERGE_LOSS = 2e-4  # in ln of an error rate, for each group of unknown releases that are taken as equal
 
 
@@ -40,10 +43,11 @@ class WeightedSum:
     background: Floats  # the mean number of stray ions that add each value
     noise: float  # the sensor's variance in the sum
     clock_blur: float  # a standard deviation that hides the steps between clock offsets; 0 if none show
+    lacks_offsets: bool = False  # whether the clock's offsets are fewer than its far tails need
 
     @functools.cached_property
-    def size_laws(self) -> SizeLaws:
-        return size_laws(self.sizes, self.spread)
+    def releases(self) -> Releases:
+        return releases_of(self.sizes, self.copies, self.priors, self.spread)
 
     @functools.cached_property
     def means(self) -> Floats:
@@ -92,17 +96,29 @@ class _Releases(NamedTuple):
 
 
 def weighted_sums(
-    reception: Reception, weights: Floats, known: int, *, knows_phase: bool = True, shift: Shift | None = None
+    reception: Reception,
+    weights: Floats,
+    known: int,
+    *,
+    knows_phase: bool = True,
+    shift: Shift | None = None,
+    rough: bool = False,
 ) -> list[WeightedSum]:
-    """A sum for each of the flow's phases; or one for them all, if the detector does not know the phase."""
+    """A sum for each of the flow's phases; or one for them all, if the detector does not know the phase.
+
+    A `rough` one is only good for a choice between weights. It may take too few of the clock's offsets.
+    """
     shift = shift or Shift()
-    law = ion_law(reception.taps, weights, clustering=shift.others, own_clustering=-shift.own)
-    sums = []
-    for releases in _releases_by_phase(reception, law, known, np.sign(weights), shift):
-        merged = _merged(releases, reception, weights, known)
-        # Moved shares take fewer offsets, so that the bounds show if the most that are allowed are too few.
-        most_nodes = _MOST_CLOCK_NODES * 3 // 4 if any(shift) else _MOST_CLOCK_NODES
-        sums.append(_weighted_sum(merged, reception, weights, law, known, most_nodes))
+    readings = reception.readings
+    law = ion_law(readings, weights, clustering=shift.others, own_clustering=-shift.own)
+    by_phase = _releases_by_phase(reception, law, known, np.sign(weights), shift)
+    by_phase = [_merged(releases, reception, weights, known) for releases in by_phase]
+    terms_per_node = len(readings.clock_weights) // readings.clock_nodes * sum(len(own.copies) for own in by_phase)
+    affordable = max((_MOST_ROUGH_TERMS if rough else _MOST_TERMS) // terms_per_node, readings.clock_nodes)
+    most_nodes = min(affordable, _MOST_CLOCK_NODES)
+    if any(shift):  # Moved shares take fewer offsets, so that the bounds show if the most that are allowed are too few.
+        most_nodes = math.ceil(0.75 * most_nodes)
+    sums = [_weighted_sum(releases, reception, weights, law, known, most_nodes) for releases in by_phase]
     return sums if knows_phase or len(sums) == 1 else [_pooled(sums)]
 
 
@@ -115,17 +131,29 @@ def with_older_at_their_mean(total: WeightedSum, known: int) -> WeightedSum:
 
 def _releases_by_phase(reception: Reception, law: IonLaw, known: int, signs: Floats, shift: Shift) -> list[_Releases]:
     """Every transmitter's releases in one list, with the symbol's own and the known ones first."""
-    own = reception.readings.sender.own
-    copies = np.concatenate([sender.widths for sender in reception.taps])
-    shares = np.concatenate([sender.by_symbol_phase(reception.phase_step) for sender in reception.taps], axis=-1)
+    order, shares, error = _shares_in_order(reception.readings, reception.phase_step, known)
+    copies = np.concatenate([sender.widths for sender in reception.taps])[order]
     if any(shift):
-        error = np.concatenate([sender.error for sender in reception.taps], axis=-1)
-        shares = shares + np.where(np.arange(len(copies)) == own, shift.own, shift.others) * signs[:, None] * error
+        shares = shares + np.where(np.arange(len(order)) == 0, shift.own, shift.others)[:, None] * signs * error
     bins = [len(sender.widths) for sender in reception.taps]
-    sizes = np.repeat([emission.sizes for emission in reception.emissions], bins, axis=0)
+    sizes = np.repeat([emission.sizes for emission in reception.emissions], bins, axis=0)[order]
+    by_phase = reception.readings.sender.possible(shares)
+    return [_Releases(at_phase, sizes, copies, law.groups[order]) for at_phase in by_phase]
+
+
+@functools.lru_cache(maxsize=1)  # Every choice of weights or of levels starts from these.
+def _shares_in_order(readings: Readings, phase_step: Fraction, known: int) -> tuple[Ints, Floats, Floats]:
+    """That order of the bins, one release's shares [flow phase, clock offset, release, sample], and their errors."""
+    own = readings.sender.own
+    copies = np.concatenate([sender.widths for sender in readings.taps])
     order = np.r_[own : own + known + 1, :own, own + known + 1 : len(copies)]
-    by_phase = reception.readings.sender.possible(shares / copies).swapaxes(2, 3)[:, :, order]
-    return [_Releases(at_phase, sizes[order], copies[order], law.groups[order]) for at_phase in by_phase]
+
+    def in_order(by_transmitter: list[Floats]) -> Floats:
+        by_release = np.concatenate([bins.swapaxes(-1, -2) for bins in by_transmitter], axis=-2)
+        return np.ascontiguousarray(by_release.take(order, axis=-2) / copies[order, None])
+
+    shares = in_order([sender.by_symbol_phase(phase_step) for sender in readings.taps])
+    return order, shares, in_order([sender.error for sender in readings.taps])
 
 
 def _merged(releases: _Releases, reception: Reception, weights: Floats, known: int) -> _Releases:
@@ -138,7 +166,7 @@ def _merged(releases: _Releases, reception: Reception, weights: Floats, known: i
     is_new_kind |= np.diff(releases.groups, prepend=0) != 0
     starts = _group_starts(np.ascontiguousarray(counts.T), releases.copies, gains, is_new_kind, first)
     copies = np.add.reduceat(releases.copies, starts)
-    shares = np.add.reduceat(releases.shares * releases.copies[:, None], starts, axis=1) / copies[:, None]
+    shares = _group_means(releases.shares, releases.copies.astype(float), starts)
     return _Releases(shares, releases.sizes[starts], copies, releases.groups[starts])
 
 
@@ -185,6 +213,22 @@ def _group_starts(counts: Floats, copies: Floats, gains: Floats, is_new_kind: Fl
     return starts[:groups]
 
 
+@kernel(allocates=True)
+def _group_means(shares: Floats, copies: Floats, starts: Ints) -> Floats:
+    """Of the `shares` [clock offset, release, sample], over the `copies` in each group of releases."""
+    clocks, releases, samples = shares.shape
+    means = np.zeros((clocks, len(starts), samples))
+    for group, start in enumerate(starts):
+        stop = starts[group + 1] if group + 1 < len(starts) else releases
+        members = copies[start:stop].sum()
+        for clock in range(clocks):
+            for release in range(start, stop):
+                weight = copies[release] / members
+                for sample in range(samples):
+                    means[clock, group, sample] += weight * shares[clock, release, sample]
+    return means
+
+
 def _weighted_sum(
     releases: _Releases, reception: Reception, weights: Floats, law: IonLaw, known: int, most_nodes: int
 ) -> WeightedSum:
@@ -221,7 +265,8 @@ def _weighted_sum(
     if needed <= most_nodes:
         return total
     steps, scatter = _clock_steps(total, most_nodes)
-    return replace(total, clock_blur=math.sqrt(np.maximum((0.6 * steps) ** 2 - scatter**2, 0).max()))
+    blur = math.sqrt(np.maximum((0.6 * steps) ** 2 - scatter**2, 0).max())
+    return replace(total, clock_blur=blur, lacks_offsets=True)
 
 
 def _clock_steps(total: WeightedSum, nodes: int) -> tuple[Floats, Floats]:
@@ -235,9 +280,14 @@ def _clock_steps(total: WeightedSum, nodes: int) -> tuple[Floats, Floats]:
     variances += total.copies * (total.spread * total.sizes[:, -1] * total.means) ** 2
     steps = np.abs(np.diff((ions * total.means).reshape(by_stretch), axis=1))
     variances = variances.reshape(by_stretch)
-    cases = np.column_stack([np.eye(len(ions)), np.ones(len(ions)), np.arange(len(ions)) > 0])
     floor = total.noise + total.background @ total.values**2 + total.largest_value**2 / 4
-    return steps @ cases, np.sqrt(floor + (variances[:, 1:] + variances[:, :-1]) / 2 @ cases)
+    return _by_case(steps), np.sqrt(floor + _by_case(variances[:, 1:] + variances[:, :-1]) / 2)
+
+
+def _by_case(by_release: Floats) -> Floats:
+    """Along the last axis: each release's own, the sum of all, and that of all but the first."""
+    others = by_release[..., 1:].sum(axis=-1, keepdims=True)
+    return np.concatenate([by_release, by_release[..., :1] + others, others], axis=-1)
 
 
 def _pooled(sums: list[WeightedSum]) -> WeightedSum:
@@ -254,4 +304,5 @@ def _pooled(sums: list[WeightedSum]) -> WeightedSum:
         chances=np.concatenate([total.chances for total in alike]),
         clock_weights=np.concatenate([total.clock_weights for total in alike]) / len(alike),
         clock_blur=max(total.clock_blur for total in alike),
+        lacks_offsets=any(total.lacks_offsets for total in alike),
     )

@@ -1,5 +1,6 @@
 """Ways to weigh a symbol's samples. Weights are whole numbers, so that counts add up to a whole number."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +64,7 @@ def single_samples(reception: Reception, known: int) -> list[Floats]:
     return list(np.eye(len(samples))[samples])
 
 
+@functools.lru_cache(maxsize=2)  # The candidates and the single samples both ask.
 def sample_moments(reception: Reception, known: int) -> Moments:
     clock_weights = reception.readings.clock_weights
     own = reception.readings.sender.own
