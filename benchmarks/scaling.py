@@ -28,7 +28,12 @@ _ELECTRODES = famc.Electrodes(gap=1e-3, conductivity=0.015, capacitance=2, area_
 
 def _point_with(name: str, link: famc.Link = LINK, **settings: Any) -> Callable[[int], Work]:
     """A point whose setting of this `name` is the size."""
-    return lambda size: work.point(replace(link, **settings | {name: size}))
+
+    def point_at(size: int) -> Work:
+        settings[name] = size
+        return work.point(replace(link, **settings))
+
+    return point_at
 
 
 def _rough_drift(pieces: int) -> famc.Drift:
