@@ -4,7 +4,10 @@ Under a steady drift both are convolutions. Under a changing one, each birth tim
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +23,20 @@ _LEAST_MEMORY = 1e-6  # of a time
 _MAX_BIRTHS = 1000  # solves, beyond those that the first panels need
 _MAX_KNOTS = 8  # jumps of the drift that get an edge, in a release or a period
 _MAX_EDGES_PER_PASS = 400
-_PANELS_AT_ONCE = 16  # of births, which bounds the memory
 
 # Takes increasing times (s) and a tolerance for each. Returns the probabilities and their errors.
 Curve = Callable[[Floats, Floats], tuple[Floats, Floats]]
+# Takes the drift from a birth on, increasing ages (s) and a tolerance for each. Returns rows of results by age.
+BornAtOnce = Callable[[Drift, Floats, Floats], Floats]
+
+
+class _Panel(NamedTuple):
+    """Birth times (s) over a `width` from a `start`. It serves the times from number `first` up to `past_last`."""
+
+    start: float
+    width: float
+    first: int
+    past_last: int
 
 
 def convolved(
@@ -106,51 +119,65 @@ def birth_rule(starts: Floats, widths: Floats, duration: float) -> tuple[Floats,
     return starts[:, None] + np.outer(widths, _NODES + 1) / 2, np.outer(widths, _WEIGHTS) / (2 * duration)
 
 
-def over_births(
-    solve: Callable[[Drift, Floats], Floats], channel: Channel, drift: Drift, times: Floats, tolerances: Floats
-) -> Floats:
-    """The mean over birth times of the rows of `solve(drift from then, ages)`.
+def over_births(solve: BornAtOnce, channel: Channel, drift: Drift, times: Floats, tolerances: Floats) -> Floats:
+    """The mean over birth times of the rows that `solve` gives, at the `times` (s).
 
-    The first row is refined to the `tolerances`, and the last row is its error. The ages are those of the last
-    `times` (s), since the others come before the birth. Each panel of birth times has a Gauss rule of 8 nodes,
-    and is halved while that rule's error is above both half the tolerance and the solver's own.
+    The first row is refined to the `tolerances`, and the last row is its error. Each panel of birth times has a Gauss
+    rule of 8 nodes, and is halved while that rule's error is above both half the tolerance and the solver's own. The
+    halves are solved only up to the last time that needs them, since a birth time soon stops to matter.
     """
 
-    def born_at(birth: float) -> Floats:
-        ages = times[times > birth * (1 + 1e-9)] - birth
-        rows = solve(Advanced(drift, birth), ages) if ages.size else np.zeros((1, 0))
-        return np.pad(rows, ((0, 0), (len(times) - len(ages), 0)))
+    def born_at(birth: float, count: int) -> Floats:
+        """At the first `count` times."""
+        unborn = min(int(times.searchsorted(birth * (1 + 1e-9), "right")), count)
+        if unborn == count:
+            return np.zeros((1, count))
+        rows = solve(Advanced(drift, birth), times[unborn:count] - birth, tolerances[unborn:count])
+        return np.concatenate([np.zeros((len(rows), unborn)), rows], axis=1)
 
-    edges = merge_times(np.minimum(birth_edges(channel, drift), times[-1]))
-    edges = resolved_births(channel, drift, edges, times)
-    starts = edges[:-1]
-    widths = np.diff(edges)
-    solves_left = _MAX_BIRTHS + 4 * len(_NODES) * len(starts)
+    panels = deque(_first_panels(channel, drift, times))
+    solves_left = _MAX_BIRTHS + 4 * len(_NODES) * len(panels)
     total = np.zeros((1, len(times)))
-    while len(starts):
-        batch_starts, starts = np.split(starts, [_PANELS_AT_ONCE])
-        batch_widths, widths = np.split(widths, [_PANELS_AT_ONCE])
-        births, weights = birth_rule(batch_starts, batch_widths, channel.release_duration)
-        rows = np.array([[born_at(birth) for birth in panel] for panel in births])  # [panel, node, row, time]
-        solves_left -= births.size
-        omitted = _gauss_error(rows[:, :, 0])
-        allowed = np.maximum(tolerances / 2, rows[:, :, -1].max(axis=1))
-        halve = (omitted > allowed).any(axis=1) & (solves_left > 0)
-        rows[:, :, -1] += omitted[:, None]
-        total = total + np.einsum("pn,pnrt->rt", weights[~halve], rows[~halve])
-        halves = batch_widths[halve] / 2
-        starts = np.concatenate([starts, batch_starts[halve], batch_starts[halve] + halves])
-        widths = np.concatenate([widths, halves, halves])
+    while panels:
+        start, width, first, count = panels.popleft()
+        (births,), (weights,) = birth_rule(np.array([start]), np.array([width]), channel.release_duration)
+        rows = np.array(np.broadcast_arrays(*(born_at(birth, count) for birth in births)))  # [node, row, time]
+        solves_left -= len(births)
+        omitted = _gauss_error(rows[:, 0])
+        is_rough = (omitted > np.maximum(tolerances[:count] / 2, rows[:, -1].max(axis=0))) & (solves_left > 0)
+        unserved = max(int(np.flatnonzero(is_rough).max(initial=-1)) + 1, first)
+        if unserved > first:
+            panels += [_Panel(half, width / 2, first, unserved) for half in (start, start + width / 2)]
+        rows[:, -1] += omitted
+        served = np.zeros((rows.shape[1], len(times)))
+        served[:, unserved:count] = np.tensordot(weights, rows[..., unserved:], 1)
+        total = total + served
     return total
 
 
+def _first_panels(channel: Channel, drift: Drift, times: Floats) -> list[_Panel]:
+    """So narrow that no ions seen at the `times` (s) are born unseen. Times well after the release may need fewer."""
+    widest = merge_times(np.minimum(birth_edges(channel, drift), times[-1]))
+
+    def serving(edges: Floats, first: int, count: int) -> list[_Panel]:
+        return [_Panel(start, end - start, first, count) for start, end in pairwise(edges)]
+
+    narrow = resolved_births(channel, drift, widest, times)
+    soon = int(times.searchsorted(2 * channel.release_duration))
+    if len(narrow) > 2 * len(widest) and 0 < soon < len(times) / 2:
+        wide = resolved_births(channel, drift, widest, times[soon:])
+        if len(narrow) > 2 * len(wide):
+            return serving(narrow, 0, soon) + serving(wide, soon, len(times))
+    return serving(narrow, 0, len(times))
+
+
 def _gauss_error(values: Floats) -> Floats:
-    """[panel, time]: the error of the mean of `values` [panel, node, time].
+    """By time, the error of a panel's mean of `values` [node, time].
 
     Gauss's rule is exact to twice the degree of the series, so its error is about the series' last term squared.
     Jumps of the drift within a panel make the series level off, which its middle terms show.
     """
-    sizes = np.abs(np.einsum("dn,pnt->dpt", _TO_SERIES, values))
+    sizes = np.abs(_TO_SERIES @ values)
     last = sizes[-2:].max(axis=0)
     fall_from_start = last / (sizes[1:].max(axis=0) + 1e-300)
     fall_from_middle = last / (sizes[3:].max(axis=0) + 1e-300)

@@ -75,7 +75,7 @@ class SlowRelease(Wrapper):
         tolerances = np.full(len(times), tolerance)
         inner_tolerance = max(tolerance / 4, MIN_TOLERANCE)
 
-        def instant_rows(drift: Drift, ages: Floats) -> Floats:
+        def instant_rows(drift: Drift, ages: Floats, _: Floats) -> Floats:
             response = self.inner.under(drift).response(ages, inner_tolerance)
             return np.array([response.probability, response.density, response.error])
 
@@ -101,8 +101,8 @@ class SlowRelease(Wrapper):
             )
             return _not_negative(*shares_of(probability, error, self.receiver))
 
-        def instant_rows(drift: Drift, ages: Floats) -> Floats:
-            return np.array(self.inner.under(drift).shares(ages, tolerances[-len(ages) :] / 2))
+        def instant_rows(drift: Drift, ages: Floats, by_age: Floats) -> Floats:
+            return np.array(self.inner.under(drift).shares(ages, by_age / 2))
 
         shares, errors = over_births(instant_rows, self.channel, self.drift, times, tolerances)
         return _not_negative(shares, errors)

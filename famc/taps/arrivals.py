@@ -18,12 +18,13 @@ from famc.core.errors import AccuracyError, as_count, require_choice
 from famc.model.link import Link
 from famc.model.models import EXACT, MODELS
 from famc.model.readings import Readings, Taps, bin_edges, clock_misfit
-from famc.model.source import Source, sources_of
+from famc.model.source import sources_of
 from famc.model.waveform import Waveform
-from famc.taps.horizon import FIRST_SLOTS, follow_release
+from famc.taps.horizon import FIRST_SLOTS, first_horizon, follow_release
 from famc.taps.measured import measured_taps
-from famc.taps.schedule import Clock, clock_rule
+from famc.taps.schedule import clock_rule
 from famc.taps.solving import Release, Request, Solved
+from famc.taps.tail import Estimate
 
 _FIRST_PHASES = 8
 _MAX_PHASES = 256
@@ -65,25 +66,39 @@ def solve(link: Link, waveform: Waveform, request: Request) -> Arrivals:
     for nodes in _CLOCK_NODES:
         clock = clock_rule(link, waveform, nodes)
         # Each source has its own random numbers.
-        by_source = [
-            _solve_source(source, waveform, clock, replace(request, stream=request.stream + "+" * number))
+        releases = [
+            Release(source, waveform, 0.0, clock, replace(request, stream=request.stream + "+" * number))
             for number, source in enumerate(sources)
         ]
+        if link.clock_error and nodes < _CLOCK_NODES[-1] and any(map(_needs_more_nodes, releases)):
+            continue
+        by_source = [_solve_source(release, waveform) for release in releases]
         if not link.clock_error or all(_follows_the_clock(taps, nodes, request) for taps in by_source):
             break
     readings = Readings(clock.offsets, clock.weights, clock.nodes, by_source[0], tuple(by_source[1:]))
     return Arrivals(readings, request)
 
 
-def _follows_the_clock(taps: Taps, nodes: int, request: Request) -> bool:
+def _needs_more_nodes(release: Release) -> bool:
+    """Whether its first slots show that already, which spares the later slots, phases and sources."""
+    if isinstance(release.propagator, Measured):
+        return False
+    horizon = first_horizon(release, release.propagator.late.is_finite)  # The solve then serves `follow_release` too.
+    return not _follows_the_clock(release.solve(horizon).by_reading, release.clock.nodes, release.request)
+
+
+def _follows_the_clock(readings: Taps | Estimate, nodes: int, request: Request) -> bool:
     """Whether polynomials through the clock's nodes miss no more than is allowed, or than the model's own error."""
-    allowed = _CLOCK_TOLERANCE * taps.shares.max() if request.slot_tolerances is None else request.slot_tolerances[0]
-    return bool(clock_misfit(taps.shares, nodes).max() <= max(allowed, 3 * taps.error.max()))
+    asked = request.slot_tolerances
+    allowed = _CLOCK_TOLERANCE * readings.shares.max() if asked is None else asked[0]
+    return bool(clock_misfit(readings.shares, nodes).max() <= max(allowed, 3 * readings.error.max()))
 
 
-def _solve_source(source: Source, waveform: Waveform, clock: Clock, request: Request) -> Taps:
-    """One source's taps, at each of the flow's phases that is needed."""
-    first_release = Release(source, waveform, 0.0, clock, request)
+def _solve_source(first_release: Release, waveform: Waveform) -> Taps:
+    """One source's taps, from its release at phase 0 and at each other phase of the flow that is needed."""
+    source = first_release.source
+    clock = first_release.clock
+    request = first_release.request
     if isinstance(first_release.propagator, Measured):
         return measured_taps(source, first_release.propagator, clock, request.singles)
     finite = first_release.propagator.late.is_finite

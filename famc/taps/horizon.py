@@ -28,7 +28,7 @@ def follow_release(release: Release, finite: bool) -> Solved:
     is_cheap = _late_slots_are_cheap(release)
     limit = _most_slots(release, is_cheap, finite)
     target = _tail_tolerance(release)
-    horizon = limit if is_cheap and release.propagator.is_closed_form else _first_horizon(release)
+    horizon = first_horizon(release, finite)
     solved = release.solve(horizon)
     bins = len(release.tail.bins.edges) - 1
     if len(solved.pooled.shares) == bins:  # None is left for the law.
@@ -78,8 +78,11 @@ def _most_slots(release: Release, is_cheap: bool, finite: bool) -> float:
     return max(_MAX_EXACT_SLOTS if request.kind.is_reference else _MAX_OTHER_SLOTS, request.singles)
 
 
-def _first_horizon(release: Release) -> float:
-    """Slots that swing with the flow's phase need more terms in their fit, and so more points."""
+def first_horizon(release: Release, finite: bool) -> float:
+    """The slots that `follow_release` solves first."""
+    if release.propagator.is_closed_form and _late_slots_are_cheap(release):
+        return _most_slots(release, is_cheap=True, finite=finite)
+    # Slots that swing with the flow's phase need more terms in their fit, and so more points.
     return release.source.own + FIRST_SLOTS * (1 if release.tail.smooth else 2)
 
 

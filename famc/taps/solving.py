@@ -82,12 +82,16 @@ class Release:
         self.tail = TailFit(source, waveform, self.propagator.late, request.singles)
         # Where each window starts as the last one ends, a run of slots is one long window.
         self._as_runs = self.readout.misses_nothing and self.readout.has_plain_times
-        self._sampled = np.empty(
-            (3, 0)
-        )  # rows of the ages (s) solved so far, and a passive receiver's shares and errors
+        self._sampled = np.empty((3, 0))  # rows of the ages (s) solved so far, a passive share, and its error
+        self._solved: dict[float, Solved] = {}  # the latest result, by its horizon
 
     def solve(self, horizon: float) -> Solved:
         """The bins that start before the slot `horizon`."""
+        if horizon not in self._solved:
+            self._solved = {horizon: self._solve(horizon)}
+        return self._solved[horizon]
+
+    def _solve(self, horizon: float) -> Solved:
         bins = self.tail.bins
         count = int(np.searchsorted(bins.edges, horizon))
         if self._as_runs:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from famc.cir.cloud import Cloud
-from famc.cir.sphere.planning import plan_whole
+from famc.cir.sphere.planning import fewest_stops, plan_whole
 from famc.cir.sphere.problem import Problem, Resolution
 from famc.cir.sphere.scheme import Scheme
 from famc.cir.sphere.surface import Sphere
@@ -53,6 +53,8 @@ def plan_band(cloud: Cloud, sphere: Sphere, outputs: Floats, tolerances: Floats)
     """A problem whose cloud fills this one's band, if the drift repeats between the outputs and sharing pays."""
     if cloud.release or not _repeats_between(cloud, sphere, outputs):
         return None
+    if cloud.drift.repeats_after == 0 and len(fewest_stops(outputs)) < len(outputs):
+        return None  # Each output would end a step, where a forward march could pass many at once.
     gap = cloud.distance - 1
     near = _EDGE * _BAND ** _band_of(gap - cloud.ball)
     far = _EDGE * _BAND ** (_band_of(gap + cloud.ball) + 1)

@@ -28,7 +28,7 @@ def plan(
 
     If it `interpolates`, crowded outputs do not each end a step. That suits counts, but leaves their rates rough.
     """
-    stops = outputs[-1:] if interpolates and len(outputs) > _FEW_OUTPUTS else outputs
+    stops = fewest_stops(outputs) if interpolates else outputs
     whole = plan_whole(cloud, sphere, outputs, tolerances, stops=stops)
     work = whole.work(whole.first_guess)
     if not whole.arrives:
@@ -37,6 +37,11 @@ def plan(
         return whole
     scattered = _plan_scattered(cloud, sphere, outputs, tolerances, stops)
     return scattered if scattered is None or scattered.work(scattered.first_guess) < 2 * work else whole
+
+
+def fewest_stops(outputs: Floats) -> Floats:
+    """The outputs that must each end a step, if crowded ones may be interpolated."""
+    return outputs[-1:] if len(outputs) > _FEW_OUTPUTS else outputs
 
 
 def plan_whole(

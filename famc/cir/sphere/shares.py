@@ -9,7 +9,7 @@ import numpy as np
 from famc.cir.cloud import Cloud
 from famc.cir.sphere.backward import plan_band, shares_in_band
 from famc.cir.sphere.convergence import MAX_WORK, converge
-from famc.cir.sphere.planning import plan, plan_whole
+from famc.cir.sphere.planning import fewest_stops, plan, plan_whole
 from famc.cir.sphere.problem import NEGLECTED, Problem, Resolution
 from famc.cir.sphere.surface import Sphere
 from famc.core.arrays import Floats
@@ -58,7 +58,7 @@ def sharpened(
         if not tilted:
             problem = _plan_first_arrivals(cloud, sphere, times, wanted)
         elif tilt := _useful_tilt(cloud, times[-1]):
-            problem = plan_whole(cloud, sphere, times, wanted, tilt=tilt)
+            problem = plan_whole(cloud, sphere, times, wanted, stops=fewest_stops(times), tilt=tilt)
         else:
             continue
         new_values, new_errors = _forward(problem, cloud, receiver, wanted, _EFFORT)

@@ -32,6 +32,8 @@ from famc.model.receivers import Receiver
 from famc.model.response import Response
 from famc.model.waveform import Waveform
 
+_MODERATE = 1e-8  # Down to this tolerance, one plain solve costs less than a loose one and its sharpening.
+_OUT_OF_REACH = 0.1  # of the loosest tolerance. A solve for that one seldom meets a tighter one by the way.
 _TRUSTED, _TRUSTED_WORK = 1e-3, 2e8  # `linearise` takes a small first guess for this tolerance unchecked
 
 
@@ -72,10 +74,12 @@ def shares(
     promised = np.where(tolerances < MIN_TOLERANCE, TOLERANCE, tolerances)
     # The tightest tolerances are for tiny slots, which have cheaper means than the finest plain solve.
     loosest = min(float(promised.max()), TOLERANCE)
-    values, errors = plain_shares(cloud, sphere, outputs, receiver, np.maximum(promised, loosest))
+    is_moderate = _MODERATE <= tolerances.min() < _OUT_OF_REACH * loosest
+    first = promised if is_moderate else np.maximum(promised, loosest)
+    values, errors = plain_shares(cloud, sphere, outputs, receiver, first)
     _require_met(errors, np.maximum(promised, loosest))
     values, errors = sharpened(cloud, sphere, outputs, receiver, tolerances, values, errors)
-    if (errors > promised).any():
+    if not is_moderate and (errors > promised).any():
         new_values, new_errors = plain_shares(cloud, sphere, outputs, receiver, promised)
         values = np.where(new_errors < errors, new_values, values)
         errors = np.minimum(new_errors, errors)
