@@ -7,11 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import famc
 from famc.cir.coverage import TABLE
+from famc.fitting.beam import PushedSamples, beam_decoder
+from famc.fitting.pulse import Pulse
+from famc.fitting.push import Push
+from famc.fitting.sampler import Sampler
 from famc.model.drift import STILL
 from famc.model.geometry import CONDUITS
 from famc.model.models import MODELS
+from famc.model.receivers import PASSIVE
 
 
 def compile_kernels() -> None:
@@ -45,6 +52,11 @@ def _detectors() -> None:
         slots = famc.slot_probabilities(link, famc.mrp_waveform(link, 1e4))
         famc.error_rates(link, slots)
         famc.simulate_bits(link, slots, max_bits=10, detectors=("decision_feedback", "sequence"))
+    ages = np.linspace(0, 10, 101)
+    model = PushedSamples(Sampler(Pulse(ages, ages * np.exp(-ages), PASSIVE), 1.0, ages), Push(0.1, 0.1))
+    bits = np.arange(20) % 2
+    samples = model.of_bits(bits)
+    beam_decoder(samples, bits, slice(0, len(bits)), model)(samples, bits)
 
 
 def _particles() -> None:

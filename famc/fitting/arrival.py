@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from famc.core.arrays import Floats
 from famc.core.errors import AccuracyError
 from famc.fitting.bench import Bench
+from famc.fitting.descent import Coordinates
+from famc.fitting.least_squares import Goal
 from famc.fitting.problem import Problem
 from famc.fitting.pulse import Pulse, last_crossing, resolving_ages
 
@@ -18,6 +20,9 @@ _LEAD_IN = 30  # The first 1/30 of a trace is taken to be its baseline.
 _HORIZON = 12  # times the measured arrival: as late as two numbers that are each three times off can put the model's
 _COARSENESS = 2  # of the ages, since only the rise is needed
 _TOLERANCE = 0.005  # of the model's peak
+_NARROW = 0.1  # the rise time over the time of arrival, below which a rough guess misses the pulse
+_CLOSELY = Goal(0.01)
+_ROUGHLY = Goal(0.3)
 # The weights of the logarithms in the misfit, beside 1 for the rise time:
 _ARRIVAL_WEIGHT = 50
 _GUESS_WEIGHT = 0.1  # which keeps a number that changes neither time near its guess
@@ -68,6 +73,26 @@ def measured_rise(problem: Problem) -> Rise:
     """On the trace's own clock."""
     departures = smooth_departures(problem.signal)
     return Rise.of(problem.times, pulse_direction(departures) * departures)
+
+
+def arrival_goal(problems: Iterable[Problem]) -> Goal:
+    """Only a narrow pulse must be placed closely before it overlaps the measured one."""
+
+    def is_narrow(problem: Problem) -> bool:
+        rise = measured_rise(problem)
+        return rise.duration < _NARROW * (rise.halfway - problem.guess.release_time)
+
+    return _CLOSELY if any(map(is_narrow, problems)) else _ROUGHLY
+
+
+def arrival_coordinates(problem: Problem) -> Coordinates:
+    """About the guess. They cost no solve, since an arrival is smooth in them, and the clock plays no part."""
+    return Coordinates(problem, problem.guess, rise_time=1.0, tolerance=None)
+
+
+def arriving_on_time(problem: Problem) -> Bench:
+    """From the guess, with the least `arrival_misfit`."""
+    return arrival_coordinates(problem).minimise(arrival_misfit(problem), arrival_goal([problem]))[0]
 
 
 def arrival_misfit(problem: Problem) -> Callable[[Bench], Floats]:

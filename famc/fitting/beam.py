@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 from famc.fitting.decoders import Decoder, Whitening, train
 from famc.fitting.push import Push
 from famc.fitting.sampler import Sampler
@@ -51,18 +52,21 @@ class PushedSamples:
         pushes = by_start[:, None, None, :] + np.arange(_FOLLOWED)[:, None]
         fine_terms = sampler.pulse(ages[:, None, :] + push.advance * pushes)
         self.terms = fine_terms.reshape(*fine_terms.shape[:3], per_symbol, _POINTS_PER_SAMPLE).mean(axis=-1)
-        self.of_patterns = self._summed(_bits_of(np.arange(2**_OPEN), _OPEN))
+        self.of_patterns = self._of_all_patterns()
 
     def of_bits(self, bits: Ints) -> Floats:
         """[symbol, sample]."""
         padded = np.pad(bits, (_FOLLOWED - 1, self.in_flight))
         return self._summed(sliding_window_view(padded, _FOLLOWED)[self.in_flight :, ::-1])
 
-    def of_decided(self, decided: Ints) -> Floats:
-        """[start, later ones in the pattern, sample]: what the `decided` bits behind a pattern add, newest first."""
-        places = _OPEN + np.flatnonzero(decided[: _FOLLOWED - _OPEN])
-        later_ones = np.arange(_OPEN - _PARTIAL + 1)[:, None] + np.arange(len(places))
-        return self.terms[:, places, later_ones].sum(axis=2)
+    def _of_all_patterns(self) -> Floats:
+        """[pattern, sample]. Each older bit doubles the table: as a zero it adds nothing."""
+        totals = self._summed(_bits_of(np.arange(2**_PARTIAL), _PARTIAL))
+        for place in range(_PARTIAL, _OPEN):
+            newer = np.arange(2**place)
+            of_a_one = self.terms[newer % 2**_PARTIAL, place, np.bitwise_count(newer >> _PARTIAL)]
+            totals = np.vstack([totals, totals + of_a_one])
+        return totals
 
     def _summed(self, newest_first: Ints) -> Floats:
         starts = newest_first[:, :_PARTIAL] @ 2 ** np.arange(_PARTIAL)
@@ -105,37 +109,86 @@ def beam_decoder(samples: Floats, bits: Ints, known: slice, model: PushedSamples
     whitening = Whitening.trained(noise, known)
     white_noise = whitening(noise)[known]
     deviations = white_noise.std(axis=0) + 1e-6 * model.terms.max()
-    weights = whitening.matrix / deviations
+    weights = np.ascontiguousarray((whitening.matrix / deviations).T)
     offsets = white_noise.mean(axis=0) / deviations
     return lambda received, _: _likeliest_bits(received, model, weights, offsets)
 
 
 def _likeliest_bits(samples: Floats, model: PushedSamples, weights: Floats, offsets: Floats) -> Ints:
-    """A symbol costs the squares of its past and own noise times the `weights`, less the `offsets`."""
-    symbols, per_symbol = samples.shape
+    """A symbol costs the squares of its past and own noise times the `weights` [sample, noise], less the `offsets`."""
+    symbols = len(samples)
     width = min(_PATHS_PER_UNSEEN_PATTERN * 2**model.in_flight, _MOST_PATHS)
-    ones_in = _bits_of(np.arange(2 ** (_OPEN - _PARTIAL)), _OPEN - _PARTIAL).sum(axis=1)
-    patterns = np.arange(2**model.in_flight)
+    ones_in = np.bitwise_count(np.arange(2 ** (_OPEN - _PARTIAL)))
+    patterns = kept = np.arange(2**model.in_flight)
     costs = np.zeros(len(patterns))
-    past_noise = np.zeros((len(patterns), len(weights) - per_symbol))
+    noise = np.zeros((len(patterns), weights.shape[1]))
     decided = np.zeros(_FOLLOWED + symbols + model.in_flight, int)  # Each bit comes `_OPEN` steps late, after silence.
-    for symbol in range(symbols):
-        step = symbol + model.in_flight
-        oldest = patterns >> (_OPEN - 1)
-        decided[_FOLLOWED + step] = oldest[costs.argmin()]
-        parents = np.flatnonzero(oldest == decided[_FOLLOWED + step])
-        new_bits = np.arange(2 if step < symbols else 1)
-        patterns = ((patterns[parents, None] << 1 | new_bits) % 2**_OPEN).ravel()
-        parents = np.repeat(parents, len(new_bits))
-
-        of_decided = model.of_decided(decided[_FOLLOWED + step : step : -1])
-        means = model.of_patterns[patterns] + of_decided[patterns % 2**_PARTIAL, ones_in[patterns >> _PARTIAL]]
-        noise = np.hstack([past_noise[parents], samples[symbol] - means])
-        costs = costs[parents] + np.sum((noise @ weights - offsets) ** 2, axis=1)
-
+    for step, own_samples in enumerate(np.ascontiguousarray(samples), model.in_flight):
+        decided[_FOLLOWED + step] = oldest = patterns[costs.argmin()] >> (_OPEN - 1)
+        parents = kept[patterns[kept] >> (_OPEN - 1) == oldest]
+        unexplained = own_samples - _of_decided(model.terms, decided[step + 1 : _FOLLOWED + step + 1])
+        new_bits = 2 if step < symbols else 1
+        patterns, costs, noise = _extended(
+            parents, patterns, costs, noise, new_bits, unexplained, ones_in, model.of_patterns, weights, offsets
+        )
         kept = np.argpartition(costs, min(width, len(costs)) - 1)[:width]
-        patterns = patterns[kept]
-        costs = costs[kept]
-        past_noise = noise[kept, per_symbol:]
     still_open = _bits_of(patterns[[costs.argmin()]], _OPEN)[0, ::-1]
     return np.append(decided, still_open)[_FOLLOWED + _OPEN :][:symbols]
+
+
+@kernel(fast=True, allocates=True)
+def _of_decided(terms: Floats, decided: Ints) -> Floats:
+    """[start, later ones in the pattern, sample]: what the `decided` bits behind a pattern add. The newest is last."""
+    starts, _, _, per_symbol = terms.shape
+    totals = np.zeros((starts, _OPEN - _PARTIAL + 1, per_symbol))
+    later_decided = 0
+    for place in range(_OPEN, _FOLLOWED):
+        if not decided[_OPEN - place - 1]:
+            continue
+        for start in range(starts):
+            for later_open in range(totals.shape[1]):
+                for sample in range(per_symbol):
+                    totals[start, later_open, sample] += terms[start, place, later_open + later_decided, sample]
+        later_decided += 1
+    return totals
+
+
+@kernel(fast=True, allocates=True)
+def _extended(
+    parents: Ints,
+    patterns: Ints,
+    costs: Floats,
+    noise: Floats,
+    new_bits: int,
+    unexplained: Floats,
+    ones_in: Ints,
+    of_patterns: Floats,
+    weights: Floats,
+    offsets: Floats,
+) -> tuple[Ints, Floats, Floats]:
+    """The patterns, costs and noise [path, sample] of the paths that add each of the `new_bits` to the `parents`.
+
+    `unexplained` is what `_of_decided` leaves of the symbol's samples.
+    """
+    per_symbol, span = weights.shape
+    past = span - per_symbol
+    new_patterns = np.empty(new_bits * len(parents), np.int64)
+    new_costs = np.empty(len(new_patterns))
+    new_noise = np.empty((len(new_patterns), span))
+    for path in range(len(new_patterns)):
+        parent = parents[path // new_bits]
+        pattern = (patterns[parent] << 1 | path % new_bits) % 2**_OPEN
+        start = pattern % 2**_PARTIAL
+        later_ones = ones_in[pattern >> _PARTIAL]
+        for sample in range(past):
+            new_noise[path, sample] = noise[parent, per_symbol + sample]
+        cost = costs[parent]
+        for sample in range(per_symbol):
+            new_noise[path, past + sample] = unexplained[start, later_ones, sample] - of_patterns[pattern, sample]
+            whitened = -offsets[sample]
+            for earlier in range(sample, past + sample + 1):
+                whitened += weights[sample, earlier] * new_noise[path, earlier]
+            cost += whitened**2
+        new_patterns[path] = pattern
+        new_costs[path] = cost
+    return new_patterns, new_costs, new_noise

@@ -3,11 +3,13 @@
 They take `samples` [symbol, sample] as probabilities. `taps` [age, sample] is what one release adds to them.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import companion
 from scipy.signal import fftconvolve
 
 from famc.core.arrays import Floats, Ints
@@ -135,14 +137,18 @@ class Whitening:
     filters: list[Floats]
 
     @classmethod
-    def trained(cls, noise: Floats, known: slice) -> "Whitening":
-        """By least squares on the `noise` [symbol, sample], with ten `known` symbols or more for each coefficient."""
+    def trained(cls, noise: Floats, known: slice, sizes: Floats | float = 1.0) -> "Whitening":
+        """By least squares on the `noise` [symbol, sample], with ten `known` symbols or more for each coefficient.
+
+        Each sample weighs less by the typical `sizes` of what cannot be predicted of it.
+        """
+        weights = (np.ones_like(noise) / sizes)[known]
         per_symbol = noise.shape[1]
         span = min(_WHITENING_SPAN * per_symbol, max(len(noise[known]) // 10, 1))
         filters = []
         for sample in range(per_symbol):
             past = _windows(noise, sample - span, span)[known]
-            predictor = np.linalg.lstsq(past, noise[known, sample])[0]
+            predictor = np.linalg.lstsq(past * weights[:, [sample]], noise[known, sample] * weights[:, sample])[0]
             filters.append(np.append(-predictor, 1))
         return cls(filters)
 
@@ -159,6 +165,22 @@ class Whitening:
             for sample, coefficients in enumerate(self.filters)
         ]
         return np.column_stack(columns)[1:]
+
+    def undone(self, white: Floats) -> Floats:
+        """The noise [draw, symbol, sample] that it would turn into these `white` samples."""
+        draws, _, per_symbol = white.shape
+        span = len(self.filters[0]) - 1
+        noise = np.pad(white.reshape(draws, -1), ((0, 0), (span, 0)))
+        for place in range(white[0].size):
+            noise[:, place + span] -= noise[:, place : place + span] @ self.filters[place % per_symbol][:-1]
+        return noise[:, span:].reshape(white.shape)
+
+    def stable(self, symbols: int) -> "Whitening":
+        """Damped if need be, so that a lone surprise, once `undone`, fades within so many `symbols`."""
+        over_a_symbol = functools.reduce(np.matmul, [companion(taps[::-1]) for taps in reversed(self.filters)])
+        excess = np.abs(np.linalg.eigvals(over_a_symbol)).max() / (1 - 1 / symbols)
+        damping = max(excess, 1) ** (-1 / len(self.filters))
+        return Whitening([taps * damping ** np.arange(len(taps))[::-1] for taps in self.filters])
 
 
 def sequence_decoder(samples: Floats, bits: Ints, known: slice, taps: Floats) -> Decoder:

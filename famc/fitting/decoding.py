@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import bdtr
 
 from famc.core.arrays import Ints
-from famc.detection.streams.counting import interval
 from famc.fitting.descent import descend
-from famc.fitting.prediction import RecordedLink, simulated_errors
+from famc.fitting.least_squares import Goal
+from famc.fitting.prediction import RecordedLink, predicted_rates
 from famc.fitting.problem import Problem, mean_over_pulses
 from famc.fitting.receiving import Reception, Recording, receive
 from famc.fitting.solution import Solution
 
-_HALF_PRECISION = 0.03  # of the sum of squares. One step from the fit to the whole nearly always reaches it.
+_HALF_GOAL = Goal(0.03)  # One step from the fit to the whole nearly always reaches it.
 _SIGNIFICANCE = 0.005  # A count of errors that is less likely than this, either way, contradicts the prediction.
 _ALLOWED_FACTOR = 1.5  # by which a prediction may be off, since errors come in bursts
 
@@ -58,14 +58,12 @@ def decode_halves(recording: Recording, solution: Solution) -> tuple[dict[str, D
         for rows, known in ((is_early, slice(0, middle)), (~is_early, slice(middle, len(bits))))
     ]
     link = _recorded_link(recording, receptions, bits)
-    predicted_errors, counted = simulated_errors(link, receptions, recording.ages)
-
     decoded = {}
-    for name, predicted in predicted_errors.items():
+    for name, rate in predicted_rates(link, receptions, recording.ages).items():
         decisions = np.zeros(len(bits), int)
         for reception in receptions:
             decisions[reception.unknown] = reception.decoders[name](reception.samples, bits)[reception.unknown]
-        decoded[name] = Decoded(decisions, int(np.sum(decisions != bits)), interval(counted, predicted, 0).rate)
+        decoded[name] = Decoded(decisions, int(np.sum(decisions != bits)), rate)
     return decoded, link
 
 
@@ -77,9 +75,9 @@ def decode_after_preamble(recording: Recording, solution: Solution) -> dict[str,
     reception = receive(recording, solution.bench, pulse, preamble, slice(0, len(preamble)))
     del reception.decoders["perfect_feedback"]  # It would need the true bits.
     link = _recorded_link(recording, [reception], reception.bits)
-    errors, counted = simulated_errors(link, [reception], recording.ages)
+    rates = predicted_rates(link, [reception], recording.ages)
     return {
-        name: Decoded(decoder(reception.samples, reception.bits), None, interval(counted, errors[name], 0).rate)
+        name: Decoded(decoder(reception.samples, reception.bits), None, rates[name])
         for name, decoder in reception.decoders.items()
     }
 
@@ -89,7 +87,7 @@ def _received_from(half: Problem, known: slice, recording: Recording, solution: 
     assert half.bits is not None
     tolerance = solution.tolerance
     residuals = functools.partial(half.residuals, tolerance=tolerance)
-    bench = descend(half, solution.bench, residuals, tolerance, _HALF_PRECISION).bench
+    bench = descend(half, solution.bench, residuals, tolerance, _HALF_GOAL).bench
     response = half.response(bench, tolerance)
     gain, baseline = half.gain_and_baseline(response)
     bench = replace(bench, gain=float(mean_over_pulses(gain, response)), baseline=float(baseline.mean()))

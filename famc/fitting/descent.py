@@ -7,18 +7,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from famc.core.arrays import Floats
-from famc.core.errors import FamcError
 from famc.fitting.bench import CLOCK, Bench
+from famc.fitting.least_squares import DIFFERENCE_STEP, Goal, jacobian, minimise
 from famc.fitting.problem import Problem
 
-_DIFFERENCE_STEP = 3e-3  # of a coordinate
-_LARGEST_CHANGE = 0.02  # of the response, in one such step
+_LARGEST_CHANGE = 0.02  # of the response, in one step of a difference
 _LOG_RANGE = math.log(1000)  # how far a number may go from its first guess
 _MARGIN = 1e-9  # by which a coordinate stays within a physical limit
-_MAX_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -26,13 +23,13 @@ class Coordinates:
     """One for each nonlinear number, with zero at the `origin`.
 
     A physical number is its value there times exp(x). A number of the clock moves the last release by x times the
-    pulse's `rise_time` (s).
+    pulse's `rise_time` (s). The solves' `tolerance` is None for a misfit that compares no responses.
     """
 
     problem: Problem
     origin: Bench
     rise_time: float
-    tolerance: float
+    tolerance: float | None
 
     @classmethod
     def about(cls, problem: Problem, origin: Bench, tolerance: float) -> "Coordinates":
@@ -56,6 +53,10 @@ class Coordinates:
 
     def bench(self, x: Floats) -> Bench:
         return self.origin.moved(self.numbers(x))
+
+    def response(self, x: Floats) -> Floats:
+        assert self.tolerance is not None
+        return self.problem.response(self.bench(x), self.tolerance)
 
     def units(self, x: Floats) -> dict[str, float]:
         """The derivative of each number by its own coordinate."""
@@ -82,38 +83,19 @@ class Coordinates:
     @functools.cached_property
     def steps(self) -> Floats:
         """For differences. They are shorter for a number that would move a narrow pulse by much of its width."""
-
-        def response_at(x: Floats) -> Floats:
-            return self.problem.response(self.bench(x), self.tolerance)
-
         origin = np.zeros(len(self.problem.nonlinear))
-        usual_steps = np.full(len(origin), _DIFFERENCE_STEP)
-        changes = _DIFFERENCE_STEP * jacobian(response_at, origin, usual_steps, self.bounds[1])
+        usual_steps = np.full(len(origin), DIFFERENCE_STEP)
+        if self.tolerance is None:
+            return usual_steps
+        changes = DIFFERENCE_STEP * jacobian(self.response, origin, usual_steps, self.bounds[1])
         sizes = np.linalg.norm(changes, axis=0)
-        shares = sizes / np.maximum(np.linalg.norm(response_at(origin)), sizes).clip(1e-300)
+        shares = sizes / np.maximum(np.linalg.norm(self.response(origin)), sizes).clip(1e-300)
         return usual_steps / np.maximum(shares / _LARGEST_CHANGE, 1)
 
-
-def _or_infinite(function: Callable[[Floats], Floats], x: Floats, size: int) -> Floats:
-    """It gives `size` infinities for a trial that is no valid bench, or that the solver cannot follow."""
-    try:
-        return function(x)
-    except FamcError:
-        return np.full(size, np.inf)
-
-
-def jacobian(function: Callable[[Floats], Floats], x: Floats, steps: Floats, highest: Floats) -> Floats:
-    """By forward differences, or by backward ones at a limit. A coordinate that cannot move gets zeros."""
-    centre = function(x)
-    columns = []
-    for direction, length, room in zip(np.eye(len(x)), steps, highest - x, strict=True):
-        step = length if room > length else -length
-        moved = _or_infinite(function, x + step * direction, len(centre))
-        if not np.isfinite(moved).all():
-            step = -step
-            moved = _or_infinite(function, x + step * direction, len(centre))
-        columns.append(np.nan_to_num((moved - centre) / step, posinf=0, neginf=0))
-    return np.reshape(columns, (len(x), len(centre))).T
+    def minimise(self, misfit: Callable[[Bench], Floats], goal: Goal) -> tuple[Bench, float, bool]:
+        """From the origin: the bench, its sum of squares, and whether the search converged."""
+        x, squares, converged = minimise(lambda x: misfit(self.bench(x)), self.bounds, self.steps, goal)
+        return self.bench(x), squares, converged
 
 
 class Minimum(NamedTuple):
@@ -125,41 +107,7 @@ class Minimum(NamedTuple):
     tolerance: float
 
 
-def descend(
-    problem: Problem, start: Bench, misfit: Callable[[Bench], Floats], tolerance: float, precision: float
-) -> Minimum:
-    """The nearest least sum of squares of the `misfit`, to this relative `precision`."""
+def descend(problem: Problem, start: Bench, misfit: Callable[[Bench], Floats], tolerance: float, goal: Goal) -> Minimum:
+    """The nearest least sum of squares of the `misfit`."""
     coordinates = Coordinates.about(problem, start, tolerance)
-    x, squares, converged = minimise(
-        lambda x: misfit(coordinates.bench(x)), coordinates.bounds, coordinates.steps, precision
-    )
-    return Minimum(coordinates.bench(x), squares, converged, tolerance)
-
-
-def minimise(
-    misfit: Callable[[Floats], Floats], bounds: tuple[Floats, Floats], steps: Floats, precision: float
-) -> tuple[Floats, float, bool]:
-    """By SciPy's dogleg in a box, from zero: the coordinates, their sum of squares, and whether it converged."""
-    low, high = bounds
-    first_misfit = misfit(np.zeros(len(low)))
-    first_squares = float(first_misfit @ first_misfit)
-    if not len(low):
-        return np.empty(0), first_squares, True
-    scale = math.sqrt(first_squares) + 1e-300
-
-    def relative_misfit(x: Floats) -> Floats:
-        return misfit(x) / scale
-
-    # SciPy sizes its first step by the starting point, so that must not be zero. It works on x + 1.
-    result = least_squares(
-        lambda shifted: _or_infinite(relative_misfit, shifted - 1, len(first_misfit)),
-        x0=np.ones(len(low)),
-        jac=lambda shifted: jacobian(relative_misfit, shifted - 1, steps, high),
-        bounds=(low + 1, high + 1 + 1e-12),
-        method="dogbox",
-        ftol=precision,
-        xtol=precision / 10 * steps.min() / _DIFFERENCE_STEP,
-        gtol=None,
-        max_nfev=_MAX_STEPS,
-    )
-    return np.minimum(result.x - 1, high), 2 * result.cost * scale**2, result.status > 0
+    return Minimum(*coordinates.minimise(misfit, goal), tolerance)

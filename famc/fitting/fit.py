@@ -60,25 +60,26 @@ def fit(
     >>> f"{result.channel.diffusion:.1e}"
     '5.0e-10'
     """
-    measurement, cautions = _measured(
-        times,
-        signal,
-        channel,
-        drift,
-        free=free,
-        receiver=receiver,
-        sensor_lag=sensor_lag,
-        gain=gain,
-        baseline=baseline,
-        release_time=release_time,
-        bits=bits,
-        symbol_duration=symbol_duration,
-        pulses=pulses,
-        symbols=symbols,
-        injection_volume=injection_volume,
-        shape=shape,
-    )
-    return _fitted_with_warnings(measurement, cautions)
+    if symbol_duration is not None:
+        symbol_duration = as_number("symbol_duration", symbol_duration, seconds=True)
+        require_positive("symbol_duration", symbol_duration)
+    injection_volume = as_number("injection_volume", injection_volume)
+    require_positive("injection_volume", injection_volume, or_zero=True)
+    require_choice("shape", shape, ("model", "free"))
+    free_shape = shape == "free"
+    if free_shape:
+        if channel or drift or sensor_lag or injection_volume or receiver != "passive":
+            raise InputError("a free shape has no channel, drift, receiver, sensor_lag or injection_volume; omit them")
+        channel = Channel()
+    guess = _guess(channel, drift, receiver, sensor_lag, gain, baseline, release_time)
+    guess = replace(guess, symbol_duration=symbol_duration, injection_volume=injection_volume)
+    _require_names("free", free)
+    readings = unmasked_readings(times, signal)
+    sent = None if bits is None else sent_bits(bits)
+    free = with_height(free, free_shape=free_shape)
+    measurement = Measurement(readings.times, readings.signal, guess, free, sent, pulses, symbols, free_shape)
+    require_fittable(measurement)
+    return _fitted_with_warnings(measurement, readings.cautions)
 
 
 def fit_traces(
@@ -131,11 +132,14 @@ def fit_traces(
     for name, own in traces.items():
         try:
             _require_trace(name, own, optional_keys=list(shared))
-            part, own_cautions = _measured(**shared | dict(own), free=(*free, *free_each), receiver=receiver)
+            guess = _guess(receiver=receiver, **{key: own.get(key, value) for key, value in shared.items()})
+            readings = unmasked_readings(own["times"], own["signal"])
+            part = Measurement(readings.times, readings.signal, guess, (*free, *free_each))
+            require_fittable(part)
         except InputError as error:
             raise InputError(f"in the trace {name!r}, {error}") from None
         parts.append(part)
-        cautions += [f"in {name}, {caution}" for caution in own_cautions]
+        cautions += [f"in {name}, {caution}" for caution in readings.cautions]
     joint = JointMeasurement(tuple(traces), tuple(parts), tuple(free_each))
     require_shared_guesses(joint)
     return _fitted_with_warnings(joint, cautions)
@@ -164,53 +168,22 @@ def _fitted_with_warnings(measurement: Measurement | JointMeasurement, cautions:
     return result
 
 
-def _measured(
-    times: ArrayLike,
-    signal: ArrayLike,
+def _guess(
     channel: Channel | None,
     drift: Drift | None,
-    *,
-    free: Sequence[str],
     receiver: str,
     sensor_lag: float,
     gain: float,
     baseline: float,
     release_time: float,
-    bits: ArrayLike | None = None,
-    symbol_duration: float | None = None,
-    pulses: int | None = None,
-    symbols: int | None = None,
-    injection_volume: float = 0.0,
-    shape: str = "model",
-) -> tuple[Measurement, list[str]]:
-    """One trace, checked, from the arguments of `fit`; and any cautions about its readings."""
+) -> Bench:
+    """Checked, from the arguments that every trace has."""
     sensor_lag = as_number("sensor_lag", sensor_lag, seconds=True)
     release_time = as_number("release_time", release_time, seconds=True)
-    if symbol_duration is not None:
-        symbol_duration = as_number("symbol_duration", symbol_duration, seconds=True)
-    injection_volume = as_number("injection_volume", injection_volume)
-    require_positive("injection_volume", injection_volume, or_zero=True)
-    require_choice("shape", shape, ("model", "free"))
-    free_shape = shape == "free"
-    if free_shape:
-        if channel or drift or sensor_lag or injection_volume or receiver != "passive":
-            raise InputError("a free shape has no channel, drift, receiver, sensor_lag or injection_volume; omit them")
-        channel = Channel()
     require_kind("channel", channel, Channel)
     require_kind("drift", STILL if drift is None else drift, Drift)
     require_positive("sensor_lag", sensor_lag, or_zero=True)
-    if symbol_duration is not None:
-        require_positive("symbol_duration", symbol_duration)
     if not all(isinstance(number, Real) and math.isfinite(number) for number in (gain, baseline, release_time)):
         raise InputError("gain, baseline and release_time must each be a finite number")
-    _require_names("free", free)
     assert channel
-    guess = Bench(
-        channel, drift or STILL, receiver, sensor_lag, gain, baseline, release_time, symbol_duration, injection_volume
-    )
-    readings = unmasked_readings(times, signal)
-    sent = None if bits is None else sent_bits(bits)
-    free = with_height(free, free_shape=free_shape)
-    measurement = Measurement(readings.times, readings.signal, guess, free, sent, pulses, symbols, free_shape)
-    require_fittable(measurement)
-    return measurement, readings.cautions
+    return Bench(channel, drift or STILL, receiver, sensor_lag, gain, baseline, release_time)

@@ -13,14 +13,14 @@ from famc.fitting.arrival import Rise, departures_from_start, pulse_direction, s
 from famc.fitting.bench import Bench
 from famc.fitting.clock import matching_clock
 from famc.fitting.descent import Minimum, descend
+from famc.fitting.least_squares import Goal
 from famc.fitting.problem import Problem
 from famc.fitting.pulse import Pulse
-from famc.fitting.splines import LONGEST, Outline, Readings, fitted_spline
+from famc.fitting.splines import LONGEST, Outline, Readings, fitted_spline, followed_symbols
 from famc.model.receivers import RECEIVERS
 
 _ROUNDS = 4
 _LEAST_BASELINE_READINGS = 3
-_SHORTEST = 6  # symbols, for which a recording's pulse is followed at least
 # Of the first, coarse outline of a recording's pulse, in symbols:
 _BEFORE_RISE = 3
 _AFTER_RISE = 4
@@ -40,16 +40,11 @@ def best_shape(problem: Problem) -> tuple[Pulse, Minimum]:
         pulse = _pulse_of(problem, bench, readings, outline)
 
         shaped = problem.with_pulse(pulse)
-        minimum = descend(shaped, bench, functools.partial(shaped.residuals, tolerance=0), 0, 1e-4)
+        minimum = descend(shaped, bench, functools.partial(shaped.residuals, tolerance=0), 0, Goal(1e-4, final=True))
         bench = minimum.bench
         gain, baseline = shaped.gain_and_baseline(shaped.response(bench, 0))
         outline = Outline.of(pulse, _reading_gap(problem))
     return pulse, minimum
-
-
-def followed_symbols(known_symbols: int) -> float:
-    """For how many symbols a recording of so many can show its pulse."""
-    return float(np.clip(known_symbols / 3, _SHORTEST, LONGEST))
 
 
 def _reading_gap(problem: Problem) -> float:

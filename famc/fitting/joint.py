@@ -14,14 +14,13 @@ import numpy as np
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcError
-from famc.fitting.arrival import arrival_misfit
+from famc.fitting.arrival import arrival_coordinates, arrival_goal, arrival_misfit, arriving_on_time
 from famc.fitting.bench import LINEAR, Bench
-from famc.fitting.descent import Coordinates, minimise
+from famc.fitting.descent import Coordinates
+from famc.fitting.least_squares import Goal, minimise
 from famc.fitting.problem import Problem
-from famc.fitting.search import ARRIVAL_PRECISION, FINE, ROUGH, best_fit, is_enough, is_narrow
+from famc.fitting.search import FINE, best_fit, is_enough
 from famc.fitting.uncertainty import Estimates, FreeNumber, dependence_cautions, free_numbers, linearised_estimates
-
-_ROUGH_PRECISION = 0.3  # of the sum of squares. Every further step costs a solve for each number of each trace.
 
 # By trace:
 Benches = dict[str, Bench]
@@ -121,11 +120,11 @@ def _starts(joint: JointProblem) -> Iterator[Benches]:
         # One trace is the cheapest way to the numbers that all share.
         if first.physical and all(joint.label(first_trace, name) == name for name in first.physical):
             with contextlib.suppress(FamcError):
-                timely = _arriving_on_time(replace(joint, problems={first_trace: first}), {first_trace: first.guess})
-                shared = {name: timely[first_trace].numbers[name] for name in first.physical}
+                timely = arriving_on_time(first).numbers
+                shared = {name: timely[name] for name in first.physical}
                 yield {trace: guess.moved(shared) for trace, guess in guesses.items()}
         with contextlib.suppress(FamcError):
-            yield _arriving_on_time(joint, guesses) if first.physical else guesses
+            yield _all_on_time(joint) if first.physical else guesses
 
     alone = {trace: best_fit(problem).bench for trace, problem in joint.problems.items()}
     for leader, leading in alone.items():
@@ -135,24 +134,23 @@ def _starts(joint: JointProblem) -> Iterator[Benches]:
     yield guesses
 
 
-def _arriving_on_time(joint: JointProblem, guesses: Benches) -> Benches:
+def _all_on_time(joint: JointProblem) -> Benches:
     misfits = {trace: arrival_misfit(problem) for trace, problem in joint.problems.items()}
 
     def misfit(benches: Benches) -> dict[str, Floats]:
         return {trace: misfits[trace](bench) for trace, bench in benches.items()}
 
-    # Only a narrow pulse must be placed closely before it overlaps the measured one.
-    precision = ARRIVAL_PRECISION if any(map(is_narrow, joint.problems.values())) else _ROUGH_PRECISION
-    return _descend(joint, guesses, misfit, joint.tolerances(guesses, ROUGH), precision).benches
+    coordinates = {trace: arrival_coordinates(problem) for trace, problem in joint.problems.items()}
+    return _descend(joint, coordinates, misfit, arrival_goal(joint.problems.values()))[0]
 
 
 def _descend_fully(joint: JointProblem, start: Benches) -> JointMinimum:
     """The solves' tolerances follow the pulses' heights, so it descends again if those have fallen on the way."""
-    precision = 0.02 / sum(len(problem.times) for problem in joint.problems.values())
+    goal = Goal(0.02 / sum(len(problem.times) for problem in joint.problems.values()), final=True)
 
     def descended(benches: Benches, tolerances: Tolerances) -> JointMinimum:
         residuals = functools.partial(joint.residuals, tolerances=tolerances)
-        return _descend(joint, benches, residuals, tolerances, precision)
+        return JointMinimum(*_descend(joint, joint.coordinates(benches, tolerances), residuals, goal), tolerances)
 
     minimum = descended(start, joint.tolerances(start, FINE))
     needed = {
@@ -166,13 +164,11 @@ def _descend_fully(joint: JointProblem, start: Benches) -> JointMinimum:
 
 def _descend(
     joint: JointProblem,
-    start: Benches,
+    coordinates: Mapping[str, Coordinates],
     misfit: Callable[[Benches], dict[str, Floats]],
-    tolerances: Tolerances,
-    precision: float,
-) -> JointMinimum:
-    """With one coordinate for each label. A shared one keeps within every trace's bounds."""
-    coordinates = joint.coordinates(start, tolerances)
+    goal: Goal,
+) -> tuple[Benches, float, bool]:
+    """As `minimise`, with one coordinate for each label. A shared one keeps within every trace's bounds."""
     place_of: dict[str, int] = {}
     places = {
         trace: [place_of.setdefault(joint.label(trace, name), len(place_of)) for name in problem.nonlinear]
@@ -192,8 +188,8 @@ def _descend(
     def misfit_at(x: Floats) -> Floats:
         return np.concatenate(list(misfit(benches_at(x)).values()))
 
-    x, squares, converged = minimise(misfit_at, (low, high), steps, precision)
-    return JointMinimum(benches_at(x), squares, converged, tolerances)
+    x, squares, converged = minimise(misfit_at, (low, high), steps, goal)
+    return benches_at(x), squares, converged
 
 
 def joint_estimates(joint: JointProblem, minimum: JointMinimum, labels: tuple[str, ...]) -> Estimates:
@@ -205,7 +201,7 @@ def joint_estimates(joint: JointProblem, minimum: JointMinimum, labels: tuple[st
         for name, number in free_numbers(coordinates).items():
             common = numbers.setdefault(joint.label(trace, name), number)
             derivatives[trace][name] = number.derivative * common.unit / number.unit
-        response = coordinates.problem.response(coordinates.origin, coordinates.tolerance)
+        response = coordinates.problem.response(coordinates.origin, minimum.tolerances[trace])
         signal_squares += float(np.sum((coordinates.origin.gain * response) ** 2))
 
     columns = joint.spread(derivatives)

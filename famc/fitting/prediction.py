@@ -1,8 +1,9 @@
-"""The errors that trained receivers make on simulations of their recording.
+"""The error rates that trained receivers have on simulations of their recording.
 
-The simulated link is the one that all the bits show, with its drifts. Its releases and its noise are drawn afresh, and
-then filtered so that they scatter as much as the recording in every band of frequencies. A receiver reads it with the
-gain, the baseline and the clock that it followed on the real recording, so a prediction includes how far those strayed.
+The simulated link is the one that all the bits show, with its drifts. A receiver reads it with the gain, the baseline
+and the clock that it followed on the real recording, so a prediction includes how far those strayed. To that are added
+the departures that other symbols foretell (`context`), and fresh releases and noise that are made like the rest
+(`fluctuation`). No symbol gets its own noise back, so a prediction is no copy of the count.
 """
 
 import functools
@@ -11,18 +12,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct, idct
 
 from famc.core.arrays import Floats
+from famc.detection.streams.counting import interval
+from famc.fitting.context import foreseen
+from famc.fitting.fluctuation import like_the_recording
 from famc.fitting.receiving import Reception
 from famc.fitting.scatter import Residuals, Scatter
 from famc.fitting.tracking import Stretch, Track
 
 _SIMULATED_BITS = 20_000
-_SIMULATED_PUSHED_BITS = 4000  # A beam search is slow.
+_BITS_OF_A_BEAM_SEARCH = 6000  # It is slow.
 _MOST_SIMULATED_READINGS = 30  # in a symbol
-_CALIBRATING_DRAWS = 10
-_LEAST_IN_BAND = 16  # frequencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,62 +47,45 @@ class RecordedLink:
         roughness = np.diff(self.track.residuals(self.stretch)) ** 2 + 1e-300
         return math.sqrt(np.average(self.track.gains_at(self.stretch.ages[1:]) ** 2, weights=roughness))
 
-    def simulations(self, ages: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Endless recordings of the same bits: those of the `ages` (s) that are simulated, and the signal there."""
-        track = self.track
+    def simulations(self, receptions: Sequence[Reception], ages: Floats, draws: int) -> Iterator[Floats]:
+        """[draw, symbol, sample]: what each of the `receptions` might have read, from readings at `ages` (s)."""
         bits = self.stretch.bits
+        rng = np.random.default_rng(len(bits))
+        signal = self.track.signal(ages, self.track.response(ages, bits))
+        drawn_ages, drawn_noise = self._drawn_noise(ages, draws, rng)
+        for reception in receptions:
+            fitted = reception.link.sampled(reception.track, ages, signal, len(bits))
+            levels = fitted.mean(axis=1)
+            means = fitted + foreseen(reception.samples - fitted, bits, levels)
+            clock = reception.track.clock(drawn_ages)
+            drawn = np.array([reception.link.sampler.sampled(clock, noise, len(bits)) for noise in drawn_noise])
+            yield means + like_the_recording(drawn, reception.samples - means, bits, levels, rng)
+
+    def _drawn_noise(self, ages: Floats, draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Some of the `ages` (s), and what the releases' scatter and a white noise add there [draw, age]."""
+        track = self.track
         variation = self.scatter.variation
         # Of a fast sensor, each simulated reading stands for the mean of several.
         merged = math.ceil(track.period * len(ages) / np.ptp(ages) / _MOST_SIMULATED_READINGS)
-        residuals = _means_of(np.interp(ages, self.stretch.ages, track.residuals(self.stretch)), merged)
-        ages = _means_of(ages, merged)
-        times, releases = track.push.clock(track.clock(ages), bits, track.period)
-        mean_response = track.pulse.sum_over(times, *variation.mean(releases, bits))
-        plain_response = track.pulse.sum_over(times, releases)
-        rng = np.random.default_rng(len(bits))
-
-        def drawn_cosines() -> Floats:
-            """The cosine transform of what one draw adds to the mean response."""
-            response = track.pulse.sum_over(times, *variation.drawn(releases, bits, rng))
-            noise = rng.normal(0, variation.noise / math.sqrt(merged), len(ages))
-            return dct(response + noise - mean_response)
-
-        # Where pulses overlap, both the neighbours' effects and the random ones come out too large at low frequencies.
-        # And real noise is seldom white. So in each band, both are scaled to what the residuals show.
-        shown = dct(residuals)
-        of_neighbours = dct(mean_response - plain_response)
-        of_neighbours *= _band_sums(shown * of_neighbours) / (_band_sums(of_neighbours**2) + 1e-300)
-        drawn_power = np.mean([drawn_cosines() ** 2 for _ in range(_CALIBRATING_DRAWS)], axis=0)
-        scales = np.sqrt(_band_sums((shown - of_neighbours) ** 2) / (_band_sums(drawn_power) + 1e-300))
-        while True:
-            yield ages, track.signal(ages, plain_response + idct(of_neighbours + scales * drawn_cosines()))
+        ages = ages[::merged]
+        times, releases = track.push.clock(track.clock(ages), self.stretch.bits, track.period)
+        of_releases = np.array([track.pulse.sum_over(times, *variation.drawn(releases, rng)) for _ in range(draws)])
+        return ages, of_releases + rng.normal(0, variation.noise / math.sqrt(merged), of_releases.shape)
 
 
-def _means_of(values: Floats, count: int) -> Floats:
-    """Of each run of so many `values`. A last, shorter run is left out."""
-    return values[: len(values) // count * count].reshape(-1, count).mean(axis=1)
-
-
-def _band_sums(powers: Floats) -> Floats:
-    """For each of the `powers` by frequency, their sum over its band. Bands are half an octave wide, or wider."""
-    frequencies = np.maximum(np.arange(len(powers)) / _LEAST_IN_BAND, 1)
-    bands = np.floor(2 * np.log2(frequencies)).astype(int)
-    return np.bincount(bands, powers)[bands]
-
-
-def simulated_errors(link: RecordedLink, receptions: Sequence[Reception], ages: Floats) -> tuple[dict[str, int], int]:
-    """Each detector's errors on the symbols that its reception did not know, and the number of those counted.
+def predicted_rates(link: RecordedLink, receptions: Sequence[Reception], ages: Floats) -> dict[str, float]:
+    """Each detector's, on the symbols that its reception did not know. Without any error, it is an upper limit.
 
     The recording has its readings at `ages` (s) of the first release.
     """
     sent = link.stretch.bits
     unknown_bits = sum(len(sent[reception.unknown]) for reception in receptions)
-    is_pushed = any(reception.link.pushed for reception in receptions)
-    repeats = math.ceil((_SIMULATED_PUSHED_BITS if is_pushed else _SIMULATED_BITS) / unknown_bits)
-    errors = dict.fromkeys(receptions[0].decoders, 0)
-    for _, (simulated_ages, signal) in zip(range(repeats), link.simulations(ages), strict=False):
-        for reception in receptions:
-            samples = reception.link.sampled(reception.track, simulated_ages, signal, len(sent))
-            for name, decode in reception.decoders.items():
+    draws = dict.fromkeys(receptions[0].decoders, math.ceil(_SIMULATED_BITS / unknown_bits))
+    if any(reception.link.pushed for reception in receptions):
+        draws["sequence"] = math.ceil(_BITS_OF_A_BEAM_SEARCH / unknown_bits)
+    errors = dict.fromkeys(draws, 0)
+    for reception, simulations in zip(receptions, link.simulations(receptions, ages, max(draws.values())), strict=True):
+        for name, decode in reception.decoders.items():
+            for samples in simulations[: draws[name]]:
                 errors[name] += int(np.sum((decode(samples, sent) != sent)[reception.unknown]))
-    return errors, repeats * unknown_bits
+    return {name: interval(draws[name] * unknown_bits, count, 0).rate for name, count in errors.items()}

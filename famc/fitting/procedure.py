@@ -28,6 +28,7 @@ from famc.fitting.solution import Solution, solve
 from famc.fitting.uncertainty import Estimate, estimates
 from famc.model.receivers import RECEIVERS
 
+_UNSURE_DECISIONS = 0.01  # an error rate, beyond which a receiver that learns from itself may lose its lock
 _UNLIKE_NOISE = 2  # the ratio of two traces' noise, beyond which one level does not serve both
 
 
@@ -235,3 +236,9 @@ def _decoding_cautions(decoded: Mapping[str, Decoded]) -> Iterator[str]:
     ]
     if counts:
         yield f"the fitted model does not predict the counted errors: {', '.join(counts)}"
+    sequence = decoded.get("sequence")
+    if sequence and sequence.errors is None and sequence.predicted_bep > _UNSURE_DECISIONS:
+        yield (
+            f"the predicted errors take the decided bits as true, but {sequence.predicted_bep:.1%} of those or more "
+            "are wrong, so the true rates may be many times higher; give all the bits, or a longer preamble"
+        )

@@ -23,10 +23,9 @@ from scipy import linalg
 from famc.core.arrays import Floats, Ints
 from famc.core.errors import InputError
 from famc.fitting.bench import Bench
-from famc.fitting.free_shape import followed_symbols
 from famc.fitting.problem import Problem
 from famc.fitting.pulse import Pulse
-from famc.fitting.splines import LONGEST, Outline, summed_basis
+from famc.fitting.splines import LONGEST, smooth_changes
 from famc.fitting.uncertainty import Estimate
 
 _MOST_RELEASES = 250
@@ -61,44 +60,31 @@ class Residuals(NamedTuple):
 
 
 class _Variances(NamedTuple):
-    """Of each group of effects and then of the noise, with the number of independent squares that each is as good as.
-
-    `means` are the effects' posterior means, by group.
-    """
+    """Of each group of effects and then of the noise, with how many independent squares each is as good as."""
 
     values: Floats
     freedoms: Floats
-    means: list[Floats]
     log_likelihood: float
 
 
 @dataclass(frozen=True, eq=False)
 class Variation:
-    """The full model. By way of varying: the random `deviations`, and what each neighbouring bit adds to a release.
+    """The random part of the full model, with the standard `deviations` of each way of varying.
 
     `step` (s) is the unit of a change of time, and `noise` is the sensor's standard deviation, as a probability.
     """
 
     deviations: Floats
-    by_neighbour: Floats  # [way, neighbour]
-    mean_neighbours: Floats
     rebound: float
     step: float
     noise: float
     log_likelihood: float
 
-    def mean(self, releases: Floats, bits: Ints) -> tuple[Floats, Floats]:
-        """The times (s) and sizes of copies of the pulse, whose sum is the mean of these `releases` (s) of `bits`."""
-        changes = self.by_neighbour @ (_neighbouring_bits(bits) - self.mean_neighbours).T
-        changes[0] += 1
-        return (releases + self.step * _STEPS_LATE[:, None]).ravel(), (_WAYS.T @ changes).ravel()
-
-    def drawn(self, releases: Floats, bits: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """As `mean`, for one draw."""
-        times, sizes = self.mean(releases, bits)
+    def drawn(self, releases: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The times (s) and sizes of copies of the pulse, whose sum is what chance adds to these `releases` (s)."""
         surprises = self.deviations[:, None] * rng.standard_normal((len(_WAYS), len(releases) + 1))
         surprises[0, 1:] -= self.rebound * surprises[0, :-1]
-        return times, sizes + (_WAYS.T @ surprises[:, 1:]).ravel()
+        return (releases + self.step * _STEPS_LATE[:, None]).ravel(), (_WAYS.T @ surprises[:, 1:]).ravel()
 
 
 class Scatter:
@@ -123,8 +109,7 @@ class Scatter:
         """With the likeliest of a few values of θ."""
         sizes, *others = self._effects
         next_sizes = np.pad(sizes[:, 1:], ((0, 0), (0, 1)))
-        mean_neighbours = self._neighbours.mean(axis=0)
-        of_neighbours = self._effects @ (self._neighbours - mean_neighbours)
+        of_neighbours = self._effects @ (self._neighbours - self._neighbours.mean(axis=0))
         trials = {}
         variances = np.full(2 * len(_WAYS), 0.1**2)
         for rebound in _REBOUNDS:
@@ -133,8 +118,6 @@ class Scatter:
         rebound, best = max(trials.items(), key=lambda trial: trial[1].log_likelihood)
         return Variation(
             deviations=np.sqrt(best.values[: len(_WAYS)]),
-            by_neighbour=np.array(best.means[len(_WAYS) :]),
-            mean_neighbours=mean_neighbours,
             rebound=rebound,
             step=self._step,
             noise=math.sqrt(best.values[-1]),
@@ -191,7 +174,7 @@ class Scatter:
             if abs(log_likelihood - previous) < _SETTLED:
                 break
         freedoms = np.append(determined**2 / counts, noise_freedom)
-        return _Variances(np.append(variances, noise), freedoms, np.split(means, counts.cumsum()[:-1]), log_likelihood)
+        return _Variances(np.append(variances, noise), freedoms, log_likelihood)
 
 
 def scatter_about(problem: Problem, bench: Bench, tolerance: float) -> Scatter:
@@ -231,12 +214,9 @@ def _first_releases(residuals: Residuals) -> tuple[Ints, Ints]:
 
 def _common_terms(residuals: Residuals, rows: Ints, mean_effects: Floats) -> Floats:
     """Orthonormal columns that span the drifts, the `mean_effects` [way, row], and any smooth change of the pulse."""
-    times = residuals.times[rows]
-    outline = Outline.of(residuals.pulse, float(np.median(np.diff(times))))
-    shortest_gap = np.diff(residuals.releases).min()
-    knots = outline.knots(outline.start + shortest_gap * followed_symbols(round(np.ptp(times) / shortest_gap)))
+    of_shape = smooth_changes(residuals.times[rows], residuals.releases, residuals.pulse)
     sized = [effect / (np.linalg.norm(effect) + 1e-300) for effect in mean_effects]
-    columns = np.column_stack([residuals.drifts[rows], *sized, summed_basis(times, residuals.releases, knots)])
+    columns = np.column_stack([residuals.drifts[rows], *sized, of_shape])
     directions, singular_values, _ = np.linalg.svd(columns, full_matrices=False)
     return directions[:, singular_values > 1e-6]
 

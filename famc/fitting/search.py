@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,11 +11,13 @@ from scipy.ndimage import uniform_filter1d
 
 from famc.core.arrays import Floats
 from famc.core.errors import FamcError
-from famc.fitting.arrival import arrival_misfit, measured_rise
+from famc.fitting.arrival import arriving_on_time
 from famc.fitting.bench import CLOCK, Bench
 from famc.fitting.clock import matching_clock
 from famc.fitting.descent import Minimum, descend
+from famc.fitting.least_squares import Goal
 from famc.fitting.problem import Problem
+from famc.fitting.splines import smooth_changes
 from famc.fitting.uncertainty import understatement
 
 # The solver's tolerance, as a share of the noise:
@@ -25,8 +28,7 @@ _CLOSE = 1.4  # times the noise
 _NOISE_SHARE = 0.1  # if that is under this share of the signal's variance
 _UNEXPLAINED = 0.01  # or this share of the signal's variance
 _SAME_MINIMUM = 1.02  # the ratio of two sums of squares
-_NARROW = 0.1  # the rise time over the time of arrival, below which a rough guess misses the pulse
-ARRIVAL_PRECISION = 0.01
+_MOST_CHECKED_READINGS = 20_000
 _OTHER_GUESSES = (3, 1 / 3)  # times each number's first guess
 
 
@@ -40,7 +42,7 @@ def best_fit(problem: Problem) -> Minimum:
             if not minima and start is problem.guess:
                 raise
             continue
-        if is_enough([problem], [minimum.squares for minimum in minima]):
+        if is_enough([problem], [minimum.squares for minimum in minima]) or _has_its_shape(problem, minima[-1]):
             break
     return min(minima, key=lambda minimum: minimum.squares)
 
@@ -58,10 +60,28 @@ def is_enough(problems: Sequence[Problem], squares_by_start: list[float]) -> boo
     return starts_at_least > 1 and least < of_signal / 2
 
 
+def _has_its_shape(problem: Problem, minimum: Minimum) -> bool:
+    """Whether a recording is fitted so well that no pulse of any other shape, and so no other start, would gain much.
+
+    Its releases' scatter keeps its residuals far above the noise, so that they cannot tell.
+    """
+    if not problem.is_recording or "injection_volume" in problem.free:  # A push is no part of the shape.
+        return False
+    assert problem.bits is not None
+    bench = minimum.bench
+    rows = slice(None, None, math.ceil(len(problem.times) / _MOST_CHECKED_READINGS))
+    times, releases = bench.push.clock(problem.times - bench.release_time, problem.bits, bench.symbol_duration or 0)
+    changes = smooth_changes(times[rows], releases, problem.pulse(bench, minimum.tolerance))
+    residuals = problem.residuals(bench, minimum.tolerance)[rows]
+    removable = changes @ np.linalg.lstsq(changes, residuals)[0]
+    of_signal = np.mean(problem.without_baseline(problem.signal) ** 2)
+    return bool(np.mean(removable**2) < _UNEXPLAINED * of_signal and np.mean(residuals**2) < of_signal / 2)
+
+
 def _descend_in_two_stages(problem: Problem, start: Bench, earlier: Sequence[Minimum]) -> Minimum:
     """Most of the way on cheap solves, and the rest on accurate ones, unless that way leads to an `earlier` minimum."""
     rough = problem.tolerance(start, ROUGH)
-    near = descend(problem, start, functools.partial(problem.residuals, tolerance=rough), rough, 0.03).bench
+    near = descend(problem, start, functools.partial(problem.residuals, tolerance=rough), rough, Goal(0.03)).bench
     residuals = problem.residuals(near, rough)
     for minimum in earlier:
         apart = residuals - problem.residuals(minimum.bench, minimum.tolerance)
@@ -71,20 +91,17 @@ def _descend_in_two_stages(problem: Problem, start: Bench, earlier: Sequence[Min
     # Where the model misses the data by more than the noise, a finer solver gains nothing.
     fine = problem.tolerance(near, FINE * max(residuals.std() / problem.noise, 1), solved_to=rough)
     # 2% of one independent reading's part in the sum of squares
-    precision = 0.02 * understatement(residuals) ** 2 / len(problem.times)
-    return descend(problem, near, functools.partial(problem.residuals, tolerance=fine), fine, precision)
+    goal = Goal(0.02 * understatement(residuals) ** 2 / len(problem.times), final=True)
+    return descend(problem, near, functools.partial(problem.residuals, tolerance=fine), fine, goal)
 
 
 def _starts(problem: Problem) -> Iterator[Bench]:
     """Benches from which to descend, the likeliest first."""
     guess = problem.guess
     arrival_is_known = bool(problem.physical) and "release_time" not in problem.free and not problem.is_recording
-    if arrival_is_known and (problem.bits is not None or is_narrow(problem)):
+    if arrival_is_known:
         with contextlib.suppress(FamcError):
-            tolerance = problem.tolerance(guess, ROUGH)
-            yield _with_matching_clock(
-                problem, descend(problem, guess, arrival_misfit(problem), tolerance, ARRIVAL_PRECISION).bench
-            )
+            yield _with_matching_clock(problem, arriving_on_time(problem))
     if arrival_is_known and problem.bits is None:
         with contextlib.suppress(FamcError):
             yield _brought_near(problem, guess)
@@ -92,11 +109,6 @@ def _starts(problem: Problem) -> Iterator[Bench]:
     for name, factor in itertools.product(problem.physical, _OTHER_GUESSES):
         with contextlib.suppress(FamcError):
             yield _with_matching_clock(problem, guess.moved({name: factor * guess.numbers[name]}))
-
-
-def is_narrow(problem: Problem) -> bool:
-    rise = measured_rise(problem)
-    return rise.duration < _NARROW * (rise.halfway - problem.guess.release_time)
 
 
 def _brought_near(problem: Problem, bench: Bench) -> Bench:
@@ -116,7 +128,7 @@ def _brought_near(problem: Problem, bench: Bench) -> Bench:
     def misfit(trial: Bench) -> Floats:
         return running_share(problem.response(trial, tolerance)) - measured
 
-    return descend(problem, bench, misfit, tolerance, 0.2).bench
+    return descend(problem, bench, misfit, tolerance, Goal(0.2)).bench
 
 
 def _with_matching_clock(problem: Problem, bench: Bench) -> Bench:

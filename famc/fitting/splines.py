@@ -16,6 +16,7 @@ from famc.fitting.uncertainty import understatement
 from famc.model.receivers import Receiver
 
 LONGEST = 40  # symbols, for which a recording's pulse is followed
+_SHORTEST = 6  # at least
 _DEGREE = 3
 _KNOTS_PER_RISE = 4
 _TALL = 0.2  # of its height: a pulse has even knots until it has fallen to this
@@ -54,22 +55,33 @@ class Outline(NamedTuple):
         return np.array([*knots, end])
 
 
+def followed_symbols(known_symbols: int) -> float:
+    """For how many symbols a recording of so many can show its pulse."""
+    return float(np.clip(known_symbols / 3, _SHORTEST, LONGEST))
+
+
+def smooth_changes(times: Floats, releases: Floats, pulse: Pulse) -> Floats:
+    """[time, column]: they span what any smooth change of the `pulse` adds over the `releases`. Both are in s."""
+    outline = Outline.of(pulse, float(np.median(np.diff(times))))
+    shortest_gap = np.diff(releases).min()
+    knots = outline.knots(outline.start + shortest_gap * followed_symbols(round(np.ptp(times) / shortest_gap)))
+    return summed_basis(times, releases, knots)
+
+
 def summed_basis(times: Floats, releases: Floats, knots: Floats) -> Floats:
     """[time, coefficient]: each B-spline of the age, summed over the increasing `releases`. All are in s."""
-    padded = np.pad(knots, _DEGREE, mode="edge")
-    basis = np.zeros((len(times), len(knots) + _DEGREE - 1))
-    newest = np.searchsorted(releases, times - knots[0], side="right") - 1
-    rows = np.flatnonzero(newest >= 0)
-    for lag in range(len(releases)):
-        rows = rows[newest[rows] >= lag]
-        ages = times[rows] - releases[newest[rows] - lag]
-        is_alive = ages <= knots[-1]
-        rows = rows[is_alive]
-        if not rows.size:
-            break
-        terms = BSpline.design_matrix(np.maximum(ages[is_alive], knots[0]), padded, _DEGREE)
-        basis[rows[:, None], terms.indices.reshape(len(rows), -1)] += terms.data.reshape(len(rows), -1)
-    return basis
+    oldest = np.searchsorted(releases, times - knots[-1])
+    counts = np.searchsorted(releases, times - knots[0], side="right") - oldest
+    shape = (len(times), len(knots) + _DEGREE - 1)
+    if not counts.any():
+        return np.zeros(shape)
+    # One entry for each time and each release whose age is then within the knots.
+    rows = np.repeat(np.arange(len(times)), counts)
+    alive = np.arange(len(rows)) + (oldest + counts - np.cumsum(counts))[rows]
+    ages = np.clip(times[rows] - releases[alive], knots[0], knots[-1])
+    terms = BSpline.design_matrix(ages, np.pad(knots, _DEGREE, mode="edge"), _DEGREE, extrapolate=True)
+    cells = shape[1] * np.repeat(rows, _DEGREE + 1) + terms.indices
+    return np.bincount(cells, terms.data, math.prod(shape)).astype(float, copy=False).reshape(shape)
 
 
 class Readings(NamedTuple):

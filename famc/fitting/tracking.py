@@ -18,10 +18,9 @@ from scipy.optimize import OptimizeResult, minimize
 
 from famc.core.arrays import Floats, Ints
 from famc.fitting.bench import CLOCK, LINEAR, Bench
-from famc.fitting.free_shape import followed_symbols
 from famc.fitting.pulse import Pulse
 from famc.fitting.push import Push
-from famc.fitting.splines import Outline, Readings, fitted_spline
+from famc.fitting.splines import Outline, Readings, fitted_spline, followed_symbols
 from famc.fitting.uncertainty import understatement
 
 _SYMBOLS_PER_PIECE = 20

@@ -14,7 +14,8 @@ from scipy.special import stdtrit
 
 from famc.core.arrays import Floats
 from famc.fitting.bench import Bench
-from famc.fitting.descent import Coordinates, jacobian
+from famc.fitting.descent import Coordinates
+from famc.fitting.least_squares import jacobian
 from famc.fitting.problem import Problem
 
 # A caution is given beyond:
@@ -84,16 +85,12 @@ def free_numbers(coordinates: Coordinates) -> dict[str, FreeNumber]:
     problem = coordinates.problem
     bench = coordinates.origin
     origin = np.zeros(len(problem.nonlinear))
-
-    def response_at(x: Floats) -> Floats:
-        return problem.response(coordinates.bench(x), coordinates.tolerance)
-
     low, high = coordinates.bounds
-    nonlinear_columns = bench.gain * jacobian(response_at, origin, coordinates.steps, high).T
+    nonlinear_columns = bench.gain * jacobian(coordinates.response, origin, coordinates.steps, high).T
     distances_to_bound = dict(zip(problem.nonlinear, np.minimum(-low, high), strict=True))
     units = coordinates.units(origin) | {"gain": bench.gain or problem.height, "baseline": problem.height}
     columns = dict(zip(problem.nonlinear, nonlinear_columns, strict=True))
-    columns["gain"] = units["gain"] * response_at(origin)
+    columns["gain"] = units["gain"] * coordinates.response(origin)
     columns["baseline"] = np.full(len(problem.times), units["baseline"])
     return {
         name: FreeNumber(
