@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import ncx2
 
 import famc
 from famc.cir.coverage import coverage_of
@@ -36,6 +37,22 @@ def test_a_slow_release_is_the_mean_over_births(drift):
     arrived, _ = SlowRelease.of(Filling, SLOW, drift, ABSORBING).shares(TIMES, TOLERANCES)
     assert held == pytest.approx(1 - MEAN_DECAY, abs=1e-7)
     assert arrived == pytest.approx(np.diff(1 - MEAN_DECAY, prepend=0), abs=1e-7)
+
+
+def test_times_within_a_long_release_and_long_after_it_each_get_the_births_that_they_need():
+    duration, flow = 0.5, famc.CosineFlow(2e-5, 0.7)
+    times = np.append(np.linspace(0.03, 0.6, 12), np.linspace(1.2, 6, 30))
+    slow = propagator_for(famc.Channel(distance=16e-6, release_duration=duration), flow, PASSIVE)
+    shares, errors = slow.shares(times, np.full(len(times), 1e-7))
+
+    nodes, weights = np.polynomial.legendre.leggauss(400)
+    spans = np.minimum(times, duration)[:, None]
+    births = spans * (nodes + 1) / 2
+    variances = 2 * SLOW.diffusion * (times[:, None] - births)
+    offsets = flow.displacement(times)[:, :1] - flow.displacement(births)[..., 0] - 16e-6
+    inside = ncx2.cdf(SLOW.rx_radius**2 / variances, 3, offsets**2 / variances)
+    assert errors.max() <= 1e-7
+    assert (abs(shares - inside * spans @ weights / (2 * duration)) <= errors + 1e-10).all()
 
 
 def test_a_sensor_is_a_first_order_filter():

@@ -80,6 +80,15 @@ def test_sampled_histories_meet_their_stated_error(monkeypatch):
     assert sampled.gaussian == pytest.approx(enumerated.gaussian, rel=sampled.sampling_error, abs=0)
 
 
+def test_histories_are_all_listed_once_a_sample_would_cost_more():
+    def log_errors(bits):  # No sample of 2048 finds the mean of so rough a function to 1%.
+        return 3.0 * (bits.sum(axis=1)[None] % 2)
+
+    ((log_mean,),), (error,) = histories.average([log_errors], 11, 0.5)
+    assert error == 0
+    assert math.exp(log_mean) == pytest.approx((1 + math.exp(3)) / 2, rel=1e-12)
+
+
 def test_impossible_probabilities_are_refused():
     with pytest.raises(famc.InputError, match="between 0 and 1"):
         rates([1.2, 0.1], 100)

@@ -33,7 +33,7 @@ from famc.model.response import Response
 from famc.model.waveform import Waveform
 
 _MODERATE = 1e-8  # Down to this tolerance, one plain solve costs less than a loose one and its sharpening.
-_OUT_OF_REACH = 0.1  # of the loosest tolerance. A solve for that one seldom meets a tighter one by the way.
+_OUT_OF_REACH = 1.5 * NEGLECTED  # of the loosest tolerance. A solve for that one cannot meet a tighter one by the way.
 _TRUSTED, _TRUSTED_WORK = 1e-3, 2e8  # `linearise` takes a small first guess for this tolerance unchecked
 
 

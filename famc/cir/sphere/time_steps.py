@@ -18,6 +18,7 @@ _MAX_STEPS = 2_000_000
 MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in the drift.
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
 _STOPS_PER_STEP = 4  # at the default tolerance, of outputs that may be interpolated
+_LEAST_SAVING = 1.7  # the factor by which interpolation must cut the steps
 _SHARP_JUMP = 1.0  # in D/r. Such a jump always ends a step: across it, halving the steps understates their error.
 _SOON = 4.0 ** -np.arange(1, 6)  # shares of the time from one jump to the next
 _AROUND = np.array([1 - 1e-6, 1, 1 + 1e-6])  # a knot
@@ -91,7 +92,10 @@ def with_some_stops(edges: Floats, outputs: Floats, tolerance: float) -> Floats:
     parts = np.floor(np.interp(inner, edges, np.arange(len(edges)) * parts_per_step))
     is_first = np.diff(parts, prepend=-1) > 0
     is_before_a_gap = np.diff(parts, append=np.inf) > 1
-    return merge_times(edges, inner[is_first | is_before_a_gap])
+    is_stop = is_first | is_before_a_gap
+    # Just after a jump of the drift a cubic converges slowly, which is worth risking only to save many steps.
+    saves_few = len(edges) + len(inner) < _LEAST_SAVING * (len(edges) + is_stop.sum())
+    return merge_times(edges, inner if saves_few else inner[is_stop])
 
 
 def _stretches(path: Path, times: Floats, onset: float) -> _Stretches:
