@@ -243,7 +243,7 @@ def _product_of_lanes(table: Floats, firsts: Any, k: int, width: int) -> Any:
     """Of vector number `k` in the rows that start at `firsts`. Rows are taken in pairs, whose products overlap."""
 
     def factor(entry: int) -> Any:
-        first = np.int64(firsts[np.uint64(entry)]) + k
+        first = int(np.int64(firsts[np.uint64(entry)])) + k
         return vector(table, first), vector(table, first + width)
 
     result = factor(0)
