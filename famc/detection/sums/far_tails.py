@@ -21,6 +21,7 @@ from famc.detection.sums.inversion import DEPTH, Inversion
 from famc.detection.sums.weighted_sum import LARGEST_EXPONENT, WeightedSum
 
 LEAST_LOG = -2e4  # Below this, Chernoff's bound gives the logarithm of a rate to 0.05%, and nothing more is asked.
+_ALIKE = 1e-4  # the share by which two such logarithms may differ, and count as one
 _NEGLIGIBLE = 16.0  # in ln, below the largest error that was found
 _MOST_LOSS = 5.0  # in ln of its bound, for a task that borrows another's tilts
 _SURE = math.log(2.5e-3)  # the uncertainty of a task, as a share of its error
@@ -164,7 +165,8 @@ def solve_tails(total: WeightedSum, tasks: Tasks, rough: Bounds, wanted: Ints, l
         bounds.places[pending[is_tighter]] = nearby.places[is_tighter]
         if bounds.logs[pending[0]] < max(LEAST_LOG, log_known - _NEGLIGIBLE):
             log_known = max(log_known, bounds.logs[pending[0]])
-            pending = pending[1:]
+            alike = bounds.logs[pending[0]] * (1 - _ALIKE) if bounds.logs[pending[0]] < LEAST_LOG else -np.inf
+            pending = pending[1:][bounds.logs[pending[1:]] > alike]
             continue
         chosen = [own[[number]] for own, number in zip(tilts, best, strict=True)]
         at_chosen = tasks.bounds(pending, [own[:, [number]] for own, number in zip(logs, best, strict=True)], chosen)

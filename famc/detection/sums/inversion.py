@@ -27,7 +27,7 @@ _FIRST_HARMONICS = 256
 _MOST_HARMONICS = _MOST_CELLS // 4
 _TELLING = 3e-3  # the size of a transform from which its detail may change an error rate
 _CHEAP_WORK, _MOST_WORK = 2e5, 8e6  # terms of a transform that are worth a first try, and the last
-_LONGEST = 5e8  # nanoseconds, roughly, for the harmonics of all tasks
+_LONGEST, _LONGEST_IF_ROUGH = 4e9, 2e8  # nanoseconds, about, for the harmonics of all tasks
 _PER_MIXTURE = 15.0  # nanoseconds, for the cells that one harmonic needs
 
 
@@ -68,7 +68,8 @@ class Inversion:
             self.telling_harmonics = self.all_harmonics
         self.first_harmonics = max(int(_CHEAP_WORK / self._work), _FIRST_HARMONICS, self.telling_harmonics)
         per_harmonic = sum(side.work + _PER_MIXTURE * len(side.mixtures) for side in sides)
-        self.last_harmonics = int(min(max(_LONGEST / per_harmonic, _FIRST_HARMONICS), _MOST_HARMONICS))
+        affordable = (_LONGEST_IF_ROUGH if total.is_rough else _LONGEST) / per_harmonic
+        self.last_harmonics = int(min(max(affordable, _FIRST_HARMONICS), _MOST_HARMONICS))
         self._transforms = [np.empty((len(side.mixtures), 2, 0)) for side in sides]  # as far as they are known
 
     def _shows_teeth(self, deviation: float, work: float) -> bool:

@@ -8,7 +8,7 @@ from scipy.special import ndtri_exp
 
 from famc.core.arrays import Floats
 from famc.detection.reception import Reception
-from famc.detection.sums.rule import Rates, design, redesign
+from famc.detection.sums.rule import Rates, design, rough_redesigns
 from famc.model.parts import Decision
 
 
@@ -20,7 +20,7 @@ def with_best_levels(decision: Decision, reception: Reception) -> Reception:
     gaps = np.ones(len(emission.shares) - 1)
     if len(gaps) == 1:
         return reception.with_level_shares((0.0, 1.0))
-    rule, _ = design(decision, reception)
+    rates_of = rough_redesigns(design(decision, reception)[0], reception)
     tried: dict[tuple[float, ...], Rates] = {}
 
     def rates_at(gaps: Floats) -> Rates:
@@ -28,7 +28,7 @@ def with_best_levels(decision: Decision, reception: Reception) -> Reception:
         sizes = np.append(0, np.rint(np.cumsum(1 + spare * gaps / gaps.sum())))
         shares = tuple((sizes / sizes[-1]).tolist())
         if shares not in tried:
-            tried[shares] = redesign(rule, reception.with_level_shares(shares))
+            tried[shares] = rates_of(reception.with_level_shares(shares))
         return tried[shares]
 
     def best_so_far() -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """Design a detector for what it receives, and score it on that or on anything else."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from famc.detection.sums.decisions import Histories, decide, rough_log_error
 from famc.detection.sums.histories import histories_for, sampling_error
 from famc.detection.sums.ions import fine_enough, reads_fractions
 from famc.detection.sums.weighted_sum import Shift, WeightedSum, weighted_sums
-from famc.detection.sums.weights import candidate_weights, single_samples
+from famc.detection.sums.weights import candidate_weights, sample_moments, single_samples
 from famc.model.parts import Decision
 
 _MOST_LISTED = 512  # histories times levels, up to which no sample is tried
@@ -23,7 +23,9 @@ _FEW = 8  # histories, which are enough to compare two rates that are alike
 _MOST_MOVED = 64  # histories times levels, past which the shares' errors are tried on a few histories
 _SLIGHT = 0.1  # in ln, for the change that the shares' errors make to a rate
 _CURVATURE = 0.15  # by this share, the opposite of a slight change may be larger
-_CLOSE = 0.15  # in ln, beyond which a trial tells the better of two rates in any case
+_CLOSE = 0.15  # in ln, within which a trial may not tell the better of two rates
+_LEAST_SURE = 1e-3  # of a rough rate, however low its bound is
+_MOST_RIVALS = 2  # of the best trial
 _ALIKE = 0.002  # in ln, within which either of two rates will do
 _SAMPLING_ERROR = 0.01
 _OUT_OF_REACH = 10.0  # in ln, by which Chernoff's bound may lie above a rare error rate
@@ -83,14 +85,17 @@ def design(decision: Decision, reception: Reception) -> tuple[Rule, Rates]:
         return _in_full(decision, reception, fine_enough(reception.taps, candidates[0]))
     trials = _trials(decision, reception, candidates, math.inf)
     if tries_singles:
-        first, *others = single_samples(reception, decision.known)[:_MOST_SINGLE_SAMPLES]
+        ranked = single_samples(reception, decision.known)[:_MOST_SINGLE_SAMPLES]
+        # The rankings take a clock's error for Gaussian noise, so they may miss the best sample of an unsteady signal.
+        sure_tries = 2 if sample_moments(reception, decision.known).is_unsteady else 1
         least = min(trial.rates.log_sep for trial in trials)
-        singles = _trials(decision, reception, [first], least)
-        if singles and singles[0].rates.log_sep < least + 0.2 * (1 + abs(least)):
-            singles += _trials(decision, reception, others, min(least, singles[0].rates.log_sep))
+        singles = _trials(decision, reception, ranked[:sure_tries], least)
+        least_of_singles = min((trial.rates.log_sep for trial in singles), default=math.inf)
+        if least_of_singles < least + 0.2 * (1 + abs(least)):
+            singles += _trials(decision, reception, ranked[sure_tries:], min(least, least_of_singles))
         trials += singles
     best, *others = sorted(trials, key=lambda trial: trial.rates.log_sep)
-    rivals = [best, *(trial for trial in others[:1] if _may_beat(trial, best))]
+    rivals = [best, *[trial for trial in others if _may_beat(trial, best)][:_MOST_RIVALS]]
     designs = [
         _in_full(decision, reception, trial.rule.weights) if trial.doubt else (trial.rule, trial.rates)
         for trial in rivals
@@ -100,7 +105,7 @@ def design(decision: Decision, reception: Reception) -> tuple[Rule, Rates]:
 
 def _may_beat(trial: _Trial, best: _Trial) -> bool:
     """Whether a design in full may show that the `trial` is the better one, by more than a rate's accuracy."""
-    return trial.rates.log_sep - best.rates.log_sep < min(trial.doubt + best.doubt, _CLOSE) - _ALIKE
+    return trial.rates.log_sep - best.rates.log_sep < trial.doubt + best.doubt - _ALIKE
 
 
 def score(rule: Rule, reception: Reception, shift: Shift | None = None) -> Rates:
@@ -117,6 +122,19 @@ def redesign(rule: Rule, reception: Reception, shift: Shift | None = None) -> Ra
     """The rates with the rule's weights, and with cuts that are chosen afresh unless they were given."""
     sums = _sums(rule.decision, reception, rule.weights, shift)
     return _designed(rule.decision, reception, sums, rule.histories)[1]
+
+
+def rough_redesigns(rule: Rule, reception: Reception) -> Callable[[Reception], Rates]:
+    """A cheaper `redesign`, to compare receptions that are like this one. It keeps to one small sample of histories."""
+    histories = rule.histories
+    if len(histories[0]) > _SAMPLE_SIZES[0]:
+        sums = _sums(rule.decision, reception, rule.weights, rough=True)
+        histories = tuple(histories_for(total, _SAMPLE_SIZES[0], _SAMPLE_SIZES[0]) for total in sums)
+
+    def rates_of(other: Reception) -> Rates:
+        return _designed(rule.decision, other, _sums(rule.decision, other, rule.weights, rough=True), histories)[1]
+
+    return rates_of
 
 
 def shifted_rates(rule: Rule, rates: Rates, reception: Reception) -> list[Rates]:
@@ -181,10 +199,17 @@ def _trials(decision: Decision, reception: Reception, candidates: Sequence[Float
         # The ladder's tilts may miss the best bound by an eighth of its logarithm.
         if not 1.2 * bound - _OUT_OF_REACH > log_to_beat:
             rule, rates = _designed(decision, reception, sums, histories)
-            doubt = max(rates.sampling_error, 1e-9) if histories[0].is_sample else 0.0
-            trials.append(_Trial(rule, rates, _CLOSE if any(total.lacks_offsets for total in sums) else doubt))
+            trials.append(_Trial(rule, rates, _doubt(rates, sums, histories)))
             log_to_beat = min(log_to_beat, rates.log_sep)
     return trials
+
+
+def _doubt(rates: Rates, sums: Sequence[WeightedSum], histories: Sequence[Histories]) -> float:
+    """As in a `_Trial`. A rough sum may be blurred, and its lower bound shows what that may have cost."""
+    if any(total.is_rough for total in sums):
+        sure_share = rates.low / rates.high if rates.high else 1.0
+        return _CLOSE - math.log(max(sure_share, _LEAST_SURE))
+    return min(rates.sampling_error + 1e-9, _CLOSE / 2) if histories[0].is_sample else 0.0
 
 
 def _few_histories(total: WeightedSum) -> Histories:

@@ -43,7 +43,7 @@ class WeightedSum:
     background: Floats  # the mean number of stray ions that add each value
     noise: float  # the sensor's variance in the sum
     clock_blur: float  # a standard deviation that hides the steps between clock offsets; 0 if none show
-    lacks_offsets: bool = False  # whether the clock's offsets are fewer than its far tails need
+    is_rough: bool = False  # whether it has fewer clock offsets than are needed, and could have more
 
     @functools.cached_property
     def releases(self) -> Releases:
@@ -106,7 +106,7 @@ def weighted_sums(
 ) -> list[WeightedSum]:
     """A sum for each of the flow's phases; or one for them all, if the detector does not know the phase.
 
-    A `rough` one is only good for a choice between weights. It may take too few of the clock's offsets.
+    A `rough` one is only good for a choice between weights or levels. It may take too few of the clock's offsets.
     """
     shift = shift or Shift()
     readings = reception.readings
@@ -114,11 +114,17 @@ def weighted_sums(
     by_phase = _releases_by_phase(reception, law, known, np.sign(weights), shift)
     by_phase = [_merged(releases, reception, weights, known) for releases in by_phase]
     terms_per_node = len(readings.clock_weights) // readings.clock_nodes * sum(len(own.copies) for own in by_phase)
-    affordable = max((_MOST_ROUGH_TERMS if rough else _MOST_TERMS) // terms_per_node, readings.clock_nodes)
-    most_nodes = min(affordable, _MOST_CLOCK_NODES)
+    full, fewer = (
+        min(max(terms // terms_per_node, readings.clock_nodes), _MOST_CLOCK_NODES)
+        for terms in (_MOST_TERMS, _MOST_ROUGH_TERMS)
+    )
+    most_nodes = fewer if rough else full
     if any(shift):  # Moved shares take fewer offsets, so that the bounds show if the most that are allowed are too few.
         most_nodes = math.ceil(0.75 * most_nodes)
-    sums = [_weighted_sum(releases, reception, weights, law, known, most_nodes) for releases in by_phase]
+    sums = []
+    for releases in by_phase:
+        total, is_resolved = _weighted_sum(releases, reception, weights, law, known, most_nodes)
+        sums.append(replace(total, is_rough=True) if rough and fewer < full and not is_resolved else total)
     return sums if knows_phase or len(sums) == 1 else [_pooled(sums)]
 
 
@@ -231,8 +237,11 @@ def _group_means(shares: Floats, copies: Floats, starts: Ints) -> Floats:
 
 def _weighted_sum(
     releases: _Releases, reception: Reception, weights: Floats, law: IonLaw, known: int, most_nodes: int
-) -> WeightedSum:
-    """At so many clock offsets that the sum moves by about its own scatter from one to the next, if that is allowed."""
+) -> tuple[WeightedSum, bool]:
+    """At so many clock offsets that the sum moves by about its own scatter from one to the next.
+
+    It also says whether the `most_nodes` on each stretch were enough for that.
+    """
     background = reception.background * (weights[:, None] == law.values).sum(axis=0)
 
     def at(shares: Floats, clock_weights: Floats) -> WeightedSum:
@@ -254,19 +263,24 @@ def _weighted_sum(
     nodes = reception.readings.clock_nodes
     total = at(releases.shares, reception.readings.clock_weights)
     if nodes == 1:
-        return total
+        return total, True
     steps, scatter = _clock_steps(total, nodes)
-    travel = float((steps / scatter).sum(axis=1).max())  # over a stretch, in standard deviations
+    travels = (steps / scatter).sum(axis=1).max(axis=1)  # over each stretch, in standard deviations
     # The root is for far tails, in which the offsets at the ends of a stretch count most.
-    needed = math.ceil(max(0.7 + 7 * math.sqrt(travel), 1.3 * travel))
-    if needed == nodes:
-        return total
-    total = at(*finer_clock(releases.shares, total.clock_weights, nodes, min(needed, most_nodes)))
-    if needed <= most_nodes:
-        return total
-    steps, scatter = _clock_steps(total, most_nodes)
-    blur = math.sqrt(np.maximum((0.6 * steps) ** 2 - scatter**2, 0).max())
-    return replace(total, clock_blur=blur, lacks_offsets=True)
+    needed = [math.ceil(max(0.7 + 7 * math.sqrt(travel), 1.3 * travel)) for travel in travels]
+    stretches = []
+    blur = 0.0
+    for number, count in enumerate(needed):
+        own = slice(number * nodes, (number + 1) * nodes)
+        stretches.append(
+            at(*finer_clock(releases.shares[own], total.clock_weights[own], nodes, min(count, most_nodes)))
+        )
+        if count > most_nodes:
+            steps, scatter = _clock_steps(stretches[-1], most_nodes)
+            blur = max(blur, math.sqrt(np.maximum((0.6 * steps) ** 2 - scatter**2, 0).max()))
+    chances = np.concatenate([stretch.chances for stretch in stretches])
+    clock_weights = np.concatenate([stretch.clock_weights for stretch in stretches])
+    return replace(total, chances=chances, clock_weights=clock_weights, clock_blur=blur), max(needed) <= most_nodes
 
 
 def _clock_steps(total: WeightedSum, nodes: int) -> tuple[Floats, Floats]:
@@ -304,5 +318,5 @@ def _pooled(sums: list[WeightedSum]) -> WeightedSum:
         chances=np.concatenate([total.chances for total in alike]),
         clock_weights=np.concatenate([total.clock_weights for total in alike]) / len(alike),
         clock_blur=max(total.clock_blur for total in alike),
-        lacks_offsets=any(total.lacks_offsets for total in alike),
+        is_rough=any(total.is_rough for total in alike),
     )

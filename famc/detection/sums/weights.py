@@ -13,6 +13,7 @@ from famc.model.parts import Decision
 FINE_STEPS = 64  # Weights are whole multiples of the largest over this.
 COARSE_STEPS = 16  # for a signal of few ions, where the sum shows each one and the work grows with the steps
 _MANY_IONS = 1e4
+_UNSTEADY = 0.5  # of the largest signal, by which a sample's may vary with the clock
 _PATH_SCATTER = 0.1  # of the counting variance in each sample
 
 
@@ -20,12 +21,13 @@ _PATH_SCATTER = 0.1  # of the counting variance in each sample
 class Moments:
     """By sample, in counts: the `signal` from the lowest level to the highest, and the mean of all `others`.
 
-    `covariance` is that of what the detector does not know.
+    `covariance` is that of what the detector does not know. The signal `is_unsteady` if the clock's error moves it.
     """
 
     signal: Floats
     others: Floats
     covariance: Floats
+    is_unsteady: bool
 
 
 def candidate_weights(decision: Decision, reception: Reception) -> list[Floats]:
@@ -44,6 +46,8 @@ def candidate_weights(decision: Decision, reception: Reception) -> list[Floats]:
     others = moments.others + 1e-30 * moments.signal.max()
     steps = FINE_STEPS if moments.signal.sum() > _MANY_IONS else COARSE_STEPS
     candidates = [np.ones(samples), np.log1p(np.maximum(moments.signal, 0) / others)]
+    if moments.is_unsteady and decision.threshold is None:  # The others take a clock's error for Gaussian noise.
+        candidates.append(moments.signal)
     # Weights that rest on sampled paths scatter with them, and a typed threshold would have no steady meaning.
     if decision.threshold is None or reception.readings.sender.sightings is None:
         candidates.append(_best_signal_to_noise(moments))
@@ -80,6 +84,7 @@ def sample_moments(reception: Reception, known: int) -> Moments:
         if number == 0:
             is_told[own : own + known + 1] = 1
             own_shares = mean_shares[:, own]
+            is_unsteady = bool(np.ptp(shares[..., own], axis=0).max() > _UNSTEADY * np.abs(own_shares).max())
         size_variance = mean_square * emission.spread**2 + (1 - is_told) * (mean_square - mean_size**2)
         ions = mean_size * sender.widths * mean_shares
         total += ions.sum(axis=1)
@@ -94,7 +99,7 @@ def sample_moments(reception: Reception, known: int) -> Moments:
         )
     emission = reception.emission
     others = np.maximum(total - emission.priors @ emission.sizes * own_shares, 0)
-    return Moments(np.ptp(emission.sizes) * own_shares, others, covariance)
+    return Moments(np.ptp(emission.sizes) * own_shares, others, covariance, is_unsteady)
 
 
 def _best_signal_to_noise(moments: Moments) -> Floats:
