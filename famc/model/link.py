@@ -13,6 +13,7 @@ from famc.core.arrays import Floats
 from famc.core.dimensions import TIME
 from famc.core.errors import FamcWarning, InputError, as_flag, require_kind
 from famc.core.limits import (
+    MAX_CLOCKED_SOURCES,
     MAX_COUNT,
     MAX_INTERFERERS,
     MAX_LATER_SYMBOLS,
@@ -25,7 +26,7 @@ from famc.model.drift import STILL, Advanced, Drift
 from famc.model.flow import CosineFlow
 from famc.model.geometry import named_parts
 from famc.model.parts import LEVELS, OPTIMAL, Decision, Emission, Interferer, checked_shares
-from famc.model.phases import MAX_CYCLE
+from famc.model.phases import MAX_CYCLE, averaged_phases
 from famc.model.readout import Readout, TraceSamples
 from famc.model.receivers import RECEIVERS, Receiver, receiver_in
 from famc.model.release import require_possible_drift
@@ -156,6 +157,8 @@ class Link:
         receiver_in(self.channel, self.receiver)
         self._check_emission()
         self._check_readout()
+        if self.clock_error:
+            self._check_clock()
         for interferer in self.interferers:
             self._check_interferer(interferer)
 
@@ -232,6 +235,15 @@ class Link:
             raise InputError(
                 f"the reading comes {readout.later_symbols:,} symbols after its release, and the limit is "
                 f"{MAX_LATER_SYMBOLS:,}; lower window_start or sampling_time, or lengthen symbol_duration"
+            )
+
+    def _check_clock(self) -> None:
+        transmitters, phases = 1 + len(self.interferers), averaged_phases(self.phase_step)
+        if transmitters * phases > MAX_CLOCKED_SOURCES:
+            raise InputError(
+                f"with a clock_error, the transmitters times the flow's phases may be at most {MAX_CLOCKED_SOURCES}; "
+                f"got {transmitters} times {phases}. Leave out the faintest interferers, or with running_phase, make "
+                "symbol_duration a simple fraction of the flow's period"
             )
 
     def _check_interferer(self, other: Interferer) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from famc.core.arrays import Floats, Ints
 
 MAX_CYCLE = 4096
-_AVERAGED_PHASES = 32  # that stand for a longer cycle in an error rate
+AVERAGED_PHASES = 32  # that stand for a longer cycle in an error rate
 _STREAM_CYCLE = 4093  # a prime, so that any step meets every phase
 
 
@@ -21,9 +21,14 @@ def interpolation_weights(samples: int, phases: Floats) -> Floats:
     return np.fft.irfft(turns.conj(), samples)
 
 
+def averaged_phases(step: Fraction) -> int:
+    """How many of the flow's phases an error rate is averaged over."""
+    return min(step.denominator, AVERAGED_PHASES)
+
+
 def tap_weights(samples: int, slots: int, step: Fraction, first: int = 0) -> Floats:
     """Weights [symbol's phase, k, sample] that give the probability from the release `first` + k symbols earlier."""
-    count = min(step.denominator, _AVERAGED_PHASES)
+    count = averaged_phases(step)
     symbol_phases = np.arange(count)[:, None] / count
     return interpolation_weights(samples, symbol_phases - float(step) * (first + np.arange(slots)))
 

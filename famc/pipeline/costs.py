@@ -15,6 +15,8 @@ from famc.core.errors import InputError
 from famc.model.channel import Channel
 from famc.model.geometry import Body
 from famc.model.models import MODELS
+from famc.model.parts import OPTIMAL
+from famc.model.phases import AVERAGED_PHASES
 from famc.model.receivers import RECEIVERS
 from famc.model.scales import diffusion_peak_time
 from famc.pipeline.task import Task
@@ -121,14 +123,14 @@ def _particle_seconds(channel: Channel, receiver: str, duration: float, bins: in
     return 2e-7 * (spread**2 + releases)
 
 
-def _phases(recipe: Recipe, at: _Sample) -> int:
-    """The flow's phases that the releases meet."""
+def _phases(recipe: Recipe, at: _Sample, most: int = _MOST_PHASES) -> int:
+    """The flow's phases that the releases meet, up to the `most` that count."""
     period = at.first.get("flow_period") if recipe.flow is None else recipe.flow.repeats_after
     if not (recipe.running_phase and period):
         return 1
     step = at.first["symbol_duration"] / period
-    simple = Fraction(step).limit_denominator(_MOST_PHASES)
-    return simple.denominator if math.isclose(simple, step) else _MOST_PHASES
+    simple = Fraction(step).limit_denominator(most)
+    return simple.denominator if math.isclose(simple, step) else most
 
 
 def _factor(applies: Any, factor: Any) -> Any:
@@ -153,19 +155,26 @@ def _detect_seconds(recipe: Recipe, at: _Sample) -> Any:
     for name in ("clock_error", "sensor_lag", "sensor_noise", "release_spread"):
         is_one_count = is_one_count & (at[name] == 0)
     for_counts = 2e-4 * (10 + 2 ** np.minimum(known, 9))
-    for_sums = _sum_seconds(recipe, at, known) + _path_seconds(recipe, at)
-    return np.where(is_one_count, for_counts, for_sums) * _phases(recipe, at) ** 0.7
+    for_sums = (
+        _sum_seconds(recipe, at, known) * _phases(recipe, at, AVERAGED_PHASES)
+        + _path_seconds(recipe, at) * _phases(recipe, at) ** 0.7
+    )
+    return np.where(is_one_count, for_counts * _phases(recipe, at) ** 0.7, for_sums)
 
 
 def _sum_seconds(recipe: Recipe, at: _Sample, known: Any) -> Any:
-    """Of the general engine, for a detector that is told so many `known` symbols."""
-    for_weights = _factor(at["samples"] > 1, 2.3 * at["samples"] ** 0.1)
-    for_histories = 1.1 ** np.minimum(known * np.log2(at["levels"]), 9) * (at["levels"] / 2) ** 0.2
-    # Many ions resolve a clock's error into many offsets, at each of which every release that has not decayed counts.
-    resolved_ions = np.minimum(at["molecules"], 0.01 / (at["sensor_noise"] ** 2 + 1e-30))
-    offsets = np.clip(resolved_ions / 1e4, 1, 1e3) ** np.where(at["degradation"] > 0, 0.4, 0.75)
-    for_clock = _factor(at["clock_error"] > 0, 1.8 + (offsets - 1) * at["levels"])
-    return 0.008 * for_weights * for_histories * for_clock * (1 + len(recipe.interferers)) ** 0.3
+    """Of the general engine at one flow phase, for a detector that is told so many `known` symbols."""
+    # Many ions resolve more of the releases that have not decayed, and a clock's error into more offsets.
+    resolved_ions = np.minimum(at["molecules"], 0.01 / (at["sensor_noise"] ** 2 + 1e-60))
+    lasting = known + 3 + 27 / (at["degradation"] * at["symbol_duration"] + 1e-9)
+    releases = np.minimum(np.minimum(known + 10 + resolved_ions**0.33, lasting), 240) * (1 + len(recipe.interferers))
+    clock_share = at["clock_error"] / at["symbol_duration"]
+    offsets = _factor(clock_share > 0, np.minimum(4 + 5 * np.sqrt(resolved_ions * clock_share), 300))
+    on_releases = 6e-6 * releases * offsets * _factor(at["release_spread"] > 0, 2.7) * (at["levels"] / 2) ** 0.5
+    on_histories = 0.0038 * 1.15 ** np.minimum(known * np.log2(at["levels"]), 5) * (at["levels"] / 2) ** 0.3
+    searches_levels = (recipe.level_shares == OPTIMAL) & (np.asarray(at["levels"]) > 2)
+    tries = _factor(at["samples"] > 1, 2.8) * _factor(searches_levels, 6) * _factor(at["sensor_lag"] > 0, 2.5)
+    return tries * (on_releases + on_histories)
 
 
 def _path_seconds(recipe: Recipe, at: _Sample) -> Any:

@@ -102,3 +102,16 @@ def test_a_sample_of_histories_is_within_its_error_of_them_all_and_serves_other_
     listed = replace(sampled, histories=(histories,), cuts=(outcome.cuts,))
     weaker = replace(reception, emissions=(replace(reception.emission, molecules=int(0.7 * link.molecules)),))
     assert rule.score(sampled, weaker).log_bep == pytest.approx(rule.score(listed, weaker).log_bep, abs=0.03)
+
+
+def test_weights_that_are_chosen_on_rough_sums_are_solved_in_full(monkeypatch):
+    keys = {"receiver": "passive", "samples": 3, "window_length": 0.5, "clock_error": 0.05, "molecules": 30_000}
+    link = famc.Link(flow=famc.CosineFlow(period=1.25), running_phase=True, levels=4, memory=1, **keys)
+    reception = reception_of(link, famc.slot_probabilities(link, None, tolerance=1e-4))
+    monkeypatch.setattr("famc.detection.sums.weighted_sum._MOST_ROUGH_TERMS", 10**9)
+    _, expected = rule.design(link.decision, reception)
+
+    monkeypatch.setattr("famc.detection.sums.weighted_sum._MOST_ROUGH_TERMS", 1)
+    chosen, rates = rule.design(link.decision, reception)
+    assert len(weighted_sums(reception, chosen.weights, link.memory, rough=True)) < len(chosen.cuts) == 5
+    assert rates.log_bep == pytest.approx(expected.log_bep, abs=1e-6)

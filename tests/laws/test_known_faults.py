@@ -135,6 +135,7 @@ def test_a_typed_threshold_has_weights_that_do_not_follow_the_sampled_paths():
         pytest.param(5599, laws.a_tiny_spread_changes_nothing, id="a few histories miss every unlikely bit"),
         pytest.param(5061, laws.auto_beats_typed_times, id="the best time is at a jump of the field"),
         pytest.param(5087, laws.several_samples_never_lose_to_one, id="the paths' errors do not cancel"),
+        pytest.param(41215, laws.several_samples_never_lose_to_one, id="a clock error hides the best sample"),
         pytest.param(4897, laws.a_response_ignores_the_other_times, id="a slow release under many jumps"),
         pytest.param(4999, laws.a_response_ignores_the_other_times, id="uneven convergence beside a wall"),
     ],

@@ -34,6 +34,7 @@ _ALLOWED_UNCERTAINTY = math.log(4e-3)  # of the error rate
 _COARSE = 1e-7  # the first tolerance of a transform over the whole range, as a share of the bound on the errors
 _FINE = 1e-15  # the second
 _MOST_CLUSTERS = 2048  # over all histories that are tried again
+_COSTLY, _VERY_COSTLY = 3e6, 1.5e7  # clusters times clock offsets times releases
 
 
 class Sampling(NamedTuple):
@@ -108,6 +109,22 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
     rows = rows[np.argsort(-outcome.log_error[rows])][:most]
     if not rows.size:
         return outcome
+    if split.terms * len(rows) * len(total.priors) ** (1 + strong) < _COSTLY:
+        return _by_clusters(split, strong, histories, cuts, outcome, rows)
+    if total.is_rough:
+        return outcome
+    # All histories have much the same clusters, so the first shows whether they are worth the work.
+    split = replace(split, is_rough=True)
+    piloted = _by_clusters(split, strong, histories, cuts, outcome, rows[:1])
+    if len(rows) == 1 or piloted.log_error[rows[0]] == outcome.log_error[rows[0]]:
+        return piloted
+    return _by_clusters(split, strong, histories, cuts, piloted, rows[1:])
+
+
+def _by_clusters(
+    split: WeightedSum, strong: int, histories: Histories, cuts: Cuts | None, outcome: Outcome, rows: Ints
+) -> Outcome:
+    """The `outcome`, with some `rows` tried again on a sum whose `strong` releases are set apart."""
     mixtures, owners = clusters(split, strong, histories.levels[rows], histories.log_weights[rows])
     to_beat = outcome.log_error[rows]
     if cuts is not None:
@@ -211,6 +228,8 @@ class _Tails:
         logs = np.logaddexp.reduce([bounds.logs for _, bounds in self.groups])
         # Among many clusters, bounds are loose only where several overlap, and then little is to be gained.
         margin = 1.5 if len(logs) > 32 * self.count else DEPTH
+        if self.total.terms * len(logs) > _VERY_COSTLY * self.count:  # Then the gain must be certain.
+            margin = 0.0
         return self.solve(np.logaddexp.reduceat(logs, self.starts) < log_errors + margin)
 
     def solve(self, is_wanted: Flags) -> Outcome:

@@ -25,6 +25,7 @@ _ALIKE = 1e-4  # the share by which two such logarithms may differ, and count as
 _NEGLIGIBLE = 16.0  # in ln, below the largest error that was found
 _MOST_LOSS = 5.0  # in ln of its bound, for a task that borrows another's tilts
 _SURE = math.log(2.5e-3)  # the uncertainty of a task, as a share of its error
+_MOST_ROUGH_INVERSIONS = 8  # after which the other tasks of a rough sum keep their bounds
 _TOLERANCE = 1e-10  # of a transform
 
 
@@ -178,6 +179,8 @@ def solve_tails(total: WeightedSum, tasks: Tasks, rough: Bounds, wanted: Ints, l
         solved.append((rows[is_better], outcome[np.flatnonzero(is_better)]))
         log_known = max(log_known, np.minimum(outcome.log_error, bounds.logs[rows])[is_settled].max())
         pending = np.setdiff1d(pending, rows[is_settled])
+        if total.is_rough and len(solved) == _MOST_ROUGH_INVERSIONS:
+            break
     result = tasks.bounded_outcome(bounds)
     for rows, outcome in solved:
         result = result.replaced(rows, outcome)

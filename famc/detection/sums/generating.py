@@ -49,7 +49,9 @@ class Mixtures:
 
     @functools.cached_property
     def members(self) -> Members:
-        return Members(*products.shared_histories(np.ascontiguousarray(self.levels.reshape(-1, self.levels.shape[2]))))
+        levels = np.ascontiguousarray(self.levels.reshape(-1, self.levels.shape[2]))
+        members: Members = products.shared_histories(levels)
+        return members
 
 
 def cumulants(total: WeightedSum, mixtures: Mixtures, tilts: Floats) -> Floats:

@@ -38,6 +38,7 @@ def histories_for(total: WeightedSum, most_listed: int, sample_size: int) -> His
     """Every history if they are few. Else a sample that favours those with many errors, with weights that undo that."""
     if len(total.priors) ** total.known <= most_listed:
         return every_history(total.priors, total.known)
+    total = total.thinned()
     log_priors = np.log(total.priors)
     harms = np.zeros((total.known, len(log_priors)))
     for _ in range(2):

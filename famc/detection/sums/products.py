@@ -19,33 +19,46 @@ NEGLIGIBLE = 1e-18  # of a mixture
 class Members(NamedTuple):
     """Of all mixtures in turn: each one's `own` level, and its row of `histories` [history, release].
 
-    Each history `forks` from the one before it at some release, and shares the work on all earlier ones.
+    Each history `forks` from one of the `trunks` at some release, and shares the work on all earlier ones. `by_fork`
+    has the histories in the order in which they fork.
     """
 
     own: Ints
     rows: Ints
     histories: Ints
     forks: Ints
+    trunks: Ints
+    by_fork: Ints
 
 
 @kernel(allocates=True)
-def shared_histories(levels: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+def shared_histories(levels: Ints) -> Members:
     """`Members`, from their `levels` [member, release]. Neighbours that differ in their own level only share a row."""
     members, releases = levels.shape
-    rows, forks = np.empty(members, np.int64), np.empty(members, np.int64)
+    rows, forks, trunks = np.empty(members, np.int64), np.empty(members, np.int64), np.empty(members, np.int64)
     histories = np.empty(levels.shape, np.int64)
     count = 0
     for member in range(members):
-        fork = 1
+        fork = 1 if member else 0
         while member and fork < releases and levels[member, fork] == levels[member - 1, fork]:
             fork += 1
         if member == 0 or fork < releases:
             for release in range(releases):
                 histories[count, release] = levels[member, release]
-            forks[count] = fork
+            trunk = count - 1
+            while count and forks[trunk] >= fork:
+                trunk = trunks[trunk]
+            forks[count], trunks[count] = fork, trunk
             count += 1
         rows[member] = count - 1
-    return levels[:, 0].copy(), rows, histories[:count], forks[:count]
+    by_fork = np.empty(count, np.int64)
+    place = 0
+    for fork in range(releases):
+        for row in range(count):
+            if forks[row] == fork:
+                by_fork[place] = row
+                place += 1
+    return Members(levels[:, 0].copy(), rows, histories[:count], forks[:count], trunks[:count], by_fork)
 
 
 @kernel(allocates=True)
@@ -97,22 +110,20 @@ def _history_logs(
     ions: Floats, releases: Releases, members: Members, by_level: Floats, spare: Floats, logs: Floats
 ) -> None:
     """Fill `logs` [history, part, point] with those of each history's releases. `by_level` is spare too."""
-    ion, histories, forks = spare[0], members.histories, members.forks
+    ion, histories, by_fork = spare[0], members.histories, members.by_fork
     _clear(logs[0])
+    forked = 1
     for release in range(1, histories.shape[1]):
-        trunk = 0
-        for row in range(1, len(histories)):
-            if forks[row] < release:
-                trunk = row
-            elif forks[row] == release:
-                _clear(logs[row])
-                _add(logs[row], logs[trunk])
+        while forked < len(by_fork) and members.forks[by_fork[forked]] == release:
+            _clear(logs[by_fork[forked]])
+            _add(logs[by_fork[forked]], logs[members.trunks[by_fork[forked]]])
+            forked += 1
         log_ion(ions[release], ion)
         transmitter = releases.transmitters[release]
         ready = 0  # has a bit for each level that is in `by_level`
-        for row in range(len(histories)):
+        for row in by_fork[:forked]:
             level = histories[row, release]
-            if forks[row] > release or releases.laws.sizes[transmitter, level] == 0:
+            if releases.laws.sizes[transmitter, level] == 0:
                 continue
             if not ready >> level & 1:
                 log_release(releases.laws, transmitter, level, ion, spare[1:], by_level[level])

@@ -14,10 +14,10 @@ from scipy.special import bernoulli, gammainc, gammaincc
 
 from famc.core.arrays import Floats
 from famc.core.jit import kernel
-from famc.detection.sums.elementary import exp, largest_square, log, log1p, polynomial
+from famc.detection.sums.elementary import exp, expm1, largest_square, log, log1p, polynomial
 
 ENDLESS = 1e200  # stands for an infinite logarithm, and can still be multiplied by 0
-SPARE = 2  # arrays like `ion`, in which `log_release` works
+SPARE = 3  # arrays like `ion`, in which `log_release` works
 _LISTED = 256  # numbers of ions, in a table of their chances
 _NARROW = 3.0  # ions of standard deviation, up to which rounding is too coarse for a formula
 _FOLD_WEIGHTS = (-1.0, 1.0, -1.0, 15 / 16, -11 / 16, 5 / 16, -1 / 16)  # Euler's, which hasten an alternating sum
@@ -152,12 +152,55 @@ def _log_wide(law: SizeLaw, ion: Floats, spare: Floats, logs: Floats) -> None:
     for point in range(len(x)):
         u, v = log1p(-scale * x[point], -scale * y[point])
         real[point], imaginary[point] = -shape * u, -shape * v
+    largest, far_points = largest_square(ion, _NEAR**2)
+    far_x, far_y = spare[2, 0], spare[2, 1]
+    if far_points:
+        _without_folds(ion, logs, spare[2])
+    _add_rounding(law, ion, largest, spare, logs)
+    for point in range(len(x)):
+        is_far = x[point] ** 2 + y[point] ** 2 > _NEAR**2
+        u, v, far_u, far_v = real[point], imaginary[point], far_x[point], far_y[point]
+        is_endless = scale * x[point] >= 1
+        real[point] = ENDLESS if is_endless else (far_u if is_far else u)
+        imaginary[point] = 0.0 if is_endless else (far_v if is_far else v)
+
+    for point in range(len(x) if far_points else 0):
+        if x[point] ** 2 + y[point] ** 2 > _NEAR**2 and scale * x[point] < 1:
+            # The nearest fold is under exp(-fall) of the term of k = 0.
+            turn = 2 * math.pi - abs(y[point])
+            fall = (
+                shape / 2 * scale**2 * (turn**2 - y[point] ** 2) / ((1 - scale * x[point]) ** 2 + (scale * turn) ** 2)
+            )
+            if fall < 30:
+                far = _log_far(law, complex(x[point], y[point]))
+                real[point], imaginary[point] = far.real, far.imag
+
+
+@kernel()
+def _without_folds(ion: Floats, unrounded: Floats, logs: Floats) -> None:
+    """Fill `logs` with the `unrounded` ones plus ln(sinh(z/2)/(z/2)), at points that are not near 0."""
+    x, y, real, imaginary = ion[0], ion[1], logs[0], logs[1]
+    for point in range(len(x)):  # The function is even, so z is taken with a positive real part.
+        u, v = abs(x[point]), (y[point] if x[point] > 0 else -y[point])
+        fall_x, fall_y = expm1(-u, -v)
+        scale = -1 / (u * u + v * v + 1e-100)
+        real[point], imaginary[point] = scale * (fall_x * u + fall_y * v), scale * (fall_y * u - fall_x * v)
+    for point in range(len(x)):
+        real[point], imaginary[point] = log(real[point], imaginary[point])
+    for point in range(len(x)):
+        real[point] += unrounded[0, point] + abs(x[point]) / 2
+        imaginary[point] += unrounded[1, point] + (y[point] if x[point] > 0 else -y[point]) / 2
+
+
+@kernel()
+def _add_rounding(law: SizeLaw, ion: Floats, largest: float, spare: Floats, logs: Floats) -> None:
+    """To the `logs` of a gamma variate, at the points near 0. None of those has a square over the `largest`."""
+    x, y, real, imaginary = ion[0], ion[1], logs[0], logs[1]
     square, series = spare[0], spare[1]
     square_x, square_y, series_x, series_y = square[0], square[1], series[0], series[1]
-    largest, far_points = largest_square(ion, _NEAR**2)
     reach = math.sqrt(largest)
-
-    terms = _terms_that_count(law.folds, reach, 1e-13 * (1 + scale * reach) ** -shape)
+    least_gamma = (1 + law.variance * law.size * reach) ** (-1 / law.variance)
+    terms = _terms_that_count(law.folds, reach, 1e-13 * least_gamma)
     if terms:
         polynomial(law.folds, terms, ion, series)
         for point in range(len(x)):
@@ -173,14 +216,8 @@ def _log_wide(law: SizeLaw, ion: Floats, spare: Floats, logs: Floats) -> None:
     terms = _terms_that_count(_LOG_SINH, largest, 1e-15)
     polynomial(_LOG_SINH, terms, square, series)
     for point in range(len(x)):
-        is_endless = scale * x[point] >= 1
-        real[point] = ENDLESS if is_endless else real[point] + series_x[point]
-        imaginary[point] = 0.0 if is_endless else imaginary[point] + series_y[point]
-
-    for point in range(len(x) if far_points else 0):
-        if x[point] ** 2 + y[point] ** 2 > _NEAR**2 and scale * x[point] < 1:
-            far = _log_far(law, complex(x[point], y[point]))
-            real[point], imaginary[point] = far.real, far.imag
+        real[point] += series_x[point]
+        imaginary[point] += series_y[point]
 
 
 @kernel()
@@ -214,7 +251,7 @@ def _fold_series(shape: float, scale: float, coefficients: Floats) -> None:
 
 @kernel()
 def _log_far(law: SizeLaw, z: complex) -> complex:
-    """For a wide law, at one point that is not near 0."""
+    """For a wide law, at one point that is not near 0 and at which the folds count."""
     shape, scale = 1 / law.variance, law.variance * law.size
     tilted_scale = scale / (1 - scale * z.real)
     reach = tilted_scale * (shape + 8 * math.sqrt(shape) + 35)

@@ -126,10 +126,8 @@ def redesign(rule: Rule, reception: Reception, shift: Shift | None = None) -> Ra
 
 def rough_redesigns(rule: Rule, reception: Reception) -> Callable[[Reception], Rates]:
     """A cheaper `redesign`, to compare receptions that are like this one. It keeps to one small sample of histories."""
-    histories = rule.histories
-    if len(histories[0]) > _SAMPLE_SIZES[0]:
-        sums = _sums(rule.decision, reception, rule.weights, rough=True)
-        histories = tuple(histories_for(total, _SAMPLE_SIZES[0], _SAMPLE_SIZES[0]) for total in sums)
+    sums = _sums(rule.decision, reception, rule.weights, rough=True)
+    histories = [histories_for(total, _SAMPLE_SIZES[0], _SAMPLE_SIZES[0]) for total in sums]
 
     def rates_of(other: Reception) -> Rates:
         return _designed(rule.decision, other, _sums(rule.decision, other, rule.weights, rough=True), histories)[1]

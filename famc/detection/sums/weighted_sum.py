@@ -20,6 +20,7 @@ LARGEST_EXPONENT = 500.0  # of one ion's exp(tilt·value), which leaves room bel
 _MOST_CLOCK_NODES = 128  # on each stretch of the clock's range
 # Clock offsets times releases in all flow phases. These bound the work and the memory of a sum, and of a rough one.
 _MOST_TERMS, _MOST_ROUGH_TERMS = 1_000_000, 20_000
+_ROUGH_PHASES, _FEWEST_ROUGH_NODES = 4, 4
 _MERGE_LOSS = 2e-4  # in ln of an error rate, for each group of unknown releases that are taken as equal
 
 
@@ -43,7 +44,7 @@ class WeightedSum:
     background: Floats  # the mean number of stray ions that add each value
     noise: float  # the sensor's variance in the sum
     clock_blur: float  # a standard deviation that hides the steps between clock offsets; 0 if none show
-    is_rough: bool = False  # whether it has fewer clock offsets than are needed, and could have more
+    is_rough: bool = False  # It skips flow phases or clock offsets, or is one of many tries, so gets less work.
 
     @functools.cached_property
     def releases(self) -> Releases:
@@ -72,6 +73,19 @@ class WeightedSum:
         variance = float((self.chances[:, 0] @ self.values**2 - self.means[:, 0] ** 2).min()) * self.sizes[0, 1]
         varied = self.spread * self.sizes[0, 1] * float(np.abs(self.means[:, 0]).min())
         return math.sqrt(max(variance, 0) + varied**2 + self.noise)
+
+    @property
+    def terms(self) -> int:
+        """Its clock offsets times its releases, with which all work on it grows."""
+        return len(self.clock_weights) * len(self.copies)
+
+    def thinned(self) -> "WeightedSum":
+        """At no more of its clock offsets than a rough sum has. It only shows trends."""
+        if self.terms <= _MOST_ROUGH_TERMS:
+            return self
+        count = max(_MOST_ROUGH_TERMS // len(self.copies), _FEWEST_ROUGH_NODES)
+        kept = np.unique(np.rint(np.linspace(0, len(self.clock_weights) - 1, count)).astype(int))
+        return replace(self, chances=self.chances[kept], clock_weights=np.full(len(kept), 1 / len(kept)))
 
     def reordered(self, releases: Ints, copies: Floats) -> "WeightedSum":
         """The sum of so many `copies` of these `releases`."""
@@ -106,26 +120,36 @@ def weighted_sums(
 ) -> list[WeightedSum]:
     """A sum for each of the flow's phases; or one for them all, if the detector does not know the phase.
 
-    A `rough` one is only good for a choice between weights or levels. It may take too few of the clock's offsets.
+    A `rough` one is only good for a choice between weights or levels. It may skip phases and offsets.
     """
     shift = shift or Shift()
     readings = reception.readings
     law = ion_law(readings, weights, clustering=shift.others, own_clustering=-shift.own)
     by_phase = _releases_by_phase(reception, law, known, np.sign(weights), shift)
+    phases = len(by_phase)
+    if rough and _terms(readings, by_phase) > _MOST_ROUGH_TERMS:
+        by_phase = by_phase[:: math.ceil(phases / _ROUGH_PHASES)]
     by_phase = [_merged(releases, reception, weights, known) for releases in by_phase]
-    terms_per_node = len(readings.clock_weights) // readings.clock_nodes * sum(len(own.copies) for own in by_phase)
-    full, fewer = (
-        min(max(terms // terms_per_node, readings.clock_nodes), _MOST_CLOCK_NODES)
-        for terms in (_MOST_TERMS, _MOST_ROUGH_TERMS)
-    )
-    most_nodes = fewer if rough else full
+    full_nodes = _affordable_nodes(readings, by_phase, _MOST_TERMS, readings.clock_nodes)
+    most_nodes = _affordable_nodes(readings, by_phase, _MOST_ROUGH_TERMS, _FEWEST_ROUGH_NODES) if rough else full_nodes
     if any(shift):  # Moved shares take fewer offsets, so that the bounds show if the most that are allowed are too few.
         most_nodes = math.ceil(0.75 * most_nodes)
     sums = []
     for releases in by_phase:
-        total, is_resolved = _weighted_sum(releases, reception, weights, law, known, most_nodes)
-        sums.append(replace(total, is_rough=True) if rough and fewer < full and not is_resolved else total)
+        total, needed_nodes = _weighted_sum(releases, reception, weights, law, known, most_nodes)
+        is_rough = rough and (len(by_phase) < phases or most_nodes < min(needed_nodes, full_nodes))
+        sums.append(replace(total, is_rough=True) if is_rough else total)
     return sums if knows_phase or len(sums) == 1 else [_pooled(sums)]
+
+
+def _terms(readings: Readings, by_phase: list[_Releases]) -> int:
+    """The solved clock offsets times the releases, in all flow phases."""
+    return len(readings.clock_weights) * sum(len(releases.copies) for releases in by_phase)
+
+
+def _affordable_nodes(readings: Readings, by_phase: list[_Releases], most_terms: int, fewest: int) -> int:
+    """On each stretch of the clock's range."""
+    return min(max(readings.clock_nodes * most_terms // _terms(readings, by_phase), fewest), _MOST_CLOCK_NODES)
 
 
 def with_older_at_their_mean(total: WeightedSum, known: int) -> WeightedSum:
@@ -237,10 +261,10 @@ def _group_means(shares: Floats, copies: Floats, starts: Ints) -> Floats:
 
 def _weighted_sum(
     releases: _Releases, reception: Reception, weights: Floats, law: IonLaw, known: int, most_nodes: int
-) -> tuple[WeightedSum, bool]:
+) -> tuple[WeightedSum, int]:
     """At so many clock offsets that the sum moves by about its own scatter from one to the next.
 
-    It also says whether the `most_nodes` on each stretch were enough for that.
+    A stretch has no more than the `most_nodes`. How many any would need is returned too.
     """
     background = reception.background * (weights[:, None] == law.values).sum(axis=0)
 
@@ -263,7 +287,7 @@ def _weighted_sum(
     nodes = reception.readings.clock_nodes
     total = at(releases.shares, reception.readings.clock_weights)
     if nodes == 1:
-        return total, True
+        return total, 1
     steps, scatter = _clock_steps(total, nodes)
     travels = (steps / scatter).sum(axis=1).max(axis=1)  # over each stretch, in standard deviations
     # The root is for far tails, in which the offsets at the ends of a stretch count most.
@@ -280,7 +304,7 @@ def _weighted_sum(
             blur = max(blur, math.sqrt(np.maximum((0.6 * steps) ** 2 - scatter**2, 0).max()))
     chances = np.concatenate([stretch.chances for stretch in stretches])
     clock_weights = np.concatenate([stretch.clock_weights for stretch in stretches])
-    return replace(total, chances=chances, clock_weights=clock_weights, clock_blur=blur), max(needed) <= most_nodes
+    return replace(total, chances=chances, clock_weights=clock_weights, clock_blur=blur), max(needed)
 
 
 def _clock_steps(total: WeightedSum, nodes: int) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from famc.cir.coverage import coverage_table
 from famc.core.limits import (
     MAX_BODIES,
+    MAX_CLOCKED_SOURCES,
     MAX_INTERFERERS,
     MAX_PIECES,
     MAX_POINTS,
@@ -196,6 +197,7 @@ def reference_page() -> str:
         "Scenarios, sweeps, and fits": f"{MAX_SECTIONS:,} of each",
         "Bodies": f"{MAX_BODIES:,}",
         "Interferers": f"{MAX_INTERFERERS:,}",
+        "With a `clock_error`, transmitters times the flow's phases (up to 32)": f"{MAX_CLOCKED_SOURCES}",
         "Points in the validity map": f"{MAX_VALIDITY_POINTS:,}",
         "Constant pieces that a drift needs": f"{MAX_PIECES:,}",
         "A config file": f"{reader.MAX_MEGABYTES} MB, {reader.MAX_VALUES:,} values, nested {reader.MAX_DEPTH} deep",

@@ -62,6 +62,13 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
         others = tuple(replace(interferer, position=(-1, 0, 0)) for interferer in recipe.interferers)
         replace(flowing, flow=STILL, level_shares=recipe.level_shares, interferers=others).link(values)
 
+    def check_phases(values: Values) -> None:
+        """The number of the flow's phases has no order along an axis, so every timing is tried."""
+        if recipe.running_phase and len(recipe.interferers) > 1 and values.get("clock_error"):
+            others = next(iter(links))
+            for timing in links.only(["symbol_duration", "flow_period", CODE]):
+                recipe.link({**others, **values, **timing})
+
     def check_generator(values: Values) -> None:
         if recipe.options.generator:
             sample_count(recipe.options.generator, recipe.per_symbol(values)["symbol_duration"])
@@ -80,6 +87,7 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
         (draft.key("running_phase"), channels, replace(flowing, running_phase=recipe.running_phase).link),
         (draft.key("symbol_duration"), links, replace(recipe, interferers=()).link),
         (draft.key("interferers"), links, recipe.link),
+        (draft.key("clock_error"), links.only(["clock_error"]), check_phases),
         (draft.key("molecules"), counting, check_counts),
         (draft.key("generator"), links.only(["symbol_duration", CODE]), check_generator),
         (culprit, grid, check_method),
