@@ -15,7 +15,6 @@ import numpy as np
 import famc
 from benchmarks.tube_range import Draw, deviation
 from famc.cir.interface import TOLERANCE
-from famc.cir.rectangle import REVERSING_PECLET
 from famc.model.drift import FieldDrift
 from famc.model.piecewise import axial_drift
 
@@ -39,9 +38,6 @@ def draw(seed: int, times: int = 20) -> Draw:
     peclet = spread(0.3, 1e4) * (seed % 25 != 24)
     passage = spread(1e-3, 3)
     field = rng.choice([0, 1]) * rng.uniform(-0.5, 1) * (peclet + 1)
-    if receiver == "absorbing" and peclet > REVERSING_PECLET:  # The range ends for a drift that runs backward.
-        kind = kind.replace("reversing", "pulsing")
-        field = field if kind == "steady" else abs(field)
     gap = abs(peclet + field) * passage + math.sqrt(passage)
     half_length = gap * spread(0.01, 0.5)
     channel = famc.Channel(

@@ -1,6 +1,7 @@
-"""Check the tube's exact solvers on random links: python -m benchmarks.tube_range [FIRST] [COUNT] [PARTICLES]
+"""Check the tube's exact solvers on random links: python -m benchmarks.tube_range [FIRST] [COUNT] [PARTICLES] [FAST]
 
-Every draw is compared with particles, and with a solve at a twentieth of the tolerance.
+Every draw is compared with particles, and with a solve at a twentieth of the tolerance. With a FAST of 1, all are
+absorbing, in flows that are too fast to march.
 """
 
 import sys
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import famc
+from famc.cir.tube.coverage import EBBING_PECLET, MARCHED_PECLET
 from famc.core.arrays import Floats
 from famc.model.drift import FieldDrift
 from famc.model.piecewise import axial_drift
@@ -28,8 +30,11 @@ class Draw:
     times: Floats
 
 
-def draw(seed: int, reach: float = 1.0) -> Draw:
-    """Even seeds are passive, and odd ones absorbing. A `reach` below 1 cuts the costly end of each range."""
+def draw(seed: int, reach: float = 1.0, *, fast: bool = False) -> Draw:
+    """Even seeds are passive, and odd ones absorbing. A `reach` below 1 cuts the costly end of each range.
+
+    A `fast` draw is absorbing, in a flow that is too fast to march.
+    """
     rng = np.random.default_rng(seed)
 
     def spread(low: float, high: float) -> float:
@@ -38,7 +43,12 @@ def draw(seed: int, reach: float = 1.0) -> Draw:
 
     # Lengths are in tube radii, and times in R²/D.
     receiver, kind = ("passive", "absorbing")[seed % 2], KINDS[seed // 2 % len(KINDS)]
-    if receiver == "passive":
+    if fast:
+        receiver, kind = "absorbing", KINDS[seed % len(KINDS)]
+        peclet, passage = spread(MARCHED_PECLET, EBBING_PECLET), spread(4e-3, 10)
+        field = rng.choice([0, 1]) * rng.uniform(-0.5, 1) * peclet
+        gap = (peclet + field) * passage
+    elif receiver == "passive":
         peclet, passage = spread(0.3, 1e7), spread(1e-7, 30**reach)
         field = rng.choice([0, 1]) * rng.uniform(-0.7, 2) * (peclet + 1)
         gap = abs(peclet + field) * passage + np.sqrt(passage)
@@ -96,9 +106,9 @@ def _against_finer(link: Draw, exact: famc.Response) -> str:
     return f" error {error.max():.0e} of stated {np.max(error / (exact.error + finer.error + 1e-300)):.2f}"
 
 
-def main(first: int = 0, count: int = 100, particles: int = 100_000) -> None:
+def main(first: int = 0, count: int = 100, particles: int = 100_000, fast: int = 0) -> None:
     for seed in range(first, first + count):
-        link, started = draw(seed), time.process_time()
+        link, started = draw(seed, fast=bool(fast)), time.process_time()
         try:
             exact = famc.impulse_response(link.channel, link.drift, link.times, receiver=link.receiver)
         except famc.AccuracyError as refusal:

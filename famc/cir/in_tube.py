@@ -6,8 +6,10 @@ import numpy as np
 
 from famc.cir.interface import BASIC_SETTINGS, TOLERANCE, Coverage, Solver
 from famc.cir.late import LateLaw
-from famc.cir.propagator import SolverPropagator, require_met
+from famc.cir.propagator import Propagator, SolverPropagator, require_met
 from famc.cir.tube import coverage as tube
+from famc.cir.tube.plan import is_affordable
+from famc.cir.tube.problem import in_tube_units
 from famc.cir.tube.shapes import SHAPES
 from famc.core.arrays import Floats
 from famc.model.channel import Channel
@@ -95,3 +97,11 @@ class TubePlane(InTube):
         from famc.cir.tube import absorbing
 
         return absorbing
+
+    def with_slow_release(self, channel: Channel, end: float) -> Propagator | None:
+        """A march takes the release as a source."""
+        problem = in_tube_units(channel, self.drift)
+        end /= problem.time
+        if tube.is_outlet(problem, end) or not is_affordable(problem, end):
+            return None
+        return TubePlane(channel, self.drift, self.receiver)

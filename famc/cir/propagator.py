@@ -134,6 +134,10 @@ class Propagator(ABC):
         """
         raise InputError(f"{self.coverage.name} has no gradient, which the optimiser needs; take another method")
 
+    def with_slow_release(self, channel: Channel, end: float) -> "Propagator | None":
+        """One that takes this `channel`'s slow release in one solve up to the time `end` (s), if its method can."""
+        return None
+
     def under(self, drift: Drift) -> Self:
         """The same propagator under another drift."""
         other = copy.copy(self)

@@ -21,12 +21,10 @@ from famc.cir.tube.shape import Sections, Shape
 from famc.core.arrays import Floats
 from famc.model import duct
 from famc.model.geometry import Rectangle
-from famc.model.receivers import Receiver
 
 MAX_ASPECT = 50
 MAX_PECLET = 1e4  # v̄h/D, with h the shorter side
-REVERSING_PECLET = 200  # up to which an absorbing receiver takes a drift that runs backward
-_MOST_SETBACK = 0.005  # of the gap, by a field that is stronger than a faster flow
+_ROUGH = 1e-3  # Above this tolerance, modes are better spent on the walls than on the finest stripes.
 _UNDAMPED = 0.4  # the share of a side's polynomials that only diffuse
 _DAMPING = 0.15  # of its last polynomial, over the highest q
 _STEPS = 4  # from one snapshot to the next
@@ -39,18 +37,20 @@ class Rectangular(Shape):
 
     mixing_rate = math.pi**2  # across the shorter side
     peclet_words = "mean speed × half the shorter side / diffusion"
-    limits = (
-        f"in a rectangle, sides in a ratio to {MAX_ASPECT} and v̄h/D to {MAX_PECLET:g}, or to {REVERSING_PECLET} for an "
-        "absorbing receiver if the drift runs backward"
-    )
+    limits = f"in a rectangle, sides in a ratio to {MAX_ASPECT} and v̄h/D to {MAX_PECLET:g}"
     relative_cost = 3
-    marched_peclet = REVERSING_PECLET / 2
-    slowly_marched_peclet = 20
+    marched_peclet = 100
+    fewest_added_modes = 4  # Two more may both be shapes that the result hardly depends on.
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         assert isinstance(problem.geometry, Rectangle)
         self._aspect = problem.geometry.aspect
+
+    @property
+    def sharper_front(self) -> float:
+        """In a wide channel, an ion leaves the fastest streamlines in only one direction."""
+        return 3 - 2 / self._aspect
 
     def bounds(self, wanted: Floats) -> CloudBounds:
         """Let χ solve -∇²χ = u - 1, with u the flow's profile: it is the lead that a place is worth in a steady flow.
@@ -61,9 +61,11 @@ class Rectangular(Shape):
         bounds = cloud_bounds(self.problem.flow, wanted)
         peak = self.problem.flow.peak_speed(wanted[-1])
         lead_range, steepest = _lead_limits(self._aspect)
+        forward = (bounds.travelled + bounds.carried) / 2
         return replace(
             bounds,
             travelled=bounds.travelled * max(self.fastest - 1, 1),
+            most_lead=(self.fastest - 1) * forward + (bounds.travelled - forward),
             shear_variance=2 * (peak * steepest) ** 2 * bounds.times,
             head_start=np.full(len(bounds.times), peak * lead_range),
             lead_range=lead_range,
@@ -76,7 +78,7 @@ class Rectangular(Shape):
         # Round figures let like solves share their modes, such as those of a slow release.
         modes = Modes(
             self._aspect,
-            _round_up(flow.peak_speed(last)),
+            _round_up(flow.peak_speed(last) / (4 if tolerance > _ROUGH else 1)),
             _round_up(first) / 1.5,
             _round_up(last),
             _round_up(tolerance),
@@ -92,30 +94,25 @@ class Rectangular(Shape):
     def cloud_modes(self, bounds: CloudBounds) -> int:
         speeds = np.sqrt(3 * bounds.exposure / np.minimum(bounds.times, 0.1) ** 2 / bounds.times)
         # The turns of phase across the channel, at the wavenumber at which diffusion or shear has erased the rest.
-        turns = np.minimum(speeds * np.sqrt(bounds.times), 7 / bounds.times)
+        by_diffusion = speeds * np.sqrt(bounds.times)
+        # Many stripes that last differ along their length too, which takes more modes for each.
+        turns = np.minimum(by_diffusion * np.minimum(1 + by_diffusion / 40, 2.5), 7 / bounds.times)
         return round(10 + 5 * math.sqrt(turns.max()))
 
     def mixed_variance(self, times: Floats) -> Floats:
         return duct.shear_variance(self._aspect, times)
 
-    def refusal(self, end: float, receiver: Receiver) -> str | None:
+    def refusal(self, end: float) -> str | None:
         if self._aspect > MAX_ASPECT * (1 + 1e-9):
             return (
                 f"tube_width and tube_height are in a ratio of {self._aspect:.3g}, and the exact solver stops at "
                 f"{MAX_ASPECT}. Use particles"
             )
-        problem = self.problem
-        peclet = 2 * problem.flow.peak_speed(end)
-        cause = f"the flow's Péclet number (mean speed × the shorter side / diffusion) is {peclet:.3g}"
+        peclet = 2 * self.problem.flow.peak_speed(end)
         if peclet > MAX_PECLET * (1 + 1e-9):
-            return f"{cause}, and a rectangular channel's exact solver stops at {MAX_PECLET:g}. Use particles"
-        if not receiver.binds or peclet <= REVERSING_PECLET * (1 + 1e-9):
-            return None
-        both = replace(problem.flow, drift=problem.flow.drift + problem.field.drift)
-        if problem.flow.runs_backward(end) or both.setback(end) > _MOST_SETBACK * problem.gap:
             return (
-                f"{cause}, and the drift runs backward at times. For that, the exact solver of a rectangular channel's "
-                f"absorbing receiver stops at {REVERSING_PECLET}. Use the passive receiver, or particles"
+                f"the flow's Péclet number (mean speed × the shorter side / diffusion) is {peclet:.3g}, and a "
+                f"rectangular channel's exact solver stops at {MAX_PECLET:g}. Use particles"
             )
         return None
 
@@ -157,6 +154,19 @@ def _side(length: float, count: int, damping: float) -> Side:
     Shear winds the cloud into ever finer stripes, which add nothing to its mean. On a grid, they would come back as
     aliases. So the upper polynomials fade at up to the rate `damping`, and swallow them (spectral viscosity).
     """
+    places, gradient, by_degree = _polynomials(length, count)
+    ramp = np.maximum(np.arange(count) / count - _UNDAMPED, 0) / (1 - _UNDAMPED)
+    viscosity = np.sqrt(damping * ramp**4)[:, None] * by_degree
+    # The singular values keep the digits of the slowest rates, which the eigenvalues of the square would lose.
+    _, roots, modes = np.linalg.svd(np.vstack([gradient, viscosity]), full_matrices=False)
+    rates = roots[::-1] ** 2
+    rates[0] = 0
+    return Side(places, rates, modes[::-1].T)
+
+
+@functools.lru_cache(maxsize=256)
+def _polynomials(length: float, count: int) -> tuple[Floats, Floats, Floats]:
+    """A side's nodes, and the maps from a function as in `Side` to its slope and to orthonormal polynomials."""
     nodes, weights = legendre.leggauss(count)
     stretch = math.log1p(length) / 2
     from_wall = np.expm1(stretch * (nodes + 1))
@@ -164,15 +174,8 @@ def _side(length: float, count: int, damping: float) -> Side:
     values = legendre.legvander(nodes, count - 1)
     derivative = values[:, :-1] @ legendre.legder(np.eye(count)) @ np.linalg.inv(values)
     gradient = np.sqrt(weights / jacobian)[:, None] * derivative / np.sqrt(weights * jacobian)
-
     by_degree = np.linalg.qr(np.sqrt(weights * jacobian)[:, None] * values)[0].T
-    ramp = np.maximum(np.arange(count) / count - _UNDAMPED, 0) / (1 - _UNDAMPED)
-    viscosity = np.sqrt(damping * ramp**4)[:, None] * by_degree
-    # The singular values keep the digits of the slowest rates, which the eigenvalues of the square would lose.
-    _, roots, modes = np.linalg.svd(np.vstack([gradient, viscosity]), full_matrices=False)
-    rates = roots[::-1] ** 2
-    rates[0] = 0
-    return Side(length - from_wall, rates, modes[::-1].T)
+    return length - from_wall, gradient, by_degree
 
 
 class Grid:

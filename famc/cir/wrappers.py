@@ -69,8 +69,14 @@ class SlowRelease(Wrapper):
         """Whether all ions meet the same drift, so that one response serves every birth time."""
         return self.drift.repeats_after == 0
 
+    def _in_one_solve(self, end: float) -> Propagator | None:
+        """A propagator that spares a solve for each birth time, up to the time `end` (s), if there is one."""
+        return None if self.is_convolution else self.inner.with_slow_release(self.channel, end)
+
     def response(self, times: Floats, tolerance: float | None) -> Response:
         require_tolerance(tolerance)
+        if whole := self._in_one_solve(times[-1]):
+            return whole.response(times, tolerance)
         tolerance = tolerance or TOLERANCE
         tolerances = np.full(len(times), tolerance)
         inner_tolerance = max(tolerance / 4, MIN_TOLERANCE)
@@ -94,6 +100,8 @@ class SlowRelease(Wrapper):
         return Response(times, np.clip(probability, 0, 1), density, error)
 
     def shares(self, times: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
+        if whole := self._in_one_solve(times[-1]):
+            return whole.shares(times, tolerances)
         if self.is_convolution:
             duration = self.channel.release_duration
             probability, _, error = convolved(

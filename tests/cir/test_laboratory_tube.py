@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import beta
 
 import famc
-from benchmarks.tube_range import draw
-from famc.cir.tube import returns, series
+from benchmarks.tube_range import Draw, deviation, draw
+from famc.cir.tube import absorbing, layer_plan, series
 
 TIMES = np.linspace(0.8, 12, 40)
 
@@ -69,7 +69,7 @@ def test_an_outlet_takes_the_ions_that_diffuse_to_it_while_the_flow_pauses():
 
 
 def test_an_outlet_that_misses_its_tolerance_names_one_that_will_do(monkeypatch):
-    monkeypatch.setattr(returns, "_MOST_WORK", 0)  # The ions that come back are then only an error.
+    monkeypatch.setattr(layer_plan, "_MOST_WORK", 0)  # The ions that come back are then only an error.
     channel = famc.Channel(tube_radius=1e-4, distance=1e-3, rx_radius=1e-4, tx_radius=3e-5, release_duration=2e-3)
     problem = channel, famc.constant_drift([0.05, 0, 0]), [0.01, 0.02]
     with pytest.raises(famc.AccuracyError, match="give a tolerance of") as refusal:
@@ -88,3 +88,40 @@ def test_leaving_the_wall_out_of_the_finest_terms_stays_within_the_stated_error(
     whole = solve()
     assert (quick.probability != whole.probability).any()
     assert (np.abs(quick.probability - whole.probability) <= quick.error).all()
+
+
+CAPILLARY = famc.Channel(
+    diffusion=9e-10, tube_radius=3e-5, tx_radius=3e-5, distance=1.5e-3, rx_radius=3e-5
+)  # R²/D = 1 s
+
+
+def test_an_outlet_keeps_the_ions_that_a_fast_flow_carries_back():
+    flow = famc.CosineFlow(0.09, 0.08) + famc.constant_drift([-0.03, 0, 0])
+    times = np.linspace(0.03, 0.16, 14)
+    response = famc.impulse_response(CAPILLARY, flow, times)
+    assert deviation(Draw("", "absorbing", CAPILLARY, flow, times), response, 30_000, seed=1) < 4
+    assert 0.1 < response.probability[0] < response.probability[-1] - 0.1
+
+
+def test_ions_stay_absorbed_when_a_field_pulls_the_whole_cloud_back():
+    """No ion is near the plane at either time, and the free cloud is then upstream of it again."""
+    push = famc.Waveform([0, 0.01, 0.03, 1], np.array([0.6, -0.6, 0]) / CAPILLARY.mobility).drift(CAPILLARY.mobility)
+    response = famc.impulse_response(CAPILLARY, famc.constant_drift([0.04, 0, 0]) + push, [0.03, 0.04])
+    assert response.probability == pytest.approx(1, abs=2e-5)
+
+
+def test_a_round_tube_has_the_same_response_as_an_outlet_and_marched(monkeypatch):
+    channel = famc.Channel(diffusion=9e-10, tube_radius=3e-5, distance=1.5e-4, rx_radius=3e-5, degradation=1)
+    problem = channel, famc.CosineFlow(1e-3, 0.4) + famc.constant_drift([-4e-4, 0, 0]), np.linspace(0.1, 1, 19)
+    monkeypatch.setattr(absorbing, "_QUICK_MARCH", np.inf)
+    marched = famc.impulse_response(*problem, tolerance=2e-6)
+    monkeypatch.setattr(absorbing, "_QUICK_MARCH", 0)
+    monkeypatch.delattr(absorbing, "_marched")
+    as_outlet = famc.impulse_response(*problem)
+    assert (np.abs(as_outlet.probability - marched.probability) <= as_outlet.error + marched.error).all()
+
+
+def test_a_flow_that_runs_back_too_often_is_refused_before_the_run():
+    flow = famc.CosineFlow(0.06, 1e-3) + famc.constant_drift([-0.0298, 0, 0])
+    with pytest.raises(famc.AccuracyError, match="runs backward"):
+        famc.impulse_response(CAPILLARY, flow, [10.0])

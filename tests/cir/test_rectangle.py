@@ -7,8 +7,8 @@ import pytest
 import scipy
 
 import famc
+from benchmarks.rectangle_range import draw, respond
 from benchmarks.tube_range import Draw, deviation
-from famc.cir.rectangle import Rectangular
 from famc.cir.tube import absorbing
 from famc.model import duct
 from famc.model.drift import TubeFlow
@@ -17,6 +17,7 @@ from famc.taps.paths.shear import RectangleWanderers
 
 SHORT = famc.Channel(distance=200e-6, tube_width=160e-6, tube_height=50e-6)
 FLOW = famc.constant_drift([200e-6, 0, 0])
+EBBING = famc.CosineFlow(1.3e-3, 0.9) + famc.constant_drift([-3e-4, 0, 0])
 TIMES = np.array([0.3, 0.6, 0.9, 1.2])
 
 
@@ -94,17 +95,36 @@ def test_particles_agree_under_a_field_and_decay(receiver, flow, release):
     assert deviation(Draw("", receiver, channel, drift, TIMES), exact, 30_000, seed=1) < 4
 
 
-@pytest.mark.parametrize("flow", [famc.constant_drift([1e-3, 0, 0]), famc.CosineFlow(1e-3, 0.7)])
+@pytest.mark.parametrize("flow", [famc.constant_drift([1e-3, 0, 0]), famc.CosineFlow(1e-3, 0.7), EBBING])
 def test_the_free_cloud_and_the_ions_that_come_back_add_up_to_the_march(flow, monkeypatch):
     channel = replace(SHORT, distance=500e-6, tube_width=50e-6, degradation=0.5)
     drift = flow + famc.Waveform([0, 0.2, 2], [3000, -500]).drift(channel.mobility)
     with monkeypatch.context() as patch:
+        patch.setattr(absorbing, "_QUICK_MARCH", 0)
         patch.delattr(absorbing, "_marched")
         as_outlet = famc.impulse_response(channel, drift, TIMES)
-    monkeypatch.setattr(Rectangular, "slowly_marched_peclet", np.inf)
+    monkeypatch.setattr(absorbing, "_QUICK_MARCH", np.inf)
     marched = famc.impulse_response(channel, drift, TIMES)
     assert as_outlet.probability == pytest.approx(marched.probability, abs=2e-5)
     assert as_outlet.density == pytest.approx(marched.density, abs=2e-3 * marched.density.max())
+
+
+@pytest.mark.filterwarnings("ignore:.*is implausible")
+def test_particles_agree_in_a_fast_flow_that_runs_backward():
+    link = draw(437)
+    assert "reversing" in link.label
+    assert deviation(link, respond(link, tolerance=2e-4), 20_000, seed=1) < 4
+
+
+@pytest.mark.parametrize("seed", [9, 73])
+def test_a_march_is_within_its_stated_error(seed, monkeypatch):
+    """One has ramps too gentle to need a sweep. In the other, the fifth and sixth modes add little."""
+    link = draw(seed, times=200)
+    monkeypatch.setattr(absorbing, "_QUICK_MARCH", np.inf)
+    marched = respond(link)
+    monkeypatch.setattr(absorbing, "_QUICK_MARCH", 0)
+    as_outlet = respond(link, tolerance=2e-6)
+    assert np.abs(marched.probability - as_outlet.probability).max() < min(marched.error.max(), 3e-6)
 
 
 def test_a_fast_flow_carries_ions_on_their_streamlines_before_they_mix():
@@ -148,7 +168,7 @@ def test_what_a_rectangle_lacks_is_refused_by_name(changes, words):
 
 @pytest.mark.parametrize(
     ("width", "speed", "words"),
-    [(5e-3, 1e-4, "a ratio of 100"), (160e-6, 0.3, "stops at 10000"), (160e-6, -0.1, "runs backward")],
+    [(5e-3, 1e-4, "a ratio of 100"), (160e-6, 0.3, "stops at 10000")],
 )
 def test_a_link_outside_the_range_is_refused(width, speed, words):
     with pytest.raises(famc.AccuracyError, match=words):

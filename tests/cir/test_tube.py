@@ -11,7 +11,7 @@ from benchmarks.tube_range import draw
 from famc.cir.coverage import range_warning, refusal
 from famc.cir.models import counted_shares, propagator_for
 from famc.cir.propagator import Steering
-from famc.model.drift import FieldDrift
+from famc.model.drift import Advanced, FieldDrift
 from famc.model.piecewise import axial_drift
 from famc.model.receivers import ABSORBING, PASSIVE, RECEIVERS
 
@@ -216,8 +216,9 @@ def test_the_range_is_told_before_a_run():
     channel = tube(10)
     assert refusal(channel, flow(100), 1, ABSORBING) is range_warning(channel, flow(100), 1, ABSORBING) is None
     assert refusal(channel, flow(1e7), 1, PASSIVE) is range_warning(channel, flow(1e7), 1, PASSIVE) is None
-    assert refusal(channel, flow(150), 1, ABSORBING) is None
-    assert "150" in range_warning(channel, flow(150), 1, ABSORBING)
+    assert refusal(channel, flow(-150), 1, ABSORBING) is range_warning(channel, flow(-150), 1, ABSORBING) is None
+    assert refusal(channel, flow(-8000), 1, ABSORBING) is None
+    assert "above 5000" in range_warning(channel, flow(-8000), 1, ABSORBING)
     for drift, receiver in [(flow(1e9), "absorbing"), (field(1e8), "absorbing"), (flow(1e9), "passive")]:
         assert "particles" in refusal(channel, drift, 1, RECEIVERS[receiver])
         with pytest.raises(famc.AccuracyError, match="particles"):
@@ -237,3 +238,27 @@ def test_a_point_release_that_arrives_unmixed_is_within_its_error():
         famc.impulse_response(link.channel, link.drift, link.times, tolerance=tolerance) for tolerance in (2e-5, 1e-6)
     )
     assert (np.abs(coarse.probability - fine.probability) <= coarse.error + fine.error).all()
+
+
+PULSING = famc.CosineFlow(6 * R, 0.9) + flow(-2)
+
+
+def test_outputs_that_share_steps_match_those_that_end_steps():
+    times = np.concatenate([start + np.linspace(0.05, 0.15, 41) for start in (0.1, 1.1)])
+    channel = tube(0.6, 0.4)
+    crowded = famc.impulse_response(channel, PULSING, times, tolerance=1e-6)
+    apart = famc.impulse_response(channel, PULSING, times[3::11], tolerance=1e-7)
+    assert (np.abs(crowded.probability[3::11] - apart.probability) <= crowded.error[3::11] + apart.error).all()
+    assert crowded.density[3::11] == pytest.approx(apart.density, abs=1e-4 * apart.density.max())
+
+
+def test_a_slow_release_in_one_march_is_the_mean_over_its_births():
+    """The flow runs backward during part of the release, so the last ions arrive before some earlier ones."""
+    channel, times = tube(1.5, 0.7, degradation=0.4), np.array([0.9, 1.4, 2.0])
+    nodes, weights = np.polynomial.legendre.leggauss(14)
+    by_birth = [
+        famc.impulse_response(channel, Advanced(PULSING, birth), times - birth).probability
+        for birth in 0.3 * (nodes + 1)
+    ]
+    slow = famc.impulse_response(replace(channel, release_duration=0.6), PULSING, times)
+    assert slow.probability == pytest.approx(weights / 2 @ by_birth, abs=2e-5)

@@ -1,5 +1,6 @@
 """The absorbing plane: by marching the concentration upstream of it, or in a fast flow as an `outlet`."""
 
+import contextlib
 import functools
 import warnings
 from collections.abc import Callable
@@ -20,12 +21,12 @@ from famc.cir.interface import (
 from famc.cir.passage import passage_edges
 from famc.cir.refine import Levels, Refined, refine
 from famc.cir.tube import outlet, passive
-from famc.cir.tube.coverage import is_faster_as_outlet, is_outlet
+from famc.cir.tube.coverage import MARCHED_PECLET, is_outlet
 from famc.cir.tube.march import March
-from famc.cir.tube.plan import Headroom, Plan, plan
+from famc.cir.tube.plan import Headroom, Plan, is_affordable, plan
 from famc.cir.tube.problem import MAX_WORK, Problem, in_tube_units, out_of_reach
 from famc.core.arrays import Floats
-from famc.core.errors import FamcWarning, InputError
+from famc.core.errors import AccuracyError, FamcWarning, InputError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
@@ -36,6 +37,7 @@ _NEGLECTED = 0.05  # of the tolerance, by cutting the domain
 _FINEST_OUTLET = 1e-6  # Its slots are differences, so a finer tolerance would be for all of them. The error says so.
 _STEP_ROUNDING = 1e-13  # relative. Processors differ, and up to 2e-14 has been measured.
 _TRUSTED = 1e-3  # For so loose a tolerance, `linearise` takes a small first grid unchecked.
+_QUICK_MARCH = 4e8  # the work of the coarsest solve, up to which a march is sooner done than an outlet
 _SPARE_WORK = 6e8  # in one solve, for tolerances below the least that is promised
 
 
@@ -45,20 +47,30 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
     problem = in_tube_units(channel, drift)
     tolerance = tolerance or TOLERANCE
     outputs = times / problem.time
-    must_march = not is_outlet(problem, outputs[-1])
-    if not must_march or (tolerance >= _FINEST_OUTLET and is_faster_as_outlet(problem, outputs[-1])):
-        probability, rate, error = _at_outlet(channel, drift, problem, times, tolerance, negligible=tolerance / 4)
-        must_march &= bool(error.max() > tolerance)
-    if must_march:
-        probability, rate, error = _marched(problem, outputs, tolerance)
+    at_outlet = functools.partial(_at_outlet, channel, drift, problem, times, tolerance, negligible=tolerance / 4)
+    if is_outlet(problem, outputs[-1]):
+        probability, rate, error = at_outlet()
+    else:
+        probability, rate, error = _by_faster_method(problem, outputs, tolerance, at_outlet)
     # The truth rises from 0 to at most 1. Moving the result into that set cannot raise its largest error.
     rising = np.clip(np.maximum.accumulate(probability), 0, 1)
     return Response(times, rising, np.maximum(rate, 0) / problem.time, np.maximum(error, np.abs(rising - probability)))
 
 
-def _marched(problem: Problem, outputs: Floats, tolerance: float) -> Floats:
-    """Three rows: the share absorbed by the `outputs`, its rate, and its error."""
+def _by_faster_method(problem: Problem, outputs: Floats, tolerance: float, at_outlet: Callable[[], Floats]) -> Floats:
+    """The rows of `_marched`. Where that is much work, the plane is first tried as an outlet."""
     grid_plan = plan(problem, outputs, tolerance, Headroom())
+    suits_outlet = tolerance >= _FINEST_OUTLET and not problem.release_time
+    if suits_outlet and grid_plan.work(grid_plan.coarsest) > _QUICK_MARCH:
+        with contextlib.suppress(AccuracyError):  # The free cloud is out of reach.
+            rows = at_outlet()
+            if rows[2].max() <= tolerance:
+                return rows
+    return _marched(problem, grid_plan, outputs, tolerance)
+
+
+def _marched(problem: Problem, grid_plan: Plan, outputs: Floats, tolerance: float) -> Floats:
+    """Three rows: the share absorbed by the `outputs`, its rate, and its error."""
     refined = _converged(problem, grid_plan, outputs, tolerance)
     probability = np.cumsum(refined.value[0])
     rounding = _rounding(grid_plan, refined.levels, outputs) * probability
@@ -71,12 +83,21 @@ def shares(
     """The share that arrives between each of the `times` (s) and the one before, and its own error."""
     problem = in_tube_units(channel, drift)
     outputs = times / problem.time
+    if not is_outlet(problem, outputs[-1]):
+        try:
+            return _marched_shares(problem, outputs, tolerances)
+        except AccuracyError:
+            if problem.release_time or problem.flow.peak_speed(outputs[-1]) <= MARCHED_PECLET:
+                raise
+    tolerance = max(float(tolerances.min()), _FINEST_OUTLET) / 2
+    probability, _, error = _at_outlet(channel, drift, problem, times, tolerance, negligible=TOLERANCE / 2)
+    counted, error = shares_of(probability, error, receiver)
+    return np.maximum(counted, 0), np.maximum(error, -counted)
+
+
+def _marched_shares(problem: Problem, outputs: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
+    """`shares` by a march, which keeps the digits of faint slots."""
     strictest = float(tolerances.min())
-    if is_outlet(problem, outputs[-1]):
-        tolerance = max(strictest, _FINEST_OUTLET) / 2
-        probability, _, error = _at_outlet(channel, drift, problem, times, tolerance, negligible=TOLERANCE / 2)
-        counted, error = shares_of(probability, error, receiver)
-        return np.maximum(counted, 0), np.maximum(error, -counted)
     grid_plan = plan(problem, outputs, strictest, Headroom())
     solve = _solver(problem, grid_plan, outputs)
     levels = grid_plan.coarsest
@@ -135,13 +156,19 @@ def linearise(
     outputs = times / problem.time
     per_field = direction[0] * channel.mobility * problem.time / problem.length
     if is_outlet(problem, outputs[-1]):
-        free = _endless_slab(channel, problem, outputs[-1])
-        return passive.linearise(free, flow, around, limits, times, receiver, tolerance, direction=direction)
+        if not problem.flow.runs_backward(outputs[-1]):
+            free = _endless_slab(channel, problem, outputs[-1])
+            return passive.linearise(free, flow, around, limits, times, receiver, tolerance, direction=direction)
+        if not is_affordable(problem, outputs[-1]):  # Many ions come back, and only a march has their gradient.
+            raise InputError(
+                "the optimiser does not cover an absorbing receiver in so fast a flow if it runs backward; give the "
+                "waveform yourself, or use the passive receiver"
+            )
 
     # The grid must serve any fields within the limits.
     piece_edges = np.array(around.edges) / problem.time
     spare = abs(per_field) * np.maximum(limits - np.abs(around.fields), 0)
-    grid_plan = plan(problem, outputs, tolerance, Headroom(spare.max(), spare @ np.diff(piece_edges)))
+    grid_plan = plan(problem, outputs, tolerance, Headroom(spare.max(), spare @ np.diff(piece_edges)), to_outputs=True)
     levels = grid_plan.coarsest
     if tolerance < _TRUSTED or grid_plan.work(levels) > _SPARE_WORK:
         levels = _converged(problem, grid_plan, outputs, tolerance).levels
@@ -200,11 +227,7 @@ def _solver(problem: Problem, grid_plan: Plan, outputs: Floats) -> Callable[[Lev
     def solve(levels: Levels) -> Floats:
         rows = np.zeros((2, len(outputs)))
         if begun.any():
-            grid = grid_plan.grid(levels)
-            by_step, rate = March(problem, grid).arrivals()
-            ends = np.searchsorted(grid.edges, outputs[begun])
-            slots = np.searchsorted(ends, np.arange(len(by_step)), side="right")
-            rows[:, begun] = np.bincount(slots, by_step, len(ends)), rate[ends - 1]
+            rows[:, begun] = March(problem, grid_plan.grid(levels)).arrivals(outputs[begun])
         return rows
 
     return solve

@@ -11,6 +11,7 @@ from famc.core.arrays import Floats, merge_times, subdivide
 
 # Where an ion will end, given where it is, is a martingale. Its variance is at most this times `CloudBounds.exposure`.
 SHEAR_VARIANCE = 32
+_WEAK_SHEAR = 5  # Up to about this ratio of the flow's displacement to diffusion's, the cloud has one scale.
 
 
 def deviations(tolerance: float) -> float:
@@ -22,15 +23,19 @@ def deviations(tolerance: float) -> float:
 class CloudBounds:
     """What the flow and diffusion, without the field, have done by each of the `times`.
 
-    `carried` is the mean flow's displacement, and `travelled` the length of its path. An ion's place across the tube
-    at one moment decides its displacement until it has mixed: `exposure` is the square of that stretch of `carried`,
-    integrated over all moments. `head_start` bounds what the place of release adds, and `shear_variance` the
-    variance of the rest. At a mean speed of 1, no place is worth a lead of more than `lead_range` over another.
+    `carried` is the mean flow's displacement, and `travelled` the length of its path. The flow takes no ion further
+    from `carried` than that, nor more than `most_lead` ahead of it.
+
+    An ion's place across the tube at one moment decides its displacement until it has mixed: `exposure` is the square
+    of that stretch of `carried`, integrated over all moments. `head_start` bounds what the place of release adds, and
+    `shear_variance` the variance of the rest. At a mean speed of 1, no place is worth a lead of more than `lead_range`
+    over another.
     """
 
     times: Floats
     carried: Floats
     travelled: Floats
+    most_lead: Floats
     exposure: Floats
     head_start: Floats
     shear_variance: Floats
@@ -44,10 +49,16 @@ class CloudBounds:
             times=times,
             carried=self.carried[rows],
             travelled=self.travelled[rows],
+            most_lead=self.most_lead[rows],
             exposure=self.exposure[rows],
             head_start=self.head_start[rows],
             shear_variance=self.shear_variance[rows],
         )
+
+    @property
+    def has_one_scale(self) -> np.ndarray:
+        """Whether the shear is so weak, or the cloud so old, that it has no edges much sharper than its width."""
+        return np.sqrt(self.exposure) < _WEAK_SHEAR * self.times
 
     @property
     def _margins(self) -> tuple[Floats, Floats]:
@@ -59,6 +70,10 @@ class CloudBounds:
         """How far from `carried` an ion may be, but for a chance of exp(-deviations²/2) on each side."""
         sure, spread = self._margins
         return (sure + deviations * spread).min(axis=0)
+
+    def reach_ahead(self, deviations: float) -> Floats:
+        """The `reach` toward the receiver, which may be less."""
+        return replace(self, travelled=self.most_lead).reach(deviations)
 
     def chance_beyond(self, distance: Floats) -> Floats:
         """A bound on the share that is more than `distance` from `carried`, on one side."""
@@ -78,7 +93,8 @@ def cloud_bounds(flow: Motion, wanted: Floats) -> CloudBounds:
     travelled = _travelled(flow, edges, moves)
     exposure = _exposure(edges, moves)
     head_start = _head_start(edges, moves)
-    return CloudBounds(edges[1:], carried[1:], travelled, exposure, head_start, SHEAR_VARIANCE * exposure, 1 / 5)
+    variance = SHEAR_VARIANCE * exposure
+    return CloudBounds(edges[1:], carried[1:], travelled, travelled, exposure, head_start, variance, 1 / 5)
 
 
 def _travelled(flow: Motion, edges: Floats, moves: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """Where the tube's solvers hold."""
 
+from dataclasses import replace
+
+from famc.cir.tube.layer_plan import has_room_to_refine
 from famc.cir.tube.plan import is_affordable
 from famc.cir.tube.problem import Problem, in_tube_units
 from famc.cir.tube.shapes import shape_of
@@ -7,32 +10,29 @@ from famc.model.channel import Channel
 from famc.model.drift import Drift
 from famc.model.receivers import Receiver
 
-# The flow's Péclet number up to which each solver is tested, and that above which it does not try.
-MARCHED_PECLET = (100, 1000)
-FREE_PECLET = (1e7, 1e8)
+MARCHED_PECLET = 100  # of the flow, up to which an absorbing plane can always be marched
+FREE_PECLET = (1e7, 1e8)  # up to which the solvers are tested, and above which they do not try
+EBBING_PECLET = 5000  # the tested range of an absorbing plane if the drift runs backward
 SHAPED_PECLET = 1000  # the tested range of an uneven release in a changing flow
 MAX_ADVECTION = 1e5  # the marching solver's tested range of speed × gap / D
 MAX_PIECES = 5000  # of the drift, in the tested range
 _MOST_BOUNDED, _MOST_MARCHED = 1_000_000, 50_000  # pieces, for the free cloud
 PASSIVE_RANGE = f"v̄R/D to {FREE_PECLET[0]:g}; to {SHAPED_PECLET} for an uneven release in a changing flow"
-ABSORBING_RANGE = (
-    f"v̄R/D to {MARCHED_PECLET[0]} under any drift, and from {MARCHED_PECLET[1]} to {FREE_PECLET[0]:g} in a flow that "
-    "never runs backward; in between, it tries"
-)
+ABSORBING_RANGE = f"v̄R/D to {EBBING_PECLET} under any drift, and to {FREE_PECLET[0]:g} if it never runs backward"
 
 
 def is_outlet(problem: Problem, end: float) -> bool:
-    """Whether the flow is too fast to march, and always runs toward the plane."""
+    """Whether the flow is too fast to march."""
     peak = problem.flow.peak_speed(end)
-    if peak <= MARCHED_PECLET[0] or problem.flow.runs_backward(end):
+    if peak <= MARCHED_PECLET:
         return False
-    return peak > shape_of(problem).marched_peclet or peak * problem.gap > MAX_ADVECTION
+    is_far = peak * problem.gap > MAX_ADVECTION and not problem.flow.runs_backward(end)
+    return is_far or peak > shape_of(problem).marched_peclet or not is_affordable(problem, end)
 
 
-def is_faster_as_outlet(problem: Problem, end: float) -> bool:
-    """Whether a flow that can be marched is likely to be solved sooner as an outlet's."""
-    is_fast = problem.flow.peak_speed(end) > shape_of(problem).slowly_marched_peclet
-    return is_fast and not problem.flow.runs_backward(end)
+def _instant(channel: Channel, drift: Drift) -> Problem:
+    """The range is that of an instant release, from which a slow one can always be summed."""
+    return replace(in_tube_units(channel, drift), release_time=0.0)
 
 
 def _is_marched(problem: Problem, end: float, receiver: Receiver) -> bool:
@@ -41,19 +41,17 @@ def _is_marched(problem: Problem, end: float, receiver: Receiver) -> bool:
 
 def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why the solver cannot follow this drift, if it cannot."""
-    problem = in_tube_units(channel, drift)
+    problem = _instant(channel, drift)
     end = duration / problem.time
     shape = shape_of(problem)
-    if cause := shape.refusal(end, receiver):
+    if cause := shape.refusal(end):
         return cause
     marches = _is_marched(problem, end, receiver)
     peclet = problem.flow.peak_speed(end)
-    limit = (MARCHED_PECLET if marches else FREE_PECLET)[1]
-    if peclet > limit:
+    if peclet > FREE_PECLET[1]:
         return (
             f"the flow's Péclet number ({shape.peclet_words}) is {peclet:.3g}, and the exact solver "
-            f"of a tube's {receiver.name} receiver stops at {limit:g}"
-            f"{' if the flow runs backward' * marches}. Use particles"
+            f"of a tube's {receiver.name} receiver stops at {FREE_PECLET[1]:g}. Use particles"
         )
     if not marches:
         pieces = len(drift.outline(duration))
@@ -63,6 +61,12 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
                 f"the drift has {pieces:,} pieces, which is too many for the tube's exact solver. Shorten the "
                 "duration, give a measured flow in fewer rows, or use particles"
             )
+        if receiver.binds and problem.ebbs(end) and not has_room_to_refine(problem, end):
+            return (
+                f"the drift runs backward at times, and the flow's Péclet number ({shape.peclet_words}) is "
+                f"{peclet:.3g}. Following the ions that it carries back is more work than the tube's exact solver "
+                "allows. Shorten the duration, or use the passive receiver or particles"
+            )
     elif (cause := _untested(problem, end, receiver)) and not is_affordable(problem, end):
         return f"{cause}, and this is more work than the tube's exact solver allows. Use particles"
     return None
@@ -70,7 +74,7 @@ def refusal(channel: Channel, drift: Drift, duration: float, receiver: Receiver)
 
 def range_warning(channel: Channel, drift: Drift, duration: float, receiver: Receiver) -> str | None:
     """Why the solver may give up, if it may."""
-    problem = in_tube_units(channel, drift)
+    problem = _instant(channel, drift)
     if cause := _untested(problem, duration / problem.time, receiver):
         return f"{cause}, so the tube's exact solver may be slow, or refuse. Particles have no such limit"
     return None
@@ -80,7 +84,7 @@ def _untested(problem: Problem, end: float, receiver: Receiver) -> str | None:
     """What lies outside the solver's range, if anything does."""
     marches = _is_marched(problem, end, receiver)
     peclet = problem.flow.peak_speed(end)
-    tested = (MARCHED_PECLET if marches else FREE_PECLET)[0]
+    tested = EBBING_PECLET if receiver.binds and problem.ebbs(end) else FREE_PECLET[0]
     if not (problem.release.is_even or problem.flow.is_steady):
         tested = min(tested, SHAPED_PECLET)
     if peclet > tested * (1 + 1e-9):

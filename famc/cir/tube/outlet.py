@@ -1,9 +1,10 @@
-"""An absorbing plane in a fast flow. It takes the free cloud's share beyond it, and the few that have come back."""
+"""An absorbing plane in a fast flow. It takes the free cloud's share beyond it, and the ions that have come back."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from famc.cir.tube.layer_plan import passage_end
 from famc.cir.tube.passive import FreeCloud
 from famc.cir.tube.problem import Problem
 from famc.cir.tube.returns import returned, with_decay
@@ -25,12 +26,29 @@ def absorbed(problem: Problem, times: Floats, tolerance: float, negligible: floa
 
     The ions that have come back are only counted as an error, where they are at most a `negligible` share.
     """
+    if not problem.ebbs(times[-1]):
+        return _absorbed(problem, times, tolerance, negligible, passages)
+    # Once the cloud has passed or has left, the share stays, wherever the drift then takes the free cloud.
+    over = passage_end(problem, times, tolerance)
+    count = min(int(np.searchsorted(times, over)) + 1, len(times))
+    until_over = np.minimum(times[:count], over)
+    rows = _absorbed(problem, until_over, 0.99 * tolerance, negligible, passages[passages < until_over[-1]])
+    rows = rows[:, np.minimum(np.arange(len(times)), count - 1)]
+    rows[1, times > over] = 0
+    rows[2, times > over] += tolerance / 100
+    return rows
+
+
+def _absorbed(problem: Problem, times: Floats, tolerance: float, negligible: float, passages: Floats) -> Floats:
     edges = merge_times([0], passages, times[-1] * 2.0 ** -np.arange(30))
     moments = merge_times(times, edges[1:]) if problem.decay else times
     wanted = np.searchsorted(moments, times * (1 - 1e-12))
-    beyond = _beyond(problem, moments, times[-1], tolerance / 2)
+    beyond = _beyond(problem, moments, times[-1], tolerance * (0.5 if problem.decay else 0.7))
     in_layer = beyond[3] * _way_back(problem, moments)
     most_returned = with_decay(in_layer, moments, problem.decay)[wanted]
+    in_doubt = (in_layer * np.exp(-problem.decay * moments))[wanted]
+    if problem.ebbs(times[-1]):  # Then the density at the plane says nothing of how many are upstream of it.
+        most_returned = np.ones(len(times))
     rows = beyond[:3, wanted]
     if problem.decay:
         rows = _decayed(problem, times, rows, edges, tolerance)
@@ -39,8 +57,9 @@ def absorbed(problem: Problem, times: Floats, tolerance: float, negligible: floa
     spare = np.maximum(tolerance - rows[2], negligible)
     if (most_returned > spare).any():
         matters = most_returned > spare / 2
-        surviving = (in_layer * np.exp(-problem.decay * moments))[wanted]
-        solved = returned(problem, times[matters], spare[matters].min(), beyond[3, wanted][matters], surviving[matters])
+        density = beyond[3, wanted][matters]
+        allowed = spare[matters].min()
+        solved = returned(problem, times[matters], allowed, most_returned.max(), density, in_doubt[matters])
         if solved is not None:
             returns[:, matters] = np.where(solved[2] < most_returned[matters], solved, returns[:, matters])
     return rows + returns

@@ -18,8 +18,6 @@ from famc.cir.tube.shape import Sections, Shape, ring_modes
 from famc.cir.tube.transforms import Complexes, Core, Ring, System
 from famc.core.arrays import Floats
 
-_WEAK_SHEAR = 5  # Up to about this ratio of the flow's displacement to diffusion's, the cloud has one scale.
-
 
 @dataclass(frozen=True)
 class Part(ABC):
@@ -136,14 +134,15 @@ class End(Part):
 
 def whole(shape: Shape, bounds: CloudBounds, rows: np.ndarray, z: float, tolerance: float) -> Part:
     """The cloud in one part, out to `z` standard deviations, for a cross-section that has no closed form."""
-    reach = bounds.reach(z)
+    least = bounds.carried - bounds.reach_ahead(z)
+    most = bounds.carried + bounds.reach(z)
     sections = shape.sections(bounds.times[0], bounds.times[-1], tolerance)
     modes = shape.cloud_modes(bounds)
-    return Whole(rows, bounds.carried - reach, bounds.carried + reach, 1, sections, shape.problem.release, modes)
+    return Whole(rows, least, most, 1, sections, shape.problem.release, modes)
 
 
 def split(bounds: CloudBounds, rows: np.ndarray, release: Release, z: float) -> list[Part]:
-    """The parts at the times of `bounds`, which must span no more than a factor of about 2.
+    """The parts at the times of `bounds`, which must span no more than a factor of about 2 unless the shear is weak.
 
     Each part's window holds it out to `z` standard deviations.
     """
@@ -152,7 +151,7 @@ def split(bounds: CloudBounds, rows: np.ndarray, release: Release, z: float) -> 
     layer = z * math.sqrt(2 * bounds.times[-1])
     if release.is_even and math.sqrt(disc) + layer <= 1:
         return _plug(bounds, rows, disc, 1, z)
-    if layer >= 0.85 or not release.is_even or (np.sqrt(bounds.exposure) < _WEAK_SHEAR * bounds.times).all():
+    if layer >= 0.85 or not release.is_even or bounds.has_one_scale.all():
         reach = bounds.reach(z)
         return [Mixing(rows, bounds.carried - reach, bounds.carried + reach, 1, 0, 0, release, ring_modes(bounds, 1))]
     rim = (1 - layer) ** 2

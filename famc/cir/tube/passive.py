@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from famc.cir.interface import ALONG_X, MIN_TOLERANCE, TOLERANCE, Direction, Linearised, field_shifts, require_tolerance
 from famc.cir.tube import unmixed
@@ -24,6 +25,8 @@ _NEGLECTED = 0.1  # of the tolerance, by cutting the parts' windows and ignoring
 _CHEAP = 1e-5  # Below this tolerance, tilting finds a faint share faster than a longer series does.
 _MOST_FAINT = 32  # shares that one call finds by tilting
 _SLOW, _FAST = 10, 3000  # the Péclet numbers from which `unmixed` takes an uneven release, and any
+_ROUNDING = 1e-12  # of a Gaussian's tail
+_SPANS = 2.001, 8.001  # the ratio of the times that share a series; and that for a cloud of one scale
 _MOST_TIMES = 256  # that share a series
 
 
@@ -84,7 +87,7 @@ def linearise(
     shifts = direction[0] * field_shifts(channel, around, times) / problem.length
 
     def sensed(fields: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        probability, _, by_shift, _ = cloud.sensed(standing + shifts @ fields)
+        probability, _, by_shift, _ = cloud.sensed(standing + shifts @ fields, will_move=True)
         return probability, lambda weights: (weights * by_shift) @ shifts
 
     return sensed
@@ -107,10 +110,12 @@ class FreeCloud:
         speed = problem.flow.peak_speed(times[-1]) if problem.flow.is_steady else 0.0
         suits = self.is_round and speed > (_FAST if problem.release.is_even else _SLOW)
         self.early = int(np.searchsorted(times, unmixed.UNMIXED)) if suits else 0
-        # From the last time backwards, times within a factor of two share their parts and series.
-        end = len(times)
+        self._is_still = not problem.flow.peak_speed(times[-1])
+        # From the last time backwards, times within some factor share their parts and series.
+        end = 0 if self._is_still else len(times)
         while end > self.early:
-            start = max(int(np.searchsorted(times, times[end - 1] / 2.001)), end - _MOST_TIMES, self.early)
+            narrow, wide = np.searchsorted(times, times[end - 1] / np.array(_SPANS)).tolist()
+            start = max(wide if self.bounds.has_one_scale[wide:end].all() else narrow, end - _MOST_TIMES, self.early)
             rows = np.arange(start, end)
             self._tolerances[rows] = tolerance = float(tolerances[rows].min())
             parts = self._parts(rows, tolerance)
@@ -124,14 +129,19 @@ class FreeCloud:
             return split(bounds, rows, self._problem.release, deviations(tolerance))
         return [whole(self._shape, bounds, rows, deviations(tolerance), tolerance)]
 
-    def sensed(self, shift: Floats) -> Floats:
-        """Four rows: the probability under a `shift`, its derivatives by time and by the shift, and its error."""
+    def sensed(self, shift: Floats, *, will_move: bool = False) -> Floats:
+        """Four rows: the probability under a `shift`, its derivatives by time and by the shift, and its error.
+
+        If the cloud `will_move`, the first call does the work for every later shift, and the result is smooth in it.
+        """
         problem = self._problem
-        away = np.abs(problem.distance - shift - self.bounds.carried) - problem.half_length
         surviving = np.exp(-problem.decay * self._times)
+        if self._is_still:
+            return surviving * _without_flow(problem, self._times, shift)
+        away = np.abs(problem.distance - shift - self.bounds.carried) - problem.half_length
         bound = self.bounds.chance_beyond(away)
         near = bound * surviving > self._tolerances / 100
-        share, by_time, by_place, error = self._in_slab(problem.gap - shift, near) * near
+        share, by_time, by_place, error = self._in_slab(problem.gap - shift, near, will_move) * near
         # Diffusion spreads any share of the ions so thinly that a short slab holds only this much of it.
         thinning = np.minimum(1, problem.half_length / np.sqrt(np.pi * self._times))
         bound *= thinning
@@ -140,12 +150,12 @@ class FreeCloud:
         error = np.where(near, np.minimum(error + _NEGLECTED * self._tolerances * thinning, bound), bound)
         return surviving * np.array([held, by_time - problem.decay * held, -by_place, error])
 
-    def _in_slab(self, faces: Floats, wanted: np.ndarray) -> Floats:
+    def _in_slab(self, faces: Floats, wanted: np.ndarray, will_move: bool) -> Floats:
         """The rows of `Series.within`, for a slab that starts at `faces`. They are right only where `wanted`."""
         sums = np.zeros((4, len(faces)))
         for series in self._series:
             if wanted[series.rows].any():
-                sums[:, series.rows] += series.within(faces[series.rows])
+                sums[:, series.rows] += series.within(faces[series.rows], wanted[series.rows], will_move)
         rows = np.flatnonzero(wanted[: self.early])
         if rows.size:
             ends = faces[rows] + [[0], [2 * self._problem.half_length]]
@@ -154,3 +164,15 @@ class FreeCloud:
             if (sums[3] > self._tolerances).any():
                 raise out_of_reach(float(self._tolerances.min()))
         return sums
+
+
+def _without_flow(problem: Problem, times: Floats, shift: Floats) -> Floats:
+    """The rows of `FreeCloud.sensed`, over the share that survives. The cloud is then a Gaussian."""
+    spread = np.sqrt(2 * times)
+    away = problem.distance - shift
+    near, far = (np.abs(away) + np.array([[-1], [1]]) * problem.half_length) / spread
+    beyond_near = scipy.special.ndtr(-near)
+    share = beyond_near - scipy.special.ndtr(-far)
+    at_near, at_far = np.exp(-np.square([near, far]) / 2) / np.sqrt(2 * np.pi)
+    by_time = (near * at_near - far * at_far) / (2 * times) - problem.decay * share
+    return np.array([share, by_time, np.sign(away) * (at_near - at_far) / spread, _ROUNDING * beyond_near])

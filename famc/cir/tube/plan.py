@@ -3,8 +3,10 @@
 The bounds decide where the domain ends. The other factors only set where refinement starts.
 """
 
+import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +24,7 @@ MAX_STEPS = 200_000
 _MAX_FACTORS = 2e7  # complex numbers in one banded factorisation
 _MOST_UNSTEADY = 2.6  # in one step. The sweeps stop converging at about 4.5.
 _DAMPED = 10  # e-foldings of the last radial mode
+_CROWD = 16  # the fewest outputs that are worth sharing steps
 _GROWTH = 1.0  # of a cell's width, per unit of distance from the plane or the release
 
 
@@ -55,6 +58,7 @@ class Plan:
     modes: int
     first: float
     is_narrow: bool
+    fewest_added: int  # modes, for a comparison
     sections: Sections
 
     @property
@@ -93,7 +97,7 @@ class Plan:
         A narrow release's series rings at the wall, with a sign that alternates with the count, until diffusion has
         damped its last mode, at a rate of about modes⁴. Two counts of the same parity would then agree in their error.
         """
-        added = max(2, round(1.3 * modes) - modes)
+        added = max(self.fewest_added, round(1.3 * modes) - modes)
         still_rings = self.is_narrow and modes**4 * self.first < _DAMPED
         return modes + added + (still_rings and added % 2 == 0)
 
@@ -113,6 +117,7 @@ class Passage:
     bounds: CloudBounds
     pushed: Floats  # the field's displacement
     ahead: Floats  # how far the cloud's centre is beyond the plane
+    centres: Floats  # [least or most, time]: the same for the ions of any one moment of a slow release
     sharpness: Floats  # the width of the cloud's sharpest edge that can still be counted
     first: float  # the time before which nothing arrives
     last_row: int  # after which the cloud has passed, or has left for good
@@ -120,17 +125,20 @@ class Passage:
     fastest: float  # the highest speed of any ion
 
 
-def plan(problem: Problem, outputs: Floats, tolerance: float, headroom: Headroom) -> Plan:
-    """The coarsest grid that may meet the `tolerance` at the times `outputs`."""
+def plan(problem: Problem, outputs: Floats, tolerance: float, headroom: Headroom, *, to_outputs: bool = False) -> Plan:
+    """The coarsest grid that may meet the `tolerance` at the times `outputs`.
+
+    Outputs that crowd share a step, unless the steps must lead `to_outputs`.
+    """
     z = deviations(tolerance)
     end = outputs[-1]
     if problem.decay:  # Nothing that counts is left after this.
-        end = min(end, z**2 / 2 / problem.decay)
+        end = min(end, problem.release_time + z**2 / 2 / problem.decay)
     passage = follow_passage(problem, outputs, end, z, headroom)
     times = passage.bounds.times
 
     # Steps go on well past the encounter, since a faint slot is worth having even where it is not promised.
-    _, gone = _encounter(passage.ahead, passage.bounds.reach(1.5 * z))
+    _, gone = _encounter(problem, passage.bounds, passage.centres, 1.5 * z)
     if gone < len(times) - 1 and not headroom.speed:
         outputs = outputs[: np.searchsorted(outputs, times[gone]) + 1]
 
@@ -144,7 +152,8 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, headroom: Headroom
         cells *= 1 + 0.4 * (1 - min(math.sqrt(2 * passage.first) / passage.sharpness[0], 1))
 
     encounter = passage.first, times[passage.last_row]
-    edges = _steps(problem, outputs, times, passage.sharpness / fineness, encounter, headroom)
+    steps_to = functools.partial(_steps, problem, times, passage.sharpness / fineness, encounter, headroom)
+    edges = steps_to(outputs if to_outputs else _uncrowded(problem, outputs, steps_to))
     is_narrow = bool(problem.release.disc < 1)
     shape = shape_of(problem)
     return Plan(
@@ -157,6 +166,7 @@ def plan(problem: Problem, outputs: Floats, tolerance: float, headroom: Headroom
         modes=shape.first_modes(_first_modes(problem, passage, fineness, is_narrow)),
         first=passage.first,
         is_narrow=is_narrow,
+        fewest_added=shape.fewest_added_modes,
         sections=shape.sections(*encounter, tolerance),
     )
 
@@ -167,28 +177,36 @@ def follow_passage(problem: Problem, outputs: Floats, end: float, z: float, head
     shape = shape_of(problem)
     fastest = shape.fastest * flow_peak + problem.field.peak_speed(end) + headroom.speed
     earliest = min(problem.gap**2 / (8 * z**2), problem.gap / (2 * fastest + 1e-300), end)
-    wanted = merge_times([earliest, end], problem.field.outline(end)[1:], outputs[outputs < end])
+    moments = np.append(outputs, problem.release_time)
+    wanted = merge_times([earliest, end], problem.field.outline(end)[1:], moments[(moments > 0) & (moments < end)])
     bounds = shape.bounds(wanted)
     times = bounds.times
     pushed = problem.field.shift(times)
     ahead = bounds.carried + pushed - problem.gap
-    first_row, last_row = _encounter(ahead, bounds.reach(z) + np.minimum(headroom.shift, headroom.speed * times))
+    centres = np.array([ahead, ahead])
+    if problem.release_time:  # Later ions miss the drift before their birth, and may start in the flow's peak.
+        bounds = replace(bounds, head_start=np.full(len(times), flow_peak * bounds.lead_range))
+        missed = np.where(times <= problem.release_time * (1 + 1e-9), -(bounds.carried + pushed), 0)
+        centres += [np.minimum.accumulate(np.minimum(missed, 0)), np.maximum.accumulate(np.maximum(missed, 0))]
+    steered = np.minimum(headroom.shift, headroom.speed * times)
+    first_row, last_row = _encounter(problem, bounds, centres + np.outer([-1, 1], steered), z)
 
     # Detail that is finer than the cloud's sharpest edge has faded by the time that it could be counted.
     sharpness = np.sqrt(2 * times + bounds.exposure * np.minimum(0.1 * times + 8 * times**3, 9))
     sharpness = np.minimum.accumulate(sharpness[::-1])[::-1]
     sharpness = np.maximum(sharpness, sharpness[first_row])
-    return Passage(bounds, pushed, ahead, sharpness, times[first_row], last_row, flow_peak, fastest)
+    sharpness = np.interp(times - problem.release_time, times, sharpness)  # that of the youngest ions
+    return Passage(bounds, pushed, ahead, centres, sharpness, times[first_row], last_row, flow_peak, fastest)
 
 
 def _fit_mesh(problem: Problem, passage: Passage, z: float, headroom: Headroom) -> tuple[Floats, Floats]:
     """`_mesh`, as far upstream as ions get during the passage, or as far as any can come back from."""
     rows = slice(passage.last_row + 1)
     gap = problem.gap
-    behind = np.maximum.accumulate(passage.bounds.reach(z) - passage.ahead)[rows] + headroom.shift
-    return_range = _return_range(passage.bounds, passage.pushed, passage.flow_peak, z) + headroom.shift
+    behind = np.maximum.accumulate(passage.bounds.reach(z) - passage.centres[0])[rows] + headroom.shift
+    furthest_return = return_range(passage.bounds, passage.pushed, passage.flow_peak, z) + headroom.shift
     around_release = gap + min(3 * passage.sharpness[0], behind[-1] - gap)
-    extent = max(min(behind[-1], return_range), around_release, 1.05 * gap)
+    extent = max(min(behind[-1], furthest_return), around_release, 1.05 * gap)
     return _mesh(gap, extent, behind, passage.sharpness[rows], passage.fastest)
 
 
@@ -225,13 +243,18 @@ def is_affordable(problem: Problem, end: float) -> bool:
     return all(coarse_plan.work(tuple(2 * row)) <= MAX_WORK for row in np.eye(len(coarse_plan.coarsest), dtype=int))
 
 
-def _encounter(ahead: Floats, reach: Floats) -> tuple[int, int]:
+def _encounter(problem: Problem, bounds: CloudBounds, centres: Floats, z: float) -> tuple[int, int]:
     """The rows before the cloud first reaches the plane, and after it has passed it or has left for good."""
-    near = np.flatnonzero(ahead + reach >= 0)
-    past = np.flatnonzero(ahead - reach > 0)
+    front = centres[1] + bounds.reach_ahead(z)
+    rises = np.diff(front)
+    turns = np.flatnonzero((rises[:-1] > 0) & (rises[1:] < 0))
+    front[turns + 1] += np.maximum(rises[turns], -rises[turns + 1]) / 2  # It may go further between two rows.
+    near = np.flatnonzero(front >= 0)
+    past = np.flatnonzero((centres[0] - bounds.reach(z) > 0) & (bounds.times >= problem.release_time))
+    last = len(bounds.times) - 1
     if not near.size:
-        return len(ahead) - 1, 0
-    return max(near[0] - 1, 0), past.min(initial=min(near[-1] + 1, len(ahead) - 1))
+        return last, 0
+    return max(near[0] - 1, 0), past.min(initial=min(near[-1] + 1, last))
 
 
 def _mesh(gap: float, extent: float, behind: Floats, sharpness: Floats, fastest: float) -> tuple[Floats, Floats]:
@@ -252,7 +275,7 @@ def _mesh(gap: float, extent: float, behind: Floats, sharpness: Floats, fastest:
     return distances, np.append(0, np.cumsum(np.diff(distances) * 2 / (widths[:-1] + widths[1:])))
 
 
-def _return_range(bounds: CloudBounds, pushed: Floats, flow_peak: float, z: float) -> float:
+def return_range(bounds: CloudBounds, pushed: Floats, flow_peak: float, z: float) -> float:
     """The farthest that any ion gains on the plane in any stretch of time, by Chernoff's bound.
 
     For any tilt a, it is at most z²/a plus the largest rise of (mean + a·variance/2). That is tried with two pairs of
@@ -268,13 +291,30 @@ def _return_range(bounds: CloudBounds, pushed: Floats, flow_peak: float, z: floa
     return float(min(ranges))
 
 
+def _uncrowded(problem: Problem, outputs: Floats, steps_to: Callable[[Floats], Floats]) -> Floats:
+    """Those of the `outputs` at which a step should end. The others are read within a step, at a lower order.
+
+    So that step must be short beside those that the passage needs, and beside the time since a knot.
+    """
+    if len(outputs) < _CROWD:
+        return outputs
+    needed = steps_to(outputs[-1:])
+    knots = problem.knots(outputs[-1])
+    since_knot = outputs - knots[np.searchsorted(knots, outputs) - 1]
+    longest = np.minimum(np.diff(needed)[np.searchsorted(needed[:-1], outputs) - 1] / 3, since_knot / 8)
+    shares = np.diff(outputs, prepend=0) / longest  # of such a step, from the output before
+    is_apart = shares > 1 / 2
+    in_step = np.cumsum(np.where(is_apart, 0, shares)).astype(np.int64)
+    return outputs[is_apart | np.append(is_apart[1:] | (np.diff(in_step) > 0), True)]
+
+
 def _steps(
-    problem: Problem, outputs: Floats, times: Floats, detail: Floats, encounter: tuple[float, float], headroom: Headroom
+    problem: Problem, times: Floats, detail: Floats, encounter: tuple[float, float], headroom: Headroom, outputs: Floats
 ) -> Floats:
     """Halve steps until each is short enough, so that most share their width, and so a factorisation, with others."""
     end = outputs[-1]
     first, last = encounter
-    knots = merge_times([0], problem.flow.knots(end), problem.field.knots(end))
+    knots = problem.knots(end)
     edges = merge_times(knots, outputs)
     period = min(problem.flow.smooth_period, problem.field.smooth_period)
     while len(edges) <= MAX_STEPS:
@@ -287,7 +327,8 @@ def _steps(
         rate = np.maximum(speed / np.interp(starts, times, detail) / 1.2, problem.decay / 2)
         # A jump in the drift shakes the boundary layer, which takes a few steps to settle before it is read.
         settling = outputs[np.searchsorted(outputs, middles)] - knots[np.searchsorted(knots, middles) - 1]
-        longest = np.minimum(np.maximum(starts, first) * 1.01, np.minimum(settling / 1.99, period / 3.99))
+        ages = np.where(middles > problem.release_time, starts - problem.release_time, starts)
+        longest = np.minimum(np.maximum(ages, first) * 1.01, np.minimum(settling / 1.99, period / 3.99))
         too_long = (starts < last) & ((widths > longest) | (widths * rate > 1))
         too_long |= _unsteadiness(problem, edges) > _MOST_UNSTEADY
         if not too_long.any():

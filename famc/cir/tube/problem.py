@@ -2,13 +2,13 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 from numpy.polynomial import legendre
 
-from famc.core.arrays import Floats
+from famc.core.arrays import Floats, merge_times
 from famc.core.errors import AccuracyError
 from famc.model.channel import Channel
 from famc.model.drift import Drift
@@ -16,6 +16,7 @@ from famc.model.geometry import Geometry
 
 MIXING_RATE = 14.681970642123893  # of the slowest radial mode: the square of J₁'s first zero
 MAX_WORK = 4e10  # multiply-adds in one solve
+_SLIGHT_SETBACK = 0.005  # of the gap
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,7 @@ class Problem:
     distance: float
     half_length: float  # of the receiver
     release: Release
+    release_time: float  # over which the ions are born evenly. Only the absorbing march takes any but 0.
     decay: float
     geometry: Geometry
 
@@ -144,6 +146,16 @@ class Problem:
         """R²/D (s)."""
         return self.flow.time
 
+    def knots(self, end: float) -> Floats:
+        """The times from 0 to before `end` at which the drift or the release changes abruptly."""
+        release_end = [self.release_time] if self.release_time < end else []
+        return merge_times([0], self.flow.knots(end), self.field.knots(end), release_end)
+
+    def ebbs(self, end: float) -> bool:
+        """Whether the flow runs backward up to the time `end`, or the field sets the whole cloud back by much."""
+        both = replace(self.flow, drift=self.flow.drift + self.field.drift)
+        return self.flow.runs_backward(end) or both.setback(end) > _SLIGHT_SETBACK * self.gap
+
 
 def in_tube_units(channel: Channel, drift: Drift) -> Problem:
     """The problem, with lengths in R and times in R²/D."""
@@ -157,6 +169,7 @@ def in_tube_units(channel: Channel, drift: Drift) -> Problem:
         channel.distance / radius,
         channel.rx_radius / radius,
         Release(geometry.released_share, channel.tx_profile_a, channel.tx_profile_b),
+        channel.release_duration / time,
         channel.degradation * time,
         geometry,
     )

@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 
 from famc.cir.tube.banded import IMAGINARY, add_kronecker, factorise, solve
 from famc.cir.tube.section import Section
-from famc.cir.tube.splines import DEGREE, Splines
+from famc.cir.tube.splines import DEGREE, Splines, diagonals
 from famc.core.arrays import Floats
 from famc.core.jit import kernel
 from famc.core.simd import LANES, aligned_zeros, item, load, spread, store
@@ -31,6 +31,7 @@ def _radau() -> tuple[Floats, Floats, np.ndarray, np.ndarray, np.ndarray]:
 
 
 NODES, SLOPES, POLES, _TO_POLES, _FROM_POLES = _radau()
+WEIGHTS = np.linalg.inv(SLOPES)[-1]  # of the stages, in a step's mean
 
 
 class Equations(NamedTuple):
@@ -94,31 +95,25 @@ def equations(splines: Splines, modes: Section, decay: float, *, transposed: boo
         tiles((-transport, profile)),
         tiles((-transport, identity)),
         reach,
-        by_diagonal(np.repeat(_diagonals(mass, DEGREE), count, axis=1)),
-        by_diagonal(np.repeat(_diagonals(transport, DEGREE), count, axis=1)),
-        by_diagonal(np.tile(_diagonals(profile, count - 1), splines.size)),
+        by_diagonal(np.repeat(diagonals(mass, DEGREE), count, axis=1)),
+        by_diagonal(np.repeat(diagonals(transport, DEGREE), count, axis=1)),
+        by_diagonal(np.tile(diagonals(profile, count - 1), splines.size)),
         count,
         reach * LANES,
         *map(np.ascontiguousarray, maps),
     )
 
 
-def _diagonals(matrix: Floats, half: int) -> Floats:
-    """[diagonal, row], for `half` diagonals on each side."""
-    rows = np.arange(len(matrix))
-    return np.pad(matrix, half)[rows + half, rows + np.arange(2 * half + 1)[:, None]]
-
-
 @kernel(fast=True)
-def multiply(diagonals: Floats, stride: int, fields: Floats, out: Floats) -> None:
-    """Each of the `fields`, by a matrix whose `diagonals` lie `stride` columns apart."""
-    margin = (fields.shape[1] - diagonals.shape[1]) // 2
+def multiply(band: Floats, stride: int, fields: Floats, out: Floats) -> None:
+    """Each of the `fields`, by a matrix whose diagonals, the rows of `band`, lie `stride` columns apart."""
+    margin = (fields.shape[1] - band.shape[1]) // 2
     for row in range(len(fields)):
-        for at in range(0, diagonals.shape[1], LANES):
+        for at in range(0, band.shape[1], LANES):
             value = spread(0.0)
-            first = margin + at - len(diagonals) // 2 * stride
-            for k in range(len(diagonals)):
-                value += load(diagonals, k, at) * load(fields, row, first + k * stride)
+            first = margin + at - len(band) // 2 * stride
+            for k in range(len(band)):
+                value += load(band, k, at) * load(fields, row, first + k * stride)
             store(out, row, margin + at, value)
 
 

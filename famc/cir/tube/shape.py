@@ -1,6 +1,5 @@
 """All that the solvers know of the cross-section. The answers here are the round tube's."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +8,6 @@ from famc.cir.tube.cloud_bounds import CloudBounds, cloud_bounds
 from famc.cir.tube.problem import MIXING_RATE, Problem
 from famc.cir.tube.section import Section, section
 from famc.core.arrays import Floats
-from famc.model.receivers import Receiver
 
 Sections = Callable[[int], Section]  # from a count of modes
 
@@ -21,9 +19,8 @@ class Shape:
     peclet_words = "mean speed × tube_radius / diffusion"
     limits = ""  # beyond those of the round tube, for the manual
     relative_cost = 1  # of a solve
-    # In a forward flow, the Péclet numbers above which an absorbing plane cannot be marched, and is slow to march.
-    marched_peclet = 1000.0
-    slowly_marched_peclet = math.inf
+    marched_peclet = 1000.0  # above which an absorbing plane cannot be marched
+    fewest_added_modes = 2  # that are sure to show most of an error
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -32,6 +29,11 @@ class Shape:
     def fastest(self) -> float:
         """The speed on the axis, over the mean speed."""
         return self.problem.geometry.flow_factors[-1]
+
+    @property
+    def sharper_front(self) -> float:
+        """How many times finer than a round tube's the detail is that shear leaves at the cloud's front."""
+        return 1
 
     def bounds(self, wanted: Floats) -> CloudBounds:
         """On the free cloud, at the increasing, positive times `wanted` and others."""
@@ -53,7 +55,7 @@ class Shape:
         """What a mean speed of 1 adds to the variance along x, once the ions have left their streamlines."""
         return times / 24
 
-    def refusal(self, end: float, receiver: Receiver) -> str | None:
+    def refusal(self, end: float) -> str | None:
         """Why this shape's modes cannot follow the drift up to the time `end`, if they cannot."""
         return None
 

@@ -52,3 +52,9 @@ class Splines:
             values[..., :-1] = (high - x) * scaled
             values[..., 1:] += (x - low) * scaled
         return values, -DEGREE * np.diff(scaled, prepend=0, append=0)
+
+
+def diagonals(matrix: Floats, half: int) -> Floats:
+    """[diagonal, row], for `half` diagonals on each side."""
+    rows = np.arange(len(matrix))
+    return np.pad(matrix, half)[rows + half, rows + np.arange(2 * half + 1)[:, None]]
