@@ -4,7 +4,7 @@ import numpy as np
 
 from famc.cir.interface import BASIC_SETTINGS, EDA_TOLERANCE, SURFACE_SETTINGS, Coverage, Solver
 from famc.cir.neighbours import coverage as neighbours
-from famc.cir.propagator import Combine, Counted, Propagator, SolverPropagator
+from famc.cir.propagator import Cohort, Combine, Counted, Propagator, SolverPropagator
 from famc.cir.sphere import coverage as sphere
 from famc.core.arrays import Floats
 from famc.model.channel import Channel
@@ -36,6 +36,17 @@ class ClosedForm(SolverPropagator):
         from famc.cir import passive
 
         return passive
+
+    def shares_by_cohort(self, cohorts: list[Cohort]) -> list[Floats]:
+        """All in one call, since a call costs more than its arithmetic."""
+        from famc.cir.passive import shares_if_carried
+
+        sizes = [len(cohort.ages) for cohort in cohorts]
+        births = np.array([cohort.birth for cohort in cohorts])
+        ages = np.concatenate([cohort.ages for cohort in cohorts])
+        carried = self.drift.displacement(births.repeat(sizes) + ages)
+        carried -= self.drift.displacement(births).repeat(sizes, axis=0)
+        return np.split(np.array(shares_if_carried(self.channel, carried, ages)), np.cumsum(sizes)[:-1], axis=1)
 
 
 class LoneSphere(SolverPropagator):

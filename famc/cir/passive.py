@@ -38,8 +38,13 @@ def respond(channel: Channel, drift: Drift, times: Floats, receiver: Receiver, t
 def shares(
     channel: Channel, drift: Drift, times: Floats, receiver: Receiver, tolerances: Floats
 ) -> tuple[Floats, Floats]:
-    centres = _with_image(channel, drift.displacement(times) - [channel.distance, 0, 0])
-    probability = np.sum([_scaled_rows(channel, centre, times, _share_row)[0] for centre in centres], axis=0)
+    return shares_if_carried(channel, drift.displacement(times), times)
+
+
+def shares_if_carried(channel: Channel, carried: Floats, ages: Floats) -> tuple[Floats, Floats]:
+    """The share inside, and its error, of clouds of these `ages` (s) that a drift has `carried` (m) so far."""
+    centres = _with_image(channel, carried - [channel.distance, 0, 0])
+    probability = np.sum([_scaled_rows(channel, centre, ages, _share_row)[0] for centre in centres], axis=0)
     return probability, RELATIVE_ERROR * probability
 
 
@@ -146,14 +151,16 @@ def _mixture(low: Floats, span: Floats, offset: Floats, edges: Floats, count: in
     Each panel between the `edges` [case, edge], which count from `low`, has a Gauss rule of `count` nodes.
     """
     nodes, weights = _gauss(count)
-    low = low[:, None, None]
-    span = span[:, None, None]
-    half_widths = np.diff(edges)[..., None] / 2
-    past = edges[:, :-1, None] + half_widths * (nodes + 1)
+    cases, panels = np.nonzero(np.diff(edges))  # Most panels are empty, as they lie beyond the span.
+    low = low[cases, None]
+    span = span[cases, None]
+    half_widths = np.diff(edges)[cases, panels, None] / 2
+    past = edges[cases, panels, None] + half_widths * (nodes + 1)
     sphere = np.maximum(low + past, 1e-100)
     area = (span - past) * (low + span + sphere) * past * (sphere + low) / (4 * sphere**2)
-    by_sphere = from_point(sphere.ravel(), np.repeat(offset, (edges.shape[1] - 1) * count))
-    return np.sum(by_sphere.reshape(len(by_sphere), *sphere.shape) * half_widths * weights * area, axis=(2, 3))
+    by_sphere = from_point(sphere.ravel(), offset[cases].repeat(count))
+    by_panel = (by_sphere.reshape(len(by_sphere), *sphere.shape) * (half_widths * area)) @ weights
+    return np.array([np.bincount(cases, row, len(edges)) for row in by_panel], float)
 
 
 def _share_inside(radius: Floats, offset: Floats) -> Floats:

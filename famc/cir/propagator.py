@@ -25,7 +25,7 @@ from famc.cir.late import FreeCloudLaw, LateLaw
 from famc.core.arrays import Floats, Ints, merge_times
 from famc.core.errors import AccuracyError, InputError
 from famc.model.channel import Channel
-from famc.model.drift import Drift
+from famc.model.drift import Advanced, Drift
 from famc.model.receivers import Receiver
 from famc.model.release import require_possible_drift
 from famc.model.response import Response
@@ -44,6 +44,14 @@ class Counted(NamedTuple):
     shares: Floats
     error: Floats
     sum_error: float = np.inf
+
+
+class Cohort(NamedTuple):
+    """Ions that are released together at `birth` (s), the `ages` (s) to count them at, and a tolerance for each."""
+
+    birth: float
+    ages: Floats
+    tolerances: Floats
 
 
 @dataclass(frozen=True)
@@ -110,6 +118,13 @@ class Propagator(ABC):
         one is pursued within a work limit, and the error says what was reached.
         """
         return shares_of(*self._response_for_slots(times, tolerances), self.receiver)
+
+    def shares_by_cohort(self, cohorts: list[Cohort]) -> list[Floats]:
+        """For each of the `cohorts`, its `shares` and their errors as two rows."""
+        return [
+            np.array(self.under(Advanced(self.drift, birth)).shares(ages, tolerances))
+            for birth, ages, tolerances in cohorts
+        ]
 
     def curve(self, times: Floats, tolerances: Floats) -> tuple[Floats, Floats]:
         """The response's probability and its error, with a tolerance for each time."""

@@ -5,13 +5,14 @@ Under a steady drift both are convolutions. Under a changing one, each birth tim
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from famc.cir.passage import Mask, PanelTest, passage_edges, resolved_births
+from famc.cir.propagator import Cohort
 from famc.core.arrays import Floats, Ints, lengths, merge_times, subdivide
 from famc.core.panels import FORGOTTEN, Panels
 from famc.model.channel import Channel
@@ -23,11 +24,12 @@ _LEAST_MEMORY = 1e-6  # of a time
 _MAX_BIRTHS = 1000  # solves, beyond those that the first panels need
 _MAX_KNOTS = 8  # jumps of the drift that get an edge, in a release or a period
 _MAX_EDGES_PER_PASS = 400
+_AGES_AT_ONCE = 2000  # of the cohorts that are solved together, unless one panel has more
 
 # Takes increasing times (s) and a tolerance for each. Returns the probabilities and their errors.
 Curve = Callable[[Floats, Floats], tuple[Floats, Floats]]
-# Takes the drift from a birth on, increasing ages (s) and a tolerance for each. Returns rows of results by age.
-BornAtOnce = Callable[[Drift, Floats, Floats], Floats]
+# Returns rows of results by age, for each cohort.
+BornAtOnce = Callable[[list[Cohort]], list[Floats]]
 
 
 class _Panel(NamedTuple):
@@ -126,23 +128,13 @@ def over_births(solve: BornAtOnce, channel: Channel, drift: Drift, times: Floats
     rule of 8 nodes, and is halved while that rule's error is above both half the tolerance and the solver's own. The
     halves are solved only up to the last time that needs them, since a birth time soon stops to matter.
     """
-
-    def born_at(birth: float, count: int) -> Floats:
-        """At the first `count` times."""
-        unborn = min(int(times.searchsorted(birth * (1 + 1e-9), "right")), count)
-        if unborn == count:
-            return np.zeros((1, count))
-        rows = solve(Advanced(drift, birth), times[unborn:count] - birth, tolerances[unborn:count])
-        return np.concatenate([np.zeros((len(rows), unborn)), rows], axis=1)
-
     panels = deque(_first_panels(channel, drift, times))
     solves_left = _MAX_BIRTHS + 4 * len(_NODES) * len(panels)
     total = np.zeros((1, len(times)))
-    while panels:
-        start, width, first, count = panels.popleft()
-        (births,), (weights,) = birth_rule(np.array([start]), np.array([width]), channel.release_duration)
-        rows = np.array(np.broadcast_arrays(*(born_at(birth, count) for birth in births)))  # [node, row, time]
-        solves_left -= len(births)
+    for panel, rows in _solved_in_turn(solve, panels, times, tolerances):
+        start, width, first, count = panel
+        weights = width * _WEIGHTS / (2 * channel.release_duration)
+        solves_left -= len(_NODES)
         omitted = _gauss_error(rows[:, 0])
         is_rough = (omitted > np.maximum(tolerances[:count] / 2, rows[:, -1].max(axis=0))) & (solves_left > 0)
         unserved = max(int(np.flatnonzero(is_rough).max(initial=-1)) + 1, first)
@@ -153,6 +145,35 @@ def over_births(solve: BornAtOnce, channel: Channel, drift: Drift, times: Floats
         served[:, unserved:count] = np.tensordot(weights, rows[..., unserved:], 1)
         total = total + served
     return total
+
+
+def _solved_in_turn(
+    solve: BornAtOnce, panels: deque[_Panel], times: Floats, tolerances: Floats
+) -> Iterator[tuple[_Panel, Floats]]:
+    """Each of the `panels`, to which the caller may add, with its results [node, row, time]: 0 until a birth."""
+
+    def cohorts_of(panel: _Panel) -> Iterator[Cohort]:
+        births = panel.start + panel.width * (_NODES + 1) / 2
+        for birth, unborn in zip(births.tolist(), times.searchsorted(births * (1 + 1e-9), "right"), strict=True):
+            if unborn < panel.past_last:
+                counted = slice(unborn, panel.past_last)
+                yield Cohort(birth, times[counted] - birth, tolerances[counted])
+
+    while panels:
+        taken: list[tuple[_Panel, list[Cohort]]] = []
+        ages = 0
+        while panels and ages < _AGES_AT_ONCE:
+            panel = panels.popleft()
+            cohorts = list(cohorts_of(panel))
+            taken.append((panel, cohorts))
+            ages += sum(len(cohort.ages) for cohort in cohorts)
+        results = solve([cohort for _, cohorts in taken for cohort in cohorts]) if ages else []
+        in_order = iter(results)
+        for panel, cohorts in taken:
+            rows = np.zeros((len(_NODES), len(results[0]) if results else 1, panel.past_last))
+            for node, cohort in enumerate(cohorts):  # Only the last nodes can lack one.
+                rows[node, :, -len(cohort.ages) :] = next(in_order)
+            yield panel, rows
 
 
 def _first_panels(channel: Channel, drift: Drift, times: Floats) -> list[_Panel]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from famc.cir.interface import MIN_TOLERANCE, TOLERANCE, Linearised, field_along, require_tolerance, shares_of
 from famc.cir.passage import fast_passages, resolved_births
-from famc.cir.propagator import Propagator, Steering, require_met
+from famc.cir.propagator import Cohort, Propagator, Steering, require_met
 from famc.cir.smoothing import birth_rule, convolved, over_births
 from famc.core.arrays import Floats, merge_times
 from famc.model.channel import Channel
@@ -81,9 +81,12 @@ class SlowRelease(Wrapper):
         tolerances = np.full(len(times), tolerance)
         inner_tolerance = max(tolerance / 4, MIN_TOLERANCE)
 
-        def instant_rows(drift: Drift, ages: Floats, _: Floats) -> Floats:
-            response = self.inner.under(drift).response(ages, inner_tolerance)
-            return np.array([response.probability, response.density, response.error])
+        def instant_rows(cohorts: list[Cohort]) -> list[Floats]:
+            responses = (
+                self.inner.under(Advanced(self.drift, cohort.birth)).response(cohort.ages, inner_tolerance)
+                for cohort in cohorts
+            )
+            return [np.array([response.probability, response.density, response.error]) for response in responses]
 
         def instant_curve(ages: Floats, _: Floats) -> tuple[Floats, Floats]:
             response = self.inner.response(ages, inner_tolerance)
@@ -109,8 +112,8 @@ class SlowRelease(Wrapper):
             )
             return _not_negative(*shares_of(probability, error, self.receiver))
 
-        def instant_rows(drift: Drift, ages: Floats, by_age: Floats) -> Floats:
-            return np.array(self.inner.under(drift).shares(ages, by_age / 2))
+        def instant_rows(cohorts: list[Cohort]) -> list[Floats]:
+            return self.inner.shares_by_cohort([Cohort(birth, ages, by_age / 2) for birth, ages, by_age in cohorts])
 
         shares, errors = over_births(instant_rows, self.channel, self.drift, times, tolerances)
         return _not_negative(shares, errors)
