@@ -17,6 +17,7 @@ _MAX_OTHER_SLOTS = 384
 # After so many costly slots, what a sum has over 1 may be out by this share.
 _LONG = 384
 _LONG_TOLERANCE = 2e-3
+_GAIN_OF_DOUBLING = 45  # about the most that twice the horizon lowers the law's error by
 
 
 def follow_release(release: Release, finite: bool) -> Solved:
@@ -50,7 +51,9 @@ def follow_release(release: Release, finite: bool) -> Solved:
         if tail_error <= allowed or horizon >= limit:
             return whole
 
-        growth = 4 if is_cheap or tail_error > 100 * target else 2
+        # Ions that a surface lets go keep the steps short, however steady the drift is.
+        is_all_but_free = is_cheap and not release.propagator.receiver.releases
+        growth = 4 if is_all_but_free or tail_error > _GAIN_OF_DOUBLING * allowed else 2
         horizon = min(horizon * growth, limit)
         try:
             solved = release.solve(horizon)

@@ -51,6 +51,7 @@ def converge(
         lambda levels: problem.work(resolution_at(levels)) <= max_work,
         (0, 0, 0, 0) if problem.first_guess.order else (0, 0, 0),
         weigh,
+        settled=0.1,
     )
     if refined is None or not np.isfinite(refined.error).all():
         return Estimate(np.zeros((2, len(tolerances))), np.full(len(tolerances), np.inf), problem.first_guess)
