@@ -4,9 +4,9 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from famc.core.arrays import Floats
+from famc.core.arrays import Floats, Ints
+from famc.core.jit import kernel
 
 COUNTLESS = 1e9  # ions, beyond which any count is drawn as Gaussian
 _MANY = 100  # With a mean reading of so many times what one ion adds, a release's readings are drawn as Gaussian.
@@ -61,12 +61,17 @@ class SharedCounts:
     def _paths(self) -> Floats:
         """[anchor, path, sample], with the faintest ones enlarged."""
         sums = self.palm.sum(axis=2, keepdims=True, dtype=np.float64)
-        return self.palm * (1 if self._is_whole else np.maximum(_FAINTEST * sums.mean(axis=1)[:, None] / sums, 1))
+        enlargement = 1 if self._is_whole else np.maximum(_FAINTEST * sums.mean(axis=1)[:, None] / sums, 1)
+        return np.ascontiguousarray(self.palm * enlargement, dtype=np.float32)
 
     @functools.cached_property
     def _masses(self) -> Floats:
         """[anchor, path]: the share of all ions that a path stands for, over its anchor's share."""
         return 1 / (self._paths.shape[1] * self._paths.sum(axis=2, dtype=np.float64))
+
+    @functools.cached_property
+    def _running_masses(self) -> Floats:
+        return np.cumsum(self._masses, axis=1)
 
     @functools.cached_property
     def _seen_per_share(self) -> Floats:
@@ -78,19 +83,14 @@ class SharedCounts:
         return np.einsum("ap,aps->as", self._masses, self._paths)
 
     def _ion_by_ion(self, ions: Floats, shares: Floats, rng: np.random.Generator) -> Floats:
-        """Draw how many ions take a path of each anchor, and then which."""
+        """Draw how many ions are seen, and then the anchor and the path of each."""
         chances = shares * self._seen_per_share
         # If nearly every ion is seen, the paths' scatter can take the sum past 1. The means are restored below.
         excess = np.maximum(chances.sum(axis=1, keepdims=True), 1)
         chances = chances / excess
         seen = binomial(ions, np.minimum(chances.sum(axis=1), 1), rng).astype(np.int64)
-        some = np.flatnonzero(seen)
-        by_anchor = rng.multinomial(seen[some], chances[some] / chances[some].sum(axis=1, keepdims=True))
-        counts = np.zeros(shares.shape)
-        for paths, masses, taken in zip(self._paths, self._masses, by_anchor.T, strict=True):
-            chosen = _choose(masses, int(taken.sum()), rng)
-            starts = np.append(0, np.cumsum(taken))
-            counts[some] += csr_array((np.ones(len(chosen)), chosen, starts), (len(some), len(paths))) @ paths
+        uniforms = rng.random((int(seen.sum()), 2))
+        counts = _add_paths(seen, np.ascontiguousarray(chances), self._running_masses, self._paths, uniforms)
         return self._with_means(counts, ions, shares @ self._means_per_share / excess, shares, rng)
 
     def _with_means(
@@ -135,6 +135,33 @@ class SharedCounts:
         return root / np.linalg.norm(root, axis=0)
 
 
-def _choose(masses: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """`count` independent indices. Shuffling their totals is faster than a search for each."""
-    return rng.permutation(np.repeat(np.arange(len(masses)), rng.multinomial(count, masses / masses.sum())))
+@kernel(fast=True, allocates=True)
+def _add_paths(seen: Ints, chances: Floats, running_masses: Floats, paths: Floats, uniforms: Floats) -> Floats:
+    """[release, sample]: the readings of so many `seen` ions, whose two `uniforms` choose an anchor and then a path."""
+    counts = np.zeros(chances.shape)
+    running_chances = np.empty(chances.shape[1])
+    ion = 0
+    for release in np.flatnonzero(seen):
+        running = 0.0
+        for anchor in range(len(running_chances)):
+            running += chances[release, anchor]
+            running_chances[anchor] = running
+        for _ in range(seen[release]):
+            anchor = _choose(running_chances, uniforms[ion, 0])
+            path = _choose(running_masses[anchor], uniforms[ion, 1])
+            for sample in range(counts.shape[1]):
+                counts[release, sample] += paths[anchor, path, sample]
+            ion += 1
+    return counts
+
+
+@kernel(inline=True)
+def _choose(running_masses: Floats, uniform: float) -> int:
+    """An index in proportion to its mass, by a binary search that has no branch to mispredict."""
+    drawn = uniform * running_masses[-1]
+    index, left = 0, len(running_masses)
+    while left > 1:
+        half = left // 2
+        index += half * (running_masses[index + half - 1] <= drawn)
+        left -= half
+    return index
