@@ -126,4 +126,4 @@ def _clock_series(values: Floats, nodes: int) -> Floats:
 def _legendre_at_nodes(count: int, terms: int) -> tuple[Floats, Floats]:
     """The first Legendre polynomials [node, degree] at the nodes of a Gauss rule, and that rule's weights."""
     points, masses = legendre.leggauss(count)
-    return legendre.legvander(points, terms - 1), masses
+    return np.asarray(legendre.legvander(points, terms - 1), float), masses

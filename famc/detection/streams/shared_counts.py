@@ -149,7 +149,7 @@ def _add_paths(seen: Ints, chances: Floats, running_masses: Floats, paths: Float
         for _ in range(seen[release]):
             anchor = _choose(running_chances, uniforms[ion, 0])
             path = _choose(running_masses[anchor], uniforms[ion, 1])
-            for sample in range(counts.shape[1]):
+            for sample in range(len(running_chances)):
                 counts[release, sample] += paths[anchor, path, sample]
             ion += 1
     return counts

@@ -228,5 +228,6 @@ def _between_whole_numbers(places: Floats, noise: float) -> Floats:
 
 def _errors(histogram: Histogram, is_doubtful: Flags, sent: Ints, levels: int, cuts: Cuts) -> tuple[Floats, Floats]:
     """`log_errors` and `log_uncertainty`, as in an `Outcome`."""
-    sent, places, labels = map(np.ascontiguousarray, (sent, cuts.places, cuts.labels))
-    return tally(histogram, is_doubtful, sent, levels, places, labels)  # type: ignore[no-any-return]
+    places, labels = np.ascontiguousarray(cuts.places), np.ascontiguousarray(cuts.labels)
+    log_errors, log_uncertainty = tally(histogram, is_doubtful, np.ascontiguousarray(sent), levels, places, labels)
+    return log_errors, log_uncertainty

@@ -34,7 +34,7 @@ _ALLOWED_UNCERTAINTY = math.log(4e-3)  # of the error rate
 _COARSE = 1e-7  # the first tolerance of a transform over the whole range, as a share of the bound on the errors
 _FINE = 1e-15  # the second
 _MOST_CLUSTERS = 2048  # over all histories that are tried again
-_COSTLY, _VERY_COSTLY = 3e6, 1.5e7  # clusters times clock offsets times releases
+_COSTLY, _VERY_COSTLY = 3e6, 1.5e7  # clusters times clock offsets times releases: in all, and of one history
 
 
 class Sampling(NamedTuple):
@@ -98,9 +98,7 @@ def decide(total: WeightedSum, histories: Histories, *, ordered: bool = False, c
     # A blur that is wider than the clusters can hide that two are apart, and then shows no uncertainty.
     unsure = _uncertain(outcome)
     unsure = unsure[outcome.log_error[unsure] - histories.log_weights[unsure] < _RARE]
-    is_hidden = blurs > total.own_scatter if blurs.any() else np.zeros(len(blurs), bool)
-    is_hidden[unsure] = True
-    rows = np.flatnonzero(is_hidden)
+    rows = np.union1d(unsure, np.flatnonzero(blurs > total.own_scatter)) if blurs.any() else unsure
     if not rows.size:
         return outcome
     split, strong = (total, 0) if ordered and cuts is None else with_strong_releases_first(total)

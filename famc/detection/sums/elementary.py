@@ -146,6 +146,17 @@ def polynomial(coefficients: Floats, terms: int, points: Floats, values: Floats)
             real[point], imaginary[point] = u, v
 
 
+@kernel(inline=True)
+def as_bits(x: float) -> Any:
+    """Positive numbers are in the order of their bits. A loop finds the largest of those on vectors."""
+    return np.float64(x).view(np.int64)
+
+
+@kernel(inline=True)
+def from_bits(bits: int) -> Any:
+    return np.int64(bits).view(np.float64)
+
+
 @kernel()
 def largest_square(points: Floats, limit: float) -> tuple[float, int]:
     """The largest squared size of the complex `points` [part, point] up to a `limit`, and how many are beyond it."""
@@ -154,9 +165,8 @@ def largest_square(points: Floats, limit: float) -> tuple[float, int]:
     for point in range(len(x)):
         square = x[point] ** 2 + y[point] ** 2
         beyond += square > limit
-        # Positive numbers are in the order of their bits, which compare as vectors.
-        largest = max(largest, np.float64(0.0 if square > limit else square).view(np.int64))
-    return float(np.int64(largest).view(np.float64)), beyond
+        largest = max(largest, as_bits(0.0 if square > limit else square))
+    return from_bits(largest), beyond
 
 
 @kernel(inline=True)

@@ -92,6 +92,7 @@ class TiltedCounts:
         self.mixtures = mixtures
         self.tilt = tilt
         clocks = len(total.clock_weights)
+        logs: Floats
         if tilt:
             logs = np.full((mixtures.log_chances.size, clocks, 1), -ENDLESS)
             _gather_logs(total, mixtures, np.array([tilt]), logs)
@@ -163,7 +164,8 @@ def _real_ion_terms(total: WeightedSum, tilts: Floats) -> Iterator[tuple[slice, 
         some = slice(start, start + some_clocks)
         excess = np.dot(total.chances[some].reshape(-1, values), rises).reshape(-1, releases, len(tilts))
         for first in range(0, len(tilts), some_tilts):
-            yield some, first, *products.as_points(excess, stray, first, min(some_tilts, len(tilts) - first))
+            ions, strays = products.as_points(excess, stray, first, min(some_tilts, len(tilts) - first))
+            yield some, first, ions, strays
 
 
 def _gather_logs(total: WeightedSum, mixtures: Mixtures, tilts: Floats, logs: Floats) -> None:

@@ -49,7 +49,7 @@ def histories_for(total: WeightedSum, most_listed: int, sample_size: int) -> His
     pool, pool_harms = _draw(np.exp(log_chances).cumsum(axis=2), powers, uniforms, harms)
 
     chosen, places, masses = _interpolation(pool_harms, sample_size)
-    levels = pool[chosen].astype(np.int64)
+    levels = pool[chosen]
     log_odds = (log_chances - log_priors)[:, np.arange(total.known), levels].sum(axis=2).T  # [history, power]
     log_weights = np.log(masses.mean(axis=0)) - log_sum(log_odds + np.log(_SIXTEENTHS))
     # The errors are about in proportion to the last odds, whose mean is known to be 1 (a ratio estimator).
@@ -95,7 +95,7 @@ def _normalised(logs: Floats) -> Floats:
 @kernel(allocates=True)
 def _draw(running_chances: Floats, powers: Ints, uniforms: Floats, harms: Floats) -> tuple[Ints, Floats]:
     """Levels [history, symbol] from `running_chances` [power, symbol, level], and the harm of each history."""
-    levels = np.empty(uniforms.shape, np.int8)
+    levels = np.empty(uniforms.shape, np.int64)
     sums = np.zeros(len(uniforms))
     for history, power in enumerate(powers):
         for symbol in range(len(harms)):

@@ -14,7 +14,7 @@ import scipy.fft
 
 from famc.core.arrays import Complexes, Floats, Ints
 from famc.core.jit import kernel
-from famc.detection.sums.elementary import exp, expm1
+from famc.detection.sums.elementary import as_bits, exp, expm1, from_bits
 from famc.detection.sums.generating import TiltedCounts
 from famc.detection.sums.histogram import LARGEST_RAMP, Histogram
 from famc.detection.sums.weighted_sum import WeightedSum
@@ -291,10 +291,10 @@ def _from_first_cell(periodic: Floats, firsts: Ints, truncation: float) -> Float
             row = periodic[task, mixture]
             # The ends of the window are empty, so what falls below 0 there shows the error of rounding.
             largest = 0
-            for cell in range(cells):  # Positive numbers are in the order of their bits, which compare as vectors.
+            for cell in range(cells):
                 kept[cell] = row[cell]
-                largest = max(largest, np.float64(max(-2 * row[cell], 1e-15 * row[cell])).view(np.int64))
-            floor = floors[task, mixture] = max(np.int64(largest).view(np.float64), truncation / cells)
+                largest = max(largest, as_bits(max(-2 * row[cell], 1e-15 * row[cell])))
+            floor = floors[task, mixture] = max(from_bits(largest), truncation / cells)
             later, wrapped = kept[firsts[task] :], row[cells - firsts[task] :]
             for cell in range(len(later)):
                 row[cell] = max(later[cell], floor)

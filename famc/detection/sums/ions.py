@@ -174,7 +174,7 @@ def _values_near(sums: Sequence[Floats], weights: Floats) -> Floats:
         for own in (*sums, needed):
             _mark_neighbours(own.ravel(), lowest, is_used)
         if np.count_nonzero(is_used) <= _MOST_EXACT_VALUES:
-            return np.flatnonzero(is_used) + float(lowest)
+            return np.flatnonzero(is_used).astype(np.float64) + lowest
     steps = math.ceil(math.log(max(highest, -lowest)) / math.log(_VALUE_RATIO))
     ladder = np.ceil(_VALUE_RATIO ** np.arange(steps + 1))
     return np.unique(np.concatenate([np.clip(np.append(-ladder, ladder), lowest, highest), needed]))
