@@ -24,6 +24,7 @@ from famc.fitting.tracking import Stretch, Track
 _SIMULATED_BITS = 20_000
 _BITS_OF_A_BEAM_SEARCH = 6000  # It is slow.
 _MOST_SIMULATED_READINGS = 30  # in a symbol
+_SYMBOLS_AT_ONCE = 50_000  # This bounds the memory where few symbols follow a long preamble, and draws are many.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,11 @@ class RecordedLink:
         roughness = np.diff(self.track.residuals(self.stretch)) ** 2 + 1e-300
         return math.sqrt(np.average(self.track.gains_at(self.stretch.ages[1:]) ** 2, weights=roughness))
 
-    def simulations(self, receptions: Sequence[Reception], ages: Floats, draws: int) -> Iterator[Floats]:
+    def simulations(
+        self, receptions: Sequence[Reception], ages: Floats, draws: int, rng: np.random.Generator
+    ) -> Iterator[Floats]:
         """[draw, symbol, sample]: what each of the `receptions` might have read, from readings at `ages` (s)."""
         bits = self.stretch.bits
-        rng = np.random.default_rng(len(bits))
         signal = self.track.signal(ages, self.track.response(ages, bits))
         drawn_ages, drawn_noise = self._drawn_noise(ages, draws, rng)
         for reception in receptions:
@@ -84,8 +86,13 @@ def predicted_rates(link: RecordedLink, receptions: Sequence[Reception], ages: F
     if any(reception.link.pushed for reception in receptions):
         draws["sequence"] = math.ceil(_BITS_OF_A_BEAM_SEARCH / unknown_bits)
     errors = dict.fromkeys(draws, 0)
-    for reception, simulations in zip(receptions, link.simulations(receptions, ages, max(draws.values())), strict=True):
-        for name, decode in reception.decoders.items():
-            for samples in simulations[: draws[name]]:
-                errors[name] += int(np.sum((decode(samples, sent) != sent)[reception.unknown]))
+    rng = np.random.default_rng(len(sent))
+    most_draws = max(draws.values())
+    at_once = math.ceil(_SYMBOLS_AT_ONCE / len(sent))
+    for drawn in range(0, most_draws, at_once):
+        by_reception = link.simulations(receptions, ages, min(at_once, most_draws - drawn), rng)
+        for reception, simulations in zip(receptions, by_reception, strict=True):
+            for name, decode in reception.decoders.items():
+                for samples in simulations[: max(draws[name] - drawn, 0)]:
+                    errors[name] += int(np.sum((decode(samples, sent) != sent)[reception.unknown]))
     return {name: interval(draws[name] * unknown_bits, count, 0).rate for name, count in errors.items()}

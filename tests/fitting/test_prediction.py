@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from scipy.stats import kurtosis
 
 import famc
+from famc.fitting import prediction
 from famc.fitting.context import foreseen
 from famc.fitting.decoders import Whitening
 from famc.fitting.decoding import Decoded
@@ -79,6 +80,20 @@ def test_a_sensors_bend_does_not_count_as_noise():
     predicted = sum(run.predicted_bep * run.bits for run in runs)
     assert counted.min() > 10
     assert predicted.tolist() == pytest.approx(counted.tolist(), rel=0.35)
+
+
+def test_simulations_in_batches_are_as_many_and_predict_the_same_rates(monkeypatch):
+    whole = through_a_bending_sensor(0, 0.06).predicted_bep
+    batches = []
+
+    def counted(drawn, *others):
+        batches.append(len(drawn))
+        return like_the_recording(drawn, *others)
+
+    monkeypatch.setattr(prediction, "like_the_recording", counted)
+    monkeypatch.setattr(prediction, "_SYMBOLS_AT_ONCE", 30 * 300)
+    assert through_a_bending_sensor(0, 0.06).predicted_bep.tolist() == pytest.approx(whole.tolist(), rel=0.25)
+    assert batches == [30, 30, 30, 30, 7, 7]  # For each half, 67 draws of 300 bits make 20,000.
 
 
 def test_without_any_noise_the_errors_of_interference_are_predicted():
