@@ -12,6 +12,8 @@ from famc.model.parts import Decision
 
 FINE_STEPS = 64  # Weights are whole multiples of the largest over this.
 COARSE_STEPS = 16  # for a signal of few ions, where the sum shows each one and the work grows with the steps
+_MOST_STEPS = 4096
+_ROUNDING_LOSSES = {FINE_STEPS: 0.005, COARSE_STEPS: 0.05}  # allowed shares of the ratio of signal to noise power
 _MANY_IONS = 1e4
 _UNSTEADY = 0.5  # of the largest signal, by which a sample's may vary with the clock
 _PATH_SCATTER = 0.1  # of the counting variance in each sample
@@ -48,12 +50,12 @@ def candidate_weights(decision: Decision, reception: Reception) -> list[Floats]:
     candidates = [np.ones(samples), np.log1p(np.maximum(moments.signal, 0) / others)]
     if moments.is_unsteady and decision.threshold is None:  # The others take a clock's error for Gaussian noise.
         candidates.append(moments.signal)
+    candidates = [_whole(weights, steps) for weights in candidates]
     # Weights that rest on sampled paths scatter with them, and a typed threshold would have no steady meaning.
     if decision.threshold is None or reception.readings.sender.sightings is None:
-        candidates.append(_best_signal_to_noise(moments))
+        candidates.append(_best_signal_to_noise(moments, steps))
         if known:  # A detector that is told earlier symbols should not lose to one that is not.
-            candidates.append(_best_signal_to_noise(sample_moments(reception, 0)))
-    candidates = [_whole(weights, steps) for weights in candidates]
+            candidates.append(_best_signal_to_noise(sample_moments(reception, 0), steps))
     return list({weights.tobytes(): weights for weights in candidates}.values())
 
 
@@ -102,12 +104,23 @@ def sample_moments(reception: Reception, known: int) -> Moments:
     return Moments(np.ptp(emission.sizes) * own_shares, others, covariance, is_unsteady)
 
 
-def _best_signal_to_noise(moments: Moments) -> Floats:
-    """covariance⁻¹·signal. Some weights may be negative, which cancels interference."""
+def _best_signal_to_noise(moments: Moments, steps: int) -> Floats:
+    """covariance⁻¹·signal, in at least so many whole `steps`. Some weights may be negative, which cancels interference.
+
+    Rounding can undo that cancellation, so the steps are made finer while it costs much of the signal-to-noise ratio.
+    """
     variances, directions = np.linalg.eigh(moments.covariance)
     # Sampled paths leave the least variances unsure by about as much as any falls below zero.
     variances = np.maximum(variances, max(-variances.min(), 1e-10 * variances.max()))
-    return directions @ (moments.signal @ directions / variances)
+    best = directions @ (moments.signal @ directions / variances)
+
+    def ratio(weights: Floats) -> float:
+        return float((weights @ moments.signal) ** 2 / ((weights @ directions) ** 2 @ variances))
+
+    enough = (1 - _ROUNDING_LOSSES[steps]) * ratio(best)
+    while steps < _MOST_STEPS and ratio(_whole(best, steps)) < enough:
+        steps *= 2
+    return _whole(best, steps)
 
 
 def _whole(weights: Floats, steps: int) -> Floats:
