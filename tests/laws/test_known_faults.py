@@ -8,6 +8,7 @@ import pytest
 import famc
 from famc.detection.sums.weights import candidate_weights
 from famc.rates.reception import reception_of
+from famc.taps.paths import groups
 from tests.laws import laws
 from tests.laws.links import FEATURES, built, random_draft, random_link, rectangle
 
@@ -99,10 +100,13 @@ def test_more_samples_are_no_worse_by_default():
         assert rates(replace(link, samples=samples), waveform).bep <= 1.01 * one
 
 
-def test_a_tiny_lag_leaves_many_samples_whose_weights_are_already_fine():
+def test_a_tiny_lag_leaves_many_samples_whose_weights_are_already_fine(monkeypatch):
     link = still(8, receiver="passive", samples=32, window_length=0.2, molecules=300, weights="matched")
+    usual = rates(link), rates(replace(link, sensor_lag=1e-7))
+    monkeypatch.setattr(groups, "PATHS", 16 * groups.PATHS)
     plain, lagged = rates(link), rates(replace(link, sensor_lag=1e-7))
-    assert plain.bep_low < lagged.bep < plain.bep_high
+    assert plain.bep_low < lagged.bep < plain.bep_high < 1.3 * plain.bep_low
+    assert all(rough.bep_low < plain.bep < rough.bep_high for rough in usual)
 
 
 def test_many_histories_do_not_blur_sixteen_levels():
@@ -125,6 +129,21 @@ def test_a_typed_threshold_has_weights_that_do_not_follow_the_sampled_paths():
         return [weights.tolist() for weights in candidate_weights(link.decision, reception)]
 
     assert candidates(clock_error=1e-9) == candidates(clock_error=0)
+
+
+def test_rounding_the_weights_does_not_undo_their_cancelling_of_interference():
+    """In 64ths of the largest, they gave anything from 3e-14 to 5e-3 here, as the sampled paths moved them."""
+    link, waveform = random_link(31089)
+    assert link.molecules > 1e7
+    for lag in (0, 1e-12):
+        lagging = replace(link, sensor_lag=lag)
+        assert 1e-23 < famc.error_rates(lagging, famc.slot_probabilities(lagging, waveform)).bep < 2e-22
+
+    fewer = replace(link, molecules=10**6)
+    slots = famc.slot_probabilities(fewer, waveform)
+    [counted] = famc.simulate_bits(fewer, slots, errors=400, detectors=[fewer.detector]).values()
+    expected = famc.error_rates(fewer, slots).bep * counted.bits
+    assert abs(counted.errors - expected) < 3 * math.sqrt(expected)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,8 @@ from famc.model.sightings import Sightings
 
 _STEPS_PER_ION = 16  # Rounding a lagging sensor's reading to so many steps adds under 0.5% to its variance.
 _LARGEST_PATHS = 50
+# A miss rests on the own release's faint paths. Leaning the paths by their variance moves those only in part.
+_OWN_MARGIN = 1.5
 _MOST_EXACT_VALUES = 96
 _WIDEST_EXACT = 1 << 14  # range of the values
 _VALUE_RATIO = 1.06  # between neighbouring values where there would be more. It adds 0.06% to the variance.
@@ -84,7 +86,7 @@ def _law_of_paths(readings: Readings, weights: tuple[float, ...], clustering: fl
     errors = np.concatenate([sender.error for sender in sightings])
     moves = clustering * errors
     own_group = sightings[0].groups[taps[0].own]
-    moves[own_group] = own_clustering * errors[own_group]
+    moves[own_group] = own_clustering * _OWN_MARGIN * errors[own_group]
     anchor_weights = np.abs(weights)
     if moves.any():
         shares = np.concatenate([_shares_by_group(sender, seen) for sender, seen in zip(taps, sightings, strict=True)])
