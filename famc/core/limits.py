@@ -6,6 +6,7 @@ from famc.core.errors import InputError, as_count
 MAX_MEMORY = 200  # Known symbols. Each has a slot of its own, and the slots after these are summed in runs.
 MAX_INTERFERERS = 100  # Each needs its own solve of the channel.
 MAX_CLOCKED_SOURCES = 64  # Transmitters times flow phases, under a clock's error. Each has dozens of offsets.
+MANY_CLOCKED_MOLECULES = 10_000  # That limit holds only above so many in a release. Fewer resolve few offsets.
 MAX_BODIES = 1000  # Every pair is checked for overlap, and every step of a particle looks for the nearest.
 MAX_SAMPLES_PER_SYMBOL = 64  # The detector's cost grows with their square.
 MAX_LATER_SYMBOLS = 1000  # Releases that begin before a late reading ends. Each adds a slot.

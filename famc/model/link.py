@@ -13,6 +13,7 @@ from famc.core.arrays import Floats
 from famc.core.dimensions import TIME
 from famc.core.errors import FamcWarning, InputError, as_flag, require_kind
 from famc.core.limits import (
+    MANY_CLOCKED_MOLECULES,
     MAX_CLOCKED_SOURCES,
     MAX_COUNT,
     MAX_INTERFERERS,
@@ -157,7 +158,7 @@ class Link:
         receiver_in(self.channel, self.receiver)
         self._check_emission()
         self._check_readout()
-        if self.clock_error:
+        if self.clock_error and self.molecules > MANY_CLOCKED_MOLECULES:
             self._check_clock()
         for interferer in self.interferers:
             self._check_interferer(interferer)
@@ -241,9 +242,10 @@ class Link:
         transmitters, phases = 1 + len(self.interferers), averaged_phases(self.phase_step)
         if transmitters * phases > MAX_CLOCKED_SOURCES:
             raise InputError(
-                f"with a clock_error, the transmitters times the flow's phases may be at most {MAX_CLOCKED_SOURCES}; "
-                f"got {transmitters} times {phases}. Leave out the faintest interferers, or with running_phase, make "
-                "symbol_duration a simple fraction of the flow's period"
+                f"with a clock_error and over {MANY_CLOCKED_MOLECULES:,} molecules, the transmitters times the flow's "
+                f"phases may be at most {MAX_CLOCKED_SOURCES}; got {transmitters} times {phases}. Leave out the "
+                "faintest interferers, or with running_phase, make symbol_duration a simple fraction of the flow's "
+                "period"
             )
 
     def _check_interferer(self, other: Interferer) -> None:

@@ -33,15 +33,18 @@ def test_interferers_have_one_limit():
 def test_a_clock_error_limits_the_transmitters_times_the_flows_phases():
     others = [famc.Interferer(f"other{number}", (0, 5e-5, 0)) for number in range(2)]
     keys = {"flow": famc.CosineFlow(period=1.37), "running_phase": True, "interferers": others}
+    assert famc.Link(**keys, clock_error=0.01, molecules=10_000).interferers
+    keys |= {"molecules": 10_001}
     assert famc.Link(**keys).interferers
     assert famc.Link(**keys | {"interferers": others[:1]}, clock_error=0.01).interferers
-    with pytest.raises(famc.InputError, match=r"with a clock_error, .* at most 64; got 3 times 32"):
+    with pytest.raises(famc.InputError, match=r"with a clock_error .* at most 64; got 3 times 32"):
         famc.Link(**keys, clock_error=0.01)
 
     sweep = {"interferers": {other.name: {"position": ["0 um", "50 um", "0 um"]} for other in others}}
     sweep |= {"running_phase": True, "symbol_duration": ["1 s", "1.37 s", "2 s"], "clock_error": ["0 s", "10 ms"]}
-    with pytest.raises(famc.InputError, match=r"with a clock_error, .* got 3 times 32"):
-        load([], {"sweeps": {"a": sweep}})
+    assert load([], {"sweeps": {"a": sweep}}).sweeps
+    with pytest.raises(famc.InputError, match=r"with a clock_error .* got 3 times 32"):
+        load([], {"sweeps": {"a": sweep | {"molecules": [100, 20_000]}}})
 
 
 def test_too_many_bodies_are_refused_before_they_are_compared():

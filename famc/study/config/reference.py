@@ -14,6 +14,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from famc.cir.coverage import coverage_table
 from famc.core.limits import (
+    MANY_CLOCKED_MOLECULES,
     MAX_BODIES,
     MAX_CLOCKED_SOURCES,
     MAX_INTERFERERS,
@@ -197,7 +198,9 @@ def reference_page() -> str:
         "Scenarios, sweeps, and fits": f"{MAX_SECTIONS:,} of each",
         "Bodies": f"{MAX_BODIES:,}",
         "Interferers": f"{MAX_INTERFERERS:,}",
-        "With a `clock_error`, transmitters times the flow's phases (up to 32)": f"{MAX_CLOCKED_SOURCES}",
+        "Transmitters times the flow's phases (up to 32)": (
+            f"{MAX_CLOCKED_SOURCES}, with a `clock_error` and over {MANY_CLOCKED_MOLECULES:,} molecules"
+        ),
         "Points in the validity map": f"{MAX_VALIDITY_POINTS:,}",
         "Constant pieces that a drift needs": f"{MAX_PIECES:,}",
         "A config file": f"{reader.MAX_MEGABYTES} MB, {reader.MAX_VALUES:,} values, nested {reader.MAX_DEPTH} deep",

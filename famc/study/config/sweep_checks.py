@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from famc.cir.coverage import refusal
 from famc.core.errors import InputError
+from famc.core.limits import MANY_CLOCKED_MOLECULES
 from famc.design.generator import sample_count
 from famc.detection.catalogue import STREAM_DETECTORS
 from famc.model.drift import STILL
@@ -64,8 +65,10 @@ def check_points(draft: Draft, series: Series, horizon: float) -> None:
 
     def check_phases(values: Values) -> None:
         """The number of the flow's phases has no order along an axis, so every timing is tried."""
-        if recipe.running_phase and len(recipe.interferers) > 1 and values.get("clock_error"):
-            others = next(iter(links))
+        if len(recipe.interferers) > 1 and values.get("clock_error"):
+            # More would be refused for want of a sensor, which these links leave out.
+            molecules = min(series.grid.values("molecules")[-1], 100 * MANY_CLOCKED_MOLECULES)
+            others = {**next(iter(links)), "molecules": molecules}
             for timing in links.only(["symbol_duration", "flow_period", CODE]):
                 recipe.link({**others, **values, **timing})
 
