@@ -187,8 +187,8 @@ def _first_panels(channel: Channel, drift: Drift, times: Floats) -> list[_Panel]
     soon = int(times.searchsorted(2 * channel.release_duration))
     if len(narrow) > 2 * len(widest) and 0 < soon < len(times) / 2:
         wide = resolved_births(channel, drift, widest, times[soon:])
-        if len(narrow) > 2 * len(wide):
-            return serving(narrow, 0, soon) + serving(wide, soon, len(times))
+        if len(narrow) > 2 * len(wide):  # A slot also depends on the time before it.
+            return serving(narrow, 0, soon + 1) + serving(wide, soon + 1, len(times))
     return serving(narrow, 0, len(times))
 
 

@@ -8,8 +8,10 @@ import famc
 from famc.cir.coverage import coverage_of
 from famc.cir.models import propagator_for
 from famc.cir.propagator import Propagator, Steering
+from famc.cir.smoothing import over_births
 from famc.cir.wrappers import LaggingSensor, SlowRelease
 from famc.model.drift import STILL
+from famc.model.piecewise import axial_drift
 from famc.model.receivers import ABSORBING, PASSIVE
 
 RATE = 3.0  # 1/s
@@ -111,3 +113,21 @@ def test_a_lag_that_is_lost_in_rounding_reads_the_count_even_as_the_field_jumps(
     held = famc.impulse_response(channel, drift, times, receiver="passive", tolerance=1e-7)
     delayed = 3 * lag  # The sensor is late by its lag, and the share changes by under 3 a second.
     assert (np.abs(read - held.probability) <= error + held.error + delayed).all()
+
+
+@pytest.mark.parametrize("first_time", [1.015, 1.019])
+def test_a_late_slot_is_right_though_the_one_before_it_ends_in_the_first_sharp_arrivals(first_time):
+    """Against a tube's flow without diffusion, whose first ions arrive at an age of 1 s."""
+    channel = famc.Channel(tube_radius=1e-3, distance=0.1, rx_radius=0.005, release_duration=1)
+    times = np.array([first_time, 4, 5, 6, 7, 8, 9])
+
+    def slots_at_once(cohorts):
+        arrived = [1 - 1 / np.maximum(cohort.ages, 1) ** 2 for cohort in cohorts]
+        return [np.array([np.diff(shares, prepend=0), 0 * shares]) for shares in arrived]
+
+    def integral(ages):
+        return np.maximum(ages, 1) + 1 / np.maximum(ages, 1) - 2
+
+    drift = axial_drift([0, 8.5], [0.05, 0.04])
+    slots, _ = over_births(slots_at_once, channel, drift, times, np.full(7, 2e-5))
+    assert slots == pytest.approx(np.diff(integral(times) - integral(times - 1), prepend=0), abs=2e-5)
