@@ -131,6 +131,15 @@ def test_a_typed_threshold_has_weights_that_do_not_follow_the_sampled_paths():
     assert candidates(clock_error=1e-9) == candidates(clock_error=0)
 
 
+@pytest.mark.parametrize("molecules", [1491, 1493, 1499, 1511])
+def test_a_spread_of_exactly_three_ions_has_the_rate_of_its_neighbours(molecules):
+    """There the law of a release's size changes its method, which rounding must not leave in doubt."""
+    link = papers(molecules=molecules, background=2000)
+    below, exact, above = (rates(replace(link, release_spread=ions / molecules)) for ions in (2.999, 3, 3.001))
+    assert exact.log10_bep == pytest.approx(below.log10_bep, abs=0.005)
+    assert exact.log10_bep == pytest.approx(above.log10_bep, abs=0.005)
+
+
 def test_rounding_the_weights_does_not_undo_their_cancelling_of_interference():
     """In 64ths of the largest, they gave anything from 3e-14 to 5e-3 here, as the sampled paths moved them."""
     link, waveform = random_link(31089)

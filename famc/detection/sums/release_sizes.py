@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import bernoulli, gammainc, gammaincc
 
 from famc.core.arrays import Floats
@@ -47,6 +48,7 @@ class SizeLaws(NamedTuple):
 
     sizes: Floats
     variance: float
+    are_narrow: NDArray[np.bool_]
     firsts: Floats
     lengths: Floats
     chances: Floats
@@ -59,21 +61,22 @@ def size_laws(sizes: Floats, spread: float) -> SizeLaws:
     firsts, lengths = np.zeros((2, *sizes.shape))
     chances = np.ones((*sizes.shape, _LISTED if spread else 1))
     folds = np.zeros((*sizes.shape, _FOLD_TERMS))
+    are_narrow = sizes * spread <= _NARROW
     for place, size in np.ndenumerate(sizes):
-        firsts[place], listed = _listed(float(size), spread)
+        firsts[place], listed = _listed(float(size), spread, bool(are_narrow[place]))
         lengths[place] = len(listed)
         chances[place][: len(listed)] = listed
-        if size * spread > _NARROW:
+        if not are_narrow[place]:
             _fold_series(spread**-2, spread**2 * size, folds[place])
-    return SizeLaws(sizes, spread**2, firsts, lengths, chances, np.log(chances + 1e-300), folds)
+    return SizeLaws(sizes, spread**2, are_narrow, firsts, lengths, chances, np.log(chances + 1e-300), folds)
 
 
 @functools.lru_cache(maxsize=256)
-def _listed(size: float, spread: float) -> tuple[float, Floats]:
+def _listed(size: float, spread: float, is_narrow: bool) -> tuple[float, Floats]:
     """The first number of ions that is listed, and the chances from there up."""
     if size * spread < 0.012:  # Any other number has a chance under 1e-300.
         return size, np.ones(1)
-    first = max(size - _LISTED // 2, 0) if size * spread <= _NARROW else 0.0
+    first = max(size - _LISTED // 2, 0) if is_narrow else 0.0
     shape = spread**-2
     edges = np.maximum(first - 0.5 + np.arange(_LISTED + 1), 0) * shape / size
     # Each side is a difference of small numbers, which keeps the digits of a far tail.
@@ -97,7 +100,7 @@ def log_release(laws: SizeLaws, transmitter: int, level: int, ion: Floats, spare
     chances = laws.chances[transmitter, level, :length]
     log_chances = laws.log_chances[transmitter, level, :length]
     law = SizeLaw(size, laws.variance, first, chances, log_chances, laws.folds[transmitter, level])
-    if law.variance * size**2 <= _NARROW**2:
+    if laws.are_narrow[transmitter, level]:
         _log_narrow(law, ion, spare[0], logs)
     else:
         _log_wide(law, ion, spare, logs)
