@@ -164,13 +164,15 @@ def test_a_reversible_receiver_follows_a_markov_chain_however_weakly_it_binds(bi
 
 
 def test_thirty_two_samples_see_as_few_ions_as_a_walk_does(monkeypatch):
-    monkeypatch.setattr(groups, "PATHS", 8 * groups.PATHS)  # The usual number leaves a standard error of 1.4%.
     many = link(channel={"distance": 30e-6, "degradation": 8}, samples=32, window_length=0.4)
+    _, usual_sums, usual_error = own_paths(replace(many, molecules=99))  # Slots are kept by their link.
+    monkeypatch.setattr(groups, "PATHS", 8 * groups.PATHS)  # The usual number leaves a standard error of 1.4%.
     shares, sums, _ = own_paths(many)
     walked = walk(replace(many, channel=replace(many.channel, degradation=0)), ions=200_000, step=0.0125)
     first_seen = np.array(many.readout.times)[walked.argmax(axis=1)]
     ever_seen = np.mean(walked.any(axis=1) * np.exp(-8 * first_seen))
     assert shares @ (1 / sums).mean(axis=1) == pytest.approx(ever_seen, rel=0.03)
+    assert shares @ (1 / usual_sums).mean(axis=1) == pytest.approx(ever_seen, rel=1.5 * usual_error)
 
 
 @pytest.mark.parametrize("name", ["decay", "tube", "neighbours", "reversible"])
