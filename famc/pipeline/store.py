@@ -126,7 +126,7 @@ def needs_of(work: Path, table: Path) -> list[Path] | None:
     """The batches that one is made from. None if its listing is gone, or unreadable."""
     try:
         return [work / need for need in read_listing(work, table).needs]
-    except (OSError, ValueError, AttributeError):
+    except (OSError, ValueError, AttributeError, TypeError):  # The last two are for those of other releases.
         return None
 
 
