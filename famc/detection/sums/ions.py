@@ -16,8 +16,7 @@ from famc.model.sightings import Sightings
 
 _STEPS_PER_ION = 16  # Rounding a lagging sensor's reading to so many steps adds under 0.5% to its variance.
 _LARGEST_PATHS = 50
-# A miss rests on the own release's faint paths. Leaning the paths by their variance moves those only in part.
-_OWN_MARGIN = 1.5
+_MOST_MARGIN = 1.5
 _MOST_EXACT_VALUES = 96
 _WIDEST_EXACT = 1 << 14  # range of the values
 _VALUE_RATIO = 1.06  # between neighbouring values where there would be more. It adds 0.06% to the variance.
@@ -86,13 +85,15 @@ def _law_of_paths(readings: Readings, weights: tuple[float, ...], clustering: fl
     errors = np.concatenate([sender.error for sender in sightings])
     moves = clustering * errors
     own_group = sightings[0].groups[taps[0].own]
-    moves[own_group] = own_clustering * _OWN_MARGIN * errors[own_group]
+    moves[own_group] = own_clustering * errors[own_group]
     anchor_weights = np.abs(weights)
     if moves.any():
         shares = np.concatenate([_shares_by_group(sender, seen) for sender, seen in zip(taps, sightings, strict=True)])
     chances = []
     for group, (own, move) in enumerate(zip(paths, moves, strict=True)):
         if move:
+            if group == own_group:
+                move *= _margin_for_faint_paths(own, anchor_weights * shares[group])
             leaning = _leaning_by_error(own, anchor_weights, shares[group], move)
         else:
             leaning = np.full(own.sums.shape, 1 / own.sums.shape[1])
@@ -203,6 +204,18 @@ def _leaning_by_error(paths: _Paths, anchor_weights: Floats, shares: Floats, err
     scatter = _relative_scatter(variances, anchor_weights * shares)
     plain_scatter = _relative_scatter(paths.plain_sums, shares)
     return _leaning(variances, error * max(scatter / (plain_scatter + 1e-4), 1))
+
+
+def _margin_for_faint_paths(paths: _Paths, anchor_weights: Floats) -> float:
+    """How much further to lean the own release's paths than their variance needs.
+
+    A miss rests on the faint paths. Leaning by the variance moves those only as far as the two are correlated.
+    """
+    faintness = 1 / (paths.sizes + paths.sizes.mean() / 20)
+    terms = np.array([paths.sums**2 / paths.sizes, faintness])
+    deviations = (terms - terms.mean(axis=2, keepdims=True)) * anchor_weights[:, None]
+    (first, both), (_, second) = np.einsum("iap,jap->ij", deviations, deviations)
+    return float(np.clip(math.sqrt(first * second) / (abs(both) + 1e-300), 1, _MOST_MARGIN))
 
 
 @kernel(fast=True, allocates=True)
