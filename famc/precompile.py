@@ -28,6 +28,7 @@ def compile_kernels() -> None:
     with ProcessPoolExecutor(2) as pool:
         for task in [pool.submit(exercise) for exercise in (_solvers, _detectors, _particles)]:
             task.result()
+    _ions_seen_again()
     for receiver in ("absorbing", "passive"):
         for clock_error in (0, 0.05):
             famc.optimal_waveform(famc.Link(receiver=receiver, clock_error=clock_error), 1e4)
@@ -44,6 +45,8 @@ def _solvers() -> None:
     famc.impulse_response(famc.Channel(), famc.random_drift(1), [1])
     fast = famc.Channel(tube_radius=1e-3, tx_radius=1e-3, distance=0.1, rx_radius=1e-3)
     famc.impulse_response(fast, famc.constant_drift([0.1, 0, 0]), [10], receiver="passive")
+    outlet = famc.Channel(tube_radius=1e-4, tx_radius=1e-4, distance=2e-3, rx_radius=1e-4)
+    famc.impulse_response(outlet, famc.CosineFlow(0.01, 0.3), [0.3, 0.6])
 
 
 def _detectors() -> None:
@@ -57,6 +60,14 @@ def _detectors() -> None:
     bits = np.arange(20) % 2
     samples = model.of_bits(bits)
     beam_decoder(samples, bits, slice(0, len(bits)), model)(samples, bits)
+
+
+def _ions_seen_again() -> None:
+    """These need kernels of both the detectors and the particles."""
+    link = famc.Link(receiver="passive", samples=2, memory=10, sensor_noise=0.01)
+    slots = famc.slot_probabilities(link, None)
+    famc.error_rates(link, slots)
+    famc.simulate_bits(link, slots, max_bits=10)
 
 
 def _particles() -> None:

@@ -98,6 +98,7 @@ def test_the_figures_of_a_bench_can_be_read_in_a_column(tmp_path):
         "fragility": [{"quantity": quantity, "offset": offset} for quantity, offset in offsets],
         "uncertainty": [quantiles],
         "uncertainty_ranking": [{"quantity": "sensor_noise", "source": "fit", "log10_factor": 2.0}],
+        "summary": [{"within_limits": False}],
         "waveforms": [{"start_s": 0.0, "end_s": 2.0, "field_v_per_m": 100.0, "voltage_v": 1.0}],
     }
     electrodes = {"gap": 1e-3, "capacitance": 50, "max_charge": 30}
