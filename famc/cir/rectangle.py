@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
 
 from famc.cir.interface import TOLERANCE
@@ -147,6 +148,11 @@ class Side:
     rates: Floats
     modes: Floats
 
+    def diffusion(self, duration: float) -> np.ndarray:
+        """[node, mode]: each mode after this `duration`, in single precision. The faintest would only slow products."""
+        left = np.exp(-self.rates * duration)
+        return (self.modes * np.where(left > 1e-9, left, 0)).astype(np.float32)
+
 
 def _side(length: float, count: int, damping: float) -> Side:
     """By Galerkin's method, in `count` polynomials of ln(1 + the distance from the wall).
@@ -201,13 +207,13 @@ class Grid:
     def clouds(self, shears: Floats, intervals: Floats) -> Floats:
         """[interval, real or imaginary, q, mode, mode]: an even cloud after each of the `intervals` in turn.
 
-        By Strang's splitting, which stays at the nodes within an interval.
+        By Strang's splitting, which stays at the nodes within an interval. Single precision does for rough clouds.
         """
-        cloud = np.zeros((2, len(shears), *self.rates.shape))
+        cloud = np.zeros((2, len(shears), *self.rates.shape), np.float32)
         cloud[0, :, 0, 0] = 1
         clouds = []
         for step in intervals / _STEPS:
-            y_half, z_half = (side.modes * np.exp(-side.rates * step / 2) for side in (self._y, self._z))
+            y_half, z_half = (side.diffusion(step / 2) for side in (self._y, self._z))
             angles = (step * shears[:, None, None] * self.excess_speeds).astype(np.float32)
             cosines, sines = np.cos(angles), np.sin(angles)
             y_map, z_map = y_half, z_half.T
@@ -217,7 +223,7 @@ class Grid:
                 y_map, z_map = y_half @ y_half.T, z_half @ z_half.T
             cloud = y_half.T @ cloud @ z_half
             clouds.append(cloud)
-        return np.array(clouds)
+        return np.array(clouds, float)
 
 
 class EvenSection(Section):
@@ -281,7 +287,8 @@ class Modes:
         snapshots = self._snapshots(grid, count).reshape(-1, grid.rates.size)[:, 1:]
         scaled = snapshots * np.sqrt(grid.rates.ravel()[1:] + 1 / self.last)
         _, mixtures = np.linalg.eigh(scaled @ scaled.T)
-        return np.linalg.qr(snapshots.T @ mixtures[:, ::-1][:, :count])[0]
+        leading = mixtures[:, ::-1][:, :count].T.copy() @ snapshots
+        return scipy.linalg.qr(leading.T, overwrite_a=True, mode="economic", check_finite=False)[0]
 
     def _snapshots(self, grid: Grid, count: int) -> Floats:
         """Weighted clouds, as in `Grid.clouds`, at many q and t: several for each of a `count` of modes."""
