@@ -38,6 +38,7 @@ _FINEST_OUTLET = 1e-6  # Its slots are differences, so a finer tolerance would b
 _STEP_ROUNDING = 1e-13  # relative. Processors differ, and up to 2e-14 has been measured.
 _TRUSTED = 1e-3  # For so loose a tolerance, `linearise` takes a small first grid unchecked.
 _QUICK_MARCH = 4e8  # the work of the coarsest solve, up to which a march is sooner done than an outlet
+_LONG_PASSAGE = 60  # in R²/D. Beyond it, an outlet's work grows with the time.
 _SPARE_WORK = 6e8  # in one solve, for tolerances below the least that is promised
 
 
@@ -61,7 +62,8 @@ def _by_faster_method(problem: Problem, outputs: Floats, tolerance: float, at_ou
     """The rows of `_marched`. Where that is much work, the plane is first tried as an outlet."""
     grid_plan = plan(problem, outputs, tolerance, Headroom())
     suits_outlet = tolerance >= _FINEST_OUTLET and not problem.release_time
-    if suits_outlet and grid_plan.work(grid_plan.coarsest) > _QUICK_MARCH:
+    quick_march = _QUICK_MARCH * max(outputs[-1] / _LONG_PASSAGE, 1)
+    if suits_outlet and grid_plan.work(grid_plan.coarsest) > quick_march:
         with contextlib.suppress(AccuracyError):  # The free cloud is out of reach.
             rows = at_outlet()
             if rows[2].max() <= tolerance:
