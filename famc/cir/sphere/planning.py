@@ -115,7 +115,7 @@ def _plan(
     last_arrival = float(trips.arrival.max(initial=0)) + cloud.release + time_bound
     busy = float(samples[-1]) if to_the_end else last_arrival
     steps = plan_steps(path, samples, stops, onset, busy, tolerance)
-    edges = with_some_stops(steps.edges, outputs, tolerance)
+    edges = with_some_stops(steps.edges, outputs, steps.jumps, tolerance)
     far_speed = float((lengths(differences(centre)) / differences(samples)).max())
     # A held cloud may move faster than the drift, but only while it is far.
     speed = min(steps.speed, far_speed) if path.scatters else steps.speed

@@ -19,6 +19,7 @@ MAX_ORDER = 6  # Higher orders amplify rounding, and gain little after a jump in
 _MAX_KNOTS = 4000  # Up to this many knots each end a step. Among more, bisection finds those that matter.
 _STOPS_PER_STEP = 4  # at the default tolerance, of outputs that may be interpolated
 _LEAST_SAVING = 1.7  # the factor by which interpolation must cut the steps
+_SOON_IN_STEPS = 0.3
 _SHARP_JUMP = 1.0  # in D/r. Such a jump always ends a step: across it, halving the steps understates their error.
 _SOON = 4.0 ** -np.arange(1, 6)  # shares of the time from one jump to the next
 _AROUND = np.array([1 - 1e-6, 1, 1 + 1e-6])  # a knot
@@ -32,6 +33,7 @@ class Steps:
     edges: Floats
     order: int
     speed: float
+    jumps: Floats  # of the drift, among the edges
 
 
 @dataclass(frozen=True)
@@ -76,24 +78,30 @@ def plan_steps(path: Path, samples: Floats, stops: Floats, onset: float, busy: f
     # One order more for every two digits, and one less if the steps are far shorter than accuracy asks.
     has_short_steps = for_accuracy.sum() < 0.3 * len(edges)
     order = 4 + round(math.log10(2e-5 / tolerance) / 2 - has_short_steps)
-    return Steps(edges, min(max(order, 3), MAX_ORDER), float(stretches.speed.max()))
+    return Steps(edges, min(max(order, 3), MAX_ORDER), float(stretches.speed.max()), ending_knots)
 
 
-def with_some_stops(edges: Floats, outputs: Floats, tolerance: float) -> Floats:
+def with_some_stops(edges: Floats, outputs: Floats, jumps: Floats, tolerance: float) -> Floats:
     """The `edges`, and those of the `outputs` between which a cubic gives the others.
 
     Each step is cut into a few parts. The first output of each is kept, and the last too if the next part has none.
+    So are those soon after one of the drift's `jumps`, unless they are many.
     """
     inner = outputs[(outputs > edges[0]) & (outputs < edges[-1])]
     if (edges[edges.searchsorted(inner * (1 - 1e-12))] <= inner * (1 + 1e-12)).all():  # Each is an edge already.
         return edges
     # A cubic's error falls more slowly with its span than that of a step does.
     parts_per_step = _STOPS_PER_STEP * (2e-5 / tolerance) ** 0.18
-    parts = np.floor(np.interp(inner, edges, np.arange(len(edges)) * parts_per_step))
+    places = np.interp(inner, edges, np.arange(len(edges)))  # in steps
+    parts = np.floor(places * parts_per_step)
     is_first = np.diff(parts, prepend=-1) > 0
     is_before_a_gap = np.diff(parts, append=np.inf) > 1
     is_stop = is_first | is_before_a_gap
     # Just after a jump of the drift a cubic converges slowly, which is worth risking only to save many steps.
+    jump_places = np.append(-np.inf, np.interp(jumps, edges, np.arange(len(edges))))
+    is_soon = places - jump_places[jumps.searchsorted(inner)] < _SOON_IN_STEPS
+    if np.count_nonzero(is_soon & ~is_stop) < len(edges) + is_stop.sum():
+        is_stop |= is_soon
     saves_few = len(edges) + len(inner) < _LEAST_SAVING * (len(edges) + is_stop.sum())
     return merge_times(edges, inner if saves_few else inner[is_stop])
 
