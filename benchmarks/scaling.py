@@ -164,7 +164,7 @@ def _row(name: str, make: Callable[[int], Work], size: int) -> list[str]:
     usual = make(size)
     large = make(10 * size)
     usual()  # This loads the kernels.
-    memories = [f"{_peak_megabytes(task):.2g}" for task in (usual, large)]
+    memories = [f"{_peak_megabytes(task):.3g}" for task in (usual, large)]
     short, long = seconds(usual), seconds(large)
     return [name, f"{size:,}", f"{short:.2g}", f"{long / short:.1f}", *memories]
 
