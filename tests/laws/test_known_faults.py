@@ -158,6 +158,7 @@ def test_rounding_the_weights_does_not_undo_their_cancelling_of_interference():
 @pytest.mark.parametrize(
     ("seed", "law"),
     [
+        pytest.param(72323, laws.several_samples_never_lose_to_one, id="a measured pulse tries single samples too"),
         pytest.param(4958, laws.more_noise_never_helps_the_likeliest_symbol, id="faint noise in a far tail"),
         pytest.param(5000, laws.a_tiny_noise_changes_nothing, id="faint releases are not merged under faint noise"),
         pytest.param(5599, laws.a_tiny_spread_changes_nothing, id="a few histories miss every unlikely bit"),

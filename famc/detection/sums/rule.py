@@ -79,8 +79,8 @@ def design(decision: Decision, reception: Reception) -> tuple[Rule, Rates]:
     """The rule of this kind with the fewest symbol errors, and its rates."""
     candidates = candidate_weights(decision, reception)
     sender = reception.readings.sender
-    # Samples that share their ions may add more noise than signal, so one alone is tried too.
-    tries_singles = decision.weights == "auto" and sender.sightings is not None and sender.shares.shape[1] > 1
+    # A further sample may add more noise or interference than signal, so one alone is tried too.
+    tries_singles = decision.weights == "auto" and not reception.takes_ions and sender.shares.shape[1] > 1
     if len(candidates) == 1 and not tries_singles:
         return _in_full(decision, reception, fine_enough(reception.taps, candidates[0]))
     trials = _trials(decision, reception, candidates, math.inf)
