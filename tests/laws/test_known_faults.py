@@ -140,6 +140,15 @@ def test_a_spread_of_exactly_three_ions_has_the_rate_of_its_neighbours(molecules
     assert exact.log10_bep == pytest.approx(above.log10_bep, abs=0.005)
 
 
+@pytest.mark.parametrize("sensor_noise", [0, 1.34e-4])
+def test_a_clock_error_that_reaches_before_the_first_arrivals_agrees_with_bits(sensor_noise):
+    link, waveform = random_link(72461)
+    link = replace(link, sensor_noise=sensor_noise)
+    slots = famc.slot_probabilities(link, waveform)
+    [counted] = famc.simulate_bits(link, slots, errors=150_000, max_bits=10**6, detectors=[link.detector]).values()
+    assert famc.error_rates(link, slots).bep == pytest.approx(counted.rate, rel=0.01)
+
+
 def test_rounding_the_weights_does_not_undo_their_cancelling_of_interference():
     """In 64ths of the largest, they gave anything from 3e-14 to 5e-3 here, as the sampled paths moved them."""
     link, waveform = random_link(31089)

@@ -291,7 +291,10 @@ def _weighted_sum(
     steps, scatter = _clock_steps(total, nodes)
     travels = (steps / scatter).sum(axis=1).max(axis=1)  # over each stretch, in standard deviations
     # The root is for far tails, in which the offsets at the ends of a stretch count most.
-    needed = [math.ceil(max(0.7 + 7 * math.sqrt(travel), 1.3 * travel)) for travel in travels]
+    for_travel = np.maximum(0.7 + 7 * np.sqrt(travels), 1.3 * travels)
+    # The travel may crowd into a few steps, as where the first ions arrive. None should pass two deviations.
+    for_steepest = nodes * (steps / scatter).max(axis=(1, 2)) / 2
+    needed = [math.ceil(count) for count in np.maximum(for_travel, for_steepest)]
     stretches = []
     blur = 0.0
     for number, count in enumerate(needed):
