@@ -40,6 +40,11 @@ class _Panel(NamedTuple):
     first: int
     past_last: int
 
+    def rule(self, duration: float) -> tuple[Floats, Floats]:
+        """Its birth times (s) and their weights, in a release of this `duration` (s)."""
+        (births,), (weights,) = birth_rule(np.array([self.start]), np.array([self.width]), duration)
+        return births, weights
+
 
 def convolved(
     curve: Curve, channel: Channel, drift: Drift, times: Floats, tolerances: Floats, duration: float, lag: float
@@ -131,9 +136,9 @@ def over_births(solve: BornAtOnce, channel: Channel, drift: Drift, times: Floats
     panels = deque(_first_panels(channel, drift, times))
     solves_left = _MAX_BIRTHS + 4 * len(_NODES) * len(panels)
     total = np.zeros((1, len(times)))
-    for panel, rows in _solved_in_turn(solve, panels, times, tolerances):
+    for panel, rows in _solved_in_turn(solve, panels, channel.release_duration, times, tolerances):
         start, width, first, count = panel
-        weights = width * _WEIGHTS / (2 * channel.release_duration)
+        _, weights = panel.rule(channel.release_duration)
         solves_left -= len(_NODES)
         omitted = _gauss_error(rows[:, 0])
         is_rough = (omitted > np.maximum(tolerances[:count] / 2, rows[:, -1].max(axis=0))) & (solves_left > 0)
@@ -148,12 +153,12 @@ def over_births(solve: BornAtOnce, channel: Channel, drift: Drift, times: Floats
 
 
 def _solved_in_turn(
-    solve: BornAtOnce, panels: deque[_Panel], times: Floats, tolerances: Floats
+    solve: BornAtOnce, panels: deque[_Panel], duration: float, times: Floats, tolerances: Floats
 ) -> Iterator[tuple[_Panel, Floats]]:
     """Each of the `panels`, to which the caller may add, with its results [node, row, time]: 0 until a birth."""
 
     def cohorts_of(panel: _Panel) -> Iterator[Cohort]:
-        births = panel.start + panel.width * (_NODES + 1) / 2
+        births, _ = panel.rule(duration)
         for birth, unborn in zip(births.tolist(), times.searchsorted(births * (1 + 1e-9), "right"), strict=True):
             if unborn < panel.past_last:
                 counted = slice(unborn, panel.past_last)
